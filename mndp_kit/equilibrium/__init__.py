@@ -1,0 +1,1 @@
+"""Flows for a given design."""

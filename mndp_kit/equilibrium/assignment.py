@@ -1,0 +1,165 @@
+"""Traffic assignment for one design."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from mndp_kit.equilibrium import kernel
+from mndp_kit.equilibrium.engine import GAP, Engine, Iterate, NoRouteError, Routes
+from mndp_kit.model.checks import number, whole_number
+from mndp_kit.model.design import Design
+from mndp_kit.model.display import vector
+from mndp_kit.model.errors import InputError
+from mndp_kit.model.network import Floats, Ints, describe_pairs, unroutable_pairs
+from mndp_kit.model.problem import Problem, checked_problem
+from mndp_kit.model.results import Assignment
+
+
+def assign(
+    problem: Problem,
+    design: Design | None = None,
+    *,
+    gap: float = GAP,
+    system_optimal: bool = False,
+) -> Assignment:
+    """Find the user equilibrium, or the system optimum, of a design (by default, doing nothing).
+
+    `gap` is the relative gap to reach: total time over total shortest-route time, less 1.
+    Raises `ConvergenceError` if it is not reached.
+    """
+    design = checked_problem(problem)._completed(design)
+    gap = number("gap", gap, least=1e-14)
+    engine, network = Engine(problem), problem._network
+    law = engine.law(network.open_links(design.u), network.widened(design.y), float(system_optimal))
+    history = []
+    try:
+        for iterate in engine.iterates(law, gap=gap):
+            history.append(_progress(engine, iterate))
+    except NoRouteError:
+        raise no_route(problem, design.u) from None
+    kind = "system optimum" if system_optimal else "user equilibrium"
+    return _assignment(problem, design, engine, iterate, history, kind, gap)
+
+
+def frank_wolfe(
+    problem: Problem, design: Design | None = None, *, iterations: int = 100, gap: float = 1e-4
+) -> Assignment:
+    """Plain Frank-Wolfe, for teaching: stop at `gap` or after `iterations` line searches.
+
+    Stopping early is the point here, so it is no error; `converged` and `gap` tell what happened.
+    """
+    design = checked_problem(problem)._completed(design)
+    iterations, gap = whole_number("iterations", iterations), number("gap", gap)
+    engine, network = Engine(problem), problem._network
+    law = engine.law(network.open_links(design.u), network.widened(design.y))
+    try:
+        routes, _ = engine.all_or_nothing(law, _load(law, engine.no_routes))
+    except NoRouteError:
+        raise no_route(problem, design.u) from None
+    history, loadings, weights = [], [routes], np.ones(1)
+    state = _load(law, routes)
+    each_link = np.arange(len(network.links) + 1, dtype=np.uint32)
+
+    def state_at(flows: Floats) -> Floats:
+        return kernel.load_routes(law, each_link, each_link[:-1], flows)
+
+    is_open = network.open_links(design.u)
+    while True:
+        target, shortest_total = engine.all_or_nothing(law, state)
+        flows = state[kernel.FLOW]
+        excess = float((flows[is_open] * state[kernel.TIME, is_open]).sum()) - shortest_total
+        iterate = Iterate(routes, law, state, shortest_total, max(excess, 0.0))
+        history.append(_progress(engine, iterate))
+        if iterate.gap <= gap or len(history) > iterations:
+            break
+        direction = _load(law, target)[kernel.FLOW] - flows
+        low, high = 0.0, 1.0
+        for _ in range(50):
+            step = (low + high) / 2
+            times = state_at(flows + step * direction)[kernel.TIME]
+            downhill = (times[is_open] * direction[is_open]).sum() < 0
+            low, high = (step, high) if downhill else (low, step)
+        state = state_at(flows + step * direction)
+        loadings.append(target)
+        weights = np.append(weights * (1 - step), step)
+    weighted = [
+        loading._replace(flow=loading.flow * weight)
+        for loading, weight in zip(loadings, weights, strict=True)
+    ]
+    return _assignment(problem, design, engine, iterate, history, "Frank-Wolfe", gap, weighted)
+
+
+def no_route(problem: Problem, u: tuple[int, ...]) -> InputError:
+    network, demand = problem._network, problem._demand
+    pairs = unroutable_pairs(network, demand, network.open_links(u))
+    return InputError(
+        f"With u = {vector(u)}, these trips have no route: "
+        f"{describe_pairs(network, demand, pairs)}. Build a project that connects them."
+    )
+
+
+def clean_flows(iterate: Iterate) -> Floats:
+    """Link flows summed afresh from the routes, without the dust of many small shifts."""
+    flows: Floats = _load(iterate.law, iterate.routes)[kernel.FLOW]
+    return flows
+
+
+def _load(law: Floats, routes: Routes) -> Floats:
+    return kernel.load_routes(law, routes.route_start, routes.links, routes.flow)
+
+
+def _progress(engine: Engine, iterate: Iterate) -> tuple[float, float, float]:
+    measures = engine.measure(iterate)
+    is_open = np.isfinite(iterate.law[kernel.BASE])
+    free_flow_total = (iterate.flows * engine.base)[is_open].sum()
+    return iterate.gap, float(free_flow_total + measures.delay_totals.sum()), measures.beckmann
+
+
+def _assignment(
+    problem: Problem,
+    design: Design,
+    engine: Engine,
+    last: Iterate,
+    history: list[tuple[float, float, float]],
+    kind: str,
+    gap: float,
+    loadings: list[Routes] | None = None,
+) -> Assignment:
+    table = pd.DataFrame(history, columns=["gap", "travel_time", "beckmann"])
+    table.insert(0, "iteration", range(len(history)))
+    return Assignment(
+        problem=problem,
+        design=design,
+        flows=last.flows if loadings else clean_flows(last),
+        travel_time=history[-1][1],
+        beckmann=history[-1][2],
+        gap=last.gap,
+        converged=last.gap <= gap,
+        kind=kind,
+        history=table,
+        _list_routes=partial(_route_table, problem, engine.pairs, loadings or [last.routes]),
+    )
+
+
+def _route_table(
+    problem: Problem, pairs: Ints, loadings: list[Routes], times: Floats
+) -> pd.DataFrame:
+    network = problem._network
+    flows: dict[tuple[int, tuple[int, ...]], float] = {}
+    for routes in loadings:
+        pair_of_route = np.repeat(pairs, np.diff(routes.pair_start).astype(np.int64))
+        for route in np.flatnonzero(routes.flow > 0):
+            backwards = routes.links[routes.route_start[route] : routes.route_start[route + 1]]
+            key = int(pair_of_route[route]), tuple(backwards[::-1].tolist())
+            flows[key] = flows.get(key, 0.0) + routes.flow[route]
+    rows = []
+    for (_, links), flow in sorted(flows.items()):
+        nodes = tuple(
+            problem._node_labels(np.append(network.tail[links[0]], network.head[[*links]]))
+        )
+        ids = tuple(network.links[link] for link in links)
+        rows.append((nodes[0], nodes[-1], nodes, ids, flow, times[[*links]].sum()))
+    table = pd.DataFrame(rows, columns=["origin", "destination", "nodes", "links", "flow", "time"])
+    table.attrs["units"] = {"flow": problem.units.flow, "time": problem.units.time}
+    return table

@@ -1,0 +1,193 @@
+"""Drives the kernel: one problem's arrays, solved again and again for different link laws."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mndp_kit.equilibrium import kernel
+from mndp_kit.equilibrium.compiling import announced
+from mndp_kit.equilibrium.kernel import Indices
+from mndp_kit.model.errors import ConvergenceError, InputError
+from mndp_kit.model.network import Bools, Floats
+from mndp_kit.model.problem import Problem
+
+GAP = 1e-10
+MAX_ITERATIONS = 2000
+
+_SWEEPS = 200
+_REMEMBERED_SCANS = 50_000_000
+
+
+class Routes(NamedTuple):
+    """The flat arrays that kernel.py describes."""
+
+    pair_start: Indices
+    route_start: Indices
+    links: Indices
+    flow: Floats
+
+
+class Iterate(NamedTuple):
+    """Feasible flows, and how far they are from equilibrium."""
+
+    routes: Routes
+    law: Floats
+    state: Floats
+    shortest_total: float  # total time if everyone took a shortest route at these times
+    excess: float  # actual total time less shortest_total
+
+    @property
+    def flows(self) -> Floats:
+        flows: Floats = self.state[kernel.FLOW]
+        return flows
+
+    @property
+    def total_time(self) -> float:
+        return self.shortest_total + self.excess
+
+    @property
+    def gap(self) -> float:
+        if self.excess <= 0:
+            return 0.0
+        return self.excess / self.shortest_total if self.shortest_total > 0 else math.inf
+
+
+class Measures(NamedTuple):
+    delay_totals: Floats  # per link, flow times the part of its time that traffic causes
+    beckmann: float
+    doubt: float  # the equilibrium's total time is at least the iterate's, less this
+
+
+class NoRouteError(Exception):
+    """The open links leave some trips without a route."""
+
+
+def _indices(values: Any) -> Indices:
+    return np.array(values, dtype=np.uint32)
+
+
+class Engine:
+    """Solves equilibria of one problem. `check` runs at every iteration and may raise."""
+
+    def __init__(self, problem: Problem, check: Callable[[], None] = lambda: None) -> None:
+        compile_kernel()
+        self.check = check
+        self.network = network = problem._network
+        demand = problem._demand
+        self.pairs = np.flatnonzero(demand.origin != demand.destination)
+        origins, starts = np.unique(demand.origin[self.pairs], return_index=True)
+        nodes = len(network.nodes)
+        by_tail = np.argsort(network.tail, kind="stable")
+        remembered = max(1, min(len(origins), _REMEMBERED_SCANS // nodes))
+        self._fixed = (
+            _indices(np.searchsorted(network.tail[by_tail], np.arange(nodes + 1))),
+            _indices(by_tail),
+            _indices(network.head[by_tail]),
+            network.through.copy(),
+            _indices(network.tail),
+            _indices(origins),
+            _indices(np.append(starts, len(self.pairs))),
+            _indices(demand.destination[self.pairs]),
+            demand.trips[self.pairs],
+            np.zeros((remembered, nodes + 1), dtype=np.uint32),
+        )
+        self.no_routes = Routes(
+            _indices(np.zeros(len(self.pairs) + 1)), _indices([0]), _indices([]), np.zeros(0)
+        )
+        # A power of 0 makes the delay a constant.
+        constant = (network.power == 0) | (network.delay_at_capacity == 0)
+        self.base = network.free_flow_time + np.where(constant, network.delay_at_capacity, 0.0)
+        self.delay = np.where(constant, 0.0, network.delay_at_capacity)
+        self.power = np.where(constant, 1.0, network.power)
+
+    def law(self, is_open: Bools, capacity: Floats, altruism: float = 0.0) -> Floats:
+        """The kernel's link functions.
+
+        Drivers heed this share of the delay they cause to others: an `altruism` of 0 gives the
+        user equilibrium, and 1 the system optimum.
+        """
+        law = np.empty((4, len(capacity)))
+        law[kernel.BASE] = np.where(is_open, self.base, np.inf)
+        law[kernel.DELAY] = self.delay * (1 + altruism * self.power) if altruism else self.delay
+        law[kernel.PER_CAPACITY] = 1 / capacity
+        law[kernel.POWER] = self.power
+        return law
+
+    def measure(self, iterate: Iterate) -> Measures:
+        """docs/methods.md derives `doubt`, which holds for the user equilibrium."""
+        delay_totals = np.empty(len(self.delay))
+        beckmann, spread = kernel.measure(iterate.law, iterate.state, self.delay, delay_totals)
+        return Measures(delay_totals, beckmann, iterate.excess + math.sqrt(spread * iterate.excess))
+
+    def all_or_nothing(self, law: Floats, state: Floats) -> tuple[Routes, float]:
+        """Everyone on a shortest route at these times, and their total time."""
+        frozen = law.copy()
+        frozen[kernel.BASE], frozen[kernel.DELAY] = state[kernel.TIME], 0.0
+        *arrays, total, _ = kernel.renew_routes(*self._fixed, frozen, state.copy(), *self.no_routes)
+        if not total < math.inf:
+            self._refuse(law, state)
+        return Routes(*arrays), total
+
+    def iterates(
+        self, law: Floats, start: Routes | None = None, gap: float = GAP
+    ) -> Iterator[Iterate]:
+        """Ever better flows, up to the first within `gap`. Each expires with the next."""
+        routes = start or self.no_routes
+        state = kernel.load_routes(law, routes.route_start, routes.links, routes.flow)
+        reached = math.inf
+        for _ in range(MAX_ITERATIONS):
+            self.check()
+            *arrays, shortest_total, excess = kernel.renew_routes(*self._fixed, law, state, *routes)
+            routes = Routes(*arrays)
+            if not shortest_total < math.inf:
+                self._refuse(law, state)
+            if excess == math.inf:
+                continue
+            iterate = Iterate(routes, law, state, shortest_total, max(excess, 0.0))
+            yield iterate
+            reached = iterate.gap
+            if reached <= gap:
+                return
+            # Far from equilibrium, new routes help more than a fine balance of the known ones.
+            target = max((0.1 if reached > 1e-4 else 0.01) * excess, 0.3 * gap * shortest_total)
+            detours = kernel.list_detours(len(self.delay), *routes)
+            kernel.balance_routes(law, state, *detours, routes.flow, target, _SWEEPS)
+        raise ConvergenceError(
+            f"The equilibrium reached a relative gap of {reached:.1e}, not {gap:g}, in "
+            f"{MAX_ITERATIONS} iterations. Ask for a larger gap, or check that trips and "
+            "capacities are in the same unit."
+        )
+
+    def solve(self, law: Floats, start: Routes | None = None, gap: float = GAP) -> Iterate:
+        *_, last = self.iterates(law, start, gap)
+        return last
+
+    def _refuse(self, law: Floats, state: Floats) -> None:
+        overflowed = np.isfinite(law[kernel.BASE]) & ~(state[kernel.TIME] < 1e200)
+        if not overflowed.any():
+            raise NoRouteError
+        link = int(overflowed.argmax())
+        raise InputError(
+            f"The time on link {self.network.links[link]} ({self.network.link_name(link)}) is too "
+            f"large to compute at a flow of {state[kernel.FLOW, link]:g}; check its capacity "
+            f"({self.network.capacity[link]:g}) and power ({self.network.power[link]:g})."
+        )
+
+
+@functools.cache
+def compile_kernel() -> None:
+    """Compile or load every loop now, by running it on nothing, so that no run pauses later."""
+    none, zero, empty, law = _indices([]), _indices([0]), np.zeros(0), np.zeros((4, 0))
+    graph = zero, none, none, np.zeros(0, dtype=bool), none
+    demand = none, zero, none, empty, _indices([[0]])
+    routes = Routes(zero, zero, none, empty)
+    with announced():
+        state = kernel.load_routes(law, zero, none, empty)
+        kernel.renew_routes(*graph, *demand, law, state, *routes)
+        detours = kernel.list_detours(0, *routes)
+        kernel.balance_routes(law, state, *detours, empty, 0.0, 1)
+        kernel.project_flows(empty, *detours, empty, 0.0)
+        kernel.measure(law, state, empty, empty)

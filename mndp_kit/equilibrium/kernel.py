@@ -1,0 +1,402 @@
+"""Compiled loops of route-based equilibrium assignment.
+
+They share one file because numba's cache does not notice edits to a kernel's callees elsewhere.
+
+Routes live in flat arrays: pair p has routes `pair_start[p]:pair_start[p + 1]`, and route r has
+`links[route_start[r]:route_start[r + 1]]`, from the destination backwards, and `flow[r]`.
+Indices are unsigned, which spares numba its test for negative ones.
+"""
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from mndp_kit.equilibrium.compiling import compiled
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.uint32]
+
+# Rows of `law`: time = BASE + DELAY * (flow * PER_CAPACITY) ** POWER.
+# A closed link has an infinite BASE.
+BASE, DELAY, PER_CAPACITY, POWER = range(4)
+# Rows of `state`.
+FLOW, TIME, SLOPE = range(3)
+
+
+@compiled
+def _time_and_slope(
+    flow: float, base: float, delay: float, per_capacity: float, power: float
+) -> tuple[float, float]:
+    ratio = flow * per_capacity
+    if power == 4.0:
+        steepness = delay * ratio * ratio * ratio
+    elif power == 1.0:
+        steepness = delay
+    else:
+        # Below a power of 1 the slope at zero flow is infinite.
+        steepness = delay * max(ratio, 1e-200) ** (power - 1.0)
+    return base + steepness * ratio, power * steepness * per_capacity
+
+
+@numba.njit(inline="always")
+def _set_flow(law: Floats, state: Floats, link: int, flow: float) -> None:
+    state[FLOW, link] = flow
+    state[TIME, link], state[SLOPE, link] = _time_and_slope(
+        flow,
+        law[BASE, link],
+        law[DELAY, link],
+        law[PER_CAPACITY, link],
+        law[POWER, link],
+    )
+
+
+@compiled
+def load_routes(law: Floats, route_start: Indices, links: Indices, flow: Floats) -> Floats:
+    """The state of every link under these route flows."""
+    state = np.zeros((3, law.shape[1]))
+    for route in range(len(flow)):
+        for place in range(route_start[route], route_start[route + 1]):
+            state[FLOW, links[place]] += flow[route]
+    for link in range(law.shape[1]):
+        _set_flow(law, state, link, state[FLOW, link])
+    return state
+
+
+@compiled
+def _keep_last_scans(log: Indices, count: int, last_scan: Indices, kept: Indices) -> int:
+    size = 0
+    for place in range(count):
+        node = log[place]
+        if last_scan[node] == place:
+            kept[size], last_scan[node] = node, size
+            size += 1
+    return size
+
+
+@compiled
+def _grow_tree(
+    origin: int,
+    out_start: Indices,
+    out_link: Indices,
+    out_head: Indices,
+    through: NDArray[np.bool_],
+    state: Floats,
+    order: Indices,
+    distance: Floats,
+    arrival: Indices,
+) -> None:
+    """Shortest paths by label correcting. `arrival` is the link by which each node is reached.
+
+    `order` lists the nodes as this origin last scanned them, and ends with their count. Times
+    change little between calls, so that order usually settles each node in one scan. A node that
+    improves after its turn joins a queue, small labels first.
+    """
+    nodes = len(distance)
+    mask = 1
+    while mask < nodes:
+        mask = 2 * mask + 1
+    queue = np.empty(mask + 1, np.uint32)
+    log = np.empty(4 * nodes, np.uint32)
+    last_scan = np.empty(nodes, np.uint32)
+    idle = np.empty(nodes, np.bool_)  # May be passed through, and awaits no scan.
+    for node in range(nodes):
+        distance[node], idle[node] = np.inf, through[node]
+    if order[nodes] == 0 or order[0] != origin:
+        order[0], order[nodes] = origin, 1
+    known = np.int64(order[nodes])
+    for place in range(known):
+        idle[order[place]] = False
+    distance[origin] = 0.0
+    front = back = turn = scans = 0
+    while front != back or turn < known:
+        if front != back:
+            node = queue[np.uint64(front)]
+            front = (front + 1) & mask
+        else:
+            node = order[np.uint64(turn)]
+            turn += 1
+        if scans == len(log):
+            scans = _keep_last_scans(log, scans, last_scan, log)
+        log[np.uint64(scans)], last_scan[node] = node, scans
+        scans += 1
+        idle[node] = True
+        here = distance[node]
+        for place in range(out_start[node], out_start[node + 1]):
+            link, head = out_link[place], out_head[place]
+            reach, before = here + state[TIME, link], distance[head]
+            better = reach < before
+            # Arithmetic in place of a branch that the processor could not predict.
+            distance[head] = min(reach, before)
+            arrival[head] += (link - arrival[head]) * better
+            if np.uint8(better) * np.uint8(idle[head]):
+                idle[head] = False
+                if front != back and reach < distance[queue[np.uint64(front)]]:
+                    front = (front - 1) & mask
+                    queue[np.uint64(front)] = head
+                else:
+                    queue[np.uint64(back)] = head
+                    back = (back + 1) & mask
+    if scans > known:
+        order[nodes] = _keep_last_scans(log, scans, last_scan, order)
+
+
+@compiled
+def renew_routes(
+    out_start: Indices,
+    out_link: Indices,
+    out_head: Indices,
+    through: NDArray[np.bool_],
+    tail: Indices,
+    origins: Indices,
+    origin_start: Indices,
+    destination: Indices,
+    trips: Floats,
+    orders: Indices,
+    law: Floats,
+    state: Floats,
+    pair_start: Indices,
+    route_start: Indices,
+    links: Indices,
+    flow: Floats,
+) -> tuple[Indices, Indices, Indices, Floats, float, float]:
+    """Drop empty and closed routes, and give each pair its shortest route.
+
+    Returns the new routes, the total time were everyone on a shortest route (infinite if a pair
+    has none), and by how much the actual total exceeds it. Trips without an open route go to the
+    shortest; the excess is then infinite, since the times moved meanwhile.
+    """
+    nodes, pairs = len(through), len(trips)
+    distance = np.empty(nodes)
+    arrival = np.empty(nodes, np.uint32)
+    new_pair_start = np.empty(pairs + 1, np.uint32)
+    new_route_start = np.empty(len(flow) + pairs + 1, np.uint32)
+    new_flow = np.empty(len(flow) + pairs)
+    new_links = np.empty(len(links) + 2 * pairs + nodes, np.uint32)
+    new_pair_start[0] = new_route_start[0] = 0
+    routes = used = 0
+    shortest_total = excess = 0.0
+    for row in range(len(origins)):
+        origin = origins[row]
+        order = orders[row % len(orders)]
+        _grow_tree(origin, out_start, out_link, out_head, through, state, order, distance, arrival)
+        pair, last_pair = np.int64(origin_start[row]), np.int64(origin_start[row + 1])
+        old_links = np.int64(route_start[pair_start[last_pair]] - route_start[pair_start[pair]])
+        rerouted = False
+        while pair < last_pair:
+            if used + old_links + nodes > len(new_links):
+                larger = np.empty(2 * (used + old_links + nodes), np.uint32)
+                for place in range(used):
+                    larger[place] = new_links[place]
+                new_links = larger
+            while pair < last_pair and used + old_links + nodes <= len(new_links):
+                shortest = distance[destination[pair]]
+                shortest_total += shortest * trips[pair]
+                best_time, best_route = np.inf, routes
+                homeless = trips[pair] if pair_start[pair] == pair_start[pair + 1] else 0.0
+                for route in range(pair_start[pair], pair_start[pair + 1]):
+                    if flow[route] <= 0.0:
+                        continue
+                    time, end = 0.0, used
+                    for place in range(route_start[route], route_start[route + 1]):
+                        time += state[TIME, links[place]]
+                        new_links[np.uint64(end)] = links[place]
+                        end += 1
+                    if time == np.inf:
+                        homeless += flow[route]
+                        for place in range(used, end):
+                            link = new_links[place]
+                            state[FLOW, link] = max(state[FLOW, link] - flow[route], 0.0)
+                        continue
+                    excess += flow[route] * (time - shortest)
+                    if time < best_time:
+                        best_time, best_route = time, routes
+                    new_flow[routes] = flow[route]
+                    routes, used = routes + 1, end
+                    new_route_start[routes] = used
+                if shortest * (1.0 + 1e-14) < best_time:
+                    node = destination[pair]
+                    while node != origin:
+                        new_links[np.uint64(used)] = arrival[node]
+                        used += 1
+                        node = tail[arrival[node]]
+                    best_route = routes
+                    new_flow[routes] = 0.0
+                    routes += 1
+                    new_route_start[routes] = used
+                if homeless > 0.0 and shortest < np.inf:
+                    excess, rerouted = np.inf, True
+                    new_flow[best_route] += homeless
+                    first, last = new_route_start[best_route], new_route_start[best_route + 1]
+                    for place in range(first, last):
+                        state[FLOW, new_links[place]] += homeless
+                pair += 1
+                new_pair_start[pair] = routes
+        if rerouted:
+            for link in range(len(tail)):
+                _set_flow(law, state, link, state[FLOW, link])
+    return (
+        new_pair_start,
+        new_route_start[: routes + 1],
+        new_links[:used],
+        new_flow[:routes],
+        shortest_total,
+        excess,
+    )
+
+
+@compiled
+def list_detours(
+    link_count: int, pair_start: Indices, route_start: Indices, links: Indices, flow: Floats
+) -> tuple[Indices, Indices]:
+    """Compare each route with the busiest of its pair.
+
+    A row of the first result is (route, busiest, start, middle, end). In the second result,
+    `start:middle` are the links only the route has, and `middle:end` those only the busiest has.
+    """
+    count = room = 0
+    for pair in range(len(pair_start) - 1):
+        others = np.int64(pair_start[pair + 1] - pair_start[pair]) - 1
+        if others > 0:
+            count += others
+            length = np.int64(route_start[pair_start[pair + 1]] - route_start[pair_start[pair]])
+            room += others * length
+    detours = np.empty((count, 5), np.uint32)
+    differing = np.empty(room + 1, np.uint32)
+    marks = np.zeros(link_count, np.uint32)
+    count = used = mark = 0
+    for pair in range(len(pair_start) - 1):
+        busiest = pair_start[pair]
+        for route in range(pair_start[pair], pair_start[pair + 1]):
+            if flow[route] > flow[busiest]:
+                busiest = route
+        for route in range(pair_start[pair], pair_start[pair + 1]):
+            if route == busiest:
+                continue
+            detours[count, 0], detours[count, 1], detours[count, 2] = route, busiest, used
+            for side in range(2):
+                own, other = detours[count, side], detours[count, 1 - side]
+                mark += 1
+                for place in range(route_start[other], route_start[other + 1]):
+                    marks[links[place]] = mark
+                for place in range(route_start[own], route_start[own + 1]):
+                    differing[np.uint64(used)] = links[place]
+                    used += marks[links[place]] != mark
+                detours[count, 3 + side] = used
+            count += 1
+    return detours, differing
+
+
+@compiled
+def balance_routes(
+    law: Floats,
+    state: Floats,
+    detours: Indices,
+    differing: Indices,
+    flow: Floats,
+    target: float,
+    sweeps: int,
+) -> None:
+    """Newton steps along each detour in turn, until the excess time is below `target`."""
+    for _ in range(sweeps):
+        excess = 0.0
+        negligible = 0.1 * target / max(len(detours), 1)
+        for row in range(len(detours)):
+            route, busiest = detours[row, 0], detours[row, 1]
+            start, middle, end = detours[row, 2], detours[row, 3], detours[row, 4]
+            slower = slope = 0.0
+            for place in range(start, middle):
+                slower += state[TIME, differing[place]]
+                slope += state[SLOPE, differing[place]]
+            for place in range(middle, end):
+                slower -= state[TIME, differing[place]]
+                slope += state[SLOPE, differing[place]]
+            movable = flow[route] if slower > 0.0 else -flow[busiest]
+            excess += slower * movable
+            if slower * movable <= negligible:
+                continue
+            shift = slower / slope if abs(slower) < slope * abs(movable) else movable
+            moved = 0.0
+            for _attempt in range(60):
+                step, moved = shift - moved, shift
+                after = 0.0
+                for place in range(start, end):
+                    link = differing[place]
+                    sign = 1.0 if place < middle else -1.0
+                    _set_flow(law, state, link, max(state[FLOW, link] - sign * step, 0.0))
+                    after += sign * state[TIME, link]
+                # Newton can overshoot and cycle where a link is flat at first and then steep.
+                if after / slower > -0.9:
+                    break
+                shift *= max(slower / (slower - after), 0.1)
+            flow[route] -= moved
+            flow[busiest] += moved
+        if excess <= target:
+            break
+
+
+@compiled
+def project_flows(
+    slope: Floats, detours: Indices, differing: Indices, flows: Floats, tolerance: float
+) -> Floats:
+    """Return x - A w, where A'HA w = A'H x, by preconditioned conjugate gradients.
+
+    The columns of A are the detours, H = diag(slope) and x = flows. A'HA is singular, but the
+    system is consistent.
+    """
+    count = len(detours)
+    remainder = flows.copy()
+    scale, scaled, direction = np.zeros(count), np.zeros(count), np.zeros(count)
+    change = np.zeros(len(flows))
+    size = 0.0
+    for link in range(len(flows)):
+        size += slope[link] * flows[link] * flows[link]
+    for row in range(count):
+        for place in range(detours[row, 2], detours[row, 4]):
+            scale[row] += slope[differing[place]]
+    previous = np.inf
+    for _ in range(50 + 5 * min(count, len(flows))):
+        residual = 0.0
+        for row in range(count):
+            total = 0.0
+            for place in range(detours[row, 2], detours[row, 4]):
+                term = slope[differing[place]] * remainder[differing[place]]
+                total += term if place < detours[row, 3] else -term
+            scaled[row] = total / scale[row] if scale[row] > 0.0 else 0.0
+            residual += total * scaled[row]
+        if residual <= tolerance * tolerance * size:
+            break
+        for link in range(len(flows)):
+            change[link] = 0.0
+        for row in range(count):
+            amount = direction[row] = scaled[row] + residual / previous * direction[row]
+            for place in range(detours[row, 2], detours[row, 4]):
+                change[differing[place]] += amount if place < detours[row, 3] else -amount
+        curvature = descent = 0.0
+        for link in range(len(flows)):
+            curvature += slope[link] * change[link] * change[link]
+            descent += slope[link] * change[link] * remainder[link]
+        if not curvature > 0.0:
+            break
+        for link in range(len(flows)):
+            remainder[link] -= descent / curvature * change[link]
+        previous = residual
+    return remainder
+
+
+@compiled
+def measure(law: Floats, state: Floats, delay: Floats, delay_totals: Floats) -> tuple[float, float]:
+    """Fill `delay_totals` with flow times delay, for these true delays at capacity.
+
+    Returns the Beckmann objective and the sum of power * max(power, 1) * delay_totals.
+    """
+    beckmann = spread = 0.0
+    for link in range(len(delay)):
+        flow, power = state[FLOW, link], law[POWER, link]
+        delay_totals[link] = 0.0
+        if law[BASE, link] < np.inf:
+            if delay[link] > 0.0:
+                heeded = flow * state[SLOPE, link] / power
+                delay_totals[link] = flow * heeded * delay[link] / law[DELAY, link]
+            beckmann += flow * law[BASE, link] + delay_totals[link] / (power + 1.0)
+            spread += power * max(power, 1.0) * delay_totals[link]
+    return beckmann, spread

@@ -1,0 +1,104 @@
+"""Roads and trips as read-only arrays."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+
+from mndp_kit.model.checks import Label
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+class ReadOnlyArrays:
+    """Base of dataclasses whose arrays must not change, also after a trip to a worker."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        this: Any = self
+        return type(self), tuple(getattr(self, field.name) for field in fields(this))
+
+
+@dataclass(frozen=True, eq=False)
+class Network(ReadOnlyArrays):
+    """All links, candidates included. `tail` and `head` are positions in `nodes`."""
+
+    nodes: tuple[Label, ...]
+    through: Bools  # False for a zone that traffic may not pass through
+    coordinates: Floats  # (nodes, 2); NaN where unknown
+    links: tuple[Label, ...]
+    tail: Ints
+    head: Ints
+    free_flow_time: Floats
+    delay_at_capacity: Floats
+    capacity: Floats
+    power: Floats
+    expansion_cost: Floats  # NaN where the link cannot be widened
+    max_expansion: Floats  # inf where unbounded
+    project: Ints  # position among the projects; -1 for an existing link
+
+    @cached_property
+    def expandable(self) -> Ints:
+        positions = np.flatnonzero(~np.isnan(self.expansion_cost))
+        positions.flags.writeable = False
+        return positions
+
+    def open_links(self, u: Any) -> Bools:
+        # The appended True is what an existing link's -1 selects.
+        return np.append(np.asarray(u, dtype=bool), True)[self.project]
+
+    def widened(self, y: Any) -> Floats:
+        capacity = self.capacity.copy()
+        capacity[self.expandable] += y
+        return capacity
+
+    def link_name(self, link: int) -> str:
+        return f"{self.nodes[self.tail[link]]} → {self.nodes[self.head[link]]}"
+
+
+@dataclass(frozen=True, eq=False)
+class Demand(ReadOnlyArrays):
+    """Positive trips between node positions, sorted by origin, then destination."""
+
+    origin: Ints
+    destination: Ints
+    trips: Floats
+
+
+def unroutable_pairs(network: Network, demand: Demand, is_open: Bools) -> Ints:
+    """Positions in `demand` of the pairs that the open links do not join."""
+    count = len(network.nodes)
+    # Links leave a zone from a copy of it that nothing enters, so no route passes through.
+    leaving = np.where(network.through, 0, count) + np.arange(count)
+    ends = leaving[network.tail[is_open]], network.head[is_open]
+    graph = sparse.csr_matrix((np.ones(len(ends[0])), ends), shape=(2 * count, 2 * count))
+    routed = demand.origin == demand.destination
+    origins, starts, sizes = np.unique(demand.origin, return_index=True, return_counts=True)
+    for origin, start, size in zip(origins, starts, sizes, strict=True):
+        reached = np.zeros(2 * count, dtype=bool)
+        reached[breadth_first_order(graph, leaving[origin], return_predecessors=False)] = True
+        routed[start : start + size] |= reached[demand.destination[start : start + size]]
+    return np.flatnonzero(~routed)
+
+
+def describe_pairs(network: Network, demand: Demand, pairs: Ints) -> str:
+    """Name pairs and their trips for a message, the largest first."""
+    largest = pairs[np.argsort(-demand.trips[pairs], kind="stable")[:10]]
+    names = ", ".join(
+        f"{network.nodes[demand.origin[pair]]} → {network.nodes[demand.destination[pair]]} "
+        f"({demand.trips[pair]:g} trips)"
+        for pair in largest
+    )
+    if len(pairs) > len(largest):
+        names += f", and {len(pairs) - len(largest):,} more pairs"
+    return names if len(pairs) == 1 else f"{names}; {demand.trips[pairs].sum():,.8g} trips in all"

@@ -1,0 +1,183 @@
+"""What assignment and the solvers return."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mndp_kit.model.design import Design
+from mndp_kit.model.display import Facts, Summarised, facts_html, figure, vector
+from mndp_kit.model.errors import listed
+from mndp_kit.model.network import Floats, ReadOnlyArrays
+from mndp_kit.model.problem import Problem
+
+STATUSES = ("optimal", "converged", "time limit", "cancelled")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Loaded(Summarised, ReadOnlyArrays):
+    """A design with traffic on it. `flows` has one value per link, 0 where a link is not built."""
+
+    problem: Problem
+    design: Design
+    flows: Floats
+    travel_time: float
+
+    @property
+    def times(self) -> Floats:
+        """Each link's travel time; NaN where a link is not built."""
+        network = self.problem._network
+        ratio = self.flows / network.widened(self.design.y)
+        congestible = network.delay_at_capacity > 0
+        delays = network.delay_at_capacity * np.where(congestible, ratio, 0.0) ** network.power
+        return np.where(network.open_links(self.design.u), network.free_flow_time + delays, np.nan)
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """A row per link. `attrs["units"]` maps the columns to their units."""
+        network, units = self.problem._network, self.problem.units
+        added = np.zeros(len(network.links))
+        added[network.expandable] = self.design.y
+        table = self.problem.links[["link", "from", "to", "project"]].assign(
+            open=network.open_links(self.design.u),
+            capacity=network.capacity + added,
+            added_capacity=added,
+            flow=self.flows,
+            time=self.times,
+            flow_to_capacity=self.flows / (network.capacity + added),
+        )
+        flow_columns = dict.fromkeys(["capacity", "added_capacity", "flow"], units.flow)
+        table.attrs["units"] = {**flow_columns, "time": units.time}
+        return table
+
+    def _travel_fact(self) -> tuple[str, str]:
+        return "travel time", f"{figure(self.travel_time)} {self.problem.units.travel_time}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assignment(Loaded):
+    """Flows for one design, with the relative `gap` reached and the `history` of getting there."""
+
+    beckmann: float
+    gap: float
+    converged: bool
+    kind: str
+    history: pd.DataFrame
+    _list_routes: Callable[[Floats], pd.DataFrame]
+
+    @cached_property
+    def routes(self) -> pd.DataFrame:
+        """The routes in use: origin, destination, nodes, links, flow and time."""
+        return self._list_routes(self.times)
+
+    def _summary(self) -> tuple[str, Facts]:
+        state = "converged" if self.converged else "NOT converged: stopped by the iteration limit"
+        return f"{self.problem.name}: {self.kind}", [
+            self._travel_fact(),
+            ("Beckmann objective", f"{figure(self.beckmann)} {self.problem.units.travel_time}"),
+            ("relative gap", f"{self.gap:.1e} ({state})"),
+        ]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Loaded):
+    """A design, its objective Z, and how it was found.
+
+    `trace` has a row per half-step of DDIA, or per improvement in `solve`; `history` has a row per
+    improvement within those steps; `starts` has a row per start of a multi-start. `method` and
+    `settings` are the function and keyword arguments that made the result.
+    """
+
+    status: str
+    method: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    lower_bound: float | None = None
+    trace: pd.DataFrame = field(default_factory=pd.DataFrame)
+    history: pd.DataFrame = field(default_factory=pd.DataFrame)
+    starts: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def building_cost(self) -> float:
+        return self.problem._building_cost(self.design.u)
+
+    @property
+    def widening_cost(self) -> float:
+        return self.problem._widening_cost(self.design.y)
+
+    @property
+    def objective(self) -> float:
+        """Z: the travel time, plus the weighted money where there is no budget."""
+        money = self.building_cost + self.widening_cost
+        return self.travel_time + self.problem._money_weight * money
+
+    @property
+    def within_budget(self) -> bool:
+        return self.problem.budget.allows(self.building_cost, self.widening_cost)
+
+    @property
+    def gap(self) -> float | None:
+        """The largest share of Z that a better design could save; None without a lower bound."""
+        if self.lower_bound is None:
+            return None
+        return (self.objective - self.lower_bound) / self.objective if self.objective else 0.0
+
+    @property
+    def built(self) -> tuple[str, ...]:
+        """Names of the projects that are built."""
+        pairs = zip(self.problem.project_names, self.design.u, strict=True)
+        return tuple(name for name, chosen in pairs if chosen)
+
+    @property
+    def spending(self) -> pd.DataFrame:
+        """Where the money goes: a row per built project and per widened link."""
+        problem, network = self.problem, self.problem._network
+        projects = zip(problem._projects, self.design.u, strict=True)
+        widenings = zip(network.expandable, problem._widening_costs(self.design.y), strict=True)
+        rows = [("build", project.name, project.cost) for project, chosen in projects if chosen]
+        rows += [("widen", network.link_name(link), cost) for link, cost in widenings if cost > 0]
+        table = pd.DataFrame(rows, columns=["action", "item", "cost"])
+        table.attrs["units"] = {"cost": problem.units.money}
+        return table
+
+    @property
+    def message(self) -> str:
+        """What the status means for this result, in a sentence."""
+        if self.status == "optimal":
+            return "No feasible design is better."
+        if self.status != "converged":
+            return "The search stopped early; this is the best design it had found."
+        if self.method == "evaluate":
+            return "The design is as given; only its equilibrium was solved."
+        if self.method == "solve":
+            return "Every u was tried or ruled out; y is a local optimum, not proven best."
+        return "Neither step improves this design; another start may find a better one."
+
+    def _summary(self) -> tuple[str, Facts]:
+        money = self.problem.units.money
+        spent = f"{figure(self.building_cost)} building + {figure(self.widening_cost)} widening"
+        facts = [
+            ("objective Z", f"{figure(self.objective)} {self.problem.units.travel_time}"),
+            self._travel_fact(),
+            ("u", f"{vector(self.design.u)} ({listed(self.built) or 'nothing built'})".strip()),
+            ("y", listed([f"{added:.2f}" for added in self.design.y], 30, " ") or "none"),
+            ("spent", f"{spent} ({money}){'' if self.within_budget else ': OVER BUDGET'}"),
+        ]
+        if self.lower_bound is not None:
+            facts.append(("lower bound", f"{figure(self.lower_bound)} (gap {self.gap:.2%})"))
+        facts.append(("status", f"{self.status}. {self.message}"))
+        return f"{self.problem.name} with {self.problem.budget}: {self.method}", facts
+
+    def _repr_html_(self) -> str:
+        title, facts = self._summary()
+        if self.method.startswith("ddia"):
+            facts += [
+                (
+                    f"step {row['step']} ({row['kind']})",
+                    f"u = {vector(row['u'])}, Z = {figure(row['objective'])}",
+                )
+                for row in self.trace.to_dict("records")
+            ]
+        return facts_html(title, facts)
