@@ -1,0 +1,167 @@
+"""Lower bounds on Z for all designs that build some projects and may build some others.
+
+docs/methods.md derives them. Each comes from link prices by weak duality, so it is valid at any
+iterate, however loosely converged.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mndp_kit.equilibrium.engine import Iterate, NoRouteError, Routes
+from mndp_kit.model.network import Bools, Floats
+from mndp_kit.solvers.descent import descend
+from mndp_kit.solvers.evaluator import Evaluator
+from mndp_kit.solvers.knapsack import gain_at_price, gain_within
+
+_NOTHING = np.zeros(0)
+_NO_WIDENING = np.zeros((3, 0))
+_LEAST_ALTRUISM = 0.05
+
+
+@dataclass(slots=True)
+class Node:
+    """The designs with all `built` projects and any of the `free` ones, and warm starts."""
+
+    built: Bools
+    free: Bools
+    y: Floats
+    bound: float = 0.0
+    altruism: float = 1.0
+    routes: Routes | None = None
+    # The user equilibrium of `built` alone. Its Beckmann value is None until it is solved.
+    own_routes: Routes | None = None
+    own_beckmann: float | None = None
+
+
+class Cut(NamedTuple):
+    bound: float
+    # Skipping a free project raises the bound by a positive margin; building it, by minus one.
+    margins: Floats
+    usage: Floats  # flow on each project's links
+    beckmann: float
+    rates: Floats  # what a unit of capacity on each link is worth
+
+
+class _EnoughError(Exception):
+    pass
+
+
+class Relaxation:
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.engine, self.space = evaluator.engine, evaluator.space
+        self.network = self.space.network
+        self._slot = self.network.project + 1
+        self._slots = len(self.space.costs) + 1
+        self._power = power = self.engine.power
+        self._share = power / (power + 1)
+        self._curvature: float | None = None
+
+    def bound(self, node: Node, incumbent: float) -> Cut | None:
+        """Raise the node's bound, trying to reach `incumbent`. None if trips are cut off."""
+        try:
+            if self.space.widens:
+                return self._with_widening(node, incumbent)
+            return self._without_widening(node, incumbent)
+        except NoRouteError:
+            return None
+
+    def _without_widening(self, node: Node, incumbent: float) -> Cut:
+        is_open, capacity = self.network.open_links(node.built | node.free), self.network.capacity
+        ceiling = node.own_beckmann
+        if ceiling is None or ceiling == math.inf:
+            node.altruism = 1.0
+        altruism = node.altruism
+        law = self.engine.law(is_open, capacity, altruism)
+        for iterate in self.engine.iterates(law, node.routes, 1e-6):
+            cut = self._cut(node, iterate, capacity, altruism, None)
+            hopeless = cut.bound + iterate.excess / altruism < incumbent
+            if cut.bound >= incumbent or (hopeless and iterate.gap < 1e-2 * altruism):
+                break
+        node.routes, node.bound = iterate.routes, max(node.bound, cut.bound)
+        if ceiling is not None and cut.bound < incumbent:
+            # The best altruism is the one whose flows just meet the ceiling; children inherit it.
+            squared = altruism**2 + (ceiling - cut.beckmann) / self._beckmann_curvature()
+            node.altruism = math.sqrt(min(max(squared, _LEAST_ALTRUISM**2), 1.0))
+        return cut
+
+    def _beckmann_curvature(self) -> float:
+        """Roughly, the Beckmann value exceeds its minimum by this times altruism squared."""
+        if self._curvature is None:
+            engine, network = self.engine, self.network
+            is_open = network.open_links(self.space.forced | self.space.free)
+            selfish, social = (
+                engine.measure(engine.solve(engine.law(is_open, network.capacity, a), gap=1e-4))
+                for a in (0.0, 1.0)
+            )
+            rise = social.beckmann - selfish.beckmann
+            self._curvature = max(rise, 1e-3 * selfish.beckmann, 1e-300)
+        return self._curvature
+
+    def _with_widening(self, node: Node, incumbent: float) -> Cut:
+        space, network = self.space, self.network
+        is_open = network.open_links(node.built | node.free)
+        upper = space.largest_y(node.built | node.free, node.built)
+        if space.money_weight:
+            # No design that beats the incumbent spends more than the incumbent's Z on one link.
+            with np.errstate(divide="ignore", invalid="ignore"):
+                worthwhile = (incumbent / space.money_weight / space.prices) ** (
+                    1 / space.cost_power
+                )
+            upper = np.fmin(upper, worthwhile)
+        cuts: list[Cut] = []
+        branching = bool(node.free.any())
+
+        def system_optimum(y: Floats) -> tuple[float, Floats]:
+            capacity = network.widened(y)
+            law = self.engine.law(is_open, capacity, 1.0)
+            iterate = self.engine.solve(law, node.routes, 1e-6 if branching else 1e-8)
+            cut = self._cut(node, iterate, capacity, 1.0, upper)
+            node.routes = iterate.routes
+            if not cuts or cut.bound > cuts[-1].bound:
+                cuts.append(cut)
+                node.y, node.bound = y, max(node.bound, cut.bound)
+            value = iterate.total_time - float((cut.rates * capacity).sum())
+            value += space.money_weight * space.problem._widening_cost(y)
+            paid = space.money_weight * space.costs[node.built].sum()
+            if cut.bound >= incumbent or (branching and value + paid < incumbent and len(cuts) > 1):
+                raise _EnoughError
+            marginal_cost = space.prices * space.cost_power * y ** (space.cost_power - 1)
+            return value, space.money_weight * marginal_cost - cut.rates[network.expandable]
+
+        money = space.budget.for_widening(float(space.costs[node.built].sum()))
+        try:
+            descend(system_optimum, space, node.y, upper, money, 1e-6 if branching else 1e-8)
+        except _EnoughError:
+            return cuts[-1]
+        return cuts[-1]
+
+    def _cut(
+        self, node: Node, iterate: Iterate, capacity: Floats, altruism: float, upper: Floats | None
+    ) -> Cut:
+        space = self.space
+        measures = self.engine.measure(iterate)
+        rates = measures.delay_totals * self._share * (1 / altruism + self._power) / capacity
+        worth = np.bincount(self._slot, rates * self.network.capacity, self._slots)
+        profits = worth[1:] * node.free
+        bound = iterate.shortest_total / altruism - worth.sum() + profits.sum()
+        if altruism < 1 and node.own_beckmann is not None:
+            bound -= (1 / altruism - 1) * node.own_beckmann
+        widening = _NO_WIDENING
+        if upper is not None:
+            widening = np.array([rates[self.network.expandable], space.prices, upper])
+        paid, power = float(space.costs[node.built].sum()), space.cost_power
+        left = max(space.budget.for_building() - paid, 0.0)
+        if left == math.inf:
+            price = space.money_weight
+            gain = gain_at_price(price, profits, space.costs, widening, power)[0] - price * paid
+        elif space.budget.b2 is None:
+            gain, price = gain_within(left, profits, space.costs, widening, power)
+        else:
+            gain, price = gain_within(left, profits, space.costs, _NO_WIDENING, power)
+            gain += gain_within(space.budget.b2, _NOTHING, _NOTHING, widening, power)[0]
+        usage = np.bincount(self._slot, iterate.flows, self._slots)[1:]
+        margins = profits - price * space.costs
+        return Cut(float(bound - gain), margins, usage, measures.beckmann, rates)

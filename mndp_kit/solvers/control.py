@@ -1,0 +1,77 @@
+"""Time limits, cancelling and progress reports."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+from mndp_kit.model.checks import number
+from mndp_kit.model.errors import InputError
+
+Progress = bool | Callable[[str], None]
+
+_REPORT_SECONDS = 0.25
+_QUIET_SECONDS = 2.0
+
+
+class StopError(Exception):
+    """Unwinds a search. Its argument is the status to report."""
+
+
+class Control:
+    """Decides when a search stops, and tells the user how it is going meanwhile."""
+
+    def __init__(
+        self,
+        time_limit: float | None = None,
+        cancel: threading.Event | None = None,
+        progress: Progress = False,
+    ) -> None:
+        if cancel is not None and not hasattr(cancel, "is_set"):
+            raise InputError(f"cancel is {cancel!r}; give a threading.Event.")
+        seconds = math.inf if time_limit is None else number("time_limit", time_limit)
+        self.time_limit = None if time_limit is None else seconds
+        self._started = self._reported = time.monotonic()
+        self._deadline = self._started + seconds
+        self._cancel, self._progress = cancel, progress
+        self._bar: tqdm | None = None
+        self.status = "converged"
+        self.has_design = False
+        self.describe: Callable[[], str] = str
+
+    def check(self) -> None:
+        now = time.monotonic()
+        if self._cancel is not None and self._cancel.is_set():
+            raise StopError("cancelled")
+        # Without a first design there would be nothing to return.
+        if now >= self._deadline and self.has_design:
+            raise StopError("time limit")
+        if self._progress and now - self._reported > _REPORT_SECONDS:
+            self._reported = now
+            self._report(now)
+
+    def _report(self, now: float) -> None:
+        if callable(self._progress):
+            self._progress(self.describe())
+        elif now - self._started > _QUIET_SECONDS:
+            if self._bar is None:
+                self._bar = tqdm(bar_format="{desc}", leave=False)
+            self._bar.set_description_str(f"{now - self._started:.0f} s: {self.describe()}")
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Turn a time-out, a cancellation or Ctrl-C into `status`."""
+        try:
+            yield
+        except StopError as stop:
+            self.status = stop.args[0]
+        except KeyboardInterrupt:
+            if not self.has_design:
+                raise
+            self.status = "cancelled"
+        finally:
+            if self._bar is not None:
+                self._bar.close()

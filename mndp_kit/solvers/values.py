@@ -1,0 +1,79 @@
+"""What widening a link, or adding or dropping a project, is worth at a design."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from mndp_kit.equilibrium.sensitivity import capacity_gradient
+from mndp_kit.model.design import Design
+from mndp_kit.model.problem import Problem, checked_problem
+from mndp_kit.solvers.control import Control
+from mndp_kit.solvers.evaluator import Evaluator
+
+
+def link_values(problem: Problem, design: Design | None = None) -> pd.DataFrame:
+    """Rank the open links by the travel time that widening them saves, at the margin.
+
+    `saving_per_capacity` is -dT/dy, and negative where widening does harm. `saving_per_money`
+    divides it by the marginal cost. That is NaN for a link with no expansion cost, and infinite
+    where the next bit of capacity is free, as at y = 0 with a cost power above 1.
+    """
+    design = checked_problem(problem)._completed(design)
+    point = Evaluator(problem, Control()).required(design.u, np.array(design.y))
+    network, units, power = problem._network, problem.units, problem.expansion_cost_power
+    saving = -capacity_gradient(point.iterate) + 0.0
+    added = np.zeros(len(saving))
+    added[network.expandable] = design.y
+    marginal_cost = network.expansion_cost * power * added ** (power - 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        per_money = saving / marginal_cost
+    table = problem.links[["link", "from", "to"]].assign(
+        flow_to_capacity=point.iterate.flows / (network.capacity + added),
+        added_capacity=added,
+        saving_per_capacity=saving,
+        marginal_cost=marginal_cost,
+        saving_per_money=per_money,
+    )
+    table = table[network.open_links(design.u)].sort_values(
+        "saving_per_capacity", ascending=False, kind="stable", ignore_index=True
+    )
+    table.attrs["units"] = {
+        "added_capacity": units.flow,
+        "saving_per_capacity": units.time,
+        "marginal_cost": f"{units.money} per unit of capacity",
+        "saving_per_money": f"{units.travel_time} per {units.money}",
+    }
+    return table
+
+
+def project_values(problem: Problem, design: Design | None = None) -> pd.DataFrame:
+    """For each project, the effect of adding it (or dropping it, if built) with all else fixed.
+
+    `saving` is the travel time without the project less that with it: negative for a Braess road,
+    infinite for one that some trips cannot do without.
+    """
+    design = checked_problem(problem)._completed(design)
+    evaluator, y = Evaluator(problem, Control()), np.array(design.y)
+    here = evaluator.required(design.u, y)
+    rows = []
+    for place, project in enumerate(problem._projects):
+        built = design.u[place]
+        u = (*design.u[:place], 1 - built, *design.u[place + 1 :])
+        flipped = evaluator.point(u, y)
+        longer = (flipped.iterate.total_time if flipped else math.inf) - here.iterate.total_time
+        change = (flipped.objective if flipped else math.inf) - here.objective
+        affordable = problem.budget.allows(problem._building_cost(u), problem._widening_cost(y))
+        saving = longer if built else -longer
+        rows.append((project.name, bool(built), project.cost, saving, change, affordable))
+    columns = ["project", "built", "cost", "saving", "objective_change", "affordable"]
+    table = pd.DataFrame(rows, columns=columns)
+    table.insert(4, "saving_per_money", table["saving"] / table["cost"])
+    units = problem.units
+    table.attrs["units"] = {
+        "cost": units.money,
+        "saving": units.travel_time,
+        "saving_per_money": f"{units.travel_time} per {units.money}",
+        "objective_change": units.travel_time,
+    }
+    return table
