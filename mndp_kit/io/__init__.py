@@ -1,0 +1,1 @@
+"""Files and tables to and from problems and results."""

@@ -1,0 +1,130 @@
+"""Problems and results as JSON documents."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mndp_kit.io.files import File
+from mndp_kit.io.grids import Grid
+from mndp_kit.io.settings import FORMAT, check_format, settings_of
+from mndp_kit.model.checks import number, one_of, plain_text
+from mndp_kit.model.design import Design
+from mndp_kit.model.errors import InputError
+from mndp_kit.model.problem import Problem
+from mndp_kit.model.results import STATUSES, Result
+
+Document = dict[str, Any]
+
+TABLES = ("links", "trips", "nodes", "projects")
+_RESULT_TABLES = ("trace", "history", "starts")
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's own types, with null for NaN."""
+    if isinstance(value, Design):
+        return {"u": list(value.u), "y": list(value.y)}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def _columns(table: pd.DataFrame) -> Document:
+    return {str(name): plain(column.tolist()) for name, column in table.items()}
+
+
+def problem_document(problem: Problem, kind: str = "problem") -> Document:
+    tables = {role: _columns(getattr(problem, role)) for role in TABLES}
+    return {"format": FORMAT, "kind": kind, "problem": {"settings": settings_of(problem), **tables}}
+
+
+def result_document(result: Result) -> Document:
+    return problem_document(result.problem, "result") | {
+        "design": plain(result.design),
+        "flows": plain(result.flows),
+        "travel_time": result.travel_time,
+        "objective": result.objective,
+        "lower_bound": result.lower_bound,
+        "status": result.status,
+        "method": result.method,
+        "settings": plain(dict(result.settings)),
+        **{name: _columns(getattr(result, name)) for name in _RESULT_TABLES},
+    }
+
+
+def document_bytes(document: Document) -> bytes:
+    return json.dumps(document, ensure_ascii=False, allow_nan=False).encode() + b"\n"
+
+
+def parse_document(file: File, kind: str | None = None) -> Document:
+    try:
+        document = json.loads(file.data)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{file.name} is not valid JSON ({error}); save it again.") from None
+    if not isinstance(document, dict) or "format" not in document:
+        raise InputError(f"{file.name} has no format version; give a file that mndp-kit saved.")
+    check_format(file.name, document["format"])
+    if kind is not None and document.get("kind") != kind:
+        raise InputError(
+            f"{file.name} holds a {document.get('kind')!r}, not a {kind}; `load` opens its problem."
+        )
+    return document
+
+
+@contextmanager
+def intact(source: str) -> Iterator[None]:
+    """Report a document of the wrong shape as damaged."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"{source} is damaged ({error!r}); save it again.") from None
+
+
+def problem_parts(source: str, document: Document) -> dict[str, Any]:
+    with intact(source):
+        parts: dict[str, Any] = {"settings": dict(document["problem"]["settings"])}
+        for role in TABLES:
+            columns = document["problem"][role]
+            rows = [list(columns), *zip(*columns.values(), strict=True)]
+            parts[role] = Grid(f"{source}, {role}", list(enumerate(rows)))
+    return parts
+
+
+def result_from(source: str, document: Document, problem: Problem) -> Result:
+    def table(columns: Document) -> pd.DataFrame:
+        tupled = {
+            name: [tuple(cell) if isinstance(cell, list) else cell for cell in cells]
+            for name, cells in columns.items()
+        }
+        return pd.DataFrame(tupled) if tupled else pd.DataFrame()
+
+    def setting(value: Any) -> Any:
+        if isinstance(value, list):
+            return [setting(item) for item in value]
+        return Design(**value) if isinstance(value, dict) else value
+
+    with intact(source):
+        flows = np.array([number("A flow", flow) for flow in document["flows"]])
+        if len(flows) != len(problem._network.links):
+            raise InputError(f"there are {len(flows)} flows; give one for each link.")
+        bound = document["lower_bound"]
+        return Result(
+            problem=problem,
+            design=problem._completed(Design(**document["design"])),
+            flows=flows,
+            travel_time=number("travel_time", document["travel_time"]),
+            status=one_of("status", document["status"], STATUSES),
+            method=plain_text("method", document["method"]),
+            settings={name: setting(value) for name, value in document["settings"].items()},
+            lower_bound=None if bound is None else number("lower_bound", bound),
+            **{name: table(document[name]) for name in _RESULT_TABLES},
+        )

@@ -1,0 +1,91 @@
+"""Bytes to text, text to numbers, and text that a spreadsheet will not run."""
+
+import codecs
+import re
+from collections.abc import Iterable
+
+from mndp_kit.io.report import Report
+from mndp_kit.model.errors import InputError
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_SPACES = " '’\u00a0\u202f\u2009"
+_EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
+
+
+def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    # Groups of two are the Indian way: 1,23,456.
+    grouped = rf"[1-9][0-9]{{0,2}}(?:[{thousands}{_SPACES}][0-9]{{3}})+"
+    grouped += rf"|[1-9][0-9]?(?:[{thousands}][0-9]{{2}})+[{thousands}][0-9]{{3}}"
+    digits = rf"(?:[0-9]+|{grouped})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+"
+    return re.compile(rf"[+−-]?(?:{digits}){_EXPONENT}")
+
+
+_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_TO_PYTHON = {
+    ".": str.maketrans("−", "-", "," + _SPACES),
+    ",": str.maketrans("−,", "-.", "." + _SPACES),
+}
+
+
+def decode(name: str, data: bytes, encoding: str | None, report: Report) -> str:
+    """Trust a byte-order mark, then the user's `encoding`, then UTF-8, then say what is assumed."""
+    chosen = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding)
+    head = data[:400]
+    if chosen is None and head.count(0) * 4 > len(head):
+        chosen = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(chosen or "utf-8")
+    except LookupError:
+        raise InputError(f"encoding is {encoding!r}; give a name such as 'cp1250'.") from None
+    except UnicodeError as error:
+        if chosen:
+            raise InputError(
+                f"{name} is not valid {chosen} ({error}); save it as UTF-8, or give its encoding."
+            ) from None
+        text = "".join(_WINDOWS_1252[byte] for byte in data)
+        example = re.findall(r"[\w ]{0,20}[^\x00-\x7f][\w ]{0,20}", text)[0]
+        report.warn(
+            f"{name} is not UTF-8 and was read as Windows-1252. If {example!r} looks wrong, "
+            "give its encoding, such as encoding='cp1250'."
+        )
+    if "\x00" in text:
+        raise InputError(f"{name} is not a text file; save it as CSV or as an .xlsx workbook.")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+_WINDOWS_1252 = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
+
+
+def read_number(text: str, decimal: str) -> float | None:
+    """The value of `text` with this decimal mark and any thousands separators, if it has one."""
+    return float(text.translate(_TO_PYTHON[decimal])) if _NUMBER[decimal].fullmatch(text) else None
+
+
+def proven_decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that some text cannot be read without: 0,15 proves one, 1,234 does not."""
+    proven = set()
+    for text in texts:
+        readable = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
+        if len(readable) == 1:
+            proven.add(readable[0])
+    return proven
+
+
+def _is_misread_by_spreadsheets(text: str) -> bool:
+    bare = text.lstrip("'")
+    return bare.startswith(tuple("=+-@")) or any(p.fullmatch(bare) for p in _NUMBER.values())
+
+
+def guarded(text: str) -> str:
+    """Put an apostrophe before text that would turn into a formula or a number in a CSV file."""
+    return "'" + text if _is_misread_by_spreadsheets(text) else text
+
+
+def unguarded(text: str) -> str:
+    return text[1:] if text.startswith("'") and _is_misread_by_spreadsheets(text) else text

@@ -1,0 +1,1 @@
+"""Many solves: sweeps, scenarios and the paper's tables."""
