@@ -7,10 +7,12 @@ interface. Every other module, and every name with a leading underscore, may cha
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from mndp_kit import paper
 from mndp_kit.equilibrium.assignment import assign, frank_wolfe
 from mndp_kit.io.graphs import to_networkx
 from mndp_kit.io.loading import load, load_result
 from mndp_kit.io.saving import export, save
+from mndp_kit.io.template import template
 from mndp_kit.model.budget import Budget
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import CancelledError, ConvergenceError, InputError, InputWarning
@@ -21,5 +23,71 @@ from mndp_kit.solvers.evaluator import evaluate
 from mndp_kit.solvers.search import solve
 from mndp_kit.solvers.steps import ContinuousStep, DiscreteStep
 from mndp_kit.solvers.values import link_values, project_values
+from mndp_kit.studies.sweeps import (
+    sweep_budgets,
+    sweep_demand,
+    sweep_grid,
+    sweep_projects,
+    sweep_splits,
+)
+
+if TYPE_CHECKING:
+    from mndp_kit import plots
+    from mndp_kit.widgets.explorer import Explorer
+    from mndp_kit.widgets.live import live
+    from mndp_kit.widgets.sweep_explorer import SweepExplorer
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "Assignment",
+    "Budget",
+    "CancelledError",
+    "ContinuousStep",
+    "ConvergenceError",
+    "Design",
+    "DiscreteStep",
+    "Explorer",
+    "InputError",
+    "InputWarning",
+    "Problem",
+    "Result",
+    "SweepExplorer",
+    "assign",
+    "ddia",
+    "ddia_multistart",
+    "evaluate",
+    "export",
+    "frank_wolfe",
+    "link_values",
+    "live",
+    "load",
+    "load_result",
+    "paper",
+    "plots",
+    "project_values",
+    "save",
+    "solve",
+    "sweep_budgets",
+    "sweep_demand",
+    "sweep_grid",
+    "sweep_projects",
+    "sweep_splits",
+    "template",
+    "to_networkx",
+]
+
+# matplotlib and ipywidgets are slow to import, and the command line and workers need neither.
+_ON_DEMAND = {"Explorer": "explorer", "SweepExplorer": "sweep_explorer", "live": "live"}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return importlib.import_module("mndp_kit.plots")
+    if name in _ON_DEMAND:
+        return getattr(importlib.import_module(f"mndp_kit.widgets.{_ON_DEMAND[name]}"), name)
+    raise AttributeError(f"module 'mndp_kit' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -102,6 +102,8 @@ class Engine:
         self.base = network.free_flow_time + np.where(constant, network.delay_at_capacity, 0.0)
         self.delay = np.where(constant, 0.0, network.delay_at_capacity)
         self.power = np.where(constant, 1.0, network.power)
+        self._highest_power = float(self.power.max())
+        self._closed_law = np.array([self.base + np.inf, self.delay, self.delay, self.power])
 
     def law(self, is_open: Bools, capacity: Floats, altruism: float = 0.0) -> Floats:
         """The kernel's link functions.
@@ -109,18 +111,19 @@ class Engine:
         Drivers heed this share of the delay they cause to others: an `altruism` of 0 gives the
         user equilibrium, and 1 the system optimum.
         """
-        law = np.empty((4, len(capacity)))
-        law[kernel.BASE] = np.where(is_open, self.base, np.inf)
-        law[kernel.DELAY] = self.delay * (1 + altruism * self.power) if altruism else self.delay
-        law[kernel.PER_CAPACITY] = 1 / capacity
-        law[kernel.POWER] = self.power
+        law = self._closed_law.copy()
+        np.copyto(law[kernel.BASE], self.base, where=is_open)
+        np.reciprocal(capacity, out=law[kernel.PER_CAPACITY])
+        if altruism:
+            law[kernel.DELAY] *= 1 + altruism * self.power
         return law
 
     def measure(self, iterate: Iterate) -> Measures:
         """docs/methods.md derives `doubt`, which holds for the user equilibrium."""
         delay_totals = np.empty(len(self.delay))
         beckmann, spread = kernel.measure(iterate.law, iterate.state, self.delay, delay_totals)
-        return Measures(delay_totals, beckmann, iterate.excess + math.sqrt(spread * iterate.excess))
+        doubt = (1 + self._highest_power) * iterate.excess + math.sqrt(spread * iterate.excess)
+        return Measures(delay_totals, beckmann, doubt)
 
     def all_or_nothing(self, law: Floats, state: Floats) -> tuple[Routes, float]:
         """Everyone on a shortest route at these times, and their total time."""
@@ -152,7 +155,9 @@ class Engine:
             if reached <= gap:
                 return
             # Far from equilibrium, new routes help more than a fine balance of the known ones.
-            target = max((0.1 if reached > 1e-4 else 0.01) * excess, 0.3 * gap * shortest_total)
+            target = max(
+                min(max(10 * math.sqrt(reached), 0.002), 0.1) * excess, 0.3 * gap * shortest_total
+            )
             detours = kernel.list_detours(len(self.delay), *routes)
             kernel.balance_routes(law, state, *detours, routes.flow, target, _SWEEPS)
         raise ConvergenceError(

@@ -4,7 +4,8 @@ They share one file because numba's cache does not notice edits to a kernel's ca
 
 Routes live in flat arrays: pair p has routes `pair_start[p]:pair_start[p + 1]`, and route r has
 `links[route_start[r]:route_start[r + 1]]`, from the destination backwards, and `flow[r]`.
-Indices are unsigned, which spares numba its test for negative ones.
+Indices are unsigned, which spares numba its test for negative ones. Arrays are filled by loops,
+since each numpy function would add to the time of the first compilation.
 """
 
 import numba
@@ -53,7 +54,9 @@ def _set_flow(law: Floats, state: Floats, link: int, flow: float) -> None:
 @compiled
 def load_routes(law: Floats, route_start: Indices, links: Indices, flow: Floats) -> Floats:
     """The state of every link under these route flows."""
-    state = np.zeros((3, law.shape[1]))
+    state = np.empty((3, law.shape[1]))
+    for link in range(law.shape[1]):
+        state[FLOW, link] = 0.0
     for route in range(len(flow)):
         for place in range(route_start[route], route_start[route + 1]):
             state[FLOW, links[place]] += flow[route]
@@ -84,21 +87,20 @@ def _grow_tree(
     order: Indices,
     distance: Floats,
     arrival: Indices,
+    queue: Indices,
+    log: Indices,
+    last_scan: Indices,
+    idle: NDArray[np.bool_],
 ) -> None:
     """Shortest paths by label correcting. `arrival` is the link by which each node is reached.
 
     `order` lists the nodes as this origin last scanned them, and ends with their count. Times
     change little between calls, so that order usually settles each node in one scan. A node that
-    improves after its turn joins a queue, small labels first.
+    improves after its turn joins a queue, small labels first. The last four arrays are scratch
+    space; `idle` marks the nodes that may be passed through and await no scan.
     """
     nodes = len(distance)
-    mask = 1
-    while mask < nodes:
-        mask = 2 * mask + 1
-    queue = np.empty(mask + 1, np.uint32)
-    log = np.empty(4 * nodes, np.uint32)
-    last_scan = np.empty(nodes, np.uint32)
-    idle = np.empty(nodes, np.bool_)  # May be passed through, and awaits no scan.
+    mask = len(queue) - 1
     for node in range(nodes):
         distance[node], idle[node] = np.inf, through[node]
     if order[nodes] == 0 or order[0] != origin:
@@ -107,7 +109,7 @@ def _grow_tree(
     for place in range(known):
         idle[order[place]] = False
     distance[origin] = 0.0
-    front = back = turn = scans = 0
+    front = back = turn = scans = np.int64(0)
     while front != back or turn < known:
         if front != back:
             node = queue[np.uint64(front)]
@@ -167,18 +169,37 @@ def renew_routes(
     """
     nodes, pairs = len(through), len(trips)
     distance = np.empty(nodes)
-    arrival = np.empty(nodes, np.uint32)
+    ring = 2
+    while ring <= nodes:
+        ring *= 2
+    arrival, last_scan = np.empty(nodes, np.uint32), np.empty(nodes, np.uint32)
+    queue, log = np.empty(ring, np.uint32), np.empty(4 * nodes, np.uint32)
+    idle = np.empty(nodes, np.bool_)
     new_pair_start = np.empty(pairs + 1, np.uint32)
     new_route_start = np.empty(len(flow) + pairs + 1, np.uint32)
     new_flow = np.empty(len(flow) + pairs)
     new_links = np.empty(len(links) + 2 * pairs + nodes, np.uint32)
     new_pair_start[0] = new_route_start[0] = 0
-    routes = used = 0
+    routes = used = np.int64(0)
     shortest_total = excess = 0.0
     for row in range(len(origins)):
         origin = origins[row]
         order = orders[row % len(orders)]
-        _grow_tree(origin, out_start, out_link, out_head, through, state, order, distance, arrival)
+        _grow_tree(
+            origin,
+            out_start,
+            out_link,
+            out_head,
+            through,
+            state,
+            order,
+            distance,
+            arrival,
+            queue,
+            log,
+            last_scan,
+            idle,
+        )
         pair, last_pair = np.int64(origin_start[row]), np.int64(origin_start[row + 1])
         old_links = np.int64(route_start[pair_start[last_pair]] - route_start[pair_start[pair]])
         rerouted = False
@@ -262,7 +283,9 @@ def list_detours(
             room += others * length
     detours = np.empty((count, 5), np.uint32)
     differing = np.empty(room + 1, np.uint32)
-    marks = np.zeros(link_count, np.uint32)
+    marks = np.empty(link_count, np.uint32)
+    for link in range(link_count):
+        marks[link] = 0
     count = used = mark = 0
     for pair in range(len(pair_start) - 1):
         busiest = pair_start[pair]
@@ -297,8 +320,10 @@ def balance_routes(
     sweeps: int,
 ) -> None:
     """Newton steps along each detour in turn, until the excess time is below `target`."""
-    for _ in range(sweeps):
+    for sweep in range(sweeps):
         excess = 0.0
+        # Many sweeps mean that detours undo each other's work; over-relaxing cures that.
+        stride = 1.0 if sweep < 4 else 1.6
         negligible = 0.1 * target / max(len(detours), 1)
         for row in range(len(detours)):
             route, busiest = detours[row, 0], detours[row, 1]
@@ -314,7 +339,9 @@ def balance_routes(
             excess += slower * movable
             if slower * movable <= negligible:
                 continue
-            shift = slower / slope if abs(slower) < slope * abs(movable) else movable
+            shift = (
+                stride * slower / slope if stride * abs(slower) < slope * abs(movable) else movable
+            )
             moved = 0.0
             for _attempt in range(60):
                 step, moved = shift - moved, shift
@@ -344,13 +371,14 @@ def project_flows(
     system is consistent.
     """
     count = len(detours)
-    remainder = flows.copy()
-    scale, scaled, direction = np.zeros(count), np.zeros(count), np.zeros(count)
-    change = np.zeros(len(flows))
+    scale, scaled, direction = np.empty(count), np.empty(count), np.empty(count)
+    remainder, change = np.empty(len(flows)), np.empty(len(flows))
     size = 0.0
     for link in range(len(flows)):
+        remainder[link] = flows[link]
         size += slope[link] * flows[link] * flows[link]
     for row in range(count):
+        scale[row] = direction[row] = 0.0
         for place in range(detours[row, 2], detours[row, 4]):
             scale[row] += slope[differing[place]]
     previous = np.inf
@@ -387,7 +415,7 @@ def project_flows(
 def measure(law: Floats, state: Floats, delay: Floats, delay_totals: Floats) -> tuple[float, float]:
     """Fill `delay_totals` with flow times delay, for these true delays at capacity.
 
-    Returns the Beckmann objective and the sum of power * max(power, 1) * delay_totals.
+    Returns the Beckmann objective and the sum of power * delay_totals.
     """
     beckmann = spread = 0.0
     for link in range(len(delay)):
@@ -398,5 +426,5 @@ def measure(law: Floats, state: Floats, delay: Floats, delay_totals: Floats) -> 
                 heeded = flow * state[SLOPE, link] / power
                 delay_totals[link] = flow * heeded * delay[link] / law[DELAY, link]
             beckmann += flow * law[BASE, link] + delay_totals[link] / (power + 1.0)
-            spread += power * max(power, 1.0) * delay_totals[link]
+            spread += power * delay_totals[link]
     return beckmann, spread

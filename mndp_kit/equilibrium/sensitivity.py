@@ -14,6 +14,6 @@ def capacity_gradient(equilibrium: Iterate) -> Floats:
     flows, slopes = equilibrium.flows, equilibrium.state[kernel.SLOPE]
     detours, differing = kernel.list_detours(len(flows), pair_start, route_start, links, flow)
     in_use = detours[flow[detours[:, 0]] > 0]
-    unmoved = kernel.project_flows(slopes, in_use, differing, flows, 1e-9)
+    unmoved = kernel.project_flows(slopes, in_use, differing, flows, 1e-8)
     gradient: Floats = -unmoved * slopes * flows * equilibrium.law[kernel.PER_CAPACITY]
     return gradient

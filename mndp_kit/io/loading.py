@@ -79,6 +79,13 @@ def load(
     return problem
 
 
+def load_quietly(source: Any, **options: Any) -> Problem:
+    """`load`, for callers that show `problem.warnings` themselves."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        return load(source, **options)
+
+
 def load_result(path: PathLike) -> Result:
     """Reopen a result that `save` wrote."""
     file = read_file(Path(path))

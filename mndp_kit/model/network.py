@@ -54,8 +54,9 @@ class Network(ReadOnlyArrays):
         return positions
 
     def open_links(self, u: Any) -> Bools:
-        # The appended True is what an existing link's -1 selects.
-        return np.append(np.asarray(u, dtype=bool), True)[self.project]
+        built = np.empty(len(u) + 1, dtype=bool)
+        built[:-1], built[-1] = u, True  # The last is what an existing link's -1 selects.
+        return built[self.project]
 
     def widened(self, y: Any) -> Floats:
         capacity = self.capacity.copy()

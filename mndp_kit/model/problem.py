@@ -1,6 +1,7 @@
 """One type for the discrete, continuous and mixed problems."""
 
 import hashlib
+import itertools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -220,9 +221,7 @@ class Problem(Summarised):
         return [self._network.nodes[position] for position in positions.tolist()]
 
     def _building_cost(self, u: Any) -> float:
-        return math.fsum(
-            project.cost for project, built in zip(self._projects, u, strict=True) if built
-        )
+        return math.fsum(project.cost for project in itertools.compress(self._projects, u))
 
     def _widening_costs(self, y: Any) -> Floats:
         prices = self._network.expansion_cost[self._network.expandable]

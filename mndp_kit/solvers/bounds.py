@@ -29,11 +29,16 @@ class Node:
     free: Bools
     y: Floats
     bound: float = 0.0
-    altruism: float = 1.0
+    cut: "Cut | None" = None  # the last one made for this node or an ancestor
     routes: Routes | None = None
     # The user equilibrium of `built` alone. Its Beckmann value is None until it is solved.
     own_routes: Routes | None = None
     own_beckmann: float | None = None
+
+    def child(self, built: Bools, free: Bools, bound: float, builds_more: bool) -> "Node":
+        beckmann = None if builds_more else self.own_beckmann
+        bound = max(bound, self.bound)
+        return Node(built, free, self.y, bound, self.cut, self.routes, self.own_routes, beckmann)
 
 
 class Cut(NamedTuple):
@@ -41,7 +46,9 @@ class Cut(NamedTuple):
     # Skipping a free project raises the bound by a positive margin; building it, by minus one.
     margins: Floats
     usage: Floats  # flow on each project's links
-    beckmann: float
+    altruism: float
+    ceiling: float  # on the Beckmann value of the node's equilibria
+    beckmann: float  # of the flows that gave the cut
     rates: Floats  # what a unit of capacity on each link is worth
 
 
@@ -70,22 +77,30 @@ class Relaxation:
 
     def _without_widening(self, node: Node, incumbent: float) -> Cut:
         is_open, capacity = self.network.open_links(node.built | node.free), self.network.capacity
-        ceiling = node.own_beckmann
-        if ceiling is None or ceiling == math.inf:
-            node.altruism = 1.0
-        altruism = node.altruism
-        law = self.engine.law(is_open, capacity, altruism)
-        for iterate in self.engine.iterates(law, node.routes, 1e-6):
-            cut = self._cut(node, iterate, capacity, altruism, None)
-            hopeless = cut.bound + iterate.excess / altruism < incumbent
-            if cut.bound >= incumbent or (hopeless and iterate.gap < 1e-2 * altruism):
+        for _ in range(2):
+            altruism = self._best_altruism(node)
+            law = self.engine.law(is_open, capacity, altruism)
+            for iterate in self.engine.iterates(law, node.routes, 1e-6):
+                cut = self._cut(node, iterate, capacity, altruism, None)
+                at_most = cut.bound + iterate.excess / altruism
+                if cut.bound >= incumbent or (
+                    at_most < incumbent and iterate.gap < 0.01 * altruism
+                ):
+                    break
+            node.routes, node.cut, node.bound = iterate.routes, cut, max(node.bound, cut.bound)
+            if cut.bound >= incumbent or cut.ceiling == math.inf:
                 break
-        node.routes, node.bound = iterate.routes, max(node.bound, cut.bound)
-        if ceiling is not None and cut.bound < incumbent:
-            # The best altruism is the one whose flows just meet the ceiling; children inherit it.
-            squared = altruism**2 + (ceiling - cut.beckmann) / self._beckmann_curvature()
-            node.altruism = math.sqrt(min(max(squared, _LEAST_ALTRUISM**2), 1.0))
+            gain = (cut.beckmann - cut.ceiling) * (1 / self._best_altruism(node) - 1 / altruism) / 2
+            if at_most + gain < incumbent:
+                break
         return cut
+
+    def _best_altruism(self, node: Node) -> float:
+        """The bound is highest where its flows just meet the ceiling on the Beckmann value."""
+        if node.cut is None or node.own_beckmann is None:
+            return 1.0
+        room = (node.own_beckmann - node.cut.beckmann) / self._beckmann_curvature()
+        return math.sqrt(min(max(node.cut.altruism**2 + room, _LEAST_ALTRUISM**2), 1.0))
 
     def _beckmann_curvature(self) -> float:
         """Roughly, the Beckmann value exceeds its minimum by this times altruism squared."""
@@ -146,13 +161,14 @@ class Relaxation:
         rates = measures.delay_totals * self._share * (1 / altruism + self._power) / capacity
         worth = np.bincount(self._slot, rates * self.network.capacity, self._slots)
         profits = worth[1:] * node.free
-        bound = iterate.shortest_total / altruism - worth.sum() + profits.sum()
-        if altruism < 1 and node.own_beckmann is not None:
-            bound -= (1 / altruism - 1) * node.own_beckmann
+        bound = iterate.shortest_total / altruism - worth[0] - worth[1:].dot(node.built)
+        ceiling = math.inf if node.own_beckmann is None else node.own_beckmann
+        if altruism < 1:
+            bound -= (1 / altruism - 1) * ceiling
         widening = _NO_WIDENING
         if upper is not None:
             widening = np.array([rates[self.network.expandable], space.prices, upper])
-        paid, power = float(space.costs[node.built].sum()), space.cost_power
+        paid, power = float(space.costs.dot(node.built)), space.cost_power
         left = max(space.budget.for_building() - paid, 0.0)
         if left == math.inf:
             price = space.money_weight
@@ -164,4 +180,4 @@ class Relaxation:
             gain += gain_within(space.budget.b2, _NOTHING, _NOTHING, widening, power)[0]
         usage = np.bincount(self._slot, iterate.flows, self._slots)[1:]
         margins = profits - price * space.costs
-        return Cut(float(bound - gain), margins, usage, measures.beckmann, rates)
+        return Cut(float(bound - gain), margins, usage, altruism, ceiling, measures.beckmann, rates)

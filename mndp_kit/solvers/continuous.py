@@ -75,11 +75,11 @@ def gradient(step: ContinuousStep) -> Floats:
     return step._best.y
 
 
-def descend_from(step: ContinuousStep, start: Floats, tolerance: float = 1e-7) -> None:
-    """Run one descent. The step remembers the best feasible point on the way."""
+def descend_from(step: ContinuousStep, start: Floats, tolerance: float = 1e-7) -> float:
+    """Run one descent and return the Z it ends at. The step remembers the best feasible point on the way."""
 
     def value_and_slope(y: Floats) -> tuple[float, Floats]:
         return step.objective(y), step.gradient(y)
 
     end = descend(value_and_slope, step._space, start, step.upper, step.budget, tolerance)
-    step.objective(step.fit(end))
+    return step.objective(end)

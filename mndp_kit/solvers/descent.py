@@ -1,11 +1,14 @@
 """Smooth minimisation over y, within its bounds and a budget."""
 
+import contextlib
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
+from threadpoolctl import ThreadpoolController
 
 from mndp_kit.model.network import Floats
 from mndp_kit.solvers.space import Space
@@ -13,6 +16,15 @@ from mndp_kit.solvers.space import Space
 # SLSQP's work grows with the cube of the number of variables.
 _MOST_FOR_SLSQP = 150
 _ITERATIONS = 100
+# At a kink the optimisers thrash. Stop after this many evaluations without progress.
+_PATIENCE = 8
+
+
+class _StalledError(Exception):
+    pass
+
+
+_thread_pools = functools.cache(ThreadpoolController)
 
 
 def descend(
@@ -23,18 +35,52 @@ def descend(
     money: float,
     tolerance: float,
 ) -> Floats:
-    """Minimise `function`, which returns a value and a gradient. The end may be slightly over."""
-    start = space.fit(start, upper, money)
+    """Minimise `function`, which returns a value and a gradient, and return a feasible y."""
+    best = start = space.fit(start, upper, money)
     value, slope = function(start)
+    lowest, idle = value, 0
+    patience = _PATIENCE if len(start) <= _MOST_FOR_SLSQP else 10 * _PATIENCE
+
+    def watched(y: Floats) -> tuple[float, Floats]:
+        nonlocal best, lowest, idle
+        found, slope_here = function(y)
+        # Steps overspend on the way, so judge them by what cutting back would cost, with a margin.
+        fitted = space.fit(y, upper, money)
+        merit = found + 2 * float(np.abs(slope_here * (y - fitted)).sum())
+        idle = 0 if merit < lowest * (1 - tolerance) else idle + 1
+        if merit < lowest:
+            best, lowest = fitted, merit
+        if idle > patience:
+            raise _StalledError
+        return found, slope_here
+
+    # Threads slow these tiny matrices down, and would make the digits depend on the core count.
+    with _thread_pools().limit(limits=1), contextlib.suppress(_StalledError):
+        _optimise(watched, space, start, value, slope, upper, money, tolerance)
+    return best
+
+
+def _optimise(
+    function: Callable[[Floats], tuple[float, Floats]],
+    space: Space,
+    start: Floats,
+    value: float,
+    slope: Floats,
+    upper: Floats,
+    money: float,
+    tolerance: float,
+) -> None:
     # Scaled so that a first step of unit length is sensible, whatever the problem's units.
     unit = np.minimum(space.network.capacity[space.network.expandable], upper)
     unit = np.where(unit > 0, unit, 1.0)
     size = max(float(np.abs(slope * unit)[upper > 0].max(initial=0.0)), 1e-6 * value)
     if not size > 0:
-        return start
+        return
     bounds = Bounds(np.zeros(len(start)), upper / unit)
 
     def unscaled(z: Floats) -> Floats:
+        if not np.isfinite(z).all():
+            raise _StalledError
         return np.clip(z * unit, 0.0, upper)
 
     def scaled(z: Floats) -> tuple[float, Floats]:
@@ -55,9 +101,10 @@ def descend(
 
     z = start / unit
     if math.isinf(money) or money == 0:
-        return unscaled(within_bounds(scaled, z))
+        within_bounds(scaled, z)
+        return
     if len(z) <= _MOST_FOR_SLSQP:
-        found = minimize(
+        minimize(
             scaled,
             z,
             jac=True,
@@ -66,7 +113,7 @@ def descend(
             constraints={"type": "ineq", "fun": slack, "jac": slack_slope},
             options={"maxiter": _ITERATIONS, "ftol": tolerance * value / size},
         )
-        return unscaled(found.x) if np.isfinite(found.x).all() else start
+        return
 
     multiplier, stiffness = 0.0, 10.0
 
@@ -81,4 +128,3 @@ def descend(
         if multiplier == 0 or abs(slack(z)) < 1e-4:
             break
         stiffness *= 3
-    return unscaled(z)

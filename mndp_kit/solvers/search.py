@@ -4,7 +4,6 @@ import heapq
 import itertools
 import math
 import threading
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +26,7 @@ _QUEUE_BYTES = 300_000_000
 # Local minima in y lie a few tenths of a percent apart, so a u this close may still win.
 _CONTENDER_MARGIN = 0.005
 _CONTENDERS = 4
+_ENOUGH_AGREEING = 3
 _RESTART_SPREADS = (1.0, 0.5, 0.5, 0.25, 0.25, 0.1, 0.1, 0.05)
 
 
@@ -161,10 +161,13 @@ class _Search:
         random = np.random.default_rng(self.seed)
         network = self.space.network
         reach = np.minimum(step.upper, network.capacity[network.expandable])
+        agreeing = 0
         for spread in _RESTART_SPREADS:
-            y = step._best.y
+            y, lowest = step._best.y, step._best.objective
             noise = random.uniform(-1, 1, len(y)) * spread * (y + reach) / 2
-            descend_from(step, y + noise, 1e-6)
+            agreeing += math.isclose(descend_from(step, y + noise, 1e-6), lowest, rel_tol=1e-5)
+            if agreeing == _ENOUGH_AGREEING:
+                break
         descend_from(step, step._best.y, 1e-8)
 
     def _expand(self, node: Node) -> list[Node]:
@@ -173,19 +176,23 @@ class _Search:
         if node.bound >= self._target():
             return []
         self.nodes += 1
-        left = space.budget.for_building() - space.costs[node.built].sum()
+        left = space.budget.for_building() - space.costs.dot(node.built)
         if left < 0:
             return []
         node.free = node.free & (space.costs <= left)
         if not space.widens and node.own_beckmann is None:
             self._evaluate_built(node)
-        is_leaf = not node.free.any()
-        if is_leaf and not space.widens:
-            return []
+            if node.bound >= self._target():
+                return []
+        undecided = np.count_nonzero(node.free)
+        if undecided <= 1 and not space.widens:
+            # Evaluating the one design that is left costs less than bounding it.
+            last = node.child(node.built | node.free, node.free & False, node.bound, True)
+            return [last] if undecided else []
         cut = self.relaxation.bound(node, self._target())
         if cut is None or node.bound >= self._target():
             return []
-        if not is_leaf:
+        if undecided:
             return self._branch(node, cut)
         u = as_choice(node.built)
         self._descend(self.evaluator.required(u, space.fit_beside(u, node.y)))
@@ -203,22 +210,21 @@ class _Search:
         if point is not None:
             node.own_routes = point.iterate.routes
             node.own_beckmann = self.evaluator.engine.measure(point.iterate).beckmann
+            if (cut := node.cut) is not None and cut.altruism < 1:
+                # A lower ceiling lifts the ancestor's cut without any new solve.
+                lift = (1 / cut.altruism - 1) * (cut.ceiling - node.own_beckmann)
+                node.bound = max(node.bound, cut.bound + lift)
 
     def _branch(self, node: Node, cut: Cut) -> list[Node]:
         settled = node.free & (np.abs(cut.margins) >= self._target() - cut.bound)
         if settled.any():
             needed = settled & (cut.margins > 0)
-            child = replace(node, built=node.built | needed, free=node.free & ~settled)
-            if needed.any():
-                child.own_beckmann = None
-            return [child]
+            return [node.child(node.built | needed, node.free & ~settled, 0.0, bool(needed.any()))]
         project = int(np.argmax(np.where(node.free, cut.usage * self.space.costs, -1.0)))
         free, built = node.free.copy(), node.built.copy()
         free[project], built[project] = False, True
         margin = cut.margins[project]
-        skipped = max(node.bound, cut.bound + max(margin, 0.0))
-        taken = max(node.bound, cut.bound + max(-margin, 0.0))
         return [
-            replace(node, free=free, bound=skipped),
-            replace(node, free=free, built=built, bound=taken, own_beckmann=None),
+            node.child(node.built, free, cut.bound + max(margin, 0.0), False),
+            node.child(built, free, cut.bound + max(-margin, 0.0), True),
         ]

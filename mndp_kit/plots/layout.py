@@ -1,0 +1,91 @@
+"""Where nodes are drawn: at their coordinates, or in a repeatable layout."""
+
+import functools
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, shortest_path
+from scipy.sparse.linalg import splu
+
+from mndp_kit.model.network import Floats, Ints, Network
+
+_PIVOTS = 50
+_ROUNDS = 40
+
+
+def positions(network: Network) -> Floats:
+    """A row (x, y) per node, with the longer side of the drawing running from 0 to 1."""
+    points = network.coordinates.copy()
+    known = ~np.isnan(points).any(axis=1)
+    # Candidates stay out of the layout, so that adding one does not move the map.
+    existing = network.project < 0
+    if known.sum() < 2 or not np.ptp(points[known], axis=0).any():
+        ends = np.array([network.tail[existing], network.head[existing]])
+        points = _layout(len(points), ends.tobytes()).copy()
+    else:
+        if _are_degrees(points[known]):
+            points[:, 0] *= math.cos(math.radians(points[known, 1].mean()))
+        if not known.all():
+            _place_among_neighbours(points, known, _graph(len(points), network.tail, network.head))
+    points -= points.min(axis=0)
+    return points / (points.max() or 1.0)
+
+
+def _are_degrees(points: Floats) -> bool:
+    """A town spans a few degrees at most, far from the origin; a sketch starts near it."""
+    small = np.ptp(points, axis=0).max() < 5 and np.abs(points[:, 1]).min() > 15
+    return bool(small and (np.abs(points) <= (180, 80)).all())
+
+
+def _graph(count: int, tail: Ints, head: Ints) -> sparse.csr_matrix:
+    graph = sparse.csr_matrix((tail != head, (tail, head)), shape=(count, count), dtype=float)
+    return ((graph + graph.T) > 0).astype(float)
+
+
+def _place_among_neighbours(points: Floats, known: np.ndarray, graph: sparse.csr_matrix) -> None:
+    centre, size = points[known].mean(axis=0), np.ptp(points[known], axis=0).max()
+    laplacian = sparse.diags(np.asarray(graph.sum(axis=1)).ravel() + 1e-6) - graph
+    pull = graph[~known][:, known] @ (points[known] - centre)
+    nudge = np.random.default_rng(0).normal(0, 0.02 * size, pull.shape)
+    points[~known] = centre + splu(laplacian.tocsr()[~known][:, ~known].tocsc()).solve(pull) + nudge
+
+
+@functools.lru_cache(maxsize=8)
+def _layout(count: int, ends: bytes) -> Floats:
+    """Pivot MDS (Brandes and Pich), refined by stress majorisation over edges and pivots.
+
+    networkx's layouts take many seconds at a thousand nodes, or fold the network over itself.
+    """
+    tail, head = np.frombuffer(ends, dtype=np.int64).reshape(2, -1)
+    firsts = np.unique(connected_components(_graph(count, tail, head))[1], return_index=True)[1]
+    graph = _graph(count, np.append(tail, firsts[:-1]), np.append(head, firsts[1:]))
+    pivots, hops, nearest = [], [], np.full(count, np.inf)
+    for _ in range(min(count, _PIVOTS)):
+        pivots.append(int(nearest.argmax()))
+        hops.append(shortest_path(graph, "D", unweighted=True, indices=pivots[-1]))
+        nearest = np.minimum(nearest, hops[-1])
+    distance = np.array(hops).T
+    centred = distance**2 - (distance**2).mean(axis=0)
+    centred -= centred.mean(axis=1, keepdims=True)
+    directions = np.linalg.eigh(centred.T @ centred)[1][:, :-3:-1]
+    directions *= np.where(directions[np.abs(directions).argmax(axis=0), [0, 1]] < 0, -1, 1)
+    points = centred @ directions
+    points *= distance.max() / (np.ptp(points, axis=0).max() or 1.0)
+    points += np.random.default_rng(0).normal(0, 0.05, points.shape)
+
+    near, far = graph.nonzero()
+    moved = np.append(near, np.repeat(np.arange(count), len(pivots)))
+    anchor = np.append(far, np.tile(pivots, count))
+    wanted = np.append(np.ones(len(near)), distance.ravel())
+    weight = np.where(wanted > 0, 1 / np.maximum(wanted, 1) ** 2, 0.0)
+    # Each pivot stands for its share of the nodes.
+    weight[len(near) :] *= math.sqrt(count / len(pivots))
+    total = np.bincount(moved, weight, count)
+    place = points[:, 0] + 1j * points[:, 1]
+    for _ in range(_ROUNDS):
+        apart = place[moved] - place[anchor]
+        aim = weight * (place[anchor] + wanted * apart / np.maximum(np.abs(apart), 1e-9))
+        pulled = np.bincount(moved, aim.real, count) + 1j * np.bincount(moved, aim.imag, count)
+        place = 0.2 * place + 0.8 * pulled / total
+    return np.column_stack([place.real, place.imag])

@@ -1,0 +1,96 @@
+"""Charts of one run."""
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from mndp_kit.model.display import figure
+from mndp_kit.model.errors import InputError
+from mndp_kit.model.results import Assignment, Result
+from mndp_kit.plots.style import BUILD, CATEGORIES, FONT, INK, MUTED, WIDEN, axes, chart, literal
+
+_KINDS = {"continuous": ("widen (y)", WIDEN, "o"), "discrete": ("build (u)", BUILD, "s")}
+
+
+def trace(
+    result: Result,
+    ax: Axes | None = None,
+    *,
+    best_known: float | None = None,
+    step: int | None = None,
+) -> Axes:
+    """Z after each step, with y steps and u steps told apart. `step` gets a ring."""
+    if not isinstance(result, Result) or result.history.empty:
+        raise InputError("There is no trace to plot; give a result of ddia or solve.")
+    ax = axes(ax)
+    rows = result.trace[result.trace["step"] > 0]
+    steps, values = [0, *rows["step"]], [result.history["objective"].iloc[0], *rows["objective"]]
+    ax.plot(steps, values, color=MUTED, lw=1.5, marker="o", markevery=[0], zorder=2)
+    for kind, (name, colour, marker) in _KINDS.items():
+        chosen = rows[rows["kind"] == kind]
+        ax.plot(
+            chosen["step"], chosen["objective"], marker, color=colour, ms=10, label=name, zorder=3
+        )
+    if best_known is not None:
+        ax.axhline(
+            best_known, color=INK, ls="--", lw=1.3, label=f"best known {figure(best_known, 5)}"
+        )
+    if step in steps:
+        ax.plot(
+            step, values[steps.index(step)], "o", ms=19, mfc="none", mec=INK, mew=2, clip_on=False
+        )
+    chart(ax, "step", f"Z ({result.problem.units.travel_time})")
+    ticks = steps if len(steps) <= 9 else steps[:: len(steps) // 8 + 1]
+    ax.set_xticks(ticks, ["start", *map(str, ticks[1:])])
+    ax.margins(0.07, 0.13)
+    ax.legend(
+        loc="upper right", fontsize=FONT, labelspacing=0.25, borderaxespad=0, edgecolor="none"
+    )
+    return ax
+
+
+def spending(result: Result, ax: Axes | None = None, *, most: int = 12) -> Axes:
+    """Where the money went: a bar per project and widened link, the smallest taken together."""
+    ax = axes(ax)
+    table = result.spending.sort_values("cost", ascending=False, kind="stable")
+    table = table[table["cost"] > 1e-6 * table["cost"].sum()]
+    bars = []
+    for action, colour in (("build", BUILD), ("widen", WIDEN)):
+        rows = table[table["action"] == action]
+        later = int(action == "build") * min((table["action"] == "widen").sum(), most // 2)
+        room = max(most - len(bars) - later, 1)
+        shown = rows if len(rows) <= room else rows[: room - 1]
+        verb = "widen " if action == "widen" else ""
+        bars += [(verb + i, c, colour) for i, c in zip(shown["item"], shown["cost"], strict=True)]
+        if rest := len(rows) - len(shown):
+            noun = "links" if action == "widen" else "projects"
+            bars.append(
+                (f"{verb}{rest} more {noun}", rows["cost"].iloc[len(shown) :].sum(), colour)
+            )
+    if bars:
+        names, costs, colours = zip(*bars, strict=True)
+        drawn = ax.barh(range(len(bars)), costs, 0.72, color=colours)
+        ax.bar_label(drawn, [figure(cost, 3) for cost in costs], padding=3, fontsize=FONT)
+        ax.set_yticks(range(len(bars)), [literal(name, 20) for name in names], fontsize=FONT)
+        ax.set(xlim=(0, 1.3 * max(costs)), ylim=(max(len(bars), 3) - 0.5, -0.6))
+    else:
+        ax.text(0.5, 0.5, "Nothing was spent", size=FONT, ha="center", transform=ax.transAxes)
+        ax.set_yticks([])
+    ax.set_xticks([])
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    ax.set_title(literal(f"Spent ({result.problem.units.money})"), size=FONT, weight="bold", y=1.0)
+    return ax
+
+
+def convergence(*assignments: Assignment, ax: Axes | None = None) -> Axes:
+    """The relative gap at each iteration of one or more assignments."""
+    ax = axes(ax)
+    for place, assignment in enumerate(assignments):
+        history, colour = assignment.history, CATEGORIES[place % len(CATEGORIES)]
+        gaps = history["gap"].clip(lower=1e-16)
+        ax.plot(history["iteration"], gaps, ".-", color=colour, label=assignment.kind)
+    chart(ax, "iteration", "relative gap")
+    ax.set_yscale("log")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.legend(fontsize=FONT, frameon=False)
+    return ax

@@ -1,0 +1,142 @@
+"""Charts of sweep tables. Rows that failed or did not run are left blank, and counted."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from mndp_kit.model.display import figure, vector
+from mndp_kit.model.errors import InputError
+from mndp_kit.plots.style import BUILD, CATEGORIES, FAINT, FONT, INK, MUTED, axes, chart, literal
+
+_MARKERS = "osD^vPX"
+_MOST_ANNOTATED = 9
+
+
+def splits(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Z against b1, from `sweep_splits`, with the chosen projects marked."""
+    return _curve(table, "b1", "b1, for building", ax, mark_best=True)
+
+
+def budgets(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Z against the total budget, from `sweep_budgets`."""
+    return _curve(table, "total", "total budget", ax)
+
+
+def demand(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Z against the demand scale, from `sweep_demand`."""
+    return _curve(table, "scale", "demand scale", ax)
+
+
+def grid(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """A heat map of Z over b1 and b2, from `sweep_grid`."""
+    _require(table, "b1", "b2")
+    ax = axes(ax, 6.5, 4.4)
+    values = table.pivot(index="b2", columns="b1", values="objective")
+    cells = values.to_numpy(dtype=float)
+    image = ax.imshow(cells, origin="lower", cmap="cividis_r", aspect="auto")
+    for set_ticks, amounts in ((ax.set_xticks, values.columns), (ax.set_yticks, values.index)):
+        places = range(0, len(amounts), len(amounts) // 7 + 1)
+        set_ticks(places, [figure(amounts[place], 4) for place in places], fontsize=FONT)
+    ax.set_xlabel(literal(_titled(table, "b1, for building", "b1")), fontsize=FONT)
+    ax.set_ylabel(literal(_titled(table, "b2, for widening", "b2")), fontsize=FONT)
+    ax.set_title(literal(_titled(table, "Z", "objective")), fontsize=FONT)
+    if max(cells.shape) > _MOST_ANNOTATED or any(len(figure(z, 4)) > 7 for z in cells.flat):
+        ax.figure.colorbar(image, ax=ax, format=FuncFormatter(lambda z, _: figure(z)))
+        return ax
+    for row, column in np.argwhere(np.isfinite(cells)):
+        z = cells[row, column]
+        colour = "white" if image.norm(z) > 0.5 else INK
+        size = FONT if len(figure(z, 4)) * cells.shape[1] <= 36 else FONT - 3
+        ax.text(column, row, figure(z, 4), ha="center", va="center", color=colour, size=size)
+    return ax
+
+
+def projects(table: pd.DataFrame, ax: Axes | None = None, *, most: int = 32) -> Axes:
+    """The `most` best u in order of Z, from `sweep_projects`."""
+    _require(table, "u")
+    solved = table.dropna(subset="objective")
+    rows = solved.sort_values("objective", kind="stable").head(most)
+    ax = axes(ax, 6.5, 1.2 + 0.22 * len(rows))
+    chart(ax, _titled(table, "Z", "objective"), "u")
+    ax.plot(rows["objective"], range(len(rows)), "o", color=BUILD, ms=8)
+    ax.set_yticks(range(len(rows)), [vector(u) for u in rows["u"]], family="monospace")
+    ax.set_ylim(len(rows) - 0.4, -0.6)
+    if len(rows) < len(table):
+        ax.set_title(f"The best {len(rows)} of {len(table)}", fontsize=FONT)
+    return ax
+
+
+def _require(table: Any, *columns: str) -> None:
+    for column in (*columns, "objective"):
+        if not isinstance(table, pd.DataFrame) or column not in table:
+            raise InputError(
+                f"This plot needs a column {column!r}; give the matching sweep's table."
+            )
+
+
+def _titled(table: pd.DataFrame, title: str, column: str) -> str:
+    unit = table.attrs.get("units", {}).get(column)
+    return f"{title} ({unit})" if unit else title
+
+
+def _curve(
+    table: pd.DataFrame, x: str, title: str, ax: Axes | None, mark_best: bool = False
+) -> Axes:
+    _require(table, x, "built")
+    ax = axes(ax, 6.8, 4.8)
+    rows = table.sort_values(x)
+    solved = rows.dropna(subset="objective")
+    chart(ax, _titled(table, title, x), _titled(table, "Z", "objective"))
+    ax.plot(rows[x], rows["objective"], color=FAINT, lw=2)
+    # The legend has room for a few choices; the best of them get it.
+    ranked = list(dict.fromkeys(solved.sort_values("objective", kind="stable")["built"]))
+    named = ranked if len(ranked) <= len(_MARKERS) else ranked[: len(_MARKERS) - 1]
+    handles, names = [], []
+    for place, built in enumerate(b for b in dict.fromkeys(solved["built"]) if b in named):
+        points = solved[[chosen == built for chosen in solved["built"]]]
+        handles += ax.plot(
+            points[x], points["objective"], _MARKERS[place], color=CATEGORIES[place], ms=9
+        )
+        names.append(_short(built))
+    if len(named) < len(ranked):
+        points = solved[[chosen not in named for chosen in solved["built"]]]
+        handles += ax.plot(points[x], points["objective"], ".", color=MUTED, ms=9)
+        names.append("other projects")
+    if mark_best and len(solved):
+        best = solved.iloc[int(solved["objective"].to_numpy().argmin())]
+        split = f"{figure(best['b1'])} / {figure(best['b2'])}"
+        ax.set_title(f"Best split {split}: Z = {figure(best['objective'], 5)}", fontsize=FONT)
+    if failed := int((rows["status"] == "failed").sum()):
+        handles += ax.plot([], [], " ")
+        names.append(f"{failed} failed: see the table")
+    if (span := rows[x].max() - rows[x].min()) > 0:
+        ax.set_xlim(rows[x].min() - 0.04 * span, rows[x].max() + 0.04 * span)
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
+    ax.margins(y=0.08)
+    if handles:
+        ax.legend(
+            handles,
+            names,
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            borderaxespad=3.8,
+            ncols=2,
+            fontsize=FONT - 1,
+            frameon=False,
+            columnspacing=0.6,
+            handletextpad=0.1,
+            labelspacing=0.3,
+        )
+    return ax
+
+
+def _short(built: tuple[str, ...]) -> str:
+    """Names on one line, saying a shared first word once: Road 7-16, 9-11."""
+    first_word = built[0].split()[0] + " " if built else ""
+    if all(name.startswith(first_word) for name in built):
+        built = (*built[:1], *(name.removeprefix(first_word) for name in built[1:]))
+    return literal(", ".join(built) or "no projects", 34)

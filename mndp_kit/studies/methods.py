@@ -1,0 +1,22 @@
+"""The three ways to find a design, by name."""
+
+from typing import Any
+
+from mndp_kit.model.checks import one_of
+from mndp_kit.model.errors import InputError
+from mndp_kit.model.problem import Problem
+from mndp_kit.model.results import Result
+from mndp_kit.solvers.ddia import Start, ddia
+from mndp_kit.solvers.search import solve
+
+METHODS = ("solve", "ddia", "gradient")
+
+
+def run_method(problem: Problem, method: str, start: Start | None = None, **control: Any) -> Result:
+    """The method "ddia" is the paper's DDIA, and "gradient" is DDIA with the gradient step."""
+    if one_of("method", method, METHODS) == "solve":
+        if start is not None:
+            raise InputError("solve needs no start; leave it out, or choose the method 'ddia'.")
+        return solve(problem, **control)
+    continuous = "gradient" if method == "gradient" else "hooke-jeeves"
+    return ddia(problem, start, continuous=continuous, **control)

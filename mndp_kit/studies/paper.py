@@ -1,0 +1,89 @@
+"""Reruns the tables of Liu and Chen (2016)."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from mndp_kit.equilibrium.assignment import frank_wolfe
+from mndp_kit.io.files import bundled_folder
+from mndp_kit.model.checks import sequence
+from mndp_kit.model.design import Design
+from mndp_kit.model.display import vector
+from mndp_kit.model.errors import InputError
+from mndp_kit.model.problem import Problem
+from mndp_kit.solvers.ddia import ddia
+from mndp_kit.solvers.evaluator import evaluate
+from mndp_kit.solvers.search import solve
+from mndp_kit.studies.scenario import bundled
+from mndp_kit.studies.sweeps import sweep_projects, sweep_splits
+
+
+def published() -> pd.DataFrame:
+    """Every design that Tables 4 to 13 print, with its printed and its converged Z."""
+    table = pd.read_csv(bundled_folder("data") / "published.csv", dtype={"step": str})
+    table["u"] = [tuple(map(int, text.split())) for text in table["u"]]
+    table["y"] = [tuple(map(float, text.split())) for text in table["y"]]
+    return table
+
+
+def problem_of(row: Any) -> Problem:
+    budget = {"total": row.budget, "b1": row.b1, "b2": row.b2}
+    return bundled(row.problem).with_budget(**{k: v for k, v in budget.items() if pd.notna(v)})
+
+
+def reproduce_table(number: int) -> pd.DataFrame:
+    """One of Tables 4 to 13: the printed Z, the printed design at convergence, and our own run.
+
+    Our run is the paper's DDIA, except beside LMILP in Table 11, where it is `solve`.
+    """
+    table = published()
+    rows: list[Any] = list(table[table["table"] == number].itertuples())
+    if not rows:
+        raise InputError(f"The table number is {number!r}; choose one from 4 to 13.")
+    problem = problem_of(rows[0])
+    if number in (5, 7):
+        found = sweep_projects(problem, method="ddia", progress=False)
+        by_u = dict(zip(found["u"], found["objective"], strict=True))
+        index, ours = pd.RangeIndex(1, len(rows) + 1), [(row.u, by_u[row.u]) for row in rows]
+    elif number == 11:
+        runs = solve(problem, progress=False), ddia(problem, [0, 0, 0, 0, 1], progress=False)
+        index = pd.Index(["LMILP (ours: solve)", "DDIA"])
+        ours = [(run.design.u, run.objective) for run in runs]
+    elif number == 13:
+        found = sweep_splits(problem, 4000, 500, method="ddia", progress=False).set_index("b1")
+        index = pd.Index([f"{row.b1:g}/{row.b2:g}" for row in rows], name="b1/b2")
+        ours = [(found["u"][row.b1], found["objective"][row.b1]) for row in rows]
+    else:
+        trace = ddia(problem, rows[0].u, progress=False).trace
+        index = pd.RangeIndex(1, max(len(rows), len(trace)) + 1, name="step")
+        ours = list(zip(trace["u"], trace["objective"], strict=True))
+    theirs = [
+        (vector(row.u), row.z_printed, evaluate(problem_of(row), Design(row.u, row.y)).objective)
+        for row in rows
+    ]
+    halves = [
+        pd.DataFrame(theirs, columns=["u_printed", "z_printed", "z_converged"]),
+        pd.DataFrame([(vector(u), z) for u, z in ours], columns=["u_ours", "z_ours"]),
+    ]
+    return pd.concat(halves, axis=1).set_axis(index)
+
+
+def stopped_early(iterations: Iterable[int] = (10, 20, 40, 80, 160)) -> pd.DataFrame:
+    """How far the printed Z lies from the Z of Frank-Wolfe, stopped after so many iterations.
+
+    Each cell is the median absolute difference over a problem's printed designs, in percent.
+    """
+    counts = sequence("iterations", iterations)
+    differences = []
+    rows: list[Any] = list(published().itertuples())
+    for row in rows:
+        problem, design = problem_of(row), Design(row.u, row.y)
+        exact = evaluate(problem, design)
+        history = frank_wolfe(problem, design, iterations=max(counts), gap=0).history["travel_time"]
+        times = {str(count): history.iloc[min(count, len(history) - 1)] for count in counts}
+        for count, time in (times | {"converged": exact.travel_time}).items():
+            z = time + exact.objective - exact.travel_time
+            differences.append((row.problem, count, 100 * abs(z / row.z_printed - 1)))
+    table = pd.DataFrame(differences, columns=["problem", "iterations", "difference"])
+    return table.pivot_table("difference", "problem", "iterations", "median", sort=False)

@@ -1,0 +1,216 @@
+"""Many solves of one problem, as one table."""
+
+import math
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from contextlib import closing, suppress
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from mndp_kit.model import limits
+from mndp_kit.model.checks import number, one_of, sequence, whole_number
+from mndp_kit.model.errors import CancelledError, InputError, listed
+from mndp_kit.model.problem import Problem, checked_problem
+from mndp_kit.solvers.space import Space
+from mndp_kit.studies import workers
+from mndp_kit.studies.methods import METHODS, run_method
+
+Row = dict[str, Any]
+
+# Up to this size, a point takes less time than starting a worker does.
+_QUICK_LINKS, _QUICK_PROJECTS = 200, 10
+
+_DESIGN = ["u", "y", "built", "objective", "travel_time", "building_cost", "widening_cost"]
+_COLUMNS = [*_DESIGN, "lower_bound", "status", "error"]
+
+
+class SweepOptions(TypedDict, total=False):
+    """Keyword arguments that every sweep takes."""
+
+    method: str  # "solve" (the default), "ddia" or "gradient"
+    time_limit: float | None  # seconds for each point
+    workers: int | None  # processes; by default one per core
+    executor: Executor | None  # in place of this machine's cores
+    progress: bool | Callable[[pd.DataFrame], None]  # a function gets the table as it fills
+    cancel: threading.Event | None
+
+
+def sweep_splits(
+    problem: Problem, total: float, step: float | None = None, **options: Unpack[SweepOptions]
+) -> pd.DataFrame:
+    """Split `total` into b1 for building and b2 for widening.
+
+    b1 runs from 0 to `total` by `step`. With no step, it takes every sum of project costs: between
+    two sums more b1 buys nothing, so the best split is among them.
+    """
+    total = number("total", total)
+    if step is None:
+        amounts = _cost_sums(checked_problem(problem), total)
+    else:
+        step = number("step", step, strict=True)
+        _limit_points(total / step + 1)
+        amounts = [_tidy(step * k) for k in range(math.ceil(total / step - 1e-9))] + [total]
+    points = [{"b1": b1, "b2": _tidy(total - b1)} for b1 in amounts]
+    return _sweep(problem, points, Problem.with_budget, options)
+
+
+def sweep_grid(
+    problem: Problem, b1: Iterable[float], b2: Iterable[float], **options: Unpack[SweepOptions]
+) -> pd.DataFrame:
+    """Every combination of these budgets for building and for widening."""
+    building, widening = _values("b1", b1), _values("b2", b2)
+    _limit_points(len(building) * len(widening))
+    points = [{"b1": first, "b2": second} for first in building for second in widening]
+    return _sweep(problem, points, Problem.with_budget, options, nested=True)
+
+
+def sweep_budgets(
+    problem: Problem, totals: Iterable[float], **options: Unpack[SweepOptions]
+) -> pd.DataFrame:
+    """Z against the total budget."""
+    points = [{"total": total} for total in _values("totals", totals)]
+    return _sweep(problem, points, Problem.with_budget, options, nested=True)
+
+
+def sweep_demand(
+    problem: Problem, scales: Iterable[float], **options: Unpack[SweepOptions]
+) -> pd.DataFrame:
+    """The best design, within the problem's budget, as all trips are scaled."""
+    points = [{"scale": scale} for scale in _values("scales", scales, strict=True)]
+    return _sweep(problem, points, Problem.with_demand, options)
+
+
+def sweep_projects(problem: Problem, **options: Unpack[SweepOptions]) -> pd.DataFrame:
+    """Every affordable u with its best y, like the paper's Tables 5 and 7."""
+    space = Space(checked_problem(problem))
+    space.require_solvable()
+    points = []
+    for u in space.choices(problem.budget.for_building()):
+        points.append({"u": u})
+        _limit_points(len(points), "Rule some projects out, or let solve find the best u.")
+    points.sort(key=lambda point: (sum(point["u"]), [-built for built in point["u"]]))
+    return _sweep(problem, points, _with_choice, options)
+
+
+def _with_choice(problem: Problem, u: tuple[int, ...]) -> Problem:
+    decisions = ["build" if built else "skip" for built in u]
+    return problem.with_decisions(dict(zip(problem.project_names, decisions, strict=True)))
+
+
+def _tidy(amount: float) -> float:
+    return float(f"{amount:.15g}")
+
+
+def _values(name: str, values: Any, strict: bool = False) -> list[float]:
+    if hasattr(values, "__len__"):
+        _limit_points(len(values))
+    checked = [number(f"A value of {name}", v, strict=strict) for v in sequence(name, values)]
+    if not checked:
+        raise InputError(f"{name} is empty; give at least one value.")
+    return list(dict.fromkeys(checked))
+
+
+def _limit_points(count: float, remedy: str = "Use a larger step or fewer values.") -> None:
+    limits.enforce(count, limits.SWEEP_POINTS, "Points in the sweep", remedy)
+
+
+def _cost_sums(problem: Problem, total: float) -> list[float]:
+    space = Space(problem)
+    sums = {_tidy(problem._building_cost(space.forced))}
+    for cost in space.costs[space.free]:
+        sums |= {larger for spent in sums if (larger := _tidy(spent + cost)) <= total}
+        _limit_points(len(sums), "Give a step, or let solve divide a total budget.")
+    return sorted(min(spent, total) for spent in sums)
+
+
+def _solve_point(
+    problem: Problem,
+    vary: Callable[..., Problem],
+    point: Row,
+    method: str,
+    time_limit: float | None,
+    cancel: threading.Event | None = None,
+) -> Row:
+    result = run_method(
+        vary(problem, **point), method, time_limit=time_limit, cancel=cancel, progress=False
+    )
+    if result.status == "cancelled":
+        # The solver took the Ctrl-C that was meant for the whole sweep.
+        raise CancelledError
+    return {
+        "u": result.design.u,
+        "y": result.design.y,
+        **{name: getattr(result, name) for name in _COLUMNS[2:-1]},
+    }
+
+
+def _sweep(
+    problem: Problem,
+    points: list[Row],
+    vary: Callable[..., Problem],
+    options: SweepOptions,
+    nested: bool = False,
+) -> pd.DataFrame:
+    checked_problem(problem)
+    if unknown := [name for name in options if name not in SweepOptions.__annotations__]:
+        known = listed([*SweepOptions.__annotations__])
+        raise InputError(f"A sweep has no option {unknown[0]!r}; the options are {known}.")
+    _limit_points(len(points))
+    method = one_of("method", options.get("method", "solve"), METHODS)
+    time_limit, count = options.get("time_limit"), options.get("workers")
+    time_limit = None if time_limit is None else number("time_limit", time_limit)
+    count = workers.cores() if count is None else whole_number("workers", count, least=1)
+    executor, progress = options.get("executor"), options.get("progress", True)
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError(
+            f"executor is {executor!r:.60}; give a concurrent.futures.Executor, such as Dask's "
+            "client.get_executor()."
+        )
+    if method != "solve" and vary is not _with_choice:
+        Space(problem).require_enumerable()
+
+    rows = [{"status": "cancelled", "error": "Not run.", **point} for point in points]
+    jobs = [(problem, vary, point, method, time_limit) for point in points]
+    cancel = options.get("cancel") or threading.Event()
+    quick = (
+        len(problem._network.links) <= _QUICK_LINKS and len(problem._projects) <= _QUICK_PROJECTS
+    )
+    ended = workers.outcomes(_solve_point, jobs, count, executor, cancel, quick)
+    bar = tqdm(total=len(jobs), unit="point", delay=1, leave=False, disable=progress is not True)
+    with suppress(KeyboardInterrupt), bar, closing(ended):
+        for position, outcome in ended:
+            if isinstance(outcome, BaseException):
+                outcome = {"status": "failed", "error": str(outcome) or type(outcome).__name__}
+            rows[position] = {"error": "", **outcome, **points[position]}
+            bar.update()
+            if callable(progress):
+                progress(_table(problem, points, rows))
+    if nested and method == "solve":
+        _inherit_better_designs(points, rows)
+    return _table(problem, points, rows)
+
+
+def _inherit_better_designs(points: list[Row], rows: list[Row]) -> None:
+    """A design stays feasible as budgets grow, so no row need be worse than a poorer one."""
+    budgets = np.array([list(point.values()) for point in points])
+    found = np.array([row.get("objective", math.inf) for row in rows])
+    originals = [dict(row) for row in rows]
+    for position in np.flatnonzero(np.isfinite(found)):
+        best = int(np.where((budgets <= budgets[position]).all(axis=1), found, math.inf).argmin())
+        if found[best] < found[position]:
+            row = rows[position]
+            row.update({name: originals[best][name] for name in _DESIGN})
+            row["lower_bound"] = min(row["lower_bound"], row["objective"])
+
+
+def _table(problem: Problem, points: list[Row], rows: list[Row]) -> pd.DataFrame:
+    table = pd.DataFrame(rows, columns=list(dict.fromkeys([*points[0], *_COLUMNS])))
+    table["lower_bound"] = table["lower_bound"].astype(float)
+    units = dict.fromkeys(["objective", "travel_time", "lower_bound"], problem.units.travel_time)
+    money = ["b1", "b2", "total", "building_cost", "widening_cost"]
+    table.attrs["units"] = units | {name: problem.units.money for name in money if name in table}
+    return table

@@ -1,0 +1,74 @@
+"""Sliders over one figure, for lessons."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import ipywidgets as w
+
+from mndp_kit.model.checks import sequence
+from mndp_kit.model.errors import InputError
+from mndp_kit.widgets import parts
+from mndp_kit.widgets.base import Panel
+from mndp_kit.widgets.picture import Picture, Sheet, collage
+from mndp_kit.widgets.runner import Request
+
+_SHEET = Sheet(7.0, 4.0)
+
+
+def live(draw: Callable[..., Any], **sliders: tuple[float, float, float]) -> Panel:
+    """Call `draw(ax, **values)` whenever a slider moves; text that it returns is the headline.
+
+    Each slider is (lowest, highest, step), and starts at the default in `draw`'s signature. Unlike
+    `ipywidgets.interact`, this is safe on the threads where Jupyter runs callbacks.
+    """
+    for name, limits in sliders.items():
+        if len(sequence(name, limits)) != 3:
+            raise InputError(f"{name} is {limits!r}; give (lowest, highest, step).")
+    return _Live(draw, sliders)
+
+
+class _Live(Panel):
+    def __init__(self, draw: Callable[..., Any], sliders: dict[str, Any]) -> None:
+        super().__init__()
+        self._draw, self._sliders = draw, {}
+        defaults = {
+            n: p.default
+            for n, p in inspect.signature(draw).parameters.items()
+            if p.default is not p.empty
+        }
+        for name, (lowest, highest, step) in sliders.items():
+            is_whole = all(isinstance(limit, int) for limit in (lowest, highest, step))
+            slider = (w.IntSlider if is_whole else w.FloatSlider)(
+                defaults.get(name, lowest),
+                min=lowest,
+                max=highest,
+                step=step,
+                description=name.replace("_", " "),
+                layout=parts.stretch(),
+            )
+            self._sliders[name] = self._watch(slider, lambda _: self._refresh())
+        self._picture = Picture(_SHEET, "The figure for these settings")
+        self.layout.max_width = "720px"
+        self.children = [parts.row(*self._sliders.values()), self._headline, self._picture]
+        self._refresh()
+
+    def _refresh(self) -> None:
+        values = {name: slider.value for name, slider in self._sliders.items()}
+        self._runner.submit(partial(self._produce, values))
+
+    def _produce(self, values: dict[str, float], request: Request) -> None:
+        def fitted(ax: Any) -> Any:
+            words = self._draw(ax, **values)
+            if ax.axison:  # A chart needs room for its labels; a map does not.
+                ax.set_position((0.13, 0.14, 0.85, 0.78))
+            return words
+
+        png, words = _SHEET.render(fitted)
+        request.publish(self._picture.show, png)
+        headline, _, detail = (words if isinstance(words, str) else "").partition("\n")
+        request.publish(self._say, headline, detail)
+
+    def _still(self) -> bytes:
+        return self._picture.png and collage([self._picture.png])
