@@ -129,7 +129,7 @@ class Engine:
         """Everyone on a shortest route at these times, and their total time."""
         frozen = law.copy()
         frozen[kernel.BASE], frozen[kernel.DELAY] = state[kernel.TIME], 0.0
-        *arrays, total, _ = kernel.renew_routes(*self._fixed, frozen, state.copy(), *self.no_routes)
+        arrays, total, _ = kernel.renew_routes(*self._fixed, frozen, state.copy(), *self.no_routes)
         if not total < math.inf:
             self._refuse(law, state)
         return Routes(*arrays), total
@@ -143,7 +143,7 @@ class Engine:
         reached = math.inf
         for _ in range(MAX_ITERATIONS):
             self.check()
-            *arrays, shortest_total, excess = kernel.renew_routes(*self._fixed, law, state, *routes)
+            arrays, shortest_total, excess = kernel.renew_routes(*self._fixed, law, state, *routes)
             routes = Routes(*arrays)
             if not shortest_total < math.inf:
                 self._refuse(law, state)

@@ -16,6 +16,8 @@ from mndp_kit.equilibrium.compiling import compiled
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]
+# Counters start as int64, or numba would compile their callees a second time for the literal 0.
+Count = np.int64
 
 # Rows of `law`: time = BASE + DELAY * (flow * PER_CAPACITY) ** POWER.
 # A closed link has an infinite BASE.
@@ -66,8 +68,8 @@ def load_routes(law: Floats, route_start: Indices, links: Indices, flow: Floats)
 
 
 @compiled
-def _keep_last_scans(log: Indices, count: int, last_scan: Indices, kept: Indices) -> int:
-    size = 0
+def _keep_last_scans(log: Indices, count: Count, last_scan: Indices, kept: Indices) -> Count:
+    size = np.int64(0)
     for place in range(count):
         node = log[place]
         if last_scan[node] == place:
@@ -160,7 +162,7 @@ def renew_routes(
     route_start: Indices,
     links: Indices,
     flow: Floats,
-) -> tuple[Indices, Indices, Indices, Floats, float, float]:
+) -> tuple[tuple[Indices, Indices, Indices, Floats], float, float]:
     """Drop empty and closed routes, and give each pair its shortest route.
 
     Returns the new routes, the total time were everyone on a shortest route (infinite if a pair
@@ -255,14 +257,8 @@ def renew_routes(
         if rerouted:
             for link in range(len(tail)):
                 _set_flow(law, state, link, state[FLOW, link])
-    return (
-        new_pair_start,
-        new_route_start[: routes + 1],
-        new_links[:used],
-        new_flow[:routes],
-        shortest_total,
-        excess,
-    )
+    renewed = new_pair_start, new_route_start[: routes + 1], new_links[:used], new_flow[:routes]
+    return renewed, shortest_total, excess
 
 
 @compiled
@@ -274,7 +270,7 @@ def list_detours(
     A row of the first result is (route, busiest, start, middle, end). In the second result,
     `start:middle` are the links only the route has, and `middle:end` those only the busiest has.
     """
-    count = room = 0
+    count = room = np.int64(0)
     for pair in range(len(pair_start) - 1):
         others = np.int64(pair_start[pair + 1] - pair_start[pair]) - 1
         if others > 0:
@@ -286,7 +282,8 @@ def list_detours(
     marks = np.empty(link_count, np.uint32)
     for link in range(link_count):
         marks[link] = 0
-    count = used = mark = 0
+    count = np.int64(0)
+    used = mark = 0
     for pair in range(len(pair_start) - 1):
         busiest = pair_start[pair]
         for route in range(pair_start[pair], pair_start[pair + 1]):

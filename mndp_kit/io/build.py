@@ -16,9 +16,11 @@ from mndp_kit.model.network import Demand, Floats, Network, describe_pairs, unro
 from mndp_kit.model.problem import DECISIONS, Problem, Project
 
 _ALPHA_BETA = (
-    "what do the columns alpha and beta mean here? For BPR's t = t0 * (1 + alpha * (x/c) ** beta), "
-    "as in GMNS, give columns={'alpha': 'b', 'beta': 'power'}. For t = alpha + beta * (x/c) ** 4, as "
-    "in Liu and Chen, give columns={'alpha': 'free_flow_time', 'beta': 'delay_at_capacity'}, power=4."
+    "what do the columns alpha and beta mean here? "
+    "For BPR's t = t0 * (1 + alpha * (x/c) ** beta), as in GMNS, give "
+    "columns={'alpha': 'b', 'beta': 'power'}. "
+    "For t = alpha + beta * (x/c) ** 4, as in Liu and Chen, give "
+    "columns={'alpha': 'free_flow_time', 'beta': 'delay_at_capacity'}, power=4."
 )
 
 
@@ -217,8 +219,9 @@ def _routable(table: Table, network: Network, demand: Demand, drop: bool) -> Dem
         pairs = describe_pairs(network, demand, stranded)
         if not drop:
             raise InputError(
-                f"{table.source}: these trips have no route, even with every project built: {pairs}. "
-                "Add the missing links (a link runs one way), or give drop_unroutable=True."
+                f"{table.source}: these trips have no route, even with every project built: "
+                f"{pairs}. Add the missing links (a link runs one way), or give "
+                "drop_unroutable=True."
             )
         table.report.warn(f"{table.source}: trips with no route were dropped: {pairs}.")
         demand = Demand(*(np.delete(values, stranded) for values in vars(demand).values()))

@@ -162,7 +162,12 @@ def _with_zones(tables: Tables) -> Tables:
             continue
         _append(nodes, {"node": zones[zone], "through": False})
         for node in access:
-            connector = {"from": zones[zone], "to": node, "directed": False, "length": 0}
+            connector: dict[str, Any] = {
+                "from": zones[zone],
+                "to": node,
+                "directed": False,
+                "length": 0,
+            }
             connector |= {"free_flow_time": 0, "capacity": 1e9, "b": 0, "power": 1}
             links.columns.setdefault("link", list(range(1, len(links) + 1)))
             links.columns.setdefault("directed", [True] * len(links))

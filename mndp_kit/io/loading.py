@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -23,7 +23,7 @@ from mndp_kit.model.problem import Problem
 from mndp_kit.model.results import Result
 
 PathLike = str | os.PathLike[str]
-TableSource = PathLike | pd.DataFrame
+TableSource: TypeAlias = PathLike | pd.DataFrame
 
 
 def load(
@@ -128,7 +128,8 @@ def _tables(parts: Parts, reading: Reading, options: LinkOptions) -> Tables:
     grids = {role: _grid(part, reading) for role, part in parts.items() if role != "settings"}
 
     def text(role: str) -> str:
-        return grids[role].content if isinstance(grids[role].content, str) else ""  # type: ignore[return-value]
+        content = grids[role].content
+        return content if isinstance(content, str) else ""
 
     def table(schema: schemas.Schema) -> Table | None:
         return read_table(grids[schema.role], schema, reading) if schema.role in grids else None

@@ -26,7 +26,9 @@ class Report:
             for (where, remedy), places in self._faults.items()
         ]
         if paragraphs:
-            raise InputError("\n".join(paragraphs))
+            # A warning, such as one about the encoding, often explains the faults.
+            notes = [f"Note: {warning}" for warning in self.warnings]
+            raise InputError("\n".join(paragraphs + notes))
 
 
 def shown(value: object) -> str:

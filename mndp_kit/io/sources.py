@@ -161,7 +161,7 @@ def _by_role(
             parts[role] = part
     if "links" not in parts:
         raise InputError(
-            f"{where}: there is no table of links among {listed([t for t, _ in named]) or 'no files'}. "
+            f"{where}: no table of links among {listed([t for t, _ in named]) or 'no files'}. "
             "Name it links.csv, link.csv, NAME_net.tntp or, as a sheet, links; or give each file "
             "by name: load(links, trips=...). `mndp template` writes an example."
         )

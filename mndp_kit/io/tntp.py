@@ -25,16 +25,15 @@ _PHRASES = re.compile(
     r"(?i)(?:init|term|tail|head|from|to) node|free[ -]flow time|speed limit|link type"
 )
 _TAG = re.compile(r"<([^<>]*)>(.*)")
-_ORIGIN = re.compile(r"(?im)^[ \t]*origin[ \t]*(-?[0-9][^\s;:]*)")
+_TRIPS = re.compile(r"(?im)^[ \t]*(<TOTAL OD FLOW>|origin[ \t]*-?[0-9.]+\s+[0-9.]+[ \t]*:)")
 
 
 def is_trips(text: str) -> bool:
-    head = text[:100_000]
-    return bool(_ORIGIN.search(head) and ":" in head) or "<TOTAL OD FLOW>" in head.upper()
+    return bool(_TRIPS.search(text[:100_000]))
 
 
 def is_network(text: str) -> bool:
-    return bool(re.search(r"(?im)^\s*(<(NUMBER OF|END OF METADATA)|~)", text[:100_000]))
+    return bool(re.search(r"(?im)^[ \t]*(<NUMBER OF|<END OF METADATA>|~\s+init)", text[:100_000]))
 
 
 def _split(text: str) -> tuple[dict[str, str], Lines, Lines]:

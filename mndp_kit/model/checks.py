@@ -62,6 +62,6 @@ def label(value: Any, name: str = "The id") -> Label:
         value = str(int(float(value))) if float(value).is_integer() else repr(float(value))
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"{name} is {value!r}; give a whole number or a name.")
-    text = plain_text(name, value.strip())
+    text = " ".join(plain_text(name, value.strip()).split())
     whole = _WHOLE.fullmatch(text)
     return int(whole[1]) if whole else text

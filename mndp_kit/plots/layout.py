@@ -17,7 +17,7 @@ _ROUNDS = 40
 def positions(network: Network) -> Floats:
     """A row (x, y) per node, with the longer side of the drawing running from 0 to 1."""
     points = network.coordinates.copy()
-    known = ~np.isnan(points).any(axis=1)
+    known = ~np.isnan(points[:, 0] + points[:, 1])
     # Candidates stay out of the layout, so that adding one does not move the map.
     existing = network.project < 0
     if known.sum() < 2 or not np.ptp(points[known], axis=0).any():

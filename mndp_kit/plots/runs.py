@@ -34,14 +34,29 @@ def trace(
         ax.axhline(
             best_known, color=INK, ls="--", lw=1.3, label=f"best known {figure(best_known, 5)}"
         )
-    if step in steps:
+    if step is not None and step in steps:
         ax.plot(
-            step, values[steps.index(step)], "o", ms=19, mfc="none", mec=INK, mew=2, clip_on=False
+            step,
+            values[steps.index(step)],
+            "o",
+            ms=19,
+            mfc="none",
+            mec=INK,
+            mew=2,
+            clip_on=step == 0,
         )
     chart(ax, "step", f"Z ({result.problem.units.travel_time})")
     ticks = steps if len(steps) <= 9 else steps[:: len(steps) // 8 + 1]
     ax.set_xticks(ticks, ["start", *map(str, ticks[1:])])
     ax.margins(0.07, 0.13)
+    later = [*values[1:], *([] if best_known is None else [best_known])]
+    span = max(later, default=0) - min(later, default=0)
+    if span > 0.01 * min(later, default=0) and values[0] - max(later) > 8 * span:
+        # A start far above the rest would flatten the steps that matter.
+        ax.set_ylim(min(later) - 0.25 * span, max(later) + 1.2 * span)
+        ax.text(
+            0.02, 0.97, f"↑ {figure(values[0], 4)}", size=FONT, va="top", transform=ax.transAxes
+        )
     ax.legend(
         loc="upper right", fontsize=FONT, labelspacing=0.25, borderaxespad=0, edgecolor="none"
     )
@@ -53,7 +68,7 @@ def spending(result: Result, ax: Axes | None = None, *, most: int = 12) -> Axes:
     ax = axes(ax)
     table = result.spending.sort_values("cost", ascending=False, kind="stable")
     table = table[table["cost"] > 1e-6 * table["cost"].sum()]
-    bars = []
+    bars: list[tuple[str, float, str]] = []
     for action, colour in (("build", BUILD), ("widen", WIDEN)):
         rows = table[table["action"] == action]
         later = int(action == "build") * min((table["action"] == "widen").sum(), most // 2)

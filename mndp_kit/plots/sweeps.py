@@ -48,7 +48,7 @@ def grid(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         return ax
     for row, column in np.argwhere(np.isfinite(cells)):
         z = cells[row, column]
-        colour = "white" if image.norm(z) > 0.5 else INK
+        colour = "white" if z > (np.nanmin(cells) + np.nanmax(cells)) / 2 else INK
         size = FONT if len(figure(z, 4)) * cells.shape[1] <= 36 else FONT - 3
         ax.text(column, row, figure(z, 4), ha="center", va="center", color=colour, size=size)
     return ax
@@ -114,7 +114,7 @@ def _curve(
         names.append(f"{failed} failed: see the table")
     if (span := rows[x].max() - rows[x].min()) > 0:
         ax.set_xlim(rows[x].min() - 0.04 * span, rows[x].max() + 0.04 * span)
-    ax.xaxis.set_major_locator(MaxNLocator(5))
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
     ax.margins(y=0.08)
     if handles:

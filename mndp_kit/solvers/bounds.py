@@ -6,7 +6,7 @@ iterate, however loosely converged.
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -153,13 +153,17 @@ class Relaxation:
             return cuts[-1]
         return cuts[-1]
 
+    def _by_project(self, values: Floats) -> Floats:
+        """Sums over the existing links, then over each project's."""
+        return cast(Floats, np.bincount(self._slot, values, self._slots))
+
     def _cut(
         self, node: Node, iterate: Iterate, capacity: Floats, altruism: float, upper: Floats | None
     ) -> Cut:
         space = self.space
         measures = self.engine.measure(iterate)
         rates = measures.delay_totals * self._share * (1 / altruism + self._power) / capacity
-        worth = np.bincount(self._slot, rates * self.network.capacity, self._slots)
+        worth = self._by_project(rates * self.network.capacity)
         profits = worth[1:] * node.free
         bound = iterate.shortest_total / altruism - worth[0] - worth[1:].dot(node.built)
         ceiling = math.inf if node.own_beckmann is None else node.own_beckmann
@@ -178,6 +182,6 @@ class Relaxation:
         else:
             gain, price = gain_within(left, profits, space.costs, _NO_WIDENING, power)
             gain += gain_within(space.budget.b2, _NOTHING, _NOTHING, widening, power)[0]
-        usage = np.bincount(self._slot, iterate.flows, self._slots)[1:]
+        usage = self._by_project(iterate.flows)[1:]
         margins = profits - price * space.costs
         return Cut(float(bound - gain), margins, usage, altruism, ceiling, measures.beckmann, rates)

@@ -76,7 +76,7 @@ def gradient(step: ContinuousStep) -> Floats:
 
 
 def descend_from(step: ContinuousStep, start: Floats, tolerance: float = 1e-7) -> float:
-    """Run one descent and return the Z it ends at. The step remembers the best feasible point on the way."""
+    """Run one descent and return its final Z. The step remembers the best feasible point."""
 
     def value_and_slope(y: Floats) -> tuple[float, Floats]:
         return step.objective(y), step.gradient(y)

@@ -189,7 +189,8 @@ def _scattered(space: Space, count: int, seed: int) -> list[Choice]:
             if random.random() < share and space.costs[built].sum() + space.costs[project] <= money:
                 built[project] = True
         pool[as_choice(built)] = None
-    candidates = np.array(list(pool), dtype=int).reshape(len(pool), -1)
+    candidates = np.array(list(pool), dtype=int).reshape(len(pool), len(first))
+    spent = (candidates * space.costs).sum(axis=1)
     distance = np.full(len(pool), np.inf)
     starts: list[Choice] = []
     while len(starts) < count and distance.max() > 0:
@@ -197,5 +198,8 @@ def _scattered(space: Space, count: int, seed: int) -> list[Choice]:
         distance[farthest] = 0
         if space.connects(u := candidates[farthest]):
             starts.append(as_choice(u))
-            distance = np.minimum(distance, np.abs(candidates - u).sum(axis=1))
+            # Under a total budget, what a start spends matters as much as what it builds.
+            apart = np.abs(candidates - u).mean(axis=1) if len(u) else np.zeros(1)
+            apart += np.abs(spent - spent[farthest]) / (spent.max() or 1.0)
+            distance = np.minimum(distance, apart)
     return starts

@@ -16,6 +16,7 @@ from mndp_kit.solvers.space import Space
 # SLSQP's work grows with the cube of the number of variables.
 _MOST_FOR_SLSQP = 150
 _ITERATIONS = 100
+_DUST = 1e-10  # SLSQP leaves this much on links that it means to leave alone.
 # At a kink the optimisers thrash. Stop after this many evaluations without progress.
 _PATIENCE = 8
 
@@ -81,7 +82,7 @@ def _optimise(
     def unscaled(z: Floats) -> Floats:
         if not np.isfinite(z).all():
             raise _StalledError
-        return np.clip(z * unit, 0.0, upper)
+        return np.minimum(np.where(z > _DUST, z * unit, 0.0), upper)
 
     def scaled(z: Floats) -> tuple[float, Floats]:
         value, slope = function(unscaled(z))

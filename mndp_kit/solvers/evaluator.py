@@ -42,7 +42,7 @@ class Evaluator:
         self.evaluations = 0
 
     def point(self, u: Choice, y: Floats, cutoff: float = math.inf) -> Point | None:
-        """Evaluate a design, giving up once Z is proven above `cutoff`. None if trips are cut off."""
+        """Evaluate, giving up once Z is proven above `cutoff`. None if trips are stranded."""
         problem, engine = self.problem, self.engine
         self.evaluations += 1
         money = 0.0

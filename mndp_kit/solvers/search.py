@@ -43,7 +43,7 @@ def solve(
     The status is "optimal" where nothing can be widened and the search finished. Where links can
     be widened it is "converged": every u was tried or ruled out, but y is a local optimum. After
     `time_limit` seconds, Ctrl-C or `cancel.set()`, the best design so far is returned. `progress`
-    is True for a line on stderr in runs over two seconds, False, or a function that takes that line.
+    is True for a line on stderr after two seconds, False, or a function to take that line.
     """
     checked_problem(problem)
     seed = whole_number("seed", seed)

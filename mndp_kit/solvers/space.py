@@ -74,9 +74,9 @@ class Space:
         if endless.any():
             links = listed([network.links[link] for link in network.expandable[endless]])
             raise InputError(
-                f"{self.problem.name} has no finite optimum: widening costs nothing in Z and has no "
-                f"limit on links {links}. Give them a max_expansion, or a positive expansion_cost "
-                "together with a budget or a positive cost_weight."
+                f"{self.problem.name} has no finite optimum: widening costs nothing in Z and has "
+                f"no limit on links {links}. Give them a max_expansion, or a positive "
+                "expansion_cost with a budget or a positive cost_weight."
             )
         cost = self.problem._building_cost(self.forced)
         if cost > self.budget.for_building():
@@ -125,7 +125,7 @@ class Space:
         pairs = unroutable_pairs(self.network, demand, self.network.open_links(self.forced))
         raise InputError(
             f"With {self.budget}, no allowed set of projects gives a route to all of these trips: "
-            f"{describe_pairs(self.network, demand, pairs)}. Raise the budget or allow more projects."
+            f"{describe_pairs(self.network, demand, pairs)}. Raise the budget, or allow more."
         )
 
     def choices(self, money: float = math.inf) -> Iterator[Choice]:

@@ -75,7 +75,8 @@ class ContinuousStep(_Step):
             raise InputError(
                 f"The continuous step gave y = {y!r}; give {len(self.upper)} finite numbers."
             )
-        return np.maximum(values, 0.0)
+        clipped: Floats = np.maximum(values, 0.0)
+        return clipped
 
     def _at(self, y: Floats, cutoff: float = math.inf) -> Point:
         for known in (self._last, self._best):

@@ -110,8 +110,8 @@ class Scenario:
             given = [*map(repr, arguments), *(f"{k}={v!r}" for k, v in keywords.items())]
             lines.append(f"problem = problem.{method}({', '.join(given)})")
         start = "" if self.start_u is None else f", start={self.start_u}"
-        step = ", continuous='gradient'" if self.method == "gradient" else ""
-        call = "solve(problem)" if self.method == "solve" else f"ddia(problem{start}{step})"
+        option = ", continuous='gradient'" if self.method == "gradient" else ""
+        call = "solve(problem)" if self.method == "solve" else f"ddia(problem{start}{option})"
         lines += [f"result = mk.{call}", "print(result)"]
         design = None
         if self.by_hand is not None:

@@ -62,9 +62,9 @@ class ProjectsPage(_Page):
         self.add = parts.button("Add road", lambda: explorer._act(self._add), "A two-way candidate")
         self._units = w.HTML()
         form = [
-            row(*self.ends, self.add),
+            row(w.Label("New road", layout=fixed(70)), *self.ends),
             row(self.cost, self.time),
-            row(self.capacity),
+            row(self.capacity, self.add),
             self._units,
         ]
         self.box = named(w.VBox([self._list, *form]), "projects")
@@ -127,7 +127,15 @@ class WidenPage(_Page):
         )
         self._note = w.HTML()
         self.box = named(
-            w.VBox([self._note, self._list, row(*self.ends), row(self.cost, self.add)]), "widen"
+            w.VBox(
+                [
+                    self._note,
+                    self._list,
+                    row(w.Label("Another", layout=fixed(70)), *self.ends),
+                    row(self.cost, self.add),
+                ]
+            ),
+            "widen",
         )
 
     def _add(self) -> None:
@@ -205,8 +213,11 @@ class HandPage(_Page):
             name = parts.description(network.link_name(link))
             slider = w.FloatSlider(description=name, layout={"width": "auto"})
             slider.style.description_width = f"{min(max(9 * len(name), 70), 170)}px"
-            most = min(network.max_expansion[link], 4 * network.capacity[link])
-            parts.set_range(slider, most or 1.0)
+            most = float(min(network.max_expansion[link], 4 * network.capacity[link]))
+            parts.set_range(
+                slider, most or 1.0, *([most] if most == network.max_expansion[link] else [])
+            )
+            slider.disabled = most == 0
             self.y.append(slider)
         for control in self.u + self.y:
             self._explorer._watch(control, lambda _: self._explorer._change(by_hand=self._design()))

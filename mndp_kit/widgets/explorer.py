@@ -36,8 +36,9 @@ _SETTLE_SECONDS = 0.15
 class Explorer(Panel):
     """Pick projects, budgets and a method, and see the design that results.
 
-    `problem` is a `Problem`, anything `load` reads, or a saved scenario; by default Sioux Falls with
-    a budget of 4000. `method` is "gradient" (the default), "ddia" or "solve". `start` is DDIA's u.
+    `problem` is a `Problem`, anything `load` reads, or a saved scenario; by default Sioux Falls
+    with b1 = b2 = 2000. `method` is "gradient" (the default), "ddia" or "solve". `start` is DDIA's
+    first u.
     """
 
     def __init__(
@@ -187,8 +188,9 @@ class Explorer(Panel):
         self._compare.show(frame.shown)
         with self._quietly():
             for control in (self._slider, self._play):
-                control.max = frame.last_step
-                control.value = frame.last_step if frame.view.step is None else frame.view.step
+                with control.hold_sync():
+                    control.max = frame.last_step
+                    control.value = frame.last_step if frame.view.step is None else frame.view.step
                 control.disabled = frame.view.scenario.by_hand is not None
 
     def _set_busy(self, busy: bool) -> None:
@@ -209,7 +211,7 @@ class Explorer(Panel):
 
 def _first_scenario(source: Any, method: str | None, start: Iterable[int] | None) -> Scenario:
     if source is None:
-        source = bundled("sioux-falls").with_budget(4000)
+        source = bundled("sioux-falls").with_budget(b1=2000, b2=2000)
     if isinstance(source, str | Path) and str(source).casefold().endswith(".json"):
         scenario = opened(dict([read_file(Path(source).expanduser())]))
     else:

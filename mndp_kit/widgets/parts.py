@@ -58,13 +58,22 @@ def set_visible(widget: Any, visible: bool) -> None:
     widget.layout.display = None if visible else "none"
 
 
-def set_range(slider: Any, largest: float) -> None:
-    """About a hundred round steps from 0 to at least `largest`."""
-    rough = largest / 130
-    power = 10.0 ** math.floor(math.log10(rough))
-    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
-    slider.step, slider.max = step, step * math.ceil(largest / step)
-    slider.readout_format = f".{max(0, -math.floor(math.log10(step)))}f"
+def set_range(slider: Any, largest: float, *exact: float) -> None:
+    """About a hundred round steps from 0 to at least `largest`, or finer ones that hit `exact`.
+
+    The browser moves a value that lies between steps, and reports that as the user's doing. For
+    the same reason, set a range and its value together, under `hold_sync`.
+    """
+    power = 10.0 ** math.floor(math.log10(largest / 130))
+    rough = [factor * power for factor in (1, 2, 5, 10) if factor * power >= largest / 130][:1]
+    finer = [power / 10**digits for digits in range(9)]
+    step = next((step for step in rough + finer if on_steps(step, *exact)), finer[-1])
+    slider.step, slider.max = step, step * math.ceil(largest / step - 1e-9)
+    slider.readout_format = f".{min(max(0, -math.floor(math.log10(step))), 6)}f"
+
+
+def on_steps(step: float, *values: float) -> bool:
+    return all(abs(value / step - round(value / step)) < 1e-6 for value in values)
 
 
 def ample_budget(problem: Problem) -> float:

@@ -64,7 +64,7 @@ class SweepExplorer(Panel):
         self._total = w.FloatSlider(
             description="Total", continuous_update=False, layout=parts.stretch()
         )
-        parts.set_range(named(self._total, "total"), max(ample, 1.25 * total))
+        parts.set_range(named(self._total, "total"), max(ample, 1.25 * total), total)
         self._total.min, self._total.value = min(self._total.step, total), total
         resolutions = [*((f"{count} steps", count) for count in counts), ("Every cost sum", 0)]
         self._steps = w.Dropdown(options=resolutions, value=steps or 0, layout=fixed(150))

@@ -62,6 +62,8 @@ class Toolbar:
         self._set_split(self.b1.step * round(total * share / self.b1.step))
 
     def _set_split(self, b1: float) -> None:
+        if self.kind.value != "split":
+            return
         b1 = round(min(max(b1, 0.0), self.total.value), 10)
         self._explorer._change(budget=Budget(b1=b1, b2=max(round(self.total.value - b1, 10), 0.0)))
 
@@ -74,11 +76,27 @@ class Toolbar:
         if list(self.problem.options) != options:
             self.problem.options = options
         self.problem.value = name or "own"
-        total = sum(budget.arguments.values())
-        if self._ranged != (scenario.base, scenario.new_projects) or total > self.total.max:
+        with self.total.hold_sync(), self.b1.hold_sync(), self.b2.hold_sync():
+            self._sync_budget(scenario)
+        weight = f"cost counts {scenario.base.cost_weight:g} in Z"
+        self.money.value = parts.description(
+            weight if budget.kind == "none" else scenario.base.units.money
+        )
+        self.method.value = scenario.method
+        self.demand.min = min(self.demand.min, scenario.demand_scale)
+        self.demand.max = max(self.demand.max, scenario.demand_scale)
+        self.demand.value = scenario.demand_scale
+
+    def _sync_budget(self, scenario: Scenario) -> None:
+        budget = scenario.budget
+        amounts = budget.arguments.values()
+        total = sum(amounts)
+        fits = total <= self.total.max and parts.on_steps(self.total.step, *amounts)
+        if self._ranged != (scenario.base, scenario.new_projects) or not fits:
             self._ranged = scenario.base, scenario.new_projects
             for slider in (self.total, self.b1, self.b2):
-                parts.set_range(slider, parts.ample_budget(scenario.problem))
+                parts.set_range(slider, parts.ample_budget(scenario.problem), *amounts)
+                slider.value = 0
             self.total.value = self.total.step * round(0.36 * self.total.max / self.total.step)
         self.kind.value = budget.kind
         if budget.kind != "none":
@@ -89,11 +107,3 @@ class Toolbar:
         self.total.disabled = budget.kind == "none"
         for slider in (self.b1, self.b2):
             parts.set_visible(slider, budget.kind == "split")
-        weight = f"cost counts {scenario.base.cost_weight:g} in Z"
-        self.money.value = parts.description(
-            weight if budget.kind == "none" else scenario.base.units.money
-        )
-        self.method.value = scenario.method
-        self.demand.min = min(self.demand.min, scenario.demand_scale)
-        self.demand.max = max(self.demand.max, scenario.demand_scale)
-        self.demand.value = scenario.demand_scale

@@ -1,0 +1,20 @@
+"""Shared by the tests and the notebooks."""
+
+from hypothesis import HealthCheck, settings
+
+import mndp_kit as mk
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def pytest_sessionstart(session):
+    # Compile now, or the first notebook would print the notice and fail its comparison.
+    mk.solve(mk.load("braess"))

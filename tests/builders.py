@@ -1,0 +1,74 @@
+"""Small problems for tests."""
+
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import mndp_kit as mk
+
+ROOT = Path(__file__).parents[1]
+COLUMNS = ["from", "to", "free_flow_time", "delay_at_capacity", "capacity", "power"]
+NASTY_NAMES = ["=SUM(A1)", "<b>x</b>", "$5 road$", "'); import os #", "Zürich", "-x", "$\\frac$"]
+
+
+def network(links, trips, projects=None, **options):
+    """Links are rows of COLUMNS, optionally with a dict of other columns at the end."""
+    rows = [dict(zip(COLUMNS, link, strict=False)) | dict(*link[6:]) for link in links]
+    if projects:
+        options["projects"] = pd.DataFrame(projects.items(), columns=["project", "cost"])
+    demand = pd.DataFrame(trips, columns=["origin", "destination", "trips"])
+    return mk.load(pd.DataFrame(rows), trips=demand, **options)
+
+
+def island():
+    """Node 3 can only be reached by building the ferry or the bridge."""
+    links = [
+        (1, 2, 1, 1, 1, 1, {"expansion_cost": 1}),
+        (2, 3, 9, 1, 1, 1, {"project": "ferry"}),
+        (2, 3, 1, 1, 1, 1, {"project": "bridge"}),
+    ]
+    return network(links, [(1, 3, 2)], {"ferry": 2, "bridge": 5})
+
+
+def nasty():
+    names = NASTY_NAMES
+    links = [(a, b, 1, 1, 1, 4, {"expansion_cost": 1}) for a, b in pairwise(names)]
+    links += [(names[0], end, 1, 1, 1, 4, {"project": end}) for end in names[2:]]
+    links += [(names[1], names[-1], 1, 1, 1, 4, {"project": name}) for name in names[:2]]
+    units = {"money": "$ or $", "time": "<i>s</i>"}
+    trips = [(names[0], end, 3) for end in names[2:]]
+    return network(links, trips, dict.fromkeys(names, 1), name="<b>x</b>", units=units)
+
+
+def random_problem(seed, widening):
+    """A Braess diamond with random links and projects around it, and any kind of budget."""
+    random = np.random.default_rng(seed)
+    wide, narrow = (random.uniform(8, 12), 0, 1, 1), (random.uniform(0, 1), 5, 3, 1)
+    links = [(0, 1, *narrow), (1, 3, *wide), (0, 2, *wide), (2, 3, *narrow), (3, 4, 1, 1, 4, 4)]
+    links = [(*link, {}) for link in links] + [
+        (1, 2, random.uniform(0, 1), 0, 1, 1, {"project": "p0"})
+    ]
+    projects = {"p0": random.uniform(0, 3)}
+    for count in range(random.integers(3, 8)):
+        ends = random.choice(5, 2, replace=False).tolist()
+        law = random.uniform(0, 14), random.uniform(0, 6), random.uniform(1, 5)
+        name = f"p{random.integers(1, 6)}" if count else None
+        links.append((*ends, *law, random.choice([0.5, 1, 2.5, 4]), {"project": name}))
+        projects |= {name: random.uniform(0, 8)} if name else {}
+    for link in links if widening else ():
+        if random.random() < 0.5:
+            most = random.choice([None, 2.0])
+            link[6].update(expansion_cost=random.uniform(0.3, 3), max_expansion=most)
+    trips = [
+        (0, 3, random.uniform(2, 7)),
+        (0, 4, random.uniform(0, 2)),
+        (1, 4, random.uniform(0, 2)),
+    ]
+    problem = network(links, trips, projects).with_costs(
+        expansion_cost_power=random.choice([1, 1.5, 2])
+    )
+    first, second = random.uniform(0, 12, 2)
+    budgets = [{}, {"total": first}, {"b1": first, "b2": second}]
+    return problem.with_budget(**budgets[random.integers(3)])

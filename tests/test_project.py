@@ -1,0 +1,64 @@
+"""The project's own files agree with each other."""
+
+import ast
+import re
+import tomllib
+
+import nbformat
+import pytest
+import yaml
+from builders import ROOT
+
+import mndp_kit as mk
+
+LAYERS = {
+    "model": 0,
+    "equilibrium": 1,
+    "io": 1,
+    "solvers": 2,
+    "studies": 3,
+    "plots": 4,
+    "widgets": 5,
+}
+
+
+def test_environment_agrees_with_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    *packages, from_pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    expected = [f"python{project['requires-python']}", "pip", *project["dependencies"]]
+    assert sorted(packages) == sorted(expected)
+    assert from_pip == {"pip": ["-e .[test]"]}
+
+
+@pytest.mark.parametrize("room", LAYERS)
+def test_imports_point_one_way(room):
+    for path in (ROOT / "mndp_kit" / room).glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("mndp_kit."):
+                other = node.module.split(".")[1]
+                assert other == room or LAYERS[other] < LAYERS[room], path
+
+
+def test_every_public_name_exists_and_is_documented():
+    reference = (ROOT / "docs" / "api.md").read_text("utf-8")
+    for module in (mk, mk.plots, mk.paper):
+        for name in module.__all__:
+            assert getattr(module, name).__doc__ and re.search(rf"[`.]{name}\b", reference), name
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name
+)
+def test_notebooks_are_stored_executed_with_pictures(path):
+    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    # nbval compares nothing in a cell that has no execution count.
+    assert all(cell.execution_count for cell in cells)
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert not any(output.get("name") == "stderr" for output in outputs)
+
+
+def test_readme_example_runs(capsys):
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
+    exec(example, {})
+    assert "67.858" in capsys.readouterr().out

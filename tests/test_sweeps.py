@@ -1,0 +1,117 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+from builders import island
+from pytest import approx
+
+import mndp_kit as mk
+from mndp_kit.studies import sweeps, workers
+
+
+@pytest.fixture(scope="module")
+def serial(sioux):
+    return mk.sweep_splits(sioux, total=4000, step=1000, workers=1)
+
+
+def test_grid_of_splits(serial):
+    assert serial["b1"].tolist() == [0, 1000, 2000, 3000, 4000]
+    assert (serial["b1"] + serial["b2"] == 4000).all()
+    assert serial["objective"][[0, 2, 3, 4]].tolist() == approx(
+        [76.8509, 68.2058, 70.6544, 74.8841], rel=2e-4
+    )
+
+
+def test_cost_sums_find_the_best_split(sioux):
+    table = mk.sweep_splits(sioux, 4000, method="gradient")
+    best = table.loc[table["objective"].idxmin()]
+    assert (best["b1"], best["b2"], len(table)) == (1800, 2200, 12)
+
+
+def test_same_table_on_processes_and_threads(sioux, serial, monkeypatch):
+    monkeypatch.setattr(sweeps, "_QUICK_LINKS", 0)  # so that no point runs in this process
+    on_processes = mk.sweep_splits(sioux, 4000, 1000, workers=2)
+    pd.testing.assert_frame_equal(on_processes, serial, check_exact=True)
+    with ThreadPoolExecutor(2) as pool:
+        on_threads = mk.sweep_splits(sioux, 4000, 1000, executor=pool)
+    pd.testing.assert_frame_equal(on_threads, serial, check_exact=True)
+
+
+def test_same_table_on_a_dask_cluster(sioux, serial):
+    distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
+    local = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with distributed.LocalCluster(**local) as cluster, distributed.Client(cluster) as client:
+        table = mk.sweep_splits(sioux, 4000, 1000, executor=client.get_executor())
+    pd.testing.assert_frame_equal(table, serial, check_exact=True)
+
+
+def test_larger_budget_is_never_worse_even_if_a_solve_is_unlucky(braess, monkeypatch):
+    def unlucky(problem, method, **control):
+        return mk.solve(problem, time_limit=0 if 200 in problem.budget.arguments.values() else None)
+
+    monkeypatch.setattr(sweeps, "run_method", unlucky)
+    table = mk.sweep_budgets(braess, [100, 200, 300], workers=1)
+    assert table["objective"][0] == table["objective"][1] > table["objective"][2]
+    grid = mk.sweep_grid(braess, [0, 600], [100, 200], workers=1)
+    assert grid["objective"].max() == approx(table["objective"][0])
+
+
+def test_demand_sweep_finds_where_the_shortcut_helps(braess):
+    table = mk.sweep_demand(braess.without_expandable().with_budget(500), [0.5, 1], workers=1)
+    assert table["u"].tolist() == [(1,), (0,)]
+    assert table["objective"].tolist() == approx([1500 * 45, 3000 * 60])
+
+
+def test_every_u_is_at_least_as_good_as_in_table_5():
+    printed = mk.paper.published().query("table == 5")
+    table = mk.sweep_projects(mk.load("six-node"))
+    ours = dict(zip(table["u"], table["objective"], strict=True))
+    assert len(ours) == 16
+    assert all(ours[row.u] <= row.z_converged for row in printed.itertuples())
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_failed_point_says_why(count, monkeypatch):
+    monkeypatch.setattr(sweeps, "_QUICK_LINKS", 0)
+    table = mk.sweep_budgets(island(), [1, 3], workers=count)
+    assert table["status"].tolist() == ["failed", "converged"]
+    assert "1 → 3" in table["error"][0] and table["built"][1] == ("ferry",)
+
+
+@pytest.mark.parametrize("count", [1, 2])
+@pytest.mark.parametrize("interrupt", [False, True])
+def test_stopping_keeps_finished_rows(sioux, count, interrupt, monkeypatch):
+    monkeypatch.setattr(sweeps, "_QUICK_LINKS", 0)
+    cancel = threading.Event()
+
+    def stop(table):
+        if interrupt:
+            raise KeyboardInterrupt
+        cancel.set()
+
+    table = mk.sweep_splits(sioux, 4000, 250, workers=count, progress=stop, cancel=cancel)
+    assert len(table) == 17 and set(table["status"]) == {"converged", "cancelled"}
+    assert (table["objective"].notna() == (table["status"] == "converged")).all()
+    assert count == 1 or count not in workers._idle_pools
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"step": 1e-9}, "over the limit of 10,000"),
+        ({"step": 0}, "step is 0"),
+        ({"method": "best"}, "'solve', 'ddia'"),
+        ({"metod": "ddia"}, "no option 'metod'"),
+        ({"workers": 0}, "workers is 0"),
+        ({"executor": 4}, "Executor"),
+    ],
+)
+def test_bad_settings_are_refused_before_any_solve(sioux, options, message):
+    with pytest.raises(mk.InputError, match=message):
+        mk.sweep_splits(sioux, 4000, **options)
