@@ -58,7 +58,7 @@ def anaheim(folder):
     roads = links[(links["from"] > 38) & (links["to"] > 38)]  # Nodes up to 38 are zones.
     ranked = ranked[ranked["link"].isin(roads["link"])]
     city = city.with_expandable(ranked["link"][:30], cost=1e-4).with_costs(expansion_cost_power=2)
-    for link in ranked["link"][:10]:
+    for link in ranked["link"][ranked["to"].isin(roads["from"])][:10]:
         first = roads.set_index("link").loc[link]
         second = roads[roads["from"] == first["to"]].nlargest(1, "flow").iloc[0]
         time = 0.8 * (first["time"] + second["time"])

@@ -203,7 +203,7 @@ class HandPage(_Page):
                 control.value = bool(built)
             for control, added in zip(self.y, scenario.by_hand.y, strict=False):
                 control.max = max(control.max, added)
-                control.value = added
+                parts.set_value(control, added)
 
     def _rebuild(self, problem: Problem) -> None:
         network = problem._network

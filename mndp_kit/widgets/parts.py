@@ -72,6 +72,12 @@ def set_range(slider: Any, largest: float, *exact: float) -> None:
     slider.readout_format = f".{min(max(0, -math.floor(math.log10(step))), 6)}f"
 
 
+def set_value(slider: Any, value: float) -> None:
+    """Browsers send 4800.000000000001; answering with 4800 would pull back a slider in mid-drag."""
+    if not math.isclose(slider.value, value, abs_tol=1e-9):
+        slider.value = value
+
+
 def on_steps(step: float, *values: float) -> bool:
     return all(abs(value / step - round(value / step)) < 1e-6 for value in values)
 

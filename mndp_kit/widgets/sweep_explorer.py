@@ -106,7 +106,7 @@ class SweepExplorer(Panel):
         self._tables, self._picked = {}, None
         self._picker.abandon()
         self.add_class("mndp-stale")
-        settings = self._total.value, self._steps.value, self._method.value
+        settings = round(self._total.value, 10), self._steps.value, self._method.value
         self._runner.submit(partial(self._sweep, *settings))
 
     def _sweep(self, total: float, steps: int, method: str, request: Request) -> None:

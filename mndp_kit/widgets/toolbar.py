@@ -85,7 +85,7 @@ class Toolbar:
         self.method.value = scenario.method
         self.demand.min = min(self.demand.min, scenario.demand_scale)
         self.demand.max = max(self.demand.max, scenario.demand_scale)
-        self.demand.value = scenario.demand_scale
+        parts.set_value(self.demand, scenario.demand_scale)
 
     def _sync_budget(self, scenario: Scenario) -> None:
         budget = scenario.budget
@@ -100,10 +100,11 @@ class Toolbar:
             self.total.value = self.total.step * round(0.36 * self.total.max / self.total.step)
         self.kind.value = budget.kind
         if budget.kind != "none":
-            self.total.value = total
+            parts.set_value(self.total, total)
         if budget.kind == "split":
             self.b1.max = self.b2.max = max(total, self.b1.step)
-            self.b1.value, self.b2.value = budget.b1, budget.b2
+            parts.set_value(self.b1, budget.b1 or 0.0)
+            parts.set_value(self.b2, budget.b2 or 0.0)
         self.total.disabled = budget.kind == "none"
         for slider in (self.b1, self.b2):
             parts.set_visible(slider, budget.kind == "split")
