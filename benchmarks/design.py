@@ -58,11 +58,12 @@ def anaheim(folder):
     roads = links[(links["from"] > 38) & (links["to"] > 38)]  # Nodes up to 38 are zones.
     ranked = ranked[ranked["link"].isin(roads["link"])]
     city = city.with_expandable(ranked["link"][:30], cost=1e-4).with_costs(expansion_cost_power=2)
-    for link in ranked["link"][ranked["to"].isin(roads["from"])][:10]:
-        first = roads.set_index("link").loc[link]
-        second = roads[roads["from"] == first["to"]].nlargest(1, "flow").iloc[0]
-        time = 0.8 * (first["time"] + second["time"])
-        ends = [(first["from"], second["to"])]
+    pairs = roads.merge(roads, left_on="to", right_on="from", suffixes=("", "_next"))
+    pairs = pairs[pairs["from"] != pairs["to_next"]].sort_values("flow_next", ascending=False)
+    pairs = ranked[["link"]].merge(pairs.drop_duplicates("link"))
+    for pair in pairs[:10].to_dict("records"):
+        link, ends = pair["link"], [(pair["from"], pair["to_next"])]
+        time = 0.8 * (pair["time"] + pair["time_next"])
         city = city.with_project(
             f"Bypass {link}", ends, cost=600, free_flow_time=time, capacity=3600
         )

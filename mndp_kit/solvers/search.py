@@ -26,6 +26,8 @@ _QUEUE_BYTES = 300_000_000
 # Local minima in y lie a few tenths of a percent apart, so a u this close may still win.
 _CONTENDER_MARGIN = 0.005
 _CONTENDERS = 4
+# Relative tolerances of Z for exploring descents, and for the last one.
+_ROUGH, _FINE = 1e-5, 1e-8
 _ENOUGH_AGREEING = 3
 _RESTART_SPREADS = (1.0, 0.5, 0.5, 0.25, 0.25, 0.1, 0.1, 0.05)
 
@@ -131,21 +133,23 @@ class _Search:
         """Local search, for an incumbent that prunes well and is worth returning early."""
         space, money = self.space, self.space.budget.for_building()
         while True:
-            if space.widens:
-                point = self._descend(point)
             for u in neighbours(space, point.u):
                 if space.problem._building_cost(u) <= money:
                     y = space.fit_beside(u, point.y) if space.widens else point.y
                     self._offer(self.evaluator.point(u, y, self.incumbent))
-            if self.best is None or not self.best.beats(point):
+            assert self.best is not None
+            if self.best.beats(point):
+                point = self.best
+            elif space.widens and all(point.u != rival.u for rival in self.contenders):
+                point = self._descend(point)
+            else:
                 return
-            point = self.best
 
     def _descend(self, point: Point) -> Point:
         self._offer(point)
         step = ContinuousStep(self.evaluator, point, self._offer)
         if step.upper.any():
-            descend_from(step, point.y, 1e-6)
+            descend_from(step, point.y, _ROUGH)
         rivals = sorted([*self.contenders, step._best], key=lambda rival: rival.objective)
         best_of_each: dict[tuple[int, ...], Point] = {}
         for rival in rivals:
@@ -165,10 +169,12 @@ class _Search:
         for spread in _RESTART_SPREADS:
             y, lowest = step._best.y, step._best.objective
             noise = random.uniform(-1, 1, len(y)) * spread * (y + reach) / 2
-            agreeing += math.isclose(descend_from(step, y + noise, 1e-6), lowest, rel_tol=1e-5)
+            agreeing += math.isclose(
+                descend_from(step, y + noise, _ROUGH), lowest, rel_tol=5 * _ROUGH
+            )
             if agreeing == _ENOUGH_AGREEING:
                 break
-        descend_from(step, step._best.y, 1e-8)
+        descend_from(step, step._best.y, _FINE)
 
     def _expand(self, node: Node) -> list[Node]:
         """Bound a node and return its children, the more promising last."""
