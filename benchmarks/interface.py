@@ -18,12 +18,13 @@ from mndp_kit.widgets.picture import MAP
 
 
 def explorer(_):
-    """500 budgets never seen before, each timed from the slider to the new pictures."""
+    """500 new budgets, half split and half total, timed from the slider to the pictures."""
     widget, drawn = mk.Explorer(), threading.Event()
     widget.wait()
-    show = widget._show
-    widget._show = lambda *frame: (show(*frame), drawn.set())
-    bar, seconds, memory = widget._toolbar, [], {}
+    bar, seconds, to_map, memory = widget._toolbar, [], [], {}
+    show_map, show_trace = widget._map.show, widget._trace.show
+    widget._map.show = lambda *png: (show_map(*png), to_map.append(time.perf_counter() - started))
+    widget._trace.show = lambda *png: (show_trace(*png), drawn.set())  # the last of the three
     for count, total in enumerate(
         np.random.default_rng(0).permutation(np.arange(1000, 11000, 20)), 1
     ):
@@ -39,8 +40,8 @@ def explorer(_):
         if count % 100 == 0:
             gc.collect()
             memory[count] = round(peak_megabytes())
-    for kind, part in [("split", seconds[:250]), ("total", seconds[250:])]:
-        report(f"{kind} budget change to new pictures, median", statistics.median(part), 0.5)
+    for what, part in [("the new map and headline", to_map), ("all three pictures", seconds)]:
+        report(f"budget change to {what}, median", statistics.median(part), 0.5)
         report("  95th percentile", np.percentile(part, 95), 0.5)
         print(f"  worst {max(part):.3f} s")
     print("peak memory in MB after so many changes:", memory)

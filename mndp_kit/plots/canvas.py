@@ -1,12 +1,16 @@
 """A network's geometry on a pair of axes, measured in points so that widths and gaps agree."""
 
+import functools
 import math
 from collections import Counter
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.collections import LineCollection, PathCollection, PolyCollection
+from matplotlib.font_manager import FontProperties
+from matplotlib.path import Path
+from matplotlib.textpath import TextPath
 
 from mndp_kit.model.network import Floats, Network
 from mndp_kit.plots.layout import positions
@@ -15,6 +19,14 @@ from mndp_kit.plots.style import FONT, INK, literal
 KEY_WIDTH = 128.0
 _MOST_LABELLED = 60
 _GRID_LINES = 12
+
+
+@functools.lru_cache(maxsize=512)
+def _outline(text: str, size: float, bold: bool) -> tuple[Any, float]:
+    """The text's outline from (0, 0), and the x of its middle."""
+    font = FontProperties(size=size, weight="bold" if bold else "normal")
+    path = TextPath((0, 0), literal(text if text.strip() else "-"), prop=font)
+    return path, float(path.get_extents().intervalx.mean())
 
 
 class Canvas:
@@ -49,6 +61,11 @@ class Canvas:
             lanes.append(seen[ends])
             seen[ends] += 1
         self._parallel = np.array(lanes) * 11.0 * self.scale
+        self._letters: list[Path] = []
+        self._lettering = PathCollection(
+            [], facecolors=INK, edgecolors="none", zorder=6, snap=False
+        )
+        ax.add_collection(self._lettering, autolim=False)
         self.key_left, self._key_top = self.width - KEY_WIDTH + 4, self.height - 14
 
     def segments(self, links: Any, offset: Any) -> Floats:
@@ -77,20 +94,23 @@ class Canvas:
         size = 70 if self.named else 340
         x, y = self.points.T
         self.ax.scatter(x, y, size, "white", edgecolors=INK, linewidths=1, zorder=5, clip_on=False)
+        if not self.named:
+            for node, (x, y) in zip(self.network.nodes, self.points, strict=True):
+                self._write(str(node), x, y, FONT if len(str(node)) < 3 else 8, centred=True)
+            return
         box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.85}
-        places = self._name_places() if self.named else self.points - (0, 0.7)
-        for node, (x, y) in zip(self.network.nodes, places, strict=True):
-            self.ax.text(
-                x,
-                y,
-                literal(node, 16),
-                size=FONT if len(str(node)) != 3 else 8,
-                ha="center",
-                va="center",
-                color=INK,
-                zorder=6,
-                bbox=box if self.named else None,
-            )
+        style: Any = {"size": FONT, "ha": "center", "va": "center", "color": INK, "bbox": box}
+        for node, (x, y) in zip(self.network.nodes, self._name_places(), strict=True):
+            self.ax.text(x, y, literal(node, 16), zorder=6, **style)
+
+    def _write(
+        self, text: str, x: float, y: float, size: float, bold: bool = False, centred: bool = False
+    ) -> None:
+        """Lettering as cached outlines, which draw many times faster than matplotlib's texts."""
+        outline, middle = _outline(text, size, bold)
+        shift = (x - middle * centred, y - 0.36 * size)
+        self._letters.append(Path(outline.vertices + shift, outline.codes))
+        self._lettering.set_paths(self._letters)
 
     def _name_places(self) -> Floats:
         """Beside each node, the place that covers the least of roads, nodes and other names."""
@@ -110,15 +130,17 @@ class Canvas:
 
     def key_title(self, text: str) -> None:
         self._key_top -= 5
-        self.ax.text(self.key_left, self._key_top, text, size=FONT, weight="bold", va="center")
+        self._write(text, self.key_left, self._key_top, FONT, bold=True)
         self._key_top -= 18
 
     def key_note(self, text: str) -> None:
-        self.ax.text(self.key_left, self._key_top, literal(text, 23), size=FONT - 1, va="center")
+        self._write(
+            text if len(text) < 24 else text[:22] + "…", self.key_left, self._key_top, FONT - 1
+        )
         self._key_top -= 16
 
     def key_line(self, text: str, colour: str, width: float, dashes: Any = "solid") -> None:
         x, y = self.key_left, self._key_top
         self.ax.plot([x, x + 24], [y, y], color=colour, lw=width, ls=dashes, solid_capstyle="butt")
-        self.ax.text(x + 31, y, text, size=FONT, va="center")
+        self._write(text, x + 31, y, FONT)
         self._key_top -= 17

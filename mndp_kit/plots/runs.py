@@ -83,16 +83,16 @@ def spending(result: Result, ax: Axes | None = None, *, most: int = 12) -> Axes:
             )
     if bars:
         names, costs, colours = zip(*bars, strict=True)
-        drawn = ax.barh(range(len(bars)), costs, 0.72, color=colours)
-        ax.bar_label(drawn, [figure(cost, 3) for cost in costs], padding=3, fontsize=FONT)
-        ax.set_yticks(range(len(bars)), [literal(name, 20) for name in names], fontsize=FONT)
+        ax.barh(range(len(bars)), costs, 0.72, color=colours)
+        # Plain texts draw much faster than ticks and bar labels.
+        gap, style = 0.025 * max(costs), {"size": FONT, "verticalalignment": "center_baseline"}
+        for place, (name, cost) in enumerate(zip(names, costs, strict=True)):
+            ax.text(-gap, place, literal(name, 20), style, horizontalalignment="right")
+            ax.text(cost + gap, place, figure(cost, 3), style)
         ax.set(xlim=(0, 1.3 * max(costs)), ylim=(max(len(bars), 3) - 0.5, -0.6))
     else:
         ax.text(0.5, 0.5, "Nothing was spent", size=FONT, ha="center", transform=ax.transAxes)
-        ax.set_yticks([])
-    ax.set_xticks([])
-    ax.tick_params(length=0)
-    ax.spines[:].set_visible(False)
+    ax.set_axis_off()
     ax.set_title(literal(f"Spent ({result.problem.units.money})"), size=FONT, weight="bold", y=1.0)
     return ax
 

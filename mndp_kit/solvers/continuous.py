@@ -75,7 +75,7 @@ def gradient(step: ContinuousStep) -> Floats:
     return step._best.y
 
 
-def descend_from(step: ContinuousStep, start: Floats, tolerance: float = 1e-7) -> float:
+def descend_from(step: ContinuousStep, start: Floats, tolerance: float = 1e-6) -> float:
     """Run one descent and return its final Z. The step remembers the best feasible point."""
 
     def value_and_slope(y: Floats) -> tuple[float, Floats]:

@@ -23,7 +23,7 @@ from mndp_kit.widgets.base import Panel
 from mndp_kit.widgets.compare_page import ComparePage
 from mndp_kit.widgets.design_pages import HandPage, ProjectsPage, WidenPage, carried_over
 from mndp_kit.widgets.files_page import KINDS, FilesPage, exported, opened
-from mndp_kit.widgets.frames import MONEY, TRACE, Frame, Pictures, Studio, View
+from mndp_kit.widgets.frames import MONEY, TRACE, Frame, Studio, View
 from mndp_kit.widgets.parts import named
 from mndp_kit.widgets.picture import MAP, Picture, collage
 from mndp_kit.widgets.runner import Request
@@ -167,23 +167,29 @@ class Explorer(Panel):
 
     def _produce(self, view: View, request: Request) -> None:
         frame = self._studio.frame(view, request, partial(request.publish, self._report))
-        if request.superseded:
-            return
-        request.publish(self._show, frame, self._studio.pictures(frame))
+        self._draw(frame, request)
         if frame.best_known is None and not request.cancel.wait(_SETTLE_SECONDS):
             request.publish(self._report, "Seeking the best known…")
             try:
                 frame = self._studio.with_reference(frame, request)
             except CancelledError:
                 return
-            if not request.superseded:
-                request.publish(self._show, frame, self._studio.pictures(frame))
+            self._draw(frame, request)
 
-    def _show(self, frame: Frame, pictures: Pictures) -> None:
+    def _draw(self, frame: Frame, request: Request) -> None:
+        """The map and the headline go out first, and a newer request cuts the rest short."""
+        studio = self._studio
+        for show, render in (
+            (partial(self._show, frame), studio.network),
+            (self._money.show, studio.spending),
+            (self._trace.show, studio.trace),
+        ):
+            if not request.superseded:
+                request.publish(show, *render(frame))
+
+    def _show(self, frame: Frame, png: bytes, spots: list[dict[str, Any]]) -> None:
         self._frame = frame
-        self._map.show(pictures.network, pictures.spots)
-        self._trace.show(pictures.trace)
-        self._money.show(pictures.spending)
+        self._map.show(png, spots)
         self._say(*frame.headline())
         self._compare.show(frame.shown)
         with self._quietly():

@@ -131,13 +131,6 @@ class Frame:
         return "widen, u fixed" if kind == "continuous" else "choose projects"
 
 
-class Pictures(NamedTuple):
-    network: bytes
-    spots: list[dict[str, Any]]
-    trace: bytes
-    spending: bytes
-
-
 class Studio:
     """Solves and draws. Only the runner's thread uses it."""
 
@@ -195,13 +188,17 @@ class Studio:
             lambda: controlled_evaluate(problem, design, Control(cancel=request.cancel)),
         )
 
-    def pictures(self, frame: Frame) -> Pictures:
-        shown, view = frame.shown, frame.view
-        network, spots = self._maps.get((shown, view.compared), lambda: MAP.render(frame.draw_map))
-        trace_key = frame.run, frame.best_known, view.step
-        trace, _ = self._traces.get(trace_key, lambda: TRACE.render(frame.draw_trace))
-        spending, _ = self._bars.get(shown, lambda: MONEY.render(frame.draw_money))
-        return Pictures(network, _clickable(shown.problem, spots), trace, spending)
+    def network(self, frame: Frame) -> tuple[bytes, list[dict[str, Any]]]:
+        key = frame.shown, frame.view.compared
+        png, spots = self._maps.get(key, lambda: MAP.render(frame.draw_map))
+        return png, _clickable(frame.shown.problem, spots)
+
+    def trace(self, frame: Frame) -> tuple[bytes, None]:
+        key = frame.run, frame.best_known, frame.view.step
+        return self._traces.get(key, lambda: TRACE.render(frame.draw_trace))
+
+    def spending(self, frame: Frame) -> tuple[bytes, None]:
+        return self._bars.get(frame.shown, lambda: MONEY.render(frame.draw_money))
 
 
 def _design_at(run: Result, step: int) -> Design:

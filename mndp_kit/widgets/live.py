@@ -61,8 +61,9 @@ class _Live(Panel):
     def _produce(self, values: dict[str, float], request: Request) -> None:
         def fitted(ax: Any) -> Any:
             words = self._draw(ax, **values)
-            if ax.axison:  # A chart needs room for its labels; a map does not.
-                ax.set_position((0.13, 0.14, 0.85, 0.78))
+            if ax.get_aspect() == "auto":  # A chart needs room for its labels; a map does not.
+                left = 0.13 if ax.axison else 0.3
+                ax.set_position((left, 0.14, 0.98 - left, 0.78))
             return words
 
         png, words = _SHEET.render(fitted)

@@ -17,6 +17,7 @@ Drawn = TypeVar("Drawn")
 
 # Callbacks run on other threads, where pyplot's figures and even font caches get corrupted.
 _DRAWING = threading.Lock()
+_CANVASES: dict[Any, FigureCanvasAgg] = {}
 _SCREEN_DPI = 144
 _PRINT_DPI = 220
 
@@ -36,7 +37,10 @@ class Sheet(NamedTuple):
         buffer = io.BytesIO()
         with _DRAWING:
             figure = Figure((self.width, self.height), dpi=_SCREEN_DPI, facecolor="white")
-            canvas = FigureCanvasAgg(figure)
+            # A canvas keeps its renderer, by which matplotlib remembers the sizes of texts.
+            canvas = _CANVASES.setdefault((self, kind), FigureCanvasAgg(figure))
+            canvas.figure = figure
+            figure.set_canvas(canvas)
             inner = self.width - self.left - self.right, self.height - self.bottom - self.top
             box = self.left / self.width, self.bottom / self.height
             drawn = draw(figure.add_axes((*box, inner[0] / self.width, inner[1] / self.height)))
