@@ -26,6 +26,7 @@ def running_lab(home, command=(sys.executable, "-m", "mndp_kit")):
     """Yield the address that `mndp lab` prints. Jupyter keeps its state under `home`."""
     kinds = ["JUPYTER_CONFIG", "JUPYTER_RUNTIME", "JUPYTER_DATA", "JUPYTERLAB_WORKSPACES"]
     env = os.environ | {f"{kind}_DIR": str(home / kind) for kind in kinds}
+    env["PYTHONHASHSEED"] = "1"  # With it, ipywidgets sends a slider's value before its range.
     # No news, update checks or extension lists: tests stay on this machine.
     (home / "JUPYTER_CONFIG").mkdir()
     (home / "JUPYTER_CONFIG" / "jupyter_lab_config.py").write_text(

@@ -119,6 +119,16 @@ def test_the_browser_does_not_round_an_odd_budget(explorer, sioux, tmp_path):
     expect(explorer.locator(".mndp-b2 .widget-readout")).to_have_text("412.5")
 
 
+def test_a_longer_run_is_shown_at_its_end(explorer):
+    steps = explorer.locator(".mndp-step .widget-readout")
+    expect(steps).to_have_text("2")
+    press(explorer, "Split")
+    says(explorer, "Z = 68.2")
+    explorer.page.wait_for_timeout(1000)
+    expect(steps).to_have_text("4")
+    expect(explorer.locator(".mndp-status")).to_have_text("the end")
+
+
 def test_playing_the_steps(explorer):
     explorer.locator(".mndp-row .fa-play").click()
     says(explorer, "Z = 101.06")

@@ -1,12 +1,18 @@
+import os
+import signal
 import threading
-from concurrent.futures import ThreadPoolExecutor
+import time
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from contextlib import ExitStack
 
 import pandas as pd
 import pytest
 from builders import island
 from pytest import approx
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import mndp_kit as mk
+from mndp_kit.solvers.blas import single_threaded
 from mndp_kit.studies import sweeps, workers
 
 
@@ -27,6 +33,20 @@ def test_cost_sums_find_the_best_split(sioux):
     table = mk.sweep_splits(sioux, 4000, method="gradient")
     best = table.loc[table["objective"].idxmin()]
     assert (best["b1"], best["b2"], len(table)) == (1800, 2200, 12)
+
+
+def test_overlapping_descents_keep_one_thread_and_then_restore_the_users_setting():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2), ExitStack() as second:
+        if threads() != {2}:
+            pytest.skip("this BLAS has no threads to limit")
+        with single_threaded():
+            second.enter_context(single_threaded())
+        assert threads() == {1}
+        second.close()
+        assert threads() == {2}
 
 
 def test_same_table_on_processes_and_threads(sioux, serial, monkeypatch):
@@ -84,10 +104,42 @@ def test_a_failed_point_says_why(count, monkeypatch):
     assert "1 → 3" in table["error"][0] and table["built"][1] == ("ferry",)
 
 
-@pytest.mark.parametrize("count", [1, 2])
-@pytest.mark.parametrize("interrupt", [False, True])
-def test_stopping_keeps_finished_rows(sioux, count, interrupt, monkeypatch):
+@pytest.mark.parametrize("dies", [False, True])
+def test_quick_jobs_are_shared_and_outlive_a_dead_worker(tmp_path, dies):
+    here, flag = os.getpid(), tmp_path / "a worker has begun"
+
+    def job(number, cancel=None):
+        if os.getpid() != here:
+            flag.touch()
+            return os._exit(1) if dies else "there"
+        deadline = time.monotonic() + 60
+        while not flag.exists() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        return "here"
+
+    ended = list(workers.outcomes(job, [(n,) for n in range(6)], 2, None, threading.Event(), True))
+    assert sorted(position for position, _ in ended) == list(range(6))
+    elsewhere = [outcome for _, outcome in ended if outcome != "here"]
+    if dies:
+        assert [isinstance(error, BrokenExecutor) for error in elsewhere] == [True]
+    else:
+        assert set(elsewhere) == {"there"} and len(elsewhere) < 6
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_a_signal_to_idle_workers_does_not_spoil_the_next_sweep(braess, name, monkeypatch):
     monkeypatch.setattr(sweeps, "_QUICK_LINKS", 0)
+    first = mk.sweep_budgets(braess, [100, 200], workers=2)
+    for worker in list(workers._idle_pools[2]._processes):
+        os.kill(worker, getattr(signal, name))
+    pd.testing.assert_frame_equal(mk.sweep_budgets(braess, [100, 200], workers=2), first)
+
+
+@pytest.mark.parametrize(("count", "quick"), [(1, False), (2, False), (2, True)])
+@pytest.mark.parametrize("interrupt", [False, True])
+def test_stopping_keeps_finished_rows(sioux, count, quick, interrupt, monkeypatch):
+    monkeypatch.setattr(sweeps, "_QUICK_LINKS", 200 if quick else 0)
     cancel = threading.Event()
 
     def stop(table):
@@ -98,7 +150,7 @@ def test_stopping_keeps_finished_rows(sioux, count, interrupt, monkeypatch):
     table = mk.sweep_splits(sioux, 4000, 250, workers=count, progress=stop, cancel=cancel)
     assert len(table) == 17 and set(table["status"]) == {"converged", "cancelled"}
     assert (table["objective"].notna() == (table["status"] == "converged")).all()
-    assert count == 1 or count not in workers._idle_pools
+    assert count == 1 or count - quick not in workers._idle_pools
 
 
 @pytest.mark.parametrize(

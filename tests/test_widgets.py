@@ -10,7 +10,7 @@ from pytest import approx
 
 import mndp_kit as mk
 from mndp_kit.studies.scenario import Scenario
-from mndp_kit.widgets.frames import Cache
+from mndp_kit.widgets.frames import TRACE, Cache
 
 
 def settled(widget):
@@ -97,6 +97,21 @@ def test_everything_on_screen_is_saved_and_reproduced(explorer, tmp_path, monkey
     assert (tmp_path / "network.png").read_bytes().startswith(b"\x89PNG")
     assert b"<svg" in (tmp_path / "trace.svg").read_bytes()
     assert "flow (thousand vehicles)" in (tmp_path / "links.csv").read_text()
+
+
+def test_warnings_are_flagged_and_long_numbers_fit(explorer):
+    assert "mndp-warned" not in explorer._tabs._dom_classes
+    links = b"from,to,free_flow_time,capacity,b,power\n1,2,90000,1000,0.15,4\n"
+    trips = b"origin,destination,trips\n1,2,2000\n1,1,5\n"
+    upload(explorer, {"links.csv": links, "trips.csv": trips})
+    assert settled(explorer).objective == approx(2000 * 90000 * (1 + 0.15 * 2**4))
+    assert "mndp-warned" in explorer._tabs._dom_classes
+
+    def leftmost(ax):
+        explorer._frame.draw_trace(ax)
+        return ax.yaxis.get_tightbbox().x0
+
+    assert TRACE.render(leftmost)[1] >= 0
 
 
 def test_map_follows_the_steps(explorer):

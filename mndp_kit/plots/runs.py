@@ -8,6 +8,7 @@ from mndp_kit.model.errors import InputError
 from mndp_kit.model.results import Assignment, Result
 from mndp_kit.plots.style import BUILD, CATEGORIES, FONT, INK, MUTED, WIDEN, axes, chart, literal
 
+_LONGEST_NAME = 20
 _KINDS = {"continuous": ("widen (y)", WIDEN, "o"), "discrete": ("build (u)", BUILD, "s")}
 
 
@@ -31,9 +32,9 @@ def trace(
             chosen["step"], chosen["objective"], marker, color=colour, ms=10, label=name, zorder=3
         )
     if best_known is not None:
-        ax.axhline(
-            best_known, color=INK, ls="--", lw=1.3, label=f"best known {figure(best_known, 5)}"
-        )
+        value = figure(best_known, 5)
+        label = f"best known {value}" if len(value) <= 7 else "best known"
+        ax.axhline(best_known, color=INK, ls="--", lw=1.3, label=label)
     if step is not None and step in steps:
         ax.plot(
             step,
@@ -58,7 +59,13 @@ def trace(
             0.02, 0.97, f"↑ {figure(values[0], 4)}", size=FONT, va="top", transform=ax.transAxes
         )
     ax.legend(
-        loc="upper right", fontsize=FONT, labelspacing=0.25, borderaxespad=0, edgecolor="none"
+        loc="upper right",
+        fontsize=FONT,
+        labelspacing=0.25,
+        handlelength=1.4,
+        handletextpad=0.5,
+        borderaxespad=0,
+        edgecolor="none",
     )
     return ax
 
@@ -75,7 +82,9 @@ def spending(result: Result, ax: Axes | None = None, *, most: int = 12) -> Axes:
         room = max(most - len(bars) - later, 1)
         shown = rows if len(rows) <= room else rows[: room - 1]
         verb = "widen " if action == "widen" else ""
-        bars += [(verb + i, c, colour) for i, c in zip(shown["item"], shown["cost"], strict=True)]
+        fits = all(len(verb + item) <= _LONGEST_NAME for item in shown["item"])
+        named = zip(shown["item"], shown["cost"], strict=True)
+        bars += [(verb + item if fits else item, cost, colour) for item, cost in named]
         if rest := len(rows) - len(shown):
             noun = "links" if action == "widen" else "projects"
             bars.append(
@@ -87,7 +96,7 @@ def spending(result: Result, ax: Axes | None = None, *, most: int = 12) -> Axes:
         # Plain texts draw much faster than ticks and bar labels.
         gap, style = 0.025 * max(costs), {"size": FONT, "verticalalignment": "center_baseline"}
         for place, (name, cost) in enumerate(zip(names, costs, strict=True)):
-            ax.text(-gap, place, literal(name, 20), style, horizontalalignment="right")
+            ax.text(-gap, place, literal(name, _LONGEST_NAME), style, horizontalalignment="right")
             ax.text(cost + gap, place, figure(cost, 3), style)
         ax.set(xlim=(0, 1.3 * max(costs)), ylim=(max(len(bars), 3) - 0.5, -0.6))
     else:

@@ -45,7 +45,7 @@ def chart(ax: Axes, x: str, y: str) -> None:
     ax.set_xlabel(literal(x), fontsize=FONT)
     ax.set_ylabel(literal(y), fontsize=FONT)
     ax.tick_params(labelsize=FONT)
-    ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
     ax.grid(axis="y", color="#E8E8E8")
     ax.set_axisbelow(True)

@@ -1,16 +1,15 @@
 """Smooth minimisation over y, within its bounds and a budget."""
 
 import contextlib
-import functools
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
-from threadpoolctl import ThreadpoolController
 
 from mndp_kit.model.network import Floats
+from mndp_kit.solvers.blas import single_threaded
 from mndp_kit.solvers.space import Space
 
 # SLSQP's work grows with the cube of the number of variables.
@@ -23,9 +22,6 @@ _PATIENCE = 8
 
 class _StalledError(Exception):
     pass
-
-
-_thread_pools = functools.cache(ThreadpoolController)
 
 
 def descend(
@@ -55,8 +51,7 @@ def descend(
             raise _StalledError
         return found, slope_here
 
-    # Threads slow these tiny matrices down, and would make the digits depend on the core count.
-    with _thread_pools().limit(limits=1), contextlib.suppress(_StalledError):
+    with single_threaded(), contextlib.suppress(_StalledError):
         _optimise(watched, space, start, value, slope, upper, money, tolerance)
     return best
 

@@ -1,9 +1,12 @@
 """Runs independent jobs here, on this machine's cores, or on any executor."""
 
+import queue
+import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent import futures
+from contextlib import suppress
 from typing import Any
 
 import loky
@@ -36,34 +39,48 @@ def outcomes(
 ) -> Generator[Outcome, None, None]:
     """Yield each job as it ends. Closing the generator, or setting `cancel`, stops the rest.
 
-    `quick` jobs start here while the workers wake up.
+    On `quick` jobs this process is one of the workers, and starts while the others wake up.
     """
     waiting = deque(enumerate(jobs))
     if executor is not None:
         yield from _submitted(executor, function, waiting, cancel, withdraw=True)
         return
     if workers == 1 or len(jobs) == 1:
-        yield from _here(function, waiting, cancel, until=lambda: False)
+        with suppress(CancelledError):
+            yield from _here(function, waiting, cancel)
         return
     _prepare()  # Compile once, here, so that the workers find the cache filled.
-    # loky, unlike multiprocessing, needs no main guard in scripts and is safe beside threads.
-    pool = _idle_pools.pop(workers, None) or loky.ProcessPoolExecutor(
-        workers, timeout=_IDLE_SECONDS, env={"OPENBLAS_NUM_THREADS": "1"}
-    )
-    reusable = False
+    size = workers - 1 if quick else workers
+    pool = _pool(size)
+    if quick:
+        ended = _alongside(pool, size, function, waiting, cancel)
+    else:
+        ended = _submitted(pool, function, waiting, cancel, withdraw=False)
+    healthy = 0
     try:
-        if quick:
-            waking = [pool.submit(_prepare) for _ in range(workers)]
-            futures.wait(waking, _POLL_SECONDS, futures.FIRST_COMPLETED)
-            yield from _here(function, waiting, cancel, lambda: any(w.done() for w in waking))
-        submitted, healthy = len(waiting), 0
-        for position, outcome in _submitted(pool, function, waiting, cancel, withdraw=False):
+        for position, outcome in ended:
             healthy += not isinstance(outcome, futures.BrokenExecutor)
             yield position, outcome
-        reusable = healthy == submitted
     finally:
-        if not reusable or _idle_pools.setdefault(workers, pool) is not pool:
+        waiting.clear()
+        if healthy < len(jobs) or _idle_pools.setdefault(size, pool) is not pool:
             pool.shutdown(wait=False, kill_workers=True)
+
+
+def _pool(size: int) -> Any:
+    if pool := _idle_pools.pop(size, None):
+        with suppress(futures.BrokenExecutor):  # A worker may have been killed while it was idle.
+            pool.submit(int).result()
+            return pool
+    # loky, unlike multiprocessing, needs no main guard in scripts and is safe beside threads.
+    # Ctrl-C reaches the workers too, even idle ones; only this process may act on it.
+    return loky.ProcessPoolExecutor(
+        size,
+        timeout=_IDLE_SECONDS,
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_IGN),
+        env={"OPENBLAS_NUM_THREADS": "1"},
+    )
 
 
 def _prepare() -> None:
@@ -71,19 +88,63 @@ def _prepare() -> None:
     compile_knapsack()
 
 
+def _taken(waiting: Jobs) -> Iterator[tuple[int, tuple[Any, ...]]]:
+    """Jobs, one at a time, from a queue that other threads take from too."""
+    with suppress(IndexError):
+        while True:
+            yield waiting.popleft()
+
+
 def _here(
-    function: Callable[..., Any], waiting: Jobs, cancel: threading.Event, until: Callable[[], bool]
+    function: Callable[..., Any], waiting: Jobs, cancel: threading.Event
 ) -> Iterator[Outcome]:
-    while waiting and not until():
-        position, job = waiting.popleft()
+    for position, job in _taken(waiting):
         try:
             outcome = function(*job, cancel)
         except CancelledError:
-            waiting.clear()
-            return
+            raise
         except Exception as error:
             outcome = error
         yield position, outcome
+
+
+def _alongside(
+    pool: futures.Executor,
+    size: int,
+    function: Callable[..., Any],
+    waiting: Jobs,
+    cancel: threading.Event,
+) -> Iterator[Outcome]:
+    ended: queue.SimpleQueue[Outcome] = queue.SimpleQueue()
+    count = len(waiting)
+
+    def feed_a_worker() -> None:
+        try:
+            pool.submit(_prepare).result()
+        except Exception:  # The pool is broken or shut down; this process takes its share.
+            return
+        for position, job in _taken(waiting):
+            try:
+                ended.put((position, pool.submit(function, *job).result()))
+            except Exception as error:
+                ended.put((position, error))
+                if isinstance(error, futures.BrokenExecutor):
+                    return
+
+    for _ in range(size):
+        threading.Thread(target=feed_a_worker, name="mndp-kit", daemon=True).start()
+    try:
+        for outcome in _here(function, waiting, cancel):
+            ended.put(outcome)
+            while not ended.empty():
+                count -= 1
+                yield ended.get()
+    except CancelledError:
+        count = ended.qsize()
+    while count and not (cancel.is_set() and ended.empty()):
+        with suppress(queue.Empty):
+            yield ended.get(timeout=_POLL_SECONDS)
+            count -= 1
 
 
 def _submitted(

@@ -63,9 +63,11 @@ class ComparePage:
             [name, figure(before, 5), figure(now, 5), _signed(change, before)]
             for name, before, now, change, _ in comparison(*runs).itertuples(index=False)
         ]
-        budgets = [" / ".join(map(figure, run.problem.budget.arguments.values())) for run in runs]
-        rows.append(["budget", *(budget or "none" for budget in budgets), ""])
         rows.append(["built", *(listed(run.built, 3) or "nothing" for run in runs), ""])
+        budgets = [run.problem.budget.arguments for run in runs]
+        rows.append(["budget", *(figure(sum(b.values())) if b else "none" for b in budgets), ""])
+        if any("b1" in budget for budget in budgets):
+            rows.append(["b1", *(figure(b["b1"]) if "b1" in b else "any" for b in budgets), ""])
         body = "".join(
             f"<tr><th>{name}</th>{''.join(f'<td>{html_text(cell)}</td>' for cell in cells)}</tr>"
             for name, *cells in rows

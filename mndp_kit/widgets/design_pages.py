@@ -211,7 +211,7 @@ class HandPage(_Page):
         self.y = []
         for link in network.expandable[:_MOST_LISTED]:
             name = parts.description(network.link_name(link))
-            slider = w.FloatSlider(description=name, layout={"width": "auto"})
+            slider = parts.FloatSlider(description=name, layout={"width": "auto"})
             slider.style.description_width = f"{min(max(9 * len(name), 70), 170)}px"
             most = float(min(network.max_expansion[link], 4 * network.capacity[link]))
             parts.set_range(

@@ -97,7 +97,7 @@ class Explorer(Panel):
     def _build_player(self) -> Any:
         self._play = w.Play(max=0, interval=1300, show_repeat=False, layout={"flex": "none"})
         self._slider = named(
-            w.IntSlider(max=0, description="Step", layout=parts.fixed(200)), "step"
+            parts.IntSlider(max=0, description="Step", layout=parts.fixed(200)), "step"
         )
         self._watch(self._slider, self._go_to)
         self._watch(self._play, self._go_to)
@@ -118,10 +118,8 @@ class Explorer(Panel):
                 parts.set_visible(named(page, "page"), name == title)
 
         turn_to("Money")
-        return [
-            self._watch(named(w.ToggleButtons(options=[*pages]), "tabs"), turn_to),
-            *pages.values(),
-        ]
+        self._tabs = named(w.ToggleButtons(options=[*pages]), "tabs")
+        return [self._watch(self._tabs, turn_to), *pages.values()]
 
     def _click(self, name: str) -> None:
         def next_decision() -> None:
@@ -160,6 +158,8 @@ class Explorer(Panel):
         with self._quietly():
             for page in (self._toolbar, self._projects, self._widen, self._hand, self._files):
                 page.sync(self._scenario)
+        mark = self._tabs.add_class if self.problem.warnings else self._tabs.remove_class
+        mark("mndp-warned")
 
     def _refresh(self) -> None:
         compared = self._compare.pinned if self._compare.on_map.value else None
@@ -202,9 +202,7 @@ class Explorer(Panel):
     def _set_busy(self, busy: bool) -> None:
         super()._set_busy(busy)
         if not busy and self._frame is not None and self._error is None:
-            warnings = len(self.problem.warnings)
-            note = f" · ⚠ {warnings} under Files" if warnings else ""
-            self._report(self._frame.caption() + note)
+            self._report(self._frame.caption())
 
     def _exported(self, kind: str) -> dict[str, bytes]:
         if self._frame is None:

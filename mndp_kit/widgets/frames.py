@@ -18,7 +18,7 @@ from mndp_kit.solvers.control import Control
 from mndp_kit.solvers.evaluator import controlled_evaluate
 from mndp_kit.solvers.search import solve
 from mndp_kit.studies.scenario import Scenario
-from mndp_kit.widgets.picture import MAP, Sheet
+from mndp_kit.widgets.picture import MAP, Sheet, make_room
 from mndp_kit.widgets.runner import Request
 
 Value = TypeVar("Value")
@@ -78,6 +78,7 @@ class Frame:
         # Level text reads better from afar, and long units would not fit upright.
         ax.set_title(f"{ax.get_ylabel()} by step", size=11, weight="bold", x=0.4, y=1.0)
         ax.set(xlabel="", ylabel="")
+        make_room(ax)
 
     def draw_money(self, ax: Axes) -> None:
         plots.spending(self.shown, ax, most=6)

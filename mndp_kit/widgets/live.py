@@ -11,7 +11,7 @@ from mndp_kit.model.checks import sequence
 from mndp_kit.model.errors import InputError
 from mndp_kit.widgets import parts
 from mndp_kit.widgets.base import Panel
-from mndp_kit.widgets.picture import Picture, Sheet, collage
+from mndp_kit.widgets.picture import Picture, Sheet, collage, make_room
 from mndp_kit.widgets.runner import Request
 
 _SHEET = Sheet(7.0, 4.0)
@@ -26,10 +26,10 @@ def live(draw: Callable[..., Any], **sliders: tuple[float, float, float]) -> Pan
     for name, limits in sliders.items():
         if len(sequence(name, limits)) != 3:
             raise InputError(f"{name} is {limits!r}; give (lowest, highest, step).")
-    return _Live(draw, sliders)
+    return Live(draw, sliders)
 
 
-class _Live(Panel):
+class Live(Panel):
     def __init__(self, draw: Callable[..., Any], sliders: dict[str, Any]) -> None:
         super().__init__()
         self._draw, self._sliders = draw, {}
@@ -64,6 +64,7 @@ class _Live(Panel):
             if ax.get_aspect() == "auto":  # A chart needs room for its labels; a map does not.
                 left = 0.13 if ax.axison else 0.3
                 ax.set_position((left, 0.14, 0.98 - left, 0.78))
+                make_room(ax)
             return words
 
         png, words = _SHEET.render(fitted)

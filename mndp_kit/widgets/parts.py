@@ -15,6 +15,22 @@ METHOD_NAMES = [
 ]
 
 
+class _ValueLast:
+    """The browser applies an update key by key, and would fit an early value to the old range."""
+
+    def get_state(self, *arguments: Any, **options: Any) -> dict[str, Any]:
+        state = w.Widget.get_state(self, *arguments, **options)
+        return dict(sorted(state.items(), key=lambda item: item[0] == "value"))
+
+
+class FloatSlider(_ValueLast, w.FloatSlider):
+    pass
+
+
+class IntSlider(_ValueLast, w.IntSlider):
+    pass
+
+
 def row(*children: Any, wrap: bool = False) -> Any:
     box = w.HBox(children).add_class("mndp-row")
     return box.add_class("mndp-wrap") if wrap else box

@@ -20,6 +20,7 @@ _DRAWING = threading.Lock()
 _CANVASES: dict[Any, FigureCanvasAgg] = {}
 _SCREEN_DPI = 144
 _PRINT_DPI = 220
+_DIGIT_INCHES = 0.095
 
 
 class Sheet(NamedTuple):
@@ -54,6 +55,16 @@ class Sheet(NamedTuple):
 
 
 MAP = Sheet(6.1, 4.4)
+
+
+def make_room(ax: Axes) -> None:
+    """Widen a chart's left margin if the numbers on its y axis are too long for it."""
+    labels = ax.yaxis.get_major_formatter().format_ticks([*ax.get_yticks()])
+    longest = max((len(label) for label in labels if "$" not in label), default=0)
+    inches = 0.12 + _DIGIT_INCHES * longest + 0.22 * bool(ax.get_ylabel())
+    box = ax.get_position()
+    left = max(box.x0, inches * ax.figure.dpi / ax.figure.bbox.width)
+    ax.set_position((left, box.y0, box.x1 - left, box.height))
 
 
 def collage(*columns: list[bytes]) -> bytes:

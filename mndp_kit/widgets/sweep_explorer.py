@@ -24,7 +24,7 @@ from mndp_kit.studies.sweeps import sweep_grid, sweep_splits
 from mndp_kit.widgets import parts
 from mndp_kit.widgets.base import Panel
 from mndp_kit.widgets.parts import fixed, named
-from mndp_kit.widgets.picture import MAP, Picture, Sheet, collage
+from mndp_kit.widgets.picture import MAP, Picture, Sheet, collage, make_room
 from mndp_kit.widgets.runner import Request, Runner
 
 _SHEETS = {
@@ -191,6 +191,7 @@ def _chart(kind: str, table: pd.DataFrame, picked: int | None, ax: Axes) -> list
         plots.grid(table, ax)
         ax.set_ylabel("b2, for widening")
         places = table[["b1", "b2"]].rank(method="dense").to_numpy() - 1
+    make_room(ax)
     if picked is not None and kind == "splits":
         ax.plot(*places[picked], "o", ms=18, mfc="none", mec="black", mew=2, clip_on=False)
     elif picked is not None:

@@ -26,7 +26,7 @@ class Toolbar:
             named(w.ToggleButtons(options=kinds), "kind"), lambda _: self._set_budget()
         )
         self.total, self.b1, self.b2 = (
-            named(w.FloatSlider(description=text, layout=stretch()), name)
+            named(parts.FloatSlider(description=text, layout=stretch()), name)
             for text, name in (("Budget", "total"), ("b1, build", "b1"), ("b2, widen", "b2"))
         )
         watch(self.total, lambda _: self._set_budget())
@@ -35,7 +35,7 @@ class Toolbar:
         self.money = w.Label(layout={"flex": "none"})
         self.method = named(w.Dropdown(options=parts.METHOD_NAMES, layout=fixed(170)), "method")
         watch(self.method, lambda method: change(method=method))
-        self.demand = w.FloatSlider(
+        self.demand = parts.FloatSlider(
             1, min=0.1, max=2, step=0.05, description="Demand ×", layout=fixed(250)
         )
         watch(named(self.demand, "demand"), lambda scale: change(demand_scale=round(scale, 10)))
@@ -78,7 +78,7 @@ class Toolbar:
         self.problem.value = name or "own"
         with self.total.hold_sync(), self.b1.hold_sync(), self.b2.hold_sync():
             self._sync_budget(scenario)
-        weight = f"cost counts {scenario.base.cost_weight:g} in Z"
+        weight = f"Z = travel time + {scenario.base.cost_weight:g} × money spent"
         self.money.value = parts.description(
             weight if budget.kind == "none" else scenario.base.units.money
         )
@@ -106,5 +106,6 @@ class Toolbar:
             parts.set_value(self.b1, budget.b1 or 0.0)
             parts.set_value(self.b2, budget.b2 or 0.0)
         self.total.disabled = budget.kind == "none"
+        self.total.readout = budget.kind != "none"
         for slider in (self.b1, self.b2):
             parts.set_visible(slider, budget.kind == "split")
