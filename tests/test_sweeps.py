@@ -3,16 +3,14 @@ import signal
 import threading
 import time
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
-from contextlib import ExitStack
 
 import pandas as pd
 import pytest
 from builders import island
 from pytest import approx
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_info
 
 import mndp_kit as mk
-from mndp_kit.solvers.blas import single_threaded
 from mndp_kit.studies import sweeps, workers
 
 
@@ -35,18 +33,11 @@ def test_cost_sums_find_the_best_split(sioux):
     assert (best["b1"], best["b2"], len(table)) == (1800, 2200, 12)
 
 
-def test_overlapping_descents_keep_one_thread_and_then_restore_the_users_setting():
-    def threads():
-        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
-
-    with threadpool_limits(2), ExitStack() as second:
-        if threads() != {2}:
-            pytest.skip("this BLAS has no threads to limit")
-        with single_threaded():
-            second.enter_context(single_threaded())
-        assert threads() == {1}
-        second.close()
-        assert threads() == {2}
+def test_sweeping_on_threads_leaves_the_users_blas_setting(sioux):
+    before = [library["num_threads"] for library in threadpool_info()]
+    with ThreadPoolExecutor(4) as pool:
+        mk.sweep_splits(sioux, 4000, 500, method="gradient", executor=pool)
+    assert [library["num_threads"] for library in threadpool_info()] == before
 
 
 def test_same_table_on_processes_and_threads(sioux, serial, monkeypatch):

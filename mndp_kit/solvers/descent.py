@@ -51,8 +51,8 @@ def descend(
             raise _StalledError
         return found, slope_here
 
-    with single_threaded(), contextlib.suppress(_StalledError):
-        _optimise(watched, space, start, value, slope, upper, money, tolerance)
+    with single_threaded(watched) as objective, contextlib.suppress(_StalledError):
+        _optimise(objective, space, start, value, slope, upper, money, tolerance)
     return best
 
 
