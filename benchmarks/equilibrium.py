@@ -52,6 +52,8 @@ def aequilibrae(problem):
 
     links, nodes, trips = problem.links, problem.nodes, problem.trip_matrix
     zones = np.union1d(trips.index, nodes["node"][~nodes["through"]]).astype(np.int64)
+    # No trip can use a link into a dead end, but it would drive through Barcelona's node 1008.
+    links = links[links["to"].isin(links["from"]) | links["to"].isin(zones)]
     # It refuses free-flow times of 0 and powers below 1; these stand-ins change no link's time.
     time = links["free_flow_time"].clip(lower=1e-9)
     graph = Graph()
@@ -118,8 +120,7 @@ def main():
         if args.aequilibrae:
             theirs, beckmann = aequilibrae(problem)
             report(f"  share of AequilibraE's {theirs:.2f} s", 100 * loose / theirs, 1, "%")
-            agree(f"AequilibraE on {name}", beckmann, best_known, 1e-3)
-            print(f"  its Beckmann value differs by {beckmann / best_known - 1:.0e}")
+            agree(f"AequilibraE on {name}", beckmann, best_known, 1e-5)
 
 
 if __name__ == "__main__":
