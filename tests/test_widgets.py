@@ -99,6 +99,15 @@ def test_everything_on_screen_is_saved_and_reproduced(explorer, tmp_path, monkey
     assert "flow (thousand vehicles)" in (tmp_path / "links.csv").read_text()
 
 
+def test_the_split_keeps_its_share_through_a_drag_to_zero(explorer):
+    bar = explorer._toolbar
+    bar.kind.value = "split"
+    bar.b1.value = 1000
+    for total in [2100, 300, 100, 0, 700, 8000]:
+        bar.total.value = total
+    assert settled(explorer).problem.budget == mk.Budget(b1=2000, b2=6000)
+
+
 def test_warnings_are_flagged_and_long_numbers_fit(explorer):
     assert "mndp-warned" not in explorer._tabs._dom_classes
     links = b"from,to,free_flow_time,capacity,b,power\n1,2,90000,1000,0.15,4\n"

@@ -19,6 +19,8 @@ class Toolbar:
         self._explorer = explorer
         self._own: Scenario | None = None  # the user's own problem, kept while they look at others
         self._ranged: Any = None
+        self._rescaled: Budget | None = None
+        self._share = 0.5  # of the total that is b1
         watch, change = explorer._watch, explorer._change
         self.problem = watch(named(w.Dropdown(layout=fixed(170)), "problem"), self._choose_problem)
         kinds = [("No budget", "none"), ("Total", "total"), ("Split", "split")]
@@ -57,9 +59,12 @@ class Toolbar:
         if self.kind.value != "split":
             self._explorer._change(budget=Budget(total if self.kind.value == "total" else None))
             return
-        earlier = sum(before.arguments.values())
-        share = before.b1 / earlier if before.b1 is not None and earlier else 0.5
-        self._set_split(self.b1.step * round(total * share / self.b1.step))
+        # Taking the share from a split that was itself rounded here would make it drift in a drag.
+        if before is not self._rescaled:
+            earlier = sum(before.arguments.values())
+            self._share = before.b1 / earlier if before.b1 is not None and earlier else 0.5
+        self._set_split(self.b1.step * round(total * self._share / self.b1.step))
+        self._rescaled = self._explorer._scenario.budget
 
     def _set_split(self, b1: float) -> None:
         if self.kind.value != "split":
