@@ -19,7 +19,10 @@ def network(links, trips, projects=None, **options):
     if projects:
         options["projects"] = pd.DataFrame(projects.items(), columns=["project", "cost"])
     demand = pd.DataFrame(trips, columns=["origin", "destination", "trips"])
-    return mk.load(pd.DataFrame(rows), trips=demand, **options)
+    table = pd.DataFrame(rows)
+    if "project" in table:  # Beside blanks, pandas would round a long number to a float.
+        table["project"] = pd.Series([row.get("project") for row in rows], dtype=object)
+    return mk.load(table, trips=demand, **options)
 
 
 def island():
