@@ -25,7 +25,7 @@ _GRID_LINES = 12
 def _outline(text: str, size: float, bold: bool) -> tuple[Any, float]:
     """The text's outline from (0, 0), and the x of its middle."""
     font = FontProperties(size=size, weight="bold" if bold else "normal")
-    path = TextPath((0, 0), literal(text if text.strip() else "-"), prop=font)
+    path = TextPath((0, 0), text if text.strip() else "-", prop=font)
     return path, float(path.get_extents().intervalx.mean())
 
 
@@ -96,7 +96,7 @@ class Canvas:
         self.ax.scatter(x, y, size, "white", edgecolors=INK, linewidths=1, zorder=5, clip_on=False)
         if not self.named:
             for node, (x, y) in zip(self.network.nodes, self.points, strict=True):
-                self._write(str(node), x, y, FONT if len(str(node)) < 3 else 8, centred=True)
+                self._write(literal(node), x, y, FONT if len(str(node)) < 3 else 8, centred=True)
             return
         box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.85}
         style: Any = {"size": FONT, "ha": "center", "va": "center", "color": INK, "bbox": box}
@@ -134,9 +134,7 @@ class Canvas:
         self._key_top -= 18
 
     def key_note(self, text: str) -> None:
-        self._write(
-            text if len(text) < 24 else text[:22] + "…", self.key_left, self._key_top, FONT - 1
-        )
+        self._write(literal(text, 23), self.key_left, self._key_top, FONT - 1)
         self._key_top -= 16
 
     def key_line(self, text: str, colour: str, width: float, dashes: Any = "solid") -> None:

@@ -56,20 +56,20 @@ def outcomes(
         ended = _alongside(pool, size, function, waiting, cancel)
     else:
         ended = _submitted(pool, function, waiting, cancel, withdraw=False)
-    healthy = 0
+    unfinished = len(jobs)
     try:
-        for position, outcome in ended:
-            healthy += not isinstance(outcome, futures.BrokenExecutor)
-            yield position, outcome
+        for outcome in ended:
+            unfinished -= 1
+            yield outcome
     finally:
         waiting.clear()
-        if healthy < len(jobs) or _idle_pools.setdefault(size, pool) is not pool:
+        if unfinished or _idle_pools.setdefault(size, pool) is not pool:
             pool.shutdown(wait=False, kill_workers=True)
 
 
 def _pool(size: int) -> Any:
     if pool := _idle_pools.pop(size, None):
-        with suppress(futures.BrokenExecutor):  # A worker may have been killed while it was idle.
+        with suppress(futures.BrokenExecutor):  # A worker may have died, at work or while idle.
             pool.submit(int).result()
             return pool
     # loky, unlike multiprocessing, needs no main guard in scripts and is safe beside threads.
