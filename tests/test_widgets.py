@@ -240,3 +240,16 @@ def test_live_redraws_and_shows_errors(braess):
     assert "180000" in widget._headline.value
     widget._sliders["scale"].value = 0
     assert widget.wait() and "demand scale is 0" in widget.error
+
+
+def test_a_live_chart_of_fixed_shape_keeps_room_for_its_labels():
+    drawn = []
+
+    def draw(ax, size=1):
+        ax.imshow([[0, 1, 2, size]] * 3)
+        drawn.append(ax)
+
+    widget = mk.live(draw, size=(1, 3, 1))
+    settled(widget)
+    widget.close()
+    assert drawn[-1].xaxis.get_tightbbox().y0 >= 0

@@ -61,7 +61,8 @@ class Live(Panel):
     def _produce(self, values: dict[str, float], request: Request) -> None:
         def fitted(ax: Any) -> Any:
             words = self._draw(ax, **values)
-            if ax.get_aspect() == "auto":  # A chart needs room for its labels; a map does not.
+            # A chart needs room for its labels; a map (no axis, a fixed shape) does not.
+            if ax.axison or ax.get_aspect() == "auto":
                 left = 0.13 if ax.axison else 0.3
                 ax.set_position((left, 0.14, 0.98 - left, 0.78))
                 make_room(ax)
