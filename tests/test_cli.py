@@ -1,7 +1,12 @@
+import io
 import json
+import os
+import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
+from builders import nasty
 from pytest import approx
 
 import mndp_kit as mk
@@ -83,6 +88,76 @@ def test_every_kind_of_sweep(mndp, flags, rows):
 )
 def test_bad_input_exits_with_2(mndp, line, message):
     assert message in mndp(line, status=2)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve braess --save run.csv", "saved as .json"),
+        ("solve braess -o links.txt", "give a .csv, .xlsx"),
+        ("solve braess --save town.xlsx/run.json", "Cannot write"),
+        ("solve braess --save .", "is a folder"),
+        ("solve town.xlsx -o town.xlsx", "would replace the input"),
+        ("solve unplaced.json -o links.geojson", "needs coordinates"),
+        ("sweep braess --total 9 -o town.xlsx/deep/sweep.csv", "Cannot write"),
+        ("assign braess -o links.txt", "give a .csv, .xlsx"),
+    ],
+)
+def test_output_paths_are_checked_before_the_run(mndp, monkeypatch, line, message):
+    mk.template("town.xlsx")
+    mk.save(nasty(), "unplaced.json")
+    for name in ("cli.design.run_method", "sweep_splits", "assign"):
+        monkeypatch.setattr(f"mndp_kit.{name}", lambda *_, **__: pytest.fail("the run began"))
+    assert message in mndp(line, status=2)
+
+
+@pytest.mark.parametrize("line", ["solve", "assign", "sweep --total 9 --workers 1"])
+def test_closed_pipes_lose_no_file(mndp, monkeypatch, line):
+    def warn_first(args):
+        print("warning: nobody reads this", file=sys.stderr, flush=True)
+        return mk.load(args.problem)
+
+    for module in ("design", "flows", "sweeps"):
+        monkeypatch.setattr(f"mndp_kit.cli.{module}.load_problem", warn_first)
+    reader, writer = os.pipe()
+    os.close(reader)
+    with (
+        open(writer, "w", 1) as out,
+        open(os.dup(writer), "w", 1) as err,
+        monkeypatch.context() as patch,
+    ):
+        patch.setattr(sys, "stdout", out)
+        patch.setattr(sys, "stderr", err)
+        assert main([*line.split(), "braess", "-o", "kept.csv"]) == 0
+    assert len(pd.read_csv("kept.csv")) > 0
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_output_that_is_lost_is_reported(mndp, monkeypatch):
+    with open("/dev/full", "w") as full, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", full)
+        assert "cannot print" in mndp("solve braess --save run.json", status=1)
+    assert mk.load_result("run.json").built == ()
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name", "unit"),
+    [
+        ("ascii", r"\u0141\xf3d\u017a", "vehicles x minutes"),
+        ("cp1252", r"\u0141ód\u017a", "vehicles × minutes"),
+        ("utf-16", "Łódź", "vehicles × minutes"),
+    ],
+)
+def test_any_console_encoding(mndp, monkeypatch, braess, encoding, name, unit):
+    ends = braess.trips[["origin", "destination"]].to_numpy().tolist()
+    mk.save(braess.with_project("Łódź", ends, cost=0, free_flow_time=1, capacity=9e3), "in.json")
+    console = io.TextIOWrapper(io.BytesIO(), encoding=encoding)
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", console)
+        assert main(["solve", "in.json", "--save", "run.json"]) == 0
+    printed = console.buffer.getvalue().decode(encoding)
+    assert name in printed and unit in printed
+    assert "Łódź" in mk.load_result("run.json").built
 
 
 def test_lab_never_overwrites_a_notebook(tmp_path):

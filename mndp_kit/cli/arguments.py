@@ -1,0 +1,51 @@
+"""Adding a command, and reading the values of its flags."""
+
+import argparse
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import mndp_kit as mk
+from mndp_kit.studies.methods import METHODS
+
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+AddFlag = Callable[..., object]
+
+
+def add_command(
+    commands: Commands,
+    name: str,
+    run: Callable[[argparse.Namespace], None],
+    text: str,
+    *shared_flags: argparse.ArgumentParser,
+) -> AddFlag:
+    """Add a command, and return the function that adds a flag to it."""
+    parser = commands.add_parser(
+        name, help=text, description=text, parents=shared_flags, allow_abbrev=False
+    )
+    parser.set_defaults(run=run)
+    return parser.add_argument
+
+
+def add_solver_flags(add: AddFlag) -> None:
+    add("--budget", type=float, help="a total budget")
+    add("--method", choices=METHODS, help="solve (default), or a kind of DDIA; ddia is the paper's")
+    add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
+
+
+def numbers(texts: Sequence[str] | None, flag: str) -> list[float] | None:
+    """Values given one by one, or in one string with commas or spaces."""
+    if texts is None:
+        return None
+    try:
+        return [float(word) for word in " ".join(texts).replace(",", " ").strip("[]()").split()]
+    except ValueError:
+        raise mk.InputError(
+            f"{flag} is {' '.join(texts)!r}; give numbers, such as 0,0,1."
+        ) from None
+
+
+def choice(texts: Sequence[str] | None, flag: str) -> Any:
+    """A vector u, as `numbers` reads it or as one word such as 00101."""
+    if texts and len(texts) == 1 and set(texts[0]) <= {"0", "1"}:
+        texts = list(texts[0])
+    return numbers(texts, flag)

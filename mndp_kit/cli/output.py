@@ -1,0 +1,107 @@
+"""What a command leaves: files, checked before the run and written first, and then printed text."""
+
+import argparse
+import json
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import mndp_kit as mk
+from mndp_kit.io.documents import plain
+from mndp_kit.io.saving import csv_bytes, for_people
+from mndp_kit.model.display import figure, vector
+
+TABLE_FILES = (".csv", ".xlsx")
+LINK_FILES = (*TABLE_FILES, ".geojson")
+
+
+def check_files(args: argparse.Namespace, suffixes: Sequence[str] = TABLE_FILES) -> None:
+    """Refuse a `--save` or `--output` that could not be written, before time is spent on a run."""
+    if save := getattr(args, "save", None):
+        if Path(save).suffix.casefold() in (*LINK_FILES, ".zip"):
+            raise mk.InputError(
+                f"--save is {save!r}; a result is saved as .json, and --output writes its links."
+            )
+        _check_writable("--save", Path(save).expanduser())
+    if output := getattr(args, "output", None):
+        path = Path(output).expanduser()
+        if path.suffix.casefold() not in suffixes:
+            kinds = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
+            raise mk.InputError(f"--output is {output!r}; give a {kinds} file.")
+        _check_writable("--output", path)
+        for role in ("problem", "trips", "nodes", "projects"):
+            source = getattr(args, role, None)
+            if source and os.path.realpath(Path(source).expanduser()) == os.path.realpath(path):
+                raise mk.InputError(f"--output would replace the input {output!r}; rename it.")
+
+
+def check_mappable(args: argparse.Namespace, problem: mk.Problem) -> None:
+    """Refuse GeoJSON for links whose ends have no coordinates."""
+    if args.output and Path(args.output).suffix.casefold() == ".geojson":
+        nodes, links = problem.nodes.reindex(columns=["node", "x", "y"]), problem.links
+        if not {*links["from"], *links["to"]} <= set(nodes.dropna()["node"]):
+            raise mk.InputError(
+                "GeoJSON needs coordinates, and some nodes have none. Load the problem with a "
+                "nodes table that has x and y, or give --output a .csv file."
+            )
+
+
+def _check_writable(flag: str, path: Path) -> None:
+    try:
+        if path.is_dir():
+            raise mk.InputError(f"{flag} is {str(path)!r}, which is a folder; give a file's name.")
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise mk.InputError(
+            f"Cannot write {path} ({flag}): {error.strerror or error}. Choose another place."
+        ) from None
+
+
+@contextmanager
+def files_first(args: argparse.Namespace, item: Any) -> Iterator[None]:
+    """Write `--save` and `--output`, then let the block print, even if a write failed."""
+    failures = []
+    for flag, write in (("save", mk.save), ("output", mk.export)):
+        if path := getattr(args, flag, None):
+            try:
+                write(item, path)
+            except mk.InputError as error:
+                failures.append(str(error))
+    yield
+    if failures:
+        raise mk.InputError(" ".join(failures))
+
+
+def print_json(problem: mk.Problem, **fields: Any) -> None:
+    print(json.dumps(plain({**fields, "units": vars(problem.units)})))
+
+
+def print_records(table: pd.DataFrame) -> None:
+    print(json.dumps(plain(table.to_dict("records"))))
+
+
+def print_csv(table: pd.DataFrame) -> None:
+    print(csv_bytes(for_people(table)).decode("utf-8-sig"), end="")
+
+
+def print_table(table: pd.DataFrame) -> None:
+    """The table without its index, and under it the units of its columns."""
+
+    def cell(value: Any) -> str:
+        if isinstance(value, tuple):
+            return ", ".join(value) if value and isinstance(value[0], str) else vector(value)
+        return "" if pd.isna(value) else figure(value) if isinstance(value, float) else str(value)
+
+    print(table.astype(object).map(cell).to_string(index=False))
+    by_unit: dict[str, list[str]] = {}
+    for column, unit in table.attrs.get("units", {}).items():
+        if column in table:
+            by_unit.setdefault(unit, []).append(column)
+    for unit, columns in by_unit.items():
+        print(f"{', '.join(columns)}: {unit}")
