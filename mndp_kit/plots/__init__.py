@@ -1,8 +1,12 @@
 """Plots. Each takes a result or a table, and an optional `ax`, and returns matplotlib axes."""
 
-from mndp_kit.plots.maps import flow_change, network
-from mndp_kit.plots.runs import convergence, spending, trace
-from mndp_kit.plots.sweeps import budgets, demand, grid, projects, splits
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mndp_kit.plots.maps import flow_change, network
+    from mndp_kit.plots.runs import convergence, spending, trace
+    from mndp_kit.plots.sweeps import budgets, demand, grid, projects, splits
 
 __all__ = [
     "budgets",
@@ -16,3 +20,22 @@ __all__ = [
     "splits",
     "trace",
 ]
+
+# Plots load on first use, so that `style` and `layout` come without matplotlib. A module may not
+# share its name with a plot: importing it would hide the plot.
+_MODULES = {
+    "maps": ("flow_change", "network"),
+    "runs": ("convergence", "spending", "trace"),
+    "sweeps": ("budgets", "demand", "grid", "projects", "splits"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, plots in _MODULES.items():
+        if name in plots:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

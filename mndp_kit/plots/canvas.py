@@ -13,8 +13,9 @@ from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 
 from mndp_kit.model.network import Floats, Network
+from mndp_kit.plots.charts import literal
 from mndp_kit.plots.layout import positions
-from mndp_kit.plots.style import FONT, INK, literal
+from mndp_kit.plots.style import FONT, INK
 
 KEY_WIDTH = 128.0
 _MOST_LABELLED = 60

@@ -11,7 +11,8 @@ from mndp_kit.model.network import Bools, Floats
 from mndp_kit.model.problem import Problem, checked_problem
 from mndp_kit.model.results import Loaded
 from mndp_kit.plots.canvas import Canvas
-from mndp_kit.plots.style import BUILD, FAINT, MORE, MUTED, WIDEN, map_axes
+from mndp_kit.plots.charts import map_axes
+from mndp_kit.plots.style import BUILD, FAINT, MORE, MUTED, WIDEN
 
 # Ever darker as well as redder, so that the order survives colour blindness and grey print.
 _CONGESTION = np.array(["#C8C8C8", "#F2C14E", "#E8731A", "#7A0F1B"])

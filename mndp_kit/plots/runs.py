@@ -6,7 +6,8 @@ from matplotlib.ticker import MaxNLocator
 from mndp_kit.model.display import figure
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.results import Assignment, Result
-from mndp_kit.plots.style import BUILD, CATEGORIES, FONT, INK, MUTED, WIDEN, axes, chart, literal
+from mndp_kit.plots.charts import axes, chart, literal
+from mndp_kit.plots.style import BUILD, CATEGORIES, FONT, INK, MUTED, WIDEN
 
 _LONGEST_NAME = 20
 _KINDS = {"continuous": ("widen (y)", WIDEN, "o"), "discrete": ("build (u)", BUILD, "s")}

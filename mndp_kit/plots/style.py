@@ -1,51 +1,53 @@
-"""Colours and habits that all plots share. No global matplotlib setting is touched."""
+"""Colours and classes, for matplotlib and for the browser. This module needs no matplotlib."""
 
-from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from typing import Any
 
-from mndp_kit.model.display import figure
+import numpy as np
 
-# From the palette of Okabe and Ito, which all common kinds of colour blindness can tell apart.
+from mndp_kit.model.network import Floats, Ints, Network
+
+# From the palettes of Okabe and Ito and of Paul Tol, which suit the common colour blindnesses.
 BUILD = "#0072B2"
 WIDEN = "#009E73"
-MORE = "#D55E00"
+UPGRADE = "#AA4499"
+MORE = "#D55E00"  # more traffic, or a longer trip
+LESS = "#0072B2"
 INK = "#222222"
+CLOSE = INK  # Closures are told by their crosses; every hue left would pass for congestion.
 MUTED = "#6B6B6B"
+ROAD = "#999999"
 FAINT = "#BBBBBB"
+GRID = "#E8E8E8"
 CATEGORIES = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
+
+# Ever darker as well as redder, so that the order survives colour blindness and grey print.
+CONGESTION = ("#C8C8C8", "#F2C14E", "#E8731A", "#7A0F1B")
+CONGESTION_EDGES = (0.8, 1.2, 1.8)
+CONGESTION_NAMES = ("under 0.8", "0.8 to 1.2", "1.2 to 1.8", "over 1.8")
+
+# Dashes and gaps, in line widths.
+ON_OFFER = (3.0, 2.0)
+RULED_OUT = (1.0, 2.5)
+
+LEAST_WIDENING = 0.005  # A link that gains a smaller share of its capacity is not marked.
+LEAST_CHANGE = 0.02  # A change in flow under this share of the largest is "about the same".
 
 FONT = 11
 
 
-def axes(ax: Axes | None, width: float = 6.5, height: float = 3.8) -> Axes:
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
-
-    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
-
-
-def map_axes(ax: Axes | None) -> Axes:
-    """Maps measure their axes, so no layout engine may resize them afterwards."""
-    if ax is not None:
-        return ax
-    from matplotlib import pyplot
-
-    return pyplot.figure(figsize=(7.0, 4.6)).add_axes((0, 0, 1, 1))
+def congestion_classes(network: Network, flows: Floats, capacity: Floats) -> Ints:
+    """Each link's place in `CONGESTION`."""
+    # Capacity means nothing on a link whose time is constant.
+    ratio = np.where(network.delay_at_capacity * network.power > 0, flows / capacity, 0.0)
+    return np.digitize(ratio, CONGESTION_EDGES)
 
 
-def literal(text: object, most: int = 80) -> str:
-    """Users' text, cut to fit, that matplotlib will not typeset as mathematics."""
-    text = str(text)
-    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+def change_classes(change: Floats, largest_flow: float) -> Ints:
+    """1 where a link's flow grew, -1 where it shrank, and 0 where it is about the same."""
+    least = max(LEAST_CHANGE * np.abs(change).max(), 1e-6 * largest_flow)
+    return np.where(np.abs(change) > least, np.sign(change), 0).astype(np.int64)
 
 
-def chart(ax: Axes, x: str, y: str) -> None:
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.set_xlabel(literal(x), fontsize=FONT)
-    ax.set_ylabel(literal(y), fontsize=FONT)
-    ax.tick_params(labelsize=FONT)
-    ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
-    ax.grid(axis="y", color="#E8E8E8")
-    ax.set_axisbelow(True)
+def palette() -> dict[str, Any]:
+    """Every constant of this module under its name in lower case, ready to be sent as JSON."""
+    return {name.lower(): value for name, value in globals().items() if name.isupper()}

@@ -9,7 +9,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mndp_kit.model.display import figure, vector
 from mndp_kit.model.errors import InputError
-from mndp_kit.plots.style import BUILD, CATEGORIES, FAINT, FONT, INK, MUTED, axes, chart, literal
+from mndp_kit.plots.charts import axes, chart, literal
+from mndp_kit.plots.style import BUILD, CATEGORIES, FAINT, FONT, INK, MUTED
 
 _MARKERS = "osD^vPX"
 _MOST_ANNOTATED = 9

@@ -1,0 +1,41 @@
+"""Habits that all matplotlib figures share. No global matplotlib setting is touched."""
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from mndp_kit.model.display import figure
+from mndp_kit.plots.style import FONT, GRID
+
+
+def axes(ax: Axes | None, width: float = 6.5, height: float = 3.8) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def map_axes(ax: Axes | None) -> Axes:
+    """Maps measure their axes, so no layout engine may resize them afterwards."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(7.0, 4.6)).add_axes((0, 0, 1, 1))
+
+
+def literal(text: object, most: int = 80) -> str:
+    """Users' text, cut to fit, that matplotlib will not typeset as mathematics."""
+    text = str(text)
+    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+
+
+def chart(ax: Axes, x: str, y: str) -> None:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_xlabel(literal(x), fontsize=FONT)
+    ax.set_ylabel(literal(y), fontsize=FONT)
+    ax.tick_params(labelsize=FONT)
+    ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
+    ax.grid(axis="y", color=GRID)
+    ax.set_axisbelow(True)
