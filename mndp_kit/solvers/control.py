@@ -1,16 +1,22 @@
-"""Time limits, cancelling and progress reports."""
+"""Time limits, cancelling, Ctrl-C and progress reports."""
 
+import functools
 import math
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from typing import ParamSpec
 
 from tqdm import tqdm
 
 from mndp_kit.model.checks import number
 from mndp_kit.model.errors import InputError
+from mndp_kit.model.interrupts import Watch, deferred_interrupts
+from mndp_kit.model.results import Result
 
+Arguments = ParamSpec("Arguments")
 Progress = bool | Callable[[str], None]
 
 _REPORT_SECONDS = 0.25
@@ -38,20 +44,29 @@ class Control:
         self._deadline = self._started + seconds
         self._cancel, self._progress = cancel, progress
         self._bar: tqdm | None = None
+        self._watch, self._reporting = Watch(), threading.Lock()
         self.status = "converged"
         self.has_design = False
         self.describe: Callable[[], str] = str
 
     def check(self) -> None:
+        """Raise `StopError` if it is time to stop. Several threads may call this at once."""
         now = time.monotonic()
-        if self._cancel is not None and self._cancel.is_set():
+        if self._watch.interrupted or (self._cancel is not None and self._cancel.is_set()):
             raise StopError("cancelled")
         # Without a first design there would be nothing to return.
         if now >= self._deadline and self.has_design:
             raise StopError("time limit")
-        if self._progress and now - self._reported > _REPORT_SECONDS:
-            self._reported = now
-            self._report(now)
+        if self._is_due(now) and self._reporting.acquire(blocking=False):
+            try:
+                if self._is_due(now):
+                    self._reported = now
+                    self._report(now)
+            finally:
+                self._reporting.release()
+
+    def _is_due(self, now: float) -> bool:
+        return bool(self._progress) and now - self._reported > _REPORT_SECONDS
 
     def _report(self, now: float) -> None:
         if callable(self._progress):
@@ -65,13 +80,39 @@ class Control:
     def running(self) -> Iterator[None]:
         """Turn a time-out, a cancellation or Ctrl-C into `status`."""
         try:
-            yield
-        except StopError as stop:
-            self.status = stop.args[0]
+            with deferred_interrupts() as self._watch:
+                try:
+                    yield
+                except StopError as stop:
+                    self.status = stop.args[0]
+            if self._watch.interrupted:
+                raise KeyboardInterrupt
         except KeyboardInterrupt:
             if not self.has_design:
                 raise
             self.status = "cancelled"
         finally:
-            if self._bar is not None:
-                self._bar.close()
+            with self._reporting:
+                if self._bar is not None:
+                    self._bar.close()
+                    self._bar = None
+
+
+def keeps_its_design(method: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Hold Ctrl-C back also outside `Control.running`, as while the result is put together."""
+
+    @functools.wraps(method)
+    def guarded(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        result = None
+        try:
+            with deferred_interrupts() as watch:
+                result = method(*arguments, **options)
+            if watch.interrupted:
+                raise KeyboardInterrupt
+            return result
+        except KeyboardInterrupt:
+            if result is None:
+                raise
+            return replace(result, status="cancelled")
+
+    return guarded
