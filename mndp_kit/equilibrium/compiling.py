@@ -1,22 +1,62 @@
 """How loops are compiled, cached and announced."""
 
+import pickle
 import sys
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event, serialize
+
+from mndp_kit.model.interrupts import prompt_interrupts
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class _Checksummed(caching.CompileResultCacheImpl):
+    """Damaged machine code would load without complaint, and then crash or miscalculate."""
+
+    def reduce(self, result: Any) -> tuple[int, bytes]:
+        data = serialize.dumps(super().reduce(result))
+        return zlib.crc32(data), data
+
+    def rebuild(self, context: Any, payload: tuple[int, bytes]) -> Any:
+        checksum, data = payload
+        if zlib.crc32(data) != checksum:
+            raise ValueError("The cached code is damaged.")
+        return super().rebuild(context, pickle.loads(data))
+
+
+class _MendingCache(caching.FunctionCache):
+    """Takes an entry that cannot be loaded for a missing one, so that numba compiles it again."""
+
+    _impl_class = _Checksummed
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # Unpickling damaged bytes can raise anything.
+            try:
+                self.flush()
+            except OSError:
+                self.disable()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(OSError):  # A full disk costs only the next run's compilation.
+            super().save_overload(signature, result)
+
+
 def compiled(function: Function) -> Function:
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        # What cache=True does, but numba has no argument for the cache's class.
+        dispatcher._cache = _MendingCache(function)
     except RuntimeError:  # No cache folder is writable.
         _ANNOUNCER.outlook = "Set NUMBA_CACHE_DIR to a writable folder to keep the result."
-        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+    return cast(Function, dispatcher)
 
 
 class _Announcer(event.Listener):
@@ -38,5 +78,8 @@ class _Announcer(event.Listener):
 _ANNOUNCER = _Announcer()
 
 
-def announced() -> AbstractContextManager[Any]:
-    return cast(AbstractContextManager[Any], event.install_listener("numba:compile", _ANNOUNCER))
+@contextmanager
+def announced() -> Iterator[None]:
+    """Around first calls. Compiling is slow and has nothing to lose, so Ctrl-C ends it at once."""
+    with prompt_interrupts(), event.install_listener("numba:compile", _ANNOUNCER):
+        yield
