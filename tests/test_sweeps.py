@@ -1,8 +1,5 @@
-import os
-import signal
 import threading
-import time
-from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
 import pytest
@@ -11,7 +8,7 @@ from pytest import approx
 from threadpoolctl import threadpool_info
 
 import mndp_kit as mk
-from mndp_kit.studies import sweeps, workers
+from mndp_kit.studies import sweeps
 
 
 @pytest.fixture(scope="module")
@@ -95,38 +92,6 @@ def test_a_failed_point_says_why(count, monkeypatch):
     assert "1 → 3" in table["error"][0] and table["built"][1] == ("ferry",)
 
 
-@pytest.mark.parametrize("dies", [False, True])
-def test_quick_jobs_are_shared_and_outlive_a_dead_worker(tmp_path, dies):
-    here, flag = os.getpid(), tmp_path / "a worker has begun"
-
-    def job(number, cancel=None):
-        if os.getpid() != here:
-            flag.touch()
-            return os._exit(1) if dies else "there"
-        deadline = time.monotonic() + 60
-        while not flag.exists() and time.monotonic() < deadline:
-            time.sleep(0.01)
-        return "here"
-
-    ended = list(workers.outcomes(job, [(n,) for n in range(6)], 2, None, threading.Event(), True))
-    assert sorted(position for position, _ in ended) == list(range(6))
-    elsewhere = [outcome for _, outcome in ended if outcome != "here"]
-    if dies:
-        assert [isinstance(error, BrokenExecutor) for error in elsewhere] == [True]
-    else:
-        assert set(elsewhere) == {"there"} and len(elsewhere) < 6
-
-
-@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
-@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
-def test_a_signal_to_idle_workers_does_not_spoil_the_next_sweep(braess, name, monkeypatch):
-    monkeypatch.setattr(sweeps, "_QUICK_LINKS", 0)
-    first = mk.sweep_budgets(braess, [100, 200], workers=2)
-    for worker in list(workers._idle_pools[2]._processes):
-        os.kill(worker, getattr(signal, name))
-    pd.testing.assert_frame_equal(mk.sweep_budgets(braess, [100, 200], workers=2), first)
-
-
 @pytest.mark.parametrize(("count", "quick"), [(1, False), (2, False), (2, True)])
 @pytest.mark.parametrize("interrupt", [False, True])
 def test_stopping_keeps_finished_rows(sioux, count, quick, interrupt, monkeypatch):
@@ -141,7 +106,6 @@ def test_stopping_keeps_finished_rows(sioux, count, quick, interrupt, monkeypatc
     table = mk.sweep_splits(sioux, 4000, 250, workers=count, progress=stop, cancel=cancel)
     assert len(table) == 17 and set(table["status"]) == {"converged", "cancelled"}
     assert (table["objective"].notna() == (table["status"] == "converged")).all()
-    assert count == 1 or count - quick not in workers._idle_pools
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,11 @@
 """The `mndp` command. Each module of `_MODULES` registers its own commands."""
 
 import argparse
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import mndp_kit as mk
 from mndp_kit.cli import design, flows, reading, serving, sweeps
@@ -33,10 +36,30 @@ def _run(args: argparse.Namespace) -> int:
     return 0
 
 
+@contextmanager
+def _terminating_gently() -> Iterator[list[int]]:
+    """SIGTERM acts as Ctrl-C, so that what was found is written. The list notes its coming."""
+    received: list[int] = []
+
+    def interrupt(number: int, frame: object) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    if not on_main_thread or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield received
+        return
+    signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield received
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    with forgiving_console() as output:
+    with forgiving_console() as output, _terminating_gently() as received:
         status = _run(_parser().parse_args(argv))
         output.flush()
         if output.failure:
             print(f"mndp: cannot print: {output.failure}.", file=sys.stderr)
-        return status or int(bool(output.failure))
+        return 128 + received[0] if received else status or int(bool(output.failure))

@@ -15,6 +15,7 @@ import mndp_kit as mk
 from mndp_kit.io.documents import plain
 from mndp_kit.io.saving import csv_bytes, for_people
 from mndp_kit.model.display import figure, vector
+from mndp_kit.model.interrupts import deferred_interrupts
 
 TABLE_FILES = (".csv", ".xlsx")
 LINK_FILES = (*TABLE_FILES, ".geojson")
@@ -67,15 +68,18 @@ def _check_writable(flag: str, path: Path) -> None:
 def files_first(args: argparse.Namespace, item: Any) -> Iterator[None]:
     """Write `--save` and `--output`, then let the block print, even if a write failed."""
     failures = []
-    for flag, write in (("save", mk.save), ("output", mk.export)):
-        if path := getattr(args, flag, None):
-            try:
-                write(item, path)
-            except mk.InputError as error:
-                failures.append(str(error))
+    with deferred_interrupts() as watch:
+        for flag, write in (("save", mk.save), ("output", mk.export)):
+            if path := getattr(args, flag, None):
+                try:
+                    write(item, path)
+                except mk.InputError as error:
+                    failures.append(str(error))
     yield
     if failures:
         raise mk.InputError(" ".join(failures))
+    if watch.interrupted:
+        raise KeyboardInterrupt
 
 
 def print_json(problem: mk.Problem, **fields: Any) -> None:

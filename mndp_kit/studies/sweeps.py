@@ -14,6 +14,7 @@ from tqdm import tqdm
 from mndp_kit.model import limits
 from mndp_kit.model.checks import number, one_of, sequence, whole_number
 from mndp_kit.model.errors import CancelledError, InputError, listed
+from mndp_kit.model.interrupts import deferred_interrupts
 from mndp_kit.model.problem import Problem, checked_problem
 from mndp_kit.solvers.space import Space
 from mndp_kit.studies import workers
@@ -180,18 +181,20 @@ def _sweep(
         len(problem._network.links) <= _QUICK_LINKS and len(problem._projects) <= _QUICK_PROJECTS
     )
     ended = workers.outcomes(_solve_point, jobs, count, executor, cancel, quick)
-    bar = tqdm(total=len(jobs), unit="point", delay=1, leave=False, disable=progress is not True)
-    with suppress(KeyboardInterrupt), bar, closing(ended):
-        for position, outcome in ended:
-            if isinstance(outcome, BaseException):
-                outcome = {"status": "failed", "error": str(outcome) or type(outcome).__name__}
-            rows[position] = {"error": "", **outcome, **points[position]}
-            bar.update()
-            if callable(progress):
-                progress(_table(problem, points, rows))
-    if nested and method == "solve":
-        _inherit_better_designs(points, rows)
-    return _table(problem, points, rows)
+    with deferred_interrupts():  # `outcomes` stops on it, and the finished rows stay.
+        hidden = progress is not True
+        bar = tqdm(total=len(jobs), unit="point", delay=1, leave=False, disable=hidden)
+        with suppress(KeyboardInterrupt), bar, closing(ended):
+            for position, outcome in ended:
+                if isinstance(outcome, BaseException):
+                    outcome = {"status": "failed", "error": str(outcome) or type(outcome).__name__}
+                rows[position] = {"error": "", **outcome, **points[position]}
+                bar.update()
+                if callable(progress):
+                    progress(_table(problem, points, rows))
+        if nested and method == "solve":
+            _inherit_better_designs(points, rows)
+        return _table(problem, points, rows)
 
 
 def _inherit_better_designs(points: list[Row], rows: list[Row]) -> None:

@@ -1,0 +1,297 @@
+"""Nothing is lost to Ctrl-C, a dead worker or a damaged cache. The signals are real."""
+
+import importlib.util
+import os
+import random
+import signal
+import sys
+import threading
+import time
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+
+import pandas as pd
+import psutil
+import pytest
+from jupyter_client.manager import start_new_kernel
+
+import mndp_kit as mk
+from mndp_kit.model.interrupts import prompt_interrupts
+from mndp_kit.solvers import control
+from mndp_kit.solvers.control import Control, keeps_its_design
+from mndp_kit.studies import processes, sweeps, workers
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+
+
+@pytest.fixture(autouse=True)
+def default_handler():
+    """A shell's background jobs ignore Ctrl-C."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    left = signal.signal(signal.SIGINT, earlier)
+    assert left is signal.default_int_handler
+
+
+@pytest.fixture(scope="module")
+def slow(sioux):
+    """Takes minutes to solve."""
+    problem = sioux.with_expandable(sioux.links["link"].tolist(), cost=30)
+    for node in range(1, 11):
+        ends = [(node, 25 - node)]
+        problem = problem.with_project(f"X{node}", ends, cost=500, free_flow_time=0.1, capacity=3)
+    return problem.with_budget(9000)
+
+
+def ctrl_c():
+    signal.raise_signal(signal.SIGINT)
+
+
+@contextmanager
+def ctrl_c_soon_after_a_call(seed, ready=lambda *_: True):
+    """Gives a progress function. The signal comes from another thread, wherever this one is."""
+    delay = random.Random(seed).uniform(0, 0.03)
+    timer = threading.Timer(delay, os.kill, [os.getpid(), signal.SIGINT])
+    yield lambda *news: timer.ident is None and ready(*news) and timer.start()
+    timer.join()
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+    return value
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def workers_of(process):
+    found = []
+    for child in process.children():
+        with suppress(psutil.Error):
+            found += [child] * ("LokyProcess" in " ".join(child.cmdline()))
+    return found
+
+
+@pytest.mark.parametrize("method", [mk.solve, mk.ddia, mk.ddia_multistart])
+def test_ctrl_c_keeps_the_design(slow, method, monkeypatch):
+    monkeypatch.setattr(control, "_REPORT_SECONDS", 0.0)
+    for seed in range(8):
+        with ctrl_c_soon_after_a_call(seed, lambda line: "Z = " in line) as progress:
+            result = method(slow, progress=progress, time_limit=60)
+        assert result.status == "cancelled" and result.within_budget
+        assert result.objective == pytest.approx(mk.evaluate(slow, result.design).objective, 1e-4)
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_ctrl_c_stops_a_sweep_and_fails_no_point(sioux, count):
+    for seed in range(8):
+        with ctrl_c_soon_after_a_call(seed) as progress:
+            table = mk.sweep_splits(sioux, 4000, 10, workers=count, progress=progress)
+        assert set(table["status"]) == {"converged", "cancelled"}
+
+
+def test_ctrl_c_while_the_result_is_put_together(braess):
+    @keeps_its_design
+    def method():
+        result = mk.solve(braess)
+        ctrl_c()
+        return result
+
+    assert (method().status, method().design) == ("cancelled", mk.solve(braess).design)
+
+
+def test_ctrl_c_before_any_design_is_raised():
+    with pytest.raises(KeyboardInterrupt), Control().running():
+        ctrl_c()
+
+
+@pytest.mark.parametrize("disguise", [None, SystemError])
+def test_an_interrupt_that_is_dropped_or_disguised_still_arrives(disguise):
+    with pytest.raises(KeyboardInterrupt), prompt_interrupts():
+        with suppress(KeyboardInterrupt):
+            ctrl_c()
+        if disguise:
+            raise disguise
+
+
+def test_a_second_ctrl_c_breaks_out_of_a_slow_step(sioux):
+    reached = []
+
+    def step(half):
+        half.objective([1.0] * 10)
+        for count in (1, 2):
+            ctrl_c()
+            reached.append(count)
+
+    run = mk.ddia(sioux, continuous=step)
+    assert reached == [1] and run.status == "cancelled" and run.design.y == (1.0,) * 10
+
+
+def test_a_programs_own_handler_keeps_its_say(sioux):
+    heard = []
+    signal.signal(signal.SIGINT, lambda *_: heard.append("Ctrl-C"))
+    run = mk.ddia(sioux, continuous=lambda half: ctrl_c() or half.start)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    assert heard and run.status == "converged"
+
+
+def test_ctrl_c_stops_a_runs_threads_but_no_other_run(braess):
+    run = Control()
+    run.has_design = True
+    with ThreadPoolExecutor(1) as pool, run.running():
+        ctrl_c()
+        stop, other = pool.submit(run.check).exception(), pool.submit(mk.solve, braess).result()
+    assert isinstance(stop, control.StopError) and run.status == "cancelled"
+    assert other.status == "converged"
+
+
+def test_progress_is_reported_by_one_thread_at_a_time(monkeypatch):
+    monkeypatch.setattr(control, "_REPORT_SECONDS", -1.0)
+    inside, crowds = [], []
+
+    def progress(line):
+        inside.append(line)
+        time.sleep(0.002)
+        crowds.append(len(inside))
+        inside.pop()
+
+    run = Control(progress=progress)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda _: run.check(), range(200)))
+    assert set(crowds) == {1}
+
+
+def test_the_stop_button_of_a_notebook(slow, tmp_path):
+    mk.save(slow, tmp_path / "slow.json")
+    manager, client = start_new_kernel(cwd=str(tmp_path), startup_timeout=120)
+    printed = []
+
+    def on_output(message):
+        printed.append(message["content"].get("text", ""))
+        if "Z = " in printed[-1] and "".join(printed).count("Z = ") == printed[-1].count("Z = "):
+            manager.interrupt_kernel()
+
+    code = """import mndp_kit as mk
+print(mk.solve(mk.load("slow.json"), progress=lambda line: print(line, flush=True)).status)"""
+    try:
+        client.execute_interactive(code, output_hook=on_output, timeout=120)
+    finally:
+        client.stop_channels()
+        manager.shutdown_kernel(now=True)
+    assert "".join(printed).split()[-1] == "cancelled"
+
+
+def test_a_killed_workers_points_are_run_again(sioux, monkeypatch):
+    monkeypatch.setattr(sweeps, "_QUICK_LINKS", 0)
+    killed = []
+
+    def kill_once(table):
+        if not killed:
+            killed.extend(workers_of(psutil.Process()))
+            for worker in killed:
+                worker.kill()
+
+    table = mk.sweep_splits(sioux, 4000, 500, workers=2, progress=kill_once)
+    assert len(killed) >= 2
+    pd.testing.assert_frame_equal(table, mk.sweep_splits(sioux, 4000, 500, workers=1))
+
+
+def test_a_job_that_kills_every_worker_fails_alone(tmp_path):
+    def job(number):
+        with open(tmp_path / "runs", "a") as runs:
+            runs.write(str(number))
+        return os._exit(1) if number == 1 else number
+
+    ended = dict(workers.outcomes(job, [(n,) for n in range(5)], 2, None, threading.Event(), False))
+    assert isinstance(ended.pop(1), BrokenExecutor) and ended == {0: 0, 2: 2, 3: 3, 4: 4}
+    assert sorted((tmp_path / "runs").read_text()) == sorted("0234" + "1" * processes.ATTEMPTS)
+
+
+def test_quick_jobs_are_shared(tmp_path):
+    here, flag = os.getpid(), tmp_path / "a worker has begun"
+
+    def job(cancel=None):
+        if os.getpid() != here:
+            flag.touch()
+        while not flag.exists():
+            time.sleep(0.01)
+        return os.getpid()
+
+    ended = dict(workers.outcomes(job, [()] * 6, 2, None, threading.Event(), True))
+    assert sorted(ended) == list(range(6)) and len({*ended.values()} - {here}) == 1
+    assert here in ended.values()
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_a_signal_to_idle_workers_does_not_spoil_the_next_sweep(braess, name, monkeypatch):
+    monkeypatch.setattr(sweeps, "_QUICK_LINKS", 0)
+    first = mk.sweep_budgets(braess, [100, 200], workers=2)
+    for worker in workers_of(psutil.Process()):
+        worker.send_signal(getattr(signal, name))
+    pd.testing.assert_frame_equal(mk.sweep_budgets(braess, [100, 200], workers=2), first)
+
+
+def test_without_any_worker_this_process_does_the_sweep(braess, monkeypatch):
+    def refuse(worker):
+        raise OSError("Too many open files")
+
+    monkeypatch.setattr(sweeps, "_QUICK_LINKS", 0)
+    monkeypatch.setattr(processes.Worker, "wake", refuse)
+    assert set(mk.sweep_budgets(braess, [100, 200], workers=2)["status"]) == {"converged"}
+
+
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL", "SIGINT"])
+def test_the_command_leaves_no_process_behind(slow, tmp_path, name):
+    mk.save(slow, tmp_path / "slow.json")
+    line = "-m mndp_kit sweep slow.json --totals 9000 9100 --workers 2 -o rows.csv"
+    with open(tmp_path / "stderr", "w") as stderr:
+        command = psutil.Popen(
+            [sys.executable, *line.split()], cwd=tmp_path, stderr=stderr, start_new_session=True
+        )
+    family = [command]
+    try:
+        wait_until(lambda: len(workers_of(command)) == 2)
+        family += command.children(recursive=True)
+        # A terminal sends Ctrl-C to the workers too.
+        (os.killpg if name == "SIGINT" else os.kill)(command.pid, getattr(signal, name))
+        status = command.wait(60)
+        wait_until(lambda: not any(map(is_alive, family)), 30)
+    finally:
+        for process in filter(is_alive, family):
+            process.kill()
+    if name != "SIGKILL":
+        assert status == {"SIGTERM": 143, "SIGINT": 0}[name]
+        assert pd.read_csv(tmp_path / "rows.csv")["status"].tolist() == ["cancelled"] * 2
+        assert "Traceback" not in (tmp_path / "stderr").read_text()
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("damage", ["emptied", "cut short", "overwritten"])
+def test_a_damaged_cache_is_rebuilt(tmp_path, suffix, damage, monkeypatch):
+    monkeypatch.setattr("numba.config.CACHE_DIR", "")
+    source = tmp_path / "loops.py"
+    source.write_text(
+        "from mndp_kit.equilibrium.compiling import compiled\n"
+        "@compiled\ndef triple(x): return 3 * x\n"
+    )
+
+    def loads_from_cache():
+        spec = importlib.util.spec_from_file_location("loops", source)
+        monkeypatch.setitem(sys.modules, "loops", module := importlib.util.module_from_spec(spec))
+        spec.loader.exec_module(module)
+        assert module.triple(14) == 42
+        return bool(module.triple.stats.cache_hits)
+
+    assert not loads_from_cache()
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    data = path.read_bytes()
+    start = data[: len(data) // 8]
+    overwritten = start + b"\xff" * 64 + data[len(start) + 64 :]
+    path.write_bytes({"emptied": b"", "cut short": start, "overwritten": overwritten}[damage])
+    assert [loads_from_cache(), loads_from_cache()] == [False, True]
