@@ -78,14 +78,22 @@ __all__ = [
 ]
 
 # matplotlib and ipywidgets are slow to import, and the command line and workers need neither.
-_ON_DEMAND = {"Explorer": "explorer", "SweepExplorer": "sweep_explorer", "live": "live"}
+_ON_DEMAND = {
+    "Explorer": "widgets.explorer",
+    "SweepExplorer": "widgets.sweep_explorer",
+    "export_html": "widgets.standalone",
+    "live": "widgets.live",
+    **dict.fromkeys(["appraise", "gains", "select_link", "skim"], "answers"),
+    "prove": "proof",
+    "compare_methods": "studies.comparison",
+}
 
 
 def __getattr__(name: str) -> Any:
     if name == "plots":
         return importlib.import_module("mndp_kit.plots")
     if name in _ON_DEMAND:
-        return getattr(importlib.import_module(f"mndp_kit.widgets.{_ON_DEMAND[name]}"), name)
+        return getattr(importlib.import_module(f"mndp_kit.{_ON_DEMAND[name]}"), name)
     raise AttributeError(f"module 'mndp_kit' has no attribute {name!r}")
 
 

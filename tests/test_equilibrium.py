@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 import mndp_kit as mk
 from mndp_kit.equilibrium import engine
+from mndp_kit.model.problem import instance_of
 
 
 def test_braess_paradox_matches_hand_calculation(braess):
@@ -68,8 +69,9 @@ def test_routes_meet_wardrops_condition_and_add_up(seed):
 @given(st.integers(0, 10**6))
 def test_doubt_of_a_loose_equilibrium_covers_its_error(seed):
     problem = random_problem(seed, widening=False)
-    solver, roads = engine.Engine(problem), problem._network
-    law = solver.law(roads.capacity > 0, roads.capacity)
+    instance = instance_of(problem)
+    solver = engine.Engine(instance)
+    law = solver.law(instance.roads([1] * len(instance.projects)))
     exact = solver.solve(law, gap=1e-13).total_time
     for iterate in solver.iterates(law):
         assert iterate.total_time - solver.measure(iterate).doubt <= exact * (1 + 1e-9)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import mndp_kit as mk
+from mndp_kit.model.problem import instance_of
 from mndp_kit.solvers import control, search
 from mndp_kit.solvers.space import Space
 
@@ -68,7 +69,11 @@ def test_discrete_answer_equals_brute_force(seed, without_local_search):
 @given(st.integers(0, 10**6))
 def test_bound_is_below_every_feasible_design(seed):
     problem = random_problem(seed, widening=True)
-    best, space, random = mk.solve(problem), Space(problem), np.random.default_rng(seed)
+    best, space, random = (
+        mk.solve(problem),
+        Space(instance_of(problem)),
+        np.random.default_rng(seed),
+    )
     assert best.within_budget and best.lower_bound <= best.objective
     assert best.objective == approx(mk.evaluate(problem, best.design).objective, rel=1e-6)
     designs = [mk.ddia(problem, continuous="gradient").design]

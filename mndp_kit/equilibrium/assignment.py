@@ -9,10 +9,8 @@ from mndp_kit.equilibrium import kernel
 from mndp_kit.equilibrium.engine import GAP, Engine, Iterate, NoRouteError, Routes
 from mndp_kit.model.checks import number, whole_number
 from mndp_kit.model.design import Design
-from mndp_kit.model.display import vector
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.network import Floats, Ints, describe_pairs, unroutable_pairs
-from mndp_kit.model.problem import Problem, checked_problem
+from mndp_kit.model.network import Floats, Ints
+from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Assignment
 
 
@@ -28,16 +26,17 @@ def assign(
     `gap` is the relative gap to reach: total time over total shortest-route time, less 1.
     Raises `ConvergenceError` if it is not reached.
     """
-    design = checked_problem(problem)._completed(design)
+    instance = instance_of(problem)
+    design = instance.completed(design)
     gap = number("gap", gap, least=1e-14)
-    engine, network = Engine(problem), problem._network
-    law = engine.law(network.open_links(design.u), network.widened(design.y), float(system_optimal))
+    engine, roads = Engine(instance), instance.roads(design.u, design.y)
+    law = engine.law(roads, float(system_optimal))
     history = []
     try:
         for iterate in engine.iterates(law, gap=gap):
             history.append(_progress(engine, iterate))
     except NoRouteError:
-        raise no_route(problem, design.u) from None
+        raise instance.no_route(design.u) from None
     kind = "system optimum" if system_optimal else "user equilibrium"
     return _assignment(problem, design, engine, iterate, history, kind, gap)
 
@@ -49,22 +48,23 @@ def frank_wolfe(
 
     Stopping early is the point here, so it is no error; `converged` and `gap` tell what happened.
     """
-    design = checked_problem(problem)._completed(design)
+    instance = instance_of(problem)
+    design = instance.completed(design)
     iterations, gap = whole_number("iterations", iterations), number("gap", gap)
-    engine, network = Engine(problem), problem._network
-    law = engine.law(network.open_links(design.u), network.widened(design.y))
+    engine, roads = Engine(instance), instance.roads(design.u, design.y)
+    law = engine.law(roads)
     try:
         routes, _ = engine.all_or_nothing(law, _load(law, engine.no_routes))
     except NoRouteError:
-        raise no_route(problem, design.u) from None
+        raise instance.no_route(design.u) from None
     history, loadings, weights = [], [routes], np.ones(1)
     state = _load(law, routes)
-    each_link = np.arange(len(network.links) + 1, dtype=np.uint32)
+    each_link = np.arange(len(roads.is_open) + 1, dtype=np.uint32)
 
     def state_at(flows: Floats) -> Floats:
         return kernel.load_routes(law, each_link, each_link[:-1], flows)
 
-    is_open = network.open_links(design.u)
+    is_open = roads.is_open
     while True:
         target, shortest_total = engine.all_or_nothing(law, state)
         flows = state[kernel.FLOW]
@@ -90,15 +90,6 @@ def frank_wolfe(
     return _assignment(problem, design, engine, iterate, history, "Frank-Wolfe", gap, weighted)
 
 
-def no_route(problem: Problem, u: tuple[int, ...]) -> InputError:
-    network, demand = problem._network, problem._demand
-    pairs = unroutable_pairs(network, demand, network.open_links(u))
-    return InputError(
-        f"With u = {vector(u)}, these trips have no route: "
-        f"{describe_pairs(network, demand, pairs)}. Build a project that connects them."
-    )
-
-
 def clean_flows(iterate: Iterate) -> Floats:
     """Link flows summed afresh from the routes, without the dust of many small shifts."""
     flows: Floats = _load(iterate.law, iterate.routes)[kernel.FLOW]
@@ -112,7 +103,7 @@ def _load(law: Floats, routes: Routes) -> Floats:
 def _progress(engine: Engine, iterate: Iterate) -> tuple[float, float, float]:
     measures = engine.measure(iterate)
     is_open = np.isfinite(iterate.law[kernel.BASE])
-    free_flow_total = (iterate.flows * engine.base)[is_open].sum()
+    free_flow_total = (iterate.flows[is_open] * iterate.law[kernel.BASE, is_open]).sum()
     return iterate.gap, float(free_flow_total + measures.delay_totals.sum()), measures.beckmann
 
 
@@ -145,7 +136,7 @@ def _assignment(
 def _route_table(
     problem: Problem, pairs: Ints, loadings: list[Routes], times: Floats
 ) -> pd.DataFrame:
-    network = problem._network
+    network = instance_of(problem).network
     flows: dict[tuple[int, tuple[int, ...]], float] = {}
     for routes in loadings:
         pair_of_route = np.repeat(pairs, np.diff(routes.pair_start).astype(np.int64))
@@ -155,9 +146,7 @@ def _route_table(
             flows[key] = flows.get(key, 0.0) + routes.flow[route]
     rows = []
     for (_, links), flow in sorted(flows.items()):
-        nodes = tuple(
-            problem._node_labels(np.append(network.tail[links[0]], network.head[[*links]]))
-        )
+        nodes = tuple(network.labels(np.append(network.tail[links[0]], network.head[[*links]])))
         ids = tuple(network.links[link] for link in links)
         rows.append((nodes[0], nodes[-1], nodes, ids, flow, times[[*links]].sum()))
     table = pd.DataFrame(rows, columns=["origin", "destination", "nodes", "links", "flow", "time"])

@@ -10,9 +10,10 @@ import numpy as np
 from mndp_kit.equilibrium import kernel
 from mndp_kit.equilibrium.compiling import announced
 from mndp_kit.equilibrium.kernel import Indices
+from mndp_kit.model.changes import Roads
 from mndp_kit.model.errors import ConvergenceError, InputError
-from mndp_kit.model.network import Bools, Floats
-from mndp_kit.model.problem import Problem
+from mndp_kit.model.instance import Instance
+from mndp_kit.model.network import Floats
 
 GAP = 1e-10
 MAX_ITERATIONS = 2000
@@ -72,11 +73,11 @@ def _indices(values: Any) -> Indices:
 class Engine:
     """Solves equilibria of one problem. `check` runs at every iteration and may raise."""
 
-    def __init__(self, problem: Problem, check: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, instance: Instance, check: Callable[[], None] = lambda: None) -> None:
         compile_kernel()
         self.check = check
-        self.network = network = problem._network
-        demand = problem._demand
+        self.network = network = instance.network
+        demand = instance.demand
         self.pairs = np.flatnonzero(demand.origin != demand.destination)
         origins, starts = np.unique(demand.origin[self.pairs], return_index=True)
         nodes = len(network.nodes)
@@ -97,31 +98,36 @@ class Engine:
         self.no_routes = Routes(
             _indices(np.zeros(len(self.pairs) + 1)), _indices([0]), _indices([]), np.zeros(0)
         )
-        # A power of 0 makes the delay a constant.
         constant = (network.power == 0) | (network.delay_at_capacity == 0)
-        self.base = network.free_flow_time + np.where(constant, network.delay_at_capacity, 0.0)
-        self.delay = np.where(constant, 0.0, network.delay_at_capacity)
         self.power = np.where(constant, 1.0, network.power)
         self._highest_power = float(self.power.max())
-        self._closed_law = np.array([self.base + np.inf, self.delay, self.delay, self.power])
+        self._usual_law = self._open_law(network.free_flow_time, network.delay_at_capacity)
 
-    def law(self, is_open: Bools, capacity: Floats, altruism: float = 0.0) -> Floats:
+    def _open_law(self, free_flow_time: Floats, delay_at_capacity: Floats) -> Floats:
+        fixed = np.where(self.network.power == 0, delay_at_capacity, 0.0)
+        delay = delay_at_capacity - fixed
+        return np.array([free_flow_time + fixed, delay, delay, self.power, delay])
+
+    def law(self, roads: Roads, altruism: float = 0.0) -> Floats:
         """The kernel's link functions.
 
         Drivers heed this share of the delay they cause to others: an `altruism` of 0 gives the
         user equilibrium, and 1 the system optimum.
         """
-        law = self._closed_law.copy()
-        np.copyto(law[kernel.BASE], self.base, where=is_open)
-        np.reciprocal(capacity, out=law[kernel.PER_CAPACITY])
+        if roads.free_flow_time is self.network.free_flow_time:
+            law = self._usual_law.copy()
+        else:
+            law = self._open_law(roads.free_flow_time, roads.delay_at_capacity)
+        np.copyto(law[kernel.BASE], np.inf, where=~roads.is_open)
+        np.reciprocal(roads.capacity, out=law[kernel.PER_CAPACITY])
         if altruism:
             law[kernel.DELAY] *= 1 + altruism * self.power
         return law
 
     def measure(self, iterate: Iterate) -> Measures:
         """docs/methods.md derives `doubt`, which holds for the user equilibrium."""
-        delay_totals = np.empty(len(self.delay))
-        beckmann, spread = kernel.measure(iterate.law, iterate.state, self.delay, delay_totals)
+        delay_totals = np.empty(len(self.power))
+        beckmann, spread = kernel.measure(iterate.law, iterate.state, delay_totals)
         doubt = (1 + self._highest_power) * iterate.excess + math.sqrt(spread * iterate.excess)
         return Measures(delay_totals, beckmann, doubt)
 
@@ -158,7 +164,7 @@ class Engine:
             target = max(
                 min(max(10 * math.sqrt(reached), 0.002), 0.1) * excess, 0.3 * gap * shortest_total
             )
-            detours = kernel.list_detours(len(self.delay), *routes)
+            detours = kernel.list_detours(len(self.power), *routes)
             kernel.balance_routes(law, state, *detours, routes.flow, target, _SWEEPS)
         raise ConvergenceError(
             f"The equilibrium reached a relative gap of {reached:.1e}, not {gap:g}, in "
@@ -185,7 +191,7 @@ class Engine:
 @functools.cache
 def compile_kernel() -> None:
     """Compile or load every loop now, by running it on nothing, so that no run pauses later."""
-    none, zero, empty, law = _indices([]), _indices([0]), np.zeros(0), np.zeros((4, 0))
+    none, zero, empty, law = _indices([]), _indices([0]), np.zeros(0), np.zeros((5, 0))
     graph = zero, none, none, np.zeros(0, dtype=bool), none
     demand = none, zero, none, empty, _indices([[0]])
     routes = Routes(zero, zero, none, empty)
@@ -195,4 +201,4 @@ def compile_kernel() -> None:
         detours = kernel.list_detours(0, *routes)
         kernel.balance_routes(law, state, *detours, empty, 0.0, 1)
         kernel.project_flows(empty, *detours, empty, 0.0)
-        kernel.measure(law, state, empty, empty)
+        kernel.measure(law, state, empty)

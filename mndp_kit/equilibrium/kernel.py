@@ -20,8 +20,8 @@ Indices = NDArray[np.uint32]
 Count = np.int64
 
 # Rows of `law`: time = BASE + DELAY * (flow * PER_CAPACITY) ** POWER.
-# A closed link has an infinite BASE.
-BASE, DELAY, PER_CAPACITY, POWER = range(4)
+# A closed link has an infinite BASE. DELAY is what drivers heed, and TRUE_DELAY what they suffer.
+BASE, DELAY, PER_CAPACITY, POWER, TRUE_DELAY = range(5)
 # Rows of `state`.
 FLOW, TIME, SLOPE = range(3)
 
@@ -409,19 +409,19 @@ def project_flows(
 
 
 @compiled
-def measure(law: Floats, state: Floats, delay: Floats, delay_totals: Floats) -> tuple[float, float]:
-    """Fill `delay_totals` with flow times delay, for these true delays at capacity.
+def measure(law: Floats, state: Floats, delay_totals: Floats) -> tuple[float, float]:
+    """Fill `delay_totals` with flow times true delay.
 
     Returns the Beckmann objective and the sum of power * delay_totals.
     """
     beckmann = spread = 0.0
-    for link in range(len(delay)):
+    for link in range(len(delay_totals)):
         flow, power = state[FLOW, link], law[POWER, link]
         delay_totals[link] = 0.0
         if law[BASE, link] < np.inf:
-            if delay[link] > 0.0:
+            if law[TRUE_DELAY, link] > 0.0:
                 heeded = flow * state[SLOPE, link] / power
-                delay_totals[link] = flow * heeded * delay[link] / law[DELAY, link]
+                delay_totals[link] = flow * heeded * law[TRUE_DELAY, link] / law[DELAY, link]
             beckmann += flow * law[BASE, link] + delay_totals[link] / (power + 1.0)
             spread += power * delay_totals[link]
     return beckmann, spread

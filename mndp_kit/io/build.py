@@ -13,7 +13,8 @@ from mndp_kit.model import limits
 from mndp_kit.model.checks import Label
 from mndp_kit.model.errors import InputError, listed
 from mndp_kit.model.network import Demand, Floats, Network, describe_pairs, unroutable_pairs
-from mndp_kit.model.problem import DECISIONS, Problem, Project
+from mndp_kit.model.problem import Problem
+from mndp_kit.model.projects import DECISIONS, Project
 
 _ALPHA_BETA = (
     "what do the columns alpha and beta mean here? "

@@ -14,7 +14,7 @@ from mndp_kit.io.settings import FORMAT, check_format, settings_of
 from mndp_kit.model.checks import number, one_of, plain_text
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import InputError
-from mndp_kit.model.problem import Problem
+from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import STATUSES, Result
 
 Document = dict[str, Any]
@@ -119,7 +119,7 @@ def result_from(source: str, document: Document, problem: Problem) -> Result:
         bound = document["lower_bound"]
         return Result(
             problem=problem,
-            design=problem._completed(Design(**document["design"])),
+            design=instance_of(problem).completed(Design(**document["design"])),
             flows=flows,
             travel_time=number("travel_time", document["travel_time"]),
             status=one_of("status", document["status"], STATUSES),

@@ -125,7 +125,7 @@ def _geojson(item: Loaded) -> dict[str, Any]:
     missing = used[np.isnan(network.coordinates[used]).any(axis=1)]
     if len(missing):
         raise InputError(
-            f"GeoJSON needs coordinates; nodes {listed(item.problem._node_labels(missing))} have "
+            f"GeoJSON needs coordinates; nodes {listed(network.labels(missing))} have "
             "none. Load the problem with a nodes table that has x and y, or export to CSV."
         )
     lines = np.stack([network.coordinates[network.tail], network.coordinates[network.head]], axis=1)

@@ -26,7 +26,8 @@ def number(name: str, value: Any, *, least: float = 0.0, strict: bool = False) -
             return float(given)
         value = given.item() if hasattr(given, "item") else given
     rule = f"above {least:g}" if strict else f"of {least:g} or more"
-    raise InputError(f"{name} is {value!r}; give a finite number {rule}.")
+    rule = "" if least == -math.inf else f" {rule}"
+    raise InputError(f"{name} is {value!r}; give a finite number{rule}.")
 
 
 def whole_number(name: str, value: Any, *, least: int = 0) -> int:

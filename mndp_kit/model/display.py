@@ -51,3 +51,7 @@ class Summarised:
 
     def _repr_html_(self) -> str:
         return facts_html(*self._summary())
+
+
+def summary_of(item: Summarised) -> tuple[str, Facts]:
+    return item._summary()

@@ -1,35 +1,44 @@
-"""Changed copies of a network, for the `with_...` methods of a problem."""
+"""Changed copies of a network and its trips, for the `with_...` methods of a problem."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from mndp_kit.model.checks import label, number, sequence
 from mndp_kit.model.errors import InputError, listed
-from mndp_kit.model.network import Floats, Ints, Network
+from mndp_kit.model.network import Bools, Demand, Floats, Ints, Network
+
+_NODE_FIELDS = ("nodes", "through", "coordinates")
+
+
+def find_node(network: Network, node: Any) -> int:
+    name = label(node, "The node")
+    if name not in network.nodes:
+        raise InputError(f"There is no node {name!r}; the nodes are {listed(network.nodes)}.")
+    return network.nodes.index(name)
 
 
 def _find_ends(network: Network, pair: Any) -> tuple[int, int]:
     if not isinstance(pair, tuple | list) or len(pair) != 2:
         raise InputError(f"A link is given as {pair!r}; give a list of (from, to) pairs of nodes.")
-    ends = [label(node, "The node") for node in pair]
-    for node in ends:
-        if node not in network.nodes:
-            raise InputError(f"There is no node {node!r}; the nodes are {listed(network.nodes)}.")
-    return network.nodes.index(ends[0]), network.nodes.index(ends[1])
+    return find_node(network, pair[0]), find_node(network, pair[1])
 
 
-def find_links(network: Network, links: Any) -> Ints:
-    """Positions of links given by id or as (from, to)."""
-    by_id = {link: position for position, link in enumerate(network.links)}
+def find_links(network: Network, links: Any, existing: bool = False) -> Ints:
+    """Positions of links given by id or as (from, to).
+
+    With `existing`, a pair of nodes means the existing link, if a candidate runs beside it.
+    """
     found = []
     for link in sequence("links", links):
         if isinstance(link, tuple | list):
             tail, head = _find_ends(network, link)
             matches = np.flatnonzero((network.tail == tail) & (network.head == head))
+            if existing and (network.project[matches] < 0).any():
+                matches = matches[network.project[matches] < 0]
             if len(matches) != 1:
                 ids = listed([network.links[match] for match in matches]) or "none"
                 raise InputError(
@@ -37,41 +46,102 @@ def find_links(network: Network, links: Any) -> Ints:
                     "give one link's id from problem.links."
                 )
             found.append(matches[0])
-        elif (name := label(link, "The link")) in by_id:
-            found.append(by_id[name])
+        elif (name := label(link, "The link")) in network.link_position:
+            found.append(network.link_position[name])
         else:
             raise InputError(f"There is no link {name!r}; the ids are {listed(network.links)}.")
     return np.array(found, dtype=np.int64)
 
 
-def per_link(name: str, value: Any, count: int) -> Floats:
-    values = sequence(name, value) if isinstance(value, Iterable) else [value] * count
+def per_link(name: str, value: Any, count: int, strict: bool = False) -> Floats:
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    values = sequence(name, value) if several else [value] * count
     if len(values) != count:
         raise InputError(f"{name} has {len(values)} values for {count} links; give one for each.")
-    return np.array([number(name, each) for each in values])
+    return np.array([number(name, each, strict=strict) for each in values])
 
 
-def set_expansion(
-    network: Network, links: Ints, cost: Floats | float, most: Floats | float
-) -> Network:
-    costs, limits = network.expansion_cost.copy(), network.max_expansion.copy()
-    costs[links], limits[links] = cost, most
-    return replace(network, expansion_cost=costs, max_expansion=limits)
+def set_values(network: Network, links: Ints, **values: Any) -> Network:
+    columns: dict[str, Any] = {name: getattr(network, name).copy() for name in values}
+    for name, column in columns.items():
+        column[links] = values[name]
+    return replace(network, **columns)
 
 
-def add_links(network: Network, pairs: Any, two_way: bool, **attributes: float) -> Network:
-    """Append links that share their attributes, numbered on from the largest id."""
-    ends = [_find_ends(network, pair) for pair in sequence("links", pairs)]
+def add_nodes(network: Network, nodes: Any) -> Network:
+    if not isinstance(nodes, Mapping):
+        raise InputError(f"nodes is {nodes!r}; give a dict like {{'Junction': (x, y)}}.")
+    names, points = list(network.nodes), network.coordinates.tolist()
+    for given, point in nodes.items():
+        if (name := label(given, "The node")) in names:
+            raise InputError(f"There is already a node {name!r}; leave it out of nodes=.")
+        place = [] if point is None else sequence(f"The place of node {name}", point)
+        if point is not None and len(place) != 2:
+            raise InputError(f"The place of node {name} is {point!r}; give (x, y), or None.")
+        place = [number(f"A coordinate of node {name}", v, least=-math.inf) for v in place]
+        names.append(name)
+        points.append(place or [math.nan, math.nan])
+    through = np.append(network.through, np.ones(len(nodes), dtype=bool))
+    return replace(network, nodes=tuple(names), through=through, coordinates=np.array(points))
+
+
+def add_links(network: Network, pairs: list[Any], two_way: bool, **values: Floats) -> Network:
+    """Append links, numbered on from the largest id. `values` have an entry for each pair."""
+    ends = [_find_ends(network, pair) for pair in pairs]
     if not ends or any(tail == head for tail, head in ends):
         raise InputError(f"links is {pairs!r}; give at least one pair of two different nodes.")
+    rows = list(range(len(ends)))
     if two_way:
-        ends = list(dict.fromkeys(way for pair in ends for way in (pair, pair[::-1])))
+        given = {pair: row for row, pair in enumerate(ends)}
+        ways = {way: given.get(way, given[pair]) for pair in ends for way in (pair, pair[::-1])}
+        ends, rows = list(ways), list(ways.values())
     first_id = 1 + max((link for link in network.links if isinstance(link, int)), default=0)
-    shared = {"expansion_cost": math.nan, "max_expansion": math.inf, **attributes}
-    added = {name: [value] * len(ends) for name, value in shared.items()}
-    added |= {"tail": [tail for tail, _ in ends], "head": [head for _, head in ends]}
-    columns: dict[str, Any] = {
-        name: np.append(getattr(network, name), values) for name, values in added.items()
+    added = {
+        "tail": [tail for tail, _ in ends],
+        "head": [head for _, head in ends],
+        "expansion_cost": np.full(len(ends), math.nan),
+        "max_expansion": np.full(len(ends), math.inf),
+        "closed": np.zeros(len(ends), dtype=bool),
+        **{name: column[rows] for name, column in values.items()},
     }
+    columns: dict[str, Any] = {n: np.append(getattr(network, n), new) for n, new in added.items()}
     ids = (*network.links, *range(first_id, first_id + len(ends)))
-    return replace(network, links=ids, **columns)
+    return replace(network, links=ids, bends=network.bends + ((),) * len(ends), **columns)
+
+
+def keep_links(network: Network, keep: Bools) -> Network:
+    per_link_fields = [field.name for field in fields(network) if field.name not in _NODE_FIELDS]
+    return replace(network, **_kept(network, per_link_fields, keep))
+
+
+def drop_idle_nodes(network: Network, demand: Demand, among: Ints) -> tuple[Network, Demand]:
+    """Remove those of these nodes that have neither a link nor a trip."""
+    keep = np.ones(len(network.nodes), dtype=bool)
+    keep[among] = False
+    keep[np.concatenate([network.tail, network.head, demand.origin, demand.destination])] = True
+    moved = np.cumsum(keep) - 1
+    kept = _kept(network, _NODE_FIELDS, keep)
+    network = replace(network, tail=moved[network.tail], head=moved[network.head], **kept)
+    return network, Demand(moved[demand.origin], moved[demand.destination], demand.trips)
+
+
+def _kept(network: Network, names: Iterable[str], keep: Bools) -> dict[str, Any]:
+    columns = {name: getattr(network, name) for name in names}
+    return {
+        name: tuple(column[i] for i in np.flatnonzero(keep))
+        if isinstance(column, tuple)
+        else column[keep]
+        for name, column in columns.items()
+    }
+
+
+def set_trips(demand: Demand, origin: int, destination: int, trips: float) -> Demand:
+    others = (demand.origin != origin) | (demand.destination != destination)
+    origins = np.append(demand.origin[others], origin)
+    destinations = np.append(demand.destination[others], destination)
+    amounts = np.append(demand.trips[others], trips)
+    order = np.lexsort((destinations, origins))
+    order = order[amounts[order] > 0]
+    if (origins[order] == destinations[order]).all():
+        raise InputError("That would leave no trips between different zones; add others first.")
+    return Demand(origins[order], destinations[order], amounts[order])

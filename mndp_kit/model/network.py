@@ -1,6 +1,7 @@
 """Roads and trips as read-only arrays."""
 
-from dataclasses import dataclass, fields
+import hashlib
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +15,7 @@ from mndp_kit.model.checks import Label
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Bends = tuple[tuple[float, float], ...]  # the points of a curved link, between its end nodes
 
 
 class ReadOnlyArrays:
@@ -26,11 +28,27 @@ class ReadOnlyArrays:
 
     def __reduce__(self) -> tuple[Any, ...]:
         this: Any = self
-        return type(self), tuple(getattr(self, field.name) for field in fields(this))
+        return type(self), tuple(getattr(self, each.name) for each in fields(this))
+
+
+class _Digested(ReadOnlyArrays):
+    @cached_property
+    def digest(self) -> bytes:
+        """The same for equal contents."""
+        this: Any = self
+        digest = hashlib.sha256()
+        for each in fields(this):
+            value = getattr(self, each.name)
+            if isinstance(value, np.ndarray):
+                # NaN has many bit patterns, and zero has two.
+                digest.update((np.nan_to_num(value.astype(float), nan=-1e300) + 0.0).tobytes())
+            else:
+                digest.update(repr(value).encode())
+        return digest.digest()
 
 
 @dataclass(frozen=True, eq=False)
-class Network(ReadOnlyArrays):
+class Network(_Digested):
     """All links, candidates included. `tail` and `head` are positions in `nodes`."""
 
     nodes: tuple[Label, ...]
@@ -46,6 +64,19 @@ class Network(ReadOnlyArrays):
     expansion_cost: Floats  # NaN where the link cannot be widened
     max_expansion: Floats  # inf where unbounded
     project: Ints  # position among the projects; -1 for an existing link
+    closed: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))  # whatever is built
+    bends: tuple[Bends, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not len(self.closed):
+            object.__setattr__(self, "closed", np.zeros(len(self.links), dtype=bool))
+        if not self.bends:
+            object.__setattr__(self, "bends", ((),) * len(self.links))
+        super().__post_init__()
+
+    @cached_property
+    def link_position(self) -> dict[Label, int]:
+        return {link: position for position, link in enumerate(self.links)}
 
     @cached_property
     def expandable(self) -> Ints:
@@ -53,22 +84,15 @@ class Network(ReadOnlyArrays):
         positions.flags.writeable = False
         return positions
 
-    def open_links(self, u: Any) -> Bools:
-        built = np.empty(len(u) + 1, dtype=bool)
-        built[:-1], built[-1] = u, True  # The last is what an existing link's -1 selects.
-        return built[self.project]
-
-    def widened(self, y: Any) -> Floats:
-        capacity = self.capacity.copy()
-        capacity[self.expandable] += y
-        return capacity
+    def labels(self, nodes: Ints) -> list[Label]:
+        return [self.nodes[position] for position in nodes.tolist()]
 
     def link_name(self, link: int) -> str:
         return f"{self.nodes[self.tail[link]]} → {self.nodes[self.head[link]]}"
 
 
 @dataclass(frozen=True, eq=False)
-class Demand(ReadOnlyArrays):
+class Demand(_Digested):
     """Positive trips between node positions, sorted by origin, then destination."""
 
     origin: Ints

@@ -12,7 +12,8 @@ from mndp_kit.model.design import Design
 from mndp_kit.model.display import Facts, Summarised, facts_html, figure, vector
 from mndp_kit.model.errors import listed
 from mndp_kit.model.network import Floats, ReadOnlyArrays
-from mndp_kit.model.problem import Problem
+from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.model.tables import link_names
 
 STATUSES = ("optimal", "converged", "time limit", "cancelled")
 
@@ -28,26 +29,27 @@ class Loaded(Summarised, ReadOnlyArrays):
 
     @property
     def times(self) -> Floats:
-        """Each link's travel time; NaN where a link is not built."""
-        network = self.problem._network
-        ratio = self.flows / network.widened(self.design.y)
-        congestible = network.delay_at_capacity > 0
-        delays = network.delay_at_capacity * np.where(congestible, ratio, 0.0) ** network.power
-        return np.where(network.open_links(self.design.u), network.free_flow_time + delays, np.nan)
+        """Each link's travel time; NaN where a link is not built, or closed."""
+        instance = instance_of(self.problem)
+        roads = instance.roads(self.design.u, self.design.y)
+        ratio = np.where(roads.delay_at_capacity > 0, self.flows / roads.capacity, 0.0)
+        delays = roads.delay_at_capacity * ratio**instance.network.power
+        return np.where(roads.is_open, roads.free_flow_time + delays, np.nan)
 
     @property
     def links(self) -> pd.DataFrame:
         """A row per link. `attrs["units"]` maps the columns to their units."""
-        network, units = self.problem._network, self.problem.units
-        added = np.zeros(len(network.links))
-        added[network.expandable] = self.design.y
-        table = self.problem.links[["link", "from", "to", "project"]].assign(
-            open=network.open_links(self.design.u),
-            capacity=network.capacity + added,
+        instance, units = instance_of(self.problem), self.problem.units
+        roads = instance.roads(self.design.u, self.design.y)
+        added = np.zeros(len(self.flows))
+        added[instance.network.expandable] = self.design.y
+        table = link_names(instance).assign(
+            open=roads.is_open,
+            capacity=roads.capacity,
             added_capacity=added,
             flow=self.flows,
             time=self.times,
-            flow_to_capacity=self.flows / (network.capacity + added),
+            flow_to_capacity=self.flows / roads.capacity,
         )
         flow_columns = dict.fromkeys(["capacity", "added_capacity", "flow"], units.flow)
         table.attrs["units"] = {**flow_columns, "time": units.time}
@@ -98,20 +100,21 @@ class Result(Loaded):
     trace: pd.DataFrame = field(default_factory=pd.DataFrame)
     history: pd.DataFrame = field(default_factory=pd.DataFrame)
     starts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    baseline: float | None = None  # Z of doing nothing, where the method measured it
 
     @property
     def building_cost(self) -> float:
-        return self.problem._building_cost(self.design.u)
+        return instance_of(self.problem).building_cost(self.design.u)
 
     @property
     def widening_cost(self) -> float:
-        return self.problem._widening_cost(self.design.y)
+        return instance_of(self.problem).widening_cost(self.design.y)
 
     @property
     def objective(self) -> float:
         """Z: the travel time, plus the weighted money where there is no budget."""
         money = self.building_cost + self.widening_cost
-        return self.travel_time + self.problem._money_weight * money
+        return self.travel_time + instance_of(self.problem).money_weight * money
 
     @property
     def within_budget(self) -> bool:
@@ -125,6 +128,19 @@ class Result(Loaded):
         return (self.objective - self.lower_bound) / self.objective if self.objective else 0.0
 
     @property
+    def secured(self) -> float | None:
+        """The share of the greatest possible saving on `baseline` that this design surely gets.
+
+        On a city this says more than `gap`, since a few percent of Z can exceed the whole saving.
+        """
+        if self.lower_bound is None or self.baseline is None:
+            return None
+        if self.objective <= self.lower_bound:
+            return 1.0
+        saved = self.baseline - self.objective
+        return saved / (self.baseline - self.lower_bound) if saved > 0 else 0.0
+
+    @property
     def built(self) -> tuple[str, ...]:
         """Names of the projects that are built."""
         pairs = zip(self.problem.project_names, self.design.u, strict=True)
@@ -133,13 +149,14 @@ class Result(Loaded):
     @property
     def spending(self) -> pd.DataFrame:
         """Where the money goes: a row per built project and per widened link."""
-        problem, network = self.problem, self.problem._network
-        projects = zip(problem._projects, self.design.u, strict=True)
-        widenings = zip(network.expandable, problem._widening_costs(self.design.y), strict=True)
+        instance = instance_of(self.problem)
+        network = instance.network
+        projects = zip(instance.projects, self.design.u, strict=True)
+        widenings = zip(network.expandable, instance.widening_costs(self.design.y), strict=True)
         rows = [("build", project.name, project.cost) for project, chosen in projects if chosen]
         rows += [("widen", network.link_name(link), cost) for link, cost in widenings if cost > 0]
         table = pd.DataFrame(rows, columns=["action", "item", "cost"])
-        table.attrs["units"] = {"cost": problem.units.money}
+        table.attrs["units"] = {"cost": self.problem.units.money}
         return table
 
     @property

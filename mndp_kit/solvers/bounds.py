@@ -11,6 +11,8 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from mndp_kit.equilibrium.engine import Iterate, NoRouteError, Routes
+from mndp_kit.equilibrium.kernel import TIME
+from mndp_kit.model.changes import Roads
 from mndp_kit.model.network import Bools, Floats
 from mndp_kit.solvers.descent import descend
 from mndp_kit.solvers.evaluator import Evaluator
@@ -31,14 +33,15 @@ class Node:
     bound: float = 0.0
     cut: "Cut | None" = None  # the last one made for this node or an ancestor
     routes: Routes | None = None
-    # The user equilibrium of `built` alone. Its Beckmann value is None until it is solved.
+    # The user equilibrium of `built` alone, and a ceiling on the Beckmann value of every design
+    # here. The ceiling is None until that equilibrium is solved.
     own_routes: Routes | None = None
-    own_beckmann: float | None = None
+    ceiling: float | None = None
 
-    def child(self, built: Bools, free: Bools, bound: float, builds_more: bool) -> "Node":
-        beckmann = None if builds_more else self.own_beckmann
+    def child(self, built: Bools, free: Bools, bound: float) -> "Node":
+        ceiling = self.ceiling if np.array_equal(built, self.built) else None
         bound = max(bound, self.bound)
-        return Node(built, free, self.y, bound, self.cut, self.routes, self.own_routes, beckmann)
+        return Node(built, free, self.y, bound, self.cut, self.routes, self.own_routes, ceiling)
 
 
 class Cut(NamedTuple):
@@ -59,7 +62,8 @@ class _EnoughError(Exception):
 class Relaxation:
     def __init__(self, evaluator: Evaluator) -> None:
         self.engine, self.space = evaluator.engine, evaluator.space
-        self.network = self.space.network
+        self.instance, self.network = evaluator.instance, self.space.network
+        self.changes = self.instance.changes
         self._slot = self.network.project + 1
         self._slots = len(self.space.costs) + 1
         self._power = power = self.engine.power
@@ -76,12 +80,12 @@ class Relaxation:
             return None
 
     def _without_widening(self, node: Node, incumbent: float) -> Cut:
-        is_open, capacity = self.network.open_links(node.built | node.free), self.network.capacity
+        roads = self.changes.kindest(node.built, node.free)
         for _ in range(2):
             altruism = self._best_altruism(node)
-            law = self.engine.law(is_open, capacity, altruism)
+            law = self.engine.law(roads, altruism)
             for iterate in self.engine.iterates(law, node.routes, 1e-6):
-                cut = self._cut(node, iterate, capacity, altruism, None)
+                cut = self._cut(node, iterate, roads.capacity, altruism, None)
                 at_most = cut.bound + iterate.excess / altruism
                 if cut.bound >= incumbent or (
                     at_most < incumbent and iterate.gap < 0.01 * altruism
@@ -97,19 +101,17 @@ class Relaxation:
 
     def _best_altruism(self, node: Node) -> float:
         """The bound is highest where its flows just meet the ceiling on the Beckmann value."""
-        if node.cut is None or node.own_beckmann is None:
+        if node.cut is None or node.ceiling is None:
             return 1.0
-        room = (node.own_beckmann - node.cut.beckmann) / self._beckmann_curvature()
+        room = (node.ceiling - node.cut.beckmann) / self._beckmann_curvature()
         return math.sqrt(min(max(node.cut.altruism**2 + room, _LEAST_ALTRUISM**2), 1.0))
 
     def _beckmann_curvature(self) -> float:
         """Roughly, the Beckmann value exceeds its minimum by this times altruism squared."""
         if self._curvature is None:
-            engine, network = self.engine, self.network
-            is_open = network.open_links(self.space.forced | self.space.free)
+            engine, roads = self.engine, self.changes.kindest(self.space.forced, self.space.free)
             selfish, social = (
-                engine.measure(engine.solve(engine.law(is_open, network.capacity, a), gap=1e-4))
-                for a in (0.0, 1.0)
+                engine.measure(engine.solve(engine.law(roads, a), gap=1e-4)) for a in (0.0, 1.0)
             )
             rise = social.beckmann - selfish.beckmann
             self._curvature = max(rise, 1e-3 * selfish.beckmann, 1e-300)
@@ -117,8 +119,8 @@ class Relaxation:
 
     def _with_widening(self, node: Node, incumbent: float) -> Cut:
         space, network = self.space, self.network
-        is_open = network.open_links(node.built | node.free)
-        upper = space.largest_y(node.built | node.free, node.built)
+        kindest = self.changes.kindest(node.built, node.free)
+        upper = space.largest_y(node.built, node.free)
         if space.money_weight:
             # No design that beats the incumbent spends more than the incumbent's Z on one link.
             with np.errstate(divide="ignore", invalid="ignore"):
@@ -130,8 +132,8 @@ class Relaxation:
         branching = bool(node.free.any())
 
         def system_optimum(y: Floats) -> tuple[float, Floats]:
-            capacity = network.widened(y)
-            law = self.engine.law(is_open, capacity, 1.0)
+            roads = self.instance.widened(kindest, y)
+            law, capacity = self.engine.law(roads, 1.0), roads.capacity
             iterate = self.engine.solve(law, node.routes, 1e-6 if branching else 1e-8)
             cut = self._cut(node, iterate, capacity, 1.0, upper)
             node.routes = iterate.routes
@@ -139,11 +141,11 @@ class Relaxation:
                 cuts.append(cut)
                 node.y, node.bound = y, max(node.bound, cut.bound)
             value = iterate.total_time - float((cut.rates * capacity).sum())
-            value += space.money_weight * space.problem._widening_cost(y)
+            value += space.money_weight * self.instance.widening_cost(y)
             paid = space.money_weight * space.costs[node.built].sum()
             if cut.bound >= incumbent or (branching and value + paid < incumbent and len(cuts) > 1):
                 raise _EnoughError
-            marginal_cost = space.prices * space.cost_power * y ** (space.cost_power - 1)
+            marginal_cost = self.instance.marginal_costs(y)
             return value, space.money_weight * marginal_cost - cut.rates[network.expandable]
 
         money = space.budget.for_widening(float(space.costs[node.built].sum()))
@@ -157,6 +159,29 @@ class Relaxation:
         """Sums over the existing links, then over each project's."""
         return cast(Floats, np.bincount(self._slot, values, self._slots))
 
+    def _worth_with_changes(
+        self, node: Node, iterate: Iterate, altruism: float, rates: Floats
+    ) -> Floats:
+        """As `_by_project`, where a project's change is worth the link after it less before it."""
+        links, after = self.changes.link, self.changes.after
+        before = Roads(*(values[links] for values in self.changes.under(node.built & False)))
+        power, share, time = self._power[links], self._share[links], iterate.state[TIME, links]
+
+        def worth_of(state: Roads) -> Floats:
+            delay = state.delay_at_capacity * (1 + altruism * power)
+            useful = state.is_open & (delay * self.network.power[links] > 0) & np.isfinite(time)
+            spare = np.where(useful, np.maximum(time - state.free_flow_time, 0.0), 0.0)
+            ratio = (spare / np.where(useful, delay, 1.0)) ** (1 / power)
+            return cast(Floats, share * ratio * spare / altruism * state.capacity)
+
+        # A link that a built project changes has one state. Its state before that could be kinder.
+        settled = np.isin(links, links[node.built[self.changes.project]])
+        by_link = rates * self.network.capacity
+        by_link[links] = earlier = np.where(settled, 0.0, worth_of(before))
+        possible = (node.built | node.free)[self.changes.project]
+        gains = np.where(possible, worth_of(after) - earlier, 0.0)
+        return self._by_project(by_link) + np.bincount(self.changes.project + 1, gains, self._slots)
+
     def _cut(
         self, node: Node, iterate: Iterate, capacity: Floats, altruism: float, upper: Floats | None
     ) -> Cut:
@@ -164,9 +189,11 @@ class Relaxation:
         measures = self.engine.measure(iterate)
         rates = measures.delay_totals * self._share * (1 / altruism + self._power) / capacity
         worth = self._by_project(rates * self.network.capacity)
+        if len(self.changes):
+            worth = self._worth_with_changes(node, iterate, altruism, rates)
         profits = worth[1:] * node.free
         bound = iterate.shortest_total / altruism - worth[0] - worth[1:].dot(node.built)
-        ceiling = math.inf if node.own_beckmann is None else node.own_beckmann
+        ceiling = math.inf if node.ceiling is None else node.ceiling
         if altruism < 1:
             bound -= (1 / altruism - 1) * ceiling
         widening = _NO_WIDENING
@@ -183,5 +210,7 @@ class Relaxation:
             gain, price = gain_within(left, profits, space.costs, _NO_WIDENING, power)
             gain += gain_within(space.budget.b2, _NOTHING, _NOTHING, widening, power)[0]
         usage = self._by_project(iterate.flows)[1:]
+        if len(self.changes):
+            usage += np.bincount(self.changes.project, iterate.flows[self.changes.link], len(usage))
         margins = profits - price * space.costs
         return Cut(float(bound - gain), margins, usage, altruism, ceiling, measures.beckmann, rates)

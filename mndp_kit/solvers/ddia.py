@@ -13,31 +13,25 @@ from mndp_kit.equilibrium.engine import compile_kernel
 from mndp_kit.model.checks import one_of, sequence, whole_number
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import CancelledError, InputError
-from mndp_kit.model.problem import Problem, checked_problem
+from mndp_kit.model.problem import Problem, checked_problem, instance_of
 from mndp_kit.model.results import Result
-from mndp_kit.solvers.continuous import gradient, hooke_jeeves
 from mndp_kit.solvers.control import Control, Progress
-from mndp_kit.solvers.discrete import enumeration, implicit_enumeration, local_search
 from mndp_kit.solvers.evaluator import Evaluator, Point, trace_table
+from mndp_kit.solvers.optimisers import CONTINUOUS, DISCRETE
 from mndp_kit.solvers.space import Choice, Space, as_choice
-from mndp_kit.solvers.steps import ContinuousStep, DiscreteStep
+from mndp_kit.solvers.steps import ContinuousStep, DiscreteStep, build, widen
+from mndp_kit.solvers.subproblems import Building, Widening
 
 Continuous = str | Callable[[ContinuousStep], Iterable[float]]
 Discrete = str | Callable[[DiscreteStep], Iterable[int]]
 Start = Design | Iterable[int]
-
-CONTINUOUS = {"hooke-jeeves": hooke_jeeves, "gradient": gradient}
-DISCRETE = {
-    "enumeration": enumeration,
-    "implicit-enumeration": implicit_enumeration,
-    "local-search": local_search,
-}
 
 
 def ddia(
     problem: Problem,
     start: Start | None = None,
     *,
+    seed: int = 0,
     continuous: Continuous = "hooke-jeeves",
     discrete: Discrete = "implicit-enumeration",
     time_limit: float | None = None,
@@ -52,8 +46,9 @@ def ddia(
     and `progress` work as in `solve`.
     """
     checked_problem(problem)
+    seed = whole_number("seed", seed)
     compile_kernel()
-    return _run(problem, start, continuous, discrete, Control(time_limit, cancel, progress))
+    return _run(problem, start, continuous, discrete, seed, Control(time_limit, cancel, progress))
 
 
 def ddia_multistart(
@@ -71,7 +66,7 @@ def ddia_multistart(
 
     The result's `starts` table shows where each start ended.
     """
-    space = Space(checked_problem(problem))
+    space = Space(instance_of(problem))
     space.require_solvable()
     seed = whole_number("seed", seed)
     if isinstance(starts, Iterable):
@@ -84,7 +79,7 @@ def ddia_multistart(
     control, runs = Control(time_limit, cancel, progress), []
     for design in designs:
         try:
-            runs.append(_run(problem, design, continuous, discrete, control))
+            runs.append(_run(problem, design, continuous, discrete, seed, control))
         except CancelledError:
             if not runs:
                 raise
@@ -110,16 +105,22 @@ def _run(
     start: Start | None,
     continuous: Continuous,
     discrete: Discrete,
+    seed: int,
     control: Control,
 ) -> Result:
-    halves: list[tuple[str, Any, Any]] = [
-        ("continuous", ContinuousStep, _optimiser("continuous", continuous, CONTINUOUS)),
-        ("discrete", DiscreteStep, _optimiser("discrete", discrete, DISCRETE)),
+    halves: list[tuple[str, Any, Any, Any]] = [
+        (
+            "continuous",
+            widen,
+            Widening,
+            _optimiser("continuous", continuous, CONTINUOUS, ContinuousStep),
+        ),
+        ("discrete", build, Building, _optimiser("discrete", discrete, DISCRETE, DiscreteStep)),
     ]
     evaluator = Evaluator(problem, control)
     space = evaluator.space
     space.require_solvable()
-    if halves[1][2] in (enumeration, implicit_enumeration):
+    if discrete in ("enumeration", "implicit-enumeration"):
         space.require_enumerable()
     design = None if start is None else space.checked_start(start)
     trace: list[dict[str, Any]] = []
@@ -136,12 +137,12 @@ def _run(
         f"DDIA step {step_number}" + (f", Z = {best.objective:.6g}" if best else "")
     )
     with control.running():
-        design = design or problem._completed(Design(space.first_feasible(control.check)))
+        design = design or evaluator.instance.completed(Design(space.first_feasible(control.check)))
         current = evaluator.required(design.u, np.array(design.y))
         record(current)
-        for kind, step_type, optimiser in itertools.cycle(halves):
+        for kind, half, subproblem, optimiser in itertools.cycle(halves):
             step_number += 1
-            before, current = current, step_type(evaluator, current, record)._run(optimiser)
+            before, current = current, half(subproblem(evaluator, current, record, seed), optimiser)
             if current is not best:
                 record(current)
             trace.append(evaluator.trace_row(step_number, kind, current))
@@ -157,14 +158,17 @@ def _run(
             "continuous": _name(continuous),
             "discrete": _name(discrete),
             "time_limit": control.time_limit,
+            **({"seed": seed} if seed else {}),
         },
         trace=trace_table(trace),
         history=pd.DataFrame(history, columns=["step", "kind", "evaluations", "objective"]),
     )
 
 
-def _optimiser(name: str, given: Any, known: Mapping[str, Any]) -> Any:
-    return given if callable(given) else known[one_of(name, given, known)]
+def _optimiser(name: str, given: Any, known: Mapping[str, Any], face: type) -> Any:
+    if callable(given):
+        return lambda subproblem: given(face(subproblem))
+    return known[one_of(name, given, known)]
 
 
 def _name(optimiser: Any) -> str:
@@ -180,14 +184,14 @@ def _start_setting(design: Design) -> Design | list[int]:
 def _scattered(space: Space, count: int, seed: int) -> list[Choice]:
     """Feasible starts from a random pool, each as far as can be from those before it."""
     random = np.random.default_rng(seed)
-    money = space.budget.for_building()
     first = space.first_feasible(lambda: None)
     pool = {first: None}
     for _ in range(50 * count):
         built, share = space.forced.copy(), random.random()
         for project in random.permutation(np.flatnonzero(space.free)):
-            if random.random() < share and space.costs[built].sum() + space.costs[project] <= money:
-                built[project] = True
+            if random.random() < share and not built[project]:
+                larger = space.logic.flipped(built, project)
+                built = larger if space.affords(larger) else built
         pool[as_choice(built)] = None
     candidates = np.array(list(pool), dtype=int).reshape(len(pool), len(first))
     spent = (candidates * space.costs).sum(axis=1)

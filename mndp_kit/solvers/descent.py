@@ -84,11 +84,10 @@ def _optimise(
         return value / size, slope * unit / size
 
     def slack(z: Floats) -> float:
-        return 1 - space.problem._widening_cost(unscaled(z)) / money
+        return 1 - space.instance.widening_cost(unscaled(z)) / money
 
     def slack_slope(z: Floats) -> Floats:
-        power = space.cost_power
-        return -space.prices * power * unscaled(z) ** (power - 1) * unit / money
+        return -space.instance.marginal_costs(unscaled(z)) * unit / money
 
     def within_bounds(objective: Callable[[Floats], Any], z: Floats) -> Floats:
         options = {"maxiter": _ITERATIONS, "ftol": tolerance / 10, "gtol": 1e-7, "maxls": 10}

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mndp_kit.equilibrium.assignment import clean_flows, no_route
+from mndp_kit.equilibrium.assignment import clean_flows
 from mndp_kit.equilibrium.engine import GAP, Engine, Iterate, NoRouteError, Routes
 from mndp_kit.model.checks import number
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import CancelledError
 from mndp_kit.model.network import Floats
-from mndp_kit.model.problem import Problem, checked_problem
+from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Result
 from mndp_kit.solvers.control import Control
 from mndp_kit.solvers.space import Choice, Space
@@ -36,19 +36,20 @@ class Point(NamedTuple):
 class Evaluator:
     def __init__(self, problem: Problem, control: Control, gap: float = GAP) -> None:
         self.problem, self.control, self.gap = problem, control, gap
-        self.space = Space(problem)
-        self.engine = Engine(problem, control.check)
+        self.instance = instance_of(problem)
+        self.space = Space(self.instance)
+        self.engine = Engine(self.instance, control.check)
         self.routes: Routes | None = None
         self.evaluations = 0
 
     def point(self, u: Choice, y: Floats, cutoff: float = math.inf) -> Point | None:
         """Evaluate, giving up once Z is proven above `cutoff`. None if trips are stranded."""
-        problem, engine = self.problem, self.engine
+        instance, engine = self.instance, self.engine
         self.evaluations += 1
         money = 0.0
-        if weight := self.space.money_weight:
-            money = weight * (problem._building_cost(u) + problem._widening_cost(y))
-        law = engine.law(engine.network.open_links(u), engine.network.widened(y))
+        if weight := instance.money_weight:
+            money = weight * (instance.building_cost(u) + instance.widening_cost(y))
+        law = engine.law(instance.roads(u, y))
         try:
             for iterate in engine.iterates(law, self.routes, self.gap):
                 objective = iterate.total_time + money
@@ -65,7 +66,7 @@ class Evaluator:
     def required(self, u: Choice, y: Floats) -> Point:
         point = self.point(u, y)
         if point is None:
-            raise no_route(self.problem, u)
+            raise self.instance.no_route(u)
         return point
 
     def trace_row(self, step: int, kind: str, point: Point) -> dict[str, Any]:
@@ -76,8 +77,8 @@ class Evaluator:
             "y": tuple(point.y.tolist()),
             "objective": point.objective,
             "travel_time": point.iterate.total_time,
-            "building_cost": self.problem._building_cost(point.u),
-            "widening_cost": self.problem._widening_cost(point.y),
+            "building_cost": self.instance.building_cost(point.u),
+            "widening_cost": self.instance.widening_cost(point.y),
             "evaluations": self.evaluations,
         }
 
@@ -103,7 +104,7 @@ def evaluate(problem: Problem, design: Design | None = None, *, gap: float = GAP
 def controlled_evaluate(
     problem: Problem, design: Design | None, control: Control, gap: float = GAP
 ) -> Result:
-    design = checked_problem(problem)._completed(design)
+    design = instance_of(problem).completed(design)
     evaluator, point = Evaluator(problem, control, gap), None
     with control.running():
         point = evaluator.required(design.u, np.array(design.y))

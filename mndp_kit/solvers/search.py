@@ -8,18 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.equilibrium.engine import compile_kernel
+from mndp_kit.equilibrium.engine import NoRouteError, compile_kernel
 from mndp_kit.model.checks import whole_number
 from mndp_kit.model.problem import Problem, checked_problem
 from mndp_kit.model.results import Result
 from mndp_kit.solvers.bounds import Cut, Node, Relaxation
-from mndp_kit.solvers.continuous import descend_from
 from mndp_kit.solvers.control import Control, Progress
-from mndp_kit.solvers.discrete import neighbours
 from mndp_kit.solvers.evaluator import TIE, Evaluator, Point, trace_table
 from mndp_kit.solvers.knapsack import compile_knapsack
+from mndp_kit.solvers.optimisers.gradient import descend_from
 from mndp_kit.solvers.space import as_choice
-from mndp_kit.solvers.steps import ContinuousStep
+from mndp_kit.solvers.subproblems import Widening
 
 # Beyond this much memory in waiting nodes, the search goes depth first.
 _QUEUE_BYTES = 300_000_000
@@ -131,10 +130,10 @@ class _Search:
 
     def _find_good_design(self, point: Point) -> None:
         """Local search, for an incumbent that prunes well and is worth returning early."""
-        space, money = self.space, self.space.budget.for_building()
+        space = self.space
         while True:
-            for u in neighbours(space, point.u):
-                if space.problem._building_cost(u) <= money:
+            for u in space.neighbours(point.u):
+                if space.affords(u):
                     y = space.fit_beside(u, point.y) if space.widens else point.y
                     self._offer(self.evaluator.point(u, y, self.incumbent))
             assert self.best is not None
@@ -147,19 +146,19 @@ class _Search:
 
     def _descend(self, point: Point) -> Point:
         self._offer(point)
-        step = ContinuousStep(self.evaluator, point, self._offer)
+        step = Widening(self.evaluator, point, self._offer)
         if step.upper.any():
             descend_from(step, point.y, _ROUGH)
-        rivals = sorted([*self.contenders, step._best], key=lambda rival: rival.objective)
+        rivals = sorted([*self.contenders, step.best], key=lambda rival: rival.objective)
         best_of_each: dict[tuple[int, ...], Point] = {}
         for rival in rivals:
             best_of_each.setdefault(rival.u, rival)
         self.contenders = list(best_of_each.values())[:_CONTENDERS]
-        return step._best
+        return step.best
 
     def _restart(self, point: Point) -> None:
         """Descend again from points scattered ever closer around the best y so far."""
-        step = ContinuousStep(self.evaluator, point, self._offer)
+        step = Widening(self.evaluator, point, self._offer)
         if not step.upper.any():
             return
         random = np.random.default_rng(self.seed)
@@ -167,14 +166,14 @@ class _Search:
         reach = np.minimum(step.upper, network.capacity[network.expandable])
         agreeing = 0
         for spread in _RESTART_SPREADS:
-            y, lowest = step._best.y, step._best.objective
+            y, lowest = step.best.y, step.best.objective
             noise = random.uniform(-1, 1, len(y)) * spread * (y + reach) / 2
             agreeing += math.isclose(
                 descend_from(step, y + noise, _ROUGH), lowest, rel_tol=5 * _ROUGH
             )
             if agreeing == _ENOUGH_AGREEING:
                 break
-        descend_from(step, step._best.y, _FINE)
+        descend_from(step, step.best.y, _FINE)
 
     def _expand(self, node: Node) -> list[Node]:
         """Bound a node and return its children, the more promising last."""
@@ -182,18 +181,16 @@ class _Search:
         if node.bound >= self._target():
             return []
         self.nodes += 1
-        left = space.budget.for_building() - space.costs.dot(node.built)
-        if left < 0:
+        if not self._narrow(node):
             return []
-        node.free = node.free & (space.costs <= left)
-        if not space.widens and node.own_beckmann is None:
+        if not space.widens and node.ceiling is None:
             self._evaluate_built(node)
             if node.bound >= self._target():
                 return []
         undecided = np.count_nonzero(node.free)
         if undecided <= 1 and not space.widens:
             # Evaluating the one design that is left costs less than bounding it.
-            last = node.child(node.built | node.free, node.free & False, node.bound, True)
+            last = node.child(node.built | node.free, node.free & False, node.bound)
             return [last] if undecided else []
         cut = self.relaxation.bound(node, self._target())
         if cut is None or node.bound >= self._target():
@@ -205,6 +202,21 @@ class _Search:
         self.leaf_bound = min(self.leaf_bound, node.bound)
         return []
 
+    def _narrow(self, node: Node) -> bool:
+        """Settle what the rules and the budget decide. False if they leave no design."""
+        space, before = self.space, node.built
+        narrowed = space.logic.narrowed(node.built, node.free)
+        if narrowed is None or not space.affords(narrowed[0]):
+            return False
+        built, free = narrowed
+        left = space.budget.for_building() - space.costs.dot(built)
+        narrowed = space.logic.narrowed(built, free & (space.costs <= left))
+        assert narrowed is not None, "what is built needs nothing that is free"
+        node.built, node.free = narrowed
+        if built is not before and (built > before).any():
+            node.ceiling = None
+        return True
+
     def _target(self) -> float:
         return self.incumbent * (1 - TIE)
 
@@ -212,25 +224,37 @@ class _Search:
         self.evaluator.routes = node.own_routes or self.evaluator.routes
         point = self.evaluator.point(as_choice(node.built), node.y, self.incumbent)
         self._offer(point)
-        node.own_beckmann = math.inf
+        node.ceiling = math.inf
         if point is not None:
             node.own_routes = point.iterate.routes
-            node.own_beckmann = self.evaluator.engine.measure(point.iterate).beckmann
-            if (cut := node.cut) is not None and cut.altruism < 1:
+            node.ceiling = self._beckmann_ceiling(node, point)
+            if (cut := node.cut) is not None and cut.altruism < 1 and node.ceiling < math.inf:
                 # A lower ceiling lifts the ancestor's cut without any new solve.
-                lift = (1 / cut.altruism - 1) * (cut.ceiling - node.own_beckmann)
+                lift = (1 / cut.altruism - 1) * (cut.ceiling - node.ceiling)
                 node.bound = max(node.bound, cut.bound + lift)
+
+    def _beckmann_ceiling(self, node: Node, own: Point) -> float:
+        """No design of the node has a higher Beckmann value than its harshest links give."""
+        engine, changes = self.evaluator.engine, self.evaluator.instance.changes
+        iterate = own.iterate
+        if (changes.restricts & node.free).any():
+            law = engine.law(changes.harshest(node.built, node.free))
+            try:
+                iterate = engine.solve(law, iterate.routes, 1e-4)
+            except NoRouteError:
+                return math.inf
+        return engine.measure(iterate).beckmann
 
     def _branch(self, node: Node, cut: Cut) -> list[Node]:
         settled = node.free & (np.abs(cut.margins) >= self._target() - cut.bound)
         if settled.any():
             needed = settled & (cut.margins > 0)
-            return [node.child(node.built | needed, node.free & ~settled, 0.0, bool(needed.any()))]
+            return [node.child(node.built | needed, node.free & ~settled, 0.0)]
         project = int(np.argmax(np.where(node.free, cut.usage * self.space.costs, -1.0)))
         free, built = node.free.copy(), node.built.copy()
         free[project], built[project] = False, True
         margin = cut.margins[project]
         return [
-            node.child(node.built, free, cut.bound + max(margin, 0.0), False),
-            node.child(built, free, cut.bound + max(-margin, 0.0), True),
+            node.child(node.built, free, cut.bound + max(margin, 0.0)),
+            node.child(built, free, cut.bound + max(-margin, 0.0)),
         ]

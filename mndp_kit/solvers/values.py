@@ -7,9 +7,10 @@ import pandas as pd
 
 from mndp_kit.equilibrium.sensitivity import capacity_gradient
 from mndp_kit.model.design import Design
-from mndp_kit.model.problem import Problem, checked_problem
+from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.solvers.control import Control
 from mndp_kit.solvers.evaluator import Evaluator
+from mndp_kit.solvers.space import as_choice
 
 
 def link_values(problem: Problem, design: Design | None = None) -> pd.DataFrame:
@@ -19,9 +20,11 @@ def link_values(problem: Problem, design: Design | None = None) -> pd.DataFrame:
     divides it by the marginal cost. That is NaN for a link with no expansion cost, and infinite
     where the next bit of capacity is free, as at y = 0 with a cost power above 1.
     """
-    design = checked_problem(problem)._completed(design)
+    instance = instance_of(problem)
+    design = instance.completed(design)
     point = Evaluator(problem, Control()).required(design.u, np.array(design.y))
-    network, units, power = problem._network, problem.units, problem.expansion_cost_power
+    network, units, power = instance.network, problem.units, instance.cost_power
+    roads = instance.roads(design.u, design.y)
     saving = -capacity_gradient(point.iterate) + 0.0
     added = np.zeros(len(saving))
     added[network.expandable] = design.y
@@ -29,13 +32,13 @@ def link_values(problem: Problem, design: Design | None = None) -> pd.DataFrame:
     with np.errstate(divide="ignore", invalid="ignore"):
         per_money = saving / marginal_cost
     table = problem.links[["link", "from", "to"]].assign(
-        flow_to_capacity=point.iterate.flows / (network.capacity + added),
+        flow_to_capacity=point.iterate.flows / roads.capacity,
         added_capacity=added,
         saving_per_capacity=saving,
         marginal_cost=marginal_cost,
         saving_per_money=per_money,
     )
-    table = table[network.open_links(design.u)].sort_values(
+    table = table[roads.is_open].sort_values(
         "saving_per_capacity", ascending=False, kind="stable", ignore_index=True
     )
     table.attrs["units"] = {
@@ -51,23 +54,31 @@ def project_values(problem: Problem, design: Design | None = None) -> pd.DataFra
     """For each project, the effect of adding it (or dropping it, if built) with all else fixed.
 
     `saving` is the travel time without the project less that with it: negative for a Braess road,
-    infinite for one that some trips cannot do without.
+    infinite for one that some trips cannot do without. Where the rules make other projects come
+    or go too, `also_changes` names them, and the cost and the saving are those of the whole move.
     """
-    design = checked_problem(problem)._completed(design)
+    instance = instance_of(problem)
+    design = instance.completed(design)
     evaluator, y = Evaluator(problem, Control()), np.array(design.y)
     here = evaluator.required(design.u, y)
     rows = []
-    for place, project in enumerate(problem._projects):
+    for place, project in enumerate(instance.projects):
         built = design.u[place]
-        u = (*design.u[:place], 1 - built, *design.u[place + 1 :])
+        u = as_choice(instance.logic.flipped(design.u, place))
+        others = [n for n, a, b in zip(instance.logic.names, u, design.u, strict=True) if a != b]
+        others.remove(project.name)
         flipped = evaluator.point(u, y)
         longer = (flipped.iterate.total_time if flipped else math.inf) - here.iterate.total_time
         change = (flipped.objective if flipped else math.inf) - here.objective
-        affordable = problem.budget.allows(problem._building_cost(u), problem._widening_cost(y))
+        affordable = problem.budget.allows(instance.building_cost(u), instance.widening_cost(y))
         saving = longer if built else -longer
-        rows.append((project.name, bool(built), project.cost, saving, change, affordable))
+        cost = instance.building_cost(u) - instance.building_cost(design.u)
+        cost = project.cost if not others else -cost if built else cost
+        rows.append((project.name, bool(built), cost, saving, change, affordable, tuple(others)))
     columns = ["project", "built", "cost", "saving", "objective_change", "affordable"]
-    table = pd.DataFrame(rows, columns=columns)
+    table = pd.DataFrame(rows, columns=[*columns, "also_changes"])
+    if not instance.logic.has_rules:
+        del table["also_changes"]
     table.insert(4, "saving_per_money", table["saving"] / table["cost"])
     units = problem.units
     table.attrs["units"] = {

@@ -11,7 +11,7 @@ from mndp_kit.io.sources import BUNDLED
 from mndp_kit.model.budget import Budget
 from mndp_kit.model.checks import Label, label, one_of
 from mndp_kit.model.design import Design
-from mndp_kit.model.problem import Problem
+from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Result
 from mndp_kit.studies.methods import METHODS, run_method
 
@@ -152,4 +152,4 @@ def read_scenario(file: File) -> Scenario:
         problem = scenario.problem
         if stored["by_hand"] is None:
             return scenario
-        return replace(scenario, by_hand=problem._completed(Design(**stored["by_hand"])))
+        return replace(scenario, by_hand=instance_of(problem).completed(Design(**stored["by_hand"])))

@@ -15,7 +15,7 @@ from mndp_kit.model import limits
 from mndp_kit.model.checks import number, one_of, sequence, whole_number
 from mndp_kit.model.errors import CancelledError, InputError, listed
 from mndp_kit.model.interrupts import deferred_interrupts
-from mndp_kit.model.problem import Problem, checked_problem
+from mndp_kit.model.problem import Problem, checked_problem, instance_of
 from mndp_kit.solvers.space import Space
 from mndp_kit.studies import workers
 from mndp_kit.studies.methods import METHODS, run_method
@@ -87,7 +87,7 @@ def sweep_demand(
 
 def sweep_projects(problem: Problem, **options: Unpack[SweepOptions]) -> pd.DataFrame:
     """Every affordable u with its best y, like the paper's Tables 5 and 7."""
-    space = Space(checked_problem(problem))
+    space = Space(instance_of(problem))
     space.require_solvable()
     points = []
     for u in space.choices(problem.budget.for_building()):
@@ -120,8 +120,8 @@ def _limit_points(count: float, remedy: str = "Use a larger step or fewer values
 
 
 def _cost_sums(problem: Problem, total: float) -> list[float]:
-    space = Space(problem)
-    sums = {_tidy(problem._building_cost(space.forced))}
+    space = Space(instance_of(problem))
+    sums = {_tidy(space.instance.building_cost(space.forced))}
     for cost in space.costs[space.free]:
         sums |= {larger for spent in sums if (larger := _tidy(spent + cost)) <= total}
         _limit_points(len(sums), "Give a step, or let solve divide a total budget.")
@@ -172,7 +172,7 @@ def _sweep(
             "client.get_executor()."
         )
     if method != "solve" and vary is not _with_choice:
-        Space(problem).require_enumerable()
+        Space(instance_of(problem)).require_enumerable()
 
     rows = [{"status": "cancelled", "error": "Not run.", **point} for point in points]
     jobs = [(problem, vary, point, method, time_limit) for point in points]

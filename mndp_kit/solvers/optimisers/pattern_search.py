@@ -1,4 +1,4 @@
-"""Optimisers of y."""
+"""The pattern search of Hooke and Jeeves, which the paper uses for y."""
 
 import math
 from collections.abc import Callable
@@ -6,44 +6,43 @@ from collections.abc import Callable
 import numpy as np
 
 from mndp_kit.model.network import Floats
-from mndp_kit.solvers.descent import descend
 from mndp_kit.solvers.evaluator import TIE
-from mndp_kit.solvers.steps import ContinuousStep
+from mndp_kit.solvers.subproblems import Widening
 
 _HALVINGS = 4
 
 
-def hooke_jeeves(step: ContinuousStep) -> Floats:
+def hooke_jeeves(step: Widening) -> Floats:
     """The paper's pattern search, with an exterior penalty on overspending.
 
     Strides run from 1 down to 1/16, times the power of ten that suits the links' capacities.
     """
-    network = step.problem._network
+    network = step.instance.network
     typical = np.median(network.capacity[network.expandable])
     first_stride = 10.0 ** math.floor(math.log10(typical / 2))
     y = step.start
     if math.isinf(step.budget) or step.budget == 0:
         return _pattern_search(step, y, first_stride, lambda y: 0.0)
-    size = step.objective(y)
+    size = step.at(y).objective
     for weight in (1.0, 10.0, 100.0, 1000.0):
 
         def penalty(y: Floats, weight: float = weight) -> float:
-            overspend = max(step.problem._widening_cost(y) / step.budget - 1, 0.0)
+            overspend = max(step.instance.widening_cost(y) / step.budget - 1, 0.0)
             return weight * size * overspend**2
 
         y = _pattern_search(step, y, first_stride, penalty)
-        if step.cost(y) <= step.budget * 1.002:
+        if step.instance.widening_cost(y) <= step.budget * 1.002:
             break
-    step.objective(step.fit(y))
-    return step._best.y
+    step.at(step.fit(y))
+    return step.best.y
 
 
 def _pattern_search(
-    step: ContinuousStep, base: Floats, stride: float, penalty: Callable[[Floats], float]
+    step: Widening, base: Floats, stride: float, penalty: Callable[[Floats], float]
 ) -> Floats:
     def value(y: Floats, to_beat: float = math.inf) -> float:
         extra = penalty(y)
-        return extra if extra > to_beat else step._at(y, to_beat - extra).objective + extra
+        return extra if extra > to_beat else step.at(y, to_beat - extra).objective + extra
 
     def explore(y: Floats, best: float) -> tuple[Floats, float]:
         for link in range(len(y)):
@@ -67,19 +66,3 @@ def _pattern_search(
                 y, found = explore(leap, value(leap))
         stride /= 2
     return base
-
-
-def gradient(step: ContinuousStep) -> Floats:
-    """Quasi-Newton descent on the equilibrium's sensitivities."""
-    descend_from(step, step.start)
-    return step._best.y
-
-
-def descend_from(step: ContinuousStep, start: Floats, tolerance: float = 1e-6) -> float:
-    """Run one descent and return its final Z. The step remembers the best feasible point."""
-
-    def value_and_slope(y: Floats) -> tuple[float, Floats]:
-        return step.objective(y), step.gradient(y)
-
-    end = descend(value_and_slope, step._space, start, step.upper, step.budget, tolerance)
-    return step.objective(end)

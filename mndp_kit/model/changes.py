@@ -1,0 +1,112 @@
+"""The state of every link under a design, or under a whole family of designs."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mndp_kit.model.errors import InputError, listed
+from mndp_kit.model.network import Bools, Floats, Network
+from mndp_kit.model.projects import Project
+
+
+class Roads(NamedTuple):
+    """A value per link. Arrays that no project changes are the network's own."""
+
+    is_open: Bools
+    capacity: Floats
+    free_flow_time: Floats
+    delay_at_capacity: Floats
+
+
+def rescaled_delay(network: Network, links: Any, free_flow_time: Floats) -> Floats:
+    """The delay at capacity that keeps BPR's b. A link that took no time has no b to keep."""
+    before = network.free_flow_time[links]
+    scale = np.divide(free_flow_time, before, out=np.ones(len(before)), where=before > 0)
+    delay: Floats = network.delay_at_capacity[links] * scale
+    return delay
+
+
+class Changes:
+    """All projects' upgrades and closures, with an entry for each project and link."""
+
+    def __init__(self, network: Network, projects: Sequence[Project]) -> None:
+        self._network = network
+        for project in projects:
+            _check(network, projects, project)
+        rows = [(place, change) for place, p in enumerate(projects) for change in p.changes]
+        self.project = np.array([place for place, _ in rows], dtype=np.int64)
+        self.link = np.array([network.link_position[c.link] for _, c in rows], dtype=np.int64)
+        capacity = np.array([change.capacity for _, change in rows], dtype=float)
+        time = np.array([change.free_flow_time for _, change in rows], dtype=float)
+        time = np.where(np.isnan(time), network.free_flow_time[self.link], time)
+        self.after = Roads(
+            np.array([not change.closes for _, change in rows], bool) & ~network.closed[self.link],
+            np.where(np.isnan(capacity), network.capacity[self.link], capacity),
+            time,
+            rescaled_delay(network, self.link, time),
+        )
+        worse = ~self.after.is_open | (self.after.capacity < network.capacity[self.link])
+        worse |= time > network.free_flow_time[self.link]
+        # For each project, whether it closes, narrows or slows some link.
+        self.restricts: Bools = np.bincount(self.project, worse, len(projects)) > 0
+
+    def __len__(self) -> int:
+        return len(self.link)
+
+    def under(self, u: Any) -> Roads:
+        network = self._network
+        built = np.empty(len(u) + 1, dtype=bool)
+        built[:-1], built[-1] = u, True  # The last is what an existing link's -1 selects.
+        roads = Roads(
+            built[network.project] > network.closed,
+            network.capacity,
+            network.free_flow_time,
+            network.delay_at_capacity,
+        )
+        if not len(self.link):
+            return roads
+        roads, made = Roads(*map(np.array, roads)), built[self.project]  # type: ignore[arg-type]
+        for values, after in zip(roads, self.after, strict=True):
+            values[self.link[made]] = after[made]
+        return roads
+
+    def kindest(self, built: Bools, free: Bools) -> Roads:
+        """Each link at its best, among the designs with all of `built` and any of `free`."""
+        if not len(self.link):
+            return self.under(built | free)
+        roads = self._extreme(built, free, np.maximum, np.minimum)
+        roads.is_open[np.append(free, False)[self._network.project] > self._network.closed] = True
+        return roads
+
+    def harshest(self, built: Bools, free: Bools) -> Roads:
+        """Each link at its worst among the same designs."""
+        return self._extreme(built, free, np.minimum, np.maximum)
+
+    def _extreme(self, built: Bools, free: Bools, for_room: Any, for_time: Any) -> Roads:
+        roads, possible = self.under(built), free[self.project]
+        picks = for_room, for_room, for_time, for_time
+        for values, after, pick in zip(roads, self.after, picks, strict=True) if len(self) else ():
+            pick.at(values, self.link[possible], after[possible])
+        return roads
+
+
+def _check(network: Network, projects: Sequence[Project], project: Project) -> None:
+    seen = set()
+    for change in project.changes:
+        place = network.link_position.get(change.link)
+        if place is None:
+            raise InputError(
+                f"{project.name} changes link {change.link!r}, which does not exist; the ids are "
+                f"{listed(network.links)}."
+            )
+        link = f"link {change.link} ({network.link_name(place)})"
+        if network.project[place] >= 0:
+            raise InputError(
+                f"{project.name} changes {link}, which is a new link of "
+                f"{projects[network.project[place]].name}; a project can upgrade or close only an "
+                "existing link. Offer the other version as a project of its own."
+            )
+        if place in seen:
+            raise InputError(f"{project.name} changes {link} twice; give it one change.")
+        seen.add(place)

@@ -1,0 +1,115 @@
+"""A problem as the inner layers see it: arrays, under ordinary names."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from mndp_kit.model.budget import Budget
+from mndp_kit.model.changes import Changes, Roads
+from mndp_kit.model.design import Design
+from mndp_kit.model.display import vector
+from mndp_kit.model.errors import InputError, listed
+from mndp_kit.model.logic import Logic
+from mndp_kit.model.network import Demand, Floats, Network, describe_pairs, unroutable_pairs
+from mndp_kit.model.projects import Project, Rule
+
+
+class Instance:
+    """Raises `InputError` where the projects, their changes and the rules do not fit together."""
+
+    def __init__(
+        self,
+        name: str,
+        network: Network,
+        demand: Demand,
+        projects: tuple[Project, ...],
+        rules: tuple[Rule, ...],
+        budget: Budget,
+        cost_weight: float,
+        cost_power: float,
+    ) -> None:
+        self.name, self.network, self.demand = name, network, demand
+        self.projects, self.rules, self.budget = projects, rules, budget
+        self.changes = Changes(network, projects)
+        self.logic = Logic(projects, rules)
+        self._costs = [project.cost for project in projects]
+        self.costs: Floats = np.array(self._costs, dtype=float)
+        self.prices: Floats = network.expansion_cost[network.expandable]
+        self.cost_power = cost_power
+        # What one unit of money adds to Z.
+        self.money_weight = cost_weight if budget.kind == "none" else 0.0
+
+    def building_cost(self, u: Any) -> float:
+        return math.fsum(itertools.compress(self._costs, u))
+
+    def widening_costs(self, y: Any) -> Floats:
+        return self.prices * np.asarray(y, dtype=float) ** self.cost_power
+
+    def widening_cost(self, y: Any) -> float:
+        return float(self.widening_costs(y).sum())
+
+    def marginal_costs(self, y: Floats) -> Floats:
+        return self.prices * self.cost_power * y ** (self.cost_power - 1)
+
+    def roads(self, u: Any, y: Any = None) -> Roads:
+        """Every link under a design that keeps to the rules."""
+        roads = self.changes.under(u)
+        return roads if y is None else self.widened(roads, y)
+
+    def widened(self, roads: Roads, y: Any) -> Roads:
+        capacity = roads.capacity.copy()
+        capacity[self.network.expandable] += y
+        return Roads(roads.is_open, capacity, roads.free_flow_time, roads.delay_at_capacity)
+
+    def stranded(self, roads: Roads) -> str:
+        """The trips that these roads leave without a route, in words; empty if there are none."""
+        pairs = unroutable_pairs(self.network, self.demand, roads.is_open)
+        return describe_pairs(self.network, self.demand, pairs) if len(pairs) else ""
+
+    def no_route(self, u: Any) -> InputError:
+        closing = [p.name for p in itertools.compress(self.projects, u) if _closes(p)]
+        remedy = f", or do without a closure ({listed(closing)})" if closing else ""
+        return InputError(
+            f"With u = {vector(u)}, these trips have no route: {self.stranded(self.roads(u))}. "
+            f"Build a project that connects them{remedy}."
+        )
+
+    def completed(self, design: Design | None, keep_rules: bool = True) -> Design:
+        """Check a design against this problem. A part left empty means nothing is done."""
+        design = Design() if design is None else design
+        if not isinstance(design, Design):
+            raise InputError(f"design is {design!r}; give mndp_kit.Design(u=[...], y=[...]).")
+        network = self.network
+        for name, values, things, what in (
+            ("u", design.u, self.logic.names, "project"),
+            (
+                "y",
+                design.y,
+                [network.links[link] for link in network.expandable],
+                "expandable link",
+            ),
+        ):
+            if values and len(values) != len(things):
+                raise InputError(
+                    f"{name} has {len(values)} values, but {self.name} needs {len(things)}: "
+                    f"give one per {what} ({listed(things) or 'there are none'})."
+                )
+        for link, added in zip(network.expandable, design.y, strict=False):
+            if added > network.max_expansion[link]:
+                raise InputError(
+                    f"y is {added:g} on link {network.links[link]} ({network.link_name(link)}); "
+                    f"give at most its max_expansion of {network.max_expansion[link]:g}."
+                )
+        if keep_rules and design.u and (rule := self.logic.broken(design.u)):
+            raise InputError(
+                f"u = {vector(design.u)} breaks a rule: {rule}. Change the design, or the rules."
+            )
+        return Design(
+            design.u or [0] * len(self.projects), design.y or [0.0] * len(network.expandable)
+        )
+
+
+def _closes(project: Project) -> bool:
+    return any(change.closes for change in project.changes)

@@ -1,0 +1,124 @@
+"""A problem as tables, in the layout of its files, and as a summary."""
+
+import numpy as np
+import pandas as pd
+
+from mndp_kit.model.display import Facts, figure
+from mndp_kit.model.errors import listed
+from mndp_kit.model.instance import Instance
+from mndp_kit.model.network import Network
+
+_CHANGE_COLUMNS = ["project", "link", "from", "to", "change", "capacity", "free_flow_time"]
+_DECISION_MARKS = {"free": "", "build": ", forced in", "skip": ", ruled out"}
+
+
+def link_names(instance: Instance) -> pd.DataFrame:
+    network, names = instance.network, [*instance.logic.names, None]
+    return pd.DataFrame(
+        {
+            "link": network.links,
+            "from": network.labels(network.tail),
+            "to": network.labels(network.head),
+            "project": [names[project] for project in network.project.tolist()],
+        }
+    )
+
+
+def links(instance: Instance) -> pd.DataFrame:
+    network, names = instance.network, link_names(instance)
+    table = names[["link", "from", "to"]].assign(
+        free_flow_time=network.free_flow_time,
+        delay_at_capacity=network.delay_at_capacity,
+        capacity=network.capacity,
+        power=network.power,
+        expansion_cost=network.expansion_cost,
+        max_expansion=np.nan_to_num(network.max_expansion, posinf=np.nan),
+        project=names["project"],
+    )
+    if network.closed.any():
+        table["closed"] = network.closed
+    if any(network.bends):
+        table["geometry"] = [_line(network, link) for link in range(len(network.links))]
+    return table
+
+
+def _line(network: Network, link: int) -> str | None:
+    if not network.bends[link]:
+        return None
+    first, last = network.coordinates[[network.tail[link], network.head[link]]].tolist()
+    points = ", ".join(f"{x!r} {y!r}" for x, y in (first, *network.bends[link], last))
+    return f"LINESTRING ({points})"
+
+
+def nodes(instance: Instance) -> pd.DataFrame:
+    network = instance.network
+    x, y = network.coordinates.T
+    return pd.DataFrame({"node": network.nodes, "x": x, "y": y, "through": network.through})
+
+
+def trips(instance: Instance) -> pd.DataFrame:
+    demand, labels = instance.demand, instance.network.labels
+    ends = {"origin": labels(demand.origin), "destination": labels(demand.destination)}
+    return pd.DataFrame({**ends, "trips": demand.trips})
+
+
+def trip_matrix(instance: Instance) -> pd.DataFrame:
+    demand = instance.demand
+    zones = np.union1d(demand.origin, demand.destination)
+    matrix = np.zeros((len(zones), len(zones)))
+    cells = np.searchsorted(zones, demand.origin), np.searchsorted(zones, demand.destination)
+    matrix[cells] = demand.trips
+    labels = instance.network.labels(zones)
+    return pd.DataFrame(matrix, index=pd.Index(labels, name="origin"), columns=labels)
+
+
+def changes(instance: Instance) -> pd.DataFrame:
+    network, rows = instance.network, []
+    for project in instance.projects:
+        for link, capacity, time, closes in project.changes:
+            place = network.link_position[link]
+            ends = network.nodes[network.tail[place]], network.nodes[network.head[place]]
+            rows.append(
+                (project.name, link, *ends, "close" if closes else "upgrade", capacity, time)
+            )
+    table = pd.DataFrame(rows, columns=_CHANGE_COLUMNS)
+    return table.astype({"capacity": float, "free_flow_time": float})
+
+
+def facts(instance: Instance, flow_unit: str) -> Facts:
+    network, demand = instance.network, instance.demand
+    candidates, closed = int((network.project >= 0).sum()), int(network.closed.sum())
+    sizes = f"{len(network.links) - candidates:,} existing, {candidates:,} candidate"
+    pairs = _counted(len(demand.trips), "origin-destination pair")
+    offers = [
+        f"{p.name} ({figure(p.cost)}{_DECISION_MARKS[p.decision]})" for p in instance.projects
+    ]
+    details = {
+        "changes": [_deeds(instance, n) for n, p in enumerate(instance.projects) if p.changes],
+        "rules": [str(rule) for rule in instance.rules],
+        "implied rules": instance.logic.describe_implied(),
+    }
+    return [
+        ("nodes", f"{len(network.nodes):,}"),
+        ("links", sizes + (f", {closed:,} closed" if closed else "")),
+        ("trips", f"{figure(demand.trips.sum())} {flow_unit} in {pairs}"),
+        ("projects", listed(offers) or "none"),
+        *((name, listed(lines, separator="; ")) for name, lines in details.items() if lines),
+        ("expandable links", f"{len(network.expandable):,}"),
+    ]
+
+
+def _deeds(instance: Instance, place: int) -> str:
+    project = instance.projects[place]
+    closed = sum(change.closes for change in project.changes)
+    counts = {
+        "adds": int((instance.network.project == place).sum()),
+        "upgrades": len(project.changes) - closed,
+        "closes": closed,
+    }
+    deeds = [f"{verb} {_counted(count, 'link')}" for verb, count in counts.items() if count]
+    return f"{project.name} {' and '.join(deeds)}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
