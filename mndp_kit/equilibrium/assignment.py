@@ -1,5 +1,7 @@
 """Traffic assignment for one design."""
 
+import threading
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,28 +11,32 @@ from mndp_kit.equilibrium import kernel
 from mndp_kit.equilibrium.engine import GAP, Engine, Iterate, NoRouteError, Routes
 from mndp_kit.model.checks import number, whole_number
 from mndp_kit.model.design import Design
+from mndp_kit.model.errors import CancelledError, InputError
+from mndp_kit.model.interrupts import prompt_interrupts
 from mndp_kit.model.network import Floats, Ints
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Assignment
 
 
+@prompt_interrupts()
 def assign(
     problem: Problem,
     design: Design | None = None,
     *,
     gap: float = GAP,
     system_optimal: bool = False,
+    cancel: threading.Event | None = None,
 ) -> Assignment:
     """Find the user equilibrium, or the system optimum, of a design (by default, doing nothing).
 
     `gap` is the relative gap to reach: total time over total shortest-route time, less 1.
-    Raises `ConvergenceError` if it is not reached.
+    Raises `ConvergenceError` if it is not reached, and `CancelledError` once `cancel` is set.
     """
     instance = instance_of(problem)
     design = instance.completed(design)
     gap = number("gap", gap, least=1e-14)
-    engine, roads = Engine(instance), instance.roads(design.u, design.y)
-    law = engine.law(roads, float(system_optimal))
+    engine = Engine(instance, cancel_check(cancel))
+    law = engine.law(instance.roads(design.u, design.y), float(system_optimal))
     history = []
     try:
         for iterate in engine.iterates(law, gap=gap):
@@ -41,6 +47,7 @@ def assign(
     return _assignment(problem, design, engine, iterate, history, kind, gap)
 
 
+@prompt_interrupts()
 def frank_wolfe(
     problem: Problem, design: Design | None = None, *, iterations: int = 100, gap: float = 1e-4
 ) -> Assignment:
@@ -88,6 +95,17 @@ def frank_wolfe(
         for loading, weight in zip(loadings, weights, strict=True)
     ]
     return _assignment(problem, design, engine, iterate, history, "Frank-Wolfe", gap, weighted)
+
+
+def cancel_check(cancel: threading.Event | None) -> Callable[[], None]:
+    if cancel is not None and not hasattr(cancel, "is_set"):
+        raise InputError(f"cancel is {cancel!r}; give a threading.Event.")
+
+    def check() -> None:
+        if cancel is not None and cancel.is_set():
+            raise CancelledError("The equilibrium was cancelled before it was solved.")
+
+    return check
 
 
 def clean_flows(iterate: Iterate) -> Floats:

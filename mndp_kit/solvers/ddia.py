@@ -15,7 +15,7 @@ from mndp_kit.model.design import Design
 from mndp_kit.model.errors import CancelledError, InputError
 from mndp_kit.model.problem import Problem, checked_problem, instance_of
 from mndp_kit.model.results import Result
-from mndp_kit.solvers.control import Control, Progress
+from mndp_kit.solvers.control import Control, Progress, keeps_its_design
 from mndp_kit.solvers.evaluator import Evaluator, Point, trace_table
 from mndp_kit.solvers.optimisers import CONTINUOUS, DISCRETE
 from mndp_kit.solvers.space import Choice, Space, as_choice
@@ -27,6 +27,7 @@ Discrete = str | Callable[[DiscreteStep], Iterable[int]]
 Start = Design | Iterable[int]
 
 
+@keeps_its_design
 def ddia(
     problem: Problem,
     start: Start | None = None,
@@ -51,6 +52,7 @@ def ddia(
     return _run(problem, start, continuous, discrete, seed, Control(time_limit, cancel, progress))
 
 
+@keeps_its_design
 def ddia_multistart(
     problem: Problem,
     starts: int | Iterable[Start] = 8,

@@ -11,6 +11,7 @@ from mndp_kit.equilibrium.engine import GAP, Engine, Iterate, NoRouteError, Rout
 from mndp_kit.model.checks import number
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import CancelledError
+from mndp_kit.model.interrupts import prompt_interrupts
 from mndp_kit.model.network import Floats
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Result
@@ -96,6 +97,7 @@ def trace_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
+@prompt_interrupts()
 def evaluate(problem: Problem, design: Design | None = None, *, gap: float = GAP) -> Result:
     """Z of a design (by default, doing nothing), whether or not it is within the budget."""
     return controlled_evaluate(problem, design, Control(), number("gap", gap, least=1e-14))

@@ -13,7 +13,7 @@ from mndp_kit.model.checks import whole_number
 from mndp_kit.model.problem import Problem, checked_problem
 from mndp_kit.model.results import Result
 from mndp_kit.solvers.bounds import Cut, Node, Relaxation
-from mndp_kit.solvers.control import Control, Progress
+from mndp_kit.solvers.control import Control, Progress, keeps_its_design
 from mndp_kit.solvers.evaluator import TIE, Evaluator, Point, trace_table
 from mndp_kit.solvers.knapsack import compile_knapsack
 from mndp_kit.solvers.optimisers.gradient import descend_from
@@ -31,6 +31,7 @@ _ENOUGH_AGREEING = 3
 _RESTART_SPREADS = (1.0, 0.5, 0.5, 0.25, 0.25, 0.1, 0.1, 0.05)
 
 
+@keeps_its_design
 def solve(
     problem: Problem,
     *,

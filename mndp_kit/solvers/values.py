@@ -1,19 +1,25 @@
 """What widening a link, or adding or dropping a project, is worth at a design."""
 
 import math
+import threading
 
 import numpy as np
 import pandas as pd
 
+from mndp_kit.equilibrium.assignment import cancel_check
 from mndp_kit.equilibrium.sensitivity import capacity_gradient
 from mndp_kit.model.design import Design
+from mndp_kit.model.interrupts import prompt_interrupts
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.solvers.control import Control
 from mndp_kit.solvers.evaluator import Evaluator
 from mndp_kit.solvers.space import as_choice
 
 
-def link_values(problem: Problem, design: Design | None = None) -> pd.DataFrame:
+@prompt_interrupts()
+def link_values(
+    problem: Problem, design: Design | None = None, *, cancel: threading.Event | None = None
+) -> pd.DataFrame:
     """Rank the open links by the travel time that widening them saves, at the margin.
 
     `saving_per_capacity` is -dT/dy, and negative where widening does harm. `saving_per_money`
@@ -22,7 +28,9 @@ def link_values(problem: Problem, design: Design | None = None) -> pd.DataFrame:
     """
     instance = instance_of(problem)
     design = instance.completed(design)
-    point = Evaluator(problem, Control()).required(design.u, np.array(design.y))
+    evaluator = Evaluator(problem, Control())
+    evaluator.engine.check = cancel_check(cancel)
+    point = evaluator.required(design.u, np.array(design.y))
     network, units, power = instance.network, problem.units, instance.cost_power
     roads = instance.roads(design.u, design.y)
     saving = -capacity_gradient(point.iterate) + 0.0
@@ -50,6 +58,7 @@ def link_values(problem: Problem, design: Design | None = None) -> pd.DataFrame:
     return table
 
 
+@prompt_interrupts()
 def project_values(problem: Problem, design: Design | None = None) -> pd.DataFrame:
     """For each project, the effect of adding it (or dropping it, if built) with all else fixed.
 
