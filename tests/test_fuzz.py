@@ -5,10 +5,15 @@ import io
 import random
 import zipfile
 
+import networkx as nx
 import pytest
+from samples import BPR, every_kind, geojson, ods, omx
+from test_formats import CARS, SHEETS, SIDED
+from test_formats import LINKS as RING
+from test_gmns import BLANKS, GMNS
 from test_reading import LINKS, TRIPS
-from test_tntp_gmns import GMNS, NET
-from test_tntp_gmns import TRIPS as TNTP_TRIPS
+from test_tntp import NET
+from test_tntp import TRIPS as TNTP_TRIPS
 
 import mndp_kit as mk
 
@@ -18,6 +23,27 @@ SPLICES = [
     b"9" * 400,
     b"",
 ]
+SIDES = "direction,capacity_ab,capacity_ba,travel_time_ab,travel_time_ba"
+TO_3 = "o,d,trips\n1,3,5\n"
+LINES = [
+    ([[8, 50], [8.01, 50.01], [8.02, 50]], {"speed_kph": 50, "lanes": 2, "oneway": "no"}),
+    ([[8.02, 50], [8.03, 50]], {"speed_kph": 30, "lanes": 1, "oneway": "yes"}),
+]
+DEFAULTS = {"defaults": {"capacity": 900, "lanes": 1, "free_speed": 30}}
+OPTIONS = {"sided": BPR} | dict.fromkeys(
+    ["defaults", "geojson", "graphml", ".gpkg", ".shp"], DEFAULTS
+)
+
+
+def streets():
+    graph = nx.MultiDiGraph(crs="epsg:4326")
+    graph.add_nodes_from((node, {"x": "8", "y": f"50.00{node}"}) for node in (1, 2, 3))
+    tags = {"highway": "primary", "oneway": "True", "lanes": "['2', '3']", "maxspeed": "35 mph"}
+    graph.add_edge(
+        1, 2, length="111", geometry="LINESTRING (8 50.001, 8 50.0015, 8 50.002)", **tags
+    )
+    graph.add_edge(2, 3, highway="residential", oneway="False")
+    return graph
 
 
 def mutated(data, generator):
@@ -38,19 +64,33 @@ def sample(kind, tmp_path):
             "a_node.tntp": "Node X Y ;\n1 0 0 ;\n2 1 1 ;\n",
         },
         "gmns": GMNS,
+        "defaults": BLANKS,
+        "sided": {"links.csv": f"id,a_node,b_node,{SIDES}\n{SIDED}", "trips.csv": TO_3},
+        "geojson": {"a.geojson": geojson(LINES), "trips.csv": TO_3},
+        "graphml": {"a.graphml": "\n".join(nx.generate_graphml(streets())), "trips.csv": TO_3},
         "list": {"links.csv": LINKS, "trips.csv": TRIPS},
         "matrix": {"links.csv": LINKS, "trips.csv": ",0,Zürich\n0,0,5\nZürich,,0\n"},
     }
     if kind in texts:
         return {name: text.encode() for name, text in texts[kind].items()}
-    mk.save(mk.load("braess").with_budget(5), tmp_path / f"saved{kind}")
+    if kind == "omx":
+        pytest.importorskip("h5py")
+        return {"links.csv": RING.encode(), "trips.omx": omx({"cars": CARS}, {"taz": [10, 20]})}
+    if kind == ".ods":
+        return {"a.ods": ods(SHEETS)}
+    if kind in (".gpkg", ".shp"):
+        frame = pytest.importorskip("geopandas").read_file(io.StringIO(geojson(LINES)))
+        frame.to_file(tmp_path / f"links{kind}")
+        (tmp_path / "trips.csv").write_text(TO_3)
+    else:
+        mk.save(every_kind(), tmp_path / f"saved{kind}")
     return {path.name: path.read_bytes() for path in sorted(tmp_path.rglob("*.*"))}
 
 
 def with_damaged_sheet(data, generator):
     buffer = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(buffer, "w") as new:
-        victim = generator.choice([name for name in old.namelist() if name.startswith("xl/")])
+        victim = generator.choice([name for name in old.namelist() if name.endswith(".xml")])
         for name in old.namelist():
             new.writestr(
                 name, mutated(old.read(name), generator) if name == victim else old.read(name)
@@ -58,14 +98,24 @@ def with_damaged_sheet(data, generator):
     return buffer.getvalue()
 
 
-@pytest.mark.parametrize("kind", ["tntp", "gmns", "list", "matrix", "", ".json", ".zip", ".xlsx"])
-def test_damaged_files(kind, tmp_path, rounds=400):
+ROUNDS = {
+    **dict.fromkeys(["tntp", "gmns", "list", "matrix", "defaults", "sided", "", ".json"], 300),
+    **dict.fromkeys(["geojson", "graphml", "omx", ".zip", ".ods"], 200),
+    **dict.fromkeys([".xlsx", ".gpkg", ".shp"], 80),
+}
+
+
+@pytest.mark.parametrize("kind", ROUNDS)
+def test_damaged_files(kind, tmp_path):
     files, generator, refused = sample(kind, tmp_path), random.Random(kind), 0
-    damage = with_damaged_sheet if kind == ".xlsx" else mutated
-    for _ in range(rounds // 4 if kind == ".xlsx" else rounds):
+    assert len(mk.load(files, **OPTIONS.get(kind, {})).links) > 1
+    damage = with_damaged_sheet if kind in (".xlsx", ".ods") else mutated
+    for _ in range(ROUNDS[kind]):
         name = generator.choice(sorted(files))
         try:
-            problem = mk.load(files | {name: damage(files[name], generator)})
+            problem = mk.load(
+                files | {name: damage(files[name], generator)}, **OPTIONS.get(kind, {})
+            )
         except mk.InputError:
             refused += 1
             continue

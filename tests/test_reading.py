@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import mndp_kit as mk
+from mndp_kit.io.tables import delimited
 from mndp_kit.model import limits
 
 LINKS = """from,to,free_flow_time,b,capacity,power
@@ -87,13 +88,13 @@ def test_assumed_code_page_is_reported_and_can_be_set():
 
 
 def test_all_faults_are_reported_together():
-    links = LINKS.replace("1200", "lots").replace("25900.5", "0").replace("1.5,", "-1,")
+    links = LINKS.replace("1200", "lots").replace("25900.5", "-0.5").replace("1.5,", "-1,")
     with pytest.raises(mk.InputError) as error:
         read(links, TRIPS.replace(",7", ","))
     for part in [
         "links.csv, column 'capacity'",
         "row 2: 'lots'",
-        "row 3: '0'",
+        "row 3: '-0.5'",
         "row 2: '-1'",
         "trips.csv, column 'trips'",
         "row 3: empty",
@@ -214,3 +215,76 @@ def test_limits(tmp_path, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 1)
     with pytest.raises(mk.InputError, match="over the limit of 1. "):
         mk.load(zipped(tmp_path, {"links.csv": LINKS, "trips.csv": TRIPS}))
+
+
+def pairs(zones):
+    return [(o, d, 1 + (o + d) / 8) for o in range(zones) for d in range(zones) if o != d]
+
+
+def ring(zones):
+    rows = "".join(f"{node},{(node + 1) % zones},1,0,9,4\n" for node in range(zones))
+    return LINKS.splitlines()[0] + "\n" + rows
+
+
+def listing(zones):
+    return "origin,destination,trips\n" + "".join(f"{o},{d},{t}\n" for o, d, t in pairs(zones))
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        str,
+        european,
+        lambda t: "A title\n\n" + t.replace("\n", "\n\n,,\n").replace(",", " , "),
+        each_line(lambda line: ",".join(f'"{cell}"' for cell in line.split(","))),
+        each_line(lambda line: f'"a\nnote",{line}'),
+        each_line(lambda line: f",{line},note"),
+        lambda t: t.replace("5\n", "5,\n").replace("0\n", "0,\n"),
+    ],
+)
+def test_large_files_read_like_small_ones(saved, monkeypatch):
+    monkeypatch.setattr(delimited, "_SLICE", 5000)
+    problem = read(ring(60), saved(listing(60)))
+    assert [*problem.trips.itertuples(index=False)] == pairs(60)
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [("1,2,x", "row 3543: 'x'"), ("1,2,3,4", "row 3543: .'1'"), ("1,2", "row 3543: empty")],
+)
+def test_large_files_name_their_faulty_rows(row, message):
+    with pytest.raises(mk.InputError, match=message):
+        read(ring(60), f"{listing(60)}\n{row}\n1,2,3\n")
+
+
+def test_large_matrix_keeps_all_but_its_zeros():
+    matrix = pd.DataFrame(np.eye(310, k=1) * 2.5, [*range(310)], [*range(310)])
+    expected = [[zone, zone + 1, 2.5] for zone in range(309)]
+    assert read(ring(310), matrix.to_csv()).trips.to_numpy().tolist() == expected
+    links = pd.read_csv(io.StringIO(ring(310)))
+    assert mk.load(links, trips=matrix).trips.to_numpy().tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("links", "trips", "message"),
+    [
+        (ring(101) + "x\n", TRIPS, "Links in links.csv: 102"),
+        (ring(60), listing(60) * 2, "Rows in trips.csv"),
+        (ring(60), listing(50) + "x\n", "pairs in trips.csv"),
+        (ring(60), "Origin 1\n" + "".join(f"{n} : 1;\n" for n in range(2001)), "pairs in trips"),
+        (ring(60), pd.DataFrame(1, [*range(301)], [*range(301)]).to_csv(), "pairs in trips.csv"),
+        (ring(60), "origin,destination,trips\n" + "1," * 2_000_000, "Characters in a row"),
+    ],
+    ids=["links", "rows", "pairs", "tntp", "matrix", "row"],
+)
+def test_limits_are_met_before_cells_are_judged(monkeypatch, links, trips, message):
+    monkeypatch.setattr(limits, "LINKS", 100)
+    monkeypatch.setattr(limits, "PAIRS", 2000)
+    with pytest.raises(mk.InputError, match=f"{message}.* over the limit"):
+        read(links, trips)
+
+
+def test_rows_of_padding_or_of_zeros_do_not_count(monkeypatch):
+    monkeypatch.setattr(limits, "LINKS", 2)
+    monkeypatch.setattr(limits, "PAIRS", 2)
+    assert read(LINKS + ",,,,,\n" * 9, TRIPS + "Zürich,0,0\n").links.equals(read().links)

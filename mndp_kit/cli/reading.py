@@ -1,18 +1,32 @@
 """The flags that name and read a problem, and the commands `show` and `template`."""
 
 import argparse
+import ast
+import re
+import shlex
 import sys
+from dataclasses import replace
 from typing import Any
 
 import mndp_kit as mk
 from mndp_kit.cli.arguments import Commands, add_command
 from mndp_kit.cli.output import print_json
 from mndp_kit.io.loading import load_quietly
+from mndp_kit.io.options import OPTIONS
+from mndp_kit.io.settings import TABLES
 from mndp_kit.io.sources import BUNDLED
 
-_LOAD_OPTIONS = (
-    *("trips", "nodes", "projects", "toll_weight", "distance_weight", "decimal", "encoding"),
-    *("drop_unroutable", "b", "power"),
+_TABLES = [table for table in TABLES if table != "links"]
+_KINDS: dict[str, dict[str, Any]] = {
+    "number": {"type": float, "metavar": "NUMBER"},
+    "text": {"metavar": "NAME"},
+    "choice": {"metavar": "CHOICE"},
+    "switch": {"action": argparse.BooleanOptionalAction},
+    "pairs": {"action": "extend", "nargs": "+", "metavar": "KEY=VALUE"},
+}
+_KEYWORD = re.compile(
+    rf"(?<= )({'|'.join([*(option.name for option in OPTIONS), *_TABLES])})="
+    r"(\{(?:[^{}]|\{[^{}]*\})*\}|'[^']*'|True|False|\d+(?:\.\d+)?|(?=[ ,]|\.(?!\.)))"
 )
 
 
@@ -24,41 +38,65 @@ def register(commands: Commands) -> None:
     add("path", help="a new folder, or an .xlsx or .zip file")
 
 
-def _pair(text: str) -> tuple[str, str]:
-    if "=" not in text:
-        raise argparse.ArgumentTypeError(f"{text!r} has no '='")
-    name, _, value = text.rpartition("=")
-    return name, value
+def reading_flags() -> argparse.ArgumentParser:
+    """A flag for each table and option of `load`."""
+    parser = argparse.ArgumentParser(add_help=False)
+    add = parser.add_argument_group("reading the problem").add_argument
+    for table in _TABLES:
+        add(f"--{table}", metavar="FILE", help=f"the {table}, if they are in a file of their own")
+    for option in OPTIONS:
+        example = f", such as {option.example.replace(', ', ' ')}" * bool(option.example)
+        choices = f": {' or '.join(option.choices)}" * bool(option.choices)
+        flag = f"--{option.name.replace('_', '-')}"
+        add(flag, help=option.help + example + choices, **_KINDS[option.kind])
+    return parser
 
 
 def problem_flags() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(add_help=False)
+    parser = argparse.ArgumentParser(add_help=False, parents=[reading_flags()])
     parser.add_argument("problem", help=f"{', '.join(BUNDLED)}, or a folder, zip, workbook or file")
     parser.add_argument("--json", action="store_true", help="print JSON in place of a table")
-    add = parser.add_argument_group("reading the problem").add_argument
-    for table in ("trips", "nodes", "projects"):
-        add(f"--{table}", metavar="FILE", help=f"the {table}, if they are in a file of their own")
-    add("--toll-weight", type=float, default=0.0, help="time per unit of toll")
-    add("--distance-weight", type=float, default=0.0, help="time per unit of length")
-    add("--b", type=float, help="BPR's b for links that have none")
-    add("--power", type=float, help="the power for links that have none")
-    pairs: dict[str, Any] = {"type": _pair, "action": "extend", "nargs": "+", "default": []}
-    add("--columns", metavar="YOURS=OURS", help="what your columns mean", **pairs)
-    add("--units", metavar="KIND=NAME", help="units of time, flow and money", **pairs)
-    add("--decimal", choices=".,", metavar="MARK", help="the decimal mark, where it is ambiguous")
-    add("--encoding", help="the files' encoding, such as cp1250")
-    add("--drop-unroutable", action="store_true", help="warn of trips with no route, and go on")
     return parser
 
 
 def load_problem(args: argparse.Namespace) -> mk.Problem:
-    options = {name: getattr(args, name) for name in _LOAD_OPTIONS}
-    problem = load_quietly(
-        args.problem, columns=dict(args.columns), units=dict(args.units), **options
-    )
+    options = {table: getattr(args, table) for table in _TABLES}
+    for option in OPTIONS:
+        if (value := getattr(args, option.name)) is not None:
+            options[option.name] = option.from_pairs(value) if option.kind == "pairs" else value
+    try:
+        problem = load_quietly(args.problem, **options)
+    except mk.InputError as error:
+        raise mk.InputError(_with_flags(str(error))) from None
+    problem = replace(problem, warnings=tuple(map(_with_flags, problem.warnings)))
     for warning in problem.warnings if args.run is not _show else ():
         print(f"warning: {warning}", file=sys.stderr)
     return problem
+
+
+def _with_flags(message: str) -> str:
+    """Add the flag to each keyword that a message names: `b=0.15` is `--b 0.15` here."""
+
+    def both(match: re.Match[str]) -> str:
+        name, flag = match[1], match[1].replace("_", "-")
+        try:
+            value = ast.literal_eval(match[2])
+        except (ValueError, SyntaxError):
+            return f"{name}= [--{flag}]" if not match[2] else match[0]
+        if isinstance(value, bool):
+            return f"{match[0]} [--{'' if value else 'no-'}{flag}]"
+        words = _pairs(value) if isinstance(value, dict) else [str(value)]
+        return f"{match[0]} [--{flag} {shlex.join(words)}]"
+
+    return _KEYWORD.sub(both, message)
+
+
+def _pairs(values: dict[str, Any]) -> list[str]:
+    return [
+        f"{road}{':' * bool(road)}{key}={value}"
+        for key, entry in values.items()
+        for road, value in (entry.items() if isinstance(entry, dict) else [("", entry)])
+    ]
 
 
 def _show(args: argparse.Namespace) -> None:

@@ -1,20 +1,38 @@
-"""Writes that either finish or leave what was there."""
+"""Writes that either finish or leave what was there, even if the process is killed.
 
+Several files cannot be swapped in one step. So the earlier ones are first set aside in a journal,
+which appears and disappears by one rename. While a journal exists, it is what readers believe.
+"""
+
+import contextlib
+import filecmp
 import os
 import shutil
+import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from mndp_kit.model.errors import InputError
+
+JOURNAL = ".mndp-earlier"
+
+_STAGING = ".mndp-writing-"
+_ABSENT = ".absent"  # marks a file that the unfinished write added
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
     """Put these files in `folder`, all or none, and leave its other files alone."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".mndp-", dir=folder) as staging:
-            _stage_and_swap(folder, Path(staging), files)
+        with _turn_in(folder), tempfile.TemporaryDirectory(prefix=_STAGING, dir=folder) as staging:
+            _undo(folder)
+            _stage(folder, Path(staging), files)
+            if len(files) == 1:
+                (name,) = files
+                os.replace(Path(staging, name), folder / name)
+            else:
+                _swap(folder, Path(staging), list(files))
     except OSError as error:
         raise InputError(
             f"Cannot write {', '.join(files)} in {folder}: {error.strerror or error}. Nothing was "
@@ -22,7 +40,38 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
         ) from None
 
 
-def _stage_and_swap(folder: Path, staging: Path, files: Mapping[str, bytes]) -> None:
+def write_file(path: Path, data: bytes) -> None:
+    write_files(path.parent, {path.name: data})
+
+
+def set_aside(folder: Path) -> dict[str, Path | None]:
+    """By name, where a killed write left each earlier file; None if there was no such file."""
+    journal = folder / JOURNAL
+    if journal.is_symlink() or not journal.is_dir():
+        return {}
+    return {
+        path.name.removesuffix(_ABSENT): None if path.suffix == _ABSENT else path
+        for path in journal.iterdir()
+    }
+
+
+@contextlib.contextmanager
+def _turn_in(folder: Path) -> Iterator[None]:
+    """Wait for other writers. Whatever is then still being staged belongs to a dead one."""
+    with contextlib.ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            with contextlib.suppress(OSError):  # Some network drives have no locks.
+                handle = os.open(folder, os.O_RDONLY)
+                stack.callback(os.close, handle)
+                fcntl.flock(handle, fcntl.LOCK_EX)
+                for litter in folder.glob(f"{_STAGING}*"):
+                    shutil.rmtree(litter, ignore_errors=True)
+        yield
+
+
+def _stage(folder: Path, staging: Path, files: Mapping[str, bytes]) -> None:
     for name, data in files.items():
         with open(staging / name, "wb") as file:
             file.write(data)
@@ -30,20 +79,34 @@ def _stage_and_swap(folder: Path, staging: Path, files: Mapping[str, bytes]) -> 
             os.fsync(file.fileno())
         if (folder / name).exists():
             shutil.copymode(folder / name, staging / name)
-            shutil.copy2(folder / name, staging / f"{name}.earlier")
+
+
+def _swap(folder: Path, staging: Path, names: list[str]) -> None:
+    earlier = staging / JOURNAL
+    earlier.mkdir()
+    for name in names:
+        if (folder / name).exists():
+            shutil.copy2(folder / name, earlier / name)
+        else:
+            (earlier / f"{name}{_ABSENT}").touch()
     try:
-        for name in files:
+        os.rename(earlier, folder / JOURNAL)
+        for name in names:
             os.replace(staging / name, folder / name)
-    except BaseException:
-        for name in files:
-            if (staging / name).exists():
-                continue
-            if (staging / f"{name}.earlier").exists():
-                os.replace(staging / f"{name}.earlier", folder / name)
-            else:
-                (folder / name).unlink()
-        raise
+        os.rename(folder / JOURNAL, earlier)
+    finally:
+        _undo(folder)
 
 
-def write_file(path: Path, data: bytes) -> None:
-    write_files(path.parent, {path.name: data})
+def _undo(folder: Path) -> None:
+    """Put back what a journal holds. This too may be killed at any step."""
+    for name, earlier in set_aside(folder).items():
+        if earlier is None:
+            (folder / name).unlink(missing_ok=True)
+            (folder / JOURNAL / f"{name}{_ABSENT}").unlink()
+        elif (folder / name).is_file() and filecmp.cmp(earlier, folder / name, shallow=False):
+            earlier.unlink()  # Never swapped, perhaps because another program holds it open.
+        else:
+            os.replace(earlier, folder / name)
+    with contextlib.suppress(FileNotFoundError):
+        (folder / JOURNAL).rmdir()

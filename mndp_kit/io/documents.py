@@ -1,16 +1,17 @@
 """Problems and results as JSON documents."""
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mndp_kit.io.files import File
-from mndp_kit.io.grids import Grid
-from mndp_kit.io.settings import FORMAT, check_format, settings_of
+from mndp_kit.io.settings import FORMAT, TABLES, check_format, settings_of
 from mndp_kit.model.checks import number, one_of, plain_text
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import InputError
@@ -19,7 +20,6 @@ from mndp_kit.model.results import STATUSES, Result
 
 Document = dict[str, Any]
 
-TABLES = ("links", "trips", "nodes", "projects")
 _RESULT_TABLES = ("trace", "history", "starts")
 
 
@@ -37,7 +37,17 @@ def plain(value: Any) -> Any:
 
 
 def _columns(table: pd.DataFrame) -> Document:
-    return {str(name): plain(column.tolist()) for name, column in table.items()}
+    def cells(column: "pd.Series[Any]") -> Any:
+        is_plain = column.dtype.kind in "iub" or (
+            column.dtype.kind == "f" and np.isfinite(column).all()
+        )
+        return column.tolist() if is_plain else plain(column.tolist())
+
+    return {str(name): cells(column) for name, column in table.items()}
+
+
+def _optional_numbers() -> list[str]:
+    return [field.name for field in fields(Result) if field.default is None]
 
 
 def problem_document(problem: Problem, kind: str = "problem") -> Document:
@@ -51,7 +61,7 @@ def result_document(result: Result) -> Document:
         "flows": plain(result.flows),
         "travel_time": result.travel_time,
         "objective": result.objective,
-        "lower_bound": result.lower_bound,
+        **{name: plain(getattr(result, name)) for name in _optional_numbers()},
         "status": result.status,
         "method": result.method,
         "settings": plain(dict(result.settings)),
@@ -61,6 +71,12 @@ def result_document(result: Result) -> Document:
 
 def document_bytes(document: Document) -> bytes:
     return json.dumps(document, ensure_ascii=False, allow_nan=False).encode() + b"\n"
+
+
+def is_document(file: File) -> bool:
+    """Whether this is JSON of ours, and not GeoJSON."""
+    is_json = file.path.suffix == ".json" or file.head.startswith('{"format":')
+    return is_json and not re.search(r'"type"\s*:\s*"Feature', file.head)
 
 
 def parse_document(file: File, kind: str | None = None) -> Document:
@@ -89,23 +105,15 @@ def intact(source: str) -> Iterator[None]:
         raise InputError(f"{source} is damaged ({error!r}); save it again.") from None
 
 
-def problem_parts(source: str, document: Document) -> dict[str, Any]:
-    with intact(source):
-        parts: dict[str, Any] = {"settings": dict(document["problem"]["settings"])}
-        for role in TABLES:
-            columns = document["problem"][role]
-            rows = [list(columns), *zip(*columns.values(), strict=True)]
-            parts[role] = Grid(f"{source}, {role}", list(enumerate(rows)))
-    return parts
-
-
 def result_from(source: str, document: Document, problem: Problem) -> Result:
     def table(columns: Document) -> pd.DataFrame:
         tupled = {
             name: [tuple(cell) if isinstance(cell, list) else cell for cell in cells]
             for name, cells in columns.items()
         }
-        return pd.DataFrame(tupled) if tupled else pd.DataFrame()
+        # JSON has only null for NaN, so a column of nothing else would not come back as numbers.
+        unknown = {name: float for name, cells in tupled.items() if cells and {*cells} == {None}}
+        return pd.DataFrame(tupled).astype(unknown) if tupled else pd.DataFrame()
 
     def setting(value: Any) -> Any:
         if isinstance(value, list):
@@ -114,17 +122,18 @@ def result_from(source: str, document: Document, problem: Problem) -> Result:
 
     with intact(source):
         flows = np.array([number("A flow", flow) for flow in document["flows"]])
-        if len(flows) != len(problem._network.links):
+        instance = instance_of(problem)
+        if len(flows) != len(instance.network.links):
             raise InputError(f"there are {len(flows)} flows; give one for each link.")
-        bound = document["lower_bound"]
+        stated = {name: document.get(name) for name in _optional_numbers()}
         return Result(
             problem=problem,
-            design=instance_of(problem).completed(Design(**document["design"])),
+            design=instance.completed(Design(**document["design"])),
             flows=flows,
             travel_time=number("travel_time", document["travel_time"]),
             status=one_of("status", document["status"], STATUSES),
             method=plain_text("method", document["method"]),
             settings={name: setting(value) for name, value in document["settings"].items()},
-            lower_bound=None if bound is None else number("lower_bound", bound),
+            **{n: number(n, value) for n, value in stated.items() if value is not None},
             **{name: table(document[name]) for name in _RESULT_TABLES},
         )

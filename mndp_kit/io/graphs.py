@@ -1,29 +1,29 @@
-"""networkx graphs, to and from."""
+"""A problem as a networkx graph."""
 
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from mndp_kit.io.settings import settings_of
-from mndp_kit.model.problem import Problem, checked_problem
+from mndp_kit.model.problem import Problem, instance_of
 
 if TYPE_CHECKING:
     import networkx as nx
+
+GRAPH_TABLES = ("trips", "projects", "changes", "rules")
 
 
 def to_networkx(problem: Problem) -> "nx.MultiDiGraph[Any]":
     """The problem as a graph that `load` reads back.
 
     Edges are keyed by link id and carry the columns of links.csv; nodes carry those of nodes.csv;
-    `graph.graph` holds the trips, the projects and the settings.
+    `graph.graph` holds the trips, projects, changes, rules and settings.
     """
     import networkx as nx
 
-    graph: nx.MultiDiGraph[Any] = nx.MultiDiGraph(
-        trips=checked_problem(problem).trips,
-        projects=problem.projects,
-        settings=settings_of(problem),
-    )
+    instance_of(problem)  # refuses anything else
+    tables = {role: getattr(problem, role) for role in GRAPH_TABLES}
+    graph: nx.MultiDiGraph[Any] = nx.MultiDiGraph(**tables, settings=settings_of(problem))
     for node in problem.nodes.to_dict("records"):
         graph.add_node(node.pop("node"), **_filled(node))
     for order, link in enumerate(problem.links.to_dict("records")):
@@ -33,25 +33,3 @@ def to_networkx(problem: Problem) -> "nx.MultiDiGraph[Any]":
 
 def _filled(row: dict[Any, Any]) -> dict[str, Any]:
     return {name: value for name, value in row.items() if pd.notna(value)}
-
-
-def graph_parts(graph: Any) -> dict[str, Any]:
-    """The graph's tables by role. An undirected edge is a link each way."""
-    # A graph lists edges by node; `order` restores the order of the links, on which y depends.
-    edges = [{**data, "from": tail, "to": head} for tail, head, data in graph.edges(data=True)]
-    if all(isinstance(edge.get("order"), int) for edge in edges):
-        edges.sort(key=lambda edge: edge.pop("order"))
-    links = pd.DataFrame(edges, columns=None if edges else ["from", "to"], dtype=object)
-    links.index = pd.Index([f"{edge['from']} → {edge['to']}" for edge in edges])
-    if not graph.is_directed():
-        links["directed"] = False
-    nodes = []
-    for node, data in graph.nodes(data=True):
-        row = {**data, "node": node}
-        if hasattr(row.get("pos"), "__len__") and len(row["pos"]) == 2:
-            row["x"], row["y"] = row.pop("pos")
-        nodes.append(row)
-    extras = {
-        role: graph.graph[role] for role in ("trips", "projects", "settings") if role in graph.graph
-    }
-    return {"links": links, "nodes": pd.DataFrame(nodes or {"node": []}, dtype=object), **extras}

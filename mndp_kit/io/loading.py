@@ -2,28 +2,34 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from mndp_kit.io import columns as schemas
-from mndp_kit.io import gmns, settings, tntp
-from mndp_kit.io.build import LinkOptions, Tables, build
-from mndp_kit.io.documents import Document, parse_document, problem_parts, result_from
-from mndp_kit.io.files import File, read_file
-from mndp_kit.io.grids import Grid, Reading, read_table, swapped
+from mndp_kit.io import settings
+from mndp_kit.io.checks.build import build
+from mndp_kit.io.dialects import DIALECTS
+from mndp_kit.io.documents import Document, parse_document, result_from
+from mndp_kit.io.files import read_file
+from mndp_kit.io.formats.stored import document_parts
+from mndp_kit.io.options import checked_options
+from mndp_kit.io.report import Reading
 from mndp_kit.io.sources import Parts, gather
-from mndp_kit.io.table import Table, is_blank
-from mndp_kit.io.text import decode
-from mndp_kit.model.checks import number, one_of, plain_text
+from mndp_kit.io.tables.columns import SCHEMAS, SETTINGS
+from mndp_kit.io.tables.draft import Draft
+from mndp_kit.io.tables.finding import NoSuchTableError, read_table
+from mndp_kit.io.tables.grid import Grid, Part
+from mndp_kit.io.tables.table import Table
 from mndp_kit.model.errors import InputError, InputWarning
 from mndp_kit.model.problem import Problem
 from mndp_kit.model.results import Result
 
 PathLike = str | os.PathLike[str]
 TableSource: TypeAlias = PathLike | pd.DataFrame
+
+_SIDE_TABLES = ("config", "use_group", "geometry")  # Their names are common among other programs.
 
 
 def load(
@@ -32,48 +38,51 @@ def load(
     trips: TableSource | None = None,
     nodes: TableSource | None = None,
     projects: TableSource | None = None,
+    changes: TableSource | None = None,
+    rules: TableSource | None = None,
     name: str | None = None,
     units: Mapping[str, str] | None = None,
     toll_weight: float = 0.0,
     distance_weight: float = 0.0,
     b: float | None = None,
     power: float | None = None,
+    defaults: Mapping[Any, Any] | None = None,
+    length_unit: str | None = None,
+    speed_unit: str | None = None,
+    capacity_per_lane: bool | None = None,
+    two_way: bool | None = None,
+    zones: str | None = None,
+    crs: str | int | None = None,
     columns: Mapping[str, str] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    layer: str | None = None,
+    matrix: str | None = None,
+    zone_mapping: str | None = None,
     drop_unroutable: bool = False,
 ) -> Problem:
     """Read a problem. docs/formats.md describes every format and option.
 
     `source` is "sioux-falls", "six-node" or "braess"; a folder or zip of CSV, TNTP or GMNS files; a
-    workbook; a saved .json file; a dict of file names to bytes; a networkx graph; or the links
-    alone, as a file or DataFrame. `trips`, `nodes` and `projects` add or replace those tables.
+    workbook; a saved .json file; a dict of file names to bytes; or the links alone, as a file, GIS
+    layer, DataFrame, or networkx or osmnx graph. `trips`, `nodes`, `projects`, `changes` and
+    `rules` add or replace those tables.
 
     `toll_weight` and `distance_weight` add tolls and lengths to link times. `b` and `power` fill in
-    BPR's parameters where links have none. `columns` maps your column names to ours. `decimal` and
-    `encoding` settle what a file leaves ambiguous. With `drop_unroutable`, trips with no route or
-    an unknown zone are a warning and not an error.
+    BPR's parameters where links have none. `defaults` does so for "capacity", "free_speed" and
+    "lanes", each with a number or with a dict by road type.
+
+    The rest settle what files leave open, and a message names the one that is needed.
+    `length_unit` is "m", "km", "ft" or "mi", and `speed_unit` is "km/h", "mph" or "m/s". `two_way`
+    holds for rows that do not say. `zones` says whether trips name a "zone_id" or a "node_id".
+    `crs` is the coordinates' projection. `columns` maps your column names to ours. `layer` chooses
+    within a GeoPackage; `matrix` and `zone_mapping` within an OMX file. With `drop_unroutable`,
+    trips with no route or an unknown zone are a warning and not an error.
     """
-    options = LinkOptions(
-        number("toll_weight", toll_weight),
-        number("distance_weight", distance_weight),
-        None if b is None else number("b", b),
-        None if power is None else number("power", power),
-    )
-    for argument, mapping in (("columns", columns), ("units", units)):
-        if mapping is not None and not isinstance(mapping, Mapping):
-            raise InputError(f"{argument} is {mapping!r}; give a dict of names.")
-    reading = Reading(
-        None if encoding is None else plain_text("encoding", encoding),
-        None if decimal is None else one_of("decimal", decimal, (".", ",")),
-        columns or {},
-    )
-    given = {"trips": trips, "nodes": nodes, "projects": projects}
-    given = {role: value for role, value in given.items() if value is not None}
-    problem = _assemble(*gather(source, given, reading.report), reading, options, drop_unroutable)
-    overrides = {f"units.{key}": value for key, value in (units or {}).items()}
-    overrides |= {} if name is None else {"name": name}
-    problem = settings.with_settings(problem, "load", overrides)
+    arguments = dict(locals())
+    reading = Reading(checked_options(arguments))
+    given = {role: arguments[role] for role in settings.TABLES if arguments.get(role) is not None}
+    problem = _assemble(*gather(source, given, reading), reading, given)
     for warning in problem.warnings:
         warnings.warn(warning, InputWarning, stacklevel=2)
     return problem
@@ -88,81 +97,76 @@ def load_quietly(source: Any, **options: Any) -> Problem:
 
 def load_result(path: PathLike) -> Result:
     """Reopen a result that `save` wrote."""
-    file = read_file(Path(path))
+    file = read_file(Path(path).expanduser())
     document = parse_document(file, "result")
     return result_from(file.name, document, problem_in(file.name, document))
 
 
 def problem_in(source: str, document: Document) -> Problem:
-    return _assemble("Untitled", problem_parts(source, document), Reading(), LinkOptions(), False)
+    parts = {part.title: part for part in document_parts(source, document)}
+    return _assemble("Untitled", parts, Reading())
 
 
-def _assemble(
-    name: str, parts: Parts, reading: Reading, options: LinkOptions, drop_unroutable: bool
-) -> Problem:
+def _assemble(name: str, parts: Parts, reading: Reading, given: Collection[str] = ()) -> Problem:
     # The settings come first: a newer format may have tables that we would misread.
-    settings_source, stored = _settings(parts.get("settings", {}), reading)
-    tables = _tables(parts, reading, options)
-    problem = build(tables, options, drop_unroutable)
-    problem = settings.with_settings(problem, name, {"name": name, **tables.settings})
-    return settings.with_settings(problem, settings_source, stored)
+    stored = _stored_settings(parts.pop("settings"), reading) if "settings" in parts else {}
+    tables: dict[str, Table] = {}
+    said: dict[str, settings.Settings] = {}
+    adaptations = []
+    for role in (role for role in SCHEMAS if role in parts):
+        grid = parts[role].read(role)
+        if (table := _table(grid, role, reading, role in given)) is not None:
+            tables[role], said[role] = table, grid.settings
+            adaptations += [grid.adapt] if grid.adapt else []
+    del grid  # Its text may be large.
+    draft = Draft(reading, tables.pop("links"), tables.pop("trips"), tables)
+    draft.settings = {"name": name, **_projection(said, draft)}
+    for adapt in adaptations:
+        adapt(draft)
+    for dialect in DIALECTS:
+        if dialect.applies(draft):
+            dialect.adapt(draft)
+    options = reading.options
+    chosen = {f"units.{key}": value for key, value in options.units.items()}
+    chosen |= {
+        key: value for key in ("name", "crs") if (value := getattr(options, key)) is not None
+    }
+    draft.settings |= stored | settings.checked_settings("load", chosen)
+    return build(draft)
 
 
-def _grid(part: File | Grid, reading: Reading) -> Grid:
-    if isinstance(part, Grid):
-        return part
-    return Grid(part.name, decode(part.name, part.data, reading.encoding, reading.report))
+def _table(grid: Grid, role: str, reading: Reading, is_given: bool) -> Table | None:
+    try:
+        return read_table(grid, SCHEMAS[role], reading)
+    except NoSuchTableError as error:
+        may_be_foreign = role in ("changes", "rules") and not error.resembles and not is_given
+        if not (may_be_foreign or role in _SIDE_TABLES):
+            raise
+        if not error.is_empty:
+            reading.report.warn(f"{grid.source} was not read, since it is no table of {role}.")
+        return None
 
 
-def _settings(part: Any, reading: Reading) -> tuple[str, settings.Settings]:
-    if isinstance(part, dict):
-        settings.check_format("The settings", part.get("format", settings.FORMAT))
-        return "The settings", part
-    grid = _grid(part, reading)
-    if isinstance(grid.content, str) and grid.source.casefold().endswith(".toml"):
-        return grid.source, settings.from_toml(grid.source, grid.content)
-    return grid.source, settings.from_table(read_table(grid, schemas.SETTINGS, reading))
+def _stored_settings(part: Part, reading: Reading) -> settings.Settings:
+    grid, stored = part.read("settings"), None
+    is_ours = "problem" in part.title.casefold() or part.role == "settings"
+    try:
+        found = grid.content and settings.from_table(read_table(grid, SETTINGS, reading))
+        stored = found or grid.settings
+    except NoSuchTableError:
+        if is_ours:
+            raise
+    if stored is None or not (is_ours or settings.are_ours(stored)):
+        reading.report.warn(f"{grid.source} holds another program's settings, and was not read.")
+        return {}
+    return settings.checked_settings(grid.source, stored)
 
 
-def _tables(parts: Parts, reading: Reading, options: LinkOptions) -> Tables:
-    grids = {role: _grid(part, reading) for role, part in parts.items() if role != "settings"}
-
-    def text(role: str) -> str:
-        content = grids[role].content
-        return content if isinstance(content, str) else ""
-
-    def table(schema: schemas.Schema) -> Table | None:
-        return read_table(grids[schema.role], schema, reading) if schema.role in grids else None
-
-    if tntp.is_trips(text("links")):
-        raise swapped(grids["links"].source, "trips", "network")
-    if tntp.is_trips(text("trips")):
-        trips = tntp.read_trips(grids["trips"].source, text("trips"), reading)
-    elif "<NUMBER OF LINKS>" in text("trips")[:10_000]:
-        raise swapped(grids["trips"].source, "links", "trips")
-    else:
-        trips = read_table(grids["trips"], schemas.TRIPS, reading)
-    is_tntp = tntp.is_network(text("links")) or grids["links"].source.endswith(".tntp")
-    if is_tntp:
-        tables = tntp.read_network(grids["links"].source, text("links"), trips, reading)
-    else:
-        tables = Tables(read_table(grids["links"], schemas.LINKS, reading), trips)
-    if (
-        "nodes" in grids
-        and (is_tntp or grids["nodes"].source.endswith(".tntp"))
-        and (tntp.is_node_list(text("nodes")))
-    ):
-        tables.nodes = tntp.read_nodes(grids["nodes"].source, text("nodes"), reading)
-    else:
-        tables.nodes = table(schemas.NODES)
-    if "projects" in grids:
-        tables.projects = table(schemas.PROJECTS)
-    if not is_tntp and gmns.is_gmns(tables.links):
-        return gmns.convert(tables, table(schemas.CONFIG), options)
-    weighted = {"toll": options.toll_weight, "length": options.distance_weight}
-    idle = [*gmns.ONLY_GMNS, *(name for name, weight in weighted.items() if not weight)]
-    for each in [] if is_tntp else [tables.links, tables.nodes]:
-        if each is not None:
-            filled = (c for c in idle if not all(map(is_blank, each.columns.get(c, []))))
-            each.unused += [each.headers[column] for column in filled]
-    return tables
+def _projection(said: dict[str, settings.Settings], draft: Draft) -> settings.Settings:
+    of_links, of_nodes = (said.get(role, {}).get("crs") for role in ("links", "nodes"))
+    if of_links and of_nodes and of_links != of_nodes:
+        raise InputError(
+            f"{draft.links.source} is in {of_links:.60}, but {draft.others['nodes'].source} is in "
+            f"{of_nodes:.60}; save both in one projection."
+        )
+    return {"crs": of_links or of_nodes} if of_links or of_nodes else {}

@@ -1,21 +1,28 @@
 """A problem's settings: problem.toml, or the sheet `problem`."""
 
 import json
-import tomllib
+import math
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from mndp_kit.io.table import Table
+from mndp_kit.io.tables.geometry import crs_name
+from mndp_kit.io.tables.table import Table
+from mndp_kit.io.tables.text import unguarded
 from mndp_kit.model.budget import Budget
+from mndp_kit.model.checks import number, plain_text
 from mndp_kit.model.errors import InputError, listed
 from mndp_kit.model.problem import Problem
+from mndp_kit.model.units import Units
 
-FORMAT = 1
+FORMAT = 2
+TABLES_OF_FORMAT_1 = ("links", "trips", "nodes", "projects")
+TABLES = (*TABLES_OF_FORMAT_1, "changes", "rules")
 
-_TEXT = ("name", "units.time", "units.flow", "units.money")
+_TEXT = ("name", "crs", "units.time", "units.flow", "units.money")
 _NUMERIC = (
     "format",
     "cost_weight",
@@ -31,7 +38,7 @@ Settings = dict[str, Any]  # flat, with dotted keys
 def check_format(source: str, version: Any) -> None:
     if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
         raise InputError(f"{source}: format is {version!r}; this release writes format {FORMAT}.")
-    if version != FORMAT:
+    if version not in range(1, FORMAT + 1):
         raise InputError(
             f"{source} has format {version}, and this release of mndp-kit reads formats up to "
             f"{FORMAT}. Upgrade mndp-kit to open it."
@@ -42,6 +49,7 @@ def settings_of(problem: Problem) -> Settings:
     return {
         "format": FORMAT,
         "name": problem.name,
+        **({"crs": problem.crs} if problem.crs else {}),
         "cost_weight": problem.cost_weight,
         "expansion_cost_power": problem.expansion_cost_power,
         **{f"units.{key}": value for key, value in asdict(problem.units).items()},
@@ -58,52 +66,49 @@ def settings_frame(settings: Settings) -> pd.DataFrame:
     return pd.DataFrame(list(settings.items()), columns=["setting", "value"])
 
 
-def from_toml(source: str, text: str) -> Settings:
-    try:
-        nested = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f'{source}: {error}. Write each setting as name = "text" or 1.5.'
-        ) from None
-    flat: Settings = {}
-    for key, value in nested.items():
-        if isinstance(value, dict):
-            flat |= {f"{key}.{inner}": item for inner, item in value.items()}
-        else:
-            flat[key] = value
-    check_format(source, flat.get("format", FORMAT))
-    return flat
-
-
 def from_table(table: Table) -> Settings:
-    keys, cells = table.words("setting"), table.columns["value"]
+    keys = table.words("setting")
     table.require_unique("setting", keys)
-    numeric = [cell if key in _NUMERIC else None for key, cell in zip(keys, cells, strict=True)]
-    numbers = replace(table, columns={"value": numeric}).numbers("value", blank=-1.0).tolist()
+    numeric = np.array([key in _NUMERIC for key in keys], dtype=bool)
+    numbers = table.numbers("value", blank=math.nan, only=numeric).tolist()
+    texts = table.each("value", lambda cell: unguarded(str(cell)) if table.is_csv else str(cell))
     table.report.raise_faults()
-    flat = {
-        key: (int(value) if value.is_integer() else value) if key in _NUMERIC else str(cell)
-        for key, cell, value in zip(keys, cells, numbers, strict=True)
-        if cell is not None and (key not in _NUMERIC or value >= 0)
+    return {
+        key: (int(value) if value.is_integer() else value) if key in _NUMERIC else text
+        for key, text, value in zip(keys, texts, numbers, strict=True)
+        if text is not None
     }
-    check_format(table.source, flat.get("format", FORMAT))
-    return flat
 
 
-def with_settings(problem: Problem, source: str, settings: Mapping[str, Any]) -> Problem:
+def are_ours(settings: Settings) -> bool:
+    return not settings or any(key in _TEXT + _NUMERIC for key in settings)
+
+
+def checked_settings(source: str, settings: Mapping[str, Any]) -> Settings:
+    check_format(source, settings.get("format", FORMAT))
     for key, value in settings.items():
         if key not in _TEXT + _NUMERIC:
             raise InputError(
                 f"{source}: {key} = {value!r} is not a setting; use {listed(_TEXT + _NUMERIC)}."
             )
+    try:
+        problem_arguments(settings)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return {key: crs_name(value) if key == "crs" else value for key, value in settings.items()}
 
+
+def problem_arguments(settings: Mapping[str, Any]) -> dict[str, Any]:
     def group(prefix: str) -> dict[str, Any]:
         return {k.removeprefix(prefix): v for k, v in settings.items() if k.startswith(prefix)}
 
-    plain = {k: v for k, v in settings.items() if "." not in k and k != "format"}
-    try:
-        units = replace(problem.units, **group("units."))
-        budget = Budget(**group("budget.")) if group("budget.") else problem.budget
-        return replace(problem, units=units, budget=budget, **plain)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+    return {
+        "name": plain_text("name", settings.get("name", "Untitled")),
+        "cost_weight": number("cost_weight", settings.get("cost_weight", 1)),
+        "expansion_cost_power": number(
+            "expansion_cost_power", settings.get("expansion_cost_power", 1), least=1
+        ),
+        "crs": plain_text("crs", crs_name(settings["crs"])) if settings.get("crs") else None,
+        "units": Units(**group("units.")),
+        "budget": Budget(**group("budget.")),
+    }

@@ -3,31 +3,37 @@
 import os
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from mndp_kit.io.columns import normalised
-from mndp_kit.io.documents import parse_document, problem_parts
+from mndp_kit.io import formats
 from mndp_kit.io.files import (
     File,
+    archive_names,
     bundled_folder,
     folder_files,
-    is_workbook,
     read_file,
     zipped_files,
 )
-from mndp_kit.io.graphs import graph_parts
-from mndp_kit.io.grids import Grid, frame_grid
-from mndp_kit.io.report import Report
+from mndp_kit.io.formats.frames import frame_grid
+from mndp_kit.io.formats.graphml import graph_parts
+from mndp_kit.io.formats.layers import SIDECARS
+from mndp_kit.io.graphs import GRAPH_TABLES
+from mndp_kit.io.report import Reading
+from mndp_kit.io.settings import TABLES
+from mndp_kit.io.tables.columns import normalised
+from mndp_kit.io.tables.finding import evident_role
+from mndp_kit.io.tables.grid import Grid, Part, ready
 from mndp_kit.model.errors import InputError, listed
 
 BUNDLED = ("sioux-falls", "six-node", "braess")
+SUFFIXES = (*formats.SUFFIXES, *SIDECARS, ".zip")
 
-# A part is a File, a Grid or, for the settings, a dict.
-Parts = dict[str, Any]
+Parts = dict[str, Part]  # by role
 
 _ROLES = {
     **dict.fromkeys(["links", "link", "net", "network", "edges"], "links"),
@@ -35,37 +41,45 @@ _ROLES = {
     **dict.fromkeys(["nodes", "node"], "nodes"),
     **dict.fromkeys(["projects", "project"], "projects"),
     **dict.fromkeys(["problem", "settings"], "settings"),
-    "config": "config",
+    **{role: role for role in ("changes", "rules", "config", "geometry", "use_group")},
 }
+_TABULAR = (".csv", ".tsv", ".txt", ".tntp", ".toml", ".xlsx", ".xlsm")
+_SAVED = ("problem.toml", *(f"{role}.csv" for role in TABLES))
+_NEVER_INPUT = re.compile(r"(?i)readme|licen[cs]e|_flow\.tntp")
 
 
-def gather(source: Any, given: Mapping[str, Any], report: Report) -> tuple[str, Parts]:
+def gather(source: Any, given: Mapping[str, Any], reading: Reading) -> tuple[str, Parts]:
     """A name for the problem, and its parts. `given` parts replace those in `source`."""
+    sorter = _Sorter(given, reading)
     networkx = sys.modules.get("networkx")
-    name, parts = "Untitled", {}
     if isinstance(source, pd.DataFrame):
-        parts = {"links": _part("links", source)}
+        sorter.parts["links"] = sorter.table("links", source)
     elif networkx is not None and isinstance(source, networkx.Graph):
-        parts = {role: _part(role, value) for role, value in graph_parts(source).items()}
+        sorter.graph(source)
     elif isinstance(source, Mapping) and source:
         if not all(isinstance(data, bytes) for data in source.values()):
             raise InputError("A dict must map file names to bytes; give DataFrames as arguments.")
-        name, parts = _from_files("", [File(str(n), d) for n, d in source.items()], given, report)
+        files = [File(str(name), data) for name, data in source.items()]
+        if len(files) == 1:
+            sorter.file(files[0])
+        else:
+            sorter.files("", files)
     elif isinstance(source, str | os.PathLike):
-        path = _locate(source)
-        files = folder_files(path) if path.is_dir() else [read_file(path)]
-        name, parts = _from_files(str(path) if path.is_dir() else "", files, given, report)
+        if (path := _locate(source)).is_dir():
+            sorter.files(str(path), folder_files(path, reading.report))
+        else:
+            sorter.file(read_file(path))
     else:
         raise InputError(
             f"Cannot load {source!r:.80}; give a name, a path, a DataFrame or a graph."
         )
-    parts |= {role: _part(role, value) for role, value in given.items()}
+    parts = sorter.parts | {role: sorter.table(role, value) for role, value in given.items()}
     if "trips" not in parts:
         raise InputError(
-            f"{parts['links'][0]} comes with no trips. Give them with trips=, or load a folder or "
-            "workbook that has a table named trips."
+            f"{parts['links'].source} comes with no trips. Give them with trips=, or load a folder "
+            "or workbook that has a table named trips."
         )
-    return name, parts
+    return "".join(c for c in sorter.name if c.isprintable()), parts
 
 
 def _locate(source: Any) -> Path:
@@ -79,93 +93,159 @@ def _locate(source: Any) -> Path:
     return Path(path)
 
 
-def _part(role: str, value: Any) -> Any:
-    if isinstance(value, pd.DataFrame):
-        return frame_grid(role, value)
-    if role == "settings" and isinstance(value, dict):
-        return value
-    if not isinstance(value, str | os.PathLike):
-        raise InputError(
-            f"{role} is a {type(value).__name__}; give a path or a DataFrame. Zones are matched by "
-            "id, so a matrix needs them: pd.DataFrame(matrix, index=zones, columns=zones)."
-        )
-    return _single(role, read_file(Path(value).expanduser()))
+def _role(title: str) -> tuple[str | None, int]:
+    """The role that a name gives, and how surely: `link`, then `result_link`, then `link_2031`."""
+    name = normalised(title)
+    if name in _ROLES:
+        return _ROLES[name], 0
+    undated = re.sub(r"(_\d+)+$", "", name)
+    role = _ROLES.get(undated.rpartition("_")[2])
+    if undated != name:
+        return role if role in ("links", "trips", "nodes") else None, 2
+    return None if role == "geometry" else role, 1
 
 
-def _single(role: str, file: File) -> File | Grid:
-    """A file that stands for one table; of a workbook, the only or the aptly named sheet."""
-    if not is_workbook(file):
-        return file
-    sheets = _sheets(file)
-    named = [grid for title, grid in sheets.items() if _role(title) == role or len(sheets) == 1]
-    if len(named) != 1:
-        raise InputError(f"{file.name} has the sheets {listed([*sheets])}; name one {role!r}.")
-    return named[0]
+def _stem(name: str) -> str:
+    return re.sub(r"(?i)[_ -]net$", "", Path(name).stem)
 
 
-def _sheets(file: File) -> dict[str, Grid]:
-    from mndp_kit.io.workbook import workbook_grids  # openpyxl is slow to import
-
-    return workbook_grids(file)
-
-
-def _role(stem: str) -> str | None:
-    """The role that a name's last word gives, as in SiouxFalls_net or `links (2)`."""
-    return _ROLES.get(normalised(stem).rpartition("_")[2])
+def _is_zip(file: File) -> bool:
+    """A zip of files, where a workbook is a zip too."""
+    is_archive = file.data.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+    marks = {"[Content_Types].xml", "mimetype", "Index/Document.iwa", "doc.kml"}
+    return is_archive and not marks & {*archive_names(file)}
 
 
-def _title(stem: str) -> str:
-    return re.sub(r"(?i)[_ -]net$", "", "".join(c for c in stem if c.isprintable()))
+class _Sorter:
+    def __init__(self, given: Mapping[str, Any], reading: Reading) -> None:
+        self.given, self.reading = given, reading
+        self.name = "Untitled"
+        self.parts: Parts = {}
 
+    def graph(self, graph: Any) -> None:
+        self.parts = {part.title: part for part in graph_parts(graph)}
+        for role in GRAPH_TABLES:
+            if role in graph.graph:
+                self.parts[role] = self.table(role, graph.graph[role])
+        if isinstance(stored := graph.graph.get("settings"), dict):
+            self.parts["settings"] = ready("settings", Grid("The settings", [], settings=stored))
 
-def _from_files(
-    folder: str, files: list[File], given: Mapping[str, Any], report: Report
-) -> tuple[str, Parts]:
-    if len(files) == 1 and (not folder or is_workbook(files[0]) or "trips" in given):
-        file = files[0]
-        name = _title(Path(file.name).stem)
-        if file.data.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(f"{file.name} is an .xls file or has a password; save it as .xlsx.")
-        if is_workbook(file):
-            sheets = _sheets(file)
-            if len(sheets) == 1 and "trips" in given:
-                return name, {"links": next(iter(sheets.values()))}
-            return name, _by_role(file.name, list(sheets.items()), given, report)
-        if file.data.startswith(b"PK"):
-            return _from_files(file.name, zipped_files(file), given, report)
-        if file.path.suffix == ".json":
-            return name, problem_parts(file.name, parse_document(file))
-        return name, {"links": file}
-    parts = _by_role(folder or "The files", [(f.path.stem, f) for f in files], given, report)
-    name = _title(Path(folder).resolve().stem if folder else Path(parts["links"].name).stem)
-    return name, {role: _single(role, file) for role, file in parts.items()}
-
-
-def _by_role(
-    where: str, named: list[tuple[str, Any]], given: Mapping[str, Any], report: Report
-) -> Parts:
-    # An exact name, such as link.csv, outranks one that only ends in it, such as result_link.csv.
-    exact = {_ROLES.get(normalised(title)) for title, _ in named}
-    parts: Parts = {}
-    unused = []
-    for title, part in named:
-        role = _role(title)
-        if role is None or role in given or (role in exact and normalised(title) not in _ROLES):
-            unused.append(Path(part.name).name if isinstance(part, File) else title)
-        elif role in parts:
+    def table(self, role: str, value: Any) -> Part:
+        """A DataFrame or a path that stands for one table."""
+        if isinstance(value, pd.DataFrame):
+            return ready(role, frame_grid(role, value))
+        if not isinstance(value, str | os.PathLike):
             raise InputError(
-                f"Both {parts[role][0]} and {part[0]} could be the {role}; remove one, or give "
-                "each file by name: load(links, trips=..., nodes=..., projects=...)."
+                f"{role} is a {type(value).__name__}; give a path or a DataFrame. Zones are "
+                "matched by id, so a matrix needs them: "
+                "pd.DataFrame(matrix, index=zones, columns=zones)."
             )
-        else:
-            parts[role] = part
-    if "links" not in parts:
-        raise InputError(
-            f"{where}: no table of links among {listed([t for t, _ in named]) or 'no files'}. "
-            "Name it links.csv, link.csv, NAME_net.tntp or, as a sheet, links; or give each file "
-            "by name: load(links, trips=...). `mndp template` writes an example."
-        )
-    unused = [name for name in unused if not re.search("(?i)readme|_flow.tntp", name)]
-    if unused:
-        report.warn(f"{where}: these tables were not read: {listed(unused)}.")
-    return parts
+        return self._one(role, read_file(Path(value).expanduser()))
+
+    def _one(self, role: str, file: File) -> Part:
+        """Of a file with several tables, the aptly named one."""
+        found = formats.parts_of(file, self.reading)
+        apt = [part for part in found if (part.role or _role(part.title)[0]) == role]
+        if len(found) != 1 and len(apt) != 1:
+            titles = listed([part.title for part in found])
+            raise InputError(f"{file.name} has the tables {titles}; name one {role!r}.")
+        return (apt or found)[0]
+
+    def file(self, file: File) -> None:
+        """A file that holds the links, and perhaps more."""
+        if _is_zip(file):
+            self.files(file.name, zipped_files(file))
+            return
+        self.name = _stem(file.base.name)
+        found = formats.parts_of(file, self.reading)
+        if len(found) == 1:
+            self.parts.setdefault("links", found[0])
+            return
+        claims = [(part, *((part.role, -1) if part.role else _role(part.title))) for part in found]
+        chosen = self._choose(claims)
+        self.parts |= chosen
+        if "links" not in self.parts:
+            raise _no_links(file.name, [part.title for part in found])
+        self._name_unread(file.name, [p.title for p in found if p not in chosen.values()])
+
+    def files(self, folder: str, everything: list[File]) -> None:
+        everything = [file for file in everything if not file.is_hidden]
+        for file in everything:
+            file.beside = everything
+        known = [file for file in everything if file.path.suffix in formats.SUFFIXES]
+        known = [file for file in known if not _NEVER_INPUT.search(file.path.name)]
+        files = [file for file in known if file.path.suffix != ".json"] or known
+        is_saved = any(file.path.name == "problem.toml" for file in files)
+        claims = []
+        for file in files:
+            role, rank = _role(file.path.stem)
+            # What was saved into a folder outdates its link.csv and its settings.csv.
+            rank -= is_saved and file.path.name in _SAVED
+            claims.append((file, role, rank + 3 * (file.path.suffix not in _TABULAR)))
+        chosen = self._choose(claims)
+        if len(files) == 1 and "trips" not in chosen:
+            chosen = {"links": files[0]}
+        for role in ("trips", "links"):
+            if role not in chosen and role not in self.given:
+                rest = [file for file in files if file not in chosen.values()]
+                chosen |= self._by_content(role, rest, everything)
+        if "links" not in chosen:
+            raise _no_links(folder or "The files", [file.base.name for file in files])
+        self.parts = {r: self._one(r, file) for r, file in chosen.items() if r != "links"}
+        self.file(chosen["links"])
+        if folder and len(files) > 1:
+            self.name = _stem(Path(folder).resolve().name)
+        unread = [file.base.name for file in files if file not in chosen.values()]
+        self._name_unread(folder or "The files", unread)
+
+    def _choose(self, claims: Sequence[tuple[Any, str | None, int]]) -> dict[str, Any]:
+        """For each open role, the file or table with the surest claim to it."""
+        chosen: dict[str, tuple[Any, int]] = {}
+        for claimant, role, rank in sorted(claims, key=lambda claim: claim[2]):
+            if role is None or role in self.given or role in self.parts:
+                continue
+            if role in chosen and chosen[role][1] == rank:
+                raise _either(chosen[role][0], claimant, role)
+            chosen.setdefault(role, (claimant, rank))
+        return {role: claimant for role, (claimant, _) in chosen.items()}
+
+    def _by_content(self, role: str, rest: list[File], everything: list[File]) -> dict[str, File]:
+        apt = [file for file in rest if self._holds(role, file)]
+        if len(apt) > 1:
+            raise _either(apt[0], apt[1], role)
+        # A file that is aptly named, but of a format that is not read, gets to say so.
+        named = (f for f in everything if _role(f.path.stem)[0] == role)
+        apt += [f for f in named if f.path.suffix not in SUFFIXES and formats.unread.recognises(f)]
+        return {role: apt[0]} if apt else {}
+
+    def _holds(self, role: str, file: File) -> bool:
+        if file.path.suffix not in (*_TABULAR, ".ods"):
+            return (role == "trips") == (file.path.suffix == ".omx")
+        trial = Reading(self.reading.options)  # Its warnings may be of files that go unread.
+        with suppress(InputError):
+            found = formats.parts_of(file, trial)
+            if len(found) == 1:
+                return (found[0].role or evident_role(found[0].read(""), trial)) == role
+            return role == "links" and any(_role(part.title)[0] == role for part in found)
+        return False
+
+    def _name_unread(self, where: str, titles: list[str]) -> None:
+        titles = [title for title in titles if not _NEVER_INPUT.search(title)]
+        if titles:
+            self.reading.report.warn(f"{where}: these tables were not read: {listed(titles, 30)}.")
+
+
+def _either(first: File | Part, second: File | Part, role: str) -> InputError:
+    names = (each.name if isinstance(each, File) else each.source for each in (first, second))
+    return InputError(
+        f"Both {' and '.join(names)} could be the {role}; remove one, or give each file by name: "
+        "load(links, trips=..., nodes=..., projects=...)."
+    )
+
+
+def _no_links(where: str, titles: list[str]) -> InputError:
+    return InputError(
+        f"{where}: no table of links among {listed(titles) or 'no files'}. Name it links.csv, "
+        "link.csv, NAME_net.tntp or, as a sheet, links; or give each file by name: "
+        "load(links, trips=...). `mndp template` writes an example."
+    )

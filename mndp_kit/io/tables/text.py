@@ -14,6 +14,14 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+# What spreadsheets show where a formula failed, in English and in some other languages.
+_ERROR_CELL = re.compile(r"#(N/[ABD]|NV|I/T|GETTING_DATA|[¡¿]?[A-ZÀ-Þ]{3,12}(/0)?[!?])|Err:5\d\d")
+ZEROS = frozenset(
+    f"0{mark}{'0' * digits}{exponent}" if digits else "0"
+    for mark in ".,"
+    for digits in range(25)
+    for exponent in ("", "e+00", "E+00")
+)
 _SPACES = " '’\u00a0\u202f\u2009"
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 
@@ -48,8 +56,9 @@ def decode(name: str, data: bytes, encoding: str | None, report: Report) -> str:
             raise InputError(
                 f"{name} is not valid {chosen} ({error}); save it as UTF-8, or give its encoding."
             ) from None
-        text = "".join(_WINDOWS_1252[byte] for byte in data)
-        example = re.findall(r"[\w ]{0,20}[^\x00-\x7f][\w ]{0,20}", text)[0]
+        text = codecs.charmap_decode(data, "strict", _WINDOWS_1252)[0]
+        at = getattr(error, "start", 0)
+        example = re.findall(r"[\w ]*[^\x00-\x7f][\w ]*", text[max(at - 20, 0) : at + 20])[0]
         report.warn(
             f"{name} is not UTF-8 and was read as Windows-1252. If {example!r} looks wrong, "
             "give its encoding, such as encoding='cp1250'."
@@ -59,7 +68,7 @@ def decode(name: str, data: bytes, encoding: str | None, report: Report) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-_WINDOWS_1252 = [bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256)]
+_WINDOWS_1252 = "".join(bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(256))
 
 
 def read_number(text: str, decimal: str) -> float | None:
@@ -77,13 +86,18 @@ def proven_decimal_marks(texts: Iterable[str]) -> set[str]:
     return proven
 
 
+def is_error_text(text: str) -> bool:
+    return bool(_ERROR_CELL.fullmatch(text))
+
+
 def _is_misread_by_spreadsheets(text: str) -> bool:
     bare = text.lstrip("'")
-    return bare.startswith(tuple("=+-@")) or any(p.fullmatch(bare) for p in _NUMBER.values())
+    is_number = any(pattern.fullmatch(bare) for pattern in _NUMBER.values())
+    return bare.startswith(tuple("=+-@")) or is_number or is_error_text(bare)
 
 
 def guarded(text: str) -> str:
-    """Put an apostrophe before text that would turn into a formula or a number in a CSV file."""
+    """Put an apostrophe before text that would pass for a formula, number or error in CSV."""
     return "'" + text if _is_misread_by_spreadsheets(text) else text
 
 

@@ -1,7 +1,7 @@
-import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from samples import load, said
 
 import mndp_kit as mk
 
@@ -17,10 +17,6 @@ NET = f"""<NUMBER OF NODES> 3
 \t2\t1\t300\t6\t7\t0.15\t4\t30\t0\t1\t;
 """
 TRIPS = "<TOTAL OD FLOW> 30\n<END OF METADATA>\nOrigin 1\n 1 : 0; 2 : 10.0;\nOrigin 2\n 1 : 20;\n"
-
-
-def load(files, **options):
-    return mk.load({name: text.encode() for name, text in files.items()}, **options)
 
 
 def tntp(net=NET, trips=TRIPS, **options):
@@ -39,6 +35,8 @@ def test_tntp_values():
     "saved",
     [
         lambda t: t.replace(";", ""),
+        lambda t: t.replace(" : ", " , ").replace("0;", "0 ;"),
+        lambda t: t.replace("Origin 2\n", "Origin 2 ~ the docks\n~ 9 : 9;\n"),
         lambda t: t.replace("\t;", ";").replace(" : ", ":").replace("; ", ";"),
         lambda t: t.replace("\t", "  "),
         lambda t: t.replace("\t", "\t\t"),
@@ -73,6 +71,7 @@ def test_tntp_variants(saved):
         (NET.replace("toll", "lanes"), TRIPS, "no column 'toll'"),
         (NET, TRIPS.replace("10.0", ""), "line 4"),
         (NET, TRIPS.replace("Origin 1\n", ""), "line 3"),
+        (NET, TRIPS.replace("; 2 : 10.0", ";\n\n2 : ten"), "line 6: 'ten'"),
         (NET, TRIPS + "3 : 5;", "no route"),
     ],
 )
@@ -88,50 +87,24 @@ def test_declared_counts_that_disagree_warn():
     assert "LINKS> is 4" in warnings and "FLOW> is 31" in warnings
 
 
-GMNS = {
-    "node.csv": "node_id,zone_id,x_coord,y_coord\na,2,0,0\nb,,1,0\nc,1,2,0\n",
-    "link.csv": "link_id,from_node_id,to_node_id,directed,length,free_speed,lanes,capacity\n"
-    "ab,a,b,FALSE,1000,30,2,900\nbc,b,c,false,3000,60,1,700\n",
-    "demand.csv": "o_zone_id,d_zone_id,volume\n1,2,100\n",
-    "config.csv": "dataset_name,long_length,speed\nTown,m,kph\n",
-}
+def test_capacity_per_lane_counts_its_lanes():
+    net = NET.replace("<END", "<ORIGINAL HEADER>~ from to capacity (per lane)\n<END")
+    net = net.replace("type", "lanes").replace("50\t1", "50\t3")
+    assert tntp(net).links["capacity"].tolist() == [100, 600, 300]
+    assert "not used: lanes" in said(tntp(NET.replace("type", "lanes")))
 
 
-def test_gmns_lanes_directions_units_and_zones():
-    problem = load(GMNS)
-    assert problem.links["capacity"].tolist() == [1800, 700, 1800, 700]
-    assert problem.links["free_flow_time"].tolist() == approx([2, 3, 2, 3])
-    assert problem.trips.to_numpy().tolist() == [["c", "a", 100]]
-    assert mk.assign(problem).flows.tolist() == [0, 0, 100, 100]
-    assert (problem.name, problem.units.time) == ("Town", "minutes")
+def test_cost_may_be_the_price_of_widening():
+    net = NET.replace("toll", "cost")
+    assert "columns={'cost': 'expansion_cost'}" in said(tntp(net))
+    problem = tntp(net, columns={"cost": "expansion_cost"})
+    assert problem.expandable_links == (2,) and problem.links["expansion_cost"][1] == 50
+    assert problem.warnings == ()
 
 
-@pytest.mark.parametrize(
-    "names", ["VDF_fftt1,VDF_cap1,VDF_alpha1,VDF_beta1", "vdf_FFTT,vdf_cap,Vdf_Alpha,VDF_BETA"]
-)
-def test_path4gmns_columns_count_where_filled(names):
-    header, first, second = GMNS["link.csv"].splitlines()
-    links = load(GMNS | {"link.csv": f"{header},{names}\n{first},9,50,2,3\n{second},,,,\n"}).links
-    law = links[["free_flow_time", "capacity", "delay_at_capacity", "power"]].to_numpy()
-    assert law[:2] == approx(np.array([[9, 50, 18, 3], [3, 700, 0.45, 4]]))
-
-
-def test_gmns_zone_of_several_nodes_uses_the_nearest():
-    problem = load(GMNS | {"node.csv": GMNS["node.csv"].replace("b,,", "b,2,")})
-    assert mk.assign(problem).travel_time == approx(300, rel=1e-3)
-
-
-@pytest.mark.parametrize(
-    ("name", "old", "new", "message"),
-    [
-        ("config.csv", "kph", "knots", "'knots'"),
-        ("link.csv", ",2,900", ",,900", "'lanes'.*row 2: empty"),
-        ("demand.csv", "1,2,", "1,a,", "1 → a"),
-    ],
-)
-def test_gmns_faults(name, old, new, message):
-    with pytest.raises(mk.InputError, match=f"(?s){message}"):
-        load(GMNS | {name: GMNS[name].replace(old, new)})
+@pytest.mark.parametrize("names", [("net_2031_04.tntp", "trips_2031_04.tntp"), ("b.txt", "a.txt")])
+def test_contents_show_which_file_is_which(names):
+    assert load(dict(zip(names, [NET, TRIPS], strict=True)), name="a") == tntp()
 
 
 @pytest.mark.parametrize(

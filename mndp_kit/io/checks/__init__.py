@@ -1,0 +1,1 @@
+"""From tables to a problem, with every cell checked on the way."""

@@ -1,0 +1,119 @@
+"""Trips between the network's nodes, each with a route."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from mndp_kit.io.report import MOST_PLACES, counted
+from mndp_kit.io.tables.draft import Draft
+from mndp_kit.model import limits
+from mndp_kit.model.checks import Label
+from mndp_kit.model.errors import listed
+from mndp_kit.model.network import Bools, Demand, Ints, Network, describe_pairs, unroutable_pairs
+
+
+class Trips:
+    """The rows of the trips table that have trips and both ends."""
+
+    def __init__(self, draft: Draft) -> None:
+        table = self.table = draft.trips
+        self.drop = draft.reading.options.drop_unroutable
+        trips = table.numbers("trips", blank=0.0 if draft.empty_trips_are_none else None)
+        if draft.empty_trips_are_none and (count := table.empty("trips").sum()):
+            table.warn(f"an empty volume was read as no trips, in {counted(count, 'row')}.")
+        ends = [table.coded_labels(end) for end in ("origin", "destination")]
+        real = trips > 0
+        for labels, codes in ends:
+            real &= np.array([label is not None for label in labels], dtype=bool)[codes]
+        self.rows, self.trips = np.flatnonzero(real), trips[real]
+        self.ends = [(labels, codes[real]) for labels, codes in ends]
+
+    @property
+    def zones(self) -> set[Label]:
+        return {
+            labels[c] for labels, codes in self.ends for c in np.flatnonzero(np.bincount(codes))
+        }
+
+    def demand(self, position: Mapping[Label, int], hint: str = "") -> Demand:
+        table = self.table
+        origin, destination = (
+            np.array([position.get(label, -1) for label in labels], dtype=np.int64)[codes]
+            for labels, codes in self.ends
+        )
+        known = (origin >= 0) & (destination >= 0)
+        if not known.all():
+            self._report_unknown(np.flatnonzero(~known), hint)
+        size = max(position.values(), default=0) + 1
+        keys, trips = (origin * size + destination)[known], self.trips[known]
+        if not (np.diff(keys) > 0).all():
+            keys, pair_of_row = np.unique(keys, return_inverse=True)
+            if len(keys) < len(trips):
+                repeated = self.rows[known][np.bincount(pair_of_row)[pair_of_row] > 1]
+                where = table.where(repeated[:1000])
+                table.warn(f"trips of pairs given more than once were added up ({where}).")
+            trips = np.bincount(pair_of_row, trips, len(keys)).astype(float)
+        limits.enforce_pairs(len(keys), table.source)
+        return Demand(keys // size, keys % size, trips)
+
+    def _report_unknown(self, entries: Ints, hint: str) -> None:
+        table, lost = self.table, defaultdict[str, float](float)
+        for entry in entries[:MOST_PLACES].tolist():
+            pair = " → ".join(str(labels[codes[entry]]) for labels, codes in self.ends)
+            lost[f"{table.row_word} {table.rows[self.rows[entry]]}: {pair}"] += self.trips[entry]
+        places = [f"{place} ({count:g} trips)" for place, count in lost.items()]
+        total, more = self.trips[entries].sum(), max(len(entries) - MOST_PLACES, 0)
+        what = f"{total:,.8g} trips start or end at a zone that the network does not have"
+        if self.drop:
+            rest = f", and {len(entries) - 10:,} more" * (len(entries) > 10)
+            table.warn(f"{what}, and were dropped: {listed(places[:10])}{rest}.")
+        else:
+            remedy = f"{what}. Correct the ids{hint}, or give drop_unroutable=True."
+            table.report.fault(table.source, remedy, *places, more=more)
+
+    def routable(self, network: Network, demand: Demand) -> Demand:
+        table = self.table
+        doubtful = np.flatnonzero(~_surely_joined(network, demand))
+        rest = Demand(demand.origin[doubtful], demand.destination[doubtful], demand.trips[doubtful])
+        stranded = doubtful[unroutable_pairs(network, rest, ~network.closed)]
+        if len(stranded):
+            pairs = describe_pairs(network, demand, stranded)
+            if self.drop:
+                table.warn(f"trips with no route were dropped: {pairs}.")
+                demand = Demand(*(np.delete(values, stranded) for values in vars(demand).values()))
+            else:
+                table.report.fault(
+                    table.source,
+                    f"these trips have no route, even with every project built: {pairs}. Add the "
+                    "missing links (a link runs one way), or give drop_unroutable=True.",
+                )
+        within = demand.origin == demand.destination
+        if within.all():
+            table.report.fault(
+                table.source, "there are no trips between different zones; add some."
+            )
+        elif within.any():
+            table.warn(
+                f"{demand.trips[within].sum():,.8g} trips stay within their zone; they count in "
+                "the total but use no link."
+            )
+        return demand
+
+
+def _surely_joined(network: Network, demand: Demand) -> Bools:
+    """Pairs that reach and leave the largest part in which all nodes reach each other."""
+    tail, head, count = (
+        network.tail[~network.closed],
+        network.head[~network.closed],
+        len(network.nodes),
+    )
+    inner = network.through[tail] & network.through[head]
+    graph = sparse.csr_matrix((np.ones(inner.sum()), (tail[inner], head[inner])), (count, count))
+    part = connected_components(graph, connection="strong")[1]
+    core = (part == np.bincount(part).argmax()) & network.through
+    enters, leaves = core.copy(), core.copy()
+    enters[tail[core[head]]] = leaves[head[core[tail]]] = True
+    joined: Bools = enters[demand.origin] & leaves[demand.destination]
+    return joined

@@ -1,0 +1,115 @@
+"""Signs that sound cells add up to an unsound problem. Each names its likely cause.
+
+Lengths and lanes are not part of a problem, so `times` and `capacities` voice those doubts.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from mndp_kit.io.checks.times import LONG_MINUTES
+from mndp_kit.io.tables.draft import Draft
+from mndp_kit.model.checks import Label
+from mndp_kit.model.errors import listed
+from mndp_kit.model.network import Demand, Floats, Network
+from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.model.units import Units
+
+_OVERLOAD = 4.0  # At four times its capacity, BPR's usual link takes 39 times as long.
+_SAMPLED_ORIGINS = 4
+
+
+def doubt_names(table_source: str, draft: Draft, names: Iterable[Label], what: str) -> None:
+    alike = defaultdict(list)
+    for name in names:
+        if isinstance(name, str):
+            alike[name.casefold()].append(repr(name))
+    if groups := [" and ".join(group) for group in alike.values() if len(group) > 1]:
+        draft.reading.report.doubt(
+            f"{table_source}: these {what} differ only in case, and count as different ones: "
+            f"{listed(groups, separator='; ')}. If they are the same, spell them alike."
+        )
+
+
+def doubt_sizes(draft: Draft, problem: Problem) -> None:
+    instance, links = instance_of(problem), draft.links
+    titled = re.search(r"[(\[](\w+)[)\]]$", links.headers.get("free_flow_time", ""))
+    minutes = problem.units.minutes or Units(time=titled[1] if titled else "?").minutes
+    times = instance.network.free_flow_time
+    was_stated = not (links.empty("free_flow_time") & links.empty("vdf_fftt")).all()
+    typical = np.median(times[times > 0]) * minutes if minutes and times.any() else 0
+    if was_stated and typical >= LONG_MINUTES:
+        links.report.doubt(
+            f"{links.source}: the typical link takes {typical / 60:,.3g} hours. If the times are "
+            "in a smaller unit, say so, as in units={'time': 'seconds'}."
+        )
+    if (load := _load(instance.network, instance.demand)) >= _OVERLOAD:
+        links.report.doubt(
+            f"{draft.trips.source}: the demand is far beyond capacity, about {load:,.3g} times "
+            "what the roads carry. If it is for a day and capacity for an hour, scale it with "
+            "problem.with_demand(0.1); if capacity is per lane, give capacity_per_lane=True."
+        )
+
+
+def _load(network: Network, demand: Demand) -> float:
+    """A low estimate of flow over capacity, without an assignment."""
+    time, delay, power = network.free_flow_time, network.delay_at_capacity, network.power
+    # The flow that delays a link by 15%, since some networks fold their capacity into b. Linear
+    # laws are those of textbooks, where capacity is no limit.
+    is_road = (time > 0) & (delay > 0) & (power >= 2)
+    room = np.full(len(time), np.inf)
+    with np.errstate(over="ignore"):
+        scale = (0.15 * time[is_road] / delay[is_road]) ** (1 / power[is_road])
+        room[is_road] = network.capacity[is_road] * np.maximum(scale, 1)
+    room[network.closed] = 0
+    moving = demand.origin != demand.destination
+    origin, destination, trips = (values[moving] for values in vars(demand).values())
+    at_gates = [
+        _at_gates(
+            np.bincount(zone, trips, len(network.nodes)), np.bincount(end, room, len(network.nodes))
+        )
+        for zone, end in ((origin, network.tail), (destination, network.head))
+    ]
+    is_road &= ~network.closed
+    if not is_road.any():
+        return max(at_gates)
+    # Connectors have made-up capacities, which must not pass for road space.
+    space = (np.minimum(room, 10 * np.median(room[is_road])) * time)[is_road].sum()
+    on_roads = time[is_road].sum() / time[~network.closed].sum()
+    asked = trips.sum() * _mean_time(network, origin, destination, trips) * on_roads
+    return max(*at_gates, float(asked / space))
+
+
+def _at_gates(trips: Any, room: Any) -> float:
+    """Trips over the capacity of their zone's own links, for the median trip."""
+    ratio = trips[trips > 0] / room[trips > 0]
+    order = np.argsort(ratio)
+    passed = np.cumsum(trips[trips > 0][order])
+    return float(ratio[order][np.searchsorted(passed, passed[-1] / 2)])
+
+
+def _mean_time(network: Network, origin: Any, destination: Any, trips: Floats) -> float:
+    """At free flow, from a few origins that are spread over the trips."""
+    passed = np.cumsum(trips)
+    marks = (np.arange(_SAMPLED_ORIGINS) + 0.5) / _SAMPLED_ORIGINS * passed[-1]
+    sources, weights = np.unique(origin[np.searchsorted(passed, marks)], return_counts=True)
+    # Rows that share their ends stay apart in this form, where another would add them up.
+    count, order = len(network.nodes), np.argsort(network.tail, kind="stable")
+    starts = np.searchsorted(network.tail[order], np.arange(count + 1))
+    arcs = (
+        network.free_flow_time[order],
+        network.head[order].astype(np.int32),
+        starts.astype(np.int32),
+    )
+    times = dijkstra(sparse.csr_matrix(arcs, shape=(count, count)), indices=sources)
+    spans = (slice(*np.searchsorted(origin, [source, source + 1])) for source in sources)
+    means = [
+        np.average(row[destination[span]], weights=trips[span])
+        for row, span in zip(times, spans, strict=True)
+    ]
+    return float(np.average(means, weights=weights))

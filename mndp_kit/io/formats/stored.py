@@ -1,0 +1,30 @@
+"""The problem in a JSON document that mndp-kit saved."""
+
+from mndp_kit.io.documents import Document, intact, is_document, parse_document
+from mndp_kit.io.files import File
+from mndp_kit.io.report import Reading
+from mndp_kit.io.settings import TABLES, TABLES_OF_FORMAT_1
+from mndp_kit.io.tables.cells import as_cells
+from mndp_kit.io.tables.grid import Columns, Grid, Part, ready
+
+SUFFIXES = (".json",)
+
+
+def recognises(file: File) -> bool:
+    return is_document(file)
+
+
+def parts(file: File, reading: Reading) -> list[Part]:
+    return document_parts(file.name, parse_document(file))
+
+
+def document_parts(source: str, document: Document) -> list[Part]:
+    with intact(source):
+        stored = document["problem"]
+        found = [ready("settings", Grid(source, [], settings=dict(stored["settings"])))]
+        for role in TABLES_OF_FORMAT_1 if document["format"] == 1 else TABLES:
+            cells = [as_cells([*column]) for column in stored[role].values()]
+            (size,) = {len(column) for column in cells}
+            columns = Columns(list(stored[role]), cells, range(1, size + 1))
+            found.append(ready(role, Grid(f"{source}, {role}", columns)))
+    return found

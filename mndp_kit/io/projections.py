@@ -1,0 +1,26 @@
+"""Coordinates in longitude and latitude."""
+
+from typing import Any
+
+import numpy as np
+
+from mndp_kit.model.errors import InputError
+from mndp_kit.model.extras import require
+from mndp_kit.model.network import Floats
+
+DEGREES = "EPSG:4326"
+
+
+def in_degrees(coordinates: Floats, crs: str) -> Floats:
+    """Rows of x and y as rows of longitude and latitude."""
+    if crs == DEGREES:
+        return coordinates
+    pyproj: Any = require("pyproj", "gis", f"Turning {crs:.60} into longitude and latitude")
+    try:
+        transformer = pyproj.Transformer.from_crs(crs, DEGREES, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f"The projection {crs!r:.80} is not a known one; load the problem with its code, such "
+            "as crs='EPSG:32619'."
+        ) from None
+    return np.column_stack(transformer.transform(*coordinates.T.tolist()))

@@ -1,0 +1,1 @@
+"""From rows of raw cells to columns under our names, whatever file they were in."""

@@ -1,0 +1,137 @@
+"""Sound cells that add up to an unsound problem."""
+
+import inspect
+import json
+import re
+
+import pytest
+from pytest import approx
+from samples import BPR, gmns, load, said
+
+import mndp_kit as mk
+from mndp_kit.cli import main
+from mndp_kit.io.options import OPTIONS
+from mndp_kit.io.settings import TABLES
+
+DOUBTS = re.compile("typical link|disagree|more than a lane|far beyond|differ only in case")
+ROAD = "length,free_speed,lanes,capacity"
+IN_MILES = "long_length,speed\nmile,mph\n"
+
+
+def nodes(x, y):
+    return (
+        f"node_id,zone_id,x_coord,y_coord\n1,1,{x},{y}\n3,3,{x},{y + (2640 if y > 90 else 0.009)}\n"
+    )
+
+
+def plain(rows, header="free_flow_time,capacity"):
+    return {"links.csv": f"from,to,{header}\n{rows}\n", "trips.csv": "o,d,trips\n1,3,100\n"}
+
+
+@pytest.mark.parametrize(
+    ("files", "doubt", "option"),
+    [
+        (
+            gmns(f"{ROAD}\n1,1,3,2640,30,1,900", nodes(0, 100), IN_MILES),
+            "takes 88 hours.*feet.*length_unit='ft'",
+            {"length_unit": "ft"},
+        ),
+        (gmns(f"{ROAD}\n1,1,3,1700,51,1,900"), "hours.*length_unit='m'", {"length_unit": "m"}),
+        (
+            gmns(f"{ROAD}\n1,1,3,1,30,1,900", nodes(8, 50), IN_MILES),
+            "disagree with the coordinates.*length_unit='km'",
+            {"length_unit": "km"},
+        ),
+        (
+            gmns(f"{ROAD}\n1,1,3,1,30,1,900", config="long_length,speed\nm,kph\n"),
+            "0.12 seconds.*length_unit='km'",
+            {"length_unit": "km"},
+        ),
+        (
+            gmns(f"{ROAD}\n1,1,3,1,30,3,5400"),
+            "5,400 vehicles per lane.*capacity_per_lane=False",
+            {"capacity_per_lane": False},
+        ),
+        (
+            plain("1,3,300,900", "free_flow_time (min),capacity"),
+            "takes 5 hours.*'seconds'",
+            {"units": {"time": "seconds"}},
+        ),
+        (
+            plain("1,3,5,10,4", "free_flow_time,capacity,lanes"),
+            "far beyond capacity, about 10 times",
+            {"capacity_per_lane": True},
+        ),
+    ],
+)
+def test_a_doubt_comes_first_and_its_option_settles_it(files, doubt, option):
+    assert re.search(doubt, load(files, **BPR).warnings[0])
+    assert not DOUBTS.search(said(load(files, **BPR, **option)))
+
+
+def test_names_that_differ_only_in_case():
+    files = plain("1,Pinner,2,900\npinner,3,2,900\n1,3,20,900")
+    assert "'Pinner' and 'pinner'" in said(load(files, **BPR))
+    with pytest.raises(mk.InputError, match="(?s)no route.*'Pinner' and 'pinner'"):
+        load(plain("1,Pinner,2,900\npinner,3,2,900"), **BPR)
+
+
+def test_a_day_s_trips_on_an_hour_s_capacity(sioux):
+    daily = sioux.with_demand(10).trips
+    assert "far beyond" in said(mk.load(sioux.links, trips=daily, projects=sioux.projects))
+
+
+def test_a_capacity_of_0_closes_a_link():
+    problem = load(plain("1,3,5,0\n1,3,8,900"), **BPR)
+    assert mk.assign(problem).flows.tolist() == [0, 100] and "closes 1 link" in said(problem)
+
+
+def test_bundled_problems_raise_no_doubt():
+    assert [mk.load(name).warnings for name in ["six-node", "sioux-falls", "braess"]] == [()] * 3
+
+
+def test_sound_public_networks_raise_no_doubt(public):
+    options = {
+        "asu-path4gmns": {"defaults": {"capacity": 900}},
+        "asu-osm2gmns": {"drop_unroutable": True},
+        "lima": {"length_unit": "ft"},
+    }
+    for folder in {*public.glob("tntp/*"), *public.glob("gmns/*")} - {public / "tntp/Munich"}:
+        assert not DOUBTS.search(said(mk.load(folder, **options.get(folder.name, {}))))
+    for path in public.glob("dndp-large/*/*_10_1.txt"):
+        assert not DOUBTS.search(said(mk.load(path, trips=path.with_name("trips.txt"))))
+
+
+def test_messages_give_the_flags_and_the_flags_work(tmp_path, capsys):
+    links = f"{ROAD},link_type\n1,1,2,1000,60,2,,main\n2,2,3,1000,60,2,,side"
+    for name, text in gmns(links, config="long_length\nm\n").items():
+        (tmp_path / name).write_text(text)
+    assert main(["show", str(tmp_path)]) == 2
+    message = capsys.readouterr().err
+    assert "[--speed-unit km/h]" in message and "[--defaults main:capacity=900]" in message
+    flags = "--speed-unit km/h --no-capacity-per-lane --defaults capacity=50 main:capacity=100"
+    assert main(["assign", str(tmp_path), *flags.split(), "--json"]) == 0
+    total = json.loads(capsys.readouterr().out)["travel_time"]
+    assert total == approx(100 * (1 + 0.15 + 1 + 0.15 * 2**4))
+
+
+def test_every_option_of_load_is_described():
+    keywords = {*inspect.signature(mk.load).parameters} - {"source", *TABLES}
+    assert keywords == {option.name for option in OPTIONS}
+    defaults = next(option for option in OPTIONS if option.name == "defaults")
+    assert defaults.parse(defaults.example)["capacity"] == {"*": 900, "primary": 1800}
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"defaults": {"speed": 30}},
+        {"defaults": {"lanes": 0}},
+        {"defaults": 900},
+        {"length_unit": "furlong"},
+        {"capacity_per_lane": "no"},
+    ],
+)
+def test_wrong_options_are_refused(option):
+    with pytest.raises(mk.InputError, match="default|length_unit|capacity_per_lane"):
+        mk.load("braess", **option)
