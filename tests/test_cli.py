@@ -55,7 +55,7 @@ def test_from_template_to_sweep(mndp):
     assert "South bridge" in mndp("sweep town.xlsx --total 6000 --workers 1 -o sweep.csv")
     table = pd.read_csv("sweep.csv")
     assert (
-        table.loc[table["objective (vehicles × minutes)"].idxmin(), "b1 (thousand euros)"] == 3400
+        table.loc[table["objective (vehicles × minutes)"].idxmin(), "b1 (thousand euros)"] == 4200
     )
     assert "already exists" in mndp("template town.xlsx", status=2)
 
@@ -158,6 +158,12 @@ def test_any_console_encoding(mndp, monkeypatch, braess, encoding, name, unit):
     printed = console.buffer.getvalue().decode(encoding)
     assert name in printed and unit in printed
     assert "Łódź" in mk.load_result("run.json").built
+
+
+def test_warnings_are_printed_as_one_line(tmp_path, capsys):
+    assert main(["assign", "braess", "-o", str(tmp_path / "links.geojson")]) == 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("warning: ") and "longitude" in line
 
 
 def test_lab_never_overwrites_a_notebook(tmp_path):

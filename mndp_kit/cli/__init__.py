@@ -4,14 +4,15 @@ import argparse
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import mndp_kit as mk
-from mndp_kit.cli import design, flows, reading, serving, sweeps
+from mndp_kit.cli import answers, design, flows, reading, serving, sweeps
 from mndp_kit.cli.console import forgiving_console
 
-_MODULES = (serving, design, sweeps, flows, reading)
+_MODULES = (serving, design, sweeps, flows, answers, reading)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -25,9 +26,16 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _print_warning(message: object, *place: object, **more: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
 def _run(args: argparse.Namespace) -> int:
     try:
-        args.run(args)
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", mk.InputWarning)
+            warnings.showwarning = _print_warning
+            args.run(args)
     except (mk.InputError, mk.ConvergenceError) as error:
         print(f"mndp: {error}", file=sys.stderr)
         return 2 if isinstance(error, mk.InputError) else 1

@@ -8,13 +8,14 @@ import mndp_kit as mk
 from mndp_kit.studies.methods import METHODS
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+Run = Callable[[argparse.Namespace], None]
 AddFlag = Callable[..., object]
 
 
 def add_command(
     commands: Commands,
     name: str,
-    run: Callable[[argparse.Namespace], None],
+    run: Run,
     text: str,
     *shared_flags: argparse.ArgumentParser,
 ) -> AddFlag:

@@ -35,7 +35,7 @@ def check_files(args: argparse.Namespace, suffixes: Sequence[str] = TABLE_FILES)
             kinds = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
             raise mk.InputError(f"--output is {output!r}; give a {kinds} file.")
         _check_writable("--output", path)
-        for role in ("problem", "trips", "nodes", "projects"):
+        for role in ("problem", "trips", "nodes", "projects", "baseline"):
             source = getattr(args, role, None)
             if source and os.path.realpath(Path(source).expanduser()) == os.path.realpath(path):
                 raise mk.InputError(f"--output would replace the input {output!r}; rename it.")
@@ -102,7 +102,7 @@ def print_table(table: pd.DataFrame) -> None:
             return ", ".join(value) if value and isinstance(value[0], str) else vector(value)
         return "" if pd.isna(value) else figure(value) if isinstance(value, float) else str(value)
 
-    print(table.astype(object).map(cell).to_string(index=False))
+    print(table.astype(object).map(cell).to_string(index=False) if len(table) else "No rows.")
     by_unit: dict[str, list[str]] = {}
     for column, unit in table.attrs.get("units", {}).items():
         if column in table:

@@ -1,0 +1,120 @@
+"""Travel times between zones."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from mndp_kit.answers.subjects import Subject, problem_and_design, with_traffic
+from mndp_kit.model import limits
+from mndp_kit.model.checks import Label, sequence
+from mndp_kit.model.design import Design
+from mndp_kit.model.edits import find_node
+from mndp_kit.model.errors import InputError
+from mndp_kit.model.instance import Instance
+from mndp_kit.model.network import Floats, Ints, Network
+from mndp_kit.model.problem import instance_of
+from mndp_kit.model.results import Assignment, Loaded
+
+MOST_ZONES = 10_000
+_CELLS_AT_ONCE = 4_000_000
+_EQUILIBRIUM_GAP = 1e-9
+
+
+def skim(
+    item: Subject,
+    design: Design | None = None,
+    *,
+    zones: Iterable[Label] | None = None,
+    free_flow: bool = False,
+) -> pd.DataFrame:
+    """The time of the quickest route between all zones: a row per origin, a column per destination.
+
+    Zones are the nodes where trips start or end and those that may not be passed through, unless
+    `zones` lists other nodes. A pair with no route has an infinite time. With `free_flow`, the
+    roads are empty.
+    """
+    problem, chosen = problem_and_design(item, design)
+    instance = instance_of(problem)
+    network = instance.network
+    places = _zone_positions(instance, zones)
+    if free_flow:
+        roads = instance.roads(chosen.u)
+        constant = np.where(network.power == 0, roads.delay_at_capacity, 0.0)
+        times = np.where(roads.is_open, roads.free_flow_time + constant, np.nan)
+    else:
+        times = with_traffic(item, design).times
+    matrix = np.vstack([block[:, places] for block in _blocks(network, times, places)])
+    labels = network.labels(places)
+    table = pd.DataFrame(
+        matrix, index=pd.Index(labels, name="origin"), columns=pd.Index(labels, name="destination")
+    )
+    table.attrs["units"] = dict.fromkeys(labels, problem.units.time)
+    return table
+
+
+def _zone_positions(instance: Instance, zones: Iterable[Label] | None) -> Ints:
+    network, demand = instance.network, instance.demand
+    if zones is None:
+        ends = np.union1d(demand.origin, demand.destination)
+        places = np.union1d(ends, np.flatnonzero(~network.through)).tolist()
+    else:
+        places = list(dict.fromkeys(find_node(network, zone) for zone in sequence("zones", zones)))
+    if not places:
+        raise InputError("There are no zones; give at least one node as `zones`.")
+    limits.enforce(len(places), MOST_ZONES, "Zones in a skim", "List fewer of them as `zones`.")
+    return np.array(places, dtype=np.int64)
+
+
+def shortest_times(network: Network, link_times: Floats, origins: Ints) -> Floats:
+    """A row per origin, a column per node. Links whose time is NaN are not there."""
+    return np.vstack(list(_blocks(network, link_times, origins)))
+
+
+def _blocks(network: Network, link_times: Floats, origins: Ints) -> Iterator[Floats]:
+    """The rows of `shortest_times`, as many at a time as fit in a little memory."""
+    count = len(network.nodes)
+    # Links leave a zone from a copy of it that nothing enters, so no route passes through.
+    leaving = np.where(network.through, 0, count) + np.arange(count)
+    links = np.argsort(link_times, kind="stable")[: np.isfinite(link_times).sum()]
+    # A sparse matrix would add up parallel links, so keep the quickest.
+    links = links[np.unique((network.tail * count + network.head)[links], return_index=True)[1]]
+    ends = leaving[network.tail[links]].astype(np.int32), network.head[links].astype(np.int32)
+    graph = sparse.csr_matrix((link_times[links], ends), shape=(2 * count, 2 * count))
+    step = max(_CELLS_AT_ONCE // count, 1)
+    for first in range(0, len(origins), step):
+        some = origins[first : first + step]
+        block = dijkstra(graph, indices=leaving[some])[:, :count]
+        block[np.arange(len(some)), some] = 0.0
+        yield block
+
+
+def pair_times(item: Loaded) -> Floats:
+    """The average time of each pair of the demand. Weighted by trips, they add up to T."""
+    instance = instance_of(item.problem)
+    demand = instance.demand
+    origins, row = np.unique(demand.origin, return_inverse=True)
+    times, first = np.zeros(len(row)), 0
+    for block in _blocks(instance.network, item.times, origins):
+        pairs = slice(*np.searchsorted(row, [first, first + len(block)]))
+        times[pairs] = block[row[pairs] - first, demand.destination[pairs]]
+        first += len(block)
+    quickest = float(times @ demand.trips)
+    if isinstance(item, Assignment) and item.travel_time > quickest * (1 + _EQUILIBRIUM_GAP):
+        # As in a system optimum, some take slower routes.
+        routes = item.routes
+        spent = (routes["flow"] * routes["time"]).to_numpy()
+        return np.bincount(pairs_of(instance, routes), spent, len(times)) / demand.trips
+    # What the equilibrium's gap leaves over is spread in proportion.
+    return times * (item.travel_time / quickest if quickest else 1.0)
+
+
+def pairs_of(instance: Instance, table: pd.DataFrame) -> Ints:
+    """For each row's origin and destination, the position in the demand; -1 if there is none."""
+    demand, labels = instance.demand, instance.network.labels
+    pairs = zip(labels(demand.origin), labels(demand.destination), strict=True)
+    position = {pair: place for place, pair in enumerate(pairs)}
+    wanted = zip(table["origin"].tolist(), table["destination"].tolist(), strict=True)
+    return np.array([position.get(pair, -1) for pair in wanted], dtype=np.int64)
