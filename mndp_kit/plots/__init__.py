@@ -4,18 +4,24 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mndp_kit.plots.maps import flow_change, network
+    from mndp_kit.plots.answers import appraisal, gains, skim
+    from mndp_kit.plots.flows import flow_change, select_link
+    from mndp_kit.plots.maps import network
     from mndp_kit.plots.runs import convergence, spending, trace
     from mndp_kit.plots.sweeps import budgets, demand, grid, projects, splits
 
 __all__ = [
+    "appraisal",
     "budgets",
     "convergence",
     "demand",
     "flow_change",
+    "gains",
     "grid",
     "network",
     "projects",
+    "select_link",
+    "skim",
     "spending",
     "splits",
     "trace",
@@ -24,7 +30,9 @@ __all__ = [
 # Plots load on first use, so that `style` and `layout` come without matplotlib. A module may not
 # share its name with a plot: importing it would hide the plot.
 _MODULES = {
-    "maps": ("flow_change", "network"),
+    "answers": ("appraisal", "gains", "skim"),
+    "flows": ("flow_change", "select_link"),
+    "maps": ("network",),
     "runs": ("convergence", "spending", "trace"),
     "sweeps": ("budgets", "demand", "grid", "projects", "splits"),
 }

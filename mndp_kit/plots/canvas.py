@@ -12,12 +12,13 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 
-from mndp_kit.model.network import Floats, Network
+from mndp_kit.model.network import Bools, Floats, Network
 from mndp_kit.plots.charts import literal
-from mndp_kit.plots.layout import positions
-from mndp_kit.plots.style import FONT, INK
+from mndp_kit.plots.courses import Courses
+from mndp_kit.plots.layout import geometry, new_nodes
+from mndp_kit.plots.style import BUILD, FONT, INK
 
-KEY_WIDTH = 128.0
+KEY_WIDTH = 138.0
 _MOST_LABELLED = 60
 _GRID_LINES = 12
 
@@ -42,20 +43,18 @@ class Canvas:
         self.labelled = len(network.nodes) <= _MOST_LABELLED
         self.named = any(len(str(node)) > 3 for node in network.nodes)
         self.scale = min(max(math.sqrt(100 / len(network.links)), 0.25), 1.2)
-        margin = np.array([24.0, 26.0] if self.labelled and self.named else [16.0, 16.0])
+        margin = np.array([26.0, 28.0] if self.labelled and self.named else [16.0, 16.0])
         self._right_edge = self.width - KEY_WIDTH * key
         room = np.array([self._right_edge, self.height]) - 2 * margin
-        points = positions(network)
-        stretch = room / np.maximum(points.max(axis=0), 1e-9)
+        shape = geometry(network)
+        extent = np.vstack([shape.nodes, shape.vertices]).max(axis=0)
+        stretch = room / np.maximum(extent, 1e-9)
         # A schematic on a coarse grid may be stretched to fill the room; a real map may not.
-        is_sketch = max(len(np.unique(axis)) for axis in points.T) <= _GRID_LINES
+        is_sketch = max(len(np.unique(axis)) for axis in shape.vertices.T) <= _GRID_LINES
         stretch = np.minimum(stretch, stretch.min() * (2.0 if is_sketch else 1.0))
-        self.points = margin + points * stretch + (room - points.max(axis=0) * stretch) / 2
-        self.start, self.end = self.points[network.tail], self.points[network.head]
-        along = self.end - self.start
-        self.length = np.maximum(np.hypot(*along.T), 1e-9)
-        self.along = along / self.length[:, None]
-        self.right = self.along[:, ::-1] * (1, -1)
+        corner = margin + (room - extent * stretch) / 2
+        self.points = corner + shape.nodes * stretch
+        self._courses = Courses(corner + shape.vertices * stretch, shape.start)
         seen: Counter[tuple[int, int]] = Counter()
         lanes = []
         for ends in zip(network.tail.tolist(), network.head.tolist(), strict=True):
@@ -67,11 +66,28 @@ class Canvas:
             [], facecolors=INK, edgecolors="none", zorder=6, snap=False
         )
         ax.add_collection(self._lettering, autolim=False)
-        self.key_left, self._key_top = self.width - KEY_WIDTH + 4, self.height - 14
 
-    def segments(self, links: Any, offset: Any) -> Floats:
-        shift = self.right[links] * (offset + self._parallel[links])[:, None]
-        return np.stack([self.start[links] + shift, self.end[links] + shift], axis=1)
+    def segments(self, links: Any, offset: Any) -> Any:
+        """The points of these links, each moved to its right by `offset`."""
+        links = np.arange(len(self._parallel))[links]
+        return self._courses.shifted(links, offset + self._parallel[links])
+
+    def _at(self, links: Any, offset: Any, share: float) -> tuple[Floats, Floats, Floats]:
+        """A point on each link, and the directions ahead and to the right."""
+        point, along = self._courses.at(links, share)
+        right = along[:, ::-1] * (1, -1)
+        return point + right * (offset + self._parallel[links])[:, None], along, right
+
+    def one_way(self, links: Bools) -> Bools:
+        """These links, less those that run back along another: two phases of dashes would blur."""
+        chosen, kept = np.flatnonzero(links), links.copy()
+        ends = list(zip(self.network.tail[chosen], self.network.head[chosen], strict=True))
+        middles = self._at(chosen, 0.0, 0.5)[0]
+        ways = dict(zip(ends, middles, strict=True))
+        for link, (tail, head), middle in zip(chosen, ends, middles, strict=True):
+            if tail > head and (head, tail) in ways:
+                kept[link] = math.dist(ways[head, tail], middle) > 1.0
+        return kept
 
     def lines(self, links: Any, offset: Any, widths: Any, colours: Any, **style: Any) -> None:
         segments: Any = self.segments(links, offset)
@@ -82,29 +98,37 @@ class Canvas:
         """Half arrowheads, on the outer side of each link."""
         if not self.labelled:
             return
-        along, right = self.along[links], self.right[links]
-        tip = self.segments(links, offset)[:, 0] + along * (0.68 * self.length[links])[:, None]
+        tip, along, right = self._at(links, offset, 0.68)
         back = tip - along * (7 + widths)[:, None]
         corners: Any = np.stack([tip, back, back + right * (3.5 + widths / 2)[:, None]], axis=1)
         heads = PolyCollection(corners, facecolors=colours, edgecolors="none", zorder=3)
         self.ax.add_collection(heads, autolim=False)
 
+    def crosses(self, links: Bools, fill: str, edge: str) -> None:
+        x, y = self._at(self.one_way(links), 0.0, 0.5)[0].T
+        size = 130 if self.labelled else 60
+        self.ax.scatter(x, y, size, fill, marker="X", edgecolors=edge, linewidths=0.9, zorder=4)
+
     def nodes(self) -> None:
+        is_new = new_nodes(self.network)
         if not self.labelled:
+            x, y = self.points[is_new].T
+            self.ax.scatter(x, y, 16, "white", edgecolors=BUILD, linewidths=1.3, zorder=5)
             return
         size = 70 if self.named else 340
         x, y = self.points.T
-        self.ax.scatter(x, y, size, "white", edgecolors=INK, linewidths=1, zorder=5, clip_on=False)
+        rims: Any = {"edgecolors": np.where(is_new, BUILD, INK), "linewidths": 1 + 1.2 * is_new}
+        self.ax.scatter(x, y, size, "white", zorder=5, clip_on=False, **rims)
         if not self.named:
             for node, (x, y) in zip(self.network.nodes, self.points, strict=True):
-                self._write(literal(node), x, y, FONT if len(str(node)) < 3 else 8, centred=True)
+                self.write(literal(node), x, y, FONT if len(str(node)) < 3 else 8, centred=True)
             return
         box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.85}
         style: Any = {"size": FONT, "ha": "center", "va": "center", "color": INK, "bbox": box}
         for node, (x, y) in zip(self.network.nodes, self._name_places(), strict=True):
             self.ax.text(x, y, literal(node, 16), zorder=6, **style)
 
-    def _write(
+    def write(
         self, text: str, x: float, y: float, size: float, bold: bool = False, centred: bool = False
     ) -> None:
         """Lettering as cached outlines, which draw many times faster than matplotlib's texts."""
@@ -115,31 +139,15 @@ class Canvas:
 
     def _name_places(self) -> Floats:
         """Beside each node, the place that covers the least of roads, nodes and other names."""
-        shares = np.linspace(0, 1, 15)[:, None, None]
-        taken = (self.start + shares * (self.end - self.start)).reshape(-1, 2)
-        taken = np.vstack([taken, *[self.points] * 5])
+        roads = [self._courses.at(slice(None), share)[0] for share in np.linspace(0, 1, 15)]
+        taken = np.vstack([*roads, *[self.points] * 5])
         sides = np.array([(0, 1), (0, -1), (-1, 0), (1, 0), (-1, 1), (1, 1), (-1, -1), (1, -1)])
         places = []
         for node, point in zip(self.network.nodes, self.points, strict=True):
             half = np.array([0.3 * FONT * min(len(str(node)), 16), 0.55 * FONT])
-            options = point + sides * (half + 9 - 3 * np.abs(sides).min(axis=1, keepdims=True))
-            covered = (np.abs(taken - options[:, None]) < half + 3).all(axis=2).sum(axis=1)
+            options = point + sides * (half + 11 - 2 * np.abs(sides).min(axis=1, keepdims=True))
+            covered = (np.abs(taken - options[:, None]) < half + 6).all(axis=2).sum(axis=1)
             outside = (options < half) | (options > (self._right_edge, self.height) - half)
             places.append(options[np.argmin(covered + 100 * outside.any(axis=1))])
             taken = np.vstack([taken, places[-1] + np.linspace(-1, 1, 60)[:, None] * half * (1, 0)])
         return np.array(places)
-
-    def key_title(self, text: str) -> None:
-        self._key_top -= 5
-        self._write(text, self.key_left, self._key_top, FONT, bold=True)
-        self._key_top -= 18
-
-    def key_note(self, text: str) -> None:
-        self._write(literal(text, 23), self.key_left, self._key_top, FONT - 1)
-        self._key_top -= 16
-
-    def key_line(self, text: str, colour: str, width: float, dashes: Any = "solid") -> None:
-        x, y = self.key_left, self._key_top
-        self.ax.plot([x, x + 24], [y, y], color=colour, lw=width, ls=dashes, solid_capstyle="butt")
-        self._write(text, x + 31, y, FONT)
-        self._key_top -= 17

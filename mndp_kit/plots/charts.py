@@ -1,5 +1,6 @@
 """Habits that all matplotlib figures share. No global matplotlib setting is touched."""
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -24,10 +25,19 @@ def map_axes(ax: Axes | None) -> Axes:
     return pyplot.figure(figsize=(7.0, 4.6)).add_axes((0, 0, 1, 1))
 
 
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
 def literal(text: object, most: int = 80) -> str:
     """Users' text, cut to fit, that matplotlib will not typeset as mathematics."""
-    text = str(text)
-    return (text if len(text) <= most else text[: most - 1] + "…").replace("$", r"\$")
+    return shortened(str(text), most).replace("$", r"\$")
+
+
+def titled(table: pd.DataFrame, title: str, column: object) -> str:
+    """The title, with the unit of this column."""
+    unit = table.attrs.get("units", {}).get(column)
+    return f"{title} ({unit})" if unit else title
 
 
 def chart(ax: Axes, x: str, y: str) -> None:

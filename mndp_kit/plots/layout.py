@@ -1,35 +1,68 @@
-"""Where nodes are drawn: at their coordinates, or in a repeatable layout."""
+"""Where nodes and links are drawn: at their coordinates, or in a repeatable layout."""
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, shortest_path
 from scipy.sparse.linalg import splu
 
-from mndp_kit.model.network import Floats, Ints, Network
+from mndp_kit.model.network import Bools, Floats, Ints, Network
 
 _PIVOTS = 50
 _ROUNDS = 40
 
 
-def positions(network: Network) -> Floats:
-    """A row (x, y) per node, with the longer side of the drawing running from 0 to 1."""
-    points = network.coordinates.copy()
+class Geometry(NamedTuple):
+    """Rows of (x, y), with the longer side of the drawing running from 0 to 1."""
+
+    nodes: Floats
+    vertices: Floats  # link k runs through vertices[start[k]:start[k + 1]], its ends included
+    start: Ints
+    invented: bool  # the network has no coordinates, so this is only a layout
+
+
+def geometry(network: Network) -> Geometry:
+    points, old = network.coordinates.copy(), ~new_nodes(network)
     known = ~np.isnan(points[:, 0] + points[:, 1])
-    # Candidates stay out of the layout, so that adding one does not move the map.
-    existing = network.project < 0
-    if known.sum() < 2 or not np.ptp(points[known], axis=0).any():
-        ends = np.array([network.tail[existing], network.head[existing]])
-        points = _layout(len(points), ends.tobytes()).copy()
-    else:
-        if _are_degrees(points[known]):
-            points[:, 0] *= math.cos(math.radians(points[known, 1].mean()))
-        if not known.all():
-            _place_among_neighbours(points, known, _graph(len(points), network.tail, network.head))
-    points -= points.min(axis=0)
-    return points / (points.max() or 1.0)
+    invented = bool((known & old).sum() < 2 or not np.ptp(points[known & old], axis=0).any())
+    curves = ((),) * len(network.links) if invented else network.bends
+    bends = np.array([point for curve in curves for point in curve], dtype=float).reshape(-1, 2)
+    if invented:
+        # Candidates stay out of the layout, so that adding one does not move the map.
+        existing = network.project < 0
+        ends = (np.cumsum(old) - 1)[np.array([network.tail[existing], network.head[existing]])]
+        points[old], known = _layout(int(old.sum()), ends.tobytes()), old
+    elif _are_degrees(points[known]):
+        shrink = math.cos(math.radians(points[known, 1].mean()))
+        points[:, 0] *= shrink
+        bends[:, 0] *= shrink
+    if not known.all():
+        _place_among_neighbours(points, known, _graph(len(points), network.tail, network.head))
+    start = np.cumsum([0, *(len(curve) + 2 for curve in curves)])
+    vertices, is_bend = np.empty((start[-1], 2)), np.ones(start[-1], dtype=bool)
+    for places, nodes in ((start[:-1], network.tail), (start[1:] - 1, network.head)):
+        vertices[places], is_bend[places] = points[nodes], False
+    vertices[is_bend] = bends
+    everything = np.vstack([points, bends])
+    corner, size = everything.min(axis=0), np.ptp(everything, axis=0).max() or 1.0
+    return Geometry((points - corner) / size, (vertices - corner) / size, start, invented)
+
+
+def positions(network: Network) -> Floats:
+    """A row (x, y) per node, in the frame of `geometry`."""
+    return geometry(network).nodes
+
+
+def new_nodes(network: Network) -> Bools:
+    """The nodes that only projects' links touch; none, if every link is a project's."""
+    is_new, existing = np.zeros(len(network.nodes), dtype=bool), network.project < 0
+    if existing.any():
+        for links, value in ((~existing, True), (existing, False)):
+            is_new[network.tail[links]] = is_new[network.head[links]] = value
+    return is_new
 
 
 def _are_degrees(points: Floats) -> bool:
@@ -43,7 +76,7 @@ def _graph(count: int, tail: Ints, head: Ints) -> sparse.csr_matrix:
     return ((graph + graph.T) > 0).astype(float)
 
 
-def _place_among_neighbours(points: Floats, known: np.ndarray, graph: sparse.csr_matrix) -> None:
+def _place_among_neighbours(points: Floats, known: Bools, graph: sparse.csr_matrix) -> None:
     centre, size = points[known].mean(axis=0), np.ptp(points[known], axis=0).max()
     laplacian = sparse.diags(np.asarray(graph.sum(axis=1)).ravel() + 1e-6) - graph
     pull = graph[~known][:, known] @ (points[known] - centre)

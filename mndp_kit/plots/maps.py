@@ -1,4 +1,4 @@
-"""Maps of a network."""
+"""The map of a problem or a design."""
 
 from typing import NamedTuple
 
@@ -6,19 +6,18 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mndp_kit.model.display import figure
-from mndp_kit.model.errors import InputError
+from mndp_kit.model.instance import Instance
 from mndp_kit.model.network import Bools, Floats
-from mndp_kit.model.problem import Problem, checked_problem
+from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Loaded
+from mndp_kit.plots import style
 from mndp_kit.plots.canvas import Canvas
 from mndp_kit.plots.charts import map_axes
-from mndp_kit.plots.style import BUILD, FAINT, MORE, MUTED, WIDEN
+from mndp_kit.plots.key import Key
+from mndp_kit.plots.layout import new_nodes
+from mndp_kit.plots.style import BUILD, CLOSE, MUTED, ROAD, UPGRADE, WIDEN
 
-# Ever darker as well as redder, so that the order survives colour blindness and grey print.
-_CONGESTION = np.array(["#C8C8C8", "#F2C14E", "#E8731A", "#7A0F1B"])
-_CONGESTION_EDGES = (0.8, 1.2, 1.8)
-_CONGESTION_NAMES = ("under 0.8", "0.8 to 1.2", "1.2 to 1.8", "over 1.8")
-_DASHED, _DOTTED = (0, (3, 2)), (0, (1, 2.5))
+_DASHED, _DOTTED = (0, style.ON_OFFER), (0, style.RULED_OUT)
 
 
 class Spot(NamedTuple):
@@ -29,10 +28,27 @@ class Spot(NamedTuple):
     end: tuple[float, float]
 
 
-def network(item: Problem | Loaded, ax: Axes | None = None, *, key: bool = True) -> Axes:
-    """Map a result or an assignment: congestion, widening, and built and rejected projects.
+class _Touched(NamedTuple):
+    """The links that some projects build, upgrade and close."""
 
-    For a problem, show what may be built and widened.
+    built: Bools
+    upgraded: Bools
+    closed: Bools
+
+
+def _touched(instance: Instance, projects: Bools) -> _Touched:
+    network, changes = instance.network, instance.changes
+    links = np.zeros((3, len(network.links)), dtype=bool)
+    links[0] = np.append(projects, False)[network.project]
+    made = projects[changes.project]
+    links[np.where(changes.after.is_open[made], 1, 2), changes.link[made]] = True
+    return _Touched(*(links & ~network.closed))
+
+
+def network(item: Problem | Loaded, ax: Axes | None = None, *, key: bool = True) -> Axes:
+    """Map a result or an assignment: congestion, widening, and the projects chosen and rejected.
+
+    For a problem, show what may be built, upgraded, closed and widened.
     """
     ax = map_axes(ax)
     draw_network(item, ax, key)
@@ -40,136 +56,120 @@ def network(item: Problem | Loaded, ax: Axes | None = None, *, key: bool = True)
 
 
 def draw_network(item: Problem | Loaded, ax: Axes, key: bool = True) -> list[Spot]:
-    problem = item.problem if isinstance(item, Loaded) else checked_problem(item)
-    canvas, roads = Canvas(ax, problem._network, key), problem._network
+    instance = instance_of(item.problem if isinstance(item, Loaded) else item)
+    canvas, legend = Canvas(ax, instance.network, key), Key()
     if isinstance(item, Loaded):
-        _traffic(canvas, item, key)
-        unbuilt = ~roads.open_links(item.design.u)
+        chosen, wording = np.array(item.design.u, dtype=bool), "not"
+        edge = _traffic(canvas, legend, item, _touched(instance, chosen))
     else:
-        _plan(canvas, key)
-        unbuilt = roads.project >= 0
-    allowed = roads.open_links([project.decision != "skip" for project in problem._projects])
-    name = "not built" if isinstance(item, Loaded) else "may be built"
-    for links, text, colour, dashes in (
-        (unbuilt & allowed, name, BUILD, _DASHED),
-        (unbuilt & ~allowed, "ruled out", MUTED, _DOTTED),
-    ):
-        if links.any():
-            # Both directions share one line, and one phase of dashes.
-            ways = {*zip(roads.tail[links], roads.head[links], strict=True)}
-            returning = [
-                t > h and (h, t) in ways for t, h in zip(roads.tail, roads.head, strict=True)
-            ]
-            canvas.lines(links & ~np.array(returning), 0.0, 2.0, colour, linestyles=[dashes])
-            if key:
-                canvas.key_line(text, colour, 2.0, dashes)
+        chosen, wording = np.zeros(len(instance.projects), dtype=bool), "may be"
+        edge = _plan(canvas, legend)
+    _offers(canvas, legend, instance, chosen, edge, wording)
+    closed_links(canvas, legend, instance.network.closed, "already closed", ROAD)
     canvas.nodes()
-    candidates = np.flatnonzero(roads.project >= 0)
-    shares = (canvas.segments(candidates, 0.0) / (canvas.width, canvas.height)).tolist()
+    if new_nodes(instance.network).any():
+        legend.marker("new node", "o", "white", BUILD)
+    if key:
+        legend.draw(canvas)
+    candidates = np.flatnonzero(instance.network.project >= 0)
+    size = canvas.width, canvas.height
     return [
-        Spot(int(roads.project[link]), tuple(start), tuple(end))
-        for link, (start, end) in zip(candidates, shares, strict=True)
+        Spot(int(instance.network.project[link]), tuple(line[0] / size), tuple(line[-1] / size))
+        for link, line in zip(candidates, canvas.segments(candidates, 0.0), strict=True)
     ]
 
 
-def _widths(canvas: Canvas, amounts: Floats, least: float = 1.1) -> Floats:
+def link_widths(canvas: Canvas, amounts: Floats, least: float = 1.1) -> Floats:
     widths: Floats = canvas.scale * (least + 3.9 * amounts / (amounts.max() or 1.0))
     return widths
 
 
-def _traffic(canvas: Canvas, item: Loaded, key: bool) -> None:
-    roads = canvas.network
-    is_open = roads.open_links(item.design.u)
-    capacity = roads.widened(item.design.y)
-    # Capacity means nothing on a link whose time is constant.
-    ratio = np.where(roads.delay_at_capacity * roads.power > 0, item.flows / capacity, 0.0)
-    colours = _CONGESTION[np.digitize(ratio, _CONGESTION_EDGES)]
-    widths = _widths(canvas, item.flows)
+def closed_links(canvas: Canvas, key: Key, links: Bools, name: str, colour: str) -> None:
+    if links.any():
+        canvas.lines(canvas.one_way(links), 0.0, 1.2, colour, linestyles=[_DOTTED])
+        canvas.crosses(links, colour, "white")
+        key.marker(name, "X", colour, "white")
+
+
+def _offers(
+    canvas: Canvas, key: Key, instance: Instance, chosen: Bools, edge: Floats, wording: str
+) -> None:
+    """What the other projects would do. `edge` is how far to the right each link reaches."""
+    allowed = instance.logic.forced | instance.logic.free
+    done, offered = _touched(instance, chosen), _touched(instance, allowed & ~chosen)
+    barred = _touched(instance, ~allowed & ~chosen)
+    changed = done.upgraded | done.closed
+    upgradable, closable = offered.upgraded & ~changed, offered.closed & ~done.closed
+    unchanging = (barred.upgraded | barred.closed) & ~(changed | upgradable | closable)
+    none = np.zeros(len(edge), dtype=bool)
+    for new, beside, text, colour, dashes in (
+        (offered.built, none, f"{wording} built", BUILD, _DASHED),
+        (none, upgradable, f"{wording} upgraded", UPGRADE, _DASHED),
+        (barred.built, unchanging, "ruled out", MUTED, _DOTTED),
+    ):
+        links = canvas.one_way(new) | beside
+        if links.any():
+            offset = np.where(beside, edge + 1.8, 0.0)[links]
+            canvas.lines(
+                links, offset, 2.0 if canvas.labelled else 1.2, colour, linestyles=[dashes]
+            )
+            key.line(text, colour, 2.0, dashes)
+    if closable.any():
+        canvas.crosses(closable, "white", CLOSE)
+        key.marker(f"{wording} closed", "X", "white", CLOSE)
+
+
+def _traffic(canvas: Canvas, key: Key, item: Loaded, done: _Touched) -> Floats:
+    instance = instance_of(item.problem)
+    roads = instance.roads(item.design.u, item.design.y)
+    classes = style.congestion_classes(canvas.network, item.flows, roads.capacity)
+    colours, widths = np.array(style.CONGESTION)[classes], link_widths(canvas, item.flows)
     offset = widths / 2 + 0.7 * canvas.scale
-    growth = capacity / roads.capacity - 1
-    built, widened = is_open & (roads.project >= 0), is_open & (growth > 0.005)
-    rim = np.where(built, 3.5, 2.5 + 3.0 * np.minimum(growth, 1.0))
-    for links, colour in ((built, BUILD), (widened, WIDEN)):
-        band = (widths + rim)[links]
-        canvas.lines(links, (offset + rim / 2)[links], band, colour, zorder=1.5)
-    drawn = np.flatnonzero(is_open)[np.argsort(ratio[is_open], kind="stable")]
+    drawn = np.flatnonzero(roads.is_open)[np.argsort(classes[roads.is_open], kind="stable")]
     canvas.lines(drawn, offset[drawn], widths[drawn], colours[drawn].tolist(), zorder=2)
-    plain = is_open & ~built & ~widened
-    canvas.arrows(plain, offset[plain], widths[plain], colours[plain].tolist())
-    for links, colour in ((built & ~widened, BUILD), (widened, WIDEN)):
-        canvas.arrows(links, (offset + widths / 2 + rim - 1)[links], np.ones(links.sum()), colour)
-    if key:
-        canvas.key_title("Flow ÷ capacity")
-        for name, colour in zip(_CONGESTION_NAMES, _CONGESTION, strict=True):
-            canvas.key_line(name, colour, 5)
-        canvas.key_title("Width is flow")
-        canvas.key_note(f"up to {figure(item.flows.max(), 3)}")
-        canvas.key_note(item.problem.units.flow)
-        if len(roads.expandable) or item.design.u:
-            canvas.key_title("Design")
-        if len(roads.expandable):
-            canvas.key_line("widened", WIDEN, 9)
-        if item.design.u:
-            canvas.key_line("built", BUILD, 9)
+    key.title("Flow ÷ capacity")
+    for name, colour in zip(style.CONGESTION_NAMES, style.CONGESTION, strict=True):
+        key.line(name, colour, 5)
+    key.title("Width is flow")
+    key.note(f"up to {figure(item.flows.max(), 3)}")
+    key.note(item.problem.units.flow)
+    key.title("Design")
+
+    growth = roads.capacity / instance.roads(item.design.u).capacity - 1
+    widened = roads.is_open & (growth > style.LEAST_WIDENING)
+    edge, marked = offset + widths / 2, np.zeros(len(widths), dtype=bool)
+    # Bands lie beside the link, one outside the other, and the outermost gets the arrow.
+    for links, name, colour, rim in (
+        (done.built, "built", BUILD, 3.5),
+        (done.upgraded, "upgraded", UPGRADE, 3.5),
+        (widened, "widened", WIDEN, 2.5 + 3.0 * np.minimum(growth, 1.0)),
+    ):
+        if links.any():
+            band = (rim + np.where(marked, 0.0, widths))[links]
+            edge, marked = edge + rim * links, marked | links
+            canvas.lines(links, edge[links] - band / 2, band, colour, zorder=1.5)
+            colours[links] = colour
+            key.line(name, colour, 9)
+    tips, sizes = np.where(marked, edge - 1, offset), np.where(marked, 1.0, widths)
+    canvas.arrows(drawn, tips[drawn], sizes[drawn], colours[drawn].tolist())
+    closed_links(canvas, key, done.closed, "closed", CLOSE)
+    return edge
 
 
-def _plan(canvas: Canvas, key: bool) -> None:
+def _plan(canvas: Canvas, key: Key) -> Floats:
     roads = canvas.network
-    existing = roads.project < 0
+    existing = (roads.project < 0) & ~roads.closed
     expandable = existing & ~np.isnan(roads.expansion_cost)
-    if key:
-        canvas.key_title("Links")
+    edge = np.zeros(len(existing))
+    key.title("Links")
     for links, name, colour, width in (
-        (existing & ~expandable, "stays as it is", "#999999", 2.0 * canvas.scale),
+        (existing & ~expandable, "existing", ROAD, 2.0 * canvas.scale),
         (expandable, "may be widened", WIDEN, max(3.0 * canvas.scale, 2.0)),
     ):
         if links.any():
             offset = width / 2 + canvas.scale
+            edge[links] = offset + width / 2
             canvas.lines(links, offset, width, colour)
             canvas.arrows(links, offset, np.full(links.sum(), width), colour)
-            if key:
-                canvas.key_line(name, colour, 3)
-
-
-def flow_change(before: Loaded, after: Loaded, ax: Axes | None = None) -> Axes:
-    """Map where traffic grew and where it shrank. Links are matched by id and end nodes."""
-    if not (isinstance(before, Loaded) and isinstance(after, Loaded)):
-        raise InputError("flow_change compares two results or assignments; give one of each run.")
-    if set(before.problem._network.nodes) != set(after.problem._network.nodes):
-        raise InputError(
-            f"{before.problem.name} and {after.problem.name} have different nodes; compare two "
-            "runs on the same network."
-        )
-    old, new = _flows_by_link(before), _flows_by_link(after)
-    # Draw on the network that has the more candidates, so that added or removed ones show.
-    frame, links = (after, new) if len(new) >= len(old) else (before, old)
-    change = np.array([new.get(link, 0.0) - old.get(link, 0.0) for link in links])
-    ax = map_axes(ax)
-    canvas = Canvas(ax, frame.problem._network, key=True)
-    noticeable: Bools = np.abs(change) > max(0.02 * np.abs(change).max(), 1e-6 * after.flows.max())
-    widths = _widths(canvas, np.abs(change) * noticeable, 0.9) * np.where(noticeable, 1.4, 1)
-    colours = np.where(noticeable, np.where(change > 0, MORE, BUILD), FAINT)
-    offset = widths / 2 + 0.7 * canvas.scale
-    drawn = noticeable | canvas.network.open_links(frame.design.u)
-    canvas.lines(drawn, offset[drawn], widths[drawn], colours[drawn].tolist())
-    canvas.arrows(noticeable, offset[noticeable], widths[noticeable], colours[noticeable].tolist())
-    canvas.nodes()
-    canvas.key_title("Change in flow")
-    for name, colour, width in (
-        ("more", MORE, 5),
-        ("less", BUILD, 5),
-        ("about the same", FAINT, 1),
-    ):
-        canvas.key_line(name, colour, width)
-    canvas.key_title("Width is change")
-    canvas.key_note(f"up to {figure(np.abs(change * noticeable).max(), 3)}")
-    canvas.key_note(after.problem.units.flow)
-    return ax
-
-
-def _flows_by_link(item: Loaded) -> dict[tuple[object, str], float]:
-    roads = item.problem._network
-    return {
-        (link, roads.link_name(place)): flow
-        for place, (link, flow) in enumerate(zip(roads.links, item.flows.tolist(), strict=True))
-    }
+            key.line(name, colour, 3)
+    return edge

@@ -1,5 +1,8 @@
 """Charts of one run."""
 
+from typing import Any
+
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
@@ -7,10 +10,15 @@ from mndp_kit.model.display import figure
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.results import Assignment, Result
 from mndp_kit.plots.charts import axes, chart, literal
-from mndp_kit.plots.style import BUILD, CATEGORIES, FONT, INK, MUTED, WIDEN
+from mndp_kit.plots.style import BUILD, CATEGORIES, FONT, INK, MUTED, PRICE, WIDEN
 
 _LONGEST_NAME = 20
 _KINDS = {"continuous": ("widen (y)", WIDEN, "o"), "discrete": ("build (u)", BUILD, "s")}
+_ALGORITHMS = {
+    "user equilibrium": "route-based Newton",
+    "system optimum": "route-based Newton, system optimum",
+    "Frank-Wolfe": "Frank-Wolfe",
+}
 
 
 def trace(
@@ -20,7 +28,10 @@ def trace(
     best_known: float | None = None,
     step: int | None = None,
 ) -> Axes:
-    """Z after each step, with y steps and u steps told apart. `step` gets a ring."""
+    """Z after each step, with y steps and u steps told apart. `step` gets a ring.
+
+    For priced DDIA, a second axis shows the price of money.
+    """
     if not isinstance(result, Result) or result.history.empty:
         raise InputError("There is no trace to plot; give a result of ddia or solve.")
     ax = axes(ax)
@@ -59,6 +70,8 @@ def trace(
         ax.text(
             0.02, 0.97, f"↑ {figure(values[0], 4)}", size=FONT, va="top", transform=ax.transAxes
         )
+    if "price" in rows and rows["price"].notna().any():
+        _prices(result, ax)
     ax.legend(
         loc="upper right",
         fontsize=FONT,
@@ -69,6 +82,24 @@ def trace(
         edgecolor="none",
     )
     return ax
+
+
+def _prices(result: Result, ax: Axes) -> None:
+    rows, units = result.trace.dropna(subset="price"), result.problem.units
+    prices = rows["price"].astype(float)
+    style: Any = {"color": PRICE, "ls": ":", "marker": "d", "ms": 6}
+    side: Any = ax.twinx()
+    side.plot(rows["step"], prices, **style)
+    ax.plot([], [], label="price of money", **style)
+    chart(side, "", "")
+    side.set_ylabel(
+        f"price ({literal(units.travel_time)}\nper {literal(units.money)})", size=FONT, color=PRICE
+    )
+    side.grid(False)
+    side.spines["right"].set(visible=True, color=PRICE)
+    side.tick_params(axis="y", colors=PRICE)
+    # The upper part is left to the legend.
+    side.set_ylim(0, 2.0 * (prices[np.isfinite(prices)].max() or 1.0))
 
 
 def spending(result: Result, ax: Axes | None = None, *, most: int = 12) -> Axes:
@@ -113,7 +144,7 @@ def convergence(*assignments: Assignment, ax: Axes | None = None) -> Axes:
     for place, assignment in enumerate(assignments):
         history, colour = assignment.history, CATEGORIES[place % len(CATEGORIES)]
         gaps = history["gap"].clip(lower=1e-16)
-        ax.plot(history["iteration"], gaps, ".-", color=colour, label=assignment.kind)
+        ax.plot(history["iteration"], gaps, ".-", color=colour, label=_ALGORITHMS[assignment.kind])
     chart(ax, "iteration", "relative gap")
     ax.set_yscale("log")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -12,6 +12,7 @@ WIDEN = "#009E73"
 UPGRADE = "#AA4499"
 MORE = "#D55E00"  # more traffic, or a longer trip
 LESS = "#0072B2"
+PRICE = "#A66B00"
 INK = "#222222"
 CLOSE = INK  # Closures are told by their crosses; every hue left would pass for congestion.
 MUTED = "#6B6B6B"

@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mndp_kit.model.display import figure, vector
 from mndp_kit.model.errors import InputError
-from mndp_kit.plots.charts import axes, chart, literal
+from mndp_kit.plots.charts import axes, chart, literal, shortened, titled
 from mndp_kit.plots.style import BUILD, CATEGORIES, FAINT, FONT, INK, MUTED
 
 _MARKERS = "osD^vPX"
@@ -41,9 +41,9 @@ def grid(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     for set_ticks, amounts in ((ax.set_xticks, values.columns), (ax.set_yticks, values.index)):
         places = range(0, len(amounts), len(amounts) // 7 + 1)
         set_ticks(places, [figure(amounts[place], 4) for place in places], fontsize=FONT)
-    ax.set_xlabel(literal(_titled(table, "b1, for building", "b1")), fontsize=FONT)
-    ax.set_ylabel(literal(_titled(table, "b2, for widening", "b2")), fontsize=FONT)
-    ax.set_title(literal(_titled(table, "Z", "objective")), fontsize=FONT)
+    ax.set_xlabel(literal(titled(table, "b1, for building", "b1")), fontsize=FONT)
+    ax.set_ylabel(literal(titled(table, "b2, for widening", "b2")), fontsize=FONT)
+    ax.set_title(literal(titled(table, "Z", "objective")), fontsize=FONT)
     if max(cells.shape) > _MOST_ANNOTATED or any(len(figure(z, 4)) > 7 for z in cells.flat):
         ax.figure.colorbar(image, ax=ax, format=FuncFormatter(lambda z, _: figure(z)))
         return ax
@@ -55,15 +55,20 @@ def grid(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def projects(table: pd.DataFrame, ax: Axes | None = None, *, most: int = 32) -> Axes:
-    """The `most` best u in order of Z, from `sweep_projects`."""
-    _require(table, "u")
+def projects(
+    table: pd.DataFrame, ax: Axes | None = None, *, most: int = 32, names: bool = False
+) -> Axes:
+    """The `most` best u in order of Z, from `sweep_projects`; with `names`, by what they build."""
+    _require(table, "built" if names else "u")
     solved = table.dropna(subset="objective")
     rows = solved.sort_values("objective", kind="stable").head(most)
-    ax = axes(ax, 6.5, 1.2 + 0.22 * len(rows))
-    chart(ax, _titled(table, "Z", "objective"), "u")
+    ax = axes(ax, 8.0 if names else 6.5, 1.2 + 0.22 * len(rows))
+    chart(ax, titled(table, "Z", "objective"), "" if names else "u")
     ax.plot(rows["objective"], range(len(rows)), "o", color=BUILD, ms=8)
-    ax.set_yticks(range(len(rows)), [vector(u) for u in rows["u"]], family="monospace")
+    if names:
+        ax.set_yticks(range(len(rows)), [_short(built, 48) for built in rows["built"]])
+    else:
+        ax.set_yticks(range(len(rows)), [vector(u) for u in rows["u"]], family="monospace")
     ax.set_ylim(len(rows) - 0.4, -0.6)
     if len(rows) < len(table):
         ax.set_title(f"The best {len(rows)} of {len(table)}", fontsize=FONT)
@@ -78,11 +83,6 @@ def _require(table: Any, *columns: str) -> None:
             )
 
 
-def _titled(table: pd.DataFrame, title: str, column: str) -> str:
-    unit = table.attrs.get("units", {}).get(column)
-    return f"{title} ({unit})" if unit else title
-
-
 def _curve(
     table: pd.DataFrame, x: str, title: str, ax: Axes | None, mark_best: bool = False
 ) -> Axes:
@@ -90,7 +90,7 @@ def _curve(
     ax = axes(ax, 6.8, 4.8)
     rows = table.sort_values(x)
     solved = rows.dropna(subset="objective")
-    chart(ax, _titled(table, title, x), _titled(table, "Z", "objective"))
+    chart(ax, titled(table, title, x), titled(table, "Z", "objective"))
     ax.plot(rows[x], rows["objective"], color=FAINT, lw=2)
     # The legend has room for a few choices; the best of them get it.
     ranked = list(dict.fromkeys(solved.sort_values("objective", kind="stable")["built"]))
@@ -135,9 +135,12 @@ def _curve(
     return ax
 
 
-def _short(built: tuple[str, ...]) -> str:
+def _short(built: tuple[str, ...], most: int = 34) -> str:
     """Names on one line, saying a shared first word once: Road 7-16, 9-11."""
     first_word = built[0].split()[0] + " " if built else ""
     if all(name.startswith(first_word) for name in built):
         built = (*built[:1], *(name.removeprefix(first_word) for name in built[1:]))
-    return literal(", ".join(built) or "no projects", 34)
+    text = ", ".join(built) or "no projects"
+    if len(text) > most:  # Cutting the end would make sets that begin alike look the same.
+        text = ", ".join(shortened(name, max(most // len(built) - 2, 5)) for name in built)
+    return literal(text, most)
