@@ -1,9 +1,12 @@
+import itertools
+import random
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pandas as pd
 import pytest
-from builders import island
+from builders import island, network
 from pytest import approx
 from threadpoolctl import threadpool_info
 
@@ -122,3 +125,50 @@ def test_stopping_keeps_finished_rows(sioux, count, quick, interrupt, monkeypatc
 def test_bad_settings_are_refused_before_any_solve(sioux, options, message):
     with pytest.raises(mk.InputError, match=message):
         mk.sweep_splits(sioux, 4000, **options)
+
+
+def with_costs_only(costs):
+    links = [(0, 1, 9, 1, 1, 1), *((0, 1, 8, 1, 1, 1, {"project": name}) for name in costs)]
+    return network(links, [(0, 1, 5)], costs)
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_sweeps_keep_to_the_rules(seed, monkeypatch):
+    draw, names = random.Random(seed), [*"ABCDEFG"]
+    costs = {name: draw.randint(0, 20) for name in names}
+    problem, rules, forced = with_costs_only(costs), [], draw.choice(names)
+    problem = problem.with_decisions({forced: "build"})
+    for _ in range(6):
+        (first, second), requires = draw.sample(names, 2), draw.random() < 0.5
+        rule = {"requires": {first: [second]}} if requires else {"excludes": [(first, second)]}
+        with suppress(mk.InputError):  # A rule may contradict the earlier ones.
+            problem = problem.with_rules(**rule)
+            rules.append((first, second, requires))
+    allowed = {}
+    for u in itertools.product((0, 1), repeat=len(names)):
+        built = set(itertools.compress(problem.project_names, u))
+        kept = all(a not in built or (b in built) == requires for a, b, requires in rules)
+        if kept and forced in built:
+            allowed[u] = sum(map(costs.get, built))
+    total = min(allowed.values()) + 35
+    allowed = {u: cost for u, cost in allowed.items() if cost <= total}
+    monkeypatch.setattr(sweeps, "_solve_point", lambda *_: {"status": "converged"})
+    splits = mk.sweep_splits(problem, total, workers=1)
+    assert splits["b1"].tolist() == sorted(set(allowed.values()))
+    assert sorted(mk.sweep_projects(problem.with_budget(total), workers=1)["u"]) == sorted(allowed)
+
+
+def test_cost_sums_of_many_linked_projects_are_not_enumerated():
+    names = [f"P{n}" for n in range(60)]
+    problem = with_costs_only(dict.fromkeys(names, 1))
+    problem = problem.with_rules(excludes=list(zip(names[:30], names[30:], strict=True)))
+    stopped = threading.Event()
+    stopped.set()
+    assert mk.sweep_splits(problem, 99, workers=1, cancel=stopped)["b1"].tolist() == [*range(31)]
+
+
+def test_the_best_split_of_the_template_town_is_the_best_design(tmp_path):
+    mk.template(tmp_path / "town.xlsx")
+    town = mk.load(tmp_path / "town.xlsx")
+    best = mk.sweep_splits(town, 6000, workers=1)["objective"].min()
+    assert best == approx(mk.solve(town.with_budget(6000)).objective, 1e-5)

@@ -9,13 +9,17 @@ from typing import Any, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from tqdm import tqdm
 
 from mndp_kit.model import limits
 from mndp_kit.model.checks import number, one_of, sequence, whole_number
 from mndp_kit.model.errors import CancelledError, InputError, listed
+from mndp_kit.model.instance import Instance
 from mndp_kit.model.interrupts import deferred_interrupts
-from mndp_kit.model.problem import Problem, checked_problem, instance_of
+from mndp_kit.model.network import Bools
+from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.solvers.space import Space
 from mndp_kit.studies import workers
 from mndp_kit.studies.methods import METHODS, run_method
@@ -25,6 +29,8 @@ Row = dict[str, Any]
 # Up to this size, a point takes less time than starting a worker does.
 _QUICK_LINKS, _QUICK_PROJECTS = 200, 10
 
+_ENUMERATING = ("ddia", "gradient")
+
 _DESIGN = ["u", "y", "built", "objective", "travel_time", "building_cost", "widening_cost"]
 _COLUMNS = [*_DESIGN, "lower_bound", "status", "error"]
 
@@ -32,7 +38,7 @@ _COLUMNS = [*_DESIGN, "lower_bound", "status", "error"]
 class SweepOptions(TypedDict, total=False):
     """Keyword arguments that every sweep takes."""
 
-    method: str  # "solve" (the default), "ddia" or "gradient"
+    method: str  # "solve" (the default), "ddia", "gradient" or "priced"
     time_limit: float | None  # seconds for each point
     workers: int | None  # processes; by default one per core
     executor: Executor | None  # in place of this machine's cores
@@ -45,12 +51,12 @@ def sweep_splits(
 ) -> pd.DataFrame:
     """Split `total` into b1 for building and b2 for widening.
 
-    b1 runs from 0 to `total` by `step`. With no step, it takes every sum of project costs: between
-    two sums more b1 buys nothing, so the best split is among them.
+    b1 runs from 0 to `total` by `step`. With no step, it takes the cost of every set of projects
+    that the rules allow: between two such costs more b1 buys nothing, so one of them is best.
     """
     total = number("total", total)
     if step is None:
-        amounts = _cost_sums(checked_problem(problem), total)
+        amounts = _cost_sums(instance_of(problem), total)
     else:
         step = number("step", step, strict=True)
         _limit_points(total / step + 1)
@@ -86,7 +92,7 @@ def sweep_demand(
 
 
 def sweep_projects(problem: Problem, **options: Unpack[SweepOptions]) -> pd.DataFrame:
-    """Every affordable u with its best y, like the paper's Tables 5 and 7."""
+    """Every affordable u that the rules allow, with its best y, as in the paper's Table 5."""
     space = Space(instance_of(problem))
     space.require_solvable()
     points = []
@@ -119,13 +125,34 @@ def _limit_points(count: float, remedy: str = "Use a larger step or fewer values
     limits.enforce(count, limits.SWEEP_POINTS, "Points in the sweep", remedy)
 
 
-def _cost_sums(problem: Problem, total: float) -> list[float]:
-    space = Space(instance_of(problem))
-    sums = {_tidy(space.instance.building_cost(space.forced))}
-    for cost in space.costs[space.free]:
-        sums |= {larger for spent in sums if (larger := _tidy(spent + cost)) <= total}
-        _limit_points(len(sums), "Give a step, or let solve divide a total budget.")
-    return sorted(min(spent, total) for spent in sums)
+def _cost_sums(instance: Instance, total: float) -> list[float]:
+    """The costs, up to `total`, of the sets of projects that the rules and decisions allow.
+
+    Projects are decided one by one. Sets that leave the same projects free have the same future,
+    so one of them stands for all, with all their sums.
+    """
+    logic, count = instance.logic, len(instance.costs)
+    linked = np.array([*logic.requirements, *logic.exclusions], dtype=np.int64).reshape(-1, 2)
+    graph = sparse.csr_matrix((np.ones(len(linked)), tuple(linked.T)), shape=(count, count))
+    states = [(logic.forced, logic.free, {_tidy(instance.building_cost(logic.forced))})]
+    # Deciding linked projects one after another keeps the states few.
+    for project in reverse_cuthill_mckee(graph) if count else ():
+        merged: dict[bytes, tuple[Bools, Bools, set[float]]] = {}
+        one = np.arange(count) == project
+        for built, free, sums in states:
+            for option in (built, built | one) if free[project] else (built,):
+                if narrowed := logic.narrowed(option, free & ~one):
+                    cost = instance.building_cost(narrowed[0] & ~built)
+                    larger = {
+                        s for spent in sums if (s := _tidy(spent + cost)) <= total or not cost
+                    }
+                    if larger:
+                        state = merged.setdefault(narrowed[1].tobytes(), (*narrowed, set()))
+                        state[2].update(larger)
+        states = list(merged.values())
+        sizes = len(states), len(set().union(*(sums for *_, sums in states)))
+        _limit_points(max(sizes), "Give a step, or let solve divide a total budget.")
+    return sorted({min(spent, total) for *_, sums in states for spent in sums})
 
 
 def _solve_point(
@@ -156,7 +183,7 @@ def _sweep(
     options: SweepOptions,
     nested: bool = False,
 ) -> pd.DataFrame:
-    checked_problem(problem)
+    instance = instance_of(problem)
     if unknown := [name for name in options if name not in SweepOptions.__annotations__]:
         known = listed([*SweepOptions.__annotations__])
         raise InputError(f"A sweep has no option {unknown[0]!r}; the options are {known}.")
@@ -171,14 +198,14 @@ def _sweep(
             f"executor is {executor!r:.60}; give a concurrent.futures.Executor, such as Dask's "
             "client.get_executor()."
         )
-    if method != "solve" and vary is not _with_choice:
-        Space(instance_of(problem)).require_enumerable()
+    if method in _ENUMERATING and vary is not _with_choice:
+        Space(instance).require_enumerable()
 
     rows = [{"status": "cancelled", "error": "Not run.", **point} for point in points]
     jobs = [(problem, vary, point, method, time_limit) for point in points]
     cancel = options.get("cancel") or threading.Event()
     quick = (
-        len(problem._network.links) <= _QUICK_LINKS and len(problem._projects) <= _QUICK_PROJECTS
+        len(instance.network.links) <= _QUICK_LINKS and len(instance.projects) <= _QUICK_PROJECTS
     )
     ended = workers.outcomes(_solve_point, jobs, count, executor, cancel, quick)
     with deferred_interrupts():  # `outcomes` stops on it, and the finished rows stay.
