@@ -1,5 +1,6 @@
 """Small problems for tests."""
 
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
@@ -75,3 +76,59 @@ def random_problem(seed, widening):
     first, second = random.uniform(0, 12, 2)
     budgets = [{}, {"total": first}, {"b1": first, "b2": second}]
     return problem.with_budget(**budgets[random.integers(3)])
+
+
+def with_every_kind(problem, seed):
+    """Add random upgrades, closures, mixed projects, rules and decisions to a random problem."""
+    random = np.random.default_rng([seed, 1])
+    existing = problem.links.query("project.isna()").set_index("link")
+
+    def upgrade(problem, name, **options):
+        link = int(random.choice(existing.index))
+        values = {
+            "capacity": existing["capacity"][link] * random.choice([0.5, 2, 4]),
+            "free_flow_time": existing["free_flow_time"][link] * random.choice([0, 0.4, 0.8, 2]),
+        }
+        chosen = [["capacity"], ["free_flow_time"], [*values]][random.integers(3)]
+        values = {key: values[key] for key in chosen}
+        return problem.with_upgrade(name, [link], cost=random.uniform(0, 4), **values, **options)
+
+    def closure(problem, name, **options):
+        link = int(random.choice(existing.index))
+        return problem.with_closure(name, [link], cost=random.choice([0, 0.5]), **options)
+
+    def rule(problem):
+        first, second = random.choice(problem.project_names, 2, replace=False).tolist()
+        if random.random() < 0.5:
+            return problem.with_rules(requires={first: [second]})
+        return problem.with_rules(excludes=[(first, second)])
+
+    def decision(problem):
+        name = str(random.choice(problem.project_names))
+        return problem.with_decisions({name: str(random.choice(["build", "skip"]))})
+
+    for count in range(random.integers(2, 4)):
+        problem = [upgrade, closure][random.integers(2)](problem, f"q{count}")
+    for _ in range(random.integers(0, 6)):
+        kind = random.choice([upgrade, closure, rule, rule, decision])
+        with suppress(mk.InputError):  # A contradiction, or a link changed twice.
+            if kind in (rule, decision):
+                problem = kind(problem)
+            else:
+                problem = kind(problem, str(random.choice(problem.project_names)), extend=True)
+    return problem
+
+
+def awkward_network(seed):
+    """Whole-number times make ties; some links are constant or take no time; powers are mixed."""
+    random = np.random.default_rng(seed)
+    nodes = int(random.integers(2, 9))
+    ends = [(node, (node + 1) % nodes) for node in range(nodes)]
+    ends += [random.choice(nodes, 2, replace=False).tolist() for _ in range(random.integers(1, 20))]
+    draw = random.choice
+    links = [
+        (*pair, draw(4), draw([0, 1, 1, 2, 10]), draw([1, 5, 10]), draw([0, 0.5, 1, 2, 4, 4, 8]))
+        for pair in ends
+    ]
+    pairs = {tuple(draw(nodes, 2, replace=False).tolist()) for _ in range(random.integers(1, 9))}
+    return network(links, [(*pair, draw([1, 5, 10, 15, 40])) for pair in sorted(pairs)])

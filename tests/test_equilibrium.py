@@ -2,7 +2,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from builders import island, network, random_problem
+from builders import awkward_network, island, network, random_problem
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
@@ -128,3 +128,24 @@ def test_project_values_show_harmful_and_vital_projects(braess):
     assert mk.project_values(braess)["saving"][0] == approx(-45000)
     ferry, bridge = mk.project_values(island(), mk.Design(u=[1, 0]))["saving"]
     assert (ferry, bridge) == (np.inf, approx(16))
+
+
+def test_flat_routes_beside_a_steep_one_do_not_stall():
+    links = [(1, 2, 2, 1, 10, 4), (1, 2, 2, 0, 10, 4), (1, 2, 1, 1, 10, 4)]
+    problem = network([*links, (1, 2, 3, 1, 10, 4, {"project": "P"})], [(1, 2, 15)], {"P": 1})
+    flow = mk.assign(problem)
+    # At a power of 4, a gap of 1e-10 leaves this much on the first link.
+    assert flow.flows == approx([0, 5, 10, 0], abs=0.15) and flow.travel_time == approx(30)
+    assert mk.solve(problem).objective == approx(30)
+
+
+# Pairwise moves alone stall on each of the first eight.
+@pytest.mark.parametrize("seed", [14, 45, 47, 100, 125, 240, 263, 272, *range(300, 330, 3)])
+def test_awkward_networks_converge(seed):
+    problem = awkward_network(seed)
+    selfish, social = (mk.assign(problem, system_optimal=s) for s in (False, True))
+    assert social.travel_time <= selfish.travel_time * (1 + 1e-9) + 1e-12
+    graph = nx.MultiDiGraph()
+    graph.add_weighted_edges_from(selfish.links[["from", "to", "time"]].to_numpy())
+    shortest = sum(n * nx.dijkstra_path_length(graph, a, b) for a, b, n in problem.trips.to_numpy())
+    assert selfish.travel_time == approx(shortest, rel=2e-10, abs=1e-12)

@@ -10,6 +10,7 @@ import numpy as np
 from mndp_kit.equilibrium import kernel
 from mndp_kit.equilibrium.compiling import announced
 from mndp_kit.equilibrium.kernel import Indices
+from mndp_kit.equilibrium.rescue import shift_together
 from mndp_kit.model.changes import Roads
 from mndp_kit.model.errors import ConvergenceError, InputError
 from mndp_kit.model.instance import Instance
@@ -19,6 +20,7 @@ GAP = 1e-10
 MAX_ITERATIONS = 2000
 
 _SWEEPS = 200
+_PATIENCE = 8  # iterations that fail to quarter the gap, before it counts as stalled
 _REMEMBERED_SCANS = 50_000_000
 
 
@@ -146,7 +148,8 @@ class Engine:
         """Ever better flows, up to the first within `gap`. Each expires with the next."""
         routes = start or self.no_routes
         state = kernel.load_routes(law, routes.route_start, routes.links, routes.flow)
-        reached = math.inf
+        reached = record = math.inf
+        idle = 0
         for _ in range(MAX_ITERATIONS):
             self.check()
             arrays, shortest_total, excess = kernel.renew_routes(*self._fixed, law, state, *routes)
@@ -166,6 +169,9 @@ class Engine:
             )
             detours = kernel.list_detours(len(self.power), *routes)
             kernel.balance_routes(law, state, *detours, routes.flow, target, _SWEEPS)
+            record, idle = (reached, 0) if reached < record / 4 else (record, idle + 1)
+            if idle >= _PATIENCE:
+                shift_together(law, state, *detours, routes.flow)
         raise ConvergenceError(
             f"The equilibrium reached a relative gap of {reached:.1e}, not {gap:g}, in "
             f"{MAX_ITERATIONS} iterations. Ask for a larger gap, or check that trips and "
