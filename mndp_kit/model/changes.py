@@ -40,14 +40,20 @@ class Changes:
         capacity = np.array([change.capacity for _, change in rows], dtype=float)
         time = np.array([change.free_flow_time for _, change in rows], dtype=float)
         time = np.where(np.isnan(time), network.free_flow_time[self.link], time)
+        self.before = Roads(
+            ~network.closed[self.link],
+            network.capacity[self.link],
+            network.free_flow_time[self.link],
+            network.delay_at_capacity[self.link],
+        )
         self.after = Roads(
-            np.array([not change.closes for _, change in rows], bool) & ~network.closed[self.link],
-            np.where(np.isnan(capacity), network.capacity[self.link], capacity),
+            np.array([not change.closes for _, change in rows], bool) & self.before.is_open,
+            np.where(np.isnan(capacity), self.before.capacity, capacity),
             time,
             rescaled_delay(network, self.link, time),
         )
-        worse = ~self.after.is_open | (self.after.capacity < network.capacity[self.link])
-        worse |= time > network.free_flow_time[self.link]
+        worse = ~self.after.is_open | (self.after.capacity < self.before.capacity)
+        worse |= time > self.before.free_flow_time
         # For each project, whether it closes, narrows or slows some link.
         self.restricts: Bools = np.bincount(self.project, worse, len(projects)) > 0
 

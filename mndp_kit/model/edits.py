@@ -96,7 +96,7 @@ def add_links(network: Network, pairs: list[Any], two_way: bool, **values: Float
         ways = {way: given.get(way, given[pair]) for pair in ends for way in (pair, pair[::-1])}
         ends, rows = list(ways), list(ways.values())
     first_id = 1 + max((link for link in network.links if isinstance(link, int)), default=0)
-    added = {
+    added: dict[str, Any] = {
         "tail": [tail for tail, _ in ends],
         "head": [head for _, head in ends],
         "expansion_cost": np.full(len(ends), math.nan),

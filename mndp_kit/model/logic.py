@@ -75,7 +75,7 @@ class Logic:
         """
         if not self.has_rules:
             return built, free
-        needed = self._needs[built].any(axis=0)
+        needed = np.asarray(self._needs[built].any(axis=0))
         available = (built | free) & ~self._bars[built].any(axis=0)
         if (needed & ~available).any():
             return None
@@ -110,9 +110,9 @@ class Logic:
                 exclusions.append((min(first, second), max(first, second)))
         return requirements, exclusions
 
-    def _why_not(self, projects: list[int]) -> str:
+    def _why_not(self, projects: list[Any]) -> str:
         """The requirements of these projects, and the exclusion that they run into."""
-        needed = self._needs[projects].any(axis=0)
+        needed = np.asarray(self._needs[projects].any(axis=0))
         chain = [f"{self.names[a]} requires {self.names[b]}" for a, b in self.requirements]
         chain = [text for text, (a, _) in zip(chain, self.requirements, strict=True) if needed[a]]
         clash = self.broken(needed)

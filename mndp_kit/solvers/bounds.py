@@ -164,7 +164,6 @@ class Relaxation:
     ) -> Floats:
         """As `_by_project`, where a project's change is worth the link after it less before it."""
         links, after = self.changes.link, self.changes.after
-        before = Roads(*(values[links] for values in self.changes.under(node.built & False)))
         power, share, time = self._power[links], self._share[links], iterate.state[TIME, links]
 
         def worth_of(state: Roads) -> Floats:
@@ -177,7 +176,7 @@ class Relaxation:
         # A link that a built project changes has one state. Its state before that could be kinder.
         settled = np.isin(links, links[node.built[self.changes.project]])
         by_link = rates * self.network.capacity
-        by_link[links] = earlier = np.where(settled, 0.0, worth_of(before))
+        by_link[links] = earlier = np.where(settled, 0.0, worth_of(self.changes.before))
         possible = (node.built | node.free)[self.changes.project]
         gains = np.where(possible, worth_of(after) - earlier, 0.0)
         return self._by_project(by_link) + np.bincount(self.changes.project + 1, gains, self._slots)

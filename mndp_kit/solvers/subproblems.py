@@ -39,7 +39,9 @@ class Widening(Subproblem):
         self.upper = self.space.largest_y(np.array(first.u, dtype=bool))
         self.start: Floats = np.minimum(first.y, self.upper)
         self.budget = self.space.budget.for_widening(self.instance.building_cost(first.u))
-        self._last = first
+        if first.y[self.upper == 0].any():  # The u step has closed a widened link.
+            self.first = self.best = evaluator.required(first.u, self.start)
+        self._last = self.first
 
     def fit(self, y: Floats) -> Floats:
         return self.space.fit(y, self.upper, self.budget)
