@@ -1,5 +1,6 @@
-"""Starts `mndp lab` and drives it in Chromium."""
+"""Starts `mndp lab` or `mndp app`, and drives the widgets in Chromium."""
 
+import json
 import os
 import re
 import shutil
@@ -8,6 +9,11 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+
+import numpy as np
+
+from mndp_kit.model.problem import instance_of
+from mndp_kit.widgets.scenes import geometry
 
 CHROMIUM = os.environ.get("MNDP_CHROMIUM") or next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
@@ -21,14 +27,19 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def listens(port, host="127.0.0.1"):
+    with socket.socket() as probe:
+        return probe.connect_ex((host, port)) == 0
+
+
 @contextmanager
-def running_lab(home, command=(sys.executable, "-m", "mndp_kit")):
-    """Yield the address that `mndp lab` prints. Jupyter keeps its state under `home`."""
+def serving(home, *command):
+    """Yield the address that this `mndp` command prints. Jupyter keeps its state under `home`."""
     kinds = ["JUPYTER_CONFIG", "JUPYTER_RUNTIME", "JUPYTER_DATA", "JUPYTERLAB_WORKSPACES"]
     env = os.environ | {f"{kind}_DIR": str(home / kind) for kind in kinds}
     env["PYTHONHASHSEED"] = "1"  # With it, ipywidgets sends a slider's value before its range.
     # No news, update checks or extension lists: tests stay on this machine.
-    (home / "JUPYTER_CONFIG").mkdir()
+    (home / "JUPYTER_CONFIG").mkdir(exist_ok=True)
     (home / "JUPYTER_CONFIG" / "jupyter_lab_config.py").write_text(
         "c.LabApp.news_url = None\n"
         "c.LabApp.check_for_updates_class = 'jupyterlab.NeverCheckForUpdate'\n"
@@ -37,13 +48,22 @@ def running_lab(home, command=(sys.executable, "-m", "mndp_kit")):
     notices = home / "JUPYTER_CONFIG/lab/user-settings/@jupyterlab/apputils-extension"
     notices.mkdir(parents=True)
     (notices / "notification.jupyterlab-settings").write_text('{"fetchNews": "false"}')
-    log = home / "lab.log"
-    arguments = [*command, "lab", str(home / "notebooks"), "--no-browser", f"--port={free_port()}"]
+    log, port = home / "lab.log", free_port()
+    arguments = [
+        sys.executable,
+        "-m",
+        "mndp_kit",
+        *command,
+        "--no-browser",
+        f"--port={port}",
+    ]
     with log.open("w") as output:
         server = subprocess.Popen(arguments, stdout=output, stderr=output, env=env, cwd=home)
     try:
         deadline = time.monotonic() + 180
-        while not (address := re.search(r"http://127\.0\.0\.1:\d+/\S*token=\w+", log.read_text())):
+        while not (
+            address := re.search(r"http://127\.0\.0\.1:\d+/\S*token=\w+", log.read_text())
+        ) or not listens(port):
             assert server.poll() is None and time.monotonic() < deadline, log.read_text()
             time.sleep(0.2)
         yield address[0]
@@ -55,22 +75,90 @@ def running_lab(home, command=(sys.executable, "-m", "mndp_kit")):
             server.kill()
 
 
-def run_all_cells(page, address):
-    page.goto(f"{address}&reset")
-    page.locator(".jp-Notebook .jp-Cell").first.wait_for(timeout=120_000)
-    page.get_by_text("| Idle").wait_for(timeout=120_000)
-    page.locator(".lm-MenuBar-itemLabel", has_text="Run").click()
-    page.locator(".lm-Menu-itemLabel").get_by_text("Run All Cells", exact=True).click()
+def running_lab(home):
+    return serving(home, "lab", str(home / "notebooks"))
 
 
-def scroll_to_widget(page):
-    """Running a notebook scrolls to its end, from where JupyterLab does not draw earlier cells."""
-    page.wait_for_timeout(1000)
-    page.get_by_text("| Idle").wait_for(timeout=120_000)
-    page.locator(".jp-NotebookPanel:visible .jp-WindowedPanel-outer").evaluate(
-        "e => e.scrollTop = 0"
-    )
+@contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    assert CHROMIUM, "Chromium was not found; install it, or set MNDP_CHROMIUM"
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
+        yield browser
+        browser.close()
+
+
+def new_page(browser, **options):
+    page = browser.new_page(viewport={"width": 1366, "height": 768}, **options)
+    page.set_default_timeout(120_000)
+    return page
+
+
+def run_notebook(page, address, home, code):
+    """Run a notebook of this one cell, which ends with a widget, and return the widget."""
+    name = f"test-{len(list(home.glob('notebooks/test-*')))}.ipynb"
+    source = f"import mndp_kit as mk\n{code}"
+    cell = {"cell_type": "code", "metadata": {}, "source": source, "outputs": []}
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    notebook = {"nbformat": 4, "nbformat_minor": 4, "metadata": {"kernelspec": kernel}}
+    notebook["cells"] = [cell | {"execution_count": None}]
+    (home / "notebooks" / name).write_text(json.dumps(notebook))
+    server, token = address.split("/lab")[0], address.split("token=")[1]
+    page.goto(f"{server}/lab/workspaces/{name[:-6]}/tree/{name}?token={token}")
+    page.locator(".jp-Notebook .jp-Cell").first.wait_for()
+    page.get_by_text("| Idle").wait_for()
+    choose_from_menu(page, "Run", "Run All Cells")
     widget = page.locator(".mndp:visible").first
-    widget.locator(".mndp-map img[src]").wait_for(timeout=120_000)
+    widget.locator(".mndp-map[data-view], .mndp-figure[src]").wait_for()
     widget.evaluate("e => e.scrollIntoView({block: 'center'})")
     return widget
+
+
+def choose_from_menu(page, menu, *items):
+    page.locator(".lm-MenuBar-itemLabel", has_text=menu).click()
+    for item in items:
+        page.locator(".lm-Menu-itemLabel").get_by_text(item, exact=True).click()
+
+
+def press(widget, name):
+    widget.get_by_role("button", name=name, exact=True).click()
+
+
+def type_into(widget, slider, value):
+    readout = widget.locator(f".mndp-{slider} .widget-readout[contenteditable=true]")
+    readout.fill(str(value))
+    readout.press("Enter")
+
+
+def drag(widget, slider, shares, seconds):
+    """Move a slider's handle through these shares of its track, as a hand would, and hold it."""
+    track = widget.locator(f".mndp-{slider} .noUi-base").bounding_box()
+    widget.locator(f".mndp-{slider} .noUi-handle").hover()
+    mouse, started = widget.page.mouse, time.monotonic()
+    mouse.down()
+    done = 0.0
+    while done < 1:
+        done = min((time.monotonic() - started) / seconds, 1.0)
+        share = np.interp(done, np.linspace(0, 1, len(shares)), shares)
+        mouse.move(track["x"] + share * track["width"], track["y"] + track["height"] / 2)
+        time.sleep(0.008)
+
+
+def view_of(widget):
+    """The map's scale and offset, once any drawing that is due has been done."""
+    widget.evaluate("() => new Promise(r => requestAnimationFrame(() => requestAnimationFrame(r)))")
+    return [float(part) for part in widget.locator(".mndp-map").get_attribute("data-view").split()]
+
+
+def place_of(widget, problem, tail, head=None):
+    """Where on the page a node is, or a point on the link from it to `head`."""
+    network, (scale, *offset) = instance_of(problem).network, view_of(widget)
+    box = widget.locator(".mndp-map canvas").first.bounding_box()
+    points = geometry(problem).nodes * (scale, -scale) + offset + (box["x"], box["y"])
+    start = points[network.nodes.index(tail)]
+    if head is None:
+        return start.tolist()
+    along = points[network.nodes.index(head)] - start
+    return (start + along / 2 + 3 * along[::-1] * (-1, 1) / np.hypot(*along)).tolist()

@@ -1,22 +1,21 @@
-"""The widgets, driven through their controls. test_browser.py covers what needs a browser."""
+"""The explorer's runs and words, the sweep explorer and `live`, driven through their controls."""
 
-import runpy
+import io
 import threading
 
 import ipywidgets
+import numpy as np
 import pytest
-from builders import ROOT, nasty
+from builders import island, network
+from PIL import Image
 from pytest import approx
+from widget_driver import drawn, page, pick, said, send, settled
 
 import mndp_kit as mk
 from mndp_kit.studies.scenario import Scenario
-from mndp_kit.widgets.frames import TRACE, Cache
-
-
-def settled(widget):
-    assert widget.wait(120)
-    assert widget.error is None
-    return widget.result if hasattr(widget, "result") else None
+from mndp_kit.widgets import panel, runner
+from mndp_kit.widgets.stills import MAP
+from mndp_kit.widgets.studio import Cache
 
 
 @pytest.fixture
@@ -27,147 +26,97 @@ def explorer(sioux):
     widget.close()
 
 
-def upload(explorer, files):
-    entries = [
-        {
-            "name": name,
-            "type": "",
-            "size": len(data),
-            "content": memoryview(data),
-            "last_modified": 0,
-        }
-        for name, data in files.items()
-    ]
-    explorer._files.upload.set_state({"value": entries})
-    explorer.wait()
+def gradient(problem):
+    return mk.ddia(problem, continuous="gradient")
 
 
-def test_the_trap_and_its_escapes(explorer):
-    assert "13.3% above the best known" in explorer._headline.value
-    assert "Saves 24.21 thousand vehicles × hours (24.0%)" in explorer._headline.value
-    explorer._projects.controls["Road 13-14"][1].value = True
+def test_the_trap_and_its_escapes(explorer, sioux):
+    run, nothing = gradient(sioux.with_budget(4000)), mk.evaluate(sioux)
+    before, after = (60 * each.travel_time / sioux.trips["trips"].sum() for each in (nothing, run))
+    assert f"takes {after:.3g} minutes, down from {before:.3g} | Z = 76.85" in said(explorer)
+    assert "13.3% above the best known" in said(explorer)
+    assert "Saves 24.21 thousand vehicles × hours (24.0%)" in said(explorer)
+    assert drawn(explorer, "flow") == approx(run.flows, rel=1e-6)
+    page(explorer, "Projects").projects.rows["Road 13-14"][3].value = True
     assert settled(explorer).objective == approx(67.8582, rel=2e-4)
     explorer._toolbar.method.value = "ddia"
     assert settled(explorer).settings["continuous"] == "hooke-jeeves"
 
 
-def test_split_sliders_are_linked(explorer):
-    bar = explorer._toolbar
-    bar.kind.value = "split"
-    bar.b1.value = 3500
-    assert bar.b2.value == 500 and settled(explorer).design.u == (0, 1, 1, 0, 0)
-    bar.b2.value = 3000
-    bar.total.value = 8000
-    assert settled(explorer).problem.budget == mk.Budget(b1=2000, b2=6000)
-    bar.total.value = 0
-    assert settled(explorer).objective == approx(101.0614, abs=1e-3)
-
-
-def test_errors_are_shown_and_the_widget_recovers(explorer):
-    explorer._projects.controls["Road 13-14"][1].value = True
-    explorer._toolbar.total.value = 1000
-    assert (
-        explorer.wait() and "costs 2,100" in explorer.error and "2,100" in explorer._headline.value
-    )
-    explorer._toolbar.total.value = 3000
-    assert settled(explorer).built == ("Road 11-15",)
-    explorer._projects.ends[0].value, explorer._projects.ends[1].value = "1", "99"
-    explorer._projects.add.click()
-    assert "no node 99" in explorer.error and len(explorer.problem.projects) == 5
-
-
-def test_everything_on_screen_is_saved_and_reproduced(explorer, tmp_path, monkeypatch):
-    projects, widen = explorer._projects, explorer._widen
-    explorer._click("Road 7-16")
-    projects.ends[0].value, projects.ends[1].value, projects.cost.value = "1", "20", 100
-    projects.add.click()
-    projects.controls["Road 1-20"][1].value = True
-    widen.controls[16].value = False
-    widen.ends[0].value, widen.ends[1].value = "11", "14"
-    widen.add.click()
-    explorer._toolbar.demand.value = 1.2
-    shown = settled(explorer)
-    assert shown.built == ("Road 7-16", "Road 1-20")
-    assert 16 not in shown.problem.expandable_links and 34 in shown.problem.expandable_links
-
-    explorer.save(tmp_path / "scenario.json")
-    assert settled(mk.Explorer(tmp_path / "scenario.json")).design == shown.design
-    explorer.export(tmp_path)
-    assert runpy.run_path(tmp_path / "rerun.py")["result"].objective == shown.objective
-    assert (tmp_path / "network.png").read_bytes().startswith(b"\x89PNG")
-    assert b"<svg" in (tmp_path / "trace.svg").read_bytes()
-    assert "flow (thousand vehicles)" in (tmp_path / "links.csv").read_text()
-
-
-def test_the_split_keeps_its_share_through_a_drag_to_zero(explorer):
-    bar = explorer._toolbar
-    bar.kind.value = "split"
-    bar.b1.value = 1000
-    for total in [2100, 300, 100, 0, 700, 8000]:
-        bar.total.value = total
-    assert settled(explorer).problem.budget == mk.Budget(b1=2000, b2=6000)
-
-
-def test_warnings_are_flagged_and_long_numbers_fit(explorer):
-    assert "mndp-warned" not in explorer._tabs._dom_classes
-    links = b"from,to,free_flow_time,capacity,b,power\n1,2,90000,1000,0.15,4\n"
-    trips = b"origin,destination,trips\n1,2,2000\n1,1,5\n"
-    upload(explorer, {"links.csv": links, "trips.csv": trips})
-    assert settled(explorer).objective == approx(2000 * 90000 * (1 + 0.15 * 2**4))
-    assert "mndp-warned" in explorer._tabs._dom_classes
-
-    def leftmost(ax):
-        explorer._frame.draw_trace(ax)
-        return ax.yaxis.get_tightbbox().x0
-
-    assert TRACE.render(leftmost)[1] >= 0
-
-
-def test_map_follows_the_steps(explorer):
-    explorer._toolbar.kind.value = "split"
-    run, pictures = settled(explorer), set()
-    for step, z in enumerate([101.0614, *run.trace["objective"][:2]]):
-        explorer._play.value = step
-        assert settled(explorer).objective == approx(z, rel=1e-6)
-        pictures.add(explorer._map.png)
-        script = {}
-        exec(explorer.python, script)
-        assert script["shown"].design == explorer.result.design
-    assert len(pictures) == 3
-
-
-def test_design_by_hand_and_comparison(explorer, sioux):
-    explorer._compare.pin.click()
-    explorer._hand.u[2].value, explorer._hand.y[0].value = True, 10
-    expected = mk.evaluate(sioux.with_budget(4000), mk.Design([0, 0, 1, 0, 0], [10] + [0] * 9))
-    assert settled(explorer).objective == expected.objective
-    assert "OVER BUDGET" in explorer._headline.value
-    assert "+1,800" in explorer._compare.table.value
-    traffic = explorer._map.png
-    explorer._compare.on_map.value = True
-    explorer._widen.controls[17].value = False
-    assert settled(explorer).design.y == (10,) + (0,) * 8 and explorer._map.png != traffic
-
-
-def test_only_the_newest_request_is_drawn_and_repeats_come_from_the_cache(explorer, monkeypatch):
-    solved, drawn, release, solve = [], [], threading.Event(), Scenario.solve
+def test_a_short_run_is_shown_though_overtaken_and_the_rest_are_skipped(explorer, monkeypatch):
+    solved, shown, solve = [], [], Scenario.solve
+    started, release = threading.Event(), threading.Event()
 
     def held(scenario, **control):
         solved.append(scenario.budget.total)
-        release.wait(30)
-        return solve(scenario, **control)
+        started.set()
+        release.wait(60)
+        return solve(scenario, **control | {"progress": False})
 
     monkeypatch.setattr(Scenario, "solve", held)
-    first = explorer._map.png
-    explorer._map.observe(lambda _: drawn.append(explorer.result.problem.budget.total), "png")
+    monkeypatch.setattr(runner, "_SHORT_SECONDS", 600)
+    explorer._stage.observe(lambda _: shown.append(explorer.result.problem.budget.total), "picture")
     for total in range(1000, 3100, 100):
         explorer._toolbar.total.value = total
+        assert started.wait(60)
     release.set()
-    settled(explorer)
-    assert drawn == [3000] and len(solved) <= 2
+    assert settled(explorer).objective == gradient(explorer.problem).objective
+    assert solved == [*dict.fromkeys(shown)] == [1000, 3000]
     explorer._toolbar.total.value = 4000
-    settled(explorer)
-    assert explorer._map.png is first and 4000 not in solved
+    assert settled(explorer).problem.budget.total == 4000 and 4000 not in solved
+
+
+def test_a_long_run_is_marked_shows_its_designs_and_gives_way(explorer, monkeypatch):
+    solve, marked, found = Scenario.solve, threading.Event(), threading.Event()
+    explorer._stage.observe(lambda change: change["new"]["outdated"] and marked.set(), "status")
+
+    def endless(scenario, *, cancel, progress, on_design, **_):
+        if scenario.method != "ddia":
+            return solve(scenario)
+        assert marked.wait(60)
+        on_design(mk.evaluate(scenario.problem, mk.Design([0, 0, 1, 0, 0])))
+        progress("step 1")
+        found.set()
+        while not cancel.is_set():
+            threading.Event().wait(0.01)
+        return solve(scenario, cancel=cancel)
+
+    monkeypatch.setattr(Scenario, "solve", endless)
+    explorer._toolbar.method.value = "ddia"
+    assert found.wait(60)
+    assert explorer.result.built == ("Road 11-15",) and "Still searching" in said(explorer)
+    assert explorer._stage.status == {"text": "step 1", "outdated": False, "error": None}
+    # Looking around leaves the run alone.
+    running = explorer._runner._running
+    monkeypatch.setattr(runner, "_SHORT_SECONDS", 0)
+    explorer._footer.paint.value = "change"
+    assert not running.is_set()
+    explorer._toolbar.method.value = "gradient"
+    assert settled(explorer).objective == approx(76.85, abs=0.01)
+    assert explorer._stage.status == {"text": "", "outdated": False, "error": None}
+
+
+def test_cancel_shows_the_best_so_far(explorer, monkeypatch):
+    def cancelled_midway(scenario, on_design, **control):
+        def step(step):
+            explorer._cancel.click()
+            return step.fit(step.start + 1)
+
+        return mk.ddia(scenario.problem, continuous=step, **control)
+
+    monkeypatch.setattr(Scenario, "solve", cancelled_midway)
+    explorer._toolbar.total.value = 3000
+    assert settled(explorer).status == "cancelled" and "Cancelled" in said(explorer)
+    best, link = explorer.result, pick(explorer, "link", 29)
+    assert settled(explorer) is best and f"{best.flows[28]:.4g} thousand" in link.trips.value
+
+
+def test_many_projects_get_the_local_search_and_so_does_the_script(sioux):
+    for end in range(3, 18):
+        sioux = sioux.with_project(f"To {end}", [(1, end)], cost=9, free_flow_time=0.1, capacity=5)
+    scenario = Scenario.of(sioux.without_expandable().with_budget(20))
+    assert scenario.solve().settings["discrete"] == "local-search"
+    assert "discrete='local-search'" in scenario.python()
 
 
 def test_cache_is_bounded():
@@ -177,56 +126,143 @@ def test_cache_is_bounded():
     assert list(cache.values) == ["a", "c"]
 
 
-def test_cancel_shows_the_best_so_far(explorer, monkeypatch):
-    def cancelled_midway(scenario, **control):
-        def step(step):
-            explorer._cancel.click()
-            return step.fit(step.start + 1)
-
-        return mk.ddia(scenario.problem, continuous=step, **control)
-
-    monkeypatch.setattr(Scenario, "solve", cancelled_midway)
-    explorer._toolbar.total.value = 3000
-    assert settled(explorer).status == "cancelled" and "Cancelled" in explorer._headline.value
+def test_after_an_error_the_markers_agree_with_the_settings(explorer):
+    explorer._toolbar.total.value = 1000
+    send(explorer, kind="decide", name="Road 13-14")
+    assert explorer.wait() and "2,100" in explorer.error
+    assert explorer._stage.decisions == {"Road 13-14": "build"}
+    assert explorer._stage.status["outdated"]
+    send(explorer, kind="decide", name="Road 13-14")
+    assert settled(explorer).built == () and explorer._stage.decisions == {"Road 13-14": "skip"}
 
 
-def test_switching_problems_leaks_no_widgets(explorer):
+def test_steps_are_sent_ahead_and_the_script_follows_them(explorer):
+    explorer._toolbar.kind.value = "split"
+    run, ahead = settled(explorer), explorer._stage.steps
+    assert len(ahead) == len(run.trace)
+    for step, z in enumerate([101.0614, *run.trace["objective"][:2]]):
+        send(explorer, kind="step", step=step, revision=ahead[0]["revision"])
+        assert settled(explorer).objective == approx(z, rel=1e-6)
+        assert ahead[step]["flow"] == explorer._stage.picture["flow"]
+        script = {}
+        exec(explorer.python, script)
+        assert script["shown"].design == explorer.result.design
+
+
+def test_a_design_by_hand_is_judged_fairly(explorer, sioux):
+    hand = page(explorer, "By hand")
+    hand.u.rows["Road 11-15"][0].value, hand.y.rows[16][0].value = True, 10
+    expected = mk.evaluate(sioux.with_budget(4000), mk.Design([0, 0, 1, 0, 0], [10] + [0] * 9))
+    assert settled(explorer).objective == expected.objective
+    over = expected.building_cost + expected.widening_cost - 4000
+    assert f"OVER BUDGET by {over:.4g}" in said(explorer) and "best known" not in said(explorer)
+    hand.y.rows[16][0].value = 0
+    for _ in range(2):
+        send(explorer, kind="decide", name="Road 11-15")
+    settled(explorer)
+    assert "ruled out: Road 11-15" in said(explorer) and "best known" not in said(explorer)
+
+
+def test_a_design_by_hand_can_beat_the_best_known(sioux, monkeypatch):
+    """As when the reference run ends at its time limit."""
+    monkeypatch.setattr("mndp_kit.widgets.studio._REFERENCE_SECONDS", 0)
+    explorer = mk.Explorer(sioux.with_budget(4000))
+    run, hand = settled(explorer), page(explorer, "By hand")
+    for name in ("Road 11-15", "Road 13-14"):
+        hand.u.rows[name][0].value = True
+    better = 100 * (1 - settled(explorer).objective / run.objective)
+    assert better > 1 and f"beats the best known by {better:.2g}%" in said(explorer)
+
+
+def test_colours_and_the_system_optimum_equal_the_plain_calls(explorer, sioux):
+    run, nothing = explorer.result, mk.evaluate(sioux)
+    values = mk.link_values(sioux, run.design).sort_values("link")
+    saving = drawn(explorer, "saving")
+    assert saving[~np.isnan(saving)] == approx(values["saving_per_capacity"], rel=1e-5, abs=1e-9)
+    explorer._footer.paint.value = "change"
+    settled(explorer)
+    assert drawn(explorer, "before") == approx(nothing.flows, rel=1e-6)
+    explorer._footer.paint.value = "gains"
+    settled(explorer)
+    trips = sioux.trip_matrix
+    saved = ((mk.skim(nothing) - mk.skim(run)) * trips).sum(axis=1) / trips.sum(axis=1)
+    assert drawn(explorer, "gains") == approx(60 * saved.to_numpy(), rel=1e-4)
+    explorer._footer.drivers.value = True
+    settled(explorer)
+    optimum = mk.assign(sioux, run.design, system_optimal=True)
+    assert drawn(explorer, "flow") == approx(optimum.flows, rel=1e-6)
+    assert f"{optimum.travel_time:.5g}" in said(explorer)
+
+
+def test_routes_also_where_no_trips_go(braess):
+    explorer = mk.Explorer(braess.with_decisions({"Shortcut": "skip"}).without_expandable())
+    routes = pick(explorer, "pair", "Home", "Work")
+    settled(explorer)
+    assert "2 routes, equally quick" in routes.box.value
+    assert routes.box.value.count("<td>1,500</td><td>60</td>") == 2
+    for ends, words in [(("Home", "North"), "takes 20 minutes"), (("Work", "Home"), "No route")]:
+        pick(explorer, "pair", *ends)
+        settled(explorer)
+        assert words in routes.box.value
+
+
+def test_a_network_with_nothing_on_offer_gets_a_start(sioux):
+    for name in sioux.project_names:
+        sioux = sioux.without_project(name)
+    bare = sioux.without_expandable().with_budget()
+    explorer = mk.Explorer(bare)
+    settled(explorer)
+    assert "Nothing is on offer yet" in said(explorer) and "best known" not in said(explorer)
+    explorer._book.pages["start"].offer.click()
+    assert settled(explorer).travel_time < mk.evaluate(bare).travel_time
+    assert set(explorer.problem.expandable_links) == set(mk.link_values(bare)["link"][:10])
+
+
+def test_a_layout_says_when_it_is_invented_and_doing_nothing_may_be_impossible(explorer):
+    assert explorer._stage.scene["note"] == ""
+    cut_off = mk.Explorer(island())
+    cut_off._footer.paint.value = "gains"
+    settled(cut_off)
+    assert "invented" in cut_off._stage.scene["note"] and "from" not in said(cut_off)
+
+
+def test_the_still_has_the_headline_above_the_map():
+    explorer = mk.Explorer(network([(1, 2, 90000, 1, 1000, 4)], [(1, 2, 2000)]))
+    settled(explorer)
+    still = Image.open(io.BytesIO(explorer._repr_mimebundle_()["image/png"])).convert("L")
+    banner = still.height - int(MAP.height * 96)
+    assert banner > 40 and np.asarray(still)[:banner].min() < 60
+
+
+def test_switching_problems_and_closing_leak_no_widgets():
     alive = ipywidgets.widgets.widget._instances
-    before = len(alive)
-    for name in ["braess", "six-node", "sioux-falls"]:
+    before, counts = set(alive), []
+    explorer = mk.Explorer("braess")
+    for name in ["six-node", "braess"] * 2:
         explorer._toolbar.problem.value = name
-        assert settled(explorer).problem == mk.load(name)
-    assert len(alive) == before
+        for tab in ("Projects", "Widen", "By hand", "Compare", "Files"):
+            page(explorer, tab)
+        counts.append(len(alive))
+    assert counts[:2] == counts[2:] and settled(explorer).problem == mk.load("braess")
+    explorer.close()
+    assert set(alive) == before
 
 
-def test_upload_asks_and_then_reads(explorer):
-    files = {path.name: path.read_bytes() for path in (ROOT / "data/wrenford").iterdir()}
-    files["links.csv"] = files["links.csv"].replace(b",b,", b",alpha,").replace(b"power", b"beta")
-    upload(explorer, files)
-    assert "what do the columns alpha and beta mean" in explorer.error
-    explorer._files.alpha_beta.value = "BPR's b and power"
-    assert settled(explorer).problem == mk.load(ROOT / "data/wrenford")
-
-
-def test_names_stay_text(tmp_path, monkeypatch):
-    explorer = mk.Explorer(nasty())
-    for name in ["'); import os #", "<b>x</b>"]:
-        explorer._click(name)
-    shown = settled(explorer)
-    for widget in ipywidgets.widgets.widget._instances.values():
-        if isinstance(widget, ipywidgets.HTML):
-            assert "<b>x</b>" not in widget.value and "<i>" not in widget.value
-    explorer.export(tmp_path)
-    monkeypatch.chdir(tmp_path)
-    assert runpy.run_path("rerun.py")["result"].design == shown.design
-
-
-def test_sweep_explorer(sioux):
+def test_sweep_explorer(sioux, monkeypatch):
+    mk.assign(sioux)
+    reports, report = [], panel.Panel._report
+    monkeypatch.setattr(panel.Panel, "_report", lambda *it: (reports.append(it[1]), report(*it)))
     sweep = mk.SweepExplorer(sioux, 4000, steps=None)
     assert settled(sweep).problem.budget == mk.Budget(b1=1800, b2=2200)
-    assert len(sweep._charts["splits"].spots) == 12 and len(sweep._charts["grid"].spots) == 25
-    sweep._click("grid", "20")
+    assert reports and not any("ompil" in text for text in reports)
+    charts = sweep._stage.charts
+    assert [point["z"] for point in charts["splits"]["points"]] == sweep.splits[
+        "objective"
+    ].tolist()
+    assert charts["grid"]["z"] == sweep.grid["objective"].tolist() and len(sweep.grid) == 25
+    send(sweep, kind="grid", row=20)
     assert settled(sweep).objective == approx(74.8841, rel=1e-5)
+    assert sweep._repr_mimebundle_()["image/png"].startswith(b"\x89PNG")
     sweep._total.value = 1000
     assert settled(sweep).built == () and sweep.splits["b2"].tolist() == [1000]
 
@@ -237,19 +273,19 @@ def test_live_redraws_and_shows_errors(braess):
 
     widget = mk.live(draw, scale=(0.0, 2.0, 0.5))
     settled(widget)
-    assert "180000" in widget._headline.value
+    assert "180000" in said(widget)
     widget._sliders["scale"].value = 0
     assert widget.wait() and "demand scale is 0" in widget.error
 
 
 def test_a_live_chart_of_fixed_shape_keeps_room_for_its_labels():
-    drawn = []
+    axes = []
 
     def draw(ax, size=1):
         ax.imshow([[0, 1, 2, size]] * 3)
-        drawn.append(ax)
+        axes.append(ax)
 
     widget = mk.live(draw, size=(1, 3, 1))
     settled(widget)
     widget.close()
-    assert drawn[-1].xaxis.get_tightbbox().y0 >= 0
+    assert axes[-1].xaxis.get_tightbbox().y0 >= 0

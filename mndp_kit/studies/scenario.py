@@ -1,38 +1,50 @@
-"""The explorer's settings as one value: solved, stored, and written out as Python."""
+"""The explorer's whole state as one value, which can be solved and written out as Python."""
 
 import functools
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from mndp_kit.io.documents import document_bytes, intact, parse_document, plain, problem_document
-from mndp_kit.io.files import File
-from mndp_kit.io.loading import load, problem_in
+import numpy as np
+
+from mndp_kit.io.loading import load
 from mndp_kit.io.sources import BUNDLED
 from mndp_kit.model.budget import Budget
-from mndp_kit.model.checks import Label, label, one_of
+from mndp_kit.model.checks import Label, one_of
 from mndp_kit.model.design import Design
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Result
-from mndp_kit.studies.methods import METHODS, run_method
+from mndp_kit.studies.methods import run_method
 
 PROBLEM_FILE = "problem.json"
 
+# The methods of a problem that a plan may call. A stored scenario can name no others.
+EDITS = (
+    *("with_project", "with_upgrade", "with_closure", "with_project_cost", "without_project"),
+    *("with_rules", "without_rules", "with_expandable"),
+)
 
-class NewProject(NamedTuple):
-    name: str
-    tail: Label
-    head: Label
-    cost: float
-    free_flow_time: float
-    capacity: float
+# Choices of u, times links: beyond this, trying every choice takes more than a few seconds.
+_MOST_ENUMERATED = 100_000
 
 
 class Edit(NamedTuple):
-    """A call of one of the problem's methods."""
+    """A call of one of the problem's methods, with arguments that JSON can hold."""
 
     method: str
-    arguments: tuple[Any, ...]
+    arguments: list[Any]
     keywords: dict[str, Any]
+
+    def __call__(self, problem: Problem) -> Problem:
+        edited: Problem = getattr(problem, self.method)(*self.arguments, **self.keywords)
+        return edited
+
+    def __str__(self) -> str:
+        given = [*map(repr, self.arguments), *(f"{k}={v!r}" for k, v in self.keywords.items())]
+        return f"problem = problem.{self.method}({', '.join(given)})"
+
+
+def edit(method: str, *arguments: Any, **keywords: Any) -> Edit:
+    return Edit(method, list(arguments), keywords)
 
 
 @functools.cache
@@ -41,78 +53,134 @@ def bundled(name: str) -> Problem:
 
 
 @dataclass(frozen=True)
-class Scenario:
-    """A base problem, what the user changed in it, and how to solve it."""
+class Plan:
+    """A problem as it was loaded, the user's edits in order, and the problem that they make."""
 
     base: Problem
+    edits: tuple[Edit, ...] = field(compare=False)
+    problem: Problem
+
+    def then(self, *edits: Edit) -> "Plan":
+        problem = self.problem
+        for each in edits:
+            one_of("The edit", each.method, EDITS)
+            problem = each(problem)
+        return Plan(self.base, (*self.edits, *edits), problem)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A plan, its budget and demand, how to solve it, and the named scenarios kept beside it."""
+
+    plan: Plan
     budget: Budget = field(default_factory=Budget)
     demand_scale: float = 1.0
-    new_projects: tuple[NewProject, ...] = ()
-    decisions: tuple[tuple[str, str], ...] = ()  # only those that differ from the base
-    new_expandable: tuple[tuple[Label, float], ...] = ()  # (link, cost)
+    decisions: tuple[tuple[str, str], ...] = ()  # only those that differ from the plan's
     not_widened: tuple[Label, ...] = ()
     method: str = "gradient"
     start: tuple[str, ...] = ()  # names of the projects that DDIA starts with
     by_hand: Design | None = None
+    named: tuple[tuple[str, "Scenario"], ...] = ()
 
     @classmethod
     def of(cls, problem: Problem) -> "Scenario":
-        return cls(problem.with_budget(), problem.budget)
+        base = problem.with_budget()
+        return cls(Plan(base, (), base), problem.budget)
 
-    def _edits(self) -> list[Edit]:
+    @property
+    def base(self) -> Problem:
+        return self.plan.base
+
+    def _settings(self) -> list[Edit]:
         edits = []
-        for name, tail, head, cost, time, capacity in self.new_projects:
-            road = {"cost": cost, "free_flow_time": time, "capacity": capacity}
-            edits.append(Edit("with_project", (name, [(tail, head)]), road))
-        for link, cost in self.new_expandable:
-            edits.append(Edit("with_expandable", ([link],), {"cost": cost}))
         if self.not_widened:
-            edits.append(Edit("without_expandable", (list(self.not_widened),), {}))
+            edits.append(edit("without_expandable", list(self.not_widened)))
         if self.decisions:
-            edits.append(Edit("with_decisions", (dict(self.decisions),), {}))
+            edits.append(edit("with_decisions", dict(self.decisions)))
         if self.demand_scale != 1:
-            edits.append(Edit("with_demand", (self.demand_scale,), {}))
-        if self.budget != self.base.budget:
-            edits.append(Edit("with_budget", (), self.budget.arguments))
+            edits.append(edit("with_demand", self.demand_scale))
+        if self.budget.kind != "none":
+            edits.append(edit("with_budget", **self.budget.arguments))
         return edits
 
     @functools.cached_property
     def problem(self) -> Problem:
-        problem = self.base
-        for method, arguments, keywords in self._edits():
-            problem = getattr(problem, method)(*arguments, **keywords)
-        return problem
+        return functools.reduce(lambda made, each: each(made), self._settings(), self.plan.problem)
+
+    def changed(self, **settings: Any) -> "Scenario":
+        """With other settings. A design made by hand is carried over by name."""
+        scenario = replace(self, **settings)
+        if self.by_hand is None or "by_hand" in settings:
+            return scenario
+        old, new = self.problem, scenario.problem
+        u = dict(zip(old.project_names, self.by_hand.u, strict=True))
+        y = dict(zip(old.expandable_links, self.by_hand.y, strict=True))
+        network = instance_of(new).network
+        added = [y.get(link, 0.0) for link in new.expandable_links]
+        design = Design(
+            [u.get(name, 0) for name in new.project_names],
+            np.minimum(added, network.max_expansion[network.expandable]),
+        )
+        return replace(scenario, by_hand=design)
+
+    def edited(self, *edits: Edit, **settings: Any) -> "Scenario":
+        """With more edits, and without the settings of whatever they remove."""
+        plan = self.plan.then(*edits)
+        names, links = set(plan.problem.project_names), set(plan.problem.expandable_links)
+        kept = {
+            "decisions": tuple(pair for pair in self.decisions if pair[0] in names),
+            "start": tuple(name for name in self.start if name in names),
+            "not_widened": tuple(link for link in self.not_widened if link in links),
+        }
+        return self.changed(plan=plan, **(kept | settings))
+
+    def deciding(self, name: str, decision: str) -> "Scenario":
+        planned = {each.name: each.decision for each in instance_of(self.plan.problem).projects}
+        decisions = sorted({**dict(self.decisions), name: decision}.items())
+        return self.changed(decisions=tuple((n, d) for n, d in decisions if d != planned.get(n)))
 
     @property
     def start_u(self) -> list[int] | None:
         """The chosen start, made to agree with the decisions; None leaves it to DDIA."""
-        projects = self.problem._projects
+        projects = instance_of(self.problem).projects
         chosen = [project.decision == "free" and project.name in self.start for project in projects]
         if self.method == "solve" or not any(chosen):
             return None
         return [int(c or p.decision == "build") for c, p in zip(chosen, projects, strict=True)]
 
+    @property
+    def task(self) -> tuple[Problem, str, tuple[int, ...]]:
+        """Equal for scenarios that ask for the same run."""
+        return self.problem, self.method, tuple(self.start_u or ())
+
+    @property
+    def _options(self) -> dict[str, str]:
+        instance = instance_of(self.problem)
+        free = sum(project.decision == "free" for project in instance.projects)
+        too_many = free > 3 and 2**free * len(instance.network.links) > _MOST_ENUMERATED
+        enumerates = self.method in ("gradient", "ddia")
+        return {"discrete": "local-search"} if too_many and enumerates else {}
+
     def solve(self, **control: Any) -> Result:
-        return run_method(self.problem, self.method, self.start_u, **control)
+        control.pop("on_design", None)
+        return run_method(self.problem, self.method, self.start_u, **self._options, **control)
 
     @property
     def bundled_name(self) -> str | None:
-        return next((name for name in BUNDLED if bundled(name) == self.base), None)
+        return next((name for name in BUNDLED if bundled(name).with_budget() == self.base), None)
 
     def python(self, step: int | None = None) -> str:
         """A script that repeats the run. Users' text enters it only as quoted literals."""
-        lines = [
-            "import mndp_kit as mk",
-            "",
-            f"problem = mk.load({self.bundled_name or PROBLEM_FILE!r})",
-        ]
-        for method, arguments, keywords in self._edits():
-            given = [*map(repr, arguments), *(f"{k}={v!r}" for k, v in keywords.items())]
-            lines.append(f"problem = problem.{method}({', '.join(given)})")
-        start = "" if self.start_u is None else f", start={self.start_u}"
-        option = ", continuous='gradient'" if self.method == "gradient" else ""
-        call = "solve(problem)" if self.method == "solve" else f"ddia(problem{start}{option})"
-        lines += [f"result = mk.{call}", "print(result)"]
+        name, edits = self.bundled_name, [*self.plan.edits, *self._settings()]
+        if name is not None and self.budget.kind == "none" != bundled(name).budget.kind:
+            edits.append(edit("with_budget"))
+        lines = ["import mndp_kit as mk", "", f"problem = mk.load({name or PROBLEM_FILE!r})"]
+        options: dict[str, Any] = {} if self.start_u is None else {"start": self.start_u}
+        options |= {"continuous": "gradient"} if self.method in ("gradient", "priced") else {}
+        options |= {"priced": True} if self.method == "priced" else self._options
+        given = "".join(f", {key}={value!r}" for key, value in options.items())
+        call = "solve(problem)" if self.method == "solve" else f"ddia(problem{given})"
+        lines += [*map(str, edits), f"result = mk.{call}", "print(result)"]
         design = None
         if self.by_hand is not None:
             design = f"u={list(self.by_hand.u)}, y={list(self.by_hand.y)}"
@@ -126,30 +194,11 @@ class Scenario:
         lines.append(f"mk.plots.network({'result' if design is None else 'shown'})")
         return "\n".join(lines) + "\n"
 
-    def to_bytes(self) -> bytes:
-        settings = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        settings |= {"budget": asdict(self.budget)}
-        document = problem_document(settings.pop("base"), "scenario")
-        return document_bytes(document | {"scenario": plain(settings)})
 
-
-def read_scenario(file: File) -> Scenario:
-    document = parse_document(file, "scenario")
-    base = problem_in(file.name, document)
-    with intact(file.name):
-        stored = document["scenario"]
-        scenario = Scenario(
-            base,
-            Budget(**stored["budget"]),
-            stored["demand_scale"],
-            tuple(NewProject(*project) for project in stored["new_projects"]),
-            tuple((name, decision) for name, decision in stored["decisions"]),
-            tuple((label(link), cost) for link, cost in stored["new_expandable"]),
-            tuple(label(link) for link in stored["not_widened"]),
-            one_of("method", stored["method"], METHODS),
-            tuple(str(name) for name in stored["start"]),
-        )
-        problem = scenario.problem
-        if stored["by_hand"] is None:
-            return scenario
-        return replace(scenario, by_hand=instance_of(problem).completed(Design(**stored["by_hand"])))
+def ample_budget(problem: Problem) -> float:
+    """Enough for every project and some widening: the end of a budget slider."""
+    instance = instance_of(problem)
+    network = instance.network
+    widening = instance.widening_cost(0.3 * network.capacity[network.expandable])
+    everything = widening + float(instance.costs.sum())
+    return max(everything, 1.25 * sum(problem.budget.arguments.values())) or 100.0

@@ -1,44 +1,44 @@
 """The explorer: move a control, see the new design."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import ipywidgets as w
-
 from mndp_kit.io.atomic import write_file, write_files
-from mndp_kit.io.files import read_file
-from mndp_kit.io.loading import PathLike, load
-from mndp_kit.model.checks import one_of
-from mndp_kit.model.design import Design
+from mndp_kit.io.loading import PathLike
 from mndp_kit.model.errors import CancelledError, InputError
-from mndp_kit.model.problem import DECISIONS, Problem
+from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.model.projects import DECISIONS
 from mndp_kit.model.results import Result
-from mndp_kit.studies.methods import METHODS
-from mndp_kit.studies.scenario import Scenario, bundled
-from mndp_kit.widgets import parts
-from mndp_kit.widgets.base import Panel
-from mndp_kit.widgets.compare_page import ComparePage
-from mndp_kit.widgets.design_pages import HandPage, ProjectsPage, WidenPage, carried_over
-from mndp_kit.widgets.files_page import KINDS, FilesPage, exported, opened
-from mndp_kit.widgets.frames import MONEY, TRACE, Frame, Studio, View
-from mndp_kit.widgets.parts import named
-from mndp_kit.widgets.picture import MAP, Picture, collage
+from mndp_kit.studies.scenario_files import first_scenario, scenario_bytes
+from mndp_kit.widgets import scenes
+from mndp_kit.widgets.downloads import KINDS, exported
+from mndp_kit.widgets.pages.book import Book
+from mndp_kit.widgets.pages.page import Desk
+from mndp_kit.widgets.pages.toolbar import Footer, Toolbar
+from mndp_kit.widgets.panel import Panel
+from mndp_kit.widgets.pictures import picture
 from mndp_kit.widgets.runner import Request
-from mndp_kit.widgets.toolbar import Toolbar
+from mndp_kit.widgets.state import Pick, Store, View
+from mndp_kit.widgets.stills import figures, still
+from mndp_kit.widgets.studio import Cache, Frame, Studio
+from mndp_kit.widgets.words import headline
 
-# While a slider is moving, the run that finds the best known value would only be thrown away.
-_SETTLE_SECONDS = 0.15
+# While a slider is moving, whatever goes beyond the picture would only be thrown away.
+_SETTLE_SECONDS = 0.2
+# Links times steps: a run within this has all its steps sent ahead, for the browser to replay.
+_MOST_SENT_AHEAD = 5000
 
 
 class Explorer(Panel):
     """Pick projects, budgets and a method, and see the design that results.
 
     `problem` is a `Problem`, anything `load` reads, or a saved scenario; by default Sioux Falls
-    with b1 = b2 = 2000. `method` is "gradient" (the default), "ddia" or "solve". `start` is DDIA's
-    first u.
+    with b1 = b2 = 2000. `method` is "gradient" (the default), "priced", "ddia" or "solve". `start`
+    is DDIA's first u.
     """
 
     def __init__(
@@ -48,31 +48,26 @@ class Explorer(Panel):
         method: str | None = None,
         start: Iterable[int] | None = None,
     ) -> None:
-        scenario = _first_scenario(problem, method, start)
-        super().__init__()
-        self._scenario = scenario
+        scenario = first_scenario(problem, method, start)
+        super().__init__("explorer")
+        self._store, self._studio, self._scenes = Store(scenario, self._update), Studio(), Cache(3)
         self._frame: Frame | None = None
-        self._step: int | None = None
-        self._studio = Studio()
-        self._map = named(Picture(MAP, "The network", self._click), "map")
-        self._trace = named(Picture(TRACE, "Z after each step"), "trace")
-        self._money = Picture(MONEY, "Where the money went")
-        self._toolbar = Toolbar(self)
-        self._projects, self._widen, self._hand = (
-            ProjectsPage(self),
-            WidenPage(self),
-            HandPage(self),
-        )
-        self._compare, self._files = ComparePage(self), FilesPage(self)
-        left = parts.column(MAP.width, self._map, self._build_player())
-        right = parts.column(TRACE.width, self._trace, *self._build_pages())
-        self.children = [*self._toolbar.rows, self._headline, w.HBox([left, right])]
-        self._open(scenario)
+        self._mapped: Problem | None = None  # the problem whose network is on the map
+        self._unsent: tuple[Problem, scenes.Message] | None = None
+        desk = Desk(self._store, self._wiring, self._stage.download, self._aside)
+        self._toolbar, self._footer = Toolbar(desk), Footer(desk, self._cancel)
+        self._book = Book(desk, self)
+        self.add_class("mndp-wide")
+        self.children = [self._toolbar.box, self._stage, self._footer.box, *self._book.parts]
+        self._stage.on_msg(lambda _, message, __: self._wiring.act(lambda: self._receive(message)))
+        self._stage.observe(lambda new: self._wiring.act(lambda: self._pick(new["new"])), "pick")
+        with self._wiring.lock:
+            self._update(self._store.view)
 
     @property
     def problem(self) -> Problem:
         """The problem as the controls have it."""
-        return self._scenario.problem
+        return self._store.scenario.problem
 
     @property
     def result(self) -> Result | None:
@@ -82,151 +77,157 @@ class Explorer(Panel):
     @property
     def python(self) -> str:
         """A script that reproduces what is on screen."""
-        return self._scenario.python(self._step)
+        return self._store.scenario.python(self._store.view.step)
 
     def save(self, path: PathLike) -> None:
-        """Store the scenario, with its problem, as JSON. `Explorer(path)` reopens it."""
-        write_file(Path(path).expanduser(), self._scenario.to_bytes())
+        """Store the scenario, with its problem and the named ones. `Explorer(path)` reopens it."""
+        write_file(Path(path).expanduser(), scenario_bytes(self._store.scenario))
 
     def export(self, folder: PathLike) -> None:
         """Write the figures (PNG and SVG), the tables (CSV) and the script to a folder."""
+        with self._wiring.lock:
+            self._store.look(comparing=bool(self._store.scenario.named))
         self.wait()
-        files = {name: data for kind in KINDS for name, data in self._exported(kind).items()}
+        files = {name: data for kind in KINDS for name, data in exported(self._frame, kind).items()}
         write_files(Path(folder).expanduser(), files)
 
-    def _build_player(self) -> Any:
-        self._play = w.Play(max=0, interval=1300, show_repeat=False, layout={"flex": "none"})
-        self._slider = named(
-            parts.IntSlider(max=0, description="Step", layout=parts.fixed(200)), "step"
-        )
-        self._watch(self._slider, self._go_to)
-        self._watch(self._play, self._go_to)
-        return parts.row(self._play, self._slider, self._status, self._cancel)
+    # From the browser
 
-    def _build_pages(self) -> list[Any]:
-        pages = {
-            "Money": w.VBox([self._money]),
-            "Projects": self._projects.box,
-            "Widen": self._widen.box,
-            "By hand": self._hand.box,
-            "Compare": self._compare.box,
-            "Files": self._files.box,
-        }
+    def _receive(self, message: dict[str, Any]) -> None:
+        store = self._store
+        if message["kind"] == "decide":
+            self._decide(message["name"])
+        elif message["kind"] == "step" and message["revision"] == store.view.revision:
+            store.look(step=message["step"])
+        elif message["kind"] == "undo":
+            store.undo()
+        elif message["kind"] == "redo":
+            store.redo()
 
-        def turn_to(title: str) -> None:
-            for name, page in pages.items():
-                parts.set_visible(named(page, "page"), name == title)
+    def _decide(self, name: str) -> None:
+        """Move a project on to its next decision, past one that the rules forbid."""
+        scenario = self._store.scenario
+        if name in self.problem.project_names:  # The map may still be that of another problem.
+            now = DECISIONS.index(scenes.decisions(self.problem).get(name, "free"))
+            try:
+                self._store.commit(scenario.deciding(name, DECISIONS[(now + 1) % 3]))
+            except InputError:
+                self._store.commit(scenario.deciding(name, DECISIONS[(now + 2) % 3]))
 
-        turn_to("Money")
-        self._tabs = named(w.ToggleButtons(options=[*pages]), "tabs")
-        return [self._watch(self._tabs, turn_to), *pages.values()]
+    def _pick(self, picked: dict[str, Any]) -> None:
+        pick = None
+        if picked and self._mapped is not None:
+            network = instance_of(self._mapped).network
+            known = network.links if picked["kind"] == "link" else network.nodes
+            pick = Pick(picked["kind"], tuple(known[item] for item in picked["items"]))
+        self._store.look(pick=pick if pick and pick.positions(self.problem) is not None else None)
 
-    def _click(self, name: str) -> None:
-        def next_decision() -> None:
-            now = {project.name: project.decision for project in self.problem._projects}
-            if name in now:  # The picture may still be that of another problem.
-                self._projects.decide(name, DECISIONS[(DECISIONS.index(now[name]) + 1) % 3])
+    # To the browser
 
-        self._act(next_decision)
-
-    def _change(self, **settings: Any) -> None:
-        before, scenario = self._scenario, replace(self._scenario, **settings)
-        problem = scenario.problem  # A bad edit raises here, and leaves the settings as they were.
-        if before.by_hand is not None and "by_hand" not in settings:
-            scenario = replace(
-                scenario, by_hand=carried_over(before.by_hand, before.problem, problem)
-            )
-        self._scenario, self._step = scenario, None
+    def _update(self, view: View) -> None:
+        self._submit(partial(self._produce, view), view.scenario.task)
         self._sync()
-        self._refresh()
-
-    def _open(self, scenario: Scenario) -> None:
-        if set(scenario.base._network.nodes) != set(self._scenario.base._network.nodes):
-            with self._quietly():
-                self._compare.unpin()
-        self._scenario, self._step = scenario, None
-        self._sync()
-        self._refresh()
-
-    def _go_to(self, step: int) -> None:
-        self._step = step if step < self._slider.max else None
-        with self._quietly():
-            self._slider.value = self._play.value = step
-        self._refresh()
 
     def _sync(self) -> None:
-        with self._quietly():
-            for page in (self._toolbar, self._projects, self._widen, self._hand, self._files):
-                page.sync(self._scenario)
-        mark = self._tabs.add_class if self.problem.warnings else self._tabs.remove_class
-        mark("mndp-warned")
+        with self._wiring.quietly():
+            for part in (self._toolbar, self._footer, self._book):
+                part.sync(self._store.view)
+            self._stage.show(**self._marks())
 
-    def _refresh(self) -> None:
-        compared = self._compare.pinned if self._compare.on_map.value else None
-        self._runner.submit(partial(self._produce, View(self._scenario, self._step, compared)))
+    def _marks(self) -> dict[str, Any]:
+        """What the map shows of the settings themselves, whatever becomes of the run."""
+        pick = self._store.view.pick
+        items = None if pick is None or self._mapped is None else pick.positions(self._mapped)
+        picked = {} if pick is None or items is None else {"kind": pick.kind, "items": items}
+        return {"decisions": scenes.decisions(self.problem), "pick": picked}
+
+    def _acted(self, error: Exception | None) -> None:
+        super()._acted(error)
+        if error is not None:
+            self._sync()  # The control that was refused goes back.
+
+    def _show_status(self, **traits: Any) -> None:
+        # A new network waits for its picture, unless that is slow to come or never does.
+        if self._unsent and ("picture" in traits or self._is_outdated or self._failure):
+            (self._mapped, traits["scene"]), self._unsent = self._unsent, None
+            traits |= self._marks()
+        with self._wiring.quietly():
+            super()._show_status(**traits)
+
+    def _prepare(self, problem: Problem, scene: scenes.Message) -> None:
+        self._unsent = None if scene is self._stage.scene else (problem, scene)
+        if self._unsent:
+            self._show_status()
+
+    def _show(self, request: Request, frame: Frame, drawn: Any, progress: str = "") -> None:
+        self._frame = frame
+        is_behind = request.obsolete if frame.searching else request.overtaken.is_set()
+        self._present(progress, more_to_come=is_behind, picture=drawn)
+        with self._wiring.quietly():
+            self._book.show(frame)
+
+    def _aside(self, job: Callable[[Request, Callable[[str], None]], None]) -> None:
+        def work(request: Request) -> None:
+            request.give_way()
+            job(request, partial(request.publish, self._report_aside))
+
+        self._side_runner.submit(work)
+
+    # In the background
 
     def _produce(self, view: View, request: Request) -> None:
-        frame = self._studio.frame(view, request, partial(request.publish, self._report))
-        self._draw(frame, request)
-        if frame.best_known is None and not request.cancel.wait(_SETTLE_SECONDS):
-            request.publish(self._report, "Seeking the best known…")
-            try:
-                frame = self._studio.with_reference(frame, request)
-            except CancelledError:
-                return
-            self._draw(frame, request)
-
-    def _draw(self, frame: Frame, request: Request) -> None:
-        """The map and the headline go out first, and a newer request cuts the rest short."""
-        studio = self._studio
-        for show, render in (
-            (partial(self._show, frame), studio.network),
-            (self._money.show, studio.spending),
-            (self._trace.show, studio.trace),
-        ):
-            if not request.superseded:
-                request.publish(show, *render(frame))
-
-    def _show(self, frame: Frame, png: bytes, spots: list[dict[str, Any]]) -> None:
-        self._frame = frame
-        self._map.show(png, spots)
-        self._say(*frame.headline())
-        self._compare.show(frame.shown)
-        with self._quietly():
-            for control in (self._slider, self._play):
-                with control.hold_sync():
-                    control.max = frame.last_step
-                    control.value = frame.last_step if frame.view.step is None else frame.view.step
-                control.disabled = frame.view.scenario.by_hand is not None
-
-    def _set_busy(self, busy: bool) -> None:
-        super()._set_busy(busy)
-        if not busy and self._frame is not None and self._error is None:
-            self._report(self._frame.caption())
-
-    def _exported(self, kind: str) -> dict[str, bytes]:
+        scenario, studio = view.scenario, self._studio
+        key = scenario.plan, scenario.not_widened
+        scene = self._scenes.get(key, lambda: scenes.scene(scenario.problem))
+        request.publish(self._prepare, scenario.problem, scene)
         if self._frame is None:
-            raise InputError("There is nothing to export yet; wait for a picture.")
-        return exported(self._frame, self._compare.pinned, kind)
+            self._compile(request)
+
+        def show(frame: Frame, progress: str = "") -> None:
+            request.publish(self._show, request, frame, picture(frame, scene), progress)
+
+        def on_progress(text: str, best: Frame | None) -> None:
+            """A long run goes on while the user looks around, so it follows their colours."""
+            last, newest = self._frame, self._store.view
+            if best is not None and not request.obsolete:
+                best = replace(
+                    best, view=best.view._replace(revision=newest.revision, paint=newest.paint)
+                )
+            if best is None or (last and last.shown is best.shown and last.view == best.view):
+                request.publish(self._report, text)
+            else:
+                show(best, text)
+
+        frame = studio.frame(view, request, on_progress)
+        if frame.run.status != "cancelled":
+            show(frame)
+        elif not request.obsolete:
+            studio.settle_for(scenario, frame.run)
+            show(frame)
+        request.give_way()
+        if request.is_set() or request.overtaken.wait(_SETTLE_SECONDS):
+            return
+        with suppress(CancelledError):
+            named = partial(studio.with_named, report=partial(request.publish, self._report))
+            for improve in (named, studio.with_saving, studio.with_reference):
+                better = improve(frame, request)
+                if better is not frame and not request.is_set():
+                    show(frame := better)
+            self._send_steps(frame, scene, request)
+
+    def _send_steps(self, frame: Frame, scene: scenes.Message, request: Request) -> None:
+        view, sent = frame.view, self._stage.steps
+        is_small = frame.last_step * len(frame.shown.flows) <= _MOST_SENT_AHEAD
+        is_sent = sent and sent[0]["revision"] == view.revision
+        if is_small and not is_sent and view.scenario.by_hand is None:
+            steps = [
+                picture(self._studio.frame(view._replace(step=step), request), scene)
+                for step in range(frame.last_step)
+            ]
+            request.publish(partial(self._stage.show, steps=steps))
 
     def _still(self) -> bytes:
-        return self._map.png and collage([self._map.png], [self._trace.png, self._money.png])
-
-
-def _first_scenario(source: Any, method: str | None, start: Iterable[int] | None) -> Scenario:
-    if source is None:
-        source = bundled("sioux-falls").with_budget(b1=2000, b2=2000)
-    if isinstance(source, str | Path) and str(source).casefold().endswith(".json"):
-        scenario = opened(dict([read_file(Path(source).expanduser())]))
-    else:
-        scenario = Scenario.of(source if isinstance(source, Problem) else load(source))
-    if method is not None:
-        scenario = replace(scenario, method=one_of("method", method, METHODS))
-    if start is not None:
-        chosen = zip(
-            scenario.problem.project_names,
-            scenario.problem._completed(Design(start)).u,
-            strict=True,
-        )
-        scenario = replace(scenario, start=tuple(sorted(name for name, built in chosen if built)))
-    return scenario
+        if (frame := self._frame) is None:
+            return b""
+        network, *charts = figures(frame).values()
+        return still(headline(frame), [network], charts)

@@ -9,10 +9,11 @@ import ipywidgets as w
 
 from mndp_kit.model.checks import sequence
 from mndp_kit.model.errors import InputError
-from mndp_kit.widgets import parts
-from mndp_kit.widgets.base import Panel
-from mndp_kit.widgets.picture import Picture, Sheet, collage, make_room
+from mndp_kit.widgets.controls import row, stretch
+from mndp_kit.widgets.panel import Panel
 from mndp_kit.widgets.runner import Request
+from mndp_kit.widgets.stills import Sheet, make_room, still
+from mndp_kit.widgets.words import Words
 
 _SHEET = Sheet(7.0, 4.0)
 
@@ -31,7 +32,7 @@ def live(draw: Callable[..., Any], **sliders: tuple[float, float, float]) -> Pan
 
 class Live(Panel):
     def __init__(self, draw: Callable[..., Any], sliders: dict[str, Any]) -> None:
-        super().__init__()
+        super().__init__("figure")
         self._draw, self._sliders = draw, {}
         defaults = {
             n: p.default
@@ -46,17 +47,16 @@ class Live(Panel):
                 max=highest,
                 step=step,
                 description=name.replace("_", " "),
-                layout=parts.stretch(),
+                layout=stretch(),
             )
-            self._sliders[name] = self._watch(slider, lambda _: self._refresh())
-        self._picture = Picture(_SHEET, "The figure for these settings")
-        self.layout.max_width = "720px"
-        self.children = [parts.row(*self._sliders.values()), self._headline, self._picture]
+            self._sliders[name] = self._wiring.watch(slider, lambda _: self._refresh())
+        self.add_class("mndp-live")
+        self.children = [row(*self._sliders.values()), self._stage]
         self._refresh()
 
     def _refresh(self) -> None:
         values = {name: slider.value for name, slider in self._sliders.items()}
-        self._runner.submit(partial(self._produce, values))
+        self._submit(partial(self._produce, values))
 
     def _produce(self, values: dict[str, float], request: Request) -> None:
         def fitted(ax: Any) -> Any:
@@ -69,9 +69,12 @@ class Live(Panel):
             return words
 
         png, words = _SHEET.render(fitted)
-        request.publish(self._picture.show, png)
-        headline, _, detail = (words if isinstance(words, str) else "").partition("\n")
-        request.publish(self._say, headline, detail)
+        title, _, detail = (words if isinstance(words, str) else "").partition("\n")
+        picture = {"png": png, "words": Words(title, detail=detail)._asdict()}
+        request.publish(
+            lambda: self._present(more_to_come=request.overtaken.is_set(), picture=picture)
+        )
 
     def _still(self) -> bytes:
-        return self._picture.png and collage([self._picture.png])
+        picture = self._stage.picture
+        return still(Words(**picture["words"]), [picture["png"]]) if picture else b""

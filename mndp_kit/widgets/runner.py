@@ -1,68 +1,108 @@
-"""Background work in which only the newest request counts."""
+"""Background work in which the newest request counts most."""
 
+import math
 import threading
+import time
 from collections.abc import Callable
 from typing import Any
 
+# A run that has been overtaken may still finish, and be shown, if it takes no longer than this.
+# Otherwise a drag would show nothing until it ends.
+_SHORT_SECONDS = 0.6
 
-class Request:
-    def __init__(self, runner: "Runner", job: Callable[["Request"], None]) -> None:
-        self.job, self._runner = job, runner
-        self.cancel = threading.Event()
 
-    def publish(self, show: Callable[..., None], *arguments: Any) -> None:
-        """Call `show`, unless a newer request has come."""
-        with self._runner.lock:
-            if self._runner.newest is self:
-                show(*arguments)
+class Request(threading.Event):
+    """One job. It is also the event that tells the job's solvers to stop."""
+
+    def __init__(self, job: Callable[["Request"], None], aim: object, lock: Any) -> None:
+        super().__init__()
+        self.job, self.aim, self._lock = job, aim, lock
+        self.started = math.inf
+        self.overtaken = threading.Event()  # There is a newer request,
+        self.obsolete = False  # and it has another aim.
+        self.abandoned = False
+        self._gives_way = False
 
     @property
-    def superseded(self) -> bool:
-        return self._runner.newest is not self
+    def cancelled(self) -> bool:
+        """Whether the user asked it to stop."""
+        return super().is_set()
+
+    def is_set(self) -> bool:
+        if self._gives_way:
+            return self.cancelled or self.overtaken.is_set()
+        is_late = self.obsolete and time.monotonic() - self.started > _SHORT_SECONDS
+        return self.cancelled or is_late
+
+    def give_way(self) -> None:
+        """From here on, stop as soon as there is a newer request."""
+        self._gives_way = True
+
+    def publish(self, show: Callable[..., None], *arguments: Any) -> None:
+        """Call `show`, in turn with the user's actions, unless the work has been abandoned."""
+        with self._lock:
+            if not self.abandoned:
+                show(*arguments)
 
 
 class Runner:
     """Runs one job at a time on a thread that ends when there is nothing to do."""
 
     def __init__(
-        self, lock: Any, on_error: Callable[[Exception], None], on_busy: Callable[[bool], None]
+        self, lock: Any, on_error: Callable[[Exception], None], on_idle: Callable[[], None]
     ) -> None:
-        self.lock, self._on_error, self._on_busy = lock, on_error, on_busy
-        self.newest: Request | None = None
+        self._lock, self._on_error, self._on_idle = lock, on_error, on_idle
+        self._running: Request | None = None
+        self._waiting: Request | None = None
         self.idle = threading.Event()
         self.idle.set()
 
-    def submit(self, job: Callable[[Request], None]) -> None:
-        with self.lock:
-            self.cancel()
-            self.newest = Request(self, job)
+    def submit(self, job: Callable[[Request], None], aim: object = None) -> None:
+        """A running job with the same `aim` may finish, since this one needs its result."""
+        with self._lock:
+            self._waiting = Request(job, aim, self._lock)
+            if self._running is not None:
+                self._running.obsolete = aim is None or aim != self._running.aim
+                self._running.overtaken.set()
             if self.idle.is_set():
                 self.idle.clear()
-                self._on_busy(True)
                 threading.Thread(target=self._work, name="mndp-kit", daemon=True).start()
 
     def cancel(self) -> None:
-        """Ask the newest job to stop. It may still publish what it has."""
-        with self.lock:
-            if self.newest is not None:
-                self.newest.cancel.set()
+        """Ask all work to stop. It may still publish what it has."""
+        with self._lock:
+            if self._running is not None:
+                self._running.set()
+            if self._waiting is not None and (self._running is None or self._running.obsolete):
+                self._waiting.set()
 
     def abandon(self) -> None:
-        with self.lock:
+        """Stop all work, and hear no more of it."""
+        with self._lock:
             self.cancel()
-            self.newest = None
+            self._waiting = None
+            if self._running is not None:
+                self._running.abandoned = True
+                self._running.overtaken.set()
 
     def _work(self) -> None:
-        done = None
-        while True:
-            with self.lock:
-                request = self.newest
-                if request is None or request is done:
-                    self._on_busy(False)
-                    self.idle.set()
-                    return
+        while request := self._next():
             try:
                 request.job(request)
             except Exception as error:  # Nobody else would ever see it.
-                request.publish(self._on_error, error)
-            done = request
+                with self._lock:
+                    if not request.overtaken.is_set():
+                        self._on_error(error)
+
+    def _next(self) -> Request | None:
+        with self._lock:
+            request = self._running = self._waiting
+            self._waiting = None
+            if request is None:
+                try:
+                    self._on_idle()
+                finally:
+                    self.idle.set()
+            else:
+                request.started = time.monotonic()
+            return request

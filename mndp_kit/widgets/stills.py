@@ -1,17 +1,21 @@
-"""Figures as bytes, and the widget that shows them."""
+"""matplotlib figures as bytes: for downloads, for `live`, and for readers without a kernel."""
 
 import io
+import textwrap
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-import anywidget
-import traitlets
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
+
+from mndp_kit import plots
+from mndp_kit.plots import style
+from mndp_kit.plots.charts import literal
+from mndp_kit.widgets.studio import Frame
+from mndp_kit.widgets.words import Words
 
 Drawn = TypeVar("Drawn")
 
@@ -55,6 +59,8 @@ class Sheet(NamedTuple):
 
 
 MAP = Sheet(6.1, 4.4)
+_TRACE = Sheet(4.0, 2.25, left=0.8, bottom=0.3, right=0.08, top=0.3)
+_MONEY = Sheet(4.0, 1.95, left=1.85, bottom=0.02, right=0.02, top=0.3)
 
 
 def make_room(ax: Axes) -> None:
@@ -67,45 +73,64 @@ def make_room(ax: Axes) -> None:
     ax.set_position((left, box.y0, box.x1 - left, box.height))
 
 
-def collage(*columns: list[bytes]) -> bytes:
-    """Screen pictures stacked in columns, as one PNG."""
-    images = [[Image.open(io.BytesIO(png)) for png in column if png] for column in columns]
+def figures(frame: Frame, kind: str = "screen") -> dict[str, bytes]:
+    """The map and the charts of a frame, by name."""
+
+    def network(ax: Axes) -> None:
+        if frame.before is not None and frame.view.paint == "change":
+            plots.flow_change(frame.before, frame.traffic, ax)
+        else:
+            plots.network(frame.traffic, ax)
+
+    def trace(ax: Axes) -> None:
+        plots.trace(frame.run, ax, best_known=frame.best_known, step=frame.view.step)
+        # Level text reads better from afar, and long units would not fit upright.
+        ax.set_title(f"{ax.get_ylabel()} by step", size=11, weight="bold", x=0.4, y=1.0)
+        ax.set(xlabel="", ylabel="")
+        make_room(ax)
+
+    def spending(ax: Axes) -> None:
+        plots.spending(frame.shown, ax, most=6)
+        ax.title.set_x(0.08)
+
+    drawings = [(MAP, network), (_TRACE, trace), (_MONEY, spending)]
+    return {
+        draw.__name__: sheet.render(draw, kind)[0]
+        for sheet, draw in drawings
+        if draw is not trace or len(frame.run.history)
+    }
+
+
+def still(words: Words, *columns: list[bytes]) -> bytes:
+    """The headline over screen pictures that are stacked in columns, as one PNG."""
+    images = [[Image.open(io.BytesIO(png)) for png in column] for column in columns]
     widths = [max((image.width for image in column), default=0) for column in images]
-    height = max(sum(image.height for image in column) for column in images)
+    banner = _banner(words, sum(widths) / _SCREEN_DPI)
+    height = banner.height + max(sum(image.height for image in column) for column in images)
     page = Image.new("RGB", (sum(widths), height), "white")
+    page.paste(banner)
     for place, column in enumerate(images):
-        top = 0
+        top = banner.height
         for image in column:
             page.paste(image, (sum(widths[:place]), top))
             top += image.height
     buffer = io.BytesIO()
-    page.resize((page.width * 2 // 3, page.height * 2 // 3), Image.Resampling.LANCZOS).save(
-        buffer, "png"
-    )
+    smaller = page.resize((page.width * 2 // 3, page.height * 2 // 3), Image.Resampling.LANCZOS)
+    smaller.save(buffer, "png")
     return buffer.getvalue()
 
 
-class Picture(anywidget.AnyWidget):
-    """A persistent image with clickable `spots`, placed in shares of its size from the top left."""
+def _banner(words: Words, inches: float) -> Image.Image:
+    detail = " · ".join(filter(None, (words.alarm, words.z, *words.detail.splitlines())))
+    lines = [(line, 15, "bold") for line in textwrap.wrap(words.title, int(7.4 * inches))]
+    lines += [(line, 11, "normal") for line in textwrap.wrap(detail, int(11.5 * inches))]
+    heights = [size / 50 for _, size, _ in lines]
 
-    _esm = Path(__file__).with_name("picture.js").read_text(encoding="utf-8")
-    _css = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
+    def write(ax: Axes) -> None:
+        ax.set_ylim(sum(heights) + 0.1, 0)
+        ax.set_axis_off()
+        for place, (line, size, weight) in enumerate(lines):
+            text, top = literal(line, len(line)), 0.05 + sum(heights[:place])
+            ax.text(0.008, top, text, size=size, weight=weight, va="top", color=style.INK)
 
-    png = traitlets.Bytes().tag(sync=True)
-    spots: Any = traitlets.List().tag(sync=True)
-    alt = traitlets.Unicode().tag(sync=True)
-    aspect = traitlets.Float().tag(sync=True)
-
-    def __init__(
-        self, sheet: Sheet, alt: str, on_click: Callable[[str], None] | None = None
-    ) -> None:
-        super().__init__(alt=alt, aspect=sheet.width / sheet.height)
-        if on_click is not None:
-            self.on_msg(lambda _widget, message, _buffers: on_click(message["spot"]))
-
-    def show(self, png: bytes, spots: list[dict[str, Any]] | None = None) -> None:
-        with self.hold_sync():
-            self.png, self.spots = png, spots or []
-
-    def download(self, name: str, data: bytes) -> None:
-        self.send({"download": name}, [data])
+    return Image.open(io.BytesIO(Sheet(inches, sum(heights) + 0.1).render(write)[0]))

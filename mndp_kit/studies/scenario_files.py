@@ -1,0 +1,115 @@
+"""Scenarios as JSON documents. docs/explorer.md describes them."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+from itertools import compress
+from pathlib import Path
+from typing import Any
+
+from mndp_kit.io.documents import (
+    document_bytes,
+    intact,
+    is_document,
+    parse_document,
+    plain,
+    problem_document,
+)
+from mndp_kit.io.files import File, read_file
+from mndp_kit.io.loading import load, load_quietly, problem_in
+from mndp_kit.model.budget import Budget
+from mndp_kit.model.checks import label, number, one_of, plain_text
+from mndp_kit.model.design import Design
+from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.studies.methods import METHODS
+from mndp_kit.studies.scenario import Edit, Scenario, bundled, edit
+
+_SETTINGS = ("demand_scale", "decisions", "not_widened", "method", "start", "by_hand")
+
+
+def scenario_bytes(scenario: Scenario) -> bytes:
+    named = [{"name": name, **_settings(each)} for name, each in scenario.named]
+    document = problem_document(scenario.base, "scenario")
+    return document_bytes(document | {"scenario": _settings(scenario), "named": named})
+
+
+def _settings(scenario: Scenario) -> dict[str, Any]:
+    return {
+        "edits": [plain(each._asdict()) for each in scenario.plan.edits],
+        "budget": asdict(scenario.budget),
+        **{name: plain(getattr(scenario, name)) for name in _SETTINGS},
+    }
+
+
+def _holds_scenario(file: File) -> bool:
+    return is_document(file) and parse_document(file).get("kind") == "scenario"
+
+
+def is_scenario(source: Any) -> bool:
+    """Whether this is the path of a saved scenario."""
+    is_json = isinstance(source, str | Path) and str(source).casefold().endswith(".json")
+    return is_json and _holds_scenario(read_file(Path(source).expanduser()))
+
+
+def opened(files: dict[str, bytes], **options: Any) -> Scenario:
+    """A saved scenario, or else a problem in any format that `load` reads."""
+    if len(files) == 1 and _holds_scenario(file := File(*next(iter(files.items())))):
+        return read_scenario(file)
+    return Scenario.of(load_quietly(files, **options))
+
+
+def first_scenario(
+    source: Any, method: str | None = None, start: Iterable[int] | None = None
+) -> Scenario:
+    """What an explorer opens with, given a problem, a path or nothing."""
+    if source is None:
+        source = bundled("sioux-falls").with_budget(b1=2000, b2=2000)
+    if is_scenario(source):
+        scenario = read_scenario(read_file(Path(source).expanduser()))
+    else:
+        scenario = Scenario.of(source if isinstance(source, Problem) else load(source))
+    if method is not None:
+        scenario = replace(scenario, method=one_of("method", method, METHODS))
+    if start is not None:
+        u = instance_of(scenario.problem).completed(Design(start)).u
+        names = compress(scenario.problem.project_names, u)
+        scenario = replace(scenario, start=tuple(sorted(names)))
+    return scenario
+
+
+def read_scenario(file: File) -> Scenario:
+    document = parse_document(file, "scenario")
+    base = problem_in(file.name, document)
+    with intact(file.name):
+        named = {
+            plain_text("A scenario's name", stored["name"]): _scenario(base, stored)
+            for stored in document.get("named", [])
+        }
+        return replace(_scenario(base, document["scenario"]), named=tuple(named.items()))
+
+
+def _scenario(base: Problem, stored: dict[str, Any]) -> Scenario:
+    edits = [Edit(**each) for each in stored["edits"]] if "edits" in stored else _format_1(stored)
+    scenario = Scenario(
+        Scenario.of(base).plan.then(*edits),
+        Budget(**stored["budget"]),
+        number("demand_scale", stored["demand_scale"], strict=True),
+        tuple((name, decision) for name, decision in stored["decisions"]),
+        tuple(label(link) for link in stored["not_widened"]),
+        one_of("method", stored["method"], METHODS),
+        tuple(str(name) for name in stored["start"]),
+    )
+    instance = instance_of(scenario.problem)
+    if stored["by_hand"] is None:
+        return scenario
+    design = instance.completed(Design(**stored["by_hand"]), keep_rules=False)
+    return replace(scenario, by_hand=design)
+
+
+def _format_1(stored: dict[str, Any]) -> list[Edit]:
+    """It had two kinds of edit, each in a list of its own."""
+    roads = [
+        edit("with_project", name, [(tail, head)], cost=cost, free_flow_time=time, capacity=room)
+        for name, tail, head, cost, time, room in stored["new_projects"]
+    ]
+    widenings = stored["new_expandable"]
+    return roads + [edit("with_expandable", [link], cost=cost) for link, cost in widenings]

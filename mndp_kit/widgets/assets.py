@@ -1,0 +1,29 @@
+"""The browser's code and styles as text, for a widget or an exported page."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+_FOLDER = Path(__file__).with_name("browser")
+
+
+def read(name: str) -> str:
+    return (_FOLDER / name).read_text(encoding="utf-8")
+
+
+def script_literal(value: Any) -> str:
+    """JSON that cannot end the script element that holds it."""
+    return json.dumps(value, allow_nan=False).replace("<", r"\u003c")
+
+
+def linked(entry: str) -> str:
+    """A module in which `entry` is the exports of that file, with all that it imports."""
+    sources: dict[str, str] = {}
+    waiting = [entry]
+    while waiting:
+        if (name := waiting.pop()) not in sources:
+            sources[name] = read(name)
+            waiting += re.findall(r'from "\./([\w-]+\.js)";', sources[name])
+    call = f"await load({script_literal(sources)}, {script_literal(entry)})"
+    return f"{read('loader.js')}\nconst entry = {call};\n"

@@ -1,0 +1,217 @@
+// Z along a line, money as bars, and Z over a grid.
+
+import { box, clamp, figure, finding, html, refill, svg } from "./dom.js";
+
+/** @import { Shell } from "./shell.js" */
+/** @import { Curve, Grid, Money } from "./types.js" */
+
+const DIGIT_PIXELS = 7.4;
+
+/** About `count` round numbers between two. @type {(low: number, high: number, count: number) => number[]} */
+function ticks(low, high, count) {
+  const rough = (high - low) / count || 1;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * ([1, 2, 5].find((factor) => factor * power >= rough) ?? 10);
+  const first = Math.ceil(low / step - 1e-9);
+  const length = Math.floor(high / step + 1e-9) - first + 1;
+  return Array.from({ length }, (_, place) => (first + place) * step);
+}
+
+/** @type {(element: Element, action: () => void) => void} */
+function onPress(element, action) {
+  element.addEventListener("click", action);
+  element.addEventListener("keydown", (event) => {
+    if (!["Enter", " "].includes(/** @type {KeyboardEvent} */ (event).key)) return;
+    event.preventDefault();
+    event.stopPropagation();
+    action();
+  });
+}
+
+export class LineChart {
+  #title = box("title");
+  #plot = box("plot");
+  #size = [0, 0];
+  /** @type {[Curve | undefined, number | null]} */
+  #shown = [undefined, null];
+
+  /**
+   * @param {Shell} shell
+   * @param {string} name
+   * @param {(place: number) => void} choose
+   */
+  constructor(shell, name, choose) {
+    this.choose = choose;
+    this.element = html("div", { class: `mndp-chart mndp-${name}` }, this.#title, this.#plot);
+    shell.onResize(this.#plot, (...size) => {
+      // Everything grows with the text, which grows with the window.
+      const zoom = parseFloat(getComputedStyle(this.#plot).fontSize) / 13;
+      this.#size = size.map((pixels) => pixels / zoom);
+      this.show(...this.#shown);
+    });
+  }
+
+  /** @type {(curve: Curve | undefined, ringed: number | null) => void} */
+  show(curve, ringed) {
+    this.#shown = [curve, ringed];
+    this.#title.textContent = curve?.title ?? "";
+    const [width, height] = this.#size;
+    const values = curve?.points.flatMap(({ z }) => z ?? []) ?? [];
+    if (!curve || !values.length || !width) return this.#plot.replaceChildren();
+    const { points, best, first, across } = curve;
+    const all = best ? [...values, best] : values;
+    const [least, most] = [Math.min(...all), Math.max(...all)];
+    const margin = Math.max(0.1 * (most - least), 0.002 * most) || 1;
+    const [low, high] = [least - margin * (best ? 1.3 : 1), most + margin];
+    const levels = ticks(low, high, clamp(height / 38, 2.5, 6));
+    const labels = levels.map((level) => figure(level, 6));
+    const left = 8 + DIGIT_PIXELS * Math.max(...labels.map((label) => label.length), 2);
+    const bottom = height - (across ? 34 : 18);
+    const [start, end] = [points[0].x, points[points.length - 1].x];
+    const inset = Math.max(16, (DIGIT_PIXELS * figure(end).length) / 2 + 2);
+    const x = (/** @type {number} */ value) =>
+      left + 14 + ((width - left - 14 - inset) * (value - start)) / (end - start || 1);
+    const y = (/** @type {number} */ value) =>
+      bottom - ((bottom - 4) * (value - low)) / (high - low);
+
+    const parts = levels.flatMap((level, place) => [
+      svg("line", { class: "mndp-rule", x1: left, x2: width, y1: y(level), y2: y(level) }),
+      svg("text", { x: left - 5, y: y(level) + 4, "text-anchor": "end" }, labels[place]),
+    ]);
+    for (const tick of ticks(start, end, (width - left) / (2 * inset + 22))) {
+      if (first && !Number.isInteger(tick)) continue;
+      const text = first && tick === start ? first : figure(tick, 6);
+      parts.push(svg("text", { x: x(tick), y: bottom + 14, "text-anchor": "middle" }, text));
+    }
+    if (across) {
+      parts.push(
+        svg("text", { x: (left + width) / 2, y: height - 4, "text-anchor": "middle" }, across),
+      );
+    }
+    if (best) {
+      const text = `best known ${figure(best, 5)}`;
+      // Above the line, unless the run ends there.
+      const end = y(values[values.length - 1]);
+      const level = y(best) - end > 32 ? y(best) - 6 : end - 13;
+      parts.push(
+        svg("line", { class: "mndp-best", x1: left, x2: width, y1: y(best), y2: y(best) }),
+        svg("text", { x: width - 2, y: level, "text-anchor": "end" }, text),
+      );
+    }
+    const line = points.flatMap((point) => (point.z === null ? [] : `${x(point.x)},${y(point.z)}`));
+    parts.push(svg("polyline", { class: "mndp-path", points: line.join(" ") }));
+    const size = clamp((width - left) / points.length / 3.2, 2.5, 5.5);
+    points.forEach(({ x: value, z, text, kind = "", links }, place) => {
+      if (z === null) return;
+      const attributes = { role: "button", tabindex: 0, "aria-label": text, "data-key": place };
+      const spot = svg(
+        "g",
+        { ...attributes, ...finding(links), transform: `translate(${x(value)} ${y(z)})` },
+        svg("title", {}, text),
+        svg("circle", { class: place === ringed ? "mndp-ring" : "mndp-reach", r: size + 5 }),
+        kind === "build"
+          ? svg("rect", {
+              class: "mndp-build",
+              x: -size,
+              y: -size,
+              width: 2 * size,
+              height: 2 * size,
+            })
+          : svg("circle", { class: `mndp-${kind || "spot"}`, r: size }),
+      );
+      onPress(spot, () => this.choose(place));
+      parts.push(spot);
+    });
+    refill(this.#plot, [
+      svg(
+        "svg",
+        { viewBox: `0 0 ${width} ${height}`, role: "group", "aria-label": curve.title },
+        ...parts,
+      ),
+    ]);
+  }
+}
+
+export class Bars {
+  element = html("div", { class: "mndp-chart mndp-money" });
+
+  /** @param {Money | undefined} money */
+  show(money) {
+    if (!money) return this.element.replaceChildren();
+    const most = Math.max(...money.bars.map(({ cost }) => cost)) || 1;
+    const rows = money.bars.map(({ label, cost, text, kind, links }) =>
+      html(
+        "li",
+        { tabindex: 0, "data-key": label, ...finding(links) },
+        html("span", {}, label, " "),
+        html(
+          "span",
+          {},
+          html("i", { class: `mndp-${kind}`, style: `width:${(100 * cost) / most}%` }),
+        ),
+        html("span", {}, text),
+      ),
+    );
+    const list = rows.length ? html("ul", {}, ...rows) : box("note", "Nothing is spent.");
+    refill(this.element, [box("title", money.title), list]);
+  }
+}
+
+export class Heat {
+  element = html("div", { class: "mndp-chart mndp-grid" });
+
+  /** @param {(place: number) => void} choose */
+  constructor(choose) {
+    this.choose = choose;
+  }
+
+  /** @type {(grid: Grid | undefined, ringed: number | null) => void} */
+  show(grid, ringed) {
+    if (!grid) return this.element.replaceChildren();
+    const values = grid.z.flatMap((z) => z ?? []);
+    const [least, most] = [Math.min(...values), Math.max(...values)];
+    // Long numbers would not fit a cell, so they are written in thousands or millions.
+    const power = most >= 1e4 ? Math.floor(Math.log10(most) / 3) : 0;
+    const scaled =
+      ["", ", in thousands", ", in millions", ", in billions"][power] ?? `, in 1e${3 * power}`;
+    const amount = new Intl.NumberFormat("en-US", {
+      notation: "compact",
+      maximumSignificantDigits: 3,
+    });
+    const short = (/** @type {number} */ value) =>
+      value < 1e4 ? `${+value.toPrecision(4)}` : amount.format(value);
+    const cells = [...grid.b2.keys()].reverse().flatMap((row) => [
+      html("span", {}, short(grid.b2[row])),
+      ...grid.b1.map((b1, column) => {
+        const place = column * grid.b2.length + row;
+        const z = grid.z[place];
+        if (z === null) return html("span", { class: "mndp-unsolved" });
+        const text = `b1 = ${figure(b1, 6)}, b2 = ${figure(grid.b2[row], 6)}: Z = ${figure(z, 5)}`;
+        const depth = (most - z) / (most - least || 1);
+        const attributes = {
+          type: "button",
+          title: text,
+          "aria-label": text,
+          "aria-pressed": `${place === ringed}`,
+          "data-key": place,
+          style: `--depth:${Math.round(6 + 54 * depth)}%`,
+        };
+        const cell = html(
+          "button",
+          attributes,
+          (z / 1000 ** power).toPrecision(grid.b1.length > 6 ? 3 : 4),
+        );
+        cell.addEventListener("click", () => this.choose(place));
+        return cell;
+      }),
+    ]);
+    cells.push(html("span"), ...grid.b1.map((b1) => html("span", {}, short(b1))));
+    const table = html(
+      "div",
+      { class: "mndp-cells", style: `--columns:${grid.b1.length}` },
+      ...cells,
+    );
+    const axes = box("note", "across: b1, for building · up: b2, for widening");
+    refill(this.element, [box("title", grid.title + scaled), table, axes]);
+  }
+}

@@ -1,0 +1,73 @@
+// What the map says about the thing that is pointed at.
+
+import { box, figure, html } from "./dom.js";
+import { CANDIDATE, CONGESTIBLE, EXPANDABLE } from "./network.js";
+
+/** @import { Network, Traffic } from "./network.js" */
+
+/** @type {(title: string, facts: string[][]) => HTMLElement[]} */
+function card(title, facts) {
+  const rows = facts.flatMap(([name, value]) => [
+    html("dt", {}, name, " "),
+    html("dd", {}, value, " "),
+  ]);
+  return [html("b", {}, title, " "), html("dl", {}, ...rows)];
+}
+
+const signed = (/** @type {number} */ value) =>
+  `${value < 0 ? "−" : "+"}${figure(Math.abs(value))}`;
+
+/** @type {(network: Network, traffic: Traffic | null, link: number) => HTMLElement[]} */
+export function describeLink(network, traffic, link) {
+  const { units, projects, links } = network.scene;
+  const kind = network.kind[link];
+  const facts = [];
+  if (traffic?.isOpen(link)) {
+    const [flow, capacity] = [traffic.flow[link], traffic.capacity[link]];
+    const load = kind & CONGESTIBLE ? ` (${figure(flow / capacity, 3)} × capacity)` : "";
+    facts.push(
+      ["flow", `${figure(flow)} ${units.flow}${load}`],
+      ["capacity", `${figure(capacity)} ${units.flow}`],
+      ["time", `${figure(traffic.time[link])} ${units.time}`],
+    );
+    if (kind & EXPANDABLE)
+      facts.push(["widened by", `${figure(traffic.added[link])} ${units.flow}`]);
+    if (traffic.focus) facts.push(["picked trips", `${figure(traffic.focus[link])} ${units.flow}`]);
+    if (traffic.saving) {
+      const saving = traffic.saving[link];
+      const amount = `${figure(Math.abs(saving), 3)} ${units.total}`;
+      const effect =
+        Math.abs(saving) < 1e-9 ? "saves nothing" : `${saving > 0 ? "saves" : "loses"} ${amount}`;
+      facts.push(["capacity + 1", effect]);
+    }
+  } else if (traffic) {
+    facts.push(["state", kind & CANDIDATE ? "not built" : "closed"]);
+  }
+  if (traffic?.before && traffic.picture.paint === "change") {
+    facts.push(["change", `${signed(traffic.flow[link] - traffic.before[link])} ${units.flow}`]);
+  }
+  for (const project of network.projectsOf.get(link) ?? [])
+    facts.push(["project", projects[project].name]);
+  return card(`${network.nameOf(link)} · link ${links[link]}`, facts);
+}
+
+/** @type {(network: Network, traffic: Traffic | null, node: number) => HTMLElement[]} */
+export function describeNode({ scene }, traffic, node) {
+  const gain = traffic?.gains?.[node] ?? NaN;
+  const effect = `${gain < 0 ? "loses" : "saves"} ${figure(Math.abs(gain), 3)} ${scene.units.trip}`;
+  return card(
+    `Node ${scene.nodes[node]}`,
+    Number.isNaN(gain) ? [] : [["a trip from here", effect]],
+  );
+}
+
+export const DECISIONS = /** @type {Record<string, {sign: string, text: string}>} */ ({
+  free: { sign: "?", text: "the solver decides" },
+  build: { sign: "✓", text: "forced in" },
+  skip: { sign: "✕", text: "ruled out" },
+});
+
+/** @type {(name: string, text: string, state: string) => HTMLElement[]} */
+export function describeProject(name, text, state) {
+  return [html("b", {}, name, " "), box("note", text), box("note", state)];
+}

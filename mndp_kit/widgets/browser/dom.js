@@ -1,0 +1,102 @@
+// Making elements and writing numbers. Text only ever enters the page as text nodes.
+
+/** @typedef {Record<string, string | number>} Attributes */
+
+/**
+ * @template {Element} T
+ * @param {T} element
+ * @param {Attributes} attributes
+ * @param {(Node | string)[]} children
+ */
+function filled(element, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, `${value}`);
+  element.append(...children);
+  return element;
+}
+
+/**
+ * @template {keyof HTMLElementTagNameMap} Tag
+ * @param {Tag} tag
+ * @param {Attributes} attributes
+ * @param {(Node | string)[]} children
+ */
+export function html(tag, attributes = {}, ...children) {
+  return filled(document.createElement(tag), attributes, children);
+}
+
+/**
+ * @param {string} tag
+ * @param {Attributes} attributes
+ * @param {(Node | string)[]} children
+ */
+export function svg(tag, attributes = {}, ...children) {
+  return filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+}
+
+/** @type {(name: string, ...children: (Node | string)[]) => HTMLDivElement} */
+export const box = (name, ...children) => html("div", { class: `mndp-${name}` }, ...children);
+
+const ICONS = {
+  plus: "M3 8h10M8 3v10",
+  minus: "M3 8h10",
+  fit: "M2 5V2h3M11 2h3v3M14 11v3h-3M5 14H2v-3M6 6h4v4H6z",
+  expand: "M9 2h5v5M14 2 9.5 6.5M7 14H2V9M2 14l4.5-4.5",
+  close: "M4 4l8 8M12 4l-8 8",
+  play: "M5 3v10l8-5z",
+  pause: "M5 3v10M11 3v10",
+};
+
+/** @param {keyof ICONS} name */
+export function icon(name) {
+  return svg(
+    "svg",
+    { viewBox: "0 0 16 16", "aria-hidden": "true" },
+    svg("path", { d: ICONS[name] }),
+  );
+}
+
+/** @type {(label: string, face: Node | string, action: () => void) => HTMLButtonElement} */
+export function button(label, face, action) {
+  const attributes = { class: "mndp-button", type: "button", title: label, "aria-label": label };
+  const made = html("button", attributes, face);
+  made.addEventListener("click", action);
+  return made;
+}
+
+/** @type {Intl.NumberFormat[]} */
+const formats = [];
+
+/** A number as Python's `figure` writes it: about this many digits, and no exponent. */
+export function figure(/** @type {number} */ value, digits = 4) {
+  if (value !== 0 && Math.abs(value) < 1e-4) return value.toExponential(1);
+  const kept = Math.abs(value) >= 10 ** digits ? 0 : digits;
+  const options = kept ? { maximumSignificantDigits: kept } : { maximumFractionDigits: 0 };
+  formats[kept] ??= new Intl.NumberFormat("en-US", options);
+  return formats[kept].format(value + 0);
+}
+
+/** @type {(value: number, low: number, high: number) => number} */
+export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+
+/** @type {(values: ArrayLike<number>) => number} */
+export function largest(values) {
+  let most = 0;
+  for (let i = 0; i < values.length; i++)
+    if (Math.abs(values[i]) > most) most = Math.abs(values[i]);
+  return most;
+}
+
+/** Pointing at the element, or tabbing to it, finds these links on the map. */
+export const finding = (/** @type {number[]} */ links = []) => ({ "data-links": links.join(",") });
+
+/** Replace an element's children, and keep the keyboard's focus on the one with the same key. */
+export function refill(/** @type {Element} */ parent, /** @type {(Node | string)[]} */ children) {
+  const active = document.activeElement;
+  const key = parent.contains(active) ? active?.getAttribute("data-key") : null;
+  parent.replaceChildren(...children);
+  if (key === null) return;
+  const again = [...parent.querySelectorAll("[data-key]")].find(
+    (child) => child.getAttribute("data-key") === key,
+  );
+  /** @type {HTMLElement | undefined} */ (again)?.focus({ preventScroll: true });
+}

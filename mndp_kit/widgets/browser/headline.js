@@ -1,0 +1,28 @@
+// The sentence above the map, and what stands in its place when something is wrong.
+
+import { box, html } from "./dom.js";
+
+/** @import { Status, Words } from "./types.js" */
+
+export class Headline {
+  element = html("div", { class: "mndp-headline", role: "status" });
+  #said = "";
+
+  /** @type {(words: Words | undefined, status?: Status) => void} */
+  show(words, status = {}) {
+    const said = JSON.stringify([words, status.error, words ? "" : status.text]);
+    if (said === this.#said) return;
+    this.#said = said;
+    const { title, z, detail = "", alarm } = words ?? { title: "Starting…", detail: status.text };
+    this.element.classList.toggle("mndp-alarmed", Boolean(alarm) && !status.error);
+    if (status.error) {
+      const attributes = { class: "mndp-error", role: "alert", tabindex: 0 };
+      this.element.replaceChildren(html("div", attributes, status.error));
+      return;
+    }
+    this.element.replaceChildren(
+      box("lead", html("b", {}, title, " "), ...(z ? [box("z", z, " ")] : [])),
+      box("detail", ...(alarm ? [html("strong", {}, alarm), " "] : []), detail),
+    );
+  }
+}

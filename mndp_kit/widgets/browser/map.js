@@ -1,0 +1,287 @@
+// The map: a canvas with its tools, key, markers and tooltip.
+
+import { Camera, followGestures } from "./camera.js";
+import { describeLink, describeNode, describeProject } from "./describe.js";
+import { box, button, clamp, html, icon } from "./dom.js";
+import { Pen } from "./draw.js";
+import { Markers } from "./markers.js";
+import { Network, Traffic } from "./network.js";
+import { Paint } from "./paint.js";
+import { afterClick, hint } from "./picking.js";
+import { matches, searchBox } from "./search.js";
+import { cleared, Surface } from "./surface.js";
+
+/** @import { Target } from "./picking.js" */
+/** @import { Match } from "./search.js" */
+/** @import { Shell } from "./shell.js" */
+/** @import { Pick, Picture, Scene } from "./types.js" */
+/** @typedef {{pick: (pick: Pick) => void, decide: (name: string) => void}} Editor */
+
+const HELP = "Arrow keys pan, plus and minus zoom, 0 fits. Search picks a node or a link.";
+
+export class MapView {
+  camera = new Camera();
+  #surface = new Surface(this.camera);
+  #overlay = html("canvas", { tabindex: 0, role: "application" });
+  #key = box("key");
+  #tip = html("div", { class: "mndp-tip", role: "status", hidden: "" });
+  #hint = html("span", { role: "status" });
+  #note = box("layout-note");
+  /** @type {Network | null} */ network = null;
+  /** @type {Traffic | null} */ traffic = null;
+  /** @type {Paint | null} */ #paint = null;
+  /** @type {Record<string, string>} */ #decisions = {};
+  /** @type {Pick} */ #pick = {};
+  /** @type {{links?: number[], node?: number}} */ #lit = {};
+  /** @type {"" | "overlay" | "moved" | "all"} what the next frame has to draw */ #due = "";
+
+  /**
+   * @param {Shell} shell
+   * @param {Editor} [editor]  without one, the map is only for looking at
+   */
+  constructor(shell, editor) {
+    this.shell = shell;
+    this.editor = editor;
+    this.markers = new Markers(editor?.decide);
+    this.drawButton = button("Draw a road", "Draw a road", () =>
+      this.#choose(this.#pick.kind === "road" ? {} : { kind: "road", items: [] }),
+    );
+    this.drawButton.hidden = !editor;
+    const search = searchBox(
+      (typed) => (this.network ? matches(this.network, typed) : []),
+      (match) => this.#goTo(match),
+    );
+    const buttons = box(
+      "buttons",
+      button("Zoom in", icon("plus"), () => this.#zoom(1.6)),
+      button("Zoom out", icon("minus"), () => this.#zoom(1 / 1.6)),
+      button("Fit the map", icon("fit"), () => this.fit()),
+      button("Full screen", icon("expand"), () => shell.toggleFullScreen()),
+    );
+    this.side = box("side", search, buttons, this.drawButton, this.#key, this.#note);
+    this.chip = box(
+      "chip",
+      this.#hint,
+      button("Clear the pick", icon("close"), () => this.#choose({})),
+    );
+    this.chip.hidden = true;
+    const layers = [this.#surface.canvas, this.#overlay, this.markers.element];
+    this.element = box("map", ...layers, this.side, this.chip, this.#tip);
+    this.#listen();
+  }
+
+  #listen() {
+    const { shell, camera } = this;
+    const reactions = {
+      moved: () => this.#moved(),
+      pointed: (/** @type {number} */ x, /** @type {number} */ y) =>
+        this.#point(this.#at(x, y), x, y),
+      left: () => this.#point(null, 0, 0),
+      clicked: (/** @type {number} */ x, /** @type {number} */ y) => {
+        this.#point(this.#at(x, y), x, y);
+        this.#choose(afterClick(this.#pick, this.#at(x, y)));
+      },
+    };
+    followGestures(this.element, camera, reactions, shell.signal);
+    this.#overlay.addEventListener("keydown", (event) => this.#press(event));
+    this.element.addEventListener("keydown", ({ key }) => key === "Escape" && this.#choose({}));
+    shell.onResize(this.element, (width, height) => {
+      const [dx, dy] = [(width - camera.width) / 2, (height - camera.height) / 2];
+      Object.assign(camera, { width, height, x: camera.x + dx, y: camera.y + dy });
+      if (!camera.moved) this.fit();
+      this.#request("all");
+    });
+    shell.onTheme(() => this.#repaint());
+    shell.onFind((links, source) => this.#find(links, source));
+    shell.signal.addEventListener("abort", () => this.#surface.forget());
+  }
+
+  /** @type {(scene: Scene, picture: Picture | null, decisions: Record<string, string>) => void} */
+  show(scene, picture, decisions) {
+    if (scene.id !== this.network?.scene.id) {
+      const stays = scene.place === this.network?.scene.place && this.camera.moved;
+      this.network = new Network(scene);
+      this.markers.build(this.network);
+      this.#note.textContent = scene.note;
+      this.#overlay.setAttribute("aria-label", `Map of ${scene.name}. ${HELP}`);
+      this.#surface.forget();
+      this.#point(null, 0, 0);
+      if (!stays) this.fit();
+    }
+    const fitting = picture?.scene === scene.id ? picture : null;
+    if (fitting !== this.traffic?.picture) this.traffic = fitting && new Traffic(fitting);
+    this.#decisions = decisions;
+    this.markers.mark(this.network, decisions, fitting?.built ?? []);
+    this.#repaint();
+    this.#describe?.();
+  }
+
+  /** @param {Pick} pick */
+  showPick(pick) {
+    this.#pick = pick;
+    this.#hint.textContent = this.network && hint(this.network, pick);
+    this.chip.hidden = !this.#hint.textContent;
+    this.drawButton.setAttribute("aria-pressed", `${pick.kind === "road"}`);
+    this.#request("overlay");
+  }
+
+  fit() {
+    if (!this.network) return;
+    const { box: whole, isTown, longestName } = this.network;
+    const margins = isTown ? [clamp(10 + 4.5 * longestName, 28, 90), 28] : [10, 10];
+    this.camera.frame(whole, margins, this.side.offsetWidth);
+    Object.assign(this.camera, { whole: this.camera.scale, moved: false });
+    this.#request("all");
+  }
+
+  /** @param {Pick} pick */
+  #choose(pick) {
+    if (!this.editor || JSON.stringify(pick) === JSON.stringify(this.#pick)) return;
+    this.showPick(pick);
+    this.editor.pick(pick);
+  }
+
+  #repaint() {
+    if (!this.network) return;
+    const colours = this.shell.colours(this.network.scene.palette);
+    this.#paint = new Paint(this.network, this.traffic, colours, this.#decisions);
+    this.#key.replaceChildren(...this.#paint.key);
+    this.#request("all");
+  }
+
+  /** @param {number} factor */
+  #zoom(factor) {
+    this.camera.zoom(factor, (this.camera.width - this.side.offsetWidth) / 2);
+    this.#moved();
+  }
+
+  #moved() {
+    this.#point(null, 0, 0);
+    this.#request("moved");
+  }
+
+  /** @param {KeyboardEvent} event */
+  #press(event) {
+    const pan = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] }[
+      event.key
+    ];
+    const zoom = { "+": 1.4, "=": 1.4, "-": 1 / 1.4 }[event.key];
+    if (event.ctrlKey || event.metaKey) return;
+    if (pan) {
+      this.camera.pan(50 * pan[0], 50 * pan[1]);
+      this.#moved();
+    } else if (zoom) this.#zoom(zoom);
+    else if (event.key === "0") this.fit();
+    else if (event.key === "/") this.side.querySelector("input")?.focus();
+    else return;
+    event.preventDefault();
+    event.stopPropagation();
+  }
+
+  /** @type {(x: number, y: number) => Target | null} */
+  #at(x, y) {
+    const { network, camera } = this;
+    if (!network) return null;
+    const point = camera.toNetwork(x, y);
+    const { kind, items = [] } = this.#pick;
+    const wantsNode = kind === "road" || (kind === "pair" && items.length === 1);
+    const reach = wantsNode ? 22 : clamp((network.typicalLength * camera.scale) / 4.5, 3, 15);
+    const node = network.nearestNode(...point, reach / camera.scale);
+    if (node >= 0) return { kind: "node", index: node };
+    const link = kind === "road" ? -1 : network.nearestLink(...point, 12 / camera.scale);
+    return link < 0 ? null : { kind: "link", index: link };
+  }
+
+  /** @type {(() => void) | null} writes the tooltip, again when a new picture arrives */
+  #describe = null;
+
+  /** @type {(words: (() => HTMLElement[]) | null, x: number, y: number) => void} */
+  #say(words, x, y) {
+    const tip = this.#tip;
+    tip.hidden = !words;
+    this.#describe =
+      words &&
+      (() => {
+        tip.replaceChildren(...words());
+        const { offsetWidth: width, offsetHeight: height } = tip;
+        const top = y + 18 + height < this.camera.height ? y + 18 : y - 18 - height;
+        tip.style.translate = `${clamp(x - 30, 2, this.camera.width - width - 2)}px ${Math.max(top, 2)}px`;
+      });
+    this.#describe?.();
+  }
+
+  /** @type {(target: Target | null, x: number, y: number) => void} */
+  #point(target, x, y) {
+    const { network } = this;
+    if (!target && !this.#describe && !this.#lit.links) return;
+    const describe = target?.kind === "node" ? describeNode : describeLink;
+    this.#lit = !target
+      ? {}
+      : target.kind === "node"
+        ? { node: target.index }
+        : { links: [target.index] };
+    this.#overlay.style.cursor = target && this.editor ? "pointer" : "";
+    this.#say(network && target && (() => describe(network, this.traffic, target.index)), x, y);
+    this.#request("overlay");
+  }
+
+  /** @type {(links: number[], source: HTMLElement | null) => void} */
+  #find(links, source) {
+    const { network } = this;
+    if (!network) return;
+    this.#lit = { links: links.filter((link) => link < network.count) };
+    const project = network.scene.projects[Number(source?.dataset.project)];
+    const [x, y] = (source?.style.translate ?? "").split(" ").map(parseFloat);
+    const words = () => describeProject(project.name, project.text, source?.dataset.state ?? "");
+    this.#say(project ? words : null, x, y);
+    this.#request("overlay");
+  }
+
+  /** @param {Match} match */
+  #goTo({ kind, index }) {
+    const { network, camera } = this;
+    if (!network) return;
+    const links = kind === "project" ? network.scene.projects[index].links : [index];
+    const around =
+      kind === "node" ? [...network.at(index), ...network.at(index)] : network.boxAround(links);
+    if (camera.moved || !network.isTown) {
+      camera.frame(
+        around,
+        [60, 60],
+        this.side.offsetWidth,
+        Math.max(75 / network.typicalLength, camera.whole),
+      );
+      camera.moved = true;
+    }
+    this.#request("all");
+    const [x, y] = camera.toScreen((around[0] + around[2]) / 2, (around[1] + around[3]) / 2);
+    if (kind === "project") {
+      this.markers.place(camera, true);
+      const marker = this.markers.element.querySelector(`[data-project="${index}"]`);
+      /** @type {HTMLElement | null} */ (marker)?.focus({ preventScroll: true });
+    } else {
+      this.#point({ kind, index }, x, y);
+      this.#choose(afterClick(this.#pick, { kind, index }));
+    }
+  }
+
+  /** @param {"overlay" | "moved" | "all"} work */
+  #request(work) {
+    const order = ["", "overlay", "moved", "all"];
+    if (!this.#due) requestAnimationFrame(() => this.#draw());
+    if (order.indexOf(work) > order.indexOf(this.#due)) this.#due = work;
+  }
+
+  #draw() {
+    const [due, paint, { camera }] = [this.#due, this.#paint, this];
+    this.#due = "";
+    if (!paint || !camera.width || !camera.height) return;
+    if (due !== "overlay") {
+      this.#surface.draw(paint, due === "moved");
+      this.markers.place(camera, paint.network.isTown);
+      this.element.dataset.view = [camera.scale, camera.x, camera.y].join(" ");
+    }
+    const pen = new Pen(cleared(this.#overlay, camera), paint.network, camera);
+    pen.highlights(paint, this.#pick, this.#lit);
+  }
+}

@@ -1,0 +1,163 @@
+// A scene and a picture as typed arrays, and what lies near a point.
+
+/** @import { Packed, Picture, Scene } from "./types.js" */
+
+export const CANDIDATE = 1;
+export const EXPANDABLE = 2;
+export const CONGESTIBLE = 4;
+
+/** A copy, because a message's bytes need not be aligned. */
+function bytes(/** @type {Packed} */ packed) {
+  if (typeof packed === "string")
+    return Uint8Array.from(atob(packed), (c) => c.charCodeAt(0)).buffer;
+  return new Uint8Array(packed.buffer, packed.byteOffset, packed.byteLength).slice().buffer;
+}
+
+const floats = (/** @type {Packed} */ packed) => new Float32Array(bytes(packed));
+
+export class Traffic {
+  /** @param {Picture} picture */
+  constructor(picture) {
+    this.picture = picture;
+    this.flow = floats(picture.flow);
+    this.capacity = floats(picture.capacity);
+    this.time = floats(picture.time);
+    this.added = floats(picture.added);
+    this.before = picture.before ? floats(picture.before) : null;
+    this.gains = picture.gains ? floats(picture.gains) : null;
+    this.focus = picture.focus ? floats(picture.focus) : null;
+    this.saving = picture.saving ? floats(picture.saving) : null;
+  }
+
+  /** @param {number} link */
+  isOpen(link) {
+    return !Number.isNaN(this.time[link]);
+  }
+}
+
+/** Points are kept with y down, as on the screen. */
+export class Network {
+  /** @param {Scene} scene */
+  constructor(scene) {
+    this.scene = scene;
+    const downwards = (/** @type {number} */ value, /** @type {number} */ i) =>
+      i % 2 ? -value : value;
+    this.points = floats(scene.points).map(downwards);
+    this.tail = new Uint32Array(bytes(scene.tail));
+    this.head = new Uint32Array(bytes(scene.head));
+    this.kind = new Uint8Array(bytes(scene.kind));
+    const count = (this.count = this.tail.length);
+    /** Link i runs through `path` from point `start[i]` up to `start[i + 1]`. */
+    this.start = new Uint32Array(bytes(scene.start));
+    this.path = floats(scene.path).map(downwards);
+    this.length = new Float32Array(count);
+    /** Left, top, right and bottom of each link. */
+    this.boxes = new Float32Array(4 * count);
+    /** The mean length of a node's links: the room that it has for a label. */
+    this.room = new Float32Array(scene.nodes.length);
+    const degree = new Uint32Array(scene.nodes.length);
+    for (let link = 0; link < count; link++) {
+      const [tail, head] = [this.tail[link], this.head[link]];
+      const path = this.pathOf(link);
+      this.boxes.set(boxOf(path), 4 * link);
+      for (let i = 2; i < path.length; i += 2) {
+        this.length[link] += Math.hypot(path[i] - path[i - 2], path[i + 1] - path[i - 1]);
+      }
+      for (const node of [tail, head]) {
+        this.room[node] += (this.length[link] - this.room[node]) / ++degree[node];
+      }
+    }
+    const lengths = this.length.filter((length) => length > 0).sort();
+    this.typicalLength = lengths[lengths.length >> 1] ?? 1;
+    this.longestName = scene.nodes.reduce((most, name) => Math.max(most, name.length), 0);
+    this.isTown = scene.nodes.length <= 60;
+    this.box = boxOf([...boxOf(this.points), ...boxOf(this.path)]);
+    /** @type {Map<number, number[]>} the projects that add or change each link */
+    this.projectsOf = new Map();
+    scene.projects.forEach(({ links }, project) => {
+      for (const link of links)
+        this.projectsOf.set(link, [...(this.projectsOf.get(link) ?? []), project]);
+    });
+  }
+
+  /** @type {(node: number) => [number, number]} */
+  at(node) {
+    return [this.points[2 * node], this.points[2 * node + 1]];
+  }
+
+  /** @param {number} link */
+  pathOf(link) {
+    return this.path.subarray(2 * this.start[link], 2 * this.start[link + 1]);
+  }
+
+  /** @param {number} link */
+  nameOf(link) {
+    return `${this.scene.nodes[this.tail[link]]} → ${this.scene.nodes[this.head[link]]}`;
+  }
+
+  /** @param {number[]} links */
+  boxAround(links) {
+    return boxOf(links.flatMap((link) => [...this.pathOf(link)]));
+  }
+
+  /**
+   * The point at this share of a link's length, and the direction there.
+   * @type {(link: number, share: number) => [number, number, number, number]}
+   */
+  along(link, share) {
+    const path = this.pathOf(link);
+    let left = share * this.length[link];
+    for (let i = 2; ; i += 2) {
+      const [dx, dy] = [path[i] - path[i - 2], path[i + 1] - path[i - 1]];
+      const length = Math.hypot(dx, dy) || 1e-12;
+      if (left <= length || i + 2 >= path.length) {
+        const part = left / length;
+        return [path[i - 2] + part * dx, path[i - 1] + part * dy, dx / length, dy / length];
+      }
+      left -= length;
+    }
+  }
+
+  /** @type {(x: number, y: number, reach: number) => number} -1 if there is none within reach */
+  nearestNode(x, y, reach) {
+    let [found, least] = [-1, reach * reach];
+    for (let node = 0; node < this.room.length; node++) {
+      const distance = (this.points[2 * node] - x) ** 2 + (this.points[2 * node + 1] - y) ** 2;
+      if (distance < least) [found, least] = [node, distance];
+    }
+    return found;
+  }
+
+  /**
+   * Of a road's two directions, this finds the one drawn on the point's side.
+   * @type {(x: number, y: number, reach: number) => number}
+   */
+  nearestLink(x, y, reach) {
+    const { boxes, path, start } = this;
+    let [found, least] = [-1, reach];
+    for (let link = 0; link < this.count; link++) {
+      const b = 4 * link;
+      if (x < boxes[b] - reach || x > boxes[b + 2] + reach) continue;
+      if (y < boxes[b + 1] - reach || y > boxes[b + 3] + reach) continue;
+      for (let i = 2 * start[link] + 2; i < 2 * start[link + 1]; i += 2) {
+        const [dx, dy] = [path[i] - path[i - 2], path[i + 1] - path[i - 1]];
+        const [px, py] = [x - path[i - 2], y - path[i - 1]];
+        const part = Math.min(Math.max((px * dx + py * dy) / (dx * dx + dy * dy || 1), 0), 1);
+        const wrongSide = dx * py - dy * px < 0 ? 0.05 * reach : 0;
+        const distance = Math.hypot(px - part * dx, py - part * dy) + wrongSide;
+        if (distance < least) [found, least] = [link, distance];
+      }
+    }
+    return found;
+  }
+}
+
+/** Left, top, right and bottom of points given as x, y, x, y and so on. */
+function boxOf(/** @type {ArrayLike<number>} */ points) {
+  const box = [Infinity, Infinity, -Infinity, -Infinity];
+  for (let i = 0; i < points.length; i++) {
+    box[i % 2] = Math.min(box[i % 2], points[i]);
+    box[2 + (i % 2)] = Math.max(box[2 + (i % 2)], points[i]);
+  }
+  return box;
+}

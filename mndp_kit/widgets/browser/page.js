@@ -1,0 +1,47 @@
+// The entry for an exported page: a slider over designs that Python worked out beforehand.
+
+import { Bars, LineChart } from "./charts.js";
+import { box, html } from "./dom.js";
+import { Headline } from "./headline.js";
+import { MapView } from "./map.js";
+import { Player } from "./player.js";
+import { Shell } from "./shell.js";
+
+/** @import { Curve, Picture, Scene } from "./types.js" */
+
+/**
+ * @typedef {object} Contents
+ * @property {Scene} scene
+ * @property {Picture[]} pictures
+ * @property {string[]} captions
+ * @property {Curve} curve
+ * @property {number} first  the picture to open with
+ * @property {Record<string, string>} decisions
+ * @property {Record<string, string>} paints  their names, by key
+ */
+
+/** @type {(root: HTMLElement, contents: Contents) => void} */
+export function start(root, { scene, pictures, captions, curve, first, decisions, paints }) {
+  const shell = new Shell(root);
+  let place = first;
+  const show = (chosen = place) => {
+    place = chosen;
+    const picture = { ...pictures[place], paint: paint.value };
+    headline.show(picture.words);
+    map.show(scene, picture, decisions);
+    chart.show(curve, place);
+    money.show(picture.money);
+    player.show(place, pictures.length - 1, captions[place]);
+  };
+  const [headline, map, money] = [new Headline(), new MapView(shell), new Bars()];
+  const chart = new LineChart(shell, "splits", show);
+  const player = new Player(curve.across ?? "Budget", 700, show);
+  const options = Object.entries(paints).map(([value, text]) => html("option", { value }, text));
+  const paint = html("select", { "aria-label": "Colour the map by" }, ...options);
+  paint.addEventListener("change", () => show());
+  player.slider.classList.add("mndp-total");
+  const bar = box("top", html("h1", {}, scene.name), player.element, paint);
+  root.replaceChildren(bar, headline.element, map.element, chart.element, money.element);
+  shell.adopt(root);
+  show();
+}

@@ -1,0 +1,193 @@
+// What colour and weight each link gets, and the key that explains it.
+
+import { box, figure, html, largest } from "./dom.js";
+import { CANDIDATE, CONGESTIBLE, EXPANDABLE } from "./network.js";
+
+/** @import { Network, Traffic } from "./network.js" */
+/** @import { Palette } from "./types.js" */
+/** @typedef {Palette & {ink: string, paper: string, muted: string}} Colours */
+
+export const HIDDEN = 255;
+
+/** The look of every link, whatever the zoom. */
+export class Paint {
+  /**
+   * @param {Network} network
+   * @param {Traffic | null} traffic
+   * @param {Colours} colours
+   * @param {Record<string, string>} decisions  by project name
+   */
+  constructor(network, traffic, colours, decisions) {
+    this.network = network;
+    this.colours = colours;
+    /** @type {string[]} later ones are drawn on top */
+    this.inks = [colours.faint];
+    /** Per link, a position in `inks`, or HIDDEN. */
+    this.ink = new Uint8Array(network.count);
+    /** Per link, from 0 for the thinnest line to 1 for the widest. */
+    this.weight = new Float32Array(network.count);
+    /** @type {{link: number, colour: string, size: number}[]} bands beside changed links */
+    this.rims = [];
+    /** @type {{link: number, colour: string, dots: boolean, crossed: boolean, oneWay: boolean}[]} links that are not open */
+    this.dashes = [];
+    /** @type {{node: number, colour: string, size: number}[]} */
+    this.discs = [];
+    /** @type {{tail: number, head: number, weight: number}[]} */
+    this.ghosts = [];
+    /** @type {HTMLElement[]} */
+    this.key = [];
+
+    const paint = traffic?.picture.paint;
+    if (!traffic) this.#plain();
+    else if (paint === "focus" && traffic.focus) this.#focus(traffic.focus);
+    else if (paint === "change" && traffic.before) this.#change(traffic, traffic.before);
+    else if (paint === "gains" && traffic.gains) this.#gains(traffic, traffic.gains);
+    else this.#congestion(traffic);
+    this.#design(traffic, decisions);
+  }
+
+  /** @type {(title: string, note?: string) => void} */
+  #heading(title, note) {
+    this.key.push(html("b", {}, title));
+    if (note) this.key.push(box("note", note));
+  }
+
+  /** @type {(text: string, colour: string, shape?: string) => void} */
+  #entry(text, colour, shape = "line") {
+    this.key.push(
+      box("entry", html("i", { class: `mndp-${shape}`, style: `color:${colour}` }), text),
+    );
+  }
+
+  #plain() {
+    this.inks.push(this.colours.widen);
+    this.ink = this.network.kind.map((kind) => (kind & EXPANDABLE ? 1 : 0));
+    this.weight.fill(0.15);
+    if (this.ink.includes(1)) this.#entry("may be widened", this.colours.widen);
+  }
+
+  /** @param {Traffic} traffic */
+  #congestion({ flow, capacity, picture }) {
+    const { units } = this.network.scene;
+    const { congestion_edges: edges, congestion_names: names } = this.colours;
+    this.inks = this.colours.congestion;
+    for (let link = 0; link < flow.length; link++) {
+      // Capacity means nothing on a link whose time is constant.
+      const ratio = this.network.kind[link] & CONGESTIBLE ? flow[link] / capacity[link] : 0;
+      while (ratio >= edges[this.ink[link]]) this.ink[link]++;
+      this.weight[link] = flow[link] / (picture.mostFlow || 1);
+    }
+    this.#heading("Flow ÷ capacity");
+    names.forEach((name, place) => this.#entry(name, this.inks[place]));
+    this.#heading("Width is flow", `up to ${figure(largest(flow), 3)} ${units.flow}`);
+  }
+
+  /** @type {(traffic: Traffic, before: Float32Array) => void} */
+  #change({ flow, picture }, before) {
+    const change = flow.map((now, link) => now - before[link]);
+    const gone = picture.gone ?? [];
+    const most = Math.max(largest(change), ...gone.map(([, , lost]) => lost));
+    const noticeable = Math.max(this.colours.least_change * most, 1e-6 * picture.mostFlow);
+    this.inks.push(this.colours.less, this.colours.more);
+    change.forEach((amount, link) => {
+      if (Math.abs(amount) <= noticeable) return;
+      this.ink[link] = amount > 0 ? 2 : 1;
+      this.weight[link] = 0.1 + (1.1 * Math.abs(amount)) / most;
+    });
+    this.ghosts = gone.map(([tail, head, lost]) => ({
+      tail,
+      head,
+      weight: 0.1 + (1.1 * lost) / most,
+    }));
+    this.#heading("Change in flow", `against ${picture.against}`);
+    this.#entry("more", this.colours.more);
+    this.#entry("less", this.colours.less);
+    this.#entry("about the same", this.colours.faint);
+    const range = `up to ${figure(most > noticeable ? most : 0, 3)} ${this.network.scene.units.flow}`;
+    this.#heading("Width is change", range);
+  }
+
+  /** @type {(traffic: Traffic, gains: Float32Array) => void} */
+  #gains({ flow, picture }, gains) {
+    const most = largest(gains);
+    this.weight = flow.map((amount) => (0.4 * amount) / (picture.mostFlow || 1));
+    gains.forEach((gain, node) => {
+      const colour = gain > 0 ? this.colours.less : this.colours.more;
+      if (Math.abs(gain) > 0.005 * most)
+        this.discs.push({ node, colour, size: Math.abs(gain) / most });
+    });
+    this.discs.sort((a, b) => b.size - a.size);
+    this.#heading("Trips from here", `against ${picture.against}`);
+    this.#entry("get faster", this.colours.less, "disc");
+    this.#entry("get slower", this.colours.more, "disc");
+    this.#heading(
+      "Area is change",
+      `up to ${figure(most, 3)} ${this.network.scene.units.trip} a trip`,
+    );
+  }
+
+  /** @param {Float32Array} focus */
+  #focus(focus) {
+    const most = largest(focus);
+    this.inks.push(this.colours.more);
+    focus.forEach((flow, link) => {
+      if (flow <= 1e-4 * most) return;
+      this.ink[link] = 1;
+      this.weight[link] = 0.12 + flow / most;
+    });
+    this.#heading("The picked trips");
+    this.#entry("their routes", this.colours.more);
+    this.#entry("other links", this.colours.faint);
+    this.#heading("Width is flow", `up to ${figure(most, 3)} ${this.network.scene.units.flow}`);
+  }
+
+  /** @type {(traffic: Traffic | null, decisions: Record<string, string>) => void} */
+  #design(traffic, decisions) {
+    const { network, colours } = this;
+    const built = new Set(traffic?.picture.built);
+    const withRims =
+      traffic && (this.inks === colours.congestion || traffic.picture.paint === "gains");
+    /** @type {Map<string, [string, string]>} */
+    const entries = new Map();
+    /** @type {Map<string, number>} positions in `dashes`, by tail and head */
+    const dashed = new Map();
+    for (let link = 0; link < network.count; link++) {
+      const projects = network.projectsOf.get(link);
+      const isCandidate = network.kind[link] & CANDIDATE;
+      if (traffic ? !traffic.isOpen(link) : isCandidate) {
+        // A link that lost its traffic by closing still shows that loss.
+        if (traffic?.picture.paint !== "change" || !this.ink[link]) this.ink[link] = HIDDEN;
+        // Both directions share one line, and so one phase of dashes.
+        const back = dashed.get(`${network.head[link]} ${network.tail[link]}`);
+        if (back !== undefined) {
+          this.dashes[back].oneWay = false;
+          continue;
+        }
+        dashed.set(`${network.tail[link]} ${network.head[link]}`, this.dashes.length);
+        const ruledOut = projects && decisions[network.scene.projects[projects[0]].name] === "skip";
+        const [text, colour, dots] = !isCandidate
+          ? ["closed", colours.ink, true]
+          : ruledOut
+            ? ["ruled out", colours.muted, true]
+            : ["not built", colours.build, false];
+        this.dashes.push({ link, colour, dots, crossed: !isCandidate, oneWay: true });
+        entries.set(text, [colour, !isCandidate ? "crossed" : dots ? "dotted" : "dashed"]);
+      } else if (withRims) {
+        const growth = traffic.added[link] / (traffic.capacity[link] - traffic.added[link]);
+        const isBuilt = projects?.some((project) => built.has(project));
+        const widening = growth > colours.least_widening ? 0.6 + 0.7 * Math.min(growth, 1) : 0;
+        if (widening) {
+          this.rims.push({ link, colour: colours.widen, size: widening + (isBuilt ? 0.9 : 0) });
+          entries.set("widened", [colours.widen, "band"]);
+        }
+        if (isBuilt) {
+          const colour = isCandidate ? colours.build : colours.upgrade;
+          this.rims.push({ link, colour, size: 0.9 });
+          entries.set(isCandidate ? "built" : "upgraded", [colour, "band"]);
+        }
+      }
+    }
+    if (entries.size) this.#heading("Design");
+    for (const [text, look] of [...entries].sort()) this.#entry(text, ...look);
+  }
+}

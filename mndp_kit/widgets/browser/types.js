@@ -1,0 +1,102 @@
+// What Python sends. scenes.py makes a Scene, and pictures.py a Picture.
+
+/** @typedef {DataView | string} Packed  An array's bytes; base64 in an exported page. */
+
+/**
+ * @typedef {object} Project
+ * @property {string} name
+ * @property {string} text  what it does and costs
+ * @property {number[]} links  positions of the links that it adds or changes
+ */
+
+/**
+ * The constants of plots/style.py.
+ * @typedef {object} Palette
+ * @property {string[]} congestion
+ * @property {number[]} congestion_edges
+ * @property {string[]} congestion_names
+ * @property {number} least_widening
+ * @property {number} least_change
+ * @property {string} upgrade
+ * @property {string} less
+ * @property {string} build
+ * @property {string} widen
+ * @property {string} more
+ * @property {string} faint
+ */
+
+/**
+ * The network, sent once. Points have x to the right and y up, from 0 to about 1.
+ * @typedef {object} Scene
+ * @property {number} id
+ * @property {string} place  the same for edits of one network, so that the view stays put
+ * @property {string} name
+ * @property {string} note  says so if the layout is invented
+ * @property {string[]} nodes
+ * @property {Packed} points  float32 x, y per node
+ * @property {string[]} links
+ * @property {Packed} tail  uint32 per link
+ * @property {Packed} head
+ * @property {Packed} start  uint32 per link, and one more: its first point in `path`
+ * @property {Packed} path  float32 x, y: each link's tail, bends and head
+ * @property {Packed} kind  uint8 per link: the bits CANDIDATE, EXPANDABLE and CONGESTIBLE
+ * @property {Project[]} projects
+ * @property {{time: string, flow: string, total: string, trip: string}} units
+ * @property {Palette} palette
+ */
+
+/** @typedef {{title: string, z?: string, detail?: string, alarm?: string}} Words */
+/** @typedef {{label: string, cost: number, text: string, kind: string, links: number[]}} Bar */
+/** @typedef {{title: string, bars: Bar[]}} Money */
+/** @typedef {{x: number, z: number | null, text: string, kind?: string, links?: number[]}} Point */
+
+/**
+ * @typedef {object} Curve
+ * @property {string} title
+ * @property {Point[]} points
+ * @property {number | null} [best]  the best known Z
+ * @property {string} [first]  a word for the first point's x
+ * @property {string} [across]  what x is
+ */
+
+/** @typedef {{title: string, b1: number[], b2: number[], z: (number | null)[]}} Grid */
+
+/**
+ * One design with its traffic. Arrays are float32 per link, unless they say otherwise.
+ * @typedef {object} Picture
+ * @property {number} scene
+ * @property {Words} words
+ * @property {Packed} flow
+ * @property {Packed} capacity
+ * @property {Packed} time  NaN where the link is not open
+ * @property {Packed} added  capacity from widening
+ * @property {number[]} built  positions of projects
+ * @property {number} mostFlow  the flow of the widest line
+ * @property {Money} money
+ * @property {string} paint  "congestion", "change", "gains" or "focus"
+ * @property {string} [against]  what change and gains are measured from
+ * @property {Packed} [before]  the flows there
+ * @property {[number, number, number][]} [gone]  tail, head and flow of links that only it has
+ * @property {Packed} [gains]  per node: the time that a trip from it saves
+ * @property {Packed} [focus]  the flow of the picked trips
+ * @property {Packed} [saving]  total time saved per unit of added capacity
+ * @property {Curve} [trace]
+ * @property {number} [revision]  the same for all steps of one run
+ * @property {number | null} [step]  null for the run's end
+ */
+
+/** @typedef {{kind?: "link" | "pair" | "road", items?: number[]}} Pick */
+/** @typedef {{text?: string, outdated?: boolean, error?: string}} Status */
+
+/**
+ * The part of anywidget's model that is used.
+ * @typedef {object} Model
+ * @property {(name: string) => any} get
+ * @property {(name: string, value: unknown) => void} set
+ * @property {() => void} save_changes
+ * @property {(message: object) => void} send
+ * @property {(event: string, react: (...given: any[]) => void) => void} on
+ * @property {(event: string, react: (...given: any[]) => void) => void} off
+ */
+
+export {};

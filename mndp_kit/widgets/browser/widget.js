@@ -1,0 +1,76 @@
+// The entry for Jupyter: one anywidget that draws whatever stage.py sends.
+
+import { html } from "./dom.js";
+import { Headline } from "./headline.js";
+import { Shell } from "./shell.js";
+import { VIEWS } from "./views.js";
+
+/** @import { Model } from "./types.js" */
+
+const TRAITS = ["scene", "picture", "steps", "decisions", "pick", "charts", "status"];
+
+/** @param {{model: Model}} widget */
+function initialize({ model }) {
+  model.on("msg:custom", (message, buffers) => {
+    const address = URL.createObjectURL(new Blob(buffers));
+    html("a", { href: address, download: message.download }).click();
+    setTimeout(() => URL.revokeObjectURL(address), 60_000);
+  });
+}
+
+/** @param {{model: Model, el: HTMLElement}} widget */
+function render({ model, el }) {
+  const shell = new Shell(el);
+  const headline = new Headline();
+  const flag = html("div", { class: "mndp-flag", role: "status", hidden: "" });
+  let isDue = false;
+  // One message may change several traits; they are drawn once, together.
+  const refresh = () => {
+    if (!isDue) queueMicrotask(draw);
+    isDue = true;
+  };
+  const view = VIEWS[model.get("kind")](model, shell, refresh);
+  const draw = () => {
+    isDue = false;
+    const status = model.get("status");
+    const words = view.update();
+    headline.show(words, status);
+    el.dataset.revision = model.get("picture")?.revision ?? "";
+    el.classList.toggle("mndp-stale", Boolean(status.outdated));
+    const text = [status.outdated && words ? "Outdated picture" : "", status.text];
+    flag.textContent = text.filter(Boolean).join(" · ");
+    flag.hidden = !flag.textContent;
+  };
+  el.classList.add("mndp-stage");
+  el.append(headline.element, ...view.parts);
+  view.map?.element.append(flag);
+
+  // The view is made before it is put among its controls.
+  shell.onResize(headline.element, () => {
+    const root = el.closest(".mndp");
+    if (!(root instanceof HTMLElement) || root === shell.root) return;
+    shell.adopt(root);
+    root.addEventListener("keydown", (event) => undoKeys(event, model), { signal: shell.signal });
+  });
+  for (const trait of TRAITS) model.on(`change:${trait}`, refresh);
+  draw();
+  return () => {
+    for (const trait of TRAITS) model.off(`change:${trait}`, refresh);
+    shell.close();
+  };
+}
+
+/** @type {(event: KeyboardEvent, model: Model) => void} */
+function undoKeys(event, model) {
+  const key = event.key.toLowerCase();
+  const { target } = event;
+  const isTyping =
+    target instanceof HTMLElement &&
+    target.matches("[type=text], [type=number], [contenteditable]");
+  if (!(event.ctrlKey || event.metaKey) || isTyping || !["z", "y"].includes(key)) return;
+  event.preventDefault();
+  event.stopPropagation();
+  model.send({ kind: key === "y" || event.shiftKey ? "redo" : "undo" });
+}
+
+export default { initialize, render };

@@ -1,0 +1,82 @@
+"""The tabs, and the one page that is open. A page is made when it is first opened."""
+
+from typing import Any
+
+import ipywidgets as w
+
+from mndp_kit.widgets.controls import named, set_visible
+from mndp_kit.widgets.pages.compare import ComparePage
+from mndp_kit.widgets.pages.files import FilesPage
+from mndp_kit.widgets.pages.hand import HandPage
+from mndp_kit.widgets.pages.link import LinkPage
+from mndp_kit.widgets.pages.nodes import RoadPage, RoutesPage
+from mndp_kit.widgets.pages.page import Desk, Page
+from mndp_kit.widgets.pages.projects import ProjectsPage
+from mndp_kit.widgets.pages.widen import StartPage, WidenPage
+from mndp_kit.widgets.state import Pick, View
+from mndp_kit.widgets.studio import Frame, has_choices
+
+# The browser draws Money itself. The last four have no tab: a pick on the map opens three of them.
+_TABS = ("Money", "Projects", "Widen", "By hand", "Compare", "Files")
+_PAGES: dict[str, type[Page]] = {
+    "Projects": ProjectsPage,
+    "Widen": WidenPage,
+    "By hand": HandPage,
+    "Compare": ComparePage,
+    "Files": FilesPage,
+    "link": LinkPage,
+    "pair": RoutesPage,
+    "road": RoadPage,
+    "start": StartPage,
+}
+
+
+class Book:
+    def __init__(self, desk: Desk, root: Any) -> None:
+        self._desk, self._root = desk, root
+        self.pages: dict[str, Page] = {}
+        self._open: Page | None = None
+        self._tab = _TABS[0]
+        self._pick: Pick | None = None
+        self._frame: Frame | None = None
+        self.tabs = desk.wiring.watch(named(w.ToggleButtons(options=_TABS), "tabs"), self._turn_to)
+        self._holder = named(w.VBox(), "page")
+        self.parts = [self.tabs, self._holder]
+
+    def _turn_to(self, tab: str) -> None:
+        self._tab, store = tab, self._desk.store
+        store.look(comparing=tab in ("Compare", "Files") and bool(store.scenario.named))
+        with self._desk.wiring.quietly():
+            self.sync(store.view)
+
+    def sync(self, view: View) -> None:
+        if view.pick != self._pick:
+            self._pick = view.pick
+            self.tabs.value = None if view.pick else self._tab
+        name = view.pick.kind if view.pick and self.tabs.value is None else self._tab
+        if name == "Money" and not has_choices(view.scenario.problem):
+            name = "start"
+        if name in _PAGES and name not in self.pages:
+            self.pages[name] = _PAGES[name](self._desk)
+            self._holder.children = [page.box for page in self.pages.values()]
+        before, page = self._open, self.pages.get(name)
+        self._open = page
+        if page is not None:
+            page.sync(view)
+        if page is not before and self._frame is not None:
+            self.show(self._frame)
+        for each in self.pages.values():
+            set_visible(each.box, each is page)
+        set_visible(self._holder, page is not None)
+        _mark(self._root, "mndp-paged", page is not None)
+        _mark(self._root, "mndp-bare", not has_choices(view.scenario.problem))
+        _mark(self.tabs, "mndp-warned", bool(view.scenario.base.warnings))
+
+    def show(self, frame: Frame) -> None:
+        self._frame = frame
+        if self._open is not None:
+            self._open.show(frame)
+
+
+def _mark(widget: Any, name: str, wanted: bool) -> None:
+    (widget.add_class if wanted else widget.remove_class)(name)

@@ -1,0 +1,94 @@
+"""The page of named scenarios: keep them, return to them, and compare them."""
+
+import itertools
+from dataclasses import replace
+
+import ipywidgets as w
+
+from mndp_kit.model.checks import plain_text
+from mndp_kit.model.display import figure
+from mndp_kit.model.errors import listed
+from mndp_kit.model.results import Result
+from mndp_kit.widgets import controls
+from mndp_kit.widgets.controls import named, note, row, stretch
+from mndp_kit.widgets.pages.page import Desk, Page
+from mndp_kit.widgets.state import View
+from mndp_kit.widgets.studio import Frame
+from mndp_kit.widgets.words import mean_trip, trip_unit
+
+_NOW = "(not kept)"
+
+
+class ComparePage(Page):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self._results: dict[str, Result | str] = {}
+        self._chosen: str | None = None
+        watch, button = self.wiring.watch, self.wiring.button
+        self.name = w.Text(placeholder="Name", tooltip="Name of the scenario", layout=stretch())
+        self.keep = button("Keep scenario", self._keep, button_style="primary")
+        self.shown = watch(w.Dropdown(description="Show", layout=stretch()), self._return_to)
+        self.forget = button("", self._forget, "Forget this scenario", icon="trash")
+        self.against = w.Dropdown(description="Map against", layout=stretch())
+        watch(self.against, self._map_against)
+        self._menus = w.VBox([row(self.shown, self.forget), row(self.against)])
+        self.table = w.HTML()
+        self.box = named(w.VBox([row(self.name, self.keep), self._menus, self.table]), "compare")
+
+    def _keep(self) -> None:
+        """A name that is taken is given to the present scenario."""
+        scenario, kept = self.store.scenario, dict(self.store.scenario.named)
+        numbered = (f"Scenario {count}" for count in itertools.count(1))
+        name = plain_text("The name", self.name.value) or next(n for n in numbered if n not in kept)
+        kept[name], self._chosen, self.name.value = replace(scenario, named=()), name, ""
+        self.store.commit(replace(scenario, named=tuple(kept.items())), comparing=True)
+
+    def _return_to(self, name: str) -> None:
+        if name:
+            kept, self._chosen = self.store.scenario.named, name
+            self.store.commit(replace(dict(kept)[name], named=kept), comparing=True)
+
+    def _forget(self) -> None:
+        kept = self.store.scenario.named
+        self.store.change(named=tuple(pair for pair in kept if pair[0] != self.shown.value))
+
+    def _map_against(self, name: str) -> None:
+        paint = self.store.view.paint.replace("congestion", "change")
+        self.store.look(against=name or None, paint=paint, pick=None)
+
+    def sync(self, view: View) -> None:
+        kept, bare = dict(view.scenario.named), replace(view.scenario, named=())
+        same = [name for name, each in kept.items() if each == bare]
+        current = self._chosen if self._chosen in same else next(iter(same), "")
+        names = [(name, name) for name in kept]
+        controls.set_options(self.shown, names if current else [(_NOW, ""), *names])
+        controls.set_options(self.against, [("doing nothing", ""), *names])
+        self.shown.value, self.against.value = current, view.against or ""
+        self.forget.disabled = not current
+        controls.set_visible(self._menus, bool(kept))
+
+    def show(self, frame: Frame) -> None:
+        kept, problem = dict(frame.view.scenario.named), frame.shown.problem
+        if not kept:
+            self._results = {}
+            self.table.value = note("Keep this scenario, change something, and compare the two.")
+            return
+        # Until they come, the last results stand in.
+        self._results = dict(frame.named) or self._results
+        runs = [(name, self._results.get(name, "solving…")) for name in kept]
+        if not self.shown.value:
+            runs.append((_NOW, frame.shown))
+        rows, notes = [], []
+        for name, run in runs:
+            if isinstance(run, str):
+                rows.append([name, "", "", ""])
+                notes.append(f"{name}: {run}")
+                continue
+            spent = figure(run.building_cost + run.widening_cost, 4)
+            rows.append([name, figure(run.objective, 5), figure(mean_trip(run), 3), spent])
+            over = "" if run.within_budget else ", OVER BUDGET"
+            built = listed(run.built, 3) or "nothing"
+            notes.append(f"{name}: builds {built} with {run.problem.budget}{over}.")
+        header = ["scenario", "Z", f"trip ({trip_unit(problem)[1]})", "spent"]
+        table = controls.table(header, [((), cells) for cells in rows])
+        self.table.value = table + "".join(map(note, notes))

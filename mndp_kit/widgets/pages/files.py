@@ -1,0 +1,115 @@
+"""The page for uploads and downloads."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import ipywidgets as w
+
+from mndp_kit.io.options import OPTIONS, Option
+from mndp_kit.io.saving import zip_bytes
+from mndp_kit.model.display import facts_html, html_text, summary_of
+from mndp_kit.studies.scenario_files import opened, scenario_bytes
+from mndp_kit.widgets import controls
+from mndp_kit.widgets.controls import named, row, stretch
+from mndp_kit.widgets.downloads import KINDS, exported
+from mndp_kit.widgets.pages.page import Desk, Page
+from mndp_kit.widgets.runner import Request
+from mndp_kit.widgets.standalone import page_bytes
+from mndp_kit.widgets.state import View
+from mndp_kit.widgets.studio import Frame
+
+
+class FilesPage(Page):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self._uploaded: dict[str, bytes] = {}
+        self._frame: Frame | None = None
+        button = self.wiring.button
+        self.upload = w.FileUpload(description="Open files", multiple=True, layout=controls.snug())
+        self.upload.tooltip = "A saved scenario, a workbook, a zip, or all files of a problem"
+        self.wiring.watch(self.upload, self._receive)
+        self.downloads = {
+            kind: button(text, partial(self._download, kind))
+            for kind, text in zip(KINDS, ("PNG", "SVG", "CSV", "Python"), strict=True)
+        }
+        self.page = button("HTML", self._export_page, "One file with a map and a slider, to mail")
+        self.options: dict[Option, Any] = {}
+        self._questions = w.VBox()
+        self._code, self._about = w.HTML(), named(w.HTML(), "about")
+        rows = [
+            row(self.upload, button("Save scenario", self._save)),
+            row(w.Label("Export"), self.page, *self.downloads.values(), wrap=True),
+        ]
+        self.box = named(w.VBox([*rows, self._questions, self._about, self._code]), "files")
+
+    def _question(self, option: Option) -> Any:
+        look = {"description": option.label, "tooltip": f"{option.name}: {option.help}"}
+        if option.kind in ("choice", "switch"):
+            choices = [(choice, choice) for choice in option.choices or ("yes", "no")]
+            control = w.Dropdown(options=[("as the files say", ""), *choices], **look)
+        else:
+            control = w.Text(placeholder=option.example, continuous_update=False, **look)
+        control.layout, control.style.description_width = stretch(), "11.5em"
+        return self.wiring.watch(control, lambda _: self._read())
+
+    def _receive(self, files: Any) -> None:
+        if not files:
+            return
+        self._uploaded = {file["name"]: bytes(file["content"]) for file in files}
+        # Answers about the last files would be misapplied to these.
+        self.options = {option: self._question(option) for option in OPTIONS}
+        questions = w.VBox([row(control) for control in self.options.values()])
+        folded = w.Accordion([questions], titles=["How to read the files"])
+        controls.replace_children(self._questions, [folded])
+        self._read()
+
+    def _read(self) -> None:
+        files = self._uploaded
+        given = {option.name: option.parse(field.value) for option, field in self.options.items()}
+        options = {name: value for name, value in given.items() if value is not None}
+        folded = self._questions.children[0]
+
+        def job(request: Request, report: Callable[[str], None]) -> None:
+            report("Reading the files…")
+            try:
+                scenario = opened(files, **options)
+            except Exception:
+                folded.selected_index = 0
+                raise
+            if not request.is_set():
+                request.publish(self.wiring.act, partial(self.store.commit, scenario))
+
+        self.desk.aside(job)
+
+    def _save(self) -> None:
+        self.desk.download("scenario.json", scenario_bytes(self.store.scenario))
+
+    def _download(self, kind: str) -> None:
+        frame = self._frame
+
+        def job(request: Request, report: Callable[[str], None]) -> None:
+            report("Exporting…")
+            files = exported(frame, kind)
+            name, data = next(iter(files.items()))
+            file = (name, data) if len(files) == 1 else (f"mndp-{kind}.zip", zip_bytes(files))
+            request.publish(self.desk.download, *file)
+
+        self.desk.aside(job)
+
+    def _export_page(self) -> None:
+        scenario = self.store.scenario
+
+        def job(request: Request, report: Callable[[str], None]) -> None:
+            page = page_bytes(scenario, cancel=request, progress=report)
+            request.publish(self.desk.download, "explorer.html", page)
+
+        self.desk.aside(job)
+
+    def sync(self, view: View) -> None:
+        title, facts = summary_of(view.scenario.problem)
+        self._about.value = facts_html(title, sorted(facts, key=lambda fact: fact[0] != "warning"))
+        self._code.value = f"<pre>{html_text(view.scenario.python(view.step))}</pre>"
+
+    def show(self, frame: Frame) -> None:
+        self._frame = frame

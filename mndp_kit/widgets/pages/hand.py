@@ -1,0 +1,90 @@
+"""The page for a design made by hand."""
+
+from functools import partial
+from typing import Any
+
+import ipywidgets as w
+
+from mndp_kit.model.checks import Label
+from mndp_kit.model.design import Design
+from mndp_kit.model.problem import instance_of
+from mndp_kit.widgets import controls
+from mndp_kit.widgets.amounts import on_steps
+from mndp_kit.widgets.controls import named, row, stretch
+from mndp_kit.widgets.pages.page import Desk, Listing, Page
+from mndp_kit.widgets.state import View
+
+
+class HandPage(Page):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self._last: tuple[object, Design] | None = None  # comes back when the box is ticked again
+        self.active = controls.checkbox("Show my own design", stretch())
+        self.wiring.watch(
+            self.active, lambda on: self.store.change(by_hand=self._design() if on else None)
+        )
+        self.u, self.y = Listing(self, self._project), Listing(self, self._link)
+        named(self.u.box, "choices")
+        self._unit = w.HTML()
+        self.box = named(w.VBox([row(self.active), self.u.box, self._unit, self.y.box]), "hand")
+
+    def _shape(self) -> object:
+        scenario = self.store.scenario
+        return scenario.base, scenario.problem.project_names, scenario.problem.expandable_links
+
+    def _design(self) -> Design:
+        scenario = self.store.scenario
+        if scenario.by_hand is not None:
+            return scenario.by_hand
+        if self._last is not None and self._last[0] == self._shape():
+            return self._last[1]
+        return instance_of(scenario.problem).completed(None)
+
+    def _project(self, name: str) -> list[Any]:
+        return [self.wiring.watch(controls.checkbox(name, stretch()), partial(self._build, name))]
+
+    def _link(self, link: Label) -> list[Any]:
+        network = instance_of(self.store.scenario.problem).network
+        name = network.link_name(network.link_position[link])
+        slider = controls.FloatSlider(description=controls.description(name), layout=stretch())
+        slider.style.description_width = f"{min(max(0.62 * len(name), 5), 14)}em"
+        self._fit(slider, link, 0.0)
+        return [self.wiring.watch(slider, partial(self._widen, link))]
+
+    def _fit(self, slider: Any, link: Label, added: float) -> None:
+        network = instance_of(self.store.scenario.problem).network
+        position = network.link_position[link]
+        limit = float(network.max_expansion[position])
+        most = max(min(limit, 4 * float(network.capacity[position])), added)
+        controls.set_range(slider, most or 1.0, added)
+        slider.disabled = most == 0
+
+    def _build(self, name: str, built: bool) -> None:
+        design, names = self._design(), self.store.scenario.problem.project_names
+        u = [int(built) if each == name else old for each, old in zip(names, design.u, strict=True)]
+        self.store.change(by_hand=Design(u, design.y))
+
+    def _widen(self, link: Label, added: float) -> None:
+        design, problem = self._design(), self.store.scenario.problem
+        network, y = instance_of(problem).network, list(design.y)
+        limit = float(network.max_expansion[network.link_position[link]])
+        y[problem.expandable_links.index(link)] = min(added, limit)
+        self.store.change(f"widen {link!r}", by_hand=Design(design.u, y))
+
+    def sync(self, view: View) -> None:
+        problem, design = view.scenario.problem, self._design()
+        network, names = instance_of(problem).network, problem.project_names
+        self._last = self._shape(), design
+        self.active.value = view.scenario.by_hand is not None
+        self.u.show({name: name for name in names}, None)
+        for name, (box,) in self.u.rows.items():
+            box.value = bool(design.u[names.index(name)])
+        links = {network.links[link]: network.link_name(link) for link in network.expandable}
+        self.y.show(links, view.scenario.base)
+        y = dict(zip(links, design.y, strict=True))
+        for link, (slider,) in self.y.rows.items():
+            with slider.hold_sync():
+                if y[link] > slider.max or not on_steps(slider.step, y[link]):
+                    self._fit(slider, link, y[link])
+                controls.set_value(slider, y[link])
+        self._unit.value = controls.note(f"Added capacity ({problem.units.flow})" * bool(links))

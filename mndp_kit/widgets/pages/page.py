@@ -1,0 +1,77 @@
+"""What every page is given, and a list of controls for pages to share."""
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, NamedTuple
+
+import ipywidgets as w
+
+from mndp_kit.widgets import controls
+from mndp_kit.widgets.controls import Wiring
+from mndp_kit.widgets.runner import Request
+from mndp_kit.widgets.state import Store, View
+from mndp_kit.widgets.studio import Frame
+
+Job = Callable[[Request, Callable[[str], None]], None]
+
+_ROWS = 20
+
+
+class Desk(NamedTuple):
+    store: Store
+    wiring: Wiring
+    download: Callable[[str, bytes], None]
+    aside: Callable[[Job], None]  # runs a job, which may report its progress, beside the solver
+
+
+class Page:
+    """Only the page that is open hears of views and frames."""
+
+    box: Any
+
+    def __init__(self, desk: Desk) -> None:
+        self.desk, self.store, self.wiring = desk, desk.store, desk.wiring
+
+    def sync(self, view: View) -> None:
+        """Make the controls agree with the settings."""
+
+    def show(self, frame: Frame) -> None:
+        """Show what was computed."""
+
+
+class Listing:
+    """A row of controls per item, a few at a time, because each control is slow to create."""
+
+    def __init__(self, page: Page, make_row: Callable[[Any], list[Any]]) -> None:
+        self._page, self._make_row = page, make_row
+        self._first = 0
+        self._listed: object = None
+        self.rows: dict[Any, list[Any]] = {}
+        wiring = page.wiring
+        self.filter = w.Text(placeholder="Filter", tooltip="Filter", layout=controls.stretch())
+        wiring.watch(self.filter, lambda _: self._turn(-self._first))
+        self._count = w.Label(layout=controls.snug())
+        self._back = wiring.button("", lambda: self._turn(-_ROWS), "Previous", icon="angle-left")
+        self._on = wiring.button("", lambda: self._turn(_ROWS), "Next", icon="angle-right")
+        self._pager = controls.row(self.filter, self._back, self._count, self._on)
+        self._list = w.VBox()
+        self.box = w.VBox([self._pager, self._list])
+
+    def _turn(self, rows: int) -> None:
+        self._first += rows
+        with self._page.wiring.quietly():
+            self._page.sync(self._page.store.view)
+
+    def show(self, names: Mapping[Any, str], context: Hashable) -> None:
+        """Fill `rows` for these items. They are made afresh when the `context` changes."""
+        is_long, sought = len(names) > _ROWS, self.filter.value.strip().casefold()
+        items = [item for item, name in names.items() if not is_long or sought in name.casefold()]
+        first = self._first = min(self._first, max(len(items) - 1, 0) // _ROWS * _ROWS)
+        shown = items[first : first + _ROWS]
+        controls.set_visible(self._pager, is_long)
+        self._count.value = f"{first + bool(shown)} to {first + len(shown)} of {len(items):,}"
+        self._back.disabled, self._on.disabled = first == 0, first + _ROWS >= len(items)
+        if (shown, context) != self._listed:
+            self._listed = shown, context
+            self.rows = {item: self._make_row(item) for item in shown}
+            rows = [controls.row(*each) for each in self.rows.values()]
+            controls.replace_children(self._list, rows)

@@ -1,0 +1,96 @@
+"""The page of projects: their costs, decisions and rules."""
+
+from functools import partial
+from typing import Any
+
+import ipywidgets as w
+
+from mndp_kit.model.display import html_text
+from mndp_kit.model.errors import listed
+from mndp_kit.model.problem import instance_of
+from mndp_kit.model.projects import RULES, Rule
+from mndp_kit.studies.scenario import edit
+from mndp_kit.widgets import controls
+from mndp_kit.widgets.controls import fixed, named, row, stretch
+from mndp_kit.widgets.pages.page import Desk, Listing, Page
+from mndp_kit.widgets.scenes import project_links
+from mndp_kit.widgets.state import View
+
+_DECISIONS = [("?", "free"), ("✓", "build"), ("✕", "skip")]
+
+
+class ProjectsPage(Page):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self.projects, self.rules = Listing(self, self._project), Listing(self, self._rule)
+        self.project, self.other = (
+            w.Dropdown(tooltip=text, layout=stretch()) for text in ("Project", "Other project")
+        )
+        self.rule = w.Dropdown(options=RULES, tooltip="Rule", layout=fixed(7))
+        self.add = self.wiring.button("Add rule", self._add_rule)
+        self._form = w.VBox([row(self.project, self.rule), row(self.other, self.add)])
+        self._about, self._implied = w.HTML(), w.HTML()
+        parts = self.projects.box, self._about, self.rules.box, self._implied, self._form
+        self.box = named(w.VBox(parts), "projects")
+
+    def _project(self, name: str) -> list[Any]:
+        store, watch = self.store, self.wiring.watch
+        cost = controls.number_field(f"Cost of {name}", layout=fixed(4.8))
+        watch(cost, lambda cost: self._edit("with_project_cost", name, cost))
+        tips = [f"Let the solver decide on {name}", f"Force in {name}", f"Rule out {name}"]
+        decision = w.ToggleButtons(options=_DECISIONS, tooltips=tips)
+        watch(decision, lambda chosen: store.commit(store.scenario.deciding(name, chosen)))
+        start = controls.checkbox("", fixed(1.5), f"Start DDIA with {name}")
+        watch(start, partial(self._start_with, name))
+        delete = partial(self._edit, "without_project", name)
+        remove = self.wiring.button("", delete, f"Delete {name}", icon="trash")
+        return [w.HTML(layout=stretch()), cost, decision, start, remove]
+
+    def _rule(self, rule: Rule) -> list[Any]:
+        delete = partial(self._edit, "without_rules", **_arguments(rule))
+        remove = self.wiring.button("", delete, f"Delete the rule {rule}", icon="trash")
+        return [w.HTML(html_text(rule), layout=stretch()), remove]
+
+    def _edit(self, method: str, *arguments: Any, **keywords: Any) -> None:
+        self.store.commit(self.store.scenario.edited(edit(method, *arguments, **keywords)))
+
+    def _add_rule(self) -> None:
+        rule = Rule(self.project.value, self.rule.value, self.other.value)
+        self._edit("with_rules", **_arguments(rule))
+
+    def _start_with(self, name: str, chosen: bool) -> None:
+        others = set(self.store.scenario.start) - {name}
+        self.store.change(start=tuple(sorted(others | {name} if chosen else others)))
+
+    def sync(self, view: View) -> None:
+        scenario, names = view.scenario, view.scenario.problem.project_names
+        instance = instance_of(scenario.problem)
+        self.projects.show({name: name for name in names}, None)
+        for name, (text, cost, decision, start, _) in self.projects.rows.items():
+            place = names.index(name)
+            project, links = instance.projects[place], project_links(instance, place)
+            text.value = f'<div class="mndp-name" {controls.finding(links)}>{html_text(name)}</div>'
+            cost.value, decision.value = project.cost, project.decision
+            is_free = project.decision == "free"
+            start.value = name in scenario.start if is_free else project.decision == "build"
+            start.disabled = scenario.method == "solve" or not is_free
+        key = (
+            f"Costs are in {scenario.base.units.money}. The solver decides (?), or you force in "
+            "(✓) or rule out (✕). DDIA starts with the ticked projects."
+        )
+        empty = "There are no projects. Draw a road, or click a link to upgrade or close it."
+        self._about.value = controls.note(key if names else empty)
+        self.rules.show({rule: str(rule) for rule in instance.rules}, None)
+        implied = instance.logic.describe_implied()
+        self._implied.value = controls.note(listed(implied, separator=". "))
+        controls.set_visible(self._form, len(names) > 1)
+        if tuple(self.project.options) != names:
+            for place, menu in enumerate((self.project, self.other)):
+                menu.options = names
+                menu.index = place if place < len(names) else None
+
+
+def _arguments(rule: Rule) -> dict[str, Any]:
+    if rule.kind == "requires":
+        return {"requires": {rule.project: [rule.other]}}
+    return {"excludes": [(rule.project, rule.other)]}

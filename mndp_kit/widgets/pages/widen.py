@@ -1,0 +1,126 @@
+"""The links that may be widened, and a start for a network that has nothing on offer."""
+
+import math
+from functools import partial
+from typing import Any
+
+import ipywidgets as w
+import numpy as np
+
+from mndp_kit.model.budget import Budget
+from mndp_kit.model.checks import Label
+from mndp_kit.model.display import figure, html_text
+from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.studies.scenario import Edit, ample_budget, edit
+from mndp_kit.widgets import controls
+from mndp_kit.widgets.amounts import tidy
+from mndp_kit.widgets.controls import fixed, named, note, row, stretch
+from mndp_kit.widgets.pages import suggestions
+from mndp_kit.widgets.pages.page import Desk, Listing, Page
+from mndp_kit.widgets.state import View
+from mndp_kit.widgets.studio import Frame
+
+_MOST_VALUABLE = 10
+
+
+def repriced(problem: Problem, links: list[int], cost: float) -> list[Edit]:
+    """Edits that let these links be widened at this cost, within the limits that they have."""
+    network = instance_of(problem).network
+    edits = []
+    for link in links:
+        limit = float(network.max_expansion[link])
+        most = {"max_expansion": limit} if limit < math.inf else {}
+        edits.append(edit("with_expandable", [network.links[link]], cost=cost, **most))
+    return edits
+
+
+def cost_formula(problem: Problem) -> str:
+    power = problem.expansion_cost_power
+    return "cost\N{NBSP}×\N{NBSP}y" + {1.0: "", 2.0: "²", 3.0: "³"}.get(power, f"^{power:g}")
+
+
+class WidenPage(Page):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self.links, self._about = Listing(self, self._link), w.HTML()
+        self.box = named(w.VBox([self._about, self.links.box]), "widening")
+
+    def _link(self, link: Label) -> list[Any]:
+        network = instance_of(self.store.scenario.plan.problem).network
+        position = network.link_position[link]
+        name = network.link_name(position)
+        allowed = controls.checkbox("", fixed(1.5), f"Let {name} be widened")
+        text = f'<div class="mndp-name" {controls.finding([position])}>{html_text(name)}</div>'
+        cost = controls.number_field(f"Cost of widening {name}", "cost", fixed(9))
+        self.wiring.watch(allowed, partial(self._allow, link))
+        self.wiring.watch(cost, partial(self._price, position))
+        return [allowed, w.HTML(text, layout=stretch()), cost]
+
+    def _allow(self, link: Label, allowed: bool) -> None:
+        others = set(self.store.scenario.not_widened) - {link}
+        barred = others if allowed else others | {link}
+        self.store.change(not_widened=tuple(sorted(barred, key=repr)))
+
+    def _price(self, link: int, cost: float) -> None:
+        scenario = self.store.scenario
+        self.store.commit(scenario.edited(*repriced(scenario.plan.problem, [link], cost)))
+
+    def sync(self, view: View) -> None:
+        problem = view.scenario.plan.problem
+        network = instance_of(problem).network
+        names = {network.links[link]: network.link_name(link) for link in network.expandable}
+        self.links.show(names, (problem.name, network.links))
+        for link, (allowed, _, cost) in self.links.rows.items():
+            allowed.value = link not in view.scenario.not_widened
+            cost.value = network.expansion_cost[network.link_position[link]]
+        price = f"{cost_formula(problem)} {problem.units.money}"
+        about = f"A ticked link may get y more capacity, for {price}. " * bool(names)
+        self._about.value = note(f"{about}Click a link on the map to offer it for widening.")
+
+
+class StartPage(Page):
+    def __init__(self, desk: Desk) -> None:
+        super().__init__(desk)
+        self._best: list[int] = []
+        self._table = w.HTML()
+        self.offer = self.wiring.button(
+            "Offer them for widening", self._offer, button_style="primary", disabled=True
+        )
+        about = w.HTML("<b>Start with the links that are worth most</b>")
+        self.box = named(w.VBox([about, row(self.offer), self._table]), "start")
+
+    def _offer(self) -> None:
+        scenario = self.store.scenario
+        problem, network = scenario.problem, instance_of(scenario.problem).network
+        links = [network.links[link] for link in self._best]
+        costs = [suggestions.widening_cost(problem, link) for link in self._best]
+        most = network.capacity[self._best].tolist()
+        offer = edit("with_expandable", links, cost=costs, max_expansion=most)
+        scenario = scenario.edited(offer, not_widened=())
+        if scenario.budget.kind == "none":
+            total = tidy(ample_budget(scenario.problem) / 2, 1)
+            scenario = scenario.changed(budget=Budget(total))
+        self.store.commit(scenario)
+
+    def sync(self, view: View) -> None:
+        self.offer.disabled = True
+
+    def show(self, frame: Frame) -> None:
+        if frame.view.revision != self.store.view.revision:
+            return
+        if frame.saving is None:
+            waiting = "Switch to selfish drivers." if frame.view.cooperative else "Finding them…"
+            self._table.value = note(waiting)
+            return
+        problem, saving = frame.shown.problem, np.nan_to_num(frame.saving)
+        ranked = np.argsort(-saving, kind="stable")[:_MOST_VALUABLE].tolist()
+        self._best = [link for link in ranked if saving[link] > 0]
+        network = instance_of(problem).network
+        rows = [([link], [network.link_name(link), figure(saving[link], 3)]) for link in self._best]
+        caveat = (
+            f"Savings are in {problem.units.travel_time}. Costs will be placeholders: doubling a "
+            f"link of typical time costs {suggestions.TYPICAL_COST:g}. Set yours under Widen."
+        )
+        table = controls.table(["link", "capacity + 1 saves"], rows) + note(caveat)
+        self._table.value = table if rows else note("No link is congested enough to gain.")
+        self.offer.disabled = not rows

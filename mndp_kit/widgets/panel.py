@@ -1,0 +1,172 @@
+"""What the widgets share: background work, its progress and errors, and a still picture."""
+
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets as w
+from numba.core import event
+
+from mndp_kit.equilibrium.engine import compile_kernel
+from mndp_kit.model.checks import number
+from mndp_kit.model.errors import CancelledError, ConvergenceError, InputError
+from mndp_kit.widgets.controls import Wiring, close_all, named
+from mndp_kit.widgets.runner import Request, Runner
+from mndp_kit.widgets.stage import Stage
+
+_STILL_SECONDS = 4.0
+# Quicker work is not announced, which spares a drag both flicker and messages.
+_NOTICEABLE_SECONDS = 0.35
+
+
+class _OnCompile(event.Listener):
+    """numba sends no event when it loads from its cache."""
+
+    def __init__(self, react: Callable[[], None]) -> None:
+        self._react = react
+
+    def on_start(self, event: Any) -> None:
+        self._react()
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+class Panel(w.VBox):
+    def __init__(self, kind: str) -> None:
+        super().__init__()
+        self.add_class("mndp")
+        self._wiring = Wiring(self._acted)
+        self._stage = Stage(kind=kind)
+        self._cancel = self._wiring.button("Cancel", self.cancel, "Stop, and show what was found")
+        named(self._cancel, "cancel").disabled = True
+        self._runner = Runner(self._wiring.lock, self._fail, self._rest)
+        self._side_runner = Runner(self._wiring.lock, self._acted, self._rest_aside)
+        self._refusal: str | None = None  # of the last action, which changed nothing
+        self._failure: str | None = None  # of the run for the present settings
+        self._progress = self._side_progress = ""
+        self._is_outdated = False
+        self._timer: threading.Timer | None = None
+
+    @property
+    def error(self) -> str | None:
+        """The error on screen, if any."""
+        return self._refusal or self._failure
+
+    def wait(self, timeout: float = 600) -> bool:
+        """Block until the picture is up to date. False if `timeout` seconds pass first."""
+        deadline = time.monotonic() + number("timeout", timeout)
+        runners = self._side_runner, self._runner
+        while not all(runner.idle.is_set() for runner in runners):
+            if not all(r.idle.wait(max(deadline - time.monotonic(), 0)) for r in runners):
+                return False
+        return True
+
+    def cancel(self) -> None:
+        """Stop the run, and show what it has found."""
+        self._runner.cancel()
+        self._side_runner.cancel()
+
+    def close(self) -> None:
+        """Stop working, and release every control."""
+        if self.comm is not None and hasattr(self, "_timer"):
+            with self._wiring.lock:
+                self._runner.abandon()
+                self._side_runner.abandon()
+                self._stop_timer()
+                close_all(self)
+                close_all(self._cancel)
+
+    def _submit(self, job: Callable[[Request], None], aim: object = None) -> None:
+        self._runner.submit(job, aim)
+        self._expect_picture()
+
+    def _expect_picture(self) -> None:
+        if self._timer is None and not self._is_outdated:
+            self._timer = threading.Timer(_NOTICEABLE_SECONDS, self._notice_delay)
+            self._timer.daemon = True
+            self._timer.start()
+
+    def _stop_timer(self) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+            self._timer = None
+
+    def _notice_delay(self) -> None:
+        with self._wiring.lock:
+            if self._timer is threading.current_thread():
+                self._timer, self._is_outdated, self._failure = None, True, None
+                self._report(self._progress or "Working…")
+
+    def _compile(self, request: Request) -> None:
+        """Say that the solver is being compiled, if and only while it is."""
+        text = "Compiling the solver, once: about 15 seconds"
+        listener = _OnCompile(lambda: request.publish(self._report, text))
+        with event.install_listener("numba:compile", listener):
+            compile_kernel()
+        if self._progress == text:
+            request.publish(self._report, "Working…")
+
+    def _report(self, text: str) -> None:
+        self._progress = text
+        self._show_status()
+
+    def _report_aside(self, text: str) -> None:
+        self._side_progress = text
+        self._show_status()
+
+    def _present(self, progress: str = "", *, more_to_come: bool = False, **traits: Any) -> None:
+        """Send a picture. With `more_to_come`, it is already that of earlier settings."""
+        self._failure, self._progress, self._is_outdated = None, progress, False
+        self._stop_timer()
+        self._show_status(**traits)
+        if more_to_come:
+            self._expect_picture()
+
+    def _show_status(self, **traits: Any) -> None:
+        text = self._side_progress or self._progress
+        outdated = self._is_outdated or self._failure is not None
+        status = {"text": text, "outdated": outdated, "error": self.error}
+        self._stage.show(status=status, **traits)
+        self._cancel.disabled = not text
+
+    def _acted(self, error: Exception | None) -> None:
+        if error is not None or self._refusal is not None:
+            self._refusal = None if error is None else _explained(error)
+            self._show_status()
+
+    def _fail(self, error: Exception) -> None:
+        self._failure = _explained(error)
+        self._show_status()
+
+    def _rest(self) -> None:
+        self._stop_timer()
+        self._is_outdated = False
+        if self.comm is not None:
+            self._report("")
+
+    def _rest_aside(self) -> None:
+        if self.comm is not None:
+            self._report_aside("")
+
+    def _still(self) -> bytes:
+        """What is on screen as one PNG; empty before there is a picture."""
+        raise NotImplementedError
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, Any]:
+        """The live widget, and a still picture for readers without a kernel."""
+        self.wait(_STILL_SECONDS)
+        bundle: dict[str, Any] = super()._repr_mimebundle_(**kwargs) or {}
+        if still := self._still():
+            bundle["image/png"] = still
+        return bundle
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+
+def _explained(error: Exception) -> str:
+    expected = isinstance(error, InputError | ConvergenceError | CancelledError)
+    return str(error) if expected else "".join(traceback.format_exception(error)[::-1])

@@ -1,0 +1,157 @@
+"""A frame as the browser needs it. browser/types.js describes a `Picture`.
+
+This runs for every frame of a drag, so it builds no tables.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from mndp_kit.answers.times import pair_times
+from mndp_kit.model.display import figure
+from mndp_kit.model.errors import listed
+from mndp_kit.model.network import Floats
+from mndp_kit.model.problem import instance_of
+from mndp_kit.model.results import Loaded, Result
+from mndp_kit.widgets.scenes import Message, packed, project_links
+from mndp_kit.widgets.studio import Frame
+from mndp_kit.widgets.words import headline, trip_unit
+
+PAINTS = {"congestion": "Congestion", "change": "Change in flow", "gains": "Who gains"}
+
+_MOST_BARS = 12
+
+
+def picture(frame: Frame, scene: Message, paints: tuple[str, ...] | None = None) -> Message:
+    """With the arrays for these `paints`; by default, for the one that the view asks for."""
+    view, traffic, before = frame.view, frame.traffic, frame.before
+    instance, design = instance_of(traffic.problem), traffic.design
+    added = np.zeros(len(traffic.flows))
+    added[instance.network.expandable] = design.y
+    made = {
+        "scene": scene["id"],
+        "revision": view.revision,
+        "step": view.step,
+        "words": headline(frame)._asdict(),
+        "flow": packed(traffic.flows),
+        "capacity": packed(instance.roads(design.u, design.y).capacity),
+        "time": packed(traffic.times),
+        "added": packed(added),
+        "built": np.flatnonzero(design.u).tolist(),
+        # Measured against doing nothing too, so that widths keep still during a drag.
+        "mostFlow": float(max(each.flows.max() for each in (traffic, frame.nothing or traffic))),
+        "money": _money(frame.shown),
+        "trace": _trace(frame),
+        "paint": view.paint,
+        "against": view.against or "doing nothing",
+    }
+    if before is not None and "change" in (paints or [view.paint]):
+        made |= _flows_before(before, traffic)
+    if before is not None and "gains" in (paints or [view.paint]):
+        made["gains"] = packed(gains_by_origin(before, traffic))
+    if frame.probe is not None:
+        made |= {"paint": "focus", "focus": packed(frame.probe.flows)}
+    if frame.saving is not None:
+        made["saving"] = packed(frame.saving)
+    return made
+
+
+def _flows_before(before: Loaded, after: Loaded) -> Message:
+    old, new = instance_of(before.problem).network, instance_of(after.problem).network
+    if old is new:
+        return {"before": packed(before.flows)}
+
+    def keys(network: Any) -> list[Any]:
+        ends = network.labels(network.tail), network.labels(network.head)
+        return list(zip(network.links, *ends, strict=True))
+
+    flows = dict(zip(keys(old), before.flows.tolist(), strict=True))
+    matched = [flows.pop(key, 0.0) for key in keys(new)]
+    nodes = {node: position for position, node in enumerate(new.nodes)}
+    gone = [
+        [nodes[tail], nodes[head], flow]
+        for (_, tail, head), flow in flows.items()
+        if flow > 0 and tail in nodes and head in nodes
+    ]
+    return {"before": packed(matched), "gone": gone}
+
+
+def gains_by_origin(before: Loaded, after: Loaded) -> Floats:
+    """Per node, the time that its average trip saves; NaN where no trip starts."""
+
+    def mean_times(item: Loaded) -> dict[Any, float]:
+        instance = instance_of(item.problem)
+        origins, places = np.unique(instance.demand.origin, return_inverse=True)
+        trips = instance.demand.trips
+        means = np.bincount(places, trips * pair_times(item)) / np.bincount(places, trips)
+        return dict(zip(instance.network.labels(origins), means.tolist(), strict=True))
+
+    old, new = mean_times(before), mean_times(after)
+    nodes = instance_of(after.problem).network.nodes
+    saved = np.array([old.get(node, np.nan) - new.get(node, np.nan) for node in nodes])
+    # What is left of two equal equilibria's difference is noise.
+    saved[np.abs(saved) < 1e-6 * max(new.values())] = 0.0
+    return saved * trip_unit(after.problem)[0]
+
+
+def _money(shown: Result) -> Message:
+    instance, design = instance_of(shown.problem), shown.design
+    network, costs = instance.network, instance.widening_costs(design.y)
+    building = [
+        (instance.projects[place].name, instance.costs[place], project_links(instance, place))
+        for place in np.flatnonzero(design.u).tolist()
+    ]
+    widening = [
+        (f"widen {network.link_name(link)}", cost, [link])
+        for link, cost in zip(network.expandable.tolist(), costs.tolist(), strict=True)
+        if cost > 1e-6 * costs.sum()
+    ]
+    room = _MOST_BARS - min(len(widening), _MOST_BARS // 2)
+    bars = _bars(building, room, "build", "{} more projects")
+    bars += _bars(widening, _MOST_BARS - len(bars), "widen", "widen {} more links")
+    return {"title": f"Spent ({shown.problem.units.money})", "bars": bars}
+
+
+def _bars(items: list[Any], room: int, kind: str, rest_name: str) -> list[Message]:
+    items = sorted(items, key=lambda item: -item[1])
+    if len(items) > room:
+        items, rest = items[: room - 1], items[room - 1 :]
+        links = [link for *_, each in rest for link in each]
+        items.append((rest_name.format(len(rest)), sum(cost for _, cost, _ in rest), links))
+    return [
+        {"label": name, "cost": float(cost), "text": figure(cost, 3), "kind": kind, "links": links}
+        for name, cost, links in items
+    ]
+
+
+def _trace(frame: Frame) -> Message | None:
+    run = frame.run
+    if not len(run.history):
+        return None
+    instance = instance_of(run.problem)
+    columns = [run.trace[name].tolist() for name in ("step", "kind", "u", "y", "objective")]
+    first = float(run.history["objective"].iloc[0])
+    points = [{"x": 0, "z": first, "kind": "start", "text": f"the start: Z = {figure(first, 5)}"}]
+    start = run.settings.get("start") or instance.completed(None).u
+    last_u, last_y = getattr(start, "u", start), np.zeros(len(instance.prices))
+    for step, kind, u, y, z in zip(*columns, strict=True):
+        flipped = np.flatnonzero(np.not_equal(u, last_u)).tolist()
+        moved = instance.network.expandable[~np.isclose(y, last_y, rtol=1e-3)]
+        last_u, last_y = u, y
+        if step == 0:
+            continue
+        widens = kind == "continuous"
+        names = listed([instance.projects[place].name for place in flipped], 3)
+        text = f"{step}, {'widen (y)' if widens else 'build (u)'}: Z = {figure(z, 5)}"
+        links = [link for place in flipped for link in project_links(instance, place)]
+        points.append(
+            {
+                "x": step,
+                "z": z,
+                "kind": "widen" if widens else "build",
+                "text": f"step {text}; changes {names}" if names else f"step {text}",
+                "links": links + moved.tolist(),
+            }
+        )
+    title = f"Z by step ({run.problem.units.travel_time})"
+    return {"title": title, "points": points, "best": frame.best_known, "first": "start"}

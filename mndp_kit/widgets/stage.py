@@ -1,0 +1,34 @@
+"""The one widget that the browser draws itself: headline, map and charts."""
+
+from typing import Any
+
+import anywidget
+import traitlets
+
+from mndp_kit.widgets import assets
+
+
+class Stage(anywidget.AnyWidget):
+    """browser/types.js describes the traits, and browser/views.js the kinds."""
+
+    _esm = assets.linked("widget.js") + "export default entry.default;\n"
+    _css = assets.read("style.css")
+
+    kind = traitlets.Unicode().tag(sync=True)
+    scene: Any = traitlets.Any(None).tag(sync=True)
+    picture: Any = traitlets.Any(None).tag(sync=True)
+    steps: Any = traitlets.List().tag(sync=True)
+    decisions: Any = traitlets.Dict().tag(sync=True)
+    pick: Any = traitlets.Dict().tag(sync=True, echo_update=False)
+    charts: Any = traitlets.Dict().tag(sync=True)
+    status: Any = traitlets.Dict().tag(sync=True)
+
+    def show(self, **traits: Any) -> None:
+        """Send those of these traits that have changed, in one message."""
+        with self.hold_sync():
+            for name, value in traits.items():
+                if value is not getattr(self, name):
+                    setattr(self, name, value)
+
+    def download(self, name: str, data: bytes) -> None:
+        self.send({"download": name}, [data])

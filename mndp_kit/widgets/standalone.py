@@ -1,0 +1,165 @@
+"""One HTML file with the explorer's map and a slider, which needs neither Python nor a network."""
+
+import base64
+import threading
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from mndp_kit.io.atomic import write_file
+from mndp_kit.io.loading import PathLike
+from mndp_kit.model import limits
+from mndp_kit.model.budget import Budget
+from mndp_kit.model.checks import number, one_of, sequence
+from mndp_kit.model.display import figure
+from mndp_kit.model.errors import CancelledError, InputError
+from mndp_kit.model.problem import Problem, checked_problem, instance_of
+from mndp_kit.studies.methods import METHODS
+from mndp_kit.studies.scenario import Scenario, ample_budget
+from mndp_kit.widgets import assets, scenes
+from mndp_kit.widgets.amounts import round_step, tidy
+from mndp_kit.widgets.pictures import PAINTS, picture
+from mndp_kit.widgets.state import View
+from mndp_kit.widgets.studio import Studio, has_choices
+
+_STEPS = 20
+_MOST_DESIGNS = 200
+
+_PAGE = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="color-scheme" content="light dark">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; script-src 'unsafe-inline' blob:; style-src 'unsafe-inline'">
+<title>{title}</title>
+<style>body {{ margin: 0; }}
+{style}</style>
+<main class="mndp mndp-wide mndp-export">This page needs JavaScript: open it in a browser.</main>
+<script type="module">
+{code}
+entry.start(document.querySelector("main"), {contents});
+</script>
+</html>
+"""
+
+
+def export_html(
+    problem: Problem,
+    path: PathLike,
+    *,
+    totals: Iterable[float] | None = None,
+    b1: Iterable[float] | None = None,
+    method: str = "gradient",
+    time_limit: float | None = None,
+    progress: bool = True,
+) -> None:
+    """Write a page with a map to zoom and point at, and a slider over designs solved beforehand.
+
+    The slider runs over `totals`, or over the amounts `b1` for building out of the problem's
+    budget. With neither, it takes some twenty splits if that budget is split, and else some twenty
+    totals. `time_limit` is in seconds for each design.
+    """
+    scenario = Scenario.of(checked_problem(problem))
+    scenario = replace(scenario, method=one_of("method", method, METHODS))
+    if not isinstance(path, str | Path) or Path(path).suffix.casefold() not in (".html", ".htm"):
+        raise InputError(f"path is {path!r:.80}; give the name of a file that ends in .html.")
+    budgets = _budgets(problem, totals, b1)
+    with tqdm(total=len(budgets), unit="design", delay=1, leave=False, disable=not progress) as bar:
+        page = page_bytes(scenario, budgets, time_limit=time_limit, progress=lambda _: bar.update())
+    write_file(Path(path).expanduser(), page)
+
+
+def _budgets(problem: Problem, totals: Any = None, b1: Any = None) -> list[Budget]:
+    """In the order of the slider."""
+    budget, total = problem.budget, tidy(sum(problem.budget.arguments.values()))
+    if totals is not None and b1 is not None:
+        raise InputError("Both totals and b1 are given; the page has one slider, so give one.")
+    if b1 is not None and budget.kind == "none":
+        raise InputError("b1 needs a budget to split; give problem.with_budget(total).")
+    if totals is None and b1 is None:
+        if not has_choices(problem):
+            return [budget]
+        forced = sum(p.cost for p in instance_of(problem).projects if p.decision == "build")
+        end = total if budget.kind == "split" else ample_budget(problem)
+        step = round_step((end or 1.0) / (_STEPS + 5))
+        amounts = [tidy(step * k) for k in range(int(end / step + 1e-9) + 1) if step * k >= forced]
+        if budget.kind == "split":
+            b1 = [*amounts, budget.b1, total]
+        else:
+            totals = amounts + [total] * (budget.kind == "total")
+    name, given = ("totals", totals) if b1 is None else ("b1", b1)
+    amounts = sorted({number(f"A value of {name}", each) for each in sequence(name, given)})
+    if not amounts:
+        raise InputError(f"{name} is empty; give at least one value.")
+    limits.enforce(len(amounts), _MOST_DESIGNS, "Designs on a page", "Give fewer values.")
+    if b1 is not None and amounts[-1] > total:
+        raise InputError(f"b1 has {amounts[-1]:g}; give at most the budget of {total:g}.")
+    return [Budget(a) if b1 is None else Budget(b1=a, b2=tidy(total - a)) for a in amounts]
+
+
+def page_bytes(
+    scenario: Scenario,
+    budgets: list[Budget] | None = None,
+    *,
+    time_limit: float | None = None,
+    cancel: threading.Event | None = None,
+    progress: Callable[[str], object] = str,
+) -> bytes:
+    problem, cancel = scenario.problem, cancel or threading.Event()
+    wanted = budgets or _budgets(problem)
+    studio, scene = Studio(time_limit), scenes.scene(problem)
+    pictures, points = [], []
+    solved: list[Budget] = []
+    for count, budget in enumerate(wanted, 1):
+        progress(f"Exporting design {count} of {len(wanted)}")
+        view = View(replace(scenario, budget=budget, by_hand=None), paint="change")
+        try:
+            frame = studio.with_saving(studio.frame(view, cancel), cancel)
+        except InputError as error:
+            # The default range may begin with budgets that afford no design; given ones may not.
+            if solved or budget is wanted[-1] or budget == problem.budget:
+                raise
+            if budgets is not None and budgets != _budgets(problem):
+                raise InputError(f"With {budget}: {error}") from None
+            continue
+        if frame.run.status == "cancelled":
+            raise CancelledError("The export was cancelled, and nothing was written.")
+        pictures.append(_as_text(picture(frame, scene, tuple(PAINTS)) | {"trace": None}))
+        text = f"{_caption(budget, problem)}: Z = {figure(frame.run.objective, 5)}"
+        amount = budget.b1 if budget.kind == "split" else budget.total
+        points.append({"x": amount or 0, "z": frame.run.objective, "text": text})
+        solved.append(budget)
+    across = "b1, for building" if wanted[0].kind == "split" else "Budget"
+    title = f"Z ({problem.units.travel_time})"
+    contents = {
+        "scene": _as_text(scene),
+        "pictures": pictures,
+        "captions": [_caption(budget, problem) for budget in solved],
+        "curve": {"title": title, "points": points, "across": f"{across} ({problem.units.money})"},
+        "first": solved.index(problem.budget) if problem.budget in solved else len(solved) // 2,
+        "decisions": scenes.decisions(problem),
+        "paints": PAINTS if "before" in pictures[0] else dict([*PAINTS.items()][:1]),
+    }
+    parts = {"style": assets.read("style.css"), "code": assets.linked("page.js")}
+    page = _PAGE.format(
+        title=escape(problem.name), contents=assets.script_literal(contents), **parts
+    )
+    return page.encode()
+
+
+def _caption(budget: Budget, problem: Problem) -> str:
+    if budget.b1 is not None and budget.b2 is not None:
+        return f"{figure(budget.b1)} to build, {figure(budget.b2)} to widen"
+    return "No budget" if budget.total is None else f"{figure(budget.total)} {problem.units.money}"
+
+
+def _as_text(message: scenes.Message) -> scenes.Message:
+    return {
+        name: base64.b64encode(value).decode() if isinstance(value, bytes) else value
+        for name, value in message.items()
+    }

@@ -1,0 +1,108 @@
+"""What the user has set: a scenario with its history, and the way of looking at it."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from mndp_kit.model.checks import Label
+from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.studies.scenario import Scenario
+
+_MOST_UNDONE = 200
+_MOST_PROBLEMS = 12
+# Changes of one slider that follow each other this closely are one drag, and are undone as one.
+_DRAG_SECONDS = 1.0
+
+
+class Pick(NamedTuple):
+    """A "link" by its id, or the nodes of a "pair" of zones or of a "road" being drawn."""
+
+    kind: str
+    items: tuple[Label, ...] = ()
+
+    def positions(self, problem: Problem) -> list[int] | None:
+        """None if the problem lacks one of the items."""
+        network = instance_of(problem).network
+        known = network.links if self.kind == "link" else network.nodes
+        try:
+            return [known.index(item) for item in self.items]
+        except ValueError:
+            return None
+
+
+class View(NamedTuple):
+    scenario: Scenario
+    revision: int = 0  # counts every change but those of `step`
+    step: int | None = None  # of the run; None is its end
+    paint: str = "congestion"
+    against: str | None = None  # the named scenario that changes are measured from
+    cooperative: bool = False  # show the system optimum's flows
+    pick: Pick | None = None
+    comparing: bool = False  # the named scenarios' results are wanted
+
+
+class Store:
+    """Holds the one `view`, and calls `on_change` with each new one."""
+
+    def __init__(self, scenario: Scenario, on_change: Callable[[View], None]) -> None:
+        self.view, self._on_change = View(scenario), on_change
+        self.past: list[Scenario] = []
+        self.future: list[Scenario] = []
+        # Where the user left each problem, oldest first.
+        self.latest: dict[Problem, Scenario] = {scenario.base: scenario}
+        self._drag: tuple[str | None, float] = None, 0.0
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.view.scenario
+
+    def change(self, drag: str | None = None, **settings: Any) -> None:
+        self.commit(self.scenario.changed(**settings), drag)
+
+    def commit(self, scenario: Scenario, drag: str | None = None, **looks: Any) -> None:
+        """Make this the state. One that makes no problem raises, and leaves all as it was."""
+        _ = scenario.problem
+        if scenario != self.scenario:
+            now, (last, then) = time.monotonic(), self._drag
+            if drag is None or drag != last or now - then > _DRAG_SECONDS:
+                # A copy, which leaves the problem that the original has cached to be freed.
+                self.past = [*self.past[1 - _MOST_UNDONE :], replace(self.scenario)]
+            self.future, self._drag = [], (drag, now)
+        elif not looks:
+            return
+        self._move(scenario, **looks)
+
+    def undo(self) -> None:
+        self._travel(self.past, self.future)
+
+    def redo(self) -> None:
+        self._travel(self.future, self.past)
+
+    def _travel(self, source: list[Scenario], target: list[Scenario]) -> None:
+        if source:
+            target.append(replace(self.scenario))
+            self._drag = None, 0.0
+            self._move(source.pop())
+
+    def _move(self, scenario: Scenario, **looks: Any) -> None:
+        view = self.view._replace(scenario=scenario, step=None, **looks)
+        elsewhere = scenario.base != self.scenario.base
+        if view.pick and (elsewhere or view.pick.positions(scenario.problem) is None):
+            view = view._replace(pick=None)
+        if view.against not in dict(scenario.named):
+            view = view._replace(against=None)
+        self.latest[scenario.base] = scenario
+        if len(self.latest) > _MOST_PROBLEMS:
+            del self.latest[next(base for base in self.latest if base != scenario.base)]
+        self._show(view._replace(revision=view.revision + 1))
+
+    def look(self, **looks: Any) -> None:
+        """Change how the scenario is shown. That is not undone."""
+        view = self.view._replace(**looks)
+        if view != self.view:
+            self._show(view._replace(revision=view.revision + (set(looks) != {"step"})))
+
+    def _show(self, view: View) -> None:
+        self.view = view
+        self._on_change(view)

@@ -1,0 +1,260 @@
+"""What the explorer shows for a view, computed off the main thread and cached."""
+
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mndp_kit.answers.selection import route_flows
+from mndp_kit.equilibrium.assignment import assign, cancel_check
+from mndp_kit.model.design import Design
+from mndp_kit.model.errors import CancelledError, InputError
+from mndp_kit.model.network import Floats
+from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.model.results import Assignment, Loaded, Result
+from mndp_kit.solvers.control import Control
+from mndp_kit.solvers.evaluator import controlled_evaluate
+from mndp_kit.solvers.search import solve
+from mndp_kit.solvers.values import link_values
+from mndp_kit.studies.scenario import Scenario
+from mndp_kit.widgets.probes import Probe, probe
+from mndp_kit.widgets.state import View
+
+Value = TypeVar("Value")
+Report = Callable[[str], None]
+
+_MOST_CACHED = 64
+_CACHED_NUMBERS = 10_000_000
+_REFERENCE_SECONDS = 5.0
+_QUICK_SECONDS = 0.25
+
+
+class Cache:
+    """Forgets the least recently used values."""
+
+    def __init__(self, size: int = _MOST_CACHED) -> None:
+        self.size = size
+        self.values: OrderedDict[Hashable, Any] = OrderedDict()
+
+    def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        value: Value = self.values.pop(key) if key in self.values else make()
+        if getattr(value, "status", None) != "cancelled":
+            self.values[key] = value
+        while len(self.values) > self.size:
+            self.values.popitem(last=False)
+        return value
+
+
+@dataclass(frozen=True)
+class Frame:
+    view: View
+    run: Result
+    shown: Result  # the run's end, one of its steps, or the design made by hand
+    nothing: Result | None  # None if doing nothing leaves trips without a route
+    searching: bool = False  # `run` is only the best so far
+    best_known: float | None = None
+    optimum: Assignment | None = None  # the system optimum of `shown`, if that is on the map
+    before: Loaded | None = None  # what change and gains are measured from
+    probe: Probe | None = None
+    saving: Floats | None = None  # per link, what one more unit of capacity saves
+    named: tuple[tuple[str, Result | str], ...] = ()  # each one's result, or its error
+
+    @property
+    def traffic(self) -> Loaded:
+        return self.optimum or self.shown
+
+    @property
+    def last_step(self) -> int:
+        return int(self.run.trace["step"].iloc[-1]) if len(self.run.trace) else 0
+
+
+def has_choices(problem: Problem) -> bool:
+    instance = instance_of(problem)
+    return bool(instance.projects or len(instance.network.expandable))
+
+
+class Studio:
+    """Solves and remembers. One thread at a time may use it."""
+
+    def __init__(self, time_limit: float | None = None) -> None:
+        self._time_limit = time_limit
+        self._runs, self._designs, self._savings = Cache(), Cache(), Cache()
+        self._optima, self._routes = Cache(2), Cache(2)
+        self._named: dict[Scenario, Result] = {}
+        self._quick: Hashable = None
+        self._stopped: tuple[Hashable, Result] | None = None
+
+    def frame(
+        self,
+        view: View,
+        cancel: threading.Event,
+        on_progress: Callable[[str, Frame | None], None] = lambda *_: None,
+    ) -> Frame:
+        """`on_progress` hears of a long run, with its best design so far."""
+        scenario, problem = view.scenario, view.scenario.problem
+        if self._stopped is not None and self._stopped[0] != scenario.task:
+            self._stopped = None
+        # Each entry keeps its problem alive, so fewer fit when problems are large.
+        instance = instance_of(problem)
+        numbers = len(instance.demand.trips) + 10 * len(instance.network.links)
+        for cache in (self._runs, self._designs, self._savings):
+            cache.size = min(max(_CACHED_NUMBERS // numbers, 4), _MOST_CACHED)
+        nothing = self.nothing(problem, cancel) if has_choices(problem) else None
+        best = nothing and replace(nothing, problem=problem)
+
+        def keep(result: Result) -> None:
+            nonlocal best
+            best = result
+
+        def report(text: str) -> None:
+            on_progress(text, None if best is None else _unfinished(view, best, nothing))
+
+        run = self._run(scenario, cancel, report, keep)
+        nothing = nothing if has_choices(problem) else run
+        if run.status == "cancelled" and cancel.is_set():
+            return replace(_unfinished(view, run, nothing), searching=False)
+        frame = Frame(view, run, run, nothing, best_known=self._best_known(problem))
+        if scenario.by_hand is not None:
+            shown = self.evaluate(problem, scenario.by_hand, cancel)
+            frame = replace(frame, view=view._replace(step=None), shown=shown)
+        elif view.step is not None and view.step < frame.last_step:
+            frame = replace(frame, shown=self.evaluate(problem, _design_at(run, view.step), cancel))
+        elif view.step is not None:
+            frame = replace(frame, view=view._replace(step=None))
+        return self._looked_at(frame, cancel, lambda text: on_progress(text, None))
+
+    def _run(
+        self,
+        scenario: Scenario,
+        cancel: threading.Event,
+        progress: Any = False,
+        on_design: Callable[[Result], None] | None = None,
+    ) -> Result:
+        def run() -> Result:
+            kind, started = (scenario.plan, scenario.method), time.monotonic()
+            # Making a result of every better design would slow the quick runs of a drag.
+            listener = None if kind == self._quick else on_design
+            result = scenario.solve(
+                time_limit=self._time_limit, cancel=cancel, progress=progress, on_design=listener
+            )
+            is_quick = result.status != "cancelled" and time.monotonic() - started < _QUICK_SECONDS
+            self._quick = kind if is_quick else None
+            return result
+
+        if self._stopped is not None and self._stopped[0] == scenario.task:
+            return self._stopped[1]
+        return self._runs.get(scenario.task, run)
+
+    def settle_for(self, scenario: Scenario, run: Result) -> None:
+        """Let a cancelled run stand until the settings change, so that it can be explored."""
+        self._stopped = scenario.task, run
+
+    def _looked_at(self, frame: Frame, cancel: threading.Event, report: Report) -> Frame:
+        view, shown = frame.view, frame.shown
+        optimum = self._optimum(shown, cancel) if view.cooperative else None
+        before: Loaded | None = None
+        if view.paint != "congestion":
+            rival = dict(view.scenario.named).get(view.against or "")
+            before = frame.nothing if rival is None else self._result_of(rival, cancel, report)
+        found = None
+        if view.pick and len(view.pick.items) == {"link": 1, "pair": 2}.get(view.pick.kind):
+            routes = self._routes.get(
+                (shown.problem, shown.design, view.cooperative),
+                lambda: route_flows(optimum or shown, check=cancel_check(cancel)),
+            )
+            found = probe(optimum or shown, routes, view.pick)
+        saving = self._savings.values.get((shown.problem, shown.design))
+        frame = replace(frame, optimum=optimum, before=before, probe=found)
+        return frame if view.cooperative else replace(frame, saving=saving)
+
+    def nothing(self, problem: Problem, cancel: threading.Event) -> Result | None:
+        try:
+            return self.evaluate(problem.with_budget(), None, cancel)
+        except InputError:
+            return None
+
+    def with_saving(self, frame: Frame, cancel: threading.Event) -> Frame:
+        problem, design = frame.shown.problem, frame.shown.design
+
+        def saving() -> Floats:
+            values = link_values(problem, design, cancel=cancel).set_index("link")
+            per_link = values["saving_per_capacity"].reindex(instance_of(problem).network.links)
+            return np.asarray(per_link, dtype=float)
+
+        if frame.saving is not None or frame.view.cooperative:
+            return frame
+        return replace(frame, saving=self._savings.get((problem, design), saving))
+
+    def with_named(self, frame: Frame, cancel: threading.Event, report: Report) -> Frame:
+        named = frame.view.scenario.named
+        self._named = {each: self._named[each] for _, each in named if each in self._named}
+        if not frame.view.comparing or not named:
+            return frame
+        results: dict[str, Result | str] = {}
+        for name, scenario in named:
+            try:
+                results[name] = self._result_of(scenario, cancel, report)
+            except InputError as error:
+                results[name] = str(error)
+        return replace(frame, named=tuple(results.items()))
+
+    def with_reference(self, frame: Frame, cancel: threading.Event) -> Frame:
+        """Give `solve` a few seconds to show how good the run on screen is."""
+        problem = frame.run.problem
+        if frame.best_known is not None or not has_choices(problem):
+            return frame
+        self._runs.get(
+            (problem, "reference", None),
+            lambda: solve(problem, time_limit=_REFERENCE_SECONDS, cancel=cancel, progress=False),
+        )
+        return replace(frame, best_known=self._best_known(problem))
+
+    def _best_known(self, problem: Problem) -> float | None:
+        runs = [
+            run
+            for run in self._runs.values.values()
+            if run.problem.budget == problem.budget and run.problem == problem
+        ]
+        has_reference = any(run.method == "solve" for run in runs)
+        return min(run.objective for run in runs) if has_reference else None
+
+    def _result_of(self, scenario: Scenario, cancel: threading.Event, report: Report) -> Result:
+        if scenario.by_hand is not None:
+            return self.evaluate(scenario.problem, scenario.by_hand, cancel)
+        result = self._named.get(scenario) or self._run(
+            scenario, cancel, lambda text: report(f"A named scenario: {text}")
+        )
+        if result.status != "cancelled":
+            self._named[scenario] = result
+        elif cancel.is_set():
+            raise CancelledError("Cancelled before the scenario to compare with was solved.")
+        return result
+
+    def evaluate(self, problem: Problem, design: Design | None, cancel: threading.Event) -> Result:
+        return self._designs.get(
+            (problem, design), lambda: controlled_evaluate(problem, design, Control(cancel=cancel))
+        )
+
+    def _optimum(self, result: Result, cancel: threading.Event) -> Assignment:
+        return self._optima.get(
+            (result.problem, result.design),
+            lambda: assign(result.problem, result.design, system_optimal=True, cancel=cancel),
+        )
+
+
+def _unfinished(view: View, best: Result, nothing: Result | None) -> Frame:
+    """A design from a run that has not ended, without all that would take more equilibria."""
+    scenario = replace(view.scenario, by_hand=None)
+    view = view._replace(scenario=scenario, step=None, against=None, cooperative=False)
+    return Frame(view, best, best, nothing, searching=True, before=nothing)
+
+
+def _design_at(run: Result, step: int) -> Design:
+    rows = run.trace[run.trace["step"] == step]
+    if len(rows):
+        return Design(rows["u"].iloc[0], rows["y"].iloc[0])
+    return Design(run.settings["start"])

@@ -1,0 +1,122 @@
+"""The headline: a design in words, for a newcomer first."""
+
+from typing import NamedTuple
+
+from mndp_kit.model.display import figure
+from mndp_kit.model.errors import listed
+from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.model.results import Loaded, Result
+from mndp_kit.widgets.studio import Frame, has_choices
+
+# Smaller shares of Z would be written as 0.0%.
+_SAME = 5e-4
+
+
+class Words(NamedTuple):
+    title: str
+    z: str = ""
+    detail: str = ""
+    alarm: str = ""
+
+
+def trip_unit(problem: Problem) -> tuple[float, str]:
+    """The factor and the name for the time of one trip: minutes, where the units allow."""
+    minutes = problem.units.minutes
+    return (1.0, problem.units.time) if minutes is None else (minutes, "minutes")
+
+
+def mean_trip(traffic: Loaded) -> float:
+    trips = float(instance_of(traffic.problem).demand.trips.sum())
+    return traffic.travel_time / (trips or 1.0) * trip_unit(traffic.problem)[0]
+
+
+def headline(frame: Frame, lead: str = "") -> Words:
+    """The detail has a line on how good the design is, and a line on what it does."""
+    shown, problem = frame.shown, frame.shown.problem
+    alarms = _alarms(shown)
+    if frame.optimum is not None:
+        title = _trips("If drivers cooperated, a trip would take", frame.optimum, shown)
+        total = f"{figure(frame.optimum.travel_time, 5)} {problem.units.travel_time}"
+        worth = [f"the system optimum of this design is {total}; Z is for selfish drivers"]
+    elif frame.view.against is not None and frame.before is not None:
+        title = _trips("The average trip takes", shown, frame.before)
+        worth = [f"compared with {frame.view.against}"]
+    else:
+        nothing = frame.nothing if has_choices(problem) else None
+        title, worth = _trips("The average trip takes", shown, nothing), _saving(shown, nothing)
+    if has_choices(problem):
+        spent = f"{figure(shown.building_cost + shown.widening_cost, 4)} {problem.units.money}"
+        deeds = [lead or _origin(frame), f"spends {spent}"]
+        deeds += [f"builds {listed(shown.built, 3) or 'nothing'}"] * bool(shown.design.u)
+        worth += [] if alarms or frame.optimum is not None else _standing(frame)
+    else:
+        deeds = ["nothing is on offer yet: draw a road, or click a link to change it"]
+    lines = [" · ".join(filter(None, parts)) for parts in (worth, deeds)]
+    detail = "\n".join(line[0].upper() + line[1:] for line in lines if line)
+    return Words(title, f"Z = {figure(shown.objective, 5)}", detail, " · ".join(alarms))
+
+
+def _origin(frame: Frame) -> str:
+    """Where the design comes from, unless it is simply the solver's answer."""
+    if frame.view.scenario.by_hand is not None:
+        return f"your design, where the solver's has Z = {figure(frame.run.objective, 5)}"
+    if frame.searching:
+        return "still searching"
+    if frame.run.status == "cancelled":
+        return "Cancelled. Best so far"
+    if frame.run.status == "time limit":
+        return "stopped at the time limit"
+    return "" if frame.view.step is None else f"step {frame.view.step} of {frame.last_step}"
+
+
+def _trips(opening: str, now: Loaded, before: Loaded | None) -> str:
+    after, unit = mean_trip(now), trip_unit(now.problem)[1]
+    if before is None:
+        return f"{opening} {figure(after, 3)} {unit}"
+    earlier = mean_trip(before)
+    if abs(after - earlier) <= 1e-5 * earlier:
+        return f"{opening} {figure(after, 3)} {unit}, as before"
+    digits = next((n for n in (3, 4, 5) if figure(after, n) != figure(earlier, n)), 6)
+    way = "down" if after < earlier else "up"
+    return f"{opening} {figure(after, digits)} {unit}, {way} from {figure(earlier, digits)}"
+
+
+def _saving(shown: Result, nothing: Result | None) -> list[str]:
+    if nothing is None or not nothing.travel_time:
+        return []
+    saved = nothing.travel_time - shown.travel_time
+    if abs(share := saved / nothing.travel_time) < 1e-7:
+        return ["saves nothing"]
+    amount = f"{figure(abs(saved), 4)} {shown.problem.units.travel_time} ({abs(share):.1%})"
+    return [f"{'saves' if share > 0 else 'loses'} {amount} against doing nothing"]
+
+
+def _standing(frame: Frame) -> list[str]:
+    if frame.run.status == "optimal" and frame.shown is frame.run:
+        return ["proven optimal"]
+    if not frame.best_known:
+        return []
+    above = frame.shown.objective / frame.best_known - 1
+    if above >= _SAME:
+        return [f"{above:.1%} above the best known"]
+    if above <= -1e-6:
+        return [f"beats the best known by {figure(-100 * above, 2)}%"]
+    return ["matches the best known"]
+
+
+def _alarms(shown: Result) -> list[str]:
+    """Why this design is not one that the solver could have chosen."""
+    budget, alarms = shown.problem.budget, []
+    if not shown.within_budget:
+        building, widening = shown.building_cost, shown.widening_cost
+        over = {"": building + widening - budget.total} if budget.total is not None else {}
+        if budget.b1 is not None and budget.b2 is not None:
+            over = {" for building": building - budget.b1, " for widening": widening - budget.b2}
+        amounts = [f"{figure(amount, 4)}{what}" for what, amount in over.items() if amount > 0]
+        alarms.append(f"OVER BUDGET by {' and '.join(amounts)}")
+    choices = list(zip(instance_of(shown.problem).projects, shown.design.u, strict=True))
+    if barred := [p.name for p, built in choices if built and p.decision == "skip"]:
+        alarms.append(f"Builds what is ruled out: {listed(barred, 2)}")
+    if missing := [p.name for p, built in choices if not built and p.decision == "build"]:
+        alarms.append(f"Leaves out what is forced in: {listed(missing, 2)}")
+    return alarms

@@ -1,0 +1,47 @@
+"""Does to a widget in this process what the browser would, and reads what it would be sent."""
+
+import numpy as np
+
+from mndp_kit.model.problem import instance_of
+
+
+def settled(widget):
+    assert widget.wait(240)
+    assert widget.error is None, widget.error
+    return getattr(widget, "result", None)
+
+
+def said(widget):
+    return " | ".join(widget._stage.picture["words"].values())
+
+
+def drawn(widget, name):
+    return np.frombuffer(widget._stage.picture[name], "<f4")
+
+
+def send(widget, **message):
+    widget._stage._handle_custom_msg(message, [])
+
+
+def page(explorer, tab):
+    explorer._book.tabs.value = tab
+    return explorer._book.pages.get(tab)
+
+
+def pick(explorer, kind, *items):
+    explorer.wait()
+    network = instance_of(explorer.problem).network
+    known = network.links if kind == "link" else network.nodes
+    explorer._stage.set_state({"pick": {"kind": kind, "items": [*map(known.index, items)]}})
+    return explorer._book.pages[kind]
+
+
+def upload(explorer, files):
+    entries = [
+        {"name": name, "type": "", "size": len(data), "content": memoryview(data)}
+        for name, data in files.items()
+    ]
+    files_page = page(explorer, "Files")
+    files_page.upload.set_state({"value": [entry | {"last_modified": 0} for entry in entries]})
+    explorer.wait()
+    return files_page
