@@ -1,83 +1,202 @@
-"""The explorer's response and memory, and the speed of reading and drawing."""
+"""The explorer from the mouse to the painted frame, in a real JupyterLab and Chromium."""
 
 import argparse
-import gc
+import json
 import statistics
+import sys
 import tempfile
-import threading
 import time
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from timing import compile_first, peak_megabytes, report, timed
+import psutil
+from timing import compile_first, report, timed
 
 import mndp_kit as mk
-from mndp_kit.widgets.picture import MAP
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from lab_driver import chromium, drag, new_page, press, run_notebook, running_lab
+
+# Notes when the mouse was pressed, and when each new design, view and warning had been painted.
+RECORD = """root => {
+    window.log = {pressed: [], designs: [], views: [], outdated: [], z: []};
+    root.addEventListener("mousedown", event => log.pressed.push(event.timeStamp), true);
+    const watch = (selector, read, list) => {
+        const element = root.querySelector(selector);
+        let last = read(element);
+        new MutationObserver(() => requestAnimationFrame(() => {
+            const now = read(element), isNew = now && now != last;
+            last = now;
+            if (isNew) setTimeout(() => list.push(performance.now()));
+        })).observe(element, {attributes: true, childList: true});
+    };
+    watch(".mndp-stage", element => element.dataset.revision, log.designs);
+    watch(".mndp-map", element => element.dataset.view, log.views);
+    watch(".mndp-stage", element => element.matches(".mndp-stale"), log.outdated);
+    watch(".mndp-headline", element => element.querySelector(".mndp-z")?.textContent, log.z);
+}"""
 
 
-def explorer(_):
-    """500 new budgets, half split and half total, timed from the slider to the pictures."""
-    widget, drawn = mk.Explorer(), threading.Event()
-    widget.wait()
-    bar, seconds, to_map, memory = widget._toolbar, [], [], {}
-    show_map, show_trace = widget._map.show, widget._trace.show
-    widget._map.show = lambda *png: (show_map(*png), to_map.append(time.perf_counter() - started))
-    widget._trace.show = lambda *png: (show_trace(*png), drawn.set())  # the last of the three
-    for count, total in enumerate(
-        np.random.default_rng(0).permutation(np.arange(1000, 11000, 20)), 1
-    ):
-        with widget._lock:
-            drawn.clear()
-            started = time.perf_counter()
-            if count == 251:
-                bar.kind.value = "total"
-            bar.total.value = total
-        if not drawn.wait(30):
-            raise SystemExit(widget.error)
-        seconds.append(time.perf_counter() - started)
-        if count % 100 == 0:
-            gc.collect()
-            memory[count] = round(peak_megabytes())
-    for what, part in [("the new map and headline", to_map), ("all three pictures", seconds)]:
-        report(f"budget change to {what}, median", statistics.median(part), 0.5)
-        report("  95th percentile", np.percentile(part, 95), 0.5)
-        print(f"  worst {max(part):.3f} s")
-    print("peak memory in MB after so many changes:", memory)
-    widget.close()
+def at_least(work, measured, target, unit):
+    verdict = "met" if measured >= target else "MISSED"
+    print(f"{work:64} {measured:9.1f} {unit:2}  target {target:<6.3g} {verdict}", flush=True)
 
 
-def drawing(folder):
-    files = [folder / f"tntp/Chicago-Sketch/ChicagoSketch_{part}.tntp" for part in ("net", "trips")]
-    flow = mk.assign(mk.load(files[0], trips=files[1]), gap=1e-3)
-    seconds, _ = timed(MAP.render, partial(mk.plots.network, flow))
-    report("lay out and draw 2,950 links with no coordinates", seconds, 1)
+def taken(widget):
+    """What was logged since the last call, in seconds."""
+    lists = widget.evaluate("() => Object.entries(log).map(([name, l]) => [name, l.splice(0)])")
+    return {name: np.array(times) / 1000 for name, times in lists}
 
 
-def reading(folder):
-    """Chicago-Sketch's number of pairs, and ten times that, between nodes of Berlin-Center."""
-    pairs = len(mk.load(folder / "tntp/Chicago-Sketch").trips)
-    net = folder / "tntp/Berlin-Center/berlin-center_net.tntp"
-    for count in (pairs, 10 * pairs):
-        origin, destination = np.divmod(np.arange(count), 1000)
-        trips = pd.DataFrame({"origin": origin + 1, "destination": destination + 1, "trips": 1.25})
-        with tempfile.TemporaryDirectory() as scratch:
-            trips.to_csv(Path(scratch, "trips.csv"), index=False)
-            entries = trips.groupby("origin")["destination"]
-            blocks = (f"Origin {o}\n" + "".join(f"{d} : 1.25;" for d in ds) for o, ds in entries)
-            Path(scratch, "trips.tntp").write_text("\n".join(blocks))
-            for name in ("trips.csv", "trips.tntp"):
-                seconds, _ = timed(mk.load, net, trips=Path(scratch, name), drop_unroutable=True)
-                print(f"load {count:,} pairs from {name}, with 28,376 links: {seconds:.1f} s")
+def rest(widget):
+    widget.locator(".mndp-headline", has_text="best known").wait_for()
+    time.sleep(0.3)
+    taken(widget)
 
 
-if __name__ == "__main__":
+def solver_seconds(problem):
+    return timed(mk.ddia, problem, continuous="gradient")[0]
+
+
+def value(widget, slider):
+    return float(widget.locator(f".mndp-{slider} .widget-readout").inner_text())
+
+
+def drags(explore, _):
+    """Each drag goes one way, so that no design comes from the cache."""
+    sioux, widget = mk.load("sioux-falls"), explore("mk.Explorer()")
+    split, shares = sioux.with_budget(b1=2000, b2=2000), np.linspace(0.1, 0.9, 9)
+    cases = [
+        ("split", [sioux.with_budget(b1=4000 * s, b2=4000 * (1 - s)) for s in shares]),
+        ("demand", [split.with_demand(0.1 + 1.9 * s) for s in shares]),
+        ("total", [sioux.with_budget(b1=5500 * s, b2=5500 * s) for s in shares]),
+    ]
+    for slider, problems in cases:
+        rest(widget)
+        alone = 1 / statistics.mean(map(solver_seconds, problems))
+        drag(widget, slider, [0.1, 0.9], seconds := 3.0)
+        count = len(taken(widget)["designs"])
+        widget.page.mouse.up()
+        work = f"dragging the {slider}: designs (the solver alone makes {alone:.1f})"
+        at_least(work, count / seconds, min(10, 0.8 * alone), "/s")
+        press(widget, "Undo")
+        time.sleep(0.5)
+
+
+def changes(explore, _):
+    """A click on the budget's track, from an explorer at rest."""
+    sioux = mk.load("sioux-falls")
+    widget, extra = explore("mk.Explorer(mk.load('sioux-falls').with_budget(4000))"), []
+    track = widget.locator(".mndp-total .noUi-base").bounding_box()
+    for share in [0.8, 0.2, 0.7, 0.1, 0.6, 0.9, 0.5, 0.15, 0.75, 0.3, 0.65]:
+        rest(widget)
+        widget.page.mouse.click(track["x"] + share * track["width"], track["y"] + 2)
+        time.sleep(0.5)
+        widget.page.wait_for_function("log.designs.length")
+        log = taken(widget)
+        rest(widget)
+        alone = solver_seconds(sioux.with_budget(value(widget, "total")))
+        extra.append(1000 * (log["designs"][0] - log["pressed"][0] - alone))
+    report("one change, beyond the solver's time: median", statistics.median(extra), 40, "ms")
+    print(f"  from {min(extra):.0f} to {max(extra):.0f} ms")
+
+
+def frame_rate(widget, gesture, seconds=2.5):
+    box, mouse = widget.locator(".mndp-map").bounding_box(), widget.page.mouse
+    x, y = box["x"] + 0.4 * box["width"], box["y"] + 0.5 * box["height"]
+    mouse.move(x, y)
+    widget.evaluate("() => log.views.splice(0)")
+    started = time.monotonic()
+    if gesture == "pan":
+        mouse.down()
+    while (elapsed := time.monotonic() - started) < seconds:
+        if gesture == "pan":
+            mouse.move(x + 90 * np.sin(4 * elapsed), y + 60 * np.sin(3 * elapsed))
+        else:
+            mouse.wheel(0, -15 if elapsed < 0.6 * seconds else 15)
+    frames = widget.evaluate("() => log.views.length")
+    if gesture == "pan":
+        mouse.up()
+    return frames / seconds
+
+
+def city(explore, folder):
+    """With its traffic on it, and nothing else running."""
+    widget = explore(f"mk.Explorer({str(folder / 'tntp/Berlin-Center')!r})")
+    widget.locator(".mndp-start table").wait_for(timeout=600_000)
+    for gesture in ("pan", "zoom", "pan"):
+        at_least(f"{gesture} on Berlin-Center: frames", frame_rate(widget, gesture), 30, "/s")
+        time.sleep(0.7)
+
+
+def long_run(explore, folder):
+    case = json.loads((folder / "cities/barcelona.json").read_text())
+    widen = pd.DataFrame(case["widen"]).to_dict("list")
+    problem = mk.load(folder / "tntp" / case["network"]).with_demand(case["demand"])
+    problem = problem.with_costs(expansion_cost_power=case["cost_power"])
+    problem = problem.with_expandable(widen.pop("link"), **widen)
+    for project in case["projects"]:
+        problem = problem.with_project(**project)
+    with tempfile.TemporaryDirectory() as scratch:
+        mk.save(problem.with_budget(case["budget"]), path := f"{scratch}/city.json")
+        widget = explore(f"mk.Explorer({path!r})")
+    widget.locator(".mndp-z").wait_for()
+    taken(widget)
+    widget.locator(".mndp-demand .noUi-base").click(position={"x": 5, "y": 2})
+    rate = frame_rate(widget, "pan")
+    time.sleep(12)
+    log = taken(widget)
+    marked = min([*log["outdated"], *log["designs"]]) - log["pressed"][0]
+    report("Barcelona: an outdated picture is marked or replaced", marked, 1)
+    at_least("  designs shown in the first 15 s", len(log["z"]), 2, "")
+    at_least("  pan during the run: frames", rate, 30, "/s")
+
+
+def memory(explore, _):
+    """500 budgets. The first 200 fill the caches."""
+    widget = explore("mk.Explorer(mk.load('sioux-falls').with_budget(1010))")
+    kernels = [p for p in psutil.Process().children(True) if "ipykernel_launcher" in p.cmdline()]
+    kernel = max(kernels, key=psutil.Process.create_time)
+    tools, sizes = widget.page.context.new_cdp_session(widget.page), {}
+    widget.locator(".mndp-total .noUi-handle").focus()
+    for count in range(1, 501):
+        widget.page.keyboard.press("ArrowRight")
+        widget.page.wait_for_function("log.designs.splice(0).length")
+        if count in (200, 500):
+            rest(widget)
+            tools.send("HeapProfiler.collectGarbage")
+            heap = tools.send("Runtime.getHeapUsage")
+            in_page = heap["usedSize"] + heap.get("backingStorageSize", 0)
+            sizes[count] = np.array([kernel.memory_info().rss, in_page]) / 2**20
+    for where, before, after in zip(("kernel", "page"), *sizes.values(), strict=True):
+        work = f"memory of the {where} ({before:.0f} MB): growth from change 200 to 500"
+        report(work, after - before, 0.03 * before, "MB")
+
+
+def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="the public networks, with a tntp/ inside")
-    parts = {part.__name__: part for part in (explorer, drawing, reading)}
+    parser.add_argument("folder", type=Path, help="the public networks, with tntp/ and cities/")
+    parts = {part.__name__: part for part in (drags, changes, city, long_run, memory)}
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
     compile_first()
-    for name in args.parts:
-        parts[name](args.folder)
+    with tempfile.TemporaryDirectory() as home, running_lab(Path(home)) as address:
+        for name in args.parts:
+            with chromium() as browser:
+                page = new_page(browser)
+
+                def explore(code, page=page):
+                    widget = run_notebook(page, address, Path(home), code)
+                    widget.evaluate(RECORD)
+                    return widget
+
+                parts[name](explore, args.folder.resolve())
+                # Or its kernel would go on solving beside the next part.
+                server, token = address.split("/lab")[0], address.split("token=")[1]
+                for session in page.request.get(f"{server}/api/sessions?token={token}").json():
+                    page.request.delete(f"{server}/api/sessions/{session['id']}?token={token}")
+
+
+if __name__ == "__main__":
+    main()
