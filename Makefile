@@ -10,13 +10,20 @@ lab: .venv/.lab
 test: .venv/.test
 	$(BIN)/python -m pytest $(ARGS)
 
-lint: .venv/.test
+lint: .venv/.test node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	npm run --silent lint
 
 notebooks: .venv/.test
 	$(BIN)/python tests/refresh_notebooks.py notebooks/*.ipynb
+
+# Only the checks of the browser's code need Node.
+node_modules/.installed: package.json
+	@command -v npm >/dev/null || { echo "make lint needs Node 20 or newer, with npm."; exit 1; }
+	npm install --silent --no-audit --no-fund
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('Python 3.11 or newer is needed: make PYTHON=...')"
@@ -24,10 +31,10 @@ $(BIN)/python:
 
 .venv/.lab: pyproject.toml | $(BIN)/python
 	@echo "Installing mndp-kit into .venv; this takes a minute or two."
-	$(PIP) --editable .
+	$(PIP) --editable ".[course]"
 	touch $@
 
 .venv/.test: pyproject.toml | $(BIN)/python
 	@echo "Installing mndp-kit and its test tools into .venv; this takes a minute or two."
-	$(PIP) --editable ".[test,lint,dask]"
+	$(PIP) --editable ".[course,test,lint,dask]"
 	touch $@ .venv/.lab
