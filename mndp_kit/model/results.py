@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from decimal import ROUND_UP, Context
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +16,7 @@ from mndp_kit.model.network import Floats, ReadOnlyArrays
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.tables import link_names
 
-STATUSES = ("optimal", "converged", "time limit", "cancelled")
+STATUSES = ("optimal", "converged", "time limit", "cancelled", "too large", "solver failed")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -164,6 +165,15 @@ class Result(Loaded):
         """What the status means for this result, in a sentence."""
         if self.status == "optimal":
             return "No feasible design is better."
+        if self.method == "prove" and self.gap is not None:
+            why = {
+                "converged": "",
+                "too large": "The problem is too large for SCIP. ",
+                "solver failed": "SCIP failed before it had finished. ",
+            }.get(self.status, "The proof stopped early. ")
+            # Rounded up, so as never to claim too much.
+            percent = Context(2, ROUND_UP).create_decimal(f"{100 * max(self.gap, 0.0):.9f}")
+            return f"{why}It is proven that no design is better by over {percent.normalize():f}%."
         if self.status != "converged":
             return "The search stopped early; this is the best design it had found."
         if self.method == "evaluate":

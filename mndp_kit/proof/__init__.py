@@ -1,0 +1,5 @@
+"""A global proof of how good a design is, by SCIP."""
+
+from mndp_kit.proof.proving import prove
+
+__all__ = ["prove"]
