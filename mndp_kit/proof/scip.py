@@ -26,8 +26,17 @@ Report = Callable[[dict[str, Any]], None]
 _TANGENTS = 40
 # SCIP takes a far smaller coefficient for zero, which would make a tangent cut too deep.
 _LEAST_COEFFICIENT = 1e-6
-_MEGABYTES = 2000
+# An equilibrium is a single point, which rounding could cut off. This gives it some thickness.
+_PLAY = 1e-6
 _REPORT_SECONDS = 0.1
+_SETTINGS = {
+    "limits/memory": 2000,  # megabytes
+    "misc/catchctrlc": False,
+    "nlp/disable": True,  # The local solver can abort on large models.
+    # These two pile up rounding errors, until a feasible model seems infeasible.
+    "presolving/donotmultaggr": True,
+    "propagating/probing/maxprerounds": 0,
+}
 
 
 class Formulation:
@@ -48,7 +57,7 @@ class Formulation:
             model.addCons(flow == quicksum(shares))
         if arcs:
             totals = (self._total_time(arc, x) for arc, x in zip(arcs, self._flows, strict=True))
-            model.addCons(travel >= quicksum(totals))
+            model.addCons(travel >= quicksum(totals) - _PLAY)
         self._keep_rules()
         model.setObjective(travel + statement["money_weight"] * self._spending())
 
@@ -60,13 +69,16 @@ class Formulation:
     def _added(self, arc: Arc) -> Any:
         return 0.0 if arc["widening"] is None else self.y[arc["widening"]]
 
+    def _near_zero(self, difference: Any) -> None:
+        self.model.addCons((difference <= _PLAY) >= -_PLAY)
+
     def _time(self, arc: Arc, flow: Any) -> Any:
         if not arc["delay"]:
             return arc["base"]
         model = self.model
         load, delay = model.addVar(ub=1.0), model.addVar(ub=arc["delay"])
-        model.addCons(flow == arc["most_ratio"] * load * (arc["capacity"] + self._added(arc)))
-        model.addCons(delay == arc["delay"] * load ** arc["power"])
+        self._near_zero(flow - arc["most_ratio"] * load * (arc["capacity"] + self._added(arc)))
+        self._near_zero(delay - arc["delay"] * load ** arc["power"])
         return arc["base"] + delay
 
     def _route(self, origin: Origin) -> Any:
@@ -88,8 +100,8 @@ class Formulation:
             # not left to SCIP's SOS1 constraints, which can cut off the optimum.
             least = min(arc["base"] + earliest[tail] - latest[head], 0.0)
             most = max(arc["base"] + arc["delay"] + latest[tail] - earliest[head], 0.0)
-            model.addCons(detour >= least * (1 - self._exists(arc)))
-            model.addCons(detour <= most * (1 - is_used))
+            model.addCons(detour >= least * (1 - self._exists(arc)) - _PLAY)
+            model.addCons(detour <= most * (1 - is_used) + _PLAY)
             self._shares[place].append(flow)
             gains[head].append(flow)
             gains[tail].append(-flow)
@@ -166,11 +178,8 @@ def search(formulation: Formulation, cutoff: float, gap: float, report: Report) 
     """Show that no Z is below `cutoff`, or find the least to within `gap`."""
     model = formulation.model
     model.setObjlimit(cutoff / formulation.statement["objective_unit"])
-    # The design to beat is good already, and SCIP's local solver can abort on large models.
-    model.setHeuristics(SCIP_PARAMSETTING.OFF)
-    model.setParams(
-        {"limits/gap": gap, "limits/memory": _MEGABYTES, "nlp/disable": True, "misc/catchctrlc": 0}
-    )
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)  # The design to beat is good already.
+    model.setParams({**_SETTINGS, "limits/gap": gap})
     reporter = _Reporter(formulation, cutoff, report)
     model.includeEventhdlr(reporter, "reporter", "reports designs and bounds")
     model.optimizeNogil()
