@@ -9,60 +9,68 @@ from mndp_kit.model.network import Floats
 from mndp_kit.solvers.evaluator import TIE
 from mndp_kit.solvers.subproblems import Widening
 
+# Of the links' median capacity. On the paper's networks that is about its 1, down to 1/16.
+_FIRST_STRIDE = 0.25
 _HALVINGS = 4
+
+Value = Callable[[Floats, float], float]
 
 
 def hooke_jeeves(step: Widening) -> Floats:
-    """The paper's pattern search, with an exterior penalty on overspending.
-
-    Strides run from 1 down to 1/16, times the power of ten that suits the links' capacities.
-    """
+    """The paper's pattern search, with an exterior penalty on overspending."""
     network = step.instance.network
-    typical = np.median(network.capacity[network.expandable])
-    first_stride = 10.0 ** math.floor(math.log10(typical / 2))
+    typical = float(np.median(network.capacity[network.expandable]))
+    first = min(_FIRST_STRIDE * typical, float(step.upper.max()))
+    strides = [first / 2**halvings for halvings in range(_HALVINGS + 1)]
     y = step.start
     if math.isinf(step.budget) or step.budget == 0:
-        return _pattern_search(step, y, first_stride, lambda y: 0.0)
+        return _pattern_search(_penalised(step, 0.0), y, step.upper, strides)
     size = step.at(y).objective
     for weight in (1.0, 10.0, 100.0, 1000.0):
-
-        def penalty(y: Floats, weight: float = weight) -> float:
-            overspend = max(step.instance.widening_cost(y) / step.budget - 1, 0.0)
-            return weight * size * overspend**2
-
-        y = _pattern_search(step, y, first_stride, penalty)
+        y = _pattern_search(_penalised(step, weight * size), y, step.upper, strides)
         if step.instance.widening_cost(y) <= step.budget * 1.002:
             break
-    step.at(step.fit(y))
+        strides = strides[-3:]  # A stiffer penalty moves y only a little.
+
+    def within_budget(y: Floats, to_beat: float) -> float:
+        return step.at(step.fit(y), to_beat).objective
+
+    # Moves of one link at a time stick on the penalty's ridge. These slide along the budget.
+    _pattern_search(within_budget, y, step.upper, strides[-1:])
     return step.best.y
 
 
-def _pattern_search(
-    step: Widening, base: Floats, stride: float, penalty: Callable[[Floats], float]
-) -> Floats:
-    def value(y: Floats, to_beat: float = math.inf) -> float:
-        extra = penalty(y)
+def _penalised(step: Widening, weight: float) -> Value:
+    def value(y: Floats, to_beat: float) -> float:
+        cost = step.instance.widening_cost(y)
+        if cost <= step.budget * (1 + 1e-9):  # Rounding must not decide what is affordable.
+            return step.at(step.fit(y), to_beat).objective
+        extra = weight * (cost / step.budget - 1) ** 2
         return extra if extra > to_beat else step.at(y, to_beat - extra).objective + extra
 
-    def explore(y: Floats, best: float) -> tuple[Floats, float]:
+    return value
+
+
+def _pattern_search(value: Value, base: Floats, upper: Floats, strides: list[float]) -> Floats:
+    def explore(y: Floats, best: float, stride: float) -> tuple[Floats, float]:
         for link in range(len(y)):
             for move in (stride, -stride):
                 trial = y.copy()
-                trial[link] = min(max(y[link] + move, 0.0), step.upper[link])
-                if trial[link] != y[link] and (found := value(trial, best)) < best * (1 - TIE):
+                trial[link] = min(max(y[link] + move, 0.0), upper[link])
+                moves = abs(trial[link] - y[link]) > 1e-9 * stride
+                if moves and (found := value(trial, best)) < best * (1 - TIE):
                     y, best = trial, found
                     break
         return y, best
 
-    lowest = value(base)
-    for _ in range(_HALVINGS + 1):
+    lowest = value(base, math.inf)
+    for stride in strides:
         while True:
-            y, found = explore(base, lowest)
+            y, found = explore(base, lowest, stride)
             if found >= lowest * (1 - TIE):
                 break
             while found < lowest * (1 - TIE):
-                leap = np.clip(2 * y - base, 0.0, step.upper)
+                leap = np.clip(2 * y - base, 0.0, upper)
                 base, lowest = y, found
-                y, found = explore(leap, value(leap))
-        stride /= 2
+                y, found = explore(leap, value(leap, math.inf), stride)
     return base
