@@ -5,14 +5,23 @@ from collections.abc import Callable, Iterable
 from mndp_kit.solvers.optimisers.enumeration import enumeration, implicit_enumeration, local_search
 from mndp_kit.solvers.optimisers.gradient import gradient
 from mndp_kit.solvers.optimisers.pattern_search import hooke_jeeves
+from mndp_kit.solvers.optimisers.fixed_flows import equilibrium_decomposed, optimisation_assignment
+from mndp_kit.solvers.optimisers.random_building import annealed_building, genetic_building
+from mndp_kit.solvers.optimisers.random_widening import annealed_widening, evolved_widening
 from mndp_kit.solvers.subproblems import Building, Widening
 
 CONTINUOUS: dict[str, Callable[[Widening], Iterable[float]]] = {
     "hooke-jeeves": hooke_jeeves,
     "gradient": gradient,
+    "optimisation-assignment": optimisation_assignment,
+    "equilibrium-decomposed": equilibrium_decomposed,
+    "annealing": annealed_widening,
+    "evolution": evolved_widening,
 }
 DISCRETE: dict[str, Callable[[Building], Iterable[int]]] = {
     "enumeration": enumeration,
     "implicit-enumeration": implicit_enumeration,
     "local-search": local_search,
+    "annealing": annealed_building,
+    "genetic": genetic_building,
 }

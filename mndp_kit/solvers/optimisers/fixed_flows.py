@@ -1,0 +1,78 @@
+"""Two classic methods for y, which judge a widening as if no driver changed route."""
+
+import math
+
+import numpy as np
+
+from mndp_kit.model.network import Floats
+from mndp_kit.solvers.optimisers.scales import reach
+from mndp_kit.solvers.subproblems import Widening
+
+_ROUNDS = 30
+_SETTLED = 1e-4  # of a link's capacity
+_HALVINGS = 14
+_BISECTIONS = 50
+# The price of money is sought down to this share of the highest that makes sense.
+_LEAST_PRICE = 1e-20
+
+
+def optimisation_assignment(step: Widening) -> Floats:
+    """Choose the best y for the present flows, assign the traffic again, and repeat."""
+    y, least, most = step.start, np.zeros(len(step.start)), reach(step)
+    capacity = step.instance.roads(step.u).capacity[step.instance.network.expandable]
+    for _ in range(_ROUNDS):
+        before, y = y, step.fit(_best_for_flows(step, y, least, most))
+        if (np.abs(y - before) <= _SETTLED * capacity).all():
+            break
+    step.at(y)
+    return step.best.y
+
+
+def equilibrium_decomposed(step: Widening) -> Floats:
+    """Search all links at once by bisection, with one equilibrium for each halving.
+
+    After Suwansirikul, Friesz and Tobin (1987). A link keeps the half of its interval in which its
+    own delay and cost are least, with money priced so that the budget holds.
+    """
+    least, most = np.zeros(len(step.start)), reach(step)
+    for _ in range(_HALVINGS):
+        middle = (least + most) / 2
+        wanted = _best_for_flows(step, middle, least, most)
+        rises = wanted > middle * (1 + 1e-7)
+        least, most = np.where(rises, middle, least), np.where(rises, most, middle)
+    step.at(step.fit(wanted))
+    return step.best.y
+
+
+def _best_for_flows(step: Widening, y: Floats, least: Floats, most: Floats) -> Floats:
+    """The best affordable widening between the bounds, if the flows at y stayed as they are."""
+    instance, links = step.instance, step.instance.network.expandable
+    roads, point = instance.roads(step.u), step.at(y)
+    flows, power = point.iterate.flows[links].clip(0), instance.network.power[links]
+    capacity, delay = roads.capacity[links], roads.delay_at_capacity[links]
+
+    def worthwhile(price: float) -> Floats:
+        def pays(y: Floats) -> Floats:
+            saving = power * delay * (flows / (capacity + y)) ** (power + 1)
+            surplus: Floats = saving - price * instance.marginal_costs(y)
+            return surplus
+
+        low, high = least, most
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            gains = pays(middle) > 0
+            low, high = np.where(gains, middle, low), np.where(gains, high, middle)
+        return np.where(pays(most) > 0, most, low)
+
+    if math.isinf(step.budget) or step.budget == 0 or point.objective == 0:
+        return worthwhile(instance.money_weight)
+    # At this price the whole budget would cost far more than all the delay that it could save.
+    dear = 1e3 * point.objective / step.budget
+    cheap = dear * _LEAST_PRICE
+    for _ in range(_BISECTIONS):
+        price = math.sqrt(cheap * dear)
+        if instance.widening_cost(worthwhile(price)) > step.budget * (1 + 1e-12):
+            cheap = price
+        else:
+            dear = price
+    return worthwhile(dear)
