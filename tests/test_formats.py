@@ -178,6 +178,7 @@ def database():
         ("map.osm", '<?xml version="1.0"?>\n<osm version="0.6">', "OpenStreetMap"),
         ("links.csv", "<!DOCTYPE html><html>", "web page"),
         ("a.net", "$VISION\n* Visum", "Visum"),
+        ("a.bin", b"\0\1\0\2\xd8\0\0\0", "not a text file"),
         ("links.dbf", b"\x03\x7c\x01\x01", "part of a shapefile"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 16 else "",
@@ -189,7 +190,7 @@ def test_other_formats_are_named(name, data, what):
 
 def test_a_folder_names_the_format_of_the_links_that_it_cannot_read():
     with pytest.raises(mk.InputError, match="links.parquet is a Parquet"):
-        load({"links.parquet": b"PAR1", "trips.csv": "o,d,trips\n1,2,3\n"})
+        load({"links.parquet": b"PAR1\x15", "trips.csv": "o,d,trips\n1,2,3\n"})
 
 
 @pytest.mark.parametrize("source", ["links.csv", "a.xlsx", "a.ods", "a_net.tntp", "a.graphml"])

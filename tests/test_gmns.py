@@ -256,3 +256,8 @@ def test_osm2gmns_speeds_and_capacities_are_those_of_its_streets(public):
     km_per_hour = raw["free_speed"] * np.where(raw["free_speed_raw"].isna(), 1, 1.609344)
     assert links["free_flow_time"].tolist() == approx(0.06 * raw["length"] / km_per_hour)
     assert links["capacity"].tolist() == raw["capacity"].tolist()
+
+
+def test_derived_times_are_in_the_unit_of_the_stated_ones():
+    files = gmns(f"{ROAD},free_flow_time (s)\n1,1,2,1,60,1,900,45\n2,2,3,1,60,1,900,")
+    assert column("free_flow_time", files) == approx([45, 60])

@@ -216,3 +216,23 @@ def test_importing_and_loading_need_no_heavy_library():
     heavy = ["pyogrio", "pyproj", "shapely", "h5py", "openpyxl", "networkx", "geopandas", "osmnx"]
     code = f"import sys, mndp_kit; mndp_kit.load('braess'); print({{*{heavy}}} & {{*sys.modules}})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_raw_osm_lines_follow_its_rules_for_direction():
+    tags = [{"highway": "primary"}, {"highway": "motorway"}, {"highway": "trunk", "oneway": "-1"}]
+    lines = [([[8 + n, 50], [8.01 + n, 50]], {"osm_id": n, **tag}) for n, tag in enumerate(tags)]
+    problem = load({"a.geojson": geojson(lines)}, trips=trips((2, 1, 1)), defaults=DEFAULTS)
+    assert problem.links[["from", "to"]].to_numpy().tolist() == [[1, 2], [3, 4], [6, 5], [2, 1]]
+
+
+def test_aequilibrae_layer_gets_its_times_from_speeds():
+    row = {"a_node": 1, "b_node": 2, "direction": 0, "distance": 1112, "modes": "cwb"}
+    row |= {"speed_ab": 60, "speed_ba": 30, "capacity_ab": 900, "capacity_ba": 500}
+    row |= {"travel_time_ab": None, "travel_time_ba": None}
+    line = [[8, 50], [8, 50.01]]
+    files = {"links.geojson": geojson([(line, row), (line, row | {"modes": "wb"})])}
+    with pytest.raises(mk.InputError, match="length_unit='m'.*speed_unit='km/h'"):
+        load(files, trips=trips((2, 1, 1)))
+    links = load(files, trips=trips((2, 1, 1)), speed_unit="km/h").links
+    assert links["free_flow_time"].tolist() == approx([1.112, 2.224])
+    assert links["capacity"].tolist() == [900, 500]

@@ -1,6 +1,7 @@
 """Gets the bytes of a file, a folder or a zip. Nothing is ever unpacked to disk."""
 
 import io
+import stat
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -39,7 +40,7 @@ class File:
         text = self.data[:200_000].replace(b"\0", b"").decode("latin-1")
         return text.lstrip("\xef\xbb\xbf\xff\xfe \t\r\n").replace("\r", "\n")
 
-    @property
+    @cached_property
     def base(self) -> PurePosixPath:
         return PurePosixPath(PurePosixPath(self.name.replace("\\", "/")).name)
 
@@ -65,9 +66,10 @@ def _reading(path: Path) -> Iterator[None]:
 
 def _bytes(path: Path) -> bytes:
     with _reading(path):
-        if path.exists() and not path.is_file():
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
             raise InputError(f"{path} is not a file; give the path of one.")
-        limits.enforce(path.stat().st_size, limits.FILE_BYTES, f"Bytes in {path}", _SMALLER)
+        limits.enforce(status.st_size, limits.FILE_BYTES, f"Bytes in {path}", _SMALLER)
         return path.read_bytes()
 
 

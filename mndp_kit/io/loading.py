@@ -82,7 +82,13 @@ def load(
     arguments = dict(locals())
     reading = Reading(checked_options(arguments))
     given = {role: arguments[role] for role in settings.TABLES if arguments.get(role) is not None}
-    problem = _assemble(*gather(source, given, reading), reading, given)
+    try:
+        problem = _assemble(*gather(source, given, reading), reading, given)
+    except MemoryError:
+        raise InputError(
+            "There is not enough memory to read these files. Use CSV files without the columns "
+            "that are not needed, merge small zones, or cut out the study area."
+        ) from None
     for warning in problem.warnings:
         warnings.warn(warning, InputWarning, stacklevel=2)
     return problem

@@ -2,6 +2,8 @@
 
 import re
 
+from mndp_kit.model.units import Units
+
 METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 METRES_PER_HOUR = {"km/h": 1000.0, "mph": 1609.344, "m/s": 3600.0}
 SPEED_BESIDE = {"m": "km/h", "km": "km/h", "ft": "mph", "mi": "mph"}
@@ -21,6 +23,12 @@ UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in (unit, *wo
 def unit_named(text: object, among: dict[str, float]) -> str | None:
     unit = UNITS.get(str(text).strip().casefold())
     return unit if unit in among else None
+
+
+def time_in_header(header: str) -> str | None:
+    """The unit of `free_flow_time (s)`, if it is one of time."""
+    titled = re.search(r"[(\[](\w+)[)\]]$", header)
+    return titled[1] if titled and Units(time=titled[1]).minutes else None
 
 
 def speed_with_unit(cell: object) -> float | None:

@@ -6,7 +6,8 @@ FILE_BYTES = 500_000_000
 UNPACKED_BYTES = 1_000_000_000
 UPLOAD_BYTES = 200_000_000
 ARCHIVE_MEMBERS = 1_000
-MARKUP_BYTES = 200_000_000  # GeoJSON and GraphML, which take many times their size to read
+MARKUP_BYTES = 200_000_000  # GeoJSON and .ods, which take many times their size to read
+GRAPHML_BYTES = 100_000_000
 ROW_BYTES = 2_000_000
 MATRIX_CELLS = 100_000_000
 WORKBOOK_CELLS = 20_000_000
@@ -39,5 +40,5 @@ def enforce_pairs(count: float, source: str) -> None:
     enforce(count, PAIRS, f"Origin-destination pairs in {source}", "Merge small zones.")
 
 
-def enforce_markup(size: int, source: str) -> None:
-    enforce(size, MARKUP_BYTES, f"Bytes in {source}", "Use a GeoPackage, or CSV files.")
+def enforce_markup(size: int, source: str, limit: int | None = None) -> None:
+    enforce(size, limit or MARKUP_BYTES, f"Bytes in {source}", "Use a GeoPackage, or CSV files.")

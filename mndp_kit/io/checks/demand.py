@@ -75,10 +75,7 @@ class Trips:
 
     def routable(self, network: Network, demand: Demand) -> Demand:
         table = self.table
-        doubtful = np.flatnonzero(~_surely_joined(network, demand))
-        rest = Demand(demand.origin[doubtful], demand.destination[doubtful], demand.trips[doubtful])
-        stranded = doubtful[unroutable_pairs(network, rest, ~network.closed)]
-        if len(stranded):
+        if len(stranded := _stranded(network, demand)):
             pairs = describe_pairs(network, demand, stranded)
             if self.drop:
                 table.warn(f"trips with no route were dropped: {pairs}.")
@@ -100,6 +97,16 @@ class Trips:
                 "the total but use no link."
             )
         return demand
+
+
+def _stranded(network: Network, demand: Demand) -> Ints:
+    if len(demand.trips) < 20:
+        return unroutable_pairs(network, demand, ~network.closed)
+    # One pass settles most pairs, where a search from each origin would take far longer.
+    if not len(doubtful := np.flatnonzero(~_surely_joined(network, demand))):
+        return doubtful
+    rest = Demand(demand.origin[doubtful], demand.destination[doubtful], demand.trips[doubtful])
+    return doubtful[unroutable_pairs(network, rest, ~network.closed)]
 
 
 def _surely_joined(network: Network, demand: Demand) -> Bools:

@@ -96,8 +96,6 @@ def _senses(draft: Draft) -> Floats:
 def _by_oneway(draft: Draft) -> Floats:
     links = draft.links
     sense = np.array(links.choices("oneway", _ONEWAY, "give yes, no or -1."), dtype=float)
-    if draft.is_from_osm:
-        sense[np.isnan(sense)] = _BOTH
     both = sense == _BOTH
     tails, heads = (links.columns[end][both].tolist() for end in ("tail", "head"))
     pairs = {*zip(tails, heads, strict=True)}

@@ -3,9 +3,8 @@
 Lengths and lanes are not part of a problem, so `times` and `capacities` voice those doubts.
 """
 
-import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from mndp_kit.io.checks.times import LONG_MINUTES
+from mndp_kit.io.measures import time_in_header
 from mndp_kit.io.tables.draft import Draft
+from mndp_kit.io.tables.text import is_error_text
 from mndp_kit.model.checks import Label
 from mndp_kit.model.errors import listed
 from mndp_kit.model.network import Demand, Floats, Network
@@ -24,11 +25,15 @@ _OVERLOAD = 4.0  # At four times its capacity, BPR's usual link takes 39 times a
 _SAMPLED_ORIGINS = 4
 
 
-def doubt_names(table_source: str, draft: Draft, names: Iterable[Label], what: str) -> None:
+def doubt_names(table_source: str, draft: Draft, names: Collection[Label], what: str) -> None:
     alike = defaultdict(list)
     for name in names:
         if isinstance(name, str):
             alike[name.casefold()].append(repr(name))
+    if errors := [name for name in names if isinstance(name, str) and is_error_text(name)]:
+        draft.reading.report.doubt(
+            f"{table_source}: the {what} {listed(errors)} look like a spreadsheet's errors."
+        )
     if groups := [" and ".join(group) for group in alike.values() if len(group) > 1]:
         draft.reading.report.doubt(
             f"{table_source}: these {what} differ only in case, and count as different ones: "
@@ -38,8 +43,8 @@ def doubt_names(table_source: str, draft: Draft, names: Iterable[Label], what: s
 
 def doubt_sizes(draft: Draft, problem: Problem) -> None:
     instance, links = instance_of(problem), draft.links
-    titled = re.search(r"[(\[](\w+)[)\]]$", links.headers.get("free_flow_time", ""))
-    minutes = problem.units.minutes or Units(time=titled[1] if titled else "?").minutes
+    titled = time_in_header(links.headers.get("free_flow_time", ""))
+    minutes = problem.units.minutes or Units(time=titled or "?").minutes
     times = instance.network.free_flow_time
     was_stated = not (links.empty("free_flow_time") & links.empty("vdf_fftt")).all()
     typical = np.median(times[times > 0]) * minutes if minutes and times.any() else 0

@@ -9,6 +9,7 @@ from mndp_kit.io.measures import (
     METRES_PER_HOUR,
     SPEED_BESIDE,
     speed_with_unit,
+    time_in_header,
     unit_in_header,
 )
 from mndp_kit.io.projections import DEGREES
@@ -26,7 +27,7 @@ def free_flow_times(draft: Draft, survey: Survey) -> Floats:
     column = (
         "vdf_fftt" if "vdf_fftt" in links and "free_flow_time" not in links else "free_flow_time"
     )
-    only_speeds = "free_speed" in links and column not in links
+    only_speeds = "free_speed" in links and links.empty(column).all()
     if not (draft.times_from_speeds or only_speeds or "free_speed" in options.defaults):
         remedy = "Add it, name yours with columns={'your name': 'free_flow_time'}, or let it follow"
         links.require(column, f"{remedy} from the lengths with defaults={{'free_speed': 30}}.")
@@ -36,7 +37,8 @@ def free_flow_times(draft: Draft, survey: Survey) -> Floats:
     if needed.any():
         draft.times_from_speeds = True
         minutes = _minutes(draft, survey, needed)
-        unit = options.units.get("time", draft.settings.setdefault("units.time", "minutes"))
+        titled = time_in_header(links.headers.get(column, ""))
+        unit = draft.settings.setdefault("units.time", titled or "minutes")
         times[needed] = minutes[needed] / (Units(time=unit).minutes or 1.0)
     return times
 

@@ -56,8 +56,7 @@ def adapt(draft: Draft) -> None:
 
 def _configure(draft: Draft, config: Table) -> None:
     def setting(column: str) -> str:
-        cells = config.cells(column)
-        return "" if not len(cells) or is_blank(cells[0]) else str(cells[0]).strip()
+        return next(iter(config.each(column, lambda cell: str(cell).strip())), None) or ""
 
     def unit(column: str, known: dict[str, float], option: str) -> str | None:
         named = unit_named(setting(column), known)

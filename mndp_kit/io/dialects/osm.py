@@ -14,7 +14,8 @@ from mndp_kit.io.tables.table import Table
 from mndp_kit.model.errors import listed
 
 _NUMBER = re.compile(r"\d{1,4}(\.\d+)?")
-_TWO_WAY = ("false", "no", "0", "")
+_TWO_WAY = ("false", "no", "0")
+_GEOFABRIK = {"f": "yes", "t": "-1", "b": "no"}
 
 
 def applies(draft: Draft) -> bool:
@@ -33,6 +34,7 @@ def adapt(draft: Draft) -> None:
     for column in ("highway", "access", "motor_vehicle", "oneway"):
         if column in links:
             links.put(column, [";".join(_values(cell)) for cell in links.columns[column]])
+    links.put("oneway", _oneway(links))
     if "free_speed" in links:
         _rewrite(links, "free_speed", [_speed(cell) for cell in links.columns["free_speed"]])
     if "lanes" in links:
@@ -40,6 +42,15 @@ def adapt(draft: Draft) -> None:
         lanes = np.array([min(_numbers(cell), default=np.nan) for cell in links.columns["lanes"]])
         shared = np.isin(links.words("oneway"), _TWO_WAY) & (lanes > 0)
         _rewrite(links, "lanes", np.where(shared, np.maximum(lanes / 2, 1), lanes).tolist())
+
+
+def _oneway(links: Table) -> list[str]:
+    """Motorways and roundabouts are one-way unless they say otherwise."""
+    rows = zip(*map(links.words, ("oneway", "highway", "junction")), strict=True)
+    return [
+        _GEOFABRIK.get(tag, tag) or ("yes" if road == "motorway" or kind == "roundabout" else "no")
+        for tag, road, kind in rows
+    ]
 
 
 def _values(cell: Any) -> list[str]:
@@ -60,7 +71,7 @@ def _speed(cell: Any) -> float | str | None:
     stated = [speed / 1000 for value in _values(cell) if (speed := speed_with_unit(value))]
     if stated:
         return f"{statistics.mean(stated + _numbers(cell))!r} km/h"
-    return statistics.mean(bare) if (bare := _numbers(cell)) else None
+    return statistics.mean(bare) if any(bare := _numbers(cell)) else None
 
 
 def _rewrite(links: Table, column: str, values: list[Any]) -> None:
@@ -68,7 +79,7 @@ def _rewrite(links: Table, column: str, values: list[Any]) -> None:
     worded = np.array([is_blank(value) and bool(_values(cell)) for cell, value in cells], bool)
     if worded.any():
         links.warn(
-            f"{links.headers[column]} is not a number, and was taken for empty, on "
+            f"{links.headers[column]} holds no usable number, and was taken for empty, on "
             f"{listed(links.places(column, worded), 5)}."
         )
     links.put(column, values)

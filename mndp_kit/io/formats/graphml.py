@@ -23,7 +23,7 @@ def parts(file: File, reading: Reading) -> list[Part]:
     import networkx as nx
 
     limits.enforce_rows(file.data.count(b"<edge "), "links", file.name)
-    limits.enforce_markup(len(file.data), file.name)
+    limits.enforce_markup(len(file.data), file.name, limits.GRAPHML_BYTES)
     with unless_damaged(file), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about ports and untyped keys, which do not matter here
         graph = nx.read_graphml(io.BytesIO(file.data), force_multigraph=True)

@@ -11,7 +11,6 @@ import numpy as np
 from mndp_kit.io.files import File, unless_damaged, zip_bytes
 from mndp_kit.io.report import Reading
 from mndp_kit.io.tables.cells import as_cells
-from mndp_kit.io.tables.columns import normalised
 from mndp_kit.io.tables.geometry import crs_name
 from mndp_kit.io.tables.grid import Columns, Grid, Part
 from mndp_kit.model import limits
@@ -21,14 +20,6 @@ from mndp_kit.model.extras import require
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 SUFFIXES = (".gpkg", ".shp", ".fgb")
 
-# A shapefile cuts names to ten letters.
-_UNCUT = {
-    name[:10]: name
-    for name in (
-        *("from_node_id", "free_flow_time", "delay_at_capacity", "expansion_cost"),
-        *("max_expansion", "allowed_uses", "facility_type", "link_type_name"),
-    )
-}
 _SHAPEFILE = b"\x00\x00\x27\x0a"
 
 
@@ -62,9 +53,6 @@ def parts(file: File, reading: Reading) -> list[Part]:
             limits.enforce_rows(count, role, source(layer))
             about, _, shapes, fields = pyogrio.raw.read(io.BytesIO(data), force_2d=True, **options)
             header, cells = about["fields"].tolist(), [as_cells(field) for field in fields]
-            if is_shapefile:
-                own = {name for name in header if normalised(name) in reading.renames}
-                header = [n if n in own else _UNCUT.get(n.casefold(), n) for n in header]
             if shapes is not None:
                 header.append("geometry")
                 cells.append(np.asarray(shapely.from_wkb(shapes), dtype=object))

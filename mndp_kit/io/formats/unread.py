@@ -19,8 +19,8 @@ _TABLES = "give the tables themselves, as CSV or a workbook"
 _BY_START = [
     (rb"\xd0\xcf\x11\xe0", "an .xls file or has a password", _AS_XLSX),
     (rb"SQLite format 3", "an SQLite database, and not a GeoPackage", _EXPORT),
-    (rb"\x00\x01\x00\x00Standard (Jet|ACE)", "an Access database", _EXPORT),
-    (rb"PAR1", "a Parquet file", _AS_FRAME),
+    (rb"\x00\x01\x00\x00Standard (?:Jet|ACE)", "an Access database", _EXPORT),
+    (rb"PAR1\x15", "a Parquet file", _AS_FRAME),
     (rb"ARROW1|FEA1", "a Feather file", _AS_FRAME),
     (rb"\x93NUMPY", "a NumPy array", "give it as a DataFrame, with the zones' ids as labels"),
     (rb"\x80[\x02-\x05]", "a Python pickle, which could run code", _TABLES),
@@ -35,15 +35,15 @@ _BY_START = [
     (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*", "a picture", _TABLES),
     (rb"\0\0\0.\n\tOSMHeader", "OpenStreetMap data (PBF)", _OSM),
 ]
-_XML = r"(<\?xml.*?)?<"
+_XML = r"(?:<\?xml.*?)?<"
 _BY_TEXT = [
     (rf"{_XML}osm\b", "OpenStreetMap data (XML)", _OSM),
-    (rf"{_XML}(!DOCTYPE )?network\b", "a MATSim network (XML)", _EXPORT),
+    (rf"{_XML}(?:!DOCTYPE )?network\b", "a MATSim network (XML)", _EXPORT),
     (rf"{_XML}net\b", "a SUMO network (XML)", _EXPORT),
     (rf"{_XML}kml\b", "a KML file", _EXPORT),
     (rf"{_XML}gexf\b", "a GEXF graph", "read it with networkx, and give the graph"),
-    (rf"{_XML}(Workbook|office:document)\b", "a spreadsheet in XML", _AS_XLSX),
-    (rf"{_XML}(!DOCTYPE )?(html|table)\b", "a web page (HTML)", "download the raw file itself"),
+    (rf"{_XML}(?:Workbook|office:document)\b", "a spreadsheet in XML", _AS_XLSX),
+    (rf"{_XML}(?:!DOCTYPE )?(?:html|table)\b", "a web page (HTML)", "download the raw file itself"),
     (r"<\?xml", "an XML file of a kind that is not read", _EXPORT),
     (r"\$VISION", "a PTV Visum file", _EXPORT),
     (r'\{\s*"type"\s*:\s*"Topology"', "TopoJSON", "convert it to GeoJSON"),
@@ -64,16 +64,19 @@ _BY_SUFFIX = {
     ".mtx": ("a TransCAD, Visum or Matrix Market matrix", "export it as OMX or CSV"),
     ".mat": ("a Cube or MATLAB matrix", "export it as OMX or CSV"),
 }
+# One group for each kind, so that the group that matches says which it is.
+_STARTS = re.compile(b"|".join(b"(%b)" % kind[0] for kind in _BY_START), re.DOTALL)
+_TEXTS = re.compile("|".join(f"({kind[0]})" for kind in _BY_TEXT), re.DOTALL | re.IGNORECASE)
 
 
 def _identified(file: File) -> tuple[str, str] | None:
-    members, text = archive_names(file), file.head[:2000]
-    kinds = [
-        *(kind for kind in _BY_START if re.match(kind[0], file.data[:300], re.DOTALL)),
-        *(kind for kind in _BY_TEXT if re.match(kind[0], text, re.DOTALL | re.IGNORECASE)),
-        *(kind for kind in _BY_MEMBER if kind[0] in members),
-    ]
-    return kinds[0][1:] if kinds else _BY_SUFFIX.get(file.path.suffix)
+    if start := _STARTS.match(file.data[:300]):
+        return _BY_START[(start.lastindex or 1) - 1][1:]
+    if text := _TEXTS.match(file.head[:2000]):
+        return _BY_TEXT[(text.lastindex or 1) - 1][1:]
+    members = archive_names(file)
+    packed = (kind[1:] for kind in _BY_MEMBER if kind[0] in members)
+    return next(packed, _BY_SUFFIX.get(file.path.suffix))
 
 
 def recognises(file: File) -> bool:

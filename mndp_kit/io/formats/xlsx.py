@@ -72,12 +72,15 @@ def _surveyed(
     """A quick pass for the limits, and for what openpyxl does not tell while it streams."""
     from openpyxl.utils import range_boundaries
 
-    merges, has_formulas, cells, rows = [], False, 0, 0
+    merges, has_formulas, cells, rows, values = [], False, 0, 0, 0
     for piece in _whole_rows(archive, member):
         cells += piece.count(b"<c ") + piece.count(b"<c>")
         rows += sum(b"</v>" in row or b"</is>" in row for row in piece.split(b"</row>"))
         limits.enforce(cells, limits.WORKBOOK_CELLS, f"Cells in {source}", "Use CSV files.")
         limits.enforce_rows(rows - limits.ROWS_ABOVE_DATA, role, source)
+        if role == "trips":  # Beyond a hundred values, a row must be one of a matrix.
+            values += piece.count(b"<v>") - piece.count(b"<v>0</v>")
+            limits.enforce_pairs(values - 100 * rows, source)
         has_formulas |= b"f>" in piece
         for name in map(bytes.decode, _MERGE.findall(piece)):
             left, top, right, bottom = range_boundaries(name)

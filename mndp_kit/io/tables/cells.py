@@ -47,6 +47,8 @@ def blanks(cells: Cells) -> Bools:
     if cells.dtype != object:
         empty: Bools = np.isnan(cells)
         return empty
+    if len(cells) < 100:
+        return np.fromiter(map(is_blank, cells), bool, len(cells))
     values, codes = distinct(cells)
     return np.array([is_blank(value) for value in values], dtype=bool)[codes]
 

@@ -13,6 +13,14 @@ SIDED = (
     *("max_expansion", "toll", "lanes", "free_speed", "length"),
 )
 
+# A shapefile cuts names to ten letters, and so do tables made from one.
+_UNCUT = {
+    name[:10]: name
+    for name in (
+        *("from_node_id", "free_flow_time", "delay_at_capacity", "expansion_cost"),
+        *("max_expansion", "allowed_uses", "facility_type", "link_type_name"),
+    )
+}
 _RENAMED, _OWN = -1, 0  # ranks of a header's claim to a column; guesses rank after these
 
 
@@ -32,7 +40,7 @@ def normalised(header: object) -> str:
 
 @lru_cache(maxsize=4096)
 def _normalised(header: str) -> str:
-    text = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", "", header)
+    text = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", "", _UNCUT.get(header.casefold(), header))
     return re.sub(r"[\s_-]+", "_", text.replace("\u200b", "").casefold()).strip("_\ufeff")
 
 
@@ -76,7 +84,8 @@ LINKS = _schema(
     "direction | dir",
     "geometry | wkt",
     *("project", "cost", "closed", "toll", "alpha", "beta", "directed", "oneway", "modes"),
-    *("road_type", "highway", "link_type_name", "link_type", "access", "motor_vehicle"),
+    *("road_type", "highway | fclass", "link_type_name", "link_type"),
+    *("access", "motor_vehicle", "junction"),
     *("dir_flag", "geometry_id", "free_speed_raw"),
     "vdf_fftt vdf_fftt1",
     "vdf_cap vdf_cap1",

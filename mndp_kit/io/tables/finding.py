@@ -36,7 +36,8 @@ def swapped(source: str, holds: str, given_as: str) -> InputError:
 
 
 def read_table(grid: Grid, schema: Schema, reading: Reading) -> Table:
-    return _Finder(grid, reading).table(schema)
+    finder = _Finder(grid, reading, depth=1)
+    return (finder if finder.starts_with_header(schema) else _Finder(grid, reading)).table(schema)
 
 
 def evident_role(grid: Grid, reading: Reading) -> str | None:
@@ -46,12 +47,10 @@ def evident_role(grid: Grid, reading: Reading) -> str | None:
 
 
 class _Finder:
-    def __init__(self, grid: Grid, reading: Reading) -> None:
+    def __init__(self, grid: Grid, reading: Reading, depth: int = limits.ROWS_ABOVE_DATA) -> None:
         self.grid, self.reading, self.renames = grid, reading, reading.renames
         marks = delimited.delimiters(grid.content) if isinstance(grid.content, str) else [""]
-        self.heads = {
-            mark: [*itertools.islice(self._rows(mark), limits.ROWS_ABOVE_DATA)] for mark in marks
-        }
+        self.heads = {mark: [*itertools.islice(self._rows(mark), depth)] for mark in marks}
         # Only a row that has words in it can be a header.
         self.titled = [
             (place, mark, cells)
@@ -72,6 +71,14 @@ class _Finder:
         # Lines need no node ids, since their ends can stand for nodes.
         is_layer = schema is LINKS and "geometry" in found and not found & {"from", "to"}
         return is_layer or (bool(found) and found >= set(schema.identifying))
+
+    def starts_with_header(self, schema: Schema) -> bool:
+        """Whether the first row is so plainly the header that no other need be tried."""
+        for _, _, cells in self.titled:
+            found = self._found(cells, schema)
+            if len(found) > max(len(cells) / 2, 1) and self._is_header(found, schema):
+                return True
+        return False
 
     def plainly_holds(self, schema: Schema) -> bool:
         for _, _, cells in self.titled:

@@ -103,7 +103,7 @@ class Table:
         ]
 
     def fault(self, column: str, rows: Any, remedy: str, most: int = MOST_PLACES) -> None:
-        if count := len(_positions(rows)):
+        if len(rows) and (count := len(_positions(rows))):
             where = f"{self.source}, column {self.headers.get(column, column)!r}"
             places = self.places(column, rows)[:most]
             self.report.fault(where, remedy, *places, more=count - len(places))
@@ -158,9 +158,10 @@ class Table:
 
     def peek(self, column: str) -> Floats:
         """A column's numbers where it has any, without using or judging it."""
-        columns = {name: cells for name, cells in self.columns.items() if name == column}
-        scratch = Table(self.source, columns, self.rows, self.size, Report())
-        scratch.decimal = self._decimal_mark if columns else None
+        if column not in self:
+            return np.full(len(self), math.nan)
+        scratch = Table(self.source, {column: self.columns[column]}, self.rows, self.size, Report())
+        scratch.decimal = self._decimal_mark
         return scratch.numbers(column, blank=math.nan)
 
     def coded_labels(self, column: str, *, optional: bool = False) -> tuple[list[Any], Ints]:
@@ -175,6 +176,8 @@ class Table:
         return list(as_cells(labels)[codes])
 
     def flags(self, column: str, blank: bool) -> Bools:
+        if column not in self:
+            return np.full(len(self), blank)
         chosen = self.choices(column, _FLAGS, "give true or false.")
         return np.array([blank if value is None else value for value in chosen], dtype=bool)
 
@@ -194,6 +197,8 @@ class Table:
         return [text or "" for text in texts]
 
     def each(self, column: str, convert: Callable[[Any], Any]) -> list[Any]:
+        if column not in self:
+            return [None] * len(self)
         values, codes = self.converted(column, convert)
         return list(as_cells(values)[codes])
 
@@ -300,4 +305,4 @@ class Table:
 
 def _positions(rows: Any) -> Ints:
     array = np.asarray(rows)
-    return np.flatnonzero(array) if array.dtype == bool else array.astype(np.int64)
+    return array.nonzero()[0] if array.dtype == bool else array.astype(np.int64)

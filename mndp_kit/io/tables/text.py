@@ -44,7 +44,7 @@ _TO_PYTHON = {
 def decode(name: str, data: bytes, encoding: str | None, report: Report) -> str:
     """Trust a byte-order mark, then the user's `encoding`, then UTF-8, then say what is assumed."""
     chosen = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding)
-    head = data[:400]
+    head, is_stated = data[:400], chosen is not None
     if chosen is None and head.count(0) * 4 > len(head):
         chosen = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
@@ -52,6 +52,8 @@ def decode(name: str, data: bytes, encoding: str | None, report: Report) -> str:
     except LookupError:
         raise InputError(f"encoding is {encoding!r}; give a name such as 'cp1250'.") from None
     except UnicodeError as error:
+        if chosen and not is_stated:
+            raise _not_text(name) from None
         if chosen:
             raise InputError(
                 f"{name} is not valid {chosen} ({error}); save it as UTF-8, or give its encoding."
@@ -64,8 +66,15 @@ def decode(name: str, data: bytes, encoding: str | None, report: Report) -> str:
             "give its encoding, such as encoding='cp1250'."
         )
     if "\x00" in text:
-        raise InputError(f"{name} is not a text file; save it as CSV or as an .xlsx workbook.")
+        raise _not_text(name)
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _not_text(name: str) -> InputError:
+    return InputError(
+        f"{name} is not a text file, nor of any format that is known; save it as CSV or as an "
+        ".xlsx workbook."
+    )
 
 
 _WINDOWS_1252 = "".join(bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(256))
