@@ -53,6 +53,7 @@ def test_gmns_zone_of_several_nodes_uses_the_nearest():
     ("name", "old", "new", "message"),
     [
         ("config.csv", "kph", "knots", "'knots'"),
+        ("config.csv", "kph\n", "kph\n,km,\n", "says otherwise.*row 3: 'km'"),
         ("link.csv", ",2,900", ",,900", "'lanes'.*row 2: empty"),
         ("demand.csv", "1,2,", "1,a,", "1 → a"),
     ],
@@ -239,7 +240,9 @@ def test_geometry_is_looked_up_and_turned_to_run_with_its_link():
         ("lima", {"length_unit": "ft"}, (4, 15)),
     ],
 )
-def test_public_folders_need_only_what_their_first_message_names(public, folder, options, minutes):
+def test_public_folders_need_only_what_their_first_message_names(
+    public, tmp_path, folder, options, minutes
+):
     try:
         first = mk.load(public / "gmns" / folder).warnings[0]
     except mk.InputError as error:
@@ -248,6 +251,8 @@ def test_public_folders_need_only_what_their_first_message_names(public, folder,
     problem = mk.load(public / "gmns" / folder, **options)
     mean = mk.assign(problem, gap=1e-3).travel_time / problem.trips["trips"].sum()
     assert minutes[0] <= mean <= minutes[1]
+    mk.save(problem, tmp_path)
+    assert mk.load(tmp_path) == problem
 
 
 def test_osm2gmns_speeds_and_capacities_are_those_of_its_streets(public):

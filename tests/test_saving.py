@@ -183,7 +183,11 @@ def test_export_keeps_labels_and_refuses_what_a_sheet_would_cut(tmp_path):
     )
     mk.export(table, tmp_path / "a.csv")
     assert (tmp_path / "a.csv").read_text() == "index,flow,7\nbefore,1.0,1 2\nafter,inf,a; b\n"
+    table.attrs["note"] = "Route flows need not be unique."
     mk.export(table, tmp_path / "a.xlsx")
+    assert ("note", table.attrs["note"]) in openpyxl.load_workbook(tmp_path / "a.xlsx")[
+        "about"
+    ].values
     assert [*openpyxl.load_workbook(tmp_path / "a.xlsx").active.values][2] == (
         "after",
         "inf",

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
-from typing import Any
 
 from mndp_kit.io.atomic import JOURNAL, set_aside
 from mndp_kit.io.report import Report
@@ -30,9 +29,6 @@ class File:
         data = self._data() if callable(self._data) else self._data
         limits.enforce(len(data), limits.FILE_BYTES, f"Bytes in {self.name}", _SMALLER)
         return data
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.name, self.data))
 
     @cached_property
     def head(self) -> str:

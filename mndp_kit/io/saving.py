@@ -81,6 +81,8 @@ def export(item: "Loaded | pd.DataFrame | pd.Series[Any]", path: PathLike) -> No
         if isinstance(item, Loaded):
             title, facts = summary_of(item)
             about |= {"result": title, **dict(facts)}
+        if note := table.attrs.get("note"):
+            about["note"] = note
         write_file(path, workbook_bytes({**sheets, "about": settings.settings_frame(about)}))
     elif suffix == ".geojson" and isinstance(item, Loaded):
         write_file(path, document_bytes(geojson(item)))

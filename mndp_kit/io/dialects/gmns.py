@@ -56,11 +56,21 @@ def adapt(draft: Draft) -> None:
 
 def _configure(draft: Draft, config: Table) -> None:
     def setting(column: str) -> str:
-        return next(iter(config.each(column, lambda cell: str(cell).strip())), None) or ""
+        values = config.each(column, lambda cell: str(cell).strip())
+        first: str = next(filter(None, values), "")
+        others = [value not in (None, first) for value in values]
+        config.fault(column, others, "an earlier row says otherwise; keep one row.")
+        return first
 
     def unit(column: str, known: dict[str, float], option: str) -> str | None:
         named = unit_named(setting(column), known)
-        if setting(column) and not named and getattr(draft.reading.options, option) is None:
+        is_needed = (draft.links.empty("vdf_fftt") & draft.links.empty("free_flow_time")).any()
+        if (
+            setting(column)
+            and not named
+            and is_needed
+            and not getattr(draft.reading.options, option)
+        ):
             config.fault(column, [0], f"write one of {listed([*known])}, or give {option}=.")
         return named
 
