@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -11,13 +12,9 @@ import ipywidgets as w
 from mndp_kit.model.display import html_text
 from mndp_kit.studies.methods import METHODS
 from mndp_kit.widgets.amounts import on_steps, round_step, tidy
+from mndp_kit.widgets.words import METHOD_NAMES
 
-_METHOD_NAMES = {
-    "gradient": "Gradient DDIA",
-    "priced": "Priced DDIA",
-    "ddia": "The paper's DDIA",
-    "solve": "Best (solve)",
-}
+_DRAG_PAUSE_SECONDS = 0.02
 
 
 class Wiring:
@@ -69,11 +66,18 @@ class Wiring:
 
 
 class FloatSlider(w.FloatSlider):
-    """The browser applies an update key by key, and would fit an early value to the old range."""
-
     def get_state(self, *arguments: Any, **options: Any) -> dict[str, Any]:
+        """The browser applies these key by key, and would fit an early value to the old range."""
         state = super().get_state(*arguments, **options)
         return dict(sorted(state.items(), key=lambda item: item[0] == "value"))
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        """The browser holds back its next value until this returns, and then sends the newest.
+
+        At the mouse's own rate, the messages of a drag would take half a core from the solver.
+        """
+        super().set_state(state)
+        time.sleep(_DRAG_PAUSE_SECONDS)
 
 
 def row(*children: Any, wrap: bool = False) -> Any:
@@ -99,7 +103,7 @@ def named(widget: Any, name: str) -> Any:
 
 
 def method_menu(**options: Any) -> Any:
-    methods = [(text, method) for method, text in _METHOD_NAMES.items() if method in METHODS]
+    methods = [(text, method) for method, text in METHOD_NAMES.items() if method in METHODS]
     return named(
         w.Dropdown(options=methods, tooltip="Method", layout=fixed(12), **options), "method"
     )

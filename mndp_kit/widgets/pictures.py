@@ -153,5 +153,12 @@ def _trace(frame: Frame) -> Message | None:
                 "links": links + moved.tolist(),
             }
         )
+    is_fixed = frame.searching or frame.view.scenario.by_hand is not None
     title = f"Z by step ({run.problem.units.travel_time})"
-    return {"title": title, "points": points, "best": frame.best_known, "first": "start"}
+    return {
+        "title": title,
+        "points": points,
+        "best": frame.best_known,
+        "first": "start",
+        "fixed": is_fixed,
+    }

@@ -25,6 +25,7 @@ from mndp_kit.widgets.amounts import round_step, tidy
 from mndp_kit.widgets.pictures import PAINTS, picture
 from mndp_kit.widgets.state import View
 from mndp_kit.widgets.studio import Studio, has_choices
+from mndp_kit.widgets.words import METHOD_NAMES
 
 _STEPS = 20
 _MOST_DESIGNS = 200
@@ -68,8 +69,14 @@ def export_html(
     scenario = replace(scenario, method=one_of("method", method, METHODS))
     if not isinstance(path, str | Path) or Path(path).suffix.casefold() not in (".html", ".htm"):
         raise InputError(f"path is {path!r:.80}; give the name of a file that ends in .html.")
-    budgets = _budgets(problem, totals, b1)
-    with tqdm(total=len(budgets), unit="design", delay=1, leave=False, disable=not progress) as bar:
+    budgets = None if totals is None and b1 is None else _budgets(problem, totals, b1)
+    with tqdm(
+        total=len(budgets or _budgets(problem)),
+        unit="design",
+        delay=1,
+        leave=False,
+        disable=not progress,
+    ) as bar:
         page = page_bytes(scenario, budgets, time_limit=time_limit, progress=lambda _: bar.update())
     write_file(Path(path).expanduser(), page)
 
@@ -122,11 +129,9 @@ def page_bytes(
             frame = studio.with_saving(studio.frame(view, cancel), cancel)
         except InputError as error:
             # The default range may begin with budgets that afford no design; given ones may not.
-            if solved or budget is wanted[-1] or budget == problem.budget:
-                raise
-            if budgets is not None and budgets != _budgets(problem):
-                raise InputError(f"With {budget}: {error}") from None
-            continue
+            if budgets is None and not solved and budget is not wanted[-1]:
+                continue
+            raise InputError(f"With {budget}: {error}") from None
         if frame.run.status == "cancelled":
             raise CancelledError("The export was cancelled, and nothing was written.")
         pictures.append(_as_text(picture(frame, scene, tuple(PAINTS)) | {"trace": None}))
@@ -135,7 +140,7 @@ def page_bytes(
         points.append({"x": amount or 0, "z": frame.run.objective, "text": text})
         solved.append(budget)
     across = "b1, for building" if wanted[0].kind == "split" else "Budget"
-    title = f"Z ({problem.units.travel_time})"
+    title = f"Z ({problem.units.travel_time}) · {METHOD_NAMES[scenario.method]}"
     contents = {
         "scene": _as_text(scene),
         "pictures": pictures,

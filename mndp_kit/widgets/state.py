@@ -63,7 +63,7 @@ class Store:
     def commit(self, scenario: Scenario, drag: str | None = None, **looks: Any) -> None:
         """Make this the state. One that makes no problem raises, and leaves all as it was."""
         _ = scenario.problem
-        if scenario != self.scenario:
+        if scenario != self.scenario or scenario.base.warnings != self.scenario.base.warnings:
             now, (last, then) = time.monotonic(), self._drag
             if drag is None or drag != last or now - then > _DRAG_SECONDS:
                 # A copy, which leaves the problem that the original has cached to be freed.

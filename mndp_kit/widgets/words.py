@@ -8,6 +8,13 @@ from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Loaded, Result
 from mndp_kit.widgets.studio import Frame, has_choices
 
+METHOD_NAMES = {
+    "gradient": "Gradient DDIA",
+    "priced": "Priced DDIA",
+    "ddia": "The paper's DDIA",
+    "solve": "Best (solve)",
+}
+
 # Smaller shares of Z would be written as 0.0%.
 _SAME = 5e-4
 
@@ -33,7 +40,7 @@ def mean_trip(traffic: Loaded) -> float:
 def headline(frame: Frame, lead: str = "") -> Words:
     """The detail has a line on how good the design is, and a line on what it does."""
     shown, problem = frame.shown, frame.shown.problem
-    alarms = _alarms(shown)
+    alarms = [] if frame.searching else _alarms(shown)
     if frame.optimum is not None:
         title = _trips("If drivers cooperated, a trip would take", frame.optimum, shown)
         total = f"{figure(frame.optimum.travel_time, 5)} {problem.units.travel_time}"

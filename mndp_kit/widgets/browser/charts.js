@@ -47,13 +47,19 @@ export class LineChart {
       // Everything grows with the text, which grows with the window.
       const zoom = parseFloat(getComputedStyle(this.#plot).fontSize) / 13;
       this.#size = size.map((pixels) => pixels / zoom);
-      this.show(...this.#shown);
+      this.#draw();
     });
   }
 
   /** @type {(curve: Curve | undefined, ringed: number | null) => void} */
   show(curve, ringed) {
+    if (curve === this.#shown[0] && ringed === this.#shown[1]) return;
     this.#shown = [curve, ringed];
+    this.#draw();
+  }
+
+  #draw() {
+    const [curve, ringed] = this.#shown;
     this.#title.textContent = curve?.title ?? "";
     const [width, height] = this.#size;
     const values = curve?.points.flatMap(({ z }) => z ?? []) ?? [];

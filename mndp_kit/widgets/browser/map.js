@@ -27,10 +27,12 @@ export class MapView {
   #tip = html("div", { class: "mndp-tip", role: "status", hidden: "" });
   #hint = html("span", { role: "status" });
   #note = box("layout-note");
+  #wasBlank = true;
   /** @type {Network | null} */ network = null;
   /** @type {Traffic | null} */ traffic = null;
   /** @type {Paint | null} */ #paint = null;
   /** @type {Record<string, string>} */ #decisions = {};
+  /** @type {unknown[]} */ #given = [];
   /** @type {Pick} */ #pick = {};
   /** @type {{links?: number[], node?: number}} */ #lit = {};
   /** @type {"" | "overlay" | "moved" | "all"} what the next frame has to draw */ #due = "";
@@ -98,6 +100,10 @@ export class MapView {
 
   /** @type {(scene: Scene, picture: Picture | null, decisions: Record<string, string>) => void} */
   show(scene, picture, decisions) {
+    // News of a run's progress brings no new picture, and a city is slow to draw.
+    const given = [scene, picture, decisions];
+    if (given.every((part, place) => part === this.#given[place])) return;
+    this.#given = given;
     if (scene.id !== this.network?.scene.id) {
       const stays = scene.place === this.network?.scene.place && this.camera.moved;
       this.network = new Network(scene);
@@ -118,6 +124,7 @@ export class MapView {
 
   /** @param {Pick} pick */
   showPick(pick) {
+    if (pick === this.#pick) return;
     this.#pick = pick;
     this.#hint.textContent = this.network && hint(this.network, pick);
     this.chip.hidden = !this.#hint.textContent;
@@ -281,6 +288,9 @@ export class MapView {
       this.markers.place(camera, paint.network.isTown);
       this.element.dataset.view = [camera.scale, camera.x, camera.y].join(" ");
     }
+    const isBlank = !this.#pick.items?.length && !this.#lit.links?.length && !("node" in this.#lit);
+    if (isBlank && this.#wasBlank) return;
+    this.#wasBlank = isBlank;
     const pen = new Pen(cleared(this.#overlay, camera), paint.network, camera);
     pen.highlights(paint, this.#pick, this.#lit);
   }

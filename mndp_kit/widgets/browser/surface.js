@@ -9,7 +9,7 @@ import { Pen } from "./draw.js";
 /** @typedef {{image: HTMLCanvasElement, scale: number, x: number, y: number}} Snapshot */
 
 const QUICK_LINKS = 400;
-const REST_MS = 140;
+const REST_MS = 220;
 
 /** Clear a canvas, sized to the camera, and return its context in CSS pixels. */
 export function cleared(/** @type {HTMLCanvasElement} */ canvas, /** @type {Camera} */ camera) {

@@ -56,6 +56,7 @@
  * @property {Point[]} points
  * @property {number | null} [best]  the best known Z
  * @property {string} [first]  a word for the first point's x
+ * @property {boolean} [fixed]  its steps cannot be replayed
  * @property {string} [across]  what x is
  */
 

@@ -27,6 +27,7 @@ function explorer(model, shell, refresh) {
   /** @type {Picture | null} */ let shown = null;
 
   const go = (/** @type {number} */ place) => {
+    if (shown?.trace?.fixed) return;
     step = place < (shown?.trace?.points.length ?? 0) - 1 ? place : null;
     model.send({ kind: "step", step, revision });
     refresh();
@@ -54,12 +55,12 @@ function explorer(model, shell, refresh) {
     if (model.get("scene")) map.show(model.get("scene"), shown, model.get("decisions"));
     map.showPick(model.get("pick"));
     const points = latest?.trace?.points ?? [];
-    const last = Math.max(points.length - 1, 0);
+    const last = latest?.trace?.fixed ? 0 : Math.max(points.length - 1, 0);
     trace.show(latest?.trace, step);
     player.show(
       step ?? last,
       last,
-      step === null ? (last ? "the end" : "") : points[step].text.split(":")[0],
+      step === null ? (last ? "the end" : "") : (points[step]?.text.split(":")[0] ?? ""),
     );
     money.show(shown?.money);
     return shown?.words;

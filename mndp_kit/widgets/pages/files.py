@@ -9,6 +9,8 @@ import ipywidgets as w
 from mndp_kit.io.options import OPTIONS, Option
 from mndp_kit.io.saving import zip_bytes
 from mndp_kit.model.display import facts_html, html_text, summary_of
+from mndp_kit.model.problem import Problem
+from mndp_kit.studies.scenario import Scenario
 from mndp_kit.studies.scenario_files import opened, scenario_bytes
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.controls import named, row, stretch
@@ -24,6 +26,7 @@ class FilesPage(Page):
     def __init__(self, desk: Desk) -> None:
         super().__init__(desk)
         self._uploaded: dict[str, bytes] = {}
+        self._read_as: Problem | None = None
         self._frame: Frame | None = None
         button = self.wiring.button
         self.upload = w.FileUpload(description="Open files", multiple=True, layout=controls.snug())
@@ -57,6 +60,7 @@ class FilesPage(Page):
         if not files:
             return
         self._uploaded = {file["name"]: bytes(file["content"]) for file in files}
+        self._read_as, self.upload.value = None, ()  # The same files may be opened again.
         # Answers about the last files would be misapplied to these.
         self.options = {option: self._question(option) for option in OPTIONS}
         questions = w.VBox([row(control) for control in self.options.values()])
@@ -78,9 +82,16 @@ class FilesPage(Page):
                 folded.selected_index = 0
                 raise
             if not request.is_set():
-                request.publish(self.wiring.act, partial(self.store.commit, scenario))
+                request.publish(self.wiring.act, partial(self._open, scenario))
 
         self.desk.aside(job)
+
+    def _open(self, scenario: Scenario) -> None:
+        """A second reading of the same files takes the first one's place in the menu."""
+        if self._read_as is not None:
+            self.store.latest.pop(self._read_as, None)
+        self._read_as = scenario.base
+        self.store.commit(scenario, pick=None)
 
     def _save(self) -> None:
         self.desk.download("scenario.json", scenario_bytes(self.store.scenario))
