@@ -10,9 +10,10 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from samples import BPR, load, ods, omx, said, trips
+from samples import BPR, geojson, load, ods, omx, said, trips
 
 import mndp_kit as mk
+from mndp_kit.model import limits
 
 LINKS = "from,to,free_flow_time,capacity,b,power\n10,20,1,900,0.15,4\n20,10,1,900,0.15,4\n"
 CARS = np.array([[0, 5], [7.5, 0]])
@@ -214,3 +215,24 @@ def test_rules_that_hold_in_every_format(source):
     assert problem.links[["free_flow_time", "capacity"]].to_numpy().tolist() == [[7, 9]] * 2
     assert "not used: colour." in said(problem)
     assert "nothing to apply to: matrix='cars', columns={'Spur': 'lanes'}." in said(problem)
+
+
+@pytest.mark.parametrize(
+    ("limit", "files"),
+    [
+        ("LINKS", lambda: workbook(lambda sheet: None)),
+        ("WORKBOOK_CELLS", lambda: workbook(lambda sheet: None)),
+        ("LINKS", lambda: {"a.ods": ods(SHEETS)}),
+        ("WORKBOOK_CELLS", lambda: {"a.ods": ods(SHEETS)}),
+        ("MARKUP_BYTES", lambda: {"a.ods": ods(SHEETS)}),
+        ("LINKS", lambda: {"a.geojson": geojson([([[0, 0], [1, 1]], {})] * 2)}),
+        ("GRAPHML_BYTES", lambda: {"a.graphml": "<graphml></graphml>"}),
+        ("PAIRS", lambda: {"links.csv": LINKS, "a.omx": omx({"cars": CARS}, {})}),
+        ("MATRIX_CELLS", lambda: {"links.csv": LINKS, "a.omx": omx({"cars": CARS}, {})}),
+    ],
+)
+def test_each_reader_keeps_the_limits(monkeypatch, limit, files):
+    pytest.importorskip("h5py")
+    monkeypatch.setattr(limits, limit, 1)
+    with pytest.raises(mk.InputError, match="over the limit of 1. "):
+        load(files())

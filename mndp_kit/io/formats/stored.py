@@ -6,6 +6,7 @@ from mndp_kit.io.report import Reading
 from mndp_kit.io.settings import TABLES, TABLES_OF_FORMAT_1
 from mndp_kit.io.tables.cells import as_cells
 from mndp_kit.io.tables.grid import Columns, Grid, Part, ready
+from mndp_kit.model import limits
 
 SUFFIXES = (".json",)
 
@@ -21,6 +22,7 @@ def parts(file: File, reading: Reading) -> list[Part]:
 def document_parts(source: str, document: Document) -> list[Part]:
     with intact(source):
         stored = document["problem"]
+        limits.enforce_pairs(len(stored["trips"].get("trips", ())), "its trips")
         found = [ready("settings", Grid(source, [], settings=dict(stored["settings"])))]
         for role in TABLES_OF_FORMAT_1 if document["format"] == 1 else TABLES:
             cells = [as_cells([*column]) for column in stored[role].values()]

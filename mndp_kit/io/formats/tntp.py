@@ -116,6 +116,7 @@ def _network(source: str, text: str, reading: Reading) -> Grid:
     first = next((place for place, (_, line) in enumerate(lines) if _is_record(line)), len(lines))
     if first == len(lines):
         raise InputError(f"{source} has no link lines; give a TNTP network file.")
+    limits.enforce_rows(len(lines) - first, "links", source)
     above = sorted((c for c in comments + lines[:first] if c[0] < lines[first][0]), reverse=True)
     headers = [*(line for _, line in above), metadata.get("ORIGINAL HEADER", "")]
     titles = _header(headers, reading)

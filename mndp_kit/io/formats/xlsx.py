@@ -77,7 +77,7 @@ def _surveyed(
         cells += piece.count(b"<c ") + piece.count(b"<c>")
         rows += sum(b"</v>" in row or b"</is>" in row for row in piece.split(b"</row>"))
         limits.enforce(cells, limits.WORKBOOK_CELLS, f"Cells in {source}", "Use CSV files.")
-        limits.enforce_rows(rows - limits.ROWS_ABOVE_DATA, role, source)
+        limits.enforce_rows(rows - 1, role, source)
         if role == "trips":  # Beyond a hundred values, a row must be one of a matrix.
             values += piece.count(b"<v>") - piece.count(b"<v>0</v>")
             limits.enforce_pairs(values - 100 * rows, source)
