@@ -76,7 +76,8 @@ def grid_of_designs(problem, steps):
     """Every feasible design of a grid in y, evaluated. It reaches to the edge of the budget."""
     links = problem.links.dropna(subset="expansion_cost")
     prices, power = links["expansion_cost"].to_numpy(), problem.expansion_cost_power
-    limits = links["max_expansion"].fillna(np.inf).to_numpy()
+    congestible = links["delay_at_capacity"] * links["power"] > 0
+    limits = links["max_expansion"].fillna(np.inf).where(congestible, 0).to_numpy()
     allowed = {"free": (0, 1), "build": (1,), "skip": (0,)}
     for u in itertools.product(*(allowed[word] for word in problem.projects["decision"])):
         try:
@@ -86,7 +87,8 @@ def grid_of_designs(problem, steps):
         if not plain.within_budget:
             continue
         money = min(problem.budget.for_widening(plain.building_cost), plain.objective / 4)
+        most = np.where(plain.links["open"][links.index], limits, 0)
         for shares in itertools.product(np.linspace(0, 1, steps), repeat=len(prices)):
             if sum(shares) <= 1 + 1e-9:
                 y = (np.array(shares) * money * (1 - 1e-9) / prices) ** (1 / power)
-                yield mk.evaluate(problem, mk.Design(u, np.minimum(y, limits)))
+                yield mk.evaluate(problem, mk.Design(u, np.minimum(y, most)))

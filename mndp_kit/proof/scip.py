@@ -16,7 +16,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, Eventhdlr, Model, quicksum
+from pyscipopt.scip import PY_SCIP_EVENTTYPE, PY_SCIP_PARAMSETTING, Eventhdlr, Model, quicksum
 
 if TYPE_CHECKING:
     from mndp_kit.proof.statement import Arc, Origin, Statement
@@ -153,10 +153,10 @@ class _Reporter(Eventhdlr):
 
     def eventinit(self) -> None:
         for event in ("BESTSOLFOUND", "NODESOLVED", "LPSOLVED"):
-            self.model.catchEvent(getattr(SCIP_EVENTTYPE, event), self)
+            self.model.catchEvent(getattr(PY_SCIP_EVENTTYPE, event), self)
 
     def eventexec(self, event: Any) -> None:
-        if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
+        if event.getType() == PY_SCIP_EVENTTYPE.BESTSOLFOUND:
             self.tell_design()
         elif time.monotonic() - self._reported > _REPORT_SECONDS:
             self._reported = time.monotonic()
@@ -178,7 +178,8 @@ def search(formulation: Formulation, cutoff: float, gap: float, report: Report) 
     """Show that no Z is below `cutoff`, or find the least to within `gap`."""
     model = formulation.model
     model.setObjlimit(cutoff / formulation.statement["objective_unit"])
-    model.setHeuristics(SCIP_PARAMSETTING.OFF)  # The design to beat is good already.
+    model.setHeuristics(PY_SCIP_PARAMSETTING.OFF)  # The design to beat is good already.
+    model.setSeparating(PY_SCIP_PARAMSETTING.OFF)  # General cuts cost more than they gain here.
     model.setParams({**_SETTINGS, "limits/gap": gap})
     reporter = _Reporter(formulation, cutoff, report)
     model.includeEventhdlr(reporter, "reporter", "reports designs and bounds")
