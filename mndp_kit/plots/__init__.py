@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mndp_kit.plots.answers import appraisal, gains, skim
+    from mndp_kit.plots.comparison import methods
     from mndp_kit.plots.flows import flow_change, select_link
     from mndp_kit.plots.maps import network
     from mndp_kit.plots.runs import convergence, spending, trace
@@ -18,6 +19,7 @@ __all__ = [
     "flow_change",
     "gains",
     "grid",
+    "methods",
     "network",
     "projects",
     "select_link",
@@ -31,6 +33,7 @@ __all__ = [
 # share its name with a plot: importing it would hide the plot.
 _MODULES = {
     "answers": ("appraisal", "gains", "skim"),
+    "comparison": ("methods",),
     "flows": ("flow_change", "select_link"),
     "maps": ("network",),
     "runs": ("convergence", "spending", "trace"),

@@ -29,7 +29,7 @@ class _Moves:
         return list(self.random.permutation(chosen))
 
     def changed(self, u: Choice, projects: Iterable[int]) -> Choice:
-        """u with these projects added or dropped, and then others dropped until it is affordable."""
+        """u with these projects added or dropped, and others dropped until it is affordable."""
         step, built, projects = self._step, np.array(u, dtype=bool), list(projects)
         step.evaluator.control.check()
         for project in projects:

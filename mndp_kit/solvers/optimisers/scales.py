@@ -16,7 +16,7 @@ _DIGITS = 6
 def reach(step: Widening) -> Floats:
     """A finite limit to each link's widening, also where the problem sets none."""
     instance = step.instance
-    most = np.minimum(step.upper, _AMPLE * instance.demand.trips.sum())
+    most: Floats = np.minimum(step.upper, _AMPLE * instance.demand.trips.sum())
     if instance.money_weight:
         # Spending more than the first Z cannot pay.
         money, prices = step.first.objective / instance.money_weight, instance.prices

@@ -1,0 +1,124 @@
+"""Several methods on one problem, side by side."""
+
+import threading
+import time
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from mndp_kit.model import limits
+from mndp_kit.model.checks import sequence, whole_number
+from mndp_kit.model.errors import CancelledError, InputError
+from mndp_kit.model.interrupts import deferred_interrupts
+from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.model.results import Result
+from mndp_kit.solvers.control import Progress
+from mndp_kit.solvers.ddia import Start, ddia
+from mndp_kit.solvers.optimisers import CONTINUOUS, DISCRETE
+from mndp_kit.solvers.space import Space
+from mndp_kit.studies.methods import METHODS, run_method
+from mndp_kit.studies.processes import prepare
+
+_USUAL = (
+    *METHODS,
+    *(name for name in CONTINUOUS if name not in ("hooke-jeeves", "gradient")),
+    "gradient+annealing",
+    "gradient+genetic",
+)
+
+
+def compare_methods(
+    problem: Problem,
+    methods: Iterable[str] | None = None,
+    *,
+    start: Start | None = None,
+    seed: int = 0,
+    time_limit: float | None = 60,
+    cancel: threading.Event | None = None,
+    progress: Progress = True,
+) -> pd.DataFrame:
+    """Run each method, and return a row for each. `plots.methods` draws the table.
+
+    A method is "solve", "ddia" (the paper's), "priced", or DDIA with named steps: one for y, such
+    as "evolution", or one for y and one for u, such as "gradient+genetic". Every DDIA begins at
+    `start`, and each method gets `time_limit` seconds. After Ctrl-C or `cancel.set()` the table has
+    the methods that had begun.
+
+    `above_best` is the share by which Z exceeds the table's least, and `equilibria` counts those
+    solved until the method had its design. `attrs["progress"]` maps each method to its
+    (equilibria, Z) at every improvement.
+    """
+    space = Space(instance_of(problem))
+    names = _USUAL if methods is None else [methods] if isinstance(methods, str) else methods
+    steps = {name: _steps(name, space) for name in sequence("methods", names)}
+    if not steps:
+        raise InputError(f"methods is {methods!r}; give at least one, or leave it out for all.")
+    start = None if start is None else space.checked_start(start)
+    control: dict[str, Any] = {"time_limit": time_limit, "cancel": cancel, "progress": progress}
+    control["seed"] = whole_number("seed", seed)
+    prepare()
+    runs: dict[str, tuple[Result, float]] = {}
+    with deferred_interrupts() as watch:
+        for name, named in steps.items():
+            began = time.perf_counter()
+            try:
+                if named:
+                    result = ddia(problem, start, **named, **control)
+                else:
+                    result = run_method(
+                        problem, name, None if name == "solve" else start, **control
+                    )
+            except (CancelledError, KeyboardInterrupt):
+                if not runs:
+                    raise
+                break
+            runs[name] = result, time.perf_counter() - began
+            if result.status == "cancelled" or watch.interrupted:
+                break
+        return _table(problem, runs)
+
+
+def _steps(name: object, space: Space) -> dict[str, Any]:
+    """The steps of DDIA that a name stands for; none for a method that chooses its own."""
+    for_y, plus, for_u = str(name).partition("+")
+    for_y = "hooke-jeeves" if for_y == "ddia" else for_y
+    if for_y not in CONTINUOUS and name in METHODS:
+        return {}
+    if for_y not in CONTINUOUS or (plus and for_u not in DISCRETE):
+        whole = [method for method in METHODS if method not in CONTINUOUS]
+        raise InputError(
+            f"methods has {name!r}; give one of {', '.join(whole)}, or a step for y "
+            f"({', '.join(CONTINUOUS)}), which may be followed by + and a step for u "
+            f"({', '.join(DISCRETE)})."
+        )
+    if for_u.endswith("enumeration"):
+        space.require_enumerable()
+    is_enumerable = space.free.sum() <= limits.ENUMERATED_PROJECTS
+    usual = "implicit-enumeration" if is_enumerable else "local-search"
+    return {"continuous": for_y, "discrete": for_u or usual}
+
+
+def _table(problem: Problem, runs: dict[str, tuple[Result, float]]) -> pd.DataFrame:
+    best = min(result.objective for result, _ in runs.values())
+    progress = {name: _improvements(result) for name, (result, _) in runs.items()}
+    table = pd.DataFrame(
+        {
+            "method": name,
+            "objective": result.objective,
+            "above_best": round(result.objective / best - 1, 8) if best else 0.0,
+            "equilibria": progress[name][-1][0],
+            "seconds": seconds,
+            "status": result.status,
+            "u": result.design.u,
+            "y": result.design.y,
+        }
+        for name, (result, seconds) in runs.items()
+    )
+    table.attrs = {"units": {"objective": problem.units.travel_time}, "progress": progress}
+    return table
+
+
+def _improvements(result: Result) -> tuple[tuple[int, float], ...]:
+    history = result.history
+    return tuple(zip(history["evaluations"].tolist(), history["objective"].tolist(), strict=True))
