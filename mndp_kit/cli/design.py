@@ -1,45 +1,128 @@
-"""The command `solve`."""
+"""The commands `solve`, `prove` and `compare`."""
 
 import argparse
+from typing import Any
 
 import mndp_kit as mk
-from mndp_kit.cli.arguments import Commands, add_command, add_solver_flags, choice
+from mndp_kit.cli.arguments import AddFlag, Commands, add_command, add_solver_flags, choice
 from mndp_kit.cli.output import (
     LINK_FILES,
     check_files,
     check_mappable,
     files_first,
     print_json,
+    print_records,
     print_table,
 )
 from mndp_kit.cli.reading import load_problem, problem_flags
 from mndp_kit.io.documents import plain
+from mndp_kit.proof import prove
+from mndp_kit.solvers.optimisers import CONTINUOUS, DISCRETE
+from mndp_kit.studies.comparison import compare_methods
 from mndp_kit.studies.methods import run_method
 
-_FIELDS = "design objective travel_time lower_bound gap status built building_cost widening_cost"
+_FIELDS = (
+    "design objective travel_time lower_bound gap secured status message built building_cost "
+    "widening_cost"
+)
+_START = "DDIA's first u, such as 0,0,0,0,1"
 
 
 def register(commands: Commands) -> None:
     add = add_command(commands, "solve", _solve, "find a design", problem_flags())
-    add("--start", nargs="+", help="DDIA's first u, such as 0,0,0,0,1")
+    add_solver_flags(add)
+    _add_shared_flags(add)
+    add("--start", nargs="+", help=_START)
+    add("--priced", action="store_true", help="DDIA that moves money between u and y")
+    add("--continuous", choices=CONTINUOUS, metavar="STEP", help="DDIA's step for y: %(choices)s")
+    add("--discrete", choices=DISCRETE, metavar="STEP", help="DDIA's step for u: %(choices)s")
+    _add_result_flags(add)
+
+    text = "find a design for a small problem, and prove how good it is"
+    add = add_command(commands, "prove", _prove, text, problem_flags())
+    add("--gap", type=float, default=1e-4, help="the share of Z to prove it to (%(default)s)")
+    add("--time-limit", type=float, default=120, metavar="SECONDS", help="in all (%(default)s)")
+    add("--budget", type=float, help="a total budget")
+    _add_shared_flags(add)
+    _add_result_flags(add)
+
+    add = add_command(commands, "compare", _compare, "compare methods", problem_flags())
+    add("--methods", nargs="+", metavar="NAME", help="such as solve ddia gradient+genetic (all)")
+    add("--time-limit", type=float, default=60, metavar="SECONDS", help="for each (%(default)s)")
+    add("--budget", type=float, help="a total budget")
+    _add_shared_flags(add)
+    add("--start", nargs="+", help=_START)
+    add("-o", "--output", metavar="FILE", help="write the table as .csv or .xlsx")
+
+
+def _add_shared_flags(add: AddFlag) -> None:
     add("--b1", type=float, help="the budget for building")
     add("--b2", type=float, help="the budget for widening")
+    add("--seed", type=int, default=0, help="for the random choices (%(default)s)")
+
+
+def _add_result_flags(add: AddFlag) -> None:
     add("--save", metavar="FILE", help="store the result as JSON, to reopen or rerun")
-    add_solver_flags(add)
     add("-o", "--output", metavar="FILE", help="write the links as .csv, .xlsx or .geojson")
+
+
+def _budgeted(args: argparse.Namespace) -> mk.Problem:
+    problem = load_problem(args)
+    if (args.budget, args.b1, args.b2) == (None, None, None):
+        return problem
+    return problem.with_budget(args.budget, b1=args.b1, b2=args.b2)
 
 
 def _solve(args: argparse.Namespace) -> None:
     check_files(args, LINK_FILES)
-    problem = load_problem(args)
-    check_mappable(args, problem)
-    if (args.budget, args.b1, args.b2) != (None, None, None):
-        problem = problem.with_budget(args.budget, b1=args.b1, b2=args.b2)
     start = choice(args.start, "--start")
-    method = args.method or ("solve" if start is None else "ddia")
-    result = run_method(problem, method, start, time_limit=args.time_limit)
+    own = {name: getattr(args, name) for name in ("priced", "continuous", "discrete")}
+    own = {name: value for name, value in own.items() if value}
+    method = args.method or ("solve" if start is None and not own else "ddia")
+    if own and method == "solve":
+        raise mk.InputError(
+            f"--{next(iter(own))} is for DDIA; leave out either it or --method solve."
+        )
+    problem = _budgeted(args)
+    check_mappable(args, problem)
+    control: dict[str, Any] = {"time_limit": args.time_limit, "seed": args.seed}
+    if own:
+        if args.priced or method == "priced":
+            own["priced"] = True
+        if "priced" in own or method == "gradient":
+            own.setdefault("continuous", "gradient")
+        result = mk.ddia(problem, start, **own, **control)
+    else:
+        result = run_method(problem, method, start, **control)
     with files_first(args, result):
         _print_result(result, args.json, with_trace=method != "solve")
+
+
+def _prove(args: argparse.Namespace) -> None:
+    check_files(args, LINK_FILES)
+    problem = _budgeted(args)
+    check_mappable(args, problem)
+    result = prove(problem, args.gap, args.time_limit, seed=args.seed)
+    with files_first(args, result):
+        _print_result(result, args.json, with_trace=False)
+
+
+def _compare(args: argparse.Namespace) -> None:
+    check_files(args)
+    table = compare_methods(
+        _budgeted(args),
+        args.methods and " ".join(args.methods).replace(",", " ").split(),
+        start=choice(args.start, "--start"),
+        seed=args.seed,
+        time_limit=args.time_limit,
+    )
+    with files_first(args, table):
+        if args.json:
+            print_records(table)
+        else:
+            above_best = table["above_best"].map("{:.3%}".format)
+            shown = table.assign(above_best=above_best, seconds=table["seconds"].round(2))
+            print_table(shown.drop(columns="y"))
 
 
 def _print_result(result: mk.Result, as_json: bool, with_trace: bool) -> None:
@@ -51,4 +134,4 @@ def _print_result(result: mk.Result, as_json: bool, with_trace: bool) -> None:
     print(result)
     if with_trace:
         print()
-        print_table(result.trace[["step", "kind", "u", "objective"]])
+        print_table(result.trace.filter(items=["step", "kind", "u", "objective", "price"]))
