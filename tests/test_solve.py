@@ -10,7 +10,7 @@ from pytest import approx
 
 import mndp_kit as mk
 from mndp_kit.model.problem import instance_of
-from mndp_kit.solvers import control, search
+from mndp_kit.solvers import control, search, tree
 from mndp_kit.solvers.space import Space
 
 
@@ -89,7 +89,7 @@ def test_braess_road_is_left_unbuilt_though_affordable(braess):
 
 
 def test_depth_first_fallback_finds_the_same_design(sioux, monkeypatch):
-    monkeypatch.setattr(search, "_QUEUE_BYTES", 0)
+    monkeypatch.setattr(tree, "_QUEUE_BYTES", 0)
     assert mk.solve(sioux.with_budget(4000)).objective == approx(67.8582, rel=2e-4)
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -83,6 +84,8 @@ class Engine:
         self.pairs = np.flatnonzero(demand.origin != demand.destination)
         origins, starts = np.unique(demand.origin[self.pairs], return_index=True)
         nodes = len(network.nodes)
+        self.size = len(origins) * len(network.links)  # the work of one iteration, roughly
+        self.iterations = 0
         by_tail = np.argsort(network.tail, kind="stable")
         remembered = max(1, min(len(origins), _REMEMBERED_SCANS // nodes))
         self._fixed = (
@@ -143,15 +146,19 @@ class Engine:
         return Routes(*arrays), total
 
     def iterates(
-        self, law: Floats, start: Routes | None = None, gap: float = GAP
+        self, law: Floats, start: Routes | None = None, gap: float = GAP, insist: bool = True
     ) -> Iterator[Iterate]:
-        """Ever better flows, up to the first within `gap`. Each expires with the next."""
+        """Ever better flows, up to the first within `gap`. Each expires with the next.
+
+        Missing the gap is an error if we `insist`; otherwise the last flows are the best there are.
+        """
         routes = start or self.no_routes
         state = kernel.load_routes(law, routes.route_start, routes.links, routes.flow)
         reached = record = math.inf
         idle = 0
-        for _ in range(MAX_ITERATIONS):
+        for count in range(1, MAX_ITERATIONS + 1):
             self.check()
+            self.iterations += 1
             arrays, shortest_total, excess = kernel.renew_routes(*self._fixed, law, state, *routes)
             routes = Routes(*arrays)
             if not shortest_total < math.inf:
@@ -161,7 +168,7 @@ class Engine:
             iterate = Iterate(routes, law, state, shortest_total, max(excess, 0.0))
             yield iterate
             reached = iterate.gap
-            if reached <= gap:
+            if reached <= gap or (count == MAX_ITERATIONS and not insist):
                 return
             # Far from equilibrium, new routes help more than a fine balance of the known ones.
             target = max(
@@ -178,9 +185,10 @@ class Engine:
             "capacities are in the same unit."
         )
 
-    def solve(self, law: Floats, start: Routes | None = None, gap: float = GAP) -> Iterate:
-        *_, last = self.iterates(law, start, gap)
-        return last
+    def solve(
+        self, law: Floats, start: Routes | None = None, gap: float = GAP, insist: bool = True
+    ) -> Iterate:
+        return deque(self.iterates(law, start, gap, insist), maxlen=1)[0]
 
     def _refuse(self, law: Floats, state: Floats) -> None:
         overflowed = np.isfinite(law[kernel.BASE]) & ~(state[kernel.TIME] < 1e200)

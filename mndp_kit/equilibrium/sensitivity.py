@@ -5,7 +5,7 @@ from mndp_kit.equilibrium.engine import Iterate
 from mndp_kit.model.network import Floats
 
 
-def capacity_gradient(equilibrium: Iterate) -> Floats:
+def capacity_gradient(equilibrium: Iterate, tolerance: float = 1e-8) -> Floats:
     """dT/d(capacity) for every link, with drivers rerouting among the routes in use.
 
     It is (x - A w) * dt/dy, for the w of `kernel.project_flows`.
@@ -14,6 +14,6 @@ def capacity_gradient(equilibrium: Iterate) -> Floats:
     flows, slopes = equilibrium.flows, equilibrium.state[kernel.SLOPE]
     detours, differing = kernel.list_detours(len(flows), pair_start, route_start, links, flow)
     in_use = detours[flow[detours[:, 0]] > 0]
-    unmoved = kernel.project_flows(slopes, in_use, differing, flows, 1e-8)
+    unmoved = kernel.project_flows(slopes, in_use, differing, flows, tolerance)
     gradient: Floats = -unmoved * slopes * flows * equilibrium.law[kernel.PER_CAPACITY]
     return gradient

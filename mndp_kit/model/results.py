@@ -1,5 +1,6 @@
 """What assignment and the solvers return."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from decimal import ROUND_UP, Context
@@ -16,7 +17,7 @@ from mndp_kit.model.network import Floats, ReadOnlyArrays
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.tables import link_names
 
-STATUSES = ("optimal", "converged", "time limit", "cancelled", "too large", "solver failed")
+STATUSES = ("optimal", "converged", "time limit", "cancelled", "too large", "solver failed", "running")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -194,6 +195,9 @@ class Result(Loaded):
         ]
         if self.lower_bound is not None:
             facts.append(("lower bound", f"{figure(self.lower_bound)} (gap {self.gap:.2%})"))
+        if self.secured is not None:
+            share = math.floor(1000 * self.secured) / 1000
+            facts.append(("secured", f"at least {share:.1%} of the greatest possible saving"))
         facts.append(("status", f"{self.status}. {self.message}"))
         return f"{self.problem.name} with {self.problem.budget}: {self.method}", facts
 

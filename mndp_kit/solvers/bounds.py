@@ -84,7 +84,7 @@ class Relaxation:
         for _ in range(2):
             altruism = self._best_altruism(node)
             law = self.engine.law(roads, altruism)
-            for iterate in self.engine.iterates(law, node.routes, 1e-6):
+            for iterate in self.engine.iterates(law, node.routes, 1e-6, insist=False):
                 cut = self._cut(node, iterate, roads.capacity, altruism, None)
                 at_most = cut.bound + iterate.excess / altruism
                 if cut.bound >= incumbent or (
@@ -111,7 +111,8 @@ class Relaxation:
         if self._curvature is None:
             engine, roads = self.engine, self.changes.kindest(self.space.forced, self.space.free)
             selfish, social = (
-                engine.measure(engine.solve(engine.law(roads, a), gap=1e-4)) for a in (0.0, 1.0)
+                engine.measure(engine.solve(engine.law(roads, a), None, 1e-4, False))
+                for a in (0.0, 1.0)
             )
             rise = social.beckmann - selfish.beckmann
             self._curvature = max(rise, 1e-3 * selfish.beckmann, 1e-300)
@@ -134,7 +135,7 @@ class Relaxation:
         def system_optimum(y: Floats) -> tuple[float, Floats]:
             roads = self.instance.widened(kindest, y)
             law, capacity = self.engine.law(roads, 1.0), roads.capacity
-            iterate = self.engine.solve(law, node.routes, 1e-6 if branching else 1e-8)
+            iterate = self.engine.solve(law, node.routes, 1e-6 if branching else 1e-8, False)
             cut = self._cut(node, iterate, capacity, 1.0, upper)
             node.routes = iterate.routes
             if not cuts or cut.bound > cuts[-1].bound:

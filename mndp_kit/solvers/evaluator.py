@@ -1,6 +1,8 @@
 """Z for one design after another, each equilibrium starting from the last."""
 
+import itertools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +22,10 @@ from mndp_kit.solvers.space import Choice, Space
 
 # Smaller relative differences in Z are the equilibrium's noise, and count as ties.
 TIE = 1e-8
+# The gap at which exploring searches compare designs, and the noise in Z that it leaves.
+LOOSE_GAP, LOOSE_TIE = 1e-7, 1e-6
+# The error in total time is seldom above this many times the excess, though no proof says so.
+_USUAL_ERROR = 10.0
 
 
 class Point(NamedTuple):
@@ -29,9 +35,10 @@ class Point(NamedTuple):
     y: Floats
     objective: float
     iterate: Iterate
+    reliable: bool = True  # False if the equilibrium would not converge
 
-    def beats(self, other: "Point") -> bool:
-        return self.objective < other.objective * (1 - TIE)
+    def beats(self, other: "Point", tie: float = TIE) -> bool:
+        return self.reliable and self.objective < other.objective * (1 - tie)
 
 
 class Evaluator:
@@ -42,27 +49,93 @@ class Evaluator:
         self.engine = Engine(self.instance, control.check)
         self.routes: Routes | None = None
         self.evaluations = 0
+        # The least that Z could be, among the designs whose equilibrium would not converge.
+        self.unresolved = math.inf
+
+    @property
+    def iterations(self) -> int:
+        return self.engine.iterations
+
+    def absorb(self, other: "Evaluator") -> None:
+        """Take over the accounts of another lane."""
+        self.evaluations += other.evaluations
+        self.engine.iterations += other.engine.iterations
+        self.unresolved = min(self.unresolved, other.unresolved)
+        other.evaluations = other.engine.iterations = 0
 
     def point(self, u: Choice, y: Floats, cutoff: float = math.inf) -> Point | None:
         """Evaluate, giving up once Z is proven above `cutoff`. None if trips are stranded."""
-        instance, engine = self.instance, self.engine
+
+        def proven_worse(objective: float, iterate: Iterate) -> float | None:
+            if objective <= cutoff:
+                return None
+            at_least = objective - self.engine.measure(iterate).doubt
+            return at_least if at_least > cutoff else None
+
+        point = self._solve(u, y, self.routes, self.gap, proven_worse, not self.control.has_design)
+        if point is not None:
+            self.routes = point.iterate.routes
+        return point
+
+    def estimate(
+        self,
+        u: Choice,
+        y: Floats,
+        rival: Point | None,
+        gap: float | None = None,
+        roughly: bool = False,
+    ) -> Point | None:
+        """Evaluate loosely, from the rival's routes, and only until it seems clear that it loses.
+
+        `roughly` stops as soon as the difference is known to a few tenths, whichever wins.
+        """
+        iterations = itertools.count()
+
+        def settled(objective: float, iterate: Iterate) -> float | None:
+            if rival is None or not next(iterations):
+                return None
+            lead = objective - rival.objective
+            return (
+                objective
+                if _USUAL_ERROR * iterate.excess < (abs(lead) if roughly else lead)
+                else None
+            )
+
+        return self._solve(u, y, rival and rival.iterate.routes, gap or LOOSE_GAP, settled, False)
+
+    def sharpened(self, point: Point, gap: float = GAP, insist: bool = False) -> Point:
+        if point.iterate.gap <= gap:
+            return point
+        self.evaluations -= 1  # It is the same equilibrium, taken further.
+        sharper = self._solve(point.u, point.y, point.iterate.routes, gap, lambda *_: None, insist)
+        assert sharper is not None, "the design had routes"
+        return sharper
+
+    def _solve(
+        self,
+        u: Choice,
+        y: Floats,
+        start: Routes | None,
+        gap: float,
+        verdict: Callable[[float, Iterate], float | None],
+        insist: bool,
+    ) -> Point | None:
+        """Iterate to the gap, or until `verdict` gives a Z. With `insist`, a stall is an error."""
+        instance, money = self.instance, 0.0
         self.evaluations += 1
-        money = 0.0
         if weight := instance.money_weight:
             money = weight * (instance.building_cost(u) + instance.widening_cost(y))
-        law = engine.law(instance.roads(u, y))
+        law = self.engine.law(instance.roads(u, y))
         try:
-            for iterate in engine.iterates(law, self.routes, self.gap):
+            for iterate in self.engine.iterates(law, start, gap, insist):
                 objective = iterate.total_time + money
-                if objective > cutoff:
-                    at_least = objective - engine.measure(iterate).doubt
-                    if at_least > cutoff:
-                        objective = at_least
-                        break
+                if (early := verdict(objective, iterate)) is not None:
+                    return Point(u, y, early, iterate)
         except NoRouteError:
             return None
-        self.routes = iterate.routes
-        return Point(u, y, objective, iterate)
+        if iterate.gap > gap == self.gap:
+            self.unresolved = min(self.unresolved, objective - self.engine.measure(iterate).doubt)
+        return Point(u, y, objective, iterate, iterate.gap <= gap)
 
     def required(self, u: Choice, y: Floats) -> Point:
         point = self.point(u, y)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mndp_kit.equilibrium.compiling import announced, compiled
 from mndp_kit.model.network import Floats
+from mndp_kit.solvers.allocation import compile_allocation
 
 
 @compiled
@@ -57,4 +58,5 @@ def gain_within(
 def compile_knapsack() -> None:
     with announced():
         gain_within(0.0, np.zeros(0), np.zeros(0), np.zeros((3, 0)), 1.0)
+        compile_allocation()
         gain_at_price(0.0, np.zeros(0), np.zeros(0), np.zeros((3, 0)), 1.0)

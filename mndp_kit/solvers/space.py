@@ -35,11 +35,14 @@ class Space:
         self._room = np.where(congestible, network.max_expansion, 0.0)[network.expandable]
         self.widens = bool(self.largest_y(self.forced, self.free).any())
 
-    def largest_y(self, built: Bools, free: Bools | None = None) -> Floats:
+    def largest_y(
+        self, built: Bools, free: Bools | None = None, money: float | None = None
+    ) -> Floats:
         """The most that each link can take by itself, beside `built` and any of `free`."""
         changes = self.instance.changes
         roads = changes.under(built) if free is None else changes.kindest(built, free)
-        money = self.budget.for_widening(self.instance.building_cost(built))
+        if money is None:
+            money = self.budget.for_widening(self.instance.building_cost(built))
         affordable = np.full(len(self.prices), math.inf)
         np.divide(money, self.prices, out=affordable, where=self.prices > 0)
         most = np.where(roads.is_open[self.network.expandable], self._room, 0.0)

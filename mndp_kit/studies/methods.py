@@ -1,4 +1,4 @@
-"""The three ways to find a design, by name."""
+"""The ways to find a design, by name."""
 
 from typing import Any
 
@@ -9,14 +9,16 @@ from mndp_kit.model.results import Result
 from mndp_kit.solvers.ddia import Start, ddia
 from mndp_kit.solvers.search import solve
 
-METHODS = ("solve", "ddia", "gradient")
+METHODS = ("solve", "ddia", "gradient", "priced")
 
 
 def run_method(problem: Problem, method: str, start: Start | None = None, **control: Any) -> Result:
-    """The method "ddia" is the paper's DDIA, and "gradient" is DDIA with the gradient step."""
+    """Here "ddia" is the paper's DDIA, "gradient" has the gradient step, and "priced" prices money."""
     if one_of("method", method, METHODS) == "solve":
         if start is not None:
             raise InputError("solve needs no start; leave it out, or choose the method 'ddia'.")
         return solve(problem, **control)
-    continuous = "gradient" if method == "gradient" else "hooke-jeeves"
-    return ddia(problem, start, continuous=continuous, **control)
+    continuous = "hooke-jeeves" if method == "ddia" else "gradient"
+    return ddia(
+        problem, start, **{"continuous": continuous, "priced": method == "priced"} | control
+    )
