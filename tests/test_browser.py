@@ -5,13 +5,15 @@ import os
 import re
 
 import lab_driver
+import pandas as pd
 import pytest
-from builders import nasty
+from builders import nasty, network
 from lab_driver import drag, new_page, place_of, press, run_notebook, type_into, view_of
 from playwright.sync_api import expect
 
 import mndp_kit as mk
 from mndp_kit.model.display import figure
+from mndp_kit.widgets.scenes import geometry
 
 if lab_driver.CHROMIUM is None and not os.environ.get("MNDP_REQUIRE_BROWSER"):
     pytest.skip("Chromium is not on PATH; install it or set MNDP_CHROMIUM", allow_module_level=True)
@@ -104,7 +106,6 @@ def open_problem(widget, problem, folder):
     with widget.page.expect_file_chooser() as chooser:
         widget.get_by_text("Open files").click()
     chooser.value.set_files(path)
-    # The upload is done once its questions have been made afresh and the settings have followed.
     expect(widget.locator(".mndp-about")).to_contain_text(str(problem.budget))
 
 
@@ -119,8 +120,7 @@ def click(widget, problem, *nodes):
     widget.page.mouse.click(*place_of(widget, problem, *nodes))
 
 
-def pixel(widget, problem, *nodes):
-    x, y = place_of(widget, problem, *nodes)
+def pixel(widget, x, y):
     read = """(canvas, [x, y]) => { const box = canvas.getBoundingClientRect();
         return [...canvas.getContext("2d").getImageData(x - box.x, y - box.y, 1, 1).data] }"""
     red, green, blue, _ = widget.locator(".mndp-map canvas").first.evaluate(read, [x, y])
@@ -214,11 +214,11 @@ def test_pointing_at_a_link_after_zooming_and_panning(explorer, problem, run):
 def test_colours_and_drivers(explorer, problem, run):
     style, ratio = mk.plots.style, run.links.set_index(["from", "to"])["flow_to_capacity"]
     worst = sum(ratio[20, 18] >= edge for edge in style.CONGESTION_EDGES)
-    assert pixel(explorer, problem, 20, 18) == style.CONGESTION[worst]
+    assert pixel(explorer, *place_of(explorer, problem, 20, 18)) == style.CONGESTION[worst]
     explorer.locator(".mndp-paint select").select_option(label="Change in flow")
     most = abs(run.flows - mk.evaluate(problem).flows).max()
     expect(explorer.locator(".mndp-key")).to_contain_text(f"up to {most:.3g} ")
-    assert pixel(explorer, problem, 11, 15) == style.MORE
+    assert pixel(explorer, *place_of(explorer, problem, 11, 15)) == style.MORE
     explorer.locator(".mndp-paint select").select_option(label="Who gains")
     expect(explorer.locator(".mndp-key")).to_contain_text("get faster")
     explorer.locator(".mndp-paint select").select_option(label="Congestion")
@@ -314,7 +314,7 @@ def test_drawing_upgrading_undoing_and_comparing(explorer, problem, run):
     press(explorer, "Compare")
     table = explorer.locator(".mndp-compare table")
     expect(table).to_contain_text(f"Scenario 1{with_road.objective:.5g}")
-    expect(table).to_contain_text(f"(not kept){run.objective:.5g}")
+    expect(table).to_contain_text(f"On screen{run.objective:.5g}")
 
 
 # Show
@@ -359,10 +359,10 @@ def test_it_works_by_keyboard_and_every_control_has_a_name(explorer, problem):
 
 
 def test_it_follows_the_dark_theme(explorer, problem):
-    light = pixel(explorer, problem, 20, 18)
+    light = pixel(explorer, *place_of(explorer, problem, 20, 18))
     lab_driver.choose_from_menu(explorer.page, "Settings", "Theme", "JupyterLab Dark")
     expect(explorer).to_have_css("color-scheme", "dark")
-    assert pixel(explorer, problem, 20, 18) != light
+    assert pixel(explorer, *place_of(explorer, problem, 20, 18)) != light
 
 
 def test_names_stay_text_in_the_page_and_in_its_export(explorer, browser, tmp_path):
@@ -398,6 +398,24 @@ def test_an_exported_page_works_offline(browser, sioux, tmp_path):
     flow = rich.links.set_index(["from", "to"])["flow"][10, 16]
     expect(root.locator(".mndp-tip")).to_contain_text(f"flow {flow:.4g} ")
     assert set(asked) <= {"file", "blob"}
+    page.close()
+
+
+def test_a_curved_link_is_drawn_and_found_along_its_curve(browser, tmp_path):
+    arch = {"geometry": "LINESTRING (0 0, 0 5, 10 5, 10 0)"}
+    nodes = pd.DataFrame({"node": [1, 2], "x": [0, 10], "y": [0, 0]})
+    links = [(1, 2, 1, 1, 1, 1, arch), (2, 1, 1, 1, 1, 1)]
+    problem = network(links, [(1, 2, 1.5)], nodes=nodes)
+    mk.export_html(problem, tmp_path / "page.html")
+    page = new_page(browser)
+    page.goto((tmp_path / "page.html").as_uri())
+    root = page.locator(".mndp")
+    shows(root, mk.evaluate(problem))
+    (left, bottom), (right, _) = place_of(root, problem, 1), place_of(root, problem, 2)
+    top = bottom - view_of(root)[0] * geometry(problem).vertices[:, 1].max()
+    assert pixel(root, (left + right) / 2, top + 4) == mk.plots.style.CONGESTION[2]
+    page.mouse.move((left + right) / 2, top + 4)
+    expect(root.locator(".mndp-tip")).to_contain_text("1 → 2")
     page.close()
 
 

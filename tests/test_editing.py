@@ -228,6 +228,8 @@ def test_warnings_are_flagged(explorer):
     upload(explorer, {"links.csv": links, "trips.csv": trips})
     assert settled(explorer).objective == approx(2000 * 90000 * (1 + 0.15 * 2**4))
     assert "mndp-warned" in explorer._book.tabs._dom_classes
+    shown = explorer._book.pages["Files"]._warnings.value
+    assert shown.count("<p>") == len(explorer.problem.warnings) > 0
 
 
 def test_names_stay_text(tmp_path, monkeypatch):

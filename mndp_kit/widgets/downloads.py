@@ -43,7 +43,7 @@ def _comparison(frame: Frame) -> pd.DataFrame:
         | {measure: getattr(run, measure) for measure in measures}
         if isinstance(run, Result)
         else {"scenario": name, "error": run}
-        for name, run in [("on screen", frame.shown), *frame.named]
+        for name, run in [("On screen", frame.shown), *frame.named]
     ]
     table, problem = pd.DataFrame(rows), frame.shown.problem
     units = [problem.units.travel_time] * 2 + [problem.units.money] * 2

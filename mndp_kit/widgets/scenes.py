@@ -16,7 +16,8 @@ from mndp_kit.widgets.words import trip_unit
 Message = dict[str, Any]
 
 _CANDIDATE, _EXPANDABLE, _CONGESTIBLE = 1, 2, 4
-_MOST_SKETCHED, _MOST_STRETCH = 60, 1.6
+_MOST_SKETCHED = 60
+_MOST_STRETCH = 1.6, 1.3  # across, and up
 _IDS = itertools.count(1)
 
 
@@ -53,11 +54,11 @@ def project_text(problem: Problem, place: int) -> str:
 
 
 def geometry(problem: Problem) -> layout.Geometry:
-    """A tall sketch of a few nodes is stretched sideways, to make room for its labels."""
+    """A sketch of a few nodes is stretched towards a square, to make room for its labels."""
     shape = layout.geometry(instance_of(problem).network)
     if problem.crs is not None or len(shape.nodes) > _MOST_SKETCHED:
         return shape
-    stretch = np.array([1 / max(shape.nodes[:, 0].max(), 1 / _MOST_STRETCH), 1])
+    stretch = 1 / np.maximum(shape.nodes.max(axis=0), 1 / np.array(_MOST_STRETCH))
     return shape._replace(nodes=shape.nodes * stretch, vertices=shape.vertices * stretch)
 
 

@@ -39,8 +39,12 @@ export class Pen {
     this.context = context;
     this.network = network;
     this.camera = camera;
-    /** The length of a typical link on the screen, which decides how much detail fits. */
-    this.room = network.typicalLength * camera.scale;
+    this.links = this.#linksInView();
+    const typical = network.typicalLength * camera.scale;
+    // A city's typical link is short, also where the view shows few.
+    const spacing = 1.5 * Math.sqrt((camera.width * camera.height) / (this.links.length || 1));
+    /** The pixels that a link has to itself, which decide how much detail fits. */
+    this.room = network.isTown ? typical : clamp(spacing, typical, 3 * typical);
     this.size = clamp((this.room / 78) ** 0.75, network.count > 8000 ? 0.3 : 0.48, 1.5);
     this.nodeRadius = clamp(this.room / 6.5, 10, network.longestName > 3 ? 12 : 17);
   }
@@ -57,7 +61,7 @@ export class Pen {
     return width / 2 + 0.6 * this.size;
   }
 
-  linksInView() {
+  #linksInView() {
     const { boxes, count } = this.network;
     const [left, top] = this.camera.toNetwork(-20, -20);
     const [right, bottom] = this.camera.toNetwork(this.camera.width + 20, this.camera.height + 20);
@@ -155,9 +159,9 @@ export class Pen {
     this.context.stroke();
   }
 
-  /** @type {(paint: Paint, links: number[]) => void} */
-  everything(paint, links) {
-    const { context, size } = this;
+  /** @type {(paint: Paint) => void} */
+  everything(paint) {
+    const { context, size, links } = this;
     context.lineJoin = this.room > 20 ? "round" : "bevel";
     /** @type {Map<number, number[]>} by ink, then width */
     const batches = new Map();
@@ -179,7 +183,9 @@ export class Pen {
     if (this.room >= 15) rims();
     const rimmed = new Set(paint.rims.map(({ link }) => link));
     for (const [style, batch] of [...batches].sort(([a], [b]) => a - b)) {
-      const [colour, width] = [paint.inks[Math.floor(style / 1000)], (style % 1000) / 10];
+      const [ink, width] = [Math.floor(style / 1000), (style % 1000) / 10];
+      // A hairline looks paler than its colour, and the palest would vanish.
+      const colour = ink === 0 && width <= 1 ? paint.colours.road : paint.inks[ink];
       this.lines(batch, colour, width, this.offsetOf(width));
       this.#arrows(
         batch.filter((link) => !rimmed.has(link)),
@@ -229,7 +235,7 @@ export class Pen {
         this.lines([link], colours.ink, width + margin, this.offsetOf(width));
       }
     }
-    for (const link of this.room > 52 ? outlined : []) {
+    for (const link of this.room > 52 || this.network.isTown ? outlined : []) {
       for (const end of [this.network.tail[link], this.network.head[link]]) {
         this.circle(end, this.nodeRadius);
         context.fill();
@@ -272,7 +278,7 @@ export class Pen {
           continue;
         }
       }
-      this.circle(node, clamp(room / 14, 1, 3.5));
+      this.circle(node, clamp(room / 18, 0.8, 3));
       context.fill();
     }
     context.textAlign = "center";

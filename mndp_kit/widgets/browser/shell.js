@@ -11,6 +11,7 @@ const ON_DARK = {
   upgrade: "#d98bcb",
   more: "#f08a2e",
   less: "#56b4e9",
+  road: "#7d838b",
   faint: "#55595e",
 };
 

@@ -46,7 +46,7 @@ export class Surface {
     const { network } = paint;
     const context = cleared(this.canvas, camera);
     const pen = new Pen(context, network, camera);
-    const links = pen.linksInView();
+    const { links } = pen;
     clearTimeout(this.#timer);
     if (onlyMoved && links.length > QUICK_LINKS && this.#latest) {
       if (this.#whole && this.#whole !== this.#latest) this.#paste(context, this.#whole);
@@ -54,7 +54,7 @@ export class Surface {
       this.#timer = setTimeout(() => this.draw(paint, false), REST_MS);
       return;
     }
-    pen.everything(paint, links);
+    pen.everything(paint);
     if (network.count <= QUICK_LINKS || (onlyMoved && this.#latest)) return;
     const isWhole = links.length === network.count;
     const spare = isWhole || this.#latest !== this.#whole ? this.#latest?.image : null;

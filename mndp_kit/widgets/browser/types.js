@@ -23,6 +23,7 @@
  * @property {string} widen
  * @property {string} more
  * @property {string} faint
+ * @property {string} road
  */
 
 /**

@@ -36,7 +36,7 @@ function render({ model, el }) {
     const words = view.update();
     headline.show(words, status);
     el.dataset.revision = model.get("picture")?.revision ?? "";
-    el.classList.toggle("mndp-stale", Boolean(status.outdated));
+    el.classList.toggle("mndp-stale", Boolean(status.outdated && words));
     const text = [status.outdated && words ? "Outdated picture" : "", status.text];
     flag.textContent = text.filter(Boolean).join(" · ");
     flag.hidden = !flag.textContent;

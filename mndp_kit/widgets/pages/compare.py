@@ -16,7 +16,7 @@ from mndp_kit.widgets.state import View
 from mndp_kit.widgets.studio import Frame
 from mndp_kit.widgets.words import mean_trip, trip_unit
 
-_NOW = "(not kept)"
+_NOW = "On screen"
 
 
 class ComparePage(Page):

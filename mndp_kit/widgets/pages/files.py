@@ -38,13 +38,15 @@ class FilesPage(Page):
         }
         self.page = button("HTML", self._export_page, "One file with a map and a slider, to mail")
         self.options: dict[Option, Any] = {}
-        self._questions = w.VBox()
+        self._warnings, self._questions = named(w.HTML(), "warnings"), w.VBox()
         self._code, self._about = w.HTML(), named(w.HTML(), "about")
         rows = [
             row(self.upload, button("Save scenario", self._save)),
             row(w.Label("Export"), self.page, *self.downloads.values(), wrap=True),
         ]
-        self.box = named(w.VBox([*rows, self._questions, self._about, self._code]), "files")
+        self.box = named(
+            w.VBox([*rows, self._warnings, self._questions, self._about, self._code]), "files"
+        )
 
     def _question(self, option: Option) -> Any:
         look = {"description": option.label, "tooltip": f"{option.name}: {option.help}"}
@@ -91,7 +93,7 @@ class FilesPage(Page):
         if self._read_as is not None:
             self.store.latest.pop(self._read_as, None)
         self._read_as = scenario.base
-        self.store.commit(scenario, pick=None)
+        self.store.commit(scenario, pick=None, paint="congestion")
 
     def _save(self) -> None:
         self.desk.download("scenario.json", scenario_bytes(self.store.scenario))
@@ -119,7 +121,9 @@ class FilesPage(Page):
 
     def sync(self, view: View) -> None:
         title, facts = summary_of(view.scenario.problem)
-        self._about.value = facts_html(title, sorted(facts, key=lambda fact: fact[0] != "warning"))
+        self._about.value = facts_html(title, [fact for fact in facts if fact[0] != "warning"])
+        warnings = view.scenario.base.warnings
+        self._warnings.value = "".join(f"<p>{html_text(warning)}</p>" for warning in warnings)
         self._code.value = f"<pre>{html_text(view.scenario.python(view.step))}</pre>"
 
     def show(self, frame: Frame) -> None:
