@@ -162,8 +162,9 @@ def test_legends_name_algorithms_and_projects(braess):
 def test_trace_shows_the_price_of_money(sioux):
     run = mk.ddia(sioux.with_budget(4000), continuous="gradient")
     assert len(drawn(mk.plots.trace, run).figure.axes) == 1
-    priced = replace(run, trace=run.trace.assign(price=[0.25, 0.5]))
-    assert drawn(mk.plots.trace, priced).figure.axes[1].lines[0].get_ydata().tolist() == [0.25, 0.5]
+    priced = mk.ddia(sioux.with_budget(4000), priced=True)
+    (prices,) = drawn(mk.plots.trace, priced).figure.axes[1].lines
+    assert prices.get_ydata().tolist() == priced.trace["price"].dropna().tolist()
 
 
 def test_plots_of_answers_show_their_tables(sioux):

@@ -50,7 +50,8 @@ class Canvas:
         extent = np.vstack([shape.nodes, shape.vertices]).max(axis=0)
         stretch = room / np.maximum(extent, 1e-9)
         # A schematic on a coarse grid may be stretched to fill the room; a real map may not.
-        is_sketch = max(len(np.unique(axis)) for axis in shape.vertices.T) <= _GRID_LINES
+        grid_lines = max(len(np.unique(axis)) for axis in shape.vertices.T)
+        is_sketch = grid_lines <= _GRID_LINES and grid_lines < len(network.nodes)
         stretch = np.minimum(stretch, stretch.min() * (2.0 if is_sketch else 1.0))
         corner = margin + (room - extent * stretch) / 2
         self.points = corner + shape.nodes * stretch

@@ -20,14 +20,6 @@ from mndp_kit.plots.style import BUILD, CLOSE, MUTED, ROAD, UPGRADE, WIDEN
 _DASHED, _DOTTED = (0, style.ON_OFFER), (0, style.RULED_OUT)
 
 
-class Spot(NamedTuple):
-    """Where a project is drawn, in shares of the axes' width and height."""
-
-    project: int
-    start: tuple[float, float]
-    end: tuple[float, float]
-
-
 class _Touched(NamedTuple):
     """The links that some projects build, upgrade and close."""
 
@@ -50,13 +42,8 @@ def network(item: Problem | Loaded, ax: Axes | None = None, *, key: bool = True)
 
     For a problem, show what may be built, upgraded, closed and widened.
     """
-    ax = map_axes(ax)
-    draw_network(item, ax, key)
-    return ax
-
-
-def draw_network(item: Problem | Loaded, ax: Axes, key: bool = True) -> list[Spot]:
     instance = instance_of(item.problem if isinstance(item, Loaded) else item)
+    ax = map_axes(ax)
     canvas, legend = Canvas(ax, instance.network, key), Key()
     if isinstance(item, Loaded):
         chosen, wording = np.array(item.design.u, dtype=bool), "not"
@@ -71,12 +58,7 @@ def draw_network(item: Problem | Loaded, ax: Axes, key: bool = True) -> list[Spo
         legend.marker("new node", "o", "white", BUILD)
     if key:
         legend.draw(canvas)
-    candidates = np.flatnonzero(instance.network.project >= 0)
-    size = canvas.width, canvas.height
-    return [
-        Spot(int(instance.network.project[link]), tuple(line[0] / size), tuple(line[-1] / size))
-        for link, line in zip(candidates, canvas.segments(candidates, 0.0), strict=True)
-    ]
+    return ax
 
 
 def link_widths(canvas: Canvas, amounts: Floats, least: float = 1.1) -> Floats:

@@ -30,7 +30,7 @@ def trace(
 ) -> Axes:
     """Z after each step, with y steps and u steps told apart. `step` gets a ring.
 
-    For priced DDIA, a second axis shows the price of money.
+    For priced DDIA, a second axis shows the price of money, unless that is always 0.
     """
     if not isinstance(result, Result) or result.history.empty:
         raise InputError("There is no trace to plot; give a result of ddia or solve.")
@@ -70,7 +70,7 @@ def trace(
         ax.text(
             0.02, 0.97, f"↑ {figure(values[0], 4)}", size=FONT, va="top", transform=ax.transAxes
         )
-    if "price" in rows and rows["price"].notna().any():
+    if "price" in rows and (rows["price"].astype(float) > 0).any():
         _prices(result, ax)
     ax.legend(
         loc="upper right",
