@@ -172,3 +172,25 @@ def test_the_best_split_of_the_template_town_is_the_best_design(tmp_path):
     town = mk.load(tmp_path / "town.xlsx")
     best = mk.sweep_splits(town, 6000, workers=1)["objective"].min()
     assert best == approx(mk.solve(town.with_budget(6000)).objective, 1e-5)
+
+
+@pytest.mark.parametrize(("totals", "count", "threads"), [([1, 2], 1, [1, 1]), ([1], 4, [4])])
+def test_a_sweep_uses_no_more_cores_than_it_was_given(braess, monkeypatch, totals, count, threads):
+    given = []
+
+    def noting(problem, method, workers, **control):
+        given.append(workers)
+        return mk.solve(problem)
+
+    monkeypatch.setattr(sweeps, "run_method", noting)
+    mk.sweep_budgets(braess, totals, workers=count)
+    assert given == threads
+
+
+def test_priced_ddia_sweeps_more_projects_than_can_be_enumerated():
+    problem = with_costs_only({f"P{n}": 1 for n in range(25)})
+    with pytest.raises(mk.InputError, match="enumerate"):
+        mk.sweep_budgets(problem, [1, 2], method="ddia")
+    table = mk.sweep_budgets(problem, [1, 2], method="priced", workers=1)
+    # Five trips share 9 + x with one road of 8 + x, and then with two.
+    assert table["objective"].tolist() == approx([5 * 11, 5 * 10])

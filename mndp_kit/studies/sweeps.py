@@ -161,10 +161,16 @@ def _solve_point(
     point: Row,
     method: str,
     time_limit: float | None,
+    threads: int,
     cancel: threading.Event | None = None,
 ) -> Row:
     result = run_method(
-        vary(problem, **point), method, time_limit=time_limit, cancel=cancel, progress=False
+        vary(problem, **point),
+        method,
+        time_limit=time_limit,
+        workers=threads,
+        cancel=cancel,
+        progress=False,
     )
     if result.status == "cancelled":
         # The solver took the Ctrl-C that was meant for the whole sweep.
@@ -202,7 +208,9 @@ def _sweep(
         Space(instance).require_enumerable()
 
     rows = [{"status": "cancelled", "error": "Not run.", **point} for point in points]
-    jobs = [(problem, vary, point, method, time_limit) for point in points]
+    # A point gets threads only for the cores that have no point of their own.
+    threads = max(count // len(points), 1) if executor is None else 1
+    jobs = [(problem, vary, point, method, time_limit, threads) for point in points]
     cancel = options.get("cancel") or threading.Event()
     quick = (
         len(instance.network.links) <= _QUICK_LINKS and len(instance.projects) <= _QUICK_PROJECTS
