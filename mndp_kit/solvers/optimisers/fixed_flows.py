@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mndp_kit.equilibrium.assignment import clean_flows
 from mndp_kit.model.network import Floats
 from mndp_kit.solvers.optimisers.scales import reach
 from mndp_kit.solvers.subproblems import Widening
@@ -11,7 +12,7 @@ from mndp_kit.solvers.subproblems import Widening
 _ROUNDS = 30
 _SETTLED = 1e-4  # of a link's capacity
 _HALVINGS = 14
-_BISECTIONS = 50
+_BISECTIONS = 40
 # The price of money is sought down to this share of the highest that makes sense.
 _LEAST_PRICE = 1e-20
 
@@ -48,7 +49,7 @@ def _best_for_flows(step: Widening, y: Floats, least: Floats, most: Floats) -> F
     """The best affordable widening between the bounds, if the flows at y stayed as they are."""
     instance, links = step.instance, step.instance.network.expandable
     roads, point = instance.roads(step.u), step.at(y)
-    flows, power = point.iterate.flows[links].clip(0), instance.network.power[links]
+    flows, power = clean_flows(point.iterate)[links], instance.network.power[links]
     capacity, delay = roads.capacity[links], roads.delay_at_capacity[links]
 
     def worthwhile(price: float) -> Floats:
@@ -69,6 +70,8 @@ def _best_for_flows(step: Widening, y: Floats, least: Floats, most: Floats) -> F
     # At this price the whole budget would cost far more than all the delay that it could save.
     dear = 1e3 * point.objective / step.budget
     cheap = dear * _LEAST_PRICE
+    if instance.widening_cost(ample := worthwhile(cheap)) <= step.budget * (1 + 1e-12):
+        return ample
     for _ in range(_BISECTIONS):
         price = math.sqrt(cheap * dear)
         if instance.widening_cost(worthwhile(price)) > step.budget * (1 + 1e-12):
