@@ -54,8 +54,8 @@ def prove(
     gap, seed = number("gap", gap, least=_LEAST_GAP), whole_number("seed", seed)
     if gap >= 1:
         raise InputError(f"gap is {gap:g}; give a share of Z below 1, such as 0.01 for 1%.")
-    require("pyscipopt", "proof", "A global proof")
     control = Control(time_limit, cancel, progress)
+    require("pyscipopt", "proof", "A global proof")
     found = solve(problem, time_limit=time_limit, seed=seed, cancel=cancel, progress=progress)
     settings = {"gap": gap, "time_limit": control.time_limit, "seed": seed}
     found = replace(found, method="prove", settings=settings)
