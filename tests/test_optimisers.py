@@ -19,10 +19,10 @@ UNITS = [(60, 1000 / 60, 1000), (1 / 37, 0.0031, 7e-4)]
 
 
 def name_of(options):
-    return "+".join(map(str, options.values())) or "solve"
+    return "priced" if "priced" in options else "+".join(options.values()) or "solve"
 
 
-@pytest.mark.parametrize("options", [*STEPS, {}], ids=name_of)
+@pytest.mark.parametrize("options", [*STEPS, {"priced": True}, {}], ids=name_of)
 def test_the_same_feasible_design_in_any_units(options):
     method = mk.ddia if options else mk.solve
     for seed in range(6):

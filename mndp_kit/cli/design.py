@@ -1,7 +1,6 @@
 """The commands `solve`, `prove` and `compare`."""
 
 import argparse
-from typing import Any
 
 import mndp_kit as mk
 from mndp_kit.cli.arguments import AddFlag, Commands, add_command, add_solver_flags, choice
@@ -78,22 +77,15 @@ def _solve(args: argparse.Namespace) -> None:
     start = choice(args.start, "--start")
     own = {name: getattr(args, name) for name in ("priced", "continuous", "discrete")}
     own = {name: value for name, value in own.items() if value}
-    method = args.method or ("solve" if start is None and not own else "ddia")
+    usual = "priced" if args.priced else "ddia" if own or start is not None else "solve"
+    method = args.method or usual
     if own and method == "solve":
         raise mk.InputError(
             f"--{next(iter(own))} is for DDIA; leave out either it or --method solve."
         )
     problem = _budgeted(args)
     check_mappable(args, problem)
-    control: dict[str, Any] = {"time_limit": args.time_limit, "seed": args.seed}
-    if own:
-        if args.priced or method == "priced":
-            own["priced"] = True
-        if "priced" in own or method == "gradient":
-            own.setdefault("continuous", "gradient")
-        result = mk.ddia(problem, start, **own, **control)
-    else:
-        result = run_method(problem, method, start, **control)
+    result = run_method(problem, method, start, time_limit=args.time_limit, seed=args.seed, **own)
     with files_first(args, result):
         _print_result(result, args.json, with_trace=method != "solve")
 
