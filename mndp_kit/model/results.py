@@ -172,8 +172,8 @@ class Result(Loaded):
                 "too large": "The problem is too large for SCIP. ",
                 "solver failed": "SCIP failed before it had finished. ",
             }.get(self.status, "The proof stopped early. ")
-            # Rounded up, so as never to claim too much.
-            percent = Context(2, ROUND_UP).create_decimal(f"{100 * max(self.gap, 0.0):.9f}")
+            # Rounded up, and at least the noise in Z, so as never to claim too much.
+            percent = Context(2, ROUND_UP).create_decimal(f"{100 * max(self.gap, 1e-8):.9f}")
             return f"{why}It is proven that no design is better by over {percent.normalize():f}%."
         if self.status != "converged":
             return "The search stopped early; this is the best design it had found."
