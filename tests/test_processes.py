@@ -1,6 +1,7 @@
 """Nothing is lost to Ctrl-C, a dead worker or a damaged cache. The signals are real."""
 
 import importlib.util
+import itertools
 import os
 import random
 import signal
@@ -16,7 +17,7 @@ import pytest
 from jupyter_client.manager import start_new_kernel
 
 import mndp_kit as mk
-from mndp_kit.model.interrupts import prompt_interrupts
+from mndp_kit.model.interrupts import deferred_interrupts, prompt_interrupts
 from mndp_kit.solvers import control
 from mndp_kit.solvers.control import Control, keeps_its_design
 from mndp_kit.studies import processes, sweeps, workers
@@ -295,3 +296,35 @@ def test_a_damaged_cache_is_rebuilt(tmp_path, suffix, damage, monkeypatch):
     overwritten = start + b"\xff" * 64 + data[len(start) + 64 :]
     path.write_bytes({"emptied": b"", "cut short": start, "overwritten": overwritten}[damage])
     assert [loads_from_cache(), loads_from_cache()] == [False, True]
+
+
+@pytest.mark.parametrize("block", [prompt_interrupts, lambda: Control().running()])
+def test_ctrl_c_at_every_line_of_entering_and_leaving_a_block(block):
+    held = []  # A notebook keeps the last traceback, and so every frame in it.
+    for moment in itertools.count():
+        lines, sent = itertools.count(), []
+
+        def on_line(*_, lines=lines, sent=sent, moment=moment):
+            if next(lines) == moment:
+                sent.append(True)
+                ctrl_c()
+            return on_line
+
+        earlier = sys.gettrace()
+        try:
+            sys.settrace(on_line)
+            with block():
+                pass
+        except KeyboardInterrupt as error:
+            held.append(error)
+        finally:
+            sys.settrace(earlier)
+        if not sent:
+            break
+        assert len(held) == moment + 1
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        with deferred_interrupts() as watch:
+            assert not watch.interrupted
+            ctrl_c()
+        assert watch.interrupted
+    assert moment > 50

@@ -19,8 +19,17 @@ class Watch:
         self.interrupted = False
         self.raised = False  # If so, any exception may be the KeyboardInterrupt in disguise.
         self.defers = True
+        self.undo = ExitStack()
 
-    def handle(self, earlier: Callable[..., Any], *signal_and_frame: Any) -> None:
+    def install(self) -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if callable(earlier := signal.getsignal(number)):
+                self.undo.callback(signal.signal, number, earlier)
+                signal.signal(number, partial(self._handle, earlier))
+        self.undo.callback(_watches.clear)  # Undone first, while interrupts are still held back.
+        _watches.append(self)
+
+    def _handle(self, earlier: Callable[..., Any], *signal_and_frame: Any) -> None:
         # A program's own handler keeps its say: only what it would raise is held back.
         try:
             earlier(*signal_and_frame)
@@ -28,6 +37,7 @@ class Watch:
             is_first, self.interrupted = not self.interrupted, True
             if not (is_first and self.defers):
                 self.raised = True
+                self.undo.close()  # The exception may strike the very code that would do this.
                 raise
 
 
@@ -39,30 +49,30 @@ def _watching(defers: bool) -> Iterator[Watch]:
     if threading.current_thread() is not threading.main_thread():
         yield Watch()  # Signals go to the main thread, and are meant for what it is doing.
         return
-    with ExitStack() as undo:
-        watch = _watches[0] if _watches else Watch()
-        if not _watches:
-            undo.callback(_watches.clear)
-            _watches.append(watch)
-            for number in (signal.SIGINT, signal.SIGTERM):
-                if callable(earlier := signal.getsignal(number)):
-                    undo.callback(signal.signal, number, earlier)
-                    signal.signal(number, partial(watch.handle, earlier))
-        undo.callback(setattr, watch, "defers", watch.defers)
+    is_outermost = not _watches
+    watch = Watch() if is_outermost else _watches[0]
+    outer_defers = watch.defers
+    try:
+        if is_outermost:
+            watch.install()
         watch.defers = defers
-        try:
-            yield watch
-        except Exception:
-            if watch.raised:
-                raise KeyboardInterrupt from None
-            raise
+        yield watch
+    except Exception:
+        if watch.raised:
+            raise KeyboardInterrupt from None
+        raise
+    finally:
+        watch.defers = outer_defers
+        if is_outermost:
+            watch.undo.close()
 
 
 @contextmanager
 def deferred_interrupts() -> Iterator[Watch]:
     """The first Ctrl-C only sets `interrupted`, and the caller must act on it. A second raises.
 
-    Blocks within a block share its watch.
+    Ask once more after the block, since one may come as it ends. Blocks within a block share its
+    watch.
     """
     with _watching(defers=True) as watch:
         yield watch
@@ -75,5 +85,5 @@ def prompt_interrupts() -> Iterator[None]:
         if watch.interrupted:
             raise KeyboardInterrupt
         yield
-        if watch.interrupted:
-            raise KeyboardInterrupt
+    if watch.interrupted:  # Only here has the watch ended, and heard all that it will.
+        raise KeyboardInterrupt
