@@ -16,9 +16,8 @@ from mndp_kit.model.changes import Roads
 from mndp_kit.model.network import Bools, Floats
 from mndp_kit.solvers.descent import descend
 from mndp_kit.solvers.evaluator import Evaluator
-from mndp_kit.solvers.knapsack import gain_at_price, gain_within
+from mndp_kit.solvers.knapsack import capacity_values, most_gain
 
-_NOTHING = np.zeros(0)
 _NO_WIDENING = np.zeros((3, 0))
 _LEAST_ALTRUISM = 0.05
 
@@ -68,6 +67,10 @@ class Relaxation:
         self._slots = len(self.space.costs) + 1
         self._power = power = self.engine.power
         self._share = power / (power + 1)
+        self._links = self.network.capacity.copy(), self._slot, self._slots
+        budget = self.space.budget
+        b2 = math.nan if budget.b2 is None else budget.b2
+        self._money = self.space.cost_power, budget.for_building(), b2, self.space.money_weight
         self._curvature: float | None = None
 
     def bound(self, node: Node, incumbent: float) -> Cut | None:
@@ -81,22 +84,14 @@ class Relaxation:
 
     def _without_widening(self, node: Node, incumbent: float) -> Cut:
         roads = self.changes.kindest(node.built, node.free)
-        for _ in range(2):
-            altruism = self._best_altruism(node)
-            law = self.engine.law(roads, altruism)
-            for iterate in self.engine.iterates(law, node.routes, 1e-6, insist=False):
-                cut = self._cut(node, iterate, roads.capacity, altruism, None)
-                at_most = cut.bound + iterate.excess / altruism
-                if cut.bound >= incumbent or (
-                    at_most < incumbent and iterate.gap < 0.01 * altruism
-                ):
-                    break
-            node.routes, node.cut, node.bound = iterate.routes, cut, max(node.bound, cut.bound)
-            if cut.bound >= incumbent or cut.ceiling == math.inf:
+        altruism = self._best_altruism(node)
+        law = self.engine.law(roads, altruism)
+        for iterate in self.engine.iterates(law, node.routes, 1e-6, insist=False):
+            cut = self._cut(node, iterate, roads.capacity, altruism, _NO_WIDENING)
+            at_most = cut.bound + iterate.excess / altruism
+            if cut.bound >= incumbent or (at_most < incumbent and iterate.gap < 0.1 * altruism):
                 break
-            gain = (cut.beckmann - cut.ceiling) * (1 / self._best_altruism(node) - 1 / altruism) / 2
-            if at_most + gain < incumbent:
-                break
+        node.routes, node.cut, node.bound = iterate.routes, cut, max(node.bound, cut.bound)
         return cut
 
     def _best_altruism(self, node: Node) -> float:
@@ -107,7 +102,10 @@ class Relaxation:
         return math.sqrt(min(max(node.cut.altruism**2 + room, _LEAST_ALTRUISM**2), 1.0))
 
     def _beckmann_curvature(self) -> float:
-        """Roughly, the Beckmann value exceeds its minimum by this times altruism squared."""
+        """Roughly, the Beckmann value exceeds its minimum by this times altruism squared.
+
+        It rises faster near 0, where it matters, than on average: hence the 2.
+        """
         if self._curvature is None:
             engine, roads = self.engine, self.changes.kindest(self.space.forced, self.space.free)
             selfish, social = (
@@ -115,7 +113,7 @@ class Relaxation:
                 for a in (0.0, 1.0)
             )
             rise = social.beckmann - selfish.beckmann
-            self._curvature = max(rise, 1e-3 * selfish.beckmann, 1e-300)
+            self._curvature = max(2 * rise, 1e-3 * selfish.beckmann, 1e-300)
         return self._curvature
 
     def _with_widening(self, node: Node, incumbent: float) -> Cut:
@@ -130,13 +128,14 @@ class Relaxation:
                 )
             upper = np.fmin(upper, worthwhile)
         cuts: list[Cut] = []
+        widening = np.array([upper, space.prices, upper])
         branching = bool(node.free.any())
 
         def system_optimum(y: Floats) -> tuple[float, Floats]:
             roads = self.instance.widened(kindest, y)
             law, capacity = self.engine.law(roads, 1.0), roads.capacity
             iterate = self.engine.solve(law, node.routes, 1e-6 if branching else 1e-8, False)
-            cut = self._cut(node, iterate, capacity, 1.0, upper)
+            cut = self._cut(node, iterate, capacity, 1.0, widening)
             node.routes = iterate.routes
             if not cuts or cut.bound > cuts[-1].bound:
                 cuts.append(cut)
@@ -183,34 +182,22 @@ class Relaxation:
         return self._by_project(by_link) + np.bincount(self.changes.project + 1, gains, self._slots)
 
     def _cut(
-        self, node: Node, iterate: Iterate, capacity: Floats, altruism: float, upper: Floats | None
+        self, node: Node, iterate: Iterate, capacity: Floats, altruism: float, widening: Floats
     ) -> Cut:
-        space = self.space
-        measures = self.engine.measure(iterate)
-        rates = measures.delay_totals * self._share * (1 / altruism + self._power) / capacity
-        worth = self._by_project(rates * self.network.capacity)
+        """Rows of `widening` are as in knapsack.py; the first is filled in here."""
+        space, network = self.space, self.network
+        measures, flows = self.engine.measure(iterate), iterate.flows
+        rates, worth, usage = capacity_values(
+            measures.delay_totals, flows, self._power, capacity, altruism, *self._links
+        )
         if len(self.changes):
             worth = self._worth_with_changes(node, iterate, altruism, rates)
-        profits = worth[1:] * node.free
-        bound = iterate.shortest_total / altruism - worth[0] - worth[1:].dot(node.built)
+            usage += np.bincount(self.changes.project, flows[self.changes.link], len(usage))
+        if widening.size:
+            widening[0] = rates[network.expandable]
+        gain, margins = most_gain(worth, node.built, node.free, space.costs, widening, *self._money)
+        bound = iterate.shortest_total / altruism - gain
         ceiling = math.inf if node.ceiling is None else node.ceiling
         if altruism < 1:
             bound -= (1 / altruism - 1) * ceiling
-        widening = _NO_WIDENING
-        if upper is not None:
-            widening = np.array([rates[self.network.expandable], space.prices, upper])
-        paid, power = float(space.costs.dot(node.built)), space.cost_power
-        left = max(space.budget.for_building() - paid, 0.0)
-        if left == math.inf:
-            price = space.money_weight
-            gain = gain_at_price(price, profits, space.costs, widening, power)[0] - price * paid
-        elif space.budget.b2 is None:
-            gain, price = gain_within(left, profits, space.costs, widening, power)
-        else:
-            gain, price = gain_within(left, profits, space.costs, _NO_WIDENING, power)
-            gain += gain_within(space.budget.b2, _NOTHING, _NOTHING, widening, power)[0]
-        usage = self._by_project(iterate.flows)[1:]
-        if len(self.changes):
-            usage += np.bincount(self.changes.project, iterate.flows[self.changes.link], len(usage))
-        margins = profits - price * space.costs
-        return Cut(float(bound - gain), margins, usage, altruism, ceiling, measures.beckmann, rates)
+        return Cut(bound, margins, usage, altruism, ceiling, measures.beckmann, rates)

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from mndp_kit.equilibrium.compiling import announced, compiled
-from mndp_kit.model.network import Floats
+from mndp_kit.model.network import Bools, Floats, Ints
 from mndp_kit.solvers.allocation import compile_allocation
 
 
@@ -54,9 +54,73 @@ def gain_within(
     return gain_at_price(high, profits, costs, widening, cost_power)[0] + high * money, high
 
 
+@compiled
+def capacity_values(
+    delay_totals: Floats,
+    flows: Floats,
+    power: Floats,
+    capacity: Floats,
+    altruism: float,
+    own_capacity: Floats,
+    slot: Ints,
+    slots: int,
+) -> tuple[Floats, Floats, Floats]:
+    """What a unit of each link's capacity is worth; and the worth and the flow of each project.
+
+    Links are summed by `slot`: 0 for an existing link, and 1 more than its project for another.
+    The worth keeps slot 0, and the flow leaves it out.
+    """
+    rates, worth, usage = np.empty(len(flows)), np.empty(slots), np.empty(slots)
+    for place in range(slots):
+        worth[place] = usage[place] = 0.0
+    for link in range(len(flows)):
+        share = power[link] / (power[link] + 1.0) * (1.0 / altruism + power[link])
+        rates[link] = delay_totals[link] * share / capacity[link]
+        worth[slot[link]] += rates[link] * own_capacity[link]
+        usage[slot[link]] += flows[link]
+    return rates, worth, usage[1:]
+
+
+@compiled
+def most_gain(
+    worth: Floats,
+    built: Bools,
+    free: Bools,
+    costs: Floats,
+    widening: Floats,
+    cost_power: float,
+    money: float,
+    b2: float,
+    money_weight: float,
+) -> tuple[float, Floats]:
+    """The most that capacity can be worth, less the weighted money; and each project's margin.
+
+    `money` is for building, and also for widening where `b2` is NaN.
+    """
+    profits, certain, paid = np.empty(len(costs)), worth[0], 0.0
+    for project in range(len(costs)):
+        profits[project] = worth[project + 1] if free[project] else 0.0
+        if built[project]:
+            certain += worth[project + 1]
+            paid += costs[project]
+    if money == np.inf:
+        price = money_weight
+        gain = gain_at_price(price, profits, costs, widening, cost_power)[0] - price * paid
+    else:
+        is_split = b2 == b2
+        shared = np.empty((3, 0)) if is_split else widening
+        gain, price = gain_within(max(money - paid, 0.0), profits, costs, shared, cost_power)
+        if is_split:
+            gain += gain_within(b2, profits[:0], costs, widening, cost_power)[0]
+    for project in range(len(costs)):
+        profits[project] -= price * costs[project]
+    return certain + gain, profits
+
+
 @functools.cache
 def compile_knapsack() -> None:
+    none, nobody = np.zeros(0), np.zeros(0, dtype=bool)
     with announced():
-        gain_within(0.0, np.zeros(0), np.zeros(0), np.zeros((3, 0)), 1.0)
+        worth = capacity_values(none, none, none, none, 1.0, none, np.zeros(0, np.int64), 1)[1]
+        most_gain(worth, nobody, nobody, none, np.zeros((3, 0)), 1.0, 0.0, 0.0, 0.0)
         compile_allocation()
-        gain_at_price(0.0, np.zeros(0), np.zeros(0), np.zeros((3, 0)), 1.0)

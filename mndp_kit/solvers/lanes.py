@@ -37,6 +37,8 @@ class Lanes:
         self, work: Callable[[Evaluator, Task], Outcome], tasks: Sequence[Task]
     ) -> list[Outcome]:
         count = min(len(self), len(tasks))
+        if count <= 1:
+            return [work(self.main, task) for task in tasks]
         while len(self._evaluators) < count:
             self._evaluators.append(Evaluator(self.main.problem, self.main.control))
 
@@ -44,7 +46,7 @@ class Lanes:
             return [work(self._evaluators[lane], task) for task in tasks[lane::count]]
 
         try:
-            if count > 1 and self._threaded:
+            if self._threaded:
                 with ThreadPoolExecutor(count - 1, "mndp-kit") as pool:
                     others = [pool.submit(run, lane) for lane in range(1, count)]
                     by_lane = [run(0), *(other.result() for other in others)]

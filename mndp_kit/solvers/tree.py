@@ -165,7 +165,7 @@ class Tree:
         if settled.any():
             needed = settled & (cut.margins > 0)
             return (node.child(node.built | needed, node.free & ~settled, 0.0),)
-        project = int(np.argmax(np.where(node.free, cut.usage * self._space.costs, -1.0)))
+        project = int(np.argmax(np.where(node.free, cut.usage, -1.0)))
         free, built = node.free.copy(), node.built.copy()
         free[project], built[project] = False, True
         margin = cut.margins[project]
