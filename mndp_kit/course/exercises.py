@@ -1,0 +1,148 @@
+"""Judges students' answers."""
+
+import importlib
+import importlib.util
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from mndp_kit.model.display import figure, html_text
+from mndp_kit.model.errors import InputError
+
+RIGHT, WRONG, UNANSWERED = "right", "not right yet", "not answered yet"
+
+
+class UnansweredError(Exception):
+    """A student's function still returns the placeholder."""
+
+
+@dataclass(frozen=True)
+class Exercise:
+    """`judge` returns None for a right answer, or else a hint. It must refuse all of `wrong`."""
+
+    judge: Callable[[Any], str | None]
+    wrong: Sequence[Any]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    exercise: str
+    outcome: str
+    hint: str = ""
+
+    def __bool__(self) -> bool:
+        return self.outcome == RIGHT
+
+    def __repr__(self) -> str:
+        return f"Exercise {self.exercise}: {self.outcome}. {self.hint}".strip()
+
+    def _repr_html_(self) -> str:
+        colour = {RIGHT: "#009E73", WRONG: "#D55E00", UNANSWERED: "#999999"}[self.outcome]
+        style = f"border-left:4px solid {colour};padding:4px 10px"
+        return f'<div style="{style}">{html_text(repr(self))}</div>'
+
+
+def exercises_of(lesson: int) -> Sequence[Exercise]:
+    name = f"mndp_kit.course.lessons.lesson_{lesson:02}"
+    return importlib.import_module(name).EXERCISES if importlib.util.find_spec(name) else ()
+
+
+def check(exercise: str, answer: Any) -> Verdict:
+    """Says whether `answer` solves an exercise, such as "2.1", with a hint if it does not.
+
+    The placeholder `...` counts as not answered yet. The verdict is true for a right answer.
+    """
+    exercise = str(exercise)
+    parts = re.fullmatch(r"(\d+)\.(\d+)", exercise)
+    known = exercises_of(int(parts[1])) if parts else ()
+    if not parts or not 1 <= int(parts[2]) <= len(known):
+        raise InputError(f'There is no exercise {exercise!r}; give its number, such as "2.1".')
+    try:
+        hint = known[int(parts[2]) - 1].judge(answered(answer))
+    except UnansweredError:
+        return Verdict(exercise, UNANSWERED, "Put your answer in place of the three dots.")
+    return Verdict(exercise, RIGHT) if hint is None else Verdict(exercise, WRONG, hint)
+
+
+def answered(answer: Any) -> Any:
+    """The answer itself, unless it is the placeholder or a list that holds one."""
+    if any(part is ... for part in (answer if isinstance(answer, list | tuple) else [answer])):
+        raise UnansweredError
+    return answer
+
+
+def is_number(answer: Any) -> bool:
+    return isinstance(answer, Real) and not isinstance(answer, bool) and math.isfinite(answer)
+
+
+def number(
+    expected: float | Callable[[], float],
+    hint: str,
+    *,
+    within: float = 0.005,
+    mistakes: Mapping[float, str] | None = None,
+) -> Exercise:
+    """One number, right to the share `within`. Each of the `mistakes` has a hint of its own."""
+    slips = mistakes or {}
+
+    def judge(answer: Any) -> str | None:
+        if not is_number(answer):
+            return f"The answer is a single number. {hint}"
+        if math.isclose(answer, expected() if callable(expected) else expected, rel_tol=within):
+            return None
+        near = (text for slip, text in slips.items() if math.isclose(answer, slip, rel_tol=within))
+        return next(near, hint)
+
+    return Exercise(judge, [*slips, -12345.0])
+
+
+def function(
+    expected: Callable[..., Any],
+    cases: Iterable[tuple[Any, ...]],
+    hint: str,
+    *,
+    wrong: Sequence[Callable[..., Any]],
+    within: float = 0.001,
+) -> Exercise:
+    """A function that returns the same numbers as `expected` for each tuple of arguments."""
+    trials = list(cases)
+
+    def judge(answer: Any) -> str | None:
+        if not callable(answer):
+            return "Give the function itself: its name, with no brackets after it."
+        for case in trials:
+            given, right = answered(answer(*case)), expected(*case)
+            if given is None:
+                return "Your function returns nothing. Does it end with `return`?"
+            if not same_numbers(given, right, within):
+                shown = figure(given) if is_number(given) else repr(given)
+                return f"Given {', '.join(map(repr, case))}, it returns {shown}. {hint}"
+        return None
+
+    return Exercise(judge, wrong)
+
+
+def same_numbers(given: Any, right: Any, within: float) -> bool:
+    try:
+        given, right = np.asarray(given, float), np.asarray(right, float)
+    except (TypeError, ValueError):
+        return False
+    return given.shape == right.shape and np.allclose(given, right, rtol=within, atol=1e-9)
+
+
+def names(expected: Callable[[], Iterable[str]], hint: str, *, wrong: Sequence[Any]) -> Exercise:
+    """A name, or a list of names in any order."""
+
+    def judge(answer: Any) -> str | None:
+        given = [answer] if isinstance(answer, str) else answer
+        if not isinstance(given, Iterable) or not all(isinstance(name, str) for name in given):
+            return f"The answer is a name in quotes, or a list of them. {hint}"
+        right = {name.casefold() for name in expected()}
+        return None if {name.strip().casefold() for name in given} == right else hint
+
+    return Exercise(judge, wrong)
