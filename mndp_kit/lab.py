@@ -4,14 +4,16 @@ import html
 import ipaddress
 import json
 import os
+import secrets
 import shutil
-import subprocess
-import sys
 import tempfile
 import threading
 import webbrowser
+from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
+
+from traitlets import validate
 
 from mndp_kit.equilibrium.engine import compile_kernel
 from mndp_kit.io.files import bundled_folder
@@ -23,36 +25,73 @@ from mndp_kit.solvers.knapsack import compile_knapsack
 LOOPBACK = "127.0.0.1"
 
 
-class Access(NamedTuple):
-    """Who can reach a server. These settings win over the user's Jupyter configuration."""
+@dataclass(frozen=True)
+class Access:
+    """Who can reach a server."""
 
     ip: str = LOOPBACK
     port: int | None = None
     token: bool = True
     browser: bool = True
 
-    def flags(self, server: str) -> list[str]:
-        try:
-            is_local = ipaddress.ip_address(self.ip).is_loopback
-        except ValueError:
-            raise InputError(f"--ip is {self.ip!r}; give an address, such as {LOOPBACK}.") from None
-        if not (is_local or self.token):
+    def __post_init__(self) -> None:
+        if not (self.is_local or self.token):
             raise InputError(
                 f"With --no-token, anyone who can reach {self.ip} could run code as you. Keep the "
                 "token, or leave out --ip."
             )
         if self.port is not None and not 0 <= self.port < 2**16:
             raise InputError(f"--port is {self.port}; give a number up to 65535.")
-        provider = "FreshToken" if self.token else "NoToken"
-        # An upload to the explorer travels in one message.
-        settings = {"websocket_max_message_size": limits.UPLOAD_BYTES}
-        return [
-            f"--{server}.ip={self.ip}",
-            f"--{server}.identity_provider_class=mndp_kit.tokens.{provider}",
-            f"--{server}.tornado_settings={settings | {'allow_remote_access': not is_local}}",
-            *([] if self.port is None else [f"--{server}.port={self.port}"]),
-            *([] if self.browser else ["--no-browser"]),
-        ]
+
+    @property
+    def is_local(self) -> bool:
+        try:
+            return ipaddress.ip_address(self.ip).is_loopback
+        except ValueError:
+            raise InputError(f"--ip is {self.ip!r}; give an address, such as {LOOPBACK}.") from None
+
+    @property
+    def flags(self) -> list[str]:
+        port = [] if self.port is None else [f"--port={self.port}"]
+        return port if self.browser else [*port, "--no-browser"]
+
+
+def _pinned(base: Any, **values: Any) -> Any:
+    """A subclass whose traits keep these values, whatever is assigned to them.
+
+    Flags would not do: Jupyter lets some sections of its configuration files win over them, and
+    every user of the machine could read a token there.
+    """
+
+    def initialise(self: Any, **settings: Any) -> None:
+        base.__init__(self, **settings)
+        for name, value in values.items():
+            setattr(self, name, value)
+
+    def keep(_: Any, proposal: Any) -> Any:
+        return values[proposal["trait"].name]
+
+    # A trait has one validator, and these are the names under which Jupyter has its own.
+    validators = {f"_validate_{name}": validate(name)(keep) for name in values}
+    return type(base.__name__, (base,), {"__init__": initialise, **validators})
+
+
+def _guarded(server: Any, access: Access) -> Any:
+    from jupyter_server.auth.identity import PasswordIdentityProvider
+
+    token = secrets.token_hex(24) if access.token else ""
+    identity = _pinned(PasswordIdentityProvider, token=token)
+    identity.token_generated = access.token  # Jupyter prints no other kind.
+    return _pinned(server, ip=access.ip, identity_provider_class=identity)
+
+
+def _web_settings(server: str, access: Access) -> str:
+    # An upload to the explorer travels in one message.
+    settings = {
+        "websocket_max_message_size": limits.UPLOAD_BYTES,
+        "allow_remote_access": not access.is_local,
+    }
+    return f"--{server}.tornado_settings={settings}"
 
 
 def copy_notebooks(folder: Path) -> Path:
@@ -77,37 +116,40 @@ def _compile() -> None:
 
 
 def launch(folder: Path, access: Access) -> None:
-    """Become JupyterLab."""
-    command = [sys.executable, "-m", "jupyterlab", *access.flags("ServerApp")]
+    """Run JupyterLab until Ctrl-C."""
+    from jupyterlab.labapp import LabApp
+
     first = copy_notebooks(folder.expanduser().resolve())
     print(f"The notebooks are in {first.parent}", flush=True)
     _compile()
-    command += [
+    flags = [
+        *access.flags,
+        _web_settings("ServerApp", access),
         f"--ServerApp.root_dir={first.parent}",
         f"--LabApp.default_url=/lab/tree/{first.name}",
     ]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
-        command.append("--allow-root")
-    if os.name == "posix":
-        os.execv(sys.executable, command)
-    sys.exit(subprocess.call(command))
+        flags.append("--allow-root")
+    LabApp.serverapp_class = _guarded(LabApp.serverapp_class, access)
+    LabApp.launch_instance(flags)
 
 
 def launch_app(scenario: bytes, access: Access, dark: bool) -> None:
     """Serve the explorer on a stored scenario until Ctrl-C. Each visit gets a fresh copy."""
-    flags = access.flags("Voila")
     voila = require("voila.app", "app", "mndp app")
     _compile()
     with tempfile.TemporaryDirectory(prefix="mndp-app-") as name:
         folder = Path(name)
         (folder / "scenario.json").write_bytes(scenario)
         (folder / "mndp-kit.ipynb").write_text(json.dumps(_notebook(folder / "scenario.json")))
-        flags += [
+        flags = [
+            *access.flags,
+            _web_settings("Voila", access),
             f"--VoilaConfiguration.theme={'dark' if dark else 'light'}",
             # A page that is closed abruptly would leave its kernel behind.
             "--MappingKernelManager.cull_idle_timeout=600",
         ]
-        server = voila.Voila.instance()
+        server = _guarded(voila.Voila, access).instance()
         server.initialize([str(folder / "mndp-kit.ipynb"), *flags])
         server.launch_browser = lambda: _open_in_browser(server.display_url, folder)
         server.start()

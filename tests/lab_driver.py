@@ -19,6 +19,7 @@ CHROMIUM = os.environ.get("MNDP_CHROMIUM") or next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
 )
 FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+ADDRESS = re.compile(r"http://127\.0\.0\.1:\d+/\S*(?=\n)")
 
 
 def free_port():
@@ -61,9 +62,7 @@ def serving(home, *command):
         server = subprocess.Popen(arguments, stdout=output, stderr=output, env=env, cwd=home)
     try:
         deadline = time.monotonic() + 180
-        while not (
-            address := re.search(r"http://127\.0\.0\.1:\d+/\S*token=\w+", log.read_text())
-        ) or not listens(port):
+        while not (listens(port) and (address := ADDRESS.search(log.read_text()))):
             assert server.poll() is None and time.monotonic() < deadline, log.read_text()
             time.sleep(0.2)
         yield address[0]
