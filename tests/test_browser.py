@@ -1,8 +1,10 @@
 """The widgets in a real JupyterLab, with their numbers checked against plain Python calls."""
 
+import itertools
 import json
 import os
 import re
+from dataclasses import replace
 
 import lab_driver
 import pandas as pd
@@ -20,6 +22,7 @@ if lab_driver.CHROMIUM is None and not os.environ.get("MNDP_REQUIRE_BROWSER"):
 
 expect.set_options(timeout=90_000)
 
+UPLOADS = itertools.count(10)
 SCRIPT = "</script><b>x</b><!--"
 
 # Elements whose content is cut off, or that stick out of the widget.
@@ -101,12 +104,14 @@ def shows(widget, result):
 
 
 def open_problem(widget, problem, folder):
-    mk.save(problem, path := folder / f"problem-{len(list(folder.iterdir()))}.json")
+    """Under a name of its own, which shows when it has arrived."""
+    name = f"{problem.name} {next(UPLOADS)}"
+    mk.save(replace(problem, name=name), path := folder / "problem.json")
     press(widget, "Files")
     with widget.page.expect_file_chooser() as chooser:
         widget.get_by_text("Open files").click()
     chooser.value.set_files(path)
-    expect(widget.locator(".mndp-about")).to_contain_text(str(problem.budget))
+    expect(widget.locator(".mndp-about")).to_contain_text(name)
 
 
 def download(widget, button):
@@ -379,7 +384,7 @@ def test_names_stay_text_in_the_page_and_in_its_export(explorer, browser, tmp_pa
     says(page, f"$5 road$, {SCRIPT}")
     for root in (explorer, page):
         assert root.locator("mjx-container, i:text-is('s'), b:text-is('x')").count() == 0
-    assert page.title() == "<b>x</b>"
+    assert page.title().startswith("<b>x</b>")
     page.close()
 
 
@@ -389,9 +394,9 @@ def test_an_exported_page_works_offline(browser, sioux, tmp_path):
     page.on("request", lambda request: asked.append(request.url.split(":")[0]))
     page.goto((tmp_path / "page.html").as_uri())
     root = page.locator(".mndp")
-    shows(root, gradient(sioux.with_budget(3000)))
+    shows(root, mk.ddia(sioux.with_budget(3000), priced=True))
     root.get_by_role("slider").press("End")
-    shows(root, rich := gradient(sioux.with_budget(6000)))
+    shows(root, rich := mk.ddia(sioux.with_budget(6000), priced=True))
     assert root.evaluate(CLIPPED) == []
     press(root, "Zoom in")
     page.mouse.move(*place_of(root, sioux, 10, 16))

@@ -12,6 +12,7 @@ from pytest import approx
 from widget_driver import drawn, page, pick, said, send, settled
 
 import mndp_kit as mk
+from mndp_kit.studies.methods import METHODS
 from mndp_kit.studies.scenario import Scenario
 from mndp_kit.widgets import panel, runner
 from mndp_kit.widgets.stills import MAP
@@ -41,6 +42,15 @@ def test_the_trap_and_its_escapes(explorer, sioux):
     assert settled(explorer).objective == approx(67.8582, rel=2e-4)
     explorer._toolbar.method.value = "ddia"
     assert settled(explorer).settings["continuous"] == "hooke-jeeves"
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_is_on_the_menu_and_its_script_repeats_it(method, braess):
+    explorer, script = mk.Explorer(braess.with_budget(700)), {}
+    explorer._toolbar.method.value = method
+    shown = settled(explorer)
+    exec(explorer.python, script)
+    assert (script["result"].design, script["result"].settings) == (shown.design, shown.settings)
 
 
 def test_a_short_run_is_shown_though_overtaken_and_the_rest_are_skipped(explorer, monkeypatch):
@@ -85,6 +95,7 @@ def test_a_long_run_is_marked_shows_its_designs_and_gives_way(explorer, monkeypa
     explorer._toolbar.method.value = "ddia"
     assert found.wait(60)
     assert explorer.result.built == ("Road 11-15",) and "Still searching" in said(explorer)
+    assert explorer._stage.picture["trace"]["points"][0]["z"] == explorer.result.objective
     assert explorer._stage.status == {"text": "step 1", "outdated": False, "error": None}
     # Looking around leaves the run alone.
     running = explorer._runner._running
@@ -97,7 +108,7 @@ def test_a_long_run_is_marked_shows_its_designs_and_gives_way(explorer, monkeypa
 
 
 def test_cancel_shows_the_best_so_far(explorer, monkeypatch):
-    def cancelled_midway(scenario, on_design, **control):
+    def cancelled_midway(scenario, **control):
         def step(step):
             explorer._cancel.click()
             return step.fit(step.start + 1)

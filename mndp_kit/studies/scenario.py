@@ -162,7 +162,6 @@ class Scenario:
         return {"discrete": "local-search"} if too_many and enumerates else {}
 
     def solve(self, **control: Any) -> Result:
-        control.pop("on_design", None)
         return run_method(self.problem, self.method, self.start_u, **self._options, **control)
 
     @property

@@ -10,7 +10,6 @@ from typing import Any
 import ipywidgets as w
 
 from mndp_kit.model.display import html_text
-from mndp_kit.studies.methods import METHODS
 from mndp_kit.widgets.amounts import on_steps, round_step, tidy
 from mndp_kit.widgets.words import METHOD_NAMES
 
@@ -103,7 +102,7 @@ def named(widget: Any, name: str) -> Any:
 
 
 def method_menu(**options: Any) -> Any:
-    methods = [(text, method) for method, text in METHOD_NAMES.items() if method in METHODS]
+    methods = [(text, method) for method, text in METHOD_NAMES.items()]
     return named(
         w.Dropdown(options=methods, tooltip="Method", layout=fixed(12), **options), "method"
     )

@@ -20,6 +20,7 @@ from mndp_kit.widgets.words import headline, trip_unit
 PAINTS = {"congestion": "Congestion", "change": "Change in flow", "gains": "Who gains"}
 
 _MOST_BARS = 12
+_MOST_POINTS = 40
 
 
 def picture(frame: Frame, scene: Message, paints: tuple[str, ...] | None = None) -> Message:
@@ -41,7 +42,7 @@ def picture(frame: Frame, scene: Message, paints: tuple[str, ...] | None = None)
         # Measured against doing nothing too, so that widths keep still during a drag.
         "mostFlow": float(max(each.flows.max() for each in (traffic, frame.nothing or traffic))),
         "money": _money(frame.shown),
-        "trace": _trace(frame),
+        "trace": _search(frame) if frame.searching else _trace(frame),
         "paint": view.paint,
         "against": view.against or "doing nothing",
     }
@@ -124,6 +125,17 @@ def _bars(items: list[Any], room: int, kind: str, rest_name: str) -> list[Messag
     ]
 
 
+def _search(frame: Frame) -> Message:
+    """A run has no trace until it ends."""
+    places = np.unique(np.linspace(0, len(frame.found) - 1, _MOST_POINTS).round().astype(int))
+    points = [
+        {"x": place, "z": frame.found[place], "text": f"Z = {figure(frame.found[place], 5)}"}
+        for place in (places.tolist() if frame.found else [])
+    ]
+    title = f"Z of each better design ({frame.run.problem.units.travel_time})"
+    return {"title": title, "points": points, "first": "start", "fixed": True}
+
+
 def _trace(frame: Frame) -> Message | None:
     run = frame.run
     if not len(run.history):
@@ -153,7 +165,7 @@ def _trace(frame: Frame) -> Message | None:
                 "links": links + moved.tolist(),
             }
         )
-    is_fixed = frame.searching or frame.view.scenario.by_hand is not None
+    is_fixed = frame.view.scenario.by_hand is not None
     title = f"Z by step ({run.problem.units.travel_time})"
     return {
         "title": title,

@@ -55,7 +55,7 @@ def export_html(
     *,
     totals: Iterable[float] | None = None,
     b1: Iterable[float] | None = None,
-    method: str = "gradient",
+    method: str = "priced",
     time_limit: float | None = None,
     progress: bool = True,
 ) -> None:
@@ -63,7 +63,8 @@ def export_html(
 
     The slider runs over `totals`, or over the amounts `b1` for building out of the problem's
     budget. With neither, it takes some twenty splits if that budget is split, and else some twenty
-    totals. `time_limit` is in seconds for each design.
+    totals. `method` is as in `Explorer`; priced DDIA is the default, because plain DDIA is
+    trapped under a total budget. `time_limit` is in seconds for each design.
     """
     scenario = Scenario.of(checked_problem(problem))
     scenario = replace(scenario, method=one_of("method", method, METHODS))

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -56,6 +56,7 @@ class Frame:
     shown: Result  # the run's end, one of its steps, or the design made by hand
     nothing: Result | None  # None if doing nothing leaves trips without a route
     searching: bool = False  # `run` is only the best so far
+    found: tuple[float, ...] = ()  # Z of each better design of a run that is searching
     best_known: float | None = None
     optimum: Assignment | None = None  # the system optimum of `shown`, if that is on the map
     before: Loaded | None = None  # what change and gains are measured from
@@ -106,12 +107,15 @@ class Studio:
         nothing = self.nothing(problem, cancel) if has_choices(problem) else None
         best = nothing and replace(nothing, problem=problem)
 
+        found: list[float] = []
+
         def keep(result: Result) -> None:
             nonlocal best
             best = result
+            found.append(result.objective)
 
         def report(text: str) -> None:
-            on_progress(text, None if best is None else _unfinished(view, best, nothing))
+            on_progress(text, None if best is None else _unfinished(view, best, nothing, found))
 
         run = self._run(scenario, cancel, report, keep)
         nothing = nothing if has_choices(problem) else run
@@ -246,11 +250,13 @@ class Studio:
         )
 
 
-def _unfinished(view: View, best: Result, nothing: Result | None) -> Frame:
+def _unfinished(
+    view: View, best: Result, nothing: Result | None, found: Iterable[float] = ()
+) -> Frame:
     """A design from a run that has not ended, without all that would take more equilibria."""
     scenario = replace(view.scenario, by_hand=None)
     view = view._replace(scenario=scenario, step=None, against=None, cooperative=False)
-    return Frame(view, best, best, nothing, searching=True, before=nothing)
+    return Frame(view, best, best, nothing, searching=True, found=tuple(found), before=nothing)
 
 
 def _design_at(run: Result, step: int) -> Design:
