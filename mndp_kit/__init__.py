@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from mndp_kit import paper
+from mndp_kit.answers import appraise, gains, select_link, skim
 from mndp_kit.equilibrium.assignment import assign, frank_wolfe
 from mndp_kit.io.graphs import to_networkx
 from mndp_kit.io.loading import load, load_result
@@ -18,12 +19,14 @@ from mndp_kit.model.design import Design
 from mndp_kit.model.errors import CancelledError, ConvergenceError, InputError, InputWarning
 from mndp_kit.model.problem import Problem
 from mndp_kit.model.results import Assignment, Result
+from mndp_kit.proof import prove
 from mndp_kit.solvers.ddia import ddia
 from mndp_kit.solvers.evaluator import evaluate
 from mndp_kit.solvers.multistart import ddia_multistart
 from mndp_kit.solvers.search import solve
 from mndp_kit.solvers.steps import ContinuousStep, DiscreteStep
 from mndp_kit.solvers.values import link_values, project_values
+from mndp_kit.studies.comparison import compare_methods
 from mndp_kit.studies.sweeps import (
     sweep_budgets,
     sweep_demand,
@@ -33,9 +36,10 @@ from mndp_kit.studies.sweeps import (
 )
 
 if TYPE_CHECKING:
-    from mndp_kit import plots
+    from mndp_kit import course, plots
     from mndp_kit.widgets.explorer import Explorer
     from mndp_kit.widgets.live import live
+    from mndp_kit.widgets.standalone import export_html
     from mndp_kit.widgets.sweep_explorer import SweepExplorer
 
 __version__ = "0.1.0"
@@ -54,12 +58,17 @@ __all__ = [
     "Problem",
     "Result",
     "SweepExplorer",
+    "appraise",
     "assign",
+    "compare_methods",
+    "course",
     "ddia",
     "ddia_multistart",
     "evaluate",
     "export",
+    "export_html",
     "frank_wolfe",
+    "gains",
     "link_values",
     "live",
     "load",
@@ -67,7 +76,10 @@ __all__ = [
     "paper",
     "plots",
     "project_values",
+    "prove",
     "save",
+    "select_link",
+    "skim",
     "solve",
     "sweep_budgets",
     "sweep_demand",
@@ -84,15 +96,12 @@ _ON_DEMAND = {
     "SweepExplorer": "widgets.sweep_explorer",
     "export_html": "widgets.standalone",
     "live": "widgets.live",
-    **dict.fromkeys(["appraise", "gains", "select_link", "skim"], "answers"),
-    "prove": "proof",
-    "compare_methods": "studies.comparison",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plots":
-        return importlib.import_module("mndp_kit.plots")
+    if name in ("course", "plots"):
+        return importlib.import_module(f"mndp_kit.{name}")
     if name in _ON_DEMAND:
         return getattr(importlib.import_module(f"mndp_kit.{_ON_DEMAND[name]}"), name)
     raise AttributeError(f"module 'mndp_kit' has no attribute {name!r}")

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import mndp_kit as mk
 from mndp_kit.studies.methods import METHODS
 
-Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"  # noqa: SLF001
 Run = Callable[[argparse.Namespace], None]
 AddFlag = Callable[..., object]
 

@@ -53,7 +53,7 @@ def compiled(function: Function) -> Function:
     dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
     try:
         # What cache=True does, but numba has no argument for the cache's class.
-        dispatcher._cache = _MendingCache(function)
+        dispatcher._cache = _MendingCache(function)  # noqa: SLF001
     except RuntimeError:  # No cache folder is writable.
         _ANNOUNCER.outlook = "Set NUMBA_CACHE_DIR to a writable folder to keep the result."
     return cast(Function, dispatcher)

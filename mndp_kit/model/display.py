@@ -54,4 +54,4 @@ class Summarised:
 
 
 def summary_of(item: Summarised) -> tuple[str, Facts]:
-    return item._summary()
+    return item._summary()  # noqa: SLF001

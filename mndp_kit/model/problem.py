@@ -344,7 +344,7 @@ class Problem(Summarised):
 
 def instance_of(problem: Any) -> Instance:
     """The one door from the user's face to the arrays behind it."""
-    return checked_problem(problem)._instance
+    return checked_problem(problem)._instance  # noqa: SLF001
 
 
 def checked_problem(problem: Any) -> Problem:

@@ -17,7 +17,15 @@ from mndp_kit.model.network import Floats, ReadOnlyArrays
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.tables import link_names
 
-STATUSES = ("optimal", "converged", "time limit", "cancelled", "too large", "solver failed", "running")
+STATUSES = (
+    "optimal",
+    "converged",
+    "time limit",
+    "cancelled",
+    "too large",
+    "solver failed",
+    "running",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

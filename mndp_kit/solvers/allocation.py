@@ -33,7 +33,7 @@ def widen_at_price(price: float, links: Floats, power: float, y: Floats) -> tupl
         elif power == 1.0:
             added = now * (saving / charge) ** (1 / (steep + 1)) - capacity
         else:
-            # Newton's method on log y, where the condition is convex: from above it cannot overshoot.
+            # Newton's method on log y. The condition is convex, so it never overshoots.
             added, level = most, math.log(saving / charge)
             for _ in range(50 if most > 0.0 else 0):
                 excess = (steep + 1) * math.log((capacity + added) / now) - level

@@ -12,7 +12,7 @@ from mndp_kit.solvers.evaluator import Evaluator, Point
 
 OnDesign = Callable[[Result], None] | None
 
-# Converging a loose design takes a few iterations, so it waits until the search has spent this many.
+# Converging a loose design takes a few iterations, so it waits until this many have passed.
 _ITERATIONS_BETWEEN = 24
 
 

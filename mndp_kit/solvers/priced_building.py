@@ -48,14 +48,14 @@ class Mover:
             self._found(point)
 
     def thinned(self, near: Point) -> Point | None:
-        """Build all that can be, then drop what saves least for its cost until the rest is affordable.
+        """Build all that can be, then drop what saves least for its cost, until the money suffices.
 
         On a congested network this avoids the slow equilibria of designs that build little, and
         it keeps projects that help only together. None if trips would be stranded.
         """
         space, main = self._space, self._lanes.main
         built = space.forced
-        for project in np.flatnonzero(space.free & ~space.instance.changes.restricts):
+        for project in np.flatnonzero(space.free & ~space.instance.changes.restricts).tolist():
             larger = space.logic.flipped(built, project)
             built = built if (built > larger).any() else larger
         y = np.minimum(near.y, space.largest_y(built))

@@ -13,6 +13,7 @@ from mndp_kit.solvers.space import Choice, Space
 
 _ROUNDS = 60
 _LOSSES = 3
+_TRACE = 1e-9
 _LEAST_STIFFNESS = 0.3
 # The model's forecast is cautious; a design may gain this many times as much.
 _OPTIMISM = 3.0
@@ -31,6 +32,8 @@ class Model:
             -capacity_gradient(point.iterate, 1e-4)[links] if space.widens else 0 * point.y
         )
         self._capacity = space.instance.roads(point.u).capacity[links]
+        # Where money is left over, a trace of flow would otherwise widen its link to the limit.
+        self._saving[np.abs(self._saving) * self._capacity < _TRACE * point.objective] = 0.0
 
     def plan(self, u: Choice, money: float | None = None) -> tuple[Floats, float, float]:
         """The y to go with u, the price of money there, and how far that y should lower Z."""

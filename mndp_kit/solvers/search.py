@@ -4,6 +4,8 @@ import math
 import threading
 from typing import Any
 
+import pandas as pd
+
 from mndp_kit.equilibrium.engine import GAP, compile_kernel
 from mndp_kit.model.checks import whole_number
 from mndp_kit.model.problem import Problem, checked_problem
@@ -67,7 +69,7 @@ def solve(
         lower_bound=search.tree.lower_bound(),
         baseline=search.baseline,
         trace=trace,
-        history=trace[["step", "kind", "evaluations", "objective"]],
+        history=pd.DataFrame(search.history, columns=["step", "kind", "evaluations", "objective"]),
     )
 
 
@@ -79,6 +81,7 @@ class _Search:
         self.polisher = Polisher(lanes, self.incumbent, seed)
         self.tree = Tree(lanes, self.incumbent, self.polisher.try_choice)
         self.trace: list[dict[str, Any]] = []
+        self.history: list[tuple[int, str, int, float]] = []
         self.baseline: float | None = None
         self.evaluator.control.describe = self._describe
 
@@ -136,6 +139,7 @@ class _Search:
             self.trace[-1] = row | {"step": last["step"]}
         else:
             self.trace.append(row)
+        self.history.append((self.trace[-1]["step"], kind, row["evaluations"], point.objective))
 
     def _describe(self) -> str:
         z, tree = self.incumbent.objective, self.tree

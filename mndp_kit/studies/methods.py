@@ -13,12 +13,11 @@ METHODS = ("solve", "ddia", "gradient", "priced")
 
 
 def run_method(problem: Problem, method: str, start: Start | None = None, **control: Any) -> Result:
-    """Here "ddia" is the paper's DDIA, "gradient" has the gradient step, and "priced" prices money."""
+    """Of DDIA, "ddia" is the paper's, "gradient" has that y step, and "priced" prices money."""
     if one_of("method", method, METHODS) == "solve":
         if start is not None:
             raise InputError("solve needs no start; leave it out, or choose the method 'ddia'.")
         return solve(problem, **control)
     continuous = "hooke-jeeves" if method == "ddia" else "gradient"
-    return ddia(
-        problem, start, **{"continuous": continuous, "priced": method == "priced"} | control
-    )
+    steps: dict[str, Any] = {"continuous": continuous, "priced": method == "priced"}
+    return ddia(problem, start, **steps | control)
