@@ -1,4 +1,4 @@
-"""The solvers on Sioux Falls, Anaheim and the instances of Rey (2020)."""
+"""The solvers on Sioux Falls, four cities and the instances of Rey (2020)."""
 
 import argparse
 import os
@@ -8,8 +8,9 @@ import sys
 import tempfile
 from pathlib import Path
 
+import cases
 import pandas as pd
-from timing import compile_first, report, timed, use_one_core
+from timing import compile_first, peak_megabytes, report, timed, use_one_core
 
 import mndp_kit as mk
 
@@ -50,43 +51,44 @@ def sioux_falls(_):
     report("solve, budget 4000", timed(mk.solve, city, **quiet)[0], 1)
 
 
-def anaheim(folder):
-    """Widen the 30 most valuable links; each project bypasses one of the top ten and the next."""
-    use_one_core()
-    city = mk.load(folder / "tntp/Anaheim")
-    ranked, links = mk.link_values(city), mk.assign(city).links
-    roads = links[(links["from"] > 38) & (links["to"] > 38)]  # Nodes up to 38 are zones.
-    ranked = ranked[ranked["link"].isin(roads["link"])]
-    city = city.with_expandable(ranked["link"][:30], cost=1e-4).with_costs(expansion_cost_power=2)
-    pairs = roads.merge(roads, left_on="to", right_on="from", suffixes=("", "_next"))
-    pairs = pairs[pairs["from"] != pairs["to_next"]].sort_values("flow_next", ascending=False)
-    pairs = ranked[["link"]].merge(pairs.drop_duplicates("link"))
-    for pair in pairs[:10].to_dict("records"):
-        link, ends = pair["link"], [(pair["from"], pair["to_next"])]
-        time = 0.8 * (pair["time"] + pair["time_next"])
-        city = city.with_project(
-            f"Bypass {link}", ends, cost=600, free_flow_time=time, capacity=3600
-        )
-    city = city.with_budget(b1=2400, b2=2000)
-    seconds, run = timed(mk.ddia, city, continuous="gradient", progress=False)
-    report(f"Anaheim, gradient DDIA (Z = {run.objective:,.0f})", seconds, 30)
-    for limit in (2, 20):
-        seconds, best = timed(mk.solve, city, time_limit=limit, progress=False)
-        report(
-            f"Anaheim, solve for {limit} s (Z = {best.objective:,.0f}, gap {best.gap:.1%})",
-            seconds,
-            1.1 * limit,
-        )
+def cities(folder):
+    """Each limit is a run of its own, since a run's last design is the one it returns."""
+    for name in cases.CITIES:
+        problem, nothing, best_known = cases.city(folder, name)
+        for limit, target in [(10, 97), (30, 99), (60, 99.5)]:
+            seconds, best = timed(mk.solve, problem, time_limit=limit, progress=False)
+            rival = mk.ddia(
+                problem,
+                continuous="gradient",
+                discrete="local-search",
+                time_limit=limit,
+                progress=False,
+            )
+            ours, theirs = (
+                100 * (nothing - r.objective) / (nothing - best_known) for r in (best, rival)
+            )
+            work = f"{name}, {seconds:.1f} s: {ours:.2f}% (gradient DDIA {theirs:.2f}%); short by"
+            report(work, 100 - ours, min(100 - target, 100 - theirs), "%")
+            print(f"  {best.status}; gap {best.gap:.1%}; secured {best.secured:.0%}")
+            if best.status != "time limit":
+                break
+    report("peak memory", peak_megabytes(), 1000, "MB")
+
+
+def barcelona(folder):
+    for size, greedy in [(10, 4_989_832), (20, 5_037_260)]:
+        problem = cases.discrete(folder, f"B_DNDP_{size}_1")
+        seconds, best = timed(mk.solve, problem, time_limit=20, progress=False)
+        work = f"Barcelona, {size}, {seconds:.1f} s: Z = {best.objective:,.0f}, over greedy"
+        report(work, 100 * (best.objective / greedy - 1), 0.5, "%")
 
 
 def instances(folder, size):
     use_one_core()
-    cases, times, better = pd.read_csv(folder / "dndp/results.csv"), [], 0
-    for case in cases[cases["instance"].str.contains(f"DNDP_{size}_")].itertuples():
-        trips = folder / "tntp/SiouxFalls/SiouxFalls_trips.tntp"
-        problem = mk.load(folder / f"dndp/{case.instance}.txt", trips=trips)
-        budget = problem.projects["cost"].sum() * case.budget_percent / 100
-        seconds, best = timed(mk.solve, problem.with_budget(budget), progress=False)
+    table, times, better = pd.read_csv(folder / "dndp/results.csv"), [], 0
+    for case in table[table["instance"].str.contains(f"DNDP_{size}_")].itertuples():
+        problem = cases.discrete(folder, case.instance, case.budget_percent)
+        seconds, best = timed(mk.solve, problem, progress=False)
         z, published = best.objective / 1000, case.published_travel_time
         print(
             f"  {case.instance} {case.budget_percent}%: {z:.3f} ({published}) {seconds:.2f} s",
@@ -106,12 +108,13 @@ def instances(folder, size):
     report(f"{size} candidates, worst", max(times), 1 if size == 10 else 120)
 
 
-# The sweep comes before the parts that pin the process to one core.
+# The parts that use both cores come before those that pin the process to one core.
 PARTS = {
     "compilation": compilation,
     "sweep": sweep,
+    "cities": cities,
+    "barcelona": barcelona,
     "sioux-falls": sioux_falls,
-    "anaheim": anaheim,
     "10": lambda folder: instances(folder, 10),
     "20": lambda folder: instances(folder, 20),
 }

@@ -132,3 +132,19 @@ def awkward_network(seed):
     ]
     pairs = {tuple(draw(nodes, 2, replace=False).tolist()) for _ in range(random.integers(1, 9))}
     return network(links, [(*pair, draw([1, 5, 10, 15, 40])) for pair in sorted(pairs)])
+
+
+def grid_town(side=11, widening=True):
+    """A congested grid with diagonal projects: large enough for loose equilibria and threads."""
+    random = np.random.default_rng(0)
+    cells = [(x, y) for x in range(side) for y in range(side)]
+    ends = [(a, b) for a in cells for b in cells if abs(a[0] - b[0]) + abs(a[1] - b[1]) == 1]
+    links = [(cells.index(a), cells.index(b), random.uniform(1, 2), 0.3, 9, 4) for a, b in ends]
+    zones = random.choice(len(cells), 24, replace=False).tolist()
+    town = network(links, [(a, b, 1) for a in zones for b in zones if a != b])
+    for count, node in enumerate(range(2 * side + 2, 9 * side, side + 2)):
+        road = {"cost": 2 + count % 3, "free_flow_time": 1.5, "capacity": 9}
+        town = town.with_project(f"Cut {count}", [(node, node + side + 1)], **road)
+    if widening:
+        town = town.with_expandable(mk.link_values(town)["link"][:8], cost=0.3, max_expansion=9)
+    return town.with_budget(9)

@@ -16,9 +16,11 @@ LAYERS = {
     "equilibrium": 1,
     "io": 1,
     "solvers": 2,
-    "studies": 3,
-    "plots": 4,
-    "widgets": 5,
+    "answers": 3,
+    "proof": 3,
+    "studies": 4,
+    "plots": 5,
+    "widgets": 6,
 }
 
 
@@ -32,11 +34,11 @@ def test_environment_agrees_with_pyproject():
 
 @pytest.mark.parametrize("room", LAYERS)
 def test_imports_point_one_way(room):
-    for path in (ROOT / "mndp_kit" / room).glob("*.py"):
+    for path in (ROOT / "mndp_kit" / room).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("mndp_kit."):
                 other = node.module.split(".")[1]
-                assert other == room or LAYERS[other] < LAYERS[room], path
+                assert other in (room, "tokens") or LAYERS[other] < LAYERS[room], path
 
 
 def test_every_public_name_exists_and_is_documented():

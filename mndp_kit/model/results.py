@@ -187,6 +187,8 @@ class Result(Loaded):
             return "The search stopped early; this is the best design it had found."
         if self.method == "evaluate":
             return "The design is as given; only its equilibrium was solved."
+        if self.method == "solve" and not self.design.y:
+            return "An equilibrium would not converge, so this design is not proven best."
         if self.method == "solve":
             return "Every u was tried or ruled out; y is a local optimum, not proven best."
         return "Neither step improves this design; another start may find a better one."

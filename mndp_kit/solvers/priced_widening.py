@@ -40,7 +40,7 @@ class Model:
         space, now = self._space, self.point.y
         if money is None:
             money = space.budget.for_widening(space.instance.building_cost(u))
-        upper, y = space.largest_y(np.array(u, dtype=bool), money=money), np.empty(len(now))
+        upper, y = space.largest_y(np.array(u, dtype=bool), money=math.inf), np.empty(len(now))
         links = np.array([self._saving, self._capacity, now, self.stiffness, space.prices, upper])
         if money == math.inf:
             price = space.money_weight
@@ -89,4 +89,6 @@ def widened(
 
 def price_of_money(space: Space, point: Point) -> float:
     """What one more unit of money for widening would take off Z, once y is at its best."""
+    if not space.widens:
+        return space.money_weight if space.budget.kind == "none" else math.nan
     return Model(space, point).plan(point.u)[1]
