@@ -19,7 +19,7 @@ from mndp_kit.widgets.words import headline, trip_unit
 
 PAINTS = {"congestion": "Congestion", "change": "Change in flow", "gains": "Who gains"}
 
-_MOST_BARS = 12
+_MOST_BARS = 10
 _MOST_POINTS = 40
 
 
