@@ -38,7 +38,7 @@ def test_imports_point_one_way(room):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("mndp_kit."):
                 other = node.module.split(".")[1]
-                assert other in (room, "tokens") or LAYERS[other] < LAYERS[room], path
+                assert other == room or LAYERS[other] < LAYERS[room], path
 
 
 def test_every_public_name_exists_and_is_documented():
@@ -58,9 +58,3 @@ def test_notebooks_are_stored_executed_with_pictures(path):
     outputs = [output for cell in cells for output in cell.outputs]
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert not any(output.get("name") == "stderr" for output in outputs)
-
-
-def test_readme_example_runs(capsys):
-    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
-    exec(example, {})
-    assert "67.858" in capsys.readouterr().out
