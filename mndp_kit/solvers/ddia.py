@@ -12,6 +12,7 @@ import pandas as pd
 from mndp_kit.equilibrium.engine import compile_kernel
 from mndp_kit.model.checks import one_of, whole_number
 from mndp_kit.model.design import Design
+from mndp_kit.model.display import figure
 from mndp_kit.model.problem import Problem, checked_problem
 from mndp_kit.model.results import Result
 from mndp_kit.solvers.control import Control, Progress, keeps_its_design
@@ -183,7 +184,7 @@ class _Run:
 
     def _describe(self) -> str:
         z = self.incumbent.objective
-        return f"DDIA step {self.step}" + (f", Z = {z:.6g}" if z < math.inf else "")
+        return f"DDIA step {self.step}" + (f", Z = {figure(z)}" if z < math.inf else "")
 
 
 def _optimiser(name: str, given: Any, known: Mapping[str, Any], face: type) -> Any:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mndp_kit.equilibrium.engine import GAP, compile_kernel
 from mndp_kit.model.checks import whole_number
+from mndp_kit.model.display import figure
 from mndp_kit.model.problem import Problem, checked_problem
 from mndp_kit.model.results import Result
 from mndp_kit.solvers.control import Control, Progress, keeps_its_design
@@ -145,4 +146,4 @@ class _Search:
         z, tree = self.incumbent.objective, self.tree
         if z == math.inf:
             return "finding a first design"
-        return f"Z = {z:.6g}, bound {tree.lower_bound():.6g}, {tree.nodes:,} nodes"
+        return f"Z = {figure(z)}, bound {figure(tree.lower_bound())}, {tree.nodes:,} nodes"
