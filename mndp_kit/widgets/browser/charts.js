@@ -7,13 +7,17 @@ import { box, clamp, figure, finding, html, refill, svg } from "./dom.js";
 
 const DIGIT_PIXELS = 7.4;
 
-/** About `count` round numbers between two. @type {(low: number, high: number, count: number) => number[]} */
+/**
+ * About `count` round numbers in a range, and at least two.
+ * @type {(low: number, high: number, count: number) => number[]}
+ */
 function ticks(low, high, count) {
   const rough = (high - low) / count || 1;
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * ([1, 2, 5].find((factor) => factor * power >= rough) ?? 10);
   const first = Math.ceil(low / step - 1e-9);
   const length = Math.floor(high / step + 1e-9) - first + 1;
+  if (length < 2 && high > low) return ticks(low, high, 1.5 * count);
   return Array.from({ length }, (_, place) => (first + place) * step);
 }
 
@@ -84,7 +88,7 @@ export class LineChart {
       svg("line", { class: "mndp-rule", x1: left, x2: width, y1: y(level), y2: y(level) }),
       svg("text", { x: left - 5, y: y(level) + 4, "text-anchor": "end" }, labels[place]),
     ]);
-    for (const tick of ticks(start, end, (width - left) / (2 * inset + 22))) {
+    for (const tick of ticks(start, end, Math.max((width - left) / (2 * inset + 22), 1))) {
       if (first && !Number.isInteger(tick)) continue;
       const text = first && tick === start ? first : figure(tick, 6);
       parts.push(svg("text", { x: x(tick), y: bottom + 14, "text-anchor": "middle" }, text));

@@ -45,7 +45,7 @@ export class Pen {
     const spacing = 1.5 * Math.sqrt((camera.width * camera.height) / (this.links.length || 1));
     /** The pixels that a link has to itself, which decide how much detail fits. */
     this.room = network.isTown ? typical : clamp(spacing, typical, 3 * typical);
-    this.size = clamp((this.room / 78) ** 0.75, network.count > 8000 ? 0.3 : 0.48, 1.5);
+    this.size = clamp((this.room / 78) ** 0.75, network.isHuge ? 0.3 : 0.48, 1.5);
     this.nodeRadius = clamp(this.room / 6.5, 10, network.longestName > 3 ? 12 : 17);
   }
 
@@ -185,7 +185,8 @@ export class Pen {
     for (const [style, batch] of [...batches].sort(([a], [b]) => a - b)) {
       const [ink, width] = [Math.floor(style / 1000), (style % 1000) / 10];
       // A hairline looks paler than its colour, and the palest would vanish.
-      const colour = ink === 0 && width <= 1 ? paint.colours.road : paint.inks[ink];
+      const colour =
+        ink === 0 && width <= 1 && this.network.isHuge ? paint.colours.road : paint.inks[ink];
       this.lines(batch, colour, width, this.offsetOf(width));
       this.#arrows(
         batch.filter((link) => !rimmed.has(link)),

@@ -145,8 +145,8 @@ export class Paint {
   #design(traffic, decisions) {
     const { network, colours } = this;
     const built = new Set(traffic?.picture.built);
-    const withRims =
-      traffic && (this.inks === colours.congestion || traffic.picture.paint === "gains");
+    const hasRoom = traffic?.picture.paint === "gains" && network.isTown;
+    const withRims = traffic && (this.inks === colours.congestion || hasRoom);
     /** @type {Map<string, [string, string]>} */
     const entries = new Map();
     /** @type {Map<string, number>} positions in `dashes`, by tail and head */
