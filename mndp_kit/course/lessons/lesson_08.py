@@ -1,0 +1,48 @@
+"""How good is this design?"""
+
+from collections.abc import Sequence
+
+from mndp_kit.course.exercises import function, number
+from mndp_kit.equilibrium.assignment import assign
+from mndp_kit.model.design import Design
+from mndp_kit.studies.scenario import bundled
+
+
+def _survivors(bounds: Sequence[float], incumbent: float) -> int:
+    return sum(bound < incumbent for bound in bounds)
+
+
+def _bound_without_11_15() -> float:
+    city = bundled("sioux-falls")
+    u = [int(name != "Road 11-15") for name in city.project_names]
+    return assign(city, Design(u), system_optimal=True).travel_time
+
+
+EXERCISES = (
+    number(
+        (500 - 485) / (500 - 470),
+        "Divide the saving achieved by the greatest saving that the bound allows.",
+        mistakes={50: "Give a share between 0 and 1.", 0.031: "That is the optimality gap."},
+    ),
+    function(
+        _survivors,
+        [([60, 70, 80], 75), ([60, 70, 80], 70), ([60, 70, 80], 50)],
+        "A family survives only if its bound is strictly below the incumbent.",
+        wrong=[
+            lambda bounds, z: sum(bound <= z for bound in bounds),
+            lambda bounds, z: len(bounds),
+        ],
+    ),
+    number(
+        _bound_without_11_15,
+        "Build the four other projects, and assign with system_optimal=True.",
+        within=0.001,
+        mistakes={101.06: "That is the equilibrium with nothing built."},
+    ),
+    number(
+        404.09 * (1 - 0.001),
+        "Solve (Z − L) / Z = 0.001 for L, and keep two decimals.",
+        within=0.0001,
+        mistakes={363.68: "0.1% is 0.001, not 0.1."},
+    ),
+)
