@@ -4,7 +4,9 @@ import sys
 from dataclasses import replace
 
 import matplotlib
+import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from builders import island, nasty, network
 from matplotlib.colors import to_hex
@@ -201,3 +203,23 @@ from mndp_kit.plots import layout, style
 assert json.loads(json.dumps(style.palette()))["build"] == style.BUILD
 assert "matplotlib" not in sys.modules"""
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_map_has_room_for_a_title(sioux):
+    ax = mk.plots.network(sioux)
+    title = ax.set_title("Sioux Falls")
+    ax.figure.canvas.draw()
+    assert title.get_window_extent().y1 <= ax.figure.bbox.y1
+    matplotlib.pyplot.close(ax.figure)
+
+
+def test_a_city_s_bands_are_narrower_than_its_busiest_road():
+    roads = nx.grid_2d_graph(18, 18)
+    nx.set_node_attributes(roads, {node: node for node in roads}, "pos")
+    nx.set_edge_attributes(roads, 1, "free_flow_time")
+    demand = pd.DataFrame({"origin": ["(0, 0)"], "destination": ["(0, 1)"], "trips": [9]})
+    city = mk.load(roads, trips=demand, defaults={"capacity": 900}, b=0.15, power=4)
+    city = city.with_expandable([("(9, 9)", "(9, 10)")], cost=1)
+    ax = drawn(mk.plots.network, mk.assign(city, mk.Design(y=[900])))
+    traffic, band = (max(c.get_linewidths()) for c in ax.collections if hasattr(c, "get_segments"))
+    assert band < traffic

@@ -17,12 +17,12 @@ def axes(ax: Axes | None, width: float = 6.5, height: float = 3.8) -> Axes:
 
 
 def map_axes(ax: Axes | None) -> Axes:
-    """Maps measure their axes, so no layout engine may resize them afterwards."""
+    """Maps measure their axes, so no layout engine may resize them. A title fits above."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=(7.0, 4.6)).add_axes((0, 0, 1, 1))
+    return pyplot.figure(figsize=(7.0, 4.95)).add_axes((0, 0, 1, 4.6 / 4.95))
 
 
 def shortened(text: str, most: int) -> str:

@@ -62,7 +62,9 @@ def network(item: Problem | Loaded, ax: Axes | None = None, *, key: bool = True)
 
 
 def link_widths(canvas: Canvas, amounts: Floats, least: float = 1.1) -> Floats:
-    widths: Floats = canvas.scale * (least + 3.9 * amounts / (amounts.max() or 1.0))
+    # A city's streets must be thin, but its few busy roads have room to stand out.
+    most = 3.9 * max(canvas.scale, 0.6)
+    widths: Floats = canvas.scale * least + most * amounts / (amounts.max() or 1.0)
     return widths
 
 
@@ -121,12 +123,13 @@ def _traffic(canvas: Canvas, key: Key, item: Loaded, done: _Touched) -> Floats:
     widened = roads.is_open & (growth > style.LEAST_WIDENING)
     edge, marked = offset + widths / 2, np.zeros(len(widths), dtype=bool)
     # Bands lie beside the link, one outside the other, and the outermost gets the arrow.
-    for links, name, colour, rim in (
+    for links, name, colour, full_rim in (
         (done.built, "built", BUILD, 3.5),
         (done.upgraded, "upgraded", UPGRADE, 3.5),
         (widened, "widened", WIDEN, 2.5 + 3.0 * np.minimum(growth, 1.0)),
     ):
         if links.any():
+            rim = full_rim * min(canvas.scale, 1.0)
             band = (rim + np.where(marked, 0.0, widths))[links]
             edge, marked = edge + rim * links, marked | links
             canvas.lines(links, edge[links] - band / 2, band, colour, zorder=1.5)
@@ -146,7 +149,7 @@ def _plan(canvas: Canvas, key: Key) -> Floats:
     key.title("Links")
     for links, name, colour, width in (
         (existing & ~expandable, "existing", ROAD, 2.0 * canvas.scale),
-        (expandable, "may be widened", WIDEN, max(3.0 * canvas.scale, 2.0)),
+        (expandable, "may be widened", WIDEN, max(3.0 * canvas.scale, 1.2)),
     ):
         if links.any():
             offset = width / 2 + canvas.scale
