@@ -297,3 +297,11 @@ def test_the_commands(tmp_path, monkeypatch, capsys):
     assert len(mndp("select-link town.json --link 3 --csv").splitlines()) == 3
     assert "has no design" in mndp("appraise town.json", status=2)
     assert "not a project" in mndp("gains town.json --build tunnel", status=2)
+
+
+def test_unaffected_pairs_save_exactly_nothing(tmp_path):
+    mk.template(tmp_path / "town")
+    town = mk.load(tmp_path / "town")
+    idle = town.with_trips("Works", "Docks", 1)
+    table = gains(mk.assign(idle, gap=1e-10), mk.assign(idle, gap=1e-13))
+    assert (table["time_before"] != table["time_after"]).any() and not table["saving"].any()

@@ -13,6 +13,7 @@ from mndp_kit.model.problem import instance_of
 from mndp_kit.model.results import Loaded
 
 GROUPS = ("pair", "origin", "destination")
+_NOISE = 1e-8  # Two equilibria differ by up to this share of a time that has not changed.
 
 
 def gains(
@@ -34,7 +35,8 @@ def gains(
         table[times] = table[times].mul(table["trips"], axis=0)
         table = table.groupby(by, sort=False)[["trips", *times]].sum().reset_index()
         table[times] = table[times].div(table["trips"], axis=0)
-    table["saving_per_trip"] = table["time_before"] - table["time_after"]
+    saved = table["time_before"] - table["time_after"]
+    table["saving_per_trip"] = saved.mask(saved.abs() < _NOISE * table["time_before"], 0.0)
     table["saving"] = table["saving_per_trip"] * table["trips"]
     table = table.sort_values("saving", ascending=False, kind="stable", ignore_index=True)
     table.attrs["units"] = {
