@@ -236,3 +236,10 @@ def test_each_reader_keeps_the_limits(monkeypatch, limit, files):
     monkeypatch.setattr(limits, limit, 1)
     with pytest.raises(mk.InputError, match="over the limit of 1. "):
         load(files())
+
+
+def test_an_ods_with_too_many_links_is_refused_unparsed(monkeypatch):
+    monkeypatch.setattr("mndp_kit.model.limits.LINKS", 10)
+    rows = [["from", "to"], *[[1, 2]] * 100, ["<table:never-closed>"]]
+    with pytest.raises(mk.InputError, match="sheet 'links': 100 is over the limit of 10"):
+        load({"a.ods": ods({"links": rows})})

@@ -3,6 +3,8 @@
 They are streamed here, since odfpy holds a whole document in memory and pandas hides its errors.
 """
 
+import io
+import re
 from collections.abc import Iterator
 from typing import IO, Any
 from xml.etree.ElementTree import Element, iterparse
@@ -20,6 +22,8 @@ _TABLE, _OFFICE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("table", "office", "text")
 )
 _CALC_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
+_LINKS_SHEET = re.compile(rb'<table:table [^<>]{0,500}?table:name="((?i:links?))"')
+_FILLED_ROW = re.compile(rb"<table:table-row[^<>]*+>\s*+<table:table-cell[^<>]{0,500}?value-type")
 
 
 def recognises(file: File) -> bool:
@@ -32,8 +36,19 @@ def recognises(file: File) -> bool:
 def parts(file: File, reading: Reading) -> list[Part]:
     with opened_archive(file) as archive:
         limits.enforce_markup(archive.getinfo("content.xml").file_size, f"{file.name}, unpacked")
-        sheets = _sheets(file.name, archive.open("content.xml"))
+        content = archive.read("content.xml")
+        _refuse_too_many_links(file.name, content)
+        sheets = _sheets(file.name, io.BytesIO(content))
         return [ready(title, grid)._replace(role=None) for title, grid in sheets]
+
+
+def _refuse_too_many_links(name: str, content: bytes) -> None:
+    """A low count from the bare text, which is many times quicker than parsing it."""
+    if sheet := _LINKS_SHEET.search(content):
+        end = content.find(b"</table:table>", sheet.end())
+        rows = sum(1 for _ in _FILLED_ROW.finditer(content, sheet.end(), end))
+        if rows - limits.ROWS_ABOVE_DATA > limits.LINKS:
+            limits.enforce_rows(rows - 1, "links", f"{name}, sheet {sheet[1].decode()!r}")
 
 
 def _sheets(name: str, content: IO[bytes]) -> Iterator[tuple[str, Grid]]:
