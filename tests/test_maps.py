@@ -169,7 +169,7 @@ def test_layer_is_asked_for_and_a_missing_part_is_named(tmp_path):
     path, demand = layer(tmp_path, ".gpkg", roads, layer="streets"), trips((1, 2, 1))
     with pytest.raises(mk.InputError, match="rivers, streets.*layer="):
         mk.load(path, trips=demand)
-    assert "not read: rivers" in said(mk.load(path, trips=demand, layer="streets"))
+    assert "rivers" not in said(mk.load(path, trips=demand, layer="streets"))
     with pytest.raises(mk.InputError, match=r"\.shx and \.dbf must lie beside"):
         load({"a.shp": layer(tmp_path, ".shp").read_bytes()}, trips=demand)
 
@@ -236,3 +236,46 @@ def test_aequilibrae_layer_gets_its_times_from_speeds():
     links = load(files, trips=trips((2, 1, 1)), speed_unit="km/h").links
     assert links["free_flow_time"].tolist() == approx([1.112, 2.224])
     assert links["capacity"].tolist() == [900, 500]
+
+
+def street(*points, **second):
+    """Two lines from west to east, each a minute long."""
+    road = {"free_flow_time": 1, "capacity": 900}
+    lines = [([[8, 50], [8.01, 50]], road), ([[8.01, 50], [8.02, 50]], road | second)]
+    return {"a.geojson": geojson([*lines, *(((x, 50), {"node": name}) for name, x in points)])}
+
+
+def test_numbered_ends_are_explained_only_if_trips_may_mean_them():
+    files = street(("W", 8), ("E", 8.02))
+    assert load(files, trips=trips(("W", "E", 5)), two_way=True, **BPR).warnings == ()
+    assert "other ends became 1 node" in said(load(files, trips=trips(("W", 1, 5)), **BPR))
+    assert "lines' ends became 3 nodes" in said(load(street(), trips=trips((1, 3, 5)), **BPR))
+    with pytest.raises(mk.InputError, match="no line ends at the nodes E,"):
+        load(street(("W", 8), ("E", 8.021)), trips=trips(("W", "E", 5)), **BPR)
+
+
+def test_a_forgotten_two_way_is_the_first_thing_said():
+    demand = trips((3, 1, 5), (1, 3, 5))
+    with pytest.raises(mk.InputError, match="^[^\\n]*give two_way=True"):
+        load(street(), trips=demand, **BPR)
+    dropped = load(street(), trips=demand, drop_unroutable=True, **BPR)
+    assert "leaves trips with no route" in dropped.warnings[0]
+    with pytest.raises(mk.InputError, match="^[^\\n]*these trips have no route"):
+        load(street(), trips=demand, two_way=False, **BPR)
+
+
+def test_unused_lanes_name_their_option():
+    options = {"trips": trips((1, 3, 5)), **BPR}
+    assert "capacity_per_lane=True" in said(load(street(lanes=2), **options))
+    assert "per lane" not in said(load(street(lanes=2), capacity_per_lane=False, **options))
+
+
+def test_geofabrik_s_letters_for_one_way_streets():
+    roads = pd.DataFrame({"geometry": [f"LINESTRING ({x} 0, {x + 1} 0)" for x in range(3)]})
+    options = {"trips": trips((1, 3, 5)), "crs": 4326, "speed_unit": "km/h"}
+    options["defaults"] = {"capacity": 900, "free_speed": 30}
+    problem = mk.load(roads.assign(oneway=[*"BFT"]), **options)
+    assert problem.links[["from", "to"]].values.tolist() == [[1, 2], [2, 3], [4, 3], [2, 1]]
+    assert "vdf" not in said(problem)
+    with pytest.raises(mk.InputError, match="give yes, no or -1"):  # perhaps true and false
+        mk.load(roads.assign(oneway=[*"FFT"]), **options)

@@ -10,8 +10,10 @@ from samples import BPR, gmns, load, said
 
 import mndp_kit as mk
 from mndp_kit.cli import main
+from mndp_kit.io.checks.congestion import is_slowed
 from mndp_kit.io.options import OPTIONS
 from mndp_kit.io.settings import TABLES
+from mndp_kit.model.problem import instance_of
 
 DOUBTS = re.compile("typical link|disagree|more than a lane|far beyond|differ only in case")
 ROAD = "length,free_speed,lanes,capacity"
@@ -135,3 +137,20 @@ def test_every_option_of_load_is_described():
 def test_wrong_options_are_refused(option):
     with pytest.raises(mk.InputError, match="default|length_unit|capacity_per_lane"):
         mk.load("braess", **option)
+
+
+@pytest.mark.parametrize("city", ["Barcelona", "BerlinMitteCenter", "EasternMassachusetts"])
+def test_a_jam_on_a_city_s_main_roads(public, city):
+    path = next(public.glob(f"dndp-large/{city}/*_10_1.txt"))
+    sound = mk.load(path, trips=path.with_name("trips.txt"))
+    tables = {"nodes": sound.nodes, "projects": sound.projects}
+    daily = mk.load(sound.links, trips=sound.with_demand(10).trips, **tables)
+    assert "as read, before any scaling, the demand is far beyond" in daily.warnings[0]
+
+
+@pytest.mark.parametrize(("other_capacity", "is_jammed"), [(0, True), (1000, False)])
+def test_a_bottleneck_is_a_jam_only_with_no_way_round(other_capacity, is_jammed):
+    rows = f"1,2,5,100\n2,4,1,10\n2,4,2,{other_capacity}\n4,3,5,100"
+    network = instance_of(problem := load(plain(rows), **BPR)).network
+    assert is_slowed(network, instance_of(problem).demand, 15) == is_jammed
+    assert (mk.assign(problem).travel_time > 15 * 1100) == is_jammed

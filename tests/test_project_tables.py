@@ -174,3 +174,21 @@ def test_template_has_every_kind_and_takes_a_planner_s_rows(tmp_path):
     expected = problem.with_upgrade("Dock road", [("Market", "Docks")], cost=500, capacity=1800)
     expected, edited = expected.with_rules(excludes=[("Dock road", "West lane")]), mk.load(path)
     assert edited.changes.equals(expected.changes) and edited.rules.equals(expected.rules)
+
+
+def test_an_increase_given_for_the_new_capacity():
+    assert "row 2: the upgrade lowers" in said(town("Lane,bc,,,upgrade,600,,"))
+
+
+def test_a_project_left_off_one_direction_of_its_road():
+    assert "row 6: no project is named" in said(town(links=FILES["links.csv"] + "x,C,A,4,900,,\n"))
+    assert town(links=FILES["links.csv"] + "x,C,A,4,900,,Bridge\n").warnings == ()
+
+
+def test_slips_of_the_keyboard_get_the_likely_name():
+    with pytest.raises(mk.InputError, match="Did you mean 'Bridge' for 'Brigde'"):
+        town(rules="Lane,requires,Brigde")
+    with pytest.raises(mk.InputError, match="Did you mean 'A' for 'a'"):
+        town(trips="origin,destination,trips\na,C,100\n")
+    slip = town(links=FILES["links.csv"] + "x,c,A,9,900,,\n", nodes="node\nA\nB\nC\n")
+    assert "c (row 6 of the links). Did you mean 'C' for 'c'?" in said(slip)

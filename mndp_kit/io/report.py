@@ -1,6 +1,9 @@
 """Collects everything that is wrong with some input, to say it all at once."""
 
+import difflib
 from collections import Counter, defaultdict
+from collections.abc import Iterable
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -84,6 +87,18 @@ def shown(value: object) -> str:
         return "empty"
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def spelling_hint(unknown: Iterable[object], known: Iterable[object]) -> str:
+    """A sentence to append, if some unknown names are nearly known ones."""
+    names = {n.casefold(): n for n in islice(known, 5000) if isinstance(n, str) and len(n) < 100}
+    guesses = [
+        f"{names[near]!r} for {shown(name)}"
+        for name in islice(dict.fromkeys(unknown), 5)
+        if isinstance(name, str)
+        for near in difflib.get_close_matches(name.casefold(), names, 1, 0.8)
+    ]
+    return f" Did you mean {listed(guesses)}?" * bool(guesses)
 
 
 def counted(count: int, noun: str) -> str:

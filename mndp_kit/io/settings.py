@@ -89,7 +89,7 @@ def checked_settings(source: str, settings: Mapping[str, Any]) -> Settings:
     for key, value in settings.items():
         if key not in _TEXT + _NUMERIC:
             raise InputError(
-                f"{source}: {key} = {value!r} is not a setting; use {listed(_TEXT + _NUMERIC)}."
+                f"{source}: {key} = {value!r} is not a setting; use {listed(_TEXT + _NUMERIC, 20)}."
             )
     try:
         problem_arguments(settings)

@@ -166,7 +166,8 @@ class _Sorter:
         self.parts |= chosen
         if "links" not in self.parts:
             raise _no_links(file.name, [part.title for part in found])
-        self._name_unread(file.name, [p.title for p in found if p not in chosen.values()])
+        unread = [p.title for p in found if p not in chosen.values() and not p.is_declined]
+        self._name_unread(file.name, unread)
 
     def files(self, folder: str, everything: list[File]) -> None:
         everything = [file for file in everything if not file.is_hidden]

@@ -6,7 +6,7 @@ from mndp_kit.io.checks import plausibility, projects, zones
 from mndp_kit.io.checks.demand import Trips
 from mndp_kit.io.checks.directions import one_row_each_way
 from mndp_kit.io.checks.links import link_attributes
-from mndp_kit.io.checks.places import find_places
+from mndp_kit.io.checks.places import explain_numbers, find_places
 from mndp_kit.io.checks.survey import Survey
 from mndp_kit.io.checks.uses import keep_roads
 from mndp_kit.io.settings import problem_arguments
@@ -41,6 +41,7 @@ def build(draft: Draft) -> Problem:
         project=projects.owners(links, offers),
         **attributes,
     )
+    plausibility.doubt_owners(draft, network)
     if changes := draft.others.get("changes"):
         if (
             None in ids
@@ -56,6 +57,7 @@ def build(draft: Draft) -> Problem:
 
     trips = Trips(draft)
     if (members := zones.zone_members(draft, network.nodes, trips.zones)) is None:
+        explain_numbers(links, places, trips.zones)
         demand = trips.demand({node: place for place, node in enumerate(network.nodes)})
     else:
         network, position = zones.with_centres(draft, network, members, first_added)

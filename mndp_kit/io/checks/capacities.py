@@ -36,10 +36,12 @@ def capacities(draft: Draft) -> tuple[Floats, Bools]:
 
     empty = links.empty("capacity")
     per_lane = default_per_lane = draft.reading.use("capacity_per_lane")
+    is_open = False  # whether nothing says what a capacity counts
     if per_lane is None:
         per_lane = draft.capacity_per_lane or bool(
             _PER_LANE.search(links.headers.get("capacity", ""))
         )
+        is_open = not per_lane
         has_lanes = "lanes" in links or "lanes" in options.defaults
         default_per_lane = per_lane or draft.is_from_osm or (empty.all() and has_lanes)
         per_lane = per_lane and not _counts_all_lanes(draft, needed)
@@ -51,6 +53,12 @@ def capacities(draft: Draft) -> tuple[Floats, Bools]:
         links.warn("there is no column 'lanes', so each link got one lane.")
     capacity[needed] = values[needed]
     draft.capacity_per_lane = bool(by_lane.any())
+    if is_open and (links.peek("lanes")[needed & ~by_lane] > 1).any():
+        links.used.add("lanes")
+        links.warn(
+            f"the column {links.headers.get('lanes', 'lanes')!r} was not used, so capacity counts "
+            "all lanes. If it is per lane, give capacity_per_lane=True."
+        )
     _doubt_lanes(draft, capacity, needed, bool(per_lane))
     return capacity, closed | zero
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from mndp_kit.io.report import MOST_PLACES, counted
+from mndp_kit.io.report import MOST_PLACES, counted, spelling_hint
 from mndp_kit.io.tables.draft import Draft
 from mndp_kit.model import limits
 from mndp_kit.model.checks import Label
@@ -20,6 +20,7 @@ class Trips:
 
     def __init__(self, draft: Draft) -> None:
         table = self.table = draft.trips
+        self.draft = draft
         self.drop = draft.reading.options.drop_unroutable
         trips = table.numbers("trips", blank=0.0 if draft.empty_trips_are_none else None)
         if draft.empty_trips_are_none and (count := table.empty("trips").sum()):
@@ -45,7 +46,8 @@ class Trips:
         )
         known = (origin >= 0) & (destination >= 0)
         if not known.all():
-            self._report_unknown(np.flatnonzero(~known), hint)
+            unknown = (zone for labels, _ in self.ends for zone in labels if zone not in position)
+            self._report_unknown(np.flatnonzero(~known), hint, spelling_hint(unknown, position))
         size = max(position.values(), default=0) + 1
         keys, trips = (origin * size + destination)[known], self.trips[known]
         if not (np.diff(keys) > 0).all():
@@ -58,7 +60,7 @@ class Trips:
         limits.enforce_pairs(len(keys), table.source)
         return Demand(keys // size, keys % size, trips)
 
-    def _report_unknown(self, entries: Ints, hint: str) -> None:
+    def _report_unknown(self, entries: Ints, hint: str, spelling: str) -> None:
         table, lost = self.table, defaultdict[str, float](float)
         for entry in entries[:MOST_PLACES].tolist():
             pair = " → ".join(str(labels[codes[entry]]) for labels, codes in self.ends)
@@ -68,15 +70,27 @@ class Trips:
         what = f"{total:,.8g} trips start or end at a zone that the network does not have"
         if self.drop:
             rest = f", and {len(entries) - 10:,} more" * (len(entries) > 10)
-            table.warn(f"{what}, and were dropped: {listed(places[:10])}{rest}.")
+            table.warn(f"{what}, and were dropped: {listed(places[:10])}{rest}.{spelling}")
         else:
-            remedy = f"{what}. Correct the ids{hint}, or give drop_unroutable=True."
+            remedy = f"{what}.{spelling} Correct the ids{hint}, or give drop_unroutable=True."
             table.report.fault(table.source, remedy, *places, more=more)
 
     def routable(self, network: Network, demand: Demand) -> Demand:
         table = self.table
         if len(stranded := _stranded(network, demand)):
             pairs = describe_pairs(network, demand, stranded)
+            # A table of links is more likely to miss a row, unless most of its trips fail.
+            is_suspect = "from" not in self.draft.links or 2 * len(stranded) >= len(demand.trips)
+            is_suspect &= self.draft.one_way_by_default
+            if is_suspect and _lacks_ways_back(network, demand, stranded):
+                cause = (
+                    "the roads were read as one-way, which leaves trips with no route. If they run "
+                    "both ways, give two_way=True."
+                )
+                if self.drop:
+                    table.report.doubt(f"{self.draft.links.source}: {cause}")
+                else:
+                    table.report.fault(self.draft.links.source, cause)
             if self.drop:
                 table.warn(f"trips with no route were dropped: {pairs}.")
                 demand = Demand(*(np.delete(values, stranded) for values in vars(demand).values()))
@@ -97,6 +111,16 @@ class Trips:
                 "the total but use no link."
             )
         return demand
+
+
+def _lacks_ways_back(network: Network, demand: Demand, stranded: Ints) -> bool:
+    """Whether few links have a way back, and most of these pairs would be joined if all had."""
+    count, tail, head = len(network.nodes), network.tail, network.head
+    if np.isin(tail * count + head, head * count + tail).mean() >= 0.5:
+        return False
+    graph = sparse.csr_matrix((np.ones(len(tail)), (tail, head)), (count, count))
+    part = connected_components(graph, directed=False)[1]
+    return bool((part[demand.origin[stranded]] == part[demand.destination[stranded]]).mean() > 0.5)
 
 
 def _stranded(network: Network, demand: Demand) -> Ints:

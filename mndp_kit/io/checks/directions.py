@@ -27,7 +27,11 @@ _ONEWAY = {
 def one_row_each_way(draft: Draft) -> tuple[list[Any], dict[Label, Label], int]:
     """The links' ids; the id of each way back; and how many rows precede those that were added."""
     links, count = draft.links, len(draft.links)
-    ids = links.labels("link") if "link" in links else list(range(1, count + 1))
+    ids: list[Any] = list(range(1, count + 1))
+    if "link" in links:
+        ids = links.labels("link", optional=True)
+        remedy = "give a number or a name that no other link has, or remove this column."
+        links.fault("link", links.empty("link"), remedy)
     way_back = _part_shared_ids(links, ids)
     links.require_unique("link", ids)
     sense = _senses(draft)
@@ -84,10 +88,12 @@ def _senses(draft: Draft) -> Floats:
         settle(_by_oneway(draft))
     if np.isnan(sense).any():
         two_way = draft.reading.use("two_way")
+        draft.one_way_by_default = two_way is None
         if two_way is None and "from" not in links:
+            which = "" if np.isnan(sense).all() else " that does not say which way it runs"
             links.warn(
-                "each line was read as one-way, in the direction it is drawn. For roads that run "
-                "both ways, give two_way=True, or add the column 'directed'."
+                f"each line{which} was read as one-way, in the direction it is drawn. For "
+                "roads that run both ways, give two_way=True, or add the column 'directed'."
             )
         settle(_BOTH if two_way else _FORWARDS)
     return sense
@@ -95,7 +101,10 @@ def _senses(draft: Draft) -> Floats:
 
 def _by_oneway(draft: Draft) -> Floats:
     links = draft.links
-    sense = np.array(links.choices("oneway", _ONEWAY, "give yes, no or -1."), dtype=float)
+    # Geofabrik writes B for both ways, F for forwards and T for backwards. With no B among them,
+    # T and F may as well be true and false.
+    meanings = _ONEWAY | ({"f": _FORWARDS, "t": _BACKWARDS} if "b" in links.words("oneway") else {})
+    sense = np.array(links.choices("oneway", meanings, "give yes, no or -1."), dtype=float)
     both = sense == _BOTH
     tails, heads = (links.columns[end][both].tolist() for end in ("tail", "head"))
     pairs = {*zip(tails, heads, strict=True)}

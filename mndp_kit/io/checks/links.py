@@ -58,7 +58,7 @@ def _bpr(draft: Draft, name: str, remedy: str) -> Floats:
         if count := links.empty(column).sum():
             links.warn(
                 f"BPR's usual {name} of {usual:g} was used on {counted(count, 'link')} with no "
-                f"{alias}; give {name}= for another value."
+                f"{links.headers.get(column, 'value for it')}; give {name}= for another value."
             )
     if given is None:
         links.require(column, remedy)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from mndp_kit.io.report import Report, counted
+from mndp_kit.io.report import Report, counted, spelling_hint
 from mndp_kit.io.tables.draft import Draft
 from mndp_kit.io.tables.geometry import Line, could_be_degrees, nearer_reversed, points
 from mndp_kit.io.tables.table import CellError, Table
@@ -23,6 +23,7 @@ class Places:
 
     nodes: tuple[Any, ...]
     coordinates: Floats
+    numbered: list[Any]  # the ends of lines that nothing names
 
 
 def find_places(draft: Draft) -> Places:
@@ -37,7 +38,11 @@ def find_places(draft: Draft) -> Places:
     others = {*tails, *heads} - {*named, None}
     unlisted = sorted(others, key=lambda node: (isinstance(node, str), node))
     if unlisted and table is not None and not any(lines):
-        links.report.warn(f"{table.source} lacks nodes that links use: {listed(unlisted)}.")
+        rows = [not others.isdisjoint(ends) for ends in zip(tails, heads, strict=True)]
+        links.report.warn(
+            f"{table.source} lacks nodes that links use: {listed(unlisted)} "
+            f"({links.where(rows, 5)} of the links).{spelling_hint(unlisted, named)}"
+        )
     nodes = (*named, *unlisted)
     coordinates = np.vstack([located, np.full((len(unlisted), 2), math.nan)])
     position = {node: place for place, node in enumerate(nodes)}
@@ -46,7 +51,19 @@ def find_places(draft: Draft) -> Places:
     if None in (*tails, *heads):
         lines = []
     links.put("bends", _bends(links, lines, coordinates) if any(lines) else [()] * len(links))
-    return Places(nodes, coordinates)
+    return Places(nodes, coordinates, [] if "from" in links else unlisted)
+
+
+def explain_numbers(links: Table, places: Places, zones: set[Label]) -> None:
+    """The numbers that lines' ends were given matter only if the trips may mean them."""
+    numbered = places.numbered
+    if numbered and zones - ({*places.nodes} - {*numbered}):
+        which = "other " * (len(numbered) < len(places.nodes))
+        links.warn(
+            f"with no columns from and to, the lines' {which}ends became "
+            f"{counted(len(numbered), 'node')}, numbered from {numbered[0]} in the order met. To "
+            "name them for the trips, give nodes= with ids and coordinates."
+        )
 
 
 def _listed_nodes(table: Table | None) -> tuple[list[Any], Floats]:
@@ -106,11 +123,11 @@ def _nodes_at_ends(
     listed_count, last = len(node_of), max((n for n in named if isinstance(n, int)), default=0)
     for group in groups[len(known) :]:
         node_of.setdefault(group, last + len(node_of) - listed_count + 1)
-    if added := len(node_of) - listed_count:
+    at_ends = set(groups[len(known) :])
+    if apart := [named[row] for row, at in zip(known, groups, strict=False) if at not in at_ends]:
         links.warn(
-            f"with no columns from and to, the lines' ends became {counted(added, 'node')}, "
-            f"numbered from {last + 1} in the order met. To name them for the trips, give nodes= "
-            "with ids and coordinates."
+            f"no line ends at the nodes {listed(apart)}, so nothing joins them. Move each onto "
+            "the end of a line."
         )
     junctions = {point for line in lines for point in (line[0], line[-1])}
     passed = [bool(junctions & {*line} - {line[0], line[-1]}) for line in lines]

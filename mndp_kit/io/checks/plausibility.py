@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
+from mndp_kit.io.checks.congestion import is_slowed
 from mndp_kit.io.checks.times import LONG_MINUTES
 from mndp_kit.io.measures import time_in_header
 from mndp_kit.io.tables.draft import Draft
@@ -22,6 +23,7 @@ from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.units import Units
 
 _OVERLOAD = 4.0  # At four times its capacity, BPR's usual link takes 39 times as long.
+_BUSY, _JAMMED = 0.7, 15  # the load that earns a closer look; time over that on empty roads
 _SAMPLED_ORIGINS = 4
 
 
@@ -54,10 +56,34 @@ def doubt_sizes(draft: Draft, problem: Problem) -> None:
             "in a smaller unit, say so, as in units={'time': 'seconds'}."
         )
     if (load := _load(instance.network, instance.demand)) >= _OVERLOAD:
+        sign = f"about {load:,.3g} times what the roads carry"
+    elif load >= _BUSY and is_slowed(instance.network, instance.demand, _JAMMED):
+        sign = f"so that trips take over {_JAMMED} times as long as on empty roads"
+    else:
+        return
+    links.report.doubt(
+        f"{draft.trips.source}: as read, before any scaling, the demand is far beyond capacity, "
+        f"{sign}. If it is for a day and capacity for an hour, scale it with "
+        "problem.with_demand(0.1); if capacity is per lane, give capacity_per_lane=True."
+    )
+
+
+def doubt_owners(draft: Draft, network: Network) -> None:
+    """A road is typed as two rows, and its project is easily left off one of them."""
+    tail, head, is_new = network.tail, network.head, network.project >= 0
+    halves = (tail[:-1] == head[1:]) & (head[:-1] == tail[1:])
+    for values in (network.free_flow_time, network.capacity):
+        halves &= values[:-1] == values[1:]
+    first = np.flatnonzero(halves & (is_new[:-1] != is_new[1:]))
+    # A row that has a partner of its own kind on its other side is no half of this road.
+    paired = np.pad(halves, 1)
+    first = first[~paired[first] & ~paired[first + 2]]
+    if len(first):
+        links = draft.links
         links.report.doubt(
-            f"{draft.trips.source}: the demand is far beyond capacity, about {load:,.3g} times "
-            "what the roads carry. If it is for a day and capacity for an hour, scale it with "
-            "problem.with_demand(0.1); if capacity is per lane, give capacity_per_lane=True."
+            f"{links.source}, {links.where(first + is_new[first])}: no project is named, so the "
+            "link exists already, but its way back belongs to a project. If both are new, name "
+            "the project on both."
         )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mndp_kit.io.report import spelling_hint
 from mndp_kit.io.tables.draft import Draft
 from mndp_kit.io.tables.table import Table
 from mndp_kit.model.checks import Label
@@ -51,7 +52,10 @@ def _known_names(
 ) -> list[Any]:
     names = table.labels(column, optional=optional)
     unknown = [row for row, name in enumerate(names) if name is not None and name not in projects]
-    table.fault(column, unknown, _UNKNOWN + f" It has {listed([*projects])}." * bool(projects))
+    hint = spelling_hint((names[row] for row in unknown), projects)
+    table.fault(
+        column, unknown, _UNKNOWN + (hint or f" It has {listed([*projects])}." * bool(projects))
+    )
     return [name if name in projects else None for name in names]
 
 
@@ -73,6 +77,7 @@ class Changes:
         table, network = self.table, self.network
         names, contents = _known_names(table, "project", projects), self._contents()
         made: dict[Any, dict[int, Change]] = defaultdict(dict)
+        narrowed = []
         for row, link in self._links(names):
             name, (capacity, time, closes) = names[row], contents[row]
             described = f"link {network.links[link]} ({network.link_name(link)})"
@@ -82,8 +87,15 @@ class Changes:
                 self._fault(row, remedy, f"{name} changes {described}, a new link of {owner}")
             elif link in made[name]:
                 self._fault(row, "give each link one row.", f"{name} changes {described} twice")
+            if time is None and capacity is not None and capacity < network.capacity[link]:
+                narrowed.append(row)
             time = None if time is None else time + extra.get(network.links[link], 0.0)
             made[name][link] = Change(network.links[link], capacity, time, closes)
+        if narrowed:
+            table.warn(
+                f"{table.where(narrowed)}: the upgrade lowers the link's capacity. If it should "
+                "add some, give the new total, and not the increase."
+            )
         for name, changes in made.items():
             projects[name] = projects[name]._replace(changes=tuple(changes.values()))
 

@@ -99,7 +99,8 @@ def with_centres(
     nodes = draft.others["nodes"]
     nodes.warn(
         f"zones {listed([zone for zone, _ in centres])} have several nodes; their trips start and "
-        "end at whichever is quickest."
+        "end at whichever is quickest, so those between neighbouring zones may take almost no "
+        "time. To choose one node, mark it in a column 'is_centroid'."
     )
     names = [f"zone {zone}" for zone, _ in centres]
     if taken := sorted({*names} & {*network.nodes}):

@@ -67,6 +67,7 @@ def parts(file: File, reading: Reading) -> list[Part]:
             source(layer),
             partial(read, layer),
             "links" if layer == roads else None,
+            is_declined=reading.options.layer is not None and bool(kinds[layer]),
         )
         for layer in kinds
     ]

@@ -25,6 +25,8 @@ class Draft:
     is_from_osm: bool = False
     empty_trips_are_none: bool = False
 
+    one_way_by_default: bool = False  # Neither the rows nor an option said which way they run.
+
     @property
     def tables(self) -> list[Table]:
         return [self.links, self.trips, *self.others.values()]

@@ -66,6 +66,7 @@ class Part(NamedTuple):
     source: str
     read: Callable[[str], Grid]
     role: str | None = None  # if the content leaves no doubt
+    is_declined: bool = False  # The user chose another, and need not hear that this went unread.
 
 
 def ready(role: str, grid: Grid) -> Part:
