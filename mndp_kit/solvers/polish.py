@@ -35,7 +35,11 @@ class Polisher:
     def try_choice(self, u: Choice, y: Floats) -> None:
         evaluator, y = self._evaluator, self._space.fit_beside(u, y)
         if not self._is_large:
-            self._descend(evaluator.required(u, y))
+            found = self._descend(evaluator.required(u, y))
+            # Z can rise with y up to a kink, and a descent from beyond it never comes back.
+            bare = evaluator.point(u, self._space.no_widening, found.objective)
+            if bare is not None and bare.beats(found):
+                self._descend(bare)
             return
         # Converged equilibria are dear here, so loose ones first show whether u has a chance.
         point = evaluator.estimate(u, y, self._incumbent.best)
@@ -49,7 +53,7 @@ class Polisher:
             if contender.objective < self._incumbent.objective * (1 + _CONTENDER_MARGIN):
                 self._restart(contender)
 
-    def _descend(self, point: Point) -> None:
+    def _descend(self, point: Point) -> Point:
         self._incumbent.offer(point)
         step = Widening(self._evaluator, point, self._incumbent.offer)
         if step.upper.any():
@@ -58,6 +62,7 @@ class Polisher:
         for rival in sorted([*self._contenders.values(), step.best], key=lambda p: p.objective):
             best_of_each.setdefault(rival.u, rival)
         self._contenders = dict(list(best_of_each.items())[:_CONTENDERS])
+        return step.best
 
     def _restart(self, point: Point) -> None:
         """Descend again from points scattered ever closer around the best y so far."""

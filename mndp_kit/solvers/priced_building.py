@@ -32,7 +32,7 @@ class Mover:
     def moved(self, point: Point) -> Point:
         """One pass: measure each project's effect, then try the moves that promise most."""
         space, start = self._space, point
-        effects = np.full(len(point.u), math.inf)
+        effects = np.zeros(len(point.u))
         free = np.flatnonzero(space.free).tolist()
         effects[free] = self._lanes.map(partial(self._effect, point, None), free)
         while True:
@@ -113,8 +113,9 @@ class Mover:
         free = np.flatnonzero(space.free).tolist()
         costs = np.zeros(len(u))
         costs[free] = [self._extra_cost(u, project) for project in free]
-        # Dropping a vital project can still be half of a swap.
-        effects = np.clip(effects, -model.point.objective, model.point.objective)
+        # Dropping a project that some trips need can be half of a swap, whose worth is unknown.
+        is_vital = np.isinf(effects)
+        effects = np.where(is_vital, 0.0, effects)
         spare = space.budget.for_building() - space.instance.building_cost(u)
         sacrifice = self._sacrifice(model)
         alone = effects + sacrifice(costs)
@@ -138,7 +139,8 @@ class Mover:
                     built = space.logic.flipped(built, project)
             if (choice := as_choice(built)) not in self._lost and choice not in seen:
                 seen.add(choice)
-                if space.affords(choice):
+                may_strand = is_vital[list(moves[place])].any()
+                if space.affords(choice) and (not may_strand or space.connects(choice)):
                     yield choice
 
     def _sacrifice(self, model: Model) -> Callable[[Floats], Floats]:
