@@ -5,12 +5,13 @@ import threading
 
 import numpy as np
 import pytest
-from builders import grid_town, network, random_problem, with_every_kind
+from builders import grid_town, island, network, random_problem, with_every_kind
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
 import mndp_kit as mk
+from mndp_kit.course.examples import river_town
 from mndp_kit.equilibrium import engine
 
 
@@ -102,3 +103,24 @@ def test_a_hard_equilibrium_ends_no_search_and_spoils_no_proof(sioux, monkeypatc
     best = mk.solve(problem, on_design=make_the_rest_hard)
     assert best.status == "converged" and "would not converge" in best.message
     assert best.lower_bound <= 74.8841 <= best.objective
+
+
+def test_a_project_that_trips_need_can_be_swapped():
+    problem = island().without_expandable()
+    for end in range(16):  # Harmless choices, which must not crowd the swap out.
+        road = {"cost": 0.01, "free_flow_time": 99, "capacity": 1, "two_way": False}
+        problem = problem.with_project(f"Detour {end}", [(1, 2)], **road)
+    assert mk.ddia(problem.with_budget(6), priced=True).built == ("bridge",)
+
+
+def test_solve_looks_behind_a_kink_in_y():
+    town = river_town()
+    assert mk.solve(town).objective == approx(mk.evaluate(town, mk.Design([1], [0])).objective)
+
+
+def test_every_kind_of_result_reruns_from_its_settings(sioux):
+    problem, seen = sioux.with_budget(4000), []
+    run = mk.ddia(problem, priced=True, on_design=seen.append)
+    assert "priced ddia" in repr(run) and "goes on" in seen[-1].message
+    for result in seen[-1], mk.evaluate(problem, run.design):
+        assert getattr(mk, result.method)(problem, **result.settings).design == run.design

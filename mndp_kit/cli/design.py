@@ -35,6 +35,7 @@ def register(commands: Commands) -> None:
     add("--priced", action="store_true", help="DDIA that moves money between u and y")
     add("--continuous", choices=CONTINUOUS, metavar="STEP", help="DDIA's step for y: %(choices)s")
     add("--discrete", choices=DISCRETE, metavar="STEP", help="DDIA's step for u: %(choices)s")
+    add("--workers", type=int, help="1 keeps a large problem to one thread")
     _add_result_flags(add)
 
     text = "find a design for a small problem, and prove how good it is"
@@ -85,7 +86,15 @@ def _solve(args: argparse.Namespace) -> None:
         )
     problem = _budgeted(args)
     check_mappable(args, problem)
-    result = run_method(problem, method, start, time_limit=args.time_limit, seed=args.seed, **own)
+    result = run_method(
+        problem,
+        method,
+        start,
+        time_limit=args.time_limit,
+        seed=args.seed,
+        workers=args.workers,
+        **own,
+    )
     with files_first(args, result):
         _print_result(result, args.json, with_trace=method != "solve")
 

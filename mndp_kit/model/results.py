@@ -180,9 +180,13 @@ class Result(Loaded):
                 "too large": "The problem is too large for SCIP. ",
                 "solver failed": "SCIP failed before it had finished. ",
             }.get(self.status, "The proof stopped early. ")
+            if self.gap >= 1:
+                return f"{why}It has no bound yet."
             # Rounded up, and at least the noise in Z, so as never to claim too much.
             percent = Context(2, ROUND_UP).create_decimal(f"{100 * max(self.gap, 1e-8):.9f}")
             return f"{why}It is proven that no design is better by over {percent.normalize():f}%."
+        if self.status == "running":
+            return "The search goes on; this is the best design so far."
         if self.status != "converged":
             return "The search stopped early; this is the best design it had found."
         if self.method == "evaluate":
@@ -207,9 +211,11 @@ class Result(Loaded):
             facts.append(("lower bound", f"{figure(self.lower_bound)} (gap {self.gap:.2%})"))
         if self.secured is not None:
             share = math.floor(1000 * self.secured) / 1000
-            facts.append(("secured", f"at least {share:.1%} of the greatest possible saving"))
+            amount = "all" if share == 1 else f"at least {share:.1%}"
+            facts.append(("secured", f"{amount} of the greatest possible saving"))
         facts.append(("status", f"{self.status}. {self.message}"))
-        return f"{self.problem.name} with {self.problem.budget}: {self.method}", facts
+        method = f"priced {self.method}" if self.settings.get("priced") else self.method
+        return f"{self.problem.name} with {self.problem.budget}: {method}", facts
 
     def _repr_html_(self) -> str:
         title, facts = self._summary()

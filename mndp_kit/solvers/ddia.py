@@ -103,22 +103,16 @@ def run_ddia(
     design = None if start is None else space.checked_start(start)
     with control.running():
         design = design or evaluator.instance.completed(Design(space.first_feasible(control.check)))
+        run.settings["start"] = start_setting(design)
         run.alternate(evaluator.required(design.u, np.array(design.y)))
     best = run.incumbent.finish()
     if best is not None and len(run.trace) < run.step:
         run.end_step(best)
-    settings = {
-        "start": design and start_setting(design),
-        "continuous": _name(recipe.continuous),
-        "discrete": _name(recipe.discrete),
-        "time_limit": control.time_limit,
-        **{name: value for name in ("priced", "seed") if (value := getattr(recipe, name))},
-    }
     trace = trace_table(run.trace)
     return evaluator.result(
         best,
         method="ddia",
-        settings=settings,
+        settings=run.settings,
         trace=trace.assign(price=run.prices) if recipe.priced else trace,
         history=pd.DataFrame(run.history, columns=["step", "kind", "evaluations", "objective"]),
     )
@@ -131,7 +125,14 @@ class _Run:
         self._evaluator, self._recipe = evaluator, recipe
         self._for_y = _optimiser("continuous", recipe.continuous, CONTINUOUS, ContinuousStep)
         self._for_u = _optimiser("discrete", recipe.discrete, DISCRETE, DiscreteStep)
-        self.incumbent = Incumbent(evaluator, "ddia", self._log, on_design)
+        self.settings: dict[str, Any] = {
+            "start": None,
+            "continuous": _name(recipe.continuous),
+            "discrete": _name(recipe.discrete),
+            "time_limit": evaluator.control.time_limit,
+            **{name: value for name in ("priced", "seed") if (value := getattr(recipe, name))},
+        }
+        self.incumbent = Incumbent(evaluator, ("ddia", self.settings), self._log, on_design)
         lanes = Lanes(evaluator, workers)
         self._mover = Mover(lanes, self.incumbent.propose) if recipe.priced else None
         self.trace: list[dict[str, Any]] = []

@@ -183,4 +183,4 @@ def controlled_evaluate(
     evaluator, point = Evaluator(problem, control, gap), None
     with control.running():
         point = evaluator.required(design.u, np.array(design.y))
-    return evaluator.result(point, method="evaluate", settings={"gap": gap})
+    return evaluator.result(point, method="evaluate", settings={"design": design, "gap": gap})

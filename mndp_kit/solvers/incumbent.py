@@ -11,6 +11,7 @@ from mndp_kit.model.results import Result
 from mndp_kit.solvers.evaluator import Evaluator, Point
 
 OnDesign = Callable[[Result], None] | None
+Call = tuple[str, dict[str, Any]]  # the function and the settings of a run
 
 # Converging a loose design takes a few iterations, so it waits until this many have passed.
 _ITERATIONS_BETWEEN = 24
@@ -20,7 +21,7 @@ class Incumbent:
     """Tells `log`, and the user's `on_design`, of each better design."""
 
     def __init__(
-        self, evaluator: Evaluator, method: str, log: Callable[[Point], None], on_design: OnDesign
+        self, evaluator: Evaluator, call: Call, log: Callable[[Point], None], on_design: OnDesign
     ) -> None:
         if on_design is not None and not callable(on_design):
             raise InputError(f"on_design is {on_design!r}; give a function that takes a Result.")
@@ -31,7 +32,7 @@ class Incumbent:
         self._confirmed_at = 0
         tables = ("trace", "history", "starts") if on_design else ()
         self._fields: dict[str, Any] = {name: pd.DataFrame() for name in tables}
-        self._fields |= {"method": method, "status": "running"}
+        self._fields |= {"method": call[0], "settings": call[1], "status": "running"}
 
     def take(self, point: Point) -> None:
         """Make a converged point the best."""

@@ -25,8 +25,8 @@ from mndp_kit.solvers.tree import Tree
 _FIRST_GAP = 1e-3
 # While projects still come and go, y need not be settled beyond this share of Z.
 _PASSING_TOLERANCE = 3e-5
-# On a large network, Z of doing nothing is solved to this share of the saving.
-_BASELINE_PRECISION = 1e-5
+# If doing nothing takes over twice the time on a large network, converging it would take minutes.
+_JAMMED, _JAMMED_GAP = 2.0, 1e-5
 
 
 @keeps_its_design
@@ -55,7 +55,8 @@ def solve(
     compile_knapsack()
     control = Control(time_limit, cancel, progress)
     evaluator = Evaluator(problem, control)
-    search = _Search(Lanes(evaluator, workers), seed, on_design)
+    settings = {"time_limit": control.time_limit, "seed": seed}
+    search = _Search(Lanes(evaluator, workers), settings, on_design)
     with control.running():
         search.run()
     best, trace = search.incumbent.finish(), trace_table(search.trace)
@@ -65,7 +66,7 @@ def solve(
     return evaluator.result(
         best,
         method="solve",
-        settings={"time_limit": control.time_limit, "seed": seed},
+        settings=settings,
         status="optimal" if proven else control.status,
         lower_bound=search.tree.lower_bound(),
         baseline=search.baseline,
@@ -75,11 +76,11 @@ def solve(
 
 
 class _Search:
-    def __init__(self, lanes: Lanes, seed: int, on_design: OnDesign) -> None:
+    def __init__(self, lanes: Lanes, settings: dict[str, Any], on_design: OnDesign) -> None:
         self.lanes, self.evaluator, self.space = lanes, lanes.main, lanes.main.space
         self.space.require_solvable()
-        self.incumbent = Incumbent(self.evaluator, "solve", self._log, on_design)
-        self.polisher = Polisher(lanes, self.incumbent, seed)
+        self.incumbent = Incumbent(self.evaluator, ("solve", settings), self._log, on_design)
+        self.polisher = Polisher(lanes, self.incumbent, settings["seed"])
         self.tree = Tree(lanes, self.incumbent, self.polisher.try_choice)
         self.trace: list[dict[str, Any]] = []
         self.history: list[tuple[int, str, int, float]] = []
@@ -115,6 +116,8 @@ class _Search:
         point = (
             thinned if thinned and thinned.beats(point) else evaluator.sharpened(point, LOOSE_GAP)
         )
+        if not any(point.u):
+            self.baseline = point.objective
         found(point)
         point = widened(evaluator, point, found, _PASSING_TOLERANCE)
         self.incumbent.confirm()
@@ -126,8 +129,8 @@ class _Search:
 
     def _measure_baseline(self, first: Point) -> None:
         evaluator, nothing = self.evaluator, (0,) * len(first.u)
-        saved = abs(1 - self.incumbent.objective / first.objective) if first.objective else 0.0
-        gap = max(_BASELINE_PRECISION * saved, GAP) if self.lanes.is_large else GAP
+        is_jammed = first.objective > _JAMMED * self.incumbent.objective
+        gap = _JAMMED_GAP if self.lanes.is_large and is_jammed else GAP
         point = evaluator.estimate(nothing, first.y, None, _FIRST_GAP) if any(first.u) else first
         self.baseline = point and evaluator.sharpened(point, gap).objective
 

@@ -96,6 +96,8 @@ class Space:
         return listed(list(itertools.compress(self.logic.names, self.forced)))
 
     def checked_start(self, start: Design | Iterable[int]) -> Design:
+        if hasattr(start, "design"):
+            raise InputError("start is a result; give its design, as in start=result.design.")
         if not isinstance(start, Design):
             start = Design(u=start)
             if not start.u and len(self.costs):
@@ -133,6 +135,12 @@ class Space:
             if free.any() and not instance.stranded(instance.changes.kindest(built, free)):
                 dearest = np.arange(len(free)) == np.argmax(np.where(free, self.costs, -1))
                 pending += [(built | dearest, free & ~dearest), (built, free & ~dearest)]
+        if not self.free.any():
+            chosen = f"{self._forced_names()} forced in" if self.forced.any() else "nothing built"
+            raise InputError(
+                f"With {chosen} and no other project allowed, these trips have no route: "
+                f"{instance.stranded(instance.roads(self.forced))}. Allow another set of projects."
+            )
         forced = f" and {self._forced_names()} forced in" if self.forced.any() else ""
         raise InputError(
             f"With {self.budget}{forced}, no allowed set of projects gives a route to all of these "
