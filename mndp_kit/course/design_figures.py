@@ -23,12 +23,12 @@ def short(built: Sequence[str]) -> str:
 
 
 def two_valleys(town: Problem) -> None:
-    ax, ys = axes(None), np.arange(0, 3501, 50)
+    ax, ys = axes(None), range(0, 3501, 50)
     for u, colour, name in ((0, WIDEN, "no bypass (u = 0)"), (1, BUILD, "bypass (u = 1)")):
         z = [evaluate(town, Design([u], [y])).objective for y in ys]
         ax.plot(ys, z, color=colour, label=name)
         words, mark = ("the best design", "*") if u else ("where DDIA stops", "o")
-        ax.plot(ys[np.argmin(z)], min(z), mark, color=colour, ms=12, label=words)
+        ax.plot(ys[z.index(min(z))], min(z), mark, color=colour, ms=12, label=words)
     title = "River Town has two valleys"
     finish(ax, title, "widening y (vehicles)", "Z (vehicles × minutes)", "upper center")
 
@@ -39,15 +39,16 @@ def landscape(problem: Problem, path: Sequence[Design]) -> None:
     across, up = np.linspace(0, 6, 19), np.linspace(0, 8, 21)
     for ax, u, step in zip(panels, (path[0].u, path[-1].u), (1, 3), strict=True):
         z = np.array([[evaluate(problem, Design(u, (a, b))).objective for a in across] for b in up])
-        levels = np.ceil(z.min()) + np.array([0, 2, 5, 10, 20, 35])
+        levels = np.ceil(z.min()) + np.array([0, 2, 5, 10, 20])
         ax.clabel(ax.contour(across, up, z, levels, colors=MUTED, linewidths=0.8), fmt="%.0f")
         ax.plot([], [], color=MUTED, lw=0.8, label=f"equal Z ({problem.units.travel_time})")
         y = np.array([design.y for design in path if design.u == u])
-        ax.plot(*y.T, ".-", color=WIDEN, label="the search", clip_on=False)
-        ax.plot(*y[0], "s", color=BUILD, ms=9, label="its start", clip_on=False)
-        ax.plot(*y[-1], "*", color=MORE, ms=15, label="its end", clip_on=False)
+        ax.plot(*y.T, ".-", color=WIDEN, label="the search")
+        ax.plot(*y[0], "s", color=BUILD, ms=9, label="its start")
+        ax.plot(*y[-1], "*", color=MORE, ms=15, label="its end")
         built = [name for name, chosen in zip(problem.project_names, u, strict=True) if chosen]
         ax.set(title=f"Step {step}, with {short(built)} built", xlabel="widening of link 1 (trips)")
+        ax.set(xlim=(-0.3, 6), ylim=(-0.3, 8))
     panels[0].set_ylabel("widening of link 3 (trips)")
     figure.suptitle("Z over two widenings, and the path of Hooke-Jeeves")
     figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4)
@@ -59,7 +60,7 @@ def trap(runs: Sequence[Result]) -> None:
     paths = [run.trace[["building_cost", "objective"]].to_numpy()[[0, -1]] for run in runs]
     starts, ends = np.array(paths).transpose(1, 0, 2)
     for start, end in paths:
-        if start[0] != end[0]:
+        if not np.allclose(start, end):
             arrow = {"arrowstyle": "-|>", "color": FAINT, "shrinkA": 4, "shrinkB": 7}
             ax.annotate("", end, start, arrowprops=arrow, zorder=1)
     ax.plot(*starts.T, "o", color=BUILD, label="a start, with its best widening")

@@ -27,7 +27,7 @@ def _worth_trying(saving: float, cost: float, price: float) -> bool:
 EXERCISES = (
     names(
         _reachable,
-        'The money for building never grows beyond the cost of the start. Write names as "Road 9-11".',
+        "The money for building never grows beyond the cost of the start. Write names in full.",
         wrong=[["Road 19-22"], ["Road 7-16", "Road 19-22", "Road 11-15"]],
     ),
     number(
@@ -45,8 +45,6 @@ EXERCISES = (
         _chance_of_three_misses,
         "Find the share of the runs that miss Road 11-15 alone. All three draws must miss.",
         within=0.02,
-        mistakes={
-            0.5: "Count the runs in `runs` whose `built` is not the best, and cube the share."
-        },
+        mistakes={11 / 15: "That is the chance that one run misses."},
     ),
 )

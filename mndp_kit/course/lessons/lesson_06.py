@@ -25,7 +25,7 @@ def _table_8() -> float:
 def _flattered() -> float:
     rows: list[Any] = list(published().query("table == 5").itertuples())
     six = bundled("six-node")
-    return sum(row.z_printed < evaluate(six, Design(row.u, row.y)).objective for row in rows)
+    return float(sum(row.z_printed < evaluate(six, Design(row.u, row.y)).objective for row in rows))
 
 
 EXERCISES = (
