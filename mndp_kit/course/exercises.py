@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -89,11 +90,12 @@ def number(
 ) -> Exercise:
     """One number, right to the share `within`. Each of the `mistakes` has a hint of its own."""
     slips = mistakes or {}
+    right = cache(lambda: expected() if callable(expected) else expected)
 
     def judge(answer: Any) -> str | None:
         if not is_number(answer):
             return f"The answer is a single number. {hint}"
-        if math.isclose(answer, expected() if callable(expected) else expected, rel_tol=within):
+        if math.isclose(answer, right(), rel_tol=within):
             return None
         near = (text for slip, text in slips.items() if math.isclose(answer, slip, rel_tol=within))
         return next(near, hint)
@@ -137,12 +139,12 @@ def same_numbers(given: Any, right: Any, within: float) -> bool:
 
 def names(expected: Callable[[], Iterable[str]], hint: str, *, wrong: Sequence[Any]) -> Exercise:
     """A name, or a list of names in any order."""
+    right = cache(lambda: {name.casefold() for name in expected()})
 
     def judge(answer: Any) -> str | None:
         given = [answer] if isinstance(answer, str) else answer
         if not isinstance(given, Iterable) or not all(isinstance(name, str) for name in given):
             return f"The answer is a name in quotes, or a list of them. {hint}"
-        right = {name.casefold() for name in expected()}
-        return None if {name.strip().casefold() for name in given} == right else hint
+        return None if {name.strip().casefold() for name in given} == right() else hint
 
     return Exercise(judge, wrong)
