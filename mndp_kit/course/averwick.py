@@ -1,0 +1,83 @@
+"""The files of lesson 9's city, and the map that a GIS program would draw of them."""
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.patheffects import withStroke
+
+from mndp_kit.course.folders import lesson_folder
+from mndp_kit.io.files import bundled_folder
+from mndp_kit.model.extras import require
+from mndp_kit.plots.style import FONT, INK
+
+_ROADS = {
+    "local": ("local street", "#b5b5b5", 0.8),
+    "quay": ("quay", "#009E73", 1.6),
+    "main": ("main road", "#E69F00", 2.0),
+    "ring": ("ring road", "#A23B72", 2.6),
+}
+# Where each name stands, in points from its place.
+_LABELS = {
+    "Old Town": (0, 11),
+    "University": (-8, 9),
+    "Science Park": (14, -13),
+    "Gasworks": (8, 9),
+    "Southbank": (10, -12),
+    "Airport": (0, -12),
+    "Harbour": (0, -12),
+}
+_CROSSINGS = {"West Viaduct": (-22, -28), "Abbey Bridge": (-48, -28), "Old Bridge": (58, -2)}
+
+
+def copy_files() -> Path:
+    """Put the city's files in the folder `averwick`, and return it. Edited files are kept."""
+    folder = lesson_folder("averwick")
+    for original in (bundled_folder("data") / "averwick").iterdir():
+        if not (folder / original.name).exists():
+            shutil.copyfile(original, folder / original.name)
+    return folder
+
+
+def read_layer(path: Path, layer: str) -> pd.DataFrame:
+    """A layer's attributes, with its shapes in the column `geometry`."""
+    raw, shapely = (require(name, "gis", "Lesson 9") for name in ("pyogrio.raw", "shapely"))
+    about, _, shapes, columns = raw.read(path, layer=layer)
+    table = pd.DataFrame(dict(zip(about["fields"], columns, strict=True)))
+    return table.assign(geometry=shapely.from_wkb(shapes))
+
+
+def draw(folder: Path) -> Axes:
+    """The river, the roads by type, and the zones."""
+    ax = pyplot.subplots(figsize=(8.4, 6.2), layout="constrained")[1]
+    (river,) = read_layer(folder / "map.gpkg", "river")["geometry"]
+    ax.fill(*river.exterior.xy, color="#bfe0f5", label="River Aver")
+    roads = read_layer(folder / "map.gpkg", "roads")
+    for kind, (name, colour, width) in _ROADS.items():
+        lines = [line.coords for line in roads.loc[roads["road_type"] == kind, "geometry"]]
+        ax.add_collection(LineCollection(lines, colors=colour, linewidths=width, label=name))
+    places = pd.read_csv(folder / "places.csv", index_col="node")
+    zones = places.loc[pd.read_csv(folder / "trips.csv")["zone"]]
+    ax.plot(zones["x"], zones["y"], "o", ms=5, color=INK, mec="white", label="zone")
+    style: Any = {
+        "ha": "center",
+        "va": "center",
+        "path_effects": [withStroke(linewidth=3, foreground="w")],
+    }
+    for name, offset in _LABELS.items():
+        ax.annotate(name, tuple(zones.loc[name]), offset, textcoords="offset points", **style)
+    for name, offset in _CROSSINGS.items():
+        middle = roads.set_index("link").loc[name, "geometry"].centroid.coords[0]
+        pointer = {"arrowstyle": "-", "color": INK}
+        ax.annotate(name, middle, offset, textcoords="offset points", arrowprops=pointer, **style)
+    for axis, name in ((ax.xaxis, "easting (km)"), (ax.yaxis, "northing (km)")):
+        axis.set_major_formatter(lambda metres, _: f"{metres / 1000:.0f}")
+        axis.set_label_text(name, fontsize=FONT)
+    ax.set(aspect="equal", xlim=(river.bounds[0] + 500, river.bounds[2] - 500))
+    ax.set_title("Averwick, as its map file draws it", fontsize=FONT + 1)
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=FONT)
+    return ax
