@@ -185,7 +185,7 @@ def bent(line, end, to):
 
 
 def position(road):
-    """What orders a street's sections: the two circles go by angle, the others from west to east."""
+    """Sections are numbered by angle on the two circles, and else from west to east."""
     x, y = road["line"].centroid.coords[0]
     return road["name"], np.arctan2(y, x) if road["name"] in CIRCLES else x
 

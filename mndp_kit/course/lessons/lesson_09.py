@@ -28,7 +28,7 @@ EXERCISES = (
     ),
     number(
         7.52,
-        "Load with options | {'capacity_per_lane': False}, assign, and divide travel_time by trips.",
+        "Load with options | {'capacity_per_lane': False}, assign, and divide the time by trips.",
         within=0.01,
         mistakes={
             6.155: "That is the time with all lanes counted. Did you assign the new problem?"
