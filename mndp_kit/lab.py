@@ -79,19 +79,24 @@ def _pinned(base: Any, **values: Any) -> Any:
 def _guarded(server: Any, access: Access) -> Any:
     from jupyter_server.auth.identity import PasswordIdentityProvider
 
+    class Identity(PasswordIdentityProvider):
+        def set_login_cookie(self, handler: Any, user: Any) -> None:
+            # Reading xsrf_token sets a cookie that Voilà's page needs to end its own kernel.
+            handler.current_user = user
+            _ = handler.xsrf_token
+            super().set_login_cookie(handler, user)
+
     token = secrets.token_hex(24) if access.token else ""
-    identity = _pinned(PasswordIdentityProvider, token=token)
+    identity = _pinned(Identity, token=token)
     identity.token_generated = access.token  # Jupyter prints no other kind.
-    return _pinned(server, ip=access.ip, identity_provider_class=identity)
-
-
-def _web_settings(server: str, access: Access) -> str:
-    # An upload to the explorer travels in one message.
     settings = {
+        # An upload to the explorer travels in one message.
         "websocket_max_message_size": limits.UPLOAD_BYTES,
         "allow_remote_access": not access.is_local,
     }
-    return f"--{server}.tornado_settings={settings}"
+    return _pinned(
+        server, ip=access.ip, identity_provider_class=identity, tornado_settings=settings
+    )
 
 
 def copy_notebooks(folder: Path) -> Path:
@@ -124,7 +129,6 @@ def launch(folder: Path, access: Access) -> None:
     _compile()
     flags = [
         *access.flags,
-        _web_settings("ServerApp", access),
         f"--ServerApp.root_dir={first.parent}",
         f"--LabApp.default_url=/lab/tree/{first.name}",
     ]
@@ -144,10 +148,9 @@ def launch_app(scenario: bytes, access: Access, dark: bool) -> None:
         (folder / "mndp-kit.ipynb").write_text(json.dumps(_notebook(folder / "scenario.json")))
         flags = [
             *access.flags,
-            _web_settings("Voila", access),
             f"--VoilaConfiguration.theme={'dark' if dark else 'light'}",
             # A page that is closed abruptly would leave its kernel behind.
-            "--MappingKernelManager.cull_idle_timeout=600",
+            "--MappingKernelManager.cull_idle_timeout=120",
         ]
         server = _guarded(voila.Voila, access).instance()
         server.initialize([str(folder / "mndp-kit.ipynb"), *flags])

@@ -141,6 +141,7 @@ def cells(table):
 
 def test_designs_appear_during_a_drag_and_the_last_is_that_of_a_plain_call(explorer, sioux):
     press(explorer, "Total")
+    expect(explorer.locator(".mndp-headline mark")).to_contain_text("Trapped")
     explorer.locator(".mndp-headline").evaluate(COLLECT)
     for _ in range(20):  # A loaded machine needs a longer drag.
         drag(explorer, "total", [0.8, 0.3, 0.8, 0.2], 1.5)
@@ -168,6 +169,13 @@ def test_the_browser_does_not_round_an_odd_budget(explorer, sioux, tmp_path):
     shows(explorer, gradient(odd))
     says(explorer, "best known")
     expect(explorer.locator(".mndp-files pre")).to_contain_text("b1=1837.0, b2=412.5")
+
+
+def test_the_budget_slider_is_off_for_a_problem_without_a_budget(explorer, braess):
+    explorer.locator(".mndp-problem select").select_option(label="Braess")
+    shows(explorer, gradient(braess))
+    expect(explorer.locator(".mndp-total .widget-readout")).to_be_hidden()
+    expect(explorer.locator(".mndp-total .noUi-target")).to_have_attribute("disabled", "true")
 
 
 def test_a_long_run_shows_its_designs_and_can_be_cancelled(explorer, sioux, tmp_path):
@@ -240,7 +248,7 @@ def test_routes_and_whose_trips_use_a_link(explorer, problem, run):
     click(explorer, problem, destination)
     expect(explorer.locator(".mndp-routes")).to_contain_text("routes, equally quick")
     assert {tuple(row[1:]) for row in cells(explorer.locator(".mndp-routes"))} >= {
-        (f"{flow:.4g}", f"{time:.4g}") for flow, time in routes[["flow", "time"]].to_numpy()
+        (f"{flow:.4g}", f"{60 * time:.4g}") for flow, time in routes[["flow", "time"]].to_numpy()
     }
     click(explorer, problem, 10, 16)
     press(explorer, "Who uses it")
@@ -312,14 +320,21 @@ def test_drawing_upgrading_undoing_and_comparing(explorer, problem, run):
         shows(explorer, result)
 
     press(explorer, "Compare")
-    press(explorer, "Keep scenario")
+    explorer.get_by_placeholder("Name").press_sequentially("With road\n")
+    expect(explorer.locator(".mndp-compare table")).to_contain_text("With road")
     press(explorer, "Projects")
     press(explorer, "Delete Road 10-20")
     shows(explorer, run)
     press(explorer, "Compare")
     table = explorer.locator(".mndp-compare table")
-    expect(table).to_contain_text(f"Scenario 1{with_road.objective:.5g}")
+    expect(table).to_contain_text(f"With road{with_road.objective:.5g}")
     expect(table).to_contain_text(f"On screen{run.objective:.5g}")
+    press(explorer, "Projects")
+    press(explorer, "Delete Road 11-15")
+    shows(explorer, gradient(problem.without_project("Road 11-15")))
+    expect(explorer).to_be_focused()
+    explorer.page.keyboard.press("Control+z")
+    shows(explorer, run)
 
 
 # Show
@@ -351,7 +366,7 @@ def test_it_works_by_keyboard_and_every_control_has_a_name(explorer, problem):
     canvas.press("0")
     assert view_of(explorer) == before
     canvas.press("/")
-    explorer.page.keyboard.type("10-16\n")
+    explorer.page.keyboard.type("/10-16\n")
     expect(explorer.locator(".mndp-link")).to_contain_text("10 → 16")
     explorer.page.keyboard.press("Escape")
     expect(explorer.locator(".mndp-link")).to_be_hidden()
@@ -433,7 +448,12 @@ def test_the_app_shows_the_explorer_and_no_code(browser, tmp_path):
         shows(root, gradient(mk.load("six-node").with_budget(9)))
         assert root.bounding_box() == {"x": 0, "y": 0, "width": 1366, "height": 768}
         assert "mndp_kit" not in page.inner_text("body") and root.evaluate(CLIPPED) == []
-        page.close()
+        page.reload()
+        says(root, "Z = ")
+    assert "_xsrf" not in (tmp_path / "lab.log").read_text()
+    press(root, "Split")
+    expect(root.locator(".mndp-flag")).to_contain_text("Python does not answer")
+    page.close()
 
 
 def test_the_sweep_explorer_and_live(notebook, braess):

@@ -123,6 +123,7 @@ def test_a_refused_edit_changes_nothing_and_its_control_goes_back(explorer):
     before, cost = explorer.problem, page(explorer, "Projects").projects.rows["Road 7-16"][1]
     cost.value = -5
     assert explorer.wait() and "Road 7-16 is -5" in explorer.error
+    assert explorer.error.startswith("Nothing was changed")
     assert explorer.problem == before and cost.value == before.projects["cost"][0]
     cost.value = 5
     settled(explorer)
@@ -146,6 +147,7 @@ def test_named_scenarios(explorer, sioux, tmp_path):
         compare.name.value = name
         compare.keep.click()
         runs[name] = mk.ddia(sioux.with_budget(b1=total / 2, b2=total / 2), continuous="gradient")
+    assert [name for name, _ in compare.shown.options] == ["Lean", "Rich"]
     compare.shown.value, compare.against.value = "Lean", "Rich"
     settled(explorer)
     assert drawn(explorer, "flow") == approx(runs["Lean"].flows, rel=1e-6)

@@ -36,10 +36,12 @@ def test_the_trap_and_its_escapes(explorer, sioux):
     before, after = (60 * each.travel_time / sioux.trips["trips"].sum() for each in (nothing, run))
     assert f"takes {after:.3g} minutes, down from {before:.3g} | Z = 76.85" in said(explorer)
     assert "13.3% above the best known" in said(explorer)
+    assert "widens 10 links for 4,000" in said(explorer) and "Trapped" in said(explorer)
     assert "Saves 24.21 thousand vehicles × hours (24.0%)" in said(explorer)
     assert drawn(explorer, "flow") == approx(run.flows, rel=1e-6)
     page(explorer, "Projects").projects.rows["Road 13-14"][3].value = True
     assert settled(explorer).objective == approx(67.8582, rel=2e-4)
+    assert "Trapped" not in said(explorer)
     explorer._toolbar.method.value = "ddia"
     assert settled(explorer).settings["continuous"] == "hooke-jeeves"
 

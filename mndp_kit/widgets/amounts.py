@@ -1,6 +1,8 @@
-"""Round numbers, for sliders and forms."""
+"""Round numbers and everyday units, for sliders, forms and sentences."""
 
 import math
+
+from mndp_kit.model.problem import Problem
 
 
 def tidy(value: float, digits: int = 12) -> float:
@@ -16,3 +18,9 @@ def round_step(least: float) -> float:
 
 def on_steps(step: float, *values: float) -> bool:
     return all(abs(value / step - round(value / step)) < 1e-6 for value in values)
+
+
+def trip_unit(problem: Problem) -> tuple[float, str]:
+    """The factor and the name for the time of one trip: minutes, where the units allow."""
+    minutes = problem.units.minutes
+    return (1.0, problem.units.time) if minutes is None else (minutes, "minutes")

@@ -7,9 +7,10 @@ from mndp_kit.io.saving import csv_bytes, for_people
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.results import Result
 from mndp_kit.studies.scenario import PROBLEM_FILE
+from mndp_kit.widgets.amounts import trip_unit
 from mndp_kit.widgets.stills import figures
 from mndp_kit.widgets.studio import Frame
-from mndp_kit.widgets.words import mean_trip, trip_unit
+from mndp_kit.widgets.words import mean_trip
 
 KINDS = ("png", "svg", "csv", "python")
 

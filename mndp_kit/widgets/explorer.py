@@ -59,7 +59,7 @@ class Explorer(Panel):
         self._book = Book(desk, self)
         self.add_class("mndp-wide")
         self.children = [self._toolbar.box, self._stage, self._footer.box, *self._book.parts]
-        self._stage.on_msg(lambda _, message, __: self._wiring.act(lambda: self._receive(message)))
+        self._stage.listen(lambda message: self._wiring.act(lambda: self._receive(message)))
         self._stage.observe(lambda new: self._wiring.act(lambda: self._pick(new["new"])), "pick")
         with self._wiring.lock:
             self._update(self._store.view)

@@ -51,6 +51,7 @@ class Live(Panel):
             )
             self._sliders[name] = self._wiring.watch(slider, lambda _: self._refresh())
         self.add_class("mndp-live")
+        self._stage.listen()
         self.children = [row(*self._sliders.values()), self._stage]
         self._refresh()
 

@@ -136,7 +136,7 @@ class Panel(w.VBox):
 
     def _acted(self, error: Exception | None) -> None:
         if error is not None or self._refusal is not None:
-            self._refusal = None if error is None else _explained(error)
+            self._refusal = None if error is None else f"Nothing was changed. {_explained(error)}"
             self._show_status()
 
     def _fail(self, error: Exception) -> None:

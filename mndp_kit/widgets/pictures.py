@@ -13,9 +13,10 @@ from mndp_kit.model.errors import listed
 from mndp_kit.model.network import Floats
 from mndp_kit.model.problem import instance_of
 from mndp_kit.model.results import Loaded, Result
+from mndp_kit.widgets.amounts import trip_unit
 from mndp_kit.widgets.scenes import Message, packed, project_links
 from mndp_kit.widgets.studio import Frame
-from mndp_kit.widgets.words import headline, trip_unit
+from mndp_kit.widgets.words import headline
 
 PAINTS = {"congestion": "Congestion", "change": "Change in flow", "gains": "Who gains"}
 
@@ -166,7 +167,8 @@ def _trace(frame: Frame) -> Message | None:
             }
         )
     is_fixed = frame.view.scenario.by_hand is not None
-    title = f"Z by step ({run.problem.units.travel_time})"
+    whose = "The solver's " * is_fixed
+    title = f"{whose}Z by step ({run.problem.units.travel_time})"
     return {
         "title": title,
         "points": points,

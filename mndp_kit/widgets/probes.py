@@ -10,6 +10,7 @@ from mndp_kit.model.display import figure
 from mndp_kit.model.network import Floats
 from mndp_kit.model.problem import instance_of
 from mndp_kit.model.results import Loaded
+from mndp_kit.widgets.amounts import trip_unit
 from mndp_kit.widgets.state import Pick
 
 _MOST_ROWS = 6
@@ -58,6 +59,8 @@ def _users(traffic: Loaded, routes: RouteFlows, link: int) -> Probe:
 
 def _routes(traffic: Loaded, routes: RouteFlows, origin: int, destination: int) -> Probe:
     instance, units, times = instance_of(traffic.problem), traffic.problem.units, traffic.times
+    factor, unit = trip_unit(traffic.problem)
+    times = factor * times
     network, demand = instance.network, instance.demand
     way = f"from {network.nodes[origin]} to {network.nodes[destination]}"
     is_picked = (demand.origin == origin) & (demand.destination == destination)
@@ -66,7 +69,7 @@ def _routes(traffic: Loaded, routes: RouteFlows, origin: int, destination: int) 
     on_links = routes.on_links(flow, len(times))
     if not trips:
         time = shortest_times(network, times, np.array([origin]))[0, destination]
-        quickest = f"The quickest route takes {figure(time, 4)} {units.time}."
+        quickest = f"The quickest route takes {figure(time, 4)} {unit}."
         return Probe(
             on_links, f"No trips go {way}. {quickest if time < np.inf else 'No route does.'}"
         )
@@ -82,5 +85,5 @@ def _routes(traffic: Loaded, routes: RouteFlows, origin: int, destination: int) 
     equal = ", equally quick" * (len({cells[2] for _, cells in rows}) == 1)
     on = f"{count} routes{equal}" if count > 1 else "one route"
     summary = f"{figure(trips, 4)} {units.flow} go {way}, on {on}."
-    header = "via", "flow", units.time
+    header = "via", "flow", unit
     return Probe(on_links, summary, header, tuple(rows), _NOT_UNIQUE * (count > 1))

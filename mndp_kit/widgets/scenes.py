@@ -11,7 +11,7 @@ from mndp_kit.model.instance import Instance
 from mndp_kit.model.network import Floats
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.plots import layout, style
-from mndp_kit.widgets.words import trip_unit
+from mndp_kit.widgets.amounts import trip_unit
 
 Message = dict[str, Any]
 
@@ -96,6 +96,7 @@ def scene(problem: Problem) -> Message:
             "time": units.time,
             "flow": units.flow,
             "total": units.travel_time,
+            "tripFactor": trip_unit(problem)[0],
             "trip": trip_unit(problem)[1],
         },
         "palette": style.palette(),

@@ -1,5 +1,6 @@
 """The one widget that the browser draws itself: headline, map and charts."""
 
+from collections.abc import Callable
 from typing import Any
 
 import anywidget
@@ -29,6 +30,10 @@ class Stage(anywidget.AnyWidget):
             for name, value in traits.items():
                 if value is not getattr(self, name):
                     setattr(self, name, value)
+
+    def listen(self, receive: Callable[[dict[str, Any]], None] = lambda _: None) -> None:
+        """Pass on the browser's messages, and answer when it asks whether Python is there."""
+        self.on_msg(lambda _, message, __: receive(message) if "kind" in message else self.send({}))
 
     def download(self, name: str, data: bytes) -> None:
         self.send({"download": name}, [data])

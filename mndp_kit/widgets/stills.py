@@ -121,7 +121,9 @@ def still(words: Words, *columns: list[bytes]) -> bytes:
 
 
 def _banner(words: Words, inches: float) -> Image.Image:
-    detail = " · ".join(filter(None, (words.alarm, words.z, *words.detail.splitlines())))
+    detail = " · ".join(
+        filter(None, (words.alarm, words.z, *words.detail.splitlines(), words.advice))
+    )
     lines = [(line, 15, "bold") for line in textwrap.wrap(words.title, int(7.4 * inches))]
     lines += [(line, 11, "normal") for line in textwrap.wrap(detail, int(11.5 * inches))]
     heights = [size / 50 for _, size, _ in lines]

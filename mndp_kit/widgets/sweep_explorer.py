@@ -75,7 +75,7 @@ class SweepExplorer(Panel):
         top = controls.row(self._total, money, self._steps, self._method, self._cancel)
         self.add_class("mndp-wide").add_class("mndp-sweep")
         self.children = [named(top, "top"), self._stage]
-        self._stage.on_msg(lambda _, message, __: self._wiring.act(lambda: self._click(**message)))
+        self._stage.listen(lambda message: self._wiring.act(lambda: self._click(**message)))
         self._wiring.act(self._start)
 
     @property

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from mndp_kit.model.display import figure
 from mndp_kit.model.errors import listed
-from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.model.problem import instance_of
 from mndp_kit.model.results import Loaded, Result
+from mndp_kit.widgets.amounts import trip_unit
 from mndp_kit.widgets.studio import Frame, has_choices
 
 METHOD_NAMES = {
@@ -17,6 +18,7 @@ METHOD_NAMES = {
 
 # Smaller shares of Z would be written as 0.0%.
 _SAME = 5e-4
+_FAR = 0.02  # This far above the best known, a run deserves advice.
 
 
 class Words(NamedTuple):
@@ -24,12 +26,7 @@ class Words(NamedTuple):
     z: str = ""
     detail: str = ""
     alarm: str = ""
-
-
-def trip_unit(problem: Problem) -> tuple[float, str]:
-    """The factor and the name for the time of one trip: minutes, where the units allow."""
-    minutes = problem.units.minutes
-    return (1.0, problem.units.time) if minutes is None else (minutes, "minutes")
+    advice: str = ""
 
 
 def mean_trip(traffic: Loaded) -> float:
@@ -55,12 +52,17 @@ def headline(frame: Frame, lead: str = "") -> Words:
         spent = f"{figure(shown.building_cost + shown.widening_cost, 4)} {problem.units.money}"
         deeds = [lead or _origin(frame), f"spends {spent}"]
         deeds += [f"builds {listed(shown.built, 3) or 'nothing'}"] * bool(shown.design.u)
+        if widened := sum(added > 0 for added in shown.design.y):
+            links = f"{widened:,} link{'s' * (widened > 1)}"
+            deeds.append(f"widens {links} for {figure(shown.widening_cost, 4)}")
         worth += [] if alarms or frame.optimum is not None else _standing(frame)
     else:
         deeds = ["nothing is on offer yet: draw a road, or click a link to change it"]
     lines = [" · ".join(filter(None, parts)) for parts in (worth, deeds)]
     detail = "\n".join(line[0].upper() + line[1:] for line in lines if line)
-    return Words(title, f"Z = {figure(shown.objective, 5)}", detail, " · ".join(alarms))
+    return Words(
+        title, f"Z = {figure(shown.objective, 5)}", detail, " · ".join(alarms), _advice(frame)
+    )
 
 
 def _origin(frame: Frame) -> str:
@@ -109,6 +111,18 @@ def _standing(frame: Frame) -> list[str]:
     if above <= -1e-6:
         return [f"beats the best known by {figure(-100 * above, 2)}%"]
     return ["matches the best known"]
+
+
+def _advice(frame: Frame) -> str:
+    """What to do about a run of DDIA that ended well above the best known."""
+    run, method, total = frame.run, frame.view.scenario.method, frame.run.problem.budget.total
+    is_answer = frame.shown is run and run.status == "converged" and method != "solve"
+    if not (is_answer and frame.best_known and run.objective > (1 + _FAR) * frame.best_known):
+        return ""
+    is_spent = total is not None and run.building_cost + run.widening_cost > 0.99 * total
+    if is_spent and run.widening_cost > 0 and method != "priced":
+        return f"Trapped: widening took the money. Try {METHOD_NAMES['priced']}."
+    return f"Stuck: no single step helps. Try {METHOD_NAMES['solve']}."
 
 
 def _alarms(shown: Result) -> list[str]:

@@ -12,6 +12,8 @@ export class Camera {
   y = 0;
   width = 0;
   height = 0;
+  /** Of the width, what the key leaves free. */
+  free = 0;
   /** The scale at which the whole network fits. */
   whole = 1;
   /** Until the user moves the map, it follows the size of its box. */
@@ -38,6 +40,7 @@ export class Camera {
    */
   frame([left, top, right, bottom], margins, keyWidth, most = Infinity) {
     const width = Math.max(this.width - keyWidth, 0.5 * this.width);
+    this.free = width;
     const across = Math.max(width - 2 * margins[0], 20) / Math.max(right - left, 1e-6);
     const down = Math.max(this.height - 2 * margins[1], 20) / Math.max(bottom - top, 1e-6);
     this.scale = Math.min(across, down, most);

@@ -25,10 +25,12 @@ export function describeLink(network, traffic, link) {
   if (traffic?.isOpen(link)) {
     const [flow, capacity] = [traffic.flow[link], traffic.capacity[link]];
     const load = kind & CONGESTIBLE ? ` (${figure(flow / capacity, 3)} × capacity)` : "";
+    const inMinutes = figure(traffic.time[link] * units.tripFactor, 3);
+    const minutes = units.tripFactor === 1 ? "" : ` (${inMinutes} ${units.trip})`;
     facts.push(
       ["flow", `${figure(flow)} ${units.flow}${load}`],
       ["capacity", `${figure(capacity)} ${units.flow}`],
-      ["time", `${figure(traffic.time[link])} ${units.time}`],
+      ["time", `${figure(traffic.time[link])} ${units.time}${minutes}`],
     );
     if (kind & EXPANDABLE)
       facts.push(["widened by", `${figure(traffic.added[link])} ${units.flow}`]);

@@ -10,23 +10,7 @@ import { HIDDEN } from "./paint.js";
 
 /** One long path is much slower to fill in than many short ones. */
 const LINKS_PER_STROKE = 64;
-const MOST_LABELS = 250;
 const ARROW_PIXELS = 44;
-
-/** Remembers which parts of the screen are taken, so that labels do not overlap. */
-export class Crowd {
-  /** @type {number[][]} */
-  #taken = [];
-
-  /** @type {(x: number, y: number, halfWidth: number, halfHeight: number) => boolean} */
-  admits(x, y, halfWidth, halfHeight) {
-    const isFree = this.#taken.every(
-      ([u, v, w, h]) => Math.abs(u - x) >= w + halfWidth || Math.abs(v - y) >= h + halfHeight,
-    );
-    if (isFree) this.#taken.push([x, y, halfWidth, halfHeight]);
-    return isFree;
-  }
-}
 
 /** Draws one view of one network. */
 export class Pen {
@@ -46,7 +30,9 @@ export class Pen {
     /** The pixels that a link has to itself, which decide how much detail fits. */
     this.room = network.isTown ? typical : clamp(spacing, typical, 3 * typical);
     this.size = clamp((this.room / 78) ** 0.75, network.isHuge ? 0.3 : 0.48, 1.5);
-    this.nodeRadius = clamp(this.room / 6.5, 10, network.longestName > 3 ? 12 : 17);
+    this.nodeRadius = network.hasPlaceNames
+      ? clamp(this.room / 14, 5, 9)
+      : clamp(this.room / 6.5, 10, network.longestName > 3 ? 12 : 17);
   }
 
   /** @param {number} weight */
@@ -215,7 +201,6 @@ export class Pen {
       context.fill();
     }
     context.globalAlpha = 1;
-    this.#nodes(paint);
   }
 
   /**
@@ -253,47 +238,6 @@ export class Pen {
     for (const ringed of nodes) {
       this.circle(ringed, this.room > 30 ? this.nodeRadius + 4 : 7);
       context.stroke();
-    }
-  }
-
-  /** Names where there is room for them, and dots where there is less. @param {Paint} paint */
-  #nodes({ colours }) {
-    const { context, network, camera, nodeRadius } = this;
-    const { nodes } = network.scene;
-    const { isTown } = network;
-    if (!isTown && this.room < 16) return;
-    const crowd = new Crowd();
-    const labels = [];
-    context.font = `${Math.round(1.15 * nodeRadius)}px system-ui, sans-serif`;
-    context.fillStyle = colours.muted;
-    for (let node = 0; node < nodes.length; node++) {
-      const [x, y] = camera.toScreen(...network.at(node));
-      if (!camera.sees(x, y, 40)) continue;
-      const room = Math.min(network.room[node] * camera.scale, 1.5 * this.room);
-      if ((isTown || room > 52) && labels.length < MOST_LABELS) {
-        const text = nodes[node].length > 18 ? `${nodes[node].slice(0, 17)}…` : nodes[node];
-        const half = Math.max(context.measureText(text).width / 2 + 3, nodeRadius);
-        const margin = isTown ? 0 : 5;
-        if (crowd.admits(x, y, half + margin, nodeRadius + margin)) {
-          labels.push({ text, x, y, half });
-          continue;
-        }
-      }
-      this.circle(node, clamp(room / 18, 0.8, 3));
-      context.fill();
-    }
-    context.textAlign = "center";
-    context.textBaseline = "middle";
-    context.strokeStyle = colours.muted;
-    context.lineWidth = 1.2;
-    for (const { text, x, y, half } of labels) {
-      context.beginPath();
-      context.roundRect(x - half, y - nodeRadius, 2 * half, 2 * nodeRadius, nodeRadius);
-      context.fillStyle = colours.paper;
-      context.fill();
-      context.stroke();
-      context.fillStyle = colours.ink;
-      context.fillText(text, x, y + 0.5);
     }
   }
 }

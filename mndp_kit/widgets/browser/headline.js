@@ -13,7 +13,13 @@ export class Headline {
     const said = JSON.stringify([words, status.error, words ? "" : status.text]);
     if (said === this.#said) return;
     this.#said = said;
-    const { title, z, detail = "", alarm } = words ?? { title: "Starting…", detail: status.text };
+    const {
+      title,
+      z,
+      detail = "",
+      alarm,
+      advice,
+    } = words ?? { title: "Starting…", detail: status.text };
     this.element.classList.toggle("mndp-alarmed", Boolean(alarm) && !status.error);
     if (status.error) {
       const attributes = { class: "mndp-error", role: "alert", tabindex: 0 };
@@ -22,7 +28,12 @@ export class Headline {
     }
     this.element.replaceChildren(
       box("lead", html("b", {}, title, " "), ...(z ? [box("z", z, " ")] : [])),
-      box("detail", ...(alarm ? [html("strong", {}, alarm), " "] : []), detail),
+      box(
+        "detail",
+        ...(alarm ? [html("strong", {}, alarm), " "] : []),
+        detail,
+        ...(advice ? [" ", html("mark", {}, advice)] : []),
+      ),
     );
   }
 }

@@ -2,16 +2,18 @@
 
 import { DECISIONS } from "./describe.js";
 import { box, finding, html } from "./dom.js";
-import { Crowd } from "./draw.js";
+import { Crowd } from "./labels.js";
 
 /** @import { Camera } from "./camera.js" */
 /** @import { Network } from "./network.js" */
 
 const MOST_SHOWN = 80;
+/** Of the way along a link. Off centre first, because roads often cross there. */
+const SHARES = [0.38, 0.64, 0.5, 0.24, 0.78];
 
 export class Markers {
   element = box("markers");
-  /** @type {{button: HTMLButtonElement, project: number, at: [number, number]}[]} */
+  /** @type {{button: HTMLButtonElement, project: number, places: [number, number][]}[]} */
   #markers = [];
   /** @type {Set<number>} */
   #built = new Set();
@@ -23,22 +25,18 @@ export class Markers {
 
   /** @param {Network} network */
   build(network) {
-    /** @type {Map<string, number>} */
-    const sharing = new Map();
     this.#markers = network.scene.projects.flatMap(({ name, links }, project) => {
       if (!links.length) return [];
       const link = links.reduce((a, b) => (network.length[b] > network.length[a] ? b : a));
-      // Off centre, so that crossing roads, and rivals on one road, keep their markers apart.
-      const ends = [network.tail[link], network.head[link]];
-      const road = [...ends].sort().join();
-      const rivals = sharing.get(road) ?? 0;
-      sharing.set(road, rivals + 1);
-      const share = [0.37, 0.7, 0.53][rivals % 3];
-      const [x, y] = network.along(link, ends[0] < ends[1] ? share : 1 - share);
+      const isForward = network.tail[link] < network.head[link];
+      const places = SHARES.map((share) => {
+        const [x, y] = network.along(link, isForward ? share : 1 - share);
+        return /** @type {[number, number]} */ ([x, y]);
+      });
       const attributes = { type: "button", "data-spot": name, "data-project": project };
       const button = html("button", { ...attributes, ...finding(links) });
       button.addEventListener("click", () => this.decide?.(name));
-      return [{ button, project, at: /** @type {[number, number]} */ ([x, y]) }];
+      return [{ button, project, places }];
     });
     this.element.replaceChildren(...this.#markers.map(({ button }) => button));
   }
@@ -62,17 +60,21 @@ export class Markers {
   /** @type {(camera: Camera, isTown: boolean) => void} */
   place(camera, isTown) {
     const crowd = new Crowd();
-    const half = isTown ? 5 : 13;
-    const rank = (/** @type {number} */ project) => Number(!this.#built.has(project));
+    const half = isTown ? 10 : 13;
+    const rank = (/** @type {number} */ project) => Number(!isTown && !this.#built.has(project));
     let shown = 0;
-    for (const { button, at } of [...this.#markers].sort(
-      (a, b) => rank(a.project) - rank(b.project),
-    )) {
-      const [x, y] = camera.toScreen(...at);
-      const fits = shown < MOST_SHOWN && camera.sees(x, y, -6) && crowd.admits(x, y, half, half);
-      if (button.hidden === fits) button.hidden = !fits;
-      if (fits) button.style.translate = `${x.toFixed(1)}px ${y.toFixed(1)}px`;
-      shown += Number(fits);
+    const markers = [...this.#markers].sort((a, b) => rank(a.project) - rank(b.project));
+    const isFree = (/** @type {[number, number]} */ at) =>
+      shown < MOST_SHOWN && camera.sees(...at, -6) && crowd.admits(...at, half, half);
+    for (const { button, places } of markers) {
+      const options = places.map((place) => camera.toScreen(...place));
+      // A town shows every marker: further along its road or, if need be, beside it.
+      const [x, y] = options[0];
+      for (const steps of [1, -1, 2, -2]) options.push([x, y + 2 * half * steps]);
+      const free = options.slice(0, isTown ? undefined : 1).find(isFree);
+      if (button.hidden !== !free) button.hidden = !free;
+      if (free) button.style.translate = free.map((pixels) => `${pixels.toFixed(1)}px`).join(" ");
+      shown += Number(Boolean(free));
     }
   }
 }

@@ -71,6 +71,7 @@ export class Network {
     this.typicalLength = lengths[lengths.length >> 1] ?? 1;
     this.longestName = scene.nodes.reduce((most, name) => Math.max(most, name.length), 0);
     this.isTown = scene.nodes.length <= 60;
+    this.hasPlaceNames = this.isTown && this.longestName > 3;
     this.isHuge = count > 8000;
     this.box = boxOf([...boxOf(this.points), ...boxOf(this.path)]);
     /** @type {Map<number, number[]>} the projects that add or change each link */

@@ -169,7 +169,11 @@ export class Paint {
           ? ["closed", colours.ink, true]
           : ruledOut
             ? ["ruled out", colours.muted, true]
-            : ["not built", colours.build, false];
+            : [
+                "not built",
+                traffic?.picture.paint === "change" ? colours.ink : colours.build,
+                false,
+              ];
         this.dashes.push({ link, colour, dots, crossed: !isCandidate, oneWay: true });
         entries.set(text, [colour, !isCandidate ? "crossed" : dots ? "dotted" : "dashed"]);
       } else if (withRims) {

@@ -95,6 +95,7 @@ export function searchBox(find, choose) {
   input.addEventListener("keydown", (event) => {
     const step = { ArrowDown: 1, ArrowUp: found.length - 1 }[event.key];
     if (event.key === "Enter" && found.length) take(found[active]);
+    else if (event.key === "/" && !input.value) search();
     else if (event.key === "Escape" && input.value) clear();
     else if (step !== undefined && found.length) {
       active = (active + step) % found.length;

@@ -63,6 +63,7 @@ export class Shell {
     for (const name of ["pointerover", "focusin"]) {
       root.addEventListener(name, ({ target }) => this.#find(target), { signal });
     }
+    this.#holdFocus(root);
     root.addEventListener("pointerleave", () => this.#find(null), { signal });
     const isControl = (/** @type {MutationRecord} */ { target, type }) =>
       target instanceof Element &&
@@ -74,6 +75,22 @@ export class Shell {
     this.#keep(watcher).observe(root, watched);
     nameControls(root);
     this.retheme();
+  }
+
+  /** A button that goes away when pressed would take the keyboard, and so undo, with it. */
+  #holdFocus(/** @type {HTMLElement} */ root) {
+    /** @type {Element | null} */
+    let last = null;
+    root.tabIndex = -1;
+    root.addEventListener("focusin", () => (last = document.activeElement), {
+      signal: this.signal,
+    });
+    const watcher = new MutationObserver(() => {
+      if (!(last instanceof HTMLButtonElement)) return;
+      const hasMovedOn = ![last, document.body].some((each) => each === document.activeElement);
+      if (!hasMovedOn && (last.disabled || !last.offsetParent)) root.focus({ preventScroll: true });
+    });
+    this.#keep(watcher).observe(root, { childList: true, subtree: true });
   }
 
   /** @param {EventTarget | null} target */

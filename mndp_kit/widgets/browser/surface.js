@@ -3,6 +3,7 @@
 
 import { html } from "./dom.js";
 import { Pen } from "./draw.js";
+import { drawNodes } from "./labels.js";
 
 /** @import { Camera } from "./camera.js" */
 /** @import { Paint } from "./paint.js" */
@@ -55,6 +56,7 @@ export class Surface {
       return;
     }
     pen.everything(paint);
+    drawNodes(pen, paint.colours);
     if (network.count <= QUICK_LINKS || (onlyMoved && this.#latest)) return;
     const isWhole = links.length === network.count;
     const spare = isWhole || this.#latest !== this.#whole ? this.#latest?.image : null;

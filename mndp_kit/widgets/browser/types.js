@@ -42,11 +42,11 @@
  * @property {Packed} path  float32 x, y: each link's tail, bends and head
  * @property {Packed} kind  uint8 per link: the bits CANDIDATE, EXPANDABLE and CONGESTIBLE
  * @property {Project[]} projects
- * @property {{time: string, flow: string, total: string, trip: string}} units
+ * @property {{time: string, flow: string, total: string, trip: string, tripFactor: number}} units
  * @property {Palette} palette
  */
 
-/** @typedef {{title: string, z?: string, detail?: string, alarm?: string}} Words */
+/** @typedef {{title: string, z?: string, detail?: string, alarm?: string, advice?: string}} Words */
 /** @typedef {{label: string, cost: number, text: string, kind: string, links: number[]}} Bar */
 /** @typedef {{title: string, bars: Bar[]}} Money */
 /** @typedef {{x: number, z: number | null, text: string, kind?: string, links?: number[]}} Point */

@@ -7,11 +7,14 @@ import { VIEWS } from "./views.js";
 
 /** @import { Model } from "./types.js" */
 
+const PATIENCE_MS = 4000;
+const SILENT = { outdated: true, text: "Python does not answer: it is busy, or has stopped" };
 const TRAITS = ["scene", "picture", "steps", "decisions", "pick", "charts", "status"];
 
 /** @param {{model: Model}} widget */
 function initialize({ model }) {
   model.on("msg:custom", (message, buffers) => {
+    if (!message.download) return;
     const address = URL.createObjectURL(new Blob(buffers));
     html("a", { href: address, download: message.download }).click();
     setTimeout(() => URL.revokeObjectURL(address), 60_000);
@@ -32,7 +35,7 @@ function render({ model, el }) {
   const view = VIEWS[model.get("kind")](model, shell, refresh);
   const draw = () => {
     isDue = false;
-    const status = model.get("status");
+    const status = isSilent ? SILENT : model.get("status");
     const words = view.update();
     headline.show(words, status);
     el.dataset.revision = model.get("picture")?.revision ?? "";
@@ -41,6 +44,21 @@ function render({ model, el }) {
     flag.textContent = text.filter(Boolean).join(" · ");
     flag.hidden = !flag.textContent;
   };
+  // Without a kernel the controls still move, and the picture would pass for theirs.
+  let [isSilent, timer] = [false, 0];
+  const ask = () => {
+    timer ||= setTimeout(() => {
+      isSilent = true;
+      refresh();
+    }, PATIENCE_MS);
+    model.send({});
+  };
+  const hear = () => {
+    clearTimeout(timer);
+    if (isSilent) refresh();
+    [isSilent, timer] = [false, 0];
+  };
+  model.on("msg:custom", hear);
   el.classList.add("mndp-stage");
   el.append(headline.element, ...view.parts);
   view.map?.element.append(flag);
@@ -50,12 +68,20 @@ function render({ model, el }) {
     const root = el.closest(".mndp");
     if (!(root instanceof HTMLElement) || root === shell.root) return;
     shell.adopt(root);
+    for (const name of ["pointerdown", "keydown"]) {
+      const isControl = (/** @type {Event} */ { target }) =>
+        !el.contains(/** @type {Node} */ (target));
+      // After the control's own message, which is the urgent one.
+      const later = (/** @type {Event} */ event) => isControl(event) && setTimeout(ask, 300);
+      root.addEventListener(name, later, { signal: shell.signal, capture: true });
+    }
     root.addEventListener("keydown", (event) => undoKeys(event, model), { signal: shell.signal });
   });
   for (const trait of TRAITS) model.on(`change:${trait}`, refresh);
   draw();
   return () => {
     for (const trait of TRAITS) model.off(`change:${trait}`, refresh);
+    model.off("msg:custom", hear);
     shell.close();
   };
 }

@@ -37,6 +37,7 @@ class Book:
         self.pages: dict[str, Page] = {}
         self._open: Page | None = None
         self._tab = _TABS[0]
+        self._projects = 0
         self._pick: Pick | None = None
         self._frame: Frame | None = None
         self.tabs = desk.wiring.watch(named(w.ToggleButtons(options=_TABS), "tabs"), self._turn_to)
@@ -50,6 +51,10 @@ class Book:
             self.sync(store.view)
 
     def sync(self, view: View) -> None:
+        projects = len(view.scenario.problem.project_names)
+        if self._pick and not view.pick and projects > self._projects:
+            self._tab = "Projects"  # where what was just offered can be seen
+        self._projects = projects
         if view.pick != self._pick:
             self._pick = view.pick
             self.tabs.value = None if view.pick else self._tab

@@ -10,11 +10,12 @@ from mndp_kit.model.display import figure
 from mndp_kit.model.errors import listed
 from mndp_kit.model.results import Result
 from mndp_kit.widgets import controls
+from mndp_kit.widgets.amounts import trip_unit
 from mndp_kit.widgets.controls import named, note, row, stretch
 from mndp_kit.widgets.pages.page import Desk, Page
 from mndp_kit.widgets.state import View
 from mndp_kit.widgets.studio import Frame
-from mndp_kit.widgets.words import mean_trip, trip_unit
+from mndp_kit.widgets.words import METHOD_NAMES, mean_trip
 
 _NOW = "On screen"
 
@@ -25,7 +26,10 @@ class ComparePage(Page):
         self._results: dict[str, Result | str] = {}
         self._chosen: str | None = None
         watch, button = self.wiring.watch, self.wiring.button
-        self.name = w.Text(placeholder="Name", tooltip="Name of the scenario", layout=stretch())
+        # Typing a name is enough: it arrives with Enter, or on the way to the button.
+        self.name = w.Text(placeholder="Name", continuous_update=False, layout=stretch())
+        self.name.tooltip = "Name of the scenario"
+        watch(self.name, lambda name: self._keep() if name else None)
         self.keep = button("Keep scenario", self._keep, button_style="primary")
         self.shown = watch(w.Dropdown(description="Show", layout=stretch()), self._return_to)
         self.forget = button("", self._forget, "Forget this scenario", icon="trash")
@@ -38,6 +42,8 @@ class ComparePage(Page):
     def _keep(self) -> None:
         """A name that is taken is given to the present scenario."""
         scenario, kept = self.store.scenario, dict(self.store.scenario.named)
+        if self.shown.value and not self.name.value:
+            return
         numbered = (f"Scenario {count}" for count in itertools.count(1))
         name = plain_text("The name", self.name.value) or next(n for n in numbered if n not in kept)
         kept[name], self._chosen, self.name.value = replace(scenario, named=()), name, ""
@@ -85,10 +91,14 @@ class ComparePage(Page):
                 notes.append(f"{name}: {run}")
                 continue
             spent = figure(run.building_cost + run.widening_cost, 4)
+            spent += "" if run.within_budget else " (over)"
             rows.append([name, figure(run.objective, 5), figure(mean_trip(run), 3), spent])
             over = "" if run.within_budget else ", OVER BUDGET"
+            scenario = kept.get(name, frame.view.scenario)
+            how = METHOD_NAMES[scenario.method] if scenario.by_hand is None else "made by hand"
+            how += f", demand × {scenario.demand_scale:g}" * (scenario.demand_scale != 1)
             built = listed(run.built, 3) or "nothing"
-            notes.append(f"{name}: builds {built} with {run.problem.budget}{over}.")
+            notes.append(f"{name}: builds {built} with {run.problem.budget}{over}; {how}.")
         header = ["scenario", "Z", f"trip ({trip_unit(problem)[1]})", "spent"]
         table = controls.table(header, [((), cells) for cells in rows])
         self.table.value = table + "".join(map(note, notes))

@@ -36,7 +36,9 @@ class FilesPage(Page):
             kind: button(text, partial(self._download, kind))
             for kind, text in zip(KINDS, ("PNG", "SVG", "CSV", "Python"), strict=True)
         }
-        self.page = button("HTML", self._export_page, "One file with a map and a slider, to mail")
+        self.page = button(
+            "HTML", self._export_page, "One file to mail, with a slider over the solver's designs"
+        )
         self.options: dict[Option, Any] = {}
         self._warnings, self._questions = named(w.HTML(), "warnings"), w.VBox()
         self._code, self._about = w.HTML(), named(w.HTML(), "about")

@@ -7,6 +7,7 @@ import ipywidgets as w
 
 from mndp_kit.model.checks import Label
 from mndp_kit.model.design import Design
+from mndp_kit.model.display import figure
 from mndp_kit.model.problem import instance_of
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import on_steps
@@ -38,7 +39,8 @@ class HandPage(Page):
             return scenario.by_hand
         if self._last is not None and self._last[0] == self._shape():
             return self._last[1]
-        return instance_of(scenario.problem).completed(None)
+        instance = instance_of(scenario.problem)
+        return instance.completed(Design(instance.logic.forced))
 
     def _project(self, name: str) -> list[Any]:
         return [self.wiring.watch(controls.checkbox(name, stretch()), partial(self._build, name))]
@@ -76,9 +78,12 @@ class HandPage(Page):
         network, names = instance_of(problem).network, problem.project_names
         self._last = self._shape(), design
         self.active.value = view.scenario.by_hand is not None
+        costs = instance_of(problem).costs
         self.u.show({name: name for name in names}, None)
         for name, (box,) in self.u.rows.items():
-            box.value = bool(design.u[names.index(name)])
+            place = names.index(name)
+            box.description = controls.description(f"{name} · {figure(costs[place])}")
+            box.value = bool(design.u[place])
         links = {network.links[link]: network.link_name(link) for link in network.expandable}
         self.y.show(links, view.scenario.base)
         y = dict(zip(links, design.y, strict=True))

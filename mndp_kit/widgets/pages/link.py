@@ -35,7 +35,7 @@ class LinkPage(Page):
         self.time = number_field("New free-flow time", "Time")
         self.both = controls.checkbox("Both directions", stretch(), value=True)
         self.offer = self.wiring.button("Offer", self._offer, button_style="primary")
-        self._name_row, self._values = row(self.name), row(self.capacity, self.time)
+        self._name_row, self._values = row(self.name), w.VBox([row(self.capacity), row(self.time)])
         self._form = w.VBox(
             [self._name_row, self._values, row(self.cost, self.both), row(self.offer), self._about]
         )
@@ -84,6 +84,7 @@ class LinkPage(Page):
         road = f"{network.nodes[network.tail[link]]}-{network.nodes[network.head[link]]}"
         self.name.value = suggestions.unused_name(f"{use.capitalize()} {road}", problem)
         self.capacity.value = tidy(1.5 * network.capacity[link], 3)
+        self.time.description = controls.description(f"Time ({units.time})")
         self.time.value = tidy(network.free_flow_time[link], 6)
         self.cost.value = 0.0 if use == "close" else suggestions.project_cost(problem)
         about = f"In {units.flow}, {units.time} and {units.money}. " * (use == "upgrade")

@@ -48,7 +48,7 @@ class RoadPage(Page):
         self.capacity = number_field("Capacity", "Capacity")
         self.both = controls.checkbox("Both directions", stretch(), value=True)
         self.add = self.wiring.button("Add road", self._add, button_style="primary")
-        rows = row(self.name), row(self.capacity, self.time), row(self.cost, self.both)
+        rows = row(self.name), row(self.capacity), row(self.time), row(self.cost, self.both)
         self._form = w.VBox([*rows, row(self.add)])
         self.box = named(w.VBox([self._title, self._form, self._about]), "road")
 
@@ -81,6 +81,7 @@ class RoadPage(Page):
             return
         self._times = suggestions.road_times(problem, pick.positions(problem) or [])
         self.name.value = suggestions.unused_name(f"Road {pick.items[0]}-{pick.items[-1]}", problem)
+        self.time.description = controls.description(f"Time ({units.time})")
         self.time.value = tidy(sum(self._times), 2)
         self.cost.value = suggestions.project_cost(problem)
         self.capacity.value = suggestions.road_capacity(problem)

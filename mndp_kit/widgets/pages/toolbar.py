@@ -93,6 +93,8 @@ class Toolbar(Page):
         scenario, budget = view.scenario, view.scenario.budget
         with self.total.hold_sync():
             self._sync_total(scenario)
+        # In a message of their own: the browser overlooks them beside a new range.
+        self.total.disabled, self.total.readout = budget.kind == "none", budget.kind != "none"
         self.kind.value = budget.kind
         if budget.b1 is not None and budget.b2 is not None:
             self.b1.value, self.b2.value = budget.b1, budget.b2
@@ -133,7 +135,6 @@ class Toolbar(Page):
             slider.value = slider.step * round(tidy(0.36 * slider.max, 1) / slider.step)
         if budget.kind != "none":
             controls.set_value(slider, total)
-        slider.disabled, slider.readout = budget.kind == "none", budget.kind != "none"
 
     def _sync_demand(self, scale: float) -> None:
         slider = self.demand
