@@ -50,7 +50,17 @@ class _MendingCache(caching.FunctionCache):
 
 
 def compiled(function: Function) -> Function:
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    """For brief loops, which would lose more time in handing Python's lock over than they take."""
+    return _compiled(function, nogil=False)
+
+
+def compiled_for_threads(function: Function) -> Function:
+    """For long loops: other threads run meanwhile."""
+    return _compiled(function, nogil=True)
+
+
+def _compiled(function: Function, nogil: bool) -> Function:
+    dispatcher: Any = numba.njit(nogil=nogil, error_model="numpy")(function)
     try:
         # What cache=True does, but numba has no argument for the cache's class.
         dispatcher._cache = _MendingCache(function)  # noqa: SLF001

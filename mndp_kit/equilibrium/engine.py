@@ -20,7 +20,8 @@ from mndp_kit.model.network import Floats
 GAP = 1e-10
 MAX_ITERATIONS = 2000
 
-_SWEEPS = 200
+# On small networks, several iterations run between two visits to Python, up to this much work.
+_BURST_SIZE, _LONGEST_BURST = 100_000, 8
 _PATIENCE = 8  # iterations that fail to quarter the gap, before it counts as stalled
 _REMEMBERED_SCANS = 50_000_000
 
@@ -85,6 +86,7 @@ class Engine:
         origins, starts = np.unique(demand.origin[self.pairs], return_index=True)
         nodes = len(network.nodes)
         self.size = len(origins) * len(network.links)  # the work of one iteration, roughly
+        self._burst = min(max(_BURST_SIZE // self.size, 1), _LONGEST_BURST)
         self.iterations = 0
         by_tail = np.argsort(network.tail, kind="stable")
         remembered = max(1, min(len(origins), _REMEMBERED_SCANS // nodes))
@@ -123,17 +125,15 @@ class Engine:
             law = self._usual_law.copy()
         else:
             law = self._open_law(roads.free_flow_time, roads.delay_at_capacity)
-        np.copyto(law[kernel.BASE], np.inf, where=~roads.is_open)
-        np.reciprocal(roads.capacity, out=law[kernel.PER_CAPACITY])
-        if altruism:
-            law[kernel.DELAY] *= 1 + altruism * self.power
+        # The copy gives every call the same type of array, so numba compiles one version.
+        kernel.fill_law(law, roads.is_open, roads.capacity.copy(), float(altruism))
         return law
 
     def measure(self, iterate: Iterate) -> Measures:
         """docs/methods.md derives `doubt`, which holds for the user equilibrium."""
         delay_totals = np.empty(len(self.power))
         beckmann, spread = kernel.measure(iterate.law, iterate.state, delay_totals)
-        doubt = (1 + self._highest_power) * iterate.excess + math.sqrt(spread * iterate.excess)
+        doubt = kernel.doubt(spread, iterate.excess, self._highest_power)
         return Measures(delay_totals, beckmann, doubt)
 
     def all_or_nothing(self, law: Floats, state: Floats) -> tuple[Routes, float]:
@@ -146,39 +146,43 @@ class Engine:
         return Routes(*arrays), total
 
     def iterates(
-        self, law: Floats, start: Routes | None = None, gap: float = GAP, insist: bool = True
+        self,
+        law: Floats,
+        start: Routes | None = None,
+        gap: float = GAP,
+        insist: bool = True,
+        cutoff: float | None = None,
     ) -> Iterator[Iterate]:
         """Ever better flows, up to the first within `gap`. Each expires with the next.
 
         Missing the gap is an error if we `insist`; otherwise the last flows are the best there are.
+        With a `cutoff`, flows are passed over unless they prove the total time to be above it.
         """
-        routes = start or self.no_routes
-        state = kernel.load_routes(law, routes.route_start, routes.links, routes.flow)
-        reached = record = math.inf
-        idle = 0
-        for count in range(1, MAX_ITERATIONS + 1):
+        arrays, state = tuple(start or self.no_routes), np.empty((3, len(self.power)))
+        shortest_total = excess = reached = math.nan
+        record, count, progressed = math.inf, 0, 0
+        burst, cutoff = (1, math.inf) if cutoff is None else (self._burst, cutoff)
+        while count < MAX_ITERATIONS:
             self.check()
-            self.iterations += 1
-            arrays, shortest_total, excess = kernel.renew_routes(*self._fixed, law, state, *routes)
-            routes = Routes(*arrays)
+            stops = gap, cutoff, self._highest_power, min(burst, MAX_ITERATIONS - count)
+            arrays, shortest_total, excess, done = kernel.advance(
+                self._fixed, law, state, arrays, shortest_total, excess, *stops
+            )
+            count, self.iterations = count + done, self.iterations + done
             if not shortest_total < math.inf:
                 self._refuse(law, state)
             if excess == math.inf:
                 continue
-            iterate = Iterate(routes, law, state, shortest_total, max(excess, 0.0))
+            iterate = Iterate(Routes(*arrays), law, state, shortest_total, excess)
             yield iterate
             reached = iterate.gap
             if reached <= gap or (count == MAX_ITERATIONS and not insist):
                 return
-            # Far from equilibrium, new routes help more than a fine balance of the known ones.
-            target = max(
-                min(max(10 * math.sqrt(reached), 0.002), 0.1) * excess, 0.3 * gap * shortest_total
-            )
-            detours = kernel.list_detours(len(self.power), *routes)
-            kernel.balance_routes(law, state, *detours, routes.flow, target, _SWEEPS)
-            record, idle = (reached, 0) if reached < record / 4 else (record, idle + 1)
-            if idle >= _PATIENCE:
-                shift_together(law, state, *detours, routes.flow)
+            if reached < record / 4:
+                record, progressed = reached, count
+            elif count - progressed >= _PATIENCE:
+                detours = kernel.list_detours(len(self.power), *arrays)
+                shift_together(law, state, *detours, iterate.routes.flow)
         raise ConvergenceError(
             f"The equilibrium reached a relative gap of {reached:.1e}, not {gap:g}, in "
             f"{MAX_ITERATIONS} iterations. Ask for a larger gap, or check that trips and "
@@ -188,7 +192,7 @@ class Engine:
     def solve(
         self, law: Floats, start: Routes | None = None, gap: float = GAP, insist: bool = True
     ) -> Iterate:
-        return deque(self.iterates(law, start, gap, insist), maxlen=1)[0]
+        return deque(self.iterates(law, start, gap, insist, math.inf), maxlen=1)[0]
 
     def _refuse(self, law: Floats, state: Floats) -> None:
         overflowed = np.isfinite(law[kernel.BASE]) & ~(state[kernel.TIME] < 1e200)
@@ -213,6 +217,8 @@ def compile_kernel() -> None:
         state = kernel.load_routes(law, zero, none, empty)
         kernel.renew_routes(*graph, *demand, law, state, *routes)
         detours = kernel.list_detours(0, *routes)
-        kernel.balance_routes(law, state, *detours, empty, 0.0, 1)
+        kernel.advance((*graph, *demand), law, state, tuple(routes), 0.0, 0.0, 0.0, 0.0, 0.0, 0)
+        kernel.fill_law(law, graph[3], empty, 0.0)
+        kernel.doubt(0.0, 0.0, 0.0)
         kernel.project_flows(empty, *detours, empty, 0.0)
         kernel.measure(law, state, empty)

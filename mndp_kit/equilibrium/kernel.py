@@ -8,11 +8,14 @@ Indices are unsigned, which spares numba its test for negative ones. Arrays are 
 since each numpy function would add to the time of the first compilation.
 """
 
+import math
+from typing import Any
+
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from mndp_kit.equilibrium.compiling import compiled
+from mndp_kit.equilibrium.compiling import compiled, compiled_for_threads
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]
@@ -24,6 +27,8 @@ Count = np.int64
 BASE, DELAY, PER_CAPACITY, POWER, TRUE_DELAY = range(5)
 # Rows of `state`.
 FLOW, TIME, SLOPE = range(3)
+
+_SWEEPS, _ROUND = 200, 10  # the most in one iteration, and between two leaps
 
 
 @compiled
@@ -51,6 +56,16 @@ def _set_flow(law: Floats, state: Floats, link: int, flow: float) -> None:
         law[PER_CAPACITY, link],
         law[POWER, link],
     )
+
+
+@compiled
+def fill_law(law: Floats, is_open: NDArray[np.bool_], capacity: Floats, altruism: float) -> None:
+    """Close links, set capacities, and add the share of delay to others that drivers heed."""
+    for link in range(len(capacity)):
+        if not is_open[link]:
+            law[BASE, link] = np.inf
+        law[PER_CAPACITY, link] = 1.0 / capacity[link]
+        law[DELAY, link] *= 1.0 + altruism * law[POWER, link]
 
 
 @compiled
@@ -144,7 +159,7 @@ def _grow_tree(
         order[nodes] = _keep_last_scans(log, scans, last_scan, order)
 
 
-@compiled
+@compiled_for_threads
 def renew_routes(
     out_start: Indices,
     out_link: Indices,
@@ -307,6 +322,60 @@ def list_detours(
 
 
 @compiled
+def _leap(
+    law: Floats, state: Floats, detours: Indices, differing: Indices, flow: Floats, earlier: Floats
+) -> None:
+    """Carry the shifts made since `earlier` on, twice as far each time, while that pays.
+
+    Where detours undo each other's work on a steep link, sweeps only creep, but in one direction.
+    """
+    shift, given, change = np.empty(len(detours)), np.empty(len(flow)), np.empty(state.shape[1])
+    length, lowest, is_final = 0.25, 0.0, False
+    while True:
+        for row in range(len(detours)):
+            given[detours[row, 1]] = 0.0
+        for row in range(len(detours)):
+            route = detours[row, 0]
+            shift[row] = max(length * (flow[route] - earlier[route]), -flow[route])
+            given[detours[row, 1]] += shift[row]
+        for link in range(len(change)):
+            change[link] = 0.0
+        for row in range(len(detours)):
+            busiest = detours[row, 1]
+            if given[busiest] > flow[busiest]:
+                shift[row] *= flow[busiest] / given[busiest]
+            for place in range(detours[row, 2], detours[row, 4]):
+                change[differing[place]] += shift[row] if place < detours[row, 3] else -shift[row]
+        if is_final:
+            break
+        # The rise in the Beckmann value, by Simpson's rule.
+        rise = 0.0
+        for link in range(len(change)):
+            if change[link] != 0.0:
+                times = state[TIME, link]
+                for share, weight in ((0.5, 4.0), (1.0, 1.0)):
+                    moved = max(state[FLOW, link] + share * change[link], 0.0)
+                    base, delay = law[BASE, link], law[DELAY, link]
+                    per_capacity, power = law[PER_CAPACITY, link], law[POWER, link]
+                    times += weight * _time_and_slope(moved, base, delay, per_capacity, power)[0]
+                rise += times * change[link]
+        if rise < lowest and length < 1e9:
+            length, lowest = 2 * length, rise
+        elif lowest == 0.0:
+            return
+        else:
+            length, is_final = length / 2, True
+    for row in range(len(detours)):
+        flow[detours[row, 0]] = max(flow[detours[row, 0]] + shift[row], 0.0)
+        flow[detours[row, 1]] -= shift[row]
+    for row in range(len(detours)):
+        flow[detours[row, 1]] = max(flow[detours[row, 1]], 0.0)
+    for link in range(len(change)):
+        if change[link] != 0.0:
+            _set_flow(law, state, link, max(state[FLOW, link] + change[link], 0.0))
+
+
+@compiled
 def balance_routes(
     law: Floats,
     state: Floats,
@@ -314,13 +383,19 @@ def balance_routes(
     differing: Indices,
     flow: Floats,
     target: float,
-    sweeps: int,
 ) -> None:
     """Newton steps along each detour in turn, until the excess time is below `target`."""
-    for sweep in range(sweeps):
+    earlier = np.empty((2, len(flow)))  # before each of the last two rounds of sweeps
+    for sweep in range(_SWEEPS):
+        if sweep % _ROUND == 0 and sweep > 0:
+            oldest = earlier[sweep // _ROUND % 2]
+            if sweep > 2 * _ROUND:
+                _leap(law, state, detours, differing, flow, oldest)
+            for route in range(len(flow)):
+                oldest[route] = flow[route]
         excess = 0.0
         # Many sweeps mean that detours undo each other's work; over-relaxing cures that.
-        stride = 1.0 if sweep < 4 else 1.6
+        stride = 1.0 if sweep < 4 or (sweep > 2 * _ROUND and sweep % _ROUND < 4) else 1.6
         negligible = 0.1 * target / max(len(detours), 1)
         for row in range(len(detours)):
             route, busiest = detours[row, 0], detours[row, 1]
@@ -358,7 +433,7 @@ def balance_routes(
             break
 
 
-@compiled
+@compiled_for_threads
 def project_flows(
     slope: Floats, detours: Indices, differing: Indices, flows: Floats, tolerance: float
 ) -> Floats:
@@ -425,3 +500,53 @@ def measure(law: Floats, state: Floats, delay_totals: Floats) -> tuple[float, fl
             beckmann += flow * law[BASE, link] + delay_totals[link] / (power + 1.0)
             spread += power * delay_totals[link]
     return beckmann, spread
+
+
+@compiled
+def doubt(spread: float, excess: float, highest_power: float) -> float:
+    """How far the user equilibrium's total time can lie below that of flows with this excess."""
+    return (1.0 + highest_power) * excess + math.sqrt(spread * excess)
+
+
+@compiled_for_threads
+def advance(
+    fixed: tuple[Any, ...],
+    law: Floats,
+    state: Floats,
+    routes: tuple[Indices, Indices, Indices, Floats],
+    shortest_total: float,
+    excess: float,
+    gap: float,
+    cutoff: float,
+    highest_power: float,
+    iterations: int,
+) -> tuple[tuple[Indices, Indices, Indices, Floats], float, float, int]:
+    """Balance the routes and renew them, up to so many times, and say how often.
+
+    Stops within `gap`, or once the equilibrium's total time is proven above `cutoff`. `fixed` has
+    the first arguments of `renew_routes`. An `excess` of NaN means that `state` is still to be filled.
+    """
+    links = state.shape[1]
+    if math.isnan(excess):
+        loaded = load_routes(law, routes[1], routes[2], routes[3])
+        for row in range(3):
+            for link in range(links):
+                state[row, link] = loaded[row, link]
+    count = np.int64(0)
+    while count < iterations:
+        count += 1
+        if excess < np.inf:
+            # Far from equilibrium, new routes help more than a fine balance of the known ones.
+            share = min(max(10.0 * math.sqrt(excess / shortest_total), 0.002), 0.1)
+            target = max(share * excess, 0.3 * gap * shortest_total)
+            detours, differing = list_detours(links, routes[0], routes[1], routes[2], routes[3])
+            balance_routes(law, state, detours, differing, routes[3], target)
+        routes, shortest_total, excess = renew_routes(*fixed, law, state, *routes)
+        excess = max(excess, 0.0)
+        if not shortest_total < np.inf or excess == 0.0 or excess / shortest_total <= gap:
+            break
+        if excess < np.inf and shortest_total + excess > cutoff:
+            spread = measure(law, state, np.empty(links))[1]
+            if shortest_total + excess - doubt(spread, excess, highest_power) > cutoff:
+                break
+    return routes, shortest_total, excess, count

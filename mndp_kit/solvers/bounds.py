@@ -38,7 +38,7 @@ class Node:
     ceiling: float | None = None
 
     def child(self, built: Bools, free: Bools, bound: float) -> "Node":
-        ceiling = self.ceiling if np.array_equal(built, self.built) else None
+        ceiling = self.ceiling if built is self.built else None
         bound = max(bound, self.bound)
         return Node(built, free, self.y, bound, self.cut, self.routes, self.own_routes, ceiling)
 
@@ -63,11 +63,11 @@ class Relaxation:
         self.engine, self.space = evaluator.engine, evaluator.space
         self.instance, self.network = evaluator.instance, self.space.network
         self.changes = self.instance.changes
-        self._slot = self.network.project + 1
-        self._slots = len(self.space.costs) + 1
         self._power = power = self.engine.power
         self._share = power / (power + 1)
-        self._links = self.network.capacity.copy(), self._slot, self._slots
+        unchanging = self.network.capacity.copy()
+        unchanging[self.changes.link] = 0.0
+        self._links = unchanging, self.network.project + 1
         budget = self.space.budget
         b2 = math.nan if budget.b2 is None else budget.b2
         self._money = self.space.cost_power, budget.for_building(), b2, self.space.money_weight
@@ -155,14 +155,8 @@ class Relaxation:
             return cuts[-1]
         return cuts[-1]
 
-    def _by_project(self, values: Floats) -> Floats:
-        """Sums over the existing links, then over each project's."""
-        return cast(Floats, np.bincount(self._slot, values, self._slots))
-
-    def _worth_with_changes(
-        self, node: Node, iterate: Iterate, altruism: float, rates: Floats
-    ) -> Floats:
-        """As `_by_project`, where a project's change is worth the link after it less before it."""
+    def _add_changes(self, node: Node, iterate: Iterate, altruism: float, sums: Floats) -> None:
+        """Add the links that projects change. A change is worth the link after it, less before."""
         links, after = self.changes.link, self.changes.after
         power, share, time = self._power[links], self._share[links], iterate.state[TIME, links]
 
@@ -175,24 +169,24 @@ class Relaxation:
 
         # A link that a built project changes has one state. Its state before that could be kinder.
         settled = np.isin(links, links[node.built[self.changes.project]])
-        by_link = rates * self.network.capacity
-        by_link[links] = earlier = np.where(settled, 0.0, worth_of(self.changes.before))
+        earlier = np.where(settled, 0.0, worth_of(self.changes.before))
         possible = (node.built | node.free)[self.changes.project]
-        gains = np.where(possible, worth_of(after) - earlier, 0.0)
-        return self._by_project(by_link) + np.bincount(self.changes.project + 1, gains, self._slots)
+        sums[0, 0] += earlier[np.unique(links, return_index=True)[1]].sum()
+        slots = self.changes.project + 1
+        np.add.at(sums[0], slots, np.where(possible, worth_of(after) - earlier, 0.0))
+        np.add.at(sums[1], slots, iterate.flows[links])
 
     def _cut(
         self, node: Node, iterate: Iterate, capacity: Floats, altruism: float, widening: Floats
     ) -> Cut:
         """Rows of `widening` are as in knapsack.py; the first is filled in here."""
         space, network = self.space, self.network
-        measures, flows = self.engine.measure(iterate), iterate.flows
-        rates, worth, usage = capacity_values(
-            measures.delay_totals, flows, self._power, capacity, altruism, *self._links
-        )
+        measures, sums = self.engine.measure(iterate), np.zeros((2, len(space.costs) + 1))
+        rates, flows = measures.delay_totals, iterate.flows
+        capacity_values(rates, flows, self._power, capacity.copy(), altruism, *self._links, sums)
         if len(self.changes):
-            worth = self._worth_with_changes(node, iterate, altruism, rates)
-            usage += np.bincount(self.changes.project, flows[self.changes.link], len(usage))
+            self._add_changes(node, iterate, altruism, sums)
+        worth, usage = sums[0], sums[1, 1:]
         if widening.size:
             widening[0] = rates[network.expandable]
         gain, margins = most_gain(worth, node.built, node.free, space.costs, widening, *self._money)

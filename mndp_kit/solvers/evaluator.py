@@ -72,7 +72,7 @@ class Evaluator:
             at_least = objective - self.engine.measure(iterate).doubt
             return at_least if at_least > cutoff else None
 
-        point = self._solve(u, y, self.routes, self.gap, proven_worse, not self.control.has_design)
+        point = self._solve(u, y, self.routes, self.gap, proven_worse, not self.control.has_design, cutoff)
         if point is not None:
             self.routes = point.iterate.routes
         return point
@@ -107,7 +107,7 @@ class Evaluator:
         if point.iterate.gap <= gap:
             return point
         self.evaluations -= 1  # It is the same equilibrium, taken further.
-        sharper = self._solve(point.u, point.y, point.iterate.routes, gap, lambda *_: None, insist)
+        sharper = self._solve(point.u, point.y, point.iterate.routes, gap, lambda *_: None, insist, math.inf)
         assert sharper is not None, "the design had routes"
         return sharper
 
@@ -119,15 +119,17 @@ class Evaluator:
         gap: float,
         verdict: Callable[[float, Iterate], float | None],
         insist: bool,
+        cutoff: float | None = None,
     ) -> Point | None:
         """Iterate to the gap, or until `verdict` gives a Z. With `insist`, a stall is an error."""
         instance, money = self.instance, 0.0
         self.evaluations += 1
         if weight := instance.money_weight:
             money = weight * (instance.building_cost(u) + instance.widening_cost(y))
-        law = self.engine.law(instance.roads(u, y))
+        law = self.engine.law(instance.roads(u, y if len(y) else None))
+        cutoff = None if cutoff is None else cutoff - money
         try:
-            for iterate in self.engine.iterates(law, start, gap, insist):
+            for iterate in self.engine.iterates(law, start, gap, insist, cutoff):
                 objective = iterate.total_time + money
                 if (early := verdict(objective, iterate)) is not None:
                     return Point(u, y, early, iterate)

@@ -63,22 +63,18 @@ def capacity_values(
     altruism: float,
     own_capacity: Floats,
     slot: Ints,
-    slots: int,
-) -> tuple[Floats, Floats, Floats]:
-    """What a unit of each link's capacity is worth; and the worth and the flow of each project.
+    sums: Floats,
+) -> None:
+    """Turn `delay_totals` into what a unit of each link's capacity is worth, and add to `sums`.
 
-    Links are summed by `slot`: 0 for an existing link, and 1 more than its project for another.
-    The worth keeps slot 0, and the flow leaves it out.
+    Its rows are the worth of `own_capacity`, and the flow. A link counts in the column `slot`: 0
+    for an existing link, and 1 more than its project for another.
     """
-    rates, worth, usage = np.empty(len(flows)), np.empty(slots), np.empty(slots)
-    for place in range(slots):
-        worth[place] = usage[place] = 0.0
     for link in range(len(flows)):
         share = power[link] / (power[link] + 1.0) * (1.0 / altruism + power[link])
-        rates[link] = delay_totals[link] * share / capacity[link]
-        worth[slot[link]] += rates[link] * own_capacity[link]
-        usage[slot[link]] += flows[link]
-    return rates, worth, usage[1:]
+        delay_totals[link] *= share / capacity[link]
+        sums[0, slot[link]] += delay_totals[link] * own_capacity[link]
+        sums[1, slot[link]] += flows[link]
 
 
 @compiled
@@ -121,6 +117,6 @@ def most_gain(
 def compile_knapsack() -> None:
     none, nobody = np.zeros(0), np.zeros(0, dtype=bool)
     with announced():
-        worth = capacity_values(none, none, none, none, 1.0, none, np.zeros(0, np.int64), 1)[1]
-        most_gain(worth, nobody, nobody, none, np.zeros((3, 0)), 1.0, 0.0, 0.0, 0.0)
+        capacity_values(none, none, none, none, 1.0, none, np.zeros(0, np.int64), np.zeros((2, 1)))
+        most_gain(np.zeros(1), nobody, nobody, none, np.zeros((3, 0)), 1.0, 0.0, 0.0, 0.0)
         compile_allocation()

@@ -161,14 +161,16 @@ class Tree:
         return engine.measure(iterate).beckmann
 
     def _branch(self, node: Node, cut: Cut, target: float) -> tuple[Node, ...]:
-        settled = node.free & (np.abs(cut.margins) >= target - cut.bound)
-        if settled.any():
+        undecided, margins = node.free.nonzero()[0].tolist(), cut.margins.tolist()
+        if any(abs(margins[project]) >= target - cut.bound for project in undecided):
+            settled = node.free & (np.abs(cut.margins) >= target - cut.bound)
             needed = settled & (cut.margins > 0)
-            return (node.child(node.built | needed, node.free & ~settled, 0.0),)
-        project = int(np.argmax(np.where(node.free, cut.usage, -1.0)))
+            built = node.built | needed if needed.any() else node.built
+            return (node.child(built, node.free & ~settled, 0.0),)
+        project = max(undecided, key=cut.usage.tolist().__getitem__)
         free, built = node.free.copy(), node.built.copy()
         free[project], built[project] = False, True
-        margin = cut.margins[project]
+        margin = margins[project]
         return (
             node.child(node.built, free, cut.bound + max(margin, 0.0)),
             node.child(built, free, cut.bound + max(-margin, 0.0)),
