@@ -176,7 +176,7 @@ class Engine:
             iterate = Iterate(Routes(*arrays), law, state, shortest_total, excess)
             yield iterate
             reached = iterate.gap
-            if reached <= gap or (count == MAX_ITERATIONS and not insist):
+            if reached <= gap or (count >= MAX_ITERATIONS and not insist):
                 return
             if reached < record / 4:
                 record, progressed = reached, count

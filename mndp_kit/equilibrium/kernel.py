@@ -533,7 +533,7 @@ def advance(
             for link in range(links):
                 state[row, link] = loaded[row, link]
     count = np.int64(0)
-    while count < iterations:
+    while count < iterations + (excess == np.inf):  # Rerouting trips is no iterate to stop at.
         count += 1
         if excess < np.inf:
             # Far from equilibrium, new routes help more than a fine balance of the known ones.

@@ -72,7 +72,9 @@ class Evaluator:
             at_least = objective - self.engine.measure(iterate).doubt
             return at_least if at_least > cutoff else None
 
-        point = self._solve(u, y, self.routes, self.gap, proven_worse, not self.control.has_design, cutoff)
+        point = self._solve(
+            u, y, self.routes, self.gap, proven_worse, not self.control.has_design, cutoff
+        )
         if point is not None:
             self.routes = point.iterate.routes
         return point
@@ -107,7 +109,9 @@ class Evaluator:
         if point.iterate.gap <= gap:
             return point
         self.evaluations -= 1  # It is the same equilibrium, taken further.
-        sharper = self._solve(point.u, point.y, point.iterate.routes, gap, lambda *_: None, insist, math.inf)
+        sharper = self._solve(
+            point.u, point.y, point.iterate.routes, gap, lambda *_: None, insist, math.inf
+        )
         assert sharper is not None, "the design had routes"
         return sharper
 

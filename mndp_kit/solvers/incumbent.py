@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.results import Result
+from mndp_kit.solvers.control import Control, StopError
 from mndp_kit.solvers.evaluator import Evaluator, Point
 
 OnDesign = Callable[[Result], None] | None
@@ -15,6 +17,7 @@ Call = tuple[str, dict[str, Any]]  # the function and the settings of a run
 
 # Converging a loose design takes a few iterations, so it waits until this many have passed.
 _ITERATIONS_BETWEEN = 24
+_GRACE = 0.03  # of the time limit
 
 
 class Incumbent:
@@ -57,13 +60,18 @@ class Incumbent:
 
     def confirm(self) -> None:
         if self._pending is not None:
+            # No time limit may cut short the only design that there is to return.
+            self._evaluator.control.has_design = self.best is not None
             self.offer(self._evaluator.sharpened(self._pending, insist=self.best is None))
             self._pending, self._confirmed_at = None, self._evaluator.iterations
 
     def finish(self) -> Point | None:
-        """The best point, once the run has ended. Only a user who cancels cannot wait for it."""
+        """The best point, once the run has ended. A loose design gets a moment to converge."""
         evaluator = self._evaluator
-        if self.best is None or evaluator.control.status != "cancelled":
-            evaluator.engine.check = lambda: None
+        if self.best is None and not evaluator.control.has_design:
+            return None
+        grace = Control(_GRACE * (evaluator.control.time_limit or 0.0))
+        grace.has_design, evaluator.engine.check = self.best is not None, grace.check
+        with suppress(StopError):
             self.confirm()
         return self.best

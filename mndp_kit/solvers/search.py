@@ -109,17 +109,17 @@ class _Search:
         """Priced DDIA, for a design that is worth returning early and prunes well."""
         space, evaluator, found = self.space, self.evaluator, self.incumbent.propose
         mover = Mover(self.lanes, found)
-        shares_money = space.budget.kind == "none" or (
-            space.widens and space.budget.kind == "total"
-        )
-        thinned = None if shares_money or not space.free.any() else mover.thinned(point)
-        point = (
-            thinned if thinned and thinned.beats(point) else evaluator.sharpened(point, LOOSE_GAP)
-        )
-        if not any(point.u):
-            self.baseline = point.objective
-        found(point)
-        point = widened(evaluator, point, found, _PASSING_TOLERANCE)
+        if space.widens:
+            point = evaluator.sharpened(point, LOOSE_GAP)
+            self.baseline = None if any(point.u) else point.objective
+            point = widened(evaluator, point, found, _PASSING_TOLERANCE)
+        kind = space.budget.kind
+        if space.free.any() and (kind == "split" or (kind == "total" and not space.widens)):
+            thinned = mover.thinned(point)
+            if thinned is not None and thinned.beats(point):
+                found(thinned)
+                point = widened(evaluator, thinned, found, _PASSING_TOLERANCE)
+        point = evaluator.sharpened(point, LOOSE_GAP)
         self.incumbent.confirm()
         # Bound the root early, so that even a short run can say how good its design is.
         self.tree.bound_root(point)
