@@ -6,6 +6,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import cases
@@ -51,27 +52,29 @@ def sioux_falls(_):
     report("solve, budget 4000", timed(mk.solve, city, **quiet)[0], 1)
 
 
+def designs_by_time(method, problem, **options):
+    """A minute's run: when each design was reported, its Z, and the result."""
+    found, started = [], time.perf_counter()
+
+    def note(design):
+        found.append((time.perf_counter() - started, design.objective))
+
+    return found, method(problem, time_limit=60, progress=False, on_design=note, **options)
+
+
 def cities(folder):
-    """Each limit is a run of its own, since a run's last design is the one it returns."""
     for name in cases.CITIES:
         problem, nothing, best_known = cases.city(folder, name)
+        ours, best = designs_by_time(mk.solve, problem)
+        theirs, _ = designs_by_time(
+            mk.ddia, problem, continuous="gradient", discrete="local-search"
+        )
         for limit, target in [(10, 97), (30, 99), (60, 99.5)]:
-            seconds, best = timed(mk.solve, problem, time_limit=limit, progress=False)
-            rival = mk.ddia(
-                problem,
-                continuous="gradient",
-                discrete="local-search",
-                time_limit=limit,
-                progress=False,
-            )
-            ours, theirs = (
-                100 * (nothing - r.objective) / (nothing - best_known) for r in (best, rival)
-            )
-            work = f"{name}, {seconds:.1f} s: {ours:.2f}% (gradient DDIA {theirs:.2f}%); short by"
-            report(work, 100 - ours, min(100 - target, 100 - theirs), "%")
-            print(f"  {best.status}; gap {best.gap:.1%}; secured {best.secured:.0%}")
-            if best.status != "time limit":
-                break
+            lowest = (min(z for seconds, z in run if seconds <= limit) for run in (ours, theirs))
+            share, rival = (100 * (nothing - z) / (nothing - best_known) for z in lowest)
+            work = f"{name}, {limit} s: {share:.2f}% (gradient DDIA {rival:.2f}%); short by"
+            report(work, 100 - share, 100 - max(target, rival), "%")
+        print(f"  {best.status}; gap {best.gap:.1%}; secured {best.secured:.0%}")
     report("peak memory", peak_megabytes(), 1000, "MB")
 
 
