@@ -158,7 +158,7 @@ class Engine:
         Missing the gap is an error if we `insist`; otherwise the last flows are the best there are.
         With a `cutoff`, flows are passed over unless they prove the total time to be above it.
         """
-        arrays, state = tuple(start or self.no_routes), np.empty((3, len(self.power)))
+        arrays, state = (start or self.no_routes)[:], np.empty((3, len(self.power)))
         shortest_total = excess = reached = math.nan
         record, count, progressed = math.inf, 0, 0
         burst, cutoff = (1, math.inf) if cutoff is None else (self._burst, cutoff)
@@ -217,7 +217,7 @@ def compile_kernel() -> None:
         state = kernel.load_routes(law, zero, none, empty)
         kernel.renew_routes(*graph, *demand, law, state, *routes)
         detours = kernel.list_detours(0, *routes)
-        kernel.advance((*graph, *demand), law, state, tuple(routes), 0.0, 0.0, 0.0, 0.0, 0.0, 0)
+        kernel.advance((*graph, *demand), law, state, routes[:], 0.0, 0.0, 0.0, 0.0, 0.0, 0)
         kernel.fill_law(law, graph[3], empty, 0.0)
         kernel.doubt(0.0, 0.0, 0.0)
         kernel.project_flows(empty, *detours, empty, 0.0)

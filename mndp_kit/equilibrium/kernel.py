@@ -9,7 +9,6 @@ since each numpy function would add to the time of the first compilation.
 """
 
 import math
-from typing import Any
 
 import numba
 import numpy as np
@@ -17,10 +16,16 @@ from numpy.typing import NDArray
 
 from mndp_kit.equilibrium.compiling import compiled, compiled_for_threads
 
+Bools = NDArray[np.bool_]
 Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]
 # Counters start as int64, or numba would compile their callees a second time for the literal 0.
 Count = np.int64
+RouteArrays = tuple[Indices, Indices, Indices, Floats]
+# The graph and the trips, as the first arguments of `renew_routes`.
+Layout = tuple[
+    Indices, Indices, Indices, Bools, Indices, Indices, Indices, Indices, Floats, Indices
+]
 
 # Rows of `law`: time = BASE + DELAY * (flow * PER_CAPACITY) ** POWER.
 # A closed link has an infinite BASE. DELAY is what drivers heed, and TRUE_DELAY what they suffer.
@@ -59,7 +64,7 @@ def _set_flow(law: Floats, state: Floats, link: int, flow: float) -> None:
 
 
 @compiled
-def fill_law(law: Floats, is_open: NDArray[np.bool_], capacity: Floats, altruism: float) -> None:
+def fill_law(law: Floats, is_open: Bools, capacity: Floats, altruism: float) -> None:
     """Close links, set capacities, and add the share of delay to others that drivers heed."""
     for link in range(len(capacity)):
         if not is_open[link]:
@@ -99,7 +104,7 @@ def _grow_tree(
     out_start: Indices,
     out_link: Indices,
     out_head: Indices,
-    through: NDArray[np.bool_],
+    through: Bools,
     state: Floats,
     order: Indices,
     distance: Floats,
@@ -107,7 +112,7 @@ def _grow_tree(
     queue: Indices,
     log: Indices,
     last_scan: Indices,
-    idle: NDArray[np.bool_],
+    idle: Bools,
 ) -> None:
     """Shortest paths by label correcting. `arrival` is the link by which each node is reached.
 
@@ -164,7 +169,7 @@ def renew_routes(
     out_start: Indices,
     out_link: Indices,
     out_head: Indices,
-    through: NDArray[np.bool_],
+    through: Bools,
     tail: Indices,
     origins: Indices,
     origin_start: Indices,
@@ -177,7 +182,7 @@ def renew_routes(
     route_start: Indices,
     links: Indices,
     flow: Floats,
-) -> tuple[tuple[Indices, Indices, Indices, Floats], float, float]:
+) -> tuple[RouteArrays, float, float]:
     """Drop empty and closed routes, and give each pair its shortest route.
 
     Returns the new routes, the total time were everyone on a shortest route (infinite if a pair
@@ -510,21 +515,21 @@ def doubt(spread: float, excess: float, highest_power: float) -> float:
 
 @compiled_for_threads
 def advance(
-    fixed: tuple[Any, ...],
+    fixed: Layout,
     law: Floats,
     state: Floats,
-    routes: tuple[Indices, Indices, Indices, Floats],
+    routes: RouteArrays,
     shortest_total: float,
     excess: float,
     gap: float,
     cutoff: float,
     highest_power: float,
     iterations: int,
-) -> tuple[tuple[Indices, Indices, Indices, Floats], float, float, int]:
+) -> tuple[RouteArrays, float, float, int]:
     """Balance the routes and renew them, up to so many times, and say how often.
 
-    Stops within `gap`, or once the equilibrium's total time is proven above `cutoff`. `fixed` has
-    the first arguments of `renew_routes`. An `excess` of NaN means that `state` is still to be filled.
+    Stops within `gap`, or once the equilibrium's total time is proven above `cutoff`.
+    An `excess` of NaN means that `state` is yet to be set.
     """
     links = state.shape[1]
     if math.isnan(excess):
@@ -532,7 +537,7 @@ def advance(
         for row in range(3):
             for link in range(links):
                 state[row, link] = loaded[row, link]
-    count = np.int64(0)
+    count = 0
     while count < iterations + (excess == np.inf):  # Rerouting trips is no iterate to stop at.
         count += 1
         if excess < np.inf:

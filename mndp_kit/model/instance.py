@@ -45,7 +45,8 @@ class Instance:
         return math.fsum(itertools.compress(self._costs, u))
 
     def widening_costs(self, y: Any) -> Floats:
-        return self.prices * np.asarray(y, dtype=float) ** self.cost_power
+        costs: Floats = self.prices * np.asarray(y, dtype=float) ** self.cost_power
+        return costs
 
     def widening_cost(self, y: Any) -> float:
         return float(self.widening_costs(y).sum())

@@ -46,7 +46,8 @@ class Space:
         affordable = np.full(len(self.prices), math.inf)
         np.divide(money, self.prices, out=affordable, where=self.prices > 0)
         most = np.where(roads.is_open[self.network.expandable], self._room, 0.0)
-        return np.minimum(most, affordable ** (1 / self.cost_power))
+        largest: Floats = np.minimum(most, affordable ** (1 / self.cost_power))
+        return largest
 
     def fit(self, y: Floats, upper: Floats, money: float) -> Floats:
         """Clip y to its bounds, and shrink it in proportion until it costs at most `money`."""

@@ -90,10 +90,11 @@ def gains_by_origin(before: Loaded, after: Loaded) -> Floats:
 
     old, new = mean_times(before), mean_times(after)
     nodes = instance_of(after.problem).network.nodes
-    saved = np.array([old.get(node, np.nan) - new.get(node, np.nan) for node in nodes])
+    saved: Floats = np.array([old.get(node, np.nan) - new.get(node, np.nan) for node in nodes])
     # What is left of two equal equilibria's difference is noise.
     saved[np.abs(saved) < 1e-6 * max(new.values())] = 0.0
-    return saved * trip_unit(after.problem)[0]
+    saved *= trip_unit(after.problem)[0]
+    return saved
 
 
 def _money(shown: Result) -> Message:

@@ -39,7 +39,7 @@ EXERCISES = (
         _worth_trying,
         [(10.9, 1800, 0.0015), (0.7, 1500, 0.0015), (3.0, 1000, 0.004), (3.0, 1000, 0.002)],
         "Turn the cost into travel time by the price, and compare that with the saving.",
-        wrong=[lambda saving, cost, price: saving > cost, lambda saving, *_: saving > 0],
+        wrong=[lambda saving, cost, price: saving > cost, lambda saving, cost, price: saving > 0],
     ),
     number(
         _chance_of_three_misses,
