@@ -1,5 +1,7 @@
 """Shared by the tests and the notebooks."""
 
+import signal
+
 from hypothesis import HealthCheck, settings
 
 import mndp_kit as mk
@@ -16,5 +18,7 @@ settings.load_profile("seeded")
 
 
 def pytest_sessionstart(session):
+    # A shell starts background jobs with Ctrl-C ignored, and the tests press it.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # Compile now, or the first notebook would print the notice and fail its comparison.
     mk.solve(mk.load("braess"))

@@ -98,15 +98,16 @@ def test_time_limit_returns_a_design_and_a_valid_bound(sioux):
     assert hasty.status == "time limit" and hasty.within_budget and hasty.lower_bound <= 67.8582
 
 
-@pytest.mark.parametrize("checks", [30, 120, 250, 400])
+@pytest.mark.parametrize("share", [0.1, 0.35, 0.65, 0.95])
 @pytest.mark.parametrize("interrupt", [False, True])
-def test_stopping_at_any_moment_keeps_the_bound_valid(sioux, monkeypatch, checks, interrupt):
+def test_stopping_at_any_moment_keeps_the_bound_valid(sioux, monkeypatch, share, interrupt):
     monkeypatch.setattr(control, "_REPORT_SECONDS", -1)
-    cancel, lines = threading.Event(), []
+    cancel, lines, whole_run = threading.Event(), [], []
+    mk.solve(sioux.with_budget(4000), progress=whole_run.append)
 
     def progress(line):
         lines.append(line)
-        if len(lines) == checks:
+        if len(lines) == int(share * len(whole_run)):
             if interrupt:
                 raise KeyboardInterrupt
             cancel.set()
