@@ -15,12 +15,11 @@ from typing import Any
 
 from traitlets import validate
 
-from mndp_kit.equilibrium.engine import compile_kernel
 from mndp_kit.io.files import bundled_folder
 from mndp_kit.model import limits
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.extras import require
-from mndp_kit.solvers.knapsack import compile_knapsack
+from mndp_kit.solvers.tree import compile_solvers
 
 LOOPBACK = "127.0.0.1"
 
@@ -116,8 +115,7 @@ def copy_notebooks(folder: Path) -> Path:
 
 def _compile() -> None:
     """Now, and not in front of a class."""
-    compile_kernel()
-    compile_knapsack()
+    compile_solvers()
 
 
 def launch(folder: Path, access: Access) -> None:

@@ -13,6 +13,7 @@ from pytest import approx
 import mndp_kit as mk
 from mndp_kit.course.examples import river_town
 from mndp_kit.equilibrium import engine
+from mndp_kit.solvers import tree
 
 
 @pytest.mark.parametrize("total", [1600, 4000, 5400, 8800])
@@ -99,6 +100,7 @@ def test_a_hard_equilibrium_ends_no_search_and_spoils_no_proof(sioux, monkeypatc
 
     def make_the_rest_hard(_):
         monkeypatch.setattr(engine, "MAX_ITERATIONS", 2)
+        monkeypatch.setattr(tree, "_PATIENCE", 1)
 
     best = mk.solve(problem, on_design=make_the_rest_hard)
     assert best.status == "converged" and "would not converge" in best.message

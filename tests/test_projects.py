@@ -3,6 +3,7 @@
 import itertools
 import math
 import pickle
+import threading
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from pytest import approx
 
 import mndp_kit as mk
 from mndp_kit.model.problem import instance_of
-from mndp_kit.solvers import search
+from mndp_kit.solvers import search, tree
 from mndp_kit.solvers.space import Space
 
 
@@ -264,3 +265,41 @@ def test_edits():
     assert mk.solve(island().without_project("ferry")).design.u == (1,)
     with pytest.raises(mk.InputError, match="Keep bridge"):
         island().without_project("ferry").without_project("bridge")
+
+
+def sioux_falls_with_changes(sioux, seed):
+    """Ten projects on a congested network, so that bounds have something to decide."""
+    random, problem = np.random.default_rng(seed), sioux.without_expandable()
+    links = problem.links.set_index("link")
+    for number, link in enumerate(random.choice(np.arange(20, 50), 5).tolist()):
+        cost, capacity = random.uniform(0, 1500), links["capacity"][link] * random.uniform(0.7, 3)
+        time = links["free_flow_time"][link] * random.uniform(0.5, 1.2)
+        if number == 0:
+            problem = problem.with_closure("Change 0", [link], cost=0)
+        else:
+            problem = problem.with_upgrade(
+                f"Change {number}", [link], cost=cost, capacity=capacity, free_flow_time=time
+            )
+    road, other, third = random.permutation(sioux.project_names)[:3].tolist()
+    problem = problem.with_rules(requires={road: ["Change 0"]}, excludes=[(other, third)])
+    return problem.with_budget(random.uniform(2000, 7000) if seed % 3 else None)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_dives_on_two_threads_equal_brute_force_and_one_thread(sioux, seed, monkeypatch):
+    monkeypatch.setattr(search._Search, "_find_good_design", lambda *_: None)
+    monkeypatch.setattr(tree, "_WORK", 0)  # The threads meet often.
+    problem = sioux_falls_with_changes(sioux, seed)
+    lowest = min(objective(problem, u) for u in allowed(problem))
+    one, two = (mk.solve(problem, workers=workers) for workers in (1, 2))
+    assert one.status == "optimal" and one.objective == approx(lowest, rel=1e-7)
+    assert one.trace.equals(two.trace)
+    for stop_at in range(1, len(one.history)):
+        cancel, seen = threading.Event(), []
+
+        def note(design, cancel=cancel, seen=seen, stop_at=stop_at):
+            seen.append(design)
+            if len(seen) == stop_at:
+                cancel.set()
+
+        assert mk.solve(problem, cancel=cancel, on_design=note).lower_bound <= lowest * (1 + 1e-7)

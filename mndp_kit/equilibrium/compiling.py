@@ -1,10 +1,12 @@
 """How loops are compiled, cached and announced."""
 
+import functools
 import pickle
 import sys
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -29,10 +31,21 @@ class _Checksummed(caching.CompileResultCacheImpl):
         return super().rebuild(context, pickle.loads(data))
 
 
+@functools.cache
+def _callees_checksum() -> int:
+    """numba notices an edit to a function's own file, but not to the files that it draws on."""
+    package = Path(__file__).parents[1]
+    files = sorted([*package.glob("equilibrium/*.py"), *package.glob("solvers/*.py")])
+    return zlib.crc32(b"".join(file.read_bytes() for file in files))
+
+
 class _MendingCache(caching.FunctionCache):
     """Takes an entry that cannot be loaded for a missing one, so that numba compiles it again."""
 
     _impl_class = _Checksummed
+
+    def _index_key(self, *arguments: Any) -> Any:
+        return super()._index_key(*arguments), _callees_checksum()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

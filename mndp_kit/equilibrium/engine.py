@@ -19,6 +19,7 @@ from mndp_kit.model.network import Floats
 
 GAP = 1e-10
 MAX_ITERATIONS = 2000
+LONGEST_TIME = 1e200  # on one link; beyond it, sums overflow
 
 # On small networks, several iterations run between two visits to Python, up to this much work.
 _BURST_SIZE, _LONGEST_BURST = 100_000, 8
@@ -90,7 +91,7 @@ class Engine:
         self.iterations = 0
         by_tail = np.argsort(network.tail, kind="stable")
         remembered = max(1, min(len(origins), _REMEMBERED_SCANS // nodes))
-        self._fixed = (
+        self.layout: kernel.Layout = (
             _indices(np.searchsorted(network.tail[by_tail], np.arange(nodes + 1))),
             _indices(by_tail),
             _indices(network.head[by_tail]),
@@ -107,7 +108,7 @@ class Engine:
         )
         constant = (network.power == 0) | (network.delay_at_capacity == 0)
         self.power = np.where(constant, 1.0, network.power)
-        self._highest_power = float(self.power.max())
+        self.highest_power = float(self.power.max())
         self._usual_law = self._open_law(network.free_flow_time, network.delay_at_capacity)
 
     def _open_law(self, free_flow_time: Floats, delay_at_capacity: Floats) -> Floats:
@@ -133,14 +134,14 @@ class Engine:
         """docs/methods.md derives `doubt`, which holds for the user equilibrium."""
         delay_totals = np.empty(len(self.power))
         beckmann, spread = kernel.measure(iterate.law, iterate.state, delay_totals)
-        doubt = kernel.doubt(spread, iterate.excess, self._highest_power)
+        doubt = kernel.doubt(spread, iterate.excess, self.highest_power)
         return Measures(delay_totals, beckmann, doubt)
 
     def all_or_nothing(self, law: Floats, state: Floats) -> tuple[Routes, float]:
         """Everyone on a shortest route at these times, and their total time."""
         frozen = law.copy()
         frozen[kernel.BASE], frozen[kernel.DELAY] = state[kernel.TIME], 0.0
-        arrays, total, _ = kernel.renew_routes(*self._fixed, frozen, state.copy(), *self.no_routes)
+        arrays, total, _ = kernel.renew_routes(*self.layout, frozen, state.copy(), *self.no_routes)
         if not total < math.inf:
             self._refuse(law, state)
         return Routes(*arrays), total
@@ -164,9 +165,9 @@ class Engine:
         burst, cutoff = (1, math.inf) if cutoff is None else (self._burst, cutoff)
         while count < MAX_ITERATIONS:
             self.check()
-            stops = gap, cutoff, self._highest_power, min(burst, MAX_ITERATIONS - count)
+            stops = gap, cutoff, self.highest_power, min(burst, MAX_ITERATIONS - count)
             arrays, shortest_total, excess, done = kernel.advance(
-                self._fixed, law, state, arrays, shortest_total, excess, *stops
+                self.layout, law, state, arrays, shortest_total, excess, *stops
             )
             count, self.iterations = count + done, self.iterations + done
             if not shortest_total < math.inf:
@@ -195,7 +196,7 @@ class Engine:
         return deque(self.iterates(law, start, gap, insist, math.inf), maxlen=1)[0]
 
     def _refuse(self, law: Floats, state: Floats) -> None:
-        overflowed = np.isfinite(law[kernel.BASE]) & ~(state[kernel.TIME] < 1e200)
+        overflowed = np.isfinite(law[kernel.BASE]) & ~(state[kernel.TIME] < LONGEST_TIME)
         if not overflowed.any():
             raise NoRouteError
         link = int(overflowed.argmax())
@@ -206,19 +207,24 @@ class Engine:
         )
 
 
+def empty_layout() -> tuple[kernel.Layout, Routes]:
+    """A network of nothing, on which to compile."""
+    none, zero, empty = _indices([]), _indices([0]), np.zeros(0)
+    graph = zero, none, none, np.zeros(0, dtype=bool), none
+    return (*graph, none, zero, none, empty, _indices([[0]])), Routes(zero, zero, none, empty)
+
+
 @functools.cache
 def compile_kernel() -> None:
     """Compile or load every loop now, by running it on nothing, so that no run pauses later."""
-    none, zero, empty, law = _indices([]), _indices([0]), np.zeros(0), np.zeros((5, 0))
-    graph = zero, none, none, np.zeros(0, dtype=bool), none
-    demand = none, zero, none, empty, _indices([[0]])
-    routes = Routes(zero, zero, none, empty)
+    layout, routes = empty_layout()
+    law, state, empty = np.zeros((5, 0)), np.zeros((3, 0)), np.zeros(0)
     with announced():
-        state = kernel.load_routes(law, zero, none, empty)
-        kernel.renew_routes(*graph, *demand, law, state, *routes)
+        kernel.load_routes(law, routes.route_start, routes.links, empty)
+        kernel.renew_routes(*layout, law, state, *routes)
         detours = kernel.list_detours(0, *routes)
-        kernel.advance((*graph, *demand), law, state, routes[:], 0.0, 0.0, 0.0, 0.0, 0.0, 0)
-        kernel.fill_law(law, graph[3], empty, 0.0)
+        kernel.advance(layout, law, state, routes[:], 0.0, 0.0, 0.0, 0.0, 0.0, 0)
+        kernel.fill_law(law, np.zeros(0, dtype=bool), empty, 0.0)
         kernel.doubt(0.0, 0.0, 0.0)
         kernel.project_flows(empty, *detours, empty, 0.0)
         kernel.measure(law, state, empty)

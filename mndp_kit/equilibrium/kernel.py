@@ -1,7 +1,5 @@
 """Compiled loops of route-based equilibrium assignment.
 
-They share one file because numba's cache does not notice edits to a kernel's callees elsewhere.
-
 Routes live in flat arrays: pair p has routes `pair_start[p]:pair_start[p + 1]`, and route r has
 `links[route_start[r]:route_start[r + 1]]`, from the destination backwards, and `flow[r]`.
 Indices are unsigned, which spares numba its test for negative ones. Arrays are filled by loops,

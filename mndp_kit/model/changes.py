@@ -40,20 +40,20 @@ class Changes:
         capacity = np.array([change.capacity for _, change in rows], dtype=float)
         time = np.array([change.free_flow_time for _, change in rows], dtype=float)
         time = np.where(np.isnan(time), network.free_flow_time[self.link], time)
-        self.before = Roads(
+        before = Roads(
             ~network.closed[self.link],
             network.capacity[self.link],
             network.free_flow_time[self.link],
             network.delay_at_capacity[self.link],
         )
         self.after = Roads(
-            np.array([not change.closes for _, change in rows], bool) & self.before.is_open,
-            np.where(np.isnan(capacity), self.before.capacity, capacity),
+            np.array([not change.closes for _, change in rows], bool) & before.is_open,
+            np.where(np.isnan(capacity), before.capacity, capacity),
             time,
             rescaled_delay(network, self.link, time),
         )
-        worse = ~self.after.is_open | (self.after.capacity < self.before.capacity)
-        worse |= time > self.before.free_flow_time
+        worse = ~self.after.is_open | (self.after.capacity < before.capacity)
+        worse |= time > before.free_flow_time
         # For each project, whether it closes, narrows or slows some link.
         self.restricts: Bools = np.bincount(self.project, worse, len(projects)) > 0
 
@@ -81,19 +81,11 @@ class Changes:
         """Each link at its best, among the designs with all of `built` and any of `free`."""
         if not len(self.link):
             return self.under(built | free)
-        roads = self._extreme(built, free, np.maximum, np.minimum)
-        roads.is_open[np.append(free, False)[self._network.project] > self._network.closed] = True
-        return roads
-
-    def harshest(self, built: Bools, free: Bools) -> Roads:
-        """Each link at its worst among the same designs."""
-        return self._extreme(built, free, np.minimum, np.maximum)
-
-    def _extreme(self, built: Bools, free: Bools, for_room: Any, for_time: Any) -> Roads:
         roads, possible = self.under(built), free[self.project]
-        picks = for_room, for_room, for_time, for_time
-        for values, after, pick in zip(roads, self.after, picks, strict=True) if len(self) else ():
+        picks = np.maximum, np.maximum, np.minimum, np.minimum
+        for values, after, pick in zip(roads, self.after, picks, strict=True):
             pick.at(values, self.link[possible], after[possible])
+        roads.is_open[np.append(free, False)[self._network.project] > self._network.closed] = True
         return roads
 
 

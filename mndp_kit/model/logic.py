@@ -31,16 +31,17 @@ class Logic:
         self.has_rules = bool(self.requirements or self.exclusions)
         self.forced: Bools = np.array([p.decision == "build" for p in projects], dtype=bool)
         self.free: Bools = np.array([p.decision == "free" for p in projects], dtype=bool)
+        # Row p of `needs` is p and all it requires; of `bars`, what cannot be built beside p.
+        self.needs = self.bars = np.zeros((0, 0), dtype=bool)
         if not self.has_rules:
             return
-        # Row p of `_needs` is p and all it requires; of `_bars`, what cannot be built beside p.
-        self._needs = np.eye(len(projects), dtype=bool)
+        self.needs = np.eye(len(projects), dtype=bool)
         for project, other in self.requirements:
-            self._needs[self._needs[:, project]] |= self._needs[other]
-        self._bars = np.zeros_like(self._needs)
+            self.needs[self.needs[:, project]] |= self.needs[other]
+        self.bars = np.zeros_like(self.needs)
         for first, second in self.exclusions:
-            self._bars[np.ix_(self._needs[:, first], self._needs[:, second])] = True
-        self._bars |= self._bars.T
+            self.bars[np.ix_(self.needs[:, first], self.needs[:, second])] = True
+        self.bars |= self.bars.T
         self._refuse_contradictions()
         narrowed = self.narrowed(self.forced, self.free)
         assert narrowed is not None, "contradictions were refused"
@@ -63,9 +64,9 @@ class Logic:
         if not self.has_rules:
             built[project] ^= True
         elif built[project]:
-            built &= ~self._needs[:, project]
+            built &= ~self.needs[:, project]
         else:
-            built = built & ~self._bars[project] | self._needs[project]
+            built = built & ~self.bars[project] | self.needs[project]
         return built
 
     def narrowed(self, built: Bools, free: Bools) -> tuple[Bools, Bools] | None:
@@ -75,11 +76,11 @@ class Logic:
         """
         if not self.has_rules:
             return built, free
-        needed = np.asarray(self._needs[built].any(axis=0))
-        available = (built | free) & ~self._bars[built].any(axis=0)
+        needed = np.asarray(self.needs[built].any(axis=0))
+        available = (built | free) & ~self.bars[built].any(axis=0)
         if (needed & ~available).any():
             return None
-        return needed, free & ~needed & ~self._needs[:, ~available].any(axis=1)
+        return needed, free & ~needed & ~self.needs[:, ~available].any(axis=1)
 
     def describe_implied(self) -> list[str]:
         return [self._exclusion(*pair) for pair in self.implied]
@@ -112,25 +113,25 @@ class Logic:
 
     def _why_not(self, projects: list[Any]) -> str:
         """The requirements of these projects, and the exclusion that they run into."""
-        needed = np.asarray(self._needs[projects].any(axis=0))
+        needed = np.asarray(self.needs[projects].any(axis=0))
         chain = [f"{self.names[a]} requires {self.names[b]}" for a, b in self.requirements]
         chain = [text for text, (a, _) in zip(chain, self.requirements, strict=True) if needed[a]]
         clash = self.broken(needed)
         return "; ".join([*chain, *([clash] if clash else [])])
 
     def _refuse_contradictions(self) -> None:
-        for project in np.flatnonzero(self._bars.diagonal()):
+        for project in np.flatnonzero(self.bars.diagonal()):
             raise InputError(
                 f"The rules contradict each other, so {self.names[project]} could never be built: "
                 f"{self._why_not([project])}. Remove one of these rules."
             )
         forced = np.flatnonzero(self.forced)
-        for first, second in forced[np.argwhere(self._bars[np.ix_(forced, forced)])]:
+        for first, second in forced[np.argwhere(self.bars[np.ix_(forced, forced)])]:
             raise InputError(
                 f"{self.names[first]} and {self.names[second]} are both forced in, but "
                 f"{self._why_not([first, second])}. Leave one of them free, or change the rules."
             )
-        lacking = self._needs[forced] & ~(self.forced | self.free)
+        lacking = self.needs[forced] & ~(self.forced | self.free)
         for row, other in np.argwhere(lacking):
             raise InputError(
                 f"{self.names[forced[row]]} is forced in and {self.names[other]} is ruled out, but "

@@ -5,11 +5,12 @@ A link with capacity k + y0 saves s per unit of capacity. The model lets that fa
 lowers it, and a higher one gives a more cautious step.
 """
 
+import functools
 import math
 
 import numpy as np
 
-from mndp_kit.equilibrium.compiling import compiled
+from mndp_kit.equilibrium.compiling import announced, compiled
 from mndp_kit.model.network import Floats
 
 # Rows of `links`.
@@ -71,6 +72,8 @@ def widen_within(money: float, links: Floats, power: float, y: Floats) -> tuple[
     return high, widen_at_price(high, links, power, y)[1]
 
 
+@functools.cache
 def compile_allocation() -> None:
-    widen_within(0.0, np.zeros((6, 0)), 1.0, np.zeros(0))
-    widen_at_price(0.0, np.zeros((6, 0)), 1.0, np.zeros(0))
+    with announced():
+        widen_within(0.0, np.zeros((6, 0)), 1.0, np.zeros(0))
+        widen_at_price(0.0, np.zeros((6, 0)), 1.0, np.zeros(0))

@@ -15,10 +15,10 @@ from mndp_kit.model.design import Design
 from mndp_kit.model.display import figure
 from mndp_kit.model.problem import Problem, checked_problem
 from mndp_kit.model.results import Result
+from mndp_kit.solvers.allocation import compile_allocation
 from mndp_kit.solvers.control import Control, Progress, keeps_its_design
 from mndp_kit.solvers.evaluator import Evaluator, Point, trace_table
 from mndp_kit.solvers.incumbent import Incumbent, OnDesign
-from mndp_kit.solvers.knapsack import compile_knapsack
 from mndp_kit.solvers.lanes import Lanes
 from mndp_kit.solvers.optimisers import CONTINUOUS, DISCRETE
 from mndp_kit.solvers.priced_building import Mover
@@ -84,7 +84,7 @@ class Recipe(NamedTuple):
     def compile(self) -> None:
         compile_kernel()
         if self.priced:
-            compile_knapsack()
+            compile_allocation()
 
 
 def run_ddia(

@@ -1,12 +1,10 @@
 """The most that a budget can gain from capacity at given prices: a compiled, relaxed knapsack."""
 
-import functools
-
 import numpy as np
 
-from mndp_kit.equilibrium.compiling import announced, compiled
-from mndp_kit.model.network import Bools, Floats, Ints
-from mndp_kit.solvers.allocation import compile_allocation
+from mndp_kit.equilibrium.compiling import compiled
+from mndp_kit.model.network import Bools, Floats
+from mndp_kit.solvers.offers import Offers
 
 
 @compiled
@@ -55,44 +53,11 @@ def gain_within(
 
 
 @compiled
-def capacity_values(
-    delay_totals: Floats,
-    flows: Floats,
-    power: Floats,
-    capacity: Floats,
-    altruism: float,
-    own_capacity: Floats,
-    slot: Ints,
-    sums: Floats,
-) -> None:
-    """Turn `delay_totals` into what a unit of each link's capacity is worth, and add to `sums`.
-
-    Its rows are the worth of `own_capacity`, and the flow. A link counts in the column `slot`: 0
-    for an existing link, and 1 more than its project for another.
-    """
-    for link in range(len(flows)):
-        share = power[link] / (power[link] + 1.0) * (1.0 / altruism + power[link])
-        delay_totals[link] *= share / capacity[link]
-        sums[0, slot[link]] += delay_totals[link] * own_capacity[link]
-        sums[1, slot[link]] += flows[link]
-
-
-@compiled
 def most_gain(
-    worth: Floats,
-    built: Bools,
-    free: Bools,
-    costs: Floats,
-    widening: Floats,
-    cost_power: float,
-    money: float,
-    b2: float,
-    money_weight: float,
+    offers: Offers, worth: Floats, built: Bools, free: Bools, widening: Floats
 ) -> tuple[float, Floats]:
-    """The most that capacity can be worth, less the weighted money; and each project's margin.
-
-    `money` is for building, and also for widening where `b2` is NaN.
-    """
+    """The most that capacity can be worth, less the weighted money; and each project's margin."""
+    costs, cost_power, money, b2 = offers.costs, offers.cost_power, offers.money, offers.b2
     profits, certain, paid = np.empty(len(costs)), worth[0], 0.0
     for project in range(len(costs)):
         profits[project] = worth[project + 1] if free[project] else 0.0
@@ -100,7 +65,7 @@ def most_gain(
             certain += worth[project + 1]
             paid += costs[project]
     if money == np.inf:
-        price = money_weight
+        price = offers.money_weight
         gain = gain_at_price(price, profits, costs, widening, cost_power)[0] - price * paid
     else:
         is_split = b2 == b2
@@ -111,12 +76,3 @@ def most_gain(
     for project in range(len(costs)):
         profits[project] -= price * costs[project]
     return certain + gain, profits
-
-
-@functools.cache
-def compile_knapsack() -> None:
-    none, nobody = np.zeros(0), np.zeros(0, dtype=bool)
-    with announced():
-        capacity_values(none, none, none, none, 1.0, none, np.zeros(0, np.int64), np.zeros((2, 1)))
-        most_gain(np.zeros(1), nobody, nobody, none, np.zeros((3, 0)), 1.0, 0.0, 0.0, 0.0)
-        compile_allocation()

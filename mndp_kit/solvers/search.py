@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from mndp_kit.equilibrium.engine import GAP, compile_kernel
+from mndp_kit.equilibrium.engine import GAP
 from mndp_kit.model.checks import whole_number
 from mndp_kit.model.display import figure
 from mndp_kit.model.problem import Problem, checked_problem
@@ -14,12 +14,11 @@ from mndp_kit.model.results import Result
 from mndp_kit.solvers.control import Control, Progress, keeps_its_design
 from mndp_kit.solvers.evaluator import LOOSE_GAP, Evaluator, Point, trace_table
 from mndp_kit.solvers.incumbent import Incumbent, OnDesign
-from mndp_kit.solvers.knapsack import compile_knapsack
 from mndp_kit.solvers.lanes import Lanes
 from mndp_kit.solvers.polish import Polisher
 from mndp_kit.solvers.priced_building import Mover
 from mndp_kit.solvers.priced_widening import widened
-from mndp_kit.solvers.tree import Tree
+from mndp_kit.solvers.tree import DiscreteTree, MixedTree, compile_solvers
 
 # The first design only shows where to start, and on a congested city it is the slowest to solve.
 _FIRST_GAP = 1e-3
@@ -51,8 +50,7 @@ def solve(
     """
     checked_problem(problem)
     seed = whole_number("seed", seed)
-    compile_kernel()
-    compile_knapsack()
+    compile_solvers()
     control = Control(time_limit, cancel, progress)
     evaluator = Evaluator(problem, control)
     settings = {"time_limit": control.time_limit, "seed": seed}
@@ -81,7 +79,11 @@ class _Search:
         self.space.require_solvable()
         self.incumbent = Incumbent(self.evaluator, ("solve", settings), self._log, on_design)
         self.polisher = Polisher(lanes, self.incumbent, settings["seed"])
-        self.tree = Tree(lanes, self.incumbent, self.polisher.try_choice)
+        self.tree = (
+            MixedTree(lanes, self.incumbent, self.polisher.try_choice)
+            if self.space.widens
+            else DiscreteTree(lanes, self.incumbent)
+        )
         self.trace: list[dict[str, Any]] = []
         self.history: list[tuple[int, str, int, float]] = []
         self.baseline: float | None = None
@@ -146,7 +148,7 @@ class _Search:
         self.history.append((self.trace[-1]["step"], kind, row["evaluations"], point.objective))
 
     def _describe(self) -> str:
-        z, tree = self.incumbent.objective, self.tree
+        z, designs = self.incumbent.objective, self.evaluator.evaluations
         if z == math.inf:
             return "finding a first design"
-        return f"Z = {figure(z)}, bound {figure(tree.lower_bound())}, {tree.nodes:,} nodes"
+        return f"Z = {figure(z)}, bound {figure(self.tree.lower_bound())}, {designs:,} tried"

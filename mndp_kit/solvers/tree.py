@@ -1,177 +1,222 @@
 """Branch and bound over u."""
 
+import functools
 import heapq
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from mndp_kit.equilibrium.engine import NoRouteError
+from mndp_kit.equilibrium.compiling import announced
+from mndp_kit.equilibrium.engine import Routes, compile_kernel, empty_layout
 from mndp_kit.model.network import Floats
-from mndp_kit.solvers.bounds import Cut, Node, Relaxation
+from mndp_kit.solvers.allocation import compile_allocation
+from mndp_kit.solvers.bounds import Node, Relaxation
+from mndp_kit.solvers.dive import Branch, Cut, Ground, dive
 from mndp_kit.solvers.evaluator import TIE, Evaluator, Point
 from mndp_kit.solvers.incumbent import Incumbent
+from mndp_kit.solvers.knapsack import most_gain
 from mndp_kit.solvers.lanes import Lanes
+from mndp_kit.solvers.offers import Offers, capacity_worth, narrow, next_project, offers_of
 from mndp_kit.solvers.space import Choice, as_choice
+
+Family = TypeVar("Family", Node, Branch)
 
 # Beyond this much memory in waiting nodes, the search goes depth first.
 _QUEUE_BYTES = 300_000_000
-_NODES_PER_LANE = 6
+# Between two meetings a lane dives from so many branches, for so many iterations times their size.
+_BRANCHES, _WORK, _FEWEST_ITERATIONS = 16, 1_000_000, 30
+# A design that is unsettled after so many iterations goes to the evaluator, which rescues stalls.
+_PATIENCE = 40
 
 
-class _Outcome(NamedTuple):
-    children: tuple[Node, ...] = ()  # the more promising last
-    found: Point | None = None
-    needs_widening: bool = False  # u is settled, and y could still beat the best design
+class Tree(Generic[Family]):
+    """The families of designs that are still open, and the bound that they leave."""
 
-
-class Tree:
-    """`try_choice(u, y)` optimises y for each u that the bounds cannot rule out."""
-
-    def __init__(
-        self, lanes: Lanes, incumbent: Incumbent, try_choice: Callable[[Choice, Floats], None]
-    ) -> None:
-        self._lanes, self._incumbent, self._try_choice = lanes, incumbent, try_choice
+    def __init__(self, lanes: Lanes, incumbent: Incumbent) -> None:
+        self._lanes, self._incumbent = lanes, incumbent
         self._space = space = lanes.main.space
-        self._relaxations: dict[Evaluator, Relaxation] = {}
-        self._dive = [Node(space.forced, space.free, space.no_widening)]
-        self._queue: list[tuple[float, int, Node]] = []
-        self._active: list[Node] = []
+        self._offers = offers_of(space, lanes.main.engine)
+        self._root = Node(space.forced, space.free, space.no_widening)
+        self._is_searching = False
+        self._stack: list[Family] = []
+        self._queue: list[tuple[float, int, Family]] = []
+        self._active: list[Family] = []
+        self._room = 0
         self._leaf_bound = math.inf  # of the u whose y is only locally optimal
         self._tickets = itertools.count()
-        self.nodes = 0
 
     def lower_bound(self) -> float:
-        waiting = [*self._dive, *(node for *_, node in self._queue[:1]), *self._active]
+        waiting = [*self._stack, *(node for *_, node in self._queue[:1]), *self._active]
+        bounds = [node.bound for node in waiting] if self._is_searching else [self._root.bound]
         settled = self._incumbent.objective, self._leaf_bound, max(self._lanes.main.unresolved, 0.0)
-        return min(*settled, *(node.bound for node in waiting))
+        return min(*settled, *bounds)
 
     def is_closed(self) -> bool:
         return self.lower_bound() >= self._target()
 
     def bound_root(self, near: Point) -> None:
-        root = self._dive[0]
-        root.y, root.routes = near.y, near.iterate.routes
+        self._root.y, self._root.routes = near.y, near.iterate.routes
         if self._space.widens or self._space.free.any():
-            self._relaxation(self._lanes.main).bound(root, self._target())
+            Relaxation(self._lanes.main, self._offers).bound(self._root, self._target())
 
     def search(self) -> None:
         assert self._incumbent.best is not None, "a design comes first"
         routes = self._incumbent.best.iterate.routes
-        room = _QUEUE_BYTES // (2 * sum(part.nbytes for part in routes) + 2000)
-        many = self._lanes.is_large and not self._space.widens
-        while self._dive or self._queue:
-            self._take(_NODES_PER_LANE * len(self._lanes) if many else len(self._lanes))
-            outcomes = self._lanes.map(partial(self._expand, self._target()), self._active)
-            for node, (children, found, needs_widening) in zip(self._active, outcomes, strict=True):
-                self._incumbent.offer(found)
-                for place, child in enumerate(children):
-                    if (place == 0 or self._space.widens) and len(self._queue) < room:
-                        heapq.heappush(self._queue, (child.bound, next(self._tickets), child))
-                    else:
-                        self._dive.append(child)
-                if needs_widening:
-                    self._leaf_bound = min(self._leaf_bound, node.bound)
-                    self._try_choice(as_choice(node.built), node.y)
+        self._room = _QUEUE_BYTES // (2 * sum(part.nbytes for part in routes) + 2000)
+        self._stack.append(self._first(routes))
+        self._is_searching = True
+        while self._stack or self._queue:
+            self._work()
             self._active = []
 
-    def _take(self, count: int) -> None:
-        while len(self._active) < count and (self._dive or self._queue):
+    def _first(self, routes: Routes) -> Family:
+        raise NotImplementedError
+
+    def _work(self) -> None:
+        """Take some families, and put back what is left of them."""
+        raise NotImplementedError
+
+    def _take(self, count: int) -> list[Family]:
+        while len(self._active) < count and (self._stack or self._queue):
             # Made active before it leaves its list, so that an interrupt never loses its bound.
-            node = self._dive[-1] if self._dive else self._queue[0][2]
+            node = self._stack[-1] if self._stack else self._queue[0][2]
             if node.bound < self._target():
                 self._active.append(node)
-                self.nodes += 1
-            self._dive.pop() if self._dive else heapq.heappop(self._queue)
+            self._stack.pop() if self._stack else heapq.heappop(self._queue)
+        return self._active
+
+    def _keep(self, node: Family) -> None:
+        if len(self._queue) < self._room:
+            heapq.heappush(self._queue, (node.bound, next(self._tickets), node))
+        else:
+            self._stack.append(node)
 
     def _target(self) -> float:
         return self._incumbent.objective * (1 - TIE)
 
-    def _relaxation(self, evaluator: Evaluator) -> Relaxation:
-        if evaluator not in self._relaxations:
-            self._relaxations[evaluator] = Relaxation(evaluator)
-        return self._relaxations[evaluator]
 
-    def _expand(self, target: float, evaluator: Evaluator, node: Node) -> _Outcome:
-        """Bound a node and split it. This may run on any thread, so it changes only the node."""
-        space, found = self._space, None
-        if not self._narrow(node):
-            return _Outcome()
-        undecided = np.count_nonzero(node.free)
-        if not space.widens and node.ceiling is None:
-            found = self._evaluate_built(evaluator, node, target)
-            if node.bound >= target:
-                return _Outcome((), found)
-        if undecided <= 1 and not space.widens:
-            # Evaluating the one design that is left costs less than bounding it.
-            last = node.child(node.built | node.free, node.free & False, node.bound)
-            return _Outcome((last,) if undecided else (), found)
-        cut = self._relaxation(evaluator).bound(node, target)
+class MixedTree(Tree[Node]):
+    """`try_choice(u, y)` optimises y for each u that the bounds cannot rule out."""
+
+    def __init__(
+        self, lanes: Lanes, incumbent: Incumbent, try_choice: Callable[[Choice, Floats], None]
+    ) -> None:
+        super().__init__(lanes, incumbent)
+        self._try_choice = try_choice
+
+    def _first(self, routes: Routes) -> Node:
+        return self._root
+
+    def _work(self) -> None:
+        nodes = self._take(len(self._lanes))
+        outcomes = self._lanes.map(partial(self._expand, self._target()), nodes)
+        for node, children in zip(nodes, outcomes, strict=True):
+            for child in children or ():
+                self._keep(child)
+            if children is None:
+                self._leaf_bound = min(self._leaf_bound, node.bound)
+                self._try_choice(as_choice(node.built), node.y)
+
+    def _expand(self, target: float, evaluator: Evaluator, node: Node) -> list[Node] | None:
+        """A node's children; None if its u is settled, and y could still beat the best design.
+
+        This may run on any thread, so it changes only the node.
+        """
+        node.built, node.free = node.built.copy(), node.free.copy()
+        if not narrow(self._offers, node.built, node.free):
+            return []
+        cut = Relaxation(evaluator, self._offers).bound(node, target)
         if cut is None or node.bound >= target:
-            return _Outcome((), found)
-        return (
-            _Outcome(self._branch(node, cut, target), found)
-            if undecided
-            else _Outcome((), None, True)
+            return []
+        if not node.free.any():
+            return None
+        built, free = node.built.copy(), node.free.copy()
+        project = next_project(built, free, cut.margins, cut.usage, target - cut.bound)
+        children = [(built, 0.0)]
+        if project >= 0:
+            built[project], free[project] = True, False
+            children = [(node.built, cut.margins[project]), (built, -cut.margins[project])]
+        return [
+            Node(u, free, node.y, max(node.bound, cut.bound + rise), node.routes)
+            for u, rise in children
+        ]
+
+
+class DiscreteTree(Tree[Branch]):
+    """For problems in which nothing can be widened."""
+
+    def _first(self, routes: Routes) -> Branch:
+        root, self._halt = self._root, np.zeros(1, dtype=bool)
+        self._curvature = self._beckmann_curvature(routes) if root.free.sum() > 1 else 1.0
+        warm = root.routes or routes
+        return Branch(root.built, root.free, root.bound, math.nan, Cut(), warm[:], routes[:])
+
+    def _beckmann_curvature(self, routes: Routes) -> float:
+        """The Beckmann value rises faster near an altruism of 0, where it matters: hence the 2."""
+        engine = self._lanes.main.engine
+        roads = self._space.instance.changes.kindest(self._space.forced, self._space.free)
+        selfish, social = (
+            engine.measure(engine.solve(engine.law(roads, altruism), routes, 1e-4, False)).beckmann
+            for altruism in (0.0, 1.0)
         )
+        return max(2 * (social - selfish), 1e-3 * selfish, 1e-300)
 
-    def _narrow(self, node: Node) -> bool:
-        """Settle what the rules and the budget decide. False if they leave no design."""
-        space, before = self._space, node.built
-        narrowed = space.logic.narrowed(node.built, node.free)
-        if narrowed is None:
-            return False
-        built, free = narrowed
-        left = space.budget.for_building() - space.costs.dot(built)
-        if left < 0:
-            return False
-        narrowed = space.logic.narrowed(built, free & (space.costs <= left))
-        assert narrowed is not None, "what is built needs nothing that is free"
-        node.built, node.free = narrowed
-        if built is not before and (built > before).any():
-            node.ceiling = None
-        return True
+    def _work(self) -> None:
+        main, count = self._lanes.main, self._lanes.most
+        branches = self._take(_BRANCHES * count)
+        shares = [branches[lane::count] for lane in range(min(count, len(branches)))]
+        work = partial(self._dive, self._target())
+        for left, deepest, contenders in self._lanes.map_compiled(work, shares, self._halt):
+            for branch in reversed(contenders):  # The last is the best.
+                main.routes = Routes(*branch.own_routes)
+                u, y = as_choice(branch.built), self._space.no_widening
+                self._incumbent.offer(main.point(u, y, self._target()))
+            for branch in left:
+                self._keep(branch)
+            self._stack += deepest
 
-    def _evaluate_built(self, evaluator: Evaluator, node: Node, target: float) -> Point | None:
-        evaluator.routes = node.own_routes or evaluator.routes
-        point = evaluator.point(as_choice(node.built), node.y, target)
-        node.ceiling = math.inf
-        if point is not None:
-            node.own_routes = point.iterate.routes
-            node.ceiling = self._beckmann_ceiling(evaluator, node, point)
-            if (cut := node.cut) is not None and cut.altruism < 1 and node.ceiling < math.inf:
-                # A lower ceiling lifts the ancestor's cut without any new solve.
-                lift = (1 / cut.altruism - 1) * (cut.ceiling - node.ceiling)
-                node.bound = max(node.bound, cut.bound + lift)
-        return point
-
-    def _beckmann_ceiling(self, evaluator: Evaluator, node: Node, own: Point) -> float:
-        """No design of the node has a higher Beckmann value than its harshest links give."""
-        engine, changes = evaluator.engine, evaluator.instance.changes
-        iterate = own.iterate
-        if len(changes) and (changes.restricts & node.free).any():
-            law = engine.law(changes.harshest(node.built, node.free))
-            try:
-                iterate = engine.solve(law, iterate.routes, 1e-4, insist=False)
-            except NoRouteError:
-                return math.inf
-        return engine.measure(iterate).beckmann
-
-    def _branch(self, node: Node, cut: Cut, target: float) -> tuple[Node, ...]:
-        undecided, margins = node.free.nonzero()[0].tolist(), cut.margins.tolist()
-        if any(abs(margins[project]) >= target - cut.bound for project in undecided):
-            settled = node.free & (np.abs(cut.margins) >= target - cut.bound)
-            needed = settled & (cut.margins > 0)
-            built = node.built | needed if needed.any() else node.built
-            return (node.child(built, node.free & ~settled, 0.0),)
-        project = max(undecided, key=cut.usage.tolist().__getitem__)
-        free, built = node.free.copy(), node.built.copy()
-        free[project], built[project] = False, True
-        margin = margins[project]
-        return (
-            node.child(node.built, free, cut.bound + max(margin, 0.0)),
-            node.child(built, free, cut.bound + max(-margin, 0.0)),
+    def _dive(
+        self, target: float, evaluator: Evaluator, starts: Sequence[Branch]
+    ) -> tuple[list[Branch], list[Branch], list[Branch]]:
+        """The branches left open, the one to go on with, and the contenders."""
+        engine, counts = evaluator.engine, np.zeros(2)
+        allowance = float(max(_WORK // engine.size, _FEWEST_ITERATIONS))
+        ground = Ground(
+            engine.layout,
+            self._offers,
+            engine.highest_power,
+            _PATIENCE,
+            self._curvature,
+            self._halt,
         )
+        waiting, contenders = list(reversed(starts)), []
+        stack: list[Branch] = []
+        while waiting and counts[0] < allowance and not self._halt[0]:
+            stack, found = dive(ground, waiting.pop(), target, allowance, counts)
+            contenders += found
+        engine.iterations += int(counts[0])
+        evaluator.evaluations += int(counts[1])
+        return waiting + stack[:-1], stack[-1:], contenders
+
+
+@functools.cache
+def compile_solvers() -> None:
+    """Compile or load every loop now, by running it on nothing, so that no run pauses later."""
+    compile_kernel()
+    compile_allocation()
+    none, nobody, nowhere = np.zeros(0), np.zeros(0, dtype=bool), np.zeros(0, dtype=np.int64)
+    law, state, no_rules = np.zeros((5, 0)), np.zeros((3, 0)), np.zeros((0, 0), dtype=bool)
+    offers = Offers(law, nowhere, nowhere, law, nobody, none, no_rules, no_rules, *[0.0] * 4)
+    layout, routes = empty_layout()
+    branch = Branch(nobody, nobody, 0.0, 0.0, Cut(), routes[:], routes[:])
+    ground = Ground(layout, offers, 0.0, 0, 0.0, np.ones(1, dtype=bool))
+    with announced():
+        dive(ground, branch, 0.0, 0.0, np.ones(2))
+        narrow(offers, nobody, nobody)
+        next_project(nobody, nobody, none, none, 0.0)
+        worth = capacity_worth(offers, nobody, nobody, law, state, 1.0)[0]
+        most_gain(offers, worth, nobody, nobody, state)

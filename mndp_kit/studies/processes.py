@@ -14,8 +14,7 @@ from typing import Any
 
 import loky
 
-from mndp_kit.equilibrium.engine import compile_kernel
-from mndp_kit.solvers.knapsack import compile_knapsack
+from mndp_kit.solvers.tree import compile_solvers
 
 ATTEMPTS = 3
 _IDLE_SECONDS = 120
@@ -29,8 +28,7 @@ class DismissedError(Exception):
 
 
 def prepare() -> None:
-    compile_kernel()
-    compile_knapsack()
+    compile_solvers()
 
 
 @functools.cache

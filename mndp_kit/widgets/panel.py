@@ -9,10 +9,9 @@ from typing import Any
 import ipywidgets as w
 from numba.core import event
 
-from mndp_kit.equilibrium.engine import compile_kernel
 from mndp_kit.model.checks import number
 from mndp_kit.model.errors import CancelledError, ConvergenceError, InputError
-from mndp_kit.solvers.knapsack import compile_knapsack
+from mndp_kit.solvers.tree import compile_solvers
 from mndp_kit.widgets.controls import Wiring, close_all, named
 from mndp_kit.widgets.runner import Request, Runner
 from mndp_kit.widgets.stage import Stage
@@ -106,8 +105,7 @@ class Panel(w.VBox):
         text = "Compiling the solver, once: about 15 seconds"
         listener = _OnCompile(lambda: request.publish(self._report, text))
         with event.install_listener("numba:compile", listener):
-            compile_kernel()
-            compile_knapsack()
+            compile_solvers()
         if self._progress == text:
             request.publish(self._report, "Working…")
 

@@ -1,0 +1,210 @@
+"""Depth-first branch and bound where nothing can be widened, compiled so that threads can share it.
+
+docs/methods.md derives the bounds. They hold at any iterate, however loosely converged.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+
+from mndp_kit.equilibrium.compiling import compiled, compiled_for_threads
+from mndp_kit.equilibrium.engine import GAP, LONGEST_TIME
+from mndp_kit.equilibrium.kernel import (
+    BASE,
+    TIME,
+    Layout,
+    RouteArrays,
+    advance,
+    doubt,
+    measure,
+)
+from mndp_kit.model.network import Bools, Floats
+from mndp_kit.solvers.evaluator import TIE
+from mndp_kit.solvers.knapsack import most_gain
+from mndp_kit.solvers.offers import (
+    HARSHEST,
+    KINDEST,
+    Offers,
+    capacity_worth,
+    cost_of,
+    extreme_law,
+    narrow,
+    next_project,
+)
+
+_LEAST_ALTRUISM = 0.05
+_CEILING_GAP, _CUT_GAP = 1e-4, 1e-6
+_ONCE: Any = np.int64(1)  # For a literal 1, numba would compile `advance` a second time.
+
+
+class Cut(NamedTuple):
+    bound: float = 0.0
+    altruism: float = 1.0
+    ceiling: float = math.inf
+    beckmann: float = -math.inf  # of the flows that gave the cut
+
+
+class Branch(NamedTuple):
+    """The designs with all `built` projects and any of the `free` ones, and warm starts."""
+
+    built: Bools
+    free: Bools
+    bound: float
+    # No design here has a higher Beckmann value. It is NaN until `built` itself has been tried.
+    ceiling: float
+    cut: Cut  # the last one made for an ancestor
+    cut_routes: RouteArrays
+    own_routes: RouteArrays
+
+
+class Ground(NamedTuple):
+    """What stays the same during a search. Each thread needs a `layout` of its own."""
+
+    layout: Layout
+    offers: Offers
+    highest_power: float
+    patience: int  # the most iterations for one equilibrium
+    # Roughly, the Beckmann value exceeds its minimum by this times altruism squared.
+    curvature: float
+    halt: Bools  # Once its one value is set, a dive ends at once, and its answer means nothing.
+
+
+@compiled
+def _is_stranded(law: Floats, state: Floats) -> bool:
+    """Whether an infinite total comes from trips without a route, and not from an overflow."""
+    for link in range(law.shape[1]):
+        if law[BASE, link] < np.inf and not state[TIME, link] < LONGEST_TIME:
+            return False
+    return True
+
+
+@numba.njit(inline="always")
+def _equilibrium(
+    ground: Ground, law: Floats, routes: RouteArrays, gap: float, cutoff: float, counts: Floats
+) -> tuple[RouteArrays, float, float]:
+    """The routes, a Beckmann value that they reach, and the total time.
+
+    The time is infinite if trips are stranded or it is proven above `cutoff`, and NaN if the
+    equilibrium is too hard.
+    """
+    state, scratch = np.empty((3, law.shape[1])), np.empty(law.shape[1])
+    shortest = excess = time = np.nan
+    beckmann, reached = np.inf, routes
+    for _ in range(ground.patience):
+        if ground.halt[0]:
+            break
+        reached, shortest, excess, done = advance(
+            ground.layout, law, state, reached, shortest, excess, gap, np.inf, 0.0, _ONCE
+        )
+        counts[0] += done
+        if not shortest < np.inf:
+            reached, beckmann, time = routes, np.inf, np.inf if _is_stranded(law, state) else np.nan
+            break
+        beckmann, spread = measure(law, state, scratch)
+        if shortest + excess - doubt(spread, excess, ground.highest_power) > cutoff:
+            time = np.inf
+            break
+        if excess <= gap * shortest:
+            time = shortest + excess
+            break
+    return reached, beckmann, time
+
+
+@numba.njit(inline="always")
+def _cut(
+    ground: Ground, node: Branch, target: float, counts: Floats
+) -> tuple[Cut, RouteArrays, Floats, Floats]:
+    """A bound that tries to reach `target`; its routes; and each project's margin and usage."""
+    offers, built, free, ceiling = ground.offers, node.built, node.free, node.ceiling
+    # The bound is highest where its flows just meet the ceiling.
+    room = (ceiling - node.cut.beckmann) / ground.curvature
+    altruism = math.sqrt(min(max(node.cut.altruism**2 + room, _LEAST_ALTRUISM**2), 1.0))
+    law = extreme_law(offers, built, free, KINDEST, altruism)
+    state, no_widening = np.empty((3, law.shape[1])), np.empty((3, 0))
+    routes, shortest, excess = node.cut_routes, np.nan, np.nan
+    bound, margins, usage = 0.0, np.zeros(len(free)), np.zeros(len(free))
+    for _ in range(ground.patience):
+        routes, shortest, excess, done = advance(
+            ground.layout, law, state, routes, shortest, excess, _CUT_GAP, np.inf, 0.0, _ONCE
+        )
+        counts[0] += done
+        if not shortest < np.inf:
+            bound = np.inf if _is_stranded(law, state) else 0.0
+            return Cut(bound, 1.0, np.inf, -np.inf), node.cut_routes, np.zeros(len(free)), usage
+        worth, usage, _rates = capacity_worth(offers, built, free, law, state, altruism)
+        gain, margins = most_gain(offers, worth, built, free, no_widening)
+        bound = shortest / altruism - gain
+        if altruism < 1.0:
+            bound -= (1.0 / altruism - 1.0) * ceiling
+        is_hopeless = bound + excess / altruism < target and excess < 0.1 * altruism * shortest
+        if bound >= target or is_hopeless or excess <= _CUT_GAP * shortest or ground.halt[0]:
+            break
+    beckmann = measure(law, state, np.empty(law.shape[1]))[0]
+    return Cut(bound, altruism, ceiling, beckmann), routes, margins, usage
+
+
+@compiled_for_threads
+def dive(
+    ground: Ground, start: Branch, target: float, allowance: float, counts: Floats
+) -> tuple[list[Branch], list[Branch]]:
+    """Search below `start` for designs with a Z under `target`.
+
+    `counts` are the iterations and the equilibria spent; the dive pauses when the first reaches
+    the `allowance`. Returns the branches still open, the deepest last; and those whose `built`
+    could not be ruled out.
+    """
+    offers, stack, contenders = ground.offers, [start], [start]
+    contenders.pop()
+    while stack and counts[0] < allowance and not ground.halt[0]:
+        built, free, bound, ceiling, cut, cut_routes, own_routes = stack.pop()
+        earlier, built, free = built, built.copy(), free.copy()
+        if bound >= target or not narrow(offers, built, free):
+            continue
+        undecided, may_harm = 0, False
+        for project in range(len(free)):
+            undecided += free[project]
+            may_harm |= free[project] and offers.restricts[project]
+            if built[project] != earlier[project]:
+                ceiling = np.nan
+        if math.isnan(ceiling):
+            counts[1] += 1
+            paid = offers.money_weight * cost_of(offers, built)
+            law = extreme_law(offers, built, np.zeros(len(free), np.bool_), HARSHEST, 0.0)
+            own_routes, ceiling, time = _equilibrium(
+                ground, law, own_routes, GAP, target - paid, counts
+            )
+            if not time + paid >= target:
+                contenders.append(Branch(built, free, bound, ceiling, cut, cut_routes, own_routes))
+            if time + paid < target:
+                target = (time + paid) * (1.0 - TIE)
+            if may_harm:
+                law = extreme_law(offers, built, free, HARSHEST, 0.0)
+                ceiling = _equilibrium(ground, law, own_routes, _CEILING_GAP, np.inf, counts)[1]
+            if cut.altruism < 1.0:
+                # A lower ceiling lifts the ancestor's cut without any new solve.
+                bound = max(bound, cut.bound + (1.0 / cut.altruism - 1.0) * (cut.ceiling - ceiling))
+        if undecided == 0 or bound >= target:
+            continue
+        margins, usage, room = np.zeros(len(free)), np.zeros(len(free)), np.inf
+        # Trying the one design that is left costs less than bounding it.
+        if undecided > 1:
+            node = Branch(built, free, bound, ceiling, cut, cut_routes, own_routes)
+            cut, cut_routes, margins, usage = _cut(ground, node, target, counts)
+            bound, room = max(bound, cut.bound), target - cut.bound
+        if bound >= target:
+            continue
+        more, free = built.copy(), free.copy()
+        project = next_project(more, free, margins, usage, room)
+        if project >= 0:
+            more[project], free[project] = True, False
+            skipping = max(bound, cut.bound + margins[project] if undecided > 1 else np.inf)
+            if skipping < target:
+                stack.append(Branch(built, free, skipping, ceiling, cut, cut_routes, own_routes))
+            bound = max(bound, cut.bound - margins[project] if undecided > 1 else 0.0)
+        for project in range(len(free)):
+            if more[project] != built[project]:
+                ceiling = np.nan
+        stack.append(Branch(more, free, bound, ceiling, cut, cut_routes, own_routes))
+    return stack, contenders
