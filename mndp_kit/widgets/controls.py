@@ -14,6 +14,7 @@ from mndp_kit.widgets.amounts import on_steps, round_step, tidy
 from mndp_kit.widgets.words import METHOD_NAMES
 
 _DRAG_PAUSE_SECONDS = 0.02
+_DRAG_SECONDS = 0.15  # Values that follow each other more closely come from a drag.
 
 
 class Wiring:
@@ -65,6 +66,8 @@ class Wiring:
 
 
 class FloatSlider(w.FloatSlider):
+    _moved_at = -math.inf
+
     def get_state(self, *arguments: Any, **options: Any) -> dict[str, Any]:
         """The browser applies these key by key, and would fit an early value to the old range."""
         state = super().get_state(*arguments, **options)
@@ -76,7 +79,9 @@ class FloatSlider(w.FloatSlider):
         At the mouse's own rate, the messages of a drag would take half a core from the solver.
         """
         super().set_state(state)
-        time.sleep(_DRAG_PAUSE_SECONDS)
+        if time.monotonic() - self._moved_at < _DRAG_SECONDS:
+            time.sleep(_DRAG_PAUSE_SECONDS)
+        self._moved_at = time.monotonic()
 
 
 def row(*children: Any, wrap: bool = False) -> Any:

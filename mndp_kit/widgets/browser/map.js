@@ -120,6 +120,8 @@ export class MapView {
     this.markers.mark(this.network, decisions, fitting?.built ?? []);
     this.#repaint();
     this.#describe?.();
+    // A town is quick to draw, so that is done while the browser waits for its next frame.
+    if (this.network.isTown) this.#draw();
   }
 
   /** @param {Pick} pick */
@@ -282,7 +284,7 @@ export class MapView {
   #draw() {
     const [due, paint, { camera }] = [this.#due, this.#paint, this];
     this.#due = "";
-    if (!paint || !camera.width || !camera.height) return;
+    if (!due || !paint || !camera.width || !camera.height) return;
     if (due !== "overlay") {
       this.#surface.draw(paint, due === "moved");
       this.markers.place(camera, paint.network.isTown);
