@@ -89,7 +89,7 @@ def changes(explore, _):
     sioux = mk.load("sioux-falls")
     widget, extra = explore("mk.Explorer(mk.load('sioux-falls').with_budget(4000))"), []
     track = widget.locator(".mndp-total .noUi-base").bounding_box()
-    for share in [0.8, 0.2, 0.7, 0.1, 0.6, 0.9, 0.5, 0.15, 0.75, 0.3, 0.65]:
+    for share in 0.1 + 0.8 * (0.618 * np.arange(1, 32) % 1):  # far apart, and never the same twice
         rest(widget)
         widget.page.mouse.click(track["x"] + share * track["width"], track["y"] + 2)
         time.sleep(0.5)
@@ -110,15 +110,17 @@ def frame_rate(widget, gesture, seconds=2.5):
     started = time.monotonic()
     if gesture == "pan":
         mouse.down()
-    while (elapsed := time.monotonic() - started) < seconds:
-        if gesture == "pan":
+        while (elapsed := time.monotonic() - started) < seconds:
             mouse.move(x + 90 * np.sin(4 * elapsed), y + 60 * np.sin(3 * elapsed))
-        else:
-            mouse.wheel(0, -15 if elapsed < 0.6 * seconds else 15)
-    frames = widget.evaluate("() => log.views.length")
-    if gesture == "pan":
         mouse.up()
-    return frames / seconds
+    else:
+        # Playwright's own wheel waits two frames for each turn, and so never exceeds 30 a second.
+        tools = widget.page.context.new_cdp_session(widget.page)
+        for distance in (0.6 * seconds * 450, -0.4 * seconds * 450):
+            turn = {"yDistance": distance, "speed": 450, "gestureSourceType": "mouse"}
+            tools.send("Input.synthesizeScrollGesture", {"x": x, "y": y, **turn})
+    elapsed = time.monotonic() - started
+    return widget.evaluate("() => log.views.length") / elapsed
 
 
 def city(explore, folder):
