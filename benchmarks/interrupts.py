@@ -14,7 +14,15 @@ import time
 from collections import Counter
 
 BACKSTOP_SECONDS = 10  # A run that lasts this long has swallowed its signal.
-KINDS = ("solve", "ddia", "ddia_multistart", "assign", "sweep, 1 worker", "sweep, 2 workers")
+KINDS = (
+    "solve",
+    "solve, projects only",
+    "ddia",
+    "ddia_multistart",
+    "assign",
+    "sweep, 1 worker",
+    "sweep, 2 workers",
+)
 
 
 def long_problem(mk):
@@ -24,6 +32,14 @@ def long_problem(mk):
         ends = [(node, 25 - node)]
         problem = problem.with_project(f"X{node}", ends, cost=500, free_flow_time=0.1, capacity=3)
     return problem.with_budget(9000)
+
+
+def many_projects(problem):
+    problem = problem.without_expandable()
+    for node in range(1, 21):
+        ends = [(node, node + 4)]
+        problem = problem.with_project(f"Y{node}", ends, cost=500, free_flow_time=0.1, capacity=3)
+    return problem
 
 
 def run(mk, kind, sioux, problem, backstop):
@@ -48,7 +64,8 @@ def run(mk, kind, sioux, problem, backstop):
         table = mk.sweep_splits(sioux, 4000, 1, workers=count, progress=ready, cancel=backstop)
         whole = set(table["status"]) == {"converged", "cancelled"}
     else:
-        result = getattr(mk, kind)(problem, progress=ready, cancel=backstop)
+        problem = many_projects(problem) if "projects only" in kind else problem
+        result = getattr(mk, kind.split(",")[0])(problem, progress=ready, cancel=backstop)
         error = result.objective / mk.evaluate(problem, result.design).objective - 1
         whole = result.status == "cancelled" and result.within_budget and abs(error) < 1e-4
     return "swallowed" if backstop.is_set() else "kept" if whole else "lost"
@@ -85,7 +102,7 @@ def main(signals=200):
             process.send_signal(signal.SIGINT)
             seen[kind][process.stdout.readline().strip()] += 1
     for kind, outcomes in seen.items():
-        print(f"{kind:18}", ", ".join(f"{n} {outcome}" for outcome, n in outcomes.items()))
+        print(f"{kind:22}", ", ".join(f"{n} {outcome}" for outcome, n in outcomes.items()))
     failures = signals - sum(outcomes["kept"] for outcomes in seen.values())
     print(f"Swallowed or lost: {failures} of {signals}; target 0", "MISSED" if failures else "met")
 
