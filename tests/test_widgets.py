@@ -176,6 +176,15 @@ def test_a_design_by_hand_is_judged_fairly(explorer, sioux):
     assert "ruled out: Road 11-15" in said(explorer) and "best known" not in said(explorer)
 
 
+def test_by_hand_starts_from_a_copy_of_the_solvers_design(explorer):
+    run, hand = explorer.result, page(explorer, "By hand")
+    hand.copy.click()
+    copy = settled(explorer)
+    assert hand.active.value and copy.design.u == run.design.u and copy.within_budget
+    assert copy.design.y == approx(run.design.y, abs=0.1) and copy.design != run.design
+    assert f"left: {4000 - copy.building_cost - copy.widening_cost:.4g}<" in hand.left.value
+
+
 def test_a_design_by_hand_can_beat_the_best_known(sioux, monkeypatch):
     """As when the reference run ends at its time limit."""
     monkeypatch.setattr("mndp_kit.widgets.studio._REFERENCE_SECONDS", 0)

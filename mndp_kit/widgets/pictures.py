@@ -168,8 +168,8 @@ def _trace(frame: Frame) -> Message | None:
             }
         )
     is_fixed = frame.view.scenario.by_hand is not None
-    whose = "The solver's " * is_fixed
-    title = f"{whose}Z by step ({run.problem.units.travel_time})"
+    subject = "The solver's Z" if is_fixed else "Z by step"
+    title = f"{subject} ({run.problem.units.travel_time})"
     return {
         "title": title,
         "points": points,

@@ -1,5 +1,6 @@
 """The page for a design made by hand."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -9,11 +10,13 @@ from mndp_kit.model.checks import Label
 from mndp_kit.model.design import Design
 from mndp_kit.model.display import figure
 from mndp_kit.model.problem import instance_of
+from mndp_kit.model.results import Result
 from mndp_kit.widgets import controls
-from mndp_kit.widgets.amounts import on_steps
+from mndp_kit.widgets.amounts import on_steps, tidy
 from mndp_kit.widgets.controls import named, row, stretch
 from mndp_kit.widgets.pages.page import Desk, Listing, Page
 from mndp_kit.widgets.state import View
+from mndp_kit.widgets.studio import Frame
 
 
 class HandPage(Page):
@@ -26,8 +29,29 @@ class HandPage(Page):
         )
         self.u, self.y = Listing(self, self._project), Listing(self, self._link)
         named(self.u.box, "choices")
-        self._unit = w.HTML()
-        self.box = named(w.VBox([row(self.active), self.u.box, self._unit, self.y.box]), "hand")
+        self._run: Result | None = None
+        self.copy = self.wiring.button("Copy the solver's", self._copy, "Start from its design")
+        self._unit, self.left = w.HTML(), w.HTML()
+        parts = [row(self.active, self.copy), self.left, self.u.box, self._unit, self.y.box]
+        self.box = named(w.VBox(parts), "hand")
+
+    def _copy(self) -> None:
+        """Widenings are rounded down, to stay on a slider's steps and within the budget."""
+        if self._run is None or self._run.problem != self.store.scenario.problem:
+            return
+        network, design = instance_of(self._run.problem).network, self._run.design
+        steps = [
+            10.0 ** math.floor(math.log10(c) - 2) for c in network.capacity[network.expandable]
+        ]
+        y = [
+            tidy(step * math.floor(added / step))
+            for added, step in zip(design.y, steps, strict=True)
+        ]
+        self.store.change(by_hand=Design(design.u, y))
+
+    def show(self, frame: Frame) -> None:
+        self._run = frame.run
+        self.left.value = controls.note(_money_left(frame))
 
     def _shape(self) -> object:
         scenario = self.store.scenario
@@ -93,3 +117,18 @@ class HandPage(Page):
                     self._fit(slider, link, y[link])
                 controls.set_value(slider, y[link])
         self._unit.value = controls.note(f"Added capacity ({problem.units.flow})" * bool(links))
+
+
+def _money_left(frame: Frame) -> str:
+    shown, budget = frame.shown, frame.shown.problem.budget
+    building, widening = shown.building_cost, shown.widening_cost
+    if frame.view.scenario.by_hand is None:
+        return "Tick a project or move a slider to begin."
+    if budget.total is not None:
+        left = figure(budget.total - building - widening, 4)
+    elif budget.b1 is not None and budget.b2 is not None:
+        to_build, to_widen = figure(budget.b1 - building, 4), figure(budget.b2 - widening, 4)
+        left = f"{to_build} to build, {to_widen} to widen"
+    else:
+        return "There is no budget: what you spend counts in Z."
+    return f"Money left: {left}"
