@@ -22,6 +22,8 @@ from mndp_kit.model.extras import require
 from mndp_kit.solvers.tree import compile_solvers
 
 LOOPBACK = "127.0.0.1"
+# Voilà's page asks a CDN for icons that it has anyway, and would hang where that gets no answer.
+_OWN_STYLES = "frame-ancestors 'self'; style-src 'self' 'unsafe-inline' blob: data:"
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ def _pinned(base: Any, **values: Any) -> Any:
     return type(base.__name__, (base,), {"__init__": initialise, **validators})
 
 
-def _guarded(server: Any, access: Access) -> Any:
+def _guarded(server: Any, access: Access, **more_settings: Any) -> Any:
     from jupyter_server.auth.identity import PasswordIdentityProvider
 
     class Identity(PasswordIdentityProvider):
@@ -92,6 +94,7 @@ def _guarded(server: Any, access: Access) -> Any:
         # An upload to the explorer travels in one message.
         "websocket_max_message_size": limits.UPLOAD_BYTES,
         "allow_remote_access": not access.is_local,
+        **more_settings,
     }
     return _pinned(
         server, ip=access.ip, identity_provider_class=identity, tornado_settings=settings
@@ -113,18 +116,13 @@ def copy_notebooks(folder: Path) -> Path:
     return folder / originals[0].name
 
 
-def _compile() -> None:
-    """Now, and not in front of a class."""
-    compile_solvers()
-
-
 def launch(folder: Path, access: Access) -> None:
     """Run JupyterLab until Ctrl-C."""
     from jupyterlab.labapp import LabApp
 
     first = copy_notebooks(folder.expanduser().resolve())
     print(f"The notebooks are in {first.parent}", flush=True)
-    _compile()
+    compile_solvers()  # now, and not in front of a class
     flags = [
         *access.flags,
         f"--ServerApp.root_dir={first.parent}",
@@ -139,7 +137,7 @@ def launch(folder: Path, access: Access) -> None:
 def launch_app(scenario: bytes, access: Access, dark: bool) -> None:
     """Serve the explorer on a stored scenario until Ctrl-C. Each visit gets a fresh copy."""
     voila = require("voila.app", "app", "mndp app")
-    _compile()
+    compile_solvers()
     with tempfile.TemporaryDirectory(prefix="mndp-app-") as name:
         folder = Path(name)
         (folder / "scenario.json").write_bytes(scenario)
@@ -150,7 +148,9 @@ def launch_app(scenario: bytes, access: Access, dark: bool) -> None:
             # A page that is closed abruptly would leave its kernel behind.
             "--MappingKernelManager.cull_idle_timeout=120",
         ]
-        server = _guarded(voila.Voila, access).instance()
+        server = _guarded(
+            voila.Voila, access, headers={"Content-Security-Policy": _OWN_STYLES}
+        ).instance()
         server.initialize([str(folder / "mndp-kit.ipynb"), *flags])
         server.launch_browser = lambda: _open_in_browser(server.display_url, folder)
         server.start()

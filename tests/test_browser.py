@@ -442,10 +442,12 @@ def test_a_curved_link_is_drawn_and_found_along_its_curve(browser, tmp_path):
 def test_the_app_shows_the_explorer_and_no_code(browser, tmp_path):
     pytest.importorskip("voila")
     with lab_driver.serving(tmp_path, "app", "six-node", "--budget", "9") as address:
-        page = new_page(browser)
+        page, foreign = new_page(browser), []
+        page.route("https://**", lambda route: (foreign.append(route.request.url), route.abort()))
         page.goto(address)
         root = page.locator(".mndp")
         shows(root, gradient(mk.load("six-node").with_budget(9)))
+        assert foreign == []
         assert root.bounding_box() == {"x": 0, "y": 0, "width": 1366, "height": 768}
         assert "mndp_kit" not in page.inner_text("body") and root.evaluate(CLIPPED) == []
         page.reload()
