@@ -288,3 +288,14 @@ def test_rows_of_padding_or_of_zeros_do_not_count(monkeypatch):
     monkeypatch.setattr(limits, "LINKS", 2)
     monkeypatch.setattr(limits, "PAIRS", 2)
     assert read(LINKS + ",,,,,\n" * 9, TRIPS + "Zürich,0,0\n").links.equals(read().links)
+
+
+@pytest.mark.parametrize("opener", [mk.load, lambda folder: mk.Explorer(folder).close()])
+def test_a_warning_points_at_the_users_line(tmp_path, opener):
+    (tmp_path / "links.csv").write_text(
+        "from,to,free_flow_time,capacity,b,power,colour\n1,2,1,9,1,4,red\n"
+    )
+    (tmp_path / "trips.csv").write_text("origin,destination,trips\n1,2,3\n")
+    with pytest.warns(mk.InputWarning) as caught:
+        opener(tmp_path)
+    assert {warning.filename for warning in caught} == {__file__}

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,7 +12,7 @@ from mndp_kit.answers.terms import TERMS, Terms, value_of_time_unit
 from mndp_kit.equilibrium.engine import GAP
 from mndp_kit.model.checks import number
 from mndp_kit.model.design import Design
-from mndp_kit.model.errors import InputError, InputWarning, listed
+from mndp_kit.model.errors import InputError, listed, warn
 from mndp_kit.model.instance import Instance
 from mndp_kit.model.interrupts import prompt_interrupts
 from mndp_kit.model.problem import Problem, instance_of
@@ -62,12 +61,10 @@ def appraise(
     problem, design = problem_and_design(item, design)
     terms = Terms.given(problem.units, value_of_time, periods_per_year, years, discount_rate)
     if terms and not problem.units.minutes:
-        warnings.warn(
+        warn(
             f"The unit of time ({problem.units.time}) cannot be turned into hours, so "
             f"value_of_time is taken in {value_of_time_unit(problem.units)}. To give it per hour, "
-            "load the problem with units={'time': 'minutes'} or the like.",
-            InputWarning,
-            stacklevel=3,
+            "load the problem with units={'time': 'minutes'} or the like."
         )
     evaluator = Evaluator(problem, Control(), number("gap", gap, least=1e-14))
     table = time_savings(evaluator, design, _baseline(problem, baseline))

@@ -22,7 +22,7 @@ from mndp_kit.io.tables.draft import Draft
 from mndp_kit.io.tables.finding import NoSuchTableError, read_table
 from mndp_kit.io.tables.grid import Grid, Part
 from mndp_kit.io.tables.table import Table
-from mndp_kit.model.errors import InputError, InputWarning
+from mndp_kit.model.errors import InputError, InputWarning, warn
 from mndp_kit.model.problem import Problem
 from mndp_kit.model.results import Result
 
@@ -90,7 +90,7 @@ def load(
             "that are not needed, merge small zones, or cut out the study area."
         ) from None
     for warning in problem.warnings:
-        warnings.warn(warning, InputWarning, stacklevel=2)
+        warn(warning)
     return problem
 
 

@@ -1,6 +1,5 @@
 """A result's links as GeoJSON, in longitude and latitude."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from mndp_kit.io.documents import plain
 from mndp_kit.io.projections import in_degrees
 from mndp_kit.io.settings import FORMAT
 from mndp_kit.io.tables.geometry import could_be_degrees
-from mndp_kit.model.errors import InputError, InputWarning, listed
+from mndp_kit.model.errors import InputError, listed, warn
 from mndp_kit.model.problem import instance_of
 from mndp_kit.model.results import Loaded
 
@@ -54,9 +53,5 @@ def _on_the_globe(spots: Any, crs: str | None) -> Any:
             doubt = f"The coordinates do not lie in {crs:.60}."
         except InputError as error:
             doubt, remedy = str(error).rstrip(".") + ".", ""
-    warnings.warn(
-        f"{doubt} GeoJSON is read as longitude and latitude, so maps may misplace it. {remedy}",
-        InputWarning,
-        stacklevel=4,
-    )
+    warn(f"{doubt} GeoJSON is read as longitude and latitude, so maps may misplace it. {remedy}")
     return spots

@@ -1,5 +1,7 @@
 """What the package raises and warns."""
 
+import inspect
+import warnings
 from collections.abc import Sequence
 
 
@@ -23,3 +25,11 @@ def listed(items: Sequence[object], most: int = 10, separator: str = ", ") -> st
     """Join items for a message, counting those beyond `most`."""
     text = separator.join(str(item) for item in items[:most])
     return text if len(items) <= most else f"{text}{separator}and {len(items) - most:,} more"
+
+
+def warn(message: str) -> None:
+    """An `InputWarning` that points at the user's own line, however deep the call has gone."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("mndp_kit.", "contextlib")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, InputWarning, stacklevel=level)
