@@ -175,7 +175,7 @@ def test_projects_that_share_a_link_exclude_each_other_and_the_display_says_so()
     with pytest.raises(mk.InputError, match=sentence):
         mk.evaluate(problem, mk.Design([1, 1]))
     values = mk.project_values(problem, mk.Design([1, 0]))
-    assert values["also_changes"].tolist() == [(), ("Shut",)]
+    assert values["also_changes"].tolist() == ["", "Shut"]
 
 
 @pytest.fixture

@@ -59,6 +59,8 @@ def offered(
 def read_rules(requires: Any, excludes: Any) -> list[Rule]:
     if requires is not None and not isinstance(requires, Mapping):
         raise InputError(f"requires is {requires!r}; give a dict like {{'A': ['B']}}.")
+    if isinstance(excludes, str | Mapping):
+        raise InputError(f"excludes is {excludes!r}; give a list of groups, like [('A', 'B')].")
     rules = []
     for project, needs in (requires or {}).items():
         for other in [needs] if isinstance(needs, str | int) else sequence("requires", needs):

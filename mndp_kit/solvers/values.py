@@ -83,7 +83,9 @@ def project_values(problem: Problem, design: Design | None = None) -> pd.DataFra
         saving = longer if built else -longer
         cost = instance.building_cost(u) - instance.building_cost(design.u)
         cost = project.cost if not others else -cost if built else cost
-        rows.append((project.name, bool(built), cost, saving, change, affordable, tuple(others)))
+        rows.append(
+            (project.name, bool(built), cost, saving, change, affordable, ", ".join(others))
+        )
     columns = ["project", "built", "cost", "saving", "objective_change", "affordable"]
     table = pd.DataFrame(rows, columns=[*columns, "also_changes"])
     if not instance.logic.has_rules:

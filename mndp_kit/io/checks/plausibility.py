@@ -61,10 +61,11 @@ def doubt_sizes(draft: Draft, problem: Problem) -> None:
         sign = f"so that trips take over {_JAMMED} times as long as on empty roads"
     else:
         return
+    per_lane = "; if capacity is per lane, give capacity_per_lane=True"
     links.report.doubt(
         f"{draft.trips.source}: as read, before any scaling, the demand is far beyond capacity, "
         f"{sign}. If it is for a day and capacity for an hour, scale it with "
-        "problem.with_demand(0.1); if capacity is per lane, give capacity_per_lane=True."
+        f"problem.with_demand(0.1){'' if draft.capacity_per_lane else per_lane}."
     )
 
 
