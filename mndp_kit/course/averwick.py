@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib import pyplot
 from matplotlib.axes import Axes
@@ -13,6 +14,8 @@ from matplotlib.patheffects import withStroke
 from mndp_kit.course.folders import lesson_folder
 from mndp_kit.io.files import bundled_folder
 from mndp_kit.model.extras import require
+from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.plots.canvas import Canvas
 from mndp_kit.plots.style import FONT, INK
 
 _ROADS = {
@@ -32,6 +35,21 @@ _LABELS = {
     "Harbour": (0, -12),
 }
 _CROSSINGS = {"West Viaduct": (-22, -28), "Abbey Bridge": (-48, -28), "Old Bridge": (58, -2)}
+# The same for the maps of traffic, where the names must keep off the busy roads.
+_BRIDGES = {
+    "West Viaduct": (-30, -34),
+    "Castle Bridge": (-25, 45),
+    "Old Bridge": (-62, -42),
+    "Tannery Bridge": (95, -72),
+    "East Viaduct": (30, -42),
+}
+_WATER = "#d4eaf8"
+_LETTERING: Any = {
+    "ha": "center",
+    "va": "center",
+    "zorder": 7,
+    "path_effects": [withStroke(linewidth=3, foreground="w")],
+}
 
 
 def copy_files() -> Path:
@@ -55,7 +73,7 @@ def draw(folder: Path) -> Axes:
     """The river, the roads by type, and the zones."""
     ax = pyplot.subplots(figsize=(8.4, 6.2), layout="constrained")[1]
     (river,) = read_layer(folder / "map.gpkg", "river")["geometry"]
-    ax.fill(*river.exterior.xy, color="#bfe0f5", label="River Aver")
+    ax.fill(*river.exterior.xy, color=_WATER, label="River Aver")
     roads = read_layer(folder / "map.gpkg", "roads")
     for kind, (name, colour, width) in _ROADS.items():
         lines = [line.coords for line in roads.loc[roads["road_type"] == kind, "geometry"]]
@@ -63,17 +81,11 @@ def draw(folder: Path) -> Axes:
     places = pd.read_csv(folder / "places.csv", index_col="node")
     zones = places.loc[pd.read_csv(folder / "trips.csv")["zone"]]
     ax.plot(zones["x"], zones["y"], "o", ms=5, color=INK, mec="white", label="zone")
-    style: Any = {
-        "ha": "center",
-        "va": "center",
-        "path_effects": [withStroke(linewidth=3, foreground="w")],
-    }
     for name, offset in _LABELS.items():
-        ax.annotate(name, tuple(zones.loc[name]), offset, textcoords="offset points", **style)
+        ax.annotate(name, tuple(zones.loc[name]), offset, textcoords="offset points", **_LETTERING)
     for name, offset in _CROSSINGS.items():
         middle = roads.set_index("link").loc[name, "geometry"].centroid.coords[0]
-        pointer = {"arrowstyle": "-", "color": INK}
-        ax.annotate(name, middle, offset, textcoords="offset points", arrowprops=pointer, **style)
+        _point_at(ax, name, middle, offset)
     for axis, name in ((ax.xaxis, "easting (km)"), (ax.yaxis, "northing (km)")):
         axis.set_major_formatter(lambda metres, _: f"{metres / 1000:.0f}")
         axis.set_label_text(name, fontsize=FONT)
@@ -81,3 +93,27 @@ def draw(folder: Path) -> Axes:
     ax.set_title("Averwick, as its map file draws it", fontsize=FONT + 1)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=FONT)
     return ax
+
+
+def add_landmarks(ax: Axes, city: Problem, folder: Path) -> None:
+    """Put the river under a map of `city`, and name the crossings and the projects."""
+    network = instance_of(city).network
+    canvas = Canvas(ax, network, key=True)
+    # A map is measured in points, so the nodes tell how its metres were scaled and shifted.
+    fits = [np.polyfit(network.coordinates[:, axis], canvas.points[:, axis], 1) for axis in (0, 1)]
+    (river,) = read_layer(folder / "map.gpkg", "river")["geometry"]
+    x, y = (np.polyval(fit, metres) for fit, metres in zip(fits, river.exterior.xy, strict=True))
+    west, east = canvas.points[:, 0].min(), canvas.points[:, 0].max()
+    ax.fill(np.clip(x, west, east), y, color=_WATER, linewidth=0, zorder=0)
+    links = {name: network.link_position[name] for name in _CROSSINGS}
+    for place, name in enumerate(city.project_names):
+        links[name] = int(np.argmax(network.project == place))
+    for name, link in links.items():
+        if name in _BRIDGES:
+            middle = canvas.points[[network.tail[link], network.head[link]]].mean(axis=0)
+            _point_at(ax, name, tuple(middle), _BRIDGES[name])
+
+
+def _point_at(ax: Axes, name: str, place: Any, offset: tuple[int, int]) -> None:
+    pointer = {"arrowstyle": "-", "color": INK, "linewidth": 0.8}
+    ax.annotate(name, place, offset, textcoords="offset points", arrowprops=pointer, **_LETTERING)

@@ -23,9 +23,9 @@ def two_routes(ax: Axes, on_bridge: float) -> None:
     x = np.array([0, 3000])
     ax.plot(x, 10 + x / 100, color=MORE, label="bridge")
     ax.plot(x, 25 + (3000 - x) / 200, color=BUILD, label="ring road, with the other drivers")
-    ax.axvline(on_bridge, color=INK, ls=":", label="your split")
-    ax.set_ylim(0, 45)
-    finish(ax, "Time by each route", "drivers on the bridge", "time (minutes)", "lower right")
+    ax.plot([on_bridge] * 2, [0, 42], color=INK, ls=":", label="your split")
+    ax.set_ylim(0, 56)
+    finish(ax, "Time by each route", "drivers on the bridge", "time (minutes)", "upper center")
 
 
 def braess_diagram() -> None:
@@ -81,7 +81,7 @@ def printed_errors(tables: Mapping[int, pd.DataFrame]) -> None:
     ax.axhline(0, color=INK, lw=1)
     ax.set_xticks(list(tables))
     title = "How far each printed Z is from the converged Z"
-    finish(ax, title, "table of the paper", "printed less converged (%)", "lower right")
+    finish(ax, title, "table of the paper", "printed minus converged (%)", "lower right")
 
 
 def stopping(ax: Axes, z: pd.Series, stop: int, printed: float, converged: float) -> None:

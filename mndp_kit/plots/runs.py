@@ -72,6 +72,11 @@ def trace(
         )
     if "price" in rows and (rows["price"].astype(float) > 0).any():
         _prices(result, ax)
+    # Z falls, so the upper right is free unless the second step is still near the top.
+    is_late = len(values) > 2 and values[1] > values[0] - 0.45 * (values[0] - min(later))
+    if is_late:
+        low, high = ax.get_ylim()
+        ax.set_ylim(low, max(high, values[1] + 0.95 * (values[1] - low)))
     ax.legend(
         loc="upper right",
         fontsize=FONT,
