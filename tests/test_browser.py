@@ -443,7 +443,10 @@ def test_the_app_shows_the_explorer_and_no_code(browser, tmp_path):
     pytest.importorskip("voila")
     with lab_driver.serving(tmp_path, "app", "six-node", "--budget", "9") as address:
         page, foreign = new_page(browser), []
-        page.route("https://**", lambda route: (foreign.append(route.request.url), route.abort()))
+        page.route(
+            lambda url: url.startswith("https:"),
+            lambda route: (foreign.append(route.request.url), route.abort()),
+        )
         page.goto(address)
         root = page.locator(".mndp")
         shows(root, gradient(mk.load("six-node").with_budget(9)))
