@@ -6,7 +6,7 @@ import re
 
 import pytest
 from pytest import approx
-from samples import BPR, gmns, load, said
+from samples import BPR, geojson, gmns, load, said
 
 import mndp_kit as mk
 from mndp_kit.cli import main
@@ -15,7 +15,10 @@ from mndp_kit.io.options import OPTIONS
 from mndp_kit.io.settings import TABLES
 from mndp_kit.model.problem import instance_of
 
-DOUBTS = re.compile("typical link|disagree|more than a lane|far beyond|differ only in case")
+DOUBTS = re.compile(
+    "typical link|disagree|more than a lane|far beyond|differ only in case"
+    "|same road|seem to be in|does not end|the point was|another table"
+)
 ROAD = "length,free_speed,lanes,capacity"
 IN_MILES = "long_length,speed\nmile,mph\n"
 
@@ -154,3 +157,77 @@ def test_a_bottleneck_is_a_jam_only_with_no_way_round(other_capacity, is_jammed)
     network = instance_of(problem := load(plain(rows), **BPR)).network
     assert is_slowed(network, instance_of(problem).demand, 15) == is_jammed
     assert (mk.assign(problem).travel_time > 15 * 1100) == is_jammed
+
+
+def with_headers(time="", capacity="", trips="", cost="", new_time="", **options):
+    files = plain("1,3,2,900", f"free_flow_time{time},capacity{capacity}") | {
+        "trips.csv": f"o,d,trips{trips}\n1,3,100\n",
+        "projects.csv": f"project,cost{cost}\nFast,5\n",
+        "changes.csv": f"project,link,free_flow_time{new_time}\nFast,1,90\n",
+    }
+    return load(files, **BPR, **options)
+
+
+def test_headers_name_the_units_and_other_times_are_converted():
+    problem = with_headers(" (min)", " (1000 veh/h)", " [thousands]", " (k€)", " (s)")
+    assert (problem.units.minutes, problem.units.flow) == (1, "thousand trips")
+    assert problem.units.money == "k€" and not DOUBTS.search(said(problem))
+    assert problem.changes["free_flow_time"].tolist() == [1.5] and "converted to" in said(problem)
+    assert "taken as it stands" in said(with_headers(new_time=" (s)"))
+    delays = plain("1,3,2,30,900", "free_flow_time (min),delay_at_capacity (s),capacity")
+    assert load(delays, power=4).links["delay_at_capacity"].tolist() == [0.5]
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        {"trips": " (thousands)"},
+        {"trips": " ('000)"},
+        {"trips": " (per day)", "capacity": " (veh/h)"},
+        {"cost": " (million euros)", "units": {"money": "thousand euros"}},
+        {"cost": " (€)", "units": {"money": "thousand euros"}},
+        {"time": " (s)", "units": {"time": "minutes"}},
+    ],
+)
+def test_units_that_disagree_are_doubted(headers):
+    assert "not converted" in with_headers(**headers).warnings[0]
+
+
+SPOTS = {1: [8.0, 50.0], 2: [8.01, 50.0], 3: [8.01, 50.01], 4: [8.03, 50.01]}
+STREETS = [(1, 2), (2, 3), (1, 3), (3, 4)]
+
+
+def layer(streets=STREETS, backwards=(), **cells):
+    features = []
+    for row, (tail, head) in enumerate(streets):
+        line = [SPOTS[tail], SPOTS[head]][:: -1 if row in backwards else 1]
+        usual = {"from": tail, "to": head, "speed_kph": 50, "capacity": "900"}
+        features.append((line, usual | {name: column[row] for name, column in cells.items()}))
+    files = {"roads.geojson": geojson(features), "trips.csv": "o,d,trips\n1,4,100\n"}
+    return load(files, two_way=True)
+
+
+@pytest.mark.parametrize("backwards", [(0,), (1,), (3,), (0, 2), (0, 1, 2)])
+def test_lines_drawn_backwards_move_no_node(backwards):
+    problem, usual = layer(backwards=backwards), layer()
+    assert problem.nodes[["x", "y"]].to_numpy().tolist() == [*SPOTS.values()]
+    assert problem.links.equals(usual.links) and not DOUBTS.search(said(problem))
+
+
+def test_slips_in_a_layer_are_doubted():
+    assert "does not end where" in layer(to=[2, 3, 3, 4], **{"from": [1, 2, 1, 2]}).warnings[0]
+    assert "same road" in layer([*STREETS, (2, 1)]).warnings[0]
+    assert "decimal=','" in layer(capacity=["900", "1.200", "900", "600"]).warnings[0]
+
+
+@pytest.mark.parametrize("cells", [{"ONE_WAY": "YNNN"}, {"TwoWay": [False, True, True, True]}])
+def test_other_names_for_one_way_streets(cells):
+    assert len(layer(**cells).links) == 7
+
+
+def test_two_tables_in_a_file_and_a_row_of_totals():
+    roads = plain("1,3,2,900\n3,1,2,900")
+    stacked = roads | {"trips.csv": "AM\n,1,3\n1,0,5\n3,6,0\nPM\n,1,3\n1,0,7\n3,8,0\n"}
+    assert "another table" in load(stacked, **BPR).warnings[0]
+    with pytest.raises(mk.InputError, match="'Total' only adds up"):
+        load(roads | {"trips.csv": ",1,3,Total\n1,0,5,5\n3,6,0,6\nTotal,6,5,11\n"}, **BPR)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from mndp_kit.io.checks import plausibility, projects, zones
+from mndp_kit.io.checks import header_units, plausibility, projects, zones
 from mndp_kit.io.checks.demand import Trips
 from mndp_kit.io.checks.directions import one_row_each_way
 from mndp_kit.io.checks.links import link_attributes
@@ -22,6 +22,7 @@ def build(draft: Draft) -> Problem:
     if not len(links):
         report.fault(links.source, "there are no links; add a row for each.")
         report.raise_faults()
+    header_units.adopt(draft)
     places = find_places(draft)
     plausibility.doubt_names(links.source, draft, places.nodes, "nodes")
     ids, way_back, first_added = one_row_each_way(draft)
@@ -42,6 +43,8 @@ def build(draft: Draft) -> Problem:
         **attributes,
     )
     plausibility.doubt_owners(draft, network)
+    plausibility.doubt_doubles(draft, network, bool(way_back))
+    plausibility.doubt_points(draft)
     if changes := draft.others.get("changes"):
         if (
             None in ids
@@ -50,7 +53,7 @@ def build(draft: Draft) -> Problem:
         ):
             report.raise_faults()
         extra = dict(zip(ids, extra_time.tolist(), strict=True))
-        projects.Changes(changes, network, way_back).added_to(offers, extra)
+        projects.Changes(draft, network, way_back).added_to(offers, extra)
         if draft.capacity_per_lane and not changes.empty("capacity").all():
             changes.warn("its capacities count all lanes, unlike those of the links.")
     rules = projects.stated_rules(draft, offers)

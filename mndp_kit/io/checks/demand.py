@@ -47,7 +47,10 @@ class Trips:
         known = (origin >= 0) & (destination >= 0)
         if not known.all():
             unknown = (zone for labels, _ in self.ends for zone in labels if zone not in position)
-            self._report_unknown(np.flatnonzero(~known), hint, spelling_hint(unknown, position))
+            spelling = spelling_hint(unknown, position)
+            if sums := [z for z in self.ends[0][0] if z not in position and _is_sum(z)]:
+                spelling = f" If {sums[0]!r} only adds up the others, remove it."
+            self._report_unknown(np.flatnonzero(~known), hint, spelling)
         size = max(position.values(), default=0) + 1
         keys, trips = (origin * size + destination)[known], self.trips[known]
         if not (np.diff(keys) > 0).all():
@@ -111,6 +114,10 @@ class Trips:
                 "the total but use no link."
             )
         return demand
+
+
+def _is_sum(zone: Label) -> bool:
+    return str(zone).casefold() in ("total", "totals", "grand total", "sum", "all")
 
 
 def _lacks_ways_back(network: Network, demand: Demand, stranded: Ints) -> bool:

@@ -86,6 +86,9 @@ def _senses(draft: Draft) -> Floats:
         settle(np.where(one_sided, _FORWARDS, _BOTH))
     if is_mapped and "oneway" in links and np.isnan(sense).any():
         settle(_by_oneway(draft))
+    if is_mapped and "two_way" in links and np.isnan(sense).any():
+        said = np.where(links.flags("two_way", False), _BOTH, _FORWARDS)
+        settle(np.where(links.empty("two_way"), np.nan, said))
     if np.isnan(sense).any():
         two_way = draft.reading.use("two_way")
         draft.one_way_by_default = two_way is None

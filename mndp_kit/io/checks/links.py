@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mndp_kit.io.checks.capacities import capacities
+from mndp_kit.io.checks.header_units import in_the_problems_time
 from mndp_kit.io.checks.survey import Survey
 from mndp_kit.io.checks.times import free_flow_times
 from mndp_kit.io.report import counted
@@ -72,6 +73,7 @@ def _delays(draft: Draft, time: Floats) -> Floats:
             draft, "b", "Add it or 'delay_at_capacity', or give b=0.15 for all links."
         )
     delay = links.numbers("delay_at_capacity", blank=math.nan)
+    delay = in_the_problems_time(draft, links, "delay_at_capacity", delay)
     from_b = time * links.numbers("b", blank=math.nan)
     clash = np.abs(delay - from_b) > 1e-3 * from_b
     links.fault("b", clash, "b * free_flow_time differs from delay_at_capacity; keep only one.")

@@ -1,6 +1,7 @@
 """Nodes, their coordinates, and the lines between them."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,11 +11,13 @@ from scipy.sparse.csgraph import connected_components
 
 from mndp_kit.io.report import Report, counted, spelling_hint
 from mndp_kit.io.tables.draft import Draft
-from mndp_kit.io.tables.geometry import Line, could_be_degrees, nearer_reversed, points
+from mndp_kit.io.tables.geometry import Line, Point, could_be_degrees, nearer_reversed, points
 from mndp_kit.io.tables.table import CellError, Table
 from mndp_kit.model.checks import Label
 from mndp_kit.model.errors import listed
 from mndp_kit.model.network import Floats
+
+_MOST_CONSULTED = 8  # of a node's lines, about where it lies
 
 
 @dataclass
@@ -144,21 +147,28 @@ def _bends(links: Table, lines: list[Line | None], coordinates: Floats) -> list[
     """Each line's inner points, from tail to head. Nodes with no coordinates get its ends."""
     spots = [None if math.isnan(x + y) else (x, y) for x, y in coordinates.tolist()]
     flipped = [flag == "-1" for flag in links.words("dir_flag")]
-    bends, astray = list[Line](), []
+    bends, astray, apart = list[Line](), [], []
     ends = links.columns["tail"].tolist(), links.columns["head"].tolist()
+    lines = [
+        line[::-1] if line and flip else line for line, flip in zip(lines, flipped, strict=True)
+    ]
+    disputed = _disputed_spots(lines, *ends, spots)
+    spots = [disputed.get(node, spot) for node, spot in enumerate(spots)]
     for row, (line, tail, head) in enumerate(zip(lines, *ends, strict=True)):
         if not line:
             bends.append(())
             continue
-        line = line[::-1] if flipped[row] else line
         first, last = spots[tail], spots[head]
         if (first != line[0] or last != line[-1]) and nearer_reversed(line, first, last):
             line = line[::-1]
         first, last = spots[tail], spots[head] = first or line[0], last or line[-1]
         off = math.dist(first, line[0]) + math.dist(last, line[-1])
-        if off and off > 3 * max(math.dist(first, last), sum(map(math.dist, line, line[1:]))):
+        size = off and max(math.dist(first, last), sum(map(math.dist, line, line[1:])))
+        if off > 3 * size:
             astray.append(row)
             line = ()
+        elif off > size / 4 and (tail in disputed or head in disputed):
+            apart.append(row)
         bends.append(line[1:-1])
     for node, spot in enumerate(spots):
         if spot is not None:
@@ -168,4 +178,35 @@ def _bends(links: Table, lines: list[Line | None], coordinates: Floats) -> list[
             f"the geometry on {links.where(astray, 5)} lies far from the nodes, and was not used. "
             "Are both in the same projection?"
         )
+    if apart:
+        links.report.doubt(
+            f"{links.source}, {links.where(apart, 5)}: the line does not end where the other lines "
+            "of its nodes do, and was stretched to reach them. Check its from and to."
+        )
     return bends
+
+
+def _disputed_spots(
+    lines: list[Line | None], tails: list[int], heads: list[int], spots: list[Point | None]
+) -> dict[int, Point]:
+    """Where a node's lines put it in several places, as when one is drawn backwards.
+
+    It goes to the end that is nearest to an end of them all.
+    """
+    met: dict[int, list[tuple[Point, Point]]] = defaultdict(list)
+    for line, tail, head in zip(lines, tails, heads, strict=True):
+        for node, own in ((tail, 0), (head, -1)) if line else ():
+            if line and spots[node] is None and len(met[node]) < _MOST_CONSULTED:
+                met[node].append((line[own], line[-1 - own]))
+
+    def meeting_point(ends: list[tuple[Point, Point]]) -> Point:
+        def miss(spot: Point) -> float:
+            return sum(min(math.dist(spot, near), math.dist(spot, far)) for near, far in ends)
+
+        return min([near for near, _ in ends] + [far for _, far in ends], key=miss)
+
+    return {
+        node: meeting_point(ends)
+        for node, ends in met.items()
+        if any(near != ends[0][0] for near, _ in ends)
+    }

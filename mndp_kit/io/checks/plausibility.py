@@ -3,6 +3,7 @@
 Lengths and lanes are not part of a problem, so `times` and `capacities` voice those doubts.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Collection
 from typing import Any
@@ -13,18 +14,17 @@ from scipy.sparse.csgraph import dijkstra
 
 from mndp_kit.io.checks.congestion import is_slowed
 from mndp_kit.io.checks.times import LONG_MINUTES
-from mndp_kit.io.measures import time_in_header
 from mndp_kit.io.tables.draft import Draft
 from mndp_kit.io.tables.text import is_error_text
 from mndp_kit.model.checks import Label
 from mndp_kit.model.errors import listed
 from mndp_kit.model.network import Demand, Floats, Network
 from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.units import Units
 
 _OVERLOAD = 4.0  # At four times its capacity, BPR's usual link takes 39 times as long.
 _BUSY, _JAMMED = 0.7, 15  # the load that earns a closer look; time over that on empty roads
-_SAMPLED_ORIGINS = 4
+_SAMPLED_ORIGINS, _SAMPLED_CELLS = 4, 5000
+_LIKE_THOUSANDS = re.compile(r"[1-9]\d?\.\d00|[1-9]\.\d\d0")
 
 
 def doubt_names(table_source: str, draft: Draft, names: Collection[Label], what: str) -> None:
@@ -45,8 +45,7 @@ def doubt_names(table_source: str, draft: Draft, names: Collection[Label], what:
 
 def doubt_sizes(draft: Draft, problem: Problem) -> None:
     instance, links = instance_of(problem), draft.links
-    titled = time_in_header(links.headers.get("free_flow_time", ""))
-    minutes = problem.units.minutes or Units(time=titled or "?").minutes
+    minutes = problem.units.minutes
     times = instance.network.free_flow_time
     was_stated = not (links.empty("free_flow_time") & links.empty("vdf_fftt")).all()
     typical = np.median(times[times > 0]) * minutes if minutes and times.any() else 0
@@ -86,6 +85,55 @@ def doubt_owners(draft: Draft, network: Network) -> None:
             "link exists already, but its way back belongs to a project. If both are new, name "
             "the project on both."
         )
+
+
+def doubt_doubles(draft: Draft, network: Network, has_two_way_rows: bool) -> None:
+    """A road that is drawn twice, or listed each way as a two-way road, has twice its capacity."""
+    if not (has_two_way_rows or "geometry" in draft.links):
+        return
+    ends = network.tail * len(network.nodes) + network.head
+    _, pair, counts = np.unique(ends, return_inverse=True, return_counts=True)
+    alike = defaultdict(list)
+    for link in np.flatnonzero((counts[pair] > 1) & (network.tail != network.head)).tolist():
+        law = f"{network.free_flow_time[link]:.5g}", network.capacity[link]
+        alike[ends[link], network.project[link], network.bends[link], *law].append(link)
+    if doubled := sorted(link for group in alike.values() if len(group) > 1 for link in group):
+        links = draft.links
+        links.report.doubt(
+            f"{links.source}, {links.where(doubled)}: these give the same road more than once, "
+            "which multiplies its capacity. Remove the copies, or mark rows that give one "
+            "direction each with the column 'directed'."
+        )
+
+
+def doubt_points(draft: Draft) -> None:
+    """Among whole numbers in the hundreds, the text "1.200" is more likely 1200 than 1.2."""
+    if draft.reading.options.decimal:
+        return
+    columns = (
+        (draft.links, "capacity"),
+        (draft.trips, "trips"),
+        (draft.others.get("projects"), "cost"),
+    )
+    for table, column in columns:
+        if table is None or column not in table:
+            continue
+        texts = [str(cell).strip() for cell in table.columns[column][:_SAMPLED_CELLS]]
+        whole = [int(text) for text in texts if text.isdecimal() and len(text) < 10]
+        dotted = [row for row, text in enumerate(texts) if "." in text]
+        are_thousands = all(_LIKE_THOUSANDS.fullmatch(texts[row]) for row in dotted)
+        if (
+            dotted
+            and are_thousands
+            and whole
+            and 100 <= max(whole) < 1000
+            and table.peek(column)[dotted[0]] < 100
+        ):
+            table.report.doubt(
+                f"{table.source}, column {table.headers.get(column, column)!r}: the point was read "
+                f"as a decimal mark ({listed(table.places(column, dotted), 3)}). If it separates "
+                "thousands, give decimal=','."
+            )
 
 
 def _load(network: Network, demand: Demand) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mndp_kit.io.checks.header_units import in_the_problems_time
 from mndp_kit.io.report import spelling_hint
 from mndp_kit.io.tables.draft import Draft
 from mndp_kit.io.tables.table import Table
@@ -62,8 +63,8 @@ def _known_names(
 class Changes:
     """Reads the changes table against the finished network."""
 
-    def __init__(self, table: Table, network: Network, way_back: Mapping[Label, Label]) -> None:
-        self.table, self.network = table, network
+    def __init__(self, draft: Draft, network: Network, way_back: Mapping[Label, Label]) -> None:
+        self.draft, self.table, self.network = draft, draft.others["changes"], network
         position = network.link_position
         self.twin = {position[a]: position[b] for a, b in way_back.items()}
         self.between: dict[tuple[Label, Label], list[int]] = defaultdict(list)
@@ -106,7 +107,8 @@ class Changes:
     def _contents(self) -> list[tuple[float | None, float | None, bool]]:
         table = self.table
         capacity = table.numbers("capacity", blank=math.nan, strict=True).tolist()
-        time = table.numbers("free_flow_time", blank=math.nan).tolist()
+        stated = table.numbers("free_flow_time", blank=math.nan)
+        time = in_the_problems_time(self.draft, table, "free_flow_time", stated).tolist()
         closes = table.choices("change", _CLOSES, "write upgrade or close.")
         bare, unsaid = (
             table.empty("capacity") & table.empty("free_flow_time"),

@@ -71,7 +71,8 @@ def _named_by_zone(
         draft.trips.warn(
             f"its ids were matched to node ids, since no node has the zone_id "
             f"{listed(sorted(named - {*members}, key=str), 5)}. If that is wrong, give "
-            "zones='zone_id'."
+            "zones='zone_id'. Traffic may pass through those nodes, unless a column 'is_centroid' "
+            "marks them."
         )
         return False
     by_zone = all_zones and (not all_nodes or all(len(members[zone]) == 1 for zone in named))

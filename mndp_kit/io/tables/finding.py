@@ -19,6 +19,8 @@ from mndp_kit.io.tables.text import is_error_text
 from mndp_kit.model import limits
 from mndp_kit.model.errors import InputError, listed
 
+_MATRIX_NEEDS = " A matrix needs the same zone ids above it and to its left, and no notes below it."
+
 
 class NoSuchTableError(InputError):
     """The grid has no header of this kind of table."""
@@ -122,7 +124,7 @@ class _Finder:
             f"{source}: no row names the columns {listed(schema.identifying or [*schema.names])}; "
             f"the first row has {listed([shown(cell) for cell in head[0][1]])}. Add that header, "
             "or name your columns with columns={'your name': 'our name'}."
-            + " A matrix needs the same zone ids above it and to its left." * (schema is TRIPS)
+            + _MATRIX_NEEDS * (schema is TRIPS)
             + f" These cells hold errors: {listed(broken)}." * bool(broken)
         )
 
@@ -161,9 +163,12 @@ class _Finder:
     def _note_rows_above(self, place: int, delimiter: str) -> None:
         if above := self.heads[delimiter][:place]:
             skipped = listed([f"row {number}: {shown(cells[0])}" for number, cells in above], 3)
-            self.reading.report.warn(
-                f"{self.grid.source}: what stands above the header was not read ({skipped})."
-            )
+            report = self.reading.report
+            text = f"{self.grid.source}: what stands above the header was not read ({skipped})."
+            if sum(sum(map(_is_numeric, cells[:200])) > 1 for _, cells in above) > 1:
+                report.doubt(f"{text} It looks like another table; give each a file of its own.")
+            else:
+                report.warn(text)
 
     def _body(self, place: int, delimiter: str) -> Iterator[Row]:
         """The rows below the header, each as wide as it is."""
@@ -253,6 +258,10 @@ class _Finder:
 
 def _is_word(cell: Any) -> bool:
     return isinstance(cell, str) and len(cell) < 200 and not cell[:1].isdigit() and bool(cell)
+
+
+def _is_numeric(cell: Any) -> bool:
+    return str(cell).strip()[:1].isdigit()
 
 
 def _without_empty_rows(columns: Columns) -> Columns:
