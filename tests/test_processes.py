@@ -1,5 +1,6 @@
 """Nothing is lost to Ctrl-C, a dead worker or a damaged cache. The signals are real."""
 
+import gc
 import importlib.util
 import itertools
 import os
@@ -95,6 +96,20 @@ def test_ctrl_c_stops_a_sweep_and_fails_no_point(sioux, count):
         with ctrl_c_soon_after_a_call(seed) as progress:
             table = mk.sweep_splits(sioux, 4000, 10, workers=count, progress=progress)
         assert set(table["status"]) == {"converged", "cancelled"}
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_stopped_sweep_keeps_the_designs_of_its_unfinished_points(slow, count, monkeypatch):
+    monkeypatch.setattr(sweeps, "_QUICK_LINKS", 0)
+    mk.sweep_budgets(slow, [0, 1], workers=count)  # so that the workers are awake
+    cancel = threading.Event()
+    threading.Timer(2.0, cancel.set).start()
+    table = mk.sweep_budgets(slow, [9000, 9100, 9200], workers=count, cancel=cancel)
+    first = table.iloc[0]
+    assert first["status"] == "cancelled" and table["error"].iloc[-1] == "Not run."
+    assert first["objective"] == pytest.approx(
+        mk.evaluate(slow.with_budget(9000), mk.Design(first["u"], first["y"])).objective
+    )
 
 
 def test_ctrl_c_while_the_result_is_put_together(braess):
@@ -204,7 +219,7 @@ def test_a_killed_workers_points_are_run_again(sioux, monkeypatch):
 
 
 def test_a_job_that_kills_every_worker_fails_alone(tmp_path):
-    def job(number):
+    def job(number, cancel):
         with open(tmp_path / "runs", "a") as runs:
             runs.write(str(number))
         return os._exit(1) if number == 1 else number
@@ -267,8 +282,9 @@ def test_the_command_leaves_no_process_behind(slow, tmp_path, name):
         for process in filter(is_alive, family):
             process.kill()
     if name != "SIGKILL":
-        assert status == {"SIGTERM": 143, "SIGINT": 0}[name]
-        assert pd.read_csv(tmp_path / "rows.csv")["status"].tolist() == ["cancelled"] * 2
+        rows = pd.read_csv(tmp_path / "rows.csv")
+        assert status == {"SIGTERM": 143, "SIGINT": 130 * (rows["error"] == "Not run.").all()}[name]
+        assert rows["status"].tolist() == ["cancelled"] * 2
         assert "Traceback" not in (tmp_path / "stderr").read_text()
 
 
@@ -299,7 +315,9 @@ def test_a_damaged_cache_is_rebuilt(tmp_path, suffix, damage, monkeypatch):
 
 
 @pytest.mark.parametrize("block", [prompt_interrupts, lambda: Control().running()])
-def test_ctrl_c_at_every_line_of_entering_and_leaving_a_block(block):
+def test_ctrl_c_at_every_line_of_entering_and_leaving_a_block(block, request):
+    gc.disable()  # Or the signal may strike a callback of the collector, which swallows it.
+    request.addfinalizer(gc.enable)
     held = []  # A notebook keeps the last traceback, and so every frame in it.
     for moment in itertools.count():
         lines, sent = itertools.count(), []

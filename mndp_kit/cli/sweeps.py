@@ -62,3 +62,5 @@ def _sweep(args: argparse.Namespace) -> None:
             print_table(table.drop(columns=hidden + ["error"] * (not any(table["error"]))))
     if (table["status"] == "failed").all():
         raise mk.InputError(f"Every point failed. The first: {table['error'].iloc[0]}")
+    if table["objective"].isna().all():
+        raise KeyboardInterrupt  # It was stopped before there was anything to keep.

@@ -4,12 +4,16 @@ import functools
 import multiprocessing
 import os
 import signal
+import tempfile
 import threading
+import time
+import uuid
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent import futures
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from multiprocessing import resource_tracker
+from pathlib import Path
 from typing import Any
 
 import loky
@@ -18,6 +22,7 @@ from mndp_kit.solvers.tree import compile_solvers
 
 ATTEMPTS = 3
 _IDLE_SECONDS = 120
+_LOOK_SECONDS = 0.05
 
 # Starting a worker takes a second or two, so a finished sweep leaves its own here for the next.
 _idle: deque[Any] = deque()
@@ -25,6 +30,29 @@ _idle: deque[Any] = deque()
 
 class DismissedError(Exception):
     """The work is over, and the worker was not waited for."""
+
+
+class StopFlag:
+    """Tells jobs in other processes to stop. It is a file, which exists only while they do."""
+
+    def __init__(self) -> None:
+        self._path = Path(tempfile.gettempdir(), f"mndp-stop-{uuid.uuid4().hex}")
+        self._is_set, self._looked = False, 0.0
+
+    def is_set(self) -> bool:
+        if not self._is_set and time.monotonic() - self._looked > _LOOK_SECONDS:
+            self._is_set, self._looked = self._path.exists(), time.monotonic()
+        return self._is_set
+
+    @contextmanager
+    def raised(self) -> Iterator[None]:
+        with suppress(OSError):  # Then the jobs are only killed.
+            self._path.touch(exist_ok=False)
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                self._path.unlink()
 
 
 def prepare() -> None:

@@ -172,13 +172,11 @@ def _solve_point(
         cancel=cancel,
         progress=False,
     )
-    if result.status == "cancelled":
-        # The solver took the Ctrl-C that was meant for the whole sweep.
-        raise CancelledError
     return {
         "u": result.design.u,
         "y": result.design.y,
         **{name: getattr(result, name) for name in _COLUMNS[2:-1]},
+        "error": "Stopped early; this is its best so far." * (result.status == "cancelled"),
     }
 
 
@@ -221,11 +219,13 @@ def _sweep(
         bar = tqdm(total=len(jobs), unit="point", delay=1, leave=False, disable=hidden)
         with suppress(KeyboardInterrupt), bar, closing(ended):
             for position, outcome in ended:
+                if isinstance(outcome, CancelledError):
+                    continue
                 if isinstance(outcome, BaseException):
                     outcome = {"status": "failed", "error": str(outcome) or type(outcome).__name__}
                 rows[position] = {"error": "", **outcome, **points[position]}
                 bar.update()
-                if callable(progress):
+                if callable(progress) and rows[position]["status"] != "cancelled":
                     progress(_table(problem, points, rows))
         if nested and method == "solve":
             _inherit_better_designs(points, rows)

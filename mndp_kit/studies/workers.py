@@ -2,22 +2,24 @@
 
 import queue
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent import futures
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import loky
 
 from mndp_kit.model.errors import CancelledError
 from mndp_kit.model.interrupts import deferred_interrupts
-from mndp_kit.studies.processes import DismissedError, Worker, prepare
+from mndp_kit.studies.processes import DismissedError, StopFlag, Worker, prepare
 
 Job = tuple[int, tuple[Any, ...]]  # a position, and the function's arguments
 Outcome = tuple[int, Any]  # a job's position, and its result or the exception it raised
 
 _POLL_SECONDS = 0.1
+_GRACE_SECONDS = 3.0  # for a stopped job to hand in what it has
 
 
 def cores() -> int:
@@ -34,6 +36,7 @@ def outcomes(
 ) -> Generator[Outcome, None, None]:
     """Yield each job as it ends. Ctrl-C, setting `cancel` or closing the generator stops the rest.
 
+    A job's last argument, except on an `executor`, tells it to stop and return what it has.
     On `quick` jobs this process is one of the workers, and starts while the others wake up.
     """
     with deferred_interrupts() as watch:
@@ -60,6 +63,8 @@ class _Batch:
         self._waiting = deque(enumerate(jobs))
         self._ended: queue.SimpleQueue[Outcome] = queue.SimpleQueue()
         self._abandoned = False
+        self._flag = StopFlag()
+        self._running: set[int] = set()  # the jobs that other processes have
 
     def _goes_on(self) -> bool:
         return not (self._abandoned or self._stopped())
@@ -102,9 +107,13 @@ class _Batch:
                     left -= 1
         finally:
             self._abandoned = True
-            over.set_result(None)
-            for feeder in feeders:
-                feeder.join()
+            with self._flag.raised() if left else nullcontext():
+                deadline = time.monotonic() + _GRACE_SECONDS
+                while self._running and time.monotonic() < deadline:
+                    time.sleep(0.005)
+                over.set_result(None)
+                for feeder in feeders:
+                    feeder.join()
         while not self._ended.empty():
             yield self._ended.get()
 
@@ -112,12 +121,15 @@ class _Batch:
         with suppress(DismissedError, futures.BrokenExecutor, OSError):
             worker.wake()
             for position, job in self._taken():
+                self._running.add(position)
                 try:
-                    self._ended.put((position, worker.run(self._function, *job)))
+                    self._ended.put((position, worker.run(self._function, *job, self._flag)))
                 except DismissedError:
                     break
                 except BaseException as error:  # Whatever it is, the job must end.
                     self._ended.put((position, error))
+                finally:
+                    self._running.discard(position)
         worker.rest()
 
     def on_executor(self, executor: futures.Executor) -> Iterator[Outcome]:

@@ -130,8 +130,12 @@ class SweepExplorer(Panel):
                 return
 
     def _take(self, kind: str, table: pd.DataFrame) -> None:
-        self._tables = {**self._tables, kind: table}
-        done = int((table["status"] != "cancelled").sum())
+        is_done = table["status"] != "cancelled"
+        self._tables = {
+            **self._tables,
+            kind: table.assign(objective=table["objective"].where(is_done)),
+        }
+        done = int(is_done.sum())
         self._progress = f"Sweeping the {kind}: {done} of {len(table)} points"
         self._redraw()
 
