@@ -10,7 +10,7 @@ import numpy as np
 from mndp_kit.answers.times import pair_times
 from mndp_kit.model.display import figure
 from mndp_kit.model.errors import listed
-from mndp_kit.model.network import Floats
+from mndp_kit.model.network import Floats, Network
 from mndp_kit.model.problem import instance_of
 from mndp_kit.model.results import Loaded, Result
 from mndp_kit.widgets.amounts import trip_unit
@@ -105,7 +105,7 @@ def _money(shown: Result) -> Message:
         for place in np.flatnonzero(design.u).tolist()
     ]
     widening = [
-        (f"widen {network.link_name(link)}", cost, [link])
+        (f"widen {_street(network, link)}", cost, [link])
         for link, cost in zip(network.expandable.tolist(), costs.tolist(), strict=True)
         if cost > 1e-6 * costs.sum()
     ]
@@ -113,6 +113,12 @@ def _money(shown: Result) -> Message:
     bars = _bars(building, room, "build", "{} more projects")
     bars += _bars(widening, _MOST_BARS - len(bars), "widen", "widen {} more links")
     return {"title": f"Spent ({shown.problem.units.money})", "bars": bars}
+
+
+def _street(network: Network, link: int) -> str:
+    """An id of several words is a street's name, which says more than its nodes."""
+    name = str(network.links[link])
+    return name if " " in name else network.link_name(link)
 
 
 def _bars(items: list[Any], room: int, kind: str, rest_name: str) -> list[Message]:

@@ -27,9 +27,11 @@ export function describeLink(network, traffic, link) {
     const load = kind & CONGESTIBLE ? ` (${figure(flow / capacity, 3)} × capacity)` : "";
     const inMinutes = figure(traffic.time[link] * units.tripFactor, 3);
     const minutes = units.tripFactor === 1 ? "" : ` (${inMinutes} ${units.trip})`;
+    const added = traffic.added[link];
+    const widened = added > 0 ? ` (was ${figure(capacity - added)})` : "";
     facts.push(
       ["flow", `${figure(flow)} ${units.flow}${load}`],
-      ["capacity", `${figure(capacity)} ${units.flow}`],
+      ["capacity", `${figure(capacity)} ${units.flow}${widened}`],
       ["time", `${figure(traffic.time[link])} ${units.time}${minutes}`],
     );
     if (kind & EXPANDABLE)

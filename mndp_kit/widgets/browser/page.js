@@ -20,6 +20,9 @@ import { Shell } from "./shell.js";
  * @property {Record<string, string>} paints  their names, by key
  */
 
+const GUIDE =
+  "Z is the time of all trips added together. Scroll to zoom, and point at a road for its figures.";
+
 /** @type {(root: HTMLElement, contents: Contents) => void} */
 export function start(root, { scene, pictures, captions, curve, first, decisions, paints }) {
   const shell = new Shell(root);
@@ -41,7 +44,8 @@ export function start(root, { scene, pictures, captions, curve, first, decisions
   paint.addEventListener("change", () => show());
   player.slider.classList.add("mndp-total");
   const bar = box("top", html("h1", {}, scene.name), player.element, paint);
-  root.replaceChildren(bar, headline.element, map.element, chart.element, money.element);
+  const foot = box("foot", box("note", GUIDE));
+  root.replaceChildren(bar, headline.element, map.element, foot, chart.element, money.element);
   shell.adopt(root);
   show();
 }

@@ -193,5 +193,7 @@ export class Paint {
     }
     if (entries.size) this.#heading("Design");
     for (const [text, look] of [...entries].sort()) this.#entry(text, ...look);
+    if (entries.size && network.scene.projects.length)
+      this.#entry("a project", colours.build, "marker");
   }
 }

@@ -18,7 +18,7 @@ from mndp_kit.widgets.pages.widen import cost_formula, repriced
 from mndp_kit.widgets.state import View
 from mndp_kit.widgets.studio import Frame
 
-_USES = [("Who uses it", "trips"), ("Widen", "widen"), ("Upgrade", "upgrade"), ("Close", "close")]
+_USES = [("Who uses it", "trips"), ("Widen", "widen"), ("Upgrade", "upgrade"), ("Closure", "close")]
 
 
 class LinkPage(Page):
