@@ -39,7 +39,8 @@ _CROSSINGS = {"West Viaduct": (-22, -28), "Abbey Bridge": (-48, -28), "Old Bridg
 _BRIDGES = {
     "West Viaduct": (-30, -34),
     "Castle Bridge": (-25, 45),
-    "Old Bridge": (-62, -42),
+    "Abbey Bridge": (-52, -24),
+    "Old Bridge": (-55, -55),
     "Tannery Bridge": (95, -72),
     "East Viaduct": (30, -42),
 }

@@ -30,7 +30,12 @@ def two_valleys(town: Problem) -> None:
         words, mark = ("the best design", "*") if u else ("where DDIA stops", "o")
         ax.plot(ys[z.index(min(z))], min(z), mark, color=colour, ms=12, label=words)
     title = "River Town has two valleys"
-    finish(ax, title, "widening y (vehicles)", "Z (vehicles × minutes)", "upper center")
+    finish(ax, title, "widening y (vehicles)", "Z (vehicles × minutes)")
+    _legend_beside(ax)
+
+
+def _legend_beside(ax: Axes) -> None:
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
 def landscape(problem: Problem, path: Sequence[Design]) -> None:
@@ -93,5 +98,6 @@ def bounds(ax: Axes, choices: pd.DataFrame, incumbent: float) -> None:
         part = rows[kept]
         ax.hlines(part.index, part["lower_bound"], part["objective"], colour, lw=6, label=name)
     ax.axvline(incumbent, color=MORE, ls="--", label="incumbent")
+    ax.set_xlim(right=rows["objective"].max() + 5.5)  # room for the legend
     finish(ax, "From lower bound to best design found", _Z, "", "upper right")
     ax.set_yticks(rows.index, [short(built) for built in rows["built"]], size=9)

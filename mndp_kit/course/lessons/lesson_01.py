@@ -17,7 +17,10 @@ EXERCISES = (
         1.2 + 0.18 * (15.47 / 4.90) ** 4,
         "Use the formula for t with y = 0. In Python, a fourth power is written ** 4.",
         within=0.01,
-        mistakes={0.18 * (15.47 / 4.90) ** 4: "That is the delay alone. Add the time f."},
+        mistakes={
+            0.18 * (15.47 / 4.90) ** 4: "That is the delay alone. Add the time f.",
+            0.318: "That is in hours. Give minutes.",
+        },
     ),
     number(
         lambda: _plan(1.2).objective / _plan().objective,
@@ -28,7 +31,7 @@ EXERCISES = (
     names(
         lambda: _plan(ruled_out=("Road 11-15", "Road 9-11")).built,
         "Keep the budget split. Click each road's marker until it shows a cross, and read the "
-        "headline's last line.",
+        "headline's last line. Give the whole name, with the word Road.",
         wrong=["Road 9-11", "Road 13-14"],
     ),
 )

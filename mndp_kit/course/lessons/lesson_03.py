@@ -15,7 +15,7 @@ def _z(u: int, y: float) -> float:
 
 
 def _best_single_project() -> tuple[str, ...]:
-    table = sweep_projects(bundled("six-node"), method="gradient", workers=1, progress=False)
+    table = sweep_projects(bundled("six-node"), workers=1, progress=False)
     return tuple(table[table["built"].map(len) == 1].sort_values("objective")["built"].iloc[0])
 
 

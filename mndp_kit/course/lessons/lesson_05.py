@@ -29,7 +29,7 @@ EXERCISES = (
     number(
         lambda: solve(river_town().with_budget(b1=1300, b2=500)).travel_time / 3000,
         "Can b1 pay for the bypass? If not, only b2 does any good.",
-        mistakes={20: "The bypass costs 1,500, and money cannot pass from one pot to the other."},
+        mistakes={20: "The bypass costs 1,500, and money cannot pass from one fund to the other."},
     ),
     function(
         _corners,

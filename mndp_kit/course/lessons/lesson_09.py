@@ -38,6 +38,8 @@ EXERCISES = (
         0.236,
         "Read benefit_cost_ratio in the row of mk.appraise(plan, ...) whose part is 'widening'.",
         within=0.05,
-        mistakes={1.6: "That is the whole design's ratio. The widening has a row of its own."},
+        mistakes={
+            1.63: "That is for the whole design, or for the bridge. The widening has its own row."
+        },
     ),
 )
