@@ -131,7 +131,7 @@ def doubt_points(draft: Draft) -> None:
         ):
             table.report.doubt(
                 f"{table.source}, column {table.headers.get(column, column)!r}: the point was read "
-                f"as a decimal mark ({listed(table.places(column, dotted), 3)}). If it separates "
+                f"as a decimal mark ({table.places(column, dotted)[0]}). If it separates "
                 "thousands, give decimal=','."
             )
 
