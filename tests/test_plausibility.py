@@ -170,7 +170,7 @@ def with_headers(time="", capacity="", trips="", cost="", new_time="", **options
 
 def test_headers_name_the_units_and_other_times_are_converted():
     problem = with_headers(" (min)", " (1000 veh/h)", " [thousands]", " (k€)", " (s)")
-    assert (problem.units.minutes, problem.units.flow) == (1, "thousand trips")
+    assert problem.units.flow == "thousand trips" and "units={'time': 'min'}" in said(problem)
     assert problem.units.money == "k€" and not DOUBTS.search(said(problem))
     assert problem.changes["free_flow_time"].tolist() == [1.5] and "converted to" in said(problem)
     assert "taken as it stands" in said(with_headers(new_time=" (s)"))

@@ -53,9 +53,7 @@ def each_line(change):
         lambda t: t.replace("\n", "\n\n,,\n"),
         lambda t: "Our town, 2026\n\n" + t,
         lambda t: "sep=;\n" + european(t),
-        lambda t: t.replace("free_flow_time", " Free Flow Time (as measured)").replace(
-            "origin", "ORIGIN"
-        ),
+        lambda t: t.replace("free_flow_time", " Free Flow Time (min)").replace("origin", "ORIGIN"),
         lambda t: t.replace("\n0,", "\n0.0,"),
         lambda t: t.replace("ü", "u\u0308"),
         each_line(lambda line: ",".join(reversed(line.split(",")))),

@@ -28,6 +28,7 @@ def build(draft: Draft) -> Problem:
     ids, way_back, first_added = one_row_each_way(draft)
     survey = Survey(links, places.coordinates, draft.settings.get("crs"))
     attributes, extra_time = link_attributes(draft, survey)
+    header_units.compare_time(draft)
     offers = projects.listed_projects(draft)
     if offers:
         plausibility.doubt_names(draft.others["projects"].source, draft, offers, "projects")

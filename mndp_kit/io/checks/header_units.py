@@ -16,7 +16,6 @@ _MULTIPLES = {
     "thousand": rf"thousand|\b1?[,.']?000s?\b|x1,?000\b|\bk\b|\btsd\b|\bk ?(?:{_CURRENCY}|veh|pcu)",
     "hundred": r"hundred|\b100s\b",
 }
-_TIMES = {Units(time=name).minutes: name for name in ("seconds", "minutes", "hours")}
 _PERIODS = {
     "hour": r"hour|/ ?hr?\b|\b(?:v|pcu?)ph",
     "day": r"\bday\b|daily|/ ?d\b|\bvpd\b|aadt|24 ?h",
@@ -24,8 +23,7 @@ _PERIODS = {
 
 
 def adopt(draft: Draft) -> None:
-    """A header names the problem's unit if nothing else does, and is doubted if it disagrees."""
-    _adopt_time(draft)
+    """Name the problem's money and flow after the headers, or doubt those that disagree."""
     _adopt_money(draft)
     _compare_traffic(draft)
 
@@ -35,8 +33,8 @@ def in_the_problems_time(draft: Draft, table: Table, column: str, values: Floats
     header = table.headers.get(column, "")
     if not (titled := time_in_header(header)) or table.empty(column).all():
         return values
-    unit = draft.settings.get("units.time", "")
-    own, usual = Units(time=titled).minutes, Units(time=unit or "?").minutes
+    unit = time_unit(draft)
+    own, usual = Units(time=titled).minutes, Units(time=unit).minutes
     if own and usual and own != usual:
         table.warn(f"{header!r} was converted to {unit}, the unit of the links' free-flow times.")
         return values * own / usual
@@ -57,12 +55,23 @@ def _named(patterns: dict[str, str], unit: str) -> str | None:
     return next((name for name, words in patterns.items() if re.search(words, unit, re.I)), None)
 
 
-def _adopt_time(draft: Draft) -> None:
-    header = draft.links.headers.get("free_flow_time", "")
-    if titled := time_in_header(header):
-        unit = draft.settings.setdefault("units.time", _TIMES[Units(time=titled).minutes])
-        if Units(time=unit).minutes != Units(time=titled).minutes:
-            _overruled(draft.links, "free_flow_time", "time", unit)
+def time_unit(draft: Draft) -> str:
+    """What the links' free-flow times are in: by the settings, or else by their header."""
+    titled = time_in_header(draft.links.headers.get("free_flow_time", ""))
+    return str(draft.settings.get("units.time") or titled or Units().time)
+
+
+def compare_time(draft: Draft) -> None:
+    header, unit = draft.links.headers.get("free_flow_time", ""), draft.settings.get("units.time")
+    if not (titled := time_in_header(header)):
+        return
+    if unit is None:
+        draft.links.warn(
+            f"{header!r} has a unit. For labels and appraisals to use it, give "
+            f"units={{'time': {titled!r}}}."
+        )
+    elif Units(time=unit).minutes != Units(time=titled).minutes:
+        _overruled(draft.links, "free_flow_time", "time", unit)
 
 
 def _adopt_money(draft: Draft) -> None:

@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from mndp_kit.io.checks.congestion import is_slowed
+from mndp_kit.io.checks.header_units import time_unit
 from mndp_kit.io.checks.times import LONG_MINUTES
 from mndp_kit.io.tables.draft import Draft
 from mndp_kit.io.tables.text import is_error_text
@@ -20,6 +21,7 @@ from mndp_kit.model.checks import Label
 from mndp_kit.model.errors import listed
 from mndp_kit.model.network import Demand, Floats, Network
 from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.model.units import Units
 
 _OVERLOAD = 4.0  # At four times its capacity, BPR's usual link takes 39 times as long.
 _BUSY, _JAMMED = 0.7, 15  # the load that earns a closer look; time over that on empty roads
@@ -45,7 +47,7 @@ def doubt_names(table_source: str, draft: Draft, names: Collection[Label], what:
 
 def doubt_sizes(draft: Draft, problem: Problem) -> None:
     instance, links = instance_of(problem), draft.links
-    minutes = problem.units.minutes
+    minutes = Units(time=time_unit(draft)).minutes
     times = instance.network.free_flow_time
     was_stated = not (links.empty("free_flow_time") & links.empty("vdf_fftt")).all()
     typical = np.median(times[times > 0]) * minutes if minutes and times.any() else 0
@@ -116,7 +118,7 @@ def doubt_points(draft: Draft) -> None:
         (draft.others.get("projects"), "cost"),
     )
     for table, column in columns:
-        if table is None or column not in table:
+        if table is None or column not in table or table.columns[column].dtype != object:
             continue
         texts = [str(cell).strip() for cell in table.columns[column][:_SAMPLED_CELLS]]
         whole = [int(text) for text in texts if text.isdecimal() and len(text) < 10]
