@@ -103,7 +103,7 @@ def test_a_stopped_sweep_keeps_the_designs_of_its_unfinished_points(slow, count,
     monkeypatch.setattr(sweeps, "_QUICK_LINKS", 0)
     mk.sweep_budgets(slow, [0, 1], workers=count)  # so that the workers are awake
     cancel = threading.Event()
-    threading.Timer(2.0, cancel.set).start()
+    threading.Timer(4.0, cancel.set).start()
     table = mk.sweep_budgets(slow, [9000, 9100, 9200], workers=count, cancel=cancel)
     first = table.iloc[0]
     assert first["status"] == "cancelled" and table["error"].iloc[-1] == "Not run."

@@ -108,7 +108,7 @@ def test_stopping_keeps_finished_rows(sioux, count, quick, interrupt, monkeypatc
 
     table = mk.sweep_splits(sioux, 4000, 250, workers=count, progress=stop, cancel=cancel)
     assert len(table) == 17 and set(table["status"]) == {"converged", "cancelled"}
-    assert (table["objective"].isna() == (table["error"] == "Not run.")).all()
+    assert (table["objective"].notna() == (table["status"] == "converged")).all()
 
 
 @pytest.mark.parametrize(

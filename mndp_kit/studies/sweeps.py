@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from contextlib import closing, suppress
@@ -28,6 +29,8 @@ Row = dict[str, Any]
 
 # Up to this size, a point takes less time than starting a worker does.
 _QUICK_LINKS, _QUICK_PROJECTS = 200, 10
+# A point that is stopped sooner has only a poor design, which would put a spike in the curve.
+_WORTH_KEEPING_SECONDS = 2.0
 
 _ENUMERATING = ("ddia", "gradient")
 
@@ -164,6 +167,7 @@ def _solve_point(
     threads: int,
     cancel: threading.Event | None = None,
 ) -> Row:
+    started = time.monotonic()
     result = run_method(
         vary(problem, **point),
         method,
@@ -172,6 +176,8 @@ def _solve_point(
         cancel=cancel,
         progress=False,
     )
+    if result.status == "cancelled" and time.monotonic() - started < _WORTH_KEEPING_SECONDS:
+        raise CancelledError
     return {
         "u": result.design.u,
         "y": result.design.y,
