@@ -72,6 +72,14 @@ class Ground(NamedTuple):
 
 
 @compiled
+def _has_grown(built: Bools, earlier: Bools) -> bool:
+    has_grown = False
+    for project in range(len(built)):
+        has_grown |= built[project] != earlier[project]
+    return has_grown
+
+
+@compiled
 def _is_stranded(law: Floats, state: Floats) -> bool:
     """Whether an infinite total comes from trips without a route, and not from an overflow."""
     for link in range(law.shape[1]):
@@ -156,7 +164,8 @@ def dive(
     could not be ruled out.
     """
     offers, stack, contenders = ground.offers, [start], [start]
-    contenders.pop()
+    contenders.pop()  # numba cannot tell the type of a list that starts empty.
+    nothing = np.zeros(len(start.free), np.bool_)
     while stack and counts[0] < allowance and not ground.halt[0]:
         built, free, bound, ceiling, cut, cut_routes, own_routes = stack.pop()
         earlier, built, free = built, built.copy(), free.copy()
@@ -166,12 +175,10 @@ def dive(
         for project in range(len(free)):
             undecided += free[project]
             may_harm |= free[project] and offers.restricts[project]
-            if built[project] != earlier[project]:
-                ceiling = np.nan
-        if math.isnan(ceiling):
+        if math.isnan(ceiling) or _has_grown(built, earlier):
             counts[1] += 1
             paid = offers.money_weight * cost_of(offers, built)
-            law = extreme_law(offers, built, np.zeros(len(free), np.bool_), HARSHEST, 0.0)
+            law = extreme_law(offers, built, nothing, HARSHEST, 0.0)
             own_routes, ceiling, time = _equilibrium(
                 ground, law, own_routes, GAP, target - paid, counts
             )
@@ -187,24 +194,26 @@ def dive(
                 bound = max(bound, cut.bound + (1.0 / cut.altruism - 1.0) * (cut.ceiling - ceiling))
         if undecided == 0 or bound >= target:
             continue
-        margins, usage, room = np.zeros(len(free)), np.zeros(len(free)), np.inf
-        # Trying the one design that is left costs less than bounding it.
-        if undecided > 1:
-            node = Branch(built, free, bound, ceiling, cut, cut_routes, own_routes)
-            cut, cut_routes, margins, usage = _cut(ground, node, target, counts)
-            bound, room = max(bound, cut.bound), target - cut.bound
+        more = built.copy()
+        if undecided == 1:
+            # Trying the one design that is left costs less than bounding it.
+            for project in range(len(free)):
+                more[project] |= free[project]
+            stack.append(Branch(more, nothing, bound, np.nan, cut, cut_routes, own_routes))
+            continue
+        node = Branch(built, free, bound, ceiling, cut, cut_routes, own_routes)
+        cut, cut_routes, margins, usage = _cut(ground, node, target, counts)
+        bound = max(bound, cut.bound)
         if bound >= target:
             continue
-        more, free = built.copy(), free.copy()
-        project = next_project(more, free, margins, usage, room)
+        free = free.copy()
+        project = next_project(more, free, margins, usage, target - cut.bound)
         if project >= 0:
             more[project], free[project] = True, False
-            skipping = max(bound, cut.bound + margins[project] if undecided > 1 else np.inf)
+            skipping = max(bound, cut.bound + margins[project])
             if skipping < target:
                 stack.append(Branch(built, free, skipping, ceiling, cut, cut_routes, own_routes))
-            bound = max(bound, cut.bound - margins[project] if undecided > 1 else 0.0)
-        for project in range(len(free)):
-            if more[project] != built[project]:
-                ceiling = np.nan
+            bound = max(bound, cut.bound - margins[project])
+        ceiling = np.nan if _has_grown(more, built) else ceiling
         stack.append(Branch(more, free, bound, ceiling, cut, cut_routes, own_routes))
     return stack, contenders

@@ -4,7 +4,7 @@ import numpy as np
 
 from mndp_kit.equilibrium.compiling import compiled
 from mndp_kit.model.network import Bools, Floats
-from mndp_kit.solvers.offers import Offers
+from mndp_kit.solvers.offers import Offers, cost_of
 
 
 @compiled
@@ -58,12 +58,11 @@ def most_gain(
 ) -> tuple[float, Floats]:
     """The most that capacity can be worth, less the weighted money; and each project's margin."""
     costs, cost_power, money, b2 = offers.costs, offers.cost_power, offers.money, offers.b2
-    profits, certain, paid = np.empty(len(costs)), worth[0], 0.0
+    profits, certain, paid = np.empty(len(costs)), worth[0], cost_of(offers, built)
     for project in range(len(costs)):
         profits[project] = worth[project + 1] if free[project] else 0.0
         if built[project]:
             certain += worth[project + 1]
-            paid += costs[project]
     if money == np.inf:
         price = offers.money_weight
         gain = gain_at_price(price, profits, costs, widening, cost_power)[0] - price * paid
