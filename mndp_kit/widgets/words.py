@@ -6,7 +6,7 @@ from mndp_kit.model.display import figure
 from mndp_kit.model.errors import listed
 from mndp_kit.model.problem import instance_of
 from mndp_kit.model.results import Loaded, Result
-from mndp_kit.widgets.amounts import trip_unit
+from mndp_kit.widgets.amounts import money_left, trip_unit
 from mndp_kit.widgets.studio import Frame, has_choices
 
 METHOD_NAMES = {
@@ -127,13 +127,12 @@ def _advice(frame: Frame) -> str:
 
 def _alarms(shown: Result) -> list[str]:
     """Why this design is not one that the solver could have chosen."""
-    budget, alarms = shown.problem.budget, []
+    alarms = []
     if not shown.within_budget:
-        building, widening = shown.building_cost, shown.widening_cost
-        over = {"": building + widening - budget.total} if budget.total is not None else {}
-        if budget.b1 is not None and budget.b2 is not None:
-            over = {" for building": building - budget.b1, " for widening": widening - budget.b2}
-        amounts = [f"{figure(amount, 4)}{what}" for what, amount in over.items() if amount > 0]
+        funds = money_left(shown)
+        uses = (" for building", " for widening") if len(funds) > 1 else ("",)
+        pairs = zip(funds, uses, strict=True)
+        amounts = [f"{figure(-left, 4)}{use}" for left, use in pairs if left < 0]
         alarms.append(f"OVER BUDGET by {' and '.join(amounts)}")
     choices = list(zip(instance_of(shown.problem).projects, shown.design.u, strict=True))
     if barred := [p.name for p, built in choices if built and p.decision == "skip"]:

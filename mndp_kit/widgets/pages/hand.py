@@ -12,7 +12,7 @@ from mndp_kit.model.display import figure
 from mndp_kit.model.problem import instance_of
 from mndp_kit.model.results import Result
 from mndp_kit.widgets import controls
-from mndp_kit.widgets.amounts import on_steps, tidy
+from mndp_kit.widgets.amounts import money_left, on_steps, tidy
 from mndp_kit.widgets.controls import named, row, stretch
 from mndp_kit.widgets.pages.page import Desk, Listing, Page
 from mndp_kit.widgets.state import View
@@ -51,7 +51,7 @@ class HandPage(Page):
 
     def show(self, frame: Frame) -> None:
         self._run = frame.run
-        self.left.value = controls.note(_money_left(frame))
+        self.left.value = controls.note(_money_note(frame))
 
     def _shape(self) -> object:
         scenario = self.store.scenario
@@ -119,16 +119,12 @@ class HandPage(Page):
         self._unit.value = controls.note(f"Added capacity ({problem.units.flow})" * bool(links))
 
 
-def _money_left(frame: Frame) -> str:
-    shown, budget = frame.shown, frame.shown.problem.budget
-    building, widening = shown.building_cost, shown.widening_cost
+def _money_note(frame: Frame) -> str:
     if frame.view.scenario.by_hand is None:
         return "Tick a project or move a slider to begin."
-    if budget.total is not None:
-        left = figure(budget.total - building - widening, 4)
-    elif budget.b1 is not None and budget.b2 is not None:
-        to_build, to_widen = figure(budget.b1 - building, 4), figure(budget.b2 - widening, 4)
-        left = f"{to_build} to build, {to_widen} to widen"
-    else:
-        return "There is no budget: what you spend counts in Z."
-    return f"Money left: {left}"
+    match [figure(left, 4) for left in money_left(frame.shown)]:
+        case [to_build, to_widen]:
+            return f"Money left: {to_build} to build, {to_widen} to widen"
+        case [left]:
+            return f"Money left: {left}"
+    return "There is no budget: what you spend counts in Z."
