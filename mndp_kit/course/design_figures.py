@@ -31,10 +31,6 @@ def two_valleys(town: Problem) -> None:
         ax.plot(ys[z.index(min(z))], min(z), mark, color=colour, ms=12, label=words)
     title = "River Town has two valleys"
     finish(ax, title, "widening y (vehicles)", "Z (vehicles × minutes)")
-    _legend_beside(ax)
-
-
-def _legend_beside(ax: Axes) -> None:
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 

@@ -195,8 +195,10 @@ def _disputed_spots(
     """
     met: dict[int, list[tuple[Point, Point]]] = defaultdict(list)
     for line, tail, head in zip(lines, tails, heads, strict=True):
-        for node, own in ((tail, 0), (head, -1)) if line else ():
-            if line and spots[node] is None and len(met[node]) < _MOST_CONSULTED:
+        if not line:
+            continue
+        for node, own in ((tail, 0), (head, -1)):
+            if spots[node] is None and len(met[node]) < _MOST_CONSULTED:
                 met[node].append((line[own], line[-1 - own]))
 
     def meeting_point(ends: list[tuple[Point, Point]]) -> Point:

@@ -34,8 +34,7 @@ export function describeLink(network, traffic, link) {
       ["capacity", `${figure(capacity)} ${units.flow}${widened}`],
       ["time", `${figure(traffic.time[link])} ${units.time}${minutes}`],
     );
-    if (kind & EXPANDABLE)
-      facts.push(["widened by", `${figure(traffic.added[link])} ${units.flow}`]);
+    if (kind & EXPANDABLE) facts.push(["widened by", `${figure(added)} ${units.flow}`]);
     if (traffic.focus) facts.push(["picked trips", `${figure(traffic.focus[link])} ${units.flow}`]);
     if (traffic.saving) {
       const saving = traffic.saving[link];
