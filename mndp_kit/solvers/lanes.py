@@ -10,8 +10,9 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import TypeVar
 
+import numpy as np
+
 from mndp_kit.model.checks import whole_number
-from mndp_kit.model.network import Bools
 from mndp_kit.solvers.evaluator import Evaluator
 
 Task = TypeVar("Task")
@@ -33,6 +34,7 @@ class Lanes:
         self._evaluators = [main]
         workers = _cores() if workers is None else whole_number("workers", workers, least=1)
         self._threaded = workers > 1
+        self.halt = np.zeros(1, dtype=bool)
 
     def __len__(self) -> int:
         return self.most if self.is_large else 1
@@ -57,7 +59,7 @@ class Lanes:
         return [by_lane[place % count][place // count] for place in range(len(tasks))]
 
     def map_compiled(
-        self, work: Callable[[Evaluator, Task], Outcome], tasks: Sequence[Task], halt: Bools
+        self, work: Callable[[Evaluator, Task], Outcome], tasks: Sequence[Task]
     ) -> list[Outcome]:
         """A lane for each task. Compiled work cannot ask when to stop, so it is told by `halt`."""
         threads = self.most if self._threaded else 1
@@ -68,7 +70,7 @@ class Lanes:
                 while wait(futures, _POLL_SECONDS).not_done:
                     self.main.control.check()
             except BaseException:
-                halt[0] = True
+                self.halt[0] = True
                 raise
             return [future.result() for future in futures]
 

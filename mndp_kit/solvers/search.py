@@ -16,9 +16,10 @@ from mndp_kit.solvers.evaluator import LOOSE_GAP, Evaluator, Point, trace_table
 from mndp_kit.solvers.incumbent import Incumbent, OnDesign
 from mndp_kit.solvers.lanes import Lanes
 from mndp_kit.solvers.polish import Polisher
+from mndp_kit.solvers.precompile import compile_solvers
 from mndp_kit.solvers.priced_building import Mover
 from mndp_kit.solvers.priced_widening import widened
-from mndp_kit.solvers.tree import DiscreteTree, MixedTree, compile_solvers
+from mndp_kit.solvers.tree import DiscreteTree, MixedTree
 
 # The first design only shows where to start, and on a congested city it is the slowest to solve.
 _FIRST_GAP = 1e-3
@@ -45,8 +46,8 @@ def solve(
     be widened it is "converged": every u was tried or ruled out, but y is a local optimum. After
     `time_limit` seconds, Ctrl-C or `cancel.set()`, the best design so far is returned. `progress`
     is True for a line on stderr after two seconds, False, or a function to take that line.
-    `on_design` is called with a `Result` for each better design. A large problem uses two
-    threads, unless `workers` is 1; the result is the same.
+    `on_design` is called with a `Result` for each better design. It uses two threads
+    where that helps, unless `workers` is 1; the result is the same.
     """
     checked_problem(problem)
     seed = whole_number("seed", seed)

@@ -1,6 +1,5 @@
 """Branch and bound over u."""
 
-import functools
 import heapq
 import itertools
 import math
@@ -10,17 +9,14 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from mndp_kit.equilibrium.compiling import announced
-from mndp_kit.equilibrium.engine import Routes, compile_kernel, empty_layout
+from mndp_kit.equilibrium.engine import Routes
 from mndp_kit.model.network import Floats
-from mndp_kit.solvers.allocation import compile_allocation
 from mndp_kit.solvers.bounds import Node, Relaxation
 from mndp_kit.solvers.dive import Branch, Cut, Ground, dive
 from mndp_kit.solvers.evaluator import TIE, Evaluator, Point
 from mndp_kit.solvers.incumbent import Incumbent
-from mndp_kit.solvers.knapsack import most_gain
 from mndp_kit.solvers.lanes import Lanes
-from mndp_kit.solvers.offers import Offers, capacity_worth, narrow, next_project, offers_of
+from mndp_kit.solvers.offers import narrow, next_project, offers_of
 from mndp_kit.solvers.space import Choice, as_choice
 
 Family = TypeVar("Family", Node, Branch)
@@ -150,7 +146,7 @@ class DiscreteTree(Tree[Branch]):
     """For problems in which nothing can be widened."""
 
     def _first(self, routes: Routes) -> Branch:
-        root, self._halt = self._root, np.zeros(1, dtype=bool)
+        root = self._root
         self._curvature = self._beckmann_curvature(routes) if root.free.sum() > 1 else 1.0
         warm = root.routes or routes
         return Branch(root.built, root.free, root.bound, math.nan, Cut(), warm[:], routes[:])
@@ -170,7 +166,7 @@ class DiscreteTree(Tree[Branch]):
         branches = self._take(_BRANCHES * count)
         shares = [branches[lane::count] for lane in range(min(count, len(branches)))]
         work = partial(self._dive, self._target())
-        for left, deepest, contenders in self._lanes.map_compiled(work, shares, self._halt):
+        for left, deepest, contenders in self._lanes.map_compiled(work, shares):
             for branch in reversed(contenders):  # The last is the best.
                 main.routes = Routes(*branch.own_routes)
                 u, y = as_choice(branch.built), self._space.no_widening
@@ -191,32 +187,13 @@ class DiscreteTree(Tree[Branch]):
             engine.highest_power,
             _PATIENCE,
             self._curvature,
-            self._halt,
+            self._lanes.halt,
         )
         waiting, contenders = list(reversed(starts)), []
         stack: list[Branch] = []
-        while waiting and counts[0] < allowance and not self._halt[0]:
+        while waiting and counts[0] < allowance and not self._lanes.halt[0]:
             stack, found = dive(ground, waiting.pop(), target, allowance, counts)
             contenders += found
         engine.iterations += int(counts[0])
         evaluator.evaluations += int(counts[1])
         return waiting + stack[:-1], stack[-1:], contenders
-
-
-@functools.cache
-def compile_solvers() -> None:
-    """Compile or load every loop now, by running it on nothing, so that no run pauses later."""
-    compile_kernel()
-    compile_allocation()
-    none, nobody, nowhere = np.zeros(0), np.zeros(0, dtype=bool), np.zeros(0, dtype=np.int64)
-    law, state, no_rules = np.zeros((5, 0)), np.zeros((3, 0)), np.zeros((0, 0), dtype=bool)
-    offers = Offers(law, nowhere, nowhere, law, nobody, none, no_rules, no_rules, *[0.0] * 4)
-    layout, routes = empty_layout()
-    branch = Branch(nobody, nobody, 0.0, 0.0, Cut(), routes[:], routes[:])
-    ground = Ground(layout, offers, 0.0, 0, 0.0, np.ones(1, dtype=bool))
-    with announced():
-        dive(ground, branch, 0.0, 0.0, np.ones(2))
-        narrow(offers, nobody, nobody)
-        next_project(nobody, nobody, none, none, 0.0)
-        worth = capacity_worth(offers, nobody, nobody, law, state, 1.0)[0]
-        most_gain(offers, worth, nobody, nobody, state)

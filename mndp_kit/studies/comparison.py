@@ -16,9 +16,9 @@ from mndp_kit.model.results import Result
 from mndp_kit.solvers.control import Progress
 from mndp_kit.solvers.ddia import Start, ddia
 from mndp_kit.solvers.optimisers import CONTINUOUS, DISCRETE
+from mndp_kit.solvers.precompile import compile_solvers
 from mndp_kit.solvers.space import Space
 from mndp_kit.studies.methods import METHODS, run_method
-from mndp_kit.studies.processes import prepare
 
 _USUAL = (
     *METHODS,
@@ -57,7 +57,7 @@ def compare_methods(
     start = None if start is None else space.checked_start(start)
     control: dict[str, Any] = {"time_limit": time_limit, "cancel": cancel, "progress": progress}
     control["seed"] = whole_number("seed", seed)
-    prepare()
+    compile_solvers()
     runs: dict[str, tuple[Result, float]] = {}
     with deferred_interrupts() as watch:
         for name, named in steps.items():

@@ -18,7 +18,7 @@ from typing import Any
 
 import loky
 
-from mndp_kit.solvers.tree import compile_solvers
+from mndp_kit.solvers.precompile import compile_solvers
 
 ATTEMPTS = 3
 _IDLE_SECONDS = 120
@@ -55,10 +55,6 @@ class StopFlag:
                 self._path.unlink()
 
 
-def prepare() -> None:
-    compile_solvers()
-
-
 @functools.cache
 def _lifeline() -> tuple[Any, Any]:
     """A pipe that only this process can write to, so that it closes when this process dies."""
@@ -91,7 +87,7 @@ class Worker:
 
     def wake(self) -> None:
         """Wait until a process is ready for work, so that no job waits on a slow start."""
-        self._attempt(prepare)
+        self._attempt(compile_solvers)
 
     def run(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """The function's result. If the process dies, it is tried again in a new one."""

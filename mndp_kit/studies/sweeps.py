@@ -225,8 +225,6 @@ def _sweep(
         bar = tqdm(total=len(jobs), unit="point", delay=1, leave=False, disable=hidden)
         with suppress(KeyboardInterrupt), bar, closing(ended):
             for position, outcome in ended:
-                if isinstance(outcome, CancelledError):
-                    continue
                 if isinstance(outcome, BaseException):
                     outcome = {"status": "failed", "error": str(outcome) or type(outcome).__name__}
                 rows[position] = {"error": "", **outcome, **points[position]}

@@ -13,7 +13,8 @@ import loky
 
 from mndp_kit.model.errors import CancelledError
 from mndp_kit.model.interrupts import deferred_interrupts
-from mndp_kit.studies.processes import DismissedError, StopFlag, Worker, prepare
+from mndp_kit.solvers.precompile import compile_solvers
+from mndp_kit.studies.processes import DismissedError, StopFlag, Worker
 
 Job = tuple[int, tuple[Any, ...]]  # a position, and the function's arguments
 Outcome = tuple[int, Any]  # a job's position, and its result or the exception it raised
@@ -47,7 +48,7 @@ def outcomes(
         elif workers == 1:
             yield from batch.here()
         else:
-            prepare()  # Compile once, here, so that the workers find the cache filled.
+            compile_solvers()  # once, here, so that the workers find the cache filled
             yield from batch.on_processes(workers - quick, joining_in=quick)
 
 
@@ -124,7 +125,7 @@ class _Batch:
                 self._running.add(position)
                 try:
                     self._ended.put((position, worker.run(self._function, *job, self._flag)))
-                except DismissedError:
+                except (DismissedError, CancelledError):
                     break
                 except BaseException as error:  # Whatever it is, the job must end.
                     self._ended.put((position, error))

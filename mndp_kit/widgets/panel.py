@@ -11,7 +11,7 @@ from numba.core import event
 
 from mndp_kit.model.checks import number
 from mndp_kit.model.errors import CancelledError, ConvergenceError, InputError
-from mndp_kit.solvers.tree import compile_solvers
+from mndp_kit.solvers.precompile import compile_solvers
 from mndp_kit.widgets.controls import Wiring, close_all, named
 from mndp_kit.widgets.runner import Request, Runner
 from mndp_kit.widgets.stage import Stage
