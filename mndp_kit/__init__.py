@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from mndp_kit import paper
 from mndp_kit.answers import appraise, gains, select_link, skim
-from mndp_kit.equilibrium.assignment import assign, frank_wolfe
 from mndp_kit.io.graphs import to_networkx
 from mndp_kit.io.loading import load, load_result
 from mndp_kit.io.saving import export, save
@@ -34,6 +33,7 @@ from mndp_kit.studies.sweeps import (
     sweep_projects,
     sweep_splits,
 )
+from mndp_kit.traffic.assignment import assign, frank_wolfe
 
 if TYPE_CHECKING:
     from mndp_kit import course, plots

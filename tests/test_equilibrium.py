@@ -9,8 +9,8 @@ from pytest import approx
 from scipy.optimize import brentq
 
 import mndp_kit as mk
-from mndp_kit.equilibrium import engine
 from mndp_kit.model.problem import instance_of
+from mndp_kit.traffic.wardrop import engine
 
 
 def test_braess_paradox_matches_hand_calculation(braess):

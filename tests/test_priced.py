@@ -12,8 +12,8 @@ from pytest import approx
 
 import mndp_kit as mk
 from mndp_kit.course.examples import river_town
-from mndp_kit.equilibrium import engine
 from mndp_kit.solvers import tree
+from mndp_kit.traffic.wardrop import engine
 
 
 @pytest.mark.parametrize("total", [1600, 4000, 5400, 8800])

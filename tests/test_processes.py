@@ -18,10 +18,10 @@ import pytest
 from jupyter_client.manager import start_new_kernel
 
 import mndp_kit as mk
-from mndp_kit.model.interrupts import deferred_interrupts, prompt_interrupts
-from mndp_kit.solvers import control
-from mndp_kit.solvers.control import Control, keeps_its_design
-from mndp_kit.studies import processes, sweeps, workers
+from mndp_kit.runtime import control, processes
+from mndp_kit.runtime.control import Control, keeps_its_design
+from mndp_kit.runtime.interrupts import deferred_interrupts, prompt_interrupts
+from mndp_kit.studies import sweeps, workers
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 
@@ -294,8 +294,7 @@ def test_a_damaged_cache_is_rebuilt(tmp_path, suffix, damage, monkeypatch):
     monkeypatch.setattr("numba.config.CACHE_DIR", "")
     source = tmp_path / "loops.py"
     source.write_text(
-        "from mndp_kit.equilibrium.compiling import compiled\n"
-        "@compiled\ndef triple(x): return 3 * x\n"
+        "from mndp_kit.runtime.compiling import compiled\n@compiled\ndef triple(x): return 3 * x\n"
     )
 
     def loads_from_cache():

@@ -13,7 +13,8 @@ import mndp_kit as mk
 
 LAYERS = {
     "model": 0,
-    "equilibrium": 1,
+    "runtime": 0.5,
+    "traffic": 1,
     "io": 1,
     "solvers": 2,
     "answers": 3,

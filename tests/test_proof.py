@@ -18,7 +18,7 @@ from mndp_kit.cli import main
 from mndp_kit.model.problem import instance_of
 from mndp_kit.proof import process, proving, scip
 from mndp_kit.proof.statement import state
-from mndp_kit.solvers.control import Control
+from mndp_kit.runtime.control import Control
 
 # SCIP's SOS1 constraints give a false bound on 17, and its probing does on 38.
 SEEDS = [*range(10), 17, 38, 100]

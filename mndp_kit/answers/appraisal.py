@@ -9,16 +9,16 @@ import pandas as pd
 
 from mndp_kit.answers.subjects import Subject, problem_and_design
 from mndp_kit.answers.terms import TERMS, Terms, value_of_time_unit
-from mndp_kit.equilibrium.engine import GAP
 from mndp_kit.model.checks import number
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import InputError, listed, warn
 from mndp_kit.model.instance import Instance
-from mndp_kit.model.interrupts import prompt_interrupts
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Assignment, Loaded
-from mndp_kit.solvers.control import Control
+from mndp_kit.runtime.control import Control
+from mndp_kit.runtime.interrupts import prompt_interrupts
 from mndp_kit.solvers.evaluator import TIE, Evaluator
+from mndp_kit.traffic.wardrop.engine import GAP
 
 _COLUMNS = ["part", "name", "cost", "time_before", "time_after", "saving", "remark"]
 _PARTS = (

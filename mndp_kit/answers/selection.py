@@ -8,17 +8,17 @@ import pandas as pd
 
 from mndp_kit.answers.subjects import Subject, problem_and_design
 from mndp_kit.answers.times import pairs_of
-from mndp_kit.equilibrium.engine import GAP, Engine, NoRouteError
 from mndp_kit.model.checks import one_of
 from mndp_kit.model.design import Design
 from mndp_kit.model.edits import find_links
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.instance import Instance
-from mndp_kit.model.interrupts import prompt_interrupts
 from mndp_kit.model.network import Floats, Ints, Network
 from mndp_kit.model.problem import instance_of
 from mndp_kit.model.results import Assignment
 from mndp_kit.model.tables import link_names
+from mndp_kit.runtime.interrupts import prompt_interrupts
+from mndp_kit.traffic.wardrop.engine import GAP, Engine, NoRouteError
 
 GROUPS = ("pair", "origin", "destination", "link")
 NOT_UNIQUE = (

@@ -1,10 +1,10 @@
 """What a question can be about: a result, an assignment, or a problem with a design."""
 
-from mndp_kit.equilibrium.assignment import assign
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Loaded
+from mndp_kit.traffic.assignment import assign
 
 Subject = Problem | Loaded
 

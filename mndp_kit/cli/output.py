@@ -15,7 +15,7 @@ import mndp_kit as mk
 from mndp_kit.io.documents import plain
 from mndp_kit.io.saving import csv_bytes, for_people
 from mndp_kit.model.display import figure, vector
-from mndp_kit.model.interrupts import deferred_interrupts
+from mndp_kit.runtime.interrupts import deferred_interrupts
 
 TABLE_FILES = (".csv", ".xlsx")
 LINK_FILES = (*TABLE_FILES, ".geojson")

@@ -15,7 +15,7 @@ from mndp_kit.model.problem import Problem, checked_problem
 from mndp_kit.model.results import Result
 from mndp_kit.proof.process import scip_reports
 from mndp_kit.proof.statement import size_of, state
-from mndp_kit.solvers.control import Control, Progress, keeps_its_design
+from mndp_kit.runtime.control import Control, Progress, keeps_its_design
 from mndp_kit.solvers.evaluator import TIE, Evaluator, Point, trace_table
 from mndp_kit.solvers.optimisers.gradient import gradient
 from mndp_kit.solvers.search import solve

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from mndp_kit.equilibrium.compiling import announced, compiled
 from mndp_kit.model.network import Floats
+from mndp_kit.runtime.compiling import announced, compiled
 
 # Rows of `links`.
 SAVING, CAPACITY, ADDED, STIFFNESS, PRICE, UPPER = range(6)

@@ -9,14 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mndp_kit.equilibrium.engine import compile_kernel
 from mndp_kit.model.checks import one_of, whole_number
 from mndp_kit.model.design import Design
 from mndp_kit.model.display import figure
 from mndp_kit.model.problem import Problem, checked_problem
 from mndp_kit.model.results import Result
+from mndp_kit.runtime.control import Control, Progress, keeps_its_design
 from mndp_kit.solvers.allocation import compile_allocation
-from mndp_kit.solvers.control import Control, Progress, keeps_its_design
 from mndp_kit.solvers.evaluator import Evaluator, Point, trace_table
 from mndp_kit.solvers.incumbent import Incumbent, OnDesign
 from mndp_kit.solvers.lanes import Lanes
@@ -25,6 +24,7 @@ from mndp_kit.solvers.priced_building import Mover
 from mndp_kit.solvers.priced_widening import price_of_money, widened
 from mndp_kit.solvers.steps import ContinuousStep, DiscreteStep, build, widen
 from mndp_kit.solvers.subproblems import Building, Widening
+from mndp_kit.traffic.wardrop.engine import compile_kernel
 
 Continuous = str | Callable[[ContinuousStep], Iterable[float]]
 Discrete = str | Callable[[DiscreteStep], Iterable[int]]

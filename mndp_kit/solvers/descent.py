@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from mndp_kit.model.network import Floats
-from mndp_kit.solvers.blas import single_threaded
+from mndp_kit.runtime.blas import single_threaded
 from mndp_kit.solvers.space import Space
 
 # SLSQP's work grows with the cube of the number of variables.

@@ -9,18 +9,8 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from mndp_kit.equilibrium.compiling import compiled, compiled_for_threads
-from mndp_kit.equilibrium.engine import GAP, LONGEST_TIME
-from mndp_kit.equilibrium.kernel import (
-    BASE,
-    TIME,
-    Layout,
-    RouteArrays,
-    advance,
-    doubt,
-    measure,
-)
 from mndp_kit.model.network import Bools, Floats
+from mndp_kit.runtime.compiling import compiled, compiled_for_threads
 from mndp_kit.solvers.evaluator import TIE
 from mndp_kit.solvers.knapsack import most_gain
 from mndp_kit.solvers.offers import (
@@ -32,6 +22,16 @@ from mndp_kit.solvers.offers import (
     extreme_law,
     narrow,
     next_project,
+)
+from mndp_kit.traffic.wardrop.engine import GAP, LONGEST_TIME
+from mndp_kit.traffic.wardrop.kernel import (
+    BASE,
+    TIME,
+    Layout,
+    RouteArrays,
+    advance,
+    doubt,
+    measure,
 )
 
 _LEAST_ALTRUISM = 0.05

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mndp_kit.equilibrium.assignment import clean_flows
-from mndp_kit.equilibrium.engine import GAP, Engine, Iterate, NoRouteError, Routes
 from mndp_kit.model.checks import number
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import CancelledError
-from mndp_kit.model.interrupts import prompt_interrupts
 from mndp_kit.model.network import Floats
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Result
-from mndp_kit.solvers.control import Control
+from mndp_kit.runtime.control import Control
+from mndp_kit.runtime.interrupts import prompt_interrupts
 from mndp_kit.solvers.space import Choice, Space
+from mndp_kit.traffic.assignment import clean_flows
+from mndp_kit.traffic.wardrop.engine import GAP, Engine, Iterate, NoRouteError, Routes
 
 # Smaller relative differences in Z are the equilibrium's noise, and count as ties.
 TIE = 1e-8

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.results import Result
-from mndp_kit.solvers.control import Control, StopError
+from mndp_kit.runtime.control import Control, StopError
 from mndp_kit.solvers.evaluator import Evaluator, Point
 
 OnDesign = Callable[[Result], None] | None

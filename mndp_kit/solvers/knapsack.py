@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mndp_kit.equilibrium.compiling import compiled
 from mndp_kit.model.network import Bools, Floats
+from mndp_kit.runtime.compiling import compiled
 from mndp_kit.solvers.offers import Offers, cost_of
 
 

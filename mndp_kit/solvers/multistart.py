@@ -12,7 +12,7 @@ from mndp_kit.model.design import Design
 from mndp_kit.model.errors import CancelledError, InputError
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Result
-from mndp_kit.solvers.control import Control, Progress, keeps_its_design
+from mndp_kit.runtime.control import Control, Progress, keeps_its_design
 from mndp_kit.solvers.ddia import Continuous, Discrete, Recipe, Start, run_ddia, start_setting
 from mndp_kit.solvers.space import Choice, Space, as_choice
 

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mndp_kit.equilibrium.compiling import compiled
-from mndp_kit.equilibrium.engine import Engine
-from mndp_kit.equilibrium.kernel import (
+from mndp_kit.model.network import Bools, Floats, Ints
+from mndp_kit.runtime.compiling import compiled
+from mndp_kit.solvers.space import Space
+from mndp_kit.traffic.wardrop.engine import Engine
+from mndp_kit.traffic.wardrop.kernel import (
     BASE,
     DELAY,
     FLOW,
@@ -17,8 +19,6 @@ from mndp_kit.equilibrium.kernel import (
     TIME,
     TRUE_DELAY,
 )
-from mndp_kit.model.network import Bools, Floats, Ints
-from mndp_kit.solvers.space import Space
 
 KINDEST, HARSHEST = 1.0, -1.0
 

@@ -6,12 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from mndp_kit.equilibrium.engine import GAP
 from mndp_kit.model.checks import whole_number
 from mndp_kit.model.display import figure
 from mndp_kit.model.problem import Problem, checked_problem
 from mndp_kit.model.results import Result
-from mndp_kit.solvers.control import Control, Progress, keeps_its_design
+from mndp_kit.runtime.control import Control, Progress, keeps_its_design
 from mndp_kit.solvers.evaluator import LOOSE_GAP, Evaluator, Point, trace_table
 from mndp_kit.solvers.incumbent import Incumbent, OnDesign
 from mndp_kit.solvers.lanes import Lanes
@@ -20,6 +19,7 @@ from mndp_kit.solvers.precompile import compile_solvers
 from mndp_kit.solvers.priced_building import Mover
 from mndp_kit.solvers.priced_widening import widened
 from mndp_kit.solvers.tree import DiscreteTree, MixedTree
+from mndp_kit.traffic.wardrop.engine import GAP
 
 # The first design only shows where to start, and on a congested city it is the slowest to solve.
 _FIRST_GAP = 1e-3

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mndp_kit.equilibrium.sensitivity import capacity_gradient
 from mndp_kit.model.network import Floats
 from mndp_kit.solvers.evaluator import Evaluator, Point
 from mndp_kit.solvers.space import Choice
+from mndp_kit.traffic.wardrop.sensitivity import capacity_gradient
 
 
 class Subproblem:

@@ -9,7 +9,6 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from mndp_kit.equilibrium.engine import Routes
 from mndp_kit.model.network import Floats
 from mndp_kit.solvers.bounds import Node, Relaxation
 from mndp_kit.solvers.dive import Branch, Cut, Ground, dive
@@ -18,6 +17,7 @@ from mndp_kit.solvers.incumbent import Incumbent
 from mndp_kit.solvers.lanes import Lanes
 from mndp_kit.solvers.offers import narrow, next_project, offers_of
 from mndp_kit.solvers.space import Choice, as_choice
+from mndp_kit.traffic.wardrop.engine import Routes
 
 Family = TypeVar("Family", Node, Branch)
 

@@ -6,14 +6,14 @@ import threading
 import numpy as np
 import pandas as pd
 
-from mndp_kit.equilibrium.assignment import cancel_check
-from mndp_kit.equilibrium.sensitivity import capacity_gradient
 from mndp_kit.model.design import Design
-from mndp_kit.model.interrupts import prompt_interrupts
 from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.solvers.control import Control
+from mndp_kit.runtime.control import Control
+from mndp_kit.runtime.interrupts import prompt_interrupts
 from mndp_kit.solvers.evaluator import Evaluator
 from mndp_kit.solvers.space import as_choice
+from mndp_kit.traffic.assignment import cancel_check
+from mndp_kit.traffic.wardrop.sensitivity import capacity_gradient
 
 
 @prompt_interrupts()

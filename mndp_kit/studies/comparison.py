@@ -10,10 +10,10 @@ import pandas as pd
 from mndp_kit.model import limits
 from mndp_kit.model.checks import sequence, whole_number
 from mndp_kit.model.errors import CancelledError, InputError
-from mndp_kit.model.interrupts import deferred_interrupts
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Result
-from mndp_kit.solvers.control import Progress
+from mndp_kit.runtime.control import Progress
+from mndp_kit.runtime.interrupts import deferred_interrupts
 from mndp_kit.solvers.ddia import Start, ddia
 from mndp_kit.solvers.optimisers import CONTINUOUS, DISCRETE
 from mndp_kit.solvers.precompile import compile_solvers

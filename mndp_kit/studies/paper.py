@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from mndp_kit.equilibrium.assignment import frank_wolfe
 from mndp_kit.io.files import bundled_folder
 from mndp_kit.model.checks import sequence
 from mndp_kit.model.design import Design
@@ -17,6 +16,7 @@ from mndp_kit.solvers.evaluator import evaluate
 from mndp_kit.solvers.search import solve
 from mndp_kit.studies.scenario import bundled
 from mndp_kit.studies.sweeps import sweep_projects, sweep_splits
+from mndp_kit.traffic.assignment import frank_wolfe
 
 
 def published() -> pd.DataFrame:

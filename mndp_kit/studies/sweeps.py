@@ -18,9 +18,9 @@ from mndp_kit.model import limits
 from mndp_kit.model.checks import number, one_of, sequence, whole_number
 from mndp_kit.model.errors import CancelledError, InputError, listed
 from mndp_kit.model.instance import Instance
-from mndp_kit.model.interrupts import deferred_interrupts
 from mndp_kit.model.network import Bools
 from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.runtime.interrupts import deferred_interrupts
 from mndp_kit.solvers.space import Space
 from mndp_kit.studies import workers
 from mndp_kit.studies.methods import METHODS, run_method

@@ -10,17 +10,17 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mndp_kit.answers.selection import route_flows
-from mndp_kit.equilibrium.assignment import assign, cancel_check
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import CancelledError, InputError
 from mndp_kit.model.network import Floats
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Assignment, Loaded, Result
-from mndp_kit.solvers.control import Control
+from mndp_kit.runtime.control import Control
 from mndp_kit.solvers.evaluator import controlled_evaluate
 from mndp_kit.solvers.search import solve
 from mndp_kit.solvers.values import link_values
 from mndp_kit.studies.scenario import Scenario
+from mndp_kit.traffic.assignment import assign, cancel_check
 from mndp_kit.widgets.probes import Probe, probe
 from mndp_kit.widgets.state import View
 

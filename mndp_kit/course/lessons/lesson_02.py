@@ -2,8 +2,8 @@
 
 from mndp_kit.course.examples import two_routes
 from mndp_kit.course.exercises import function, number
-from mndp_kit.equilibrium.assignment import assign
 from mndp_kit.studies.scenario import bundled
+from mndp_kit.traffic.assignment import assign
 
 
 def _gap(x: float) -> float:

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from mndp_kit.course.exercises import function, number
-from mndp_kit.equilibrium.assignment import assign
 from mndp_kit.model.design import Design
 from mndp_kit.studies.scenario import bundled
+from mndp_kit.traffic.assignment import assign
 
 
 def _survivors(bounds: Sequence[float], incumbent: float) -> int:

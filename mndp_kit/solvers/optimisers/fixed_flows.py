@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from mndp_kit.equilibrium.assignment import clean_flows
 from mndp_kit.model.network import Floats
 from mndp_kit.solvers.optimisers.scales import reach
 from mndp_kit.solvers.subproblems import Widening
+from mndp_kit.traffic.assignment import clean_flows
 
 _ROUNDS = 30
 _SETTLED = 1e-4  # of a link's capacity

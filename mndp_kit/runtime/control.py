@@ -13,8 +13,8 @@ from tqdm import tqdm
 
 from mndp_kit.model.checks import number
 from mndp_kit.model.errors import InputError
-from mndp_kit.model.interrupts import Watch, deferred_interrupts
 from mndp_kit.model.results import Result
+from mndp_kit.runtime.interrupts import Watch, deferred_interrupts
 
 Arguments = ParamSpec("Arguments")
 Progress = bool | Callable[[str], None]

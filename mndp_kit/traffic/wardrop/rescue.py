@@ -7,9 +7,9 @@ and all their other links are flat, each can be only tiny, though together they 
 import numpy as np
 from scipy import sparse
 
-from mndp_kit.equilibrium import kernel
-from mndp_kit.equilibrium.kernel import Indices
 from mndp_kit.model.network import Floats, Ints
+from mndp_kit.traffic.wardrop import kernel
+from mndp_kit.traffic.wardrop.kernel import Indices
 
 _CONJUGATE_STEPS = 100
 _BISECTIONS = 40

@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import caching, event, serialize
 
-from mndp_kit.model.interrupts import prompt_interrupts
+from mndp_kit.runtime.interrupts import prompt_interrupts
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,7 +35,7 @@ class _Checksummed(caching.CompileResultCacheImpl):
 def _callees_checksum() -> int:
     """numba notices an edit to a function's own file, but not to the files that it draws on."""
     package = Path(__file__).parents[1]
-    files = sorted([*package.glob("equilibrium/*.py"), *package.glob("solvers/*.py")])
+    files = sorted([*package.glob("traffic/**/*.py"), *package.glob("solvers/**/*.py")])
     return zlib.crc32(b"".join(file.read_bytes() for file in files))
 
 

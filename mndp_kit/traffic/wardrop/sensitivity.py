@@ -1,8 +1,8 @@
 """How total travel time at equilibrium responds to capacity."""
 
-from mndp_kit.equilibrium import kernel
-from mndp_kit.equilibrium.engine import Iterate
 from mndp_kit.model.network import Floats
+from mndp_kit.traffic.wardrop import kernel
+from mndp_kit.traffic.wardrop.engine import Iterate
 
 
 def capacity_gradient(equilibrium: Iterate, tolerance: float = 1e-8) -> Floats:

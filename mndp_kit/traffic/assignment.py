@@ -7,15 +7,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from mndp_kit.equilibrium import kernel
-from mndp_kit.equilibrium.engine import GAP, Engine, Iterate, NoRouteError, Routes
 from mndp_kit.model.checks import number, whole_number
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import CancelledError, InputError
-from mndp_kit.model.interrupts import prompt_interrupts
 from mndp_kit.model.network import Floats, Ints
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Assignment
+from mndp_kit.runtime.interrupts import prompt_interrupts
+from mndp_kit.traffic.wardrop import kernel
+from mndp_kit.traffic.wardrop.engine import GAP, Engine, Iterate, NoRouteError, Routes
 
 
 @prompt_interrupts()

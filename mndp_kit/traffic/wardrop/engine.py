@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mndp_kit.equilibrium import kernel
-from mndp_kit.equilibrium.compiling import announced
-from mndp_kit.equilibrium.kernel import Indices
-from mndp_kit.equilibrium.rescue import shift_together
 from mndp_kit.model.changes import Roads
 from mndp_kit.model.errors import ConvergenceError, InputError
 from mndp_kit.model.instance import Instance
 from mndp_kit.model.network import Floats
+from mndp_kit.runtime.compiling import announced
+from mndp_kit.traffic.wardrop import kernel
+from mndp_kit.traffic.wardrop.kernel import Indices
+from mndp_kit.traffic.wardrop.rescue import shift_together
 
 GAP = 1e-10
 MAX_ITERATIONS = 2000

@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from mndp_kit.equilibrium.compiling import compiled, compiled_for_threads
+from mndp_kit.runtime.compiling import compiled, compiled_for_threads
 
 Bools = NDArray[np.bool_]
 Floats = NDArray[np.float64]

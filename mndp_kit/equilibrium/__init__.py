@@ -1,1 +1,0 @@
-"""Flows for a given design."""

@@ -1,0 +1,1 @@
+"""Flows for a design: the traffic models, and the protocol by which searches reach them."""

@@ -1,0 +1,1 @@
+"""The user equilibrium, in which every driver takes a fastest route."""
