@@ -12,7 +12,7 @@ from pytest import approx
 
 import mndp_kit as mk
 from mndp_kit.course.examples import river_town
-from mndp_kit.solvers import tree
+from mndp_kit.solvers.bounding import tree
 from mndp_kit.traffic.wardrop import engine
 
 

@@ -18,7 +18,6 @@ LAYERS = {
     "io": 1,
     "solvers": 2,
     "answers": 3,
-    "proof": 3,
     "studies": 4,
     "plots": 5,
     "widgets": 6,

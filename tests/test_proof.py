@@ -16,9 +16,9 @@ from tiny import grid_of_designs, tiny_problem
 import mndp_kit as mk
 from mndp_kit.cli import main
 from mndp_kit.model.problem import instance_of
-from mndp_kit.proof import process, proving, scip
-from mndp_kit.proof.statement import state
 from mndp_kit.runtime.control import Control
+from mndp_kit.solvers.proof import process, proving, scip
+from mndp_kit.solvers.proof.statement import state
 
 # SCIP's SOS1 constraints give a false bound on 17, and its probing does on 38.
 SEEDS = [*range(10), 17, 38, 100]

@@ -11,7 +11,8 @@ from pytest import approx
 import mndp_kit as mk
 from mndp_kit.model.problem import instance_of
 from mndp_kit.runtime import control
-from mndp_kit.solvers import search, tree
+from mndp_kit.solvers import solve as search
+from mndp_kit.solvers.bounding import tree
 from mndp_kit.solvers.space import Space
 
 

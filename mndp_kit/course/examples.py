@@ -8,7 +8,7 @@ from mndp_kit.io.loading import load
 from mndp_kit.model.design import Design
 from mndp_kit.model.problem import Problem
 from mndp_kit.solvers.ddia import ddia
-from mndp_kit.solvers.search import solve
+from mndp_kit.solvers.solve import solve
 
 
 def _commute(name: str, **links: object) -> Problem:

@@ -15,15 +15,15 @@ from mndp_kit.model.display import figure
 from mndp_kit.model.problem import Problem, checked_problem
 from mndp_kit.model.results import Result
 from mndp_kit.runtime.control import Control, Progress, keeps_its_design
-from mndp_kit.solvers.allocation import compile_allocation
 from mndp_kit.solvers.evaluator import Evaluator, Point, trace_table
 from mndp_kit.solvers.incumbent import Incumbent, OnDesign
 from mndp_kit.solvers.lanes import Lanes
-from mndp_kit.solvers.optimisers import CONTINUOUS, DISCRETE
-from mndp_kit.solvers.priced_building import Mover
-from mndp_kit.solvers.priced_widening import price_of_money, widened
-from mndp_kit.solvers.steps import ContinuousStep, DiscreteStep, build, widen
-from mndp_kit.solvers.subproblems import Building, Widening
+from mndp_kit.solvers.priced.allocation import compile_allocation
+from mndp_kit.solvers.priced.building import Mover
+from mndp_kit.solvers.priced.widening import price_of_money, widened
+from mndp_kit.solvers.steps import CONTINUOUS, DISCRETE
+from mndp_kit.solvers.steps.custom import ContinuousStep, DiscreteStep, build, widen
+from mndp_kit.solvers.steps.subproblems import Building, Widening
 from mndp_kit.traffic.wardrop.engine import compile_kernel
 
 Continuous = str | Callable[[ContinuousStep], Iterable[float]]

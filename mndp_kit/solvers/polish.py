@@ -8,10 +8,10 @@ from mndp_kit.model.network import Floats
 from mndp_kit.solvers.evaluator import Point
 from mndp_kit.solvers.incumbent import Incumbent
 from mndp_kit.solvers.lanes import Lanes
-from mndp_kit.solvers.optimisers.gradient import descend_from
-from mndp_kit.solvers.priced_widening import widened
+from mndp_kit.solvers.priced.widening import widened
 from mndp_kit.solvers.space import Choice
-from mndp_kit.solvers.subproblems import Widening
+from mndp_kit.solvers.steps.gradient import descend_from
+from mndp_kit.solvers.steps.subproblems import Widening
 
 # Local minima in y lie a few tenths of a percent apart, so a u this close may still win.
 _CONTENDER_MARGIN = 0.005

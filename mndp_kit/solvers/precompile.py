@@ -5,10 +5,10 @@ import functools
 import numpy as np
 
 from mndp_kit.runtime.compiling import announced
-from mndp_kit.solvers.allocation import compile_allocation
-from mndp_kit.solvers.dive import Branch, Cut, Ground, dive
-from mndp_kit.solvers.knapsack import most_gain
-from mndp_kit.solvers.offers import Offers, capacity_worth, narrow, next_project
+from mndp_kit.solvers.bounding.dive import Branch, Cut, Ground, dive
+from mndp_kit.solvers.bounding.knapsack import most_gain
+from mndp_kit.solvers.bounding.offers import Offers, capacity_worth, narrow, next_project
+from mndp_kit.solvers.priced.allocation import compile_allocation
 from mndp_kit.traffic.wardrop.engine import compile_kernel, empty_layout
 
 

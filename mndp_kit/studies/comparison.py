@@ -15,9 +15,9 @@ from mndp_kit.model.results import Result
 from mndp_kit.runtime.control import Progress
 from mndp_kit.runtime.interrupts import deferred_interrupts
 from mndp_kit.solvers.ddia import Start, ddia
-from mndp_kit.solvers.optimisers import CONTINUOUS, DISCRETE
 from mndp_kit.solvers.precompile import compile_solvers
 from mndp_kit.solvers.space import Space
+from mndp_kit.solvers.steps import CONTINUOUS, DISCRETE
 from mndp_kit.studies.methods import METHODS, run_method
 
 _USUAL = (

@@ -7,7 +7,7 @@ from mndp_kit.model.errors import InputError
 from mndp_kit.model.problem import Problem
 from mndp_kit.model.results import Result
 from mndp_kit.solvers.ddia import Start, ddia
-from mndp_kit.solvers.search import solve
+from mndp_kit.solvers.solve import solve
 
 METHODS = ("solve", "ddia", "gradient", "priced")
 

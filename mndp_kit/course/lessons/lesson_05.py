@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from mndp_kit.course.examples import river_town
 from mndp_kit.course.exercises import function, number
-from mndp_kit.solvers.search import solve
+from mndp_kit.solvers.solve import solve
 from mndp_kit.studies.scenario import bundled
 from mndp_kit.studies.sweeps import sweep_splits
 

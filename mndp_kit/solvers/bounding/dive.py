@@ -11,9 +11,8 @@ import numpy as np
 
 from mndp_kit.model.network import Bools, Floats
 from mndp_kit.runtime.compiling import compiled, compiled_for_threads
-from mndp_kit.solvers.evaluator import TIE
-from mndp_kit.solvers.knapsack import most_gain
-from mndp_kit.solvers.offers import (
+from mndp_kit.solvers.bounding.knapsack import most_gain
+from mndp_kit.solvers.bounding.offers import (
     HARSHEST,
     KINDEST,
     Offers,
@@ -23,6 +22,7 @@ from mndp_kit.solvers.offers import (
     narrow,
     next_project,
 )
+from mndp_kit.solvers.evaluator import TIE
 from mndp_kit.traffic.wardrop.engine import GAP, LONGEST_TIME
 from mndp_kit.traffic.wardrop.kernel import (
     BASE,

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from mndp_kit.model.network import Floats
-from mndp_kit.solvers.optimisers.scales import reach
-from mndp_kit.solvers.subproblems import Widening
+from mndp_kit.solvers.steps.scales import reach
+from mndp_kit.solvers.steps.subproblems import Widening
 from mndp_kit.traffic.assignment import clean_flows
 
 _ROUNDS = 30

@@ -10,7 +10,7 @@ import numpy as np
 from mndp_kit.model.network import Floats
 from mndp_kit.solvers.evaluator import LOOSE_TIE, Evaluator, Point
 from mndp_kit.solvers.lanes import Lanes
-from mndp_kit.solvers.priced_widening import Model, widened
+from mndp_kit.solvers.priced.widening import Model, widened
 from mndp_kit.solvers.space import Choice, as_choice
 
 # A pass ends after this many moves in a row that fail: few once it has gained, since its

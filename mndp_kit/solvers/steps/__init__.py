@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable
 
-from mndp_kit.solvers.optimisers.enumeration import enumeration, implicit_enumeration, local_search
-from mndp_kit.solvers.optimisers.fixed_flows import equilibrium_decomposed, optimisation_assignment
-from mndp_kit.solvers.optimisers.gradient import gradient
-from mndp_kit.solvers.optimisers.pattern_search import hooke_jeeves
-from mndp_kit.solvers.optimisers.random_building import annealed_building, genetic_building
-from mndp_kit.solvers.optimisers.random_widening import annealed_widening, evolved_widening
-from mndp_kit.solvers.subproblems import Building, Widening
+from mndp_kit.solvers.steps.enumeration import enumeration, implicit_enumeration, local_search
+from mndp_kit.solvers.steps.fixed_flows import equilibrium_decomposed, optimisation_assignment
+from mndp_kit.solvers.steps.gradient import gradient
+from mndp_kit.solvers.steps.pattern_search import hooke_jeeves
+from mndp_kit.solvers.steps.random_building import annealed_building, genetic_building
+from mndp_kit.solvers.steps.random_widening import annealed_widening, evolved_widening
+from mndp_kit.solvers.steps.subproblems import Building, Widening
 
 CONTINUOUS: dict[str, Callable[[Widening], Iterable[float]]] = {
     "hooke-jeeves": hooke_jeeves,

@@ -10,7 +10,7 @@ from mndp_kit.model.errors import InputError
 from mndp_kit.model.network import Floats
 from mndp_kit.solvers.evaluator import Point
 from mndp_kit.solvers.space import Choice
-from mndp_kit.solvers.subproblems import Building, Subproblem, Widening
+from mndp_kit.solvers.steps.subproblems import Building, Subproblem, Widening
 
 # An optimiser's answer may exceed the budget by this share; it is then shrunk to fit.
 _OVERSPEND = 1e-3

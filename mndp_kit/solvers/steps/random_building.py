@@ -6,9 +6,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mndp_kit.solvers.optimisers.scales import score
 from mndp_kit.solvers.space import Choice, as_choice
-from mndp_kit.solvers.subproblems import Building
+from mndp_kit.solvers.steps.scales import score
+from mndp_kit.solvers.steps.subproblems import Building
 
 _TRIALS_PER_PROJECT, _MOST_TRIALS = 40, 1000
 _COOLING = 1e-3  # the last temperature over the first

@@ -10,12 +10,12 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from mndp_kit.model.network import Floats
-from mndp_kit.solvers.bounds import Node, Relaxation
-from mndp_kit.solvers.dive import Branch, Cut, Ground, dive
+from mndp_kit.solvers.bounding.bounds import Node, Relaxation
+from mndp_kit.solvers.bounding.dive import Branch, Cut, Ground, dive
+from mndp_kit.solvers.bounding.offers import narrow, next_project, offers_of
 from mndp_kit.solvers.evaluator import TIE, Evaluator, Point
 from mndp_kit.solvers.incumbent import Incumbent
 from mndp_kit.solvers.lanes import Lanes
-from mndp_kit.solvers.offers import narrow, next_project, offers_of
 from mndp_kit.solvers.space import Choice, as_choice
 from mndp_kit.traffic.wardrop.engine import Routes
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.optimize import differential_evolution, dual_annealing
 
 from mndp_kit.model.network import Floats
-from mndp_kit.solvers.optimisers.scales import reach, score
-from mndp_kit.solvers.subproblems import Widening
+from mndp_kit.solvers.steps.scales import reach, score
+from mndp_kit.solvers.steps.subproblems import Widening
 
 _EQUILIBRIA_PER_LINK, _MOST_EQUILIBRIA = 150, 2000
 _POPULATION = 20

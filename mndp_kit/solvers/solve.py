@@ -11,14 +11,14 @@ from mndp_kit.model.display import figure
 from mndp_kit.model.problem import Problem, checked_problem
 from mndp_kit.model.results import Result
 from mndp_kit.runtime.control import Control, Progress, keeps_its_design
+from mndp_kit.solvers.bounding.tree import DiscreteTree, MixedTree
 from mndp_kit.solvers.evaluator import LOOSE_GAP, Evaluator, Point, trace_table
 from mndp_kit.solvers.incumbent import Incumbent, OnDesign
 from mndp_kit.solvers.lanes import Lanes
 from mndp_kit.solvers.polish import Polisher
 from mndp_kit.solvers.precompile import compile_solvers
-from mndp_kit.solvers.priced_building import Mover
-from mndp_kit.solvers.priced_widening import widened
-from mndp_kit.solvers.tree import DiscreteTree, MixedTree
+from mndp_kit.solvers.priced.building import Mover
+from mndp_kit.solvers.priced.widening import widened
 from mndp_kit.traffic.wardrop.engine import GAP
 
 # The first design only shows where to start, and on a congested city it is the slowest to solve.

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from mndp_kit.model.network import Floats
-from mndp_kit.solvers import allocation
 from mndp_kit.solvers.evaluator import LOOSE_TIE, Evaluator, Point
+from mndp_kit.solvers.priced import allocation
 from mndp_kit.solvers.space import Choice, Space
 from mndp_kit.traffic.wardrop.sensitivity import capacity_gradient
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mndp_kit.model.network import Floats
 from mndp_kit.solvers.evaluator import Point
-from mndp_kit.solvers.subproblems import Subproblem, Widening
+from mndp_kit.solvers.steps.subproblems import Subproblem, Widening
 
 # No search looks at a link with room for this many times all the trips.
 _AMPLE = 10

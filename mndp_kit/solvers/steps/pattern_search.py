@@ -7,7 +7,7 @@ import numpy as np
 
 from mndp_kit.model.network import Floats
 from mndp_kit.solvers.evaluator import TIE
-from mndp_kit.solvers.subproblems import Widening
+from mndp_kit.solvers.steps.subproblems import Widening
 
 # Of the links' median capacity. On the paper's networks that is about its 1, down to 1/16.
 _FIRST_STRIDE = 0.25

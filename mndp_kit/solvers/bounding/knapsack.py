@@ -4,7 +4,7 @@ import numpy as np
 
 from mndp_kit.model.network import Bools, Floats
 from mndp_kit.runtime.compiling import compiled
-from mndp_kit.solvers.offers import Offers, cost_of
+from mndp_kit.solvers.bounding.offers import Offers, cost_of
 
 
 @compiled

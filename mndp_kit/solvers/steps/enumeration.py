@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from mndp_kit.solvers.space import Choice
-from mndp_kit.solvers.subproblems import Building
+from mndp_kit.solvers.steps.subproblems import Building
 
 
 def enumeration(step: Building) -> Choice:

@@ -1,8 +1,8 @@
 """Quasi-Newton descent in y, on the equilibrium's sensitivities."""
 
 from mndp_kit.model.network import Floats
-from mndp_kit.solvers.descent import descend
-from mndp_kit.solvers.subproblems import Widening
+from mndp_kit.solvers.steps.descent import descend
+from mndp_kit.solvers.steps.subproblems import Widening
 
 
 def gradient(step: Widening) -> Floats:

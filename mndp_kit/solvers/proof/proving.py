@@ -13,13 +13,13 @@ from mndp_kit.model.errors import ConvergenceError, InputError
 from mndp_kit.model.extras import require
 from mndp_kit.model.problem import Problem, checked_problem
 from mndp_kit.model.results import Result
-from mndp_kit.proof.process import scip_reports
-from mndp_kit.proof.statement import size_of, state
 from mndp_kit.runtime.control import Control, Progress, keeps_its_design
 from mndp_kit.solvers.evaluator import TIE, Evaluator, Point, trace_table
-from mndp_kit.solvers.optimisers.gradient import gradient
-from mndp_kit.solvers.search import solve
-from mndp_kit.solvers.subproblems import Widening
+from mndp_kit.solvers.proof.process import scip_reports
+from mndp_kit.solvers.proof.statement import size_of, state
+from mndp_kit.solvers.solve import solve
+from mndp_kit.solvers.steps.gradient import gradient
+from mndp_kit.solvers.steps.subproblems import Widening
 
 # SCIP keeps its constraints to this tolerance, so it can prove no smaller gap.
 _LEAST_GAP = 1e-6

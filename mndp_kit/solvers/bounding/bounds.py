@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mndp_kit.model.network import Bools, Floats
-from mndp_kit.solvers.descent import descend
+from mndp_kit.solvers.bounding.knapsack import most_gain
+from mndp_kit.solvers.bounding.offers import Offers, capacity_worth
 from mndp_kit.solvers.evaluator import Evaluator
-from mndp_kit.solvers.knapsack import most_gain
-from mndp_kit.solvers.offers import Offers, capacity_worth
+from mndp_kit.solvers.steps.descent import descend
 from mndp_kit.traffic.wardrop.engine import Iterate, NoRouteError, Routes
 
 _ROUGH_GAP = 1e-2

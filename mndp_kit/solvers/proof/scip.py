@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any
 from pyscipopt.scip import PY_SCIP_EVENTTYPE, PY_SCIP_PARAMSETTING, Eventhdlr, Model, quicksum
 
 if TYPE_CHECKING:
-    from mndp_kit.proof.statement import Arc, Origin, Statement
+    from mndp_kit.solvers.proof.statement import Arc, Origin, Statement
 
 Report = Callable[[dict[str, Any]], None]
 

@@ -1,0 +1,1 @@
+"""Branch and bound, and the lower bounds that it prunes with."""

@@ -1,0 +1,1 @@
+"""Priced DDIA, whose steps move money between building and widening."""
