@@ -11,8 +11,8 @@ from mndp_kit import paper
 from mndp_kit.answers import appraise, gains, select_link, skim
 from mndp_kit.io.graphs import to_networkx
 from mndp_kit.io.loading import load, load_result
-from mndp_kit.io.saving import export, save
-from mndp_kit.io.template import template
+from mndp_kit.io.write.saving import export, save
+from mndp_kit.io.write.template import template
 from mndp_kit.model.budget import Budget
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import CancelledError, ConvergenceError, InputError, InputWarning

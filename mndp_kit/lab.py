@@ -15,7 +15,7 @@ from typing import Any
 
 from traitlets import validate
 
-from mndp_kit.io.files import bundled_folder
+from mndp_kit.io.read.files import bundled_folder
 from mndp_kit.model import limits
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.extras import require

@@ -10,7 +10,7 @@ from pytest import approx
 from widget_driver import drawn, page, pick, send, settled, upload
 
 import mndp_kit as mk
-from mndp_kit.io.options import OPTIONS
+from mndp_kit.io.read.options import OPTIONS
 from mndp_kit.studies.scenario import Scenario, edit
 from mndp_kit.studies.scenario_files import first_scenario, scenario_bytes
 

@@ -10,9 +10,9 @@ from samples import BPR, geojson, gmns, load, said
 
 import mndp_kit as mk
 from mndp_kit.cli import main
-from mndp_kit.io.checks.congestion import is_slowed
-from mndp_kit.io.options import OPTIONS
-from mndp_kit.io.settings import TABLES
+from mndp_kit.io.read.options import OPTIONS
+from mndp_kit.io.read.settings import TABLES
+from mndp_kit.io.warnings.congestion import is_slowed
 from mndp_kit.model.problem import instance_of
 
 DOUBTS = re.compile(

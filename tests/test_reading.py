@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import mndp_kit as mk
-from mndp_kit.io.tables import delimited
+from mndp_kit.io.read.tables import delimited
 from mndp_kit.model import limits
 
 LINKS = """from,to,free_flow_time,b,capacity,power

@@ -13,7 +13,7 @@ import pandas as pd
 
 import mndp_kit as mk
 from mndp_kit.io.documents import plain
-from mndp_kit.io.saving import csv_bytes, for_people
+from mndp_kit.io.write.saving import csv_bytes, for_people
 from mndp_kit.model.display import figure, vector
 from mndp_kit.runtime.interrupts import deferred_interrupts
 

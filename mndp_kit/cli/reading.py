@@ -12,9 +12,9 @@ import mndp_kit as mk
 from mndp_kit.cli.arguments import Commands, add_command
 from mndp_kit.cli.output import print_json
 from mndp_kit.io.loading import load_quietly
-from mndp_kit.io.options import OPTIONS
-from mndp_kit.io.settings import TABLES
-from mndp_kit.io.sources import BUNDLED
+from mndp_kit.io.read.options import OPTIONS
+from mndp_kit.io.read.settings import TABLES
+from mndp_kit.io.read.sources import BUNDLED
 
 _TABLES = [table for table in TABLES if table != "links"]
 _KINDS: dict[str, dict[str, Any]] = {

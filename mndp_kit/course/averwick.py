@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 
 from mndp_kit.course.folders import lesson_folder
-from mndp_kit.io.files import bundled_folder
+from mndp_kit.io.read.files import bundled_folder
 from mndp_kit.model.extras import require
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.plots.canvas import Canvas

@@ -6,7 +6,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from mndp_kit.io.files import bundled_folder
+from mndp_kit.io.read.files import bundled_folder
 
 
 def lesson_folder(name: str) -> Path:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mndp_kit.io.files import File
-from mndp_kit.io.settings import FORMAT, TABLES, check_format, settings_of
+from mndp_kit.io.read.files import File
+from mndp_kit.io.read.settings import FORMAT, TABLES, check_format, settings_of
 from mndp_kit.model.checks import number, one_of, plain_text
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import InputError

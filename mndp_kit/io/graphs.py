@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from mndp_kit.io.settings import settings_of
+from mndp_kit.io.read.settings import settings_of
 from mndp_kit.model.problem import Problem, instance_of
 
 if TYPE_CHECKING:

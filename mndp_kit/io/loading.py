@@ -8,20 +8,20 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from mndp_kit.io import settings
-from mndp_kit.io.checks.build import build
-from mndp_kit.io.dialects import DIALECTS
+from mndp_kit.io.build.problem import build
 from mndp_kit.io.documents import Document, parse_document, result_from
-from mndp_kit.io.files import read_file
-from mndp_kit.io.formats.stored import document_parts
-from mndp_kit.io.options import checked_options
-from mndp_kit.io.report import Reading
-from mndp_kit.io.sources import Parts, gather
-from mndp_kit.io.tables.columns import SCHEMAS, SETTINGS
-from mndp_kit.io.tables.draft import Draft
-from mndp_kit.io.tables.finding import NoSuchTableError, read_table
-from mndp_kit.io.tables.grid import Grid, Part
-from mndp_kit.io.tables.table import Table
+from mndp_kit.io.read import settings
+from mndp_kit.io.read.dialects import DIALECTS
+from mndp_kit.io.read.files import read_file
+from mndp_kit.io.read.formats.stored import document_parts
+from mndp_kit.io.read.options import checked_options
+from mndp_kit.io.read.report import Reading
+from mndp_kit.io.read.sources import Parts, gather
+from mndp_kit.io.read.tables.columns import SCHEMAS, SETTINGS
+from mndp_kit.io.read.tables.draft import Draft
+from mndp_kit.io.read.tables.finding import NoSuchTableError, read_table
+from mndp_kit.io.read.tables.grid import Grid, Part
+from mndp_kit.io.read.tables.table import Table
 from mndp_kit.model.errors import InputError, InputWarning, warn
 from mndp_kit.model.problem import Problem
 from mndp_kit.model.results import Result

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from mndp_kit.io.files import bundled_folder
+from mndp_kit.io.read.files import bundled_folder
 from mndp_kit.model.checks import sequence
 from mndp_kit.model.design import Design
 from mndp_kit.model.display import vector

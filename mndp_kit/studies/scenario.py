@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mndp_kit.io.loading import load
-from mndp_kit.io.sources import BUNDLED
+from mndp_kit.io.read.sources import BUNDLED
 from mndp_kit.model.budget import Budget
 from mndp_kit.model.checks import Label, one_of
 from mndp_kit.model.design import Design

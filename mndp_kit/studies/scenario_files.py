@@ -14,8 +14,8 @@ from mndp_kit.io.documents import (
     plain,
     problem_document,
 )
-from mndp_kit.io.files import File, read_file
 from mndp_kit.io.loading import load, load_quietly, problem_in
+from mndp_kit.io.read.files import File, read_file
 from mndp_kit.model.budget import Budget
 from mndp_kit.model.checks import label, number, one_of, plain_text
 from mndp_kit.model.design import Design

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from mndp_kit.io.documents import document_bytes, problem_document
-from mndp_kit.io.saving import csv_bytes, for_people
+from mndp_kit.io.write.saving import csv_bytes, for_people
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.results import Result
 from mndp_kit.studies.scenario import PROBLEM_FILE

@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mndp_kit.io.atomic import write_file, write_files
 from mndp_kit.io.loading import PathLike
+from mndp_kit.io.write.atomic import write_file, write_files
 from mndp_kit.model.errors import CancelledError, InputError
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.projects import DECISIONS

@@ -10,8 +10,8 @@ from typing import Any
 
 from tqdm import tqdm
 
-from mndp_kit.io.atomic import write_file
 from mndp_kit.io.loading import PathLike
+from mndp_kit.io.write.atomic import write_file
 from mndp_kit.model import limits
 from mndp_kit.model.budget import Budget
 from mndp_kit.model.checks import number, one_of, sequence

@@ -6,8 +6,8 @@ from typing import Any
 
 import ipywidgets as w
 
-from mndp_kit.io.options import OPTIONS, Option
-from mndp_kit.io.saving import zip_bytes
+from mndp_kit.io.read.options import OPTIONS, Option
+from mndp_kit.io.write.saving import zip_bytes
 from mndp_kit.model.display import facts_html, html_text, summary_of
 from mndp_kit.model.problem import Problem
 from mndp_kit.studies.scenario import Scenario

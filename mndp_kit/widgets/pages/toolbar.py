@@ -4,7 +4,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from mndp_kit.io.sources import BUNDLED
+from mndp_kit.io.read.sources import BUNDLED
 from mndp_kit.model.budget import Budget
 from mndp_kit.model.problem import Problem
 from mndp_kit.studies.scenario import Plan, Scenario, ample_budget, bundled

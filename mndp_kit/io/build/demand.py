@@ -1,0 +1,157 @@
+"""Trips between the network's nodes, each with a route."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from mndp_kit.io.read.report import MOST_PLACES, counted, spelling_hint
+from mndp_kit.io.read.tables.draft import Draft
+from mndp_kit.model import limits
+from mndp_kit.model.checks import Label
+from mndp_kit.model.errors import listed
+from mndp_kit.model.network import Bools, Demand, Ints, Network, describe_pairs, unroutable_pairs
+
+
+class Trips:
+    """The rows of the trips table that have trips and both ends."""
+
+    def __init__(self, draft: Draft) -> None:
+        table = self.table = draft.trips
+        self.draft = draft
+        self.drop = draft.reading.options.drop_unroutable
+        trips = table.numbers("trips", blank=0.0 if draft.empty_trips_are_none else None)
+        if draft.empty_trips_are_none and (count := table.empty("trips").sum()):
+            table.warn(f"an empty volume was read as no trips, in {counted(count, 'row')}.")
+        ends = [table.coded_labels(end) for end in ("origin", "destination")]
+        real = trips > 0
+        for labels, codes in ends:
+            real &= np.array([label is not None for label in labels], dtype=bool)[codes]
+        self.rows, self.trips = np.flatnonzero(real), trips[real]
+        self.ends = [(labels, codes[real]) for labels, codes in ends]
+
+    @property
+    def zones(self) -> set[Label]:
+        return {
+            labels[c] for labels, codes in self.ends for c in np.flatnonzero(np.bincount(codes))
+        }
+
+    def demand(self, position: Mapping[Label, int], hint: str = "") -> Demand:
+        table = self.table
+        origin, destination = (
+            np.array([position.get(label, -1) for label in labels], dtype=np.int64)[codes]
+            for labels, codes in self.ends
+        )
+        known = (origin >= 0) & (destination >= 0)
+        if not known.all():
+            unknown = (zone for labels, _ in self.ends for zone in labels if zone not in position)
+            spelling = spelling_hint(unknown, position)
+            if sums := [z for z in self.ends[0][0] if z not in position and _is_sum(z)]:
+                spelling = f" If {sums[0]!r} only adds up the others, remove it."
+            self._report_unknown(np.flatnonzero(~known), hint, spelling)
+        size = max(position.values(), default=0) + 1
+        keys, trips = (origin * size + destination)[known], self.trips[known]
+        if not (np.diff(keys) > 0).all():
+            keys, pair_of_row = np.unique(keys, return_inverse=True)
+            if len(keys) < len(trips):
+                repeated = self.rows[known][np.bincount(pair_of_row)[pair_of_row] > 1]
+                where = table.where(repeated[:1000])
+                table.warn(f"trips of pairs given more than once were added up ({where}).")
+            trips = np.bincount(pair_of_row, trips, len(keys)).astype(float)
+        limits.enforce_pairs(len(keys), table.source)
+        return Demand(keys // size, keys % size, trips)
+
+    def _report_unknown(self, entries: Ints, hint: str, spelling: str) -> None:
+        table, lost = self.table, defaultdict[str, float](float)
+        for entry in entries[:MOST_PLACES].tolist():
+            pair = " → ".join(str(labels[codes[entry]]) for labels, codes in self.ends)
+            lost[f"{table.row_word} {table.rows[self.rows[entry]]}: {pair}"] += self.trips[entry]
+        places = [f"{place} ({count:g} trips)" for place, count in lost.items()]
+        total, more = self.trips[entries].sum(), max(len(entries) - MOST_PLACES, 0)
+        what = f"{total:,.8g} trips start or end at a zone that the network does not have"
+        if self.drop:
+            rest = f", and {len(entries) - 10:,} more" * (len(entries) > 10)
+            table.warn(f"{what}, and were dropped: {listed(places[:10])}{rest}.{spelling}")
+        else:
+            remedy = f"{what}.{spelling} Correct the ids{hint}, or give drop_unroutable=True."
+            table.report.fault(table.source, remedy, *places, more=more)
+
+    def routable(self, network: Network, demand: Demand) -> Demand:
+        table = self.table
+        if len(stranded := _stranded(network, demand)):
+            pairs = describe_pairs(network, demand, stranded)
+            # A table of links is more likely to miss a row, unless most of its trips fail.
+            is_suspect = "from" not in self.draft.links or 2 * len(stranded) >= len(demand.trips)
+            is_suspect &= self.draft.one_way_by_default
+            if is_suspect and _lacks_ways_back(network, demand, stranded):
+                cause = (
+                    "the roads were read as one-way, which leaves trips with no route. If they run "
+                    "both ways, give two_way=True."
+                )
+                if self.drop:
+                    table.report.doubt(f"{self.draft.links.source}: {cause}")
+                else:
+                    table.report.fault(self.draft.links.source, cause)
+            if self.drop:
+                table.warn(f"trips with no route were dropped: {pairs}.")
+                demand = Demand(*(np.delete(values, stranded) for values in vars(demand).values()))
+            else:
+                table.report.fault(
+                    table.source,
+                    f"these trips have no route, even with every project built: {pairs}. Add the "
+                    "missing links (a link runs one way), or give drop_unroutable=True.",
+                )
+        within = demand.origin == demand.destination
+        if within.all():
+            table.report.fault(
+                table.source, "there are no trips between different zones; add some."
+            )
+        elif within.any():
+            table.warn(
+                f"{demand.trips[within].sum():,.8g} trips stay within their zone; they count in "
+                "the total but use no link."
+            )
+        return demand
+
+
+def _is_sum(zone: Label) -> bool:
+    return str(zone).casefold() in ("total", "totals", "grand total", "sum", "all")
+
+
+def _lacks_ways_back(network: Network, demand: Demand, stranded: Ints) -> bool:
+    """Whether few links have a way back, and most of these pairs would be joined if all had."""
+    count, tail, head = len(network.nodes), network.tail, network.head
+    if np.isin(tail * count + head, head * count + tail).mean() >= 0.5:
+        return False
+    graph = sparse.csr_matrix((np.ones(len(tail)), (tail, head)), (count, count))
+    part = connected_components(graph, directed=False)[1]
+    return bool((part[demand.origin[stranded]] == part[demand.destination[stranded]]).mean() > 0.5)
+
+
+def _stranded(network: Network, demand: Demand) -> Ints:
+    if len(demand.trips) < 20:
+        return unroutable_pairs(network, demand, ~network.closed)
+    # One pass settles most pairs, where a search from each origin would take far longer.
+    if not len(doubtful := np.flatnonzero(~_surely_joined(network, demand))):
+        return doubtful
+    rest = Demand(demand.origin[doubtful], demand.destination[doubtful], demand.trips[doubtful])
+    return doubtful[unroutable_pairs(network, rest, ~network.closed)]
+
+
+def _surely_joined(network: Network, demand: Demand) -> Bools:
+    """Pairs that reach and leave the largest part in which all nodes reach each other."""
+    tail, head, count = (
+        network.tail[~network.closed],
+        network.head[~network.closed],
+        len(network.nodes),
+    )
+    inner = network.through[tail] & network.through[head]
+    graph = sparse.csr_matrix((np.ones(inner.sum()), (tail[inner], head[inner])), (count, count))
+    part = connected_components(graph, connection="strong")[1]
+    core = (part == np.bincount(part).argmax()) & network.through
+    enters, leaves = core.copy(), core.copy()
+    enters[tail[core[head]]] = leaves[head[core[tail]]] = True
+    joined: Bools = enters[demand.origin] & leaves[demand.destination]
+    return joined

@@ -1,0 +1,137 @@
+"""From the file's rows to one row for each direction, each with an id of its own."""
+
+from typing import Any
+
+import numpy as np
+
+from mndp_kit.io.read.report import counted
+from mndp_kit.io.read.tables.columns import SIDED, normalised
+from mndp_kit.io.read.tables.draft import Draft
+from mndp_kit.io.read.tables.table import Table
+from mndp_kit.model.checks import Label
+from mndp_kit.model.network import Bools, Floats
+
+_FORWARDS, _BOTH, _BACKWARDS = 1.0, 0.0, -1.0
+_DIRECTIONS = {
+    **dict.fromkeys(["1", "1.0", "ab", "ft"], _FORWARDS),
+    **dict.fromkeys(["0", "0.0", "both", "b"], _BOTH),
+    **dict.fromkeys(["-1", "-1.0", "ba", "tf"], _BACKWARDS),
+}
+_ONEWAY = {
+    **dict.fromkeys(["1", "1.0", "yes", "y", "true", "ft", "reversible"], _FORWARDS),
+    **dict.fromkeys(["0", "0.0", "no", "n", "false", "both", "b", "alternating"], _BOTH),
+    **dict.fromkeys(["-1", "-1.0", "reverse", "tf"], _BACKWARDS),
+}
+
+
+def one_row_each_way(draft: Draft) -> tuple[list[Any], dict[Label, Label], int]:
+    """The links' ids; the id of each way back; and how many rows precede those that were added."""
+    links, count = draft.links, len(draft.links)
+    ids: list[Any] = list(range(1, count + 1))
+    if "link" in links:
+        ids = links.labels("link", optional=True)
+        remedy = "give a number or a name that no other link has, or remove this column."
+        links.fault("link", links.empty("link"), remedy)
+    way_back = _part_shared_ids(links, ids)
+    links.require_unique("link", ids)
+    sense = _senses(draft)
+    both = np.flatnonzero(sense == _BOTH)
+    added = {ids[row]: f"{ids[row]}-reverse" for row in both.tolist()}
+    needed = set(added.values())
+    taken = [row for row, link in enumerate(ids) if link in needed]
+    links.fault("link", taken, "this id is needed for the way back of a two-way link; change it.")
+    if len(both):
+        links.take(np.append(np.arange(count), both))
+    _turn(links, np.append(sense == _BACKWARDS, np.ones(len(both), dtype=bool)))
+    return [*ids, *(added[ids[row]] for row in both.tolist())], way_back | added, count
+
+
+def _part_shared_ids(links: Table, ids: list[Any]) -> dict[Label, Label]:
+    """Planning programs often give both directions of a road one id."""
+    if len(taken := set(ids)) == len(ids):
+        return {}
+    tail, head = links.columns["tail"], links.columns["head"]
+    first, way_back = dict[Label, int](), dict[Label, Label]()
+    for row, link in enumerate(ids):
+        twin = first.setdefault(link, row)
+        is_opposite = twin != row and (tail[row], head[row]) == (head[twin], tail[twin])
+        if is_opposite and link is not None and f"{link}-reverse" not in taken:
+            ids[row] = way_back[link] = f"{link}-reverse"
+            taken.add(ids[row])
+    if way_back:
+        links.warn(
+            f"both directions share an id on {counted(len(way_back), 'road')}; the later row got "
+            f"an id of its own, such as {next(iter(way_back.values()))!r}."
+        )
+    return way_back
+
+
+def _senses(draft: Draft) -> Floats:
+    links = draft.links
+    sense = np.where(links.flags("directed", True), _FORWARDS, _BOTH)
+    sense[links.empty("directed")] = np.nan
+    backs = [f"{column}_ba" for column in SIDED if f"{column}_ba" in links]
+    is_mapped = "geometry" in links or draft.is_from_osm
+
+    def settle(values: Any) -> None:
+        np.copyto(sense, np.array(values, dtype=float), where=np.isnan(sense))
+
+    if backs or normalised(links.headers.get("from")) == "a_node" or is_mapped:
+        if backs or {*links.words("direction")} <= {*_DIRECTIONS, ""}:
+            settle(links.choices("direction", _DIRECTIONS, "give 1, -1 or, for both ways, 0."))
+        else:
+            links.used.discard("direction")  # a compass point, say
+    if backs:
+        one_sided = np.all([links.empty(column) for column in backs], axis=0)
+        settle(np.where(one_sided, _FORWARDS, _BOTH))
+    if is_mapped and "oneway" in links and np.isnan(sense).any():
+        settle(_by_oneway(draft))
+    if is_mapped and "two_way" in links and np.isnan(sense).any():
+        said = np.where(links.flags("two_way", False), _BOTH, _FORWARDS)
+        settle(np.where(links.empty("two_way"), np.nan, said))
+    if np.isnan(sense).any():
+        two_way = draft.reading.use("two_way")
+        draft.one_way_by_default = two_way is None
+        if two_way is None and "from" not in links:
+            which = "" if np.isnan(sense).all() else " that does not say which way it runs"
+            links.warn(
+                f"each line{which} was read as one-way, in the direction it is drawn. For "
+                "roads that run both ways, give two_way=True, or add the column 'directed'."
+            )
+        settle(_BOTH if two_way else _FORWARDS)
+    return sense
+
+
+def _by_oneway(draft: Draft) -> Floats:
+    links = draft.links
+    # Geofabrik writes B for both ways, F for forwards and T for backwards. With no B among them,
+    # T and F may as well be true and false.
+    meanings = _ONEWAY | ({"f": _FORWARDS, "t": _BACKWARDS} if "b" in links.words("oneway") else {})
+    sense = np.array(links.choices("oneway", meanings, "give yes, no or -1."), dtype=float)
+    both = sense == _BOTH
+    tails, heads = (links.columns[end][both].tolist() for end in ("tail", "head"))
+    pairs = {*zip(tails, heads, strict=True)}
+    if 2 * sum((head, tail) in pairs for tail, head in pairs if tail != head) > len(pairs):
+        sense[both] = _FORWARDS  # The table already lists each way.
+    return sense
+
+
+def _turn(links: Table, turned: Bools) -> None:
+    columns = links.columns
+    if turned.any():
+        tail, head = columns["tail"], columns["head"]
+        columns["tail"], columns["head"] = (
+            np.where(turned, head, tail),
+            np.where(turned, tail, head),
+        )
+        bends = zip(columns["bends"], turned.tolist(), strict=True)
+        links.put("bends", [points[::-1] if turn else points for points, turn in bends])
+    for column in SIDED:
+        there, back = column if column in links else f"{column}_ab", f"{column}_ba"
+        if there == column and f"{column}_ab" in links:
+            continue  # The plain column outranks the pair, which will be named as unused.
+        if sides := [side for side in (there, back) if side in links and side != column]:
+            ways = links.cells(there), links.cells(back if back in links else there)
+            links.put(column, np.where(turned, ways[1].astype(object), ways[0].astype(object)))
+            links.headers[column] = " or ".join(links.headers.pop(side) for side in sides)
+            links.used.discard(column)

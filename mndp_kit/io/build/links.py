@@ -1,0 +1,95 @@
+"""Each link's travel time law, and the price of widening it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mndp_kit.io.build.capacities import capacities
+from mndp_kit.io.warnings.header_units import in_the_problems_time
+from mndp_kit.io.warnings.survey import Survey
+from mndp_kit.io.build.times import free_flow_times
+from mndp_kit.io.read.report import counted
+from mndp_kit.io.read.tables.draft import Draft
+from mndp_kit.model.checks import LARGEST
+from mndp_kit.model.network import Floats
+
+_ALPHA_BETA = (
+    "what do the columns alpha and beta mean here? "
+    "For BPR's t = t0 * (1 + alpha * (x/c) ** beta), as in GMNS, give "
+    "columns={'alpha': 'b', 'beta': 'power'}. "
+    "For t = alpha + beta * (x/c) ** 4, as in Liu and Chen, give "
+    "columns={'alpha': 'free_flow_time', 'beta': 'delay_at_capacity'}, power=4."
+)
+_BPR = {"b": ("vdf_alpha", 0.15), "power": ("vdf_beta", 4.0)}
+
+
+def link_attributes(draft: Draft, survey: Survey) -> tuple[dict[str, Any], Floats]:
+    """The network's columns, and the part of each time that stands for tolls and distance."""
+    links = draft.links
+    if "alpha" in links or "beta" in links:
+        links.report.fault(links.source, _ALPHA_BETA)
+        links.report.raise_faults()
+    time = free_flow_times(draft, survey)
+    capacity, closed = capacities(draft)
+    delay, total = _delays(draft, time), _weighted(draft, time)
+    for values, column in ((total, "free_flow_time"), (delay, "b"), (capacity, "capacity")):
+        links.fault(column, values > LARGEST, "this row's numbers multiply to too large a one.")
+    fixed = links.empty("expansion_cost")
+    most = links.numbers("max_expansion", blank=math.inf)
+    remedy = "this link has no expansion_cost; give one, or leave this cell empty."
+    links.fault("max_expansion", fixed & np.isfinite(most) & (most > 0), remedy)
+    return {
+        "free_flow_time": total,
+        "delay_at_capacity": delay,
+        "capacity": capacity,
+        "power": _bpr(draft, "power", "Add it, or give power=4 for all links."),
+        "expansion_cost": links.numbers("expansion_cost", blank=math.nan),
+        "max_expansion": np.where(fixed, math.inf, most),
+        "closed": closed,
+    }, total - time
+
+
+def _bpr(draft: Draft, name: str, remedy: str) -> Floats:
+    """Road data seldom has BPR's parameters, so there the usual ones step in."""
+    links, (alias, usual) = draft.links, _BPR[name]
+    column, given = alias if alias in links else name, getattr(draft.reading.options, name)
+    if given is None and draft.times_from_speeds:
+        given = usual
+        if count := links.empty(column).sum():
+            links.warn(
+                f"BPR's usual {name} of {usual:g} was used on {counted(count, 'link')} with no "
+                f"{links.headers.get(column, 'value for it')}; give {name}= for another value."
+            )
+    if given is None:
+        links.require(column, remedy)
+    return links.numbers(column, blank=given)
+
+
+def _delays(draft: Draft, time: Floats) -> Floats:
+    links = draft.links
+    if "delay_at_capacity" not in links:
+        return time * _bpr(
+            draft, "b", "Add it or 'delay_at_capacity', or give b=0.15 for all links."
+        )
+    delay = links.numbers("delay_at_capacity", blank=math.nan)
+    delay = in_the_problems_time(draft, links, "delay_at_capacity", delay)
+    from_b = time * links.numbers("b", blank=math.nan)
+    clash = np.abs(delay - from_b) > 1e-3 * from_b
+    links.fault("b", clash, "b * free_flow_time differs from delay_at_capacity; keep only one.")
+    neither = links.empty("delay_at_capacity") & links.empty("b")
+    if (b := draft.reading.options.b) is None:
+        links.fault("delay_at_capacity", neither, "give either this or b.")
+    else:
+        from_b[neither] = time[neither] * b
+    return np.where(np.isnan(delay), from_b, delay)
+
+
+def _weighted(draft: Draft, time: Floats) -> Floats:
+    links = draft.links
+    for column, option in (("toll", "toll_weight"), ("length", "distance_weight")):
+        weight = getattr(draft.reading.options, option)
+        if weight and links.require(column, f"Add it, or leave out {option}."):
+            time = time + weight * links.numbers(column, blank=0.0 if column == "toll" else None)
+            links.report.warn(f"Link times include {weight:g} × {column}, and so do all results.")
+    return time

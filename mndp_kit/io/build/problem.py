@@ -1,0 +1,87 @@
+"""Checks a problem's tables against each other, and makes the `Problem`."""
+
+from dataclasses import replace
+
+from mndp_kit.io.warnings import header_units
+from mndp_kit.io.warnings import plausibility
+from mndp_kit.io.build import projects, zones
+from mndp_kit.io.build.demand import Trips
+from mndp_kit.io.build.directions import one_row_each_way
+from mndp_kit.io.build.links import link_attributes
+from mndp_kit.io.build.places import explain_numbers, find_places
+from mndp_kit.io.warnings.survey import Survey
+from mndp_kit.io.build.uses import keep_roads
+from mndp_kit.io.read.settings import problem_arguments
+from mndp_kit.io.read.tables.draft import Draft
+from mndp_kit.model.errors import listed
+from mndp_kit.model.network import Network
+from mndp_kit.model.problem import Problem
+
+
+def build(draft: Draft) -> Problem:
+    links, report = draft.links, draft.reading.report
+    keep_roads(draft)
+    if not len(links):
+        report.fault(links.source, "there are no links; add a row for each.")
+        report.raise_faults()
+    header_units.adopt(draft)
+    places = find_places(draft)
+    plausibility.doubt_names(links.source, draft, places.nodes, "nodes")
+    ids, way_back, first_added = one_row_each_way(draft)
+    survey = Survey(links, places.coordinates, draft.settings.get("crs"))
+    attributes, extra_time = link_attributes(draft, survey)
+    header_units.compare_time(draft)
+    offers = projects.listed_projects(draft)
+    if offers:
+        plausibility.doubt_names(draft.others["projects"].source, draft, offers, "projects")
+    network = Network(
+        nodes=places.nodes,
+        through=zones.passable(draft, places.nodes),
+        coordinates=places.coordinates,
+        links=tuple(ids),
+        tail=links.columns["tail"],
+        head=links.columns["head"],
+        bends=tuple(links.columns["bends"]),
+        project=projects.owners(links, offers),
+        **attributes,
+    )
+    plausibility.doubt_owners(draft, network)
+    plausibility.doubt_doubles(draft, network, bool(way_back))
+    plausibility.doubt_points(draft)
+    if changes := draft.others.get("changes"):
+        if (
+            None in ids
+            or len(set(ids)) < len(ids)
+            or min(network.tail.min(), network.head.min()) < 0
+        ):
+            report.raise_faults()
+        extra = dict(zip(ids, extra_time.tolist(), strict=True))
+        projects.Changes(draft, network, way_back).added_to(offers, extra)
+        if draft.capacity_per_lane and not changes.empty("capacity").all():
+            changes.warn("its capacities count all lanes, unlike those of the links.")
+    rules = projects.stated_rules(draft, offers)
+
+    trips = Trips(draft)
+    if (members := zones.zone_members(draft, network.nodes, trips.zones)) is None:
+        explain_numbers(links, places, trips.zones)
+        demand = trips.demand({node: place for place, node in enumerate(network.nodes)})
+    else:
+        network, position = zones.with_centres(draft, network, members, first_added)
+        demand = trips.demand(position, ", give zones='node_id' if they are those of nodes")
+    _name_what_went_unused(draft)
+    report.raise_faults()
+    demand = trips.routable(network, demand)
+    report.raise_faults()
+
+    projects.refuse_contradictions(draft, tuple(offers.values()), rules)
+    arguments = problem_arguments(draft.settings)
+    problem = Problem(network, demand, tuple(offers.values()), _rules=rules, **arguments)
+    plausibility.doubt_sizes(draft, problem)
+    return replace(problem, warnings=tuple(report.warnings)) if report.warnings else problem
+
+
+def _name_what_went_unused(draft: Draft) -> None:
+    for table in draft.tables:
+        if unused := table.unused:
+            table.warn(f"these columns were not used: {listed(unused, 100)}.")
+    draft.reading.name_idle_options()

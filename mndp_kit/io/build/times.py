@@ -1,0 +1,188 @@
+"""Free-flow times: as stated, or from lengths and speeds in the units that they are in."""
+
+import numpy as np
+
+from mndp_kit.io.build.gaps import filled
+from mndp_kit.io.warnings.survey import Survey
+from mndp_kit.io.read.measures import (
+    METRES,
+    METRES_PER_HOUR,
+    SPEED_BESIDE,
+    speed_with_unit,
+    time_in_header,
+    unit_in_header,
+)
+from mndp_kit.io.read.projections import DEGREES
+from mndp_kit.io.read.report import counted
+from mndp_kit.io.read.tables.draft import Draft
+from mndp_kit.model.errors import listed
+from mndp_kit.model.network import Bools, Floats
+from mndp_kit.model.units import Units
+
+LONG_MINUTES = 90  # No typical link of a city or region takes this long.
+
+
+def free_flow_times(draft: Draft, survey: Survey) -> Floats:
+    links, options = draft.links, draft.reading.options
+    column = (
+        "vdf_fftt" if "vdf_fftt" in links and "free_flow_time" not in links else "free_flow_time"
+    )
+    only_speeds = "free_speed" in links and links.empty(column).all()
+    if not (draft.times_from_speeds or only_speeds or "free_speed" in options.defaults):
+        remedy = "Add it, name yours with columns={'your name': 'free_flow_time'}, or let it follow"
+        links.require(column, f"{remedy} from the lengths with defaults={{'free_speed': 30}}.")
+        return links.numbers(column)
+    needed = links.empty(column)
+    times = links.numbers(column, only=~needed)
+    if needed.any():
+        draft.times_from_speeds = True
+        minutes = _minutes(draft, survey, needed)
+        titled = time_in_header(links.headers.get(column, ""))
+        unit = draft.settings.setdefault("units.time", titled or "minutes")
+        times[needed] = minutes[needed] / (Units(time=unit).minutes or 1.0)
+    return times
+
+
+def _minutes(draft: Draft, survey: Survey, needed: Bools) -> Floats:
+    links = draft.links
+    measured = links.empty("length") & needed & (survey.crs is not None)
+    lengths = links.numbers("length", only=needed & ~measured)
+    if (needed & ~measured).any():
+        links.require("length", "Add it, or give crs= to have the lengths measured on the map.")
+    own = np.array(links.each("free_speed", speed_with_unit), dtype=float)  # such as "35 mph"
+    bare = needed & ~(own > 0)
+    # Where no cell needs a unit, any will do.
+    length_unit = _stated(draft, "length", "length_unit", METRES) if (lengths >= 0).any() else "m"
+    speed_unit = (
+        _stated(draft, "free_speed", "speed_unit", METRES_PER_HOUR) if bare.any() else "m/s"
+    )
+    speeds = filled(draft, "free_speed", bare, f", in {speed_unit}" if speed_unit else "")
+    if length_unit and speed_unit:
+        length_size, speed_size = METRES[length_unit], METRES_PER_HOUR[speed_unit]
+    else:
+        mixed = bool(measured.any() or (needed & ~bare).any())
+        unsettled = _Unsettled(draft, survey.fitting_units(lengths) or [], lengths, speeds, mixed)
+        length_size, speed_size = unsettled.sizes(length_unit, speed_unit)
+    metres = np.zeros(len(links))
+    if measured.any():
+        metres[measured] = survey.metres(np.flatnonzero(measured))
+        remedy = "give a length, since this link's nodes have no coordinates in the projection."
+        links.fault("length", measured & ~np.isfinite(metres), remedy)
+        links.warn(f"the length of {counted(measured.sum(), 'link')} was measured on the map.")
+    distance = np.where(measured, 60 * metres, 60 * lengths * length_size)
+    minutes: Floats = distance / np.where(bare, speeds * speed_size, np.where(own > 0, own, 1))
+    _doubt_units(draft, survey, lengths, length_unit, speed_unit, minutes[needed])
+    return minutes
+
+
+def _stated(draft: Draft, column: str, option: str, among: dict[str, float]) -> str | None:
+    header = draft.links.headers.get(column, "")
+    given, titled = draft.reading.use(option), unit_in_header(header, among)
+    configured: str | None = getattr(draft, option)
+    if not given and titled and configured not in (None, titled):
+        draft.links.warn(
+            f"{header!r} was read in {titled}, as its header says, and not in {configured}. If "
+            f"that is wrong, give {option}={configured!r}."
+        )
+    return given or titled or configured
+
+
+class _Unsettled:
+    """A unit that nothing states is read off the map, or taken from osm2gmns, or asked for."""
+
+    def __init__(
+        self, draft: Draft, fitting: list[str], lengths: Floats, speeds: Floats, mixed: bool
+    ) -> None:
+        self.draft, self.fitting, self.mixed = draft, fitting, mixed
+        self.length, self.speed = _typical(lengths), _typical(speeds)
+
+    def sizes(self, length_unit: str | None, speed_unit: str | None) -> tuple[float, float]:
+        draft, links = self.draft, self.draft.links
+        mapped = self.fitting[0] if len(self.fitting) == 1 else None
+        if draft.is_from_osm and not (draft.length_unit or draft.speed_unit):
+            in_metres = "m" in self.fitting or (not self.fitting and self.length > 15)
+            if (length_unit or ("m" if in_metres else None)) == "m":
+                links.warn(
+                    f"lengths were read as metres and speeds as {speed_unit or 'km/h'}"
+                    f"{'' if speed_unit else ', as osm2gmns writes them'}. If that is wrong, give "
+                    "length_unit= and speed_unit=."
+                )
+                return 1.0, METRES_PER_HOUR[speed_unit or "km/h"]
+        if speed_unit and mapped:
+            links.warn(
+                f"lengths were read in {mapped}, which fits the coordinates. If that is wrong, "
+                "give length_unit=."
+            )
+            return METRES[mapped], METRES_PER_HOUR[speed_unit]
+        is_short_unit = bool({"m", "ft"} & {*self.fitting}) and 60 * self.length > 20 * self.speed
+        if not (length_unit or speed_unit or self.mixed or is_short_unit):
+            links.warn(
+                "no config table gives long_length and speed, so free_speed was read as units of "
+                "length per hour (miles and mph, or km and km/h). If that is wrong, give "
+                "length_unit= and speed_unit=."
+            )
+            return 1.0, 1.0
+        self._ask(length_unit, speed_unit)
+        return np.nan, np.nan
+
+    def _ask(self, length_unit: str | None, speed_unit: str | None) -> None:
+        likely = length_unit or next(iter(self.fitting), "mi" if speed_unit == "mph" else "km")
+        questions = {
+            f"length_unit={likely!r} (or {_others(METRES, likely)})": length_unit,
+            f"speed_unit={(usual := SPEED_BESIDE[likely])!r} "
+            f"(or {_others(METRES_PER_HOUR, usual)})": speed_unit,
+        }
+        what = " and ".join(
+            n for n, u in (("lengths", length_unit), ("speeds", speed_unit)) if not u
+        )
+        hint = (
+            f" The lengths fit the coordinates in {' or '.join(self.fitting)}."
+            if self.fitting
+            else ""
+        )
+        options = " and ".join(question for question, answer in questions.items() if not answer)
+        links = self.draft.links
+        links.report.fault(
+            links.source, f"nothing says what unit the {what} are in.{hint} Give {options}."
+        )
+
+
+def _others(units: dict[str, float], but: str) -> str:
+    return listed([repr(unit) for unit in units if unit != but])
+
+
+def _typical(values: Floats) -> float:
+    positive = values[values > 0]
+    return float(np.median(positive)) if len(positive) else np.nan
+
+
+def _doubt_units(
+    draft: Draft,
+    survey: Survey,
+    lengths: Floats,
+    length_unit: str | None,
+    speed_unit: str | None,
+    minutes: Floats,
+) -> None:
+    typical = _typical(minutes)
+    fitting = survey.fitting_units(lengths) if length_unit else None
+    disagrees = fitting is not None and length_unit not in fitting
+    disagrees &= bool(fitting) or survey.crs == DEGREES
+    signs = ["the lengths disagree with the coordinates"] * disagrees
+    if typical >= LONG_MINUTES:
+        signs.insert(0, f"the typical link takes {typical / 60:,.3g} hours")
+        likely = ["ft", "m"] if speed_unit == "mph" else ["m", "ft"]
+    elif typical < 0.003:
+        signs.insert(0, f"the typical link takes {typical * 60:.2g} seconds")
+        likely = ["mi", "km"] if speed_unit == "mph" else ["km", "mi"]
+    else:
+        likely = sorted(METRES, key=lambda unit: SPEED_BESIDE[unit] != speed_unit)
+    if not signs:
+        return
+    unit = min([*likely, *METRES], key=lambda unit: unit not in (fitting or ()))
+    names = {"m": "metres", "km": "kilometres", "ft": "feet", "mi": "miles"}
+    remedy = f"Lengths are probably in {names[unit]}; if so, give length_unit={unit!r}"
+    remedy += "." if speed_unit else f" and speed_unit={SPEED_BESIDE[unit]!r}."
+    if unit == length_unit or not (fitting or len(signs) > disagrees):
+        remedy = "Check the lengths, length_unit=, speed_unit= and crs=."
+    draft.links.report.doubt(f"{draft.links.source}: {', and '.join(signs)}. {remedy}")

@@ -1,0 +1,154 @@
+"""Which node each zone's trips start and end at, and which nodes traffic may pass through."""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mndp_kit.io.read.tables.columns import normalised
+from mndp_kit.io.read.tables.draft import Draft
+from mndp_kit.model.checks import Label
+from mndp_kit.model.errors import listed
+from mndp_kit.model.network import Bools, Network
+
+Members = dict[Label, list[int]]  # each zone's nodes, by position
+
+_CONNECTOR = {
+    **{"free_flow_time": 0.0, "delay_at_capacity": 0.0, "capacity": 1e9, "power": 1.0},
+    **{"expansion_cost": math.nan, "max_expansion": math.inf, "project": -1, "closed": False},
+}
+
+
+def passable(draft: Draft, nodes: tuple[Label, ...]) -> Bools:
+    through, table = np.ones(len(nodes), dtype=bool), draft.others.get("nodes")
+    if table is not None and "through" in table:
+        through[: len(table)] = table.flags("through", True)
+    elif table is not None:
+        through[: len(table)] = ~table.flags("is_centroid", False)
+        if draft.trips_by_zone or "zone_id" in table:
+            through[: len(table)] &= np.array(
+                [k != "centroid" for k in table.words("node_type")], bool
+            )
+    if (first := draft.first_through_node) is not None:
+        through &= np.array([not isinstance(n, int) or n >= first for n in nodes], dtype=bool)
+    return through
+
+
+def zone_members(draft: Draft, nodes: tuple[Label, ...], named: set[Label]) -> Members | None:
+    """The zones that trips name; None if the trips name nodes."""
+    table, choice = draft.others.get("nodes"), draft.reading.options.zones
+    members: Members = defaultdict(list)
+    if table is not None and choice != "node_id":
+        for row, zone in enumerate(table.labels("zone_id", optional=True)):
+            if zone is not None:
+                members[zone].append(row)
+    if table is None or not members:
+        if choice == "zone_id":
+            draft.links.report.fault(draft.trips.source, "zones='zone_id', but no node has one.")
+        elif choice is None and draft.trips_by_zone:
+            draft.trips.warn("no node has a zone_id, so the zones were matched to node ids.")
+        return None
+    if choice is None and not _named_by_zone(draft, members, nodes, named):
+        table.used.discard("zone_id")
+        return None
+    return {zone: inside for zone, inside in members.items() if zone in named}
+
+
+def _named_by_zone(
+    draft: Draft, members: Members, nodes: tuple[Label, ...], named: set[Label]
+) -> bool:
+    header = normalised(draft.trips.headers.get("origin"))
+    all_zones, all_nodes = named <= {*members}, named <= {*nodes}
+    at_home = [zone for zone in named & {*members} if zone in (nodes[n] for n in members[zone])]
+    if "node" in header:
+        return False
+    if draft.trips_by_zone or "zone" in header:
+        # Some networks number a zone's centroid after it, and mark every node with where it lies.
+        if all_zones or not all_nodes or len(at_home) < max(0.9 * len(named), 10):
+            return True
+        draft.trips.warn(
+            f"its ids were matched to node ids, since no node has the zone_id "
+            f"{listed(sorted(named - {*members}, key=str), 5)}. If that is wrong, give "
+            "zones='zone_id'. Traffic may pass through those nodes, unless a column 'is_centroid' "
+            "marks them."
+        )
+        return False
+    by_zone = all_zones and (not all_nodes or all(len(members[zone]) == 1 for zone in named))
+    if by_zone and all_nodes and len(at_home) < len(named):
+        draft.trips.warn(
+            "its ids were matched to the nodes' zone_id. If they are node ids, give "
+            "zones='node_id'."
+        )
+    return by_zone
+
+
+def with_centres(
+    draft: Draft, network: Network, members: Members, first_added: int
+) -> tuple[Network, dict[Label, int]]:
+    """A zone of several nodes gets a centre. Its connectors go before the link `first_added`."""
+    position: dict[Label, int] = {}
+    centres: list[tuple[Label, list[int]]] = []
+    for zone, inside in members.items():
+        access = [node for node in inside if not network.through[node]] or inside
+        position[zone] = access[0] if len(access) == 1 else len(network.nodes) + len(centres)
+        if len(access) > 1:
+            centres.append((zone, access))
+    if not centres:
+        return network, position
+    nodes = draft.others["nodes"]
+    nodes.warn(
+        f"zones {listed([zone for zone, _ in centres])} have several nodes; their trips start and "
+        "end at whichever is quickest, so those between neighbouring zones may take almost no "
+        "time. To choose one node, mark it in a column 'is_centroid'."
+    )
+    names = [f"zone {zone}" for zone, _ in centres]
+    if taken := sorted({*names} & {*network.nodes}):
+        remedy = "these ids are needed for the centres of zones; change them."
+        nodes.report.fault(nodes.source, remedy, *map(str, taken))
+    spots = [_middle(network.coordinates[access]) for _, access in centres]
+    network = replace(
+        network,
+        nodes=(*network.nodes, *names),
+        through=np.append(network.through, [False] * len(centres)),
+        coordinates=np.vstack([network.coordinates, spots]),
+    )
+    pairs = [(position[zone], node) for zone, access in centres for node in access]
+    network = _taken_over(network, {n: centre for centre, n in pairs if not network.through[n]})
+    return _connected(
+        network, [pair for pair in pairs if network.through[pair[1]]], first_added
+    ), position
+
+
+def _middle(spots: Any) -> Any:
+    known = spots[~np.isnan(spots).any(axis=1)]
+    return known.mean(axis=0) if len(known) else [math.nan, math.nan]
+
+
+def _taken_over(network: Network, centre_of: dict[int, int]) -> Network:
+    """No route may pass through a centroid, so the centre takes over its links."""
+    moved = np.arange(len(network.nodes))
+    moved[[*centre_of]] = [*centre_of.values()]
+    return replace(network, tail=moved[network.tail], head=moved[network.head])
+
+
+def _connected(network: Network, pairs: list[tuple[int, int]], place: int) -> Network:
+    centre, node = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+    ids = [f"{network.nodes[a]} to {network.nodes[b]}" for a, b in pairs]
+
+    def spliced(old: Any, there: Any, back: Any) -> list[Any]:
+        return [*old[:place], *there, *old[place:], *back]
+
+    columns: dict[str, Any] = {
+        name: np.array(spliced(getattr(network, name), [value] * len(ids), [value] * len(ids)))
+        for name, value in _CONNECTOR.items()
+    }
+    return replace(
+        network,
+        links=tuple(spliced(network.links, ids, [f"{link}-reverse" for link in ids])),
+        tail=np.array(spliced(network.tail, centre, node)),
+        head=np.array(spliced(network.head, node, centre)),
+        bends=tuple(spliced(network.bends, [()] * len(ids), [()] * len(ids))),
+        **columns,
+    )

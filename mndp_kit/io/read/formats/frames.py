@@ -1,0 +1,46 @@
+"""DataFrames, and geopandas' GeoDataFrames."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mndp_kit.io.read.tables.cells import Cells
+from mndp_kit.io.read.tables.columns import TRIPS
+from mndp_kit.io.read.tables.geometry import crs_name
+from mndp_kit.io.read.tables.grid import Columns, Grid
+from mndp_kit.model.errors import InputError
+
+
+def frame_grid(role: str, frame: pd.DataFrame) -> Grid:
+    source = f"The {role} DataFrame"
+    is_matrix = role == "trips" and len(frame) == frame.shape[1] and {*frame.index} == {*frame}
+    if (
+        is_matrix
+        and isinstance(frame.index, pd.RangeIndex)
+        and frame.columns.equals(pd.RangeIndex(len(frame)))
+        and isinstance(frame.columns, pd.RangeIndex)
+    ):
+        raise InputError(
+            f"{source} has only positions for labels; name its zones, as in "
+            "pd.DataFrame(matrix, index=list(zones), columns=list(zones))."
+        )
+    named_index = all(name is not None and name not in frame for name in frame.index.names)
+    listed_trips = set(TRIPS.identifying) <= {TRIPS.column(name) for name in frame.columns}
+    labelled_rows = (
+        role == "trips" and not listed_trips and not isinstance(frame.index, pd.RangeIndex)
+    )
+    rows: Any = frame.index
+    crs = frame.crs if hasattr(type(frame), "crs") and "geometry" in frame else None
+    if is_matrix or labelled_rows or named_index:
+        frame = pd.DataFrame(frame).reset_index(allow_duplicates=True)
+    columns = Columns(list(frame.columns), [_cells(column) for _, column in frame.items()], rows)
+    return Grid(source, columns, settings={} if crs is None else {"crs": crs_name(crs)})
+
+
+def _cells(column: "pd.Series[Any]") -> Cells:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
+        return np.asarray(column)
+    cells = np.array(column.astype(object), dtype=object)
+    cells[pd.isna(cells)] = None
+    return cells

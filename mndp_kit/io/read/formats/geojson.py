@@ -1,0 +1,59 @@
+"""GeoJSON: its lines are links, and its points are nodes."""
+
+import json
+import re
+from typing import Any
+
+from mndp_kit.io.read.files import File, unless_damaged
+from mndp_kit.io.read.formats.csv import text_of
+from mndp_kit.io.read.projections import DEGREES
+from mndp_kit.io.read.report import Reading, counted
+from mndp_kit.io.read.tables.geometry import crs_name, points
+from mndp_kit.io.read.tables.grid import Columns, Grid, Part, ready
+from mndp_kit.io.read.tables.table import CellError
+from mndp_kit.model import limits
+from mndp_kit.model.errors import InputError
+
+SUFFIXES = (".geojson",)
+
+_ROLES = {"LineString": "links", "MultiLineString": "links", "Point": "nodes", None: "links"}
+
+
+def recognises(file: File) -> bool:
+    says_so = file.head.startswith("{") and re.search(r'"type"\s*:\s*"Feature', file.head)
+    return bool(says_so) or file.path.suffix == ".geojson"
+
+
+def parts(file: File, reading: Reading) -> list[Part]:
+    limits.enforce_markup(len(file.data), file.name)
+    limits.enforce_rows(file.data.count(b'LineString"'), "links", file.name)
+    records: dict[str | None, dict[int, dict[str, Any]]] = {}
+    with unless_damaged(file, "not valid GeoJSON"):
+        layer = json.loads(text_of(file, reading))
+        for number, feature in enumerate(layer.get("features", [layer]), 1):
+            shape = feature["geometry"]
+            record = {**(feature.get("properties") or {}), "geometry": shape}
+            records.setdefault(_ROLES.get(shape and shape["type"]), {})[number] = record
+        named = layer.get("crs") and layer["crs"]["properties"]["name"]
+    if others := records.pop(None, {}):
+        reading.report.warn(
+            f"{file.name}: {counted(len(others), 'feature')}, neither line nor point, left out."
+        )
+    if not records:
+        raise InputError(f"{file.name} has no lines and no points; give a layer of roads.")
+    found = []
+    for role, by_number in records.items():
+        features = [*by_number.values()]
+        grid = Grid(file.name, Columns.of(features, [*by_number]), row_word="feature")
+        if named or all(_in_degrees(feature["geometry"]) for feature in features[:100]):
+            grid.settings["crs"] = crs_name(named or DEGREES)
+        found.append(ready(str(role), grid))
+    return found
+
+
+def _in_degrees(shape: Any) -> bool:
+    """The standard demands degrees, but programs write what they have."""
+    try:
+        return all(abs(x) <= 180 and abs(y) <= 90 for x, y in points(shape))
+    except CellError:
+        return True

@@ -1,0 +1,32 @@
+"""The problem in a JSON document that mndp-kit saved."""
+
+from mndp_kit.io.documents import Document, intact, is_document, parse_document
+from mndp_kit.io.read.files import File
+from mndp_kit.io.read.report import Reading
+from mndp_kit.io.read.settings import TABLES, TABLES_OF_FORMAT_1
+from mndp_kit.io.read.tables.cells import as_cells
+from mndp_kit.io.read.tables.grid import Columns, Grid, Part, ready
+from mndp_kit.model import limits
+
+SUFFIXES = (".json",)
+
+
+def recognises(file: File) -> bool:
+    return is_document(file)
+
+
+def parts(file: File, reading: Reading) -> list[Part]:
+    return document_parts(file.name, parse_document(file))
+
+
+def document_parts(source: str, document: Document) -> list[Part]:
+    with intact(source):
+        stored = document["problem"]
+        limits.enforce_pairs(len(stored["trips"].get("trips", ())), "its trips")
+        found = [ready("settings", Grid(source, [], settings=dict(stored["settings"])))]
+        for role in TABLES_OF_FORMAT_1 if document["format"] == 1 else TABLES:
+            cells = [as_cells([*column]) for column in stored[role].values()]
+            (size,) = {len(column) for column in cells}
+            columns = Columns(list(stored[role]), cells, range(1, size + 1))
+            found.append(ready(role, Grid(f"{source}, {role}", columns)))
+    return found

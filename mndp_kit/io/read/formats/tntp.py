@@ -1,0 +1,173 @@
+"""TNTP network, trips and node files, as they are found in public collections."""
+
+import re
+from collections import Counter
+from functools import partial
+
+from mndp_kit.io.read.dialects.design_instance import mark_candidates
+from mndp_kit.io.read.files import File
+from mndp_kit.io.read.formats.csv import text_of
+from mndp_kit.io.read.formats.tntp_lines import Lines, compare, declared, note_text, split
+from mndp_kit.io.read.formats.tntp_trips import is_trips, trips_grid
+from mndp_kit.io.read.report import Reading, shown
+from mndp_kit.io.read.tables.cells import as_cells
+from mndp_kit.io.read.tables.columns import LINKS, NODES, claims, normalised
+from mndp_kit.io.read.tables.delimited import after_line, refuse_too_many_rows
+from mndp_kit.io.read.tables.draft import Draft
+from mndp_kit.io.read.tables.finding import swapped
+from mndp_kit.io.read.tables.grid import Columns, Grid, Part
+from mndp_kit.io.read.tables.text import read_number
+from mndp_kit.model import limits
+from mndp_kit.model.errors import InputError, listed
+
+SUFFIXES = (".tntp",)
+
+_CORE = ("from", "to", "capacity", "length", "free_flow_time", "b", "power")
+_STANDARD = (*_CORE, "speed", "toll", "link_type", "cost")
+_CUSTOMARY = ("length", "speed", "speed_limit", "toll", "link_type")
+_OWN_NAMES = {"init": "from", "term": "to", "alpha": "b", "beta": "power", "type": "link_type"}
+_PHRASES = re.compile(
+    r"(?i)(?:init|term|tail|head|from|to) node|free[ -]flow time|speed limit|link type"
+)
+_NETWORK = re.compile(r"(?im)^[ \t]*(<NUMBER OF|<END OF METADATA>|~\s+init)")
+_NODE_LIST = re.compile(r"(?i)(~?\s*node\w*\s+x\w*\s+y\w*[\s;]+)?([-\d.]+[ \t]+){2}[-+\d.e\s;]*")
+
+
+def recognises(file: File) -> bool:
+    head = file.head
+    is_tntp = _NETWORK.search(head[:20_000]) or is_trips(head) or _NODE_LIST.fullmatch(head)
+    return bool(is_tntp) or file.path.suffix == ".tntp"
+
+
+def parts(file: File, reading: Reading) -> list[Part]:
+    has_links = _NETWORK.search(file.head[:20_000]) and not is_trips(file.head)
+    holds = "trips" if is_trips(file.head) else "links" if "OF LINKS>" in file.head else None
+
+    def read(role: str) -> Grid:
+        text = text_of(file, reading)
+        if holds not in (None, role) and role in ("links", "trips"):
+            raise swapped(file.name, str(holds), "network" if role == "links" else role)
+        if role == "links":
+            return _network(file.name, text, reading)
+        if role == "trips" and (holds or has_links):
+            return trips_grid(file.name, text, reading)
+        if role == "nodes" and _is_node_list(text):
+            return _nodes(file.name, text, reading)
+        return Grid(file.name, text)
+
+    return [Part(file.base.stem, file.name, read, holds)]
+
+
+def _is_record(line: str) -> bool:
+    words = line.replace(";", " ").split()
+    numeric = [read_number(word, ".") is not None for word in words[:20]]
+    return len(words) > 2 and 2 * sum(numeric) > len(numeric)
+
+
+def _header(candidates: list[str], reading: Reading) -> list[str] | None:
+    """The titles in the first line that names the nodes, with ours for TNTP's own."""
+    for line in candidates:
+        bare = re.sub(r"\([^()]*\)", "", line).replace(";", " ").replace("~", " ").strip()
+        joined = _PHRASES.sub(lambda phrase: phrase[0].replace(" ", "_"), bare)
+        titles = re.split(r"\s*\t\s*|  +", joined) if "\t" in joined else joined.split()
+        names = [normalised(title) for title in titles]
+        names = [name if name in reading.renames else _OWN_NAMES.get(name, name) for name in names]
+        if {"from", "to"} <= {*claims(names, LINKS, reading.renames)}:
+            return [n if n not in names[:at] else f"column {at + 1}" for at, n in enumerate(names)]
+    return None
+
+
+def _fields(record: str, width: int) -> list[str]:
+    """Between tabs an empty field keeps its place, unless the row is full without it."""
+    words = record.split()
+    if len(words) >= width or "\t" not in record:
+        return words
+    parts = record.split("\t")
+    # One tab may indent the row, and one may stand before the semicolon.
+    parts = parts[not parts[0].strip() : len(parts) - (not parts[-1].strip())]
+    fields = [word for part in parts for word in part.split() or [""]]
+    while len(fields) > width and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+def _records(source: str, lines: Lines, titles: list[str], reading: Reading) -> Columns:
+    records = [(n, record) for n, line in lines for record in line.split(";") if record.strip()]
+    rows = [(number, _fields(record, len(titles))) for number, record in records]
+    usual = Counter(len(fields) for _, fields in rows).most_common(1)[0][0] if rows else 0
+    numbers, good = [], []
+    for (number, fields), (_, record) in zip(rows, records, strict=True):
+        if len(fields) == usual and (usual <= len(titles) or "" not in fields):
+            numbers.append(number)
+            good.append(fields)
+        else:
+            remedy = f"most lines have {usual} fields, and these do not; restore what is missing."
+            reading.report.fault(source, remedy, f"line {number}: {shown(record.strip())}")
+    if not good or usual < 2:
+        reading.report.fault(source, "no line is whole; give a TNTP file.")
+        reading.report.raise_faults()
+    header = [*titles, *[""] * usual][:usual]
+    return Columns(header, [as_cells(cells) for cells in zip(*good, strict=True)], numbers)
+
+
+def _network(source: str, text: str, reading: Reading) -> Grid:
+    refuse_too_many_rows(source, text, after_line(text, limits.ROWS_ABOVE_DATA), "links")
+    metadata, comments, lines = split(text)
+    first = next((place for place, (_, line) in enumerate(lines) if _is_record(line)), len(lines))
+    if first == len(lines):
+        raise InputError(f"{source} has no link lines; give a TNTP network file.")
+    limits.enforce_rows(len(lines) - first, "links", source)
+    above = sorted((c for c in comments + lines[:first] if c[0] < lines[first][0]), reverse=True)
+    headers = [*(line for _, line in above), metadata.get("ORIGINAL HEADER", "")]
+    titles = _header(headers, reading)
+    note_text(source, [line for line in lines[:first] if not _header([line[1]], reading)], reading)
+    if titles is None:
+        width = Counter(len(line.replace(";", " ").split()) for _, line in lines[first:])
+        titles = list(_STANDARD[: max(width.most_common(1)[0][0], len(_CORE))])
+        reading.report.warn(
+            f"{source} has no header; its columns were read as {listed(titles, 11)}."
+        )
+    names = claims(titles, LINKS, reading.renames)
+    for place, name in enumerate(_CORE):
+        if name not in names and names[place : place + 1] == [None]:
+            titles[place] = name
+            reading.report.warn(f"{source}: column {place + 1} was read as {name}, as is usual.")
+    columns = _records(source, lines[first:], titles, reading)
+    adapt = partial(_apply_metadata, metadata, " ".join(headers))
+    return Grid(source, columns, row_word="line", customary=_CUSTOMARY, adapt=adapt)
+
+
+def _apply_metadata(metadata: dict[str, str], headers: str, draft: Draft) -> None:
+    links, source = draft.links, draft.links.source
+    new = int(declared(source, metadata, "NUMBER OF NEW LINKS") or 0)
+    compare(links, metadata, "NUMBER OF LINKS", len(links) - new)
+    compare(links, metadata, "NUMBER OF NODES", len({*links.cells("from"), *links.cells("to")}))
+    mark_candidates(draft, new)
+    if (first_through := declared(source, metadata, "FIRST THRU NODE") or 1) > 1:
+        draft.first_through_node = int(first_through)
+    if re.search(r"(?i)(time|fftt) ?\(min", headers):
+        draft.settings.setdefault("units.time", "minutes")
+    if re.search(r"(?i)capacity ?\([^()]*(lane|/ln|phpl)", headers):
+        draft.capacity_per_lane = True
+    for tag in ("TOLL FACTOR", "DISTANCE FACTOR"):
+        option = f"{tag.split()[0].lower()}_weight"
+        factor = declared(source, metadata, tag)
+        if factor and not getattr(draft.reading.options, option):
+            links.warn(f"<{tag}> counts only if you give {option}={factor:g}.")
+
+
+def _is_node_list(text: str) -> bool:
+    """Whether the nodes are separated by white space, and so are not CSV."""
+    lines = split(text[:10_000])[2]
+    return len(lines) > 1 and all(
+        len(line.partition(";")[0].split()) >= 3 and "," not in line for _, line in lines[:3]
+    )
+
+
+def _nodes(source: str, text: str, reading: Reading) -> Grid:
+    refuse_too_many_rows(source, text, after_line(text, limits.ROWS_ABOVE_DATA), "nodes")
+    lines, titles = split(text)[2], ["node", "x", "y"]
+    if not _is_record(lines[0][1]):
+        words, lines = lines[0][1].replace(";", " ").split(), lines[1:]
+        titles = words if {*titles} <= {*claims(words, NODES, reading.renames)} else titles
+    return Grid(source, _records(source, lines, titles, reading), row_word="line")

@@ -1,0 +1,149 @@
+"""The user's answers to what files leave open: checked here, and described for every interface."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mndp_kit.io.read.measures import METRES, METRES_PER_HOUR, UNITS
+from mndp_kit.model.checks import number, one_of, plain_text
+from mndp_kit.model.errors import InputError, listed
+
+ANY_ROAD = "*"
+FILLABLE = ("capacity", "free_speed", "lanes")
+
+Defaults = dict[str, dict[str, float]]  # by column, then by road type
+
+
+class Option(NamedTuple):
+    """A keyword of `load`. `kind` is "number", "text", "choice", "switch" or "pairs"."""
+
+    name: str
+    kind: str
+    label: str
+    help: str
+    choices: tuple[str, ...] = ()
+    example: str = ""
+
+    def parse(self, text: str) -> Any:
+        """The value that a user's text stands for; None for no text."""
+        if not (text := text.strip()):
+            return None
+        if self.kind == "number":
+            return _typed_number(self.name, text)
+        if self.kind == "switch":
+            return one_of(self.name, text.casefold(), ("yes", "no")) == "yes"
+        return self.from_pairs(re.split(r"[,;\n]", text)) if self.kind == "pairs" else text
+
+    def from_pairs(self, texts: list[str]) -> dict[str, Any]:
+        values: dict[str, Any] = {}
+        for text in filter(str.strip, texts):
+            key, _, value = (part.strip() for part in text.rpartition("="))
+            if not key:
+                raise InputError(f"{self.name} has {text!r}; write it like {self.example}.")
+            if self.name == "defaults":
+                road, _, column = key.rpartition(":")
+                by_road = values.setdefault(column.strip(), {})
+                by_road[road.strip() or ANY_ROAD] = _typed_number(key, value)
+            else:
+                values[key] = value
+        return values
+
+
+def _typed_number(name: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{name} is {text!r}; give a number.") from None
+
+
+OPTIONS = (
+    Option(
+        "defaults",
+        "pairs",
+        "Fill empty cells",
+        "capacity, free_speed and lanes for links that have none, overall or by road type",
+        example="capacity=900, lanes=1, primary:capacity=1800",
+    ),
+    Option("length_unit", "choice", "Unit of length", "the unit of link lengths", (*METRES,)),
+    Option("speed_unit", "choice", "Unit of speed", "the unit of speeds", (*METRES_PER_HOUR,)),
+    Option("capacity_per_lane", "switch", "Capacity is per lane", "multiply capacity by lanes"),
+    Option("two_way", "switch", "Rows run both ways", "links that do not say run both ways"),
+    Option("zones", "choice", "Trips go by", "what the trips' ids are", ("zone_id", "node_id")),
+    Option("b", "number", "BPR's b", "BPR's b for links that have none", example="0.15"),
+    Option("power", "number", "Power", "the power for links that have none", example="4"),
+    Option("toll_weight", "number", "Toll weight", "time per unit of toll"),
+    Option("distance_weight", "number", "Distance weight", "time per unit of length"),
+    Option("columns", "pairs", "Column names", "what your columns mean", example="Kap=capacity"),
+    Option("units", "pairs", "Units", "names for time, flow and money", example="time=minutes"),
+    Option("decimal", "choice", "Decimal mark", "the decimal mark, if ambiguous", (".", ",")),
+    Option("encoding", "text", "Encoding", "the files' encoding", example="cp1250"),
+    Option("crs", "text", "Projection", "the coordinates' projection", example="EPSG:32619"),
+    Option("layer", "text", "Layer", "the layer of a GeoPackage that holds the links"),
+    Option("matrix", "text", "Matrix", "the matrix of an OMX file that holds the trips"),
+    Option("zone_mapping", "text", "Zone mapping", "the mapping of an OMX file that names zones"),
+    Option("drop_unroutable", "switch", "Drop trips with no route", "warn of trips with no route"),
+    Option("name", "text", "Name", "the problem's name"),
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    defaults: Defaults = field(default_factory=dict)
+    length_unit: str | None = None
+    speed_unit: str | None = None
+    capacity_per_lane: bool | None = None
+    two_way: bool | None = None
+    zones: str | None = None
+    b: float | None = None
+    power: float | None = None
+    toll_weight: float = 0.0
+    distance_weight: float = 0.0
+    columns: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    decimal: str | None = None
+    encoding: str | None = None
+    crs: str | None = None
+    layer: str | None = None
+    matrix: str | None = None
+    zone_mapping: str | None = None
+    drop_unroutable: bool = False
+    name: str | None = None
+
+
+def checked_options(given: Mapping[str, Any]) -> Options:
+    chosen = [option for option in OPTIONS if given.get(option.name) is not None]
+    return Options(**{option.name: _checked(option, given[option.name]) for option in chosen})
+
+
+def _checked(option: Option, value: Any) -> Any:
+    name = option.name
+    if option.kind == "number":
+        return number(name, value)
+    if option.kind == "text":
+        return plain_text(name, str(value) if name == "crs" else value)
+    if option.kind == "choice":
+        spelt = UNITS.get(value.casefold(), value) if isinstance(value, str) else value
+        return one_of(name, spelt, option.choices)
+    if option.kind == "switch":
+        if not isinstance(value, int | np.bool_):
+            raise InputError(f"{name} is {value!r}; give True or False.")
+        return bool(value)
+    if not isinstance(value, Mapping):
+        raise InputError(f"{name} is {value!r}; give a dict, for {option.example}.")
+    return _defaults(value) if name == "defaults" else value
+
+
+def _defaults(given: Mapping[Any, Any]) -> Defaults:
+    """A dict by road type may stand inside a column's entry, or around it."""
+    defaults: Defaults = {}
+    for key, entry in given.items():
+        for inner, value in entry.items() if isinstance(entry, Mapping) else [(ANY_ROAD, entry)]:
+            column, road = (inner, key) if inner in FILLABLE else (key, inner)
+            if column not in FILLABLE:
+                raise InputError(f"defaults has {key!r}: {entry!r}; it fills {listed(FILLABLE)}.")
+            size = number(f"The default {column}", value, strict=True)
+            defaults.setdefault(column, {})[str(road).strip().casefold()] = size
+    return defaults

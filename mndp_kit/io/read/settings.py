@@ -1,0 +1,114 @@
+"""A problem's settings: problem.toml, or the sheet `problem`."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mndp_kit.io.read.tables.geometry import crs_name
+from mndp_kit.io.read.tables.table import Table
+from mndp_kit.io.read.tables.text import unguarded
+from mndp_kit.model.budget import Budget
+from mndp_kit.model.checks import number, plain_text
+from mndp_kit.model.errors import InputError, listed
+from mndp_kit.model.problem import Problem
+from mndp_kit.model.units import Units
+
+FORMAT = 2
+TABLES_OF_FORMAT_1 = ("links", "trips", "nodes", "projects")
+TABLES = (*TABLES_OF_FORMAT_1, "changes", "rules")
+
+_TEXT = ("name", "crs", "units.time", "units.flow", "units.money")
+_NUMERIC = (
+    "format",
+    "cost_weight",
+    "expansion_cost_power",
+    "budget.total",
+    "budget.b1",
+    "budget.b2",
+)
+
+Settings = dict[str, Any]  # flat, with dotted keys
+
+
+def check_format(source: str, version: Any) -> None:
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
+        raise InputError(f"{source}: format is {version!r}; this release writes format {FORMAT}.")
+    if version not in range(1, FORMAT + 1):
+        raise InputError(
+            f"{source} has format {version}, and this release of mndp-kit reads formats up to "
+            f"{FORMAT}. Upgrade mndp-kit to open it."
+        )
+
+
+def settings_of(problem: Problem) -> Settings:
+    return {
+        "format": FORMAT,
+        "name": problem.name,
+        **({"crs": problem.crs} if problem.crs else {}),
+        "cost_weight": problem.cost_weight,
+        "expansion_cost_power": problem.expansion_cost_power,
+        **{f"units.{key}": value for key, value in asdict(problem.units).items()},
+        **{f"budget.{key}": value for key, value in problem.budget.arguments.items()},
+    }
+
+
+def toml_text(settings: Settings) -> str:
+    # JSON's strings and numbers are TOML's too.
+    return "".join(f"{k} = {json.dumps(v, ensure_ascii=False)}\n" for k, v in settings.items())
+
+
+def settings_frame(settings: Settings) -> pd.DataFrame:
+    return pd.DataFrame(list(settings.items()), columns=["setting", "value"])
+
+
+def from_table(table: Table) -> Settings:
+    keys = table.words("setting")
+    table.require_unique("setting", keys)
+    numeric = np.array([key in _NUMERIC for key in keys], dtype=bool)
+    numbers = table.numbers("value", blank=math.nan, only=numeric).tolist()
+    texts = table.each("value", lambda cell: unguarded(str(cell)) if table.is_csv else str(cell))
+    table.report.raise_faults()
+    return {
+        key: (int(value) if value.is_integer() else value) if key in _NUMERIC else text
+        for key, text, value in zip(keys, texts, numbers, strict=True)
+        if text is not None
+    }
+
+
+def are_ours(settings: Settings) -> bool:
+    return not settings or any(key in _TEXT + _NUMERIC for key in settings)
+
+
+def checked_settings(source: str, settings: Mapping[str, Any]) -> Settings:
+    check_format(source, settings.get("format", FORMAT))
+    for key, value in settings.items():
+        if key not in _TEXT + _NUMERIC:
+            raise InputError(
+                f"{source}: {key} = {value!r} is not a setting; use {listed(_TEXT + _NUMERIC, 20)}."
+            )
+    try:
+        problem_arguments(settings)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return {key: crs_name(value) if key == "crs" else value for key, value in settings.items()}
+
+
+def problem_arguments(settings: Mapping[str, Any]) -> dict[str, Any]:
+    def group(prefix: str) -> dict[str, Any]:
+        return {k.removeprefix(prefix): v for k, v in settings.items() if k.startswith(prefix)}
+
+    return {
+        "name": plain_text("name", settings.get("name", "Untitled")),
+        "cost_weight": number("cost_weight", settings.get("cost_weight", 1)),
+        "expansion_cost_power": number(
+            "expansion_cost_power", settings.get("expansion_cost_power", 1), least=1
+        ),
+        "crs": plain_text("crs", crs_name(settings["crs"])) if settings.get("crs") else None,
+        "units": Units(**group("units.")),
+        "budget": Budget(**group("budget.")),
+    }

@@ -1,0 +1,252 @@
+"""Sorts whatever the user gave into the parts of a problem: links, trips, nodes and so on."""
+
+import os
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mndp_kit.io.graphs import GRAPH_TABLES
+from mndp_kit.io.read import formats
+from mndp_kit.io.read.files import (
+    File,
+    archive_names,
+    bundled_folder,
+    folder_files,
+    read_file,
+    zipped_files,
+)
+from mndp_kit.io.read.formats.frames import frame_grid
+from mndp_kit.io.read.formats.graphml import graph_parts
+from mndp_kit.io.read.formats.layers import SIDECARS
+from mndp_kit.io.read.report import Reading
+from mndp_kit.io.read.settings import TABLES
+from mndp_kit.io.read.tables.columns import normalised
+from mndp_kit.io.read.tables.finding import evident_role
+from mndp_kit.io.read.tables.grid import Grid, Part, ready
+from mndp_kit.model.errors import InputError, listed
+
+BUNDLED = ("sioux-falls", "six-node", "braess")
+SUFFIXES = (*formats.SUFFIXES, *SIDECARS, ".zip")
+
+Parts = dict[str, Part]  # by role
+
+_ROLES = {
+    **dict.fromkeys(["links", "link", "net", "network", "edges"], "links"),
+    **dict.fromkeys(["trips", "demand", "od", "matrix"], "trips"),
+    **dict.fromkeys(["nodes", "node"], "nodes"),
+    **dict.fromkeys(["projects", "project"], "projects"),
+    **dict.fromkeys(["problem", "settings"], "settings"),
+    **{role: role for role in ("changes", "rules", "config", "geometry", "use_group")},
+}
+_TABULAR = (".csv", ".tsv", ".txt", ".tntp", ".toml", ".xlsx", ".xlsm")
+_SAVED = ("problem.toml", *(f"{role}.csv" for role in TABLES))
+_NEVER_INPUT = re.compile(r"(?i)readme|licen[cs]e|_flow\.tntp")
+
+
+def gather(source: Any, given: Mapping[str, Any], reading: Reading) -> tuple[str, Parts]:
+    """A name for the problem, and its parts. `given` parts replace those in `source`."""
+    sorter = _Sorter(given, reading)
+    networkx = sys.modules.get("networkx")
+    if isinstance(source, pd.DataFrame):
+        sorter.parts["links"] = sorter.table("links", source)
+    elif networkx is not None and isinstance(source, networkx.Graph):
+        sorter.graph(source)
+    elif isinstance(source, Mapping) and source:
+        if not all(isinstance(data, bytes) for data in source.values()):
+            raise InputError("A dict must map file names to bytes; give DataFrames as arguments.")
+        files = [File(str(name), data) for name, data in source.items()]
+        if len(files) == 1:
+            sorter.file(files[0])
+        else:
+            sorter.files("", files)
+    elif isinstance(source, str | os.PathLike):
+        if (path := _locate(source)).is_dir():
+            sorter.files(str(path), folder_files(path, reading.report))
+        else:
+            sorter.file(read_file(path))
+    else:
+        raise InputError(
+            f"Cannot load {source!r:.80}; give a name, a path, a DataFrame or a graph."
+        )
+    parts = sorter.parts | {role: sorter.table(role, value) for role, value in given.items()}
+    if "trips" not in parts:
+        raise InputError(
+            f"{parts['links'].source} comes with no trips. Give them with trips=, or load a folder "
+            "or workbook that has a table named trips."
+        )
+    return "".join(c for c in sorter.name if c.isprintable()), parts
+
+
+def _locate(source: Any) -> Path:
+    if isinstance(source, str) and source in BUNDLED:
+        return bundled_folder("data") / source
+    if not os.path.exists(path := os.path.expanduser(source)):
+        raise InputError(
+            f"There is no file or folder {str(source)!r}. Check the path, or choose a bundled "
+            f"problem: {listed(BUNDLED)}."
+        )
+    return Path(path)
+
+
+def _role(title: str) -> tuple[str | None, int]:
+    """The role that a name gives, and how surely: `link`, then `result_link`, then `link_2031`."""
+    name = normalised(title)
+    if name in _ROLES:
+        return _ROLES[name], 0
+    undated = re.sub(r"(_\d+)+$", "", name)
+    role = _ROLES.get(undated.rpartition("_")[2])
+    if undated != name:
+        return role if role in ("links", "trips", "nodes") else None, 2
+    return None if role == "geometry" else role, 1
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"(?i)[_ -]net$", "", Path(name).stem)
+
+
+def _is_zip(file: File) -> bool:
+    """A zip of files, where a workbook is a zip too."""
+    is_archive = file.data.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+    marks = {"[Content_Types].xml", "mimetype", "Index/Document.iwa", "doc.kml"}
+    return is_archive and not marks & {*archive_names(file)}
+
+
+class _Sorter:
+    def __init__(self, given: Mapping[str, Any], reading: Reading) -> None:
+        self.given, self.reading = given, reading
+        self.name = "Untitled"
+        self.parts: Parts = {}
+
+    def graph(self, graph: Any) -> None:
+        self.parts = {part.title: part for part in graph_parts(graph)}
+        for role in GRAPH_TABLES:
+            if role in graph.graph:
+                self.parts[role] = self.table(role, graph.graph[role])
+        if isinstance(stored := graph.graph.get("settings"), dict):
+            self.parts["settings"] = ready("settings", Grid("The settings", [], settings=stored))
+
+    def table(self, role: str, value: Any) -> Part:
+        """A DataFrame or a path that stands for one table."""
+        if isinstance(value, pd.DataFrame):
+            return ready(role, frame_grid(role, value))
+        if not isinstance(value, str | os.PathLike):
+            raise InputError(
+                f"{role} is a {type(value).__name__}; give a path or a DataFrame. Zones are "
+                "matched by id, so a matrix needs them: "
+                "pd.DataFrame(matrix, index=zones, columns=zones)."
+            )
+        return self._one(role, read_file(Path(value).expanduser()))
+
+    def _one(self, role: str, file: File) -> Part:
+        """Of a file with several tables, the aptly named one."""
+        found = formats.parts_of(file, self.reading)
+        apt = [part for part in found if (part.role or _role(part.title)[0]) == role]
+        if len(found) != 1 and len(apt) != 1:
+            titles = listed([part.title for part in found])
+            raise InputError(f"{file.name} has the tables {titles}; name one {role!r}.")
+        return (apt or found)[0]
+
+    def file(self, file: File) -> None:
+        """A file that holds the links, and perhaps more."""
+        if _is_zip(file):
+            self.files(file.name, zipped_files(file))
+            return
+        self.name = _stem(file.base.name)
+        found = formats.parts_of(file, self.reading)
+        if len(found) == 1:
+            self.parts.setdefault("links", found[0])
+            return
+        claims = [(part, *((part.role, -1) if part.role else _role(part.title))) for part in found]
+        chosen = self._choose(claims)
+        self.parts |= chosen
+        if "links" not in self.parts:
+            raise _no_links(file.name, [part.title for part in found])
+        unread = [p.title for p in found if p not in chosen.values() and not p.is_declined]
+        self._name_unread(file.name, unread)
+
+    def files(self, folder: str, everything: list[File]) -> None:
+        everything = [file for file in everything if not file.is_hidden]
+        for file in everything:
+            file.beside = everything
+        known = [file for file in everything if file.path.suffix in formats.SUFFIXES]
+        known = [file for file in known if not _NEVER_INPUT.search(file.path.name)]
+        files = [file for file in known if file.path.suffix != ".json"] or known
+        is_saved = any(file.path.name == "problem.toml" for file in files)
+        claims = []
+        for file in files:
+            role, rank = _role(file.path.stem)
+            # What was saved into a folder outdates its link.csv and its settings.csv.
+            rank -= is_saved and file.path.name in _SAVED
+            claims.append((file, role, rank + 3 * (file.path.suffix not in _TABULAR)))
+        chosen = self._choose(claims)
+        if len(files) == 1 and "trips" not in chosen:
+            chosen = {"links": files[0]}
+        for role in ("trips", "links"):
+            if role not in chosen and role not in self.given:
+                rest = [file for file in files if file not in chosen.values()]
+                chosen |= self._by_content(role, rest, everything)
+        if "links" not in chosen:
+            raise _no_links(folder or "The files", [file.base.name for file in files])
+        self.parts = {r: self._one(r, file) for r, file in chosen.items() if r != "links"}
+        self.file(chosen["links"])
+        if folder and len(files) > 1:
+            self.name = _stem(Path(folder).resolve().name)
+        unread = [file.base.name for file in files if file not in chosen.values()]
+        self._name_unread(folder or "The files", unread)
+
+    def _choose(self, claims: Sequence[tuple[Any, str | None, int]]) -> dict[str, Any]:
+        """For each open role, the file or table with the surest claim to it."""
+        chosen: dict[str, tuple[Any, int]] = {}
+        for claimant, role, rank in sorted(claims, key=lambda claim: claim[2]):
+            if role is None or role in self.given or role in self.parts:
+                continue
+            if role in chosen and chosen[role][1] == rank:
+                raise _either(chosen[role][0], claimant, role)
+            chosen.setdefault(role, (claimant, rank))
+        return {role: claimant for role, (claimant, _) in chosen.items()}
+
+    def _by_content(self, role: str, rest: list[File], everything: list[File]) -> dict[str, File]:
+        apt = [file for file in rest if self._holds(role, file)]
+        if len(apt) > 1:
+            raise _either(apt[0], apt[1], role)
+        # A file that is aptly named, but of a format that is not read, gets to say so.
+        named = (f for f in everything if _role(f.path.stem)[0] == role)
+        apt += [f for f in named if f.path.suffix not in SUFFIXES and formats.unread.recognises(f)]
+        return {role: apt[0]} if apt else {}
+
+    def _holds(self, role: str, file: File) -> bool:
+        if file.path.suffix not in (*_TABULAR, ".ods"):
+            return (role == "trips") == (file.path.suffix == ".omx")
+        trial = Reading(self.reading.options)  # Its warnings may be of files that go unread.
+        with suppress(InputError):
+            found = formats.parts_of(file, trial)
+            if len(found) == 1:
+                return (found[0].role or evident_role(found[0].read(""), trial)) == role
+            return role == "links" and any(_role(part.title)[0] == role for part in found)
+        return False
+
+    def _name_unread(self, where: str, titles: list[str]) -> None:
+        titles = [title for title in titles if not _NEVER_INPUT.search(title)]
+        if titles:
+            self.reading.report.warn(f"{where}: these tables were not read: {listed(titles, 30)}.")
+
+
+def _either(first: File | Part, second: File | Part, role: str) -> InputError:
+    names = (each.name if isinstance(each, File) else each.source for each in (first, second))
+    return InputError(
+        f"Both {' and '.join(names)} could be the {role}; remove one, or give each file by name: "
+        "load(links, trips=..., nodes=..., projects=...)."
+    )
+
+
+def _no_links(where: str, titles: list[str]) -> InputError:
+    return InputError(
+        f"{where}: no table of links among {listed(titles) or 'no files'}. Name it links.csv, "
+        "link.csv, NAME_net.tntp or, as a sheet, links; or give each file by name: "
+        "load(links, trips=...). `mndp template` writes an example."
+    )

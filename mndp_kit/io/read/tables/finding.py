@@ -1,0 +1,275 @@
+"""Finds the table in a grid: its header, whatever the delimiter and whatever stands above it."""
+
+import itertools
+import sys
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mndp_kit.io.read.report import Reading, shown
+from mndp_kit.io.read.tables import delimited
+from mndp_kit.io.read.tables.cells import BrokenCell, as_cells, blanks, is_blank, is_filled
+from mndp_kit.io.read.tables.columns import LINKS, TRIPS, Schema, claims, normalised, split_side
+from mndp_kit.io.read.tables.grid import Columns, Grid, Row
+from mndp_kit.io.read.tables.matrix import matrix_columns
+from mndp_kit.io.read.tables.table import Table
+from mndp_kit.io.read.tables.text import is_error_text
+from mndp_kit.model import limits
+from mndp_kit.model.errors import InputError, listed
+
+_MATRIX_NEEDS = " A matrix needs the same zone ids above it and to its left, and no notes below it."
+
+
+class NoSuchTableError(InputError):
+    """The grid has no header of this kind of table."""
+
+    def __init__(self, message: str, resembles: bool = False, is_empty: bool = False) -> None:
+        super().__init__(message)
+        self.resembles, self.is_empty = resembles, is_empty
+
+
+def swapped(source: str, holds: str, given_as: str) -> InputError:
+    return InputError(
+        f"{source} holds {holds} but was given as the {given_as}. Are the network and trips "
+        "files swapped? Give the network first: load(network, trips=trips)."
+    )
+
+
+def read_table(grid: Grid, schema: Schema, reading: Reading) -> Table:
+    finder = _Finder(grid, reading, depth=1)
+    return (finder if finder.starts_with_header(schema) else _Finder(grid, reading)).table(schema)
+
+
+def evident_role(grid: Grid, reading: Reading) -> str | None:
+    """Whether the header is plainly that of links or of trips."""
+    finder = _Finder(grid, reading)
+    return next((s.role for s in (LINKS, TRIPS) if finder.plainly_holds(s)), None)
+
+
+class _Finder:
+    def __init__(self, grid: Grid, reading: Reading, depth: int = limits.ROWS_ABOVE_DATA) -> None:
+        self.grid, self.reading, self.renames = grid, reading, reading.renames
+        marks = delimited.delimiters(grid.content) if isinstance(grid.content, str) else [""]
+        self.heads = {mark: [*itertools.islice(self._rows(mark), depth)] for mark in marks}
+        # Only a row that has words in it can be a header.
+        self.titled = [
+            (place, mark, cells)
+            for mark, head in self.heads.items()
+            for place, (_, cells) in enumerate(head)
+            if not place or self.renames or any(_is_word(cell) for cell in cells[:200])
+        ]
+
+    def _rows(self, delimiter: str, strict: bool = False) -> Iterator[Row]:
+        if isinstance(self.grid.content, str):
+            return delimited.rows(self.grid.source, self.grid.content, delimiter, strict)
+        return self.grid.rows()
+
+    def _found(self, cells: Sequence[Any], schema: Schema) -> set[str]:
+        return {split_side(name)[0] for name in claims(cells, schema, self.renames) if name}
+
+    def _is_header(self, found: set[str], schema: Schema) -> bool:
+        # Lines need no node ids, since their ends can stand for nodes.
+        is_layer = schema is LINKS and "geometry" in found and not found & {"from", "to"}
+        return is_layer or (bool(found) and found >= set(schema.identifying))
+
+    def starts_with_header(self, schema: Schema) -> bool:
+        """Whether the first row is so plainly the header that no other need be tried."""
+        for _, _, cells in self.titled:
+            found = self._found(cells, schema)
+            if len(found) > max(len(cells) / 2, 1) and self._is_header(found, schema):
+                return True
+        return False
+
+    def plainly_holds(self, schema: Schema) -> bool:
+        for _, _, cells in self.titled:
+            as_links = self._found(cells, LINKS)
+            if {"from", "to"} <= as_links and as_links & {"capacity", "vdf_cap"}:
+                return schema is LINKS
+            if self._is_header(self._found(cells, TRIPS), TRIPS):
+                return schema is TRIPS and not as_links & {"free_flow_time", "free_speed", "lanes"}
+        return False
+
+    def table(self, schema: Schema) -> Table:
+        grid = self.grid
+        other = TRIPS if schema is LINKS else LINKS
+        if schema in (LINKS, TRIPS) and self.plainly_holds(other):
+            raise swapped(grid.source, other.role, schema.role)
+        found = [(self._found(cells, schema), place, mark) for place, mark, cells in self.titled]
+        headers = [(len(f), -place, mark) for f, place, mark in found if self._is_header(f, schema)]
+        if headers:
+            _, place, delimiter = max(headers, key=lambda header: header[:2])
+            return self._table(self._below(-place, delimiter, schema), delimiter, schema)
+        for delimiter, head in self.heads.items() if schema is TRIPS else ():
+            scratch = self._blank(delimiter, (), 0)
+            body = partial(self._body, delimiter=delimiter)
+            if (columns := matrix_columns(head, body, scratch)) is not None:
+                return self._table(columns, delimiter, schema)
+        resembles, is_empty = any(f for f, _, _ in found), not any(self.heads.values())
+        raise NoSuchTableError(self._no_header(schema), resembles, is_empty)
+
+    def _no_header(self, schema: Schema) -> str:
+        source = self.grid.source
+        head = max(self.heads.values(), key=lambda rows: max((len(c) for _, c in rows), default=0))
+        if not head:
+            return f"{source} is empty; it needs a header and a row per item."
+        broken = [
+            f"row {number}: {shown(cell)}"
+            for number, cells in head
+            for cell in cells
+            if isinstance(cell, BrokenCell) or (isinstance(cell, str) and is_error_text(cell))
+        ]
+        return (
+            f"{source}: no row names the columns {listed(schema.identifying or [*schema.names])}; "
+            f"the first row has {listed([shown(cell) for cell in head[0][1]])}. Add that header, "
+            "or name your columns with columns={'your name': 'our name'}."
+            + _MATRIX_NEEDS * (schema is TRIPS)
+            + f" These cells hold errors: {listed(broken)}." * bool(broken)
+        )
+
+    def _below(self, place: int, delimiter: str, schema: Schema) -> Columns:
+        """The columns under the header, which is the row at `place`."""
+        source, content = self.grid.source, self.grid.content
+        number, titles = header = self.heads[delimiter][place]
+        if isinstance(content, Columns) and titles is content.header:
+            limits.enforce_rows(content.size, schema.role, source)
+            return _without_empty_rows(content)
+        names = claims(titles, schema, self.renames)
+        if isinstance(content, str):
+            start = delimited.after_line(content, number)
+            delimited.refuse_too_many_rows(source, content, start, schema.role)
+            if schema is TRIPS:
+                places = [names.index(name) for name in TRIPS.identifying]
+                delimited.refuse_too_many_pairs(source, content, start, delimiter, places)
+            wanted = [name is not None for name in names]
+            if (
+                bulk := delimited.bulk_columns(source, content, header, delimiter, wanted)
+            ) is not None:
+                self._note_rows_above(place, delimiter)
+                return bulk
+        numbers: list[Any] = []
+        columns: list[list[Any]] = [[] for _ in titles]
+        body = self._body(place, delimiter)
+        while block := list(itertools.islice(body, 1000)):
+            numbers += [number for number, _ in block]
+            limits.enforce_rows(len(numbers), schema.role, source)
+            for column, cells in zip(
+                columns, zip(*(c for _, c in block), strict=True), strict=True
+            ):
+                column += map(sys.intern, cells) if delimiter else cells
+        return Columns(list(titles), [as_cells(column) for column in columns], numbers)
+
+    def _note_rows_above(self, place: int, delimiter: str) -> None:
+        if above := self.heads[delimiter][:place]:
+            skipped = listed([f"row {number}: {shown(cells[0])}" for number, cells in above], 3)
+            report = self.reading.report
+            text = f"{self.grid.source}: what stands above the header was not read ({skipped})."
+            if sum(sum(map(_is_numeric, cells[:200])) > 1 for _, cells in above) > 1:
+                report.doubt(f"{text} It looks like another table; give each a file of its own.")
+            else:
+                report.warn(text)
+
+    def _body(self, place: int, delimiter: str) -> Iterator[Row]:
+        """The rows below the header, each as wide as it is."""
+        self._note_rows_above(place, delimiter)
+        header_number, titles = self.heads[delimiter][place]
+        width, widths, padded = len(titles), set(), list[str]()
+        remedy = f"the header has {width} cells but these rows have more. Name every column"
+        remedy += f", and quote cells that contain {delimiter!r}." if delimiter else "."
+        rows = itertools.islice(self._rows(delimiter, strict=True), place + 1, None)
+        for number, cells in self._unmerged(rows, header_number):
+            widths.add(len(cells))
+            if len(cells) > width:
+                described = f"row {number}: {shown(list(cells))}" if len(padded) < 1000 else ""
+                if not all(map(is_blank, cells[width:])):
+                    self.reading.report.fault(
+                        self.grid.source, remedy, described or f"row {number}"
+                    )
+                elif delimiter and described:
+                    padded.append(described)
+            yield number, cells if len(cells) == width else [*cells, *[""] * width][:width]
+        # An empty cell too many is harmless only if every row has it.
+        if padded and len(widths) > 1:
+            self.reading.report.fault(self.grid.source, remedy, *padded)
+
+    def _unmerged(self, rows: Iterator[Row], header_number: Any) -> Iterator[Row]:
+        """A sheet stores a merged range's value in its first cell, and shows it in all."""
+        merges = sorted(
+            (merge for merge in self.grid.merges if merge.rows[0] > header_number),
+            key=lambda merge: -merge.rows[0],
+        )
+        spread, running = dict[str, None](), []
+        for number, cells in rows:
+            while merges and merges[-1].rows[0] <= number:
+                merge = merges.pop()
+                if merge.rows[0] == number and merge.columns[0] <= len(cells):
+                    running.append((merge, cells[merge.columns[0] - 1]))
+            running = [(m, value) for m, value in running if number in m.rows] if running else []
+            for merge, value in running:
+                if not is_blank(value) and (number > merge.rows[0] or len(merge.columns) > 1):
+                    cells = [*cells, *[None] * (merge.columns[-1] - len(cells))]
+                    cells[merge.columns[0] - 1 : merge.columns[-1]] = [value] * len(merge.columns)
+                    spread[merge.name] = None
+            yield number, cells
+        if spread:
+            self.reading.report.warn(
+                f"{self.grid.source}: the merged cells {listed([*spread])} count in every row and "
+                "column that they span."
+            )
+
+    def _blank(self, delimiter: str, rows: Any, size: int) -> Table:
+        grid = self.grid
+        table = Table(grid.source, {}, rows, size, self.reading.report, row_word=grid.row_word)
+        table.usual_decimal = grid.usual_decimal if delimiter in ("", ",") else None
+        table.decimal, table.is_csv = self.reading.options.decimal, bool(delimiter)
+        if delimiter == "," and isinstance(grid.content, str) and '"' not in grid.content:
+            table.decimal = table.decimal or "."  # No cell can hold a comma.
+        return table
+
+    def _table(self, columns: Columns, delimiter: str, schema: Schema) -> Table:
+        names = claims(columns.header, schema, self.renames)
+        known = [cells for cells, name in zip(columns.cells, names, strict=True) if name]
+        table = self._blank(delimiter, columns.rows, len(known[0]))
+        customary = {normalised(title) for title in self.grid.customary}
+        for place, (title, name) in enumerate(zip(columns.header, names, strict=True)):
+            cells, text = columns.cells[place], "" if is_blank(title) else str(title).strip()
+            if name is None:
+                if normalised(title) not in customary and is_filled(cells):
+                    table.foreign.append(text or f"column {place + 1}")
+                continue
+            if name in table:
+                raise InputError(
+                    f"{table.source}: the columns {table.headers[name]!r} and {title!r} both mean "
+                    f"{name!r}; rename or remove one."
+                )
+            table.columns[name], table.headers[name] = cells, text
+            if normalised(title) in customary:
+                table.used.add(name)
+            self._note_rename(normalised(title), name, schema)
+        return table
+
+    def _note_rename(self, title: str, column: str, schema: Schema) -> None:
+        for old, new in self.reading.options.columns.items():
+            target = schema.column(split_side(normalised(new))[0])
+            if normalised(old) in (title, split_side(title)[0]) and target == split_side(column)[0]:
+                self.reading.use("columns", old)
+
+
+def _is_word(cell: Any) -> bool:
+    return isinstance(cell, str) and len(cell) < 200 and not cell[:1].isdigit() and bool(cell)
+
+
+def _is_numeric(cell: Any) -> bool:
+    return str(cell).strip()[:1].isdigit()
+
+
+def _without_empty_rows(columns: Columns) -> Columns:
+    empty = np.arange(columns.size)
+    for cells in columns.cells:
+        empty = empty[blanks(cells[empty])]
+    if not len(empty):
+        return columns
+    kept = np.delete(np.arange(columns.size), empty)
+    rows = [columns.rows[place] for place in kept.tolist()]
+    return Columns(columns.header, [cells[kept] for cells in columns.cells], rows)

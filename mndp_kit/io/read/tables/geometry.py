@@ -1,0 +1,74 @@
+"""Points and lines, from well-known text, GeoJSON or shapely."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mndp_kit.io.read.tables.table import CellError
+from mndp_kit.model.checks import LARGEST
+from mndp_kit.model.network import Floats
+
+Point = tuple[float, float]
+Line = tuple[Point, ...]
+
+_WKT = re.compile(r"(?is)\s*(?:SRID=\d+;)?((?:MULTI)?LINESTRING|POINT)\s*(?:Z|M|ZM)?\s*\((.*)\)\s*")
+_EARTH_RADIUS = 6_371_009.0
+
+
+def points(cell: Any) -> Line:
+    """The points of a line, or the one of a point. Heights are dropped."""
+    try:
+        line, *others = (tuple((float(p[0]), float(p[1])) for p in part) for part in _parts(cell))
+        # NaN fails this too.
+        sound = all(abs(x) + abs(y) <= LARGEST for part in (line, *others) for x, y in part)
+        for part in others:
+            if part[0] != line[-1]:
+                raise CellError("this line is in separate pieces; make each piece a feature.")
+            line += part[1:]
+    except (ValueError, TypeError, LookupError, OverflowError):
+        sound = False
+    if not sound or not line:
+        raise CellError("give a line, such as LINESTRING (0 0, 1 1).")
+    return line
+
+
+def _parts(cell: Any) -> Any:
+    if isinstance(cell, str) and (match := _WKT.fullmatch(cell)):
+        parts = (part.strip("(, \t\n") for part in match[2].split(")"))
+        return [[point.split() for point in part.split(",")] for part in parts if part]
+    shape = cell if isinstance(cell, Mapping) else getattr(cell, "__geo_interface__", {})
+    places = shape["coordinates"]
+    return {"Point": [[places]], "LineString": [places], "MultiLineString": places}[shape["type"]]
+
+
+def crs_name(crs: Any) -> str:
+    """One spelling for the many ways to write an EPSG code; anything else stays as it is."""
+    text = " ".join(str(crs).split())
+    if text.upper().endswith("CRS84") or text.upper().replace(" ", "") == "WGS84":
+        return "EPSG:4326"
+    code = re.fullmatch(
+        r"(?i)(?:(?:urn:ogc:def:crs:|\+init=)?epsg(?::[\d.]*)?[: ])?(\d+)(?:\.0)?", text
+    )
+    return f"EPSG:{code[1]}" if code else text
+
+
+def could_be_degrees(coordinates: Floats) -> bool:
+    return not (np.abs(coordinates) > (180, 90)).any()
+
+
+def metres_apart(first: Floats, second: Floats) -> Floats:
+    """Great-circle distances between rows of longitude and latitude."""
+    (x1, y1), (x2, y2) = np.radians(first).T, np.radians(second).T
+    half = np.sin((y2 - y1) / 2) ** 2 + np.cos(y1) * np.cos(y2) * np.sin((x2 - x1) / 2) ** 2
+    metres: Floats = 2 * _EARTH_RADIUS * np.arcsin(np.sqrt(np.clip(half, 0, 1)))
+    return metres
+
+
+def nearer_reversed(line: Line, tail: Point | None, head: Point | None) -> bool:
+    def off(first: Point, last: Point) -> float:
+        return math.dist(first, tail or first) + math.dist(last, head or last)
+
+    return off(line[-1], line[0]) < off(line[0], line[-1])

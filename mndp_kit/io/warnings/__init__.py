@@ -1,0 +1,1 @@
+"""Signs that input which was read without error may still be wrong."""

@@ -1,0 +1,197 @@
+"""Signs that sound cells add up to an unsound problem. Each names its likely cause.
+
+Lengths and lanes are not part of a problem, so `times` and `capacities` voice those doubts.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from mndp_kit.io.build.times import LONG_MINUTES
+from mndp_kit.io.read.tables.draft import Draft
+from mndp_kit.io.read.tables.text import is_error_text
+from mndp_kit.io.warnings.congestion import is_slowed
+from mndp_kit.io.warnings.header_units import time_unit
+from mndp_kit.model.checks import Label
+from mndp_kit.model.errors import listed
+from mndp_kit.model.network import Demand, Floats, Network
+from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.model.units import Units
+
+_OVERLOAD = 4.0  # At four times its capacity, BPR's usual link takes 39 times as long.
+_BUSY, _JAMMED = 0.7, 15  # the load that earns a closer look; time over that on empty roads
+_SAMPLED_ORIGINS, _SAMPLED_CELLS = 4, 5000
+_LIKE_THOUSANDS = re.compile(r"[1-9]\d?\.\d00|[1-9]\.\d\d0")
+
+
+def doubt_names(table_source: str, draft: Draft, names: Collection[Label], what: str) -> None:
+    alike = defaultdict(list)
+    for name in names:
+        if isinstance(name, str):
+            alike[name.casefold()].append(repr(name))
+    if errors := [name for name in names if isinstance(name, str) and is_error_text(name)]:
+        draft.reading.report.doubt(
+            f"{table_source}: the {what} {listed(errors)} look like a spreadsheet's errors."
+        )
+    if groups := [" and ".join(group) for group in alike.values() if len(group) > 1]:
+        draft.reading.report.doubt(
+            f"{table_source}: these {what} differ only in case, and count as different ones: "
+            f"{listed(groups, separator='; ')}. If they are the same, spell them alike."
+        )
+
+
+def doubt_sizes(draft: Draft, problem: Problem) -> None:
+    instance, links = instance_of(problem), draft.links
+    minutes = Units(time=time_unit(draft)).minutes
+    times = instance.network.free_flow_time
+    was_stated = not (links.empty("free_flow_time") & links.empty("vdf_fftt")).all()
+    typical = np.median(times[times > 0]) * minutes if minutes and times.any() else 0
+    if was_stated and typical >= LONG_MINUTES:
+        links.report.doubt(
+            f"{links.source}: the typical link takes {typical / 60:,.3g} hours. If the times are "
+            "in a smaller unit, say so, as in units={'time': 'seconds'}."
+        )
+    if (load := _load(instance.network, instance.demand)) >= _OVERLOAD:
+        sign = f"about {load:,.3g} times what the roads carry"
+    elif load >= _BUSY and is_slowed(instance.network, instance.demand, _JAMMED):
+        sign = f"so that trips take over {_JAMMED} times as long as on empty roads"
+    else:
+        return
+    per_lane = "; if capacity is per lane, give capacity_per_lane=True"
+    links.report.doubt(
+        f"{draft.trips.source}: as read, before any scaling, the demand is far beyond capacity, "
+        f"{sign}. If it is for a day and capacity for an hour, scale it with "
+        f"problem.with_demand(0.1){'' if draft.capacity_per_lane else per_lane}."
+    )
+
+
+def doubt_owners(draft: Draft, network: Network) -> None:
+    """A road is typed as two rows, and its project is easily left off one of them."""
+    tail, head, is_new = network.tail, network.head, network.project >= 0
+    halves = (tail[:-1] == head[1:]) & (head[:-1] == tail[1:])
+    for values in (network.free_flow_time, network.capacity):
+        halves &= values[:-1] == values[1:]
+    first = np.flatnonzero(halves & (is_new[:-1] != is_new[1:]))
+    # A row that has a partner of its own kind on its other side is no half of this road.
+    paired = np.pad(halves, 1)
+    first = first[~paired[first] & ~paired[first + 2]]
+    if len(first):
+        links = draft.links
+        links.report.doubt(
+            f"{links.source}, {links.where(first + is_new[first])}: no project is named, so the "
+            "link exists already, but its way back belongs to a project. If both are new, name "
+            "the project on both."
+        )
+
+
+def doubt_doubles(draft: Draft, network: Network, has_two_way_rows: bool) -> None:
+    """A road that is drawn twice, or listed each way as a two-way road, has twice its capacity."""
+    if not (has_two_way_rows or "geometry" in draft.links):
+        return
+    ends = network.tail * len(network.nodes) + network.head
+    _, pair, counts = np.unique(ends, return_inverse=True, return_counts=True)
+    alike = defaultdict(list)
+    for link in np.flatnonzero((counts[pair] > 1) & (network.tail != network.head)).tolist():
+        law = f"{network.free_flow_time[link]:.5g}", network.capacity[link]
+        alike[ends[link], network.project[link], network.bends[link], *law].append(link)
+    if doubled := sorted(link for group in alike.values() if len(group) > 1 for link in group):
+        links = draft.links
+        links.report.doubt(
+            f"{links.source}, {links.where(doubled)}: these give the same road more than once, "
+            "which multiplies its capacity. Remove the copies, or mark rows that give one "
+            "direction each with the column 'directed'."
+        )
+
+
+def doubt_points(draft: Draft) -> None:
+    """Among whole numbers in the hundreds, the text "1.200" is more likely 1200 than 1.2."""
+    if draft.reading.options.decimal:
+        return
+    columns = (
+        (draft.links, "capacity"),
+        (draft.trips, "trips"),
+        (draft.others.get("projects"), "cost"),
+    )
+    for table, column in columns:
+        if table is None or column not in table or table.columns[column].dtype != object:
+            continue
+        texts = [str(cell).strip() for cell in table.columns[column][:_SAMPLED_CELLS]]
+        whole = [int(text) for text in texts if text.isdecimal() and len(text) < 10]
+        dotted = [row for row, text in enumerate(texts) if "." in text]
+        are_thousands = all(_LIKE_THOUSANDS.fullmatch(texts[row]) for row in dotted)
+        if (
+            dotted
+            and are_thousands
+            and whole
+            and 100 <= max(whole) < 1000
+            and table.peek(column)[dotted[0]] < 100
+        ):
+            table.report.doubt(
+                f"{table.source}, column {table.headers.get(column, column)!r}: the point was read "
+                f"as a decimal mark ({table.places(column, dotted)[0]}). If it separates "
+                "thousands, give decimal=','."
+            )
+
+
+def _load(network: Network, demand: Demand) -> float:
+    """A low estimate of flow over capacity, without an assignment."""
+    time, delay, power = network.free_flow_time, network.delay_at_capacity, network.power
+    # The flow that delays a link by 15%, since some networks fold their capacity into b. Linear
+    # laws are those of textbooks, where capacity is no limit.
+    is_road = (time > 0) & (delay > 0) & (power >= 2)
+    room = np.full(len(time), np.inf)
+    with np.errstate(over="ignore"):
+        scale = (0.15 * time[is_road] / delay[is_road]) ** (1 / power[is_road])
+        room[is_road] = network.capacity[is_road] * np.maximum(scale, 1)
+    room[network.closed] = 0
+    moving = demand.origin != demand.destination
+    origin, destination, trips = (values[moving] for values in vars(demand).values())
+    at_gates = [
+        _at_gates(
+            np.bincount(zone, trips, len(network.nodes)), np.bincount(end, room, len(network.nodes))
+        )
+        for zone, end in ((origin, network.tail), (destination, network.head))
+    ]
+    is_road &= ~network.closed
+    if not is_road.any():
+        return max(at_gates)
+    # Connectors have made-up capacities, which must not pass for road space.
+    space = (np.minimum(room, 10 * np.median(room[is_road])) * time)[is_road].sum()
+    on_roads = time[is_road].sum() / time[~network.closed].sum()
+    asked = trips.sum() * _mean_time(network, origin, destination, trips) * on_roads
+    return max(*at_gates, float(asked / space))
+
+
+def _at_gates(trips: Any, room: Any) -> float:
+    """Trips over the capacity of their zone's own links, for the median trip."""
+    ratio = trips[trips > 0] / room[trips > 0]
+    order = np.argsort(ratio)
+    passed = np.cumsum(trips[trips > 0][order])
+    return float(ratio[order][np.searchsorted(passed, passed[-1] / 2)])
+
+
+def _mean_time(network: Network, origin: Any, destination: Any, trips: Floats) -> float:
+    """At free flow, from a few origins that are spread over the trips."""
+    passed = np.cumsum(trips)
+    marks = (np.arange(_SAMPLED_ORIGINS) + 0.5) / _SAMPLED_ORIGINS * passed[-1]
+    sources, weights = np.unique(origin[np.searchsorted(passed, marks)], return_counts=True)
+    # Rows that share their ends stay apart in this form, where another would add them up.
+    count, order = len(network.nodes), np.argsort(network.tail, kind="stable")
+    starts = np.searchsorted(network.tail[order], np.arange(count + 1))
+    arcs = (
+        network.free_flow_time[order],
+        network.head[order].astype(np.int32),
+        starts.astype(np.int32),
+    )
+    times = dijkstra(sparse.csr_matrix(arcs, shape=(count, count)), indices=sources)
+    spans = (slice(*np.searchsorted(origin, [source, source + 1])) for source in sources)
+    means = [
+        np.average(row[destination[span]], weights=trips[span])
+        for row, span in zip(times, spans, strict=True)
+    ]
+    return float(np.average(means, weights=weights))

@@ -1,0 +1,1 @@
+"""From problems and results to files."""

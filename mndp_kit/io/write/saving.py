@@ -1,0 +1,116 @@
+"""`save` for what reopens, `export` for what other programs read."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mndp_kit.io.documents import document_bytes, problem_document, result_document
+from mndp_kit.io.loading import PathLike
+from mndp_kit.io.read import settings
+from mndp_kit.io.read.files import zip_bytes
+from mndp_kit.io.read.formats import SUFFIXES
+from mndp_kit.io.write.atomic import write_file, write_files
+from mndp_kit.io.write.mapping import geojson
+from mndp_kit.io.write.sheets import csv_bytes, workbook_bytes
+from mndp_kit.model.display import summary_of
+from mndp_kit.model.errors import InputError
+from mndp_kit.model.problem import Problem
+from mndp_kit.model.projects import DECISIONS, RULES
+from mndp_kit.model.results import Loaded, Result
+
+__all__ = ["csv_bytes", "export", "for_people", "save", "zip_bytes"]
+
+_MENUS = {"decision": DECISIONS, "change": ("upgrade", "close"), "rule": RULES}
+
+
+def save(item: Problem | Result, path: PathLike) -> None:
+    """Store a problem, for `load`, or a result, for `load_result`.
+
+    A problem goes to a folder, or to an .xlsx, .zip or .json file. A result goes to one JSON file
+    that also holds its problem and settings. A failed write leaves what was there.
+    """
+    path = Path(path).expanduser()
+    suffix = path.suffix.casefold()
+    if isinstance(item, Result):
+        if suffix in (".csv", ".xlsx", ".geojson", ".zip"):
+            raise InputError(f"{path}: a result is saved as .json; `export` writes its link table.")
+        write_file(path, document_bytes(result_document(item)))
+    elif not isinstance(item, Problem):
+        raise InputError(
+            f"Cannot save a {type(item).__name__}; for tables and flows, use `export`."
+        )
+    elif suffix in {*SUFFIXES, ".xls"} - {".json", ".xlsx"}:
+        raise InputError(f"{path}: save a problem to a folder, or as .xlsx, .zip or .json.")
+    elif suffix == ".json":
+        write_file(path, document_bytes(problem_document(item)))
+    else:
+        tables = {role: getattr(item, role) for role in settings.TABLES}
+        stored = settings.settings_of(item)
+        if suffix == ".xlsx":
+            sheets = {**tables, "problem": settings.settings_frame(stored)}
+            write_file(path, workbook_bytes(sheets, _MENUS))
+            return
+        # Even an empty table is written, so that none of an earlier problem stays behind.
+        files = {f"{role}.csv": csv_bytes(table) for role, table in tables.items()}
+        files["problem.toml"] = settings.toml_text(stored).encode()
+        if suffix == ".zip":
+            write_file(path, zip_bytes(files))
+        else:
+            write_files(path, files)
+
+
+def export(item: "Loaded | pd.DataFrame | pd.Series[Any]", path: PathLike) -> None:
+    """Write a result's links, or any table, as .csv or .xlsx, with units in the headers.
+
+    A result or an assignment can also go to .geojson, if its nodes have coordinates.
+    """
+    path = Path(path).expanduser()
+    suffix = path.suffix.casefold()
+    if isinstance(item, pd.Series):
+        item = item.to_frame()
+    if not isinstance(item, Loaded | pd.DataFrame):
+        raise InputError(f"Cannot export a {type(item).__name__}; give a result or a DataFrame.")
+    table = item.links if isinstance(item, Loaded) else item
+    if suffix == ".csv":
+        write_file(path, csv_bytes(for_people(table)))
+    elif suffix == ".xlsx":
+        sheets = {"links" if isinstance(item, Loaded) else "table": for_people(table)}
+        about: settings.Settings = {"format": settings.FORMAT}
+        if isinstance(item, Loaded):
+            title, facts = summary_of(item)
+            about |= {"result": title, **dict(facts)}
+        if note := table.attrs.get("note"):
+            about["note"] = note
+        write_file(path, workbook_bytes({**sheets, "about": settings.settings_frame(about)}))
+    elif suffix == ".geojson" and isinstance(item, Loaded):
+        write_file(path, document_bytes(geojson(item)))
+    else:
+        raise InputError(f"{path}: export to .csv or .xlsx or, for a result's links, to .geojson.")
+
+
+def for_people(table: pd.DataFrame) -> pd.DataFrame:
+    """Units in the headers, vectors as text, and an index unless it only counts rows."""
+    units, index = table.attrs.get("units", {}), table.index
+    names = [" ".join(map(str, n)).strip() if isinstance(n, tuple) else n for n in table.columns]
+    table = table.set_axis([f"{n} ({units[n]})" if n in units else n for n in names], axis=1)
+    if any(name is not None for name in index.names) or not _is_positional(index):
+        table = table.reset_index(allow_duplicates=True)
+    for place in np.flatnonzero(table.dtypes == "object").tolist():
+        cells = [_joined(cell) for cell in table.iloc[:, place]]
+        table.isetitem(place, pd.Series(cells, index=table.index, dtype=object))
+    return table
+
+
+def _is_positional(index: "pd.Index[Any]") -> bool:
+    """Unnamed whole numbers, as sorting or filtering a table leaves them."""
+    return index.dtype.kind in "iu" or not len(index)
+
+
+def _joined(cell: Any) -> Any:
+    if isinstance(cell, np.ndarray):
+        cell = cell.ravel().tolist()
+    if not isinstance(cell, tuple | list):
+        return cell
+    return ("; " if any(isinstance(item, str) for item in cell) else " ").join(map(str, cell))
