@@ -17,7 +17,7 @@ lint: .venv/.test node_modules/.installed
 	npm run --silent lint
 
 notebooks: .venv/.test
-	$(BIN)/python tests/refresh_notebooks.py notebooks/*.ipynb
+	$(BIN)/python tests/support/refresh_notebooks.py notebooks/*.ipynb
 
 # Only the checks of the browser's code need Node.
 node_modules/.installed: package.json

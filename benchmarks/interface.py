@@ -15,7 +15,7 @@ from timing import compile_first, report, timed
 
 import mndp_kit as mk
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from lab_driver import chromium, drag, new_page, press, run_notebook, running_lab
 
 # Notes when the mouse was pressed, and when each new design, view and warning had been painted.

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from PIL import Image
 
-sys.path.append(str(Path(__file__).parents[1] / "tests"))
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from lab_driver import chromium, drag, place_of, serving
 
 import mndp_kit as mk

@@ -9,7 +9,7 @@ import pandas as pd
 
 import mndp_kit as mk
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 COLUMNS = ["from", "to", "free_flow_time", "delay_at_capacity", "capacity", "power"]
 NASTY_NAMES = ["=SUM(A1)", "<b>x</b>", "$5 road$", "'); import os #", "Zürich", "-x", "$\\frac$"]
 
