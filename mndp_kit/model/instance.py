@@ -36,7 +36,7 @@ class Instance:
         self.logic = Logic(projects, rules)
         self._costs = [project.cost for project in projects]
         self.costs: Floats = np.array(self._costs, dtype=float)
-        self.prices: Floats = network.expansion_cost[network.expandable]
+        self.expansion_costs: Floats = network.expansion_cost[network.expandable]
         self.cost_power = cost_power
         # What one unit of money adds to Z.
         self.money_weight = cost_weight if budget.kind == "none" else 0.0
@@ -45,14 +45,14 @@ class Instance:
         return math.fsum(itertools.compress(self._costs, u))
 
     def widening_costs(self, y: Any) -> Floats:
-        costs: Floats = self.prices * np.asarray(y, dtype=float) ** self.cost_power
+        costs: Floats = self.expansion_costs * np.asarray(y, dtype=float) ** self.cost_power
         return costs
 
     def widening_cost(self, y: Any) -> float:
         return float(self.widening_costs(y).sum())
 
     def marginal_costs(self, y: Floats) -> Floats:
-        return self.prices * self.cost_power * y ** (self.cost_power - 1)
+        return self.expansion_costs * self.cost_power * y ** (self.cost_power - 1)
 
     def roads(self, u: Any, y: Any = None) -> Roads:
         """Every link under a design that keeps to the rules."""

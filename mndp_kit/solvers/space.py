@@ -27,10 +27,10 @@ class Space:
     def __init__(self, instance: Instance) -> None:
         self.instance, self.budget, self.logic = instance, instance.budget, instance.logic
         self.network = network = instance.network
-        self.costs, self.prices = instance.costs, instance.prices
+        self.costs, self.expansion_costs = instance.costs, instance.expansion_costs
         self.forced, self.free = self.logic.forced, self.logic.free
         self.cost_power, self.money_weight = instance.cost_power, instance.money_weight
-        self.no_widening = np.zeros(len(self.prices))
+        self.no_widening = np.zeros(len(self.expansion_costs))
         congestible = network.delay_at_capacity * network.power > 0
         self._room = np.where(congestible, network.max_expansion, 0.0)[network.expandable]
         self.widens = bool(self.largest_y(self.forced, self.free).any())
@@ -43,8 +43,8 @@ class Space:
         roads = changes.under(built) if free is None else changes.kindest(built, free)
         if money is None:
             money = self.budget.for_widening(self.instance.building_cost(built))
-        affordable = np.full(len(self.prices), math.inf)
-        np.divide(money, self.prices, out=affordable, where=self.prices > 0)
+        affordable = np.full(len(self.expansion_costs), math.inf)
+        np.divide(money, self.expansion_costs, out=affordable, where=self.expansion_costs > 0)
         most = np.where(roads.is_open[self.network.expandable], self._room, 0.0)
         largest: Floats = np.minimum(most, affordable ** (1 / self.cost_power))
         return largest
@@ -55,7 +55,7 @@ class Space:
         cost = self.instance.widening_cost(y)
         if cost > money:
             shrink = (money / cost * (1 - 1e-12)) ** (1 / self.cost_power)
-            y = np.where(self.prices > 0, y * shrink, y)
+            y = np.where(self.expansion_costs > 0, y * shrink, y)
         return y
 
     def fit_beside(self, u: Any, y: Floats) -> Floats:
@@ -76,7 +76,9 @@ class Space:
     def require_solvable(self) -> None:
         """Refuse a problem whose Z has no minimum, or whose forced projects break the budget."""
         network = self.network
-        costless = (self.prices == 0) | (self.budget.kind == "none" and self.money_weight == 0)
+        costless = (self.expansion_costs == 0) | (
+            self.budget.kind == "none" and self.money_weight == 0
+        )
         endless = costless & np.isinf(self.largest_y(self.forced, self.free))
         if endless.any():
             links = listed([network.links[link] for link in network.expandable[endless]])

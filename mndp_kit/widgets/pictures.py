@@ -153,7 +153,7 @@ def _trace(frame: Frame) -> Message | None:
     first = float(run.history["objective"].iloc[0])
     points = [{"x": 0, "z": first, "kind": "start", "text": f"the start: Z = {figure(first, 5)}"}]
     start = run.settings.get("start") or instance.completed(None).u
-    last_u, last_y = getattr(start, "u", start), np.zeros(len(instance.prices))
+    last_u, last_y = getattr(start, "u", start), np.zeros(len(instance.expansion_costs))
     for step, kind, u, y, z in zip(*columns, strict=True):
         flipped = np.flatnonzero(np.not_equal(u, last_u)).tolist()
         moved = instance.network.expandable[~np.isclose(y, last_y, rtol=1e-3)]

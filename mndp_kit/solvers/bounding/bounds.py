@@ -55,12 +55,12 @@ class Relaxation:
         if space.money_weight:
             # No design that beats the incumbent spends more than the incumbent's Z on one link.
             with np.errstate(divide="ignore", invalid="ignore"):
-                worthwhile = (incumbent / space.money_weight / space.prices) ** (
+                worthwhile = (incumbent / space.money_weight / space.expansion_costs) ** (
                     1 / space.cost_power
                 )
             upper = np.fmin(upper, worthwhile)
         cuts: list[Cut] = []
-        widening = np.array([upper, space.prices, upper])
+        widening = np.array([upper, space.expansion_costs, upper])
         branching = bool(node.free.any())
         gap = _ROUGH_GAP if not space.widens else 1e-6 if branching else 1e-8
 

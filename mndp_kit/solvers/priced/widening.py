@@ -41,7 +41,9 @@ class Model:
         if money is None:
             money = space.budget.for_widening(space.instance.building_cost(u))
         upper, y = space.largest_y(np.array(u, dtype=bool), money=math.inf), np.empty(len(now))
-        links = np.array([self._saving, self._capacity, now, self.stiffness, space.prices, upper])
+        links = np.array(
+            [self._saving, self._capacity, now, self.stiffness, space.expansion_costs, upper]
+        )
         if money == math.inf:
             price = space.money_weight
             spent, gain = allocation.widen_at_price(price, links, space.cost_power, y)

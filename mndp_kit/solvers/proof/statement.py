@@ -98,7 +98,7 @@ def state(instance: Instance, ceiling: float) -> Statement:
     most_y = space.largest_y(space.forced, space.free)
     if weight:
         with np.errstate(divide="ignore", invalid="ignore"):
-            worthwhile = (spare * units.money / space.prices) ** (1 / space.cost_power)
+            worthwhile = (spare * units.money / space.expansion_costs) ** (1 / space.cost_power)
         most_y = np.fmin(most_y, worthwhile)
     return Statement(
         arcs=arcs,
@@ -108,7 +108,7 @@ def state(instance: Instance, ceiling: float) -> Statement:
         exclusions=logic.exclusions,
         most_y=(most_y / flow).tolist(),
         costs=(space.costs / units.money).tolist(),
-        prices=(space.prices * flow**space.cost_power / units.money).tolist(),
+        prices=(space.expansion_costs * flow**space.cost_power / units.money).tolist(),
         cost_power=float(space.cost_power),
         money_weight=1.0 if weight else 0.0,
         budget={name: amount / units.money for name, amount in budget.arguments.items()},

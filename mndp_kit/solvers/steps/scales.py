@@ -19,8 +19,8 @@ def reach(step: Widening) -> Floats:
     most: Floats = np.minimum(step.upper, _AMPLE * instance.demand.trips.sum())
     if instance.money_weight:
         # Spending more than the first Z cannot pay.
-        money, prices = step.first.objective / instance.money_weight, instance.prices
-        paying = np.divide(money, prices, out=np.full(len(prices), math.inf), where=prices > 0)
+        money, costs = step.first.objective / instance.money_weight, instance.expansion_costs
+        paying = np.divide(money, costs, out=np.full(len(costs), math.inf), where=costs > 0)
         most = np.minimum(most, paying ** (1 / instance.cost_power))
     return np.maximum(most, step.start)
 

@@ -41,8 +41,8 @@ def widening_cost(problem: Problem, link: int) -> float:
     """Like the other links' price; or else, doubling a link costs in proportion to its time."""
     instance = instance_of(problem)
     network = instance.network
-    if len(instance.prices):
-        return tidy(_typical(instance.prices), 2)
+    if len(instance.expansion_costs):
+        return tidy(_typical(instance.expansion_costs), 2)
     length = network.free_flow_time[link] / _typical(network.free_flow_time) or 1.0
     return tidy(TYPICAL_COST * length / network.capacity[link] ** instance.cost_power, 2)
 
