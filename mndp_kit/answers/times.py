@@ -1,11 +1,9 @@
 """Travel times between zones."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from mndp_kit.answers.subjects import Subject, problem_and_design, with_traffic
 from mndp_kit.model import limits
@@ -13,13 +11,13 @@ from mndp_kit.model.checks import Label, sequence
 from mndp_kit.model.design import Design
 from mndp_kit.model.edits import find_node
 from mndp_kit.model.errors import InputError
+from mndp_kit.model.graph import RoadGraph
 from mndp_kit.model.instance import Instance
 from mndp_kit.model.network import Floats, Ints, Network
 from mndp_kit.model.problem import instance_of
 from mndp_kit.model.results import Assignment, Loaded
 
 MOST_ZONES = 10_000
-_CELLS_AT_ONCE = 4_000_000
 _EQUILIBRIUM_GAP = 1e-9
 
 
@@ -70,25 +68,7 @@ def _zone_positions(instance: Instance, zones: Iterable[Label] | None) -> Ints:
 
 def shortest_times(network: Network, link_times: Floats, origins: Ints) -> Floats:
     """A row per origin, a column per node. Links whose time is NaN are not there."""
-    return np.vstack(list(_blocks(network, link_times, origins)))
-
-
-def _blocks(network: Network, link_times: Floats, origins: Ints) -> Iterator[Floats]:
-    """The rows of `shortest_times`, as many at a time as fit in a little memory."""
-    count = len(network.nodes)
-    # Links leave a zone from a copy of it that nothing enters, so no route passes through.
-    leaving = np.where(network.through, 0, count) + np.arange(count)
-    links = np.argsort(link_times, kind="stable")[: np.isfinite(link_times).sum()]
-    # A sparse matrix would add up parallel links, so keep the quickest.
-    links = links[np.unique((network.tail * count + network.head)[links], return_index=True)[1]]
-    ends = leaving[network.tail[links]].astype(np.int32), network.head[links].astype(np.int32)
-    graph = sparse.csr_matrix((link_times[links], ends), shape=(2 * count, 2 * count))
-    step = max(_CELLS_AT_ONCE // count, 1)
-    for first in range(0, len(origins), step):
-        some = origins[first : first + step]
-        block = dijkstra(graph, indices=leaving[some])[:, :count]
-        block[np.arange(len(some)), some] = 0.0
-        yield block
+    return np.vstack(list(RoadGraph(network, link_times).times_from(origins)))
 
 
 def pair_times(item: Loaded) -> Floats:
@@ -97,7 +77,7 @@ def pair_times(item: Loaded) -> Floats:
     demand = instance.demand
     origins, row = np.unique(demand.origin, return_inverse=True)
     times, first = np.zeros(len(row)), 0
-    for block in _blocks(instance.network, item.times, origins):
+    for block in RoadGraph(instance.network, item.times).times_from(origins):
         pairs = slice(*np.searchsorted(row, [first, first + len(block)]))
         times[pairs] = block[row[pairs] - first, demand.destination[pairs]]
         first += len(block)

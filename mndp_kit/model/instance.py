@@ -11,8 +11,9 @@ from mndp_kit.model.changes import Changes, Roads
 from mndp_kit.model.design import Design
 from mndp_kit.model.display import vector
 from mndp_kit.model.errors import InputError, listed
+from mndp_kit.model.graph import unroutable_pairs
 from mndp_kit.model.logic import Logic
-from mndp_kit.model.network import Demand, Floats, Network, describe_pairs, unroutable_pairs
+from mndp_kit.model.network import Demand, Floats, Network, describe_pairs
 from mndp_kit.model.projects import Project, Rule
 
 

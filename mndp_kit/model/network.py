@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
 
 from mndp_kit.model.checks import Label
 
@@ -98,22 +96,6 @@ class Demand(_Digested):
     origin: Ints
     destination: Ints
     trips: Floats
-
-
-def unroutable_pairs(network: Network, demand: Demand, is_open: Bools) -> Ints:
-    """Positions in `demand` of the pairs that the open links do not join."""
-    count = len(network.nodes)
-    # Links leave a zone from a copy of it that nothing enters, so no route passes through.
-    leaving = np.where(network.through, 0, count) + np.arange(count)
-    ends = leaving[network.tail[is_open]], network.head[is_open]
-    graph = sparse.csr_matrix((np.ones(len(ends[0])), ends), shape=(2 * count, 2 * count))
-    routed = demand.origin == demand.destination
-    origins, starts, sizes = np.unique(demand.origin, return_index=True, return_counts=True)
-    for origin, start, size in zip(origins, starts, sizes, strict=True):
-        reached = np.zeros(2 * count, dtype=bool)
-        reached[breadth_first_order(graph, leaving[origin], return_predecessors=False)] = True
-        routed[start : start + size] |= reached[demand.destination[start : start + size]]
-    return np.flatnonzero(~routed)
 
 
 def describe_pairs(network: Network, demand: Demand, pairs: Ints) -> str:

@@ -15,8 +15,9 @@ from mndp_kit.model.changes import rescaled_delay
 from mndp_kit.model.checks import Label, number, one_of, plain_text, sequence
 from mndp_kit.model.display import Facts, Summarised
 from mndp_kit.model.errors import InputError, listed
+from mndp_kit.model.graph import unroutable_pairs
 from mndp_kit.model.instance import Instance
-from mndp_kit.model.network import Demand, Floats, Network, describe_pairs, unroutable_pairs
+from mndp_kit.model.network import Demand, Floats, Network, describe_pairs
 from mndp_kit.model.projects import DECISIONS, Change, Project, Rule
 from mndp_kit.model.units import Units
 

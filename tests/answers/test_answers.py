@@ -45,7 +45,7 @@ def quickest_by_networkx(loaded, origin):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_skim_agrees_with_networkx(seed, monkeypatch):
-    monkeypatch.setattr(times, "_CELLS_AT_ONCE", 10)
+    monkeypatch.setattr("mndp_kit.model.graph._CELLS_AT_ONCE", 10)
     problem = random_problem(seed, widening=False)
     loaded = mk.assign(problem, mk.Design([1] * len(problem.project_names)))
     table = skim(loaded, zones=range(5))

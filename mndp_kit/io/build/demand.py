@@ -12,7 +12,8 @@ from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.model import limits
 from mndp_kit.model.checks import Label
 from mndp_kit.model.errors import listed
-from mndp_kit.model.network import Bools, Demand, Ints, Network, describe_pairs, unroutable_pairs
+from mndp_kit.model.network import Bools, Demand, Ints, Network, describe_pairs
+from mndp_kit.model.graph import unroutable_pairs
 
 
 class Trips:
