@@ -44,7 +44,8 @@ def skim(
         times = np.where(roads.is_open, roads.free_flow_time + constant, np.nan)
     else:
         times = with_traffic(item, design).times
-    matrix = np.vstack([block[:, places] for block in _blocks(network, times, places)])
+    blocks = RoadGraph(network, times).times_from(places)
+    matrix = np.vstack([block[:, places] for block in blocks])
     labels = network.labels(places)
     table = pd.DataFrame(
         matrix, index=pd.Index(labels, name="origin"), columns=pd.Index(labels, name="destination")
