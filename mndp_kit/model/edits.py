@@ -11,14 +11,14 @@ from mndp_kit.model.checks import label, number, sequence
 from mndp_kit.model.errors import InputError, listed
 from mndp_kit.model.network import Bools, Demand, Floats, Ints, Network
 
-_NODE_FIELDS = ("nodes", "through", "coordinates")
+_NODE_FIELDS = ("nodes", "through", "coordinates", "node_names")
 
 
 def find_node(network: Network, node: Any) -> int:
     name = label(node, "The node")
-    if name not in network.nodes:
+    if name not in network.node_position:
         raise InputError(f"There is no node {name!r}; the nodes are {listed(network.nodes)}.")
-    return network.nodes.index(name)
+    return network.node_position[name]
 
 
 def _find_ends(network: Network, pair: Any) -> tuple[int, int]:
@@ -101,12 +101,11 @@ def add_links(network: Network, pairs: list[Any], two_way: bool, **values: Float
         "head": [head for _, head in ends],
         "expansion_cost": np.full(len(ends), math.nan),
         "max_expansion": np.full(len(ends), math.inf),
-        "closed": np.zeros(len(ends), dtype=bool),
         **{name: column[rows] for name, column in values.items()},
     }
     columns: dict[str, Any] = {n: np.append(getattr(network, n), new) for n, new in added.items()}
     ids = (*network.links, *range(first_id, first_id + len(ends)))
-    return replace(network, links=ids, bends=network.bends + ((),) * len(ends), **columns)
+    return replace(network, links=ids, **columns)
 
 
 def keep_links(network: Network, keep: Bools) -> Network:

@@ -15,6 +15,7 @@ from mndp_kit.model.graph import unroutable_pairs
 from mndp_kit.model.logic import Logic
 from mndp_kit.model.network import Demand, Floats, Network, describe_pairs
 from mndp_kit.model.projects import Project, Rule
+from mndp_kit.model.town import Town
 
 
 class Instance:
@@ -30,9 +31,11 @@ class Instance:
         budget: Budget,
         cost_weight: float,
         cost_power: float,
+        town: Town,
     ) -> None:
         self.name, self.network, self.demand = name, network, demand
         self.projects, self.rules, self.budget = projects, rules, budget
+        self.town = town
         self.changes = Changes(network, projects)
         self.logic = Logic(projects, rules)
         self._costs = [project.cost for project in projects]
@@ -41,6 +44,19 @@ class Instance:
         self.cost_power = cost_power
         # What one unit of money adds to Z.
         self.money_weight = cost_weight if budget.kind == "none" else 0.0
+
+    def require_trips(self) -> None:
+        if len(self.demand.trips):
+            return
+        ways = "load it with population=... (on the command line, --population), or call with_zones"
+        if self.town.zones:
+            ways = "call"
+        else:
+            ways += " and then"
+        raise InputError(
+            f"{self.name} has no trips yet. To estimate them, {ways} with_gravity_trips. If you "
+            "have a table of trips, load it with trips=... (--trips)."
+        )
 
     def building_cost(self, u: Any) -> float:
         return math.fsum(itertools.compress(self._costs, u))

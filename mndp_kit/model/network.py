@@ -15,6 +15,13 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Bends = tuple[tuple[float, float], ...]  # the points of a curved link, between its end nodes
 
+CONNECTOR = "connector"  # the road type of a link that joins a zone to the roads
+
+_OPTIONAL = {
+    **{"closed": False, "bends": (), "length": np.nan},
+    **dict.fromkeys(["street", "road_type", "node_names"], ""),
+}
+
 
 class ReadOnlyArrays:
     """Base of dataclasses whose arrays must not change, also after a trip to a worker."""
@@ -29,24 +36,38 @@ class ReadOnlyArrays:
         return type(self), tuple(getattr(self, each.name) for each in fields(this))
 
 
-class _Digested(ReadOnlyArrays):
+class Digested(ReadOnlyArrays):
+    """Base of dataclasses that are equal when their contents are."""
+
     @cached_property
     def digest(self) -> bytes:
-        """The same for equal contents."""
         this: Any = self
         digest = hashlib.sha256()
         for each in fields(this):
-            value = getattr(self, each.name)
-            if isinstance(value, np.ndarray):
-                # NaN has many bit patterns, and zero has two.
-                digest.update((np.nan_to_num(value.astype(float), nan=-1e300) + 0.0).tobytes())
-            else:
-                digest.update(repr(value).encode())
+            digest.update(_as_bytes(getattr(self, each.name)))
         return digest.digest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+
+def _as_bytes(value: Any) -> bytes:
+    if isinstance(value, Digested):
+        return value.digest
+    if isinstance(value, np.ndarray):
+        # NaN has many bit patterns, and zero has two.
+        numbers = np.nan_to_num(value.astype(float), nan=-1e300) + 0.0
+        return repr(value.shape).encode() + numbers.tobytes()
+    if isinstance(value, tuple) and value and isinstance(value[0], Digested | np.ndarray):
+        return b"".join(map(_as_bytes, value))
+    return repr(value).encode()
 
 
 @dataclass(frozen=True, eq=False)
-class Network(_Digested):
+class Network(Digested):
     """All links, candidates included. `tail` and `head` are positions in `nodes`."""
 
     nodes: tuple[Label, ...]
@@ -64,17 +85,34 @@ class Network(_Digested):
     project: Ints  # position among the projects; -1 for an existing link
     closed: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))  # whatever is built
     bends: tuple[Bends, ...] = ()
+    street: tuple[str, ...] = ()  # "" where unknown
+    length: Floats = field(default_factory=lambda: np.zeros(0))  # km; NaN where unknown
+    road_type: tuple[str, ...] = ()  # "" where unknown
+    node_names: tuple[str, ...] = ()  # "" where a node has no name of its own
 
     def __post_init__(self) -> None:
-        if not len(self.closed):
-            object.__setattr__(self, "closed", np.zeros(len(self.links), dtype=bool))
-        if not self.bends:
-            object.__setattr__(self, "bends", ((),) * len(self.links))
+        # Optional columns may be short, so that links and nodes can be appended without them.
+        for name, unknown in _OPTIONAL.items():
+            column = getattr(self, name)
+            if missing := len(self.nodes if name == "node_names" else self.links) - len(column):
+                rest = (unknown,) * missing
+                whole = column + rest if isinstance(column, tuple) else np.append(column, rest)
+                object.__setattr__(self, name, whole)
         super().__post_init__()
 
     @cached_property
     def link_position(self) -> dict[Label, int]:
         return {link: position for position, link in enumerate(self.links)}
+
+    @cached_property
+    def node_position(self) -> dict[Label, int]:
+        return {node: position for position, node in enumerate(self.nodes)}
+
+    @cached_property
+    def connector(self) -> Bools:
+        marks = np.array([kind == CONNECTOR for kind in self.road_type], dtype=bool)
+        marks.flags.writeable = False
+        return marks
 
     @cached_property
     def expandable(self) -> Ints:
@@ -86,23 +124,70 @@ class Network(_Digested):
         return [self.nodes[position] for position in nodes.tolist()]
 
     def link_name(self, link: int) -> str:
-        return f"{self.nodes[self.tail[link]]} → {self.nodes[self.head[link]]}"
+        """What a link is called: "High Street (Mill Lane → Quay)", or else "3 → 4"."""
+        street, ends = self.street[link], (int(self.tail[link]), int(self.head[link]))
+        if not street:
+            names = [self.node_name(node) for node in ends]
+            if names[0] == names[1]:
+                return f"Unnamed road off {names[0]}"
+            return " → ".join(names)
+        start, end = (self.landmark(node, street) for node in ends)
+        if start and end and start != end:
+            return f"{street} ({start} → {end})"
+        near = f" from {start}" if start else f" to {end}" if end else ""
+        heading = self._heading(*ends)
+        if heading or near:
+            return f"{street} ({(heading + near).strip()})"
+        return f"{street} ({self.nodes[ends[0]]} → {self.nodes[ends[1]]})"
+
+    def node_name(self, node: int) -> str:
+        """What a node is called: its own name, or the streets that meet there, or else its id."""
+        streets = " / ".join(self._streets_at.get(node, [])[:2])
+        return self.node_names[node] or streets or str(self.nodes[node])
+
+    def landmark(self, node: int, street: str) -> str:
+        """What tells this node from the others along a street; "" if nothing does."""
+        others = (name for name in self._streets_at.get(node, []) if name != street)
+        return self.node_names[node] or next(others, "")
+
+    @cached_property
+    def _streets_at(self) -> dict[int, list[str]]:
+        """The existing streets at each node, the largest first."""
+        streets: dict[int, list[str]] = {}
+        for link in np.argsort(-self.capacity, kind="stable").tolist():
+            if (street := self.street[link]) and self.project[link] < 0:
+                for node in (int(self.tail[link]), int(self.head[link])):
+                    if street not in streets.setdefault(node, []):
+                        streets[node].append(street)
+        return streets
+
+    def _heading(self, tail: int, head: int) -> str:
+        east, north = self.coordinates[head] - self.coordinates[tail]
+        if not abs(east) + abs(north) > 0:
+            return ""
+        if abs(east) > abs(north):
+            return "eastbound" if east > 0 else "westbound"
+        return "northbound" if north > 0 else "southbound"
 
 
 @dataclass(frozen=True, eq=False)
-class Demand(_Digested):
+class Demand(Digested):
     """Positive trips between node positions, sorted by origin, then destination."""
 
     origin: Ints
     destination: Ints
     trips: Floats
 
+    @classmethod
+    def none(cls) -> "Demand":
+        return cls(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0))
+
 
 def describe_pairs(network: Network, demand: Demand, pairs: Ints) -> str:
     """Name pairs and their trips for a message, the largest first."""
     largest = pairs[np.argsort(-demand.trips[pairs], kind="stable")[:10]]
     names = ", ".join(
-        f"{network.nodes[demand.origin[pair]]} → {network.nodes[demand.destination[pair]]} "
+        f"{network.node_name(demand.origin[pair])} → {network.node_name(demand.destination[pair])} "
         f"({demand.trips[pair]:g} trips)"
         for pair in largest
     )

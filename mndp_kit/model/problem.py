@@ -19,6 +19,7 @@ from mndp_kit.model.graph import unroutable_pairs
 from mndp_kit.model.instance import Instance
 from mndp_kit.model.network import Demand, Floats, Network, describe_pairs
 from mndp_kit.model.projects import DECISIONS, Change, Project, Rule
+from mndp_kit.model.town import ESTIMATE_NOTE, PLACEHOLDER_NOTE, Town
 from mndp_kit.model.units import Units
 
 Links = Iterable[Label | tuple[Label, Label]]  # ids, or (from, to) pairs
@@ -43,6 +44,7 @@ class Problem(Summarised):
     warnings: tuple[str, ...] = ()
     crs: str | None = None  # the projection of the coordinates, such as "EPSG:4326"
     _rules: tuple[Rule, ...] = ()
+    _town: Town = field(default_factory=Town)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", plain_text("name", self.name))
@@ -56,7 +58,8 @@ class Problem(Summarised):
     @cached_property
     def _instance(self) -> Instance:
         parts = self._network, self._demand, self._projects, self._rules
-        return Instance(self.name, *parts, self.budget, self.cost_weight, self.expansion_cost_power)
+        money = self.budget, self.cost_weight, self.expansion_cost_power
+        return Instance(self.name, *parts, *money, self._town)
 
     @property
     def links(self) -> pd.DataFrame:
@@ -81,8 +84,7 @@ class Problem(Summarised):
     @property
     def projects(self) -> pd.DataFrame:
         """The table of projects.csv, in the order of u."""
-        rows = [project[:3] for project in self._projects]
-        return pd.DataFrame(rows, columns=["project", "cost", "decision"])
+        return tables.projects(self._instance)
 
     @property
     def changes(self) -> pd.DataFrame:
@@ -93,6 +95,37 @@ class Problem(Summarised):
     def rules(self) -> pd.DataFrame:
         """The table of rules.csv. It leaves out the exclusions that a shared link implies."""
         return pd.DataFrame(list(self._rules), columns=["project", "rule", "other"])
+
+    @property
+    def zones(self) -> pd.DataFrame:
+        """The zones that `with_zones` made, with their people, jobs and trips."""
+        return tables.zones(self._instance)
+
+    @property
+    def assumptions(self) -> pd.DataFrame:
+        """What made zones and estimated trips rest on: a value, its unit, source and meaning."""
+        return tables.assumptions(self._instance, self.units.time)
+
+    @property
+    def has_trips(self) -> bool:
+        """Whether there are any trips. A network may be loaded, shown and saved without."""
+        return bool(len(self._demand.trips))
+
+    @property
+    def estimated(self) -> bool:
+        """Whether the trips are estimates."""
+        return self._town.estimated
+
+    @property
+    def credit(self) -> str:
+        """Whose map data this is, to be shown with every map; "" if none is owed."""
+        return self._town.credit
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """Sentences that belong beside any result: on estimated trips and placeholder costs."""
+        placeholders = any(project.placeholder for project in self._projects)
+        return (ESTIMATE_NOTE,) * self.estimated + (PLACEHOLDER_NOTE,) * placeholders
 
     @property
     def project_names(self) -> tuple[str, ...]:
@@ -203,7 +236,8 @@ class Problem(Summarised):
         """Change what a project costs."""
         place = project_edits.find_project(self._projects, name)
         cost = number(f"The cost of {name}", cost)
-        return replace(self, _projects=project_edits.changed(self._projects, place, cost=cost))
+        projects = project_edits.changed(self._projects, place, cost=cost, placeholder=False)
+        return replace(self, _projects=projects)
 
     def with_decisions(self, decisions: Mapping[str, str]) -> "Problem":
         """Force named projects in ("build"), rule them out ("skip") or leave them "free"."""
@@ -321,7 +355,7 @@ class Problem(Summarised):
     def _key(self) -> tuple[Any, ...]:
         """Everything but the warnings, which describe the files and not the problem."""
         settings = self.name, self.budget, self.cost_weight, self.expansion_cost_power, self.units
-        digests = self._network.digest, self._demand.digest
+        digests = self._network.digest, self._demand.digest, self._town.digest
         return *digests, self._projects, self._rules, self.crs, *settings
 
     def __eq__(self, other: object) -> bool:
@@ -346,6 +380,11 @@ class Problem(Summarised):
 def instance_of(problem: Any) -> Instance:
     """The one door from the user's face to the arrays behind it."""
     return checked_problem(problem)._instance  # noqa: SLF001
+
+
+def with_town(problem: Problem, **parts: Any) -> Problem:
+    """The problem with these parts of its `Town` replaced."""
+    return replace(problem, _town=replace(instance_of(problem).town, **parts))
 
 
 def checked_problem(problem: Any) -> Problem:

@@ -24,6 +24,7 @@ class Project(NamedTuple):
     cost: float
     decision: str = "free"
     changes: tuple[Change, ...] = ()
+    placeholder: bool = False  # whether the cost comes from a placeholder rate
 
 
 class Rule(NamedTuple):

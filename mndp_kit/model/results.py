@@ -63,7 +63,17 @@ class Loaded(Summarised, ReadOnlyArrays):
         )
         flow_columns = dict.fromkeys(["capacity", "added_capacity", "flow"], units.flow)
         table.attrs["units"] = {**flow_columns, "time": units.time}
+        if "length" in table:
+            table.attrs["units"]["length"] = "km"
         return table
+
+    @property
+    def vehicle_km(self) -> float | None:
+        """Flow times length in km, over all roads; None unless every used road has a length."""
+        network = instance_of(self.problem).network
+        used = (self.flows > 0) & ~network.connector
+        total = float(self.flows[used] @ network.length[used])
+        return None if math.isnan(total) or np.isnan(network.length).all() else total
 
     def _travel_fact(self) -> tuple[str, str]:
         return "travel time", f"{figure(self.travel_time)} {self.problem.units.travel_time}"

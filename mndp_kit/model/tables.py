@@ -1,8 +1,11 @@
 """A problem as tables, in the layout of its files, and as a summary."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from mndp_kit.model.assumptions import ASSUMPTIONS
 from mndp_kit.model.display import Facts, figure
 from mndp_kit.model.errors import listed
 from mndp_kit.model.instance import Instance
@@ -14,7 +17,7 @@ _DECISION_MARKS = {"free": "", "build": ", forced in", "skip": ", ruled out"}
 
 def link_names(instance: Instance) -> pd.DataFrame:
     network, names = instance.network, [*instance.logic.names, None]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "link": network.links,
             "from": network.labels(network.tail),
@@ -22,6 +25,17 @@ def link_names(instance: Instance) -> pd.DataFrame:
             "project": [names[project] for project in network.project.tolist()],
         }
     )
+    return table.assign(**street_columns(network))
+
+
+def street_columns(network: Network) -> dict[str, Any]:
+    """The columns `name` and `length` (km) of a table of all links, each only if some are known."""
+    columns: dict[str, Any] = {}
+    if any(network.street):
+        columns["name"] = list(network.street)
+    if not np.isnan(network.length).all():
+        columns["length"] = network.length
+    return columns
 
 
 def links(instance: Instance) -> pd.DataFrame:
@@ -34,7 +48,10 @@ def links(instance: Instance) -> pd.DataFrame:
         expansion_cost=network.expansion_cost,
         max_expansion=np.nan_to_num(network.max_expansion, posinf=np.nan),
         project=names["project"],
+        **street_columns(network),
     )
+    if any(network.road_type):
+        table["road_type"] = network.road_type
     if network.closed.any():
         table["closed"] = network.closed
     if any(network.bends):
@@ -53,7 +70,41 @@ def _line(network: Network, link: int) -> str | None:
 def nodes(instance: Instance) -> pd.DataFrame:
     network = instance.network
     x, y = network.coordinates.T
-    return pd.DataFrame({"node": network.nodes, "x": x, "y": y, "through": network.through})
+    table = pd.DataFrame({"node": network.nodes, "x": x, "y": y, "through": network.through})
+    return table.assign(name=network.node_names) if any(network.node_names) else table
+
+
+def projects(instance: Instance) -> pd.DataFrame:
+    rows = [project[:3] for project in instance.projects]
+    table = pd.DataFrame(rows, columns=["project", "cost", "decision"])
+    marks = [project.placeholder for project in instance.projects]
+    return table.assign(placeholder=marks) if any(marks) else table
+
+
+def zones(instance: Instance) -> pd.DataFrame:
+    network, demand, zones = instance.network, instance.demand, instance.town.zones
+    at = np.array([network.node_position[zone.node] for zone in zones], dtype=np.int64)
+    return pd.DataFrame(
+        {
+            "zone": [zone.node for zone in zones],
+            "name": [network.node_name(node) for node in at.tolist()],
+            "x": network.coordinates[at, 0],
+            "y": network.coordinates[at, 1],
+            "population": [zone.population for zone in zones],
+            "jobs": [zone.jobs for zone in zones],
+            "gateway": [zone.is_gateway for zone in zones],
+            "trips_from": np.bincount(demand.origin, demand.trips, len(network.nodes))[at],
+            "trips_to": np.bincount(demand.destination, demand.trips, len(network.nodes))[at],
+        }
+    )
+
+
+def assumptions(instance: Instance, time_unit: str) -> pd.DataFrame:
+    rows = []
+    for name, value, source in instance.town.assumptions:
+        _, unit, meaning = ASSUMPTIONS[name]
+        rows.append((name, value, time_unit if unit == "time" else unit, source, meaning))
+    return pd.DataFrame(rows, columns=["assumption", "value", "unit", "source", "meaning"])
 
 
 def trips(instance: Instance) -> pd.DataFrame:
@@ -90,6 +141,8 @@ def facts(instance: Instance, flow_unit: str) -> Facts:
     candidates, closed = int((network.project >= 0).sum()), int(network.closed.sum())
     sizes = f"{len(network.links) - candidates:,} existing, {candidates:,} candidate"
     pairs = _counted(len(demand.trips), "origin-destination pair")
+    trips = f"{figure(demand.trips.sum())} {flow_unit} in {pairs}"
+    trips += " (estimated)" if instance.town.estimated else ""
     offers = [
         f"{p.name} ({figure(p.cost)}{_DECISION_MARKS[p.decision]})" for p in instance.projects
     ]
@@ -101,7 +154,7 @@ def facts(instance: Instance, flow_unit: str) -> Facts:
     return [
         ("nodes", f"{len(network.nodes):,}"),
         ("links", sizes + (f", {closed:,} closed" if closed else "")),
-        ("trips", f"{figure(demand.trips.sum())} {flow_unit} in {pairs}"),
+        ("trips", trips if len(demand.trips) else "none yet"),
         ("projects", listed(offers) or "none"),
         *((name, listed(lines, separator="; ")) for name, lines in details.items() if lines),
         ("expandable links", f"{len(network.expandable):,}"),
