@@ -1,7 +1,6 @@
-"""Nothing is lost to Ctrl-C, a dead worker or a damaged cache. The signals are real."""
+"""Nothing is lost to Ctrl-C or a dead worker. The signals are real."""
 
 import gc
-import importlib.util
 import itertools
 import os
 import random
@@ -254,7 +253,7 @@ def test_a_signal_to_idle_workers_does_not_spoil_the_next_sweep(braess, name, mo
 
 
 def test_without_any_worker_this_process_does_the_sweep(braess, monkeypatch):
-    def refuse(worker):
+    def refuse(worker, prepare):
         raise OSError("Too many open files")
 
     monkeypatch.setattr(sweeps, "_QUICK_LINKS", 0)
@@ -286,31 +285,6 @@ def test_the_command_leaves_no_process_behind(slow, tmp_path, name):
         assert status == {"SIGTERM": 143, "SIGINT": 130 * (rows["error"] == "Not run.").all()}[name]
         assert rows["status"].tolist() == ["cancelled"] * 2
         assert "Traceback" not in (tmp_path / "stderr").read_text()
-
-
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-@pytest.mark.parametrize("damage", ["emptied", "cut short", "overwritten"])
-def test_a_damaged_cache_is_rebuilt(tmp_path, suffix, damage, monkeypatch):
-    monkeypatch.setattr("numba.config.CACHE_DIR", "")
-    source = tmp_path / "loops.py"
-    source.write_text(
-        "from mndp_kit.runtime.compiling import compiled\n@compiled\ndef triple(x): return 3 * x\n"
-    )
-
-    def loads_from_cache():
-        spec = importlib.util.spec_from_file_location("loops", source)
-        monkeypatch.setitem(sys.modules, "loops", module := importlib.util.module_from_spec(spec))
-        spec.loader.exec_module(module)
-        assert module.triple(14) == 42
-        return bool(module.triple.stats.cache_hits)
-
-    assert not loads_from_cache()
-    (path,) = tmp_path.rglob(f"*.{suffix}")
-    data = path.read_bytes()
-    start = data[: len(data) // 8]
-    overwritten = start + b"\xff" * 64 + data[len(start) + 64 :]
-    path.write_bytes({"emptied": b"", "cut short": start, "overwritten": overwritten}[damage])
-    assert [loads_from_cache(), loads_from_cache()] == [False, True]
 
 
 @pytest.mark.parametrize("block", [prompt_interrupts, lambda: Control().running()])

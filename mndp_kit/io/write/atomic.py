@@ -9,11 +9,11 @@ import filecmp
 import os
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from mndp_kit.model.errors import InputError
+from mndp_kit.runtime.folders import scratch_folder
 
 JOURNAL = ".mndp-earlier"
 
@@ -25,14 +25,14 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
     """Put these files in `folder`, all or none, and leave its other files alone."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with _turn_in(folder), tempfile.TemporaryDirectory(prefix=_STAGING, dir=folder) as staging:
+        with _turn_in(folder), scratch_folder(folder, _STAGING) as staging:
             _undo(folder)
-            _stage(folder, Path(staging), files)
+            _stage(folder, staging, files)
             if len(files) == 1:
                 (name,) = files
-                os.replace(Path(staging, name), folder / name)
+                os.replace(staging / name, folder / name)
             else:
-                _swap(folder, Path(staging), list(files))
+                _swap(folder, staging, list(files))
     except OSError as error:
         raise InputError(
             f"Cannot write {', '.join(files)} in {folder}: {error.strerror or error}. Nothing was "
@@ -74,11 +74,11 @@ def _turn_in(folder: Path) -> Iterator[None]:
 def _stage(folder: Path, staging: Path, files: Mapping[str, bytes]) -> None:
     for name, data in files.items():
         with open(staging / name, "wb") as file:
+            if (folder / name).exists():  # First, so that a private file is never open to others.
+                shutil.copymode(folder / name, staging / name)
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        if (folder / name).exists():
-            shutil.copymode(folder / name, staging / name)
 
 
 def _swap(folder: Path, staging: Path, names: list[str]) -> None:
