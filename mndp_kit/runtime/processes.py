@@ -18,8 +18,6 @@ from typing import Any
 
 import loky
 
-from mndp_kit.solvers.precompile import compile_solvers
-
 ATTEMPTS = 3
 _IDLE_SECONDS = 120
 _LOOK_SECONDS = 0.05
@@ -85,9 +83,9 @@ class Worker:
         with suppress(IndexError):
             self._pool = _idle.pop()
 
-    def wake(self) -> None:
-        """Wait until a process is ready for work, so that no job waits on a slow start."""
-        self._attempt(compile_solvers)
+    def wake(self, prepare: Callable[[], None]) -> None:
+        """Wait until a process has run `prepare`, so that no job waits on a slow start."""
+        self._attempt(prepare)
 
     def run(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """The function's result. If the process dies, it is tried again in a new one."""

@@ -120,7 +120,7 @@ class _Batch:
 
     def _feed(self, worker: Worker) -> None:
         with suppress(DismissedError, futures.BrokenExecutor, OSError):
-            worker.wake()
+            worker.wake(compile_solvers)
             for position, job in self._taken():
                 self._running.add(position)
                 try:
