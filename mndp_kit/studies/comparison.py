@@ -14,11 +14,11 @@ from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Result
 from mndp_kit.runtime.control import Progress
 from mndp_kit.runtime.interrupts import deferred_interrupts
-from mndp_kit.solvers.ddia import Start, ddia
+from mndp_kit.solvers.ddia import Start
 from mndp_kit.solvers.precompile import compile_solvers
 from mndp_kit.solvers.space import Space
-from mndp_kit.solvers.steps import CONTINUOUS, DISCRETE
-from mndp_kit.studies.methods import METHODS, run_method
+from mndp_kit.solvers.steps import CONTINUOUS
+from mndp_kit.studies.methods import METHODS, decode, run_method
 
 _USUAL = (
     *METHODS,
@@ -63,12 +63,8 @@ def compare_methods(
         for name, named in steps.items():
             began = time.perf_counter()
             try:
-                if named:
-                    result = ddia(problem, start, **named, **control)
-                else:
-                    result = run_method(
-                        problem, name, None if name == "solve" else start, **control
-                    )
+                own_start = start if decode(name).takes_start else None
+                result = run_method(problem, name, own_start, **named, **control)
             except (CancelledError, KeyboardInterrupt):
                 if not runs:
                     raise
@@ -80,23 +76,13 @@ def compare_methods(
 
 
 def _steps(name: object, space: Space) -> dict[str, Any]:
-    """The steps of DDIA that a name stands for; none for a method that chooses its own."""
-    for_y, plus, for_u = str(name).partition("+")
-    for_y = "hooke-jeeves" if for_y == "ddia" else for_y
-    if for_y not in CONTINUOUS and name in METHODS:
-        return {}
-    if for_y not in CONTINUOUS or (plus and for_u not in DISCRETE):
-        whole = [method for method in METHODS if method not in CONTINUOUS]
-        raise InputError(
-            f"methods has {name!r}; give one of {', '.join(whole)}, or a step for y "
-            f"({', '.join(CONTINUOUS)}), which may be followed by + and a step for u "
-            f"({', '.join(DISCRETE)})."
-        )
-    if for_u.endswith("enumeration"):
+    """A step for u that suits this many projects, for a method that names none and needs one."""
+    method = decode(name, "methods has")
+    if method.enumerates and "discrete" in method.keywords:
         space.require_enumerable()
-    is_enumerable = space.free.sum() <= limits.ENUMERATED_PROJECTS
-    usual = "implicit-enumeration" if is_enumerable else "local-search"
-    return {"continuous": for_y, "discrete": for_u or usual}
+    elif method.enumerates and space.free.sum() > limits.ENUMERATED_PROJECTS:
+        return {"discrete": "local-search"}
+    return {}
 
 
 def _table(problem: Problem, runs: dict[str, tuple[Result, float]]) -> pd.DataFrame:

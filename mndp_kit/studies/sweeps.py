@@ -23,7 +23,7 @@ from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.runtime.interrupts import deferred_interrupts
 from mndp_kit.solvers.space import Space
 from mndp_kit.studies import workers
-from mndp_kit.studies.methods import METHODS, run_method
+from mndp_kit.studies.methods import METHODS, decode, run_method
 
 Row = dict[str, Any]
 
@@ -31,8 +31,6 @@ Row = dict[str, Any]
 _QUICK_LINKS, _QUICK_PROJECTS = 200, 10
 # A point that is stopped sooner has only a poor design, which would put a spike in the curve.
 _WORTH_KEEPING_SECONDS = 2.0
-
-_ENUMERATING = ("ddia", "gradient")
 
 _DESIGN = ["u", "y", "built", "objective", "travel_time", "building_cost", "widening_cost"]
 _COLUMNS = [*_DESIGN, "lower_bound", "status", "error"]
@@ -208,7 +206,7 @@ def _sweep(
             f"executor is {executor!r:.60}; give a concurrent.futures.Executor, such as Dask's "
             "client.get_executor()."
         )
-    if method in _ENUMERATING and vary is not _with_choice:
+    if decode(method).enumerates and vary is not _with_choice:
         Space(instance).require_enumerable()
 
     rows = [{"status": "cancelled", "error": "Not run.", **point} for point in points]
