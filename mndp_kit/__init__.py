@@ -37,10 +37,10 @@ from mndp_kit.traffic.assignment import assign, frank_wolfe
 
 if TYPE_CHECKING:
     from mndp_kit import course, plots
-    from mndp_kit.widgets.explorer import Explorer
+    from mndp_kit.widgets.explorer.widget import Explorer
+    from mndp_kit.widgets.export.page import export_html
     from mndp_kit.widgets.live import live
-    from mndp_kit.widgets.standalone import export_html
-    from mndp_kit.widgets.sweep_explorer import SweepExplorer
+    from mndp_kit.widgets.sweep.widget import SweepExplorer
 
 __version__ = "0.1.0"
 
@@ -92,9 +92,9 @@ __all__ = [
 
 # matplotlib and ipywidgets are slow to import, and the command line and workers need neither.
 _ON_DEMAND = {
-    "Explorer": "widgets.explorer",
-    "SweepExplorer": "widgets.sweep_explorer",
-    "export_html": "widgets.standalone",
+    "Explorer": "widgets.explorer.widget",
+    "SweepExplorer": "widgets.sweep.widget",
+    "export_html": "widgets.export.page",
     "live": "widgets.live",
 }
 

@@ -11,7 +11,7 @@ import ipywidgets as w
 
 from mndp_kit.model.display import html_text
 from mndp_kit.widgets.amounts import on_steps, round_step, tidy
-from mndp_kit.widgets.words import METHOD_NAMES
+from mndp_kit.widgets.frames.headline import METHOD_NAMES
 
 _DRAG_PAUSE_SECONDS = 0.02
 _DRAG_SECONDS = 0.15  # Values that follow each other more closely come from a drag.

@@ -9,11 +9,11 @@ import ipywidgets as w
 
 from mndp_kit.model.checks import sequence
 from mndp_kit.model.errors import InputError
+from mndp_kit.widgets.base import Panel
 from mndp_kit.widgets.controls import row, stretch
-from mndp_kit.widgets.panel import Panel
+from mndp_kit.widgets.export.stills import Sheet, make_room, still
+from mndp_kit.widgets.frames.headline import Words
 from mndp_kit.widgets.runner import Request
-from mndp_kit.widgets.stills import Sheet, make_room, still
-from mndp_kit.widgets.words import Words
 
 _SHEET = Sheet(7.0, 4.0)
 

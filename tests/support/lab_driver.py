@@ -13,7 +13,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from mndp_kit.model.problem import instance_of
-from mndp_kit.widgets.scenes import geometry
+from mndp_kit.widgets.frames.map_data import geometry
 
 CHROMIUM = os.environ.get("MNDP_CHROMIUM") or next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None

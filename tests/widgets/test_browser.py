@@ -15,7 +15,7 @@ from playwright.sync_api import expect
 
 import mndp_kit as mk
 from mndp_kit.model.display import figure
-from mndp_kit.widgets.scenes import geometry
+from mndp_kit.widgets.frames.map_data import geometry
 
 if lab_driver.CHROMIUM is None and not os.environ.get("MNDP_REQUIRE_BROWSER"):
     pytest.skip("Chromium is not on PATH; install it or set MNDP_CHROMIUM", allow_module_level=True)

@@ -19,7 +19,7 @@ STORED = ROOT / "tests/formats/2/scenario.json"
 
 @pytest.fixture(autouse=True)
 def short_reference(monkeypatch):
-    monkeypatch.setattr("mndp_kit.widgets.studio._REFERENCE_SECONDS", 0)
+    monkeypatch.setattr("mndp_kit.widgets.frames.solving._REFERENCE_SECONDS", 0)
 
 
 @pytest.fixture
@@ -46,7 +46,7 @@ def test_the_split_comes_back_with_the_total(explorer):
 
 
 def test_a_drag_is_undone_as_one(explorer, monkeypatch):
-    monkeypatch.setattr("mndp_kit.widgets.state._DRAG_SECONDS", 600)
+    monkeypatch.setattr("mndp_kit.widgets.frames.state._DRAG_SECONDS", 600)
     bar, first = explorer._toolbar, explorer.problem
     for total in range(4100, 5000, 100):
         bar.total.value = total

@@ -14,9 +14,10 @@ from widget_driver import drawn, page, pick, said, send, settled
 import mndp_kit as mk
 from mndp_kit.studies.methods import METHODS
 from mndp_kit.studies.scenario import Scenario
-from mndp_kit.widgets import panel, runner
-from mndp_kit.widgets.stills import MAP
-from mndp_kit.widgets.studio import Cache
+from mndp_kit.widgets import base as panel
+from mndp_kit.widgets import runner
+from mndp_kit.widgets.export.stills import MAP
+from mndp_kit.widgets.frames.solving import Cache
 
 
 @pytest.fixture
@@ -187,7 +188,7 @@ def test_by_hand_starts_from_a_copy_of_the_solvers_design(explorer):
 
 def test_a_design_by_hand_can_beat_the_best_known(sioux, monkeypatch):
     """As when the reference run ends at its time limit."""
-    monkeypatch.setattr("mndp_kit.widgets.studio._REFERENCE_SECONDS", 0)
+    monkeypatch.setattr("mndp_kit.widgets.frames.solving._REFERENCE_SECONDS", 0)
     explorer = mk.Explorer(sioux.with_budget(4000))
     run, hand = settled(explorer), page(explorer, "By hand")
     for name in ("Road 11-15", "Road 13-14"):

@@ -14,12 +14,12 @@ from mndp_kit.studies.scenario import Scenario
 from mndp_kit.studies.scenario_files import opened, scenario_bytes
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.controls import named, row, stretch
-from mndp_kit.widgets.downloads import KINDS, exported
-from mndp_kit.widgets.pages.page import Desk, Page
+from mndp_kit.widgets.explorer.pages.page import Desk, Page
+from mndp_kit.widgets.export.downloads import KINDS, exported
+from mndp_kit.widgets.export.page import page_bytes
+from mndp_kit.widgets.frames.solving import Frame
+from mndp_kit.widgets.frames.state import View
 from mndp_kit.widgets.runner import Request
-from mndp_kit.widgets.standalone import page_bytes
-from mndp_kit.widgets.state import View
-from mndp_kit.widgets.studio import Frame
 
 
 class FilesPage(Page):

@@ -18,16 +18,17 @@ from mndp_kit.model.results import Result
 from mndp_kit.studies.methods import METHODS
 from mndp_kit.studies.scenario import Scenario, ample_budget, bundled
 from mndp_kit.studies.sweeps import sweep_grid, sweep_splits
-from mndp_kit.widgets import controls, scenes
+from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import tidy
+from mndp_kit.widgets.base import Panel
 from mndp_kit.widgets.controls import fixed, named
-from mndp_kit.widgets.panel import Panel
-from mndp_kit.widgets.pictures import picture
+from mndp_kit.widgets.export.stills import MAP, Sheet, make_room, still
+from mndp_kit.widgets.frames import map_data as scenes
+from mndp_kit.widgets.frames.design_data import picture
+from mndp_kit.widgets.frames.headline import Words, headline
+from mndp_kit.widgets.frames.solving import Frame, Studio
+from mndp_kit.widgets.frames.state import View
 from mndp_kit.widgets.runner import Request
-from mndp_kit.widgets.state import View
-from mndp_kit.widgets.stills import MAP, Sheet, make_room, still
-from mndp_kit.widgets.studio import Frame, Studio
-from mndp_kit.widgets.words import Words, headline
 
 _SPLITS = Sheet(4.7, 4.4, left=0.85, bottom=1.5, right=0.25, top=0.35)
 _REDRAW_SECONDS = 0.1

@@ -15,10 +15,10 @@ from mndp_kit.studies.scenario import Edit, ample_budget, edit
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import tidy
 from mndp_kit.widgets.controls import fixed, named, note, row, stretch
-from mndp_kit.widgets.pages import suggestions
-from mndp_kit.widgets.pages.page import Desk, Listing, Page
-from mndp_kit.widgets.state import View
-from mndp_kit.widgets.studio import Frame
+from mndp_kit.widgets.explorer.pages import defaults as suggestions
+from mndp_kit.widgets.explorer.pages.page import Desk, Listing, Page
+from mndp_kit.widgets.frames.solving import Frame
+from mndp_kit.widgets.frames.state import View
 
 _MOST_VALUABLE = 10
 

@@ -8,9 +8,9 @@ from mndp_kit.model.errors import InputError
 from mndp_kit.model.results import Result
 from mndp_kit.studies.scenario import PROBLEM_FILE
 from mndp_kit.widgets.amounts import trip_unit
-from mndp_kit.widgets.stills import figures
-from mndp_kit.widgets.studio import Frame
-from mndp_kit.widgets.words import mean_trip
+from mndp_kit.widgets.export.stills import figures
+from mndp_kit.widgets.frames.headline import mean_trip
+from mndp_kit.widgets.frames.solving import Frame
 
 KINDS = ("png", "svg", "csv", "python")
 

@@ -20,12 +20,13 @@ from mndp_kit.model.errors import CancelledError, InputError
 from mndp_kit.model.problem import Problem, checked_problem, instance_of
 from mndp_kit.studies.methods import METHODS
 from mndp_kit.studies.scenario import Scenario, ample_budget
-from mndp_kit.widgets import assets, scenes
+from mndp_kit.widgets import assets
 from mndp_kit.widgets.amounts import round_step, tidy
-from mndp_kit.widgets.pictures import PAINTS, picture
-from mndp_kit.widgets.state import View
-from mndp_kit.widgets.studio import Studio, has_choices
-from mndp_kit.widgets.words import METHOD_NAMES
+from mndp_kit.widgets.frames import map_data as scenes
+from mndp_kit.widgets.frames.design_data import PAINTS, picture
+from mndp_kit.widgets.frames.headline import METHOD_NAMES
+from mndp_kit.widgets.frames.solving import Studio, has_choices
+from mndp_kit.widgets.frames.state import View
 
 _STEPS = 20
 _MOST_DESIGNS = 200

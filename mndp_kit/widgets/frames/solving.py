@@ -21,8 +21,8 @@ from mndp_kit.solvers.solve import solve
 from mndp_kit.solvers.values import link_values
 from mndp_kit.studies.scenario import Scenario
 from mndp_kit.traffic.assignment import assign, cancel_check
-from mndp_kit.widgets.probes import Probe, probe
-from mndp_kit.widgets.state import View
+from mndp_kit.widgets.frames.picked_trips import Probe, probe
+from mndp_kit.widgets.frames.state import View
 
 Value = TypeVar("Value")
 Report = Callable[[str], None]

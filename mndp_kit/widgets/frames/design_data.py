@@ -14,9 +14,9 @@ from mndp_kit.model.network import Floats, Network
 from mndp_kit.model.problem import instance_of
 from mndp_kit.model.results import Loaded, Result
 from mndp_kit.widgets.amounts import trip_unit
-from mndp_kit.widgets.scenes import Message, packed, project_links
-from mndp_kit.widgets.studio import Frame
-from mndp_kit.widgets.words import headline
+from mndp_kit.widgets.frames.headline import headline
+from mndp_kit.widgets.frames.map_data import Message, packed, project_links
+from mndp_kit.widgets.frames.solving import Frame
 
 PAINTS = {"congestion": "Congestion", "change": "Change in flow", "gains": "Who gains"}
 

@@ -11,7 +11,7 @@ from mndp_kit.model.network import Floats
 from mndp_kit.model.problem import instance_of
 from mndp_kit.model.results import Loaded
 from mndp_kit.widgets.amounts import trip_unit
-from mndp_kit.widgets.state import Pick
+from mndp_kit.widgets.frames.state import Pick
 
 _MOST_ROWS = 6
 _MOST_NAMED = 6  # nodes on a route

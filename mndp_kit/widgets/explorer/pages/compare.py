@@ -12,10 +12,10 @@ from mndp_kit.model.results import Result
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import trip_unit
 from mndp_kit.widgets.controls import named, note, row, stretch
-from mndp_kit.widgets.pages.page import Desk, Page
-from mndp_kit.widgets.state import View
-from mndp_kit.widgets.studio import Frame
-from mndp_kit.widgets.words import METHOD_NAMES, mean_trip
+from mndp_kit.widgets.explorer.pages.page import Desk, Page
+from mndp_kit.widgets.frames.headline import METHOD_NAMES, mean_trip
+from mndp_kit.widgets.frames.solving import Frame
+from mndp_kit.widgets.frames.state import View
 
 _NOW = "On screen"
 

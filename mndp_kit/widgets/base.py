@@ -12,9 +12,9 @@ from numba.core import event
 from mndp_kit.model.checks import number
 from mndp_kit.model.errors import CancelledError, ConvergenceError, InputError
 from mndp_kit.solvers.precompile import compile_solvers
+from mndp_kit.widgets.browser_view import Stage
 from mndp_kit.widgets.controls import Wiring, close_all, named
 from mndp_kit.widgets.runner import Request, Runner
-from mndp_kit.widgets.stage import Stage
 
 _STILL_SECONDS = 4.0
 # Quicker work is not announced, which spares a drag both flicker and messages.

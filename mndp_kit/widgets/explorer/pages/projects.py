@@ -12,9 +12,9 @@ from mndp_kit.model.projects import RULES, Rule
 from mndp_kit.studies.scenario import edit
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.controls import fixed, named, row, stretch
-from mndp_kit.widgets.pages.page import Desk, Listing, Page
-from mndp_kit.widgets.scenes import project_links
-from mndp_kit.widgets.state import View
+from mndp_kit.widgets.explorer.pages.page import Desk, Listing, Page
+from mndp_kit.widgets.frames.map_data import project_links
+from mndp_kit.widgets.frames.state import View
 
 _DECISIONS = [("?", "free"), ("✓", "build"), ("✕", "skip")]
 

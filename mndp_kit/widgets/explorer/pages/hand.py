@@ -14,9 +14,9 @@ from mndp_kit.model.results import Result
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import money_left, on_steps, tidy
 from mndp_kit.widgets.controls import named, row, stretch
-from mndp_kit.widgets.pages.page import Desk, Listing, Page
-from mndp_kit.widgets.state import View
-from mndp_kit.widgets.studio import Frame
+from mndp_kit.widgets.explorer.pages.page import Desk, Listing, Page
+from mndp_kit.widgets.frames.solving import Frame
+from mndp_kit.widgets.frames.state import View
 
 
 class HandPage(Page):

@@ -7,7 +7,7 @@ from mndp_kit.model.errors import listed
 from mndp_kit.model.problem import instance_of
 from mndp_kit.model.results import Loaded, Result
 from mndp_kit.widgets.amounts import money_left, trip_unit
-from mndp_kit.widgets.studio import Frame, has_choices
+from mndp_kit.widgets.frames.solving import Frame, has_choices
 
 METHOD_NAMES = {
     "gradient": "Gradient DDIA",

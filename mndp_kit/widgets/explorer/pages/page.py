@@ -7,9 +7,9 @@ import ipywidgets as w
 
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.controls import Wiring
+from mndp_kit.widgets.frames.solving import Frame
+from mndp_kit.widgets.frames.state import Store, View
 from mndp_kit.widgets.runner import Request
-from mndp_kit.widgets.state import Store, View
-from mndp_kit.widgets.studio import Frame
 
 Job = Callable[[Request, Callable[[str], None]], None]
 

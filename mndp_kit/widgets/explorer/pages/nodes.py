@@ -10,10 +10,10 @@ from mndp_kit.studies.scenario import edit
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import tidy
 from mndp_kit.widgets.controls import named, note, number_field, row, stretch
-from mndp_kit.widgets.pages import suggestions
-from mndp_kit.widgets.pages.page import Desk, Page
-from mndp_kit.widgets.state import View
-from mndp_kit.widgets.studio import Frame
+from mndp_kit.widgets.explorer.pages import defaults as suggestions
+from mndp_kit.widgets.explorer.pages.page import Desk, Page
+from mndp_kit.widgets.frames.solving import Frame
+from mndp_kit.widgets.frames.state import View
 
 
 def probe_html(frame: Frame, view: View) -> str:

@@ -11,12 +11,12 @@ from mndp_kit.studies.scenario import edit
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import tidy
 from mndp_kit.widgets.controls import named, number_field, row, set_visible, stretch
-from mndp_kit.widgets.pages import suggestions
-from mndp_kit.widgets.pages.nodes import probe_html
-from mndp_kit.widgets.pages.page import Desk, Page
-from mndp_kit.widgets.pages.widen import cost_formula, repriced
-from mndp_kit.widgets.state import View
-from mndp_kit.widgets.studio import Frame
+from mndp_kit.widgets.explorer.pages import defaults as suggestions
+from mndp_kit.widgets.explorer.pages.nodes import probe_html
+from mndp_kit.widgets.explorer.pages.page import Desk, Page
+from mndp_kit.widgets.explorer.pages.widen import cost_formula, repriced
+from mndp_kit.widgets.frames.solving import Frame
+from mndp_kit.widgets.frames.state import View
 
 _USES = [("Who uses it", "trips"), ("Widen", "widen"), ("Upgrade", "upgrade"), ("Closure", "close")]
 

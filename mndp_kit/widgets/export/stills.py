@@ -14,8 +14,8 @@ from PIL import Image
 from mndp_kit import plots
 from mndp_kit.plots import style
 from mndp_kit.plots.charts import literal
-from mndp_kit.widgets.studio import Frame
-from mndp_kit.widgets.words import Words
+from mndp_kit.widgets.frames.headline import Words
+from mndp_kit.widgets.frames.solving import Frame
 
 Drawn = TypeVar("Drawn")
 

@@ -11,9 +11,9 @@ from mndp_kit.studies.scenario import Plan, Scenario, ample_budget, bundled
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import on_steps, tidy
 from mndp_kit.widgets.controls import FloatSlider, fixed, named, row, stretch
-from mndp_kit.widgets.pages.page import Desk, Page
-from mndp_kit.widgets.pictures import PAINTS
-from mndp_kit.widgets.state import View
+from mndp_kit.widgets.explorer.pages.page import Desk, Page
+from mndp_kit.widgets.frames.design_data import PAINTS
+from mndp_kit.widgets.frames.state import View
 
 _SPLIT_STEP = 0.005
 

@@ -14,18 +14,18 @@ from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.projects import DECISIONS
 from mndp_kit.model.results import Result
 from mndp_kit.studies.scenario_files import first_scenario, scenario_bytes
-from mndp_kit.widgets import scenes
-from mndp_kit.widgets.downloads import KINDS, exported
-from mndp_kit.widgets.pages.book import Book
-from mndp_kit.widgets.pages.page import Desk
-from mndp_kit.widgets.pages.toolbar import Footer, Toolbar
-from mndp_kit.widgets.panel import Panel
-from mndp_kit.widgets.pictures import picture
+from mndp_kit.widgets.base import Panel
+from mndp_kit.widgets.explorer.pages.page import Desk
+from mndp_kit.widgets.explorer.tabs import Book
+from mndp_kit.widgets.explorer.toolbar import Footer, Toolbar
+from mndp_kit.widgets.export.downloads import KINDS, exported
+from mndp_kit.widgets.export.stills import figures, still
+from mndp_kit.widgets.frames import map_data as scenes
+from mndp_kit.widgets.frames.design_data import picture
+from mndp_kit.widgets.frames.headline import headline
+from mndp_kit.widgets.frames.solving import Cache, Frame, Studio
+from mndp_kit.widgets.frames.state import Pick, Store, View
 from mndp_kit.widgets.runner import Request
-from mndp_kit.widgets.state import Pick, Store, View
-from mndp_kit.widgets.stills import figures, still
-from mndp_kit.widgets.studio import Cache, Frame, Studio
-from mndp_kit.widgets.words import headline
 
 # While a slider is moving, whatever goes beyond the picture would only be thrown away.
 _SETTLE_SECONDS = 0.2

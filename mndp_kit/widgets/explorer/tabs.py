@@ -5,16 +5,16 @@ from typing import Any
 import ipywidgets as w
 
 from mndp_kit.widgets.controls import named, set_visible
-from mndp_kit.widgets.pages.compare import ComparePage
-from mndp_kit.widgets.pages.files import FilesPage
-from mndp_kit.widgets.pages.hand import HandPage
-from mndp_kit.widgets.pages.link import LinkPage
-from mndp_kit.widgets.pages.nodes import RoadPage, RoutesPage
-from mndp_kit.widgets.pages.page import Desk, Page
-from mndp_kit.widgets.pages.projects import ProjectsPage
-from mndp_kit.widgets.pages.widen import StartPage, WidenPage
-from mndp_kit.widgets.state import Pick, View
-from mndp_kit.widgets.studio import Frame, has_choices
+from mndp_kit.widgets.explorer.pages.compare import ComparePage
+from mndp_kit.widgets.explorer.pages.files import FilesPage
+from mndp_kit.widgets.explorer.pages.hand import HandPage
+from mndp_kit.widgets.explorer.pages.link import LinkPage
+from mndp_kit.widgets.explorer.pages.nodes import RoadPage, RoutesPage
+from mndp_kit.widgets.explorer.pages.page import Desk, Page
+from mndp_kit.widgets.explorer.pages.projects import ProjectsPage
+from mndp_kit.widgets.explorer.pages.widen import StartPage, WidenPage
+from mndp_kit.widgets.frames.solving import Frame, has_choices
+from mndp_kit.widgets.frames.state import Pick, View
 
 # The browser draws Money itself. The last four have no tab: a pick on the map opens three of them.
 _TABS = ("Money", "Projects", "Widen", "By hand", "Compare", "Files")

@@ -1,0 +1,1 @@
+"""The explorer: its widget, its toolbar and its pages."""
