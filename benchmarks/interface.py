@@ -31,9 +31,9 @@ RECORD = """root => {
             if (isNew) setTimeout(() => list.push(performance.now()));
         })).observe(element, {attributes: true, childList: true});
     };
-    watch(".mndp-stage", element => element.dataset.revision, log.designs);
+    watch(".mndp-view", element => element.dataset.revision, log.designs);
     watch(".mndp-map", element => element.dataset.view, log.views);
-    watch(".mndp-stage", element => element.matches(".mndp-stale"), log.outdated);
+    watch(".mndp-view", element => element.matches(".mndp-stale"), log.outdated);
     watch(".mndp-headline", element => element.querySelector(".mndp-z")?.textContent, log.z);
 }"""
 

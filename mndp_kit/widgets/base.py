@@ -12,8 +12,8 @@ from numba.core import event
 from mndp_kit.model.checks import number
 from mndp_kit.model.errors import CancelledError, ConvergenceError, InputError
 from mndp_kit.solvers.precompile import compile_solvers
-from mndp_kit.widgets.browser_view import Stage
-from mndp_kit.widgets.controls import Wiring, close_all, named
+from mndp_kit.widgets.browser_view import BrowserView
+from mndp_kit.widgets.controls import Actions, close_all, named
 from mndp_kit.widgets.runner import Request, Runner
 
 _STILL_SECONDS = 4.0
@@ -34,16 +34,16 @@ class _OnCompile(event.Listener):
         pass
 
 
-class Panel(w.VBox):
+class BaseWidget(w.VBox):
     def __init__(self, kind: str) -> None:
         super().__init__()
         self.add_class("mndp")
-        self._wiring = Wiring(self._acted)
-        self._stage = Stage(kind=kind)
-        self._cancel = self._wiring.button("Cancel", self.cancel, "Stop, and show what was found")
+        self._actions = Actions(self._acted)
+        self._browser = BrowserView(kind=kind)
+        self._cancel = self._actions.button("Cancel", self.cancel, "Stop, and show what was found")
         named(self._cancel, "cancel").disabled = True
-        self._runner = Runner(self._wiring.lock, self._fail, self._rest)
-        self._side_runner = Runner(self._wiring.lock, self._acted, self._rest_aside)
+        self._runner = Runner(self._actions.lock, self._fail, self._rest)
+        self._side_runner = Runner(self._actions.lock, self._acted, self._rest_aside)
         self._refusal: str | None = None  # of the last action, which changed nothing
         self._failure: str | None = None  # of the run for the present settings
         self._progress = self._side_progress = ""
@@ -72,7 +72,7 @@ class Panel(w.VBox):
     def close(self) -> None:
         """Stop working, and release every control."""
         if self.comm is not None and hasattr(self, "_timer"):
-            with self._wiring.lock:
+            with self._actions.lock:
                 self._runner.abandon()
                 self._side_runner.abandon()
                 self._stop_timer()
@@ -81,9 +81,9 @@ class Panel(w.VBox):
 
     def _submit(self, job: Callable[[Request], None], aim: object = None) -> None:
         self._runner.submit(job, aim)
-        self._expect_picture()
+        self._expect_design()
 
-    def _expect_picture(self) -> None:
+    def _expect_design(self) -> None:
         if self._timer is None and not self._is_outdated:
             self._timer = threading.Timer(_NOTICEABLE_SECONDS, self._notice_delay)
             self._timer.daemon = True
@@ -95,7 +95,7 @@ class Panel(w.VBox):
             self._timer = None
 
     def _notice_delay(self) -> None:
-        with self._wiring.lock:
+        with self._actions.lock:
             if self._timer is threading.current_thread():
                 self._timer, self._is_outdated, self._failure = None, True, None
                 self._report(self._progress or "Working…")
@@ -123,13 +123,13 @@ class Panel(w.VBox):
         self._stop_timer()
         self._show_status(**traits)
         if more_to_come:
-            self._expect_picture()
+            self._expect_design()
 
     def _show_status(self, **traits: Any) -> None:
         text = self._side_progress or self._progress
         outdated = self._is_outdated or self._failure is not None
         status = {"text": text, "outdated": outdated, "error": self.error}
-        self._stage.show(status=status, **traits)
+        self._browser.show(status=status, **traits)
         self._cancel.disabled = not text
 
     def _acted(self, error: Exception | None) -> None:

@@ -9,15 +9,15 @@ import traitlets
 from mndp_kit.widgets import assets
 
 
-class Stage(anywidget.AnyWidget):
+class BrowserView(anywidget.AnyWidget):
     """browser/types.js describes the traits, and browser/views.js the kinds."""
 
     _esm = assets.linked("widget.js") + "export default entry.default;\n"
     _css = assets.read("style.css")
 
     kind = traitlets.Unicode().tag(sync=True)
-    scene: Any = traitlets.Any(None).tag(sync=True)
-    picture: Any = traitlets.Any(None).tag(sync=True)
+    map: Any = traitlets.Any(None).tag(sync=True)
+    design: Any = traitlets.Any(None).tag(sync=True)
     steps: Any = traitlets.List().tag(sync=True)
     decisions: Any = traitlets.Dict().tag(sync=True)
     pick: Any = traitlets.Dict().tag(sync=True, echo_update=False)

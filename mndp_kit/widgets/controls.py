@@ -17,7 +17,7 @@ _DRAG_PAUSE_SECONDS = 0.02
 _DRAG_SECONDS = 0.15  # Values that follow each other more closely come from a drag.
 
 
-class Wiring:
+class Actions:
     """Runs the user's actions one at a time, and tells them from what the program sets."""
 
     def __init__(self, after: Callable[[Exception | None], None]) -> None:

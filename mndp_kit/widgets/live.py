@@ -9,16 +9,16 @@ import ipywidgets as w
 
 from mndp_kit.model.checks import sequence
 from mndp_kit.model.errors import InputError
-from mndp_kit.widgets.base import Panel
+from mndp_kit.widgets.base import BaseWidget
 from mndp_kit.widgets.controls import row, stretch
-from mndp_kit.widgets.export.stills import Sheet, make_room, still
-from mndp_kit.widgets.frames.headline import Words
+from mndp_kit.widgets.export.stills import FigureSize, make_room, still
+from mndp_kit.widgets.frames.headline import Headline
 from mndp_kit.widgets.runner import Request
 
-_SHEET = Sheet(7.0, 4.0)
+_SIZE = FigureSize(7.0, 4.0)
 
 
-def live(draw: Callable[..., Any], **sliders: tuple[float, float, float]) -> Panel:
+def live(draw: Callable[..., Any], **sliders: tuple[float, float, float]) -> BaseWidget:
     """Call `draw(ax, **values)` whenever a slider moves; text that it returns is the headline.
 
     Each slider is (lowest, highest, step), and starts at the default in `draw`'s signature. Unlike
@@ -30,7 +30,7 @@ def live(draw: Callable[..., Any], **sliders: tuple[float, float, float]) -> Pan
     return Live(draw, sliders)
 
 
-class Live(Panel):
+class Live(BaseWidget):
     def __init__(self, draw: Callable[..., Any], sliders: dict[str, Any]) -> None:
         super().__init__("figure")
         self._draw, self._sliders = draw, {}
@@ -49,10 +49,10 @@ class Live(Panel):
                 description=name.replace("_", " "),
                 layout=stretch(),
             )
-            self._sliders[name] = self._wiring.watch(slider, lambda _: self._refresh())
+            self._sliders[name] = self._actions.watch(slider, lambda _: self._refresh())
         self.add_class("mndp-live")
-        self._stage.listen()
-        self.children = [row(*self._sliders.values()), self._stage]
+        self._browser.listen()
+        self.children = [row(*self._sliders.values()), self._browser]
         self._refresh()
 
     def _refresh(self) -> None:
@@ -69,13 +69,13 @@ class Live(Panel):
                 make_room(ax)
             return words
 
-        png, words = _SHEET.render(fitted)
+        png, words = _SIZE.render(fitted)
         title, _, detail = (words if isinstance(words, str) else "").partition("\n")
-        picture = {"png": png, "words": Words(title, detail=detail)._asdict()}
+        shown = {"png": png, "headline": Headline(title, detail=detail)._asdict()}
         request.publish(
-            lambda: self._present(more_to_come=request.overtaken.is_set(), picture=picture)
+            lambda: self._present(more_to_come=request.overtaken.is_set(), design=shown)
         )
 
     def _still(self) -> bytes:
-        picture = self._stage.picture
-        return still(Words(**picture["words"]), [picture["png"]]) if picture else b""
+        shown = self._browser.design
+        return still(Headline(**shown["headline"]), [shown["png"]]) if shown else b""

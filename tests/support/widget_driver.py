@@ -12,28 +12,28 @@ def settled(widget):
 
 
 def said(widget):
-    return " | ".join(widget._stage.picture["words"].values())
+    return " | ".join(widget._browser.design["headline"].values())
 
 
 def drawn(widget, name):
-    return np.frombuffer(widget._stage.picture[name], "<f4")
+    return np.frombuffer(widget._browser.design[name], "<f4")
 
 
 def send(widget, **message):
-    widget._stage._handle_custom_msg(message, [])
+    widget._browser._handle_custom_msg(message, [])
 
 
 def page(explorer, tab):
-    explorer._book.tabs.value = tab
-    return explorer._book.pages.get(tab)
+    explorer._tabs.tabs.value = tab
+    return explorer._tabs.pages.get(tab)
 
 
 def pick(explorer, kind, *items):
     explorer.wait()
     network = instance_of(explorer.problem).network
     known = network.links if kind == "link" else network.nodes
-    explorer._stage.set_state({"pick": {"kind": kind, "items": [*map(known.index, items)]}})
-    return explorer._book.pages[kind]
+    explorer._browser.set_state({"pick": {"kind": kind, "items": [*map(known.index, items)]}})
+    return explorer._tabs.pages[kind]
 
 
 def upload(explorer, files):

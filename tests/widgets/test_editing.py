@@ -166,7 +166,7 @@ def test_a_road_that_only_the_other_scenario_has_shows_as_lost_flow(braess):
     page(explorer, "Projects").projects.rows["Shortcut"][4].click()
     compare.against.value = "Scenario 1"
     settled(explorer)
-    assert explorer._stage.picture["gone"] == [[1, 2, with_shortcut.flows[4]]]
+    assert explorer._browser.design["gone"] == [[1, 2, with_shortcut.flows[4]]]
 
 
 def stored_scenario():
@@ -224,13 +224,13 @@ def test_an_upload_has_every_option_and_is_read_again_with_the_answers(explorer)
 
 
 def test_warnings_are_flagged(explorer):
-    assert "mndp-warned" not in explorer._book.tabs._dom_classes
+    assert "mndp-warned" not in explorer._tabs.tabs._dom_classes
     links = b"from,to,free_flow_time,capacity,b,power\n1,2,90000,1000,0.15,4\n"
     trips = b"origin,destination,trips\n1,2,2000\n1,1,5\n"
     upload(explorer, {"links.csv": links, "trips.csv": trips})
     assert settled(explorer).objective == approx(2000 * 90000 * (1 + 0.15 * 2**4))
-    assert "mndp-warned" in explorer._book.tabs._dom_classes
-    shown = explorer._book.pages["Files"]._warnings.value
+    assert "mndp-warned" in explorer._tabs.tabs._dom_classes
+    shown = explorer._tabs.pages["Files"]._warnings.value
     assert shown.count("<p>") == len(explorer.problem.warnings) > 0
 
 

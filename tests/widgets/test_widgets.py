@@ -14,8 +14,7 @@ from widget_driver import drawn, page, pick, said, send, settled
 import mndp_kit as mk
 from mndp_kit.studies.methods import METHODS
 from mndp_kit.studies.scenario import Scenario
-from mndp_kit.widgets import base as panel
-from mndp_kit.widgets import runner
+from mndp_kit.widgets import base, runner
 from mndp_kit.widgets.export.stills import MAP
 from mndp_kit.widgets.frames.solving import Cache
 
@@ -68,7 +67,9 @@ def test_a_short_run_is_shown_though_overtaken_and_the_rest_are_skipped(explorer
 
     monkeypatch.setattr(Scenario, "solve", held)
     monkeypatch.setattr(runner, "_SHORT_SECONDS", 600)
-    explorer._stage.observe(lambda _: shown.append(explorer.result.problem.budget.total), "picture")
+    explorer._browser.observe(
+        lambda _: shown.append(explorer.result.problem.budget.total), "design"
+    )
     for total in range(1000, 3100, 100):
         explorer._toolbar.total.value = total
         assert started.wait(60)
@@ -81,7 +82,7 @@ def test_a_short_run_is_shown_though_overtaken_and_the_rest_are_skipped(explorer
 
 def test_a_long_run_is_marked_shows_its_designs_and_gives_way(explorer, monkeypatch):
     solve, marked, found = Scenario.solve, threading.Event(), threading.Event()
-    explorer._stage.observe(lambda change: change["new"]["outdated"] and marked.set(), "status")
+    explorer._browser.observe(lambda change: change["new"]["outdated"] and marked.set(), "status")
 
     def endless(scenario, *, cancel, progress, on_design, **_):
         if scenario.method != "ddia":
@@ -98,8 +99,8 @@ def test_a_long_run_is_marked_shows_its_designs_and_gives_way(explorer, monkeypa
     explorer._toolbar.method.value = "ddia"
     assert found.wait(60)
     assert explorer.result.built == ("Road 11-15",) and "Still searching" in said(explorer)
-    assert explorer._stage.picture["trace"]["points"][0]["z"] == explorer.result.objective
-    assert explorer._stage.status == {"text": "step 1", "outdated": False, "error": None}
+    assert explorer._browser.design["trace"]["points"][0]["z"] == explorer.result.objective
+    assert explorer._browser.status == {"text": "step 1", "outdated": False, "error": None}
     # Looking around leaves the run alone.
     running = explorer._runner._running
     monkeypatch.setattr(runner, "_SHORT_SECONDS", 0)
@@ -107,7 +108,7 @@ def test_a_long_run_is_marked_shows_its_designs_and_gives_way(explorer, monkeypa
     assert not running.is_set()
     explorer._toolbar.method.value = "gradient"
     assert settled(explorer).objective == approx(76.85, abs=0.01)
-    assert explorer._stage.status == {"text": "", "outdated": False, "error": None}
+    assert explorer._browser.status == {"text": "", "outdated": False, "error": None}
 
 
 def test_cancel_shows_the_best_so_far(explorer, monkeypatch):
@@ -144,20 +145,20 @@ def test_after_an_error_the_markers_agree_with_the_settings(explorer):
     explorer._toolbar.total.value = 1000
     send(explorer, kind="decide", name="Road 13-14")
     assert explorer.wait() and "2,100" in explorer.error
-    assert explorer._stage.decisions == {"Road 13-14": "build"}
-    assert explorer._stage.status["outdated"]
+    assert explorer._browser.decisions == {"Road 13-14": "build"}
+    assert explorer._browser.status["outdated"]
     send(explorer, kind="decide", name="Road 13-14")
-    assert settled(explorer).built == () and explorer._stage.decisions == {"Road 13-14": "skip"}
+    assert settled(explorer).built == () and explorer._browser.decisions == {"Road 13-14": "skip"}
 
 
 def test_steps_are_sent_ahead_and_the_script_follows_them(explorer):
     explorer._toolbar.kind.value = "split"
-    run, ahead = settled(explorer), explorer._stage.steps
+    run, ahead = settled(explorer), explorer._browser.steps
     assert len(ahead) == len(run.trace)
     for step, z in enumerate([101.0614, *run.trace["objective"][:2]]):
         send(explorer, kind="step", step=step, revision=ahead[0]["revision"])
         assert settled(explorer).objective == approx(z, rel=1e-6)
-        assert ahead[step]["flow"] == explorer._stage.picture["flow"]
+        assert ahead[step]["flow"] == explorer._browser.design["flow"]
         script = {}
         exec(explorer.python, script)
         assert script["shown"].design == explorer.result.design
@@ -236,17 +237,17 @@ def test_a_network_with_nothing_on_offer_gets_a_start(sioux):
     explorer = mk.Explorer(bare)
     settled(explorer)
     assert "Nothing is on offer yet" in said(explorer) and "best known" not in said(explorer)
-    explorer._book.pages["start"].offer.click()
+    explorer._tabs.pages["start"].offer.click()
     assert settled(explorer).travel_time < mk.evaluate(bare).travel_time
     assert set(explorer.problem.expandable_links) == set(mk.link_values(bare)["link"][:10])
 
 
 def test_a_layout_says_when_it_is_invented_and_doing_nothing_may_be_impossible(explorer):
-    assert explorer._stage.scene["note"] == ""
+    assert explorer._browser.map["note"] == ""
     cut_off = mk.Explorer(island())
     cut_off._footer.paint.value = "gains"
     settled(cut_off)
-    assert "invented" in cut_off._stage.scene["note"] and "from" not in said(cut_off)
+    assert "invented" in cut_off._browser.map["note"] and "from" not in said(cut_off)
 
 
 def test_the_still_has_the_headline_above_the_map():
@@ -273,12 +274,14 @@ def test_switching_problems_and_closing_leak_no_widgets():
 
 def test_sweep_explorer(sioux, monkeypatch):
     mk.assign(sioux)
-    reports, report = [], panel.Panel._report
-    monkeypatch.setattr(panel.Panel, "_report", lambda *it: (reports.append(it[1]), report(*it)))
+    reports, report = [], base.BaseWidget._report
+    monkeypatch.setattr(
+        base.BaseWidget, "_report", lambda *it: (reports.append(it[1]), report(*it))
+    )
     sweep = mk.SweepExplorer(sioux, 4000, steps=None)
     assert settled(sweep).problem.budget == mk.Budget(b1=1800, b2=2200)
     assert reports and not any("ompil" in text for text in reports)
-    charts = sweep._stage.charts
+    charts = sweep._browser.charts
     assert [point["z"] for point in charts["splits"]["points"]] == sweep.splits[
         "objective"
     ].tolist()

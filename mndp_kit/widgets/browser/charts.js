@@ -2,7 +2,7 @@
 
 import { box, clamp, figure, finding, html, refill, svg } from "./dom.js";
 
-/** @import { Shell } from "./shell.js" */
+/** @import { Host } from "./host.js" */
 /** @import { Curve, Grid, Money } from "./types.js" */
 
 const DIGIT_PIXELS = 7.4;
@@ -40,14 +40,14 @@ export class LineChart {
   #shown = [undefined, null];
 
   /**
-   * @param {Shell} shell
+   * @param {Host} host
    * @param {string} name
    * @param {(place: number) => void} choose
    */
-  constructor(shell, name, choose) {
+  constructor(host, name, choose) {
     this.choose = choose;
     this.element = html("div", { class: `mndp-chart mndp-${name}` }, this.#title, this.#plot);
-    shell.onResize(this.#plot, (...size) => {
+    host.onResize(this.#plot, (...size) => {
       // Everything grows with the text, which grows with the window.
       const zoom = parseFloat(getComputedStyle(this.#plot).fontSize) / 13;
       this.#size = size.map((pixels) => pixels / zoom);

@@ -19,7 +19,7 @@ const signed = (/** @type {number} */ value) =>
 
 /** @type {(network: Network, traffic: Traffic | null, link: number) => HTMLElement[]} */
 export function describeLink(network, traffic, link) {
-  const { units, projects, links } = network.scene;
+  const { units, projects, links } = network.roads;
   const kind = network.kind[link];
   const facts = [];
   if (traffic?.isOpen(link)) {
@@ -46,7 +46,7 @@ export function describeLink(network, traffic, link) {
   } else if (traffic) {
     facts.push(["state", kind & CANDIDATE ? "not built" : "closed"]);
   }
-  if (traffic?.before && traffic.picture.paint === "change") {
+  if (traffic?.before && traffic.design.paint === "change") {
     facts.push(["change", `${signed(traffic.flow[link] - traffic.before[link])} ${units.flow}`]);
   }
   for (const project of network.projectsOf.get(link) ?? [])
@@ -55,11 +55,11 @@ export function describeLink(network, traffic, link) {
 }
 
 /** @type {(network: Network, traffic: Traffic | null, node: number) => HTMLElement[]} */
-export function describeNode({ scene }, traffic, node) {
+export function describeNode({ roads }, traffic, node) {
   const gain = traffic?.gains?.[node] ?? NaN;
-  const effect = `${gain < 0 ? "loses" : "saves"} ${figure(Math.abs(gain), 3)} ${scene.units.trip}`;
+  const effect = `${gain < 0 ? "loses" : "saves"} ${figure(Math.abs(gain), 3)} ${roads.units.trip}`;
   return card(
-    `Node ${scene.nodes[node]}`,
+    `Node ${roads.nodes[node]}`,
     Number.isNaN(gain) ? [] : [["a trip from here", effect]],
   );
 }

@@ -2,13 +2,13 @@
 
 import { box, html } from "./dom.js";
 
-/** @import { Status, Words } from "./types.js" */
+/** @import { Status, HeadlineText } from "./types.js" */
 
 export class Headline {
   element = html("div", { class: "mndp-headline", role: "status" });
   #said = "";
 
-  /** @type {(words: Words | undefined, status?: Status) => void} */
+  /** @type {(words: HeadlineText | undefined, status?: Status) => void} */
   show(words, status = {}) {
     const said = JSON.stringify([words, status.error, words ? "" : status.text]);
     if (said === this.#said) return;

@@ -10,7 +10,7 @@ const MOST_LABELS = 250;
 const LONGEST_LABEL = 18;
 
 /** Remembers which parts of the screen are taken, so that labels do not overlap. */
-export class Crowd {
+export class TakenSpace {
   /** @type {number[][]} */
   #taken = [];
 
@@ -37,11 +37,11 @@ export function drawNodes(pen, colours) {
 /** @type {(pen: Pen, colours: Colours) => void} */
 function namesInside(pen, colours) {
   const { context, network, camera, nodeRadius } = pen;
-  const crowd = new Crowd();
+  const taken = new TakenSpace();
   const labels = [];
   context.font = `${Math.round(1.15 * nodeRadius)}px system-ui, sans-serif`;
   context.fillStyle = colours.muted;
-  for (const [node, name] of network.scene.nodes.entries()) {
+  for (const [node, name] of network.roads.nodes.entries()) {
     const [x, y] = camera.toScreen(...network.at(node));
     if (!camera.sees(x, y, 40)) continue;
     const room = Math.min(network.room[node] * camera.scale, 1.5 * pen.room);
@@ -49,7 +49,7 @@ function namesInside(pen, colours) {
       const text = shortened(name);
       const half = Math.max(context.measureText(text).width / 2 + 3, nodeRadius);
       const margin = network.isTown ? 0 : 5;
-      if (crowd.admits(x, y, half + margin, nodeRadius + margin)) {
+      if (taken.admits(x, y, half + margin, nodeRadius + margin)) {
         labels.push({ text, x, y, half });
         continue;
       }
@@ -73,13 +73,13 @@ function namesInside(pen, colours) {
 /** A long name on its node would hide the short links. @type {(pen: Pen, colours: Colours) => void} */
 function namesBeside(pen, colours) {
   const { context, network, camera, nodeRadius } = pen;
-  const crowd = new Crowd();
+  const taken = new TakenSpace();
   const size = Math.round(clamp(pen.room / 11, 13, 18));
   context.font = `${size}px system-ui, sans-serif`;
-  for (const node of network.scene.nodes.keys()) {
-    crowd.admits(...camera.toScreen(...network.at(node)), nodeRadius + 1, nodeRadius);
+  for (const node of network.roads.nodes.keys()) {
+    taken.admits(...camera.toScreen(...network.at(node)), nodeRadius + 1, nodeRadius);
   }
-  network.scene.nodes.forEach((name, node) => {
+  network.roads.nodes.forEach((name, node) => {
     pen.circle(node, nodeRadius);
     Object.assign(context, { fillStyle: colours.paper, strokeStyle: colours.ink, lineWidth: 1.5 });
     context.fill();
@@ -91,7 +91,7 @@ function namesBeside(pen, colours) {
       const left = x + dx * (nodeRadius + 5) + half * clamp(1.5 * dx, -1, 1);
       const top = y + dy * (nodeRadius + 5 + size / 2);
       const isCut = !camera.moved && (left < half + 2 || left > camera.free - half);
-      if (isCut || !crowd.admits(left, top, half, size / 2)) continue;
+      if (isCut || !taken.admits(left, top, half, size / 2)) continue;
       Object.assign(context, { fillStyle: colours.ink, strokeStyle: colours.paper, lineWidth: 4 });
       context.strokeText(text, left, top);
       context.fillText(text, left, top);

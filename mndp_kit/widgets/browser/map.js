@@ -13,8 +13,8 @@ import { cleared, Surface } from "./surface.js";
 
 /** @import { Target } from "./picking.js" */
 /** @import { Match } from "./search.js" */
-/** @import { Shell } from "./shell.js" */
-/** @import { Pick, Picture, Scene } from "./types.js" */
+/** @import { Host } from "./host.js" */
+/** @import { Pick, DesignData, MapData } from "./types.js" */
 /** @typedef {{pick: (pick: Pick) => void, decide: (name: string) => void}} Editor */
 
 const HELP = "Arrow keys pan, plus and minus zoom, 0 fits. Search picks a node or a link.";
@@ -38,11 +38,11 @@ export class MapView {
   /** @type {"" | "overlay" | "moved" | "all"} what the next frame has to draw */ #due = "";
 
   /**
-   * @param {Shell} shell
+   * @param {Host} host
    * @param {Editor} [editor]  without one, the map is only for looking at
    */
-  constructor(shell, editor) {
-    this.shell = shell;
+  constructor(host, editor) {
+    this.host = host;
     this.editor = editor;
     this.markers = new Markers(editor?.decide);
     this.drawButton = button("Draw a road", "Draw a road", () =>
@@ -58,7 +58,7 @@ export class MapView {
       button("Zoom in", icon("plus"), () => this.#zoom(1.6)),
       button("Zoom out", icon("minus"), () => this.#zoom(1 / 1.6)),
       button("Fit the map", icon("fit"), () => this.fit()),
-      button("Full screen", icon("expand"), () => shell.toggleFullScreen()),
+      button("Full screen", icon("expand"), () => host.toggleFullScreen()),
     );
     this.side = box("side", search, buttons, this.drawButton, this.#key, this.#note);
     this.chip = box(
@@ -73,7 +73,7 @@ export class MapView {
   }
 
   #listen() {
-    const { shell, camera } = this;
+    const { host, camera } = this;
     const reactions = {
       moved: () => this.#moved(),
       pointed: (/** @type {number} */ x, /** @type {number} */ y) =>
@@ -84,38 +84,38 @@ export class MapView {
         this.#choose(afterClick(this.#pick, this.#at(x, y)));
       },
     };
-    followGestures(this.element, camera, reactions, shell.signal);
+    followGestures(this.element, camera, reactions, host.signal);
     this.#overlay.addEventListener("keydown", (event) => this.#press(event));
     this.element.addEventListener("keydown", ({ key }) => key === "Escape" && this.#choose({}));
-    shell.onResize(this.element, (width, height) => {
+    host.onResize(this.element, (width, height) => {
       const [dx, dy] = [(width - camera.width) / 2, (height - camera.height) / 2];
       Object.assign(camera, { width, height, x: camera.x + dx, y: camera.y + dy });
       if (!camera.moved) this.fit();
       this.#request("all");
     });
-    shell.onTheme(() => this.#repaint());
-    shell.onFind((links, source) => this.#find(links, source));
-    shell.signal.addEventListener("abort", () => this.#surface.forget());
+    host.onTheme(() => this.#repaint());
+    host.onFind((links, source) => this.#find(links, source));
+    host.signal.addEventListener("abort", () => this.#surface.forget());
   }
 
-  /** @type {(scene: Scene, picture: Picture | null, decisions: Record<string, string>) => void} */
-  show(scene, picture, decisions) {
+  /** @type {(roads: MapData, design: DesignData | null, decisions: Record<string, string>) => void} */
+  show(roads, design, decisions) {
     // News of a run's progress brings no new picture, and a city is slow to draw.
-    const given = [scene, picture, decisions];
+    const given = [roads, design, decisions];
     if (given.every((part, place) => part === this.#given[place])) return;
     this.#given = given;
-    if (scene.id !== this.network?.scene.id) {
-      const stays = scene.place === this.network?.scene.place && this.camera.moved;
-      this.network = new Network(scene);
+    if (roads.id !== this.network?.roads.id) {
+      const stays = roads.place === this.network?.roads.place && this.camera.moved;
+      this.network = new Network(roads);
       this.markers.build(this.network);
-      this.#note.textContent = scene.note;
-      this.#overlay.setAttribute("aria-label", `Map of ${scene.name}. ${HELP}`);
+      this.#note.textContent = roads.note;
+      this.#overlay.setAttribute("aria-label", `Map of ${roads.name}. ${HELP}`);
       this.#surface.forget();
       this.#point(null, 0, 0);
       if (!stays) this.fit();
     }
-    const fitting = picture?.scene === scene.id ? picture : null;
-    if (fitting !== this.traffic?.picture) this.traffic = fitting && new Traffic(fitting);
+    const fitting = design?.map === roads.id ? design : null;
+    if (fitting !== this.traffic?.design) this.traffic = fitting && new Traffic(fitting);
     this.#decisions = decisions;
     this.markers.mark(this.network, decisions, fitting?.built ?? []);
     this.#repaint();
@@ -152,7 +152,7 @@ export class MapView {
 
   #repaint() {
     if (!this.network) return;
-    const colours = this.shell.colours(this.network.scene.palette);
+    const colours = this.host.colours(this.network.roads.palette);
     this.#paint = new Paint(this.network, this.traffic, colours, this.#decisions);
     this.#key.replaceChildren(...this.#paint.key);
     this.#request("all");
@@ -201,7 +201,7 @@ export class MapView {
     return link < 0 ? null : { kind: "link", index: link };
   }
 
-  /** @type {(() => void) | null} writes the tooltip, again when a new picture arrives */
+  /** @type {(() => void) | null} writes the tooltip, again when a new design arrives */
   #describe = null;
 
   /** @type {(words: (() => HTMLElement[]) | null, x: number, y: number) => void} */
@@ -239,7 +239,7 @@ export class MapView {
     const { network } = this;
     if (!network) return;
     this.#lit = { links: links.filter((link) => link < network.count) };
-    const project = network.scene.projects[Number(source?.dataset.project)];
+    const project = network.roads.projects[Number(source?.dataset.project)];
     const [x, y] = (source?.style.translate ?? "").split(" ").map(parseFloat);
     const words = () => describeProject(project.name, project.text, source?.dataset.state ?? "");
     this.#say(project ? words : null, x, y);
@@ -250,7 +250,7 @@ export class MapView {
   #goTo({ kind, index }) {
     const { network, camera } = this;
     if (!network) return;
-    const links = kind === "project" ? network.scene.projects[index].links : [index];
+    const links = kind === "project" ? network.roads.projects[index].links : [index];
     const around =
       kind === "node" ? [...network.at(index), ...network.at(index)] : network.boxAround(links);
     if (camera.moved || !network.isTown) {

@@ -2,7 +2,7 @@
 
 import { DECISIONS } from "./describe.js";
 import { box, finding, html } from "./dom.js";
-import { Crowd } from "./labels.js";
+import { TakenSpace } from "./labels.js";
 
 /** @import { Camera } from "./camera.js" */
 /** @import { Network } from "./network.js" */
@@ -25,7 +25,7 @@ export class Markers {
 
   /** @param {Network} network */
   build(network) {
-    this.#markers = network.scene.projects.flatMap(({ name, links }, project) => {
+    this.#markers = network.roads.projects.flatMap(({ name, links }, project) => {
       if (!links.length) return [];
       const link = links.reduce((a, b) => (network.length[b] > network.length[a] ? b : a));
       const isForward = network.tail[link] < network.head[link];
@@ -42,10 +42,10 @@ export class Markers {
   }
 
   /** @type {(network: Network, decisions: Record<string, string>, built: number[]) => void} */
-  mark({ scene }, decisions, built) {
+  mark({ roads }, decisions, built) {
     this.#built = new Set(built);
     for (const { button, project } of this.#markers) {
-      const { name } = scene.projects[project];
+      const { name } = roads.projects[project];
       const decision = decisions[name] in DECISIONS ? decisions[name] : "free";
       const isBuilt = this.#built.has(project);
       const { sign, text } = DECISIONS[decision];
@@ -59,13 +59,13 @@ export class Markers {
 
   /** @type {(camera: Camera, isTown: boolean) => void} */
   place(camera, isTown) {
-    const crowd = new Crowd();
+    const taken = new TakenSpace();
     const half = isTown ? 10 : 13;
     const rank = (/** @type {number} */ project) => Number(!isTown && !this.#built.has(project));
     let shown = 0;
     const markers = [...this.#markers].sort((a, b) => rank(a.project) - rank(b.project));
     const isFree = (/** @type {[number, number]} */ at) =>
-      shown < MOST_SHOWN && camera.sees(...at, -6) && crowd.admits(...at, half, half);
+      shown < MOST_SHOWN && camera.sees(...at, -6) && taken.admits(...at, half, half);
     for (const { button, places } of markers) {
       const options = places.map((place) => camera.toScreen(...place));
       // A town shows every marker: further along its road or, if need be, beside it.

@@ -1,6 +1,6 @@
-// A scene and a picture as typed arrays, and what lies near a point.
+// A map and a design as typed arrays, and what lies near a point.
 
-/** @import { Packed, Picture, Scene } from "./types.js" */
+/** @import { Packed, DesignData, MapData } from "./types.js" */
 
 export const CANDIDATE = 1;
 export const EXPANDABLE = 2;
@@ -16,17 +16,17 @@ function bytes(/** @type {Packed} */ packed) {
 const floats = (/** @type {Packed} */ packed) => new Float32Array(bytes(packed));
 
 export class Traffic {
-  /** @param {Picture} picture */
-  constructor(picture) {
-    this.picture = picture;
-    this.flow = floats(picture.flow);
-    this.capacity = floats(picture.capacity);
-    this.time = floats(picture.time);
-    this.added = floats(picture.added);
-    this.before = picture.before ? floats(picture.before) : null;
-    this.gains = picture.gains ? floats(picture.gains) : null;
-    this.focus = picture.focus ? floats(picture.focus) : null;
-    this.saving = picture.saving ? floats(picture.saving) : null;
+  /** @param {DesignData} design */
+  constructor(design) {
+    this.design = design;
+    this.flow = floats(design.flow);
+    this.capacity = floats(design.capacity);
+    this.time = floats(design.time);
+    this.added = floats(design.added);
+    this.before = design.before ? floats(design.before) : null;
+    this.gains = design.gains ? floats(design.gains) : null;
+    this.focus = design.focus ? floats(design.focus) : null;
+    this.saving = design.saving ? floats(design.saving) : null;
   }
 
   /** @param {number} link */
@@ -37,25 +37,25 @@ export class Traffic {
 
 /** Points are kept with y down, as on the screen. */
 export class Network {
-  /** @param {Scene} scene */
-  constructor(scene) {
-    this.scene = scene;
+  /** @param {MapData} roads */
+  constructor(roads) {
+    this.roads = roads;
     const downwards = (/** @type {number} */ value, /** @type {number} */ i) =>
       i % 2 ? -value : value;
-    this.points = floats(scene.points).map(downwards);
-    this.tail = new Uint32Array(bytes(scene.tail));
-    this.head = new Uint32Array(bytes(scene.head));
-    this.kind = new Uint8Array(bytes(scene.kind));
+    this.points = floats(roads.points).map(downwards);
+    this.tail = new Uint32Array(bytes(roads.tail));
+    this.head = new Uint32Array(bytes(roads.head));
+    this.kind = new Uint8Array(bytes(roads.kind));
     const count = (this.count = this.tail.length);
     /** Link i runs through `path` from point `start[i]` up to `start[i + 1]`. */
-    this.start = new Uint32Array(bytes(scene.start));
-    this.path = floats(scene.path).map(downwards);
+    this.start = new Uint32Array(bytes(roads.start));
+    this.path = floats(roads.path).map(downwards);
     this.length = new Float32Array(count);
     /** Left, top, right and bottom of each link. */
     this.boxes = new Float32Array(4 * count);
     /** The mean length of a node's links: the room that it has for a label. */
-    this.room = new Float32Array(scene.nodes.length);
-    const degree = new Uint32Array(scene.nodes.length);
+    this.room = new Float32Array(roads.nodes.length);
+    const degree = new Uint32Array(roads.nodes.length);
     for (let link = 0; link < count; link++) {
       const [tail, head] = [this.tail[link], this.head[link]];
       const path = this.pathOf(link);
@@ -69,14 +69,14 @@ export class Network {
     }
     const lengths = this.length.filter((length) => length > 0).sort();
     this.typicalLength = lengths[lengths.length >> 1] ?? 1;
-    this.longestName = scene.nodes.reduce((most, name) => Math.max(most, name.length), 0);
-    this.isTown = scene.nodes.length <= 60;
+    this.longestName = roads.nodes.reduce((most, name) => Math.max(most, name.length), 0);
+    this.isTown = roads.nodes.length <= 60;
     this.hasPlaceNames = this.isTown && this.longestName > 3;
     this.isHuge = count > 8000;
     this.box = boxOf([...boxOf(this.points), ...boxOf(this.path)]);
     /** @type {Map<number, number[]>} the projects that add or change each link */
     this.projectsOf = new Map();
-    scene.projects.forEach(({ links }, project) => {
+    roads.projects.forEach(({ links }, project) => {
       for (const link of links)
         this.projectsOf.set(link, [...(this.projectsOf.get(link) ?? []), project]);
     });
@@ -94,7 +94,7 @@ export class Network {
 
   /** @param {number} link */
   nameOf(link) {
-    return `${this.scene.nodes[this.tail[link]]} → ${this.scene.nodes[this.head[link]]}`;
+    return `${this.roads.nodes[this.tail[link]]} → ${this.roads.nodes[this.head[link]]}`;
   }
 
   /** @param {number[]} links */

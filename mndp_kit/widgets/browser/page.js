@@ -5,14 +5,14 @@ import { box, html } from "./dom.js";
 import { Headline } from "./headline.js";
 import { MapView } from "./map.js";
 import { Player } from "./player.js";
-import { Shell } from "./shell.js";
+import { Host } from "./host.js";
 
-/** @import { Curve, Picture, Scene } from "./types.js" */
+/** @import { Curve, DesignData, MapData } from "./types.js" */
 
 /**
  * @typedef {object} Contents
- * @property {Scene} scene
- * @property {Picture[]} pictures
+ * @property {MapData} map
+ * @property {DesignData[]} designs
  * @property {string[]} captions
  * @property {Curve} curve
  * @property {number} first  the picture to open with
@@ -24,28 +24,28 @@ const GUIDE =
   "Z is the time of all trips added together. Scroll to zoom, and point at a road for its figures.";
 
 /** @type {(root: HTMLElement, contents: Contents) => void} */
-export function start(root, { scene, pictures, captions, curve, first, decisions, paints }) {
-  const shell = new Shell(root);
+export function start(root, { map: roads, designs, captions, curve, first, decisions, paints }) {
+  const host = new Host(root);
   let place = first;
   const show = (chosen = place) => {
     place = chosen;
-    const picture = { ...pictures[place], paint: paint.value };
-    headline.show(picture.words);
-    map.show(scene, picture, decisions);
+    const design = { ...designs[place], paint: paint.value };
+    headline.show(design.headline);
+    map.show(roads, design, decisions);
     chart.show(curve, place);
-    money.show(picture.money);
-    player.show(place, pictures.length - 1, captions[place]);
+    money.show(design.money);
+    player.show(place, designs.length - 1, captions[place]);
   };
-  const [headline, map, money] = [new Headline(), new MapView(shell), new Bars()];
-  const chart = new LineChart(shell, "splits", show);
+  const [headline, map, money] = [new Headline(), new MapView(host), new Bars()];
+  const chart = new LineChart(host, "splits", show);
   const player = new Player(curve.across ?? "Budget", 700, show);
   const options = Object.entries(paints).map(([value, text]) => html("option", { value }, text));
   const paint = html("select", { "aria-label": "Colour the map by" }, ...options);
   paint.addEventListener("change", () => show());
   player.slider.classList.add("mndp-total");
-  const bar = box("top", html("h1", {}, scene.name), player.element, paint);
+  const bar = box("top", html("h1", {}, roads.name), player.element, paint);
   const foot = box("foot", box("note", GUIDE));
   root.replaceChildren(bar, headline.element, map.element, foot, chart.element, money.element);
-  shell.adopt(root);
+  host.adopt(root);
   show();
 }

@@ -37,7 +37,7 @@ export class Paint {
     /** @type {HTMLElement[]} */
     this.key = [];
 
-    const paint = traffic?.picture.paint;
+    const paint = traffic?.design.paint;
     if (!traffic) this.#plain();
     else if (paint === "focus" && traffic.focus) this.#focus(traffic.focus);
     else if (paint === "change" && traffic.before) this.#change(traffic, traffic.before);
@@ -67,15 +67,15 @@ export class Paint {
   }
 
   /** @param {Traffic} traffic */
-  #congestion({ flow, capacity, picture }) {
-    const { units } = this.network.scene;
+  #congestion({ flow, capacity, design }) {
+    const { units } = this.network.roads;
     const { congestion_edges: edges, congestion_names: names } = this.colours;
     this.inks = this.colours.congestion;
     for (let link = 0; link < flow.length; link++) {
       // Capacity means nothing on a link whose time is constant.
       const ratio = this.network.kind[link] & CONGESTIBLE ? flow[link] / capacity[link] : 0;
       while (ratio >= edges[this.ink[link]]) this.ink[link]++;
-      this.weight[link] = flow[link] / (picture.mostFlow || 1);
+      this.weight[link] = flow[link] / (design.mostFlow || 1);
     }
     this.#heading("Flow ÷ capacity");
     names.forEach((name, place) => this.#entry(name, this.inks[place]));
@@ -83,11 +83,11 @@ export class Paint {
   }
 
   /** @type {(traffic: Traffic, before: Float32Array) => void} */
-  #change({ flow, picture }, before) {
+  #change({ flow, design }, before) {
     const change = flow.map((now, link) => now - before[link]);
-    const gone = picture.gone ?? [];
+    const gone = design.gone ?? [];
     const most = Math.max(largest(change), ...gone.map(([, , lost]) => lost));
-    const noticeable = Math.max(this.colours.least_change * most, 1e-6 * picture.mostFlow);
+    const noticeable = Math.max(this.colours.least_change * most, 1e-6 * design.mostFlow);
     this.inks.push(this.colours.less, this.colours.more);
     change.forEach((amount, link) => {
       if (Math.abs(amount) <= noticeable) return;
@@ -99,30 +99,30 @@ export class Paint {
       head,
       weight: 0.1 + (1.1 * lost) / most,
     }));
-    this.#heading("Change in flow", `against ${picture.against}`);
+    this.#heading("Change in flow", `against ${design.against}`);
     this.#entry("more", this.colours.more);
     this.#entry("less", this.colours.less);
     this.#entry("about the same", this.colours.faint);
-    const range = `up to ${figure(most > noticeable ? most : 0, 3)} ${this.network.scene.units.flow}`;
+    const range = `up to ${figure(most > noticeable ? most : 0, 3)} ${this.network.roads.units.flow}`;
     this.#heading("Width is change", range);
   }
 
   /** @type {(traffic: Traffic, gains: Float32Array) => void} */
-  #gains({ flow, picture }, gains) {
+  #gains({ flow, design }, gains) {
     const most = largest(gains);
-    this.weight = flow.map((amount) => (0.4 * amount) / (picture.mostFlow || 1));
+    this.weight = flow.map((amount) => (0.4 * amount) / (design.mostFlow || 1));
     gains.forEach((gain, node) => {
       const colour = gain > 0 ? this.colours.less : this.colours.more;
       if (Math.abs(gain) > 0.005 * most)
         this.discs.push({ node, colour, size: Math.abs(gain) / most });
     });
     this.discs.sort((a, b) => b.size - a.size);
-    this.#heading("Trips from here", `against ${picture.against}`);
+    this.#heading("Trips from here", `against ${design.against}`);
     this.#entry("get faster", this.colours.less, "disc");
     this.#entry("get slower", this.colours.more, "disc");
     this.#heading(
       "Area is change",
-      `up to ${figure(most, 3)} ${this.network.scene.units.trip} a trip`,
+      `up to ${figure(most, 3)} ${this.network.roads.units.trip} a trip`,
     );
   }
 
@@ -138,14 +138,14 @@ export class Paint {
     this.#heading("The picked trips");
     this.#entry("their routes", this.colours.more);
     this.#entry("other links", this.colours.faint);
-    this.#heading("Width is flow", `up to ${figure(most, 3)} ${this.network.scene.units.flow}`);
+    this.#heading("Width is flow", `up to ${figure(most, 3)} ${this.network.roads.units.flow}`);
   }
 
   /** @type {(traffic: Traffic | null, decisions: Record<string, string>) => void} */
   #design(traffic, decisions) {
     const { network, colours } = this;
-    const built = new Set(traffic?.picture.built);
-    const hasRoom = traffic?.picture.paint === "gains" && network.isTown;
+    const built = new Set(traffic?.design.built);
+    const hasRoom = traffic?.design.paint === "gains" && network.isTown;
     const withRims = traffic && (this.inks === colours.congestion || hasRoom);
     /** @type {Map<string, [string, string]>} */
     const entries = new Map();
@@ -156,7 +156,7 @@ export class Paint {
       const isCandidate = network.kind[link] & CANDIDATE;
       if (traffic ? !traffic.isOpen(link) : isCandidate) {
         // A link that lost its traffic by closing still shows that loss.
-        if (traffic?.picture.paint !== "change" || !this.ink[link]) this.ink[link] = HIDDEN;
+        if (traffic?.design.paint !== "change" || !this.ink[link]) this.ink[link] = HIDDEN;
         // Both directions share one line, and so one phase of dashes.
         const back = dashed.get(`${network.head[link]} ${network.tail[link]}`);
         if (back !== undefined) {
@@ -164,14 +164,14 @@ export class Paint {
           continue;
         }
         dashed.set(`${network.tail[link]} ${network.head[link]}`, this.dashes.length);
-        const ruledOut = projects && decisions[network.scene.projects[projects[0]].name] === "skip";
+        const ruledOut = projects && decisions[network.roads.projects[projects[0]].name] === "skip";
         const [text, colour, dots] = !isCandidate
           ? ["closed", colours.ink, true]
           : ruledOut
             ? ["ruled out", colours.muted, true]
             : [
                 "not built",
-                traffic?.picture.paint === "change" ? colours.ink : colours.build,
+                traffic?.design.paint === "change" ? colours.ink : colours.build,
                 false,
               ];
         this.dashes.push({ link, colour, dots, crossed: !isCandidate, oneWay: true });
@@ -193,7 +193,7 @@ export class Paint {
     }
     if (entries.size) this.#heading("Design");
     for (const [text, look] of [...entries].sort()) this.#entry(text, ...look);
-    if (entries.size && network.scene.projects.length)
+    if (entries.size && network.roads.projects.length)
       this.#entry("a project", colours.build, "marker");
   }
 }

@@ -21,7 +21,7 @@ export function afterClick(pick, target) {
 
 /** @type {(network: Network, pick: Pick) => string} */
 export function hint(network, { kind, items = [] }) {
-  const names = items.map((node) => network.scene.nodes[node]);
+  const names = items.map((node) => network.roads.nodes[node]);
   if (kind === "link") return `Trips that use ${network.nameOf(items[0])}`;
   if (kind === "pair") {
     return names.length > 1

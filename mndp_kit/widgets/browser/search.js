@@ -10,7 +10,7 @@ let boxes = 0;
 
 /** Exact names first. "10 16", "10-16" and "10 → 16" all find the link from 10 to 16. */
 export function matches(/** @type {Network} */ network, /** @type {string} */ typed) {
-  const { nodes, links, projects } = network.scene;
+  const { nodes, links, projects } = network.roads;
   const [, only, query = ""] = /^(?:(node|link) +)?(.*)$/.exec(typed.trim().toLowerCase()) ?? [];
   if (!query) return [];
   const ends = query.split(/\s*(?:->|→|>|-|,|\sto\s|\s)\s*/).join(" → ");

@@ -1,4 +1,4 @@
-// What Python sends. scenes.py makes a Scene, and pictures.py a Picture.
+// What Python sends. map_data.py makes a MapData, and design_data.py a DesignData.
 
 /** @typedef {DataView | string} Packed  An array's bytes; base64 in an exported page. */
 
@@ -28,7 +28,7 @@
 
 /**
  * The network, sent once. Points have x to the right and y up, from 0 to about 1.
- * @typedef {object} Scene
+ * @typedef {object} MapData
  * @property {number} id
  * @property {string} place  the same for edits of one network, so that the view stays put
  * @property {string} name
@@ -46,7 +46,7 @@
  * @property {Palette} palette
  */
 
-/** @typedef {{title: string, z?: string, detail?: string, alarm?: string, advice?: string}} Words */
+/** @typedef {{title: string, z?: string, detail?: string, alarm?: string, advice?: string}} HeadlineText */
 /** @typedef {{label: string, cost: number, text: string, kind: string, links: number[]}} Bar */
 /** @typedef {{title: string, bars: Bar[]}} Money */
 /** @typedef {{x: number, z: number | null, text: string, kind?: string, links?: number[]}} Point */
@@ -65,9 +65,9 @@
 
 /**
  * One design with its traffic. Arrays are float32 per link, unless they say otherwise.
- * @typedef {object} Picture
- * @property {number} scene
- * @property {Words} words
+ * @typedef {object} DesignData
+ * @property {number} map
+ * @property {HeadlineText} headline
  * @property {Packed} flow
  * @property {Packed} capacity
  * @property {Packed} time  NaN where the link is not open

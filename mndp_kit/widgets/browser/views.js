@@ -5,26 +5,26 @@ import { html } from "./dom.js";
 import { MapView } from "./map.js";
 import { Player } from "./player.js";
 
-/** @import { Shell } from "./shell.js" */
-/** @import { Model, Picture, Words } from "./types.js" */
-/** @typedef {{parts: HTMLElement[], map?: MapView, update: () => Words | undefined}} View */
+/** @import { Host } from "./host.js" */
+/** @import { Model, DesignData, HeadlineText } from "./types.js" */
+/** @typedef {{parts: HTMLElement[], map?: MapView, update: () => HeadlineText | undefined}} View */
 
 const STEP_MS = 1300;
 
-/** @type {(model: Model, shell: Shell, refresh: () => void) => View} */
-function explorer(model, shell, refresh) {
-  const map = new MapView(shell, {
+/** @type {(model: Model, host: Host, refresh: () => void) => View} */
+function explorer(model, host, refresh) {
+  const map = new MapView(host, {
     decide: (name) => model.send({ kind: "decide", name }),
     pick: (pick) => {
       model.set("pick", pick);
       model.save_changes();
     },
   });
-  /** @type {Map<number | null | undefined, Picture>} the steps of this run that have arrived */
+  /** @type {Map<number | null | undefined, DesignData>} the steps of this run that have arrived */
   const steps = new Map();
   /** @type {number | undefined} */ let revision;
   /** @type {number | null} */ let step = null;
-  /** @type {Picture | null} */ let shown = null;
+  /** @type {DesignData | null} */ let shown = null;
 
   const go = (/** @type {number} */ place) => {
     if (shown?.trace?.fixed) return;
@@ -32,27 +32,26 @@ function explorer(model, shell, refresh) {
     model.send({ kind: "step", step, revision });
     refresh();
   };
-  const trace = new LineChart(shell, "trace", go);
+  const trace = new LineChart(host, "trace", go);
   const player = new Player("Step of the run", STEP_MS, go);
   const money = new Bars();
   trace.element.append(player.element);
-  shell.signal.addEventListener("abort", () => player.pause());
+  host.signal.addEventListener("abort", () => player.pause());
 
   const update = () => {
-    /** @type {Picture | null} */
-    const latest = model.get("picture");
+    /** @type {DesignData | null} */
+    const latest = model.get("design");
     if (latest?.revision !== revision) {
       [revision, step] = [latest?.revision, latest?.step ?? null];
       steps.clear();
       player.pause();
     }
-    for (const picture of model.get("steps")) {
-      if (picture.revision === revision && !steps.has(picture.step))
-        steps.set(picture.step, picture);
+    for (const design of model.get("steps")) {
+      if (design.revision === revision && !steps.has(design.step)) steps.set(design.step, design);
     }
     if (latest) steps.set(latest.step, latest);
     shown = steps.get(step) ?? latest;
-    if (model.get("scene")) map.show(model.get("scene"), shown, model.get("decisions"));
+    if (model.get("map")) map.show(model.get("map"), shown, model.get("decisions"));
     map.showPick(model.get("pick"));
     const points = latest?.trace?.points ?? [];
     const last = latest?.trace?.fixed ? 0 : Math.max(points.length - 1, 0);
@@ -63,44 +62,43 @@ function explorer(model, shell, refresh) {
       step === null ? (last ? "the end" : "") : (points[step]?.text.split(":")[0] ?? ""),
     );
     money.show(shown?.money);
-    return shown?.words;
+    return shown?.headline;
   };
   return { parts: [map.element, trace.element, money.element], map, update };
 }
 
-/** @type {(model: Model, shell: Shell) => View} */
-function sweep(model, shell) {
-  const map = new MapView(shell);
-  const curve = new LineChart(shell, "splits", (row) => model.send({ kind: "splits", row }));
+/** @type {(model: Model, host: Host) => View} */
+function sweep(model, host) {
+  const map = new MapView(host);
+  const curve = new LineChart(host, "splits", (row) => model.send({ kind: "splits", row }));
   const heat = new Heat((row) => model.send({ kind: "grid", row }));
   const update = () => {
     const { splits, grid, ringed = {} } = model.get("charts");
-    if (model.get("scene"))
-      map.show(model.get("scene"), model.get("picture"), model.get("decisions"));
+    if (model.get("map")) map.show(model.get("map"), model.get("design"), model.get("decisions"));
     curve.show(splits, ringed.splits ?? null);
     heat.show(grid, ringed.grid ?? null);
-    return model.get("picture")?.words;
+    return model.get("design")?.headline;
   };
   return { parts: [map.element, curve.element, heat.element], map, update };
 }
 
 /** A matplotlib figure. The old image stays until the new one has loaded. */
-function figure(/** @type {Model} */ model, /** @type {Shell} */ shell) {
+function figure(/** @type {Model} */ model, /** @type {Host} */ host) {
   const image = html("img", { class: "mndp-figure", alt: "The figure for these settings" });
-  shell.signal.addEventListener("abort", () => URL.revokeObjectURL(image.src));
+  host.signal.addEventListener("abort", () => URL.revokeObjectURL(image.src));
   /** @type {unknown} */
   let shown;
   const update = () => {
-    const picture = model.get("picture");
-    if (picture && picture !== shown) {
+    const design = model.get("design");
+    if (design && design !== shown) {
       URL.revokeObjectURL(image.src);
-      image.src = URL.createObjectURL(new Blob([picture.png], { type: "image/png" }));
+      image.src = URL.createObjectURL(new Blob([design.png], { type: "image/png" }));
     }
-    shown = picture;
-    return picture?.words;
+    shown = design;
+    return design?.headline;
   };
   return { parts: [image], update };
 }
 
-/** @type {Record<string, (model: Model, shell: Shell, refresh: () => void) => View>} */
+/** @type {Record<string, (model: Model, host: Host, refresh: () => void) => View>} */
 export const VIEWS = { explorer, sweep, figure };

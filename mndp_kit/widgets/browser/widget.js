@@ -1,15 +1,15 @@
-// The entry for Jupyter: one anywidget that draws whatever stage.py sends.
+// The entry for Jupyter: one anywidget that draws whatever browser_view.py sends.
 
 import { html } from "./dom.js";
 import { Headline } from "./headline.js";
-import { Shell } from "./shell.js";
+import { Host } from "./host.js";
 import { VIEWS } from "./views.js";
 
 /** @import { Model } from "./types.js" */
 
 const PATIENCE_MS = 4000;
 const SILENT = { outdated: true, text: "Python does not answer: it is busy, or has stopped" };
-const TRAITS = ["scene", "picture", "steps", "decisions", "pick", "charts", "status"];
+const TRAITS = ["map", "design", "steps", "decisions", "pick", "charts", "status"];
 
 /** @param {{model: Model}} widget */
 function initialize({ model }) {
@@ -23,7 +23,7 @@ function initialize({ model }) {
 
 /** @param {{model: Model, el: HTMLElement}} widget */
 function render({ model, el }) {
-  const shell = new Shell(el);
+  const host = new Host(el);
   const headline = new Headline();
   const flag = html("div", { class: "mndp-flag", role: "status", hidden: "" });
   let isDue = false;
@@ -32,13 +32,13 @@ function render({ model, el }) {
     if (!isDue) queueMicrotask(draw);
     isDue = true;
   };
-  const view = VIEWS[model.get("kind")](model, shell, refresh);
+  const view = VIEWS[model.get("kind")](model, host, refresh);
   const draw = () => {
     isDue = false;
     const status = isSilent ? SILENT : model.get("status");
     const words = view.update();
     headline.show(words, status);
-    el.dataset.revision = model.get("picture")?.revision ?? "";
+    el.dataset.revision = model.get("design")?.revision ?? "";
     el.classList.toggle("mndp-stale", Boolean(status.outdated && words));
     const text = [status.outdated && words ? "Outdated picture" : "", status.text];
     flag.textContent = text.filter(Boolean).join(" · ");
@@ -59,30 +59,30 @@ function render({ model, el }) {
     [isSilent, timer] = [false, 0];
   };
   model.on("msg:custom", hear);
-  el.classList.add("mndp-stage");
+  el.classList.add("mndp-view");
   el.append(headline.element, ...view.parts);
   view.map?.element.append(flag);
 
   // The view is made before it is put among its controls.
-  shell.onResize(headline.element, () => {
+  host.onResize(headline.element, () => {
     const root = el.closest(".mndp");
-    if (!(root instanceof HTMLElement) || root === shell.root) return;
-    shell.adopt(root);
+    if (!(root instanceof HTMLElement) || root === host.root) return;
+    host.adopt(root);
     for (const name of ["pointerdown", "keydown"]) {
       const isControl = (/** @type {Event} */ { target }) =>
         !el.contains(/** @type {Node} */ (target));
       // After the control's own message, which is the urgent one.
       const later = (/** @type {Event} */ event) => isControl(event) && setTimeout(ask, 300);
-      root.addEventListener(name, later, { signal: shell.signal, capture: true });
+      root.addEventListener(name, later, { signal: host.signal, capture: true });
     }
-    root.addEventListener("keydown", (event) => undoKeys(event, model), { signal: shell.signal });
+    root.addEventListener("keydown", (event) => undoKeys(event, model), { signal: host.signal });
   });
   for (const trait of TRAITS) model.on(`change:${trait}`, refresh);
   draw();
   return () => {
     for (const trait of TRAITS) model.off(`change:${trait}`, refresh);
     model.off("msg:custom", hear);
-    shell.close();
+    host.close();
   };
 }
 

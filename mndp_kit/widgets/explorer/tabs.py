@@ -10,7 +10,7 @@ from mndp_kit.widgets.explorer.pages.files import FilesPage
 from mndp_kit.widgets.explorer.pages.hand import HandPage
 from mndp_kit.widgets.explorer.pages.link import LinkPage
 from mndp_kit.widgets.explorer.pages.nodes import RoadPage, RoutesPage
-from mndp_kit.widgets.explorer.pages.page import Desk, Page
+from mndp_kit.widgets.explorer.pages.page import Page, PageContext
 from mndp_kit.widgets.explorer.pages.projects import ProjectsPage
 from mndp_kit.widgets.explorer.pages.widen import StartPage, WidenPage
 from mndp_kit.widgets.frames.solving import Frame, has_choices
@@ -31,23 +31,25 @@ _PAGES: dict[str, type[Page]] = {
 }
 
 
-class Book:
-    def __init__(self, desk: Desk, root: Any) -> None:
-        self._desk, self._root = desk, root
+class Tabs:
+    def __init__(self, context: PageContext, root: Any) -> None:
+        self._context, self._root = context, root
         self.pages: dict[str, Page] = {}
         self._open: Page | None = None
         self._tab = _TABS[0]
         self._projects = 0
         self._pick: Pick | None = None
         self._frame: Frame | None = None
-        self.tabs = desk.wiring.watch(named(w.ToggleButtons(options=_TABS), "tabs"), self._turn_to)
+        self.tabs = context.actions.watch(
+            named(w.ToggleButtons(options=_TABS), "tabs"), self._turn_to
+        )
         self._holder = named(w.VBox(), "page")
         self.parts = [self.tabs, self._holder]
 
     def _turn_to(self, tab: str) -> None:
-        self._tab, store = tab, self._desk.store
+        self._tab, store = tab, self._context.store
         store.look(comparing=tab in ("Compare", "Files") and bool(store.scenario.named))
-        with self._desk.wiring.quietly():
+        with self._context.actions.quietly():
             self.sync(store.view)
 
     def sync(self, view: View) -> None:
@@ -62,7 +64,7 @@ class Book:
         if name == "Money" and not has_choices(view.scenario.problem):
             name = "start"
         if name in _PAGES and name not in self.pages:
-            self.pages[name] = _PAGES[name](self._desk)
+            self.pages[name] = _PAGES[name](self._context)
             self._holder.children = [page.box for page in self.pages.values()]
         before, page = self._open, self.pages.get(name)
         self._open = page

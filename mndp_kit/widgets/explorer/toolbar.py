@@ -11,7 +11,7 @@ from mndp_kit.studies.scenario import Plan, Scenario, ample_budget, bundled
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import on_steps, tidy
 from mndp_kit.widgets.controls import FloatSlider, fixed, named, row, stretch
-from mndp_kit.widgets.explorer.pages.page import Desk, Page
+from mndp_kit.widgets.explorer.pages.page import Page, PageContext
 from mndp_kit.widgets.frames.design_data import PAINTS
 from mndp_kit.widgets.frames.state import View
 
@@ -19,14 +19,14 @@ _SPLIT_STEP = 0.005
 
 
 class Toolbar(Page):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, context: PageContext) -> None:
+        super().__init__(context)
         self._ranged: Plan | None = None
         self._scaled: Budget | None = None  # the last split that a slider made
         self._given = Budget()  # the last that was typed or opened
         self._share = 0.5  # of the total that is b1
         self._problems: list[Problem] = []
-        watch, change, button = self.wiring.watch, self.store.change, self.wiring.button
+        watch, change, button = self.actions.watch, self.store.change, self.actions.button
         self.problem = named(
             w.Dropdown(tooltip="Problem", layout=controls.snug() | {"min_width": "12em"}), "problem"
         )
@@ -146,9 +146,9 @@ class Toolbar(Page):
 
 
 class Footer(Page):
-    def __init__(self, desk: Desk, cancel: Any) -> None:
-        super().__init__(desk)
-        watch, look = self.wiring.watch, self.store.look
+    def __init__(self, context: PageContext, cancel: Any) -> None:
+        super().__init__(context)
+        watch, look = self.actions.watch, self.store.look
         paints = [(text, paint) for paint, text in PAINTS.items()]
         self.paint = w.Dropdown(options=paints, description="Colour", layout=fixed(15))
         watch(named(self.paint, "paint"), lambda paint: look(paint=paint, pick=None))

@@ -14,16 +14,16 @@ from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.projects import DECISIONS
 from mndp_kit.model.results import Result
 from mndp_kit.studies.scenario_files import first_scenario, scenario_bytes
-from mndp_kit.widgets.base import Panel
-from mndp_kit.widgets.explorer.pages.page import Desk
-from mndp_kit.widgets.explorer.tabs import Book
+from mndp_kit.widgets.base import BaseWidget
+from mndp_kit.widgets.explorer.pages.page import PageContext
+from mndp_kit.widgets.explorer.tabs import Tabs
 from mndp_kit.widgets.explorer.toolbar import Footer, Toolbar
 from mndp_kit.widgets.export.downloads import KINDS, exported
 from mndp_kit.widgets.export.stills import figures, still
-from mndp_kit.widgets.frames import map_data as scenes
-from mndp_kit.widgets.frames.design_data import picture
+from mndp_kit.widgets.frames import map_data
+from mndp_kit.widgets.frames.design_data import design_message
 from mndp_kit.widgets.frames.headline import headline
-from mndp_kit.widgets.frames.solving import Cache, Frame, Studio
+from mndp_kit.widgets.frames.solving import Cache, Frame, FrameSolver
 from mndp_kit.widgets.frames.state import Pick, Store, View
 from mndp_kit.widgets.runner import Request
 
@@ -33,7 +33,7 @@ _SETTLE_SECONDS = 0.2
 _MOST_SENT_AHEAD = 5000
 
 
-class Explorer(Panel):
+class Explorer(BaseWidget):
     """Pick projects, budgets and a method, and see the design that results.
 
     `problem` is a `Problem`, anything `load` reads, or a saved scenario; by default Sioux Falls
@@ -50,18 +50,22 @@ class Explorer(Panel):
     ) -> None:
         scenario = first_scenario(problem, method, start)
         super().__init__("explorer")
-        self._store, self._studio, self._scenes = Store(scenario, self._update), Studio(), Cache(3)
+        self._store, self._solver, self._maps = (
+            Store(scenario, self._update),
+            FrameSolver(),
+            Cache(3),
+        )
         self._frame: Frame | None = None
         self._mapped: Problem | None = None  # the problem whose network is on the map
-        self._unsent: tuple[Problem, scenes.Message] | None = None
-        desk = Desk(self._store, self._wiring, self._stage.download, self._aside)
-        self._toolbar, self._footer = Toolbar(desk), Footer(desk, self._cancel)
-        self._book = Book(desk, self)
+        self._unsent: tuple[Problem, map_data.Message] | None = None
+        context = PageContext(self._store, self._actions, self._browser.download, self._aside)
+        self._toolbar, self._footer = Toolbar(context), Footer(context, self._cancel)
+        self._tabs = Tabs(context, self)
         self.add_class("mndp-wide")
-        self.children = [self._toolbar.box, self._stage, self._footer.box, *self._book.parts]
-        self._stage.listen(lambda message: self._wiring.act(lambda: self._receive(message)))
-        self._stage.observe(lambda new: self._wiring.act(lambda: self._pick(new["new"])), "pick")
-        with self._wiring.lock:
+        self.children = [self._toolbar.box, self._browser, self._footer.box, *self._tabs.parts]
+        self._browser.listen(lambda message: self._actions.act(lambda: self._receive(message)))
+        self._browser.observe(lambda new: self._actions.act(lambda: self._pick(new["new"])), "pick")
+        with self._actions.lock:
             self._update(self._store.view)
 
     @property
@@ -85,7 +89,7 @@ class Explorer(Panel):
 
     def export(self, folder: PathLike) -> None:
         """Write the figures (PNG and SVG), the tables (CSV) and the script to a folder."""
-        with self._wiring.lock:
+        with self._actions.lock:
             self._store.look(comparing=bool(self._store.scenario.named))
         self.wait()
         files = {name: data for kind in KINDS for name, data in exported(self._frame, kind).items()}
@@ -108,7 +112,7 @@ class Explorer(Panel):
         """Move a project on to its next decision, past one that the rules forbid."""
         scenario = self._store.scenario
         if name in self.problem.project_names:  # The map may still be that of another problem.
-            now = DECISIONS.index(scenes.decisions(self.problem).get(name, "free"))
+            now = DECISIONS.index(map_data.decisions(self.problem).get(name, "free"))
             try:
                 self._store.commit(scenario.deciding(name, DECISIONS[(now + 1) % 3]))
             except InputError:
@@ -129,17 +133,17 @@ class Explorer(Panel):
         self._sync()
 
     def _sync(self) -> None:
-        with self._wiring.quietly():
-            for part in (self._toolbar, self._footer, self._book):
+        with self._actions.quietly():
+            for part in (self._toolbar, self._footer, self._tabs):
                 part.sync(self._store.view)
-            self._stage.show(**self._marks())
+            self._browser.show(**self._marks())
 
     def _marks(self) -> dict[str, Any]:
         """What the map shows of the settings themselves, whatever becomes of the run."""
         pick = self._store.view.pick
         items = None if pick is None or self._mapped is None else pick.positions(self._mapped)
         picked = {} if pick is None or items is None else {"kind": pick.kind, "items": items}
-        return {"decisions": scenes.decisions(self.problem), "pick": picked}
+        return {"decisions": map_data.decisions(self.problem), "pick": picked}
 
     def _acted(self, error: Exception | None) -> None:
         super()._acted(error)
@@ -148,23 +152,23 @@ class Explorer(Panel):
 
     def _show_status(self, **traits: Any) -> None:
         # A new network waits for its picture, unless that is slow to come or never does.
-        if self._unsent and ("picture" in traits or self._is_outdated or self._failure):
-            (self._mapped, traits["scene"]), self._unsent = self._unsent, None
+        if self._unsent and ("design" in traits or self._is_outdated or self._failure):
+            (self._mapped, traits["map"]), self._unsent = self._unsent, None
             traits |= self._marks()
-        with self._wiring.quietly():
+        with self._actions.quietly():
             super()._show_status(**traits)
 
-    def _prepare(self, problem: Problem, scene: scenes.Message) -> None:
-        self._unsent = None if scene is self._stage.scene else (problem, scene)
+    def _prepare(self, problem: Problem, roads: map_data.Message) -> None:
+        self._unsent = None if roads is self._browser.map else (problem, roads)
         if self._unsent:
             self._show_status()
 
     def _show(self, request: Request, frame: Frame, drawn: Any, progress: str = "") -> None:
         self._frame = frame
         is_behind = request.obsolete if frame.searching else request.overtaken.is_set()
-        self._present(progress, more_to_come=is_behind, picture=drawn)
-        with self._wiring.quietly():
-            self._book.show(frame)
+        self._present(progress, more_to_come=is_behind, design=drawn)
+        with self._actions.quietly():
+            self._tabs.show(frame)
 
     def _aside(self, job: Callable[[Request, Callable[[str], None]], None]) -> None:
         def work(request: Request) -> None:
@@ -176,15 +180,15 @@ class Explorer(Panel):
     # In the background
 
     def _produce(self, view: View, request: Request) -> None:
-        scenario, studio = view.scenario, self._studio
+        scenario, solver = view.scenario, self._solver
         key = scenario.plan, scenario.not_widened
-        scene = self._scenes.get(key, lambda: scenes.scene(scenario.problem))
-        request.publish(self._prepare, scenario.problem, scene)
+        roads = self._maps.get(key, lambda: map_data.map_message(scenario.problem))
+        request.publish(self._prepare, scenario.problem, roads)
         if self._frame is None:
             self._compile(request)
 
         def show(frame: Frame, progress: str = "") -> None:
-            request.publish(self._show, request, frame, picture(frame, scene), progress)
+            request.publish(self._show, request, frame, design_message(frame, roads), progress)
 
         def on_progress(text: str, best: Frame | None) -> None:
             """A long run goes on while the user looks around, so it follows their colours."""
@@ -198,33 +202,33 @@ class Explorer(Panel):
             else:
                 show(best, text)
 
-        frame = studio.frame(view, request, on_progress)
+        frame = solver.frame(view, request, on_progress)
         if frame.run.status != "cancelled":
             show(frame)
         elif not request.obsolete:
-            studio.settle_for(scenario, frame.run)
+            solver.settle_for(scenario, frame.run)
             show(frame)
         request.give_way()
         if request.is_set() or request.overtaken.wait(_SETTLE_SECONDS):
             return
         with suppress(CancelledError):
-            named = partial(studio.with_named, report=partial(request.publish, self._report))
-            for improve in (named, studio.with_saving, studio.with_reference):
+            named = partial(solver.with_named, report=partial(request.publish, self._report))
+            for improve in (named, solver.with_saving, solver.with_reference):
                 better = improve(frame, request)
                 if better is not frame and not request.is_set():
                     show(frame := better)
-            self._send_steps(frame, scene, request)
+            self._send_steps(frame, roads, request)
 
-    def _send_steps(self, frame: Frame, scene: scenes.Message, request: Request) -> None:
-        view, sent = frame.view, self._stage.steps
+    def _send_steps(self, frame: Frame, roads: map_data.Message, request: Request) -> None:
+        view, sent = frame.view, self._browser.steps
         is_small = frame.last_step * len(frame.shown.flows) <= _MOST_SENT_AHEAD
         is_sent = sent and sent[0]["revision"] == view.revision
         if is_small and not is_sent and view.scenario.by_hand is None:
             steps = [
-                picture(self._studio.frame(view._replace(step=step), request), scene)
+                design_message(self._solver.frame(view._replace(step=step), request), roads)
                 for step in range(frame.last_step)
             ]
-            request.publish(partial(self._stage.show, steps=steps))
+            request.publish(partial(self._browser.show, steps=steps))
 
     def _still(self) -> bytes:
         if (frame := self._frame) is None:

@@ -22,10 +22,10 @@ from mndp_kit.studies.methods import METHODS
 from mndp_kit.studies.scenario import Scenario, ample_budget
 from mndp_kit.widgets import assets
 from mndp_kit.widgets.amounts import round_step, tidy
-from mndp_kit.widgets.frames import map_data as scenes
-from mndp_kit.widgets.frames.design_data import PAINTS, picture
+from mndp_kit.widgets.frames import map_data
+from mndp_kit.widgets.frames.design_data import PAINTS, design_message
 from mndp_kit.widgets.frames.headline import METHOD_NAMES
-from mndp_kit.widgets.frames.solving import Studio, has_choices
+from mndp_kit.widgets.frames.solving import FrameSolver, has_choices
 from mndp_kit.widgets.frames.state import View
 
 _STEPS = 20
@@ -121,14 +121,14 @@ def page_bytes(
 ) -> bytes:
     problem, cancel = scenario.problem, cancel or threading.Event()
     wanted = budgets or _budgets(problem)
-    studio, scene = Studio(time_limit), scenes.scene(problem)
+    solver, roads = FrameSolver(time_limit), map_data.map_message(problem)
     pictures, points = [], []
     solved: list[Budget] = []
     for count, budget in enumerate(wanted, 1):
         progress(f"Exporting design {count} of {len(wanted)}")
         view = View(replace(scenario, budget=budget, by_hand=None), paint="change")
         try:
-            frame = studio.with_saving(studio.frame(view, cancel), cancel)
+            frame = solver.with_saving(solver.frame(view, cancel), cancel)
         except InputError as error:
             # The default range may begin with budgets that afford no design; given ones may not.
             if budgets is None and not solved and budget is not wanted[-1]:
@@ -136,7 +136,7 @@ def page_bytes(
             raise InputError(f"With {budget}: {error}") from None
         if frame.run.status == "cancelled":
             raise CancelledError("The export was cancelled, and nothing was written.")
-        pictures.append(_as_text(picture(frame, scene, tuple(PAINTS)) | {"trace": None}))
+        pictures.append(_as_text(design_message(frame, roads, tuple(PAINTS)) | {"trace": None}))
         text = f"{_caption(budget, problem)}: Z = {figure(frame.run.objective, 5)}"
         amount = budget.b1 if budget.kind == "split" else budget.total
         points.append({"x": amount or 0, "z": frame.run.objective, "text": text})
@@ -144,12 +144,12 @@ def page_bytes(
     across = "b1, for building" if wanted[0].kind == "split" else "Budget"
     title = f"Z ({problem.units.travel_time}) · {METHOD_NAMES[scenario.method]}"
     contents = {
-        "scene": _as_text(scene),
-        "pictures": pictures,
+        "map": _as_text(roads),
+        "designs": pictures,
         "captions": [_caption(budget, problem) for budget in solved],
         "curve": {"title": title, "points": points, "across": f"{across} ({problem.units.money})"},
         "first": solved.index(problem.budget) if problem.budget in solved else len(solved) // 2,
-        "decisions": scenes.decisions(problem),
+        "decisions": map_data.decisions(problem),
         "paints": PAINTS if "before" in pictures[0] else dict([*PAINTS.items()][:1]),
     }
     parts = {"style": assets.read("style.css"), "code": assets.linked("page.js")}
@@ -165,7 +165,7 @@ def _caption(budget: Budget, problem: Problem) -> str:
     return "No budget" if budget.total is None else f"{figure(budget.total)} {problem.units.money}"
 
 
-def _as_text(message: scenes.Message) -> scenes.Message:
+def _as_text(message: map_data.Message) -> map_data.Message:
     return {
         name: base64.b64encode(value).decode() if isinstance(value, bytes) else value
         for name, value in message.items()

@@ -14,7 +14,7 @@ from PIL import Image
 from mndp_kit import plots
 from mndp_kit.plots import style
 from mndp_kit.plots.charts import literal
-from mndp_kit.widgets.frames.headline import Words
+from mndp_kit.widgets.frames.headline import Headline
 from mndp_kit.widgets.frames.solving import Frame
 
 Drawn = TypeVar("Drawn")
@@ -27,7 +27,7 @@ _PRINT_DPI = 220
 _DIGIT_INCHES = 0.095
 
 
-class Sheet(NamedTuple):
+class FigureSize(NamedTuple):
     """A figure's size and margins in inches. Fixed margins draw faster, and never jump."""
 
     width: float
@@ -58,9 +58,9 @@ class Sheet(NamedTuple):
         return buffer.getvalue(), drawn
 
 
-MAP = Sheet(6.1, 4.4)
-_TRACE = Sheet(4.0, 2.25, left=0.8, bottom=0.3, right=0.08, top=0.3)
-_MONEY = Sheet(4.0, 1.95, left=1.85, bottom=0.02, right=0.02, top=0.3)
+MAP = FigureSize(6.1, 4.4)
+_TRACE = FigureSize(4.0, 2.25, left=0.8, bottom=0.3, right=0.08, top=0.3)
+_MONEY = FigureSize(4.0, 1.95, left=1.85, bottom=0.02, right=0.02, top=0.3)
 
 
 def make_room(ax: Axes) -> None:
@@ -95,13 +95,13 @@ def figures(frame: Frame, kind: str = "screen") -> dict[str, bytes]:
 
     drawings = [(MAP, network), (_TRACE, trace), (_MONEY, spending)]
     return {
-        draw.__name__: sheet.render(draw, kind)[0]
-        for sheet, draw in drawings
+        draw.__name__: size.render(draw, kind)[0]
+        for size, draw in drawings
         if draw is not trace or len(frame.run.history)
     }
 
 
-def still(words: Words, *columns: list[bytes]) -> bytes:
+def still(words: Headline, *columns: list[bytes]) -> bytes:
     """The headline over screen pictures that are stacked in columns, as one PNG."""
     images = [[Image.open(io.BytesIO(png)) for png in column] for column in columns]
     widths = [max((image.width for image in column), default=0) for column in images]
@@ -120,7 +120,7 @@ def still(words: Words, *columns: list[bytes]) -> bytes:
     return buffer.getvalue()
 
 
-def _banner(words: Words, inches: float) -> Image.Image:
+def _banner(words: Headline, inches: float) -> Image.Image:
     detail = " · ".join(
         filter(None, (words.alarm, words.z, *words.detail.splitlines(), words.advice))
     )
@@ -135,4 +135,4 @@ def _banner(words: Words, inches: float) -> Image.Image:
             text, top = literal(line, len(line)), 0.05 + sum(heights[:place])
             ax.text(0.008, top, text, size=size, weight=weight, va="top", color=style.INK)
 
-    return Image.open(io.BytesIO(Sheet(inches, sum(heights) + 0.1).render(write)[0]))
+    return Image.open(io.BytesIO(FigureSize(inches, sum(heights) + 0.1).render(write)[0]))

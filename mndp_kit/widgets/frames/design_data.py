@@ -1,4 +1,4 @@
-"""A frame as the browser needs it. browser/types.js describes a `Picture`.
+"""A frame as the browser needs it. browser/types.js describes a `DesignData`.
 
 This runs for every frame of a drag, so it builds no tables.
 """
@@ -24,17 +24,17 @@ _MOST_BARS = 10
 _MOST_POINTS = 40
 
 
-def picture(frame: Frame, scene: Message, paints: tuple[str, ...] | None = None) -> Message:
+def design_message(frame: Frame, roads: Message, paints: tuple[str, ...] | None = None) -> Message:
     """With the arrays for these `paints`; by default, for the one that the view asks for."""
     view, traffic, before = frame.view, frame.traffic, frame.before
     instance, design = instance_of(traffic.problem), traffic.design
     added = np.zeros(len(traffic.flows))
     added[instance.network.expandable] = design.y
     made = {
-        "scene": scene["id"],
+        "map": roads["id"],
         "revision": view.revision,
         "step": view.step,
-        "words": headline(frame)._asdict(),
+        "headline": headline(frame)._asdict(),
         "flow": packed(traffic.flows),
         "capacity": packed(instance.roads(design.u, design.y).capacity),
         "time": packed(traffic.times),
@@ -51,8 +51,8 @@ def picture(frame: Frame, scene: Message, paints: tuple[str, ...] | None = None)
         made |= _flows_before(before, traffic)
     if before is not None and "gains" in (paints or [view.paint]):
         made["gains"] = packed(gains_by_origin(before, traffic))
-    if frame.probe is not None:
-        made |= {"paint": "focus", "focus": packed(frame.probe.flows)}
+    if frame.picked_trips is not None:
+        made |= {"paint": "focus", "focus": packed(frame.picked_trips.flows)}
     if frame.saving is not None:
         made["saving"] = packed(frame.saving)
     return made

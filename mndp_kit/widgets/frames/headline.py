@@ -21,7 +21,7 @@ _SAME = 5e-4
 _FAR = 0.02  # This far above the best known, a run deserves advice.
 
 
-class Words(NamedTuple):
+class Headline(NamedTuple):
     title: str
     z: str = ""
     detail: str = ""
@@ -34,7 +34,7 @@ def mean_trip(traffic: Loaded) -> float:
     return traffic.travel_time / (trips or 1.0) * trip_unit(traffic.problem)[0]
 
 
-def headline(frame: Frame, lead: str = "") -> Words:
+def headline(frame: Frame, lead: str = "") -> Headline:
     """The detail has a line on how good the design is, and a line on what it does."""
     shown, problem = frame.shown, frame.shown.problem
     alarms = [] if frame.searching else _alarms(shown)
@@ -60,7 +60,7 @@ def headline(frame: Frame, lead: str = "") -> Words:
         deeds = ["nothing is on offer yet: draw a road, or click a link to change it"]
     lines = [" · ".join(filter(None, parts)) for parts in (worth, deeds)]
     detail = "\n".join(line[0].upper() + line[1:] for line in lines if line)
-    return Words(
+    return Headline(
         title, f"Z = {figure(shown.objective, 5)}", detail, " · ".join(alarms), _advice(frame)
     )
 

@@ -1,4 +1,4 @@
-"""A network as the browser needs it. browser/types.js describes a `Scene`."""
+"""A network as the browser needs it. browser/types.js describes a `MapData`."""
 
 import itertools
 from typing import Any
@@ -62,7 +62,7 @@ def geometry(problem: Problem) -> layout.Geometry:
     return shape._replace(nodes=shape.nodes * stretch, vertices=shape.vertices * stretch)
 
 
-def scene(problem: Problem) -> Message:
+def map_message(problem: Problem) -> Message:
     instance, units = instance_of(problem), problem.units
     network = instance.network
     shape = geometry(problem)

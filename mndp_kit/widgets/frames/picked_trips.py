@@ -18,7 +18,7 @@ _MOST_NAMED = 6  # nodes on a route
 _NOT_UNIQUE = "Where routes take equally long, other shares of the trips may be just as right."
 
 
-class Probe(NamedTuple):
+class PickedTrips(NamedTuple):
     flows: Floats  # of the picked trips, on every link
     summary: str
     header: tuple[str, ...] = ()
@@ -26,7 +26,7 @@ class Probe(NamedTuple):
     caveat: str = ""
 
 
-def probe(traffic: Loaded, routes: RouteFlows, pick: Pick) -> Probe:
+def picked_trips(traffic: Loaded, routes: RouteFlows, pick: Pick) -> PickedTrips:
     positions = pick.positions(traffic.problem) or []
     if pick.kind == "link":
         return _users(traffic, routes, positions[0])
@@ -38,12 +38,12 @@ def _links_of(routes: RouteFlows, route: int | np.integer) -> list[int]:
     return links
 
 
-def _users(traffic: Loaded, routes: RouteFlows, link: int) -> Probe:
+def _users(traffic: Loaded, routes: RouteFlows, link: int) -> PickedTrips:
     instance, unit = instance_of(traffic.problem), traffic.problem.units.flow
     demand, nodes = instance.demand, instance.network.nodes
     by_pair, by_link = selected_flows(instance, routes, np.array([link]))
     if not (count := np.count_nonzero(by_pair)):
-        return Probe(by_link, "No trips use this link.")
+        return PickedTrips(by_link, "No trips use this link.")
     rows = []
     for pair in np.argsort(-by_pair, kind="stable")[: min(count, _MOST_ROWS)]:
         used = [
@@ -54,10 +54,10 @@ def _users(traffic: Loaded, routes: RouteFlows, link: int) -> Probe:
         rows.append((sorted({each for links in used if link in links for each in links}), cells))
     pairs = f"{count:,} pairs of zones" if count > 1 else "one pair of zones"
     summary = f"{figure(by_pair.sum(), 4)} {unit} use it, between {pairs}."
-    return Probe(by_link, summary, ("trips", "flow", "share"), tuple(rows), _NOT_UNIQUE)
+    return PickedTrips(by_link, summary, ("trips", "flow", "share"), tuple(rows), _NOT_UNIQUE)
 
 
-def _routes(traffic: Loaded, routes: RouteFlows, origin: int, destination: int) -> Probe:
+def _routes(traffic: Loaded, routes: RouteFlows, origin: int, destination: int) -> PickedTrips:
     instance, units, times = instance_of(traffic.problem), traffic.problem.units, traffic.times
     factor, unit = trip_unit(traffic.problem)
     times = factor * times
@@ -70,7 +70,7 @@ def _routes(traffic: Loaded, routes: RouteFlows, origin: int, destination: int) 
     if not trips:
         time = shortest_times(network, times, np.array([origin]))[0, destination]
         quickest = f"The quickest route takes {figure(time, 4)} {unit}."
-        return Probe(
+        return PickedTrips(
             on_links, f"No trips go {way}. {quickest if time < np.inf else 'No route does.'}"
         )
     rows, count = [], int(np.count_nonzero(flow))
@@ -86,4 +86,4 @@ def _routes(traffic: Loaded, routes: RouteFlows, origin: int, destination: int) 
     on = f"{count} routes{equal}" if count > 1 else "one route"
     summary = f"{figure(trips, 4)} {units.flow} go {way}, on {on}."
     header = "via", "flow", unit
-    return Probe(on_links, summary, header, tuple(rows), _NOT_UNIQUE * (count > 1))
+    return PickedTrips(on_links, summary, header, tuple(rows), _NOT_UNIQUE * (count > 1))

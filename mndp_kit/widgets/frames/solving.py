@@ -21,7 +21,7 @@ from mndp_kit.solvers.solve import solve
 from mndp_kit.solvers.values import link_values
 from mndp_kit.studies.scenario import Scenario
 from mndp_kit.traffic.assignment import assign, cancel_check
-from mndp_kit.widgets.frames.picked_trips import Probe, probe
+from mndp_kit.widgets.frames.picked_trips import PickedTrips, picked_trips
 from mndp_kit.widgets.frames.state import View
 
 Value = TypeVar("Value")
@@ -60,7 +60,7 @@ class Frame:
     best_known: float | None = None
     optimum: Assignment | None = None  # the system optimum of `shown`, if that is on the map
     before: Loaded | None = None  # what change and gains are measured from
-    probe: Probe | None = None
+    picked_trips: PickedTrips | None = None
     saving: Floats | None = None  # per link, what one more unit of capacity saves
     named: tuple[tuple[str, Result | str], ...] = ()  # each one's result, or its error
 
@@ -78,7 +78,7 @@ def has_choices(problem: Problem) -> bool:
     return bool(instance.projects or len(instance.network.expandable))
 
 
-class Studio:
+class FrameSolver:
     """Solves and remembers. One thread at a time may use it."""
 
     def __init__(self, time_limit: float | None = None) -> None:
@@ -170,9 +170,9 @@ class Studio:
                 (shown.problem, shown.design, view.cooperative),
                 lambda: route_flows(optimum or shown, check=cancel_check(cancel)),
             )
-            found = probe(optimum or shown, routes, view.pick)
+            found = picked_trips(optimum or shown, routes, view.pick)
         saving = self._savings.values.get((shown.problem, shown.design))
-        frame = replace(frame, optimum=optimum, before=before, probe=found)
+        frame = replace(frame, optimum=optimum, before=before, picked_trips=found)
         return frame if view.cooperative else replace(frame, saving=saving)
 
     def nothing(self, problem: Problem, cancel: threading.Event) -> Result | None:

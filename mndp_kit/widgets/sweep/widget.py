@@ -20,21 +20,21 @@ from mndp_kit.studies.scenario import Scenario, ample_budget, bundled
 from mndp_kit.studies.sweeps import sweep_grid, sweep_splits
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import tidy
-from mndp_kit.widgets.base import Panel
+from mndp_kit.widgets.base import BaseWidget
 from mndp_kit.widgets.controls import fixed, named
-from mndp_kit.widgets.export.stills import MAP, Sheet, make_room, still
-from mndp_kit.widgets.frames import map_data as scenes
-from mndp_kit.widgets.frames.design_data import picture
-from mndp_kit.widgets.frames.headline import Words, headline
-from mndp_kit.widgets.frames.solving import Frame, Studio
+from mndp_kit.widgets.export.stills import MAP, FigureSize, make_room, still
+from mndp_kit.widgets.frames import map_data
+from mndp_kit.widgets.frames.design_data import design_message
+from mndp_kit.widgets.frames.headline import Headline, headline
+from mndp_kit.widgets.frames.solving import Frame, FrameSolver
 from mndp_kit.widgets.frames.state import View
 from mndp_kit.widgets.runner import Request
 
-_SPLITS = Sheet(4.7, 4.4, left=0.85, bottom=1.5, right=0.25, top=0.35)
+_SPLITS = FigureSize(4.7, 4.4, left=0.85, bottom=1.5, right=0.25, top=0.35)
 _REDRAW_SECONDS = 0.1
 
 
-class SweepExplorer(Panel):
+class SweepExplorer(BaseWidget):
     """Z against b1 for one total, and over a grid of b1 and b2. Click a point to see its network.
 
     `steps` is the number of equal steps in b1; None takes every sum of project costs.
@@ -55,7 +55,7 @@ class SweepExplorer(Panel):
         total, method = number("total", total, strict=True), one_of("method", method, METHODS)
         counts = sorted({4, 8, 16, 4 if steps is None else whole_number("steps", steps, least=1)})
         super().__init__("sweep")
-        self._problem, self._studio = problem, Studio()
+        self._problem, self._solver = problem, FrameSolver()
         self._tables: dict[str, pd.DataFrame] = {}
         self._result: Result | None = None
         self._picked: tuple[str, int] | None = None  # by the user
@@ -71,13 +71,13 @@ class SweepExplorer(Panel):
         )
         self._method = controls.method_menu(value=method)
         for control in (self._total, self._steps, self._method):
-            self._wiring.watch(control, lambda _: self._start())
+            self._actions.watch(control, lambda _: self._start())
         money = w.Label(controls.description(problem.units.money), layout=controls.snug())
         top = controls.row(self._total, money, self._steps, self._method, self._cancel)
         self.add_class("mndp-wide").add_class("mndp-sweep")
-        self.children = [named(top, "top"), self._stage]
-        self._stage.listen(lambda message: self._wiring.act(lambda: self._click(**message)))
-        self._wiring.act(self._start)
+        self.children = [named(top, "top"), self._browser]
+        self._browser.listen(lambda message: self._actions.act(lambda: self._click(**message)))
+        self._actions.act(self._start)
 
     @property
     def splits(self) -> pd.DataFrame | None:
@@ -102,9 +102,9 @@ class SweepExplorer(Panel):
         self._submit(partial(self._sweep, *settings))
 
     def _sweep(self, total: float, steps: int, method: str, request: Request) -> None:
-        if self._stage.scene is None:
-            marks = scenes.decisions(self._problem)
-            self._stage.show(scene=scenes.scene(self._problem), decisions=marks)
+        if self._browser.map is None:
+            marks = map_data.decisions(self._problem)
+            self._browser.show(map=map_data.map_message(self._problem), decisions=marks)
             self._compile(request)
         amounts = np.linspace(0, total, min(max(steps // 2, 4), 8) + 1)
         sweeps: dict[str, Any] = {
@@ -157,31 +157,31 @@ class SweepExplorer(Panel):
 
     def _map(self, point: Any, request: Request) -> None:
         problem = self._problem.with_budget(b1=point["b1"], b2=point["b2"])
-        shown = self._studio.evaluate(problem, Design(point["u"], point["y"]), request)
-        nothing = self._studio.nothing(problem, request)
+        shown = self._solver.evaluate(problem, Design(point["u"], point["y"]), request)
+        nothing = self._solver.nothing(problem, request)
         frame = Frame(View(Scenario.of(problem)), shown, shown, nothing)
-        drawn = picture(self._studio.with_saving(frame, request), self._stage.scene)
-        drawn["words"] = headline(frame, f"with {_split(point['b1'], point['b2'])}")._asdict()
+        drawn = design_message(self._solver.with_saving(frame, request), self._browser.map)
+        drawn["headline"] = headline(frame, f"with {_split(point['b1'], point['b2'])}")._asdict()
         request.publish(self._show, shown, drawn)
 
-    def _show(self, shown: Result, drawn: scenes.Message) -> None:
+    def _show(self, shown: Result, drawn: map_data.Message) -> None:
         self._result = shown
-        self._present(self._progress, picture=drawn)
+        self._present(self._progress, design=drawn)
 
     def _still(self) -> bytes:
-        result, table, drawn = self._result, self.splits, self._stage.picture
+        result, table, drawn = self._result, self.splits, self._browser.design
         if result is None or table is None or table["objective"].isna().all():
             return b""
         curve = _SPLITS.render(lambda ax: make_room(plots.splits(table, ax)))[0]
         network = MAP.render(partial(plots.network, result))[0]
-        return still(Words(**drawn["words"]), [network], [curve])
+        return still(Headline(**drawn["headline"]), [network], [curve])
 
 
 def _split(b1: float, b2: float) -> str:
     return f"b1 = {figure(b1)}, b2 = {figure(b2)}"
 
 
-def _curve(table: pd.DataFrame, problem: Problem) -> scenes.Message:
+def _curve(table: pd.DataFrame, problem: Problem) -> map_data.Message:
     rows = table[["b1", "b2", "objective"]].to_numpy(dtype=float).tolist()
     points = [
         {"x": b1, "z": None if np.isnan(z) else z, "text": f"{_split(b1, b2)}: Z = {figure(z, 5)}"}
@@ -195,7 +195,7 @@ def _curve(table: pd.DataFrame, problem: Problem) -> scenes.Message:
     }
 
 
-def _grid(table: pd.DataFrame, problem: Problem) -> scenes.Message:
+def _grid(table: pd.DataFrame, problem: Problem) -> map_data.Message:
     z = [None if np.isnan(each) else each for each in table["objective"].astype(float).tolist()]
     amounts = {name: table[name].unique().tolist() for name in ("b1", "b2")}
     return {"title": "Z for other budgets", "z": z, **amounts}

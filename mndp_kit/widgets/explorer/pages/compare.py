@@ -12,7 +12,7 @@ from mndp_kit.model.results import Result
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import trip_unit
 from mndp_kit.widgets.controls import named, note, row, stretch
-from mndp_kit.widgets.explorer.pages.page import Desk, Page
+from mndp_kit.widgets.explorer.pages.page import Page, PageContext
 from mndp_kit.widgets.frames.headline import METHOD_NAMES, mean_trip
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
@@ -21,11 +21,11 @@ _NOW = "On screen"
 
 
 class ComparePage(Page):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, context: PageContext) -> None:
+        super().__init__(context)
         self._results: dict[str, Result | str] = {}
         self._chosen: str | None = None
-        watch, button = self.wiring.watch, self.wiring.button
+        watch, button = self.actions.watch, self.actions.button
         # Typing a name is enough: it arrives with Enter, or on the way to the button.
         self.name = w.Text(placeholder="Name", continuous_update=False, layout=stretch())
         self.name.tooltip = "Name of the scenario"

@@ -14,7 +14,7 @@ from mndp_kit.studies.scenario import Scenario
 from mndp_kit.studies.scenario_files import opened, scenario_bytes
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.controls import named, row, stretch
-from mndp_kit.widgets.explorer.pages.page import Desk, Page
+from mndp_kit.widgets.explorer.pages.page import Page, PageContext
 from mndp_kit.widgets.export.downloads import KINDS, exported
 from mndp_kit.widgets.export.page import page_bytes
 from mndp_kit.widgets.frames.solving import Frame
@@ -23,15 +23,15 @@ from mndp_kit.widgets.runner import Request
 
 
 class FilesPage(Page):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, context: PageContext) -> None:
+        super().__init__(context)
         self._uploaded: dict[str, bytes] = {}
         self._read_as: Problem | None = None
         self._frame: Frame | None = None
-        button = self.wiring.button
+        button = self.actions.button
         self.upload = w.FileUpload(description="Open files", multiple=True, layout=controls.snug())
         self.upload.tooltip = "A saved scenario, a workbook, a zip, or all files of a problem"
-        self.wiring.watch(self.upload, self._receive)
+        self.actions.watch(self.upload, self._receive)
         self.downloads = {
             kind: button(text, partial(self._download, kind))
             for kind, text in zip(KINDS, ("PNG", "SVG", "CSV", "Python"), strict=True)
@@ -58,7 +58,7 @@ class FilesPage(Page):
         else:
             control = w.Text(placeholder=option.example, continuous_update=False, **look)
         control.layout, control.style.description_width = stretch(), "11.5em"
-        return self.wiring.watch(control, lambda _: self._read())
+        return self.actions.watch(control, lambda _: self._read())
 
     def _receive(self, files: Any) -> None:
         if not files:
@@ -86,9 +86,9 @@ class FilesPage(Page):
                 folded.selected_index = 0
                 raise
             if not request.is_set():
-                request.publish(self.wiring.act, partial(self._open, scenario))
+                request.publish(self.actions.act, partial(self._open, scenario))
 
-        self.desk.aside(job)
+        self.context.aside(job)
 
     def _open(self, scenario: Scenario) -> None:
         """A second reading of the same files takes the first one's place in the menu."""
@@ -98,7 +98,7 @@ class FilesPage(Page):
         self.store.commit(scenario, pick=None, paint="congestion")
 
     def _save(self) -> None:
-        self.desk.download("scenario.json", scenario_bytes(self.store.scenario))
+        self.context.download("scenario.json", scenario_bytes(self.store.scenario))
 
     def _download(self, kind: str) -> None:
         frame = self._frame
@@ -108,18 +108,18 @@ class FilesPage(Page):
             files = exported(frame, kind)
             name, data = next(iter(files.items()))
             file = (name, data) if len(files) == 1 else (f"mndp-{kind}.zip", zip_bytes(files))
-            request.publish(self.desk.download, *file)
+            request.publish(self.context.download, *file)
 
-        self.desk.aside(job)
+        self.context.aside(job)
 
     def _export_page(self) -> None:
         scenario = self.store.scenario
 
         def job(request: Request, report: Callable[[str], None]) -> None:
             page = page_bytes(scenario, cancel=request, progress=report)
-            request.publish(self.desk.download, "explorer.html", page)
+            request.publish(self.context.download, "explorer.html", page)
 
-        self.desk.aside(job)
+        self.context.aside(job)
 
     def sync(self, view: View) -> None:
         title, facts = summary_of(view.scenario.problem)

@@ -14,23 +14,23 @@ from mndp_kit.model.results import Result
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import money_left, on_steps, tidy
 from mndp_kit.widgets.controls import named, row, stretch
-from mndp_kit.widgets.explorer.pages.page import Desk, Listing, Page
+from mndp_kit.widgets.explorer.pages.page import Listing, Page, PageContext
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
 
 
 class HandPage(Page):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, context: PageContext) -> None:
+        super().__init__(context)
         self._last: tuple[object, Design] | None = None  # comes back when the box is ticked again
         self.active = controls.checkbox("Show my own design", stretch())
-        self.wiring.watch(
+        self.actions.watch(
             self.active, lambda on: self.store.change(by_hand=self._design() if on else None)
         )
         self.u, self.y = Listing(self, self._project), Listing(self, self._link)
         named(self.u.box, "choices")
         self._run: Result | None = None
-        self.copy = self.wiring.button("Copy the solver's", self._copy, "Start from its design")
+        self.copy = self.actions.button("Copy the solver's", self._copy, "Start from its design")
         self._unit, self.left = w.HTML(), w.HTML()
         parts = [row(self.active, self.copy), self.left, self.u.box, self._unit, self.y.box]
         self.box = named(w.VBox(parts), "hand")
@@ -67,7 +67,7 @@ class HandPage(Page):
         return instance.completed(Design(instance.logic.forced))
 
     def _project(self, name: str) -> list[Any]:
-        return [self.wiring.watch(controls.checkbox(name, stretch()), partial(self._build, name))]
+        return [self.actions.watch(controls.checkbox(name, stretch()), partial(self._build, name))]
 
     def _link(self, link: Label) -> list[Any]:
         network = instance_of(self.store.scenario.problem).network
@@ -75,7 +75,7 @@ class HandPage(Page):
         slider = controls.FloatSlider(description=controls.description(name), layout=stretch())
         slider.style.description_width = f"{min(max(0.62 * len(name), 5), 14)}em"
         self._fit(slider, link, 0.0)
-        return [self.wiring.watch(slider, partial(self._widen, link))]
+        return [self.actions.watch(slider, partial(self._widen, link))]
 
     def _fit(self, slider: Any, link: Label, added: float) -> None:
         network = instance_of(self.store.scenario.problem).network

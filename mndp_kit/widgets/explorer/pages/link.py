@@ -11,9 +11,9 @@ from mndp_kit.studies.scenario import edit
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import tidy
 from mndp_kit.widgets.controls import named, number_field, row, set_visible, stretch
-from mndp_kit.widgets.explorer.pages import defaults as suggestions
-from mndp_kit.widgets.explorer.pages.nodes import probe_html
-from mndp_kit.widgets.explorer.pages.page import Desk, Page
+from mndp_kit.widgets.explorer.pages import defaults
+from mndp_kit.widgets.explorer.pages.nodes import picked_trips_html
+from mndp_kit.widgets.explorer.pages.page import Page, PageContext
 from mndp_kit.widgets.explorer.pages.widen import cost_formula, repriced
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
@@ -22,19 +22,19 @@ _USES = [("Who uses it", "trips"), ("Widen", "widen"), ("Upgrade", "upgrade"), (
 
 
 class LinkPage(Page):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, context: PageContext) -> None:
+        super().__init__(context)
         self._filled: object = None
         self._link = 0
         self._title, self._about, self.trips = w.HTML(), w.HTML(), w.HTML()
         self.use = named(w.ToggleButtons(options=_USES), "uses")
-        self.wiring.watch(self.use, lambda _: self.sync(self.store.view))
+        self.actions.watch(self.use, lambda _: self.sync(self.store.view))
         self.name = w.Text(description="Project", layout=stretch())
         self.cost = number_field("Cost", "Cost")
         self.capacity = number_field("New capacity", "Capacity")
         self.time = number_field("New free-flow time", "Time")
         self.both = controls.checkbox("Both directions", stretch(), value=True)
-        self.offer = self.wiring.button("Offer", self._offer, button_style="primary")
+        self.offer = self.actions.button("Offer", self._offer, button_style="primary")
         self._name_row, self._values = row(self.name), w.VBox([row(self.capacity), row(self.time)])
         self._form = w.VBox(
             [self._name_row, self._values, row(self.cost, self.both), row(self.offer), self._about]
@@ -82,21 +82,21 @@ class LinkPage(Page):
         set_visible(self._name_row, use != "widen")
         set_visible(self._values, use == "upgrade")
         road = f"{network.nodes[network.tail[link]]}-{network.nodes[network.head[link]]}"
-        self.name.value = suggestions.unused_name(f"{use.capitalize()} {road}", problem)
+        self.name.value = defaults.unused_name(f"{use.capitalize()} {road}", problem)
         self.capacity.value = tidy(1.5 * network.capacity[link], 3)
         self.time.description = controls.description(f"Time ({units.time})")
         self.time.value = tidy(network.free_flow_time[link], 6)
-        self.cost.value = 0.0 if use == "close" else suggestions.project_cost(problem)
+        self.cost.value = 0.0 if use == "close" else defaults.project_cost(problem)
         about = f"In {units.flow}, {units.time} and {units.money}. " * (use == "upgrade")
         about += (
             "The solver decides whether it is done. An existing project's name adds it to that."
         )
         if use == "widen":
             cost = network.expansion_cost[link]
-            self.cost.value = suggestions.widening_cost(problem, link) if np.isnan(cost) else cost
+            self.cost.value = defaults.widening_cost(problem, link) if np.isnan(cost) else cost
             about = f"The solver may add y {units.flow}, for {cost_formula(problem)} {units.money}."
         noun = {"widen": "widening", "close": "closure"}.get(use, use)
         self.offer.description, self._about.value = f"Offer this {noun}", controls.note(about)
 
     def show(self, frame: Frame) -> None:
-        self.trips.value = probe_html(frame, self.store.view)
+        self.trips.value = picked_trips_html(frame, self.store.view)

@@ -10,23 +10,23 @@ from mndp_kit.studies.scenario import edit
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import tidy
 from mndp_kit.widgets.controls import named, note, number_field, row, stretch
-from mndp_kit.widgets.explorer.pages import defaults as suggestions
-from mndp_kit.widgets.explorer.pages.page import Desk, Page
+from mndp_kit.widgets.explorer.pages import defaults
+from mndp_kit.widgets.explorer.pages.page import Page, PageContext
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
 
 
-def probe_html(frame: Frame, view: View) -> str:
-    if frame.probe is None or frame.view.pick != view.pick:
+def picked_trips_html(frame: Frame, view: View) -> str:
+    if frame.picked_trips is None or frame.view.pick != view.pick:
         return note("This comes when the run has ended.")
-    found = frame.probe
+    found = frame.picked_trips
     table = controls.table(found.header, found.rows) if found.rows else ""
     return f"<div>{html_text(found.summary)}</div>{table}{note(found.caveat)}"
 
 
 class RoutesPage(Page):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, context: PageContext) -> None:
+        super().__init__(context)
         self.box = named(w.HTML(), "routes")
 
     def show(self, frame: Frame) -> None:
@@ -34,12 +34,12 @@ class RoutesPage(Page):
         if pick is not None and len(pick.items) == 1:
             self.box.value = note(f"Click a second node to see the routes from {pick.items[0]}.")
         else:
-            self.box.value = probe_html(frame, self.store.view)
+            self.box.value = picked_trips_html(frame, self.store.view)
 
 
 class RoadPage(Page):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, context: PageContext) -> None:
+        super().__init__(context)
         self._filled: object = None
         self._times: list[float] = []
         self._title, self._about = w.HTML(), w.HTML()
@@ -47,7 +47,7 @@ class RoadPage(Page):
         self.cost, self.time = number_field("Cost", "Cost"), number_field("Free-flow time", "Time")
         self.capacity = number_field("Capacity", "Capacity")
         self.both = controls.checkbox("Both directions", stretch(), value=True)
-        self.add = self.wiring.button("Add road", self._add, button_style="primary")
+        self.add = self.actions.button("Add road", self._add, button_style="primary")
         rows = row(self.name), row(self.capacity), row(self.time), row(self.cost, self.both)
         self._form = w.VBox([*rows, row(self.add)])
         self.box = named(w.VBox([self._title, self._form, self._about]), "road")
@@ -79,12 +79,12 @@ class RoadPage(Page):
         if not is_road:
             self._about.value = note("Click the nodes that it joins, in order, or search for them.")
             return
-        self._times = suggestions.road_times(problem, pick.positions(problem) or [])
-        self.name.value = suggestions.unused_name(f"Road {pick.items[0]}-{pick.items[-1]}", problem)
+        self._times = defaults.road_times(problem, pick.positions(problem) or [])
+        self.name.value = defaults.unused_name(f"Road {pick.items[0]}-{pick.items[-1]}", problem)
         self.time.description = controls.description(f"Time ({units.time})")
         self.time.value = tidy(sum(self._times), 2)
-        self.cost.value = suggestions.project_cost(problem)
-        self.capacity.value = suggestions.road_capacity(problem)
+        self.cost.value = defaults.project_cost(problem)
+        self.capacity.value = defaults.road_capacity(problem)
         self._about.value = note(
             f"In {units.flow}, {units.time} and {units.money}. The time is suggested from the "
             "length on the map. The solver decides whether the road is built."

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import ipywidgets as w
 
 from mndp_kit.widgets import controls
-from mndp_kit.widgets.controls import Wiring
+from mndp_kit.widgets.controls import Actions
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import Store, View
 from mndp_kit.widgets.runner import Request
@@ -16,9 +16,9 @@ Job = Callable[[Request, Callable[[str], None]], None]
 _ROWS = 20
 
 
-class Desk(NamedTuple):
+class PageContext(NamedTuple):
     store: Store
-    wiring: Wiring
+    actions: Actions
     download: Callable[[str, bytes], None]
     aside: Callable[[Job], None]  # runs a job, which may report its progress, beside the solver
 
@@ -28,8 +28,8 @@ class Page:
 
     box: Any
 
-    def __init__(self, desk: Desk) -> None:
-        self.desk, self.store, self.wiring = desk, desk.store, desk.wiring
+    def __init__(self, context: PageContext) -> None:
+        self.context, self.store, self.actions = context, context.store, context.actions
 
     def sync(self, view: View) -> None:
         """Make the controls agree with the settings."""
@@ -46,19 +46,19 @@ class Listing:
         self._first = 0
         self._listed: object = None
         self.rows: dict[Any, list[Any]] = {}
-        wiring = page.wiring
+        actions = page.actions
         self.filter = w.Text(placeholder="Filter", tooltip="Filter", layout=controls.stretch())
-        wiring.watch(self.filter, lambda _: self._turn(-self._first))
+        actions.watch(self.filter, lambda _: self._turn(-self._first))
         self._count = w.Label(layout=controls.snug())
-        self._back = wiring.button("", lambda: self._turn(-_ROWS), "Previous", icon="angle-left")
-        self._on = wiring.button("", lambda: self._turn(_ROWS), "Next", icon="angle-right")
+        self._back = actions.button("", lambda: self._turn(-_ROWS), "Previous", icon="angle-left")
+        self._on = actions.button("", lambda: self._turn(_ROWS), "Next", icon="angle-right")
         self._pager = controls.row(self.filter, self._back, self._count, self._on)
         self._list = w.VBox()
         self.box = w.VBox([self._pager, self._list])
 
     def _turn(self, rows: int) -> None:
         self._first += rows
-        with self._page.wiring.quietly():
+        with self._page.actions.quietly():
             self._page.sync(self._page.store.view)
 
     def show(self, names: Mapping[Any, str], context: Hashable) -> None:

@@ -12,7 +12,7 @@ from mndp_kit.model.projects import RULES, Rule
 from mndp_kit.studies.scenario import edit
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.controls import fixed, named, row, stretch
-from mndp_kit.widgets.explorer.pages.page import Desk, Listing, Page
+from mndp_kit.widgets.explorer.pages.page import Listing, Page, PageContext
 from mndp_kit.widgets.frames.map_data import project_links
 from mndp_kit.widgets.frames.state import View
 
@@ -20,21 +20,21 @@ _DECISIONS = [("?", "free"), ("✓", "build"), ("✕", "skip")]
 
 
 class ProjectsPage(Page):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, context: PageContext) -> None:
+        super().__init__(context)
         self.projects, self.rules = Listing(self, self._project), Listing(self, self._rule)
         self.project, self.other = (
             w.Dropdown(tooltip=text, layout=stretch()) for text in ("Project", "Other project")
         )
         self.rule = w.Dropdown(options=RULES, tooltip="Rule", layout=fixed(7))
-        self.add = self.wiring.button("Add rule", self._add_rule)
+        self.add = self.actions.button("Add rule", self._add_rule)
         self._form = w.VBox([row(self.project, self.rule), row(self.other, self.add)])
         self._about, self._implied = w.HTML(), w.HTML()
         parts = self.projects.box, self._about, self.rules.box, self._implied, self._form
         self.box = named(w.VBox(parts), "projects")
 
     def _project(self, name: str) -> list[Any]:
-        store, watch = self.store, self.wiring.watch
+        store, watch = self.store, self.actions.watch
         cost = controls.number_field(f"Cost of {name}", layout=fixed(4.8))
         watch(cost, lambda cost: self._edit("with_project_cost", name, cost))
         tips = [f"Let the solver decide on {name}", f"Force in {name}", f"Rule out {name}"]
@@ -43,12 +43,12 @@ class ProjectsPage(Page):
         start = controls.checkbox("", fixed(1.5), f"Start DDIA with {name}")
         watch(start, partial(self._start_with, name))
         delete = partial(self._edit, "without_project", name)
-        remove = self.wiring.button("", delete, f"Delete {name}", icon="trash")
+        remove = self.actions.button("", delete, f"Delete {name}", icon="trash")
         return [w.HTML(layout=stretch()), cost, decision, start, remove]
 
     def _rule(self, rule: Rule) -> list[Any]:
         delete = partial(self._edit, "without_rules", **_arguments(rule))
-        remove = self.wiring.button("", delete, f"Delete the rule {rule}", icon="trash")
+        remove = self.actions.button("", delete, f"Delete the rule {rule}", icon="trash")
         return [w.HTML(html_text(rule), layout=stretch()), remove]
 
     def _edit(self, method: str, *arguments: Any, **keywords: Any) -> None:

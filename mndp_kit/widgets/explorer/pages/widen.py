@@ -15,8 +15,8 @@ from mndp_kit.studies.scenario import Edit, ample_budget, edit
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import tidy
 from mndp_kit.widgets.controls import fixed, named, note, row, stretch
-from mndp_kit.widgets.explorer.pages import defaults as suggestions
-from mndp_kit.widgets.explorer.pages.page import Desk, Listing, Page
+from mndp_kit.widgets.explorer.pages import defaults
+from mndp_kit.widgets.explorer.pages.page import Listing, Page, PageContext
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
 
@@ -40,8 +40,8 @@ def cost_formula(problem: Problem) -> str:
 
 
 class WidenPage(Page):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, context: PageContext) -> None:
+        super().__init__(context)
         self.links, self._about = Listing(self, self._link), w.HTML()
         self.box = named(w.VBox([self._about, self.links.box]), "widening")
 
@@ -52,8 +52,8 @@ class WidenPage(Page):
         allowed = controls.checkbox("", fixed(1.5), f"Let {name} be widened")
         text = f'<div class="mndp-name" {controls.finding([position])}>{html_text(name)}</div>'
         cost = controls.number_field(f"Cost of widening {name}", "cost", fixed(9))
-        self.wiring.watch(allowed, partial(self._allow, link))
-        self.wiring.watch(cost, partial(self._price, position))
+        self.actions.watch(allowed, partial(self._allow, link))
+        self.actions.watch(cost, partial(self._price, position))
         return [allowed, w.HTML(text, layout=stretch()), cost]
 
     def _allow(self, link: Label, allowed: bool) -> None:
@@ -79,11 +79,11 @@ class WidenPage(Page):
 
 
 class StartPage(Page):
-    def __init__(self, desk: Desk) -> None:
-        super().__init__(desk)
+    def __init__(self, context: PageContext) -> None:
+        super().__init__(context)
         self._best: list[int] = []
         self._table = w.HTML()
-        self.offer = self.wiring.button(
+        self.offer = self.actions.button(
             "Offer them for widening", self._offer, button_style="primary", disabled=True
         )
         about = w.HTML("<b>Start with the links that are worth most</b>")
@@ -93,7 +93,7 @@ class StartPage(Page):
         scenario = self.store.scenario
         problem, network = scenario.problem, instance_of(scenario.problem).network
         links = [network.links[link] for link in self._best]
-        costs = [suggestions.widening_cost(problem, link) for link in self._best]
+        costs = [defaults.widening_cost(problem, link) for link in self._best]
         most = network.capacity[self._best].tolist()
         offer = edit("with_expandable", links, cost=costs, max_expansion=most)
         scenario = scenario.edited(offer, not_widened=())
@@ -119,7 +119,7 @@ class StartPage(Page):
         rows = [([link], [network.link_name(link), figure(saving[link], 3)]) for link in self._best]
         caveat = (
             f"Savings are in {problem.units.travel_time}. Costs will be placeholders: doubling a "
-            f"link of typical time costs {suggestions.TYPICAL_COST:g}. Set yours under Widen."
+            f"link of typical time costs {defaults.TYPICAL_COST:g}. Set yours under Widen."
         )
         table = controls.table(["link", "capacity + 1 saves"], rows) + note(caveat)
         self._table.value = table if rows else note("No link is congested enough to gain.")

@@ -15,7 +15,7 @@ const ON_DARK = {
   faint: "#55595e",
 };
 
-export class Shell {
+export class Host {
   #ending = new AbortController();
   signal = this.#ending.signal;
   /** @type {(() => void)[]} */
@@ -69,7 +69,7 @@ export class Shell {
       target instanceof Element &&
       (type === "attributes"
         ? target.matches(".widget-toggle-button")
-        : !target.closest(".mndp-stage, .widget-readout"));
+        : !target.closest(".mndp-view, .widget-readout"));
     const watcher = new MutationObserver((found) => found.some(isControl) && nameControls(root));
     const watched = { childList: true, subtree: true, attributeFilter: ["class"] };
     this.#keep(watcher).observe(root, watched);
@@ -152,7 +152,7 @@ function nameControls(/** @type {HTMLElement} */ root) {
   for (const label of root.querySelectorAll("label[title=null]")) label.removeAttribute("title");
   const titled = "[title]:not([title=''])";
   for (const control of root.querySelectorAll(".noUi-handle, select, input, button")) {
-    if (control.closest(".mndp-stage")) continue;
+    if (control.closest(".mndp-view")) continue;
     if (control.matches(".widget-toggle-button")) {
       control.setAttribute("aria-pressed", `${control.matches(".mod-active")}`);
     }
