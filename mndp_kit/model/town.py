@@ -67,6 +67,13 @@ class Zone(NamedTuple):
         return self.capacity_in + self.capacity_out > 0
 
 
+class ZoneId(NamedTuple):
+    """The id by which the user's files name the zone at this node."""
+
+    zone: Label
+    node: Label
+
+
 class Assumption(NamedTuple):
     name: str
     value: float
@@ -99,6 +106,7 @@ class Town(Digested):
     activity: Floats = field(default_factory=lambda: np.zeros((0, 4)))
     exits: tuple[Exit, ...] = ()
     zones: tuple[Zone, ...] = ()
+    zone_ids: tuple[ZoneId, ...] = ()
     estimated: bool = False  # whether the trips are
     assumptions: tuple[Assumption, ...] = ()
     counts: tuple[Count, ...] = ()
