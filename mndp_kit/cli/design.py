@@ -18,7 +18,7 @@ from mndp_kit.io.documents import plain
 from mndp_kit.solvers.proof import prove
 from mndp_kit.solvers.steps import CONTINUOUS, DISCRETE
 from mndp_kit.studies.comparison import compare_methods
-from mndp_kit.studies.methods import run_method
+from mndp_kit.studies.methods import decode, implied_method, run_method
 
 _FIELDS = (
     "design objective travel_time lower_bound gap secured status message built building_cost "
@@ -78,9 +78,8 @@ def _solve(args: argparse.Namespace) -> None:
     start = choice(args.start, "--start")
     own = {name: getattr(args, name) for name in ("priced", "continuous", "discrete")}
     own = {name: value for name, value in own.items() if value}
-    usual = "priced" if args.priced else "ddia" if own or start is not None else "solve"
-    method = args.method or usual
-    if own and method == "solve":
+    method = args.method or implied_method(start, **own)
+    if own and not decode(method).takes_start:
         raise mk.InputError(
             f"--{next(iter(own))} is for DDIA; leave out either it or --method solve."
         )
@@ -96,7 +95,7 @@ def _solve(args: argparse.Namespace) -> None:
         **own,
     )
     with files_first(args, result):
-        _print_result(result, args.json, with_trace=method != "solve")
+        _print_result(result, args.json, with_trace=decode(method).takes_start)
 
 
 def _prove(args: argparse.Namespace) -> None:

@@ -3,7 +3,6 @@
 import argparse
 import json
 import os
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +14,7 @@ import mndp_kit as mk
 from mndp_kit.io.documents import plain
 from mndp_kit.io.write.saving import csv_bytes, for_people
 from mndp_kit.model.display import figure, vector
+from mndp_kit.runtime.folders import check_writable
 from mndp_kit.runtime.interrupts import deferred_interrupts
 
 TABLE_FILES = (".csv", ".xlsx")
@@ -57,7 +57,7 @@ def _check_writable(flag: str, path: Path) -> None:
         if path.is_dir():
             raise mk.InputError(f"{flag} is {str(path)!r}, which is a folder; give a file's name.")
         folder = next(parent for parent in path.absolute().parents if parent.exists())
-        tempfile.TemporaryFile(dir=folder).close()
+        check_writable(folder)
     except OSError as error:
         raise mk.InputError(
             f"Cannot write {path} ({flag}): {error.strerror or error}. Choose another place."
