@@ -22,6 +22,7 @@ _KINDS: dict[str, dict[str, Any]] = {
     "text": {"metavar": "NAME"},
     "choice": {"metavar": "CHOICE"},
     "switch": {"action": argparse.BooleanOptionalAction},
+    "box": {"nargs": "+", "metavar": "DEGREES"},
     "pairs": {"action": "extend", "nargs": "+", "metavar": "KEY=VALUE"},
 }
 _KEYWORD = re.compile(
@@ -44,6 +45,7 @@ def reading_flags() -> argparse.ArgumentParser:
     add = parser.add_argument_group("reading the problem").add_argument
     for table in _TABLES:
         add(f"--{table}", metavar="FILE", help=f"the {table}, if they are in a file of their own")
+    add("--backdrop", metavar="FILE", action="append", help="a GIS layer to draw under the roads")
     for option in OPTIONS:
         example = f", such as {option.example.replace(', ', ' ')}" * bool(option.example)
         choices = f": {' or '.join(option.choices)}" * bool(option.choices)
@@ -60,9 +62,10 @@ def problem_flags() -> argparse.ArgumentParser:
 
 
 def load_problem(args: argparse.Namespace) -> mk.Problem:
-    options = {table: getattr(args, table) for table in _TABLES}
+    options = {table: getattr(args, table) for table in (*_TABLES, "backdrop")}
     for option in OPTIONS:
         if (value := getattr(args, option.name)) is not None:
+            value = " ".join(value) if option.kind == "box" else value
             options[option.name] = option.from_pairs(value) if option.kind == "pairs" else value
     try:
         problem = load_quietly(args.problem, **options)

@@ -2,23 +2,25 @@
 
 import os
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from mndp_kit.io.build.problem import build
 from mndp_kit.io.documents import Document, parse_document, result_from
 from mndp_kit.io.read import settings
+from mndp_kit.io.read.backdrop import given_layers, layer_shapes
 from mndp_kit.io.read.dialects import DIALECTS
 from mndp_kit.io.read.files import read_file
 from mndp_kit.io.read.formats.stored import document_parts
 from mndp_kit.io.read.options import checked_options
 from mndp_kit.io.read.report import Reading
-from mndp_kit.io.read.sources import Parts, gather
+from mndp_kit.io.read.sources import Gathered, gather
 from mndp_kit.io.read.tables.columns import SCHEMAS, SETTINGS
-from mndp_kit.io.read.tables.draft import Draft
+from mndp_kit.io.read.tables.draft import Draft, named_nodes
 from mndp_kit.io.read.tables.finding import NoSuchTableError, read_table
 from mndp_kit.io.read.tables.grid import Grid, Part
 from mndp_kit.io.read.tables.table import Table
@@ -47,6 +49,9 @@ def load(
     b: float | None = None,
     power: float | None = None,
     defaults: Mapping[Any, Any] | None = None,
+    road_types: Mapping[Any, Any] | pd.DataFrame | None = None,
+    bbox: Sequence[float] | str | None = None,
+    backdrop: Any = None,
     length_unit: str | None = None,
     speed_unit: str | None = None,
     capacity_per_lane: bool | None = None,
@@ -60,6 +65,7 @@ def load(
     matrix: str | None = None,
     zone_mapping: str | None = None,
     drop_unroutable: bool = False,
+    through_zones: bool = False,
 ) -> Problem:
     """Read a problem. docs/formats.md describes every format and option.
 
@@ -83,7 +89,10 @@ def load(
     reading = Reading(checked_options(arguments))
     given = {role: arguments[role] for role in settings.TABLES if arguments.get(role) is not None}
     try:
-        problem = _assemble(*gather(source, given, reading), reading, given)
+        found = gather(source, given, reading)
+        if backdrop is not None:
+            found = found._replace(backdrop=[*found.backdrop, *given_layers(backdrop, reading)])
+        problem = _assemble(found, reading, given)
     except MemoryError:
         raise InputError(
             "There is not enough memory to read these files. Use CSV files without the columns "
@@ -110,22 +119,26 @@ def load_result(path: PathLike) -> Result:
 
 def problem_in(source: str, document: Document) -> Problem:
     parts = {part.title: part for part in document_parts(source, document)}
-    return _assemble("Untitled", parts, Reading())
+    return _assemble(Gathered("Untitled", parts), Reading())
 
 
-def _assemble(name: str, parts: Parts, reading: Reading, given: Collection[str] = ()) -> Problem:
+def _assemble(found: Gathered, reading: Reading, given: Collection[str] = ()) -> Problem:
+    name, parts = found.name, dict(found.parts)
     # The settings come first: a newer format may have tables that we would misread.
     stored = _stored_settings(parts.pop("settings"), reading) if "settings" in parts else {}
     tables: dict[str, Table] = {}
     said: dict[str, settings.Settings] = {}
     adaptations = []
-    for role in (role for role in SCHEMAS if role in parts):
+    for role in sorted((r for r in SCHEMAS if r in parts), key=lambda r: parts[r].is_read_last):
+        if parts[role].is_read_last:
+            reading.named_nodes = named_nodes(tables)
         grid = parts[role].read(role)
         if (table := _table(grid, role, reading, role in given)) is not None:
             tables[role], said[role] = table, grid.settings
             adaptations += [grid.adapt] if grid.adapt else []
     del grid  # Its text may be large.
-    draft = Draft(reading, tables.pop("links"), tables.pop("trips"), tables)
+    trips = tables.pop("trips") if "trips" in tables else _no_trips(reading)
+    draft = Draft(reading, tables.pop("links"), trips, tables)
     draft.settings = {"name": name, **_projection(said, draft)}
     for adapt in adaptations:
         adapt(draft)
@@ -138,7 +151,15 @@ def _assemble(name: str, parts: Parts, reading: Reading, given: Collection[str] 
         key: value for key in ("name", "crs") if (value := getattr(options, key)) is not None
     }
     draft.settings |= stored | settings.checked_settings("load", chosen)
+    for kind, part in found.backdrop:
+        shapes = layer_shapes(kind, part, draft.settings.get("crs"), reading)
+        draft.town["backdrop"] = (*draft.town.get("backdrop", ()), *shapes)
     return build(draft)
+
+
+def _no_trips(reading: Reading) -> Table:
+    columns = {name: np.zeros(0) for name in SCHEMAS["trips"].identifying}
+    return Table("The trips", columns, [], 0, reading.report)
 
 
 def _table(grid: Grid, role: str, reading: Reading, is_given: bool) -> Table | None:

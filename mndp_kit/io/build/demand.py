@@ -81,6 +81,8 @@ class Trips:
 
     def routable(self, network: Network, demand: Demand) -> Demand:
         table = self.table
+        if not len(table):  # A network may have no trips yet.
+            return demand
         if len(stranded := _stranded(network, demand)):
             pairs = describe_pairs(network, demand, stranded)
             # A table of links is more likely to miss a row, unless most of its trips fail.

@@ -1,4 +1,4 @@
-"""Each link's travel time law, and the price of widening it."""
+"""Each link's travel time function, and the price of widening it."""
 
 import math
 from typing import Any
@@ -11,6 +11,9 @@ from mndp_kit.io.warnings.survey import Survey
 from mndp_kit.io.build.times import free_flow_times
 from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.tables.draft import Draft
+from mndp_kit.io.build.lengths import kilometres
+from mndp_kit.io.read.tables.columns import ROAD_TYPES
+from mndp_kit.io.read.tables.table import Table
 from mndp_kit.model.checks import LARGEST
 from mndp_kit.model.network import Floats
 
@@ -30,7 +33,7 @@ def link_attributes(draft: Draft, survey: Survey) -> tuple[dict[str, Any], Float
     if "alpha" in links or "beta" in links:
         links.report.fault(links.source, _ALPHA_BETA)
         links.report.raise_faults()
-    time = free_flow_times(draft, survey)
+    time, km = free_flow_times(draft, survey)
     capacity, closed = capacities(draft)
     delay, total = _delays(draft, time), _weighted(draft, time)
     for values, column in ((total, "free_flow_time"), (delay, "b"), (capacity, "capacity")):
@@ -47,7 +50,18 @@ def link_attributes(draft: Draft, survey: Survey) -> tuple[dict[str, Any], Float
         "expansion_cost": links.numbers("expansion_cost", blank=math.nan),
         "max_expansion": np.where(fixed, math.inf, most),
         "closed": closed,
+        "street": tuple(links.texts("name")),
+        "length": kilometres(draft, survey, km),
+        "road_type": _road_types(links),
     }, total - time
+
+
+def _road_types(links: Table) -> tuple[str, ...]:
+    """From the first column that has them in words. Another program's codes mean nothing here."""
+    for column in (column for column in ROAD_TYPES if column in links):
+        if column == "road_type" or not (links.peek(column) >= 0).any():
+            return tuple(links.texts(column))
+    return ()
 
 
 def _bpr(draft: Draft, name: str, remedy: str) -> Floats:
@@ -56,7 +70,7 @@ def _bpr(draft: Draft, name: str, remedy: str) -> Floats:
     column, given = alias if alias in links else name, getattr(draft.reading.options, name)
     if given is None and draft.times_from_speeds:
         given = usual
-        if count := links.empty(column).sum():
+        if (count := links.empty(column).sum()) and not draft.is_cut_from_a_map:
             links.warn(
                 f"BPR's usual {name} of {usual:g} was used on {counted(count, 'link')} with no "
                 f"{links.headers.get(column, 'value for it')}; give {name}= for another value."

@@ -11,11 +11,12 @@ from mndp_kit.io.build.links import link_attributes
 from mndp_kit.io.build.places import explain_numbers, find_places
 from mndp_kit.io.warnings.survey import Survey
 from mndp_kit.io.build.uses import keep_roads
+from mndp_kit.io.read.osm import CREDIT
 from mndp_kit.io.read.settings import problem_arguments
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.model.errors import listed
 from mndp_kit.model.network import Network
-from mndp_kit.model.problem import Problem
+from mndp_kit.model.problem import Problem, with_town
 
 
 def build(draft: Draft) -> Problem:
@@ -42,6 +43,7 @@ def build(draft: Draft) -> Problem:
         tail=links.columns["tail"],
         head=links.columns["head"],
         bends=tuple(links.columns["bends"]),
+        node_names=tuple(draft.others["nodes"].texts("name")) if "nodes" in draft.others else (),
         project=projects.owners(links, offers),
         **attributes,
     )
@@ -76,6 +78,9 @@ def build(draft: Draft) -> Problem:
     projects.refuse_contradictions(draft, tuple(offers.values()), rules)
     arguments = problem_arguments(draft.settings)
     problem = Problem(network, demand, tuple(offers.values()), _rules=rules, **arguments)
+    if draft.is_from_osm:
+        draft.town.setdefault("credit", CREDIT)
+    problem = with_town(problem, **draft.town) if draft.town else problem
     plausibility.doubt_sizes(draft, problem)
     return replace(problem, warnings=tuple(report.warnings)) if report.warnings else problem
 

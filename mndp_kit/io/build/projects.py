@@ -37,8 +37,12 @@ def listed_projects(draft: Draft) -> dict[Any, Project]:
         [row for row, name in enumerate(names) if name not in used],
         "no link belongs to this project; name it on its new links, or in the changes table.",
     )
-    rows = zip(names, costs, decisions, strict=True)
-    return {n: Project(str(n), cost, d or "free") for n, cost, d in rows if n is not None}
+    rows = zip(names, costs, decisions, table.flags("placeholder", False).tolist(), strict=True)
+    return {
+        name: Project(str(name), cost, decision or "free", placeholder=is_placeholder)
+        for name, cost, decision, is_placeholder in rows
+        if name is not None
+    }
 
 
 def owners(links: Table, projects: Mapping[Any, Project]) -> Ints:

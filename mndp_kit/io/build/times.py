@@ -12,7 +12,6 @@ from mndp_kit.io.read.measures import (
     time_in_header,
     unit_in_header,
 )
-from mndp_kit.io.read.projections import DEGREES
 from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.model.errors import listed
@@ -22,30 +21,39 @@ from mndp_kit.model.units import Units
 LONG_MINUTES = 90  # No typical link of a city or region takes this long.
 
 
-def free_flow_times(draft: Draft, survey: Survey) -> Floats:
+def free_flow_times(draft: Draft, survey: Survey) -> tuple[Floats, Floats]:
+    """The times, and the lengths in km that any of them came from."""
     links, options = draft.links, draft.reading.options
     column = (
         "vdf_fftt" if "vdf_fftt" in links and "free_flow_time" not in links else "free_flow_time"
     )
+    km = np.full(len(links), np.nan)
     only_speeds = "free_speed" in links and links.empty(column).all()
     if not (draft.times_from_speeds or only_speeds or "free_speed" in options.defaults):
         remedy = "Add it, name yours with columns={'your name': 'free_flow_time'}, or let it follow"
         links.require(column, f"{remedy} from the lengths with defaults={{'free_speed': 30}}.")
-        return links.numbers(column)
+        return links.numbers(column), km
     needed = links.empty(column)
     times = links.numbers(column, only=~needed)
     if needed.any():
         draft.times_from_speeds = True
-        minutes = _minutes(draft, survey, needed)
+        minutes, km = _minutes(draft, survey, needed)
         titled = time_in_header(links.headers.get(column, ""))
         unit = draft.settings.setdefault("units.time", titled or "minutes")
         times[needed] = minutes[needed] / (Units(time=unit).minutes or 1.0)
-    return times
+    return times, np.where(needed, km, np.nan)
 
 
-def _minutes(draft: Draft, survey: Survey, needed: Bools) -> Floats:
+def _minutes(draft: Draft, survey: Survey, needed: Bools) -> tuple[Floats, Floats]:
     links = draft.links
     measured = links.empty("length") & needed & (survey.crs is not None)
+    if survey.crs and (scale := survey.scale_of(links.peek("length"))):
+        measured = needed
+        links.used.add("length")
+        links.warn(
+            f"{links.headers['length']!r} holds lengths on the flat map, which in this projection "
+            f"are {scale:.2f} times those on the ground, and was not used."
+        )
     lengths = links.numbers("length", only=needed & ~measured)
     if (needed & ~measured).any():
         links.require("length", "Add it, or give crs= to have the lengths measured on the map.")
@@ -57,12 +65,14 @@ def _minutes(draft: Draft, survey: Survey, needed: Bools) -> Floats:
         _stated(draft, "free_speed", "speed_unit", METRES_PER_HOUR) if bare.any() else "m/s"
     )
     speeds = filled(draft, "free_speed", bare, f", in {speed_unit}" if speed_unit else "")
+    is_relative = False  # whether only the ratio of the two units is known
     if length_unit and speed_unit:
         length_size, speed_size = METRES[length_unit], METRES_PER_HOUR[speed_unit]
     else:
         mixed = bool(measured.any() or (needed & ~bare).any())
         unsettled = _Unsettled(draft, survey.fitting_units(lengths) or [], lengths, speeds, mixed)
         length_size, speed_size = unsettled.sizes(length_unit, speed_unit)
+        is_relative = speed_size == 1
     metres = np.zeros(len(links))
     if measured.any():
         metres[measured] = survey.metres(np.flatnonzero(measured))
@@ -72,7 +82,7 @@ def _minutes(draft: Draft, survey: Survey, needed: Bools) -> Floats:
     distance = np.where(measured, 60 * metres, 60 * lengths * length_size)
     minutes: Floats = distance / np.where(bare, speeds * speed_size, np.where(own > 0, own, 1))
     _doubt_units(draft, survey, lengths, length_unit, speed_unit, minutes[needed])
-    return minutes
+    return minutes, distance * (np.nan if is_relative else 1 / 60_000)
 
 
 def _stated(draft: Draft, column: str, option: str, among: dict[str, float]) -> str | None:
@@ -84,7 +94,7 @@ def _stated(draft: Draft, column: str, option: str, among: dict[str, float]) -> 
             f"{header!r} was read in {titled}, as its header says, and not in {configured}. If "
             f"that is wrong, give {option}={configured!r}."
         )
-    return given or titled or configured
+    return given or titled or configured or ("km" if column == "length" and draft.is_ours else None)
 
 
 class _Unsettled:
@@ -167,7 +177,7 @@ def _doubt_units(
     typical = _typical(minutes)
     fitting = survey.fitting_units(lengths) if length_unit else None
     disagrees = fitting is not None and length_unit not in fitting
-    disagrees &= bool(fitting) or survey.crs == DEGREES
+    disagrees &= bool(fitting) or survey.is_projection_known
     signs = ["the lengths disagree with the coordinates"] * disagrees
     if typical >= LONG_MINUTES:
         signs.insert(0, f"the typical link takes {typical / 60:,.3g} hours")

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from mndp_kit.io.read.osm.tags import ACCESS_KEYS, access
 from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.tables.columns import ROAD_TYPES
 from mndp_kit.io.read.tables.draft import Draft
@@ -29,9 +30,13 @@ _NOT_ROADS = re.compile(
 
 def keep_roads(draft: Draft) -> None:
     links = draft.links
+    if draft.is_cut_from_a_map:
+        return
     allowed, barred = _stated(draft)
-    for column in ("access", "motor_vehicle") if draft.is_from_osm else ():
-        barred |= np.array(["no" in word.split(";") for word in links.words(column)], dtype=bool)
+    if draft.is_from_osm:
+        rows = zip(*map(links.words, ACCESS_KEYS), strict=True)
+        uses = (access(dict(zip(ACCESS_KEYS, row, strict=True))) for row in rows)
+        barred |= np.array([use == "closed" for use in uses], dtype=bool)
     # A link with a time of its own is meant to be used, whatever it is called.
     judged = links.empty("free_flow_time") | draft.times_from_speeds
     paths = _paths(links) & judged if judged.any() else judged

@@ -11,18 +11,21 @@ from mndp_kit.io.read.tables.columns import normalised
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.model.checks import Label
 from mndp_kit.model.errors import listed
-from mndp_kit.model.network import Bools, Network
+from mndp_kit.model.network import CONNECTOR, Bools, Network
 
 Members = dict[Label, list[int]]  # each zone's nodes, by position
 
 _CONNECTOR = {
     **{"free_flow_time": 0.0, "delay_at_capacity": 0.0, "capacity": 1e9, "power": 1.0},
     **{"expansion_cost": math.nan, "max_expansion": math.inf, "project": -1, "closed": False},
+    "length": math.nan,
 }
 
 
 def passable(draft: Draft, nodes: tuple[Label, ...]) -> Bools:
     through, table = np.ones(len(nodes), dtype=bool), draft.others.get("nodes")
+    if draft.reading.options.through_zones:
+        return through
     if table is not None and "through" in table:
         through[: len(table)] = table.flags("through", True)
     elif table is not None:
@@ -40,6 +43,8 @@ def zone_members(draft: Draft, nodes: tuple[Label, ...], named: set[Label]) -> M
     """The zones that trips name; None if the trips name nodes."""
     table, choice = draft.others.get("nodes"), draft.reading.options.zones
     members: Members = defaultdict(list)
+    if not len(draft.trips):
+        return None
     if table is not None and choice != "node_id":
         for row, zone in enumerate(table.labels("zone_id", optional=True)):
             if zone is not None:
@@ -150,5 +155,7 @@ def _connected(network: Network, pairs: list[tuple[int, int]], place: int) -> Ne
         tail=np.array(spliced(network.tail, centre, node)),
         head=np.array(spliced(network.head, node, centre)),
         bends=tuple(spliced(network.bends, [()] * len(ids), [()] * len(ids))),
+        street=tuple(spliced(network.street, [""] * len(ids), [""] * len(ids))),
+        road_type=tuple(spliced(network.road_type, *[[CONNECTOR] * len(ids)] * 2)),
         **columns,
     )

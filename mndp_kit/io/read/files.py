@@ -14,6 +14,7 @@ from mndp_kit.model import limits
 from mndp_kit.model.errors import InputError
 
 _SMALLER = "Merge small zones, or cut the network down to the study area."
+_SMALLER_MAP = "Get the extract of a smaller region, and give the study area as bbox=."
 
 
 class File:
@@ -27,7 +28,7 @@ class File:
     @cached_property
     def data(self) -> bytes:
         data = self._data() if callable(self._data) else self._data
-        limits.enforce(len(data), limits.FILE_BYTES, f"Bytes in {self.name}", _SMALLER)
+        limits.enforce(len(data), limits.FILE_BYTES, f"Bytes in {self.name}", _remedy(self.name))
         return data
 
     @cached_property
@@ -44,6 +45,10 @@ class File:
     def is_hidden(self) -> bool:
         # Hidden files are an archiver's notes, and ~$ marks Excel's lock files.
         return self.path.name.startswith((".", "~$"))
+
+
+def _remedy(name: str) -> str:
+    return _SMALLER_MAP if {"osm", "pbf"} & {*name.casefold().split(".")[1:]} else _SMALLER
 
 
 def bundled_folder(name: str) -> Path:
@@ -65,7 +70,7 @@ def _bytes(path: Path) -> bytes:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
             raise InputError(f"{path} is not a file; give the path of one.")
-        limits.enforce(status.st_size, limits.FILE_BYTES, f"Bytes in {path}", _SMALLER)
+        limits.enforce(status.st_size, limits.FILE_BYTES, f"Bytes in {path}", _remedy(path.name))
         return path.read_bytes()
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from mndp_kit.io.read.measures import METRES, METRES_PER_HOUR, UNITS
 from mndp_kit.model.checks import number, one_of, plain_text
@@ -14,11 +15,28 @@ from mndp_kit.model.errors import InputError, listed
 ANY_ROAD = "*"
 FILLABLE = ("capacity", "free_speed", "lanes")
 
+_BY_ROAD = ("defaults", "road_types")
+
 Defaults = dict[str, dict[str, float]]  # by column, then by road type
 
 
+class Box(NamedTuple):
+    """In degrees."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+    def holds(self, spot: tuple[float, float]) -> bool:
+        return self.west <= spot[0] <= self.east and self.south <= spot[1] <= self.north
+
+    def __repr__(self) -> str:
+        return f"({', '.join(f'{round(edge, 4):.8g}' for edge in self)})"
+
+
 class Option(NamedTuple):
-    """A keyword of `load`. `kind` is "number", "text", "choice", "switch" or "pairs"."""
+    """A keyword of `load`. `kind` is "number", "text", "choice", "switch", "pairs" or "box"."""
 
     name: str
     kind: str
@@ -43,7 +61,9 @@ class Option(NamedTuple):
             key, _, value = (part.strip() for part in text.rpartition("="))
             if not key:
                 raise InputError(f"{self.name} has {text!r}; write it like {self.example}.")
-            if self.name == "defaults":
+            if self.name == "road_types" and value.casefold() == "no":
+                values[key] = None
+            elif self.name in _BY_ROAD:
                 road, _, column = key.rpartition(":")
                 by_road = values.setdefault(column.strip(), {})
                 by_road[road.strip() or ANY_ROAD] = _typed_number(key, value)
@@ -67,6 +87,20 @@ OPTIONS = (
         "capacity, free_speed and lanes for links that have none, overall or by road type",
         example="capacity=900, lanes=1, primary:capacity=1800",
     ),
+    Option(
+        "road_types",
+        "pairs",
+        "Road types",
+        "what OpenStreetMap's roads are taken to be; a new type is added, and 'no' leaves one out",
+        example="primary:capacity=1200, service:free_speed=15, living_street=no",
+    ),
+    Option(
+        "bbox",
+        "box",
+        "Bounding box",
+        "the part of an OpenStreetMap file to read: west, south, east and north, in degrees",
+        example="15.57, 48.39, 15.65, 48.43",
+    ),
     Option("length_unit", "choice", "Unit of length", "the unit of link lengths", (*METRES,)),
     Option("speed_unit", "choice", "Unit of speed", "the unit of speeds", (*METRES_PER_HOUR,)),
     Option("capacity_per_lane", "switch", "Capacity is per lane", "multiply capacity by lanes"),
@@ -85,6 +119,7 @@ OPTIONS = (
     Option("matrix", "text", "Matrix", "the matrix of an OMX file that holds the trips"),
     Option("zone_mapping", "text", "Zone mapping", "the mapping of an OMX file that names zones"),
     Option("drop_unroutable", "switch", "Drop trips with no route", "warn of trips with no route"),
+    Option("through_zones", "switch", "Pass through zones", "let traffic pass through centroids"),
     Option("name", "text", "Name", "the problem's name"),
 )
 
@@ -92,6 +127,8 @@ OPTIONS = (
 @dataclass(frozen=True)
 class Options:
     defaults: Defaults = field(default_factory=dict)
+    road_types: Defaults = field(default_factory=dict)  # 0 leaves a type out.
+    bbox: Box | None = None
     length_unit: str | None = None
     speed_unit: str | None = None
     capacity_per_lane: bool | None = None
@@ -110,6 +147,7 @@ class Options:
     matrix: str | None = None
     zone_mapping: str | None = None
     drop_unroutable: bool = False
+    through_zones: bool = False
     name: str | None = None
 
 
@@ -131,19 +169,41 @@ def _checked(option: Option, value: Any) -> Any:
         if not isinstance(value, int | np.bool_):
             raise InputError(f"{name} is {value!r}; give True or False.")
         return bool(value)
+    if option.kind == "box":
+        return _box(value)
+    if name == "road_types" and isinstance(value, pd.DataFrame):
+        table = value.set_index("road_type") if "road_type" in value else value
+        value = {road: row.dropna().to_dict() for road, row in table.iterrows()}
     if not isinstance(value, Mapping):
         raise InputError(f"{name} is {value!r}; give a dict, for {option.example}.")
-    return _defaults(value) if name == "defaults" else value
+    return _by_road(name, value) if name in _BY_ROAD else value
 
 
-def _defaults(given: Mapping[Any, Any]) -> Defaults:
+def _box(value: Any) -> Box:
+    try:
+        edges = re.findall(r"[^\s,;()\[\]]+", value) if isinstance(value, str) else value
+        box = Box(*map(float, edges))
+    except (TypeError, ValueError):
+        box = None
+    if not (box and -180 <= box.west < box.east <= 180 and -90 <= box.south < box.north <= 90):
+        raise InputError(
+            f"bbox is {value!r:.80}; give west, south, east and north in degrees, such as "
+            "bbox=(15.57, 48.39, 15.65, 48.43)."
+        )
+    return box
+
+
+def _by_road(name: str, given: Mapping[Any, Any]) -> Defaults:
     """A dict by road type may stand inside a column's entry, or around it."""
     defaults: Defaults = {}
     for key, entry in given.items():
+        if name == "road_types" and key not in FILLABLE and (entry is None or entry is False):
+            defaults.setdefault("lanes", {})[str(key).strip().casefold()] = 0.0
+            continue
         for inner, value in entry.items() if isinstance(entry, Mapping) else [(ANY_ROAD, entry)]:
             column, road = (inner, key) if inner in FILLABLE else (key, inner)
             if column not in FILLABLE:
-                raise InputError(f"defaults has {key!r}: {entry!r}; it fills {listed(FILLABLE)}.")
+                raise InputError(f"{name} has {key!r}: {entry!r}; it fills {listed(FILLABLE)}.")
             size = number(f"The default {column}", value, strict=True)
             defaults.setdefault(column, {})[str(road).strip().casefold()] = size
     return defaults

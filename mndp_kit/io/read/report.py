@@ -54,13 +54,14 @@ class Reading:
     # The other options only step in where a file leaves a gap, or else they always apply.
     _MUST_APPLY = (
         *("length_unit", "speed_unit", "capacity_per_lane", "two_way"),
-        *("layer", "matrix", "zone_mapping"),
+        *("layer", "matrix", "zone_mapping", "bbox"),
     )
 
     def __init__(self, options: Options | None = None) -> None:
         self.options = options or Options()
         self.report = Report()
         self.renames = {normalised(k): normalised(v) for k, v in self.options.columns.items()}
+        self.named_nodes: set[Any] = set()  # by the trips and changes, for a map to keep
         self._applied: set[Any] = set()
 
     def use(self, option: str, key: Any = None) -> Any:
@@ -76,9 +77,13 @@ class Reading:
         for column, by_road in options.defaults.items():
             for road in by_road:
                 texts["defaults", (column, road)] = f"the default {column} for {road!r}"
+        for column, by_road in options.road_types.items():
+            texts |= {("road_types", (column, r)): f"the road type {r!r}" for r in by_road}
         idle = [t.removesuffix(" for '*'") for k, t in texts.items() if k not in self._applied]
         if idle:
-            self.report.warn(f"These options found nothing to apply to: {listed(idle, 30)}.")
+            self.report.warn(
+                f"These options found nothing to apply to: {listed([*dict.fromkeys(idle)], 30)}."
+            )
 
 
 def shown(value: object) -> str:

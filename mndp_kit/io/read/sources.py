@@ -6,12 +6,13 @@ import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from mndp_kit.io.graphs import GRAPH_TABLES
 from mndp_kit.io.read import formats
+from mndp_kit.io.read.backdrop import kind_named, layers_in
 from mndp_kit.io.read.files import (
     File,
     archive_names,
@@ -35,6 +36,13 @@ SUFFIXES = (*formats.SUFFIXES, *SIDECARS, ".zip")
 
 Parts = dict[str, Part]  # by role
 
+
+class Gathered(NamedTuple):
+    name: str
+    parts: Parts
+    backdrop: Sequence[tuple[str, Part]] = ()  # layers to draw, each with its kind
+
+
 _ROLES = {
     **dict.fromkeys(["links", "link", "net", "network", "edges"], "links"),
     **dict.fromkeys(["trips", "demand", "od", "matrix"], "trips"),
@@ -48,8 +56,8 @@ _SAVED = ("problem.toml", *(f"{role}.csv" for role in TABLES))
 _NEVER_INPUT = re.compile(r"(?i)readme|licen[cs]e|_flow\.tntp")
 
 
-def gather(source: Any, given: Mapping[str, Any], reading: Reading) -> tuple[str, Parts]:
-    """A name for the problem, and its parts. `given` parts replace those in `source`."""
+def gather(source: Any, given: Mapping[str, Any], reading: Reading) -> Gathered:
+    """`given` parts replace those in `source`."""
     sorter = _Sorter(given, reading)
     networkx = sys.modules.get("networkx")
     if isinstance(source, pd.DataFrame):
@@ -74,12 +82,7 @@ def gather(source: Any, given: Mapping[str, Any], reading: Reading) -> tuple[str
             f"Cannot load {source!r:.80}; give a name, a path, a DataFrame or a graph."
         )
     parts = sorter.parts | {role: sorter.table(role, value) for role, value in given.items()}
-    if "trips" not in parts:
-        raise InputError(
-            f"{parts['links'].source} comes with no trips. Give them with trips=, or load a folder "
-            "or workbook that has a table named trips."
-        )
-    return "".join(c for c in sorter.name if c.isprintable()), parts
+    return Gathered("".join(c for c in sorter.name if c.isprintable()), parts, sorter.backdrop)
 
 
 def _locate(source: Any) -> Path:
@@ -106,7 +109,17 @@ def _role(title: str) -> tuple[str | None, int]:
 
 
 def _stem(name: str) -> str:
-    return re.sub(r"(?i)[_ -]net$", "", Path(name).stem)
+    return re.sub(r"(?i)[_ -]net$|(-latest)?\.osm$", "", Path(name).stem)
+
+
+def _is_layer(file: File) -> bool:
+    return file.path.suffix in (*formats.layers.SUFFIXES, *formats.geojson.SUFFIXES)
+
+
+def _is_scenery(title: str) -> bool:
+    """Whether it says nothing but "rivers" or the like; "river_road" may be the roads."""
+    kinds = {kind_named(word) for word in re.findall("[a-z]+", title)}
+    return bool(kinds) and kinds <= {"water", "park", "railway"}
 
 
 def _is_zip(file: File) -> bool:
@@ -121,6 +134,7 @@ class _Sorter:
         self.given, self.reading = given, reading
         self.name = "Untitled"
         self.parts: Parts = {}
+        self.backdrop: list[tuple[str, Part]] = []
 
     def graph(self, graph: Any) -> None:
         self.parts = {part.title: part for part in graph_parts(graph)}
@@ -166,16 +180,29 @@ class _Sorter:
         self.parts |= chosen
         if "links" not in self.parts:
             raise _no_links(file.name, [part.title for part in found])
-        unread = [p.title for p in found if p not in chosen.values() and not p.is_declined]
+        unread = []
+        for part in (part for part in found if part not in chosen.values()):
+            if part.geometry and (kind := kind_named(part.title)) != "layer":
+                self.backdrop.append((kind, part))
+            elif not part.is_declined:
+                unread.append(part.title)
         self._name_unread(file.name, unread)
 
     def files(self, folder: str, everything: list[File]) -> None:
         everything = [file for file in everything if not file.is_hidden]
         for file in everything:
             file.beside = everything
-        known = [file for file in everything if file.path.suffix in formats.SUFFIXES]
+        known = [file for file in everything if file.path.name.endswith(formats.SUFFIXES)]
         known = [file for file in known if not _NEVER_INPUT.search(file.path.name)]
         files = [file for file in known if file.path.suffix != ".json"] or known
+        scenery = [f for f in files if _is_layer(f) and _is_scenery(f.path.stem)]
+        if len(scenery) < len(files):
+            files = [file for file in files if file not in scenery]
+            self.backdrop += [
+                (kind_named(file.path.stem), part)
+                for file in scenery
+                for part in layers_in(file, self.reading)
+            ]
         is_saved = any(file.path.name == "problem.toml" for file in files)
         claims = []
         for file in files:
@@ -186,8 +213,10 @@ class _Sorter:
         chosen = self._choose(claims)
         if len(files) == 1 and "trips" not in chosen:
             chosen = {"links": files[0]}
-        for role in ("trips", "links"):
-            if role not in chosen and role not in self.given:
+        for role in ("trips", "links", "nodes"):
+            # The lines of a map need points to name their ends; a table has names of its own.
+            is_idle = role == "nodes" and not ("links" in chosen and _is_layer(chosen["links"]))
+            if role not in chosen and role not in self.given and not is_idle:
                 rest = [file for file in files if file not in chosen.values()]
                 chosen |= self._by_content(role, rest, everything)
         if "links" not in chosen:
@@ -212,6 +241,8 @@ class _Sorter:
 
     def _by_content(self, role: str, rest: list[File], everything: list[File]) -> dict[str, File]:
         apt = [file for file in rest if self._holds(role, file)]
+        if role == "nodes":  # They are optional, so only a clear case counts.
+            return {role: apt[0]} if len(apt) == 1 else {}
         if len(apt) > 1:
             raise _either(apt[0], apt[1], role)
         # A file that is aptly named, but of a format that is not read, gets to say so.
@@ -221,7 +252,7 @@ class _Sorter:
 
     def _holds(self, role: str, file: File) -> bool:
         if file.path.suffix not in (*_TABULAR, ".ods"):
-            return (role == "trips") == (file.path.suffix == ".omx")
+            return role == ("trips" if file.path.suffix == ".omx" else "links")
         trial = Reading(self.reading.options)  # Its warnings may be of files that go unread.
         with suppress(InputError):
             found = formats.parts_of(file, trial)

@@ -99,7 +99,7 @@ def _compare_traffic(draft: Draft) -> None:
     stated = _named(_MULTIPLES, draft.settings.get("units.flow", ""))
     multiple, period = _named(_MULTIPLES, capacity) or stated, _named(_PERIODS, capacity)
     for table, column in ((draft.trips, "trips"), (draft.others.get("changes"), "capacity")):
-        if table is None or column not in table:
+        if not table or column not in table:
             continue
         titled = _bracketed(table, column)
         own = _named(_MULTIPLES, titled) or stated

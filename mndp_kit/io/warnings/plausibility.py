@@ -1,6 +1,6 @@
 """Signs that sound cells add up to an unsound problem. Each names its likely cause.
 
-Lengths and lanes are not part of a problem, so `times` and `capacities` voice those doubts.
+Doubts about units and lanes are voiced where those are read, in `times` and `capacities`.
 """
 
 import re
@@ -56,6 +56,8 @@ def doubt_sizes(draft: Draft, problem: Problem) -> None:
             f"{links.source}: the typical link takes {typical / 60:,.3g} hours. If the times are "
             "in a smaller unit, say so, as in units={'time': 'seconds'}."
         )
+    if not problem.has_trips:
+        return
     if (load := _load(instance.network, instance.demand)) >= _OVERLOAD:
         sign = f"about {load:,.3g} times what the roads carry"
     elif load >= _BUSY and is_slowed(instance.network, instance.demand, _JAMMED):
@@ -91,7 +93,7 @@ def doubt_owners(draft: Draft, network: Network) -> None:
 
 def doubt_doubles(draft: Draft, network: Network, has_two_way_rows: bool) -> None:
     """A road that is drawn twice, or listed each way as a two-way road, has twice its capacity."""
-    if not (has_two_way_rows or "geometry" in draft.links):
+    if draft.is_cut_from_a_map or not (has_two_way_rows or "geometry" in draft.links):
         return
     ends = network.tail * len(network.nodes) + network.head
     _, pair, counts = np.unique(ends, return_inverse=True, return_counts=True)

@@ -11,6 +11,7 @@ from mndp_kit.io.read.formats import (
     layers,
     ods,
     omx,
+    osm,
     stored,
     tntp,
     toml,
@@ -21,7 +22,7 @@ from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.tables.grid import Part
 
 # The first that recognises a file reads it. Content counts for more than a name.
-READERS = (xlsx, ods, layers, omx, graphml, geojson, unread, stored, toml, tntp, csv)
+READERS = (xlsx, ods, layers, omx, osm, graphml, geojson, unread, stored, toml, tntp, csv)
 SUFFIXES = tuple(suffix for reader in READERS for suffix in reader.SUFFIXES)
 
 

@@ -31,6 +31,20 @@ def recognises(file: File) -> bool:
 
 
 def parts(file: File, reading: Reading) -> list[Part]:
+    found, kinds = every_layer(file, reading)
+    roads = _layer_of_roads(file, kinds, reading)
+    return [
+        part._replace(
+            role="links" if layer == roads else None,
+            is_declined=reading.options.layer is not None and bool(kind),
+            geometry=kind,
+        )
+        for part, (layer, kind) in zip(found, kinds.items(), strict=True)
+    ]
+
+
+def every_layer(file: File, reading: Reading) -> tuple[list[Part], dict[str, str]]:
+    """The layers, and the kind of geometry in each."""
     is_shapefile = file.data.startswith(_SHAPEFILE)
     purpose = (
         f"Reading {file.name}, a {'shapefile' if is_shapefile else 'GeoPackage or GIS layer'},"
@@ -60,17 +74,8 @@ def parts(file: File, reading: Reading) -> list[Part]:
         grid.settings = {"crs": crs_name(about["crs"])} if about["crs"] else {}
         return grid
 
-    roads = _layer_of_roads(file, kinds, reading)
-    return [
-        Part(
-            file.base.stem if is_shapefile else layer,
-            source(layer),
-            partial(read, layer),
-            "links" if layer == roads else None,
-            is_declined=reading.options.layer is not None and bool(kinds[layer]),
-        )
-        for layer in kinds
-    ]
+    titles = {layer: file.base.stem if is_shapefile else layer for layer in kinds}
+    return [Part(titles[layer], source(layer), partial(read, layer)) for layer in kinds], kinds
 
 
 def _layer_of_roads(file: File, kinds: dict[str, Any], reading: Reading) -> str | None:

@@ -9,6 +9,7 @@ from mndp_kit.io.read.files import File
 from mndp_kit.io.read.formats.csv import text_of
 from mndp_kit.io.read.formats.tntp_lines import Lines, compare, declared, note_text, split
 from mndp_kit.io.read.formats.tntp_trips import is_trips, trips_grid
+from mndp_kit.io.read.measures import METRES, unit_named
 from mndp_kit.io.read.report import Reading, shown
 from mndp_kit.io.read.tables.cells import as_cells
 from mndp_kit.io.read.tables.columns import LINKS, NODES, claims, normalised
@@ -147,6 +148,8 @@ def _apply_metadata(metadata: dict[str, str], headers: str, draft: Draft) -> Non
         draft.first_through_node = int(first_through)
     if re.search(r"(?i)(time|fftt) ?\(min", headers):
         draft.settings.setdefault("units.time", "minutes")
+    if titled := re.search(r"(?i)length ?\((\w+)\)", headers):
+        draft.length_unit = unit_named(titled[1], METRES)
     if re.search(r"(?i)capacity ?\([^()]*(lane|/ln|phpl)", headers):
         draft.capacity_per_lane = True
     for tag in ("TOLL FACTOR", "DISTANCE FACTOR"):

@@ -13,7 +13,6 @@ _AS_FRAME = "read it with pandas, and give the DataFrame"
 _UNPACK = "unpack it, or pack it as a zip"
 _EXPORT = "export its tables as CSV, or its roads as a GeoPackage"
 _AS_XLSX = "save it as .xlsx"
-_OSM = "build a graph from it with osmnx, or convert it with osm2gmns"
 _TABLES = "give the tables themselves, as CSV or a workbook"
 
 _BY_START = [
@@ -33,11 +32,10 @@ _BY_START = [
     (rb".{257}ustar[\0 ]", "a tar archive", _UNPACK),
     (rb"%PDF", "a PDF document", _TABLES),
     (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*", "a picture", _TABLES),
-    (rb"\0\0\0.\n\tOSMHeader", "OpenStreetMap data (PBF)", _OSM),
 ]
 _XML = r"(?:<\?xml.*?)?<"
 _BY_TEXT = [
-    (rf"{_XML}osm\b", "OpenStreetMap data (XML)", _OSM),
+    (rf"{_XML}osmChange\b", "a list of changes to OpenStreetMap", "give an extract of the map"),
     (rf"{_XML}(?:!DOCTYPE )?network\b", "a MATSim network (XML)", _EXPORT),
     (rf"{_XML}net\b", "a SUMO network (XML)", _EXPORT),
     (rf"{_XML}kml\b", "a KML file", _EXPORT),

@@ -13,6 +13,18 @@ SIDED = (
     *("max_expansion", "toll", "lanes", "free_speed", "length"),
 )
 
+OSM_TAGS = (
+    *("access", "vehicle", "motor_vehicle", "motorcar", "junction", "area", "ref"),
+    *(
+        "lanes:forward",
+        "lanes:backward",
+        "lanes:both_ways",
+        "maxspeed:forward",
+        "maxspeed:backward",
+    ),
+)
+DESCRIPTIVE = ("name", "other_tags", "reversed", *OSM_TAGS)  # A second such column does no harm.
+
 # A shapefile cuts names to ten letters, and so do tables made from one.
 _UNCUT = {
     name[:10]: name
@@ -86,7 +98,9 @@ LINKS = _schema(
     *("project", "cost", "closed", "toll", "alpha", "beta", "directed", "modes"),
     *("oneway | one_way is_oneway", "two_way"),
     *("road_type", "highway | fclass", "link_type_name", "link_type"),
-    *("access", "motor_vehicle", "junction"),
+    "name | street street_name road_name link_name st_name fullname full_name",
+    *(f"{tag} | {tag.replace(':', '_')}" if ":" in tag else tag for tag in OSM_TAGS),
+    *("other_tags", "reversed"),
     *("dir_flag", "geometry_id", "free_speed_raw"),
     "vdf_fftt vdf_fftt1",
     "vdf_cap vdf_cap1",
@@ -108,9 +122,11 @@ NODES = _schema(
     "node node_id id | osmid",
     "x x_coord lon longitude",
     "y y_coord lat latitude",
-    *("through", "zone_id", "node_type", "is_centroid", "geometry"),
+    *("through", "zone_id", "node_type", "is_centroid", "geometry", "name"),
 )
-PROJECTS = _schema("projects", "project cost", "project project_id", "cost", "decision")
+PROJECTS = _schema(
+    "projects", "project cost", "project project_id", "cost", "decision", "placeholder"
+)
 CHANGES = _schema(
     "changes",
     "project",

@@ -1,9 +1,10 @@
 """A problem while it is still tables."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from mndp_kit.io.read.report import Reading
+from mndp_kit.io.read.report import Reading, Report
 from mndp_kit.io.read.tables.table import Table
 
 
@@ -14,6 +15,7 @@ class Draft:
     trips: Table
     others: dict[str, Table]  # by role
     settings: dict[str, Any] = field(default_factory=dict)
+    town: dict[str, Any] = field(default_factory=dict)  # the parts of a `Town`
 
     # What a format or dialect takes for granted. Options, and units in headers, outrank it.
     length_unit: str | None = None
@@ -23,10 +25,32 @@ class Draft:
     trips_by_zone: bool = False
     first_through_node: int | None = None
     is_from_osm: bool = False
+    is_cut_from_a_map: bool = False  # The links are ours, made from a map, and need no checking.
     empty_trips_are_none: bool = False
 
     one_way_by_default: bool = False  # Neither the rows nor an option said which way they run.
 
     @property
+    def is_ours(self) -> bool:
+        """Whether the links are laid out as `Problem.links` has them, with lengths in km."""
+        version = self.settings.get("format")
+        return (
+            version >= 3
+            if version
+            else {"delay_at_capacity", "max_expansion"} <= {*self.links.columns}
+        )
+
+    @property
     def tables(self) -> list[Table]:
         return [self.links, self.trips, *self.others.values()]
+
+
+def named_nodes(tables: Mapping[str, Table]) -> set[Any]:
+    """The nodes that trips start or end at, and that changes refer to."""
+    ends = {"trips": ("origin", "destination"), "changes": ("from", "to")}
+    return {
+        node
+        for role in ends.keys() & tables.keys()
+        for column in ends[role]
+        for node in replace(tables[role], report=Report(), used=set()).coded_labels(column)[0]
+    } - {None}

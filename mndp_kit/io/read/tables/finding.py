@@ -11,7 +11,16 @@ import numpy as np
 from mndp_kit.io.read.report import Reading, shown
 from mndp_kit.io.read.tables import delimited
 from mndp_kit.io.read.tables.cells import BrokenCell, as_cells, blanks, is_blank, is_filled
-from mndp_kit.io.read.tables.columns import LINKS, TRIPS, Schema, claims, normalised, split_side
+from mndp_kit.io.read.tables.columns import (
+    DESCRIPTIVE,
+    LINKS,
+    NODES,
+    TRIPS,
+    Schema,
+    claims,
+    normalised,
+    split_side,
+)
 from mndp_kit.io.read.tables.grid import Columns, Grid, Row
 from mndp_kit.io.read.tables.matrix import matrix_columns
 from mndp_kit.io.read.tables.table import Table
@@ -43,9 +52,11 @@ def read_table(grid: Grid, schema: Schema, reading: Reading) -> Table:
 
 
 def evident_role(grid: Grid, reading: Reading) -> str | None:
-    """Whether the header is plainly that of links or of trips."""
+    """Whether the header is plainly that of links, of trips or of nodes."""
     finder = _Finder(grid, reading)
-    return next((s.role for s in (LINKS, TRIPS) if finder.plainly_holds(s)), None)
+    role = next((s.role for s in (LINKS, TRIPS) if finder.plainly_holds(s)), None)
+    headers = ({*claims(cells, NODES, reading.renames)} for _, _, cells in finder.titled)
+    return role or ("nodes" if any({"node", "x", "y"} <= found for found in headers) else None)
 
 
 class _Finder:
@@ -234,7 +245,7 @@ class _Finder:
         customary = {normalised(title) for title in self.grid.customary}
         for place, (title, name) in enumerate(zip(columns.header, names, strict=True)):
             cells, text = columns.cells[place], "" if is_blank(title) else str(title).strip()
-            if name is None:
+            if name is None or (name in table and name in DESCRIPTIVE):
                 if normalised(title) not in customary and is_filled(cells):
                     table.foreign.append(text or f"column {place + 1}")
                 continue

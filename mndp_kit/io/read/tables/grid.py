@@ -67,6 +67,8 @@ class Part(NamedTuple):
     read: Callable[[str], Grid]
     role: str | None = None  # if the content leaves no doubt
     is_declined: bool = False  # The user chose another, and need not hear that this went unread.
+    geometry: str = ""  # of a GIS layer, such as "Polygon"
+    is_read_last: bool = False  # It needs to know which nodes the other tables name.
 
 
 def ready(role: str, grid: Grid) -> Part:

@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -30,7 +31,7 @@ _FLAGS = {
     **dict.fromkeys(["1", "1.0", "true", "yes", "y", "t"], True),
     **dict.fromkeys(["0", "0.0", "false", "no", "n", "f"], False),
 }
-_NEVER_NUMBERS = ("link", "project", "setting", "geometry")
+_NEVER_NUMBERS = ("link", "project", "setting", "geometry", "name", "ref", "other_tags", "points")
 
 
 class CellError(Exception):
@@ -195,6 +196,21 @@ class Table:
         """A column of free text in lower case; "" where empty."""
         texts = self.each(column, lambda cell: str(cell).strip().casefold().removesuffix(".0"))
         return [text or "" for text in texts]
+
+    def texts(self, column: str) -> list[str]:
+        """A column of names, each on one line; "" where empty. No name is worth a refusal."""
+
+        def text(cell: Any) -> str:
+            if isinstance(cell, BrokenCell) or is_blank(cell):
+                return ""
+            whole = str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+            words = (unguarded(whole) if self.is_csv else whole).split()
+            return "".join(
+                c for c in " ".join(words) if unicodedata.category(c) not in ("Cc", "Cs")
+            )
+
+        cells, codes = distinct(self.cells(column))
+        return list(as_cells([text(cell) for cell in cells])[codes])
 
     def each(self, column: str, convert: Callable[[Any], Any]) -> list[Any]:
         if column not in self:

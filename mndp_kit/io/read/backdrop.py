@@ -1,0 +1,110 @@
+"""The user's own GIS layers, to be drawn under the roads."""
+
+import json
+import os
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mndp_kit.io.read.files import File, read_file, unless_damaged
+from mndp_kit.io.read.formats import geojson, layers
+from mndp_kit.io.read.formats.csv import text_of
+from mndp_kit.io.read.formats.frames import frame_grid
+from mndp_kit.io.read.projections import DEGREES, projected
+from mndp_kit.io.read.report import Reading
+from mndp_kit.io.read.shapes import shapes_of
+from mndp_kit.io.read.tables.cells import is_blank
+from mndp_kit.io.read.tables.columns import normalised
+from mndp_kit.io.read.tables.geometry import crs_name
+from mndp_kit.io.read.tables.grid import Columns, Grid, Part, ready
+from mndp_kit.model.checks import one_of
+from mndp_kit.model.errors import InputError
+from mndp_kit.model.extras import require
+from mndp_kit.model.town import SHAPE_KINDS, Shape
+
+_TITLES = {
+    "water": r"water(s|ways?|bod(y|ies))?|rivers?|lakes?|sea|canals?|streams?|hydro(graphy)?",
+    "park": r"parks?|green(s|spaces?)?|forests?|woods?|woodland",
+    "railway": r"rail(s|ways?|roads?)?",
+    "place": r"places?|labels?|placenames",
+}
+
+
+def kind_named(title: str) -> str:
+    """What a layer shows, by the words in its title."""
+    words = re.findall("[a-z]+", title.casefold())
+    kinds = (k for k, titles in _TITLES.items() if any(re.fullmatch(titles, w) for w in words))
+    return next(kinds, "layer")
+
+
+def given_layers(source: Any, reading: Reading, kind: str = "") -> Iterator[tuple[str, Part]]:
+    """The layers of `backdrop=`, each with its kind."""
+    if isinstance(source, Mapping):
+        for named, each in source.items():
+            yield from given_layers(each, reading, one_of("backdrop", named, SHAPE_KINDS))
+    elif isinstance(source, list | tuple):
+        for each in source:
+            yield from given_layers(each, reading, kind)
+    elif isinstance(source, pd.DataFrame):
+        yield kind or "layer", ready("backdrop", frame_grid("backdrop", source))
+    elif isinstance(source, str | os.PathLike):
+        for part in layers_in(read_file(Path(source).expanduser()), reading):
+            yield kind or kind_named(part.title), part
+    else:
+        raise InputError(
+            f"backdrop is {source!r:.80}; give a GIS file or a GeoDataFrame, a list of them, or a "
+            "dict such as {'water': 'lakes.gpkg'}."
+        )
+
+
+def layers_in(file: File, reading: Reading) -> list[Part]:
+    if layers.recognises(file):
+        return layers.every_layer(file, reading)[0]
+    if not geojson.recognises(file):
+        raise InputError(
+            f"{file.name} cannot be a backdrop; give a GeoPackage, a shapefile or GeoJSON."
+        )
+    with unless_damaged(file, "not valid GeoJSON"):
+        layer = json.loads(text_of(file, reading))
+        features = layer.get("features", [layer])
+        rows = [{**(f.get("properties") or {}), "geometry": f["geometry"]} for f in features]
+        crs = crs_name(layer["crs"]["properties"]["name"]) if layer.get("crs") else DEGREES
+    grid = Grid(file.name, Columns.of(rows or [{"geometry": None}], []), settings={"crs": crs})
+    return [Part(file.base.stem, file.name, lambda _: grid)]
+
+
+def layer_shapes(kind: str, part: Part, crs: str | None, reading: Reading) -> list[Shape]:
+    """In `crs`, the projection of the roads."""
+    shapely = require("shapely", "gis", f"Drawing {part.source}")
+    grid = part.read("backdrop")
+    assert isinstance(grid.content, Columns)
+    columns = dict(zip(map(normalised, grid.content.header), grid.content.cells, strict=True))
+    if "geometry" not in columns:
+        raise InputError(f"{grid.source} has no column 'geometry', so it cannot be a backdrop.")
+
+    def geometry(cell: Any) -> Any:
+        if isinstance(cell, str):
+            return shapely.from_wkt(cell)
+        return shapely.geometry.shape(cell) if isinstance(cell, Mapping) else cell
+
+    rows = [row for row, cell in enumerate(columns["geometry"]) if not is_blank(cell)]
+    with unless_damaged(File(grid.source, b""), "not a layer of shapes"):
+        drawn = np.array([geometry(columns["geometry"][row]) for row in rows], dtype=object)
+        own = grid.settings.get("crs")
+        if own and crs and own != crs:
+            drawn = shapely.transform(drawn, lambda spots: projected(spots, own, crs))
+        elif own and not crs:
+            reading.report.warn(
+                f"{grid.source} was drawn as it is, in {own:.60}, since the roads' projection is "
+                "not known. If theirs is another, give crs=."
+            )
+        names = columns["name"][rows] if "name" in columns else [None] * len(rows)
+        return [
+            shape
+            for each, name in zip(drawn, names, strict=True)
+            for shape in shapes_of(each, kind, "" if is_blank(name) else str(name))
+        ]

@@ -1,0 +1,100 @@
+"""Which kinds of way are roads, and what is assumed where their tags are silent."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from mndp_kit.io.read.options import ANY_ROAD
+from mndp_kit.io.read.osm.tags import Tags, access, values
+from mndp_kit.io.read.report import Reading, counted
+from mndp_kit.model.errors import listed
+
+
+class RoadType(NamedTuple):
+    lanes: float  # in each direction
+    free_speed: float  # km/h
+    capacity: float  # vehicles an hour in each lane, allowing for the junctions of such a road
+
+
+# docs/formats/openstreetmap.md shows this table, and a test holds the two together.
+ROAD_TYPES = {
+    "motorway": RoadType(2, 110, 2000),
+    "motorway_link": RoadType(1, 60, 1500),
+    "trunk": RoadType(1, 80, 1600),
+    "trunk_link": RoadType(1, 50, 1300),
+    "primary": RoadType(1, 60, 1100),
+    "primary_link": RoadType(1, 40, 1000),
+    "secondary": RoadType(1, 50, 900),
+    "secondary_link": RoadType(1, 40, 800),
+    "tertiary": RoadType(1, 40, 700),
+    "tertiary_link": RoadType(1, 30, 700),
+    "unclassified": RoadType(1, 40, 600),
+    "road": RoadType(1, 30, 500),
+    "residential": RoadType(1, 30, 500),
+    "living_street": RoadType(1, 10, 300),
+}
+OTHER = RoadType(1, 20, 300)  # for a type that the user adds, such as service
+
+# Why a way is left out. Cars can use the first two kinds, but they carry no through traffic.
+_PRIVATE, _SERVICE = SIDE_REASONS = ("private", "service roads and tracks")
+_CLOSED, _NO_ROAD, _UNWANTED = "closed to cars", "paths and other ways", "left out by road_types"
+
+_WORDS = {"lanes": "lanes", "free_speed": "speed", "capacity": "capacity per lane"}
+
+
+class RoadTypes:
+    """The table under the user's `road_types` and `defaults`."""
+
+    def __init__(self, reading: Reading) -> None:
+        self._reading, options = reading, reading.options
+        given = (*options.road_types.values(), *options.defaults.values())
+        self._left_out = {road for by in given for road, value in by.items() if not value}
+        self._named = {road for by_road in given for road in by_road}
+        self.filled = Counter[str]()  # links, by column, as its user counts them
+
+    def why_left_out(self, tags: Tags) -> str | None:
+        """None for a public road for cars."""
+        reasons = {
+            self._why(road, access(tags)) for road in values(tags.get("highway", "")) or [""]
+        }
+        order = (_NO_ROAD, _UNWANTED, _CLOSED, _SERVICE, _PRIVATE)
+        return next((reason for reason in order if reason in reasons), None)
+
+    def _why(self, road: str, use: str) -> str | None:
+        if road in self._left_out:
+            self._note_use(road)
+            return _UNWANTED
+        is_road = road in ROAD_TYPES or road in self._named
+        if not is_road and road not in ("service", "track"):
+            return _NO_ROAD
+        if use == "closed":
+            return _CLOSED
+        return _SERVICE if not is_road else _PRIVATE if use == "private" else None
+
+    def _note_use(self, road: str) -> None:
+        for column in RoadType._fields:
+            self._reading.use("road_types", (column, road))
+
+    def value(self, road: str, column: str) -> float:
+        """A slip road, such as primary_link, takes what the user gave for its main road."""
+        self._note_use(road)
+        for key in (road, road.removesuffix("_link"), ANY_ROAD):
+            for option in ("road_types", "defaults"):
+                if given := getattr(self._reading.options, option).get(column, {}).get(key):
+                    self._reading.use(option, (column, key))
+                    return float(given)
+        return float(getattr(ROAD_TYPES.get(road, OTHER), column))
+
+    def describe(self, links: int) -> str:
+        """What was filled in, as a sentence for a warning."""
+        parts = [f"{_WORDS[c]} on {self.filled[c]:,}" for c in _WORDS if self.filled[c]]
+        return (
+            f"of {counted(links, 'link')}, the road type gave the {listed(parts)}. To change what "
+            "is assumed, give road_types={'primary': {'capacity': 1200}} or the like."
+        )
+
+
+def describe_left_out(reasons: Counter[str], needed: int) -> str:
+    """`needed` counts the side roads that were kept all the same, for trips that end on them."""
+    counts = ", ".join(f"{reason}: {count:,}" for reason, count in reasons.most_common())
+    but = f", but for {needed:,} that trips start or end on" * bool(needed)
+    return f"ways that are no public roads for cars were left out ({counts}){but}."
