@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mndp_kit.io.read.files import File
-from mndp_kit.io.read.settings import FORMAT, TABLES, check_format, settings_of
+from mndp_kit.io.read.settings import FORMAT, check_format, settings_of, tables_of
 from mndp_kit.model.checks import number, one_of, plain_text
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import InputError
@@ -51,7 +51,7 @@ def _optional_numbers() -> list[str]:
 
 
 def problem_document(problem: Problem, kind: str = "problem") -> Document:
-    tables = {role: _columns(getattr(problem, role)) for role in TABLES}
+    tables = {role: _columns(table) for role, table in tables_of(problem).items()}
     return {"format": FORMAT, "kind": kind, "problem": {"settings": settings_of(problem), **tables}}
 
 

@@ -4,13 +4,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from mndp_kit.io.read.settings import settings_of
+from mndp_kit.io.read.settings import settings_of, tables_of
+from mndp_kit.io.town_tables import TOWN_ROLES
 from mndp_kit.model.problem import Problem, instance_of
 
 if TYPE_CHECKING:
     import networkx as nx
 
-GRAPH_TABLES = ("trips", "projects", "changes", "rules")
+GRAPH_TABLES = ("trips", "projects", "changes", "rules", *TOWN_ROLES)
 
 
 def to_networkx(problem: Problem) -> "nx.MultiDiGraph[Any]":
@@ -22,11 +23,12 @@ def to_networkx(problem: Problem) -> "nx.MultiDiGraph[Any]":
     import networkx as nx
 
     instance_of(problem)  # refuses anything else
-    tables = {role: getattr(problem, role) for role in GRAPH_TABLES}
+    tables = tables_of(problem)
+    nodes, links = tables.pop("nodes"), tables.pop("links")
     graph: nx.MultiDiGraph[Any] = nx.MultiDiGraph(**tables, settings=settings_of(problem))
-    for node in problem.nodes.to_dict("records"):
+    for node in nodes.to_dict("records"):
         graph.add_node(node.pop("node"), **_filled(node))
-    for order, link in enumerate(problem.links.to_dict("records")):
+    for order, link in enumerate(links.to_dict("records")):
         graph.add_edge(link.pop("from"), link.pop("to"), link["link"], **_filled(link), order=order)
     return graph
 

@@ -24,6 +24,7 @@ from mndp_kit.io.read.tables.draft import Draft, named_nodes
 from mndp_kit.io.read.tables.finding import NoSuchTableError, read_table
 from mndp_kit.io.read.tables.grid import Grid, Part
 from mndp_kit.io.read.tables.table import Table
+from mndp_kit.io.town_tables import STORED_PARTS
 from mndp_kit.model.errors import InputError, InputWarning, warn
 from mndp_kit.model.problem import Problem
 from mndp_kit.model.results import Result
@@ -31,6 +32,7 @@ from mndp_kit.model.results import Result
 PathLike = str | os.PathLike[str]
 TableSource: TypeAlias = PathLike | pd.DataFrame
 
+_SCHEMAS = SCHEMAS | {part.role: part.schema for part in STORED_PARTS}
 _SIDE_TABLES = ("config", "use_group", "geometry")  # Their names are common among other programs.
 
 
@@ -129,7 +131,7 @@ def _assemble(found: Gathered, reading: Reading, given: Collection[str] = ()) ->
     tables: dict[str, Table] = {}
     said: dict[str, settings.Settings] = {}
     adaptations = []
-    for role in sorted((r for r in SCHEMAS if r in parts), key=lambda r: parts[r].is_read_last):
+    for role in sorted((r for r in _SCHEMAS if r in parts), key=lambda r: parts[r].is_read_last):
         if parts[role].is_read_last:
             reading.named_nodes = named_nodes(tables)
         grid = parts[role].read(role)
@@ -151,9 +153,10 @@ def _assemble(found: Gathered, reading: Reading, given: Collection[str] = ()) ->
         key: value for key in ("name", "crs") if (value := getattr(options, key)) is not None
     }
     draft.settings |= stored | settings.checked_settings("load", chosen)
+    if "trips" in given:  # They replace any that were estimated.
+        draft.settings.pop("trips", None)
     for kind, part in found.backdrop:
-        shapes = layer_shapes(kind, part, draft.settings.get("crs"), reading)
-        draft.town["backdrop"] = (*draft.town.get("backdrop", ()), *shapes)
+        draft.layers += layer_shapes(kind, part, draft.settings.get("crs"), reading)
     return build(draft)
 
 
@@ -164,7 +167,7 @@ def _no_trips(reading: Reading) -> Table:
 
 def _table(grid: Grid, role: str, reading: Reading, is_given: bool) -> Table | None:
     try:
-        return read_table(grid, SCHEMAS[role], reading)
+        return read_table(grid, _SCHEMAS[role], reading)
     except NoSuchTableError as error:
         may_be_foreign = role in ("changes", "rules") and not error.resembles and not is_given
         if not (may_be_foreign or role in _SIDE_TABLES):

@@ -10,6 +10,7 @@ from samples import BPR, geojson, gmns, load, said
 
 import mndp_kit as mk
 from mndp_kit.cli import main
+from mndp_kit.io import loading
 from mndp_kit.io.read.options import OPTIONS
 from mndp_kit.io.read.settings import TABLES
 from mndp_kit.io.warnings.congestion import is_slowed
@@ -121,7 +122,7 @@ def test_messages_give_the_flags_and_the_flags_work(tmp_path, capsys):
 
 
 def test_every_option_of_load_is_described():
-    keywords = {*inspect.signature(mk.load).parameters} - {"source", *TABLES}
+    keywords = {*inspect.signature(loading.load).parameters} - {"source", "backdrop", *TABLES}
     assert keywords == {option.name for option in OPTIONS}
     defaults = next(option for option in OPTIONS if option.name == "defaults")
     assert defaults.parse(defaults.example)["capacity"] == {"*": 900, "primary": 1800}

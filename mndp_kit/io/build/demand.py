@@ -81,8 +81,9 @@ class Trips:
 
     def routable(self, network: Network, demand: Demand) -> Demand:
         table = self.table
-        if not len(table):  # A network may have no trips yet.
-            return demand
+        is_saved = self.draft.is_ours or "format" in self.draft.settings
+        if not len(table) and (is_saved or not table.headers):
+            return demand  # A network may have no trips yet, but an empty table is likely a slip.
         if len(stranded := _stranded(network, demand)):
             pairs = describe_pairs(network, demand, stranded)
             # A table of links is more likely to miss a row, unless most of its trips fail.

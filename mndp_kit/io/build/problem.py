@@ -14,9 +14,10 @@ from mndp_kit.io.build.uses import keep_roads
 from mndp_kit.io.read.osm import CREDIT
 from mndp_kit.io.read.settings import problem_arguments
 from mndp_kit.io.read.tables.draft import Draft
+from mndp_kit.io.town_tables import town_parts
 from mndp_kit.model.errors import listed
 from mndp_kit.model.network import Network
-from mndp_kit.model.problem import Problem, with_town
+from mndp_kit.model.problem import Problem
 
 
 def build(draft: Draft) -> Problem:
@@ -68,8 +69,15 @@ def build(draft: Draft) -> Problem:
         explain_numbers(links, places, trips.zones)
         demand = trips.demand({node: place for place, node in enumerate(network.nodes)})
     else:
-        network, position = zones.with_centres(draft, network, members, first_added)
+        named = trips.zones
+        in_use = {zone: inside for zone, inside in members.items() if zone in named}
+        network, position = zones.with_centres(draft, network, in_use, first_added)
+        draft.town["zone_ids"] = zones.zone_ids(network, members, position)
         demand = trips.demand(position, ", give zones='node_id' if they are those of nodes")
+    town = draft.town | town_parts(draft.others, network)
+    town["backdrop"] = (*town.get("backdrop", ()), *draft.layers)
+    if draft.is_from_osm:
+        draft.settings.setdefault("credit", CREDIT)
     _name_what_went_unused(draft)
     report.raise_faults()
     demand = trips.routable(network, demand)
@@ -77,10 +85,8 @@ def build(draft: Draft) -> Problem:
 
     projects.refuse_contradictions(draft, tuple(offers.values()), rules)
     arguments = problem_arguments(draft.settings)
+    arguments["_town"] = replace(arguments["_town"], **town)
     problem = Problem(network, demand, tuple(offers.values()), _rules=rules, **arguments)
-    if draft.is_from_osm:
-        draft.town.setdefault("credit", CREDIT)
-    problem = with_town(problem, **draft.town) if draft.town else problem
     plausibility.doubt_sizes(draft, problem)
     return replace(problem, warnings=tuple(report.warnings)) if report.warnings else problem
 

@@ -12,6 +12,7 @@ from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.model.checks import Label
 from mndp_kit.model.errors import listed
 from mndp_kit.model.network import CONNECTOR, Bools, Network
+from mndp_kit.model.town import ZoneId
 
 Members = dict[Label, list[int]]  # each zone's nodes, by position
 
@@ -40,11 +41,9 @@ def passable(draft: Draft, nodes: tuple[Label, ...]) -> Bools:
 
 
 def zone_members(draft: Draft, nodes: tuple[Label, ...], named: set[Label]) -> Members | None:
-    """The zones that trips name; None if the trips name nodes."""
+    """The nodes of every zone; None if the trips name nodes."""
     table, choice = draft.others.get("nodes"), draft.reading.options.zones
     members: Members = defaultdict(list)
-    if not len(draft.trips):
-        return None
     if table is not None and choice != "node_id":
         for row, zone in enumerate(table.labels("zone_id", optional=True)):
             if zone is not None:
@@ -52,13 +51,24 @@ def zone_members(draft: Draft, nodes: tuple[Label, ...], named: set[Label]) -> M
     if table is None or not members:
         if choice == "zone_id":
             draft.links.report.fault(draft.trips.source, "zones='zone_id', but no node has one.")
-        elif choice is None and draft.trips_by_zone:
+        elif choice is None and draft.trips_by_zone and named:
             draft.trips.warn("no node has a zone_id, so the zones were matched to node ids.")
         return None
     if choice is None and not _named_by_zone(draft, members, nodes, named):
         table.used.discard("zone_id")
         return None
-    return {zone: inside for zone, inside in members.items() if zone in named}
+    return members
+
+
+def zone_ids(network: Network, members: Members, position: dict[Label, int]) -> tuple[ZoneId, ...]:
+    """Every zone with its node, unless the trips alone tell as much.
+
+    A zone that has no trips, and so no `position`, is at its centroid or else its first node.
+    """
+    idle = {z: min(inside, key=network.through.__getitem__) for z, inside in members.items()}
+    ids = tuple(ZoneId(zone, network.nodes[at]) for zone, at in (idle | position).items())
+    is_plain = len(position) == len(ids) and all(zone == node for zone, node in ids)
+    return () if is_plain else ids
 
 
 def _named_by_zone(

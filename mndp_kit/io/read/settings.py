@@ -12,17 +12,20 @@ import pandas as pd
 from mndp_kit.io.read.tables.geometry import crs_name
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.read.tables.text import unguarded
+from mndp_kit.io.town_tables import town_tables
 from mndp_kit.model.budget import Budget
-from mndp_kit.model.checks import number, plain_text
+from mndp_kit.model.checks import number, one_of, plain_text
 from mndp_kit.model.errors import InputError, listed
 from mndp_kit.model.problem import Problem
+from mndp_kit.model.town import Town
 from mndp_kit.model.units import Units
 
-FORMAT = 2
+FORMAT = 3
 TABLES_OF_FORMAT_1 = ("links", "trips", "nodes", "projects")
 TABLES = (*TABLES_OF_FORMAT_1, "changes", "rules")
 
-_TEXT = ("name", "crs", "units.time", "units.flow", "units.money")
+_TEXT = ("name", "crs", "credit", "trips", "units.time", "units.flow", "units.money")
+_TRIPS = ("given", "estimated")
 _NUMERIC = (
     "format",
     "cost_weight",
@@ -50,11 +53,19 @@ def settings_of(problem: Problem) -> Settings:
         "format": FORMAT,
         "name": problem.name,
         **({"crs": problem.crs} if problem.crs else {}),
+        **({"credit": problem.credit} if problem.credit else {}),
+        **({"trips": "estimated"} if problem.estimated else {}),
         "cost_weight": problem.cost_weight,
         "expansion_cost_power": problem.expansion_cost_power,
         **{f"units.{key}": value for key, value in asdict(problem.units).items()},
         **{f"budget.{key}": value for key, value in problem.budget.arguments.items()},
     }
+
+
+def tables_of(problem: Problem) -> dict[str, pd.DataFrame]:
+    """All that is stored beside the settings, by role. A town's empty tables are left out."""
+    of_town = {role: table for role, table in town_tables(problem).items() if len(table)}
+    return {role: getattr(problem, role) for role in TABLES} | of_town
 
 
 def toml_text(settings: Settings) -> str:
@@ -81,7 +92,7 @@ def from_table(table: Table) -> Settings:
 
 
 def are_ours(settings: Settings) -> bool:
-    return not settings or any(key in _TEXT + _NUMERIC for key in settings)
+    return not settings or any(key in _TEXT + _NUMERIC and key != "trips" for key in settings)
 
 
 def checked_settings(source: str, settings: Mapping[str, Any]) -> Settings:
@@ -109,6 +120,10 @@ def problem_arguments(settings: Mapping[str, Any]) -> dict[str, Any]:
             "expansion_cost_power", settings.get("expansion_cost_power", 1), least=1
         ),
         "crs": plain_text("crs", crs_name(settings["crs"])) if settings.get("crs") else None,
+        "_town": Town(
+            credit=plain_text("credit", settings["credit"]) if settings.get("credit") else "",
+            estimated=one_of("trips", settings.get("trips", "given"), _TRIPS) == "estimated",
+        ),
         "units": Units(**group("units.")),
         "budget": Budget(**group("budget.")),
     }

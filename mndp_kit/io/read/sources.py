@@ -29,6 +29,7 @@ from mndp_kit.io.read.settings import TABLES
 from mndp_kit.io.read.tables.columns import normalised
 from mndp_kit.io.read.tables.finding import evident_role
 from mndp_kit.io.read.tables.grid import Grid, Part, ready
+from mndp_kit.io.town_tables import TOWN_ROLES
 from mndp_kit.model.errors import InputError, listed
 
 BUNDLED = ("sioux-falls", "six-node", "braess")
@@ -49,7 +50,7 @@ _ROLES = {
     **dict.fromkeys(["nodes", "node"], "nodes"),
     **dict.fromkeys(["projects", "project"], "projects"),
     **dict.fromkeys(["problem", "settings"], "settings"),
-    **{role: role for role in ("changes", "rules", "config", "geometry", "use_group")},
+    **{role: role for role in ("changes", "rules", "config", "geometry", "use_group", *TOWN_ROLES)},
 }
 _TABULAR = (".csv", ".tsv", ".txt", ".tntp", ".toml", ".xlsx", ".xlsm")
 _SAVED = ("problem.toml", *(f"{role}.csv" for role in TABLES))

@@ -35,6 +35,8 @@ def geojson(item: Loaded) -> dict[str, Any]:
         for line, row in zip(pieces, links.to_dict("records"), strict=True)
     ]
     about = {"format": FORMAT, "name": item.problem.name, "units": links.attrs["units"]}
+    notes = {"attribution": item.problem.credit, "caveats": [*item.problem.caveats]}
+    about |= {key: note for key, note in notes.items() if note}
     return {"type": "FeatureCollection", **about, "features": features}
 
 

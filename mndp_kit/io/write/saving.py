@@ -1,5 +1,6 @@
 """`save` for what reopens, `export` for what other programs read."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from mndp_kit.io.loading import PathLike
 from mndp_kit.io.read import settings
 from mndp_kit.io.read.files import zip_bytes
 from mndp_kit.io.read.formats import SUFFIXES
+from mndp_kit.io.town_tables import town_tables
 from mndp_kit.io.write.atomic import write_file, write_files
 from mndp_kit.io.write.mapping import geojson
 from mndp_kit.io.write.sheets import csv_bytes, workbook_bytes
@@ -20,7 +22,7 @@ from mndp_kit.model.problem import Problem
 from mndp_kit.model.projects import DECISIONS, RULES
 from mndp_kit.model.results import Loaded, Result
 
-__all__ = ["csv_bytes", "export", "for_people", "save", "zip_bytes"]
+__all__ = ["csv_bytes", "export", "for_people", "save", "with_notes", "zip_bytes"]
 
 _MENUS = {"decision": DECISIONS, "change": ("upgrade", "close"), "rule": RULES}
 
@@ -46,13 +48,14 @@ def save(item: Problem | Result, path: PathLike) -> None:
     elif suffix == ".json":
         write_file(path, document_bytes(problem_document(item)))
     else:
-        tables = {role: getattr(item, role) for role in settings.TABLES}
+        tables = settings.tables_of(item)
         stored = settings.settings_of(item)
         if suffix == ".xlsx":
             sheets = {**tables, "problem": settings.settings_frame(stored)}
             write_file(path, workbook_bytes(sheets, _MENUS))
             return
         # Even an empty table is written, so that none of an earlier problem stays behind.
+        tables |= {r: t for r, t in town_tables(item).items() if os.path.isfile(path / f"{r}.csv")}
         files = {f"{role}.csv": csv_bytes(table) for role, table in tables.items()}
         files["problem.toml"] = settings.toml_text(stored).encode()
         if suffix == ".zip":
@@ -73,8 +76,10 @@ def export(item: "Loaded | pd.DataFrame | pd.Series[Any]", path: PathLike) -> No
     if not isinstance(item, Loaded | pd.DataFrame):
         raise InputError(f"Cannot export a {type(item).__name__}; give a result or a DataFrame.")
     table = item.links if isinstance(item, Loaded) else item
+    if isinstance(item, Loaded):
+        table.attrs |= {"caveats": item.problem.caveats, "credit": item.problem.credit}
     if suffix == ".csv":
-        write_file(path, csv_bytes(for_people(table)))
+        write_file(path, csv_bytes(with_notes(table)))
     elif suffix == ".xlsx":
         sheets = {"links" if isinstance(item, Loaded) else "table": for_people(table)}
         about: settings.Settings = {"format": settings.FORMAT}
@@ -83,11 +88,25 @@ def export(item: "Loaded | pd.DataFrame | pd.Series[Any]", path: PathLike) -> No
             about |= {"result": title, **dict(facts)}
         if note := table.attrs.get("note"):
             about["note"] = note
+        if caveats := table.attrs.get("caveats"):
+            about["caveats"] = " ".join(caveats)
+        if credit := table.attrs.get("credit"):
+            about["map data"] = credit
         write_file(path, workbook_bytes({**sheets, "about": settings.settings_frame(about)}))
     elif suffix == ".geojson" and isinstance(item, Loaded):
         write_file(path, document_bytes(geojson(item)))
     else:
         raise InputError(f"{path}: export to .csv or .xlsx or, for a result's links, to .geojson.")
+
+
+def with_notes(table: pd.DataFrame) -> pd.DataFrame:
+    """`for_people`, with any caveats and credit in a last column, since CSV has no other place."""
+    notes = " ".join([*table.attrs.get("caveats", ()), table.attrs.get("credit", "")]).strip()
+    table = for_people(table)
+    if notes and len(table):
+        cells = np.array([notes, *[None] * (len(table) - 1)], dtype=object)
+        table.insert(table.shape[1], "about this table", cells, allow_duplicates=True)
+    return table
 
 
 def for_people(table: pd.DataFrame) -> pd.DataFrame:

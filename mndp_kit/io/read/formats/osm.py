@@ -67,7 +67,6 @@ def _grid(file: File, reading: Reading) -> Grid:
     exits = find_exits(extract, roads.pieces, roads.core, roads.capacity)
     frame = roads.frame()
     town = {
-        "credit": CREDIT,
         "exits": tuple(exits),
         "backdrop": tuple(surroundings.backdrop(extract.features, frame)),
         "activity": surroundings.activity(extract.features, frame),
@@ -76,7 +75,7 @@ def _grid(file: File, reading: Reading) -> Grid:
     def adapt(draft: Draft) -> None:
         draft.town |= town
         draft.times_from_speeds = draft.is_cut_from_a_map = True
-        draft.settings |= {"units.time": "minutes", "units.flow": "vehicles"}
+        draft.settings |= {"credit": CREDIT, "units.time": "minutes", "units.flow": "vehicles"}
 
     columns = Columns.of(links, range(1, len(links) + 1))
     return Grid(file.name, columns, row_word="link", settings={"crs": DEGREES}, adapt=adapt)

@@ -6,6 +6,7 @@ from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.settings import TABLES, TABLES_OF_FORMAT_1
 from mndp_kit.io.read.tables.cells import as_cells
 from mndp_kit.io.read.tables.grid import Columns, Grid, Part, ready
+from mndp_kit.io.town_tables import TOWN_ROLES
 from mndp_kit.model import limits
 
 SUFFIXES = (".json",)
@@ -24,7 +25,8 @@ def document_parts(source: str, document: Document) -> list[Part]:
         stored = document["problem"]
         limits.enforce_pairs(len(stored["trips"].get("trips", ())), "its trips")
         found = [ready("settings", Grid(source, [], settings=dict(stored["settings"])))]
-        for role in TABLES_OF_FORMAT_1 if document["format"] == 1 else TABLES:
+        required = TABLES_OF_FORMAT_1 if document["format"] == 1 else TABLES
+        for role in (*required, *(role for role in TOWN_ROLES if role in stored)):
             cells = [as_cells([*column]) for column in stored[role].values()]
             (size,) = {len(column) for column in cells}
             columns = Columns(list(stored[role]), cells, range(1, size + 1))

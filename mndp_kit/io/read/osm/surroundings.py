@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,7 @@ def backdrop(features: list[Feature], frame: Box) -> list[Shape]:
 
 
 def _area(feature: Feature) -> Any:
-    """What the lines enclose. Where the map's edge has cut an outline, its loose ends are joined."""
+    """What the lines enclose. The loose ends of an outline that the map cuts are joined."""
     shapely = _shapely()
     lines = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(feature.lines)))
     rings = [[*line.coords] for line in lines if line.is_closed]
@@ -162,7 +163,7 @@ def _buildings(features: list[Feature], scale: Floats) -> Iterator[tuple[float, 
                 yield *outline[0], 0.0, _FLOOR_OF_A_POINT, False
         elif kind not in _NOBODY and len(outline) > 3:
             (x0, y0), levels = outline[0], tags.get("building:levels", "")
-            corners = zip(outline, outline[1:], strict=False)
+            corners = pairwise(outline)
             twice = sum((x - x0) * (v - y0) - (u - x0) * (y - y0) for (x, y), (u, v) in corners)
             is_stated = levels.isdecimal() and len(levels) < 4
             storeys = int(levels) if is_stated else 4 if kind in _FLATS else 2

@@ -56,7 +56,7 @@ def _normalised(header: str) -> str:
     return re.sub(r"[\s_-]+", "_", text.replace("\u200b", "").casefold()).strip("_\ufeff")
 
 
-def _schema(role: str, identifying: str, *columns: str) -> Schema:
+def schema(role: str, identifying: str, *columns: str) -> Schema:
     """Names after a bar count only where no better one stands in the header."""
     names: dict[str, tuple[str, int]] = {}
     for column in columns:
@@ -78,7 +78,7 @@ _FROM = "from from_node from_node_id init_node tail tail_node source a_node | fr
 _TO = "to to_node to_node_id term_node head head_node target b_node | to_id v"
 _TIME = "free_flow_time fftt | fft"
 
-LINKS = _schema(
+LINKS = schema(
     "links",
     "from to",
     *(_LINK, _FROM, _TO, _TIME),
@@ -107,7 +107,7 @@ LINKS = _schema(
     "vdf_alpha vdf_alpha1",
     "vdf_beta vdf_beta1",
 )
-TRIPS = _schema(
+TRIPS = schema(
     "trips",
     "origin destination trips",
     "origin o_zone_id from o orig | orig_taz origin_zone from_zone from_zone_id o_node_id "
@@ -116,7 +116,7 @@ TRIPS = _schema(
     "dest_node",
     "trips volume demand flow | total",
 )
-NODES = _schema(
+NODES = schema(
     "nodes",
     "node",
     "node node_id id | osmid",
@@ -124,24 +124,24 @@ NODES = _schema(
     "y y_coord lat latitude",
     *("through", "zone_id", "node_type", "is_centroid", "geometry", "name"),
 )
-PROJECTS = _schema(
+PROJECTS = schema(
     "projects", "project cost", "project project_id", "cost", "decision", "placeholder"
 )
-CHANGES = _schema(
+CHANGES = schema(
     "changes",
     "project",
     *("project project_id", _LINK, _FROM, _TO, "change | action", "directed"),
     *("capacity | new_capacity", f"{_TIME} new_free_flow_time"),
 )
-RULES = _schema("rules", "project rule other", "project project_id", "rule", "other other_project")
-SETTINGS = _schema("settings", "setting value", "setting", "value")
-CONFIG = _schema("config", "", "long_length", "speed", "currency", "dataset_name", "crs")
-USE_GROUPS = _schema("use_group", "use_group uses", "use_group", "uses")
-GEOMETRY = _schema("geometry", "geometry_id geometry", "geometry_id", "geometry")
+RULES = schema("rules", "project rule other", "project project_id", "rule", "other other_project")
+SETTINGS = schema("settings", "setting value", "setting", "value")
+CONFIG = schema("config", "", "long_length", "speed", "currency", "dataset_name", "crs")
+USE_GROUPS = schema("use_group", "use_group uses", "use_group", "uses")
+GEOMETRY = schema("geometry", "geometry_id geometry", "geometry_id", "geometry")
 
 SCHEMAS = {
-    schema.role: schema
-    for schema in (LINKS, TRIPS, NODES, PROJECTS, CHANGES, RULES, CONFIG, USE_GROUPS, GEOMETRY)
+    each.role: each
+    for each in (LINKS, TRIPS, NODES, PROJECTS, CHANGES, RULES, CONFIG, USE_GROUPS, GEOMETRY)
 }
 
 _SIDE = re.compile(r"(ab|ba)_(.+)|(.+)_(ab|ba)")

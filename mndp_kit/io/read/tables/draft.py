@@ -6,6 +6,7 @@ from typing import Any
 
 from mndp_kit.io.read.report import Reading, Report
 from mndp_kit.io.read.tables.table import Table
+from mndp_kit.model.town import Shape
 
 
 @dataclass
@@ -16,6 +17,7 @@ class Draft:
     others: dict[str, Table]  # by role
     settings: dict[str, Any] = field(default_factory=dict)
     town: dict[str, Any] = field(default_factory=dict)  # the parts of a `Town`
+    layers: list[Shape] = field(default_factory=list)  # the user's, to add to its backdrop
 
     # What a format or dialect takes for granted. Options, and units in headers, outrank it.
     length_unit: str | None = None
