@@ -19,11 +19,12 @@ from mndp_kit.model.errors import CancelledError, ConvergenceError, InputError, 
 from mndp_kit.model.problem import Problem
 from mndp_kit.model.results import Assignment, Result
 from mndp_kit.solvers.ddia import ddia
-from mndp_kit.solvers.evaluator import evaluate
+from mndp_kit.solvers.evaluate import evaluate
 from mndp_kit.solvers.multistart import ddia_multistart
 from mndp_kit.solvers.proof import prove
 from mndp_kit.solvers.solve import solve
-from mndp_kit.solvers.steps.custom import ContinuousStep, DiscreteStep
+from mndp_kit.solvers.steps.continuous import ContinuousStep
+from mndp_kit.solvers.steps.discrete import DiscreteStep
 from mndp_kit.solvers.values import link_values, project_values
 from mndp_kit.studies.comparison import compare_methods
 from mndp_kit.studies.sweeps import (

@@ -17,8 +17,9 @@ from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Assignment, Loaded
 from mndp_kit.runtime.control import Control
 from mndp_kit.runtime.interrupts import prompt_interrupts
-from mndp_kit.solvers.evaluator import TIE, Evaluator
-from mndp_kit.traffic.wardrop.engine import GAP
+from mndp_kit.solvers.evaluator import Evaluator
+from mndp_kit.solvers.tuning import TIE
+from mndp_kit.traffic.protocol import GAP
 
 _COLUMNS = ["part", "name", "cost", "time_before", "time_after", "saving", "remark"]
 _PARTS = (
@@ -87,14 +88,14 @@ def _baseline(problem: Problem, baseline: Design | Loaded | None) -> Design:
 def time_savings(evaluator: Evaluator, design: Design, baseline: Design) -> pd.DataFrame:
     """The part of an appraisal that needs equilibria: one for the design, and one for each row."""
     instance, units = instance_of(evaluator.problem), evaluator.problem.units
-    after = evaluator.required(design.u, np.array(design.y)).iterate.total_time
+    after = evaluator.required(design.u, np.array(design.y)).state.cost
     totals = {design: after}
     per_trip = (units.minutes or 1.0) / (instance.demand.trips.sum() or 1.0)
     rows = []
     for part, name, without, remarks in _parts(instance, design, baseline):
         if without not in totals:
             point = evaluator.point(without.u, np.array(without.y))
-            totals[without] = point.iterate.total_time if point else math.inf
+            totals[without] = point.state.cost if point else math.inf
         before = totals[without]
         saving = 0.0 if abs(before - after) <= TIE * after else before - after
         cost = _cost(instance, design) - _cost(instance, without)

@@ -104,7 +104,7 @@ def route_flows(
         return RouteFlows(pairs_of(instance, table), start, links, table["flow"].to_numpy(float))
     engine = Engine(instance, check)
     try:
-        routes = engine.solve(engine.law(instance.roads(design.u, design.y)), gap=gap).routes
+        routes = engine.solve(engine.bpr(instance.roads(design.u, design.y)), gap=gap).routes
     except NoRouteError:
         raise instance.no_route(design.u) from None
     pair = np.repeat(engine.pairs, np.diff(routes.pair_start).astype(np.int64))

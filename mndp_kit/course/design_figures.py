@@ -13,7 +13,7 @@ from mndp_kit.model.problem import Problem
 from mndp_kit.model.results import Result
 from mndp_kit.plots.charts import axes
 from mndp_kit.plots.style import BUILD, FAINT, INK, MORE, MUTED, WIDEN
-from mndp_kit.solvers.evaluator import evaluate
+from mndp_kit.solvers.evaluate import evaluate
 
 _Z = "Z (thousand vehicles × hours)"
 

@@ -5,7 +5,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import ParamSpec
 
@@ -75,6 +75,18 @@ class Control:
             if self._bar is None:
                 self._bar = tqdm(bar_format="{desc}", leave=False)
             self._bar.set_description_str(f"{now - self._started:.0f} s: {self.describe()}")
+
+    @contextmanager
+    def overtime(self, seconds: float) -> Iterator[None]:
+        """After a run has stopped: a little more time, in which only the clock can stop it."""
+        saved = self._deadline, self._cancel, self._watch, self._progress
+        self._deadline, self._cancel = time.monotonic() + seconds, None
+        self._watch, self._progress = Watch(), False
+        try:
+            with suppress(StopError):
+                yield
+        finally:
+            self._deadline, self._cancel, self._watch, self._progress = saved
 
     @contextmanager
     def running(self) -> Iterator[None]:

@@ -13,8 +13,9 @@ from mndp_kit.model.errors import CancelledError, InputError
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Result
 from mndp_kit.runtime.control import Control, Progress, keeps_its_design
-from mndp_kit.solvers.ddia import Continuous, Discrete, Recipe, Start, run_ddia, start_setting
+from mndp_kit.solvers.ddia import Start, Variant, run_ddia, start_setting
 from mndp_kit.solvers.space import Choice, Space, as_choice
+from mndp_kit.solvers.steps.named import Continuous, Discrete
 
 
 @keeps_its_design
@@ -30,9 +31,33 @@ def ddia_multistart(
     cancel: threading.Event | None = None,
     progress: Progress = True,
 ) -> Result:
-    """Run DDIA from the given starts, or from that many scattered ones, and return the best run.
+    """Run DDIA from several starts, and return the best run.
 
-    The result's `starts` table shows where each start ended.
+    Parameters
+    ----------
+    problem : Problem
+        The network, its candidates and its budget.
+    starts : int or sequence of starts, default 8
+        The starts, each a u or a `Design`; or how many to scatter over the feasible u.
+    seed : int, default 0
+        For scattering the starts, and for the steps that draw random numbers.
+    continuous, discrete, priced
+        As in `ddia`.
+    time_limit, cancel, progress
+        As in `solve`. The time limit is for all runs together.
+
+    Returns
+    -------
+    Result
+        The best run. Its table `starts` shows where each start ended.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> problem = mk.load("sioux-falls").with_budget(4000)
+    >>> starts = [(0, 0, 0, 0, 0), (0, 0, 0, 0, 1)]
+    >>> mk.ddia_multistart(problem, starts, continuous="gradient").starts["u"].tolist()
+    [(0, 0, 0, 0, 0), (0, 0, 1, 0, 0)]
     """
     space = Space(instance_of(problem))
     space.require_solvable()
@@ -43,12 +68,12 @@ def ddia_multistart(
         designs = [Design(u) for u in _scattered(space, whole_number("starts", starts), seed)]
     if not designs:
         raise InputError(f"starts is {starts!r}; give at least one start.")
-    recipe = Recipe(continuous, discrete, bool(priced), seed)
-    recipe.compile()
+    variant = Variant(continuous, discrete, bool(priced), seed)
+    variant.steps.compile()
     control, runs = Control(time_limit, cancel, progress), []
     for design in designs:
         try:
-            runs.append(run_ddia(problem, design, recipe, control))
+            runs.append(run_ddia(problem, design, variant, control))
         except CancelledError:
             if not runs:
                 raise

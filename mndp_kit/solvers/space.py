@@ -49,6 +49,15 @@ class Space:
         largest: Floats = np.minimum(most, affordable ** (1 / self.cost_power))
         return largest
 
+    def worthwhile_y(self, objective: float) -> Floats:
+        """The y beyond which the weighted cost of one link alone would exceed this Z."""
+        weighted = self.money_weight * self.expansion_costs
+        most = np.divide(
+            objective, weighted, out=np.full(len(weighted), math.inf), where=weighted > 0
+        )
+        worthwhile: Floats = most ** (1 / self.cost_power)
+        return worthwhile
+
     def fit(self, y: Floats, upper: Floats, money: float) -> Floats:
         """Clip y to its bounds, and shrink it in proportion until it costs at most `money`."""
         y = np.clip(y, 0.0, upper)

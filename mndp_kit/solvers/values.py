@@ -13,7 +13,7 @@ from mndp_kit.runtime.interrupts import prompt_interrupts
 from mndp_kit.solvers.evaluator import Evaluator
 from mndp_kit.solvers.space import as_choice
 from mndp_kit.traffic.assignment import cancel_check
-from mndp_kit.traffic.wardrop.sensitivity import capacity_gradient
+from mndp_kit.traffic.models import traffic_model
 
 
 @prompt_interrupts()
@@ -28,19 +28,19 @@ def link_values(
     """
     instance = instance_of(problem)
     design = instance.completed(design)
-    evaluator = Evaluator(problem, Control())
-    evaluator.engine.check = cancel_check(cancel)
+    traffic = traffic_model(instance, cancel_check(cancel))
+    evaluator = Evaluator(problem, Control(), traffic=traffic)
     point = evaluator.required(design.u, np.array(design.y))
     network, units, power = instance.network, problem.units, instance.cost_power
     roads = instance.roads(design.u, design.y)
-    saving = -capacity_gradient(point.iterate) + 0.0
+    saving = -traffic.capacity_gradient(point.state) + 0.0
     added = np.zeros(len(saving))
     added[network.expandable] = design.y
     marginal_cost = network.expansion_cost * power * added ** (power - 1)
     with np.errstate(divide="ignore", invalid="ignore"):
         per_money = saving / marginal_cost
     table = problem.links[["link", "from", "to"]].assign(
-        flow_to_capacity=point.iterate.flows / roads.capacity,
+        flow_to_capacity=traffic.flows(point.state) / roads.capacity,
         added_capacity=added,
         saving_per_capacity=saving,
         marginal_cost=marginal_cost,
@@ -77,7 +77,7 @@ def project_values(problem: Problem, design: Design | None = None) -> pd.DataFra
         others = [n for n, a, b in zip(instance.logic.names, u, design.u, strict=True) if a != b]
         others.remove(project.name)
         flipped = evaluator.point(u, y)
-        longer = (flipped.iterate.total_time if flipped else math.inf) - here.iterate.total_time
+        longer = (flipped.state.cost if flipped else math.inf) - here.state.cost
         change = (flipped.objective if flipped else math.inf) - here.objective
         affordable = problem.budget.allows(instance.building_cost(u), instance.widening_cost(y))
         saving = longer if built else -longer

@@ -17,7 +17,7 @@ from mndp_kit.runtime.interrupts import deferred_interrupts
 from mndp_kit.solvers.ddia import Start
 from mndp_kit.solvers.precompile import compile_solvers
 from mndp_kit.solvers.space import Space
-from mndp_kit.solvers.steps import CONTINUOUS
+from mndp_kit.solvers.steps.named import CONTINUOUS
 from mndp_kit.studies.methods import METHODS, decode, run_method
 
 _USUAL = (

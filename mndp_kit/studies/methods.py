@@ -7,7 +7,7 @@ from mndp_kit.model.problem import Problem
 from mndp_kit.model.results import Result
 from mndp_kit.solvers.ddia import Start, ddia
 from mndp_kit.solvers.solve import solve
-from mndp_kit.solvers.steps import CONTINUOUS, DISCRETE
+from mndp_kit.solvers.steps.named import CONTINUOUS, DISCRETE
 
 
 class Method(NamedTuple):

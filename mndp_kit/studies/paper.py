@@ -12,7 +12,7 @@ from mndp_kit.model.display import vector
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.problem import Problem
 from mndp_kit.solvers.ddia import ddia
-from mndp_kit.solvers.evaluator import evaluate
+from mndp_kit.solvers.evaluate import evaluate
 from mndp_kit.solvers.solve import solve
 from mndp_kit.studies.scenario import bundled
 from mndp_kit.studies.sweeps import sweep_projects, sweep_splits

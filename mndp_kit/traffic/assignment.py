@@ -14,8 +14,10 @@ from mndp_kit.model.network import Floats, Ints
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Assignment
 from mndp_kit.runtime.interrupts import prompt_interrupts
+from mndp_kit.traffic.protocol import GAP, not_converged
 from mndp_kit.traffic.wardrop import kernel
-from mndp_kit.traffic.wardrop.engine import GAP, Engine, Iterate, NoRouteError, Routes
+from mndp_kit.traffic.wardrop.engine import Engine, Iterate, NoRouteError, clean_flows
+from mndp_kit.traffic.wardrop.kernel import Routes
 
 
 @prompt_interrupts()
@@ -36,13 +38,15 @@ def assign(
     design = instance.completed(design)
     gap = number("gap", gap, least=1e-14)
     engine = Engine(instance, cancel_check(cancel))
-    law = engine.law(instance.roads(design.u, design.y), float(system_optimal))
+    bpr = engine.bpr(instance.roads(design.u, design.y), float(system_optimal))
     history = []
     try:
-        for iterate in engine.iterates(law, gap=gap):
+        for iterate in engine.iterates(bpr, gap=gap):
             history.append(_progress(engine, iterate))
     except NoRouteError:
         raise instance.no_route(design.u) from None
+    if iterate.gap > gap:
+        raise not_converged(iterate.gap, gap)
     kind = "system optimum" if system_optimal else "user equilibrium"
     return _assignment(problem, design, engine, iterate, history, kind, gap)
 
@@ -59,28 +63,28 @@ def frank_wolfe(
     design = instance.completed(design)
     iterations, gap = whole_number("iterations", iterations), number("gap", gap)
     engine, roads = Engine(instance), instance.roads(design.u, design.y)
-    law = engine.law(roads)
+    bpr = engine.bpr(roads)
     try:
-        routes, _ = engine.all_or_nothing(law, _load(law, engine.no_routes))
+        routes, _ = engine.all_or_nothing(bpr, _load(bpr, engine.no_routes))
     except NoRouteError:
         raise instance.no_route(design.u) from None
     history, loadings, weights = [], [routes], np.ones(1)
-    state = _load(law, routes)
+    state = _load(bpr, routes)
     each_link = np.arange(len(roads.is_open) + 1, dtype=np.uint32)
 
     def state_at(flows: Floats) -> Floats:
-        return kernel.load_routes(law, each_link, each_link[:-1], flows)
+        return kernel.load_routes(bpr, each_link, each_link[:-1], flows)
 
     is_open = roads.is_open
     while True:
-        target, shortest_total = engine.all_or_nothing(law, state)
+        target, shortest_total = engine.all_or_nothing(bpr, state)
         flows = state[kernel.FLOW]
         excess = float((flows[is_open] * state[kernel.TIME, is_open]).sum()) - shortest_total
-        iterate = Iterate(routes, law, state, shortest_total, max(excess, 0.0))
+        iterate = Iterate(routes, bpr, state, shortest_total, max(excess, 0.0))
         history.append(_progress(engine, iterate))
         if iterate.gap <= gap or len(history) > iterations:
             break
-        direction = _load(law, target)[kernel.FLOW] - flows
+        direction = _load(bpr, target)[kernel.FLOW] - flows
         low, high = 0.0, 1.0
         for _ in range(50):
             step = (low + high) / 2
@@ -108,20 +112,14 @@ def cancel_check(cancel: threading.Event | None) -> Callable[[], None]:
     return check
 
 
-def clean_flows(iterate: Iterate) -> Floats:
-    """Link flows summed afresh from the routes, without the dust of many small shifts."""
-    flows: Floats = _load(iterate.law, iterate.routes)[kernel.FLOW]
-    return flows
-
-
-def _load(law: Floats, routes: Routes) -> Floats:
-    return kernel.load_routes(law, routes.route_start, routes.links, routes.flow)
+def _load(bpr: Floats, routes: Routes) -> Floats:
+    return kernel.load_routes(bpr, routes.route_start, routes.links, routes.flow)
 
 
 def _progress(engine: Engine, iterate: Iterate) -> tuple[float, float, float]:
     measures = engine.measure(iterate)
-    is_open = np.isfinite(iterate.law[kernel.BASE])
-    free_flow_total = (iterate.flows[is_open] * iterate.law[kernel.BASE, is_open]).sum()
+    is_open = np.isfinite(iterate.bpr[kernel.BASE])
+    free_flow_total = (iterate.flows[is_open] * iterate.bpr[kernel.BASE, is_open]).sum()
     return iterate.gap, float(free_flow_total + measures.delay_totals.sum()), measures.beckmann
 
 

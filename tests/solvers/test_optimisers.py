@@ -11,7 +11,7 @@ from tiny import tiny_problem
 
 import mndp_kit as mk
 from mndp_kit.cli import main
-from mndp_kit.solvers.steps import CONTINUOUS, DISCRETE
+from mndp_kit.solvers.steps.named import CONTINUOUS, DISCRETE
 
 STEPS = [{"continuous": name} for name in CONTINUOUS]
 STEPS += [{"continuous": "gradient", "discrete": name} for name in DISCRETE]

@@ -12,7 +12,7 @@ from pytest import approx
 
 import mndp_kit as mk
 from mndp_kit.course.examples import river_town
-from mndp_kit.solvers.bounding import tree
+from mndp_kit.solvers import tuning
 from mndp_kit.traffic.wardrop import engine
 
 
@@ -100,7 +100,7 @@ def test_a_hard_equilibrium_ends_no_search_and_spoils_no_proof(sioux, monkeypatc
 
     def make_the_rest_hard(_):
         monkeypatch.setattr(engine, "MAX_ITERATIONS", 2)
-        monkeypatch.setattr(tree, "_PATIENCE", 1)
+        monkeypatch.setattr(tuning, "DIVE_PATIENCE", 1)
 
     best = mk.solve(problem, on_design=make_the_rest_hard)
     assert best.status == "converged" and "would not converge" in best.message

@@ -15,7 +15,7 @@ from pytest import approx
 import mndp_kit as mk
 from mndp_kit.model.problem import instance_of
 from mndp_kit.solvers import solve as search
-from mndp_kit.solvers.bounding import tree
+from mndp_kit.solvers import tuning
 from mndp_kit.solvers.space import Space
 
 
@@ -90,7 +90,7 @@ def test_solve_equals_brute_force(seed, without_local_search):
     assert sorted(listed) == choices
     with pytest.MonkeyPatch.context() as patch:
         if without_local_search:  # Or it would find most answers before any bound is tested.
-            patch.setattr(search._Search, "_find_good_design", lambda *_: None)
+            patch.setattr(search.Search, "_find_good_design", lambda *_: None)
         best = mk.solve(problem)
     assert best.status == "optimal" and best.design.u in choices
     assert best.objective == approx(lowest, rel=1e-6)
@@ -288,8 +288,8 @@ def sioux_falls_with_changes(sioux, seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_dives_on_two_threads_equal_brute_force_and_one_thread(sioux, seed, monkeypatch):
-    monkeypatch.setattr(search._Search, "_find_good_design", lambda *_: None)
-    monkeypatch.setattr(tree, "_WORK", 0)  # The threads meet often.
+    monkeypatch.setattr(search.Search, "_find_good_design", lambda *_: None)
+    monkeypatch.setattr(tuning, "DIVE_WORK", 0)  # The threads meet often.
     problem = sioux_falls_with_changes(sioux, seed)
     lowest = min(objective(problem, u) for u in allowed(problem))
     one, two = (mk.solve(problem, workers=workers) for workers in (1, 2))

@@ -12,7 +12,7 @@ import mndp_kit as mk
 from mndp_kit.model.problem import instance_of
 from mndp_kit.runtime import control
 from mndp_kit.solvers import solve as search
-from mndp_kit.solvers.bounding import tree
+from mndp_kit.solvers import tuning
 from mndp_kit.solvers.space import Space
 
 
@@ -62,7 +62,7 @@ def test_discrete_answer_equals_brute_force(seed, without_local_search):
     lowest = min(mk.evaluate(problem, mk.Design(u)).objective for u in affordable_choices(problem))
     with pytest.MonkeyPatch.context() as patch:
         if without_local_search:  # Or it would find most answers before any bound is tested.
-            patch.setattr(search._Search, "_find_good_design", lambda *_: None)
+            patch.setattr(search.Search, "_find_good_design", lambda *_: None)
         best = mk.solve(problem)
     assert best.status == "optimal" and best.within_budget and best.gap == approx(0, abs=1e-12)
     assert best.objective == approx(lowest, rel=1e-6)
@@ -91,7 +91,7 @@ def test_braess_road_is_left_unbuilt_though_affordable(braess):
 
 
 def test_depth_first_fallback_finds_the_same_design(sioux, monkeypatch):
-    monkeypatch.setattr(tree, "_QUEUE_BYTES", 0)
+    monkeypatch.setattr(tuning, "QUEUE_BYTES", 0)
     assert mk.solve(sioux.with_budget(4000)).objective == approx(67.8582, rel=2e-4)
 
 

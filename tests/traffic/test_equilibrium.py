@@ -71,10 +71,10 @@ def test_doubt_of_a_loose_equilibrium_covers_its_error(seed):
     problem = random_problem(seed, widening=False)
     instance = instance_of(problem)
     solver = engine.Engine(instance)
-    law = solver.law(instance.roads([1] * len(instance.projects)))
-    exact = solver.solve(law, gap=1e-13).total_time
-    for iterate in solver.iterates(law):
-        assert iterate.total_time - solver.measure(iterate).doubt <= exact * (1 + 1e-9)
+    bpr = solver.bpr(instance.roads([1] * len(instance.projects)))
+    exact = solver.solve(bpr, gap=1e-13).total_time
+    for iterate in solver.iterates(bpr):
+        assert iterate.total_time - solver.measure(iterate).max_error <= exact * (1 + 1e-9)
 
 
 def test_sioux_falls_matches_bar_geras_value(sioux):

@@ -5,7 +5,7 @@ import math
 from mndp_kit.course.examples import river_town
 from mndp_kit.course.exercises import function, names, number
 from mndp_kit.model.design import Design
-from mndp_kit.solvers.evaluator import evaluate
+from mndp_kit.solvers.evaluate import evaluate
 from mndp_kit.studies.scenario import bundled
 from mndp_kit.studies.sweeps import sweep_projects
 

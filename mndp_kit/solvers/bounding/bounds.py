@@ -15,7 +15,8 @@ from mndp_kit.solvers.bounding.knapsack import most_gain
 from mndp_kit.solvers.bounding.offers import Offers, capacity_worth
 from mndp_kit.solvers.evaluator import Evaluator
 from mndp_kit.solvers.steps.descent import descend
-from mndp_kit.traffic.wardrop.engine import Iterate, NoRouteError, Routes
+from mndp_kit.traffic.wardrop.engine import Iterate, NoRouteError
+from mndp_kit.traffic.wardrop.kernel import Routes
 
 _ROUGH_GAP = 1e-2
 
@@ -44,7 +45,7 @@ class _EnoughError(Exception):
 
 class Relaxation:
     def __init__(self, evaluator: Evaluator, offers: Offers) -> None:
-        self.engine, self.space, self.offers = evaluator.engine, evaluator.space, offers
+        self.engine, self.space, self.offers = evaluator.traffic.engine, evaluator.space, offers
         self.instance, self.network = evaluator.instance, self.space.network
 
     def bound(self, node: Node, incumbent: float) -> Cut | None:
@@ -66,7 +67,7 @@ class Relaxation:
 
         def system_optimum(y: Floats) -> tuple[float, Floats]:
             roads = instance.widened(kindest, y)
-            iterate = self.engine.solve(self.engine.law(roads, 1.0), node.routes, gap, False)
+            iterate = self.engine.solve(self.engine.bpr(roads, 1.0), node.routes, gap, False)
             cut = self._cut(node, iterate, widening)
             node.routes = iterate.routes
             if not cuts or cut.bound > cuts[-1].bound:
@@ -91,7 +92,7 @@ class Relaxation:
     def _cut(self, node: Node, iterate: Iterate, widening: Floats) -> Cut:
         """Rows of `widening` are as in knapsack.py; the first is filled in here."""
         family = node.built, node.free
-        worth, usage, rates = capacity_worth(self.offers, *family, iterate.law, iterate.state, 1.0)
+        worth, usage, rates = capacity_worth(self.offers, *family, iterate.bpr, iterate.state, 1.0)
         widening[0] = rates[self.network.expandable]
         gain, margins = most_gain(self.offers, worth, *family, widening)
         return Cut(iterate.shortest_total - gain, margins, usage, rates)

@@ -18,19 +18,19 @@ from mndp_kit.solvers.bounding.offers import (
     Offers,
     capacity_worth,
     cost_of,
-    extreme_law,
+    extreme_bpr,
     narrow,
     next_project,
 )
-from mndp_kit.solvers.evaluator import TIE
+from mndp_kit.solvers.tuning import TIE
 from mndp_kit.traffic.wardrop.engine import GAP, LONGEST_TIME
 from mndp_kit.traffic.wardrop.kernel import (
     BASE,
     TIME,
-    Layout,
-    RouteArrays,
+    Graph,
+    Routes,
     advance,
-    doubt,
+    max_error,
     measure,
 )
 
@@ -55,14 +55,14 @@ class Branch(NamedTuple):
     # No design here has a higher Beckmann value. It is NaN until `built` itself has been tried.
     ceiling: float
     cut: Cut  # the last one made for an ancestor
-    cut_routes: RouteArrays
-    own_routes: RouteArrays
+    cut_routes: Routes
+    own_routes: Routes
 
 
 class Ground(NamedTuple):
-    """What stays the same during a search. Each thread needs a `layout` of its own."""
+    """What stays the same during a search. Each thread needs a `graph` of its own."""
 
-    layout: Layout
+    graph: Graph
     offers: Offers
     highest_power: float
     patience: int  # the most iterations for one equilibrium
@@ -80,38 +80,38 @@ def _has_grown(built: Bools, earlier: Bools) -> bool:
 
 
 @compiled
-def _is_stranded(law: Floats, state: Floats) -> bool:
+def _is_stranded(bpr: Floats, state: Floats) -> bool:
     """Whether an infinite total comes from trips without a route, and not from an overflow."""
-    for link in range(law.shape[1]):
-        if law[BASE, link] < np.inf and not state[TIME, link] < LONGEST_TIME:
+    for link in range(bpr.shape[1]):
+        if bpr[BASE, link] < np.inf and not state[TIME, link] < LONGEST_TIME:
             return False
     return True
 
 
 @numba.njit(inline="always")
 def _equilibrium(
-    ground: Ground, law: Floats, routes: RouteArrays, gap: float, cutoff: float, counts: Floats
-) -> tuple[RouteArrays, float, float]:
+    ground: Ground, bpr: Floats, routes: Routes, gap: float, cutoff: float, counts: Floats
+) -> tuple[Routes, float, float]:
     """The routes, a Beckmann value that they reach, and the total time.
 
     The time is infinite if trips are stranded or it is proven above `cutoff`, and NaN if the
     equilibrium is too hard.
     """
-    state, scratch = np.empty((3, law.shape[1])), np.empty(law.shape[1])
+    state, scratch = np.empty((3, bpr.shape[1])), np.empty(bpr.shape[1])
     shortest = excess = time = np.nan
     beckmann, reached = np.inf, routes
     for _ in range(ground.patience):
         if ground.halt[0]:
             break
         reached, shortest, excess, done = advance(
-            ground.layout, law, state, reached, shortest, excess, gap, np.inf, 0.0, _ONCE
+            ground.graph, bpr, state, reached, shortest, excess, gap, np.inf, 0.0, _ONCE
         )
         counts[0] += done
         if not shortest < np.inf:
-            reached, beckmann, time = routes, np.inf, np.inf if _is_stranded(law, state) else np.nan
+            reached, beckmann, time = routes, np.inf, np.inf if _is_stranded(bpr, state) else np.nan
             break
-        beckmann, spread = measure(law, state, scratch)
-        if shortest + excess - doubt(spread, excess, ground.highest_power) > cutoff:
+        beckmann, spread = measure(bpr, state, scratch)
+        if shortest + excess - max_error(spread, excess, ground.highest_power) > cutoff:
             time = np.inf
             break
         if excess <= gap * shortest:
@@ -123,25 +123,25 @@ def _equilibrium(
 @numba.njit(inline="always")
 def _cut(
     ground: Ground, node: Branch, target: float, counts: Floats
-) -> tuple[Cut, RouteArrays, Floats, Floats]:
+) -> tuple[Cut, Routes, Floats, Floats]:
     """A bound that tries to reach `target`; its routes; and each project's margin and usage."""
     offers, built, free, ceiling = ground.offers, node.built, node.free, node.ceiling
     # The bound is highest where its flows just meet the ceiling.
     room = (ceiling - node.cut.beckmann) / ground.curvature
     altruism = math.sqrt(min(max(node.cut.altruism**2 + room, _LEAST_ALTRUISM**2), 1.0))
-    law = extreme_law(offers, built, free, KINDEST, altruism)
-    state, no_widening = np.empty((3, law.shape[1])), np.empty((3, 0))
+    bpr = extreme_bpr(offers, built, free, KINDEST, altruism)
+    state, no_widening = np.empty((3, bpr.shape[1])), np.empty((3, 0))
     routes, shortest, excess = node.cut_routes, np.nan, np.nan
     bound, margins, usage = 0.0, np.zeros(len(free)), np.zeros(len(free))
     for _ in range(ground.patience):
         routes, shortest, excess, done = advance(
-            ground.layout, law, state, routes, shortest, excess, _CUT_GAP, np.inf, 0.0, _ONCE
+            ground.graph, bpr, state, routes, shortest, excess, _CUT_GAP, np.inf, 0.0, _ONCE
         )
         counts[0] += done
         if not shortest < np.inf:
-            bound = np.inf if _is_stranded(law, state) else 0.0
+            bound = np.inf if _is_stranded(bpr, state) else 0.0
             return Cut(bound, 1.0, np.inf, -np.inf), node.cut_routes, np.zeros(len(free)), usage
-        worth, usage, _rates = capacity_worth(offers, built, free, law, state, altruism)
+        worth, usage, _rates = capacity_worth(offers, built, free, bpr, state, altruism)
         gain, margins = most_gain(offers, worth, built, free, no_widening)
         bound = shortest / altruism - gain
         if altruism < 1.0:
@@ -149,7 +149,7 @@ def _cut(
         is_hopeless = bound + excess / altruism < target and excess < 0.1 * altruism * shortest
         if bound >= target or is_hopeless or excess <= _CUT_GAP * shortest or ground.halt[0]:
             break
-    beckmann = measure(law, state, np.empty(law.shape[1]))[0]
+    beckmann = measure(bpr, state, np.empty(bpr.shape[1]))[0]
     return Cut(bound, altruism, ceiling, beckmann), routes, margins, usage
 
 
@@ -178,17 +178,17 @@ def dive(
         if math.isnan(ceiling) or _has_grown(built, earlier):
             counts[1] += 1
             paid = offers.money_weight * cost_of(offers, built)
-            law = extreme_law(offers, built, nothing, HARSHEST, 0.0)
+            bpr = extreme_bpr(offers, built, nothing, HARSHEST, 0.0)
             own_routes, ceiling, time = _equilibrium(
-                ground, law, own_routes, GAP, target - paid, counts
+                ground, bpr, own_routes, GAP, target - paid, counts
             )
             if not time + paid >= target:
                 contenders.append(Branch(built, free, bound, ceiling, cut, cut_routes, own_routes))
             if time + paid < target:
                 target = (time + paid) * (1.0 - TIE)
             if may_harm:
-                law = extreme_law(offers, built, free, HARSHEST, 0.0)
-                ceiling = _equilibrium(ground, law, own_routes, _CEILING_GAP, np.inf, counts)[1]
+                bpr = extreme_bpr(offers, built, free, HARSHEST, 0.0)
+                ceiling = _equilibrium(ground, bpr, own_routes, _CEILING_GAP, np.inf, counts)[1]
             if cut.altruism < 1.0:
                 # A lower ceiling lifts the ancestor's cut without any new solve.
                 bound = max(bound, cut.bound + (1.0 / cut.altruism - 1.0) * (cut.ceiling - ceiling))

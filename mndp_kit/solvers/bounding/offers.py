@@ -26,10 +26,10 @@ KINDEST, HARSHEST = 1.0, -1.0
 class Offers(NamedTuple):
     """The projects as arrays. There is an entry for each project and link that it touches."""
 
-    usual: Floats  # the kernel's law with nothing built
+    usual: Floats  # the kernel's bpr with nothing built
     project: Ints  # of each entry
     link: Ints
-    after: Floats  # the law of each entry's link, once its project is built
+    after: Floats  # the bpr of each entry's link, once its project is built
     restricts: Bools  # whether a project closes, narrows or slows some link
     costs: Floats
     needs: Bools  # these two are `Logic`'s
@@ -45,11 +45,11 @@ def offers_of(space: Space, engine: Engine) -> Offers:
     new_links = np.flatnonzero(space.network.project >= 0)
     project = np.concatenate([space.network.project[new_links], changes.project])
     link = np.concatenate([new_links, changes.link])
-    usual = engine.law(changes.under(np.zeros(count, dtype=bool)))
+    usual = engine.bpr(changes.under(np.zeros(count, dtype=bool)))
     after = np.empty((len(usual), len(link)))
     for each in range(count):
-        law = engine.law(changes.under(np.arange(count) == each))
-        after[:, project == each] = law[:, link[project == each]]
+        bpr = engine.bpr(changes.under(np.arange(count) == each))
+        after[:, project == each] = bpr[:, link[project == each]]
     return Offers(
         usual,
         project,
@@ -99,49 +99,49 @@ def cost_of(offers: Offers, built: Bools) -> float:
 
 
 @compiled
-def extreme_law(offers: Offers, built: Bools, free: Bools, way: float, altruism: float) -> Floats:
-    """Each link at its KINDEST or HARSHEST. In every row of a law, less is kinder."""
-    law = offers.usual.copy()
+def extreme_bpr(offers: Offers, built: Bools, free: Bools, way: float, altruism: float) -> Floats:
+    """Each link at its KINDEST or HARSHEST. In every row of a bpr, less is kinder."""
+    bpr = offers.usual.copy()
     for entry in range(len(offers.link)):
         project, link = offers.project[entry], offers.link[entry]
-        for row in range(len(law)):
+        for row in range(len(bpr)):
             after = offers.after[row, entry]
             # Projects that share a link exclude each other, so a built one has it to itself.
-            if built[project] or (free[project] and way * after < way * law[row, link]):
-                law[row, link] = after
-    for link in range(law.shape[1]):
-        law[DELAY, link] *= 1.0 + altruism * law[POWER, link]
-    return law
+            if built[project] or (free[project] and way * after < way * bpr[row, link]):
+                bpr[row, link] = after
+    for link in range(bpr.shape[1]):
+        bpr[DELAY, link] *= 1.0 + altruism * bpr[POWER, link]
+    return bpr
 
 
 @compiled
-def _worth_at(time: float, law: Floats, column: int, altruism: float) -> float:
-    """What the capacity of a link with this law is worth, if using the link is priced at `time`."""
-    spare, power = time - law[BASE, column], law[POWER, column]
-    delay = law[TRUE_DELAY, column] * (1.0 + altruism * power)
+def _worth_at(time: float, bpr: Floats, column: int, altruism: float) -> float:
+    """What the capacity of a link with this bpr is worth, if using the link is priced at `time`."""
+    spare, power = time - bpr[BASE, column], bpr[POWER, column]
+    delay = bpr[TRUE_DELAY, column] * (1.0 + altruism * power)
     if not (0.0 < spare < np.inf and delay > 0.0):
         return 0.0
-    flow = (spare / delay) ** (1.0 / power) / law[PER_CAPACITY, column]
+    flow = (spare / delay) ** (1.0 / power) / bpr[PER_CAPACITY, column]
     return float(power / (power + 1.0) * flow * spare / altruism)
 
 
 @compiled
 def capacity_worth(
-    offers: Offers, built: Bools, free: Bools, law: Floats, state: Floats, altruism: float
+    offers: Offers, built: Bools, free: Bools, bpr: Floats, state: Floats, altruism: float
 ) -> tuple[Floats, Floats, Floats]:
-    """What capacity is worth at the prices of `state`, which is under the kindest `law`.
+    """What capacity is worth at the prices of `state`, which is under the kindest `bpr`.
 
     Returns the worth of what is there anyway, followed by what each project adds; the flow on
     each project's links; and the worth of one more unit on each link.
     """
-    links, projects = law.shape[1], len(built)
+    links, projects = bpr.shape[1], len(built)
     worth, usage = np.zeros(projects + 1), np.zeros(projects)
     rates, earlier = np.zeros(links), np.zeros(links)
     for link in range(links):
-        if law[BASE, link] < np.inf and law[TRUE_DELAY, link] > 0.0:
-            flow, power = state[FLOW, link], law[POWER, link]
+        if bpr[BASE, link] < np.inf and bpr[TRUE_DELAY, link] > 0.0:
+            flow, power = state[FLOW, link], bpr[POWER, link]
             whole = flow * flow * state[SLOPE, link] / (power + 1.0) / altruism
-            rates[link] = whole * law[PER_CAPACITY, link]
+            rates[link] = whole * bpr[PER_CAPACITY, link]
             earlier[link] = rates[link] / offers.usual[PER_CAPACITY, link]
     for entry in range(len(offers.link)):
         link = offers.link[entry]

@@ -5,37 +5,31 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from mndp_kit.model.network import Floats
+from mndp_kit.runtime.threads import THREADS
+from mndp_kit.solvers import tuning
 from mndp_kit.solvers.bounding.bounds import Node, Relaxation
 from mndp_kit.solvers.bounding.dive import Branch, Cut, Ground, dive
 from mndp_kit.solvers.bounding.offers import narrow, next_project, offers_of
-from mndp_kit.solvers.evaluator import TIE, Evaluator, Point
-from mndp_kit.solvers.incumbent import Incumbent
-from mndp_kit.solvers.lanes import Lanes
+from mndp_kit.solvers.evaluator import Evaluator, Point
+from mndp_kit.solvers.run import Run
 from mndp_kit.solvers.space import Choice, as_choice
-from mndp_kit.traffic.wardrop.engine import Routes
+from mndp_kit.traffic.wardrop.kernel import Routes
 
 Family = TypeVar("Family", Node, Branch)
-
-# Beyond this much memory in waiting nodes, the search goes depth first.
-_QUEUE_BYTES = 300_000_000
-# Between two meetings a lane dives from so many branches, for so many iterations times their size.
-_BRANCHES, _WORK, _FEWEST_ITERATIONS = 16, 1_000_000, 30
-# A design that is unsettled after so many iterations goes to the evaluator, which rescues stalls.
-_PATIENCE = 40
 
 
 class Tree(Generic[Family]):
     """The families of designs that are still open, and the bound that they leave."""
 
-    def __init__(self, lanes: Lanes, incumbent: Incumbent) -> None:
-        self._lanes, self._incumbent = lanes, incumbent
-        self._space = space = lanes.main.space
-        self._offers = offers_of(space, lanes.main.engine)
+    def __init__(self, run: Run[Any]) -> None:
+        self._run = run
+        self._space = space = run.space
+        self._offers = offers_of(space, run.evaluator.traffic.engine)
         self._root = Node(space.forced, space.free, space.no_widening)
         self._is_searching = False
         self._stack: list[Family] = []
@@ -48,21 +42,20 @@ class Tree(Generic[Family]):
     def lower_bound(self) -> float:
         waiting = [*self._stack, *(node for *_, node in self._queue[:1]), *self._active]
         bounds = [node.bound for node in waiting] if self._is_searching else [self._root.bound]
-        settled = self._incumbent.objective, self._leaf_bound, max(self._lanes.main.unresolved, 0.0)
+        settled = self._run.objective, self._leaf_bound, max(self._run.evaluator.unresolved, 0.0)
         return min(*settled, *bounds)
 
     def is_closed(self) -> bool:
         return self.lower_bound() >= self._target()
 
     def bound_root(self, near: Point) -> None:
-        self._root.y, self._root.routes = near.y, near.iterate.routes
+        self._root.y, self._root.routes = near.y, near.state.warm
         if self._space.widens or self._space.free.any():
-            Relaxation(self._lanes.main, self._offers).bound(self._root, self._target())
+            Relaxation(self._run.evaluator, self._offers).bound(self._root, self._target())
 
     def search(self) -> None:
-        assert self._incumbent.best is not None, "a design comes first"
-        routes = self._incumbent.best.iterate.routes
-        self._room = _QUEUE_BYTES // (2 * sum(part.nbytes for part in routes) + 2000)
+        routes = self._run.best.state.warm
+        self._room = tuning.QUEUE_BYTES // (2 * sum(part.nbytes for part in routes) + 2000)
         self._stack.append(self._first(routes))
         self._is_searching = True
         while self._stack or self._queue:
@@ -92,24 +85,22 @@ class Tree(Generic[Family]):
             self._stack.append(node)
 
     def _target(self) -> float:
-        return self._incumbent.objective * (1 - TIE)
+        return self._run.objective * (1 - tuning.TIE)
 
 
 class MixedTree(Tree[Node]):
     """`try_choice(u, y)` optimises y for each u that the bounds cannot rule out."""
 
-    def __init__(
-        self, lanes: Lanes, incumbent: Incumbent, try_choice: Callable[[Choice, Floats], None]
-    ) -> None:
-        super().__init__(lanes, incumbent)
+    def __init__(self, run: Run[Any], try_choice: Callable[[Choice, Floats], None]) -> None:
+        super().__init__(run)
         self._try_choice = try_choice
 
     def _first(self, routes: Routes) -> Node:
         return self._root
 
     def _work(self) -> None:
-        nodes = self._take(len(self._lanes))
-        outcomes = self._lanes.map(partial(self._expand, self._target()), nodes)
+        nodes = self._take(self._run.batch_size)
+        outcomes = self._run.map(partial(self._expand, self._target()), nodes)
         for node, children in zip(nodes, outcomes, strict=True):
             for child in children or ():
                 self._keep(child)
@@ -149,28 +140,28 @@ class DiscreteTree(Tree[Branch]):
         root = self._root
         self._curvature = self._beckmann_curvature(routes) if root.free.sum() > 1 else 1.0
         warm = root.routes or routes
-        return Branch(root.built, root.free, root.bound, math.nan, Cut(), warm[:], routes[:])
+        return Branch(root.built, root.free, root.bound, math.nan, Cut(), warm, routes)
 
     def _beckmann_curvature(self, routes: Routes) -> float:
         """The Beckmann value rises faster near an altruism of 0, where it matters: hence the 2."""
-        engine = self._lanes.main.engine
+        engine = self._run.evaluator.traffic.engine
         roads = self._space.instance.changes.kindest(self._space.forced, self._space.free)
         selfish, social = (
-            engine.measure(engine.solve(engine.law(roads, altruism), routes, 1e-4, False)).beckmann
+            engine.measure(engine.solve(engine.bpr(roads, altruism), routes, 1e-4, False)).beckmann
             for altruism in (0.0, 1.0)
         )
         return max(2 * (social - selfish), 1e-3 * selfish, 1e-300)
 
     def _work(self) -> None:
-        main, count = self._lanes.main, self._lanes.most
-        branches = self._take(_BRANCHES * count)
-        shares = [branches[lane::count] for lane in range(min(count, len(branches)))]
+        main, count = self._run.evaluator, THREADS
+        branches = self._take(tuning.DIVE_NODES * count)
+        shares = [branches[thread::count] for thread in range(min(count, len(branches)))]
         work = partial(self._dive, self._target())
-        for left, deepest, contenders in self._lanes.map_compiled(work, shares):
+        for left, deepest, contenders in self._run.threads.map(work, shares):
             for branch in reversed(contenders):  # The last is the best.
-                main.routes = Routes(*branch.own_routes)
+                main.warm = branch.own_routes
                 u, y = as_choice(branch.built), self._space.no_widening
-                self._incumbent.offer(main.point(u, y, self._target()))
+                self._run.keep_if_better(main.point(u, y, self._target()))
             for branch in left:
                 self._keep(branch)
             self._stack += deepest
@@ -179,21 +170,21 @@ class DiscreteTree(Tree[Branch]):
         self, target: float, evaluator: Evaluator, starts: Sequence[Branch]
     ) -> tuple[list[Branch], list[Branch], list[Branch]]:
         """The branches left open, the one to go on with, and the contenders."""
-        engine, counts = evaluator.engine, np.zeros(2)
-        allowance = float(max(_WORK // engine.size, _FEWEST_ITERATIONS))
+        engine, counts = evaluator.traffic.engine, np.zeros(2)
+        allowance = float(max(tuning.DIVE_WORK // engine.size, tuning.DIVE_FEWEST_ITERATIONS))
         ground = Ground(
-            engine.layout,
+            engine.graph,
             self._offers,
             engine.highest_power,
-            _PATIENCE,
+            tuning.DIVE_PATIENCE,
             self._curvature,
-            self._lanes.halt,
+            self._run.threads.halt,
         )
         waiting, contenders = list(reversed(starts)), []
         stack: list[Branch] = []
-        while waiting and counts[0] < allowance and not self._lanes.halt[0]:
+        while waiting and counts[0] < allowance and not self._run.threads.halt[0]:
             stack, found = dive(ground, waiting.pop(), target, allowance, counts)
             contenders += found
-        engine.iterations += int(counts[0])
+        evaluator.traffic.iterations += int(counts[0])
         evaluator.evaluations += int(counts[1])
         return waiting + stack[:-1], stack[-1:], contenders

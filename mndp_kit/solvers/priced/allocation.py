@@ -14,7 +14,7 @@ from mndp_kit.model.network import Floats
 from mndp_kit.runtime.compiling import announced, compiled
 
 # Rows of `links`.
-SAVING, CAPACITY, ADDED, STIFFNESS, PRICE, UPPER = range(6)
+SAVING, CAPACITY, ADDED, STIFFNESS, COST, UPPER = range(6)
 # In one step, a link's modelled saving falls by at most e to this power.
 _REACH = 8.0
 
@@ -25,7 +25,7 @@ def widen_at_price(price: float, links: Floats, power: float, y: Floats) -> tupl
     spent = saved = 0.0
     for link in range(len(y)):
         saving, capacity, steep = links[SAVING, link], links[CAPACITY, link], links[STIFFNESS, link]
-        now, charge = capacity + links[ADDED, link], price * links[PRICE, link] * power
+        now, charge = capacity + links[ADDED, link], price * links[COST, link] * power
         most = min(links[UPPER, link], now * math.exp(_REACH / (steep + 1)) - capacity)
         if saving <= 0.0:
             added = links[ADDED, link] - 2 * now / (steep + 1)
@@ -46,7 +46,7 @@ def widen_at_price(price: float, links: Floats, power: float, y: Floats) -> tupl
                     added = 0.0
                     break
         y[link] = added = max(min(added, most), 0.0)
-        spent += links[PRICE, link] * added**power
+        spent += links[COST, link] * added**power
         saved += saving * now / steep * (1 - (now / (capacity + added)) ** steep)
     return spent, saved
 

@@ -3,7 +3,6 @@
 import threading
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,12 +13,15 @@ from mndp_kit.model.extras import require
 from mndp_kit.model.problem import Problem, checked_problem
 from mndp_kit.model.results import Result
 from mndp_kit.runtime.control import Control, Progress, keeps_its_design
-from mndp_kit.solvers.evaluator import TIE, Evaluator, Point, trace_table
+from mndp_kit.solvers.evaluator import Evaluator, Point
+from mndp_kit.solvers.log import ImprovementLog
 from mndp_kit.solvers.proof.process import scip_reports
 from mndp_kit.solvers.proof.statement import size_of, state
 from mndp_kit.solvers.solve import solve
+from mndp_kit.solvers.steps.continuous import ContinuousStep
 from mndp_kit.solvers.steps.gradient import gradient
-from mndp_kit.solvers.steps.subproblems import Widening
+from mndp_kit.solvers.steps.trials import Trials
+from mndp_kit.solvers.tuning import TIE
 
 # SCIP keeps its constraints to this tolerance, so it can prove no smaller gap.
 _LEAST_GAP = 1e-6
@@ -72,7 +74,7 @@ class Proof:
         self._evaluator = Evaluator(found.problem, control)
         self._objective = found.objective
         self._better: Point | None = None
-        self._rows: list[dict[str, Any]] = []
+        self._log = ImprovementLog(self._evaluator)
         self._given_bound = found.lower_bound or 0.0
         self._scip_bound = 0.0
         self.nodes = 0
@@ -89,7 +91,7 @@ class Proof:
         found, status = self._found, status or self._control.status
         if self._better:
             best = self._evaluator.result(self._better, method=found.method)
-            added = trace_table(self._rows)
+            added = self._log.tables(self._better)["trace"]
             found = replace(
                 found,
                 design=best.design,
@@ -146,17 +148,13 @@ class Proof:
             point = evaluator.point(tuple(u), space.fit_beside(np.array(u, bool), np.array(y)))
             if point is not None:
                 self._offer(point)
-                step = Widening(evaluator, point, self._offer)
+                step = ContinuousStep(Trials(evaluator, point, self._offer))
                 if step.upper.any():
                     gradient(step)
 
     def _offer(self, point: Point) -> None:
         if point.objective < self._objective * (1 - TIE):
-            before = self._better.u if self._better else self._found.design.u
-            kind = "continuous" if point.u == before else "discrete"
-            if kind == "continuous" and self._rows and self._rows[-1]["kind"] == kind:
-                self._rows.pop()  # One row for a whole descent in y.
-            self._rows.append(self._evaluator.trace_row(len(self._rows) + 1, kind, point))
+            self._log.improved(point)
             self._better, self._objective = point, point.objective
 
 

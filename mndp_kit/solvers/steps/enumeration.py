@@ -2,31 +2,30 @@
 
 from collections.abc import Iterable
 
-from mndp_kit.solvers.space import Choice
-from mndp_kit.solvers.steps.subproblems import Building
+from mndp_kit.model.problem import instance_of
+from mndp_kit.solvers.space import Choice, Space
+from mndp_kit.solvers.steps.discrete import DiscreteStep
 
 
-def enumeration(step: Building) -> Choice:
+def enumeration(step: DiscreteStep) -> Choice:
     """List every u, and evaluate the affordable ones."""
-    step.space.require_enumerable()
-    return _best_of(step, filter(step.allows, step.space.choices()))
+    return _best_of(step, filter(step.allows, Space(instance_of(step.problem)).choices()))
 
 
-def implicit_enumeration(step: Building) -> Choice:
+def implicit_enumeration(step: DiscreteStep) -> Choice:
     """The same answer, without listing the supersets of an unaffordable set."""
-    step.space.require_enumerable()
-    return _best_of(step, step.space.choices(step.budget))
+    return _best_of(step, step.choices())
 
 
-def local_search(step: Building) -> Choice:
+def local_search(step: DiscreteStep) -> Choice:
     """Add, drop or swap one project while that helps. Not exact, but fit for many projects."""
-    u = step.start
-    while (better := _best_of(step, filter(step.allows, step.space.neighbours(u)))) != u:
+    u, space = step.start, Space(instance_of(step.problem))
+    while (better := _best_of(step, filter(step.allows, space.neighbours(u)))) != u:
         u = better
     return u
 
 
-def _best_of(step: Building, choices: Iterable[Choice]) -> Choice:
+def _best_of(step: DiscreteStep, choices: Iterable[Choice]) -> Choice:
     for u in choices:
-        step.at(u, cutoff=step.best.objective)
-    return step.best.u
+        step.objective(u, cutoff=step.objective(step.best))
+    return step.best

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from mndp_kit.model.network import Floats
+from mndp_kit.model.problem import instance_of
+from mndp_kit.solvers.steps.continuous import ContinuousStep
 from mndp_kit.solvers.steps.scales import reach
-from mndp_kit.solvers.steps.subproblems import Widening
-from mndp_kit.traffic.assignment import clean_flows
 
 _ROUNDS = 30
 _SETTLED = 1e-4  # of a link's capacity
@@ -17,19 +17,20 @@ _BISECTIONS = 40
 _LEAST_PRICE = 1e-20
 
 
-def optimisation_assignment(step: Widening) -> Floats:
+def optimisation_assignment(step: ContinuousStep) -> Floats:
     """Choose the best y for the present flows, assign the traffic again, and repeat."""
     y, least, most = step.start, np.zeros(len(step.start)), reach(step)
-    capacity = step.instance.roads(step.u).capacity[step.instance.network.expandable]
+    instance = instance_of(step.problem)
+    capacity = instance.roads(step.u).capacity[instance.network.expandable]
     for _ in range(_ROUNDS):
         before, y = y, step.fit(_best_for_flows(step, y, least, most))
         if (np.abs(y - before) <= _SETTLED * capacity).all():
             break
-    step.at(y)
-    return step.best.y
+    step.objective(y)
+    return step.best
 
 
-def equilibrium_decomposed(step: Widening) -> Floats:
+def equilibrium_decomposed(step: ContinuousStep) -> Floats:
     """Search all links at once by bisection, with one equilibrium for each halving.
 
     After Suwansirikul, Friesz and Tobin (1987). A link keeps the half of its interval in which its
@@ -41,15 +42,15 @@ def equilibrium_decomposed(step: Widening) -> Floats:
         wanted = _best_for_flows(step, middle, least, most)
         rises = wanted > middle * (1 + 1e-7)
         least, most = np.where(rises, middle, least), np.where(rises, most, middle)
-    step.at(step.fit(wanted))
-    return step.best.y
+    step.objective(step.fit(wanted))
+    return step.best
 
 
-def _best_for_flows(step: Widening, y: Floats, least: Floats, most: Floats) -> Floats:
+def _best_for_flows(step: ContinuousStep, y: Floats, least: Floats, most: Floats) -> Floats:
     """The best affordable widening between the bounds, if the flows at y stayed as they are."""
-    instance, links = step.instance, step.instance.network.expandable
-    roads, point = instance.roads(step.u), step.at(y)
-    flows, power = clean_flows(point.iterate)[links], instance.network.power[links]
+    instance = instance_of(step.problem)
+    links, roads, z = instance.network.expandable, instance.roads(step.u), step.objective(y)
+    flows, power = step.flows(y)[links], instance.network.power[links]
     capacity, delay = roads.capacity[links], roads.delay_at_capacity[links]
 
     def worthwhile(price: float) -> Floats:
@@ -65,10 +66,10 @@ def _best_for_flows(step: Widening, y: Floats, least: Floats, most: Floats) -> F
             low, high = np.where(gains, middle, low), np.where(gains, high, middle)
         return np.where(pays(most) > 0, most, low)
 
-    if math.isinf(step.budget) or step.budget == 0 or point.objective == 0:
+    if math.isinf(step.budget) or step.budget == 0 or z == 0:
         return worthwhile(instance.money_weight)
     # At this price the whole budget would cost far more than all the delay that it could save.
-    dear = 1e3 * point.objective / step.budget
+    dear = 1e3 * z / step.budget
     cheap = dear * _LEAST_PRICE
     if instance.widening_cost(ample := worthwhile(cheap)) <= step.budget * (1 + 1e-12):
         return ample

@@ -1,20 +1,23 @@
 """Quasi-Newton descent in y, on the equilibrium's sensitivities."""
 
 from mndp_kit.model.network import Floats
+from mndp_kit.model.problem import instance_of
+from mndp_kit.solvers.space import Space
+from mndp_kit.solvers.steps.continuous import ContinuousStep
 from mndp_kit.solvers.steps.descent import descend
-from mndp_kit.solvers.steps.subproblems import Widening
 
 
-def gradient(step: Widening) -> Floats:
+def gradient(step: ContinuousStep) -> Floats:
     descend_from(step, step.start)
-    return step.best.y
+    return step.best
 
 
-def descend_from(step: Widening, start: Floats, tolerance: float = 1e-6) -> float:
+def descend_from(step: ContinuousStep, start: Floats, tolerance: float = 1e-6) -> float:
     """Run one descent and return its final Z. The step remembers the best feasible point."""
 
     def value_and_slope(y: Floats) -> tuple[float, Floats]:
-        return step.at(y).objective, step.gradient(y)
+        return step.objective(y), step.gradient(y)
 
-    end = descend(value_and_slope, step.space, start, step.upper, step.budget, tolerance)
-    return step.at(end).objective
+    space = Space(instance_of(step.problem))
+    end = descend(value_and_slope, space, start, step.upper, step.budget, tolerance)
+    return step.objective(end)

@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from mndp_kit.model.network import Floats
-from mndp_kit.solvers.evaluator import TIE
-from mndp_kit.solvers.steps.subproblems import Widening
+from mndp_kit.model.problem import instance_of
+from mndp_kit.solvers.steps.continuous import ContinuousStep
+from mndp_kit.solvers.tuning import TIE
 
 # Of the links' median capacity. On the paper's networks that is about its 1, down to 1/16.
 _FIRST_STRIDE = 0.25
@@ -16,37 +17,37 @@ _HALVINGS = 4
 Value = Callable[[Floats, float], float]
 
 
-def hooke_jeeves(step: Widening) -> Floats:
+def hooke_jeeves(step: ContinuousStep) -> Floats:
     """The paper's pattern search, with an exterior penalty on overspending."""
-    network = step.instance.network
+    network = instance_of(step.problem).network
     typical = float(np.median(network.capacity[network.expandable]))
     first = min(_FIRST_STRIDE * typical, float(step.upper.max()))
     strides = [first / 2**halvings for halvings in range(_HALVINGS + 1)]
     y = step.start
     if math.isinf(step.budget) or step.budget == 0:
         return _pattern_search(_penalised(step, 0.0), y, step.upper, strides)
-    size = step.at(y).objective
+    size = step.objective(y)
     for weight in (1.0, 10.0, 100.0, 1000.0):
         y = _pattern_search(_penalised(step, weight * size), y, step.upper, strides)
-        if step.instance.widening_cost(y) <= step.budget * 1.002:
+        if step.cost(y) <= step.budget * 1.002:
             break
         strides = strides[-3:]  # A stiffer penalty moves y only a little.
 
     def within_budget(y: Floats, to_beat: float) -> float:
-        return step.at(step.fit(y), to_beat).objective
+        return step.objective(step.fit(y), to_beat)
 
     # Moves of one link at a time stick on the penalty's ridge. These slide along the budget.
     _pattern_search(within_budget, y, step.upper, strides[-1:])
-    return step.best.y
+    return step.best
 
 
-def _penalised(step: Widening, weight: float) -> Value:
+def _penalised(step: ContinuousStep, weight: float) -> Value:
     def value(y: Floats, to_beat: float) -> float:
-        cost = step.instance.widening_cost(y)
+        cost = step.cost(y)
         if cost <= step.budget * (1 + 1e-9):  # Rounding must not decide what is affordable.
-            return step.at(step.fit(y), to_beat).objective
+            return step.objective(step.fit(y), to_beat)
         extra = weight * (cost / step.budget - 1) ** 2
-        return extra if extra > to_beat else step.at(y, to_beat - extra).objective + extra
+        return extra if extra > to_beat else step.objective(y, to_beat - extra) + extra
 
     return value
 

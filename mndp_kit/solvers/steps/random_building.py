@@ -6,9 +6,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from mndp_kit.model.problem import instance_of
 from mndp_kit.solvers.space import Choice, as_choice
+from mndp_kit.solvers.steps.discrete import DiscreteStep
 from mndp_kit.solvers.steps.scales import score
-from mndp_kit.solvers.steps.subproblems import Building
 
 _TRIALS_PER_PROJECT, _MOST_TRIALS = 40, 1000
 _COOLING = 1e-3  # the last temperature over the first
@@ -16,12 +17,13 @@ _POPULATION = 16
 
 
 class _Moves:
-    def __init__(self, step: Building) -> None:
-        self._step = step
-        self.free = np.flatnonzero(step.space.free)
+    def __init__(self, step: DiscreteStep) -> None:
+        self._step, self._instance = step, instance_of(step.problem)
+        self.free = np.flatnonzero(self._instance.logic.free)
         self.random = np.random.default_rng(step.seed)
         self.trials = min(_TRIALS_PER_PROJECT * len(self.free), _MOST_TRIALS)
-        self.score = functools.cache(lambda u: score(step, step.at(u)))
+        first = step.objective(step.start)
+        self.score = functools.cache(lambda u: score(step.objective(u), first))
 
     def some(self, share: float) -> list[int]:
         """Each undecided project with this probability, in a random order."""
@@ -31,17 +33,16 @@ class _Moves:
     def changed(self, u: Choice, projects: Iterable[int]) -> Choice:
         """u with these projects added or dropped, and others dropped until it is affordable."""
         step, built, projects = self._step, np.array(u, dtype=bool), list(projects)
-        step.evaluator.control.check()
         for project in projects:
             if built[project] == u[project]:
-                built = step.space.logic.flipped(built, project)
+                built = self._instance.logic.flipped(built, project)
         for project in sorted(self.some(1.0), key=set(projects).__contains__):
-            if built[project] and step.instance.building_cost(built) > step.budget:
-                built = step.space.logic.flipped(built, project)
+            if built[project] and self._instance.building_cost(built) > step.budget:
+                built = self._instance.logic.flipped(built, project)
         return as_choice(built) if step.allows(as_choice(built)) else u
 
 
-def annealed_building(step: Building) -> Choice:
+def annealed_building(step: DiscreteStep) -> Choice:
     """Add or drop one project at a time, and take a loss ever less readily."""
     moves, u = _Moves(step), step.start
     losses: list[float] = []
@@ -54,10 +55,10 @@ def annealed_building(step: Building) -> Choice:
         temperature = sum(losses) / max(len(losses), 1) * _COOLING ** (trial / moves.trials)
         if loss <= temperature * luck:
             u = other
-    return step.best.u
+    return step.best
 
 
-def genetic_building(step: Building) -> Choice:
+def genetic_building(step: DiscreteStep) -> Choice:
     """Breed sets of projects by tournaments, uniform crossover and mutation. The best survive."""
     moves = _Moves(step)
     scattered = [moves.changed(step.start, moves.some(0.5)) for _ in range(_POPULATION - 1)]
@@ -73,4 +74,4 @@ def genetic_building(step: Building) -> Choice:
             population.append(moves.changed(moves.changed(mother, inherited), mutated))
     for u in population:
         moves.score(u)
-    return step.best.u
+    return step.best

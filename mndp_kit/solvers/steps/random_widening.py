@@ -4,8 +4,8 @@ import numpy as np
 from scipy.optimize import differential_evolution, dual_annealing
 
 from mndp_kit.model.network import Floats
+from mndp_kit.solvers.steps.continuous import ContinuousStep
 from mndp_kit.solvers.steps.scales import reach, score
-from mndp_kit.solvers.steps.subproblems import Widening
 
 _EQUILIBRIA_PER_LINK, _MOST_EQUILIBRIA = 150, 2000
 _POPULATION = 20
@@ -18,10 +18,10 @@ _SIDE = (-0.25, 1.0)
 class _Cube:
     """The links that can be widened, as a cube in which every point is an affordable y."""
 
-    def __init__(self, step: Widening) -> None:
+    def __init__(self, step: ContinuousStep) -> None:
         most = reach(step)
         self._step, self._links = step, np.flatnonzero(most)
-        self._most = most[self._links]
+        self._most, self._first = most[self._links], step.objective(step.start)
         self.bounds = [_SIDE] * len(self._links)
         # Rounding gives the very same start in any units.
         self.start = np.sqrt(step.start[self._links] / self._most).round(6)
@@ -31,10 +31,10 @@ class _Cube:
         y = np.zeros(len(self._step.start))
         # Squares look closely at small widenings, which are the usual ones.
         y[self._links] = self._most * place.clip(0) ** 2
-        return _ENERGY * score(self._step, self._step.at(self._step.fit(y)))
+        return _ENERGY * score(self._step.objective(self._step.fit(y)), self._first)
 
 
-def annealed_widening(step: Widening) -> Floats:
+def annealed_widening(step: ContinuousStep) -> Floats:
     """Fast simulated annealing: Cauchy strides, and a temperature that falls as 1 / time."""
     cube = _Cube(step)
     if cube.bounds:
@@ -48,10 +48,10 @@ def annealed_widening(step: Widening) -> Floats:
             no_local_search=True,
             seed=np.random.default_rng(step.seed),
         )
-    return step.best.y
+    return step.best
 
 
-def evolved_widening(step: Widening) -> Floats:
+def evolved_widening(step: ContinuousStep) -> Floats:
     """Differential evolution of a population that includes the start."""
     cube, random = _Cube(step), np.random.default_rng(step.seed)
     if cube.bounds:
@@ -65,4 +65,4 @@ def evolved_widening(step: Widening) -> Floats:
             polish=False,
             seed=random,
         )
-    return step.best.y
+    return step.best

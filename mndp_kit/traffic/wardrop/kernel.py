@@ -1,12 +1,11 @@
 """Compiled loops of route-based equilibrium assignment.
 
-Routes live in flat arrays: pair p has routes `pair_start[p]:pair_start[p + 1]`, and route r has
-`links[route_start[r]:route_start[r + 1]]`, from the destination backwards, and `flow[r]`.
 Indices are unsigned, which spares numba its test for negative ones. Arrays are filled by loops,
 since each numpy function would add to the time of the first compilation.
 """
 
 import math
+from typing import NamedTuple
 
 import numba
 import numpy as np
@@ -19,13 +18,34 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.uint32]
 # Counters start as int64, or numba would compile their callees a second time for the literal 0.
 Count = np.int64
-RouteArrays = tuple[Indices, Indices, Indices, Floats]
-# The graph and the trips, as the first arguments of `renew_routes`.
-Layout = tuple[
-    Indices, Indices, Indices, Bools, Indices, Indices, Indices, Indices, Floats, Indices
-]
 
-# Rows of `law`: time = BASE + DELAY * (flow * PER_CAPACITY) ** POWER.
+
+class Routes(NamedTuple):
+    """Every route in use, in flat arrays."""
+
+    pair_start: Indices  # Pair p has the routes `pair_start[p]:pair_start[p + 1]`.
+    route_start: Indices  # Route r has `links[route_start[r]:route_start[r + 1]]`,
+    links: Indices  # from the destination backwards.
+    flow: Floats
+
+
+class Graph(NamedTuple):
+    """The links by their tail, and the trips by their origin."""
+
+    out_start: Indices
+    out_link: Indices
+    out_head: Indices
+    through: Bools
+    tail: Indices
+    origins: Indices
+    origin_start: Indices
+    destination: Indices
+    trips: Floats
+    scan_orders: Indices  # These change with every search, so a thread needs a graph of its own.
+
+
+# Rows of `bpr`, the links' travel time functions:
+# time = BASE + DELAY * (flow * PER_CAPACITY) ** POWER.
 # A closed link has an infinite BASE. DELAY is what drivers heed, and TRUE_DELAY what they suffer.
 BASE, DELAY, PER_CAPACITY, POWER, TRUE_DELAY = range(5)
 # Rows of `state`.
@@ -50,38 +70,38 @@ def _time_and_slope(
 
 
 @numba.njit(inline="always")
-def _set_flow(law: Floats, state: Floats, link: int, flow: float) -> None:
+def _set_flow(bpr: Floats, state: Floats, link: int, flow: float) -> None:
     state[FLOW, link] = flow
     state[TIME, link], state[SLOPE, link] = _time_and_slope(
         flow,
-        law[BASE, link],
-        law[DELAY, link],
-        law[PER_CAPACITY, link],
-        law[POWER, link],
+        bpr[BASE, link],
+        bpr[DELAY, link],
+        bpr[PER_CAPACITY, link],
+        bpr[POWER, link],
     )
 
 
 @compiled
-def fill_law(law: Floats, is_open: Bools, capacity: Floats, altruism: float) -> None:
+def fill_bpr(bpr: Floats, is_open: Bools, capacity: Floats, altruism: float) -> None:
     """Close links, set capacities, and add the share of delay to others that drivers heed."""
     for link in range(len(capacity)):
         if not is_open[link]:
-            law[BASE, link] = np.inf
-        law[PER_CAPACITY, link] = 1.0 / capacity[link]
-        law[DELAY, link] *= 1.0 + altruism * law[POWER, link]
+            bpr[BASE, link] = np.inf
+        bpr[PER_CAPACITY, link] = 1.0 / capacity[link]
+        bpr[DELAY, link] *= 1.0 + altruism * bpr[POWER, link]
 
 
 @compiled
-def load_routes(law: Floats, route_start: Indices, links: Indices, flow: Floats) -> Floats:
+def load_routes(bpr: Floats, route_start: Indices, links: Indices, flow: Floats) -> Floats:
     """The state of every link under these route flows."""
-    state = np.empty((3, law.shape[1]))
-    for link in range(law.shape[1]):
+    state = np.empty((3, bpr.shape[1]))
+    for link in range(bpr.shape[1]):
         state[FLOW, link] = 0.0
     for route in range(len(flow)):
         for place in range(route_start[route], route_start[route + 1]):
             state[FLOW, links[place]] += flow[route]
-    for link in range(law.shape[1]):
-        _set_flow(law, state, link, state[FLOW, link])
+    for link in range(bpr.shape[1]):
+        _set_flow(bpr, state, link, state[FLOW, link])
     return state
 
 
@@ -164,29 +184,17 @@ def _grow_tree(
 
 @compiled_for_threads
 def renew_routes(
-    out_start: Indices,
-    out_link: Indices,
-    out_head: Indices,
-    through: Bools,
-    tail: Indices,
-    origins: Indices,
-    origin_start: Indices,
-    destination: Indices,
-    trips: Floats,
-    orders: Indices,
-    law: Floats,
-    state: Floats,
-    pair_start: Indices,
-    route_start: Indices,
-    links: Indices,
-    flow: Floats,
-) -> tuple[RouteArrays, float, float]:
+    graph: Graph, bpr: Floats, state: Floats, old: Routes
+) -> tuple[Routes, float, float]:
     """Drop empty and closed routes, and give each pair its shortest route.
 
     Returns the new routes, the total time were everyone on a shortest route (infinite if a pair
     has none), and by how much the actual total exceeds it. Trips without an open route go to the
     shortest; the excess is then infinite, since the times moved meanwhile.
     """
+    through, tail, origins, trips = graph.through, graph.tail, graph.origins, graph.trips
+    origin_start, destination, orders = graph.origin_start, graph.destination, graph.scan_orders
+    pair_start, route_start, links, flow = old
     nodes, pairs = len(through), len(trips)
     distance = np.empty(nodes)
     ring = 2
@@ -207,9 +215,9 @@ def renew_routes(
         order = orders[row % len(orders)]
         _grow_tree(
             origin,
-            out_start,
-            out_link,
-            out_head,
+            graph.out_start,
+            graph.out_link,
+            graph.out_head,
             through,
             state,
             order,
@@ -274,20 +282,21 @@ def renew_routes(
                 new_pair_start[pair] = routes
         if rerouted:
             for link in range(len(tail)):
-                _set_flow(law, state, link, state[FLOW, link])
-    renewed = new_pair_start, new_route_start[: routes + 1], new_links[:used], new_flow[:routes]
+                _set_flow(bpr, state, link, state[FLOW, link])
+    renewed = Routes(
+        new_pair_start, new_route_start[: routes + 1], new_links[:used], new_flow[:routes]
+    )
     return renewed, shortest_total, excess
 
 
 @compiled
-def list_detours(
-    link_count: int, pair_start: Indices, route_start: Indices, links: Indices, flow: Floats
-) -> tuple[Indices, Indices]:
+def list_detours(link_count: int, routes: Routes) -> tuple[Indices, Indices]:
     """Compare each route with the busiest of its pair.
 
     A row of the first result is (route, busiest, start, middle, end). In the second result,
     `start:middle` are the links only the route has, and `middle:end` those only the busiest has.
     """
+    pair_start, route_start, links, flow = routes
     count = room = np.int64(0)
     for pair in range(len(pair_start) - 1):
         others = np.int64(pair_start[pair + 1] - pair_start[pair]) - 1
@@ -326,7 +335,7 @@ def list_detours(
 
 @compiled
 def _leap(
-    law: Floats, state: Floats, detours: Indices, differing: Indices, flow: Floats, earlier: Floats
+    bpr: Floats, state: Floats, detours: Indices, differing: Indices, flow: Floats, earlier: Floats
 ) -> None:
     """Carry the shifts made since `earlier` on, twice as far each time, while that pays.
 
@@ -358,8 +367,8 @@ def _leap(
                 times = state[TIME, link]
                 for share, weight in ((0.5, 4.0), (1.0, 1.0)):
                     moved = max(state[FLOW, link] + share * change[link], 0.0)
-                    base, delay = law[BASE, link], law[DELAY, link]
-                    per_capacity, power = law[PER_CAPACITY, link], law[POWER, link]
+                    base, delay = bpr[BASE, link], bpr[DELAY, link]
+                    per_capacity, power = bpr[PER_CAPACITY, link], bpr[POWER, link]
                     times += weight * _time_and_slope(moved, base, delay, per_capacity, power)[0]
                 rise += times * change[link]
         if rise < lowest and length < 1e9:
@@ -375,12 +384,12 @@ def _leap(
         flow[detours[row, 1]] = max(flow[detours[row, 1]], 0.0)
     for link in range(len(change)):
         if change[link] != 0.0:
-            _set_flow(law, state, link, max(state[FLOW, link] + change[link], 0.0))
+            _set_flow(bpr, state, link, max(state[FLOW, link] + change[link], 0.0))
 
 
 @compiled
 def balance_routes(
-    law: Floats,
+    bpr: Floats,
     state: Floats,
     detours: Indices,
     differing: Indices,
@@ -393,7 +402,7 @@ def balance_routes(
         if sweep % _ROUND == 0 and sweep > 0:
             oldest = earlier[sweep // _ROUND % 2]
             if sweep > 2 * _ROUND:
-                _leap(law, state, detours, differing, flow, oldest)
+                _leap(bpr, state, detours, differing, flow, oldest)
             for route in range(len(flow)):
                 oldest[route] = flow[route]
         excess = 0.0
@@ -424,7 +433,7 @@ def balance_routes(
                 for place in range(start, end):
                     link = differing[place]
                     sign = 1.0 if place < middle else -1.0
-                    _set_flow(law, state, link, max(state[FLOW, link] - sign * step, 0.0))
+                    _set_flow(bpr, state, link, max(state[FLOW, link] - sign * step, 0.0))
                     after += sign * state[TIME, link]
                 # Newton can overshoot and cycle where a link is flat at first and then steep.
                 if after / slower > -0.9:
@@ -487,43 +496,43 @@ def project_flows(
 
 
 @compiled
-def measure(law: Floats, state: Floats, delay_totals: Floats) -> tuple[float, float]:
+def measure(bpr: Floats, state: Floats, delay_totals: Floats) -> tuple[float, float]:
     """Fill `delay_totals` with flow times true delay.
 
     Returns the Beckmann objective and the sum of power * delay_totals.
     """
     beckmann = spread = 0.0
     for link in range(len(delay_totals)):
-        flow, power = state[FLOW, link], law[POWER, link]
+        flow, power = state[FLOW, link], bpr[POWER, link]
         delay_totals[link] = 0.0
-        if law[BASE, link] < np.inf:
-            if law[TRUE_DELAY, link] > 0.0:
+        if bpr[BASE, link] < np.inf:
+            if bpr[TRUE_DELAY, link] > 0.0:
                 heeded = flow * state[SLOPE, link] / power
-                delay_totals[link] = flow * heeded * law[TRUE_DELAY, link] / law[DELAY, link]
-            beckmann += flow * law[BASE, link] + delay_totals[link] / (power + 1.0)
+                delay_totals[link] = flow * heeded * bpr[TRUE_DELAY, link] / bpr[DELAY, link]
+            beckmann += flow * bpr[BASE, link] + delay_totals[link] / (power + 1.0)
             spread += power * delay_totals[link]
     return beckmann, spread
 
 
 @compiled
-def doubt(spread: float, excess: float, highest_power: float) -> float:
+def max_error(spread: float, excess: float, highest_power: float) -> float:
     """How far the user equilibrium's total time can lie below that of flows with this excess."""
     return (1.0 + highest_power) * excess + math.sqrt(spread * excess)
 
 
 @compiled_for_threads
 def advance(
-    fixed: Layout,
-    law: Floats,
+    graph: Graph,
+    bpr: Floats,
     state: Floats,
-    routes: RouteArrays,
+    routes: Routes,
     shortest_total: float,
     excess: float,
     gap: float,
     cutoff: float,
     highest_power: float,
     iterations: int,
-) -> tuple[RouteArrays, float, float, int]:
+) -> tuple[Routes, float, float, int]:
     """Balance the routes and renew them, up to so many times, and say how often.
 
     Stops within `gap`, or once the equilibrium's total time is proven above `cutoff`.
@@ -531,7 +540,7 @@ def advance(
     """
     links = state.shape[1]
     if math.isnan(excess):
-        loaded = load_routes(law, routes[1], routes[2], routes[3])
+        loaded = load_routes(bpr, routes.route_start, routes.links, routes.flow)
         for row in range(3):
             for link in range(links):
                 state[row, link] = loaded[row, link]
@@ -542,14 +551,14 @@ def advance(
             # Far from equilibrium, new routes help more than a fine balance of the known ones.
             share = min(max(10.0 * math.sqrt(excess / shortest_total), 0.002), 0.1)
             target = max(share * excess, 0.3 * gap * shortest_total)
-            detours, differing = list_detours(links, routes[0], routes[1], routes[2], routes[3])
-            balance_routes(law, state, detours, differing, routes[3], target)
-        routes, shortest_total, excess = renew_routes(*fixed, law, state, *routes)
+            detours, differing = list_detours(links, routes)
+            balance_routes(bpr, state, detours, differing, routes.flow, target)
+        routes, shortest_total, excess = renew_routes(graph, bpr, state, routes)
         excess = max(excess, 0.0)
         if not shortest_total < np.inf or excess == 0.0 or excess / shortest_total <= gap:
             break
         if excess < np.inf and shortest_total + excess > cutoff:
-            spread = measure(law, state, np.empty(links))[1]
-            if shortest_total + excess - doubt(spread, excess, highest_power) > cutoff:
+            spread = measure(bpr, state, np.empty(links))[1]
+            if shortest_total + excess - max_error(spread, excess, highest_power) > cutoff:
                 break
     return routes, shortest_total, excess, count

@@ -16,7 +16,7 @@ _BISECTIONS = 40
 
 
 def shift_together(
-    law: Floats, state: Floats, detours: Indices, differing: Indices, flow: Floats
+    bpr: Floats, state: Floats, detours: Indices, differing: Indices, flow: Floats
 ) -> None:
     """Lower the Beckmann value, changing `flow` and `state` in place."""
     if not len(detours):
@@ -28,14 +28,14 @@ def shift_together(
     shift = _newton_shift(incidence, state, flow, route, busiest)
     change = incidence.T @ shift
     moved = np.flatnonzero(change)
-    moved_law, each = (
-        np.ascontiguousarray(law[:, moved]),
+    moved_bpr, each = (
+        np.ascontiguousarray(bpr[:, moved]),
         np.arange(len(moved) + 1, dtype=np.uint32),
     )
 
     def state_at(share: float) -> Floats:
         flows = np.maximum(state[kernel.FLOW, moved] + share * change[moved], 0.0)
-        return kernel.load_routes(moved_law, each, each[:-1], flows)
+        return kernel.load_routes(moved_bpr, each, each[:-1], flows)
 
     low, high, share = 0.0, 1.0, 1.0
     for _ in range(_BISECTIONS):

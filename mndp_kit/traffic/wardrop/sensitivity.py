@@ -10,10 +10,9 @@ def capacity_gradient(equilibrium: Iterate, tolerance: float = 1e-8) -> Floats:
 
     It is (x - A w) * dt/dy, for the w of `kernel.project_flows`.
     """
-    pair_start, route_start, links, flow = equilibrium.routes
     flows, slopes = equilibrium.flows, equilibrium.state[kernel.SLOPE]
-    detours, differing = kernel.list_detours(len(flows), pair_start, route_start, links, flow)
-    in_use = detours[flow[detours[:, 0]] > 0]
+    detours, differing = kernel.list_detours(len(flows), equilibrium.routes)
+    in_use = detours[equilibrium.routes.flow[detours[:, 0]] > 0]
     unmoved = kernel.project_flows(slopes, in_use, differing, flows, tolerance)
-    gradient: Floats = -unmoved * slopes * flows * equilibrium.law[kernel.PER_CAPACITY]
+    gradient: Floats = -unmoved * slopes * flows * equilibrium.bpr[kernel.PER_CAPACITY]
     return gradient

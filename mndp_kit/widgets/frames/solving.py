@@ -16,7 +16,7 @@ from mndp_kit.model.network import Floats
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Assignment, Loaded, Result
 from mndp_kit.runtime.control import Control
-from mndp_kit.solvers.evaluator import controlled_evaluate
+from mndp_kit.solvers.evaluate import controlled_evaluate
 from mndp_kit.solvers.solve import solve
 from mndp_kit.solvers.values import link_values
 from mndp_kit.studies.scenario import Scenario

@@ -1,0 +1,64 @@
+"""The numbers that steer `solve` and priced DDIA. No bound or proof depends on their values."""
+
+# --- Comparing designs
+# Smaller relative differences in Z are the noise of a converged equilibrium, and count as ties.
+TIE = 1e-8
+# Exploring searches compare designs at this gap, which leaves this much noise in Z.
+LOOSE_GAP, LOOSE_TIE = 1e-7, 1e-6
+# An iterate's error in Z is seldom above this many times its excess, though no proof says so.
+USUAL_ERROR = 10.0
+# From this many links times origins, converged equilibria are dear, and a second thread gains
+# more than Python's share of the work loses.
+LARGE_NETWORK = 10_000
+
+# --- The best design so far
+# Converging a loose design takes a few iterations, so it waits until this many have passed.
+ITERATIONS_BETWEEN_CONVERGING = 24
+# The share of the time limit that the last loose design gets for converging.
+GRACE = 0.03
+
+# --- The y step of priced DDIA
+# It ends after so many rounds, or so many in a row that fail to lower Z.
+WIDENING_ROUNDS, WIDENING_FAILURES = 60, 3
+# A link that saves less than this share of Z is left alone, even where money is left over.
+NEGLIGIBLE_SAVING = 1e-9
+# Below this stiffness, the model of savings is so flat that its steps overshoot.
+LEAST_STIFFNESS = 0.3
+# The model's forecast is cautious; a design may gain this many times as much.
+FORECAST_MARGIN = 3.0
+
+# --- The u step of priced DDIA
+# A pass ends after this many moves in a row that fail: few once it has gained, since its
+# measurements are then out of date.
+MISSES_AFTER_A_GAIN, MISSES = 4, 12
+# Swaps grow with the cube of this many most promising additions, and removals.
+SWAP_CANDIDATES = 16
+# The worth of money in widening is interpolated between so many levels.
+MONEY_LEVELS = 9
+# Ranking projects by what they save needs only this gap.
+RANKING_GAP = 1e-4
+
+# --- solve: the first designs
+# The first design only shows where to start, and on a congested city it is the slowest to solve.
+FIRST_GAP = 1e-3
+# While projects still come and go, y need not be settled beyond this share of Z.
+PASSING_TOLERANCE = 3e-5
+# If doing nothing takes over twice the time on a large network, converging it would take minutes.
+JAMMED, JAMMED_GAP = 2.0, 1e-5
+
+# --- solve: branch and bound
+# Beyond this much memory in waiting nodes, the search goes depth first.
+QUEUE_BYTES = 300_000_000
+# Before two diving threads share what they found, each starts from up to so many nodes, and works
+# for this many iterations times their size: long enough for Python's share not to matter.
+DIVE_NODES, DIVE_WORK, DIVE_FEWEST_ITERATIONS = 16, 1_000_000, 30
+# A dive leaves a design that takes more iterations to the evaluator, which can rescue a stall.
+DIVE_PATIENCE = 40
+
+# --- solve: the search in y
+# Local minima in y lie a few tenths of a percent apart, so a few u this close may still win.
+CONTENDER_MARGIN, CONTENDERS = 0.005, 4
+# Relative tolerances of Z for exploring descents, and for the last one.
+ROUGH_DESCENT, FINE_DESCENT = 1e-5, 1e-8
+# Restarts are scattered ever closer to the best y, until so many end where it is.
+RESTART_SPREADS, AGREEING_RESTARTS = (1.0, 0.5, 0.5, 0.25, 0.25, 0.1, 0.1, 0.05), 3
