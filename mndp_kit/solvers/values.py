@@ -8,6 +8,7 @@ import pandas as pd
 
 from mndp_kit.model.design import Design
 from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.model.tables import street_columns
 from mndp_kit.runtime.control import Control
 from mndp_kit.runtime.interrupts import prompt_interrupts
 from mndp_kit.solvers.evaluator import Evaluator
@@ -22,31 +23,51 @@ def link_values(
 ) -> pd.DataFrame:
     """Rank the open links by the travel time that widening them saves, at the margin.
 
-    `saving_per_capacity` is -dT/dy, and negative where widening does harm. `saving_per_money`
-    divides it by the marginal cost. That is NaN for a link with no expansion cost, and infinite
-    where the next bit of capacity is free, as at y = 0 with a cost power above 1.
+    Parameters
+    ----------
+    problem : Problem
+        The network and its trips.
+    design : Design, optional
+        What is already built and widened. By default, nothing.
+    cancel : threading.Event, optional
+        Setting it raises `CancelledError`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each open link, connectors apart. `saving_per_capacity` is -dT/dy, and negative
+        where widening does harm. `saving_per_money` divides it by the marginal cost. That is NaN
+        for a link with no expansion cost, and infinite where the next bit of capacity is free, as
+        at y = 0 with a cost power above 1.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> best = mk.link_values(mk.load("sioux-falls")).iloc[0]
+    >>> sorted(best[["from", "to"]].tolist())
+    [6, 8]
     """
     instance = instance_of(problem)
     design = instance.completed(design)
-    traffic = traffic_model(instance, cancel_check(cancel))
-    evaluator = Evaluator(problem, Control(), traffic=traffic)
+    evaluator = _evaluator(problem, cancel)
     point = evaluator.required(design.u, np.array(design.y))
     network, units, power = instance.network, problem.units, instance.cost_power
     roads = instance.roads(design.u, design.y)
-    saving = -traffic.capacity_gradient(point.state) + 0.0
+    saving = -evaluator.traffic.capacity_gradient(point.state) + 0.0
     added = np.zeros(len(saving))
     added[network.expandable] = design.y
     marginal_cost = network.expansion_cost * power * added ** (power - 1)
     with np.errstate(divide="ignore", invalid="ignore"):
         per_money = saving / marginal_cost
     table = problem.links[["link", "from", "to"]].assign(
-        flow_to_capacity=traffic.flows(point.state) / roads.capacity,
+        **street_columns(network),
+        flow_to_capacity=evaluator.traffic.flows(point.state) / roads.capacity,
         added_capacity=added,
         saving_per_capacity=saving,
         marginal_cost=marginal_cost,
         saving_per_money=per_money,
     )
-    table = table[roads.is_open].sort_values(
+    table = table[roads.is_open & ~network.connector].sort_values(
         "saving_per_capacity", ascending=False, kind="stable", ignore_index=True
     )
     table.attrs["units"] = {
@@ -59,16 +80,38 @@ def link_values(
 
 
 @prompt_interrupts()
-def project_values(problem: Problem, design: Design | None = None) -> pd.DataFrame:
+def project_values(
+    problem: Problem, design: Design | None = None, *, cancel: threading.Event | None = None
+) -> pd.DataFrame:
     """For each project, the effect of adding it (or dropping it, if built) with all else fixed.
 
-    `saving` is the travel time without the project less that with it: negative for a Braess road,
-    infinite for one that some trips cannot do without. Where the rules make other projects come
-    or go too, `also_changes` names them, and the cost and the saving are those of the whole move.
+    Parameters
+    ----------
+    problem : Problem
+        The network, its trips and its projects.
+    design : Design, optional
+        What is already built and widened. By default, nothing.
+    cancel : threading.Event, optional
+        Setting it raises `CancelledError`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each project. `saving` is the travel time without the project less that with it:
+        negative for a Braess road, infinite for one that some trips cannot do without. Where the
+        rules make other projects come or go too, `also_changes` names them, and the cost and the
+        saving are those of the whole move.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> table = mk.project_values(mk.load("sioux-falls"))
+    >>> table.loc[table["saving"].idxmax(), "project"]
+    'Road 11-15'
     """
     instance = instance_of(problem)
     design = instance.completed(design)
-    evaluator, y = Evaluator(problem, Control()), np.array(design.y)
+    evaluator, y = _evaluator(problem, cancel), np.array(design.y)
     here = evaluator.required(design.u, y)
     rows = []
     for place, project in enumerate(instance.projects):
@@ -99,3 +142,8 @@ def project_values(problem: Problem, design: Design | None = None) -> pd.DataFra
         "objective_change": units.travel_time,
     }
     return table
+
+
+def _evaluator(problem: Problem, cancel: threading.Event | None) -> Evaluator:
+    traffic = traffic_model(instance_of(problem), cancel_check(cancel))
+    return Evaluator(problem, Control(), traffic=traffic)

@@ -29,10 +29,36 @@ def assign(
     system_optimal: bool = False,
     cancel: threading.Event | None = None,
 ) -> Assignment:
-    """Find the user equilibrium, or the system optimum, of a design (by default, doing nothing).
+    """Find the user equilibrium, or the system optimum, of a design.
 
-    `gap` is the relative gap to reach: total time over total shortest-route time, less 1.
-    Raises `ConvergenceError` if it is not reached, and `CancelledError` once `cancel` is set.
+    Parameters
+    ----------
+    problem : Problem
+        The network and its trips.
+    design : Design, optional
+        What is built and widened. By default, nothing.
+    gap : float, default 1e-10
+        The relative gap to reach: total time over total shortest-route time, less 1.
+    system_optimal : bool, default False
+        Route the drivers so that their total time is least, in place of each one's own.
+    cancel : threading.Event, optional
+        Setting it raises `CancelledError`.
+
+    Returns
+    -------
+    Assignment
+        The flows, times and routes.
+
+    Raises
+    ------
+    ConvergenceError
+        If the gap is not reached.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> round(mk.assign(mk.load("braess")).travel_time)
+    180000
     """
     instance = instance_of(problem)
     design = instance.completed(design)
@@ -55,9 +81,29 @@ def assign(
 def frank_wolfe(
     problem: Problem, design: Design | None = None, *, iterations: int = 100, gap: float = 1e-4
 ) -> Assignment:
-    """Plain Frank-Wolfe, for teaching: stop at `gap` or after `iterations` line searches.
+    """Approach the user equilibrium by the textbook method of Frank and Wolfe.
 
-    Stopping early is the point here, so it is no error; `converged` and `gap` tell what happened.
+    Parameters
+    ----------
+    problem : Problem
+        The network and its trips.
+    design : Design, optional
+        What is built and widened. By default, nothing.
+    iterations : int, default 100
+        The most line searches to make.
+    gap : float, default 1e-4
+        The relative gap at which to stop sooner.
+
+    Returns
+    -------
+    Assignment
+        Stopping early is the point here, so it is no error; `converged` and `gap` tell of it.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> mk.frank_wolfe(mk.load("sioux-falls"), iterations=10).converged
+    False
     """
     instance = instance_of(problem)
     design = instance.completed(design)
