@@ -3,12 +3,14 @@
 import os
 import warnings
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from mndp_kit.io.build.demand import TwoWayError
 from mndp_kit.io.build.problem import build
 from mndp_kit.io.documents import Document, parse_document, result_from
 from mndp_kit.io.read import settings
@@ -17,7 +19,7 @@ from mndp_kit.io.read.dialects import DIALECTS
 from mndp_kit.io.read.files import read_file
 from mndp_kit.io.read.formats.stored import document_parts
 from mndp_kit.io.read.options import checked_options
-from mndp_kit.io.read.report import Reading
+from mndp_kit.io.read.report import Reading, on_one_screen
 from mndp_kit.io.read.sources import Gathered, gather
 from mndp_kit.io.read.tables.columns import SCHEMAS, SETTINGS
 from mndp_kit.io.read.tables.draft import Draft, named_nodes
@@ -88,13 +90,13 @@ def load(
     trips with no route or an unknown zone are a warning and not an error.
     """
     arguments = dict(locals())
-    reading = Reading(checked_options(arguments))
+    options = checked_options(arguments)
     given = {role: arguments[role] for role in settings.TABLES if arguments.get(role) is not None}
     try:
-        found = gather(source, given, reading)
-        if backdrop is not None:
-            found = found._replace(backdrop=[*found.backdrop, *given_layers(backdrop, reading)])
-        problem = _assemble(found, reading, given)
+        problem = _read(source, given, backdrop, Reading(options))
+    except InputError as error:
+        error.args = (on_one_screen(str(error)),)
+        raise
     except MemoryError:
         raise InputError(
             "There is not enough memory to read these files. Use CSV files without the columns "
@@ -103,6 +105,21 @@ def load(
     for warning in problem.warnings:
         warn(warning)
     return problem
+
+
+def _read(source: Any, given: dict[str, Any], backdrop: Any, reading: Reading) -> Problem:
+    found = gather(source, given, reading)
+    if backdrop is not None:
+        found = found._replace(backdrop=[*found.backdrop, *given_layers(backdrop, reading)])
+    try:
+        return _assemble(found, reading, given)
+    except TwoWayError:
+        reading = Reading(replace(reading.options, two_way=True))
+    reading.report.warn(
+        "The lines do not say which way they run, and as one-way roads they leave most trips with "
+        "no route, so they were read as two-way. If that is wrong, give two_way=False."
+    )
+    return _read(source, given, backdrop, reading)
 
 
 def load_quietly(source: Any, **options: Any) -> Problem:

@@ -100,9 +100,13 @@ def test_streets_from_osmnx(ox, streets, tmp_path, form):
     )
 
 
-def test_streets_without_defaults_ask_for_them(streets):
-    with pytest.raises(mk.InputError, match="(?s)defaults={'free_speed'.*defaults={'capacity'"):
-        mk.load(streets, trips=trips((1, 4, 10)))
+def test_streets_without_defaults_are_filled_by_road_type(streets):
+    problem = mk.load(streets, road_types={"secondary": {"capacity": 850}})
+    links = problem.links.set_index(["from", "to"])
+    assert links.loc[[(1, 3), (3, 4), (3, 5)], "capacity"].tolist() == [2 * 1100, 2 * 850, 500]
+    assert 60 * links.loc[(3, 5), "length"] / links.loc[(3, 5), "free_flow_time"] == approx(30)
+    assert "lanes on 2, speed on 2, capacity per lane on 5" in said(problem)
+    assert "OpenStreetMap" in problem.credit
 
 
 def test_graphml_keys_are_not_ids(tmp_path):
@@ -250,8 +254,8 @@ def test_numbered_ends_are_explained_only_if_trips_may_mean_them():
     assert load(files, trips=trips(("W", "E", 5)), two_way=True, **BPR).warnings == ()
     assert "other ends became 1 node" in said(load(files, trips=trips(("W", 1, 5)), **BPR))
     assert "lines' ends became 3 nodes" in said(load(street(), trips=trips((1, 3, 5)), **BPR))
-    with pytest.raises(mk.InputError, match="no line ends at the nodes E,"):
-        load(street(("W", 8), ("E", 8.021)), trips=trips(("W", "E", 5)), **BPR)
+    apart = street(("W", 8), ("E", 8.021))
+    assert "no line ends at the nodes E," in said(load(apart, trips=trips(("W", 1, 5)), **BPR))
 
 
 def test_a_forgotten_two_way_is_the_first_thing_said():

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -12,8 +13,12 @@ from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.model import limits
 from mndp_kit.model.checks import Label
 from mndp_kit.model.errors import listed
-from mndp_kit.model.network import Bools, Demand, Ints, Network, describe_pairs
 from mndp_kit.model.graph import unroutable_pairs
+from mndp_kit.model.network import Bools, Demand, Ints, Network, describe_pairs
+
+
+class TwoWayError(Exception):
+    """Lines that do not say which way they run leave most trips with no route, unless both do."""
 
 
 class Trips:
@@ -97,15 +102,26 @@ class Trips:
                 if self.drop:
                     table.report.doubt(f"{self.draft.links.source}: {cause}")
                 else:
-                    table.report.fault(self.draft.links.source, cause)
+                    table.report.fault(self.draft.links.source, cause, is_cause=True)
+                    if "from" not in self.draft.links and 2 * len(stranded) > len(demand.trips):
+                        raise TwoWayError
+            is_barred = _barred_by_zones(network, demand, stranded)
+            why, remedy = (
+                "even with every project built",
+                "Add the missing links (a link runs one way)",
+            )
+            if is_barred:
+                why = "since centroids bar the way, and traffic may not pass through those"
+                remedy = "Give through_zones=True if it may, add a road around them"
             if self.drop:
-                table.warn(f"trips with no route were dropped: {pairs}.")
+                hint = f" They have none, {why}. {remedy}." * is_barred
+                table.warn(f"trips with no route were dropped: {pairs}.{hint}")
                 demand = Demand(*(np.delete(values, stranded) for values in vars(demand).values()))
             else:
                 table.report.fault(
                     table.source,
-                    f"these trips have no route, even with every project built: {pairs}. Add the "
-                    "missing links (a link runs one way), or give drop_unroutable=True.",
+                    f"these trips have no route, {why}: {pairs}. "
+                    f"{remedy}, or give drop_unroutable=True.",
                 )
         within = demand.origin == demand.destination
         if within.all():
@@ -118,6 +134,16 @@ class Trips:
                 "the total but use no link."
             )
         return demand
+
+
+def _barred_by_zones(network: Network, demand: Demand, stranded: Ints) -> bool:
+    """Whether most of these pairs would have a route if traffic could pass through every node."""
+    if network.through.all():
+        return False
+    some = stranded[:: len(stranded) // 200 + 1]
+    opened = replace(network, through=np.ones(len(network.nodes), dtype=bool))
+    sample = Demand(demand.origin[some], demand.destination[some], demand.trips[some])
+    return 2 * len(unroutable_pairs(opened, sample, ~network.closed)) < len(some)
 
 
 def _is_sum(zone: Label) -> bool:

@@ -1,5 +1,6 @@
 """From the file's rows to one row for each direction, each with an id of its own."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ def one_row_each_way(draft: Draft) -> tuple[list[Any], dict[Label, Label], int]:
         remedy = "give a number or a name that no other link has, or remove this column."
         links.fault("link", links.empty("link"), remedy)
     way_back = _part_shared_ids(links, ids)
-    links.require_unique("link", ids)
+    _part_repeated_ids(draft, ids)
     sense = _senses(draft)
     both = np.flatnonzero(sense == _BOTH)
     added = {ids[row]: f"{ids[row]}-reverse" for row in both.tolist()}
@@ -64,6 +65,31 @@ def _part_shared_ids(links: Table, ids: list[Any]) -> dict[Label, Label]:
             f"an id of its own, such as {next(iter(way_back.values()))!r}."
         )
     return way_back
+
+
+def _part_repeated_ids(draft: Draft, ids: list[Any]) -> None:
+    """The pieces of a split road often keep its id. That is harmless, unless a change names it."""
+    links, changes = draft.links, draft.others.get("changes")
+    first: dict[Label, int] = {}
+    repeats = [
+        n for n, link in enumerate(ids) if link is not None and first.setdefault(link, n) != n
+    ]
+    named = {*changes.labels("link", optional=True)} if changes and repeats else set()
+    remedy = "an earlier row has this id, and the changes refer to it; give each row its own."
+    links.fault("link", [row for row in repeats if ids[row] in named], remedy)
+    taken, last = {*ids}, Counter[Label]()
+    for row in repeats:
+        link = ids[row]
+        while ids[row] in taken:
+            last[link] += 1
+            ids[row] = f"{link}-{last[link] + 1}"
+        taken.add(ids[row])
+    if repeats:
+        links.warn(
+            f"{counted(len(repeats), 'row')} with the id of an earlier one got a new id, such as "
+            f"{ids[repeats[0]]!r} ({links.where(repeats, 5)}). If they are copies, and not pieces "
+            "of one road, remove them."
+        )
 
 
 def _senses(draft: Draft) -> Floats:
@@ -126,6 +152,9 @@ def _turn(links: Table, turned: Bools) -> None:
         )
         bends = zip(columns["bends"], turned.tolist(), strict=True)
         links.put("bends", [points[::-1] if turn else points for points, turn in bends])
+    for column in ("lanes", "free_speed"):  # as OpenStreetMap's tags give them
+        if f"{column}_back" in links:
+            links.put(column, np.where(turned, columns.pop(f"{column}_back"), columns[column]))
     for column in SIDED:
         there, back = column if column in links else f"{column}_ab", f"{column}_ba"
         if there == column and f"{column}_ab" in links:

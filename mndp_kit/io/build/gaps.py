@@ -14,8 +14,11 @@ from mndp_kit.model.network import Bools, Floats
 _EXAMPLES = {"capacity": 900, "free_speed": 30, "lanes": 1}
 
 
-def filled(draft: Draft, column: str, needed: Bools, terms: str = "") -> Floats:
-    """A column's positive numbers in the `needed` rows. `terms` says what the default is in."""
+def filled(draft: Draft, column: str, needed: Bools, terms: str = "", unit: float = 1.0) -> Floats:
+    """A column's positive numbers in the `needed` rows.
+
+    `terms` says what the default is in, and `unit` is its size in the road types' own unit.
+    """
     links = draft.links
     empty = links.empty(column) & needed
     values = links.numbers(column, strict=True, only=needed & ~empty)
@@ -25,21 +28,25 @@ def filled(draft: Draft, column: str, needed: Bools, terms: str = "") -> Floats:
     kinds = [links.words(name) for name in ROAD_TYPES if name in links]
     roads = [*zip(*kinds, strict=True)] if kinds else [()] * len(links)
     key_of = {road: _default_key(road, by_road) for road in {*roads}}
-    lacking = []
+    lacking, types = [], draft.road_types
+    highways = links.words("highway") if types else []
     for row in np.flatnonzero(empty).tolist():
-        if (key := key_of[roads[row]]) is None:
+        if types and (assumed := types.assumed(highways[row], column)):
+            values[row] = assumed / unit
+            types.filled[column] += 1
+        elif (key := key_of[roads[row]]) is None:
             lacking.append(row)
         else:
             values[row] = draft.reading.use("defaults", (column, key))[column][key]
-    if count := int(empty.sum()) - len(lacking):
+    if count := int(empty.sum()) - len(lacking) - (types.filled[column] if types else 0):
         links.warn(f"defaults filled in {column} for {counted(count, 'link')}{terms}.")
     if lacking:
         example = _EXAMPLES[column]
         remedy = f"give defaults={{'{column}': {example}}} or another value{terms}"
-        types = sorted({next(filter(None, roads[row]), "") for row in lacking} - {""})
-        if types:
-            remedy += f", or one for each road type ({listed(types, 20)}), as in "
-            remedy += f"defaults={{'{column}': {{{types[0]!r}: {example}}}}}"
+        unfilled = sorted({next(filter(None, roads[row]), "") for row in lacking} - {""})
+        if unfilled:
+            remedy += f", or one for each road type ({listed(unfilled, 20)}), as in "
+            remedy += f"defaults={{'{column}': {{{unfilled[0]!r}: {example}}}}}"
         if column in links:
             links.fault(column, lacking, f"fill in these cells, or {remedy}.", most=10)
         else:

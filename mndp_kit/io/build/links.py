@@ -1,20 +1,22 @@
 """Each link's travel time function, and the price of widening it."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
 
 from mndp_kit.io.build.capacities import capacities
-from mndp_kit.io.warnings.header_units import in_the_problems_time
-from mndp_kit.io.warnings.survey import Survey
+from mndp_kit.io.build.lengths import kilometres
 from mndp_kit.io.build.times import free_flow_times
 from mndp_kit.io.read.report import counted
-from mndp_kit.io.read.tables.draft import Draft
-from mndp_kit.io.build.lengths import kilometres
 from mndp_kit.io.read.tables.columns import ROAD_TYPES
+from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.table import Table
+from mndp_kit.io.warnings.header_units import in_the_problems_time
+from mndp_kit.io.warnings.survey import Survey
 from mndp_kit.model.checks import LARGEST
+from mndp_kit.model.errors import listed
 from mndp_kit.model.network import Floats
 
 _ALPHA_BETA = (
@@ -24,6 +26,8 @@ _ALPHA_BETA = (
     "For t = alpha + beta * (x/c) ** 4, as in Liu and Chen, give "
     "columns={'alpha': 'free_flow_time', 'beta': 'delay_at_capacity'}, power=4."
 )
+_NAMES_OF_BPR = ("bpr", "standard bpr", "standard_bpr", "bpr1")
+_OTHER_FUNCTIONS = re.compile("coni|spiess|ak[cç]el|inrets|davidson|logi[st]|lohse|bpr.?[23]|queue")
 _BPR = {"b": ("vdf_alpha", 0.15), "power": ("vdf_beta", 4.0)}
 
 
@@ -35,6 +39,9 @@ def link_attributes(draft: Draft, survey: Survey) -> tuple[dict[str, Any], Float
         links.report.raise_faults()
     time, km = free_flow_times(draft, survey)
     capacity, closed = capacities(draft)
+    if draft.road_types and draft.road_types.filled:
+        links.warn(draft.road_types.describe(len(links)))
+    _refuse_other_functions(draft)
     delay, total = _delays(draft, time), _weighted(draft, time)
     for values, column in ((total, "free_flow_time"), (delay, "b"), (capacity, "capacity")):
         links.fault(column, values > LARGEST, "this row's numbers multiply to too large a one.")
@@ -54,6 +61,26 @@ def link_attributes(draft: Draft, survey: Survey) -> tuple[dict[str, Any], Float
         "length": kilometres(draft, survey, km),
         "road_type": _road_types(links),
     }, total - time
+
+
+def _refuse_other_functions(draft: Draft) -> None:
+    """The parameters of another delay function would pass for those of BPR's."""
+    links = draft.links
+    names = links.words("delay_function")
+    others = np.array([bool(name) and name not in _NAMES_OF_BPR for name in names], dtype=bool)
+    given = ~np.all([links.empty(c) for c in ("b", "power", "vdf_alpha", "vdf_beta")], axis=0)
+    known = np.array([bool(_OTHER_FUNCTIONS.search(name)) for name in names], dtype=bool)
+    remedy = (
+        "only BPR's function, t0 * (1 + b * (x/c) ** power), is supported, and these links have "
+        "the parameters of another. Fit b and power to it, and remove this column."
+    )
+    links.fault("delay_function", others & known & given, remedy)
+    if (unsure := others & ~(known & given)).any():
+        links.report.doubt(
+            f"{links.source}: the column {links.headers['delay_function']!r} names delay functions "
+            f"({listed(links.places('delay_function', unsure), 3)}), but all links got BPR's. "
+            "Check that b and power describe them."
+        )
 
 
 def _road_types(links: Table) -> tuple[str, ...]:

@@ -9,9 +9,19 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from mndp_kit.io.build.zones import name_by_zone
 from mndp_kit.io.read.report import Report, counted, spelling_hint
-from mndp_kit.io.read.tables.draft import Draft
-from mndp_kit.io.read.tables.geometry import Line, Point, could_be_degrees, nearer_reversed, points
+from mndp_kit.io.read.tables.draft import Draft, named_nodes
+from mndp_kit.io.read.tables.geometry import (
+    Line,
+    Point,
+    could_be_degrees,
+    inner_point,
+    is_area,
+    nearer_reversed,
+    points,
+)
+from mndp_kit.io.read.tables.grid import FEATURE_ID
 from mndp_kit.io.read.tables.table import CellError, Table
 from mndp_kit.model.checks import Label
 from mndp_kit.model.errors import listed
@@ -32,12 +42,15 @@ class Places:
 def find_places(draft: Draft) -> Places:
     """Also gives the links the columns `tail` and `head`, as positions, and `bends`."""
     links, table = draft.links, draft.others.get("nodes")
+    zones = named_nodes({"trips": draft.trips})
+    if table is not None and table.headers.get("node", FEATURE_ID) == FEATURE_ID:
+        name_by_zone(draft, table, zones)
     named, located = _listed_nodes(table)
     lines = _lines(links)
     if "from" in links:
         tails, heads = links.labels("from"), links.labels("to")
     else:
-        tails, heads = _nodes_at_ends(links, lines, named, located)
+        tails, heads = _nodes_at_ends(links, lines, named, located, zones)
     others = {*tails, *heads} - {*named, None}
     unlisted = sorted(others, key=lambda node: (isinstance(node, str), node))
     if unlisted and table is not None and not any(lines):
@@ -89,6 +102,8 @@ def _lines(table: Table, least: int = 2) -> list[Line | None]:
     """Where nodes have ids, a line that cannot be read only costs the drawing."""
 
     def line(cell: Any) -> Line:
+        if least == 1 and is_area(cell):
+            return (inner_point(cell),)
         if len(found := points(cell)) < least:
             raise CellError("give a line of at least two points.")
         return found
@@ -106,7 +121,7 @@ def _lines(table: Table, least: int = 2) -> list[Line | None]:
 
 
 def _nodes_at_ends(
-    links: Table, lines: list[Any], named: list[Any], located: Floats
+    links: Table, lines: list[Any], named: list[Any], located: Floats, zones: set[Label]
 ) -> tuple[list[Label], list[Label]]:
     """Ends that meet are one node. It takes the id of a listed node at that spot, or a number."""
     from scipy.spatial import KDTree
@@ -127,7 +142,8 @@ def _nodes_at_ends(
     for group in groups[len(known) :]:
         node_of.setdefault(group, last + len(node_of) - listed_count + 1)
     at_ends = set(groups[len(known) :])
-    if apart := [named[row] for row, at in zip(known, groups, strict=False) if at not in at_ends]:
+    apart = [named[row] for row, at in zip(known, groups, strict=False) if at not in at_ends]
+    if apart := [node for node in apart if node not in zones]:  # Zones will get connectors.
         links.warn(
             f"no line ends at the nodes {listed(apart)}, so nothing joins them. Move each onto "
             "the end of a line."

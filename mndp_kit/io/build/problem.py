@@ -2,19 +2,19 @@
 
 from dataclasses import replace
 
-from mndp_kit.io.warnings import header_units
-from mndp_kit.io.warnings import plausibility
 from mndp_kit.io.build import projects, zones
 from mndp_kit.io.build.demand import Trips
 from mndp_kit.io.build.directions import one_row_each_way
 from mndp_kit.io.build.links import link_attributes
 from mndp_kit.io.build.places import explain_numbers, find_places
-from mndp_kit.io.warnings.survey import Survey
 from mndp_kit.io.build.uses import keep_roads
 from mndp_kit.io.read.osm import CREDIT
 from mndp_kit.io.read.settings import problem_arguments
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.town_tables import town_parts
+from mndp_kit.io.warnings import header_units, plausibility
+from mndp_kit.io.warnings.survey import Survey
+from mndp_kit.io.warnings.unapplied import warn_if_it_matters, warn_of_tolls
 from mndp_kit.model.errors import listed
 from mndp_kit.model.network import Network
 from mndp_kit.model.problem import Problem
@@ -67,11 +67,17 @@ def build(draft: Draft) -> Problem:
     trips = Trips(draft)
     if (members := zones.zone_members(draft, network.nodes, trips.zones)) is None:
         explain_numbers(links, places, trips.zones)
-        demand = trips.demand({node: place for place, node in enumerate(network.nodes)})
+        network = zones.with_connectors(draft, network, trips.zones)
+        lacks_zones = "geometry" in links and "nodes" not in draft.others
+        hint = ", give nodes= with the zones' points or polygons" * lacks_zones
+        demand = trips.demand({node: place for place, node in enumerate(network.nodes)}, hint)
     else:
         named = trips.zones
         in_use = {zone: inside for zone, inside in members.items() if zone in named}
         network, position = zones.with_centres(draft, network, in_use, first_added)
+        network = zones.with_connectors(
+            draft, network, {network.nodes[n] for n in position.values()}
+        )
         draft.town["zone_ids"] = zones.zone_ids(network, members, position)
         demand = trips.demand(position, ", give zones='node_id' if they are those of nodes")
     town = draft.town | town_parts(draft.others, network)
@@ -92,7 +98,8 @@ def build(draft: Draft) -> Problem:
 
 
 def _name_what_went_unused(draft: Draft) -> None:
+    warn_of_tolls(draft)
     for table in draft.tables:
-        if unused := table.unused:
-            table.warn(f"these columns were not used: {listed(unused, 100)}.")
+        if unused := [name for name in table.unused if not warn_if_it_matters(draft, table, name)]:
+            table.warn(f"these columns were not used: {listed(unused, 40)}.")
     draft.reading.name_idle_options()

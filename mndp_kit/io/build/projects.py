@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.io.warnings.header_units import in_the_problems_time
 from mndp_kit.io.read.report import spelling_hint
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.table import Table
+from mndp_kit.io.warnings.header_units import in_the_problems_time
 from mndp_kit.model.checks import Label
 from mndp_kit.model.errors import InputError, listed
 from mndp_kit.model.logic import Logic

@@ -3,7 +3,6 @@
 import numpy as np
 
 from mndp_kit.io.build.gaps import filled
-from mndp_kit.io.warnings.survey import Survey
 from mndp_kit.io.read.measures import (
     METRES,
     METRES_PER_HOUR,
@@ -14,6 +13,7 @@ from mndp_kit.io.read.measures import (
 )
 from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.tables.draft import Draft
+from mndp_kit.io.warnings.survey import Survey
 from mndp_kit.model.errors import listed
 from mndp_kit.model.network import Bools, Floats
 from mndp_kit.model.units import Units
@@ -64,7 +64,8 @@ def _minutes(draft: Draft, survey: Survey, needed: Bools) -> tuple[Floats, Float
     speed_unit = (
         _stated(draft, "free_speed", "speed_unit", METRES_PER_HOUR) if bare.any() else "m/s"
     )
-    speeds = filled(draft, "free_speed", bare, f", in {speed_unit}" if speed_unit else "")
+    kmh = METRES_PER_HOUR[speed_unit or "km/h"] / 1000
+    speeds = filled(draft, "free_speed", bare, f", in {speed_unit}" if speed_unit else "", kmh)
     is_relative = False  # whether only the ratio of the two units is known
     if length_unit and speed_unit:
         length_size, speed_size = METRES[length_unit], METRES_PER_HOUR[speed_unit]
@@ -82,7 +83,7 @@ def _minutes(draft: Draft, survey: Survey, needed: Bools) -> tuple[Floats, Float
     distance = np.where(measured, 60 * metres, 60 * lengths * length_size)
     minutes: Floats = distance / np.where(bare, speeds * speed_size, np.where(own > 0, own, 1))
     _doubt_units(draft, survey, lengths, length_unit, speed_unit, minutes[needed])
-    return minutes, distance * (np.nan if is_relative else 1 / 60_000)
+    return minutes, distance / (np.nan if is_relative else 60_000)
 
 
 def _stated(draft: Draft, column: str, option: str, among: dict[str, float]) -> str | None:
@@ -142,6 +143,7 @@ class _Unsettled:
             f"speed_unit={(usual := SPEED_BESIDE[likely])!r} "
             f"(or {_others(METRES_PER_HOUR, usual)})": speed_unit,
         }
+        links = self.draft.links
         what = " and ".join(
             n for n, u in (("lengths", length_unit), ("speeds", speed_unit)) if not u
         )
@@ -151,7 +153,8 @@ class _Unsettled:
             else ""
         )
         options = " and ".join(question for question, answer in questions.items() if not answer)
-        links = self.draft.links
+        if not speed_unit and (header := links.headers.get("free_speed")) in links.cut_headers:
+            hint += f" A shapefile cuts names to ten letters, so {header!r} may have lost its unit."
         links.report.fault(
             links.source, f"nothing says what unit the {what} are in.{hint} Give {options}."
         )

@@ -13,13 +13,13 @@ from mndp_kit.model.errors import listed
 from mndp_kit.model.network import Bools
 
 _CARS = re.compile(
-    r"all|any|auto(s|mobile)?|cars?|sov|drive|driving|passenger|(motor_?)?vehicles?|motor_?car"
-    r"|[wbtr]*[acp][acpwbtr]{0,4}"  # DTALite and AequilibraE give each use a letter.
+    r"all|any|auto(s|mobile)?|cars?|car_passenger|sov|drive|driving|passenger|(motor_?)?vehicles?|motor_?car"
+    r"|(?!pt$)[wbtr]*[acp][acpwbtr]{0,4}"  # DTALite and AequilibraE give each use a letter.
 )
 _OTHERS = re.compile(
     r"none|walk(ing)?|foot|ped(estrian)?s?|bikes?|(bi)?cycles?|cycling|bus(es)?|transit|pt|tram"
     r"|(light_?)?rail(way)?|train|subway|metro|ferry|trucks?|freight|hgv|taxi|emergency|parking"
-    r"|shoulder|scooter|[wbtr]{1,4}"
+    r"|shoulder|scooter|ride|artificial|stopfacilitylink|[wbtr]{1,4}"
 )
 _NOT_ROADS = re.compile(
     r"foot(way|path)|sidewalk|crosswalk|pedestrian|steps|path|corridor|elevator|platform|bridleway"

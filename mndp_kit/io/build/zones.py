@@ -7,12 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.io.read.tables.columns import normalised
+from mndp_kit.io.read.tables.columns import ZONE_NAMES, normalised
 from mndp_kit.io.read.tables.draft import Draft
+from mndp_kit.io.read.tables.geometry import is_area
+from mndp_kit.io.read.tables.table import Table
+from mndp_kit.io.warnings.header_units import time_unit
 from mndp_kit.model.checks import Label
-from mndp_kit.model.errors import listed
+from mndp_kit.model.connectors import connect_zones
+from mndp_kit.model.errors import InputError, listed
 from mndp_kit.model.network import CONNECTOR, Bools, Network
 from mndp_kit.model.town import ZoneId
+from mndp_kit.model.units import Units
 
 Members = dict[Label, list[int]]  # each zone's nodes, by position
 
@@ -21,6 +26,31 @@ _CONNECTOR = {
     **{"expansion_cost": math.nan, "max_expansion": math.inf, "project": -1, "closed": False},
     "length": math.nan,
 }
+
+
+def name_by_zone(draft: Draft, table: Table, named: set[Label]) -> None:
+    """A table of nodes with no column of their ids holds zones, unless links name its features."""
+    links = draft.links
+    ends = {*links.labels("from"), *links.labels("to")} - {None}
+    is_areas = any(is_area(cell) for cell in table.cells("geometry")[:100])
+    if "node" in table and not is_areas and ends and ends <= {*table.labels("node")}:
+        return
+    whole = [c for c in (*ZONE_NAMES, "node") if not table.empty(c).any()] or ["node"]
+    column = next((c for c in whole if c != "name" or named & {*table.labels(c)}), whole[0])
+    if not table.require(column):
+        table.report.raise_faults()
+    if column == "node" and table.foreign:
+        table.warn(
+            "the ids of its features were taken for those of the zones. If a column has them, name "
+            f"it, as in columns={{{table.foreign[0]!r}: 'node'}}."
+        )
+    ids = table.labels(column)
+    table.require_unique(column, ids)
+    table.columns.pop("zone_id", None)
+    if ends.intersection(ids) and (is_areas or column != "node"):  # Zone 1 is not junction 1.
+        table.put("zone_id", ids)
+        draft.trips_by_zone, ids = True, [f"zone {zone}" for zone in ids]
+    table.put("node", ids)
 
 
 def passable(draft: Draft, nodes: tuple[Label, ...]) -> Bools:
@@ -134,6 +164,30 @@ def with_centres(
     return _connected(
         network, [pair for pair in pairs if network.through[pair[1]]], first_added
     ), position
+
+
+def with_connectors(draft: Draft, network: Network, named: set[Label]) -> Network:
+    """On a map, join the zones that lie off the roads to the nearest junctions."""
+    links, nodes = draft.links, draft.others.get("nodes")
+    is_mapped = draft.is_cut_from_a_map or ("geometry" in links and not draft.is_ours)
+    if nodes is None or not (is_mapped or "geometry" in nodes or "node" not in nodes.headers):
+        return network
+    is_off = ~np.isnan(network.coordinates).any(axis=1)
+    is_off[np.append(network.tail, network.head)] = False
+    off = [at for at in np.flatnonzero(is_off).tolist() if network.nodes[at] in named]
+    if not off:
+        return network
+    links.report.raise_faults()
+    try:
+        minutes = Units(time=time_unit(draft)).minutes
+        joined = connect_zones(network, off, draft.settings.get("crs"), minutes)
+    except InputError as error:
+        raise InputError(f"{nodes.source}: {error}") from None
+    nodes.warn(
+        f"no line ends at the zones {listed([network.nodes[at] for at in off])}, so connectors "
+        "join them to the nearest junctions."
+    )
+    return joined
 
 
 def _middle(spots: Any) -> Any:

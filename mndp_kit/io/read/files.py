@@ -1,4 +1,4 @@
-"""Gets the bytes of a file, a folder or a zip. Nothing is ever unpacked to disk."""
+"""Gets the bytes of a file, a folder or a zip. No archive is ever unpacked to disk."""
 
 import io
 import stat
@@ -77,7 +77,7 @@ def _bytes(path: Path) -> bytes:
 def read_file(path: Path) -> File:
     with _reading(path):
         file = File(str(path), _bytes(set_aside(path.parent).get(path.name) or path))
-        if file.path.suffix == ".shp":
+        if file.path.suffix in (".shp", ".gpkg"):
             file.beside = folder_files(path.parent, Report())
     return file
 

@@ -12,7 +12,10 @@ from mndp_kit.io.read.options import Options
 from mndp_kit.io.read.tables.columns import normalised
 from mndp_kit.model.errors import InputError, listed
 
-MOST_PLACES = 200
+MOST_PLACES = 200  # that are kept of a fault; a message shows the first few
+
+_SCREEN = 1500  # characters in a message, which leaves room for the command line's flags
+_MOST_PARAGRAPHS = 8
 
 
 class Report:
@@ -22,8 +25,12 @@ class Report:
         self.warnings: list[str] = []
         self._doubts = 0
 
-    def fault(self, where: str, remedy: str, *places: str, more: int = 0) -> None:
-        """Faults that share `where` and `remedy` are listed in one paragraph."""
+    def fault(
+        self, where: str, remedy: str, *places: str, more: int = 0, is_cause: bool = False
+    ) -> None:
+        """Faults that share `where` and `remedy` make one paragraph. A cause goes first."""
+        if is_cause:
+            self._faults = defaultdict(dict, {(where, remedy): {}} | self._faults)
         self._faults[where, remedy].update(dict.fromkeys(places))
         self._unlisted[where, remedy] += more
 
@@ -37,15 +44,44 @@ class Report:
         self._doubts += 1
 
     def raise_faults(self) -> None:
+        """Say as much as fits on a screen: first fewer cases of each fault, then fewer faults."""
+        if not self._faults:
+            return
+        count = min(len(self._faults), _MOST_PARAGRAPHS)
+        sizes = [(count, cases) for cases in (20, 10, 5, 3)] + [(n, 2) for n in range(count, 0, -1)]
+        texts = (self._message(*size) for size in sizes)
+        message = next((text for text in texts if len(text) <= _SCREEN), self._message(1, 1))
+        # A warning, such as one about the encoding, often explains the faults.
+        for note in self.warnings[:_MOST_PARAGRAPHS]:
+            if len(longer := f"{message}\nNote: {note}") <= _SCREEN:
+                message = longer
+        raise InputError(message)
+
+    def _message(self, faults: int, cases: int) -> str:
         paragraphs = []
-        for (where, remedy), places in self._faults.items():
-            more = max(len(places) - MOST_PLACES, 0) + self._unlisted[where, remedy]
-            named = [*places][:MOST_PLACES] + [f"and {more:,} more"] * bool(more)
+        for (where, remedy), places in islice(self._faults.items(), faults):
+            more = max(len(places) - cases, 0) + self._unlisted[where, remedy]
+            named = _varied([*places], cases) + [f"and {more:,} more"] * bool(more)
             paragraphs.append(f"{where}: {remedy}" + f"\n    {', '.join(named)}" * bool(named))
-        if paragraphs:
-            # A warning, such as one about the encoding, often explains the faults.
-            notes = [f"Note: {warning}" for warning in self.warnings]
-            raise InputError("\n".join(paragraphs + notes))
+        if rest := len(self._faults) - faults:
+            paragraphs.append(f"Mend these to see {counted(rest, 'further kind')} of fault.")
+        return "\n".join(paragraphs)
+
+
+def _varied(places: list[str], count: int) -> list[str]:
+    """The first few, in order, but with a case of each different value before a second of any."""
+    seen = Counter[str]()
+    ranks = []
+    for place in places:
+        seen[value := place.partition(": ")[2]] += 1
+        ranks.append(seen[value])
+    return [places[at] for at in sorted(np.argsort(ranks, kind="stable")[:count].tolist())]
+
+
+def on_one_screen(message: str) -> str:
+    """Cut the middle out of a message that quotes too much; its remedy is at the end."""
+    keep = _SCREEN // 2
+    return message if len(message) <= _SCREEN else f"{message[: keep - 5]} ... {message[-keep:]}"
 
 
 class Reading:

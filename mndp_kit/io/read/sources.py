@@ -32,7 +32,14 @@ from mndp_kit.io.read.tables.grid import Grid, Part, ready
 from mndp_kit.io.town_tables import TOWN_ROLES
 from mndp_kit.model.errors import InputError, listed
 
-BUNDLED = ("sioux-falls", "six-node", "braess")
+BUNDLED = (
+    "sioux-falls",
+    "six-node",
+    "braess",
+    "harker-friesz-low",
+    "harker-friesz-high",
+    "sioux-falls-continuous",
+)
 SUFFIXES = (*formats.SUFFIXES, *SIDECARS, ".zip")
 
 Parts = dict[str, Part]  # by role
@@ -54,6 +61,7 @@ _ROLES = {
 }
 _TABULAR = (".csv", ".tsv", ".txt", ".tntp", ".toml", ".xlsx", ".xlsm")
 _SAVED = ("problem.toml", *(f"{role}.csv" for role in TABLES))
+_ZONES = re.compile("zone|taz|centroid|place")  # in the name of a layer that may stand for nodes
 _NEVER_INPUT = re.compile(r"(?i)readme|licen[cs]e|_flow\.tntp")
 
 
@@ -173,6 +181,10 @@ class _Sorter:
             return
         self.name = _stem(file.base.name)
         found = formats.parts_of(file, self.reading)
+        if len(found) == 1 and (found[0].role == "nodes" or "Polygon" in found[0].geometry):
+            raise InputError(
+                f"{file.name} has no lines; give a layer of roads, and this as nodes=."
+            )
         if len(found) == 1:
             self.parts.setdefault("links", found[0])
             return
@@ -252,6 +264,17 @@ class _Sorter:
         return {role: apt[0]} if apt else {}
 
     def _holds(self, role: str, file: File) -> bool:
+        if _is_layer(file) and role != "trips":
+            with suppress(InputError):
+                found = formats.parts_of(file, Reading(self.reading.options))
+                has_roads = any(
+                    part.role == "links" or not part.geometry + (part.role or "") for part in found
+                )
+                return (
+                    has_roads
+                    if role == "links"
+                    else not has_roads and len(found) == 1 and bool(_ZONES.search(file.path.stem))
+                )
         if file.path.suffix not in (*_TABULAR, ".ods"):
             return role == ("trips" if file.path.suffix == ".omx" else "links")
         trial = Reading(self.reading.options)  # Its warnings may be of files that go unread.

@@ -3,6 +3,6 @@
 A dialect is a module with `applies(draft)` and `adapt(draft)`.
 """
 
-from mndp_kit.io.read.dialects import gmns, osm
+from mndp_kit.io.read.dialects import gmns, matsim, osm
 
-DIALECTS = (gmns, osm)
+DIALECTS = (gmns, matsim, osm)

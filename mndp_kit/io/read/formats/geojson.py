@@ -8,8 +8,8 @@ from mndp_kit.io.read.files import File, unless_damaged
 from mndp_kit.io.read.formats.csv import text_of
 from mndp_kit.io.read.projections import DEGREES
 from mndp_kit.io.read.report import Reading, counted
-from mndp_kit.io.read.tables.geometry import crs_name, points
-from mndp_kit.io.read.tables.grid import Columns, Grid, Part, ready
+from mndp_kit.io.read.tables.geometry import crs_name, inner_point, is_area, points
+from mndp_kit.io.read.tables.grid import FEATURE_ID, Columns, Grid, Part, ready
 from mndp_kit.io.read.tables.table import CellError
 from mndp_kit.model import limits
 from mndp_kit.model.errors import InputError
@@ -17,6 +17,7 @@ from mndp_kit.model.errors import InputError
 SUFFIXES = (".geojson",)
 
 _ROLES = {"LineString": "links", "MultiLineString": "links", "Point": "nodes", None: "links"}
+_AREAS = {"Polygon": "nodes", "MultiPolygon": "nodes"}  # zones, in a file that has nothing else
 
 
 def recognises(file: File) -> bool:
@@ -30,10 +31,14 @@ def parts(file: File, reading: Reading) -> list[Part]:
     records: dict[str | None, dict[int, dict[str, Any]]] = {}
     with unless_damaged(file, "not valid GeoJSON"):
         layer = json.loads(text_of(file, reading))
-        for number, feature in enumerate(layer.get("features", [layer]), 1):
+        features = layer.get("features", [layer])
+        kinds = {feature["geometry"] and feature["geometry"]["type"] for feature in features}
+        roles: Any = _AREAS if kinds <= {*_AREAS} else _ROLES
+        for number, feature in enumerate(features, 1):
             shape = feature["geometry"]
             record = {**(feature.get("properties") or {}), "geometry": shape}
-            records.setdefault(_ROLES.get(shape and shape["type"]), {})[number] = record
+            record[FEATURE_ID] = feature.get("id")
+            records.setdefault(roles.get(shape and shape["type"]), {})[number] = record
         named = layer.get("crs") and layer["crs"]["properties"]["name"]
     if others := records.pop(None, {}):
         reading.report.warn(
@@ -44,7 +49,10 @@ def parts(file: File, reading: Reading) -> list[Part]:
     found = []
     for role, by_number in records.items():
         features = [*by_number.values()]
+        if any(feature[FEATURE_ID] is None for feature in features):
+            features = [{k: v for k, v in each.items() if k != FEATURE_ID} for each in features]
         grid = Grid(file.name, Columns.of(features, [*by_number]), row_word="feature")
+        grid.customary = (FEATURE_ID,)
         if named or all(_in_degrees(feature["geometry"]) for feature in features[:100]):
             grid.settings["crs"] = crs_name(named or DEGREES)
         found.append(ready(str(role), grid))
@@ -54,6 +62,7 @@ def parts(file: File, reading: Reading) -> list[Part]:
 def _in_degrees(shape: Any) -> bool:
     """The standard demands degrees, but programs write what they have."""
     try:
-        return all(abs(x) <= 180 and abs(y) <= 90 for x, y in points(shape))
+        spots = [inner_point(shape)] if is_area(shape) else points(shape)
+        return all(abs(x) <= 180 and abs(y) <= 90 for x, y in spots)
     except CellError:
         return True

@@ -1,9 +1,13 @@
 """GeoPackages, shapefiles and FlatGeobuf, through pyogrio."""
 
 import io
+import sqlite3
 import warnings
 import zipfile
+from contextlib import closing
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -12,13 +16,15 @@ from mndp_kit.io.read.files import File, unless_damaged, zip_bytes
 from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.tables.cells import as_cells
 from mndp_kit.io.read.tables.geometry import crs_name
-from mndp_kit.io.read.tables.grid import Columns, Grid, Part
+from mndp_kit.io.read.tables.grid import FEATURE_ID, Columns, Grid, Part
 from mndp_kit.model import limits
 from mndp_kit.model.errors import InputError, listed
 from mndp_kit.model.extras import require
 
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 SUFFIXES = (".gpkg", ".shp", ".fgb")
+
+LOGS = ("-wal", "-journal")
 
 _SHAPEFILE = b"\x00\x00\x27\x0a"
 
@@ -51,7 +57,8 @@ def every_layer(file: File, reading: Reading) -> tuple[list[Part], dict[str, str
     )
     pyogrio = require("pyogrio", "gis", purpose)
     shapely = require("shapely", "gis", purpose)
-    data = _with_sidecars(file) if is_shapefile else file.data
+    is_package = file.data.startswith(b"SQLite")
+    data = _with_sidecars(file) if is_shapefile else _with_last_edits(file)
     with unless_damaged(file), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about the name of the file, which GDAL does not see
         kinds = {name: kind or "" for name, kind in pyogrio.list_layers(io.BytesIO(data)).tolist()}
@@ -60,17 +67,25 @@ def every_layer(file: File, reading: Reading) -> tuple[list[Part], dict[str, str
         return file.name if is_shapefile else f"{file.name}, layer {layer!r}"
 
     def read(layer: str, role: str) -> Grid:
-        options = {"layer": layer, "encoding": reading.options.encoding if is_shapefile else None}
+        options: dict[str, Any] = {"layer": layer}
+        options |= {"encoding": reading.options.encoding if is_shapefile else None}
         with unless_damaged(file), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             count = pyogrio.read_info(io.BytesIO(data), **options)["features"]
             limits.enforce_rows(count, role, source(layer))
-            about, _, shapes, fields = pyogrio.raw.read(io.BytesIO(data), force_2d=True, **options)
+            options |= {"force_2d": True, "return_fids": True}
+            about, ids, shapes, fields = pyogrio.raw.read(io.BytesIO(data), **options)
             header, cells = about["fields"].tolist(), [as_cells(field) for field in fields]
             if shapes is not None:
                 header.append("geometry")
                 cells.append(np.asarray(shapely.from_wkb(shapes), dtype=object))
-        grid = Grid(source(layer), Columns(header, cells, range(1, 10**9)), row_word="feature")
+        rows: Any = range(1, 10**9)
+        if is_package and shapes is not None:  # The other formats only count their features.
+            header, cells, rows = [*header, FEATURE_ID], [*cells, ids], ids.tolist()
+        header = _uncut(header) if is_shapefile else header
+        grid = Grid(source(layer), Columns(header, cells, rows), row_word="feature")
+        grid.customary = (FEATURE_ID,)
+        grid.cut_headers = [title for title in header if is_shapefile and len(title) == 10]
         grid.settings = {"crs": crs_name(about["crs"])} if about["crs"] else {}
         return grid
 
@@ -85,12 +100,48 @@ def _layer_of_roads(file: File, kinds: dict[str, Any], reading: Reading) -> str 
             raise InputError(f"layer is {wanted!r}, but {file.name} has {listed([*kinds], 30)}.")
         return str(wanted)
     named = [name for name in lines if name.casefold() in ("links", "link", "edges")]
+    if {"lines", "multilinestrings"} <= {*lines}:  # as GDAL lays out OpenStreetMap
+        named = ["lines"]
     if len(named or lines) > 1:
         raise InputError(
             f"{file.name} has several layers of lines: {listed(lines, 30)}. Choose the roads, as "
             f"in layer={lines[0]!r}."
         )
     return next(iter(named or lines), None)
+
+
+def _uncut(header: list[str]) -> list[str]:
+    """Restore the names that a shapefile cut to ten letters, where the rest is certain."""
+    names = [title.casefold() for title in header]
+    whole = {"length_mil": "length_miles", "length_met": "length_meters"}
+    whole |= {"length_fee": "length_feet", "length_kil": "length_km", "distance_k": "distance_km"}
+    if "capacity" not in names:
+        whole |= {"capacity_a": "capacity_ab", "capacity_b": "capacity_ba"}
+    for side in ("ab", "ba"):
+        whole |= {
+            f"{side}_capacit": f"{side}_capacity",
+            f"{side}_free_fl": f"{side}_free_flow_time",
+        }
+    return [whole.get(name, title) for name, title in zip(names, header, strict=True)]
+
+
+def _with_last_edits(file: File) -> bytes:
+    """While a GIS has a GeoPackage open, what it saves is in a log beside it."""
+    logs = {
+        ending: beside.data
+        for beside in file.beside
+        for ending in LOGS
+        if str(beside.path) == f"{file.path}{ending}" and beside.data
+    }
+    if not logs:
+        return file.data
+    # SQLite reads a log only from disk, and changes it; so it gets copies.
+    with unless_damaged(file, "open in another program"), TemporaryDirectory() as folder:
+        for ending, data in {"": file.data, **logs}.items():
+            Path(folder, f"copy{ending}").write_bytes(data)
+        with closing(sqlite3.connect(Path(folder, "copy"))) as database:
+            database.execute("PRAGMA journal_mode = DELETE")
+        return Path(folder, "copy").read_bytes()
 
 
 def _with_sidecars(file: File) -> bytes:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mndp_kit.io.read.files import File, unless_damaged
-from mndp_kit.io.read.report import Reading
+from mndp_kit.io.read.report import Reading, counted
 from mndp_kit.io.read.tables.cells import Cells, as_cells
 from mndp_kit.io.read.tables.columns import TRIPS
 from mndp_kit.io.read.tables.grid import Columns, Grid, Part
@@ -43,16 +43,38 @@ def _grid(file: File, reading: Reading) -> Grid:
         mappings = {n: m for n, m in _arrays(h5py, store, "lookup", 1).items() if len(m) == size}
         zones = _zones(file, {name: m[()] for name, m in mappings.items()}, size, reading)
         places, trips, step = [], [], max(_BLOCK // size, 1)
+        absent, marked, unknown = _no_value(matrix), 0, 0
         for start in range(0, size, step):
             block = matrix[start : start + step].ravel()
+            is_marked, is_unknown = np.isin(block, absent), np.isnan(block)
+            marked, unknown = marked + is_marked.sum(), unknown + is_unknown.sum()
+            block[is_marked | is_unknown] = 0
             filled = np.flatnonzero(block)
             places.append(start * size + filled)
             trips.append(block[filled].astype(float))
             limits.enforce_pairs(sum(map(len, trips)), source)
+    for count, what in (
+        (marked, f"its mark for no value, {listed(absent)}"),
+        (unknown, "NaN, or no value"),
+    ):
+        if count:
+            reading.report.warn(
+                f"{source}: {what}, was read as no trips, in {counted(count, 'cell')}."
+            )
     origin, destination = np.divmod(np.concatenate(places), size)
     cells = [zones[origin], zones[destination], np.concatenate(trips)]
     rows = Crossings(range(1, size + 1), origin, destination)
     return Grid(source, Columns(list(TRIPS.identifying), cells, rows))
+
+
+def _no_value(matrix: Any) -> list[Any]:
+    """What OMX's attribute NA says stands for an empty cell."""
+    try:
+        marks = np.array(matrix.attrs.get("NA", ()), dtype=float).ravel()
+    except ValueError:
+        return []
+    marks = marks[(marks != 0) & ~np.isnan(marks)]
+    return [*marks.astype(matrix.dtype if matrix.dtype.kind == "f" else float)]
 
 
 def _arrays(h5py: Any, store: Any, group: str, dimensions: int) -> dict[str, Any]:

@@ -38,6 +38,7 @@ OTHER = RoadType(1, 20, 300)  # for a type that the user adds, such as service
 _PRIVATE, _SERVICE = SIDE_REASONS = ("private", "service roads and tracks")
 _CLOSED, _NO_ROAD, _UNWANTED = "closed to cars", "paths and other ways", "left out by road_types"
 
+_SIDE_ROADS = ("service", "track")
 _WORDS = {"lanes": "lanes", "free_speed": "speed", "capacity": "capacity per lane"}
 
 
@@ -64,7 +65,7 @@ class RoadTypes:
             self._note_use(road)
             return _UNWANTED
         is_road = road in ROAD_TYPES or road in self._named
-        if not is_road and road not in ("service", "track"):
+        if not is_road and not road.startswith(_SIDE_ROADS):
             return _NO_ROAD
         if use == "closed":
             return _CLOSED
@@ -83,6 +84,20 @@ class RoadTypes:
                     self._reading.use(option, (column, key))
                     return float(given)
         return float(getattr(ROAD_TYPES.get(road, OTHER), column))
+
+    def assumed(self, highway: str, column: str) -> float | None:
+        """`value` for a row of a table; None if `defaults` fills it, or the type is strange."""
+        options = self._reading.options
+        for road in values(highway):
+            keys = {road, road.removesuffix("_link"), ANY_ROAD}
+            chosen, default = (
+                keys & {*o.get(column, ())} for o in (options.road_types, options.defaults)
+            )
+            if default and not chosen:
+                return None
+            if chosen or road in ROAD_TYPES or road in self._named or road in _SIDE_ROADS:
+                return self.value(road, column)
+        return None
 
     def describe(self, links: int) -> str:
         """What was filled in, as a sentence for a warning."""

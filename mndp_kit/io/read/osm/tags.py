@@ -28,7 +28,7 @@ _SPEED_ZONE = re.compile(r"[a-z]{2}:(?:zone:?)?(\d{1,3})")
 
 
 def values(text: str) -> list[str]:
-    return [value for part in re.split(r"[;|]", text) if (value := part.strip().casefold())]
+    return [value for part in re.split(r"[;|]|,\s", text) if (value := part.strip().casefold())]
 
 
 def access(tags: Tags) -> str:

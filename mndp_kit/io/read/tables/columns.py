@@ -23,7 +23,15 @@ OSM_TAGS = (
         "maxspeed:backward",
     ),
 )
-DESCRIPTIVE = ("name", "other_tags", "reversed", *OSM_TAGS)  # A second such column does no harm.
+ZONE_NAMES = ("zone_id", "zone", "name")  # may stand for the ids of nodes, in a table with none
+DESCRIPTIVE = (
+    "name",
+    "osm_id",
+    "delay_function",
+    "other_tags",
+    "reversed",
+    *OSM_TAGS,
+)  # A second such column does no harm.
 
 # A shapefile cuts names to ten letters, and so do tables made from one.
 _UNCUT = {
@@ -31,6 +39,8 @@ _UNCUT = {
     for name in (
         *("from_node_id", "free_flow_time", "delay_at_capacity", "expansion_cost"),
         *("max_expansion", "allowed_uses", "facility_type", "link_type_name"),
+        *("capacity_per_lane", "lane_capacity", "number_of_lanes", "speed_limit", "street_name"),
+        *("motor_vehicle", "is_centroid"),
     )
 }
 _RENAMED, _OWN = -1, 0  # ranks of a header's claim to a column; guesses rank after these
@@ -81,7 +91,7 @@ _TIME = "free_flow_time fftt | fft"
 LINKS = schema(
     "links",
     "from to",
-    *(_LINK, _FROM, _TO, _TIME),
+    *(f"{_LINK} | feature_id", _FROM, _TO, _TIME),
     "delay_at_capacity",
     "b bpr_b",
     "capacity | capacity_per_lane lane_capacity",
@@ -100,7 +110,8 @@ LINKS = schema(
     *("road_type", "highway | fclass", "link_type_name", "link_type"),
     "name | street street_name road_name link_name st_name fullname full_name",
     *(f"{tag} | {tag.replace(':', '_')}" if ":" in tag else tag for tag in OSM_TAGS),
-    *("other_tags", "reversed"),
+    *("other_tags", "reversed", "osm_id | osmid @id"),
+    "delay_function | vdf vdf_type vdf_name vdf_function volume_delay_function",
     *("dir_flag", "geometry_id", "free_speed_raw"),
     "vdf_fftt vdf_fftt1",
     "vdf_cap vdf_cap1",
@@ -119,10 +130,11 @@ TRIPS = schema(
 NODES = schema(
     "nodes",
     "node",
-    "node node_id id | osmid",
+    "node node_id id | osmid feature_id",
     "x x_coord lon longitude",
     "y y_coord lat latitude",
     *("through", "zone_id", "node_type", "is_centroid", "geometry", "name"),
+    "zone | taz taz_id zone_no zone_number zone_code zone_name",
 )
 PROJECTS = schema(
     "projects", "project cost", "project project_id", "cost", "decision", "placeholder"

@@ -102,12 +102,18 @@ def _parsed(text: str, delimiter: str, **options: Any) -> pd.DataFrame:
         return pd.read_csv(stream, sep=delimiter, skipinitialspace=True, **plain, **options)
 
 
+def _sample(cells: Any) -> Any:
+    text = "".join(cells)
+    return np.array([text.strip("0. \t")[:1] or text.strip()[:1]], dtype=object)
+
+
 def bulk_columns(
     source: str, text: str, header: Row, delimiter: str, wanted: list[bool]
 ) -> Columns | None:
     """The columns below the header; None if the text is small, or a row is not one plain line.
 
-    Of a column that is not `wanted`, only enough is kept to show whether it is filled.
+    Of a column that is not `wanted`, only enough is kept to show whether it is filled, and
+    with more than zeros.
     """
     number, titles = header
     start = after_line(text, number)
@@ -130,7 +136,7 @@ def bulk_columns(
         filled[doubtful] = [bool("".join(row).strip()) for row in block[doubtful].tolist()]
         for place, kept in enumerate(pieces):
             cells = block[filled, place]
-            kept.append(cells if wanted[place] else np.array(["".join(cells).strip()[:1]], object))
+            kept.append(cells if wanted[place] else _sample(cells))
         numbers.append(number + 1 + np.flatnonzero(filled))
         number += count
     return Columns(list(titles), [np.concatenate(kept) for kept in pieces], np.concatenate(numbers))

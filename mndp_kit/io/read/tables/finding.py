@@ -16,6 +16,7 @@ from mndp_kit.io.read.tables.columns import (
     LINKS,
     NODES,
     TRIPS,
+    ZONE_NAMES,
     Schema,
     claims,
     normalised,
@@ -24,7 +25,7 @@ from mndp_kit.io.read.tables.columns import (
 from mndp_kit.io.read.tables.grid import Columns, Grid, Row
 from mndp_kit.io.read.tables.matrix import matrix_columns
 from mndp_kit.io.read.tables.table import Table
-from mndp_kit.io.read.tables.text import is_error_text
+from mndp_kit.io.read.tables.text import ZEROS, is_error_text
 from mndp_kit.model import limits
 from mndp_kit.model.errors import InputError, listed
 
@@ -63,6 +64,7 @@ class _Finder:
     def __init__(self, grid: Grid, reading: Reading, depth: int = limits.ROWS_ABOVE_DATA) -> None:
         self.grid, self.reading, self.renames = grid, reading, reading.renames
         marks = delimited.delimiters(grid.content) if isinstance(grid.content, str) else [""]
+        self.short_rows: list[Any] = []  # lines of text that stop before the header does
         self.heads = {mark: [*itertools.islice(self._rows(mark), depth)] for mark in marks}
         # Only a row that has words in it can be a header.
         self.titled = [
@@ -83,6 +85,8 @@ class _Finder:
     def _is_header(self, found: set[str], schema: Schema) -> bool:
         # Lines need no node ids, since their ends can stand for nodes.
         is_layer = schema is LINKS and "geometry" in found and not found & {"from", "to"}
+        is_placed = "geometry" in found or {"x", "y"} <= found
+        is_layer |= schema is NODES and is_placed and not found.isdisjoint(ZONE_NAMES)
         return is_layer or (bool(found) and found >= set(schema.identifying))
 
     def starts_with_header(self, schema: Schema) -> bool:
@@ -116,6 +120,13 @@ class _Finder:
             scratch = self._blank(delimiter, (), 0)
             body = partial(self._body, delimiter=delimiter)
             if (columns := matrix_columns(head, body, scratch)) is not None:
+                if self.short_rows:
+                    self.reading.report.doubt(
+                        f"{grid.source}, row{'s' * (len(self.short_rows) > 1)} "
+                        f"{listed(self.short_rows)}: there are fewer cells than zones, and the "
+                        "last zones got no trips. If an earlier cell is missing, the others are in "
+                        "the wrong columns; write 0 where there are no trips."
+                    )
                 return self._table(columns, delimiter, schema)
         resembles, is_empty = any(f for f, _, _ in found), not any(self.heads.values())
         raise NoSuchTableError(self._no_header(schema), resembles, is_empty)
@@ -186,11 +197,15 @@ class _Finder:
         self._note_rows_above(place, delimiter)
         header_number, titles = self.heads[delimiter][place]
         width, widths, padded = len(titles), set(), list[str]()
+        titled = max((at for at, title in enumerate(titles, 1) if not is_blank(title)), default=0)
+        self.short_rows = []
         remedy = f"the header has {width} cells but these rows have more. Name every column"
         remedy += f", and quote cells that contain {delimiter!r}." if delimiter else "."
         rows = itertools.islice(self._rows(delimiter, strict=True), place + 1, None)
         for number, cells in self._unmerged(rows, header_number):
             widths.add(len(cells))
+            if delimiter and len(cells) < titled:
+                self.short_rows.append(number)
             if len(cells) > width:
                 described = f"row {number}: {shown(list(cells))}" if len(padded) < 1000 else ""
                 if not all(map(is_blank, cells[width:])):
@@ -232,6 +247,7 @@ class _Finder:
     def _blank(self, delimiter: str, rows: Any, size: int) -> Table:
         grid = self.grid
         table = Table(grid.source, {}, rows, size, self.reading.report, row_word=grid.row_word)
+        table.cut_headers = grid.cut_headers
         table.usual_decimal = grid.usual_decimal if delimiter in ("", ",") else None
         table.decimal, table.is_csv = self.reading.options.decimal, bool(delimiter)
         if delimiter == "," and isinstance(grid.content, str) and '"' not in grid.content:
@@ -248,6 +264,8 @@ class _Finder:
             if name is None or (name in table and name in DESCRIPTIVE):
                 if normalised(title) not in customary and is_filled(cells):
                     table.foreign.append(text or f"column {place + 1}")
+                    if all(is_blank(cell) or str(cell).strip() in ZEROS for cell in cells):
+                        table.zeros.add(text)
                 continue
             if name in table:
                 raise InputError(

@@ -9,6 +9,7 @@ import numpy as np
 
 from mndp_kit.io.read.tables.table import CellError
 from mndp_kit.model.checks import LARGEST
+from mndp_kit.model.extras import require
 from mndp_kit.model.network import Floats
 
 Point = tuple[float, float]
@@ -42,6 +43,22 @@ def _parts(cell: Any) -> Any:
     shape = cell if isinstance(cell, Mapping) else getattr(cell, "__geo_interface__", {})
     places = shape["coordinates"]
     return {"Point": [[places]], "LineString": [places], "MultiLineString": places}[shape["type"]]
+
+
+def is_area(cell: Any) -> bool:
+    kind = cell.get("type") if isinstance(cell, Mapping) else getattr(cell, "geom_type", cell)
+    return "polygon" in str(kind)[:30].casefold()
+
+
+def inner_point(area: Any) -> Point:
+    """The centre of a polygon or, if that lies outside it, a point within."""
+    shapely = require("shapely", "gis", "Finding the centres of zones")
+    try:
+        shape = shapely.from_wkt(area) if isinstance(area, str) else shapely.geometry.shape(area)
+        spot = shape.centroid if shape.contains(shape.centroid) else shape.representative_point()
+        return spot.x, spot.y
+    except (shapely.errors.ShapelyError, ValueError, TypeError, LookupError):
+        raise CellError("give a point or a whole polygon.") from None
 
 
 def crs_name(crs: Any) -> str:

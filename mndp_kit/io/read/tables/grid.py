@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from mndp_kit.io.read.tables.cells import Cells, as_cells, is_blank
 
+FEATURE_ID = "feature id"  # the header of the ids that a format keeps apart from its columns
+
 Row = tuple[Any, Sequence[Any]]  # its number in the file, and its cells
 
 
@@ -42,6 +44,7 @@ class Grid:
     row_word: str = "row"
     merges: Sequence[Merge] = ()
     customary: Sequence[str] = ()  # headers that the format always has, whether of use or not
+    cut_headers: Sequence[str] = ()  # those that a shapefile may have cut short
     settings: dict[str, Any] = field(default_factory=dict)  # what the file says of the problem
     adapt: Callable[[Any], None] | None = None  # the format's say, once all the tables are read
 

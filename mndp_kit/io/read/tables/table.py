@@ -52,6 +52,8 @@ class Table:
     report: Report
     headers: dict[str, str] = field(default_factory=dict)
     foreign: list[str] = field(default_factory=list)  # filled columns that mean nothing to us
+    zeros: set[str] = field(default_factory=set)  # those of them that hold nothing but 0
+    cut_headers: Collection[str] = ()  # those that a shapefile may have cut short
     used: set[str] = field(default_factory=set)
     decimal: str | None = None  # if the user or the format fixes it
     usual_decimal: str | None = "."  # assumed where no cell uses a comma
@@ -114,7 +116,7 @@ class Table:
 
     def require(self, column: str, remedy: str = "") -> bool:
         if column not in self:
-            found = ", ".join([*self.headers.values(), *self.foreign])
+            found = listed([*self.headers.values(), *self.foreign], 20)
             remedy = remedy or f"Add it, or name yours with columns={{'your name': '{column}'}}."
             self.report.fault(
                 self.source, f"there is no column {column!r} (it has {found}). {remedy}"

@@ -1,0 +1,85 @@
+"""Columns that would change the answer if they were applied. Each gets a warning of its own."""
+
+import re
+
+from mndp_kit.io.read.tables.columns import normalised
+from mndp_kit.io.read.tables.draft import Draft
+from mndp_kit.io.read.tables.table import Table
+
+_ADD_IT = "Add it to the links' free_flow_time, or results will be too quick."
+
+# By role: what a header looks like, what it seems to hold, and what to do.
+_MATTERS = {
+    "links": [
+        (r"(.*_)?(tolls?|fare|charge)(_.*|\d)?", "tolls", "Name it toll, and give toll_weight=."),
+        (
+            r"(.*_)?(pre_?load|background|base_(flow|volume)|fixed_flow|volad)(_.*|\d)?",
+            "traffic that is on the links already",
+            "Without it the roads are emptier than they are.",
+        ),
+        (r"(.*_)?(penalty|(signal|turn|junction|node|fixed)_delay)(_.*|\d)?", "delays", _ADD_IT),
+        (
+            r"(.*_)?(plf|phf|(cap(acity)?|peak_hour)_factor)\d?",
+            "factors on capacity",
+            "Multiply the capacities by it.",
+        ),
+        (
+            r"(is_)?(one_?way|two_?way|bi_?directional|both_ways)(_.*)?",
+            "which way the links run",
+            "Say that in a column 'directed': true for one way, false for both.",
+        ),
+        (
+            r"(is_)?(active|enabled|open|disabled|blocked|status)|(build|open(ing)?)_year",
+            "which links are open",
+            "All were taken to be; mark those that are not in a column 'closed'.",
+        ),
+        (
+            r"(capacit|cap_|lanes_|free_spe|free_flo|speed_).*_?(\d|ab|ba|back|rev(erse)?|am|pm)"
+            r"|(ab|ba|am|pm)_(cap|lanes|speed|free).*|vdf_(cap|fftt|alpha|beta)[2-9]",
+            "values for another direction or period",
+            "Give the way back's as capacity_ba and the like, or choose with columns=.",
+        ),
+    ],
+    "trips": [
+        (
+            r"(.*_)?(period|hour|time_of_day|tod|mode|class|agent_type|vehicle_type|scenario|year)",
+            "which mode, class or period trips are of",
+            "All rows count as cars in one period; keep only those that are.",
+        ),
+        (
+            r"(.*_)?(pce|pcu|occupancy|weight|factor)",
+            "factors on the trips",
+            "Apply it to the trips before you load them.",
+        ),
+    ],
+    "nodes": [(r"(.*_)?(penalty|delay)", "delays at junctions", _ADD_IT)],
+}
+
+
+def warn_if_it_matters(draft: Draft, table: Table, header: str) -> bool:
+    """Warn of an unused column that is more than a description, and say whether it is."""
+    roles = {"links": draft.links, "trips": draft.trips, "nodes": draft.others.get("nodes")}
+    name = normalised(header)
+    if table is draft.links and header == table.headers.get("toll"):
+        return False  # `warn_of_tolls` has seen its values.
+    for role in (role for role, each in roles.items() if each is table):
+        for pattern, meaning, remedy in _MATTERS[role]:
+            if header not in table.zeros and re.fullmatch(pattern, name):
+                table.warn(
+                    f"the column {header!r} seems to give {meaning}, which would change the "
+                    f"results, but it was not applied. {remedy}"
+                )
+                return True
+    return False
+
+
+def warn_of_tolls(draft: Draft) -> None:
+    links = draft.links
+    # A weight has used the column. So has TNTP, whose tolls count only by its tag <TOLL FACTOR>.
+    if "toll" not in links.used and (tolled := links.peek("toll") > 0).any():
+        links.used.add("toll")
+        links.warn(
+            f"the column {links.headers['toll']!r} has tolls ({links.where(tolled, 5)}), which "
+            "would change the results, but they were not applied. For drivers to heed them, give "
+            "toll_weight= as the time that a unit of toll is worth."
+        )
