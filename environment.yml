@@ -13,7 +13,7 @@ dependencies:
   - numba>=0.60
   - numpy>=2.0
   - openpyxl>=3.1
-  - pandas>=2.2
+  - pandas>=2.2.2
   - pillow>=10
   - scipy>=1.14
   - threadpoolctl>=3.5

@@ -27,7 +27,8 @@ LAYERS = {
 def test_environment_agrees_with_pyproject():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     *packages, from_pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    expected = [f"python{project['requires-python']}", "pip", *project["dependencies"]]
+    everywhere = [each for each in project["dependencies"] if ";" not in each]
+    expected = [f"python{project['requires-python']}", "pip", *everywhere]
     assert sorted(packages) == sorted(expected)
     assert from_pip == {"pip": ["-e .[test]"]}
 
