@@ -16,6 +16,7 @@ from numba.core import caching, serialize
 
 from mndp_kit.runtime.folders import check_writable
 
+_CALLEES = ("traffic/**/*.py", "solvers/**/*.py", "model/logic.py")
 # Were one of these renamed, our override of it would silently never run.
 _OVERRIDDEN = {
     "CompileResultCacheImpl": ("reduce", "rebuild", "_locator_classes"),
@@ -58,7 +59,7 @@ class _Checksummed(caching.CompileResultCacheImpl):
 def _callees_checksum() -> int:
     """numba notices an edit to a function's own file, but not to the files that it draws on."""
     package = Path(__file__).parents[1]
-    files = sorted([*package.glob("traffic/**/*.py"), *package.glob("solvers/**/*.py")])
+    files = sorted(file for pattern in _CALLEES for file in package.glob(pattern))
     return zlib.crc32(b"".join(file.read_bytes() for file in files))
 
 
