@@ -1,13 +1,13 @@
 """Select-link analysis: whose trips use a link."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mndp_kit.answers.labels import labelled, with_place_names
+from mndp_kit.answers.routes import RouteFlows, likely_routes, route_flows
 from mndp_kit.answers.subjects import Subject, problem_and_design
-from mndp_kit.answers.times import pairs_of
 from mndp_kit.model.checks import one_of
 from mndp_kit.model.design import Design
 from mndp_kit.model.edits import find_links
@@ -15,54 +15,61 @@ from mndp_kit.model.errors import InputError
 from mndp_kit.model.instance import Instance
 from mndp_kit.model.network import Floats, Ints, Network
 from mndp_kit.model.problem import instance_of
-from mndp_kit.model.results import Assignment
 from mndp_kit.model.tables import link_names
-from mndp_kit.runtime.interrupts import prompt_interrupts
-from mndp_kit.traffic.wardrop.engine import GAP, Engine, NoRouteError
+
+__all__ = ["RouteFlows", "route_flows"]
 
 GROUPS = ("pair", "origin", "destination", "link")
 NOT_UNIQUE = (
     "Route flows need not be unique: where routes take equally long, other shares of the trips "
-    "can give the same link flows. This is one such division."
+    "can give the same link flows. This is the most likely division, that of greatest entropy."
 )
 _DUST = 1e-12  # of a pair's trips: what rounding leaves on a route that was given up
-
-
-class RouteFlows(NamedTuple):
-    """Route r carries `flow[r]` of the demand's `pair[r]` over `links[start[r]:start[r + 1]]`."""
-
-    pair: Ints
-    start: Ints
-    links: Ints
-    flow: Floats
-
-    def on_links(self, flow: Floats, link_count: int) -> Floats:
-        """The link flows, were this the flow of each route."""
-        weights = np.repeat(flow, np.diff(self.start))
-        return np.bincount(self.links, weights, link_count).astype(float)
 
 
 def select_link(
     item: Subject, link: Any, design: Design | None = None, *, by: str = "pair"
 ) -> pd.DataFrame:
-    """Whose trips use a link: a row per "pair", "origin" or "destination", the largest first.
+    """Whose trips use a link, the largest flow first.
 
-    `link` is an id, a (from, to) tuple, or a list of those, such as both directions of a bridge;
-    a trip that uses several of them counts once. With `by="link"` there is a row for each link
-    that those trips use, there or elsewhere.
+    The equilibrium fixes a link's flow. But where routes take equally long, it does not fix which
+    pair takes which. Of all such divisions this is the most likely one, that of greatest entropy,
+    which does not depend on the order of the links.
 
-    Route flows need not be unique: the link's flow is certain, but where routes take equally
-    long, its division among pairs is one of several that are equally right.
+    Parameters
+    ----------
+    item : Result, Assignment or Problem
+        The traffic to look at. For a problem, the equilibrium of `design` is solved.
+    link : id, (from, to) tuple, or a list of those
+        The links to select, such as both directions of a bridge. A trip that uses several of them
+        counts once.
+    design : Design, optional
+        Only with a problem. By default nothing is done.
+    by : {"pair", "origin", "destination", "link"}
+        What a row is. With "link", it is each link that the selected trips use, there or elsewhere.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The selected `flow`, its `share_of_selected`, and its share of the row's `trips` or
+        `total_flow`.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> users = mk.select_link(mk.load("sioux-falls"), (1, 2), by="origin")
+    >>> users["origin"].head(2).tolist()
+    [1, 12]
     """
     by = one_of("by", by, GROUPS)
     problem, _ = problem_and_design(item, design)
     instance = instance_of(problem)
     selected = link_positions(instance.network, link)
-    routes = route_flows(item, design)
-    by_pair, by_link = selected_flows(instance, routes, selected)
+    routes = likely_routes(item, design)
+    by_pair, by_link = routes.using(selected)
     if by == "link":
-        table = link_names(instance)[["link", "from", "to"]]
-        table = table.assign(total_flow=routes.on_links(routes.flow, len(table)), flow=by_link)
+        table = link_names(instance).filter(["link", "from", "to", "name"])
+        table = table.assign(total_flow=routes.flows, flow=by_link)
         table["share_of_total"] = table["flow"] / table["total_flow"]
     else:
         table = problem.trips.assign(flow=by_pair)
@@ -74,8 +81,8 @@ def select_link(
     )
     table["share_of_selected"] = table["flow"] / by_pair.sum()
     flows = [name for name in ("trips", "total_flow", "flow") if name in table]
-    table.attrs = {"units": dict.fromkeys(flows, problem.units.flow), "note": NOT_UNIQUE}
-    return table
+    units = dict.fromkeys(flows, problem.units.flow)
+    return labelled(with_place_names(table, problem), problem, units, NOT_UNIQUE)
 
 
 def link_positions(network: Network, link: Any) -> Ints:
@@ -85,31 +92,6 @@ def link_positions(network: Network, link: Any) -> Ints:
     if not len(selected):
         raise InputError("No link is selected; give an id, a (from, to) tuple, or a list of them.")
     return selected
-
-
-@prompt_interrupts()
-def route_flows(
-    item: Subject,
-    design: Design | None = None,
-    gap: float = GAP,
-    check: Callable[[], None] = lambda: None,
-) -> RouteFlows:
-    """An assignment's own routes. A result keeps none, so its equilibrium is solved again."""
-    problem, design = problem_and_design(item, design)
-    instance = instance_of(problem)
-    if isinstance(item, Assignment):
-        table, position = item.routes, instance.network.link_position
-        links = np.array([position[link] for route in table["links"] for link in route], np.int64)
-        start = np.cumsum([0, *map(len, table["links"])])
-        return RouteFlows(pairs_of(instance, table), start, links, table["flow"].to_numpy(float))
-    engine = Engine(instance, check)
-    try:
-        routes = engine.solve(engine.bpr(instance.roads(design.u, design.y)), gap=gap).routes
-    except NoRouteError:
-        raise instance.no_route(design.u) from None
-    pair = np.repeat(engine.pairs, np.diff(routes.pair_start).astype(np.int64))
-    start, links = routes.route_start.astype(np.int64), routes.links.astype(np.int64)
-    return RouteFlows(pair, start, links, routes.flow)
 
 
 def selected_flows(instance: Instance, routes: RouteFlows, links: Ints) -> tuple[Floats, Floats]:

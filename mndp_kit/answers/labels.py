@@ -1,0 +1,48 @@
+"""What a table says of itself: its units, the names of its places, and what it rests on."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from mndp_kit.model.checks import Label
+from mndp_kit.model.instance import Instance
+from mndp_kit.model.problem import Problem, instance_of
+
+
+def labelled(
+    table: pd.DataFrame, problem: Problem, units: Mapping[Any, str], note: str = ""
+) -> pd.DataFrame:
+    """The table, with the `attrs` that exports, plots and the command line show beside it."""
+    said = {
+        "note": " ".join([*problem.caveats, note]).strip(),
+        "caveats": problem.caveats,
+        "credit": problem.credit,
+    }
+    table.attrs = {"units": dict(units)} | {key: text for key, text in said.items() if text}
+    return table
+
+
+def zone_ids(instance: Instance) -> dict[Label, Label]:
+    """By node, the id that the user's files give the zone there."""
+    known = instance.network.node_position
+    return {node: zone for zone, node in instance.town.zone_ids if node in known}
+
+
+def place_names(instance: Instance, nodes: list[Label]) -> dict[Label, str]:
+    """What people call these nodes; empty if their ids are all that they have."""
+    network, zones = instance.network, zone_ids(instance)
+    names = {node: network.node_name(network.node_position[node]) for node in set(nodes)}
+    for node, name in names.items():
+        if name == str(node) and zones.get(node, node) != node:
+            names[node] = f"zone {zones[node]}"
+    return names if any(name != str(node) for node, name in names.items()) else {}
+
+
+def with_place_names(table: pd.DataFrame, problem: Problem) -> pd.DataFrame:
+    """Adds `origin_name` and `destination_name` beside those ids, where places have names."""
+    ends = [end for end in ("origin", "destination") if end in table]
+    if names := place_names(instance_of(problem), [n for end in ends for n in table[end].tolist()]):
+        for end in ends:
+            table.insert(list(table).index(end) + 1, f"{end}_name", table[end].map(names))
+    return table
