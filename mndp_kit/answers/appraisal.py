@@ -2,26 +2,31 @@
 
 import itertools
 import math
+import threading
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from mndp_kit.answers.labels import labelled
 from mndp_kit.answers.subjects import Subject, problem_and_design
-from mndp_kit.answers.terms import TERMS, Terms, value_of_time_unit
+from mndp_kit.answers.terms import Terms, value_of_time_unit
+from mndp_kit.answers.winners import matched_pairs
 from mndp_kit.model.checks import number
 from mndp_kit.model.design import Design
-from mndp_kit.model.errors import InputError, listed, warn
+from mndp_kit.model.display import figure
+from mndp_kit.model.errors import CancelledError, InputError, listed
 from mndp_kit.model.instance import Instance
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Assignment, Loaded
-from mndp_kit.runtime.control import Control
+from mndp_kit.runtime.control import Control, StopError
 from mndp_kit.runtime.interrupts import prompt_interrupts
 from mndp_kit.solvers.evaluator import Evaluator
 from mndp_kit.solvers.tuning import TIE
 from mndp_kit.traffic.protocol import GAP
 
-_COLUMNS = ["part", "name", "cost", "time_before", "time_after", "saving", "remark"]
+_LAST_SHARE = 0.1  # of the money for widening, which is also appraised by itself
 _PARTS = (
     "Each part is set against the same design without it, so the parts need not add up to the "
     "whole."
@@ -37,89 +42,182 @@ def appraise(
     periods_per_year: float | None = None,
     years: int | None = None,
     discount_rate: float | None = None,
+    upkeep: float = 0.0,
+    construction_years: int = 0,
     baseline: Design | Loaded | None = None,
     gap: float = GAP,
+    cancel: threading.Event | None = None,
 ) -> pd.DataFrame:
     """The cost and the time saved of a design, of each project in it, and of its widening.
 
-    The design is set against `baseline` (by default, doing nothing), and each part against the
-    design without it. `time_before` and `time_after` are averages per trip, in minutes if the
-    unit of time is a known one.
+    The design is set against `baseline`, and each part against the design without it. Give all of
+    the first four terms for the net present value and the benefit-cost ratio; none has a default.
 
-    Give all four terms for the net present value and the benefit-cost ratio; none has a default.
-    `value_of_time` is for one hour of one trip, in plain money: 12 means 12 euros even if costs
-    are in thousand euros and flows in thousand vehicles. The trips are made `periods_per_year`
-    times a year. Costs are paid at the start; benefits come at the end of each of the `years`, and
-    are discounted at `discount_rate` (0.04 for 4%). `attrs["note"]` spells out the conversion.
+    Parameters
+    ----------
+    item : Result, Assignment or Problem
+        What to appraise. A problem needs a `design`.
+    design : Design, optional
+        Only with a problem.
+    value_of_time : float, optional
+        What one hour of one trip is worth, in plain money: 12 means 12 euros even if costs are in
+        thousand euros and flows in thousand vehicles.
+    periods_per_year : float, optional
+        How many times a year the trips are made.
+    years : int, optional
+        How long the benefits last. They come at the end of each year after the opening.
+    discount_rate : float, optional
+        A fraction: 0.04 for 4% a year.
+    upkeep : float
+        The share of the cost that is spent again in each of the `years`: 0.01 for 1%.
+    construction_years : int
+        The years until the opening. The cost is paid in equal parts at the start of each; with 0,
+        it is paid at once.
+    baseline : Design, Result or Assignment, optional
+        What to compare with; by default, doing nothing. A result keeps its own roads and costs, and
+        must have the same trips, units, projects and expandable links.
+    gap : float
+        The relative gap of each equilibrium.
+    cancel : threading.Event, optional
+        Stops the work, with a `CancelledError`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for the whole design, one for each project, and one for all widening. `time_before`
+        and `time_after` are averages per trip, in minutes if the unit of time is a known one.
+        `remark` says where money does not pay, and `attrs["note"]` spells out the conversion.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> terms = dict(value_of_time=12, periods_per_year=500, years=30, discount_rate=0.04)
+    >>> table = mk.appraise(mk.load("braess"), mk.Design([1]), **terms)
+    >>> table.loc[0, "remark"]
+    'does not pay: it saves no time'
     """
     if isinstance(item, Problem) and design is None:
         raise InputError("There is nothing to appraise; give a result, or a problem and a design.")
-    if isinstance(item, Assignment) and item.kind == "system optimum":
+    if any(
+        isinstance(each, Assignment) and each.kind == "system optimum" for each in (item, baseline)
+    ):
         raise InputError(
             "An appraisal lets drivers choose their routes, so it cannot judge a system optimum. "
             "Give its problem and its design."
         )
     problem, design = problem_and_design(item, design)
-    terms = Terms.given(problem.units, value_of_time, periods_per_year, years, discount_rate)
-    if terms and not problem.units.minutes:
-        warn(
-            f"The unit of time ({problem.units.time}) cannot be turned into hours, so "
-            f"value_of_time is taken in {value_of_time_unit(problem.units)}. To give it per hour, "
-            "load the problem with units={'time': 'minutes'} or the like."
-        )
-    evaluator = Evaluator(problem, Control(), number("gap", gap, least=1e-14))
-    table = time_savings(evaluator, design, _baseline(problem, baseline))
-    return table if terms is None else in_money(table, terms)
+    given = value_of_time, periods_per_year, years, discount_rate
+    terms = Terms.given(problem.units, *given, upkeep=upkeep, construction_years=construction_years)
+    cases = _Cases(number("gap", gap, least=1e-14), cancel)
+    table = _savings(cases, problem, design, *_baseline(problem, baseline))
+    if terms is None:
+        return table
+    table = in_money(table, terms)
+    if table["part"].iloc[-1] == "widening" and table["npv"].iloc[-1] >= 0:
+        _judge_last_widening(table, cases, problem, design, terms)
+    return table
 
 
-def _baseline(problem: Problem, baseline: Design | Loaded | None) -> Design:
-    if isinstance(baseline, Loaded):
-        other = baseline.problem
-        offers = problem.project_names, problem.expandable_links
-        if (other.project_names, other.expandable_links) != offers:
-            raise InputError(
-                "The baseline has other projects or expandable links than the design; give a "
-                "design or a result of the same problem."
+class _Case(NamedTuple):
+    """A design at equilibrium. Its time is infinite if some trips have no route."""
+
+    cost: float
+    time: float
+    vehicle_km: float
+
+
+class _Cases:
+    """Solves each design once, from the flows of those before it."""
+
+    def __init__(self, gap: float, cancel: threading.Event | None) -> None:
+        self._gap, self._control = gap, Control(cancel=cancel)
+        self._evaluators: dict[Problem, Evaluator] = {}
+        self._known: dict[tuple[Problem, Design], _Case] = {}
+
+    def of(self, problem: Problem, design: Design) -> _Case:
+        if problem not in self._evaluators:
+            self._evaluators[problem] = Evaluator(problem, self._control, self._gap)
+        if (problem, design) not in self._known:
+            instance, time, distance = instance_of(problem), math.inf, None
+            try:
+                point = self._evaluators[problem].point(design.u, np.array(design.y))
+            except StopError:
+                raise CancelledError("The appraisal was cancelled.") from None
+            if point:
+                time = point.state.cost
+                distance = self._evaluators[problem].result(point, method="evaluate").vehicle_km
+            cost = instance.building_cost(design.u) + instance.widening_cost(design.y)
+            self._known[problem, design] = _Case(
+                cost, time, math.nan if distance is None else distance
             )
-        baseline = baseline.design
-    return instance_of(problem).completed(baseline)
+        return self._known[problem, design]
 
 
-def time_savings(evaluator: Evaluator, design: Design, baseline: Design) -> pd.DataFrame:
+def _baseline(problem: Problem, baseline: Design | Loaded | None) -> tuple[Problem, Design]:
+    """A result brings its own roads and costs, which need not be the problem's."""
+    if not isinstance(baseline, Loaded):
+        return problem, instance_of(problem).completed(baseline)
+    other = baseline.problem
+    offers = problem.project_names, problem.expandable_links
+    if (other.project_names, other.expandable_links) != offers:
+        raise InputError(
+            "The baseline has other projects or expandable links than the design; give a "
+            "design or a result of the same problem."
+        )
+    if other.units.money != problem.units.money:
+        raise InputError(
+            f"The baseline's costs are in {other.units.money} and the design's in "
+            f"{problem.units.money}; load both with the same units."
+        )
+    matched_pairs(problem, other)
+    return problem if other.with_budget() == problem.with_budget() else other, baseline.design
+
+
+def _savings(
+    cases: _Cases, problem: Problem, design: Design, other: Problem, baseline: Design
+) -> pd.DataFrame:
     """The part of an appraisal that needs equilibria: one for the design, and one for each row."""
-    instance, units = instance_of(evaluator.problem), evaluator.problem.units
-    after = evaluator.required(design.u, np.array(design.y)).state.cost
-    totals = {design: after}
+    instance, units = instance_of(problem), problem.units
+    if (after := cases.of(problem, design)).time == math.inf:
+        raise instance.no_route(design.u)
     per_trip = (units.minutes or 1.0) / (instance.demand.trips.sum() or 1.0)
     rows = []
     for part, name, without, remarks in _parts(instance, design, baseline):
-        if without not in totals:
-            point = evaluator.point(without.u, np.array(without.y))
-            totals[without] = point.state.cost if point else math.inf
-        before = totals[without]
-        saving = 0.0 if abs(before - after) <= TIE * after else before - after
-        cost = _cost(instance, design) - _cost(instance, without)
-        if before == math.inf:
+        before = cases.of(other if part == "design" else problem, without)
+        saving, cost = before.time - after.time, after.cost - before.cost
+        if before.time == math.inf:
             saving = math.nan
             remarks.append("without it some trips have no route, which no price can express")
         elif cost <= 0:
             remarks.append("costs nothing" if cost == 0 else "costs less than the baseline")
-        times = before * per_trip, after * per_trip
-        rows.append((part, name, cost, *times, saving, "; ".join(remarks)))
-    table = pd.DataFrame(rows, columns=_COLUMNS)
+        if part == "design" and other is not problem:
+            remarks.append("the baseline is a result of another problem, and keeps its own roads")
+        if part == "design" and problem.estimated:
+            remarks.append("the trips are estimates")
+        changed = itertools.compress(instance.projects, np.not_equal(design.u, without.u))
+        if any(project.placeholder for project in changed):
+            remarks.append("the cost comes from placeholder rates")
+        rows.append(
+            {
+                "part": part,
+                "name": name,
+                "cost": cost,
+                "time_before": before.time * per_trip,
+                "time_after": after.time * per_trip,
+                "saving": 0.0 if abs(saving) <= TIE * after.time else saving,
+                "vehicle_km_before": before.vehicle_km,
+                "vehicle_km_after": after.vehicle_km,
+                "remark": "; ".join(remarks),
+            }
+        )
+    table = pd.DataFrame(rows)
+    if math.isnan(after.vehicle_km):
+        table = table.drop(columns=["vehicle_km_before", "vehicle_km_after"])
     time = f"{'minutes' if units.minutes else units.time} per trip"
-    table.attrs["units"] = {
-        "cost": units.money,
-        "time_before": time,
-        "time_after": time,
-        "saving": units.travel_time,
-    }
-    table.attrs["note"] = _PARTS
-    return table
-
-
-def _cost(instance: Instance, design: Design) -> float:
-    return instance.building_cost(design.u) + instance.widening_cost(design.y)
+    columns = {"cost": units.money, "time_before": time, "time_after": time}
+    columns["saving"] = units.travel_time
+    columns |= dict.fromkeys(table.filter(like="vehicle_km").columns, f"{units.flow} × km")
+    return labelled(table, problem, columns, _PARTS)
 
 
 def _parts(
@@ -144,16 +242,53 @@ def _parts(
 
 
 def in_money(savings: pd.DataFrame, terms: Terms) -> pd.DataFrame:
-    """The table of `time_savings`, with its worth on these terms. This solves nothing."""
-    table = savings.drop(columns="remark")
-    table["yearly_benefit"] = table["saving"] * terms.yearly_worth
-    table["present_benefit"] = table["yearly_benefit"] * terms.annuity
-    table["npv"] = table["present_benefit"] - table["cost"]
-    table["benefit_cost_ratio"] = table["present_benefit"] / table["cost"].where(table["cost"] > 0)
+    """An appraisal that has no terms, with its worth on these. This solves nothing."""
+    worth = terms.worth(savings["saving"], savings["cost"])
     # The terms are columns, so that no exported table is parted from them.
-    table = table.assign(remark=savings["remark"], **{name: getattr(terms, name) for name in TERMS})
-    money = terms.units.money
-    units = dict.fromkeys(["yearly_benefit", "present_benefit", "npv"], money)
+    table = (
+        savings.drop(columns="remark").join(worth).assign(remark=savings["remark"], **terms.stated)
+    )
+    units = savings.attrs["units"] | worth.attrs["units"]
     units["value_of_time"] = value_of_time_unit(terms.units)
-    table.attrs = {"units": savings.attrs["units"] | units, "note": f"{terms} {_PARTS}"}
+    losing = table.index[(table["npv"] < 0) & (table["cost"] > 0)]
+    for row in losing:
+        _remark(table, row, f"does not pay: {_returns(table['benefit_cost_ratio'][row])}")
+    warning = ""
+    if len(losing) and table["npv"][0] >= 0:
+        worst = table["npv"][losing].idxmin()
+        warning = (
+            f"The design pays as a whole, but not all of its money does: without "
+            f"{table['name'][worst]!r}, its net present value would be "
+            f"{figure(-table['npv'][worst], 3)} {terms.units.money} higher. "
+        )
+        _remark(
+            table,
+            0,
+            f"pays as a whole, but not in every part: see {listed(list(table['name'][losing]), 3)}",
+        )
+    note = " ".join([*savings.attrs.get("caveats", ()), f"{warning}{terms}", _PARTS])
+    table.attrs = savings.attrs | {"units": units, "note": note}
     return table
+
+
+def _judge_last_widening(
+    table: pd.DataFrame, cases: _Cases, problem: Problem, design: Design, terms: Terms
+) -> None:
+    """Widening gains less and less, so its last money may lose though its average pays."""
+    smaller = np.array(design.y) * (1 - _LAST_SHARE) ** (1 / problem.expansion_cost_power)
+    before, after = cases.of(problem, Design(design.u, smaller)), cases.of(problem, design)
+    last = terms.worth(pd.Series([before.time - after.time]), pd.Series([after.cost - before.cost]))
+    if (ratio := last["benefit_cost_ratio"][0]) < 1:
+        remark = f"the last {_LAST_SHARE:.0%} of the money for widening does not pay"
+        _remark(table, len(table) - 1, f"{remark}: {_returns(ratio)}")
+
+
+def _returns(ratio: float) -> str:
+    # 0.999 must not read as 1.
+    return (
+        f"it returns {min(ratio, 0.99):.2g} for each 1 spent" if ratio > 0 else "it saves no time"
+    )
+
+
+def _remark(table: pd.DataFrame, row: int, text: str) -> None:
+    table.loc[row, "remark"] = "; ".join(filter(None, [table["remark"][row], text]))

@@ -1,47 +1,19 @@
 """The terms of an appraisal: what saved time is worth, in the problem's money."""
 
 import math
-import re
 from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
+
+from mndp_kit.answers.multiples import multiple
 from mndp_kit.model.checks import number
 from mndp_kit.model.display import figure
-from mndp_kit.model.errors import InputError
+from mndp_kit.model.errors import InputError, warn
 from mndp_kit.model.units import Units
 
 TERMS = ("value_of_time", "periods_per_year", "years", "discount_rate")
-
-_WORDS = {"hundred": 1e2, "thousand": 1e3, "million": 1e6, "billion": 1e9}
-_LETTERS = {"k": 1e3, "M": 1e6}
-_IN_WORDS = re.compile(rf"({'|'.join(_WORDS)})s? (?:of )?(.+)", re.IGNORECASE)
-_IN_DIGITS = re.compile(r"(10{1,9}|1(?:,000)+)s? (?:of )?(.+)")
-_AS_PREFIX = re.compile(r"([kM]) ?([$€£¥]|(?:EUR|USD|GBP|veh|pcu).*)")
-_SOME_MULTIPLE = re.compile(
-    rf"\d|(?:{'|'.join(_WORDS)}|trillion|lakh|crore|tausend|milli|mille)"
-    r"|(?<![a-z])(?:k|m|mm|mn|mln|mio|mil|bn|mrd|tsd|[kmt](?:eur|euros?|usd|gbp|chf))(?![a-z])",
-    re.IGNORECASE,
-)
-
-
-def multiple(unit: str, kind: str) -> tuple[float, str]:
-    """Split "thousand euros" into 1000 and "euros". An unclear multiple is refused."""
-    scale, base = 1.0, unit
-    if match := _IN_WORDS.fullmatch(unit):
-        scale, base = _WORDS[match[1].casefold()], match[2]
-    elif match := _IN_DIGITS.fullmatch(unit):
-        scale, base = float(match[1].replace(",", "")), match[2]
-    elif match := _AS_PREFIX.fullmatch(unit):
-        scale, base = _LETTERS[match[1]], match[2]
-    # A period ("per 15 minutes") and a price year ("2024 euros") are no multiples.
-    noun = re.sub(r"\b(?:19|20)\d\d\b", "", re.split(r"/| per ", base)[0])
-    if _SOME_MULTIPLE.search(noun):
-        example = "thousand vehicles" if kind == "flow" else "million euros"
-        raise InputError(
-            f"The unit of {kind} is {unit!r}, and an appraisal must know how many that is. Name it "
-            f"like {example!r}: load the problem with units={{{kind!r}: ...}}, or --units."
-        )
-    return scale, base
+OPTIONAL_TERMS = ("upkeep", "construction_years")
 
 
 def value_of_time_unit(units: Units) -> str:
@@ -52,13 +24,18 @@ def value_of_time_unit(units: Units) -> str:
 
 @dataclass(frozen=True)
 class Terms:
-    """Costs are paid at the start, and benefits come at the end of each of the years."""
+    """Costs are paid at the start of each year of construction, or at once if there is none.
+
+    Benefits and upkeep come at the end of each of the `years` that follow.
+    """
 
     units: Units
     value_of_time: float
     periods_per_year: float
     years: float
     discount_rate: float
+    upkeep: float = 0.0  # a share of the cost, each year
+    construction_years: float = 0.0
 
     def __post_init__(self) -> None:
         if missing := [name for name in TERMS if getattr(self, name) is None]:
@@ -67,22 +44,35 @@ class Terms:
                 f"value_of_time in {value_of_time_unit(self.units)}, the periods_per_year in which "
                 "these trips are made, the years of benefits, and the discount_rate (0.04 for 4%)."
             )
-        for name in TERMS:
-            checked = number(name, getattr(self, name), strict=name != "discount_rate")
-            object.__setattr__(self, name, checked)
-        if not self.years.is_integer():
-            raise InputError(f"years is {self.years:g}; give a whole number.")
-        if self.discount_rate >= 1:
-            raise InputError(
-                f"discount_rate is {self.discount_rate:g}, which means {self.discount_rate:.0%}; "
-                f"for {self.discount_rate:g}% give {self.discount_rate / 100:g}."
-            )
+        for name in (*TERMS, *OPTIONAL_TERMS):
+            positive = name in ("value_of_time", "periods_per_year", "years")
+            object.__setattr__(self, name, number(name, getattr(self, name), strict=positive))
+        for name in ("years", "construction_years"):
+            if not (count := getattr(self, name)).is_integer():
+                raise InputError(f"{name} is {count:g}; give a whole number.")
+        for name, of in (("discount_rate", ""), ("upkeep", " of the cost each year")):
+            if (share := getattr(self, name)) >= 1:
+                raise InputError(
+                    f"{name} is {share:g}, which means {share:.0%}{of}; "
+                    f"for {share:g}% give {share / 100:g}."
+                )
         self.yearly_worth  # noqa: B018 (refuses unclear units before any equilibrium is solved)
 
     @classmethod
-    def given(cls, units: Units, *values: Any) -> "Terms | None":
-        """None if the user gave none of them."""
-        return None if all(value is None for value in values) else cls(units, *values)
+    def given(
+        cls, units: Units, *values: Any, upkeep: Any = 0.0, construction_years: Any = 0
+    ) -> "Terms | None":
+        """The values of `TERMS`, checked; None if the user gave no term at all."""
+        if all(value is None for value in values) and not upkeep and not construction_years:
+            return None
+        terms = cls(units, *values, upkeep or 0.0, construction_years or 0)
+        if not units.minutes:
+            warn(
+                f"The unit of time ({units.time}) cannot be turned into hours, so value_of_time "
+                f"is taken in {value_of_time_unit(units)}. To give it per hour, load the problem "
+                "with units={'time': 'minutes'} or the like."
+            )
+        return terms
 
     @property
     def yearly_worth(self) -> float:
@@ -94,17 +84,50 @@ class Terms:
 
     @property
     def annuity(self) -> float:
-        """The present value of 1 at the end of each year."""
+        """The present value of 1 at the end of each year of use."""
+        opening = math.exp(-self.construction_years * math.log1p(self.discount_rate))
+        return opening * self._yearly(self.years)
+
+    @property
+    def cost_factor(self) -> float:
+        """The present value of a cost of 1, with its upkeep."""
+        years = self.construction_years
+        building = (1 + self.discount_rate) * self._yearly(years) / years if years else 1.0
+        return building + self.upkeep * self.annuity
+
+    def _yearly(self, years: float) -> float:
         if self.discount_rate == 0:
-            return self.years
-        return -math.expm1(-self.years * math.log1p(self.discount_rate)) / self.discount_rate
+            return years
+        return -math.expm1(-years * math.log1p(self.discount_rate)) / self.discount_rate
+
+    @property
+    def stated(self) -> dict[str, float]:
+        """The four terms, and the optional ones that are not 0."""
+        names = [*TERMS, *(name for name in OPTIONAL_TERMS if getattr(self, name))]
+        return {name: getattr(self, name) for name in names}
+
+    def worth(self, saving: pd.Series, cost: pd.Series) -> pd.DataFrame:
+        """The columns that say what these savings of time are worth, at these costs."""
+        table = pd.DataFrame({"yearly_benefit": saving * self.yearly_worth})
+        table["present_benefit"] = table["yearly_benefit"] * self.annuity
+        cost = cost * self.cost_factor
+        if self.upkeep or self.construction_years:
+            table["present_cost"] = cost
+        table["npv"] = table["present_benefit"] - cost
+        table["benefit_cost_ratio"] = table["present_benefit"] / cost.where(cost > 0)
+        table.attrs["units"] = dict.fromkeys(table.columns[:-1], self.units.money)
+        return table
 
     def __str__(self) -> str:
-        units = self.units
+        units, built = self.units, self.construction_years
+        paid = (
+            f"in equal parts at the start of years 1 to {built:g}" if built > 1 else "at the start"
+        )
+        upkeep = f", and upkeep of {100 * self.upkeep:g}% of the cost," if self.upkeep else ""
         return (
             f"At {figure(self.value_of_time)} {value_of_time_unit(units)} and "
             f"{figure(self.periods_per_year)} periods a year, each unit of saving "
             f"({units.travel_time}) is worth {figure(self.yearly_worth)} {units.money} a year. "
-            f"Costs are paid at the start. Benefits come at the end of years 1 to {self.years:g} "
-            f"and are discounted at {100 * self.discount_rate:g}% a year."
+            f"Costs are paid {paid}. Benefits{upkeep} come at the end of years {built + 1:g} to "
+            f"{built + self.years:g} and are discounted at {100 * self.discount_rate:g}% a year."
         )

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from mndp_kit.answers.labels import labelled, place_names, zone_ids
 from mndp_kit.answers.subjects import Subject, problem_and_design, with_traffic
 from mndp_kit.model import limits
 from mndp_kit.model.checks import Label, sequence
@@ -28,11 +29,30 @@ def skim(
     zones: Iterable[Label] | None = None,
     free_flow: bool = False,
 ) -> pd.DataFrame:
-    """The time of the quickest route between all zones: a row per origin, a column per destination.
+    """The time of the quickest route between all zones.
 
-    Zones are the nodes where trips start or end and those that may not be passed through, unless
-    `zones` lists other nodes. A pair with no route has an infinite time. With `free_flow`, the
-    roads are empty.
+    Parameters
+    ----------
+    item : Result, Assignment or Problem
+        The traffic to look at. For a problem, the equilibrium of `design` is solved.
+    design : Design, optional
+        Only with a problem. By default nothing is done.
+    zones : list of node ids, optional
+        The nodes to measure between. By default they are all zones, also those with no trips,
+        under the ids that the problem's files give them.
+    free_flow : bool
+        Whether the roads are empty. This needs no trips.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per origin and a column per destination. A pair with no route has an infinite time.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> mk.skim(mk.load("sioux-falls"), zones=[1, 2], free_flow=True).to_numpy().tolist()
+    [[0.0, 0.06], [0.06, 0.0]]
     """
     problem, chosen = problem_and_design(item, design)
     instance = instance_of(problem)
@@ -46,11 +66,16 @@ def skim(
         times = with_traffic(item, design).times
     blocks = RoadGraph(network, times).times_from(places)
     matrix = np.vstack([block[:, places] for block in blocks])
-    labels = network.labels(places)
+    nodes, ids = network.labels(places), zone_ids(instance) if zones is None else {}
+    labels = [ids.get(node, node) for node in nodes]
+    if len(set(labels)) < len(labels):  # A node outside every zone has a zone's number.
+        labels = [ids.get(node, f"node {node}") for node in nodes]
     table = pd.DataFrame(
         matrix, index=pd.Index(labels, name="origin"), columns=pd.Index(labels, name="destination")
     )
-    table.attrs["units"] = dict.fromkeys(labels, problem.units.time)
+    table = labelled(table, problem, dict.fromkeys(labels, problem.units.time))
+    if (any(network.node_names) or any(network.street)) and (names := place_names(instance, nodes)):
+        table.attrs["names"] = dict(zip(labels, map(names.get, nodes), strict=True))
     return table
 
 
@@ -58,7 +83,9 @@ def _zone_positions(instance: Instance, zones: Iterable[Label] | None) -> Ints:
     network, demand = instance.network, instance.demand
     if zones is None:
         ends = np.union1d(demand.origin, demand.destination)
-        places = np.union1d(ends, np.flatnonzero(~network.through)).tolist()
+        stated = [*zone_ids(instance), *(zone.node for zone in instance.town.zones)]
+        known = {network.node_position[node] for node in stated if node in network.node_position}
+        places = sorted({*ends.tolist(), *np.flatnonzero(~network.through).tolist(), *known})
     else:
         places = list(dict.fromkeys(find_node(network, zone) for zone in sequence("zones", zones)))
     if not places:

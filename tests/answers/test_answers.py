@@ -1,16 +1,20 @@
 import json
 import math
+import threading
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 from builders import island, nasty, network, random_problem
+from mapped import small_town
 from pytest import approx
 
 import mndp_kit as mk
-from mndp_kit.answers import appraise, gains, select_link, skim, terms, times
+from mndp_kit.answers import appraise, gains, multiples, select_link, skim, times
 from mndp_kit.cli import main
+from mndp_kit.model.problem import with_town
+from mndp_kit.model.town import ZoneId
 
 TERMS = {"value_of_time": 12, "periods_per_year": 500, "years": 2, "discount_rate": 0.1}
 ANNUITY = 1 / 1.1 + 1 / 1.21
@@ -53,7 +57,8 @@ def test_skim_agrees_with_networkx(seed, monkeypatch):
         expected = quickest_by_networkx(loaded, origin)
         assert table.loc[origin].tolist() == approx([expected.get(n, math.inf) for n in range(5)])
     trips = problem.trips.itertuples()
-    assert times.pair_times(loaded) == approx([table.loc[t.origin, t.destination] for t in trips])
+    expected = [quickest_by_networkx(loaded, t.origin)[t.destination] for t in trips]
+    assert times.pair_times(loaded) == approx(expected)
 
 
 def test_skim_passes_through_no_zone_and_covers_those_without_trips():
@@ -152,7 +157,7 @@ def test_select_link_adds_up_to_the_links_flow(sioux, by):
         for link, flow in item.links[["link", "flow"]].to_numpy()[::17]:
             table = select_link(item, link, by=by)
             assert table["flow"].sum() == approx(flow, 1e-6)
-            assert table["share_of_trips"].between(0, 1 + 1e-9).all()
+            assert table["share_of_selected"].tolist() == approx(table["flow"] / flow, 1e-6)
 
 
 def test_appraisal_by_hand():
@@ -189,11 +194,118 @@ def test_appraisal_converts_units(units, minutes, factor):
 
 
 @pytest.mark.parametrize(
-    "unit", ["EUR m", "$m", "euros (000s)", "Mio. Euro", "TEUR", "ten million $"]
+    "unit",
+    [
+        *["EUR m", "$m", "euros (000s)", "Mio. Euro", "TEUR", "ten million $", "$B", "bn SEK"],
+        *["tkr", "mln zł", "万元", "億円", "млн", "€'000", "lakh rupees", "thousand kSEK"],
+        *["euros per year (millions)", "mSEK", "Billionen Euro", "MM USD", "thousand millions"],
+    ],
 )
 def test_an_unclear_multiple_is_never_guessed(unit):
     with pytest.raises(mk.InputError, match="how many"):
-        terms.multiple(unit, "money")
+        multiples.multiple(unit, "money")
+
+
+@pytest.mark.parametrize(
+    ("unit", "scale"),
+    [
+        *{"MSEK": 1e6, "kSEK": 1e3, "Mkr": 1e6, "miljoen euro": 1e6, "K$": 1e3, "MXN": 1}.items(),
+        *{"KRW": 1, "kr": 1, "US dollars (2020 prices)": 1, "million doubloons": 1e6}.items(),
+        *{"plain doubloons": 1, "money units": 1, "millions d'euros": 1e6, "MMXN": 1e6}.items(),
+    ],
+)
+def test_a_unit_of_money_that_is_certain(unit, scale):
+    assert multiples.multiple(unit, "money")[0] == scale
+
+
+def test_units_of_flow_are_judged_alike():
+    assert multiples.multiple("duizend voertuigen", "flow")[0] == 1000
+    assert multiples.multiple("Kfz/h", "flow")[0] == 1
+    for unit in ("Tsd. Kfz", "vehicles per hour (thousands)", "千台"):
+        with pytest.raises(mk.InputError, match="how many"):
+            multiples.multiple(unit, "flow")
+
+
+def dual_carriageway(money, cost):
+    road = network(
+        [("A", "B", 10, 10, 1000, 1)], [("A", "B", 1000)], units=UNITS | {"money": money}
+    )
+    return road.with_upgrade("Dual", [1], cost=cost, capacity=2000)
+
+
+def test_millions_of_kronor_are_not_taken_for_kronor():
+    terms = TERMS | {"years": 30, "discount_rate": 0.04}
+    table = appraise(dual_carriageway("MSEK", 10), mk.Design([1]), **terms)
+    assert table["benefit_cost_ratio"][0] == approx(0.8646, abs=1e-4)
+    assert table["remark"][0] == "does not pay: it returns 0.86 for each 1 spent"
+
+
+def test_a_baseline_keeps_its_own_roads_and_costs():
+    problem = dual_carriageway("euros", 10)
+    result = mk.evaluate(problem, mk.Design([1]))
+    table = appraise(result, baseline=mk.evaluate(problem.with_links([1], capacity=500)))
+    assert table["saving"].tolist() == approx([15_000, 5_000])
+    assert "another problem" in table["remark"][0]
+    cheaper = mk.evaluate(problem.with_project_cost("Dual", 4), mk.Design([1]))
+    assert appraise(result, baseline=cheaper)["cost"].tolist() == [6]
+    assert appraise(result, baseline=mk.evaluate(problem.with_budget(3)))["remark"][0] == ""
+
+
+@pytest.mark.parametrize("rate", [0, 0.1])
+def test_upkeep_and_construction_agree_with_a_cash_flow(rate):
+    more = {"years": 3, "discount_rate": rate, "upkeep": 0.02, "construction_years": 2}
+    row = appraise(feeder(), mk.Design([1]), **TERMS | more).iloc[0]
+    costs, benefits = [150, 150, 0, 6, 6, 6], [0, 0, 0, 660, 660, 660]
+    cost, benefit = np.array([costs, benefits]) @ (1.0 + rate) ** -np.arange(6)
+    assert row[["cost", "present_cost", "npv"]].tolist() == approx([300, cost, benefit - cost])
+    assert row["benefit_cost_ratio"] == approx(benefit / cost) and row["upkeep"] == 0.02
+
+
+def test_a_design_that_pays_says_which_part_does_not(tmp_path):
+    mk.template(tmp_path / "town")
+    best = mk.solve(mk.load(tmp_path / "town").with_budget(30_000))
+    table = appraise(best, **TERMS | {"years": 30, "discount_rate": 0.04})
+    assert table["benefit_cost_ratio"][0] > 3 and "All widening" in table["remark"][0]
+    assert "does not pay: it returns 0.11" in table["remark"].iloc[-1]
+    assert "without 'All widening'" in table.attrs["note"]
+
+
+@pytest.mark.parametrize(("added", "pays"), [(400, True), (600, False)])
+def test_widening_that_pays_on_average_may_not_at_the_margin(added, pays):
+    """T = 10⁶ / (100 + y) + a constant, at 0.17 a unit; widening costs 0.5. It pays to y = 489."""
+    table = appraise(feeder(), mk.Design([0], [added, 0]), **TERMS)
+    assert (table["npv"] > 0).all()
+    assert ("the last 10%" not in table["remark"].iloc[-1]) == pays
+
+
+def test_a_budget_sweep_finds_the_peak_of_the_net_present_value():
+    problem = feeder().with_decisions({"bypass": "skip"})
+    table = mk.sweep_budgets(problem, [0, 100, 250, 450], workers=1, **TERMS)
+    saved = np.array([0, 1e4 - 1e6 / 300, 1e4 - 1e6 / 600, 1e4 - 1e6 / 1000])
+    assert table["npv"].tolist() == approx(saved * 0.1 * ANNUITY - table["total"], 1e-5)
+    assert table["npv"].idxmax() == 2 and "npv" not in mk.sweep_budgets(problem, [0], workers=1)
+
+
+def test_tables_name_streets_and_say_what_is_estimated():
+    problem = small_town()
+    result = mk.evaluate(problem, mk.Design([1]))
+    table = appraise(result, **TERMS)
+    assert table.loc[0, ["vehicle_km_before", "vehicle_km_after"]].tolist() == approx([3000, 3600])
+    assert "estimates" in table["remark"][0] and "placeholder" in table["remark"][1]
+    assert gains(result)["origin_name"].tolist() == ["Mill Lane", "Quay"]
+    assert select_link(result, 3, by="link")["name"].tolist() == ["Quay", "High Street"]
+    sweep = mk.sweep_budgets(problem, [0], workers=1)
+    assert sweep["vehicle_km"].tolist() == approx([3000])
+    for each in (table, gains(result), skim(result), select_link(result, 3), sweep):
+        assert "trips are estimates" in each.attrs["note"] and each.attrs["credit"] == "© Mappers"
+
+
+def test_a_skim_is_by_zone_and_has_those_without_trips():
+    roads = network([(11, 12, 10, 0, 1, 1), (12, 13, 5, 0, 1, 1)], [(11, 12, 1000)])
+    problem = with_town(roads, zone_ids=tuple(ZoneId(zone, 10 + zone) for zone in (1, 2, 3)))
+    assert skim(problem).loc[1].to_dict() == {1: 0, 2: 10, 3: 15}
+    assert skim(problem, zones=[11, 13]).loc[11, 13] == 15
+    assert gains(problem, problem)["origin_name"].tolist() == ["zone 1"]
 
 
 def test_an_unknown_unit_of_time_is_priced_as_it_is_with_a_warning():
@@ -201,6 +313,13 @@ def test_an_unknown_unit_of_time_is_priced_as_it_is_with_a_warning():
         table = appraise(feeder(time="ticks"), mk.Design([1]), **TERMS | {"discount_rate": 0})
     assert table["present_benefit"][0] == approx(6600 * 12 * 500 / 1000 * 2)
     assert table.attrs["units"]["time_after"] == "ticks per trip"
+
+
+def test_an_appraisal_can_be_cancelled(sioux):
+    cancel = threading.Event()
+    cancel.set()
+    with pytest.raises(mk.CancelledError):
+        appraise(sioux, SOME, cancel=cancel)
 
 
 def test_no_terms_no_money():
@@ -243,6 +362,12 @@ def test_a_baseline_stands_in_where_doing_nothing_strands_trips():
         (lambda p: appraise(mk.evaluate(p), **TERMS | {"value_of_time": -1}), "time is -1"),
         (lambda p: appraise(mk.assign(p, system_optimal=True)), "system optimum"),
         (lambda p: appraise(mk.evaluate(p), baseline=mk.evaluate(nasty())), "other projects"),
+        (lambda p: appraise(mk.evaluate(p), baseline=mk.evaluate(p.with_demand(2))), "same trips"),
+        (lambda p: appraise(mk.evaluate(p), baseline=mk.evaluate(feeder(money="€"))), "same units"),
+        (lambda p: appraise(mk.evaluate(p), baseline=mk.assign(p, system_optimal=True)), "optimum"),
+        (lambda p: appraise(mk.evaluate(p), **TERMS, upkeep=2), "give 0.02"),
+        (lambda p: appraise(mk.evaluate(p), **TERMS, construction_years=0.5), "whole number"),
+        (lambda p: appraise(mk.evaluate(p), upkeep=0.01), "lacks value_of_time"),
         (lambda p: gains(p), "nothing to compare"),
         (lambda p: gains(mk.Design(), mk.Design()), "nothing to compare"),
         (lambda p: gains(p, p.with_demand(2)), "1 → 4 has 1200 trips on one side and 600"),
