@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from mndp_kit.answers.labels import labelled
 from mndp_kit.model import limits
 from mndp_kit.model.checks import sequence, whole_number
 from mndp_kit.model.errors import CancelledError, InputError
@@ -38,16 +39,39 @@ def compare_methods(
     cancel: threading.Event | None = None,
     progress: Progress = True,
 ) -> pd.DataFrame:
-    """Run each method, and return a row for each. `plots.methods` draws the table.
+    """Run several methods on one problem. `plots.methods` draws the table.
 
-    A method is "solve", "ddia" (the paper's), "priced", or DDIA with named steps: one for y, such
-    as "evolution", or one for y and one for u, such as "gradient+genetic". Every DDIA begins at
-    `start`, and each method gets `time_limit` seconds. After Ctrl-C or `cancel.set()` the table has
-    the methods that had begun.
+    Parameters
+    ----------
+    problem : Problem
+        With the budget to keep to.
+    methods : list of str, optional
+        Each is "solve", "ddia" (the paper's), "priced", or DDIA with named steps: one for y, as in
+        "evolution", or one for y and one for u, as in "gradient+genetic". By default, most.
+    start : list of int or Design, optional
+        Where every DDIA begins.
+    seed : int
+        For the steps that draw random numbers.
+    time_limit : float or None
+        Seconds for each method.
+    cancel : threading.Event, optional
+        Stops the comparison, as Ctrl-C does. The table then has the methods that had begun.
+    progress : bool or callable
+        Whether to show progress, or a function that gets each line of it.
 
-    `above_best` is the share by which Z exceeds the table's least, and `equilibria` counts those
-    solved until the method had its design. `attrs["progress"]` maps each method to its
-    (equilibria, Z) at every improvement.
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each method. `above_best` is the share by which its Z exceeds the table's least,
+        and `equilibria` counts those solved until it had its design. `attrs["progress"]` maps each
+        method to its (equilibria, Z) at every improvement.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> problem = mk.load("sioux-falls").with_budget(4000)
+    >>> mk.compare_methods(problem, ["gradient", "priced"])["objective"].round().tolist()
+    [77.0, 68.0]
     """
     space = Space(instance_of(problem))
     names = _USUAL if methods is None else [methods] if isinstance(methods, str) else methods
@@ -101,7 +125,8 @@ def _table(problem: Problem, runs: dict[str, tuple[Result, float]]) -> pd.DataFr
         }
         for name, (result, seconds) in runs.items()
     )
-    table.attrs = {"units": {"objective": problem.units.travel_time}, "progress": progress}
+    table = labelled(table, problem, {"objective": problem.units.travel_time})
+    table.attrs["progress"] = progress
     return table
 
 

@@ -20,7 +20,20 @@ from mndp_kit.traffic.assignment import frank_wolfe
 
 
 def published() -> pd.DataFrame:
-    """Every design that Tables 4 to 13 print, with its printed and its converged Z."""
+    """Every design that Tables 4 to 13 print.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each design: its `table`, `problem`, budget, `u` and `y`, the paper's `z_printed`,
+        and `z_converged`, from an independent solver.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> len(mk.paper.published().query("table == 5"))
+    16
+    """
     table = pd.read_csv(bundled_folder("data") / "published.csv", dtype={"step": str})
     table["u"] = [tuple(map(int, text.split())) for text in table["u"]]
     table["y"] = [tuple(map(float, text.split())) for text in table["y"]]
@@ -33,9 +46,26 @@ def problem_of(row: Any) -> Problem:
 
 
 def reproduce_table(number: int) -> pd.DataFrame:
-    """One of Tables 4 to 13: the printed Z, the printed design at convergence, and our own run.
+    """One of the paper's tables, beside our own run.
 
     Our run is the paper's DDIA, except beside LMILP in Table 11, where it is `solve`.
+
+    Parameters
+    ----------
+    number : int
+        The table, from 4 to 13.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `u_printed` and `z_printed`; `z_converged`, the Z of the printed design at a converged
+        equilibrium; and `u_ours` and `z_ours`.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> list(mk.paper.reproduce_table(4))
+    ['u_printed', 'z_printed', 'z_converged', 'u_ours', 'z_ours']
     """
     table = published()
     rows: list[Any] = list(table[table["table"] == number].itertuples())
@@ -72,7 +102,22 @@ def reproduce_table(number: int) -> pd.DataFrame:
 def stopped_early(iterations: Iterable[int] = (10, 20, 40, 80, 160)) -> pd.DataFrame:
     """How far the printed Z lies from the Z of Frank-Wolfe, stopped after so many iterations.
 
-    Each cell is the median absolute difference over a problem's printed designs, in percent.
+    Parameters
+    ----------
+    iterations : list of int
+        Where to stop.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each problem, and a column for each count and for "converged". Each cell is the
+        median absolute difference over the problem's printed designs, in percent.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> list(mk.paper.stopped_early([2]))
+    ['2', 'converged']
     """
     counts = sequence("iterations", iterations)
     differences = []

@@ -1,12 +1,14 @@
 """Many solves of one problem, as one table."""
 
+import functools
+import inspect
 import math
 import threading
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from contextlib import closing, suppress
-from typing import Any, TypedDict, Unpack
+from typing import Any, NamedTuple, ParamSpec
 
 import numpy as np
 import pandas as pd
@@ -14,46 +16,125 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from tqdm import tqdm
 
+from mndp_kit.answers.labels import labelled
+from mndp_kit.answers.terms import Terms, value_of_time_unit
 from mndp_kit.model import limits
 from mndp_kit.model.checks import number, one_of, sequence, whole_number
 from mndp_kit.model.errors import CancelledError, InputError, listed
 from mndp_kit.model.instance import Instance
 from mndp_kit.model.network import Bools
-from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.model.problem import Problem, checked_problem, instance_of
 from mndp_kit.runtime.interrupts import deferred_interrupts
+from mndp_kit.solvers.evaluate import evaluate
 from mndp_kit.solvers.space import Space
-from mndp_kit.studies import workers
 from mndp_kit.studies.methods import METHODS, decode, run_method
+from mndp_kit.studies.workers import cores, outcomes
 
 Row = dict[str, Any]
+Arguments = ParamSpec("Arguments")
 
 # Up to this size, a point takes less time than starting a worker does.
 _QUICK_LINKS, _QUICK_PROJECTS = 200, 10
 # A point that is stopped sooner has only a poor design, which would put a spike in the curve.
 _WORTH_KEEPING_SECONDS = 2.0
 
-_DESIGN = ["u", "y", "built", "objective", "travel_time", "building_cost", "widening_cost"]
+_DESIGN = [
+    "u",
+    "y",
+    "built",
+    "objective",
+    "travel_time",
+    "vehicle_km",
+    "building_cost",
+    "widening_cost",
+]
 _COLUMNS = [*_DESIGN, "lower_bound", "status", "error"]
 
 
-class SweepOptions(TypedDict, total=False):
-    """Keyword arguments that every sweep takes."""
+TableProgress = bool | Callable[[pd.DataFrame], None]
 
-    method: str  # "solve" (the default), "ddia", "gradient" or "priced"
-    time_limit: float | None  # seconds for each point
-    workers: int | None  # processes; by default one per core
-    executor: Executor | None  # in place of this machine's cores
-    progress: bool | Callable[[pd.DataFrame], None]  # a function gets the table as it fills
+
+class _Options(NamedTuple):
+    """The arguments that every sweep takes."""
+
+    method: str
+    time_limit: float | None
+    workers: int | None
+    executor: Executor | None
+    progress: TableProgress
     cancel: threading.Event | None
 
 
-def sweep_splits(
-    problem: Problem, total: float, step: float | None = None, **options: Unpack[SweepOptions]
-) -> pd.DataFrame:
-    """Split `total` into b1 for building and b2 for widening.
+_SHARED_PARAMETERS = """\
+method : {"solve", "ddia", "gradient", "priced"}
+    What finds each point's design: `solve`, the paper's DDIA, DDIA with the gradient step for y,
+    or priced DDIA.
+time_limit : float, optional
+    Seconds for each point.
+workers : int, optional
+    The number of processes; by default, one for each core. The table does not depend on it.
+executor : concurrent.futures.Executor, optional
+    Runs the points in place of this machine's cores, as Dask's `client.get_executor()` does.
+progress : bool or callable
+    Whether to show a bar, or a function that gets the table each time that a point ends.
+cancel : threading.Event, optional
+    Stops the sweep, as Ctrl-C does. Finished rows are kept."""
 
-    b1 runs from 0 to `total` by `step`. With no step, it takes the cost of every set of projects
-    that the rules allow: between two such costs more b1 buys nothing, so one of them is best.
+
+def _a_sweep(sweep: Callable[Arguments, pd.DataFrame]) -> Callable[Arguments, pd.DataFrame]:
+    """Fills in the shared part of the docstring, and makes a misspelt option an `InputError`."""
+    known = inspect.signature(sweep).parameters
+
+    @functools.wraps(sweep)
+    def checked(*arguments: Arguments.args, **options: Arguments.kwargs) -> pd.DataFrame:
+        if unknown := [name for name in options if name not in known]:
+            names = listed(
+                [name for name, each in known.items() if each.kind is each.KEYWORD_ONLY], 20
+            )
+            raise InputError(f"A sweep has no option {unknown[0]!r}; the options are {names}.")
+        return sweep(*arguments, **options)
+
+    checked.__doc__ = (inspect.getdoc(sweep) or "").replace("{shared}", _SHARED_PARAMETERS)
+    return checked
+
+
+@_a_sweep
+def sweep_splits(
+    problem: Problem,
+    total: float,
+    step: float | None = None,
+    *,
+    method: str = "solve",
+    time_limit: float | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: TableProgress = True,
+    cancel: threading.Event | None = None,
+) -> pd.DataFrame:
+    """Split a total budget into b1 for building and b2 for widening.
+
+    Parameters
+    ----------
+    problem : Problem
+        Its own budget is set aside.
+    total : float
+        The sum of b1 and b2.
+    step : float, optional
+        b1 runs from 0 to `total` by this step. With none, it takes the cost of every set of
+        projects that the rules allow: between two such costs more b1 buys nothing, so one of them
+        is best.
+    {shared}
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each split: `b1`, `b2`, the design, its `objective`, its costs and its `status`.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> mk.sweep_splits(mk.load("braess"), 500, step=250, workers=1)["b1"].tolist()
+    [0.0, 250.0, 500.0]
     """
     total = number("total", total)
     if step is None:
@@ -63,37 +144,186 @@ def sweep_splits(
         _limit_points(total / step + 1)
         amounts = [_tidy(step * k) for k in range(math.ceil(total / step - 1e-9))] + [total]
     points = [{"b1": b1, "b2": _tidy(total - b1)} for b1 in amounts]
+    options = _Options(method, time_limit, workers, executor, progress, cancel)
     return _sweep(problem, points, Problem.with_budget, options)
 
 
+@_a_sweep
 def sweep_grid(
-    problem: Problem, b1: Iterable[float], b2: Iterable[float], **options: Unpack[SweepOptions]
+    problem: Problem,
+    b1: Iterable[float],
+    b2: Iterable[float],
+    *,
+    method: str = "solve",
+    time_limit: float | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: TableProgress = True,
+    cancel: threading.Event | None = None,
 ) -> pd.DataFrame:
-    """Every combination of these budgets for building and for widening."""
+    """Solve for every combination of a budget for building and one for widening.
+
+    Parameters
+    ----------
+    problem : Problem
+        Its own budget is set aside.
+    b1, b2 : list of float
+        The budgets for building, and those for widening.
+    {shared}
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each pair: `b1`, `b2`, the design, its `objective`, its costs and its `status`.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> len(mk.sweep_grid(mk.load("braess"), [0, 500], [0, 100, 200], workers=1))
+    6
+    """
     building, widening = _values("b1", b1), _values("b2", b2)
     _limit_points(len(building) * len(widening))
     points = [{"b1": first, "b2": second} for first in building for second in widening]
+    options = _Options(method, time_limit, workers, executor, progress, cancel)
     return _sweep(problem, points, Problem.with_budget, options, nested=True)
 
 
+@_a_sweep
 def sweep_budgets(
-    problem: Problem, totals: Iterable[float], **options: Unpack[SweepOptions]
+    problem: Problem,
+    totals: Iterable[float],
+    *,
+    value_of_time: float | None = None,
+    periods_per_year: float | None = None,
+    years: int | None = None,
+    discount_rate: float | None = None,
+    upkeep: float = 0.0,
+    construction_years: int = 0,
+    method: str = "solve",
+    time_limit: float | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: TableProgress = True,
+    cancel: threading.Event | None = None,
 ) -> pd.DataFrame:
-    """Z against the total budget."""
+    """Z against the total budget and, given the terms of an appraisal, what each budget is worth.
+
+    Z never rises with the budget, so it cannot say how much to spend. The net present value can.
+
+    Parameters
+    ----------
+    problem : Problem
+        Its own budget is set aside.
+    totals : list of float
+        The budgets.
+    value_of_time, periods_per_year, years, discount_rate, upkeep, construction_years : float
+        The terms of `appraise`. Give the first four, or none.
+    {shared}
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each budget: `total`, the design, its `objective`, its costs and its `status`.
+        With the terms, also its `npv` and `benefit_cost_ratio` against doing nothing.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> table = mk.sweep_budgets(mk.load("sioux-falls"), [0, 4000], workers=1)
+    >>> table["objective"].round(1).tolist()
+    [101.1, 67.9]
+    """
     points = [{"total": total} for total in _values("totals", totals)]
-    return _sweep(problem, points, Problem.with_budget, options, nested=True)
+    options = _Options(method, time_limit, workers, executor, progress, cancel)
+    given = value_of_time, periods_per_year, years, discount_rate
+    units = checked_problem(problem).units
+    terms = Terms.given(units, *given, upkeep=upkeep, construction_years=construction_years)
+    if terms is None:
+        return _sweep(problem, points, Problem.with_budget, options, nested=True)
+    nothing = evaluate(problem.with_budget(0)).objective
+    table = _sweep(problem, points, Problem.with_budget, options, nested=True)
+    spent = (table["building_cost"] + table["widening_cost"]).astype(float)
+    worth = terms.worth((nothing - table["objective"].astype(float)).where(spent != 0, 0.0), spent)
+    columns = table.attrs["units"] | {
+        "npv": units.money,
+        "value_of_time": value_of_time_unit(units),
+    }
+    table = table.join(worth[["npv", "benefit_cost_ratio"]]).assign(**terms.stated)
+    return labelled(table, problem, columns, str(terms))
 
 
+@_a_sweep
 def sweep_demand(
-    problem: Problem, scales: Iterable[float], **options: Unpack[SweepOptions]
+    problem: Problem,
+    scales: Iterable[float],
+    *,
+    method: str = "solve",
+    time_limit: float | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: TableProgress = True,
+    cancel: threading.Event | None = None,
 ) -> pd.DataFrame:
-    """The best design, within the problem's budget, as all trips are scaled."""
+    """The best design, within the problem's budget, as all trips are scaled.
+
+    Parameters
+    ----------
+    problem : Problem
+        With the budget to keep to.
+    scales : list of float
+        The factors to multiply all trips by.
+    {shared}
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `scale`, with the design, its `objective`, its costs and its `status`.
+
+    Examples
+    --------
+    Braess's road helps only while traffic is light:
+
+    >>> import mndp_kit as mk
+    >>> braess = mk.load("braess").without_expandable().with_budget(500)
+    >>> mk.sweep_demand(braess, [0.5, 1], workers=1)["u"].tolist()
+    [(1,), (0,)]
+    """
     points = [{"scale": scale} for scale in _values("scales", scales, strict=True)]
+    options = _Options(method, time_limit, workers, executor, progress, cancel)
     return _sweep(problem, points, Problem.with_demand, options)
 
 
-def sweep_projects(problem: Problem, **options: Unpack[SweepOptions]) -> pd.DataFrame:
-    """Every affordable u that the rules allow, with its best y, as in the paper's Table 5."""
+@_a_sweep
+def sweep_projects(
+    problem: Problem,
+    *,
+    method: str = "solve",
+    time_limit: float | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: TableProgress = True,
+    cancel: threading.Event | None = None,
+) -> pd.DataFrame:
+    """Every affordable u that the rules allow, with its best y, as in the paper's Table 5.
+
+    Parameters
+    ----------
+    problem : Problem
+        With the budget to keep to.
+    {shared}
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `u`, with its `y`, its `objective`, its costs and its `status`.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> mk.sweep_projects(mk.load("braess").with_budget(500), workers=1)["u"].tolist()
+    [(0,), (1,)]
+    """
     space = Space(instance_of(problem))
     space.require_solvable()
     points = []
@@ -101,6 +331,7 @@ def sweep_projects(problem: Problem, **options: Unpack[SweepOptions]) -> pd.Data
         points.append({"u": u})
         _limit_points(len(points), "Rule some projects out, or let solve find the best u.")
     points.sort(key=lambda point: (sum(point["u"]), [-built for built in point["u"]]))
+    options = _Options(method, time_limit, workers, executor, progress, cancel)
     return _sweep(problem, points, _with_choice, options)
 
 
@@ -188,19 +419,16 @@ def _sweep(
     problem: Problem,
     points: list[Row],
     vary: Callable[..., Problem],
-    options: SweepOptions,
+    options: _Options,
     nested: bool = False,
 ) -> pd.DataFrame:
     instance = instance_of(problem)
-    if unknown := [name for name in options if name not in SweepOptions.__annotations__]:
-        known = listed([*SweepOptions.__annotations__])
-        raise InputError(f"A sweep has no option {unknown[0]!r}; the options are {known}.")
+    instance.require_trips()
     _limit_points(len(points))
-    method = one_of("method", options.get("method", "solve"), METHODS)
-    time_limit, count = options.get("time_limit"), options.get("workers")
+    method, time_limit, count, executor, progress, cancel = options
+    method = one_of("method", method, METHODS)
     time_limit = None if time_limit is None else number("time_limit", time_limit)
-    count = workers.cores() if count is None else whole_number("workers", count, least=1)
-    executor, progress = options.get("executor"), options.get("progress", True)
+    count = cores() if count is None else whole_number("workers", count, least=1)
     if executor is not None and not isinstance(executor, Executor):
         raise InputError(
             f"executor is {executor!r:.60}; give a concurrent.futures.Executor, such as Dask's "
@@ -213,11 +441,11 @@ def _sweep(
     # A point gets threads only for the cores that have no point of their own.
     threads = max(count // len(points), 1) if executor is None else 1
     jobs = [(problem, vary, point, method, time_limit, threads) for point in points]
-    cancel = options.get("cancel") or threading.Event()
+    cancel = cancel or threading.Event()
     quick = (
         len(instance.network.links) <= _QUICK_LINKS and len(instance.projects) <= _QUICK_PROJECTS
     )
-    ended = workers.outcomes(_solve_point, jobs, count, executor, cancel, quick)
+    ended = outcomes(_solve_point, jobs, count, executor, cancel, quick)
     with deferred_interrupts():  # `outcomes` stops on it, and the finished rows stay.
         hidden = progress is not True
         bar = tqdm(total=len(jobs), unit="point", delay=1, leave=False, disable=hidden)
@@ -250,7 +478,12 @@ def _inherit_better_designs(points: list[Row], rows: list[Row]) -> None:
 def _table(problem: Problem, points: list[Row], rows: list[Row]) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=list(dict.fromkeys([*points[0], *_COLUMNS])))
     table["lower_bound"] = table["lower_bound"].astype(float)
+    table["vehicle_km"] = table["vehicle_km"].astype(float)
+    if table["vehicle_km"].isna().all():
+        del table["vehicle_km"]
     units = dict.fromkeys(["objective", "travel_time", "lower_bound"], problem.units.travel_time)
     money = ["b1", "b2", "total", "building_cost", "widening_cost"]
-    table.attrs["units"] = units | {name: problem.units.money for name in money if name in table}
-    return table
+    units |= {name: problem.units.money for name in money if name in table}
+    if "vehicle_km" in table:
+        units["vehicle_km"] = f"{problem.units.flow} × km"
+    return labelled(table, problem, units)

@@ -1,3 +1,4 @@
+import inspect
 import itertools
 import random
 import threading
@@ -12,6 +13,7 @@ from threadpoolctl import threadpool_info
 
 import mndp_kit as mk
 from mndp_kit.studies import sweeps
+from mndp_kit.studies.methods import decode, run_method
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +23,9 @@ def serial(sioux):
 
 def test_grid_of_splits(serial):
     assert serial["b1"].tolist() == [0, 1000, 2000, 3000, 4000]
-    assert (serial["b1"] + serial["b2"] == 4000).all()
+    assert serial["b2"].tolist() == [4000, 3000, 2000, 1000, 0]
+    assert (serial["building_cost"] <= serial["b1"]).all()
+    assert serial["widening_cost"].tolist() == approx(serial["b2"].tolist())
     assert serial["objective"][[0, 2, 3, 4]].tolist() == approx(
         [76.8509, 68.2058, 70.6544, 74.8841], rel=2e-4
     )
@@ -185,6 +189,31 @@ def test_a_sweep_uses_no_more_cores_than_it_was_given(braess, monkeypatch, total
     monkeypatch.setattr(sweeps, "run_method", noting)
     mk.sweep_budgets(braess, totals, workers=count)
     assert given == threads
+
+
+def test_a_sweep_shows_its_arguments():
+    assert "time_limit" in inspect.signature(mk.sweep_grid).parameters
+    assert "\ntime_limit : float" in mk.sweep_grid.__doc__
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "enumerates"),
+    [
+        ("ddia", ("hooke-jeeves", "implicit-enumeration"), True),
+        ("gradient+genetic", ("gradient", "genetic"), False),
+        ("ddia+enumeration", ("hooke-jeeves", "enumeration"), True),
+    ],
+)
+def test_a_name_runs_the_steps_that_it_names(braess, name, settings, enumerates):
+    ran = run_method(braess, name).settings
+    assert (ran["continuous"], ran["discrete"]) == settings
+    assert decode(name).enumerates == enumerates
+
+
+@pytest.mark.parametrize("name", ["solve+genetic", "priced+genetic", "gradient+", "genetic", None])
+def test_a_name_that_means_nothing_is_refused(name):
+    with pytest.raises(mk.InputError, match="give one of solve"):
+        decode(name)
 
 
 def test_priced_ddia_sweeps_more_projects_than_can_be_enumerated():
