@@ -1,7 +1,10 @@
 """Shared by the tests and the notebooks."""
 
 import signal
+import sys
 
+import matplotlib
+import pytest
 from hypothesis import HealthCheck, settings
 
 import mndp_kit as mk
@@ -15,6 +18,14 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _no_figure_stays_open():
+    matplotlib.use("agg")
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 def pytest_sessionstart(session):

@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mndp_kit.plots.answers import appraisal, gains, skim
+    from mndp_kit.plots.answers import appraisal, count_fit, gains, skim
     from mndp_kit.plots.comparison import methods
     from mndp_kit.plots.flows import flow_change, select_link
     from mndp_kit.plots.maps import network
@@ -15,6 +15,7 @@ __all__ = [
     "appraisal",
     "budgets",
     "convergence",
+    "count_fit",
     "demand",
     "flow_change",
     "gains",
@@ -32,7 +33,7 @@ __all__ = [
 # Plots load on first use, so that `style` and `layout` come without matplotlib. A module may not
 # share its name with a plot: importing it would hide the plot.
 _MODULES = {
-    "answers": ("appraisal", "gains", "skim"),
+    "answers": ("appraisal", "count_fit", "gains", "skim"),
     "comparison": ("methods",),
     "flows": ("flow_change", "select_link"),
     "maps": ("network",),

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,16 @@ from matplotlib.collections import LineCollection, PathCollection, PolyCollectio
 from matplotlib.font_manager import FontProperties
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
+from matplotlib.transforms import Bbox, TransformedBbox
 
+from mndp_kit.model.errors import InputError
 from mndp_kit.model.network import Bools, Floats, Network
 from mndp_kit.plots.charts import literal
 from mndp_kit.plots.courses import Courses
 from mndp_kit.plots.layout import geometry, new_nodes
 from mndp_kit.plots.style import BUILD, FONT, INK
+
+Bounds = tuple[float, float, float, float]
 
 KEY_WIDTH = 138.0
 _MOST_LABELLED = 60
@@ -31,31 +36,64 @@ def _outline(text: str, size: float, bold: bool) -> tuple[Any, float]:
     return path, float(path.get_extents().intervalx.mean())
 
 
+def _checked(bounds: Bounds) -> Floats:
+    with suppress(TypeError, ValueError):
+        corners = np.array(bounds, dtype=float).reshape(2, 2)
+        if np.isfinite(corners).all() and (corners[0] < corners[1]).all():
+            return corners
+    raise InputError(
+        f"bounds is {bounds!r:.80}; give (left, bottom, right, top) in the nodes' coordinates."
+    )
+
+
 class Canvas:
     """Draws links to the right of their centre line, so that both directions show."""
 
-    def __init__(self, ax: Axes, network: Network, key: bool) -> None:
+    def __init__(
+        self,
+        ax: Axes,
+        network: Network,
+        key: bool,
+        *,
+        crs: str | None = None,
+        is_place: bool = False,
+        bounds: Bounds | None = None,
+        footer: float = 0.0,
+    ) -> None:
+        """A place is drawn true to shape. `footer` is the height to keep free below the map."""
         self.ax, self.network = ax, network
         box = ax.get_window_extent()
         self.width, self.height = (72 * side / ax.figure.dpi for side in (box.width, box.height))
         ax.set(xlim=(0, self.width), ylim=(0, self.height), aspect="equal")
         ax.set_axis_off()
-        self.labelled = len(network.nodes) <= _MOST_LABELLED
-        self.named = any(len(str(node)) > 3 for node in network.nodes)
-        self.scale = min(max(math.sqrt(100 / len(network.links)), 0.25), 1.2)
+        self._names = [
+            own or node for node, own in zip(network.nodes, network.node_names, strict=True)
+        ]
+        self.named = any(len(str(name)) > 3 for name in self._names)
+        # Beside the names of streets, a map's long node numbers would only be noise.
+        is_noise = any(network.street) and any(isinstance(n, int) and n > 999 for n in self._names)
+        self.labelled = len(network.nodes) <= _MOST_LABELLED and not is_noise
+        self.roads = ~network.connector | self.labelled  # the links that are drawn at all
+        self.view = np.array([(0.0, footer), (self.width - KEY_WIDTH * key, self.height)])
+        self.shape = shape = geometry(network, crs)
         margin = np.array([26.0, 28.0] if self.labelled and self.named else [16.0, 16.0])
-        self._right_edge = self.width - KEY_WIDTH * key
-        room = np.array([self._right_edge, self.height]) - 2 * margin
-        shape = geometry(network)
-        extent = np.vstack([shape.nodes, shape.vertices]).max(axis=0)
+        shown = shape.vertices[np.repeat(self.roads | (not self.roads.any()), np.diff(shape.start))]
+        if bounds is not None:
+            shown, margin = _checked(bounds) * shape.scale + shape.offset, np.zeros(2)
+        elif self.labelled:
+            shown = np.vstack([shown, shape.nodes])
+        room, extent = self.view[1] - self.view[0] - 2 * margin, np.ptp(shown, axis=0)
         stretch = room / np.maximum(extent, 1e-9)
         # A schematic on a coarse grid may be stretched to fill the room; a real map may not.
         grid_lines = max(len(np.unique(axis)) for axis in shape.vertices.T)
-        is_sketch = grid_lines <= _GRID_LINES and grid_lines < len(network.nodes)
-        stretch = np.minimum(stretch, stretch.min() * (2.0 if is_sketch else 1.0))
-        corner = margin + (room - extent * stretch) / 2
-        self.points = corner + shape.nodes * stretch
-        self._courses = Courses(corner + shape.vertices * stretch, shape.start)
+        is_sketch = grid_lines <= _GRID_LINES and grid_lines < len(network.nodes) and not is_place
+        self._stretch = np.minimum(stretch, stretch.min() * (2.0 if is_sketch else 1.0))
+        middle = shown.min(axis=0) + extent / 2
+        self._corner = self.view.mean(axis=0) - middle * self._stretch
+        self.points = self._corner + shape.nodes * self._stretch
+        self.courses = Courses(self._corner + shape.vertices * self._stretch, shape.start)
+        in_view = max(int(self.sees(self.points[network.tail]).sum()), 1)
+        self.scale = min(max(math.sqrt(100 / in_view), 0.4 if is_place else 0.25), 1.2)
         seen: Counter[tuple[int, int]] = Counter()
         lanes = []
         for ends in zip(network.tail.tolist(), network.head.tolist(), strict=True):
@@ -68,14 +106,34 @@ class Canvas:
         )
         ax.add_collection(self._lettering, autolim=False)
 
+    def placed(self, coordinates: Floats) -> Floats:
+        """Where rows of the problem's own x and y lie on the axes."""
+        framed = coordinates * self.shape.scale + self.shape.offset
+        return self._corner + framed * self._stretch
+
+    def sees(self, points: Floats, margin: float = 0.0) -> Bools:
+        inside = (points >= self.view[0] + margin) & (points <= self.view[1] - margin)
+        return np.asarray(inside.all(axis=-1))
+
+    @property
+    def points_per_km(self) -> float | None:
+        return self.shape.km and float(self._stretch[0]) / self.shape.km
+
+    def clip(self) -> None:
+        """Keep what has been drawn so far out of the key and the footer."""
+        view = TransformedBbox(Bbox(self.view), self.ax.transData)
+        for artist in (*self.ax.collections, *self.ax.patches):
+            if artist is not self._lettering:
+                artist.set(clip_box=view, clip_on=True)
+
     def segments(self, links: Any, offset: Any) -> Any:
         """The points of these links, each moved to its right by `offset`."""
         links = np.arange(len(self._parallel))[links]
-        return self._courses.shifted(links, offset + self._parallel[links])
+        return self.courses.shifted(links, offset + self._parallel[links])
 
     def _at(self, links: Any, offset: Any, share: float) -> tuple[Floats, Floats, Floats]:
         """A point on each link, and the directions ahead and to the right."""
-        point, along = self._courses.at(links, share)
+        point, along = self.courses.at(links, share)
         right = along[:, ::-1] * (1, -1)
         return point + right * (offset + self._parallel[links])[:, None], along, right
 
@@ -121,13 +179,16 @@ class Canvas:
         rims: Any = {"edgecolors": np.where(is_new, BUILD, INK), "linewidths": 1 + 1.2 * is_new}
         self.ax.scatter(x, y, size, "white", zorder=5, clip_on=False, **rims)
         if not self.named:
-            for node, (x, y) in zip(self.network.nodes, self.points, strict=True):
-                self.write(literal(node), x, y, FONT if len(str(node)) < 3 else 8, centred=True)
+            for node, point in zip(self._names, self.points, strict=True):
+                if self.sees(point):
+                    x, y = point
+                    self.write(literal(node), x, y, FONT if len(str(node)) < 3 else 8, centred=True)
             return
         box = {"boxstyle": "round,pad=0.12", "fc": "white", "ec": "none", "alpha": 0.85}
         style: Any = {"size": FONT, "ha": "center", "va": "center", "color": INK, "bbox": box}
-        for node, (x, y) in zip(self.network.nodes, self._name_places(), strict=True):
-            self.ax.text(x, y, literal(node, 16), zorder=6, **style)
+        for place, (x, y) in enumerate(self._name_places()):
+            if self.sees(self.points[place]):
+                self.ax.text(x, y, literal(self._names[place], 16), zorder=6, **style)
 
     def write(
         self, text: str, x: float, y: float, size: float, bold: bool = False, centred: bool = False
@@ -140,15 +201,15 @@ class Canvas:
 
     def _name_places(self) -> Floats:
         """Beside each node, the place that covers the least of roads, nodes and other names."""
-        roads = [self._courses.at(slice(None), share)[0] for share in np.linspace(0, 1, 15)]
+        roads = [self.courses.at(slice(None), share)[0] for share in np.linspace(0, 1, 15)]
         taken = np.vstack([*roads, *[self.points] * 5])
         sides = np.array([(0, 1), (0, -1), (-1, 0), (1, 0), (-1, 1), (1, 1), (-1, -1), (1, -1)])
         places = []
-        for node, point in zip(self.network.nodes, self.points, strict=True):
+        for node, point in zip(self._names, self.points, strict=True):
             half = np.array([0.3 * FONT * min(len(str(node)), 16), 0.55 * FONT])
             options = point + sides * (half + 11 - 2 * np.abs(sides).min(axis=1, keepdims=True))
             covered = (np.abs(taken - options[:, None]) < half + 6).all(axis=2).sum(axis=1)
-            outside = (options < half) | (options > (self._right_edge, self.height) - half)
+            outside = (options < self.view[0] + half) | (options > self.view[1] - half)
             places.append(options[np.argmin(covered + 100 * outside.any(axis=1))])
             taken = np.vstack([taken, places[-1] + np.linspace(-1, 1, 60)[:, None] * half * (1, 0)])
         return np.array(places)

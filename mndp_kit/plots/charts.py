@@ -1,11 +1,14 @@
 """Habits that all matplotlib figures share. No global matplotlib setting is touched."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mndp_kit.model.display import figure
-from mndp_kit.plots.style import FONT, GRID
+from mndp_kit.plots.style import FONT, GRID, MUTED
 
 
 def axes(ax: Axes | None, width: float = 6.5, height: float = 3.8) -> Axes:
@@ -16,13 +19,15 @@ def axes(ax: Axes | None, width: float = 6.5, height: float = 3.8) -> Axes:
     return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
 
 
-def map_axes(ax: Axes | None) -> Axes:
+def map_axes(ax: Axes | None, width: float = 7.0, height: float = 4.6) -> Axes:
     """Maps measure their axes, so no layout engine may resize them. A title fits above."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=(7.0, 4.95)).add_axes((0, 0, 1, 4.6 / 4.95))
+    return pyplot.figure(figsize=(width, height + 0.35)).add_axes(
+        (0, 0, 1, height / (height + 0.35))
+    )
 
 
 def shortened(text: str, most: int) -> str:
@@ -38,6 +43,15 @@ def titled(table: pd.DataFrame, title: str, column: object) -> str:
     """The title, with the unit of this column."""
     unit = table.attrs.get("units", {}).get(column)
     return f"{title} ({unit})" if unit else title
+
+
+def caveats(ax: Axes, sentences: Iterable[str], under_legend: bool = False) -> None:
+    """What a chart's numbers rest on, in small print under its x axis."""
+    if text := " ".join(sentences):
+        style: Any = {"size": FONT - 2, "color": MUTED, "ha": "center", "va": "top"}
+        below = ax.get_legend() if under_legend else None
+        anchor = below or (ax.xaxis.label if ax.axison else ax)
+        ax.annotate(text, (0.5, 0), (0, -4), anchor, "offset points", **style)
 
 
 def chart(ax: Axes, x: str, y: str) -> None:

@@ -7,7 +7,7 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 
 from mndp_kit.model.display import figure
 from mndp_kit.model.errors import InputError
-from mndp_kit.plots.charts import axes, chart, literal, titled
+from mndp_kit.plots.charts import axes, caveats, chart, literal, titled
 from mndp_kit.plots.style import CATEGORIES, FONT
 
 _MARKERS = "osD^vPX<>*"
@@ -17,7 +17,25 @@ _KNEE = 0.0005
 
 
 def methods(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Each method's best Z against the equilibria spent. A marker shows where it ended."""
+    """Each method's best Z against the equilibria spent. A marker shows where it ended.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The table of `mk.compare_methods`, or some of its rows.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> ax = mk.plots.methods(mk.compare_methods(mk.load("braess"), ["ddia", "priced"]))
+    """
     known = table.attrs.get("progress", {}) if isinstance(table, pd.DataFrame) else {}
     names = list(table.get("method", ())) if known else []
     if not names or not set(names) <= set(known):
@@ -50,6 +68,7 @@ def methods(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.legend(
         fontsize=FONT, frameon=False, handlelength=3.5, loc="upper left", bbox_to_anchor=(1, 1)
     )
+    caveats(ax, table.attrs.get("caveats", ()))
     return ax
 
 

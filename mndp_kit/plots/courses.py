@@ -22,6 +22,7 @@ class Courses:
         # At a bend, two unit vectors v and w meet in the mitre (v + w) / (1 + v·w).
         behind = np.roll(self._ahead, 1, axis=0)
         turn = np.maximum(1 + (self._ahead * behind).sum(axis=1), 2 / _LONGEST_MITRE**2)
+        self.lengths: Floats = self._distance[self._last] - self._distance[self._first]
         self._right = ((self._ahead + behind) / turn[:, None])[:, ::-1] * (1, -1)
 
     def shifted(self, links: Ints, offsets: Floats) -> list[Floats]:
@@ -33,7 +34,7 @@ class Courses:
         ends = zip(self._first[links].tolist(), self._last[links].tolist(), strict=True)
         return [moved[first : last + 1] for first, last in ends]
 
-    def at(self, links: Any, share: float) -> tuple[Floats, Floats]:
+    def at(self, links: Any, share: Any) -> tuple[Floats, Floats]:
         """The point at this share of each link's length, and the direction there."""
         first, last = self._first[links], self._last[links]
         distance = self._distance[first] * (1 - share) + self._distance[last] * share

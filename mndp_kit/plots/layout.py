@@ -13,6 +13,8 @@ from mndp_kit.model.network import Bools, Floats, Ints, Network
 
 _PIVOTS = 50
 _ROUNDS = 40
+_LONGITUDE_LATITUDE = "EPSG:4326"
+_KM_PER_DEGREE = 111.195
 
 
 class Geometry(NamedTuple):
@@ -22,23 +24,26 @@ class Geometry(NamedTuple):
     vertices: Floats  # link k runs through vertices[start[k]:start[k + 1]], its ends included
     start: Ints
     invented: bool  # the network has no coordinates, so this is only a layout
+    scale: Floats  # the problem's (x, y) lies at (x, y) * scale + offset
+    offset: Floats
+    km: float | None  # in one unit of the drawing; None if that is not known
 
 
-def geometry(network: Network) -> Geometry:
+def geometry(network: Network, crs: str | None = None) -> Geometry:
     points, old = network.coordinates.copy(), ~new_nodes(network)
     known = ~np.isnan(points[:, 0] + points[:, 1])
     invented = bool((known & old).sum() < 2 or not np.ptp(points[known & old], axis=0).any())
     curves = ((),) * len(network.links) if invented else network.bends
     bends = np.array([point for curve in curves for point in curve], dtype=float).reshape(-1, 2)
+    stretch = np.ones(2)
     if invented:
         # Candidates stay out of the layout, so that adding one does not move the map.
         existing = network.project < 0
         ends = (np.cumsum(old) - 1)[np.array([network.tail[existing], network.head[existing]])]
         points[old], known = _layout(int(old.sum()), ends.tobytes()), old
-    elif _are_degrees(points[known]):
-        shrink = math.cos(math.radians(points[known, 1].mean()))
-        points[:, 0] *= shrink
-        bends[:, 0] *= shrink
+    elif crs == _LONGITUDE_LATITUDE or _are_degrees(points[known]):
+        stretch[0] = math.cos(math.radians(points[known, 1].mean()))
+        points, bends = points * stretch, bends * stretch
     if not known.all():
         _place_among_neighbours(points, known, _graph(len(points), network.tail, network.head))
     start = np.cumsum([0, *(len(curve) + 2 for curve in curves)])
@@ -48,7 +53,22 @@ def geometry(network: Network) -> Geometry:
     vertices[is_bend] = bends
     everything = np.vstack([points, bends])
     corner, size = everything.min(axis=0), np.ptp(everything, axis=0).max() or 1.0
-    return Geometry((points - corner) / size, (vertices - corner) / size, start, invented)
+    points, vertices = (points - corner) / size, (vertices - corner) / size
+    if invented:
+        return Geometry(points, vertices, start, True, np.ones(2), np.zeros(2), None)
+    km = size * _KM_PER_DEGREE if crs == _LONGITUDE_LATITUDE else _km(network, vertices, start, crs)
+    return Geometry(points, vertices, start, False, stretch / size, -corner / size, km)
+
+
+def _km(network: Network, vertices: Floats, start: Ints, crs: str | None) -> float | None:
+    """The drawing's unit, from the links' lengths. A sketch that disagrees with them has none."""
+    along = np.append(0.0, np.cumsum(np.hypot(*np.diff(vertices, axis=0).T)))
+    drawn = along[start[1:] - 1] - along[start[:-1]]
+    known = (network.length > 0) & (drawn > 0) & ~network.connector
+    if not known.any():
+        return None
+    low, middle, high = np.percentile(network.length[known] / drawn[known], [25, 50, 75])
+    return float(middle) if high < (1.5 if crs else 1.1) * low else None
 
 
 def positions(network: Network) -> Floats:

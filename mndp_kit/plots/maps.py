@@ -1,6 +1,6 @@
 """The map of a problem or a design."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,13 +11,16 @@ from mndp_kit.model.network import Bools, Floats
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Loaded
 from mndp_kit.plots import style
-from mndp_kit.plots.canvas import Canvas
-from mndp_kit.plots.charts import map_axes
+from mndp_kit.plots.canvas import Bounds, Canvas
 from mndp_kit.plots.key import Key
 from mndp_kit.plots.layout import new_nodes
+from mndp_kit.plots.places import map_of
 from mndp_kit.plots.style import BUILD, CLOSE, MUTED, ROAD, UPGRADE, WIDEN
 
 _DASHED, _DOTTED = (0, style.ON_OFFER), (0, style.RULED_OUT)
+_MAIN_ROADS = [
+    kind + end for kind in ("motorway", "trunk", "primary", "secondary") for end in ("", "_link")
+]
 
 
 class _Touched(NamedTuple):
@@ -37,33 +40,58 @@ def _touched(instance: Instance, projects: Bools) -> _Touched:
     return _Touched(*(links & ~network.closed))
 
 
-def network(item: Problem | Loaded, ax: Axes | None = None, *, key: bool = True) -> Axes:
-    """Map a result or an assignment: congestion, widening, and the projects chosen and rejected.
+def network(
+    item: Problem | Loaded,
+    ax: Axes | None = None,
+    *,
+    key: bool = True,
+    bounds: Bounds | None = None,
+) -> Axes:
+    """Map a design with its congestion or, for a problem, what may be built and widened.
 
-    For a problem, show what may be built, upgraded, closed and widened.
+    A real place also gets its water, parks and railways, its names, and a scale bar.
+
+    Parameters
+    ----------
+    item : Result, Assignment or Problem
+        What to draw. A problem needs no trips.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+    key : bool
+        Whether to draw the key.
+    bounds : (left, bottom, right, top), optional
+        The part to show, in the nodes' coordinates. By default, all the roads.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> ax = mk.plots.network(mk.assign(mk.load("sioux-falls")))
     """
-    instance = instance_of(item.problem if isinstance(item, Loaded) else item)
-    ax = map_axes(ax)
-    canvas, legend = Canvas(ax, instance.network, key), Key()
-    if isinstance(item, Loaded):
-        chosen, wording = np.array(item.design.u, dtype=bool), "not"
-        edge = _traffic(canvas, legend, item, _touched(instance, chosen))
-    else:
-        chosen, wording = np.zeros(len(instance.projects), dtype=bool), "may be"
-        edge = _plan(canvas, legend)
-    _offers(canvas, legend, instance, chosen, edge, wording)
-    closed_links(canvas, legend, instance.network.closed, "already closed", ROAD)
-    canvas.nodes()
-    if new_nodes(instance.network).any():
-        legend.marker("new node", "o", "white", BUILD)
-    if key:
-        legend.draw(canvas)
-    return ax
+    problem = item.problem if isinstance(item, Loaded) else item
+    instance = instance_of(problem)
+    with map_of(problem, ax, bounds, key) as (canvas, legend):
+        if isinstance(item, Loaded):
+            chosen, wording = np.array(item.design.u, dtype=bool), "not"
+            edge = _traffic(canvas, legend, item, _touched(instance, chosen))
+        else:
+            chosen, wording = np.zeros(len(instance.projects), dtype=bool), "may be"
+            edge = _plan(canvas, legend)
+            _zones(canvas, legend, instance)
+        _offers(canvas, legend, instance, chosen, edge, wording)
+        closed_links(canvas, legend, instance.network.closed, "already closed", ROAD)
+        if new_nodes(instance.network).any():
+            legend.marker("new node", "o", "white", BUILD)
+    return canvas.ax
 
 
 def link_widths(canvas: Canvas, amounts: Floats, least: float = 1.1) -> Floats:
     # A city's streets must be thin, but its few busy roads have room to stand out.
-    most = 3.9 * max(canvas.scale, 0.6)
+    most, amounts = 3.9 * max(canvas.scale, 0.6), amounts * canvas.roads
     widths: Floats = canvas.scale * least + most * amounts / (amounts.max() or 1.0)
     return widths
 
@@ -109,14 +137,19 @@ def _traffic(canvas: Canvas, key: Key, item: Loaded, done: _Touched) -> Floats:
     classes = style.congestion_classes(canvas.network, item.flows, roads.capacity)
     colours, widths = np.array(style.CONGESTION)[classes], link_widths(canvas, item.flows)
     offset = widths / 2 + 0.7 * canvas.scale
-    drawn = np.flatnonzero(roads.is_open)[np.argsort(classes[roads.is_open], kind="stable")]
+    shown = roads.is_open & canvas.roads
+    drawn = np.flatnonzero(shown)[np.argsort(classes[shown], kind="stable")]
     canvas.lines(drawn, offset[drawn], widths[drawn], colours[drawn].tolist(), zorder=2)
     key.title("Flow ÷ capacity")
     for name, colour in zip(style.CONGESTION_NAMES, style.CONGESTION, strict=True):
         key.line(name, colour, 5)
     key.title("Width is flow")
-    key.note(f"up to {figure(item.flows.max(), 3)}")
+    key.note(f"up to {figure((item.flows * canvas.roads).max(), 3)}")
     key.note(item.problem.units.flow)
+    if (distance := item.vehicle_km) is not None:
+        key.title("Distance driven")
+        key.note(figure(distance, 3))
+        key.note(f"{item.problem.units.flow} × km")
     key.title("Design")
 
     growth = roads.capacity / instance.roads(item.design.u).capacity - 1
@@ -143,18 +176,37 @@ def _traffic(canvas: Canvas, key: Key, item: Loaded, done: _Touched) -> Floats:
 
 def _plan(canvas: Canvas, key: Key) -> Floats:
     roads = canvas.network
-    existing = (roads.project < 0) & ~roads.closed
+    existing = (roads.project < 0) & ~roads.closed & canvas.roads
     expandable = existing & ~np.isnan(roads.expansion_cost)
     edge = np.zeros(len(existing))
+    main = existing & np.isin(roads.road_type, _MAIN_ROADS)
     key.title("Links")
     for links, name, colour, width in (
-        (existing & ~expandable, "existing", ROAD, 2.0 * canvas.scale),
+        (
+            existing & ~expandable & ~main,
+            "existing",
+            ROAD,
+            (1.0 if main.any() else 2.0) * canvas.scale,
+        ),
+        (main & ~expandable, "main road", MUTED, 2.8 * canvas.scale),
         (expandable, "may be widened", WIDEN, max(3.0 * canvas.scale, 1.2)),
     ):
         if links.any():
-            offset = width / 2 + canvas.scale
+            offset = width / 2 + canvas.scale * canvas.labelled
             edge[links] = offset + width / 2
             canvas.lines(links, offset, width, colour)
             canvas.arrows(links, offset, np.full(links.sum(), width), colour)
             key.line(name, colour, 3)
     return edge
+
+
+def _zones(canvas: Canvas, key: Key, instance: Instance) -> None:
+    """Where a town's trips start and end, in place of connectors, which would hide its streets."""
+    position = instance.network.node_position
+    for gateway, name, shape in ((False, "zone", "o"), (True, "gateway", "D")):
+        zones = [zone for zone in instance.town.zones if zone.is_gateway == gateway]
+        if zones and not canvas.labelled:
+            x, y = canvas.points[[position[zone.node] for zone in zones]].T
+            look: Any = {"marker": shape, "edgecolors": "white", "linewidths": 0.7, "zorder": 3}
+            canvas.ax.scatter(x, y, 24, style.PRICE, **look)
+            key.marker(name, shape, style.PRICE, "white")

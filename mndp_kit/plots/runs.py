@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from mndp_kit.model.display import figure
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.results import Assignment, Result
-from mndp_kit.plots.charts import axes, chart, literal
+from mndp_kit.plots.charts import axes, caveats, chart, literal
 from mndp_kit.plots.style import BUILD, CATEGORIES, FONT, INK, MUTED, PRICE, WIDEN
 
 _LONGEST_NAME = 20
@@ -28,9 +28,30 @@ def trace(
     best_known: float | None = None,
     step: int | None = None,
 ) -> Axes:
-    """Z after each step, with y steps and u steps told apart. `step` gets a ring.
+    """Z after each step, with y steps and u steps told apart.
 
     For priced DDIA, a second axis shows the price of money, unless that is always 0.
+
+    Parameters
+    ----------
+    result : Result
+        From `ddia` or `solve`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+    best_known : float, optional
+        A Z to draw as a dashed line.
+    step : int, optional
+        The step to put a ring on.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> ax = mk.plots.trace(mk.ddia(mk.load("braess")))
     """
     if not isinstance(result, Result) or result.history.empty:
         raise InputError("There is no trace to plot; give a result of ddia or solve.")
@@ -86,6 +107,7 @@ def trace(
         borderaxespad=0,
         edgecolor="none",
     )
+    caveats(ax, result.problem.caveats)
     return ax
 
 
@@ -108,8 +130,30 @@ def _prices(result: Result, ax: Axes) -> None:
 
 
 def spending(result: Result, ax: Axes | None = None, *, most: int = 12) -> Axes:
-    """Where the money went: a bar per project and widened link, the smallest taken together."""
-    ax = axes(ax)
+    """Where the money went: a bar for each project and widened link.
+
+    Parameters
+    ----------
+    result : Result
+        With the design to show.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+    most : int
+        The most bars. The smallest purchases are taken together.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> ax = mk.plots.spending(mk.evaluate(mk.load("braess"), mk.Design([1])))
+    """
+    # A street's name needs more room than a pair of node ids.
+    longest = 2 * _LONGEST_NAME if ax is None and "name" in result.links else _LONGEST_NAME
+    ax = axes(ax, 4.5 + 0.1 * longest)
     table = result.spending.sort_values("cost", ascending=False, kind="stable")
     table = table[table["cost"] > 1e-6 * table["cost"].sum()]
     bars: list[tuple[str, float, str]] = []
@@ -119,7 +163,7 @@ def spending(result: Result, ax: Axes | None = None, *, most: int = 12) -> Axes:
         room = max(most - len(bars) - later, 1)
         shown = rows if len(rows) <= room else rows[: room - 1]
         verb = "widen " if action == "widen" else ""
-        fits = all(len(verb + item) <= _LONGEST_NAME for item in shown["item"])
+        fits = all(len(verb + item) <= longest for item in shown["item"])
         named = zip(shown["item"], shown["cost"], strict=True)
         bars += [(verb + item if fits else item, cost, colour) for item, cost in named]
         if rest := len(rows) - len(shown):
@@ -133,18 +177,38 @@ def spending(result: Result, ax: Axes | None = None, *, most: int = 12) -> Axes:
         # Plain texts draw much faster than ticks and bar labels.
         gap, style = 0.025 * max(costs), {"size": FONT, "verticalalignment": "center_baseline"}
         for place, (name, cost) in enumerate(zip(names, costs, strict=True)):
-            ax.text(-gap, place, literal(name, _LONGEST_NAME), style, horizontalalignment="right")
+            ax.text(-gap, place, literal(name, longest), style, horizontalalignment="right")
             ax.text(cost + gap, place, figure(cost, 3), style)
         ax.set(xlim=(0, 1.3 * max(costs)), ylim=(max(len(bars), 3) - 0.5, -0.6))
     else:
         ax.text(0.5, 0.5, "Nothing was spent", size=FONT, ha="center", transform=ax.transAxes)
     ax.set_axis_off()
     ax.set_title(literal(f"Spent ({result.problem.units.money})"), size=FONT, weight="bold", y=1.0)
+    caveats(ax, result.problem.caveats)
     return ax
 
 
 def convergence(*assignments: Assignment, ax: Axes | None = None) -> Axes:
-    """The relative gap at each iteration of one or more assignments."""
+    """The relative gap at each iteration.
+
+    Parameters
+    ----------
+    *assignments : Assignment
+        From `assign` or `frank_wolfe`; each gets a line.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> braess = mk.load("braess")
+    >>> ax = mk.plots.convergence(mk.frank_wolfe(braess), mk.assign(braess))
+    """
     ax = axes(ax)
     for place, assignment in enumerate(assignments):
         history, colour = assignment.history, CATEGORIES[place % len(CATEGORIES)]

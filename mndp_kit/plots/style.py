@@ -19,6 +19,13 @@ MUTED = "#6B6B6B"
 ROAD = "#999999"
 FAINT = "#BBBBBB"
 GRID = "#E8E8E8"
+# What lies under the roads is pale, so that it competes with none of the above.
+LAND = "#FAF9F6"
+WATER = "#BBDAEE"
+WATER_NAME = "#3B77A0"
+PARK = "#E2EEDA"
+RAILWAY = "#8A8A99"
+LAYER = "#D9CDE6"
 CATEGORIES = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 
 # Ever darker as well as redder, so that the order survives colour blindness and grey print.

@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mndp_kit.model.display import figure, vector
 from mndp_kit.model.errors import InputError
-from mndp_kit.plots.charts import axes, chart, literal, shortened, titled
+from mndp_kit.plots.charts import axes, caveats, chart, literal, shortened, titled
 from mndp_kit.plots.style import BUILD, CATEGORIES, FAINT, FONT, INK, MUTED
 
 _MARKERS = "osD^vPX"
@@ -17,22 +17,95 @@ _MOST_ANNOTATED = 9
 
 
 def splits(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Z against b1, from `sweep_splits`, with the chosen projects marked."""
+    """Z against b1, with the chosen projects marked.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The table of `mk.sweep_splits`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> ax = mk.plots.splits(mk.sweep_splits(mk.load("braess"), 500, workers=1))
+    """
     return _curve(table, "b1", "b1, for building", ax, mark_best=True)
 
 
 def budgets(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Z against the total budget, from `sweep_budgets`."""
-    return _curve(table, "total", "total budget", ax)
+    """Z against the total budget or, if the table has it, the net present value and its peak.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The table of `mk.sweep_budgets`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> ax = mk.plots.budgets(mk.sweep_budgets(mk.load("braess"), [0, 500], workers=1))
+    """
+    _require(table, "total")
+    return _curve(table, "total", "total budget", ax, y="npv" if "npv" in table else "objective")
 
 
 def demand(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Z against the demand scale, from `sweep_demand`."""
+    """Z against the demand scale, with the chosen projects marked.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The table of `mk.sweep_demand`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> ax = mk.plots.demand(mk.sweep_demand(mk.load("braess"), [0.5, 1], workers=1))
+    """
     return _curve(table, "scale", "demand scale", ax)
 
 
 def grid(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """A heat map of Z over b1 and b2, from `sweep_grid`."""
+    """A heat map of Z over b1 and b2.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The table of `mk.sweep_grid`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> ax = mk.plots.grid(mk.sweep_grid(mk.load("braess"), [0, 500], [0, 100], workers=1))
+    """
     _require(table, "b1", "b2")
     ax = axes(ax, 6.5, 4.4)
     values = table.pivot(index="b2", columns="b1", values="objective")
@@ -44,6 +117,7 @@ def grid(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.set_xlabel(literal(titled(table, "b1, for building", "b1")), fontsize=FONT)
     ax.set_ylabel(literal(titled(table, "b2, for widening", "b2")), fontsize=FONT)
     ax.set_title(literal(titled(table, "Z", "objective")), fontsize=FONT)
+    caveats(ax, table.attrs.get("caveats", ()))
     if max(cells.shape) > _MOST_ANNOTATED or any(len(figure(z, 4)) > 7 for z in cells.flat):
         ax.figure.colorbar(image, ax=ax, format=FuncFormatter(lambda z, _: figure(z)))
         return ax
@@ -58,7 +132,29 @@ def grid(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
 def projects(
     table: pd.DataFrame, ax: Axes | None = None, *, most: int = 32, names: bool = False
 ) -> Axes:
-    """The `most` best u in order of Z, from `sweep_projects`; with `names`, by what they build."""
+    """The best choices of projects, in order of Z.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The table of `mk.sweep_projects`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+    most : int
+        How many choices to show.
+    names : bool
+        Whether to label each by the names of its projects, and not by u.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> ax = mk.plots.projects(mk.sweep_projects(mk.load("braess"), workers=1), names=True)
+    """
     _require(table, "built" if names else "u")
     solved = table.dropna(subset="objective")
     rows = solved.sort_values("objective", kind="stable").head(most)
@@ -72,6 +168,7 @@ def projects(
     ax.set_ylim(len(rows) - 0.4, -0.6)
     if len(rows) < len(table):
         ax.set_title(f"The best {len(rows)} of {len(table)}", fontsize=FONT)
+    caveats(ax, table.attrs.get("caveats", ()))
     return ax
 
 
@@ -84,32 +181,37 @@ def _require(table: Any, *columns: str) -> None:
 
 
 def _curve(
-    table: pd.DataFrame, x: str, title: str, ax: Axes | None, mark_best: bool = False
+    table: pd.DataFrame,
+    x: str,
+    title: str,
+    ax: Axes | None,
+    mark_best: bool = False,
+    y: str = "objective",
 ) -> Axes:
     _require(table, x, "built")
     ax = axes(ax, 6.8, 4.8)
     rows = table.sort_values(x)
     solved = rows.dropna(subset="objective")
-    chart(ax, titled(table, title, x), titled(table, "Z", "objective"))
-    ax.plot(rows[x], rows["objective"], color=FAINT, lw=2)
+    chart(ax, titled(table, title, x), titled(table, "net present value" if y == "npv" else "Z", y))
+    ax.plot(rows[x], rows[y], color=FAINT, lw=2)
     # The legend has room for a few choices; the best of them get it.
     ranked = list(dict.fromkeys(solved.sort_values("objective", kind="stable")["built"]))
     named = ranked if len(ranked) <= len(_MARKERS) else ranked[: len(_MARKERS) - 1]
     handles, names = [], []
     for place, built in enumerate(b for b in dict.fromkeys(solved["built"]) if b in named):
         points = solved[[chosen == built for chosen in solved["built"]]]
-        handles += ax.plot(
-            points[x], points["objective"], _MARKERS[place], color=CATEGORIES[place], ms=9
-        )
+        handles += ax.plot(points[x], points[y], _MARKERS[place], color=CATEGORIES[place], ms=9)
         names.append(_short(built))
     if len(named) < len(ranked):
         points = solved[[chosen not in named for chosen in solved["built"]]]
-        handles += ax.plot(points[x], points["objective"], ".", color=MUTED, ms=9)
+        handles += ax.plot(points[x], points[y], ".", color=MUTED, ms=9)
         names.append("other projects")
     if mark_best and len(solved):
         best = solved.iloc[int(solved["objective"].to_numpy().argmin())]
         split = f"{figure(best['b1'])} / {figure(best['b2'])}"
         ax.set_title(f"Best split {split}: Z = {figure(best['objective'], 5)}", fontsize=FONT)
+    if y == "npv" and len(solved):
+        _mark_peak(ax, solved)
     if failed := int((rows["status"] == "failed").sum()):
         handles += ax.plot([], [], " ")
         names.append(f"{failed} failed: see the table")
@@ -132,7 +234,20 @@ def _curve(
             handletextpad=0.1,
             labelspacing=0.3,
         )
+    caveats(ax, table.attrs.get("caveats", ()), under_legend=True)
     return ax
+
+
+def _mark_peak(ax: Axes, rows: pd.DataFrame) -> None:
+    best = rows.iloc[int(rows["npv"].to_numpy().argmax())]
+    ax.axhline(0, color=MUTED, lw=1)
+    ax.plot(best["total"], best["npv"], "o", ms=19, mfc="none", mec=INK, mew=2, gid="peak")
+    title = f"Peak at a budget of {figure(best['total'])}: NPV {figure(best['npv'], 4)}"
+    if best["npv"] <= 0:
+        title = "None of these budgets pays"
+    elif best["total"] == rows["total"].max():
+        title = f"Highest at the largest budget tried: NPV {figure(best['npv'], 4)}"
+    ax.set_title(title, fontsize=FONT)
 
 
 def _short(built: tuple[str, ...], most: int = 34) -> str:

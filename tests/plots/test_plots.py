@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 import mndp_kit as mk
 from mndp_kit.model.problem import instance_of
-from mndp_kit.plots import style
+from mndp_kit.plots import layout, style
 from mndp_kit.plots.courses import Courses
 from mndp_kit.plots.layout import geometry, positions
 
@@ -96,7 +96,7 @@ def test_layout_unfolds_a_grid_repeatably():
     lengths = np.linalg.norm(points[roads.tail] - points[roads.head], axis=1)
     apart = np.linalg.norm(points[:, None] - points, axis=2) + np.eye(side**2)
     assert apart.min() > 0.3 * lengths.mean() and lengths.max() < 2 * lengths.mean()
-    mk.plots.layout._layout.cache_clear()
+    layout._layout.cache_clear()
     assert (positions(roads) == points).all()
 
 

@@ -1,0 +1,131 @@
+"""The names of places, waters and streets, as many as fit without touching."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib import patheffects
+from matplotlib.font_manager import FontProperties, findfont, get_font
+
+from mndp_kit.model.network import Floats
+from mndp_kit.model.town import Shape
+from mndp_kit.plots.canvas import Canvas
+from mndp_kit.plots.charts import literal
+from mndp_kit.plots.style import INK, MUTED, WATER_NAME
+
+HALO: Any = [patheffects.withStroke(linewidth=2.4, foreground="white", alpha=0.9)]
+
+_LONGEST = 32  # letters
+_STEP = 3.0  # points between the samples of a street or a name
+_CLEARANCE = 13.0  # points between the middle lines of two names
+# Each kind's look, and the square points of map that one such name needs.
+_LOOKS: dict[str, tuple[dict[str, Any], float]] = {
+    "place": ({"size": 9.0, "color": INK, "weight": "bold"}, 22_000),
+    "water": ({"size": 8.5, "color": WATER_NAME, "style": "italic"}, 70_000),
+    "street": ({"size": 7.5, "color": INK}, 13_000),
+    "layer": ({"size": 8.0, "color": MUTED, "style": "italic"}, 22_000),
+}
+
+
+def write_names(canvas: Canvas, shapes: tuple[Shape, ...], taken: Floats) -> None:
+    """`taken` holds points that no name may cover."""
+    if not shapes and not any(canvas.network.street):
+        return
+    if canvas.labelled:
+        names = [text.get_position() for text in canvas.ax.texts]
+        beside = np.reshape(names, (-1, 1, 2)) + np.linspace(-1, 1, 9)[:, None] * (30, 0)
+        taken = np.vstack([taken, canvas.points, beside.reshape(-1, 2)])
+    letters = get_font(findfont(FontProperties())).get_charmap()
+    for kind, (look, room) in _LOOKS.items():
+        left = math.ceil(np.prod(canvas.view[1] - canvas.view[0]) / room)
+        things = _streets(canvas) if kind == "street" else _shapes(canvas, shapes, kind)
+        for name, points, is_line in things:
+            if not all(ord(letter) in letters for letter in name):
+                continue  # The font would draw empty boxes.
+            half = (0.33 if kind == "place" else 0.28) * look["size"] * min(len(name), _LONGEST)
+            for middle, along in _along(points, half) if is_line else _around(points[0]):
+                covered = middle + np.arange(-half, half + _STEP, _STEP)[:, None] * along
+                apart = np.linalg.norm(covered[:, None] - taken, axis=2).min(initial=math.inf)
+                if apart > _CLEARANCE and canvas.sees(covered, 6).all():
+                    _write(canvas, name, middle, along, look)
+                    taken, left = np.vstack([taken, covered]), left - 1
+                    break
+            if not left:
+                break
+
+
+def _write(canvas: Canvas, name: str, at: Floats, along: Floats, look: dict[str, Any]) -> None:
+    angle = math.degrees(math.atan2(along[1], along[0]))
+    where: Any = {"ha": "center", "va": "center", "rotation": angle, "rotation_mode": "anchor"}
+    text = literal(name, _LONGEST)
+    canvas.ax.text(at[0], at[1], text, zorder=6, path_effects=HALO, **where, **look)
+
+
+def _streets(canvas: Canvas) -> Iterator[tuple[str, Floats, bool]]:
+    """Each street in view as points along it, those with the most road first."""
+    network, courses = canvas.network, canvas.courses
+    named = np.array([bool(street) for street in network.street]) & ~network.connector
+    links: dict[str, list[int]] = defaultdict(list)
+    for link in np.flatnonzero(named & canvas.sees(courses.at(slice(None), 0.5)[0])).tolist():
+        links[network.street[link]].append(link)
+    weight = courses.lengths * network.capacity**2
+    for street in sorted(links, key=lambda street: -weight[links[street]].sum())[:200]:
+        counts = np.minimum(courses.lengths[links[street]] // _STEP + 1, 300).astype(int)
+        shares = np.concatenate([(np.arange(count) + 0.5) / count for count in counts])
+        yield street, courses.at(np.repeat(links[street], counts), shares)[0], True
+
+
+def _shapes(
+    canvas: Canvas, shapes: tuple[Shape, ...], kind: str
+) -> Iterator[tuple[str, Floats, bool]]:
+    """Lines as points along them, and anything else as its middle; the largest in view first."""
+    lines: dict[str, list[Floats]] = defaultdict(list)
+    found: list[tuple[float, str, Floats, bool]] = []
+    for shape in shapes:
+        if shape.kind != kind or not shape.name:
+            continue
+        for part in (canvas.placed(part) for part in shape.parts if len(part)):
+            if shape.geometry == "line":
+                lines[shape.name].append(_sampled(part))
+                continue
+            size = float(np.hypot(*np.ptp(part, axis=0)))
+            if shape.geometry == "point" or size > 25:
+                lift = (0, 9 * (kind == "layer" and shape.geometry == "point"))
+                found.append((size, shape.name, part.mean(axis=0, keepdims=True) + lift, False))
+    for name, parts in lines.items():
+        points = np.vstack(parts)
+        points = points[canvas.sees(points)]
+        found.append((_STEP * len(points), name, points, True))
+    seen = set()
+    for _, name, points, is_line in sorted(found, key=lambda each: -each[0]):
+        if name not in seen and len(points):
+            seen.add(name)
+            yield name, points, is_line
+
+
+def _sampled(line: Floats) -> Floats:
+    along = np.append(0.0, np.cumsum(np.hypot(*np.diff(line, axis=0).T)))
+    steps = np.linspace(0, along[-1], min(int(along[-1] / _STEP) + 2, 2000))
+    return np.column_stack([np.interp(steps, along, axis) for axis in line.T])
+
+
+def _around(point: Floats) -> list[tuple[Floats, Floats]]:
+    return [(np.add(point, (0, lift)), np.array([1.0, 0.0])) for lift in (0, 14, -14)]
+
+
+def _along(points: Floats, half: float) -> list[tuple[Floats, Floats]]:
+    """Spots beside a line where it runs straight for most of a name's length; straightest first."""
+    spots = []
+    for centre in points[:: len(points) // 24 + 1]:
+        near = points[np.hypot(*(points - centre).T) < half]
+        middle = near.mean(axis=0)
+        along = np.linalg.eigh((near - middle).T @ (near - middle))[1][:, 1]
+        along = along * (1 if along[0] > 0 else -1)
+        up = along[::-1] * (-1, 1)
+        span, bend = np.ptp((near - middle) @ along), np.ptp((near - middle) @ up)
+        if span > 1.1 * half and bend < 10 + 0.15 * half:
+            for side in (1, -1):
+                spots.append((bend - 0.2 * span, middle + side * (6.5 + bend / 3) * up, along))
+    return [spot[1:] for spot in sorted(spots, key=lambda spot: spot[0])]
