@@ -54,9 +54,25 @@ def exercises_of(lesson: int) -> Sequence[Exercise]:
 
 
 def check(exercise: str, answer: Any) -> Verdict:
-    """Says whether `answer` solves an exercise, such as "2.1", with a hint if it does not.
+    """Say whether an answer solves an exercise, with a hint if it does not.
 
-    The placeholder `...` counts as not answered yet. The verdict is true for a right answer.
+    Parameters
+    ----------
+    exercise : str
+        Its number, such as "2.1".
+    answer : object
+        What the exercise asks for. The placeholder `...` counts as not answered yet.
+
+    Returns
+    -------
+    Verdict
+        It prints as a sentence, and is true for a right answer.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> mk.course.check("2.1", ...)
+    Exercise 2.1: not answered yet. Put your answer in place of the three dots.
     """
     exercise = str(exercise)
     parts = re.fullmatch(r"(\d+)\.(\d+)", exercise)

@@ -6,10 +6,29 @@ import pandas as pd
 
 
 def confirm(claims: Mapping[str, tuple[str, float] | bool]) -> pd.DataFrame:
-    """A table of a lesson's claims. Raises AssertionError, with the table, if one is false.
+    """Set a lesson's claims beside what was computed.
 
-    A claim is a truth value, or a number as the text quotes it with the computed value, as in
-    `{"Trip time (minutes)": ("67.5", time)}`. The value must round to the quoted digits.
+    Parameters
+    ----------
+    claims : dict
+        By its name, each claim: a truth value, or a number as the text quotes it together with the
+        computed value, which must round to the quoted digits.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each claim.
+
+    Raises
+    ------
+    AssertionError
+        With the table, if a claim is false.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> mk.course.confirm({"Trip time (minutes)": ("67.5", 67.4999)})["agrees"].tolist()
+    ['yes']
     """
     rows = {}
     for name, claim in claims.items():
