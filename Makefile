@@ -8,7 +8,7 @@ lab: .venv/.lab
 	$(BIN)/mndp lab $(ARGS)
 
 test: .venv/.test
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 $(ARGS)
 
 lint: .venv/.test node_modules/.installed
 	$(BIN)/ruff check .
