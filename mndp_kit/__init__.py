@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from mndp_kit import paper
 from mndp_kit.answers import appraise, gains, select_link, skim
 from mndp_kit.io.graphs import to_networkx
-from mndp_kit.io.loading import load, load_result
+from mndp_kit.io.loading import load_result
 from mndp_kit.io.write.saving import export, save
 from mndp_kit.io.write.template import template
 from mndp_kit.model.budget import Budget
@@ -18,6 +18,9 @@ from mndp_kit.model.design import Design
 from mndp_kit.model.errors import CancelledError, ConvergenceError, InputError, InputWarning
 from mndp_kit.model.problem import Problem
 from mndp_kit.model.results import Assignment, Result
+from mndp_kit.planning.counts import count_fit
+from mndp_kit.planning.ideas.ranking import suggest
+from mndp_kit.planning.loading import load
 from mndp_kit.solvers.ddia import ddia
 from mndp_kit.solvers.evaluate import evaluate
 from mndp_kit.solvers.multistart import ddia_multistart
@@ -62,6 +65,7 @@ __all__ = [
     "appraise",
     "assign",
     "compare_methods",
+    "count_fit",
     "course",
     "ddia",
     "ddia_multistart",
@@ -82,6 +86,7 @@ __all__ = [
     "select_link",
     "skim",
     "solve",
+    "suggest",
     "sweep_budgets",
     "sweep_demand",
     "sweep_grid",

@@ -12,7 +12,21 @@ from mndp_kit.model.errors import InputError
 
 @dataclass(frozen=True, init=False)
 class Design:
-    """`u` has a 0 or 1 per project; `y` has the capacity added to each expandable link."""
+    """`u` has a 0 or 1 per project; `y` has the capacity added to each expandable link.
+
+    Parameters
+    ----------
+    u : list of int
+        In the order of `problem.project_names`. Left out, nothing is built.
+    y : list of float
+        In the order of `problem.expandable_links`. Left out, nothing is widened.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> mk.Design(u=[0, 1], y=[2.5])
+    Design(u=(0, 1), y=(2.5,))
+    """
 
     u: tuple[int, ...]
     y: tuple[float, ...]

@@ -144,3 +144,14 @@ def set_trips(demand: Demand, origin: int, destination: int, trips: float) -> De
     if (origins[order] == destinations[order]).all():
         raise InputError("That would leave no trips between different zones; add others first.")
     return Demand(origins[order], destinations[order], amounts[order])
+
+
+def new_values(count: int, capacity: Any, free_flow_time: Any) -> dict[str, Floats]:
+    given = {"capacity": capacity, "free_flow_time": free_flow_time}
+    if all(value is None for value in given.values()):
+        raise InputError("Nothing would change; give a new capacity, a free_flow_time or both.")
+    return {
+        name: per_link(name, value, count, strict=name == "capacity")
+        for name, value in given.items()
+        if value is not None
+    }

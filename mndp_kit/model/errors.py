@@ -6,19 +6,63 @@ from collections.abc import Sequence
 
 
 class InputError(ValueError):
-    """A file, table or argument cannot be used. The message says where, why and what to do."""
+    """A file, table or argument cannot be used. The message says where, why and what to do.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> try:
+    ...     mk.Budget(-1)
+    ... except mk.InputError as error:
+    ...     print(error)
+    The budget's total is -1; give a finite number of 0 or more.
+    """
 
 
 class InputWarning(UserWarning):
-    """Input was read, but something about it deserves a look."""
+    """Input was read, but something about it deserves a look.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", mk.InputWarning)  # Refuse doubtful files.
+    ...     mk.load("braess").warnings
+    ()
+    """
 
 
 class ConvergenceError(RuntimeError):
-    """An equilibrium did not reach the gap that was asked for."""
+    """An equilibrium did not reach the gap that was asked for.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> try:
+    ...     traffic = mk.assign(mk.load("braess"), gap=1e-12)
+    ... except mk.ConvergenceError:
+    ...     traffic = mk.assign(mk.load("braess"), gap=1e-6)
+    >>> traffic.gap <= 1e-12
+    True
+    """
 
 
 class CancelledError(RuntimeError):
-    """A run was cancelled before it had any design to return."""
+    """A run was cancelled before it had any design to return.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> import threading
+    >>> cancel = threading.Event()
+    >>> cancel.set()
+    >>> try:
+    ...     mk.assign(mk.load("braess"), cancel=cancel)
+    ... except mk.CancelledError:
+    ...     print("cancelled")
+    cancelled
+    """
 
 
 def listed(items: Sequence[object], most: int = 10, separator: str = ", ") -> str:

@@ -13,6 +13,7 @@ import pandas as pd
 from mndp_kit.model.design import Design
 from mndp_kit.model.display import Facts, Summarised, facts_html, figure, vector
 from mndp_kit.model.errors import listed
+from mndp_kit.model.face.fields import with_caveats
 from mndp_kit.model.network import Floats, ReadOnlyArrays
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.tables import link_names
@@ -65,7 +66,7 @@ class Loaded(Summarised, ReadOnlyArrays):
         table.attrs["units"] = {**flow_columns, "time": units.time}
         if "length" in table:
             table.attrs["units"]["length"] = "km"
-        return table
+        return with_caveats(self.problem, table)
 
     @property
     def vehicle_km(self) -> float | None:
@@ -75,13 +76,45 @@ class Loaded(Summarised, ReadOnlyArrays):
         total = float(self.flows[used] @ network.length[used])
         return None if math.isnan(total) or np.isnan(network.length).all() else total
 
-    def _travel_fact(self) -> tuple[str, str]:
-        return "travel time", f"{figure(self.travel_time)} {self.problem.units.travel_time}"
+    def _travel_facts(self) -> Facts:
+        units, km = self.problem.units, self.vehicle_km
+        time = "travel time", f"{figure(self.travel_time)} {units.travel_time}"
+        return [time] if km is None else [time, ("distance", f"{figure(km)} {units.flow} × km")]
+
+    def _caveats(self) -> Facts:
+        return [("note", " ".join(self.problem.caveats))] if self.problem.caveats else []
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Assignment(Loaded):
-    """Flows for one design, with the relative `gap` reached and the `history` of getting there."""
+    """Flows for one design, as `assign` and `frank_wolfe` return them.
+
+    Attributes
+    ----------
+    problem : Problem
+    design : Design
+    flows : ndarray
+        A value for each link, 0 where it is not built.
+    travel_time : float
+        T, the sum over links of flow times time.
+    beckmann : float
+        The function that the user equilibrium minimises.
+    gap : float
+        The relative gap that was reached.
+    converged : bool
+        Whether that is the gap that was asked for.
+    kind : str
+        "user equilibrium", "system optimum" or "Frank-Wolfe".
+    history : DataFrame
+        The gap, T and Beckmann's function at each iteration.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> traffic = mk.assign(mk.load("braess"))
+    >>> round(traffic.travel_time), traffic.converged
+    (180000, True)
+    """
 
     beckmann: float
     gap: float
@@ -98,9 +131,10 @@ class Assignment(Loaded):
     def _summary(self) -> tuple[str, Facts]:
         state = "converged" if self.converged else "NOT converged: stopped by the iteration limit"
         return f"{self.problem.name}: {self.kind}", [
-            self._travel_fact(),
+            *self._travel_facts(),
             ("Beckmann objective", f"{figure(self.beckmann)} {self.problem.units.travel_time}"),
             ("relative gap", f"{self.gap:.1e} ({state})"),
+            *self._caveats(),
         ]
 
 
@@ -108,9 +142,37 @@ class Assignment(Loaded):
 class Result(Loaded):
     """A design, its objective Z, and how it was found.
 
-    `trace` has a row per half-step of DDIA, or per improvement in `solve`; `history` has a row per
-    improvement within those steps; `starts` has a row per start of a multi-start. `method` and
-    `settings` are the function and keyword arguments that made the result.
+    Attributes
+    ----------
+    problem : Problem
+    design : Design
+    flows : ndarray
+        A value for each link, 0 where it is not built.
+    travel_time : float
+        T, the sum over links of flow times time.
+    status : str
+        How the run ended; `message` says it in a sentence.
+    method : str
+        The function that made the result.
+    settings : dict
+        Its keyword arguments.
+    lower_bound : float or None
+        No design has a lower Z.
+    baseline : float or None
+        Z of doing nothing, where the method measured it.
+    trace : DataFrame
+        A row for each half-step of DDIA, or for each improvement in `solve`.
+    history : DataFrame
+        A row for each improvement within those steps.
+    starts : DataFrame
+        A row for each start of a multi-start.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> result = mk.evaluate(mk.load("braess"), mk.Design(u=[1]))
+    >>> round(result.travel_time), len(result.built)
+    (225000, 1)
     """
 
     status: str
@@ -120,14 +182,16 @@ class Result(Loaded):
     trace: pd.DataFrame = field(default_factory=pd.DataFrame)
     history: pd.DataFrame = field(default_factory=pd.DataFrame)
     starts: pd.DataFrame = field(default_factory=pd.DataFrame)
-    baseline: float | None = None  # Z of doing nothing, where the method measured it
+    baseline: float | None = None
 
     @property
     def building_cost(self) -> float:
+        """What the built projects cost."""
         return instance_of(self.problem).building_cost(self.design.u)
 
     @property
     def widening_cost(self) -> float:
+        """What the widening costs."""
         return instance_of(self.problem).widening_cost(self.design.y)
 
     @property
@@ -138,6 +202,7 @@ class Result(Loaded):
 
     @property
     def within_budget(self) -> bool:
+        """Whether the problem's budget allows both."""
         return self.problem.budget.allows(self.building_cost, self.widening_cost)
 
     @property
@@ -177,7 +242,7 @@ class Result(Loaded):
         rows += [("widen", network.link_name(link), cost) for link, cost in widenings if cost > 0]
         table = pd.DataFrame(rows, columns=["action", "item", "cost"])
         table.attrs["units"] = {"cost": self.problem.units.money}
-        return table
+        return with_caveats(self.problem, table)
 
     @property
     def message(self) -> str:
@@ -187,14 +252,12 @@ class Result(Loaded):
         if self.method == "prove" and self.gap is not None:
             why = {
                 "converged": "",
-                "too large": "The problem is too large for SCIP. ",
+                "too large": "The problem is too large for SCIP, which alone can close so small a gap. ",
                 "solver failed": "SCIP failed before it had finished. ",
             }.get(self.status, "The proof stopped early. ")
             if self.gap >= 1:
                 return f"{why}It has no bound yet."
-            # Rounded up, and at least the noise in Z, so as never to claim too much.
-            percent = Context(2, ROUND_UP).create_decimal(f"{100 * max(self.gap, 1e-8):.9f}")
-            return f"{why}It is proven that no design is better by over {percent.normalize():f}%."
+            return f"{why}It is proven that no design is better by over {_percent(self.gap)}."
         if self.status == "running":
             return "The search goes on; this is the best design so far."
         if self.status != "converged":
@@ -204,7 +267,12 @@ class Result(Loaded):
         if self.method == "solve" and not self.design.y:
             return "An equilibrium would not converge, so this design is not proven best."
         if self.method == "solve":
-            return "Every u was tried or ruled out; y is a local optimum, not proven best."
+            if self.gap is None or self.gap >= 1:
+                return "Every u was tried or ruled out; y is a local optimum, not proven best."
+            return (
+                "Every u was tried or ruled out. y is a local optimum, and no design is better by "
+                f"over {_percent(self.gap)}."
+            )
         return "Neither step improves this design; another start may find a better one."
 
     def _summary(self) -> tuple[str, Facts]:
@@ -212,7 +280,7 @@ class Result(Loaded):
         spent = f"{figure(self.building_cost)} building + {figure(self.widening_cost)} widening"
         facts = [
             ("objective Z", f"{figure(self.objective)} {self.problem.units.travel_time}"),
-            self._travel_fact(),
+            *self._travel_facts(),
             ("u", f"{vector(self.design.u)} ({listed(self.built) or 'nothing built'})".strip()),
             ("y", listed([f"{added:.2f}" for added in self.design.y], 30, " ") or "none"),
             ("spent", f"{spent} ({money}){'' if self.within_budget else ': OVER BUDGET'}"),
@@ -225,7 +293,7 @@ class Result(Loaded):
             facts.append(("secured", f"{amount} of the greatest possible saving"))
         facts.append(("status", f"{self.status}. {self.message}"))
         method = f"priced {self.method}" if self.settings.get("priced") else self.method
-        return f"{self.problem.name} with {self.problem.budget}: {method}", facts
+        return f"{self.problem.name} with {self.problem.budget}: {method}", facts + self._caveats()
 
     def _repr_html_(self) -> str:
         title, facts = self._summary()
@@ -238,3 +306,9 @@ class Result(Loaded):
                 for row in self.trace.to_dict("records")
             ]
         return facts_html(title, facts)
+
+
+def _percent(gap: float) -> str:
+    """Rounded up, and at least the noise in Z, so as never to claim too much."""
+    percent = Context(2, ROUND_UP).create_decimal(f"{100 * max(gap, 1e-8):.9f}")
+    return f"{percent.normalize():f}%"

@@ -4,7 +4,7 @@ Coordinates are in the problem's own projection. Nodes and links are named by id
 the network leave all this as it is.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -115,3 +115,25 @@ class Town(Digested):
     def __post_init__(self) -> None:
         object.__setattr__(self, "activity", np.array(self.activity, dtype=float).reshape(-1, 4))
         super().__post_init__()
+
+    @property
+    def has_gravity_trips(self) -> bool:
+        """Whether the trips follow from the assumptions, and can be estimated anew."""
+        return any(each.name == "scale" for each in self.assumptions)
+
+    def scaled(self, factor: float) -> "Town":
+        """Note that all trips were multiplied, so that a new estimate does the same."""
+        if factor == 1 or not self.has_gravity_trips:
+            return self
+        assumptions = tuple(
+            Assumption(each.name, each.value * factor, "given") if each.name == "scale" else each
+            for each in self.assumptions
+        )
+        set_trips = tuple(each._replace(trips=each.trips * factor) for each in self.set_trips)
+        return replace(self, assumptions=assumptions, set_trips=set_trips)
+
+    def with_set_trips(self, origin: Label, destination: Label, trips: float) -> "Town":
+        if not self.has_gravity_trips:
+            return self
+        others = (each for each in self.set_trips if each[:2] != (origin, destination))
+        return replace(self, set_trips=(*others, SetTrips(origin, destination, trips)))

@@ -1,0 +1,1 @@
+"""From roads to a town: zones, estimated trips, counts, and ideas for projects."""

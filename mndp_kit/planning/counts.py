@@ -1,0 +1,286 @@
+"""Trips adjusted to traffic counts, by the gradient method of Spiess (1990)."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from mndp_kit.answers.selection import route_flows
+from mndp_kit.answers.terms import multiple
+from mndp_kit.model import edits
+from mndp_kit.model.assumptions import noted
+from mndp_kit.model.checks import number
+from mndp_kit.model.connectors import existing_roads
+from mndp_kit.model.errors import InputError, listed, warn
+from mndp_kit.model.face.fields import with_caveats
+from mndp_kit.model.network import Floats, Network
+from mndp_kit.model.plane import plane_of
+from mndp_kit.model.problem import Problem, instance_of, with_town
+from mndp_kit.model.town import Count
+from mndp_kit.planning.geometry import Segments, link_segments
+from mndp_kit.planning.located import LocatedTable
+
+GOOD_GEH = 5.0  # the usual standard asks this of 85% of the counts
+_GAP = 1e-5  # far below the error of any count
+_EQUILIBRIA = 8
+_STEPS = 5  # between two equilibria, with the routes' shares held
+_LARGEST_STEP = 0.5  # of a pair's trips
+_NEAR_KM = 0.06  # a count further than this from every road is a mistake
+
+_COLUMNS = {
+    "count": ("count", "counts", "flow", "volume", "vehicles", "observed"),
+    "link": ("link", "link_id"),
+    "from": ("from", "from_node", "from_node_id"),
+    "to": ("to", "to_node", "to_node_id"),
+    "direction": ("direction", "bearing", "heading"),
+}
+_COMPASS = ("n", "ne", "e", "se", "s", "sw", "w", "nw")
+
+
+def fitted_to_counts(problem: Problem, counts: Any) -> Problem:
+    instance = instance_of(problem)
+    instance.require_trips()
+    new, town = read_counts(problem, counts), instance.town
+    recounted = {link for count in new for link in (count.link, count.reverse) if link is not None}
+    kept = tuple(old for old in town.counts if not {old.link, old.reverse} & recounted)
+    notes = town.assumptions
+    if town.has_gravity_trips:  # Counts describe the town before any growth.
+        notes = noted(notes, scale=(1.0, "default"))
+    return refitted(with_town(problem, counts=kept + new, estimated=True, assumptions=notes))
+
+
+def refitted(problem: Problem) -> Problem:
+    """Scale each pair's trips by the errors along its routes, until the stored counts are met."""
+    instance = instance_of(problem)
+    network, demand = instance.network, instance.demand
+    counts, on_links = _counted(network, instance.town.counts)
+    if not counts:
+        return problem
+    observed = np.array([count.count for count in counts])
+    # As in GEH, an error weighs less on a busy road.
+    weights = 1 / (observed + (0.05 * observed.mean() or 1.0))
+    free = np.ones(len(demand.trips), dtype=bool)
+    for origin, destination, _ in instance.town.set_trips:
+        start, end = network.node_position[origin], network.node_position[destination]
+        free &= (demand.origin != start) | (demand.destination != end)
+    trips, best, least_error = demand.trips, problem, np.inf
+    for _ in range(_EQUILIBRIA):
+        trial = replace(problem, _demand=replace(demand, trips=trips))
+        shares = _shares(trial, on_links)
+        if (error := weights @ (shares @ trips - observed) ** 2) < least_error:
+            best, least_error = trial, error
+        for _ in range(_STEPS):
+            errors = shares @ trips - observed
+            gradient = (shares.T @ (weights * errors)) * free
+            change = shares @ (trips * gradient)
+            if (curvature := weights @ change**2) > 0:
+                step = min(
+                    weights @ (change * errors) / curvature, _LARGEST_STEP / abs(gradient).max()
+                )
+                trips = trips * (1 - step * gradient)
+    unused = (shares @ trips == 0) & (observed > 0)
+    if unused.any():
+        names = [_name(network, counts[row]) for row in np.flatnonzero(unused)]
+        warn(
+            f"No trip uses {listed(names, 3, '; ')}, so no scaling of trips can meet the count "
+            "there. More zones may bring traffic to such a street."
+        )
+    return best
+
+
+def _shares(problem: Problem, on_links: Any) -> Any:
+    """A row for each count: the share of each pair's trips that it sees at equilibrium."""
+    routes, trips = route_flows(problem, None, _GAP), instance_of(problem).demand.trips
+    shape = len(routes.flow), on_links.shape[1]
+    uses = sparse.csr_matrix((np.ones(len(routes.links)), routes.links, routes.start), shape)
+    cells = np.arange(len(routes.flow)), routes.pair
+    of_pair = sparse.csr_matrix((routes.flow / trips[routes.pair], cells), (shape[0], len(trips)))
+    return (uses @ on_links.T).T @ of_pair
+
+
+def _counted(network: Network, counts: tuple[Count, ...]) -> tuple[list[Count], Any]:
+    """The counts on links that are still there and open, and a row of those links for each."""
+    kept, rows, columns = [], [], []
+    for count in counts:
+        links = [
+            network.link_position.get(k, -1) for k in (count.link, count.reverse) if k is not None
+        ]
+        if min(links) >= 0 and not network.closed[links].any():
+            rows += [len(kept)] * len(links)
+            columns += links
+            kept.append(count)
+    shape = len(kept), len(network.links)
+    return kept, sparse.csr_matrix((np.ones(len(rows)), (rows, columns)), shape)
+
+
+def _name(network: Network, count: Count) -> str:
+    name = network.link_name(network.link_position[count.link])
+    return name if count.reverse is None else f"{name} and back"
+
+
+def count_fit(problem: Problem, counts: Any = None) -> pd.DataFrame:
+    """Set traffic counts beside the equilibrium flows of doing nothing.
+
+    Parameters
+    ----------
+    problem : Problem
+        A problem with trips.
+    counts : DataFrame, path or dict, optional
+        As for `Problem.fitted_to_counts`; by default, the counts that the problem was fitted to.
+        Counts that were left out of the fit are the fairer test.
+
+    Returns
+    -------
+    DataFrame
+        A row for each count: `link`, `name`, `count`, `flow` and `geh`. GEH is
+        ``sqrt(2 (flow - count)**2 / (flow + count))`` in vehicles an hour, and below 5 is a good
+        fit. ``attrs["note"]`` says how many counts are fitted that well.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> fit = mk.count_fit(mk.load("sioux-falls"), {1: 7.0, 2: 10.0})
+    >>> fit[["name", "count", "flow", "geh"]].round(1)
+        name  count  flow   geh
+    0  1 → 2    7.0   6.1  11.2
+    1  1 → 3   10.0  10.1   0.9
+    """
+    instance = instance_of(problem)
+    instance.require_trips()
+    given = instance.town.counts if counts is None else read_counts(problem, counts)
+    kept, on_links = _counted(instance.network, given)
+    if not kept:
+        raise InputError(f"{problem.name} has no counts on its open links; give counts=.")
+    routes = route_flows(problem, None, _GAP / 100)
+    flows = on_links @ routes.on_links(routes.flow, on_links.shape[1])
+    observed = np.array([count.count for count in kept])
+    vehicles = multiple(problem.units.flow, "flow")[0]
+    table = pd.DataFrame(
+        {
+            "link": [count.link for count in kept],
+            "name": [_name(instance.network, count) for count in kept],
+            "count": observed,
+            "flow": flows,
+            "geh": _geh(flows * vehicles, observed * vehicles),
+        }
+    )
+    good = int((table["geh"] < GOOD_GEH).sum())
+    table.attrs = {
+        "units": dict.fromkeys(["count", "flow"], problem.units.flow),
+        "note": f"{good} of {len(table)} counts have a GEH below {GOOD_GEH:g}.",
+    }
+    return with_caveats(problem, table)
+
+
+def _geh(flows: Floats, counts: Floats) -> Floats:
+    geh: Floats = np.sqrt(2 * (flows - counts) ** 2 / np.maximum(flows + counts, 1e-300))
+    return geh
+
+
+def read_counts(problem: Problem, counts: Any) -> tuple[Count, ...]:
+    network = instance_of(problem).network
+    if isinstance(counts, Mapping) and "count" in counts:
+        counts = pd.DataFrame(counts)
+    if isinstance(counts, Mapping | pd.Series):
+        pairs = list(counts.items())
+        links = edits.find_links(network, [link for link, _ in pairs], existing=True)
+        values = [number(f"The count on link {link}", value) for link, value in pairs]
+        found = [Count(network.links[link], v) for link, v in zip(links, values, strict=True)]
+    else:
+        found = _from_table(problem, LocatedTable(counts, "counts", _COLUMNS))
+    if not found:
+        raise InputError("counts is empty; give at least one, as {link: count}.")
+    is_open = (network.project < 0) & ~network.closed
+    if shut := [_name(network, c) for c in found if not is_open[network.link_position[c.link]]]:
+        raise InputError(
+            f"There are counts on {listed(shut, 3, '; ')}, which is closed or not yet built; "
+            "leave them out."
+        )
+    return tuple(found)
+
+
+def _from_table(problem: Problem, table: LocatedTable) -> list[Count]:
+    network = instance_of(problem).network
+    by_ends = "from" in table and "to" in table
+    if "count" not in table or not ("link" in table or by_ends or table.is_located):
+        raise InputError(
+            f"{table.source} needs a column 'count', and either 'link', 'from' and 'to', or 'x' "
+            f"and 'y'; it has {table.columns}."
+        )
+    values = table.numbers("count").tolist()
+    if "link" not in table and not by_ends:
+        return _by_position(problem, table, values)
+    names: list[Any] = (
+        table.labels("link")
+        if "link" in table
+        else list(zip(table.labels("from"), table.labels("to"), strict=True))
+    )
+    counts = []
+    for row, (name, value) in enumerate(zip(names, values, strict=True)):
+        try:
+            counts.append(Count(network.links[edits.find_links(network, [name], True)[0]], value))
+        except InputError as error:
+            raise InputError(f"{table.where(row)}: {error}") from None
+    return counts
+
+
+def _by_position(problem: Problem, table: LocatedTable, values: list[float]) -> list[Count]:
+    """A count with a direction is of the nearest link that runs that way; one without, of both."""
+    network = instance_of(problem).network
+    plane = plane_of(network, problem.crs)
+    segments = link_segments(network, plane, np.flatnonzero(existing_roads(network)))
+    if not len(segments.owner):
+        raise InputError(f"The roads have no coordinates, so {table.source} must name the links.")
+    reach = _NEAR_KM if plane.in_km else float(np.nanmedian(plane.spans(network))) / 2
+    spots, directions, counts = plane(table.places(problem.crs)[0]), table.texts("direction"), []
+    for row, (spot, value) in enumerate(zip(spots, values, strict=True)):
+        heading = _heading(directions[row], table, row)
+        distances = segments.distances(spot)
+        if heading is not None:
+            distances[segments.headings @ heading < 0.3] = np.inf
+        if distances[nearest := int(distances.argmin())] > reach:
+            way = f" that runs {directions[row]}" if heading is not None else ""
+            away = f" within {1000 * reach:.0f} m" if plane.in_km else " near"
+            raise InputError(
+                f"{table.where(row)}: there is no road{way}{away} of this count. Check that x is "
+                "east and y north, in the network's projection, or name the link."
+            )
+        back = (
+            None if heading is not None else _way_back(network, segments, nearest, distances, reach)
+        )
+        counts.append(Count(network.links[segments.owner[nearest]], value, back))
+    return counts
+
+
+def _way_back(
+    network: Network, segments: Segments, nearest: int, distances: Floats, reach: float
+) -> Any:
+    """The id of the other direction: between the same nodes, or the street's other carriageway."""
+    link, owner = segments.owner[nearest], segments.owner
+    back = (network.tail[owner] == network.head[link]) & (network.head[owner] == network.tail[link])
+    if not back.any() and network.street[link]:
+        back = (np.array(network.street) == network.street[link])[owner] & (owner != link)
+        back &= (segments.headings @ segments.headings[nearest] < -0.8) & (distances < reach)
+    return network.links[owner[back][distances[back].argmin()]] if back.any() else None
+
+
+def _heading(text: str, table: LocatedTable, row: int) -> Floats | None:
+    word = text.casefold().replace("-", "").replace(" ", "").removesuffix("bound")
+    for name in ("north", "east", "south", "west"):
+        word = word.replace(name, name[0])
+    if word in ("", "both"):
+        return None
+    word = word.removesuffix("b")
+    try:
+        degrees = 45.0 * _COMPASS.index(word) if word in _COMPASS else float(word)
+    except ValueError:
+        degrees = np.nan
+    if not 0 <= degrees <= 360:
+        raise InputError(
+            f"{table.where(row, 'direction')} is {text!r}; give the direction of travel as N, NE, "
+            "E and so on, in degrees from north, or as 'both'."
+        )
+    return np.array([np.sin(np.radians(degrees)), np.cos(np.radians(degrees))])

@@ -1,0 +1,1 @@
+"""Roads to widen, build or close: screened cheaply, then ranked by real equilibria."""

@@ -1,0 +1,74 @@
+"""Ideas become projects."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mndp_kit.model import project_edits
+from mndp_kit.model.checks import one_of
+from mndp_kit.model.errors import InputError
+from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.planning.ideas.idea import KINDS
+
+_NEEDED = {
+    "widen": ("links", "capacity"),
+    "new": ("from", "to", "capacity", "free_flow_time", "length"),
+    "close": ("links",),
+}
+_AFFORDABLE = 0.5  # of the ideas' cost, as a first budget: enough to build, too little for all
+
+
+def with_ideas(problem: Problem, ideas: Any) -> Problem:
+    before = instance_of(problem)
+    for row in _rows(ideas):
+        problem = with_idea(problem, row)
+    costs = instance_of(problem).costs
+    had_prices = before.costs.any() or len(before.network.expandable) or problem.cost_weight != 1
+    if problem.budget.kind != "none" or had_prices or not costs.any():
+        return problem
+    # Without a budget Z would add the money to one period's travel time, and nothing would pay.
+    budget = max(_AFFORDABLE * costs.sum(), costs.max())
+    digit = 10.0 ** (math.floor(math.log10(budget)) - 1)
+    return problem.with_budget(math.ceil(budget / digit) * digit)
+
+
+def _rows(ideas: Any) -> list[Any]:
+    if isinstance(ideas, pd.DataFrame):
+        return list(ideas.to_dict("records"))
+    if isinstance(ideas, pd.Series | Mapping):
+        return [dict(ideas)]
+    rows = list(ideas) if isinstance(ideas, Iterable) else [ideas]
+    if not all(isinstance(row, Mapping) for row in rows):
+        raise InputError(
+            f"ideas is {ideas!r:.60}; give the table of mndp_kit.suggest, or some rows."
+        )
+    return rows
+
+
+def with_idea(problem: Problem, row: Mapping[str, Any]) -> Problem:
+    kind = one_of("An idea's kind", row.get("kind"), KINDS)
+    if missing := [column for column in ("idea", "cost", *_NEEDED[kind]) if column not in row]:
+        raise InputError(f"The ideas lack the column {missing[0]!r}; keep all those of suggest.")
+    name, cost = row["idea"], row["cost"]
+    if kind == "widen":
+        problem = problem.with_upgrade(name, row["links"], cost=cost, capacity=row["capacity"])
+    elif kind == "close":
+        problem = problem.with_closure(name, row["links"], cost=cost)
+    else:
+        has_lengths = not np.isnan(instance_of(problem).network.length).all()
+        problem = problem.with_project(
+            name,
+            [(row["from"], row["to"])],
+            cost=cost,
+            free_flow_time=row["free_flow_time"],
+            capacity=row["capacity"],
+            length=row["length"] if has_lengths else None,
+        )
+    marked = bool(row.get("placeholder"))
+    projects = instance_of(problem).projects
+    projects = project_edits.changed(projects, len(projects) - 1, placeholder=marked)
+    return replace(problem, _projects=projects)

@@ -1,0 +1,201 @@
+"""`suggest`: screen ideas of each kind, try each at equilibrium, and rank them."""
+
+import itertools
+import math
+import threading
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mndp_kit.model.changes import Roads
+from mndp_kit.model.checks import number, one_of, sequence, whole_number
+from mndp_kit.model.design import Design
+from mndp_kit.model.errors import InputError
+from mndp_kit.model.plane import plane_of
+from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.model.project_edits import project_name
+from mndp_kit.model.town import ESTIMATE_NOTE, PLACEHOLDER_NOTE
+from mndp_kit.planning.ideas.candidates import with_idea
+from mndp_kit.planning.ideas.existing import closures, widenings
+from mndp_kit.planning.ideas.idea import KINDS, Idea, Traffic
+from mndp_kit.planning.ideas.new_roads import new_roads
+from mndp_kit.planning.ideas.rates import checked_rates, placeholder_rates
+from mndp_kit.runtime.interrupts import prompt_interrupts
+from mndp_kit.traffic.assignment import cancel_check
+from mndp_kit.traffic.models import traffic_model
+from mndp_kit.traffic.protocol import State, TrafficModel
+
+_LARGE = 500_000  # links times origins, from which equilibria are fewer and looser
+_GAPS = 1e-9, 1e-6  # of a small and a large network
+_TRIED = {"widen": (1.2, 0.7), "new": (1.5, 0.8), "close": (1.0, 0.3)}  # times `count`, likewise
+_SCREENING_GAP = 1e-4
+_ITERATIONS = 200  # for one equilibrium
+_NOISE = 30  # a saving within this many gaps of the total time may be the equilibria's own error
+_LEAST_SHARE = 1e-5  # of the total time; nobody would notice less
+
+COLUMNS = [
+    *("idea", "kind", "saving", "saving_share", "cost", "saving_per_cost", "length"),
+    *("crosses_water", "placeholder", "remark"),
+    *("links", "from", "to", "capacity", "free_flow_time"),
+]
+
+
+@prompt_interrupts()
+def suggest(
+    problem: Problem,
+    design: Design | None = None,
+    *,
+    count: int = 10,
+    rates: Mapping[str, float] | None = None,
+    kinds: str | Iterable[str] = KINDS,
+    widening: float = 0.5,
+    cancel: threading.Event | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> pd.DataFrame:
+    """Rank roads to widen, new connections, and closures that would save travel time.
+
+    Many ideas are screened at today's traffic. The most promising are each tried alone, in an
+    equilibrium of their own. The list is thus not exhaustive, and its savings do not add up.
+
+    Parameters
+    ----------
+    problem : Problem
+        A problem with trips. New roads are sought only where nodes have coordinates.
+    design : Design, optional
+        What is already built and widened; by default nothing.
+    count : int
+        The most ideas to return. The best of each kind that helps is among them.
+    rates : dict, optional
+        The cost of a km of road in the problem's money: to "widen", to build "new", to "close",
+        and on top for a "bridge" over water. A cost that needs a rate not given here rests on a
+        placeholder, and is marked.
+    kinds : str or list of str
+        Which of "widen", "new" and "close" to seek.
+    widening : float
+        The share by which widening raises a road's capacity.
+    cancel : threading.Event, optional
+        Once it is set, `CancelledError` is raised.
+    progress : callable, optional
+        Takes a line of text before each equilibrium.
+
+    Returns
+    -------
+    DataFrame
+        A row for each idea, the largest `saving` of total travel time first, with its
+        `saving_share`, `cost`, `saving_per_cost`, `length` in km, `crosses_water`, `placeholder`
+        and a `remark`. The other columns tell `Problem.with_ideas` what to build.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> problem = mk.load("sioux-falls")
+    >>> ideas = mk.suggest(problem, count=2, kinds="widen", rates={"widen": 100})
+    >>> ideas[["idea", "saving"]].round(1)
+                               idea  saving
+    0   Widen the road from 5 to 21    17.8
+    1  Widen the road from 12 to 16    15.0
+    >>> len(problem.with_ideas(ideas).projects)
+    7
+    """
+    instance = instance_of(problem)
+    instance.require_trips()
+    design, count = instance.completed(design), whole_number("count", count, least=1)
+    kinds = [kinds] if isinstance(kinds, str) else sequence("kinds", kinds)
+    kinds = [one_of("A kind of idea", kind, KINDS) for kind in kinds]
+    rates, widening = checked_rates(rates), number("widening", widening, strict=True)
+    if not (progress is None or callable(progress)):
+        raise InputError(f"progress is {progress!r}; give a function that takes a line of text.")
+    check, say = cancel_check(cancel), progress or (lambda text: None)
+
+    say("Finding today's traffic")
+    model, roads = traffic_model(instance, check), instance.roads(design.u, design.y)
+    is_large = model.size > _LARGE
+    today = _equilibrium(model, roads, None, _GAPS[is_large] / 10)
+    if today is None:
+        raise instance.no_route(design.u)
+    plane = plane_of(instance.network, problem.crs)
+    traffic = Traffic(instance, plane, problem.units.minutes, roads, model.flows(today))
+    screens: dict[str, Callable[[], Iterable[Idea]]] = {
+        "widen": lambda: widenings(traffic, widening),
+        "new": lambda: new_roads(traffic),
+        "close": lambda: closures(traffic, _optimal_flows(model, traffic, today)),
+    }
+    rows: list[dict[str, Any]] = []
+    for kind in (kind for kind in KINDS if kind in kinds):
+        tried = max(math.ceil(count * _TRIED[kind][is_large]), 3, count * (len(kinds) == 1))
+        for idea in itertools.islice(screens[kind](), tried):
+            taken = {*problem.project_names, *(row["idea"] for row in rows)}
+            row = _row(idea, taken, rates, placeholder_rates(problem))
+            say(f"Trying: {row['idea']}")
+            trial = instance_of(with_idea(problem, row))
+            built = trial.roads((*design.u, 1), design.y)
+            after = _equilibrium(traffic_model(trial, check), built, today.warm, _GAPS[is_large])
+            if after is not None:
+                noise = max(_NOISE * max(after.gap, today.gap), _LEAST_SHARE) * today.cost
+                rows += [row | {"saving": today.cost - after.cost}] * (
+                    today.cost - after.cost > noise
+                )
+    return _table(problem, rows, count, today.cost)
+
+
+def _equilibrium(model: TrafficModel, roads: Roads, warm: Any, gap: float) -> State | None:
+    iterations = itertools.count()
+    return model.solve(roads, warm, gap, enough=lambda state: next(iterations) >= _ITERATIONS)
+
+
+def _optimal_flows(model: TrafficModel, traffic: Traffic, today: State) -> Any:
+    """The system optimum is the equilibrium of the marginal times."""
+    marginal = traffic.roads.delay_at_capacity * (1 + traffic.network.power)
+    roads = traffic.roads._replace(
+        free_flow_time=traffic.roads.free_flow_time.copy(), delay_at_capacity=marginal
+    )
+    optimum = _equilibrium(model, roads, today.warm, _SCREENING_GAP)
+    return model.flows(optimum or today)
+
+
+def _row(
+    idea: Idea, taken: set[str], rates: dict[str, float], placeholders: dict[str, float]
+) -> dict[str, Any]:
+    names = (f"{idea.name} ({n})" if n > 1 else idea.name for n in itertools.count(1))
+    work = {idea.kind: idea.length, "bridge": idea.over_water}
+    cost = sum(km * (placeholders | rates)[kind] for kind, km in work.items())
+    return {
+        "idea": next(name for name in map(project_name, names) if name not in taken),
+        "kind": idea.kind,
+        "cost": cost,
+        "length": idea.length,
+        "crosses_water": idea.over_water > 0,
+        "placeholder": any(km > 0 and kind not in rates for kind, km in work.items()),
+        "remark": idea.remark,
+        "links": idea.links,
+        "from": idea.ends[0],
+        "to": idea.ends[1],
+        "capacity": idea.capacity,
+        "free_flow_time": idea.free_flow_time,
+    }
+
+
+def _table(problem: Problem, rows: list[dict[str, Any]], count: int, total: float) -> pd.DataFrame:
+    rows = sorted(rows, key=lambda row: -row["saving"])
+    best_of_kind = {row["kind"]: place for place, row in reversed(list(enumerate(rows)))}
+    places = list(dict.fromkeys([*sorted(best_of_kind.values()), *range(len(rows))]))[:count]
+    # As objects, so that ids of nodes beside None do not turn into floats.
+    table = pd.DataFrame([rows[place] for place in sorted(places)], columns=COLUMNS, dtype=object)
+    table = table.astype(
+        dict.fromkeys(["saving", "cost", "length", "free_flow_time"], float)
+        | dict.fromkeys(["crosses_water", "placeholder"], bool)
+    )
+    table["saving_share"] = table["saving"] / (total or 1.0)
+    table["saving_per_cost"] = table["saving"] / table["cost"].replace(0, np.nan)
+    units = problem.units
+    caveats = (ESTIMATE_NOTE,) * problem.estimated
+    caveats += (PLACEHOLDER_NOTE,) * bool(table["placeholder"].any())
+    table.attrs = {
+        "units": {"saving": units.travel_time, "cost": units.money, "length": "km"},
+        "note": "Each idea was tried alone, so the savings do not add up.",
+        "caveats": caveats,
+        "credit": problem.credit,
+    }
+    return table

@@ -1,0 +1,105 @@
+"""Where people live and work, junction by junction, and how to group them into zones."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from mndp_kit.model.connectors import access_nodes, existing_roads, has_no_access, street_graph
+from mndp_kit.model.network import Floats, Ints, Network
+from mndp_kit.model.plane import Plane
+
+# Homes along a km of road, against a residential street. Other types of road count 0.3.
+_HOMES_BY_TYPE = {"residential": 1.0, "living_street": 1.0, "": 1.0}
+_FRONTAGE_KM = 0.4  # a longer link is mostly open country
+_MAPPED_KM = 0.2  # a junction with no building or land use this near is on an unmapped street
+_CATCHMENT_KM = 0.5  # buildings further than this from any junction belong to another town
+_MAPPED_JOBS = 0.6  # at most this share of jobs is in mapped workplaces; the rest is among homes
+_CENTRE_KM = 1.5  # those other jobs gather where many people live within about this distance
+
+
+class LandUse(NamedTuple):
+    """Shares of homes and of jobs at each junction that a zone may join."""
+
+    nodes: Ints
+    spots: Floats  # on the plane
+    homes: Floats
+    jobs: Floats
+
+
+def land_use(network: Network, plane: Plane, activity: Floats) -> LandUse:
+    """Buildings and land use count where they are mapped, and the length of streets elsewhere."""
+    nodes = access_nodes(network)
+    spots = plane(network.coordinates[nodes])
+    streets = _shares(_frontage(network, plane)[nodes])
+    homes, mapped_jobs, mapped = streets, np.zeros(len(nodes)), 0.0
+    if len(activity):
+        buildings = plane(activity[:, :2])
+        distance, nearest = KDTree(spots).query(buildings)
+        near = distance < _CATCHMENT_KM
+        floor, mapped_jobs = (
+            np.bincount(nearest, activity[:, column] * near, len(nodes)) for column in (2, 3)
+        )
+        is_mapped = KDTree(buildings).query(spots)[0] < _MAPPED_KM
+        mapped = float(streets[is_mapped].sum())
+        # A few mapped buildings must not draw all the people of their district to themselves.
+        trusted = mapped * bool(floor.any())
+        in_mapped = trusted * mapped * _shares(floor) + (1 - trusted) * streets * is_mapped
+        homes = in_mapped + streets * ~is_mapped
+    in_workplaces = _MAPPED_JOBS * mapped * bool(mapped_jobs.any())
+    among_homes = _shares(homes * _centrality(spots, homes, plane))
+    jobs = in_workplaces * _shares(mapped_jobs) + (1 - in_workplaces) * among_homes
+    return LandUse(nodes, spots, homes, jobs)
+
+
+def _shares(weights: Floats) -> Floats:
+    total = weights.sum()
+    return weights / total if total > 0 else np.full(len(weights), 1 / len(weights))
+
+
+def _frontage(network: Network, plane: Plane) -> Floats:
+    spans = np.nan_to_num(plane.spans(network))
+    length = np.minimum(spans, _FRONTAGE_KM) if plane.in_km else spans
+    weight = np.array([_HOMES_BY_TYPE.get(kind, 0.3) for kind in network.road_type])
+    weight *= length * (existing_roads(network) & ~has_no_access(network))
+    # A two-way street has two links, but no more houses than a one-way street.
+    ends = np.sort([network.tail, network.head], axis=0)
+    first = np.unique(ends, axis=1, return_index=True)[1]
+    return np.bincount(ends[:, first].ravel(), np.tile(weight[first], 2), len(network.nodes))  # type: ignore[return-value]
+
+
+def _centrality(spots: Floats, homes: Floats, plane: Plane) -> Floats:
+    reach = _CENTRE_KM if plane.in_km else float(np.ptp(spots)) / 5 or 1.0
+    sample = np.searchsorted(np.cumsum(homes), (np.arange(200) + 0.5) / 200 * homes.sum())
+    near: Floats = np.exp(-cdist(spots, spots[sample]) / reach).mean(axis=1)
+    return near
+
+
+def spread(spots: Floats, weights: Floats, count: int, seed: int) -> Ints:
+    """Up to `count` of the spots, at the centres of weighted k-means clusters."""
+    random, weights = np.random.default_rng(seed), _shares(weights) + 1e-9
+    centres, nearest = [], np.full(len(spots), 1e30)
+    while len(centres) < count and nearest.any():  # k-means++
+        centres.append(spots[random.choice(len(spots), p=_shares(weights * nearest))])
+        nearest = np.minimum(nearest, ((spots - centres[-1]) ** 2).sum(axis=1))
+    means = np.array(centres)
+    for _ in range(15):
+        cluster = KDTree(means).query(spots)[1]
+        mass = np.bincount(cluster, weights, len(means))
+        sums = np.column_stack([np.bincount(cluster, weights * xs, len(means)) for xs in spots.T])
+        means[mass > 0] = sums[mass > 0] / mass[mass > 0, None]
+    # Each cluster's own nearest spot, so that no two centres share one.
+    distance, cluster = KDTree(means).query(spots)
+    order = np.argsort(distance, kind="stable")
+    chosen: Ints = np.sort(order[np.unique(cluster[order], return_index=True)[1]])
+    return chosen
+
+
+def districts(network: Network, plane: Plane, land: LandUse, count: int, seed: int) -> list[Ints]:
+    """Groups of positions in `land`. A junction joins the centre that is nearest by road."""
+    centres = land.nodes[spread(land.spots, np.sqrt(land.homes + land.jobs), count, seed)]
+    streets = street_graph(network, plane.spans(network))
+    centre_of = dijkstra(streets, False, centres, True, min_only=True)[2][land.nodes]
+    return [np.flatnonzero(centre_of == centre) for centre in centres]

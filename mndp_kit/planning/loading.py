@@ -1,0 +1,181 @@
+"""The public `load`: read the files, then estimate the trips if that is asked for."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from mndp_kit.io import loading as files
+from mndp_kit.io.loading import TableSource
+from mndp_kit.model.assumptions import checked_assumptions
+from mndp_kit.model.errors import InputError, InputWarning, warn
+from mndp_kit.model.problem import Problem, instance_of
+
+_ESTIMATING = ("population", "counts", "assumptions")
+
+
+def load(
+    source: Any,
+    *,
+    population: float | None = None,
+    zones: Any = None,
+    counts: Any = None,
+    assumptions: Mapping[str, float | None] | None = None,
+    trips: TableSource | None = None,
+    nodes: TableSource | None = None,
+    projects: TableSource | None = None,
+    changes: TableSource | None = None,
+    rules: TableSource | None = None,
+    name: str | None = None,
+    units: Mapping[str, str] | None = None,
+    toll_weight: float = 0.0,
+    distance_weight: float = 0.0,
+    b: float | None = None,
+    power: float | None = None,
+    defaults: Mapping[Any, Any] | None = None,
+    road_types: Mapping[Any, Any] | pd.DataFrame | None = None,
+    bbox: Sequence[float] | str | None = None,
+    backdrop: Any = None,
+    length_unit: str | None = None,
+    speed_unit: str | None = None,
+    capacity_per_lane: bool | None = None,
+    two_way: bool | None = None,
+    crs: str | int | None = None,
+    columns: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    layer: str | None = None,
+    matrix: str | None = None,
+    zone_mapping: str | None = None,
+    drop_unroutable: bool = False,
+    through_zones: bool = False,
+) -> Problem:
+    """Read a problem, and estimate its trips if it has none and a population is given.
+
+    docs/formats.md describes every format and option, and docs/town.md the estimate. Where files
+    leave something open, a message names the option that is needed.
+
+    Parameters
+    ----------
+    source : str, path, DataFrame, graph or dict
+        A bundled problem: "sioux-falls", "six-node", "braess", "harker-friesz-low" or "-high", or
+        "sioux-falls-continuous". Or an extract of OpenStreetMap; a folder or zip of CSV,
+        TNTP or GMNS files; a workbook; a saved .json file; a dict of file names to bytes; or the
+        links alone, as a file, GIS layer, DataFrame, or networkx or osmnx graph.
+    population : float, optional
+        The residents of the mapped area. With it, zones are made and trips estimated, on the
+        assumptions that `problem.assumptions` then lists.
+    zones : int, DataFrame, path or str, optional
+        For that estimate, how many zones to make, or your own as in `Problem.with_zones`. With a
+        table of trips, "zone_id" or "node_id" says which of the two its ids are.
+    counts : DataFrame, path or dict, optional
+        Traffic counts to adjust the trips to, as in `Problem.fitted_to_counts`.
+    assumptions : dict, optional
+        Others for the estimate, as in `Problem.with_assumptions`: ``{"trip_rate": 0.2}``.
+    trips, nodes, projects, changes, rules : DataFrame or path, optional
+        Add or replace those tables.
+    name : str, optional
+        The problem's name.
+    units : dict, optional
+        Names for the units of "time", "flow" and "money".
+    toll_weight, distance_weight : float
+        The time that a unit of toll, and of length, adds to a link.
+    b, power : float, optional
+        BPR's parameters, where links have none.
+    defaults : dict, optional
+        "capacity", "free_speed" and "lanes" where links have none, each as a number or as a dict
+        by road type.
+    road_types : dict or DataFrame, optional
+        Overrides the table of lanes, speeds and capacities for OpenStreetMap's types of road.
+    bbox : (west, south, east, north), optional
+        The part of an OpenStreetMap extract to read, in degrees.
+    backdrop : path, GeoDataFrame, or a list or dict of them, optional
+        Your own GIS layers, to draw under the roads.
+    length_unit : {"m", "km", "ft", "mi"}, optional
+        The unit of the links' lengths.
+    speed_unit : {"km/h", "mph", "m/s"}, optional
+        The unit of their speeds.
+    capacity_per_lane : bool, optional
+        Whether capacities are to be multiplied by the lanes.
+    two_way : bool, optional
+        Whether rows that do not say are roads in both directions.
+    crs : str or int, optional
+        The projection of the coordinates.
+    columns : dict, optional
+        Maps your column names to ours.
+    decimal, encoding : str, optional
+        The decimal mark and the encoding of text files.
+    layer : str, optional
+        The layer of a GeoPackage.
+    matrix, zone_mapping : str, optional
+        The matrix and the list of zones in an OMX file.
+    drop_unroutable : bool
+        Make trips with no route or an unknown zone a warning, and not an error.
+    through_zones : bool
+        Let traffic pass through zones that the files bar to it.
+
+    Returns
+    -------
+    Problem
+        Its `warnings` say what was filled in, dropped or doubted.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> problem = mk.load("sioux-falls")
+    >>> len(problem.nodes), len(problem.projects)
+    (24, 5)
+    """
+    given = dict(locals())
+    unset = load.__kwdefaults__ or {}
+    options = {k: v for k, v in given.items() if k not in _ESTIMATING and v is not unset.get(k)}
+    notes = checked_assumptions({} if assumptions is None else assumptions)
+    notes |= {} if population is None else checked_assumptions({"population": population})
+    own_zones = None if zones is None or _says_which_ids(zones) else options.pop("zones")
+    problem = files.load(**{**options, "source": source})
+    if not notes and own_zones is None and counts is None:
+        return problem
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        problem = _estimated(problem, own_zones, notes)
+        problem = problem if counts is None else problem.fitted_to_counts(counts)
+    said = [str(each.message) for each in caught if each.category is InputWarning]
+    for warning in said:
+        warn(warning)
+    return replace(problem, warnings=(*problem.warnings, *said))
+
+
+def load_quietly(source: Any, **options: Any) -> Problem:
+    """`load`, for callers that show `problem.warnings` themselves."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        return load(source, **options)
+
+
+def _says_which_ids(zones: Any) -> bool:
+    """A word, such as "zone_id", where a file has a suffix."""
+    return isinstance(zones, str) and not os.path.splitext(zones)[1]
+
+
+def _estimated(problem: Problem, zones: Any, notes: dict[str, float | None]) -> Problem:
+    if not notes and zones is None:
+        return problem
+    if problem.has_trips and not instance_of(problem).town.has_gravity_trips:
+        raise InputError(
+            f"{problem.name} comes with trips, so there is nothing to estimate; leave out "
+            f"{next(iter(notes), 'zones')}. To replace the trips, load it without, and call "
+            "with_zones and with_gravity_trips."
+        )
+    if zones is not None:
+        # A saved estimate keeps the assumptions that it was given.
+        before = instance_of(problem).town.assumptions
+        kept = {name: value for name, value, source in before if source == "given"}
+        problem = problem.with_zones(zones, seed=int((kept | notes).get("seed") or 0))
+        stated = {each.name for each in instance_of(problem).town.assumptions}
+        notes = {n: v for n, v in kept.items() if n not in {*stated, "zones"}} | notes
+        if not (notes or stated & {"population", "total"}):
+            return problem
+    return problem.with_assumptions(**notes)

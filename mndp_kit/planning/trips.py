@@ -1,0 +1,216 @@
+"""Trips estimated from the zones' people and jobs, on stated assumptions."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mndp_kit.model import edits
+from mndp_kit.model.assumptions import ASSUMPTIONS, checked_assumptions, noted
+from mndp_kit.model.errors import InputError, listed, warn
+from mndp_kit.model.graph import RoadGraph
+from mndp_kit.model.network import Bools, Demand, Floats, Ints
+from mndp_kit.model.plane import plane_of
+from mndp_kit.model.problem import Problem, instance_of, with_town
+from mndp_kit.model.town import Zone
+from mndp_kit.planning import gravity
+from mndp_kit.planning.counts import refitted
+from mndp_kit.planning.zones import with_population, with_zones
+
+_BETA_PER_MINUTE = 0.1  # without a mean time: ten minutes more make a place e times less attractive
+_COMMUTERS = 1.0  # trips into the area, and out of it, are each at most this times those within it
+
+
+def with_assumptions(problem: Problem, changes: Mapping[str, Any]) -> Problem:
+    """Change some assumptions, None to its default, and estimate the trips anew."""
+    changes = checked_assumptions(changes)
+    town = instance_of(problem).town
+    if problem.has_trips and not town.has_gravity_trips:
+        raise InputError(
+            f"{problem.name} has trips of its own, which rest on no assumptions. To replace them "
+            "with an estimate, call with_zones and with_gravity_trips."
+        )
+    given, current = _given(problem), {note.name: note.value for note in town.assumptions}
+    if changes.keys() & {"population", "trip_rate"}:
+        given.pop("total", None)
+    given = {name: value for name, value in (given | changes).items() if value is not None}
+    layout = {"zones", "seed"} if "zones" in current else {"zones"} & given.keys()
+    if not town.zones or any(changes[n] != current.get(n) for n in layout & changes.keys()):
+        count, seed = given.get("zones"), int(given.get("seed", 0))
+        gateways = not town.zones or any(zone.is_gateway for zone in town.zones)
+        problem = with_zones(problem, count and int(count), None, gateways, seed)
+    if "population" in given:
+        problem = with_population(problem, given["population"])
+    return _estimated(problem, given)
+
+
+def with_gravity_trips(problem: Problem, changes: Mapping[str, Any]) -> Problem:
+    instance = instance_of(problem)
+    if not instance.town.zones:
+        if not problem.has_trips:
+            raise InputError(f"{problem.name} has no zones yet; first call with_zones.")
+        problem = _zones_of_trips(problem)
+    given = _given(problem)
+    if changes.get("trip_rate") is not None:
+        given.pop("total", None)
+    changed = {n: value for n, value in checked_assumptions(changes).items() if value is not None}
+    return _estimated(problem, given | changed)
+
+
+def _given(problem: Problem) -> dict[str, Any]:
+    notes = instance_of(problem).town.assumptions
+    return {name: value for name, value, source in notes if source == "given"}
+
+
+def _zones_of_trips(problem: Problem) -> Problem:
+    """A zone wherever trips start or end, with those trips as its totals."""
+    matrix = problem.trip_matrix
+    trips = matrix.to_numpy() * (1 - np.eye(len(matrix)))
+    zones = map(Zone, matrix.index.tolist(), trips.sum(axis=1).tolist(), trips.sum(axis=0).tolist())
+    return with_town(
+        problem, zones=tuple(zones), assumptions=noted((), total=(trips.sum(), "given"))
+    )
+
+
+def _estimated(problem: Problem, given: dict[str, float]) -> Problem:
+    instance = instance_of(problem)
+    network, town = instance.network, instance.town
+    if not given.keys() & {"population", "total"}:
+        raise InputError(
+            "Nothing says how many trips there are. Give the population=, a column 'population' in "
+            "the table of zones, or the total= of trips."
+        )
+    value: dict[str, Any] = {name: each.default for name, each in ASSUMPTIONS.items()} | given
+    nodes = np.array([network.node_position[zone.node] for zone in town.zones])
+    times = _empty_road_times(problem, nodes)
+    within = value["trip_rate"] * given["population"] if "population" in given else given["total"]
+    origins, destinations, through = _totals(problem, times, within, value)
+    trips = _distributed(problem, times, origins, destinations, through, given.get("mean_time"))
+    trips *= given.get("total", trips.sum()) / trips.sum()
+
+    notes = {"total": (trips.sum(), "derived"), "scale": (1.0, "default")}
+    notes["mean_time"] = gravity.mean_time(times, trips), "derived"
+    used = ["trip_rate"] * ("population" in given)
+    used += ["gateway_load", "through_share"] * any(zone.is_gateway for zone in town.zones)
+    notes |= {name: (value[name], "default") for name in used}
+    notes |= {name: (given[name], "given") for name in notes.keys() & given.keys()}
+    town = replace(town, estimated=True, assumptions=noted(town.assumptions, **notes))
+
+    order = np.argsort(nodes)
+    trips, nodes = trips[np.ix_(order, order)], nodes[order]
+    rows, columns = np.nonzero(trips > 1e-12 * trips.sum())
+    demand = Demand(nodes[rows], nodes[columns], trips[rows, columns])
+    problem = replace(problem, _demand=demand, _town=town)
+    if town.counts:  # They describe the town before any growth.
+        problem = refitted(_with_set_trips(problem, 1.0, 1 / value["scale"]))
+    return _with_set_trips(problem, value["scale"], 1.0)
+
+
+def _with_set_trips(problem: Problem, estimated_factor: float, set_factor: float) -> Problem:
+    instance = instance_of(problem)
+    demand = replace(instance.demand, trips=instance.demand.trips * estimated_factor)
+    position = instance.network.node_position
+    for origin, destination, trips in instance.town.set_trips:
+        if origin in position and destination in position:
+            ends = position[origin], position[destination]
+            demand = edits.set_trips(demand, *ends, trips * set_factor)
+    return replace(problem, _demand=demand)
+
+
+def _empty_road_times(problem: Problem, nodes: Ints) -> Floats:
+    network = instance_of(problem).network
+    is_open = (network.project < 0) & ~network.closed
+    graph = RoadGraph(network, np.where(is_open, network.free_flow_time, np.inf))
+    return np.vstack([block[:, nodes] for block in graph.times_from(nodes)])
+
+
+def _totals(
+    problem: Problem, times: Floats, within: float, value: Mapping[str, float]
+) -> tuple[Floats, Floats, Floats]:
+    """The trips from and to each zone that the gravity model spreads, and the through trips."""
+    zones = instance_of(problem).town.zones
+    people, jobs, inward, outward = np.array([zone[1:] for zone in zones]).T
+    reaches = np.isfinite(times) & ~np.eye(len(zones), dtype=bool)
+    cut_off = ((people > 0) & ~reaches[:, jobs > 0].any(axis=1) & ((jobs > 0).sum() > 1)) | (
+        (jobs > 0) & ~reaches[people > 0].any(axis=0) & ((people > 0).sum() > 1)
+    )
+    if cut_off.any() or len(zones) < 2:
+        names = listed([zones[zone].node for zone in np.flatnonzero(cut_off)] or [zones[0].node])
+        raise InputError(
+            f"No open road joins these zones to the others: {names}. Reopen a road, or give other "
+            "zones; trips need at least two."
+        )
+    inward *= value["gateway_load"] * reaches[:, jobs > 0].any(axis=1)
+    outward *= value["gateway_load"] * reaches[people > 0].any(axis=0)
+    # A motorway past a village carries what it carries, but few of its drivers stop there.
+    busiest = max(inward.sum(), outward.sum(), 1e-300)
+    stopping = min(1 - value["through_share"], _COMMUTERS * within / busiest)
+    through = _through_trips(problem, reaches, inward * (1 - stopping), outward * (1 - stopping))
+    origins = people / people.sum() * (within + stopping * outward.sum()) + stopping * inward
+    destinations = jobs / jobs.sum() * (within + stopping * inward.sum()) + stopping * outward
+    return origins, destinations, through
+
+
+def _through_trips(problem: Problem, reaches: Bools, inward: Floats, outward: Floats) -> Floats:
+    """Trips between gateways, most of them to the far side of the map."""
+    if not inward.any():
+        return np.zeros(reaches.shape)
+    instance = instance_of(problem)
+    network, plane = instance.network, plane_of(instance.network, problem.crs)
+    nodes = [network.node_position[zone.node] for zone in instance.town.zones]
+    spots = plane(network.coordinates[nodes] - np.nanmean(network.coordinates, axis=0))
+    bearing = np.nan_to_num(np.arctan2(spots[:, 1], spots[:, 0]))
+    across = np.sin((bearing[:, None] - bearing) / 2) ** 2 * reaches
+    trips = across * np.outer(inward, outward)
+    # The gateways' totals need not agree, so these are ceilings: the last passes only scale down.
+    for ceiling in [math.inf] * 5 + [1.0]:
+        trips *= np.minimum(inward / np.maximum(trips.sum(axis=1), 1e-100), ceiling)[:, None]
+        trips *= np.minimum(outward / np.maximum(trips.sum(axis=0), 1e-100), ceiling)
+    through: Floats = trips
+    return through
+
+
+def _distributed(
+    problem: Problem,
+    times: Floats,
+    origins: Floats,
+    destinations: Floats,
+    through: Floats,
+    mean_time: float | None,
+) -> Floats:
+    """The gravity model's trips, with the through trips."""
+    gateway = np.array([zone.is_gateway for zone in instance_of(problem).town.zones])
+    allowed = np.where(np.outer(gateway, gateway), np.inf, times)
+    # Only a zone that outweighs all the others together keeps trips to itself.
+    outweighs = origins + destinations > origins.sum() * (1 + 1e-9 if len(times) == 2 else 0.98)
+    np.fill_diagonal(allowed, np.where(outweighs & ~gateway, 0.0, np.inf))
+    through_time = float(through[through > 0] @ times[through > 0])
+    total = origins.sum() + through.sum()
+    try:
+        if mean_time is None:
+            indifferent = gravity.gravity(allowed, origins, destinations, 0.0)
+            beta = 1 / (gravity.mean_time(allowed, indifferent) or 1.0)
+            beta = _BETA_PER_MINUTE * minutes if (minutes := problem.units.minutes) else beta
+        else:
+            own_mean = (mean_time * total - through_time) / origins.sum()
+            beta = gravity.calibrated_beta(allowed, origins, destinations, own_mean)
+        trips = gravity.gravity(allowed, origins, destinations, beta)
+    except gravity.UnbalancedError:
+        raise InputError(
+            "No trips on the open roads can meet the zones' totals, since some zones reach too few "
+            "of the others. Reopen a road, or give other zones."
+        ) from None
+    except gravity.OutOfReachError as error:
+        nearest = (error.args[0] * origins.sum() + through_time) / total
+        raise InputError(
+            f"mean_time is {mean_time:g} {problem.units.time}, but the nearest that these zones "
+            f"allow on empty roads is about {nearest:.3g}. Give another, or leave it out."
+        ) from None
+    if beta < 0:
+        warn(
+            f"A mean_time of {mean_time:g} {problem.units.time} is met only if people prefer far "
+            "places to near ones. Count only the part of a trip that lies on this map."
+        )
+    return trips + through

@@ -1,0 +1,358 @@
+"""Zones from the user's points or polygons, or made from where homes and jobs are."""
+
+import math
+import numbers
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from mndp_kit.model import edits
+from mndp_kit.model.assumptions import noted
+from mndp_kit.model.checks import Label, number, whole_number
+from mndp_kit.model.connectors import (
+    CONNECTORS_PER_ZONE,
+    connect_zones,
+    connector_pace,
+    with_connectors,
+)
+from mndp_kit.model.errors import InputError, listed, warn
+from mndp_kit.model.extras import require
+from mndp_kit.model.network import Demand, Floats, Ints
+from mndp_kit.model.plane import plane_of
+from mndp_kit.model.problem import Problem, instance_of, with_town
+from mndp_kit.model.town import Exit, SetTrips, Zone
+from mndp_kit.planning.gateways import grouped_exits
+from mndp_kit.planning.land_use import LandUse, districts, land_use, spread
+from mndp_kit.planning.located import LocatedTable
+
+MOST_ZONES = 2000  # their pairs stay within limits.PAIRS
+_USUAL_ZONES = 100  # more add little on a town's map, and slow every equilibrium
+_JUNCTIONS_PER_ZONE = 6
+_JOBS_PER_PERSON = 0.5  # only for show: trips follow each zone's share of the jobs
+_PLACE_KM = 0.4  # a place further than this from the streets names no zone
+_PARKING_MINUTES = 0.5  # at each end of a trip
+
+_COLUMNS = {
+    "zone": ("zone", "zone_id", "taz", "id"),
+    "node": ("node", "node_id"),
+    "name": ("name", "zone_name"),
+    "population": ("population", "pop", "residents", "inhabitants", "people"),
+    "jobs": ("jobs", "employment", "workplaces", "employees"),
+    "origins": ("origins", "productions", "production", "trips_from"),
+    "destinations": ("destinations", "attractions", "attraction", "trips_to"),
+}
+
+
+def with_zones(
+    problem: Problem, zones: Any, population: float | None, gateways: bool, seed: int
+) -> Problem:
+    seed = whole_number("seed", seed)
+    if population is not None:
+        population = number("population", population, strict=True)
+    before, problem = problem, _without_zones(problem)
+    zoning = _Zoning(problem, seed)
+    if zones is None or isinstance(zones, numbers.Number):
+        notes = zoning.make(None if zones is None else whole_number("zones", zones, least=2))
+    else:
+        notes = zoning.adopt(LocatedTable(_as_table(zones), "zones", _COLUMNS))
+    if gateways:
+        zoning.add_gateways()
+    town = replace(
+        instance_of(problem).town,
+        zones=tuple(zoning.zones),
+        zone_ids=() if not problem.has_trips else instance_of(problem).town.zone_ids,
+        assumptions=noted((), **notes),
+        set_trips=_moved_trips(before, zoning),
+    )
+    problem = replace(problem, _network=zoning.network, _town=town)
+    return problem if population is None else with_population(problem, population)
+
+
+def with_population(problem: Problem, population: float) -> Problem:
+    """Scale the people and jobs of all zones to this many residents."""
+    town = instance_of(problem).town
+    factor = population / math.fsum(zone.population for zone in town.zones)
+    zones = [z._replace(population=z.population * factor, jobs=z.jobs * factor) for z in town.zones]
+    notes = noted(town.assumptions, population=(population, "given"))
+    # Scaling by a rounding error would make an unchanged town unequal to itself.
+    kept = town.zones if math.isclose(factor, 1.0) else tuple(zones)
+    return with_town(problem, zones=kept, assumptions=notes)
+
+
+def _as_table(zones: Any) -> Any:
+    if isinstance(zones, dict):
+        return pd.DataFrame(zones)
+    if isinstance(zones, pd.Series):
+        return zones.to_frame("geometry")
+    if isinstance(zones, str | os.PathLike | pd.DataFrame) or not isinstance(zones, Iterable):
+        return zones
+    rows = list(zones)
+    if all(hasattr(row, "geom_type") for row in rows):
+        return pd.DataFrame({"geometry": rows})
+    if all(isinstance(row, tuple | list | np.ndarray) and len(row) == 2 for row in rows):
+        return pd.DataFrame(rows, columns=["x", "y"])
+    raise InputError(
+        f"zones is {zones!r:.60}; give how many to make, a list of (x, y), a table or a file."
+    )
+
+
+def _without_zones(problem: Problem) -> Problem:
+    """Remove earlier zones, with their connectors and the trips estimated for them."""
+    instance = instance_of(problem)
+    network, town, demand = instance.network, instance.town, instance.demand
+    if not town.zones:
+        return problem
+    if town.has_gravity_trips:
+        demand, town = Demand.none(), replace(town, estimated=False)
+    zones = np.array([network.node_position[zone.node] for zone in town.zones])
+    zones = np.setdiff1d(zones, np.append(demand.origin, demand.destination))
+    # The connectors of a network's own zones have other ids, and stay.
+    ends = zip(network.labels(network.tail), network.labels(network.head), strict=True)
+    ours = np.array(
+        [link == f"{a} to {b}" for link, (a, b) in zip(network.links, ends, strict=True)]
+    )
+    ours &= network.connector & (np.isin(network.tail, zones) | np.isin(network.head, zones))
+    made = np.intersect1d(zones, np.append(network.tail[ours], network.head[ours]))
+    touching = np.isin(network.tail, made) | np.isin(network.head, made)
+    for place, project in enumerate(instance.projects):
+        changed = [network.link_position[change.link] for change in project.changes]
+        if touching[changed].any() or touching[network.project == place].any():
+            raise InputError(
+                f"{project.name} starts or ends at a zone, so the zones cannot be replaced; first "
+                "remove it with without_project, and join it to a junction."
+            )
+    network, demand = edits.drop_idle_nodes(edits.keep_links(network, ~ours), demand, made)
+    town = replace(town, zones=(), assumptions=(), set_trips=())
+    return replace(problem, _network=network, _demand=demand, _town=town)
+
+
+def _moved_trips(before: Problem, zoning: "_Zoning") -> tuple[SetTrips, ...]:
+    """Trips set by hand at a former zone move to the nearest new one."""
+    old, network = instance_of(before), zoning.network
+    former = {zone.node for zone in old.town.zones}
+    spots = zoning.plane(network.coordinates[[network.node_position[z.node] for z in zoning.zones]])
+
+    def moved(node: Label) -> Label:
+        spot = zoning.plane(old.network.coordinates[old.network.node_position[node]])
+        if node not in former or np.isnan(spot).any():
+            return node
+        return zoning.zones[int(np.nanargmin(np.hypot(*(spots - spot).T)))].node
+
+    return tuple(SetTrips(moved(a), moved(b), trips) for a, b, trips in old.town.set_trips)
+
+
+class _Zoning:
+    """A network that gains zones."""
+
+    def __init__(self, problem: Problem, seed: int) -> None:
+        instance = instance_of(problem)
+        self.roads = self.network = instance.network
+        self.town, self.seed = instance.town, seed
+        self.crs, self.minutes = problem.crs, problem.units.minutes
+        self.plane = plane_of(self.roads, self.crs)
+        self.zones: list[Zone] = []
+
+    def make(self, count: int | None) -> dict[str, tuple[float, str]]:
+        land = land_use(self.roads, self.plane, self.town.activity)
+        most = min(len(land.nodes), MOST_ZONES)
+        if (count or 2) > most:
+            raise InputError(f"zones is {count or 2}, but these streets have room for {most}.")
+        usual = min(max(len(land.nodes) // _JUNCTIONS_PER_ZONE, 8), _USUAL_ZONES, most)
+        groups = districts(self.roads, self.plane, land, count or usual, self.seed)
+        weights = land.homes + land.jobs + 1e-12
+        centres = [
+            np.average(self.roads.coordinates[land.nodes[group]], 0, weights[group])
+            for group in groups
+        ]
+        known = self._known_as(land, groups)
+        names = [f"{name} (zone {n})" if name else "" for n, name in enumerate(known, 1)]
+        nodes = self._add_nodes([f"zone {n + 1}" for n in range(len(groups))], centres, names)
+        self._connect_districts(land, dict(zip(nodes, groups, strict=True)))
+        self._record(nodes, *_sums(land, groups))
+        return {
+            "zones": (len(groups), "given" if count else "derived"),
+            "seed": (self.seed, "given" if self.seed else "default"),
+        }
+
+    def adopt(self, table: LocatedTable) -> dict[str, tuple[float, str]]:
+        if len(table) > MOST_ZONES:
+            raise InputError(
+                f"{table.source} has {len(table):,} zones, and the limit is {MOST_ZONES:,}; merge "
+                "small ones."
+            )
+        homes, jobs = (
+            next((table.numbers(role) for role in roles if role in table), None)
+            for roles in (("population", "origins"), ("jobs", "destinations"))
+        )
+        for what, values in (("population", homes), ("jobs", jobs)):
+            if values is not None and not values.any():
+                raise InputError(f"{table.source} has no {what} in any zone; give some, or none.")
+        if homes is None or jobs is None:
+            table.warn_of_unused("Name the people 'population', and the jobs 'jobs'.")
+        nodes, areas = self._located(table) if self._needs_nodes(table) else self._named(table)
+        notes = {}
+        if homes is not None:
+            notes["population" if "population" in table else "total"] = homes.sum(), "given"
+            jobs = homes * _JOBS_PER_PERSON if jobs is None else jobs
+        else:
+            homes, likely_jobs = self._shares_near(nodes, areas)
+            jobs = likely_jobs if jobs is None else jobs * _JOBS_PER_PERSON / jobs.sum()
+        self._record(nodes, homes, jobs)
+        return notes
+
+    def _needs_nodes(self, table: LocatedTable) -> bool:
+        if not (table.is_located or "node" in table or "zone" in table):
+            raise InputError(
+                f"{table.source} does not say where the zones are. Give columns x and y, a "
+                f"geometry, or the node of each; it has {table.columns}."
+            )
+        return table.is_located and "node" not in table
+
+    def _named(self, table: LocatedTable) -> tuple[list[int], list[Any]]:
+        """Zones at nodes that the network has."""
+        ids = _distinct(table, "node" if "node" in table else "zone")
+        if unknown := [node for node in ids if node not in self.roads.node_position]:
+            raise InputError(
+                f"{table.source} names nodes that the network lacks: {listed(unknown)}. Correct "
+                "them, or give the zones' x and y in place of nodes."
+            )
+        return [self.roads.node_position[node] for node in ids], [None] * len(ids)
+
+    def _located(self, table: LocatedTable) -> tuple[list[int], list[Any]]:
+        spots, areas = table.places(self.crs)
+        ids = _distinct(table, "zone") if "zone" in table else list(range(1, len(table) + 1))
+        if "zone" not in table or any(each in self.roads.node_position for each in ids):
+            ids = [f"zone {each}" for each in ids]
+        nodes = self._add_nodes(ids, spots, table.texts("name"))
+        groups = {}
+        if any(area is not None for area in areas):
+            land = land_use(self.roads, self.plane, self.town.activity)
+            inside = zip(nodes, (self._inside(land, area) for area in areas), strict=True)
+            groups = {node: group for node, group in inside if len(group)}
+            self._connect_districts(land, groups)
+        points = [node for node in nodes if node not in groups]
+        self.network = connect_zones(self.network, points, self.crs, self.minutes)
+        return nodes, areas
+
+    def _inside(self, land: LandUse, area: Any) -> Ints:
+        if area is None:
+            return np.zeros(0, dtype=np.int64)
+        shapely = require("shapely", "gis", "Finding the junctions of a zone")
+        return np.flatnonzero(shapely.intersects_xy(area, self.roads.coordinates[land.nodes]))
+
+    def _shares_near(self, nodes: list[int], areas: list[Any]) -> tuple[Floats, Floats]:
+        """Each zone's share of homes and jobs: those in its polygon, or nearest to its point."""
+        spots = self.plane(self.network.coordinates[nodes])
+        if np.isnan(spots).any():
+            warn("The zones have no population and no coordinates, so all are taken as equal.")
+            equal = np.full(len(nodes), 1 / len(nodes))
+            return equal, equal * _JOBS_PER_PERSON
+        land = land_use(self.roads, self.plane, self.town.activity)
+        nearest = KDTree(spots).query(land.spots)[1]
+        groups = [
+            group if len(group := self._inside(land, area)) else np.flatnonzero(nearest == zone)
+            for zone, area in enumerate(areas)
+        ]
+        return _sums(land, groups)
+
+    def _add_nodes(self, ids: list[Any], spots: Any, names: list[str]) -> list[int]:
+        network, first = self.network, len(self.network.nodes)
+        if taken := [node for node in ids if node in network.node_position]:
+            raise InputError(
+                f"The network already has nodes {listed(taken, 3)}. To use them as zones, give a "
+                "table with a column 'node'."
+            )
+        network = edits.add_nodes(network, dict(zip(ids, map(tuple, spots), strict=True)))
+        self.network = replace(network, node_names=(*network.node_names[:first], *names))
+        return list(range(first, first + len(ids)))
+
+    def _known_as(self, land: LandUse, groups: list[Ints]) -> list[str]:
+        """For each district, a place on the map that lies in it, or else its main street."""
+        tree, place_at = KDTree(land.spots), {}
+        for shape in self.town.backdrop:
+            if shape.kind == "place" and shape.name:
+                distance, junction = tree.query(self.plane(shape.parts[0].mean(axis=0)))
+                if distance < _PLACE_KM:
+                    place_at[junction] = shape.name
+        names = []
+        for group in groups:
+            links = np.flatnonzero(np.isin(self.roads.tail, land.nodes[group]))
+            streets = [street for link in links if (street := self.roads.street[link])]
+            places = (place_at[junction] for junction in group if junction in place_at)
+            names.append(next(places, max(streets, key=streets.count, default="")))
+        return names
+
+    def _connect_districts(self, land: LandUse, groups: dict[int, Ints]) -> None:
+        """Connectors spread over each district, so that its trips leave on the side they need."""
+        slow = connector_pace(self.roads, self.plane, self.minutes)
+        fast, rows = self.plane.pace(self.roads), []
+        parking = _PARKING_MINUTES / self.minutes if self.minutes else 0.0
+        for zone, group in groups.items():
+            spots, weights = land.spots[group], (land.homes + land.jobs)[group] + 1e-12
+            joined = spread(spots, weights, CONNECTORS_PER_ZONE, self.seed)
+            to_connector = np.average(KDTree(spots[joined]).query(spots)[0], weights=weights)
+            off_centre = np.hypot(*(spots[joined] - np.average(spots, 0, weights)).T)
+            times = parking + slow * to_connector + fast * off_centre / 2
+            for node, time in zip(land.nodes[group[joined]], times, strict=True):
+                rows += [(zone, node, time), (node, zone, time)]
+        self.network = with_connectors(self.network, list(groups), rows)
+
+    def _record(self, nodes: list[int], homes: Floats, jobs: Floats) -> None:
+        ids = (self.network.nodes[node] for node in nodes)
+        self.zones += map(Zone, ids, homes.tolist(), jobs.tolist())
+
+    def add_gateways(self) -> None:
+        groups = grouped_exits(self.roads, self.plane, self.town.exits)
+        if not groups:
+            return
+        spots = [np.mean([(each.x, each.y) for each in group], axis=0) for group in groups]
+        ids = [f"gateway {n + 1}" for n in range(len(groups))]
+        centre = np.nanmean(self.roads.coordinates, axis=0)
+        names = [_road_out(g, self.plane(s - centre)) for g, s in zip(groups, spots, strict=True)]
+        names = [n + f" ({i})" * (names.count(n) > 1) for n, i in zip(names, ids, strict=True)]
+        nodes = self._add_nodes(ids, spots, names)
+        pace, times = self.plane.pace(self.roads), {}
+        for gateway, name, spot, group in zip(nodes, ids, spots, groups, strict=True):
+            for each in group:
+                node = self.roads.node_position[each.node]
+                time = pace * float(np.hypot(*self.plane(spot - self.roads.coordinates[node])))
+                ways = {(gateway, node): each.capacity_in, (node, gateway): each.capacity_out}
+                times.update({way: time for way, capacity in ways.items() if capacity > 0})
+            capacities = np.sum([(e.capacity_in, e.capacity_out) for e in group], axis=0).tolist()
+            self.zones.append(Zone(name, 0.0, 0.0, *map(float, capacities)))
+        rows = [(*way, time) for way, time in times.items()]
+        self.network = with_connectors(self.network, nodes, rows)
+
+
+def _road_out(exits: list[Exit], offset: Floats) -> str:
+    road = next((each.name for each in exits if each.name), "Road")
+    sides = (
+        "east",
+        "north-east",
+        "north",
+        "north-west",
+        "west",
+        "south-west",
+        "south",
+        "south-east",
+    )
+    return f"{road} to the {sides[round(math.atan2(offset[1], offset[0]) * 4 / math.pi) % 8]}"
+
+
+def _distinct(table: LocatedTable, role: str) -> list[Label]:
+    ids, seen = table.labels(role), set()
+    for row, each in enumerate(ids):
+        if each in seen:
+            raise InputError(f"{table.where(row, role)} repeats {each!r}; give each zone one row.")
+        seen.add(each)
+    return ids
+
+
+def _sums(land: LandUse, groups: list[Ints]) -> tuple[Floats, Floats]:
+    homes, jobs = (np.array([w[group].sum() for group in groups]) for w in (land.homes, land.jobs))
+    return homes / homes.sum(), _JOBS_PER_PERSON * jobs / jobs.sum()

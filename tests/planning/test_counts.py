@@ -1,0 +1,71 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from river_town import spot, town
+
+import mndp_kit as mk
+from mndp_kit.planning.loading import load_quietly
+
+
+def flow(problem, tail, head):
+    return mk.assign(problem).links.set_index(["from", "to"]).loc[(tail, head), "flow"]
+
+
+def test_only_the_pairs_that_pass_a_count_change_and_they_change_alike():
+    links = pd.DataFrame({"from": [1, 2, 3], "to": [2, 3, 4], "free_flow_time": 1, "capacity": 500})
+    trips = pd.DataFrame({"origin": [1, 1, 3], "destination": [2, 3, 4], "trips": [100, 300, 50]})
+    road = load_quietly(links, trips=trips, b=0.15, power=4)
+    assert mk.count_fit(road, {(1, 2): 600})["geh"][0] == approx(80**0.5)
+    fitted = road.fitted_to_counts({(1, 2): 600})
+    assert fitted.trips["trips"].tolist() == approx([150, 450, 50])
+    assert fitted.estimated and not road.estimated
+
+
+def test_counts_improve_the_links_that_were_not_counted(sioux):
+    truth = mk.assign(sioux).links.query("open")
+    guess = sioux.with_gravity_trips(total=280)
+    fitted = guess.fitted_to_counts(truth[::3][["link", "flow"]])
+    others = truth.drop(truth.index[::3])[["link", "flow"]]
+    before, after = (mk.count_fit(problem, others)["geh"].mean() for problem in (guess, fitted))
+    assert after < 0.7 * before
+    assert mk.count_fit(fitted)["geh"].max() < 5
+
+
+def test_counts_by_position_find_the_road_and_its_direction():
+    x, y = spot(0.05, 2.5)  # 15 m off the bridge
+    table = pd.DataFrame({"lon": x, "lat": y, "count": 1000, "direction": ["N", "southbound", ""]})
+    north, south = flow(town(), 102, 103), flow(town(), 103, 102)
+    assert mk.count_fit(town(), table)["flow"].tolist() == approx([north, south, north + south])
+    fitted = town().fitted_to_counts(table[2:].assign(count=2000))
+    assert flow(fitted, 102, 103) + flow(fitted, 103, 102) == approx(2000, rel=1e-3)
+
+
+def test_new_assumptions_keep_the_counts_and_growth_comes_on_top():
+    fitted = town().with_trips("zone 1", "zone 2", 5).fitted_to_counts({(102, 103): 900})
+    changed = fitted.with_assumptions(population=25_000, scale=2)
+    assert flow(changed, 102, 103) == approx(1800, rel=1e-3)
+    assert changed.trip_matrix.loc["zone 1", "zone 2"] == 5
+
+
+def test_a_count_that_no_trip_passes_is_named(braess):
+    one_way = braess.with_links([1], free_flow_time=500)
+    with pytest.warns(mk.InputWarning, match="No trip uses Home → North"):
+        one_way.fitted_to_counts({1: 100})
+
+
+@pytest.mark.parametrize(
+    ("counts", "message"),
+    [
+        ({}, "empty"),
+        ({(102, 103): -1}, "is -1"),
+        ({"link": ["x"], "count": [1]}, "row 1: There is no link 'x'"),
+        ({"x": [10.5], "y": [50], "count": [1]}, "no road within 60 m"),
+        ({"x": [10], "y": [50], "count": [1], "direction": ["up"]}, "'up'"),
+        ({"x": [10], "y": [50], "count": [np.nan]}, "row 1"),
+        (pd.DataFrame({"link": [1], "cars": [1]}), "needs a column 'count'.*cars"),
+    ],
+)
+def test_bad_counts_are_named(counts, message):
+    with pytest.raises(mk.InputError, match=message):
+        town().fitted_to_counts(counts)
