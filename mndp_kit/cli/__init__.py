@@ -9,10 +9,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import mndp_kit as mk
-from mndp_kit.cli import answers, design, flows, reading, serving, sweeps
+from mndp_kit.cli import answers, design, flows, ideas, reading, serving, sweeps
 from mndp_kit.cli.console import forgiving_console
 
-_MODULES = (serving, design, sweeps, flows, answers, reading)
+_MODULES = (serving, ideas, design, sweeps, flows, answers, reading)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -128,6 +128,8 @@ def _compare(args: argparse.Namespace) -> None:
 def _print_result(result: mk.Result, as_json: bool, with_trace: bool) -> None:
     if as_json:
         fields = {name: getattr(result, name) for name in _FIELDS.split()}
+        if result.vehicle_km is not None:
+            fields["vehicle_km"] = result.vehicle_km
         trace = result.trace.to_dict("records")
         print_json(result.problem, **plain(result.design), **fields, trace=trace)
         return

@@ -13,6 +13,7 @@ from mndp_kit.cli.output import (
     print_table,
 )
 from mndp_kit.cli.reading import load_problem, problem_flags
+from mndp_kit.model.problem import instance_of
 
 
 def register(commands: Commands) -> None:
@@ -34,8 +35,14 @@ def _assign(args: argparse.Namespace) -> None:
     with files_first(args, flow):
         if args.json:
             names = ("flows", "travel_time", "beckmann", "gap")
-            print_json(problem, **{name: getattr(flow, name) for name in names})
+            distance = {} if flow.vehicle_km is None else {"vehicle_km": flow.vehicle_km}
+            print_json(problem, **{name: getattr(flow, name) for name in names}, **distance)
         else:
             print(flow, "\n\nThe most congested links:")
             links = flow.links.sort_values("flow_to_capacity", ascending=False, kind="stable")
-            print_table(links[["link", "from", "to", "flow", "time", "flow_to_capacity"]].head(10))
+            shown = ["link", "from", "to", "flow", "time", "flow_to_capacity"]
+            if "name" in links:
+                network = instance_of(problem).network
+                links = links.head(10).assign(road=list(map(network.link_name, links.index[:10])))
+                shown[1:3] = ["road"]
+            print_table(links[shown].head(10))

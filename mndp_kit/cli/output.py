@@ -12,7 +12,7 @@ import pandas as pd
 
 import mndp_kit as mk
 from mndp_kit.io.documents import plain
-from mndp_kit.io.write.saving import csv_bytes, for_people
+from mndp_kit.io.write.saving import csv_bytes, with_notes
 from mndp_kit.model.display import figure, vector
 from mndp_kit.runtime.folders import check_writable
 from mndp_kit.runtime.interrupts import deferred_interrupts
@@ -29,13 +29,16 @@ def check_files(args: argparse.Namespace, suffixes: Sequence[str] = TABLE_FILES)
                 f"--save is {save!r}; a result is saved as .json, and --output writes its links."
             )
         _check_writable("--save", Path(save).expanduser())
+    if folder_or_file := getattr(args, "save_problem", None):
+        path = Path(folder_or_file).expanduser()
+        _check_writable("--save", path / "links.csv" if path.is_dir() else path)
     if output := getattr(args, "output", None):
         path = Path(output).expanduser()
         if path.suffix.casefold() not in suffixes:
             kinds = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
             raise mk.InputError(f"--output is {output!r}; give a {kinds} file.")
         _check_writable("--output", path)
-        for role in ("problem", "trips", "nodes", "projects", "baseline"):
+        for role in ("problem", "trips", "nodes", "projects", "baseline", "zones", "counts"):
             source = getattr(args, role, None)
             if source and os.path.realpath(Path(source).expanduser()) == os.path.realpath(path):
                 raise mk.InputError(f"--output would replace the input {output!r}; rename it.")
@@ -65,14 +68,21 @@ def _check_writable(flag: str, path: Path) -> None:
 
 
 @contextmanager
-def files_first(args: argparse.Namespace, item: Any) -> Iterator[None]:
+def files_first(
+    args: argparse.Namespace, item: Any, problem: mk.Problem | None = None
+) -> Iterator[None]:
     """Write `--save` and `--output`, then let the block print, even if a write failed."""
     failures = []
     with deferred_interrupts() as watch:
-        for flag, write in (("save", mk.save), ("output", mk.export)):
+        files: dict[str, Any] = {
+            "save": (mk.save, item),
+            "output": (mk.export, item),
+            "save_problem": (mk.save, problem),
+        }
+        for flag, (write, content) in files.items():
             if path := getattr(args, flag, None):
                 try:
-                    write(item, path)
+                    write(content, path)
                 except mk.InputError as error:
                     failures.append(str(error))
     yield
@@ -83,6 +93,8 @@ def files_first(args: argparse.Namespace, item: Any) -> Iterator[None]:
 
 
 def print_json(problem: mk.Problem, **fields: Any) -> None:
+    notes = {"caveats": problem.caveats, "credit": problem.credit}
+    fields |= {name: note for name, note in notes.items() if note}
     print(json.dumps(plain({**fields, "units": vars(problem.units)})))
 
 
@@ -91,7 +103,7 @@ def print_records(table: pd.DataFrame) -> None:
 
 
 def print_csv(table: pd.DataFrame) -> None:
-    print(csv_bytes(for_people(table)).decode("utf-8-sig"), end="")
+    print(csv_bytes(with_notes(table)).decode("utf-8-sig"), end="")
 
 
 def print_table(table: pd.DataFrame) -> None:
