@@ -1,9 +1,9 @@
 """The most likely route flows: of all that give the equilibrium's link flows, the most even.
 
 Maximising the entropy -Σ f log f under the trips and the link flows gives each route of a pair a
-share in proportion to exp(-Σ λ), over its links, with one multiplier λ for each link (Rossi, McNeil
-and Hendrickson, 1989). Routes are never listed, since a grid has too many. The shortest routes from
-an origin form a graph without cycles, its *bush*, and sums over routes are passes along it.
+share in proportion to exp(-Σ λ), over its links, with one multiplier λ for each link. Routes are
+never listed, since a grid has too many. The shortest routes from an origin form a graph without
+cycles, its *bush*, and sums over routes are passes along it.
 """
 
 from collections.abc import Callable

@@ -74,7 +74,9 @@ class Canvas:
         is_noise = any(network.street) and any(isinstance(n, int) and n > 999 for n in self._names)
         self.labelled = len(network.nodes) <= _MOST_LABELLED and not is_noise
         self.roads = ~network.connector | self.labelled  # the links that are drawn at all
-        self.view = np.array([(0.0, footer), (self.width - KEY_WIDTH * key, self.height)])
+        self.view = np.array(
+            [(0.0, footer), (self.width - (KEY_WIDTH + 6 * is_place) * key, self.height)]
+        )
         self.shape = shape = geometry(network, crs)
         margin = np.array([26.0, 28.0] if self.labelled and self.named else [16.0, 16.0])
         shown = shape.vertices[np.repeat(self.roads | (not self.roads.any()), np.diff(shape.start))]
@@ -93,13 +95,17 @@ class Canvas:
         self.points = self._corner + shape.nodes * self._stretch
         self.courses = Courses(self._corner + shape.vertices * self._stretch, shape.start)
         in_view = max(int(self.sees(self.points[network.tail]).sum()), 1)
-        self.scale = min(max(math.sqrt(100 / in_view), 0.4 if is_place else 0.25), 1.2)
+        # A real place has most of its links in a few short streets, and so room for wider lines.
+        self.scale = min(max(math.sqrt((400 if is_place else 100) / in_view), 0.25), 1.2)
         seen: Counter[tuple[int, int]] = Counter()
         lanes = []
         for ends in zip(network.tail.tolist(), network.head.tolist(), strict=True):
             lanes.append(seen[ends])
             seen[ends] += 1
         self._parallel = np.array(lanes) * 11.0 * self.scale
+        # Half the space between a road's two directions. A town's streets would look hollow.
+        self.median = 0.7 * self.scale if self.labelled or not is_place else 0.0
+        self.important = np.zeros((0, 2))  # points of the links that no name may hide
         self._letters: list[Path] = []
         self._lettering = PathCollection(
             [], facecolors=INK, edgecolors="none", zorder=6, snap=False
@@ -118,6 +124,11 @@ class Canvas:
     @property
     def points_per_km(self) -> float | None:
         return self.shape.km and float(self._stretch[0]) / self.shape.km
+
+    def keep_clear(self, links: Bools) -> None:
+        # Half the space between a road's two directions. A town's streets would look hollow.
+        self.median = 0.7 * self.scale if self.labelled or not is_place else 0.0
+        self.important = np.vstack([self.important, self.courses.every(3.0, np.flatnonzero(links))])
 
     def clip(self) -> None:
         """Keep what has been drawn so far out of the key and the footer."""

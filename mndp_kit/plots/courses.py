@@ -34,6 +34,12 @@ class Courses:
         ends = zip(self._first[links].tolist(), self._last[links].tolist(), strict=True)
         return [moved[first : last + 1] for first, last in ends]
 
+    def every(self, step: float, links: Any) -> Floats:
+        """Points along these links, about a step apart, and at most a few hundred on each."""
+        counts = np.minimum(self.lengths[links] // step + 1, 300).astype(int)
+        places = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        return self.at(np.repeat(links, counts), (places + 0.5) / np.repeat(counts, counts))[0]
+
     def at(self, links: Any, share: Any) -> tuple[Floats, Floats]:
         """The point at this share of each link's length, and the direction there."""
         first, last = self._first[links], self._last[links]

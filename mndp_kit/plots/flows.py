@@ -169,9 +169,10 @@ def gains_by_node(
 def _draw(canvas: Canvas, amounts: Floats, colours: Any, is_open: Bools) -> None:
     shown = (amounts > 0) & canvas.roads
     widths = link_widths(canvas, amounts, 0.9) * np.where(shown, 1.4, 1)
-    offset = widths / 2 + 0.7 * canvas.scale
+    offset = widths / 2 + canvas.median
     drawn = np.append(np.flatnonzero(is_open & canvas.roads & ~shown), np.flatnonzero(shown))
     canvas.lines(drawn, offset[drawn], widths[drawn], colours[drawn].tolist())
+    canvas.keep_clear(amounts > 0.3 * amounts.max())
     canvas.arrows(shown, offset[shown], widths[shown], colours[shown].tolist())
 
 

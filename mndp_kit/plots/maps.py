@@ -121,6 +121,7 @@ def _offers(
     ):
         links = canvas.one_way(new) | beside
         if links.any():
+            canvas.keep_clear(links)
             offset = np.where(beside, edge + 1.8, 0.0)[links]
             canvas.lines(
                 links, offset, 2.0 if canvas.labelled else 1.2, colour, linestyles=[dashes]
@@ -136,7 +137,7 @@ def _traffic(canvas: Canvas, key: Key, item: Loaded, done: _Touched) -> Floats:
     roads = instance.roads(item.design.u, item.design.y)
     classes = style.congestion_classes(canvas.network, item.flows, roads.capacity)
     colours, widths = np.array(style.CONGESTION)[classes], link_widths(canvas, item.flows)
-    offset = widths / 2 + 0.7 * canvas.scale
+    offset = widths / 2 + canvas.median
     shown = roads.is_open & canvas.roads
     drawn = np.flatnonzero(shown)[np.argsort(classes[shown], kind="stable")]
     canvas.lines(drawn, offset[drawn], widths[drawn], colours[drawn].tolist(), zorder=2)
@@ -168,6 +169,7 @@ def _traffic(canvas: Canvas, key: Key, item: Loaded, done: _Touched) -> Floats:
             canvas.lines(links, edge[links] - band / 2, band, colour, zorder=1.5)
             colours[links] = colour
             key.line(name, colour, 9)
+    canvas.keep_clear(marked | done.closed | (shown & (classes > 1)))
     tips, sizes = np.where(marked, edge - 1, offset), np.where(marked, 1.0, widths)
     canvas.arrows(drawn, tips[drawn], sizes[drawn], colours[drawn].tolist())
     closed_links(canvas, key, done.closed, "closed", CLOSE)
@@ -184,19 +186,19 @@ def _plan(canvas: Canvas, key: Key) -> Floats:
     for links, name, colour, width in (
         (
             existing & ~expandable & ~main,
-            "existing",
+            "other road" if main.any() else "existing",
             ROAD,
-            (1.0 if main.any() else 2.0) * canvas.scale,
+            (1.4 if main.any() else 2.0) * canvas.scale,
         ),
-        (main & ~expandable, "main road", MUTED, 2.8 * canvas.scale),
+        (main & ~expandable, "main road", MUTED, max(3.0 * canvas.scale, 1.3)),
         (expandable, "may be widened", WIDEN, max(3.0 * canvas.scale, 1.2)),
     ):
         if links.any():
-            offset = width / 2 + canvas.scale * canvas.labelled
+            offset = (width / 2 + canvas.scale) * (canvas.labelled or not main.any())
             edge[links] = offset + width / 2
             canvas.lines(links, offset, width, colour)
             canvas.arrows(links, offset, np.full(links.sum(), width), colour)
-            key.line(name, colour, 3)
+            key.line(name, colour, 1.5 if name == "other road" else 3)
     return edge
 
 

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from matplotlib import patheffects
 from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.path import Path
+from scipy.spatial import KDTree
 
 from mndp_kit.model.network import Floats
 from mndp_kit.model.town import Shape
@@ -22,7 +24,7 @@ _STEP = 3.0  # points between the samples of a street or a name
 _CLEARANCE = 13.0  # points between the middle lines of two names
 # Each kind's look, and the square points of map that one such name needs.
 _LOOKS: dict[str, tuple[dict[str, Any], float]] = {
-    "place": ({"size": 9.0, "color": INK, "weight": "bold"}, 22_000),
+    "place": ({"size": 8.5, "color": INK, "weight": "bold"}, 22_000),
     "water": ({"size": 8.5, "color": WATER_NAME, "style": "italic"}, 70_000),
     "street": ({"size": 7.5, "color": INK}, 13_000),
     "layer": ({"size": 8.0, "color": MUTED, "style": "italic"}, 22_000),
@@ -37,18 +39,22 @@ def write_names(canvas: Canvas, shapes: tuple[Shape, ...], taken: Floats) -> Non
         names = [text.get_position() for text in canvas.ax.texts]
         beside = np.reshape(names, (-1, 1, 2)) + np.linspace(-1, 1, 9)[:, None] * (30, 0)
         taken = np.vstack([taken, canvas.points, beside.reshape(-1, 2)])
+    important = KDTree(canvas.important)
     letters = get_font(findfont(FontProperties())).get_charmap()
     for kind, (look, room) in _LOOKS.items():
-        left = math.ceil(np.prod(canvas.view[1] - canvas.view[0]) / room)
+        left = most = math.ceil(np.prod(canvas.view[1] - canvas.view[0]) / room)
         things = _streets(canvas) if kind == "street" else _shapes(canvas, shapes, kind)
         for name, points, is_line in things:
             if not all(ord(letter) in letters for letter in name):
                 continue  # The font would draw empty boxes.
             half = (0.33 if kind == "place" else 0.28) * look["size"] * min(len(name), _LONGEST)
-            for middle, along in _along(points, half) if is_line else _around(points[0]):
+            for middle, along in _along(points, half) if is_line else _around(points[0], half):
                 covered = middle + np.arange(-half, half + _STEP, _STEP)[:, None] * along
                 apart = np.linalg.norm(covered[:, None] - taken, axis=2).min(initial=math.inf)
-                if apart > _CLEARANCE and canvas.sees(covered, 6).all():
+                hides = important.query(covered)[0].min() < 0.7 * look["size"]
+                # After the largest few, places spread over the map and leave room for streets.
+                least = _CLEARANCE * (2.5 if kind == "place" and most - left > 5 else 1)
+                if apart > least and not hides and canvas.sees(covered, 6).all():
                     _write(canvas, name, middle, along, look)
                     taken, left = np.vstack([taken, covered]), left - 1
                     break
@@ -72,9 +78,7 @@ def _streets(canvas: Canvas) -> Iterator[tuple[str, Floats, bool]]:
         links[network.street[link]].append(link)
     weight = courses.lengths * network.capacity**2
     for street in sorted(links, key=lambda street: -weight[links[street]].sum())[:200]:
-        counts = np.minimum(courses.lengths[links[street]] // _STEP + 1, 300).astype(int)
-        shares = np.concatenate([(np.arange(count) + 0.5) / count for count in counts])
-        yield street, courses.at(np.repeat(links[street], counts), shares)[0], True
+        yield street, courses.every(_STEP, links[street]), True
 
 
 def _shapes(
@@ -91,9 +95,10 @@ def _shapes(
                 lines[shape.name].append(_sampled(part))
                 continue
             size = float(np.hypot(*np.ptp(part, axis=0)))
-            if shape.geometry == "point" or size > 25:
-                lift = (0, 9 * (kind == "layer" and shape.geometry == "point"))
-                found.append((size, shape.name, part.mean(axis=0, keepdims=True) + lift, False))
+            if shape.geometry == "point":
+                found.append((size, shape.name, np.add(part, (0, 9 * (kind == "layer"))), False))
+            elif size > 25:
+                found.append((size, shape.name, _deepest(canvas, part), False))
     for name, parts in lines.items():
         points = np.vstack(parts)
         points = points[canvas.sees(points)]
@@ -105,14 +110,26 @@ def _shapes(
             yield name, points, is_line
 
 
+def _deepest(canvas: Canvas, ring: Floats) -> Floats:
+    """The point in view that lies furthest inside a ring; the middle of a bent one is outside."""
+    low, high = np.clip([ring.min(axis=0), ring.max(axis=0)], *canvas.view)
+    grid = np.stack(np.meshgrid(*np.linspace(low, high, 25).T), axis=-1).reshape(-1, 2)
+    inside = grid[Path(ring).contains_points(grid) & canvas.sees(grid, 30)]
+    depth = KDTree(_sampled(ring)).query(inside)[0]
+    return np.asarray(inside[np.argsort(-depth)[:1]])
+
+
 def _sampled(line: Floats) -> Floats:
     along = np.append(0.0, np.cumsum(np.hypot(*np.diff(line, axis=0).T)))
     steps = np.linspace(0, along[-1], min(int(along[-1] / _STEP) + 2, 2000))
     return np.column_stack([np.interp(steps, along, axis) for axis in line.T])
 
 
-def _around(point: Floats) -> list[tuple[Floats, Floats]]:
-    return [(np.add(point, (0, lift)), np.array([1.0, 0.0])) for lift in (0, 14, -14)]
+def _around(point: Floats, half: float) -> list[tuple[Floats, Floats]]:
+    """Spots for a level name: on the point, above, below, and then to its sides."""
+    shifts = [(0.0, lift) for lift in (0, 14, -14)]
+    shifts += [(side * (half + 10), lift) for lift in (0, 12, -12) for side in (1, -1)]
+    return [(np.add(point, shift), np.array([1.0, 0.0])) for shift in shifts]
 
 
 def _along(points: Floats, half: float) -> list[tuple[Floats, Floats]]:

@@ -42,12 +42,7 @@ def map_of(
     network, shapes = instance.network, instance.town.backdrop
     is_place = bool(shapes or problem.crs or any(network.street))
     if ax is None and is_place and len(network.nodes) > _TOWN_NODES:
-        across, up = geometry(network, problem.crs).vertices.max(axis=0) + 1e-9
-        ax = map_axes(
-            None,
-            np.clip(7.6 * across / up, 5.5, 9) + KEY_WIDTH / 72,
-            np.clip(9 * up / across, 5, 7.6),
-        )
+        ax = map_axes(None, *_figure_size(problem))
     ax = map_axes(ax)
     letters = int(72 * ax.get_window_extent().width / ax.figure.dpi / (0.56 * _FOOTER_SIZE))
     footer = textwrap.wrap(" ".join([*problem.caveats, problem.credit]), max(letters, 20))
@@ -68,6 +63,15 @@ def map_of(
         ax.text(2, y, literal(line, 400), size=_FOOTER_SIZE, color=style.MUTED, va="baseline")
     if keyed:
         key.draw(canvas)
+
+
+def _figure_size(problem: Problem) -> tuple[float, float]:
+    """In inches, to suit the shape of the town."""
+    network = instance_of(problem).network
+    shape = geometry(network, problem.crs)
+    on_roads = np.repeat(~network.connector | network.connector.all(), np.diff(shape.start))
+    across, up = np.ptp(shape.vertices[on_roads], axis=0) + 1e-9
+    return np.clip(7.6 * across / up, 5.5, 9) + KEY_WIDTH / 72, np.clip(9 * up / across, 5, 7.6)
 
 
 def _backdrop(canvas: Canvas, shapes: tuple[Shape, ...]) -> None:
