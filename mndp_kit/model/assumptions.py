@@ -18,7 +18,7 @@ ASSUMPTIONS = {
     "population": Meaning(None, "people", "Residents of the mapped area"),
     "zones": Meaning(None, "zones", "Zones made from where homes and jobs are"),
     "trip_rate": Meaning(0.15, "trips a person", "Car trips within the area in the peak hour"),
-    "gateway_load": Meaning(0.35, "of capacity", "Traffic on the main roads that leave the map"),
+    "gateway_load": Meaning(0.3, "of capacity", "Traffic on the main roads that leave the map"),
     "through_share": Meaning(0.3, "of that traffic", "Traffic that only passes through"),
     "total": Meaning(None, "trips", "All trips, those through the gateways included"),
     "mean_time": Meaning(None, "time", "Mean time of a trip on empty roads"),

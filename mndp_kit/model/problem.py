@@ -209,13 +209,13 @@ class Problem(ProjectMethods, LinkMethods):
             All trips, those through the gateways included. By default it follows from the
             population and the rates below.
         mean_time : float, optional
-            The mean time of all trips on empty roads, in the problem's unit. By default, ten
+            The mean time of all trips on empty roads, in the problem's unit. By default, five
             minutes more make a place e times less attractive.
         trip_rate : float, optional
             Car trips within the area for each resident; by default 0.15, for a peak hour.
         gateway_load : float, optional
             The traffic on each road that leaves the map, as a share of its capacity; by default
-            0.35.
+            0.3.
         through_share : float, optional
             The share of that traffic which only passes through; by default 0.3.
 

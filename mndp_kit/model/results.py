@@ -252,7 +252,9 @@ class Result(Loaded):
         if self.method == "prove" and self.gap is not None:
             why = {
                 "converged": "",
-                "too large": "The problem is too large for SCIP, which alone can close so small a gap. ",
+                "too large": (
+                    "The problem is too large for SCIP, which alone can close so small a gap. "
+                ),
                 "solver failed": "SCIP failed before it had finished. ",
             }.get(self.status, "The proof stopped early. ")
             if self.gap >= 1:

@@ -11,6 +11,7 @@ from mndp_kit.model.town import Exit
 
 _MAIN_ROADS = ("motorway", "trunk", "primary", "secondary")
 _SAME_ROAD_KM = 0.15  # exits this close are the carriageways of one road
+_SECONDARY = 0.25  # of its capacity counts, since such a road often leads only to the next village
 _EDGE = 0.1  # of the map's width or height
 
 
@@ -18,12 +19,19 @@ def grouped_exits(network: Network, plane: Plane, exits: tuple[Exit, ...]) -> li
     """The exits of each gateway. Without any from the map, dead ends of main roads serve."""
     roads = existing_roads(network)
     served = {*network.labels(network.tail[roads]), *network.labels(network.head[roads])}
-    usable = [each for each in exits or _dead_ends(network) if each.node in served]
+    usable = [_discounted(each) for each in exits or _dead_ends(network) if each.node in served]
     if not usable:
         return []
     spots = plane([(each.x, each.y) for each in usable])
     count, group = connected_components(cdist(spots, spots) <= _SAME_ROAD_KM * plane.in_km)
     return [[usable[row] for row in np.flatnonzero(group == n)] for n in range(count)]
+
+
+def _discounted(each: Exit) -> Exit:
+    share = _SECONDARY if each.road_type == "secondary" else 1.0
+    return each._replace(
+        capacity_in=share * each.capacity_in, capacity_out=share * each.capacity_out
+    )
 
 
 def _dead_ends(network: Network) -> list[Exit]:

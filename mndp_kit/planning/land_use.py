@@ -15,7 +15,8 @@ from mndp_kit.model.plane import Plane
 _HOMES_BY_TYPE = {"residential": 1.0, "living_street": 1.0, "": 1.0}
 _FRONTAGE_KM = 0.4  # a longer link is mostly open country
 _MAPPED_KM = 0.2  # a junction with no building or land use this near is on an unmapped street
-_CATCHMENT_KM = 0.5  # buildings further than this from any junction belong to another town
+_CATCHMENT_KM = 0.3  # buildings further than this from any junction belong to another town
+_DENSEST = 5  # times the mean junction
 _MAPPED_JOBS = 0.6  # at most this share of jobs is in mapped workplaces; the rest is among homes
 _CENTRE_KM = 1.5  # those other jobs gather where many people live within about this distance
 
@@ -47,9 +48,10 @@ def land_use(network: Network, plane: Plane, activity: Floats) -> LandUse:
         # A few mapped buildings must not draw all the people of their district to themselves.
         trusted = mapped * bool(floor.any())
         in_mapped = trusted * mapped * _shares(floor) + (1 - trusted) * streets * is_mapped
-        homes = in_mapped + streets * ~is_mapped
+        homes = _capped(in_mapped + streets * ~is_mapped)
+        mapped_jobs = _capped(mapped_jobs)
     in_workplaces = _MAPPED_JOBS * mapped * bool(mapped_jobs.any())
-    among_homes = _shares(homes * _centrality(spots, homes, plane))
+    among_homes = _shares(homes * _centrality(spots, homes, plane) ** 0.5)
     jobs = in_workplaces * _shares(mapped_jobs) + (1 - in_workplaces) * among_homes
     return LandUse(nodes, spots, homes, jobs)
 
@@ -57,6 +59,13 @@ def land_use(network: Network, plane: Plane, activity: Floats) -> LandUse:
 def _shares(weights: Floats) -> Floats:
     total = weights.sum()
     return weights / total if total > 0 else np.full(len(weights), 1 / len(weights))
+
+
+def _capped(weights: Floats) -> Floats:
+    """Land whose own streets are not on the map must not all drive out at one junction."""
+    if not weights.any():
+        return weights
+    return _shares(np.minimum(weights, _DENSEST * weights[weights > 0].mean()))
 
 
 def _frontage(network: Network, plane: Plane) -> Floats:

@@ -19,8 +19,10 @@ from mndp_kit.planning import gravity
 from mndp_kit.planning.counts import refitted
 from mndp_kit.planning.zones import with_population, with_zones
 
-_BETA_PER_MINUTE = 0.1  # without a mean time: ten minutes more make a place e times less attractive
-_COMMUTERS = 1.0  # trips into the area, and out of it, are each at most this times those within it
+_BETA_PER_MINUTE = (
+    0.2  # without a mean time: five minutes more make a place e times less attractive
+)
+_COMMUTERS = 0.5  # trips into the area, and out of it, are each at most this times those within it
 
 
 def with_assumptions(problem: Problem, changes: Mapping[str, Any]) -> Problem:

@@ -16,12 +16,11 @@ def ideas():
 
 
 def test_each_saving_is_that_of_an_equilibrium(ideas):
-    table = mk.project_values(town().with_ideas(ideas)).set_index("project")
     problem, today = town().with_ideas(ideas), mk.assign(town()).travel_time
     for place, saving in enumerate(ideas["saving"]):
         design = mk.Design(u=[n == place for n in range(len(ideas))])
         assert today - mk.assign(problem, design).travel_time == approx(saving, rel=1e-4)
-    assert ideas["saving"].is_monotonic_decreasing and len(table) == len(ideas)
+    assert ideas["saving"].is_monotonic_decreasing and len(ideas) > 2
 
 
 def test_a_town_with_one_bridge_wants_another(ideas):

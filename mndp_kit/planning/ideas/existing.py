@@ -113,10 +113,12 @@ def _road_name(traffic: Traffic, links: Ints) -> str:
     network, street = traffic.network, traffic.network.street[links[0]]
     nodes = np.union1d(network.tail[links], network.head[links])
     if not street:
-        first, last = (network.node_name(node) for node in _far_ends(network, nodes))
+        first, last = (traffic.place_name(node) for node in _far_ends(network, nodes))
         kind = network.road_type[links[0]]
         road = "the ramp" if kind.endswith("_link") else "the road"
-        return f"{road} from {first} to {last}" if first != last else f"{road} at {first}"
+        if (street := first.removeprefix("near ")) == last.removeprefix("near "):
+            return f"{road} near {street}"
+        return f"{road} from {first} to {last}"
     marked = nodes[[bool(network.landmark(node, street)) for node in nodes.tolist()]]
     if not len(marked):
         return street

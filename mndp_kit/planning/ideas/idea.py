@@ -80,6 +80,26 @@ class Traffic:
         link_of = {pairs[link]: link for link in np.flatnonzero(self.changeable).tolist()}
         return np.array([link_of.get(pair[::-1], -1) for pair in pairs])
 
+    def place_name(self, node: int) -> str:
+        """A street at the node, or else the nearest one that has a name."""
+        network = self.network
+        if name := network.landmark(node, ""):
+            return name
+        named = network.tail[(np.array(network.street) != "") & existing_roads(network)]
+        distances = np.hypot(*self.plane(network.coordinates[named] - network.coordinates[node]).T)
+        if not np.isfinite(distances).any():
+            return network.node_name(node)
+        return f"near {network.landmark(int(named[np.nanargmin(distances)]), '')}"
+
     def road_km(self, links: Ints) -> float:
-        """The length of these links, with a two-way road counted once."""
-        return float(self.km[links] @ np.where(np.isin(self.way_back[links], links), 0.5, 1.0))
+        """The length of these links, with a two-way road or dual carriageway counted once."""
+        is_two_way = np.isin(self.way_back[links], links)
+        network, one_way = self.network, links[~is_two_way]
+        ways = (
+            network.coordinates[network.head[one_way]] - network.coordinates[network.tail[one_way]]
+        )
+        km, ways = self.km[one_way], self.plane(ways)
+        against = ways @ ways[km.argmax()] < 0 if len(km) else np.zeros(0, dtype=bool)
+        return float(
+            self.km[links[is_two_way]].sum() / 2 + max(km[against].sum(), km[~against].sum())
+        )

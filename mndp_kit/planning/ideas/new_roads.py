@@ -21,7 +21,10 @@ _SHORTEST_KM, _LONGEST_KM = 0.03, 2.0  # a network of long links may have new on
 _DETOUR = 1.4  # today's roads between the ends must be at least this many times as long
 _WINDING = 1.1  # a new road's length over the straight line
 _CROSSED = 1  # streets that it may pass over; more, and it runs through a built-up block
-_ALIKE = 0.75  # two roads whose savings by pair have this cosine are one idea
+_ALIKE = 0.65  # two roads whose savings by pair have this cosine are one idea
+_AROUND_KM = 0.075  # buildings this near to the line say how densely its land is built on
+_BUILT_UP, _DENSE = 0.2, 0.7  # floor area over land area: houses, and blocks of a town centre
+_DEMOLISHED_KM = 0.08  # the most that a new road may run through such blocks
 _STREAM_KM = 0.02  # the bridge over water that is drawn as a line
 
 
@@ -48,17 +51,18 @@ def new_roads(traffic: Traffic) -> Iterator[Idea]:
         gains /= np.linalg.norm(gains)
         if any(gains @ other > _ALIKE for other in chosen):
             continue
-        if obstacles.streets_crossed(spots[i], spots[j]) > _CROSSED:
+        if obstacles.is_blocked(spots[i], spots[j]):
             continue
         chosen.append(gains)
         if savings.is_offered(i, j):
             continue
-        names = [_place_name(traffic, node) for node in ends[[i, j]].tolist()]
+        names = [traffic.place_name(node) for node in ends[[i, j]].tolist()]
+        street = names[0].removeprefix("near ")
         over_water, remark = obstacles.crossed(spots[i], spots[j])
         yield Idea(
             f"New road from {names[0]} to {names[1]}"
-            if names[0] != names[1]
-            else f"New short cut on {names[0]}",
+            if street != names[1].removeprefix("near ")
+            else f"New short cut on {street}",
             "new",
             float(spans[line] * km_per_unit * _WINDING),
             capacity=(capacity,),
@@ -69,18 +73,6 @@ def new_roads(traffic: Traffic) -> Iterator[Idea]:
         )
 
 
-def _place_name(traffic: Traffic, node: int) -> str:
-    """A street at the node, or else the nearest one that has a name."""
-    network = traffic.network
-    if name := network.landmark(node, ""):
-        return name
-    named = network.tail[np.array(network.street) != ""]
-    distances = np.hypot(*traffic.plane(network.coordinates[named] - network.coordinates[node]).T)
-    if not np.isfinite(distances).any():
-        return network.node_name(node)
-    return f"near {network.landmark(int(named[np.nanargmin(distances)]), '')}"
-
-
 def _ends(traffic: Traffic) -> Ints:
     """Junctions all over the map, the busiest of each small area, and none on a motorway."""
     network, count = traffic.network, len(traffic.network.nodes)
@@ -89,6 +81,10 @@ def _ends(traffic: Traffic) -> Ints:
     usable = network.through & ~np.isnan(network.coordinates).any(axis=1)
     usable &= np.bincount(network.tail[roads], minlength=count) > 0
     usable[np.append(network.tail[barred], network.head[barred])] = False
+    # What lies beyond a gateway is not on the map, so a road from there may exist already.
+    gateways = [network.node_position[z.node] for z in traffic.instance.town.zones if z.is_gateway]
+    usable[network.head[np.isin(network.tail, gateways)]] = False
+    usable[network.tail[np.isin(network.head, gateways)]] = False
     busy = np.bincount(network.head, traffic.flows, count)
     nodes = np.flatnonzero(usable)[np.argsort(-busy[usable], kind="stable")]
     spots = traffic.plane(network.coordinates[nodes])
@@ -200,10 +196,23 @@ class _Obstacles:
         }
         self._outlines = Segments.of_lines(lines.values(), (place for place, _ in lines))
 
-    def streets_crossed(self, first: Floats, last: Floats) -> int:
+        activity = traffic.instance.town.activity
+        self._buildings, self._floor = KDTree(plane(activity[:, :2])), activity[:, 2:].sum(axis=1)
+
+    def _built_up_km(self, first: Floats, last: Floats, density: float) -> float:
+        """How much of the line has more than this floor area for each unit of land around it."""
+        points = first + np.linspace(0.05, 0.95, 10)[:, None] * (last - first)
+        around = self._buildings.query_ball_point(points, _AROUND_KM)
+        floor = np.array([self._floor[near].sum() for near in around])
+        is_built_up = floor > density * np.pi * (1000 * _AROUND_KM) ** 2
+        return float(np.hypot(*(last - first)) * is_built_up.mean())
+
+    def is_blocked(self, first: Floats, last: Floats) -> bool:
+        if self._built_up_km(first, last, _DENSE) > _DEMOLISHED_KM:
+            return True
         along, _ = self._streets.crossings(first, last)
         # The two directions of a street cross at one place.
-        return len(np.unique(along[(along > 0.01) & (along < 0.99)].round(4)))
+        return len(np.unique(along[(along > 0.01) & (along < 0.99)].round(4))) > _CROSSED
 
     def crossed(self, first: Floats, last: Floats) -> tuple[float, str]:
         """The km over water, and in words what is crossed."""
@@ -223,4 +232,8 @@ class _Obstacles:
             ("water" if kind == "water" else f"a {kind}") + f" ({name})" * bool(name)
             for kind, name in sorted(names.items(), reverse=True)
         ]
-        return over_water, f"crosses {' and '.join(words)}" * bool(words)
+        words += ["built-up land"] * (
+            self._built_up_km(first, last, _BUILT_UP) > _DEMOLISHED_KM / 2
+        )
+        listing = " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+        return over_water, f"crosses {listing}" * bool(words)

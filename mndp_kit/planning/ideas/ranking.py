@@ -3,7 +3,7 @@
 import itertools
 import math
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ from mndp_kit.traffic.protocol import State, TrafficModel
 
 _LARGE = 500_000  # links times origins, from which equilibria are fewer and looser
 _GAPS = 1e-9, 1e-6  # of a small and a large network
-_TRIED = {"widen": (1.2, 0.7), "new": (1.5, 0.8), "close": (1.0, 0.3)}  # times `count`, likewise
+_TRIED = {"widen": (1.2, 0.7), "new": (1.2, 0.7), "close": (0.8, 0.3)}  # times `count`, likewise
 _SCREENING_GAP = 1e-4
 _ITERATIONS = 200  # for one equilibrium
 _NOISE = 30  # a saving within this many gaps of the total time may be the equilibria's own error
@@ -66,7 +66,8 @@ def suggest(
     design : Design, optional
         What is already built and widened; by default nothing.
     count : int
-        The most ideas to return. The best of each kind that helps is among them.
+        The most ideas to return. The best of each kind that helps is among them, and no kind
+        takes more than half of the places unless the others run out.
     rates : dict, optional
         The cost of a km of road in the problem's money: to "widen", to build "new", to "close",
         and on top for a "bridge" over water. A cost that needs a rate not given here rests on a
@@ -126,17 +127,16 @@ def suggest(
     for kind in (kind for kind in KINDS if kind in kinds):
         tried = max(math.ceil(count * _TRIED[kind][is_large]), 3, count * (len(kinds) == 1))
         for idea in itertools.islice(screens[kind](), tried):
-            taken = {*problem.project_names, *(row["idea"] for row in rows)}
-            row = _row(idea, taken, rates, placeholder_rates(problem))
-            say(f"Trying: {row['idea']}")
-            trial = instance_of(with_idea(problem, row))
+            say(f"Trying: {idea.name}")
+            row = _row(idea, rates, placeholder_rates(problem))
+            trial = instance_of(with_idea(problem, *_named(problem, [row])))
             built = trial.roads((*design.u, 1), design.y)
             after = _equilibrium(traffic_model(trial, check), built, today.warm, _GAPS[is_large])
-            if after is not None:
-                noise = max(_NOISE * max(after.gap, today.gap), _LEAST_SHARE) * today.cost
-                rows += [row | {"saving": today.cost - after.cost}] * (
-                    today.cost - after.cost > noise
-                )
+            if after is None:  # The closure leaves trips without a route.
+                continue
+            noise = max(_NOISE * max(after.gap, today.gap), _LEAST_SHARE) * today.cost
+            if (saving := today.cost - after.cost) > noise:
+                rows.append(row | {"saving": saving})
     return _table(problem, rows, count, today.cost)
 
 
@@ -155,14 +155,20 @@ def _optimal_flows(model: TrafficModel, traffic: Traffic, today: State) -> Any:
     return model.flows(optimum or today)
 
 
-def _row(
-    idea: Idea, taken: set[str], rates: dict[str, float], placeholders: dict[str, float]
-) -> dict[str, Any]:
-    names = (f"{idea.name} ({n})" if n > 1 else idea.name for n in itertools.count(1))
+def _named(problem: Problem, rows: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """Number an idea whose name a project or an earlier idea has."""
+    taken = set(problem.project_names)
+    for row in rows:
+        names = (project_name(row["idea"] + f" ({n})" * (n > 1)) for n in itertools.count(1))
+        taken.add(name := next(name for name in names if name not in taken))
+        yield row | {"idea": name}
+
+
+def _row(idea: Idea, rates: dict[str, float], placeholders: dict[str, float]) -> dict[str, Any]:
     work = {idea.kind: idea.length, "bridge": idea.over_water}
     cost = sum(km * (placeholders | rates)[kind] for kind, km in work.items())
     return {
-        "idea": next(name for name in map(project_name, names) if name not in taken),
+        "idea": idea.name,
         "kind": idea.kind,
         "cost": cost,
         "length": idea.length,
@@ -179,10 +185,13 @@ def _row(
 
 def _table(problem: Problem, rows: list[dict[str, Any]], count: int, total: float) -> pd.DataFrame:
     rows = sorted(rows, key=lambda row: -row["saving"])
-    best_of_kind = {row["kind"]: place for place, row in reversed(list(enumerate(rows)))}
-    places = list(dict.fromkeys([*sorted(best_of_kind.values()), *range(len(rows))]))[:count]
+    # The best of each kind comes in, and no kind fills over half the list while others are left.
+    kinds = [row["kind"] for row in rows]
+    rank = [kinds[:place].count(kind) for place, kind in enumerate(kinds)]
+    places = sorted(range(len(rows)), key=lambda n: (rank[n] > 0, rank[n] >= count / 2))[:count]
     # As objects, so that ids of nodes beside None do not turn into floats.
-    table = pd.DataFrame([rows[place] for place in sorted(places)], columns=COLUMNS, dtype=object)
+    rows = list(_named(problem, [rows[place] for place in sorted(places)]))
+    table = pd.DataFrame(rows, columns=COLUMNS, dtype=object)
     table = table.astype(
         dict.fromkeys(["saving", "cost", "length", "free_flow_time"], float)
         | dict.fromkeys(["crosses_water", "placeholder"], bool)
