@@ -10,13 +10,12 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from sample_tables import CARS, SHEETS, SIDED
+from sample_tables import RING as LINKS
 from samples import BPR, geojson, load, ods, omx, said, trips
 
 import mndp_kit as mk
 from mndp_kit.model import limits
-
-LINKS = "from,to,free_flow_time,capacity,b,power\n10,20,1,900,0.15,4\n20,10,1,900,0.15,4\n"
-CARS = np.array([[0, 5], [7.5, 0]])
 
 
 def from_omx(matrices, mappings, **options):
@@ -46,16 +45,13 @@ def test_omx_choices_are_asked_for():
         ({"cars": CARS}, {}, "(?s)1 → 2.*no zone mapping"),
         ({"cars": CARS}, {"taz": [10, 10]}, "repeats a zone"),
         ({"cars": -CARS}, {"taz": [10, 20]}, "(?s)matrix 'cars'.*row 1, column 2: -5"),
-        ({"cars": CARS * np.nan}, {"taz": [10, 20]}, "row 1, column 1: empty"),
+        ({"cars": CARS * np.nan}, {"taz": [10, 20]}, "no trips between(?s:.*)NaN"),
         ({}, {"taz": [1]}, "HDF5 file with no OMX matrix"),
     ],
 )
 def test_omx_faults(matrices, mappings, message):
     with pytest.raises(mk.InputError, match=message):
         from_omx(matrices, mappings)
-
-
-SIDED = "1,1,2,1,900,,3,\n2,2,3,0,800,600,3,4\n3,1,3,-1,,500,,9\n"
 
 
 @pytest.mark.parametrize(
@@ -81,18 +77,6 @@ def test_each_direction_takes_its_own_columns(header, columns):
     files["links.csv"] = files["links.csv"].replace("600", "")
     with pytest.raises(mk.InputError, match="row 3: empty"):
         load(files, trips=trips((1, 3, 5)), columns=columns, **BPR)
-
-
-SHEETS = {
-    "links": [
-        ["from", "to", "free_flow_time", "capacity", "b", "power", "project"],
-        [1, 2, 20, 10, 0.15, 4, None],
-        [1, 2, 5, 10, 0.15, 4, "Bypass"],
-        [2, 1, 5, 10, 0.15, 4, None],
-    ],
-    "trips": [["origin", "destination", "trips"], [1, 2, 10]],
-    "projects": [["project", "cost"], ["Bypass", 3]],
-}
 
 
 def workbook(edit):

@@ -6,14 +6,10 @@ import random
 import zipfile
 
 import networkx as nx
+import numpy as np
 import pytest
-from samples import BPR, every_kind, geojson, ods, omx
-from test_formats import CARS, SHEETS, SIDED
-from test_formats import LINKS as RING
-from test_gmns import BLANKS, GMNS
-from test_reading import LINKS, TRIPS
-from test_tntp import NET
-from test_tntp import TRIPS as TNTP_TRIPS
+from sample_tables import BLANKS, CARS, GMNS, LINKS, NET, RING, SHEETS, SIDED, TNTP_TRIPS, TRIPS
+from samples import BPR, every_kind, geojson, ods, omx, village, whole_town
 
 import mndp_kit as mk
 
@@ -57,6 +53,8 @@ def mutated(data, generator):
 
 
 def sample(kind, tmp_path):
+    if kind in ("osm", "town"):
+        pytest.importorskip("osmium")
     texts = {
         "tntp": {
             "a_net.tntp": NET,
@@ -68,6 +66,7 @@ def sample(kind, tmp_path):
         "sided": {"links.csv": f"id,a_node,b_node,{SIDES}\n{SIDED}", "trips.csv": TO_3},
         "geojson": {"a.geojson": geojson(LINES), "trips.csv": TO_3},
         "graphml": {"a.graphml": "\n".join(nx.generate_graphml(streets())), "trips.csv": TO_3},
+        "osm": {"a.osm": village(), "trips.csv": TO_3},
         "list": {"links.csv": LINKS, "trips.csv": TRIPS},
         "matrix": {"links.csv": LINKS, "trips.csv": ",0,Zürich\n0,0,5\nZürich,,0\n"},
     }
@@ -82,6 +81,8 @@ def sample(kind, tmp_path):
         frame = pytest.importorskip("geopandas").read_file(io.StringIO(geojson(LINES)))
         frame.to_file(tmp_path / f"links{kind}")
         (tmp_path / "trips.csv").write_text(TO_3)
+    elif kind == "town":
+        mk.save(whole_town(), tmp_path)
     else:
         mk.save(every_kind(), tmp_path / f"saved{kind}")
     return {path.name: path.read_bytes() for path in sorted(tmp_path.rglob("*.*"))}
@@ -101,7 +102,7 @@ def with_damaged_sheet(data, generator):
 ROUNDS = {
     **dict.fromkeys(["tntp", "gmns", "list", "matrix", "defaults", "sided", "", ".json"], 300),
     **dict.fromkeys(["geojson", "graphml", "omx", ".zip", ".ods"], 200),
-    **dict.fromkeys([".xlsx", ".gpkg", ".shp"], 80),
+    **dict.fromkeys([".xlsx", ".gpkg", ".shp", "osm", "town"], 80),
 }
 
 
@@ -119,6 +120,11 @@ def test_damaged_files(kind, tmp_path):
         except mk.InputError:
             refused += 1
             continue
+        links = problem.links  # What is let through must be fit to solve.
+        numbers = links[["free_flow_time", "delay_at_capacity", "capacity", "power"]].to_numpy()
+        assert np.isfinite(numbers).all() and (numbers >= 0).all() and (links["capacity"] > 0).all()
+        assert links["link"].is_unique and (problem.trips["trips"] > 0).all()
+        # Damage may leave trips that need a project, or numbers too extreme to converge.
         with contextlib.suppress(mk.InputError, mk.ConvergenceError):
-            assert mk.assign(problem, gap=1e-4).travel_time >= 0
+            assert np.isfinite(mk.assign(problem, gap=1e-4).flows).all()
     assert refused > 20

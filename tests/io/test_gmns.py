@@ -6,18 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from sample_tables import BLANKS, GMNS, ROAD
 from samples import BPR, gmns, load, said
 
 import mndp_kit as mk
 
-ROAD = "length,free_speed,lanes,capacity"
-GMNS = {
-    "node.csv": "node_id,zone_id,x_coord,y_coord\na,2,0,0\nb,,1,0\nc,1,2,0\n",
-    "link.csv": "link_id,from_node_id,to_node_id,directed,length,free_speed,lanes,capacity\n"
-    "ab,a,b,FALSE,1000,30,2,900\nbc,b,c,false,3000,60,1,700\n",
-    "demand.csv": "o_zone_id,d_zone_id,volume\n1,2,100\n",
-    "config.csv": "dataset_name,long_length,speed\nTown,m,kph\n",
-}
 APART_850_M = "node_id,zone_id,x_coord,y_coord\n1,1,10,50\n3,3,10,50.00764\n"
 
 
@@ -73,9 +66,6 @@ def test_another_program_s_settings_are_passed_over():
 def test_every_unused_column_is_named():
     files = gmns(f"{ROAD},VDF_preload,toll,travel_time,expansion_costs\n1,1,3,5,60,1,900,8,2,9,3")
     assert "not used: toll, VDF_preload, travel_time, expansion_costs." in said(load(files))
-
-
-BLANKS = gmns(f"{ROAD},link_type_name\n1,1,2,0.5,,,,residential\n2,2,3,1,60,2,NaN,primary")
 
 
 def test_empty_cells_name_the_defaults_that_fill_them():
@@ -178,8 +168,7 @@ def test_directions_may_share_an_id():
     files = gmns(f"{ROAD}\n501,1,3,5,60,1,900\n501,3,1,5,60,2,900")
     assert column("link", files) == [501, "501-reverse"]
     assert column("capacity", files) == [900, 1800] and "share an id" in said(load(files))
-    with pytest.raises(mk.InputError, match="an earlier row has this id"):
-        load(gmns(f"{ROAD}\n501,1,3,5,60,1,900\n501,1,2,5,60,2,900"))
+    assert column("link", gmns(f"{ROAD}\n501,1,3,5,60,1,900\n501,1,2,5,60,2,900")) == [501, "501-2"]
 
 
 def test_two_centroids_of_a_zone_both_send_trips_but_carry_none():
@@ -232,21 +221,23 @@ def test_geometry_is_looked_up_and_turned_to_run_with_its_link():
 
 
 @pytest.mark.parametrize(
-    ("folder", "options", "minutes"),
+    ("folder", "options", "minutes", "loads"),
     [
-        ("two-corridor", {}, (20, 40)),
-        ("asu-path4gmns", {"defaults": {"capacity": 900}}, (0, 5)),
-        ("asu-osm2gmns", {"drop_unroutable": True}, (2, 15)),
-        ("lima", {"length_unit": "ft"}, (4, 15)),
+        ("two-corridor", {}, (20, 40), True),
+        ("asu-path4gmns", {"defaults": {"capacity": 900}}, (0, 5), False),
+        ("asu-osm2gmns", {"drop_unroutable": True}, (2, 15), False),
+        ("lima", {"length_unit": "ft"}, (4, 15), True),
     ],
 )
 def test_public_folders_need_only_what_their_first_message_names(
-    public, tmp_path, folder, options, minutes
+    public, tmp_path, folder, options, minutes, loads
 ):
-    try:
+    if loads:
         first = mk.load(public / "gmns" / folder).warnings[0]
-    except mk.InputError as error:
-        first = str(error)
+    else:
+        with pytest.raises(mk.InputError) as error:
+            mk.load(public / "gmns" / folder)
+        first = str(error.value)
     assert all(f"{option}=" in first for option in options)
     problem = mk.load(public / "gmns" / folder, **options)
     mean = mk.assign(problem, gap=1e-3).travel_time / problem.trips["trips"].sum()

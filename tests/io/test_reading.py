@@ -8,16 +8,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from sample_tables import LINKS, TRIPS
 
 import mndp_kit as mk
 from mndp_kit.io.read.tables import delimited
 from mndp_kit.model import limits
-
-LINKS = """from,to,free_flow_time,b,capacity,power
-0,Zürich,1.5,0.15,1200,4
-Zürich,3000000000,2,0.15,25900.5,4
-"""
-TRIPS = "origin,destination,trips\n0,3000000000,1250.5\n0,Zürich,7\n"
 
 
 def read(links=LINKS, trips=TRIPS, others=(), **options):

@@ -1,22 +1,11 @@
 import pandas as pd
 import pytest
 from pytest import approx
+from sample_tables import HEADER, NET
+from sample_tables import TNTP_TRIPS as TRIPS
 from samples import load, said
 
 import mndp_kit as mk
-
-HEADER = (
-    "~\tinit_node\tterm_node\tcapacity\tlength\tfree_flow_time\tb\tpower\tspeed\ttoll\ttype\t;\n"
-)
-NET = f"""<NUMBER OF NODES> 3
-<FIRST THRU NODE> 3
-<NUMBER OF LINKS> 3
-<END OF METADATA>
-{HEADER}\t1\t3\t100\t2\t0\t0.15\t4\t30\t0\t1\t;
-\t3\t2\t200\t4\t5\t0.5\t2\t30\t50\t1\t;
-\t2\t1\t300\t6\t7\t0.15\t4\t30\t0\t1\t;
-"""
-TRIPS = "<TOTAL OD FLOW> 30\n<END OF METADATA>\nOrigin 1\n 1 : 0; 2 : 10.0;\nOrigin 2\n 1 : 20;\n"
 
 
 def tntp(net=NET, trips=TRIPS, **options):

@@ -3,11 +3,13 @@
 import io
 import json
 import zipfile
-from xml.sax.saxutils import escape
+from xml.sax.saxutils import escape, quoteattr
 
 import pandas as pd
 
 import mndp_kit as mk
+from mndp_kit.model import town
+from mndp_kit.model.problem import with_town
 
 BPR = {"b": 0.15, "power": 4}
 
@@ -117,4 +119,61 @@ def every_kind():
         .with_closure("Quiet street", [1], cost=1)
         .with_rules(requires={"Quiet street": ["Bypass"]}, excludes=[("Bypass", "Fast road")])
         .with_budget(25)
+    )
+
+
+def osm(spots, ways, more=""):
+    """`spots` are in thousandths of a degree east and north of 8° E on the equator."""
+    nodes = "".join(
+        f'<node id="{node}" lon="{8 + x / 1000:.7f}" lat="{y / 1000:.7f}"/>\n'
+        for node, (x, y) in spots.items()
+    )
+    lines = "".join(
+        f'<way id="{number}">'
+        + "".join(f'<nd ref="{node}"/>' for node in path)
+        + "".join(f'<tag k="{key}" v={quoteattr(value)}/>' for key, value in tags.items())
+        + "</way>\n"
+        for number, (path, tags) in enumerate(ways, 101)
+    )
+    return f'<?xml version="1.0"?>\n<osm version="0.6">\n{nodes}{lines}{more}</osm>'
+
+
+def village():
+    """A main road that runs off the map at 4, a one-way loop, and one of everything else."""
+    spots = {1: (0, 0), 2: (10, 0), 3: (20, 0), 4: (30, 0), 5: (10, 10), 6: (20, 10), 7: (10, -10)}
+    spots |= {8: (20, -10), 9: (5, 0), 11: (2, 2), 12: (8, 2), 13: (8, 8), 14: (2, 8)}
+    spots |= {21: (12, 2), 22: (13, 2), 23: (13, 3), 24: (12, 3)}
+    main = {"highway": "primary", "name": "High Street"}
+    ways = [
+        ([1, 9], main | {"maxspeed": "30"}),
+        ([9, 2, 3, 4, 99], main | {"maxspeed": "60", "lanes": "4"}),
+        ([3, 6, 5, 2], {"highway": "residential", "oneway": "-1", "name": '=Mühle, "Old"'}),
+        ([2, 7], {"highway": "residential", "oneway": "yes"}),
+        ([3, 8], {"highway": "service"}),
+        ([1, 5], {"highway": "footway"}),
+        ([7, 8], {"railway": "rail"}),
+        ([11, 12, 13, 14, 11], {"natural": "water", "name": "Pond"}),
+        ([21, 22, 23, 24, 21], {"building": "house", "building:levels": "1"}),
+    ]
+    more = '<node id="30" lon="8.015" lat="0.005"><tag k="place" v="village"/>'
+    more += '<tag k="name" v="Ash"/></node><relation id="1"><member type="way" ref="102" '
+    more += 'role="from"/><tag k="type" v="restriction"/></relation>'
+    return osm(spots, ways, more)
+
+
+def whole_town():
+    """Each thing that format 3 stores of a town. tests/formats/3 holds this problem."""
+    roads = load({"Ash.osm": village()}, trips=trips((1, 4, 900), (4, 1, 300)))
+    roads = roads.with_upgrade("Lane", [1], cost=20, capacity=2000)
+    projects = roads.projects.assign(placeholder=True)
+    nodes = roads.nodes.assign(name=["West End", None, None, "007"])
+    graph = mk.to_networkx(roads)
+    return with_town(
+        mk.load(graph, projects=projects, nodes=nodes),
+        zones=(town.Zone(1, 800.0, 50.5), town.Zone(4, capacity_in=2200.0, capacity_out=2200.0)),
+        zone_ids=(town.ZoneId("West", 1), town.ZoneId(7, 4)),
+        estimated=True,
+        assumptions=(town.Assumption("population", 800.0, "given"),),
+        counts=(town.Count(1, 850.0), town.Count(3, 1200.0, 4)),
+        set_trips=(town.SetTrips(4, 1, 300.0),),
     )

@@ -1,0 +1,72 @@
+"""Format 3: what is known of a town survives every stored form, and exports say what is owed."""
+
+import json
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from builders import ROOT
+from pytest import approx
+from samples import load, trips, village, whole_town
+
+import mndp_kit as mk
+from mndp_kit.model.problem import instance_of, with_town
+from mndp_kit.model.town import Shape
+
+pytest.importorskip("osmium")
+
+FORMS = ["problem", "problem.xlsx", "problem.zip", "problem.json"]
+STORED = ROOT / "tests" / "formats" / "3"
+
+
+@pytest.fixture(scope="module")
+def town():
+    return whole_town()
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_town_survives_exactly(tmp_path, town, form):
+    long = Shape("layer", "line", np.random.default_rng(0).normal(size=(2, 1200, 2)), "=1+1")
+    town = with_town(town, backdrop=(*instance_of(town).town.backdrop, long, long))
+    for problem in (town, load({"a.osm": village()}), mk.load("braess")):
+        mk.save(problem, tmp_path / form)  # Nothing of the one before may stay.
+        again = mk.load(tmp_path / form)
+        assert again == problem and again.warnings == ()
+    assert mk.load(mk.to_networkx(town)) == town
+
+
+def test_files_of_format_3_still_open():
+    result = mk.load_result(STORED / "result.json")
+    problem, town = result.problem, instance_of(result.problem).town
+    assert all(mk.load(STORED / form) == problem for form in FORMS)
+    assert result.objective == approx(mk.evaluate(problem, result.design).objective)
+    assert problem.links.loc[0, ["name", "length"]].tolist() == ["High Street", approx(1.11195)]
+    assert len(problem.caveats) == 2 and "OpenStreetMap" in problem.credit
+    assert problem.zones["name"].tolist() == ["West End", "007"]
+    assert (town.counts, town.set_trips) == (((1, 850, None), (3, 1200, 4)), ((4, 1, 300),))
+    assert (town.zone_ids[0], town.assumptions[0]) == (("West", 1), ("population", 800, "given"))
+    assert [len(part) for part in (town.backdrop, town.exits, town.activity)] == [2, 2, 1]
+
+
+def test_the_user_s_own_trips_are_no_estimates():
+    assert not mk.load(STORED / "problem", trips=trips((1, 4, 5))).estimated
+
+
+def test_a_zone_whose_node_is_gone_is_named():
+    files = {path.name: path.read_bytes() for path in (STORED / "problem").iterdir()}
+    files["saved_zones.csv"] = files["saved_zones.csv"].replace(b"\n4,", b"\n44,")
+    with pytest.raises(mk.InputError, match="(?s)saved_zones.csv.*lacks this node.*row 3: '44'"):
+        mk.load(files)
+
+
+def test_exports_have_names_credit_and_caveats(tmp_path, town):
+    for name in ["a.csv", "a.xlsx", "a.geojson"]:
+        mk.export(mk.assign(town), tmp_path / name)
+    table = pd.read_csv(tmp_path / "a.csv")
+    assert (table["name"][0], table["length (km)"][0]) == ("High Street", approx(1.11195))
+    layer = json.loads((tmp_path / "a.geojson").read_text("utf-8"))
+    assert layer.pop("features")[0]["properties"]["name"] == "High Street"
+    about = [*openpyxl.load_workbook(tmp_path / "a.xlsx")["about"].values]
+    for notes in map(str, (table.iloc[0, -1], layer, about)):
+        assert "OpenStreetMap contributors" in notes and "trips are estimates" in notes
