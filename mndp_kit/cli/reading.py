@@ -10,11 +10,12 @@ from typing import Any
 
 import mndp_kit as mk
 from mndp_kit.cli.arguments import Commands, add_command
-from mndp_kit.cli.output import print_json
-from mndp_kit.io.loading import load_quietly
+from mndp_kit.cli.estimating import ZONES_HELP, estimate_flags, estimate_options
+from mndp_kit.cli.output import print_json, print_table
 from mndp_kit.io.read.options import OPTIONS
 from mndp_kit.io.read.settings import TABLES
 from mndp_kit.io.read.sources import BUNDLED
+from mndp_kit.planning.loading import load_quietly
 
 _TABLES = [table for table in TABLES if table != "links"]
 _KINDS: dict[str, dict[str, Any]] = {
@@ -27,7 +28,7 @@ _KINDS: dict[str, dict[str, Any]] = {
 }
 _KEYWORD = re.compile(
     rf"(?<= )({'|'.join([*(option.name for option in OPTIONS), *_TABLES])})="
-    r"(\{(?:[^{}]|\{[^{}]*\})*\}|'[^']*'|True|False|\d+(?:\.\d+)?|(?=[ ,]|\.(?!\.)))"
+    r"(\{(?:[^{}]|\{[^{}]*\})*\}|\([^()]*\)|'[^']*'|True|False|\d+(?:\.\d+)?|(?=[ ,]|\.(?!\.)))"
 )
 
 
@@ -41,7 +42,7 @@ def register(commands: Commands) -> None:
 
 def reading_flags() -> argparse.ArgumentParser:
     """A flag for each table and option of `load`."""
-    parser = argparse.ArgumentParser(add_help=False)
+    parser = argparse.ArgumentParser(add_help=False, parents=[estimate_flags()])
     add = parser.add_argument_group("reading the problem").add_argument
     for table in _TABLES:
         add(f"--{table}", metavar="FILE", help=f"the {table}, if they are in a file of their own")
@@ -50,7 +51,8 @@ def reading_flags() -> argparse.ArgumentParser:
         example = f", such as {option.example.replace(', ', ' ')}" * bool(option.example)
         choices = f": {' or '.join(option.choices)}" * bool(option.choices)
         flag = f"--{option.name.replace('_', '-')}"
-        add(flag, help=option.help + example + choices, **_KINDS[option.kind])
+        text = ZONES_HELP if option.name == "zones" else option.help + example + choices
+        add(flag, help=text, **_KINDS[option.kind])
     return parser
 
 
@@ -68,7 +70,7 @@ def load_problem(args: argparse.Namespace) -> mk.Problem:
             value = " ".join(value) if option.kind == "box" else value
             options[option.name] = option.from_pairs(value) if option.kind == "pairs" else value
     try:
-        problem = load_quietly(args.problem, **options)
+        problem = load_quietly(args.problem, **options | estimate_options(args))
     except mk.InputError as error:
         raise mk.InputError(_with_flags(str(error))) from None
     problem = replace(problem, warnings=tuple(map(_with_flags, problem.warnings)))
@@ -82,6 +84,8 @@ def _with_flags(message: str) -> str:
 
     def both(match: re.Match[str]) -> str:
         name, flag = match[1], match[1].replace("_", "-")
+        if match[2].startswith("("):
+            return f"{match[0]} [--{flag} {match[2][1:-1].replace(',', '')}]"
         try:
             value = ast.literal_eval(match[2])
         except (ValueError, SyntaxError):
@@ -110,6 +114,9 @@ def _show(args: argparse.Namespace) -> None:
         print_json(problem, name=problem.name, **sizes, trips=trips, warnings=problem.warnings)
     else:
         print(problem)
+        if len(problem.assumptions):
+            print()
+            print_table(problem.assumptions)
 
 
 def _template(args: argparse.Namespace) -> None:

@@ -17,8 +17,26 @@ GRAPH_TABLES = ("trips", "projects", "changes", "rules", *TOWN_ROLES)
 def to_networkx(problem: Problem) -> "nx.MultiDiGraph[Any]":
     """The problem as a graph that `load` reads back.
 
-    Edges are keyed by link id and carry the columns of links.csv; nodes carry those of nodes.csv;
-    `graph.graph` holds the trips, projects, changes, rules and settings.
+    Parameters
+    ----------
+    problem : Problem
+        The problem to convert.
+
+    Returns
+    -------
+    networkx.MultiDiGraph
+        Edges are keyed by link id and carry the columns of links.csv, and nodes carry those of
+        nodes.csv. `graph.graph` holds the other tables, such as the trips, and the settings.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> problem = mk.load("six-node")
+    >>> graph = mk.to_networkx(problem)
+    >>> graph.number_of_nodes(), graph.number_of_edges()
+    (6, 20)
+    >>> mk.load(graph) == problem
+    True
     """
     import networkx as nx
 

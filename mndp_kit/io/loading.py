@@ -18,9 +18,9 @@ from mndp_kit.io.read.backdrop import given_layers, layer_shapes
 from mndp_kit.io.read.dialects import DIALECTS
 from mndp_kit.io.read.files import read_file
 from mndp_kit.io.read.formats.stored import document_parts
-from mndp_kit.io.read.options import checked_options
+from mndp_kit.io.read.options import Options, checked_options
 from mndp_kit.io.read.report import Reading, on_one_screen
-from mndp_kit.io.read.sources import Gathered, gather
+from mndp_kit.io.read.sources import BUNDLED, Gathered, gather
 from mndp_kit.io.read.tables.columns import SCHEMAS, SETTINGS
 from mndp_kit.io.read.tables.draft import Draft, named_nodes
 from mndp_kit.io.read.tables.finding import NoSuchTableError, read_table
@@ -71,23 +71,9 @@ def load(
     drop_unroutable: bool = False,
     through_zones: bool = False,
 ) -> Problem:
-    """Read a problem. docs/formats.md describes every format and option.
+    """Read a problem as its files have it.
 
-    `source` is "sioux-falls", "six-node" or "braess"; a folder or zip of CSV, TNTP or GMNS files; a
-    workbook; a saved .json file; a dict of file names to bytes; or the links alone, as a file, GIS
-    layer, DataFrame, or networkx or osmnx graph. `trips`, `nodes`, `projects`, `changes` and
-    `rules` add or replace those tables.
-
-    `toll_weight` and `distance_weight` add tolls and lengths to link times. `b` and `power` fill in
-    BPR's parameters where links have none. `defaults` does so for "capacity", "free_speed" and
-    "lanes", each with a number or with a dict by road type.
-
-    The rest settle what files leave open, and a message names the one that is needed.
-    `length_unit` is "m", "km", "ft" or "mi", and `speed_unit` is "km/h", "mph" or "m/s". `two_way`
-    holds for rows that do not say. `zones` says whether trips name a "zone_id" or a "node_id".
-    `crs` is the coordinates' projection. `columns` maps your column names to ours. `layer` chooses
-    within a GeoPackage; `matrix` and `zone_mapping` within an OMX file. With `drop_unroutable`,
-    trips with no route or an unknown zone are a warning and not an error.
+    `mndp_kit.load` documents these arguments, and adds those that estimate zones and trips.
     """
     arguments = dict(locals())
     options = checked_options(arguments)
@@ -102,6 +88,8 @@ def load(
             "There is not enough memory to read these files. Use CSV files without the columns "
             "that are not needed, merge small zones, or cut out the study area."
         ) from None
+    if isinstance(source, str) and source in BUNDLED and not given and options == Options():
+        problem = replace(problem, warnings=())  # One is meant to be as jammed as it looks.
     for warning in problem.warnings:
         warn(warning)
     return problem
@@ -130,7 +118,29 @@ def load_quietly(source: Any, **options: Any) -> Problem:
 
 
 def load_result(path: PathLike) -> Result:
-    """Reopen a result that `save` wrote."""
+    """Reopen a result that `save` wrote.
+
+    Parameters
+    ----------
+    path : str or path
+        The JSON file, of this release's format or an earlier one.
+
+    Returns
+    -------
+    Result
+        The design and its flows, with the problem and the settings of the run.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> from tempfile import TemporaryDirectory
+    >>> result = mk.evaluate(mk.load("braess"))
+    >>> with TemporaryDirectory() as folder:
+    ...     mk.save(result, f"{folder}/run.json")
+    ...     again = mk.load_result(f"{folder}/run.json")
+    >>> again.design == result.design, round(again.objective)
+    (True, 180000)
+    """
     file = read_file(Path(path).expanduser())
     document = parse_document(file, "result")
     return result_from(file.name, document, problem_in(file.name, document))

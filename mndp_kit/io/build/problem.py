@@ -100,6 +100,8 @@ def build(draft: Draft) -> Problem:
 def _name_what_went_unused(draft: Draft) -> None:
     warn_of_tolls(draft)
     for table in draft.tables:
-        if unused := [name for name in table.unused if not warn_if_it_matters(draft, table, name)]:
+        for header in table.unused:
+            warn_if_it_matters(draft, table, header)
+        if unused := table.unused:
             table.warn(f"these columns were not used: {listed(unused, 40)}.")
     draft.reading.name_idle_options()

@@ -56,12 +56,12 @@ _MATTERS = {
 }
 
 
-def warn_if_it_matters(draft: Draft, table: Table, header: str) -> bool:
-    """Warn of an unused column that is more than a description, and say whether it is."""
+def warn_if_it_matters(draft: Draft, table: Table, header: str) -> None:
+    """Warn of an unused column that is more than a description."""
     roles = {"links": draft.links, "trips": draft.trips, "nodes": draft.others.get("nodes")}
     name = normalised(header)
     if table is draft.links and header == table.headers.get("toll"):
-        return False  # `warn_of_tolls` has seen its values.
+        return  # `warn_of_tolls` has seen its values.
     for role in (role for role, each in roles.items() if each is table):
         for pattern, meaning, remedy in _MATTERS[role]:
             if header not in table.zeros and re.fullmatch(pattern, name):
@@ -69,15 +69,13 @@ def warn_if_it_matters(draft: Draft, table: Table, header: str) -> bool:
                     f"the column {header!r} seems to give {meaning}, which would change the "
                     f"results, but it was not applied. {remedy}"
                 )
-                return True
-    return False
+                return
 
 
 def warn_of_tolls(draft: Draft) -> None:
     links = draft.links
     # A weight has used the column. So has TNTP, whose tolls count only by its tag <TOLL FACTOR>.
     if "toll" not in links.used and (tolled := links.peek("toll") > 0).any():
-        links.used.add("toll")
         links.warn(
             f"the column {links.headers['toll']!r} has tolls ({links.where(tolled, 5)}), which "
             "would change the results, but they were not applied. For drivers to heed them, give "

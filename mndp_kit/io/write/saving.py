@@ -32,6 +32,27 @@ def save(item: Problem | Result, path: PathLike) -> None:
 
     A problem goes to a folder, or to an .xlsx, .zip or .json file. A result goes to one JSON file
     that also holds its problem and settings. A failed write leaves what was there.
+
+    Parameters
+    ----------
+    item : Problem or Result
+        What to store. A problem keeps its zones, backdrop and credit, and need have no trips.
+    path : str or path
+        Where to store it. The ending chooses the form; any other name is a folder.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> from tempfile import TemporaryDirectory
+    >>> problem = mk.load("braess").with_budget(900)
+    >>> with TemporaryDirectory() as folder:
+    ...     mk.save(problem, f"{folder}/braess.zip")
+    ...     mk.load(f"{folder}/braess.zip") == problem
+    True
     """
     path = Path(path).expanduser()
     suffix = path.suffix.casefold()
@@ -67,7 +88,30 @@ def save(item: Problem | Result, path: PathLike) -> None:
 def export(item: "Loaded | pd.DataFrame | pd.Series[Any]", path: PathLike) -> None:
     """Write a result's links, or any table, as .csv or .xlsx, with units in the headers.
 
-    A result or an assignment can also go to .geojson, if its nodes have coordinates.
+    The file credits the map's source and says if the trips are estimates, where either applies.
+
+    Parameters
+    ----------
+    item : Result, Assignment, DataFrame or Series
+        What to write. Of a result or an assignment, it is the table `links`.
+    path : str or path
+        A .csv or .xlsx file. A result or an assignment can also go to .geojson, if its nodes have
+        coordinates.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> import pandas as pd
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     mk.export(mk.assign(mk.load("braess")), f"{folder}/flows.csv")
+    ...     table = pd.read_csv(f"{folder}/flows.csv")
+    >>> table["flow (vehicles)"].round().tolist()
+    [1500.0, 1500.0, 1500.0, 1500.0, 0.0]
     """
     path = Path(path).expanduser()
     suffix = path.suffix.casefold()

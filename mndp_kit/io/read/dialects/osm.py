@@ -48,7 +48,7 @@ def adapt(draft: Draft) -> None:
         rows = _split_at_junctions(links, rows)
     for column in ("highway", *tags.ACCESS_KEYS):
         links.put(column, [row.get(column, "") for row in rows])
-    links.put("name", [tags.name(row).replace(";", " / ") for row in rows])
+    links.put("name", [tags.name(row) for row in rows])
     links.put("oneway", [_ONEWAY[tags.direction(row)] for row in rows])
     _speeds(links, rows)
     # Who gives a capacity for streets with no lanes at all means it for the whole street.

@@ -62,9 +62,9 @@ def _grid(file: File, reading: Reading) -> Grid:
         limits.enforce(len(file.data), WHOLE_BYTES, f"Bytes in {file.name}", USE_A_BOX)
     extract = read_extract(file, kind, box, road_types.why_left_out)
     roads = _Roads(file.name, extract, road_types, reading)
-    links = roads.links()
-    roads.say_what_was_done(len(links))
     exits = find_exits(extract, roads.pieces, roads.core, roads.capacity)
+    links = roads.links({each.node for each in exits})
+    roads.say_what_was_done(len(links))
     frame = roads.frame()
     town = {
         "exits": tuple(exits),
@@ -142,9 +142,9 @@ class _Roads:
     def capacity(self, piece: Piece) -> float:
         return self._traits(piece)[1]
 
-    def links(self) -> list[dict[str, Any]]:
+    def links(self, exits: set[Any]) -> list[dict[str, Any]]:
         forks = {node for node, at in ways.pieces_at(self.pieces).items() if len(at) != 2}
-        chains = ways.joined(self.kept, forks | self.named | self.extract.cut_ends)
+        chains = ways.joined(self.kept, forks | self.named | exits)
         both = ([chain, ways.turned(chain)] if chain[0].is_two_way else [chain] for chain in chains)
         return [self._link(chain) for sides in both for chain in sides]
 

@@ -24,6 +24,7 @@ _ONEWAY = {
     **dict.fromkeys(["-1", "-1.0", "reverse", "tf", "t"], BACKWARDS),  # F, B, T are Geofabrik's.
 }
 _WORDED_SPEEDS = {"none": 130.0, "walk": 7.0, "living_street": 10.0, "urban": 50.0}  # km/h
+_NO_NAMES = ("", "fixme", "noname", "no name", "unknown", "unnamed", "?")  # mappers' placeholders
 _SPEED_ZONE = re.compile(r"[a-z]{2}:(?:zone:?)?(\d{1,3})")
 
 
@@ -100,4 +101,5 @@ def _numbers(text: str) -> list[float]:
 
 def name(tags: Tags) -> str:
     """The street's name or, failing that, its road number."""
-    return " ".join((tags.get("name") or tags.get("ref", "").replace(";", " / ")).split())
+    names = (" ".join(tags.get(key, "").replace(";", " / ").split()) for key in ("name", "ref"))
+    return next((name for name in names if name.casefold() not in _NO_NAMES), "")
