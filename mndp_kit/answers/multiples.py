@@ -23,10 +23,10 @@ _TRAVELLERS = """
     fahrzeuge fahrten véhicule véh uvp vehículo veículo veicoli viaje voertuigen mvt fordon
 """
 _QUALIFIERS = """
-    unit of or in at the an a price constant current nominal real equivalent hour hourly day daily peak
-    am pm morning evening motor us u s american australian brazilian british canadian chinese czech
-    danish hong kong indian japanese korean mexican new zealand norwegian polish singapore south
-    african swedish swiss turkish
+    unit of or in at the an a price constant current nominal real equivalent hour hourly day daily
+    peak am pm morning evening motor us u s american australian brazilian british canadian chinese
+    czech danish hong kong indian japanese korean mexican new zealand norwegian polish singapore
+    south african swedish swiss turkish
 """
 _NOUNS = {"money": set(_CURRENCIES.split()), "flow": set(_TRAVELLERS.split())}
 

@@ -40,12 +40,15 @@ def skim(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(table, pd.DataFrame) or table.index.name != "origin" or table.empty:
         raise InputError("This plot needs a row per origin; give the table of `skim`.")
-    ax = axes(ax, 6.5, 5.2)
-    image = ax.imshow(np.ma.masked_invalid(table.to_numpy(float)), cmap="cividis_r", aspect="auto")
     called = table.attrs.get("names", {})
+    ax = axes(ax, *((8.5, 7.5) if called else (6.5, 5.2)))
+    image = ax.imshow(np.ma.masked_invalid(table.to_numpy(float)), cmap="cividis_r", aspect="auto")
     for axis, zones in ((ax.xaxis, table.columns), (ax.yaxis, table.index)):
         places = range(0, len(zones), (len(zones) - 1) // _MOST_TICKS + 1)
-        names = [literal(called.get(zones[place], zones[place]), 22) for place in places]
+        names = [
+            literal(called.get(zones[place], zones[place]), 30 if called else 16)
+            for place in places
+        ]
         axis.set_ticks(places, names, fontsize=FONT if len(places) <= 15 else FONT - 3)
     if called or any(len(str(zone)) > 2 for zone in table.columns):
         ax.tick_params(axis="x", labelrotation=90)

@@ -126,8 +126,6 @@ class Canvas:
         return self.shape.km and float(self._stretch[0]) / self.shape.km
 
     def keep_clear(self, links: Bools) -> None:
-        # Half the space between a road's two directions. A town's streets would look hollow.
-        self.median = 0.7 * self.scale if self.labelled or not is_place else 0.0
         self.important = np.vstack([self.important, self.courses.every(3.0, np.flatnonzero(links))])
 
     def clip(self) -> None:

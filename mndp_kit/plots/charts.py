@@ -47,7 +47,7 @@ def titled(table: pd.DataFrame, title: str, column: object) -> str:
 
 def caveats(ax: Axes, sentences: Iterable[str], under_legend: bool = False) -> None:
     """What a chart's numbers rest on, in small print under its x axis."""
-    if text := " ".join(sentences):
+    if text := "\n".join(sentences):
         style: Any = {"size": FONT - 2, "color": MUTED, "ha": "center", "va": "top"}
         below = ax.get_legend() if under_legend else None
         anchor = below or (ax.xaxis.label if ax.axison else ax)
