@@ -72,6 +72,25 @@ def test_gis_and_omx(tmp_path):
     assert mk.assign(problem).travel_time == approx(7 * 11.12, 1e-2)
 
 
+def test_openstreetmap(tmp_path):
+    import osmium
+
+    spots = [(x, y) for x in range(4) for y in range(4)]
+    rows = [range(1 + 4 * n, 5 + 4 * n) for n in range(4)]
+    writer = osmium.SimpleWriter(str(tmp_path / "grid.osm.pbf"))
+    for node, (x, y) in enumerate(spots, start=1):
+        writer.add_node(osmium.osm.mutable.Node(id=node, location=(15 + x / 200, 48 + y / 200)))
+    ways = [(nodes, {"highway": "residential"}) for nodes in (*rows, *zip(*rows, strict=True))]
+    for way, (nodes, tags) in enumerate([*ways, ([1, 2, 6, 1], {"natural": "water"})], start=1):
+        writer.add_way(osmium.osm.mutable.Way(id=way, nodes=list(nodes), tags=tags))
+    writer.close()
+    roads = mk.load(tmp_path / "grid.osm.pbf")
+    assert roads.links["length"].sum() == approx(24 * (0.372 + 0.556), 1e-2)
+    town = mk.assign(mk.load(tmp_path / "grid.osm.pbf", population=5000))
+    ax = mk.plots.network(town, Figure().add_subplot())
+    assert town.vehicle_km > 0 and "water" in [each.get_gid() for each in ax.collections]
+
+
 def test_widgets(tmp_path):
     import voila.app
 
