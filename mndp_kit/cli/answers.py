@@ -10,8 +10,17 @@ import pandas as pd
 
 import mndp_kit as mk
 from mndp_kit.answers import selection, winners
-from mndp_kit.answers.terms import TERMS
-from mndp_kit.cli.arguments import AddFlag, Commands, Run, add_command, choice, numbers
+from mndp_kit.answers.terms import OPTIONAL_TERMS, TERMS
+from mndp_kit.cli.arguments import (
+    AddFlag,
+    Commands,
+    Run,
+    add_command,
+    add_terms,
+    choice,
+    given_terms,
+    numbers,
+)
 from mndp_kit.cli.output import check_files, files_first, print_csv, print_json, print_table
 from mndp_kit.cli.reading import load_problem, problem_flags
 from mndp_kit.model.errors import listed
@@ -30,10 +39,7 @@ def register(commands: Commands) -> None:
         return add
 
     add = command("appraise", _appraise, "say whether a saved result or a design pays")
-    add("--value-of-time", type=float, help="of one trip-hour, in plain money such as euros")
-    add("--periods-per-year", type=float, help="how often a year these trips are made")
-    add("--years", type=int, help="how long the benefits last")
-    add("--discount-rate", type=float, help="0.04 for 4%% a year")
+    add_terms(add)
     add("--baseline", metavar="RESULT", help="a saved result to compare with, not doing nothing")
     add("--gap", type=float, default=1e-10, help="the relative gap of each equilibrium")
 
@@ -112,10 +118,9 @@ def _report(
 
 def _appraise(args: argparse.Namespace) -> None:
     problem, design = _subject_with_design(args)
-    terms = {name: getattr(args, name) for name in TERMS}
     baseline = mk.load_result(args.baseline) if args.baseline else None
-    table = mk.appraise(problem, design, baseline=baseline, gap=args.gap, **terms)
-    hidden = ["part", "yearly_benefit", "remark", *TERMS]
+    table = mk.appraise(problem, design, baseline=baseline, gap=args.gap, **given_terms(args))
+    hidden = ["part", "yearly_benefit", "remark", *TERMS, *OPTIONAL_TERMS]
     shown = table.drop(columns=hidden, errors="ignore")
     _report(args, problem, table, shown)
     if not (args.json or args.csv):
@@ -145,7 +150,7 @@ def _skim(args: argparse.Namespace) -> None:
             print_csv(table)
         else:
             print(table.iloc[:_MOST_ZONES, :_MOST_ZONES].to_string(float_format="{:.4g}".format))
-            print(f"Times are in {problem.units.time}.")
+            print(f"Times are in {problem.units.time}.", *problem.caveats)
             if len(table) > _MOST_ZONES:
                 print(f"These are {_MOST_ZONES} of {len(table):,} zones; --csv or -o gives all.")
 

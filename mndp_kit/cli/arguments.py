@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import mndp_kit as mk
+from mndp_kit.answers.terms import OPTIONAL_TERMS, TERMS
 from mndp_kit.studies.methods import METHODS
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"  # noqa: SLF001
@@ -31,6 +32,21 @@ def add_solver_flags(add: AddFlag) -> None:
     add("--budget", type=float, help="a total budget")
     add("--method", choices=METHODS, help="solve (default), or a kind of DDIA; ddia is the paper's")
     add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
+
+
+def add_terms(add: AddFlag) -> None:
+    """The flags for the terms of an appraisal."""
+    add("--value-of-time", type=float, help="of one trip-hour, in plain money such as euros")
+    add("--periods-per-year", type=float, help="how often a year these trips are made")
+    add("--years", type=int, help="how long the benefits last")
+    add("--discount-rate", type=float, help="0.04 for 4%% a year")
+    add("--upkeep", type=float, help="each year, as a share of the cost: 0.01 for 1%%")
+    add("--construction-years", type=int, help="the years until the opening")
+
+
+def given_terms(args: argparse.Namespace) -> dict[str, Any]:
+    terms = {name: getattr(args, name) for name in (*TERMS, *OPTIONAL_TERMS)}
+    return {name: value for name, value in terms.items() if value is not None}
 
 
 def numbers(texts: Sequence[str] | None, flag: str) -> list[float] | None:

@@ -3,11 +3,11 @@
 import argparse
 from typing import Any
 
-from mndp_kit.model.assumptions import ASSUMPTIONS
+from mndp_kit.model.assumptions import ASSUMPTIONS, SETTABLE
 
 # `--zones` is a flag for reading too, and `--total` and `--seed` belong to some commands.
 _FLAGS = {
-    **{name: name for name in ASSUMPTIONS if name != "zones"},
+    **{name: name for name in SETTABLE if name != "zones"},
     **{"total": "total_trips", "scale": "trip_scale", "seed": "zone_seed"},
 }
 ZONES_HELP = (

@@ -2,6 +2,7 @@
 
 import argparse
 import shlex
+import sys
 
 import mndp_kit as mk
 from mndp_kit.cli.arguments import Commands, add_command
@@ -42,7 +43,12 @@ def _suggest(args: argparse.Namespace) -> None:
         problem = problem.with_budget(args.budget)
     rates = {work: rate for work in _RATES if (rate := getattr(args, f"{work}_rate")) is not None}
     ideas = mk.suggest(
-        problem, count=args.count, rates=rates, kinds=args.kinds, widening=args.widening
+        problem,
+        count=args.count,
+        rates=rates,
+        kinds=args.kinds,
+        widening=args.widening,
+        progress=sys.stderr.isatty(),
     )
     with files_first(args, ideas, problem.with_ideas(ideas) if args.save_problem else None):
         if args.json:

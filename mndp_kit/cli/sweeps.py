@@ -3,7 +3,14 @@
 import argparse
 
 import mndp_kit as mk
-from mndp_kit.cli.arguments import Commands, add_command, add_solver_flags, numbers
+from mndp_kit.cli.arguments import (
+    Commands,
+    add_command,
+    add_solver_flags,
+    add_terms,
+    given_terms,
+    numbers,
+)
 from mndp_kit.cli.output import check_files, files_first, print_csv, print_records, print_table
 from mndp_kit.cli.reading import load_problem, problem_flags
 
@@ -22,6 +29,7 @@ def register(commands: Commands) -> None:
     add("--csv", action="store_true", help="print CSV in place of a table")
     add("-o", "--output", metavar="FILE", help="write the table as .csv or .xlsx")
     add_solver_flags(add)
+    add_terms(add)
 
 
 def _sweep(args: argparse.Namespace) -> None:
@@ -32,6 +40,9 @@ def _sweep(args: argparse.Namespace) -> None:
         raise mk.InputError("--step divides --total; give both, or leave --step out.")
     if args.budget is not None and not (args.scales or args.every_u):
         raise mk.InputError("This sweep sets the budgets itself; leave --budget out.")
+    if (terms := given_terms(args)) and not args.totals:
+        flag = next(iter(terms)).replace("_", "-")
+        raise mk.InputError(f"--{flag} appraises a sweep of --totals; give both, or leave it out.")
     check_files(args)
     problem = load_problem(args)
     if args.budget is not None:
@@ -47,7 +58,9 @@ def _sweep(args: argparse.Namespace) -> None:
         b1, b2 = numbers(args.b1, "--b1") or [], numbers(args.b2, "--b2") or []
         table = mk.sweep_grid(problem, b1, b2, **options)
     elif args.totals:
-        table = mk.sweep_budgets(problem, numbers(args.totals, "--totals") or [], **options)
+        table = mk.sweep_budgets(
+            problem, numbers(args.totals, "--totals") or [], **terms, **options
+        )
     elif args.scales:
         table = mk.sweep_demand(problem, numbers(args.scales, "--scales") or [], **options)
     else:
@@ -60,6 +73,8 @@ def _sweep(args: argparse.Namespace) -> None:
         else:
             hidden = ["y", "travel_time", "building_cost", "widening_cost"]
             print_table(table.drop(columns=hidden + ["error"] * (not any(table["error"]))))
+            for caveat in problem.caveats:
+                print(caveat)
     if (table["status"] == "failed").all():
         raise mk.InputError(f"Every point failed. The first: {table['error'].iloc[0]}")
     if table["objective"].isna().all():

@@ -22,18 +22,20 @@ ASSUMPTIONS = {
     "through_share": Meaning(0.3, "of that traffic", "Traffic that only passes through"),
     "total": Meaning(None, "trips", "All trips, those through the gateways included"),
     "mean_time": Meaning(None, "time", "Mean time of a trip on empty roads"),
+    "added_time": Meaning(0.0, "time", "Time of each trip off these roads, to meet mean_time"),
     "scale": Meaning(1.0, "times", "Factor on all trips, as for growth"),
     "seed": Meaning(0, "", "Seed for placing the zones"),
 }
+
+
+SETTABLE = tuple(name for name in ASSUMPTIONS if name != "added_time")
 
 
 def checked_assumptions(values: Mapping[str, Any]) -> dict[str, float | None]:
     if not isinstance(values, Mapping):
         raise InputError(f"assumptions is {values!r:.60}; give a dict like {{'trip_rate': 0.2}}.")
     return {
-        one_of("The assumption", name, ASSUMPTIONS): None
-        if value is None
-        else _checked(name, value)
+        one_of("The assumption", name, SETTABLE): None if value is None else _checked(name, value)
         for name, value in values.items()
     }
 

@@ -186,8 +186,13 @@ class Demand(Digested):
 def describe_pairs(network: Network, demand: Demand, pairs: Ints) -> str:
     """Name pairs and their trips for a message, the largest first."""
     largest = pairs[np.argsort(-demand.trips[pairs], kind="stable")[:10]]
+
+    def end(node: int) -> str:
+        name, own = network.node_name(node), str(network.nodes[node])
+        return own if name == own else f"{own} ({name})"
+
     names = ", ".join(
-        f"{network.node_name(demand.origin[pair])} → {network.node_name(demand.destination[pair])} "
+        f"{end(demand.origin[pair])} → {end(demand.destination[pair])} "
         f"({demand.trips[pair]:g} trips)"
         for pair in largest
     )

@@ -140,6 +140,8 @@ def facts(instance: Instance, flow_unit: str) -> Facts:
     network, demand = instance.network, instance.demand
     candidates, closed = int((network.project >= 0).sum()), int(network.closed.sum())
     sizes = f"{len(network.links) - candidates:,} existing, {candidates:,} candidate"
+    if connectors := int(network.connector.sum()):
+        sizes = sizes.replace("existing", f"existing ({connectors:,} of them connectors)")
     pairs = _counted(len(demand.trips), "origin-destination pair")
     trips = f"{figure(demand.trips.sum())} {flow_unit} in {pairs}"
     trips += " (estimated)" if instance.town.estimated else ""
@@ -154,11 +156,23 @@ def facts(instance: Instance, flow_unit: str) -> Facts:
     return [
         ("nodes", f"{len(network.nodes):,}"),
         ("links", sizes + (f", {closed:,} closed" if closed else "")),
+        *_zone_facts(instance),
         ("trips", trips if len(demand.trips) else "none yet"),
         ("projects", listed(offers) or "none"),
         *((name, listed(lines, separator="; ")) for name, lines in details.items() if lines),
         ("expandable links", f"{len(network.expandable):,}"),
     ]
+
+
+def _zone_facts(instance: Instance) -> Facts:
+    zones = instance.town.zones
+    gateways = sum(zone.is_gateway for zone in zones)
+    text = f"{len(zones) - gateways:,}"
+    for name, value, _ in instance.town.assumptions:
+        text += f" with {value:,.0f} people" * (name == "population")
+    return [("zones", text + f", and {_counted(gateways, 'gateway')}" * bool(gateways))] * bool(
+        zones
+    )
 
 
 def _deeds(instance: Instance, place: int) -> str:

@@ -77,6 +77,7 @@ def _zones_of_trips(problem: Problem) -> Problem:
 
 
 def _estimated(problem: Problem, given: dict[str, float]) -> Problem:
+    problem = _with_added_time(problem, 0.0)
     instance = instance_of(problem)
     network, town = instance.network, instance.town
     if not given.keys() & {"population", "total"}:
@@ -89,7 +90,9 @@ def _estimated(problem: Problem, given: dict[str, float]) -> Problem:
     times = _empty_road_times(problem, nodes)
     within = value["trip_rate"] * given["population"] if "population" in given else given["total"]
     origins, destinations, through = _totals(problem, times, within, value)
-    trips = _distributed(problem, times, origins, destinations, through, given.get("mean_time"))
+    trips, added = _distributed(
+        problem, times, origins, destinations, through, given.get("mean_time")
+    )
     trips *= given.get("total", trips.sum()) / trips.sum()
 
     notes = {"total": (trips.sum(), "derived"), "scale": (1.0, "default")}
@@ -107,7 +110,32 @@ def _estimated(problem: Problem, given: dict[str, float]) -> Problem:
     problem = replace(problem, _demand=demand, _town=town)
     if town.counts:  # They describe the town before any growth.
         problem = refitted(_with_set_trips(problem, 1.0, 1 / value["scale"]))
-    return _with_set_trips(problem, value["scale"], 1.0)
+    return _with_added_time(_with_set_trips(problem, value["scale"], 1.0), added)
+
+
+def _starts(problem: Problem) -> Bools | None:
+    """The connectors on which trips start; None unless all do."""
+    instance = instance_of(problem)
+    network = instance.network
+    zones = [network.node_position[zone.node] for zone in instance.town.zones]
+    leaving: Bools = np.isin(network.tail, zones)
+    is_apart = network.connector[leaving].all() and not network.through[zones].any()
+    return leaving if is_apart else None
+
+
+def _with_added_time(problem: Problem, time: float) -> Problem:
+    """Set the time that every trip takes off the roads. It changes no route and no saving."""
+    instance = instance_of(problem)
+    notes = instance.town.assumptions
+    change = time - sum(note.value for note in notes if note.name == "added_time")
+    if not change or (starts := _starts(problem)) is None:
+        return problem
+    times = np.maximum(instance.network.free_flow_time + change * starts, 0.0)
+    notes = tuple(note for note in notes if note.name != "added_time")
+    problem = replace(problem, _network=replace(instance.network, free_flow_time=times))
+    return with_town(
+        problem, assumptions=noted(notes, added_time=(time, "derived")) if time else notes
+    )
 
 
 def _with_set_trips(problem: Problem, estimated_factor: float, set_factor: float) -> Problem:
@@ -181,8 +209,8 @@ def _distributed(
     destinations: Floats,
     through: Floats,
     mean_time: float | None,
-) -> Floats:
-    """The gravity model's trips, with the through trips."""
+) -> tuple[Floats, float]:
+    """The gravity model's trips with the through trips, and the time to add to each."""
     gateway = np.array([zone.is_gateway for zone in instance_of(problem).town.zones])
     allowed = np.where(np.outer(gateway, gateway), np.inf, times)
     # Only a zone that outweighs all the others together keeps trips to itself.
@@ -190,11 +218,15 @@ def _distributed(
     np.fill_diagonal(allowed, np.where(outweighs & ~gateway, 0.0, np.inf))
     through_time = float(through[through > 0] @ times[through > 0])
     total = origins.sum() + through.sum()
+    beta, added = 0.0, 0.0
     try:
+        at_random = gravity.mean_time(allowed, gravity.gravity(allowed, origins, destinations, 0.0))
+        longest = (at_random * origins.sum() + through_time) / total
         if mean_time is None:
-            indifferent = gravity.gravity(allowed, origins, destinations, 0.0)
-            beta = 1 / (gravity.mean_time(allowed, indifferent) or 1.0)
-            beta = _BETA_PER_MINUTE * minutes if (minutes := problem.units.minutes) else beta
+            minutes = problem.units.minutes
+            beta = _BETA_PER_MINUTE * minutes if minutes else 1 / (at_random or 1.0)
+        elif mean_time > longest and _starts(problem) is not None:
+            added = mean_time - longest
         else:
             own_mean = (mean_time * total - through_time) / origins.sum()
             beta = gravity.calibrated_beta(allowed, origins, destinations, own_mean)
@@ -209,10 +241,18 @@ def _distributed(
         raise InputError(
             f"mean_time is {mean_time:g} {problem.units.time}, but the nearest that these zones "
             f"allow on empty roads is about {nearest:.3g}. Give another, or leave it out."
+            + " Trips through the gateways count too; gateway_load=0 stops them."
+            * bool(gateway.any())
         ) from None
-    if beta < 0:
+    if beta < 0 or added:
         warn(
-            f"A mean_time of {mean_time:g} {problem.units.time} is met only if people prefer far "
-            "places to near ones. Count only the part of a trip that lies on this map."
+            f"mean_time is {mean_time:g} {problem.units.time}, but trips on this map take "
+            f"{longest:.3g} even if people go anywhere at random. "
+            + (
+                f"The other {added:.3g} were put on the connectors, as time for parking and for "
+                "driving beyond the map."
+                if added
+                else "It was met by letting them prefer far places to near ones."
+            )
         )
-    return trips + through
+    return trips + through, added

@@ -112,6 +112,15 @@ def test_load_is_the_separate_steps():
     assert {n: ours[n].default for n in theirs} == {n: p.default for n, p in theirs.items()}
 
 
+def test_time_that_the_map_has_no_room_for_goes_on_the_connectors():
+    with pytest.warns(mk.InputWarning, match="put on the connectors"):
+        long = town().with_gravity_trips(total=3750, mean_time=8)
+    assert mean_on_empty_roads(long) == approx(8)
+    again = long.with_assumptions(total=None, mean_time=None)
+    assert again.assumptions["value"].tolist() == approx(town().assumptions["value"].tolist())
+    assert mk.assign(again).travel_time == approx(mk.assign(town()).travel_time)
+
+
 def test_a_long_mean_time_is_doubted():
     with pytest.warns(mk.InputWarning, match="prefer far"):
         assert mean_on_empty_roads(one_road().with_gravity_trips(mean_time=11)) == approx(11)

@@ -4,10 +4,12 @@ import itertools
 import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from tqdm import tqdm
 
 from mndp_kit.model.changes import Roads
 from mndp_kit.model.checks import number, one_of, sequence, whole_number
@@ -22,6 +24,7 @@ from mndp_kit.planning.ideas.existing import closures, widenings
 from mndp_kit.planning.ideas.idea import KINDS, Idea, Traffic
 from mndp_kit.planning.ideas.new_roads import new_roads
 from mndp_kit.planning.ideas.rates import checked_rates, placeholder_rates
+from mndp_kit.runtime.control import Progress
 from mndp_kit.runtime.interrupts import prompt_interrupts
 from mndp_kit.traffic.assignment import cancel_check
 from mndp_kit.traffic.models import traffic_model
@@ -52,7 +55,7 @@ def suggest(
     kinds: str | Iterable[str] = KINDS,
     widening: float = 0.5,
     cancel: threading.Event | None = None,
-    progress: Callable[[str], None] | None = None,
+    progress: Progress | None = False,
 ) -> pd.DataFrame:
     """Rank roads to widen, new connections, and closures that would save travel time.
 
@@ -78,8 +81,8 @@ def suggest(
         The share by which widening raises a road's capacity.
     cancel : threading.Event, optional
         Once it is set, `CancelledError` is raised.
-    progress : callable, optional
-        Takes a line of text before each equilibrium.
+    progress : bool or callable
+        Whether to show how a long run is going, or a function that takes that as a line of text.
 
     Returns
     -------
@@ -106,11 +109,31 @@ def suggest(
     kinds = [kinds] if isinstance(kinds, str) else sequence("kinds", kinds)
     kinds = [one_of("A kind of idea", kind, KINDS) for kind in kinds]
     rates, widening = checked_rates(rates), number("widening", widening, strict=True)
-    if not (progress is None or callable(progress)):
-        raise InputError(f"progress is {progress!r}; give a function that takes a line of text.")
-    check, say = cancel_check(cancel), progress or (lambda text: None)
+    with _reporting(progress) as say:
+        return _ranked(problem, design, count, rates, kinds, widening, cancel_check(cancel), say)
 
+
+@contextmanager
+def _reporting(progress: Progress | None) -> Iterator[Callable[[str], None]]:
+    if callable(progress):
+        yield progress
+        return
+    with tqdm(bar_format="{desc}", leave=False, disable=not progress) as line:
+        yield line.set_description_str
+
+
+def _ranked(
+    problem: Problem,
+    design: Design,
+    count: int,
+    rates: dict[str, float],
+    kinds: list[str],
+    widening: float,
+    check: Callable[[], None],
+    say: Callable[[str], None],
+) -> pd.DataFrame:
     say("Finding today's traffic")
+    instance = instance_of(problem)
     model, roads = traffic_model(instance, check), instance.roads(design.u, design.y)
     is_large = model.size > _LARGE
     today = _equilibrium(model, roads, None, _GAPS[is_large] / 10)
@@ -137,7 +160,10 @@ def suggest(
             noise = max(_NOISE * max(after.gap, today.gap), _LEAST_SHARE) * today.cost
             if (saving := today.cost - after.cost) > noise:
                 rows.append(row | {"saving": saving})
-    return _table(problem, rows, count, today.cost)
+    table = _table(problem, rows, count, today.cost)
+    if not plane.in_km and np.isnan(instance.network.length[traffic.changeable]).any():
+        table.attrs["note"] += " The network has no lengths, so they are guessed from its times."
+    return table
 
 
 def _equilibrium(model: TrafficModel, roads: Roads, warm: Any, gap: float) -> State | None:
