@@ -17,7 +17,7 @@ Bends = tuple[tuple[float, float], ...]  # the points of a curved link, between 
 
 CONNECTOR = "connector"  # the road type of a link that joins a zone to the roads
 
-_OPTIONAL = {
+_OPTIONAL: dict[str, Any] = {
     **{"closed": False, "bends": (), "length": np.nan},
     **dict.fromkeys(["street", "road_type", "node_names"], ""),
 }
@@ -60,7 +60,7 @@ def _as_bytes(value: Any) -> bytes:
     if isinstance(value, np.ndarray):
         # NaN has many bit patterns, and zero has two.
         numbers = np.nan_to_num(value.astype(float), nan=-1e300) + 0.0
-        return repr(value.shape).encode() + numbers.tobytes()
+        return repr(value.shape).encode() + bytes(numbers.tobytes())
     if isinstance(value, tuple) and value and isinstance(value[0], Digested | np.ndarray):
         return b"".join(map(_as_bytes, value))
     return repr(value).encode()

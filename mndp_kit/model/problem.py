@@ -141,7 +141,8 @@ class Problem(ProjectMethods, LinkMethods):
         """
         ends = edits.find_node(self._network, origin), edits.find_node(self._network, destination)
         demand = edits.set_trips(self._demand, *ends, number("trips", trips))
-        town = self._town.with_set_trips(*(self._network.nodes[end] for end in ends), float(trips))
+        start, end = (self._network.nodes[end] for end in ends)
+        town = self._town.with_set_trips(start, end, float(trips))
         problem = replace(self, _demand=demand, _town=town)
         return self._routable(problem, "Add a link or a project for them first.")
 

@@ -84,7 +84,7 @@ class Count(NamedTuple):
     """The flow counted on a link; with `reverse`, on the two together."""
 
     link: Label
-    count: float
+    count: float  # type: ignore[assignment]
     reverse: Label | None = None
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from mndp_kit.answers.selection import route_flows
-from mndp_kit.answers.terms import multiple
+from mndp_kit.answers.multiples import multiple
 from mndp_kit.model import edits
 from mndp_kit.model.assumptions import noted
 from mndp_kit.model.checks import number
@@ -103,7 +103,8 @@ def _shares(problem: Problem, on_links: Any) -> Any:
 
 def _counted(network: Network, counts: tuple[Count, ...]) -> tuple[list[Count], Any]:
     """The counts on links that are still there and open, and a row of those links for each."""
-    kept, rows, columns = [], [], []
+    kept: list[Count] = []
+    rows, columns = [], []
     for count in counts:
         links = [
             network.link_position.get(k, -1) for k in (count.link, count.reverse) if k is not None

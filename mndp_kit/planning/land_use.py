@@ -41,7 +41,8 @@ def land_use(network: Network, plane: Plane, activity: Floats) -> LandUse:
         distance, nearest = KDTree(spots).query(buildings)
         near = distance < _CATCHMENT_KM
         floor, mapped_jobs = (
-            np.bincount(nearest, activity[:, column] * near, len(nodes)) for column in (2, 3)
+            np.bincount(nearest, activity[:, column] * near, len(nodes)).astype(float)
+            for column in (2, 3)
         )
         is_mapped = KDTree(buildings).query(spots)[0] < _MAPPED_KM
         mapped = float(streets[is_mapped].sum())
@@ -89,7 +90,8 @@ def _centrality(spots: Floats, homes: Floats, plane: Plane) -> Floats:
 def spread(spots: Floats, weights: Floats, count: int, seed: int) -> Ints:
     """Up to `count` of the spots, at the centres of weighted k-means clusters."""
     random, weights = np.random.default_rng(seed), _shares(weights) + 1e-9
-    centres, nearest = [], np.full(len(spots), 1e30)
+    centres: list[Floats] = []
+    nearest = np.full(len(spots), 1e30)
     while len(centres) < count and nearest.any():  # k-means++
         centres.append(spots[random.choice(len(spots), p=_shares(weights * nearest))])
         nearest = np.minimum(nearest, ((spots - centres[-1]) ** 2).sum(axis=1))

@@ -148,8 +148,8 @@ class LocatedTable:
         shapely = require("shapely", "gis", f"Reading the shapes of {self.source}")
         shapes = []
         for row, cell in enumerate(self._cells("geometry")):
-            parse = {str: shapely.from_wkt, bytes: shapely.from_wkb}.get(type(cell))
-            shape = parse(cell, on_invalid="ignore") if parse else cell
+            parse = shapely.from_wkt if isinstance(cell, str) else shapely.from_wkb
+            shape = parse(cell, on_invalid="ignore") if isinstance(cell, str | bytes) else cell
             if not shapely.is_geometry(shape) or shape.is_empty:
                 raise InputError(f"{self.where(row)} has no shape; give a point or a polygon.")
             shapes.append(shape)

@@ -225,7 +225,9 @@ class _Zoning:
 
     def _located(self, table: LocatedTable) -> tuple[list[int], list[Any]]:
         spots, areas = table.places(self.crs)
-        ids = _distinct(table, "zone") if "zone" in table else list(range(1, len(table) + 1))
+        ids: list[Any] = (
+            _distinct(table, "zone") if "zone" in table else list(range(1, len(table) + 1))
+        )
         if "zone" not in table or any(each in self.roads.node_position for each in ids):
             ids = [f"zone {each}" for each in ids]
         nodes = self._add_nodes(ids, spots, table.texts("name"))

@@ -21,7 +21,8 @@ def widenings(traffic: Traffic, share: float) -> Iterator[Idea]:
     network, capacity = traffic.network, traffic.roads.capacity
     saving = traffic.flows * traffic.delays * (1 - (1 + share) ** -network.power)
     load, street = traffic.flows / capacity, np.array(network.street)
-    free, stretches = traffic.changeable & (traffic.roads.delay_at_capacity > 0), []
+    free = traffic.changeable & (traffic.roads.delay_at_capacity > 0)
+    stretches: list[Ints] = []
     for worst in np.argsort(-saving, kind="stable").tolist():
         if saving[worst] <= 0 or len(stretches) == 100:
             break
@@ -110,7 +111,7 @@ def closures(traffic: Traffic, optimal_flows: Floats) -> Iterator[Idea]:
 
 def _road_name(traffic: Traffic, links: Ints) -> str:
     """Such as "High Street (Mill Lane to Quay)"."""
-    network, street = traffic.network, traffic.network.street[links[0]]
+    network, street = traffic.network, traffic.network.street[int(links[0])]
     nodes = np.union1d(network.tail[links], network.head[links])
     if not street:
         first, last = (traffic.place_name(node) for node in _far_ends(network, nodes))

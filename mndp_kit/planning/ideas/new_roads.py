@@ -41,7 +41,8 @@ def new_roads(traffic: Traffic) -> Iterator[Idea]:
     total = np.array(
         [savings.by_pair(i, j, pace * s).sum() for (i, j), s in zip(pairs, spans, strict=True)]
     )
-    obstacles, chosen = _Obstacles(traffic), []
+    obstacles = _Obstacles(traffic)
+    chosen: list[Floats] = []
     # Between a short road and a long one that saves a little more, the short one is the idea.
     for line in np.argsort(-total / (spans * km_per_unit + 0.5) ** 0.5, kind="stable")[:_EXAMINED]:
         if total[line] <= 0:
@@ -217,7 +218,8 @@ class _Obstacles:
     def crossed(self, first: Floats, last: Floats) -> tuple[float, str]:
         """The km over water, and in words what is crossed."""
         along, owners = self._outlines.crossings(first, last)
-        span, over_water, names = float(np.hypot(*(last - first))), 0.0, {}
+        span, over_water = float(np.hypot(*(last - first))), 0.0
+        names: dict[str, str] = {}
         for owner in np.unique(owners):
             shape, at = self._shapes[owner], np.sort(along[owners == owner])
             if shape.geometry == "area":  # The endless line goes in and out by turns.

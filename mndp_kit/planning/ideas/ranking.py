@@ -14,7 +14,6 @@ from tqdm import tqdm
 from mndp_kit.model.changes import Roads
 from mndp_kit.model.checks import number, one_of, sequence, whole_number
 from mndp_kit.model.design import Design
-from mndp_kit.model.errors import InputError
 from mndp_kit.model.plane import plane_of
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.project_edits import project_name
@@ -30,8 +29,8 @@ from mndp_kit.traffic.assignment import cancel_check
 from mndp_kit.traffic.models import traffic_model
 from mndp_kit.traffic.protocol import State, TrafficModel
 
-_LARGE = 500_000  # links times origins, from which equilibria are fewer and looser
-_GAPS = 1e-9, 1e-6  # of a small and a large network
+_LARGE = 200_000  # links times origins, from which equilibria are fewer and looser
+_GAPS = 1e-8, 1e-6  # of a small and a large network
 _TRIED = {"widen": (1.2, 0.7), "new": (1.2, 0.7), "close": (0.8, 0.3)}  # times `count`, likewise
 _SCREENING_GAP = 1e-4
 _ITERATIONS = 200  # for one equilibrium
