@@ -25,7 +25,7 @@ import mndp_kit as mk
 warnings.simplefilter("ignore")
 started = time.perf_counter()
 try:
-    outcome = mk.load(sys.argv[1], trips=sys.argv[2]) and "loaded"
+    outcome = mk.load(sys.argv[1], trips=sys.argv[2] or None) and "loaded"
 except mk.InputError as error:
     outcome = str(error)
 seconds = time.perf_counter() - started
@@ -91,7 +91,16 @@ def reading(folder, scratch):
         )
 
 
-def capped(links, trips):
+def maps(folder, _):
+    """OpenStreetMap's own files, with their surroundings."""
+    for path in sorted((folder / "osm").iterdir()):
+        seconds, gigabytes, outcome = capped(path)
+        if outcome != "loaded":
+            raise SystemExit(f"{path.name}: {outcome:.500}")
+        report(f"reading {path.name}, {gigabytes:.1f} GB", seconds, 5, "s")
+
+
+def capped(links, trips=""):
     """Seconds, peak gigabytes and outcome of a load in a new process with 4 GB of addresses."""
     child = subprocess.run(
         [sys.executable, "-c", LOAD, links, trips],
@@ -173,8 +182,8 @@ def kills(_, scratch):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="the public networks, with tntp/ and gmns/")
-    parts = {part.__name__: part for part in (reading, refusals, memory, kills)}
+    parser.add_argument("folder", type=Path, help="the public networks, with tntp/, gmns/ and osm/")
+    parts = {part.__name__: part for part in (reading, maps, refusals, memory, kills)}
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
     for name in args.parts:

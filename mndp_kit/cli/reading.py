@@ -67,8 +67,8 @@ def load_problem(args: argparse.Namespace) -> mk.Problem:
     options = {table: getattr(args, table) for table in (*_TABLES, "backdrop")}
     for option in OPTIONS:
         if (value := getattr(args, option.name)) is not None:
-            value = " ".join(value) if option.kind == "box" else value
-            options[option.name] = option.from_pairs(value) if option.kind == "pairs" else value
+            parse: Any = {"pairs": option.from_pairs, "box": " ".join}.get(option.kind)
+            options[option.name] = parse(value) if parse else value
     try:
         problem = load_quietly(args.problem, **options | estimate_options(args))
     except mk.InputError as error:

@@ -26,7 +26,7 @@ from mndp_kit.model.town import GEOMETRIES, SHAPE_KINDS, Shape
 _POINTS_IN_A_CELL = 500  # A workbook's cell holds 32,767 characters.
 _ACTIVITY = ("x", "y", "homes", "jobs")
 _BACKDROP = ("shape", "part", "kind", "geometry", "name", "points")
-_RECORDS = {
+_RECORDS: dict[str, Any] = {
     "exits": town.Exit,
     "zones": town.Zone,
     "zone_ids": town.ZoneId,

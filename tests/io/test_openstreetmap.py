@@ -111,6 +111,15 @@ def test_roads_drawn_in_an_editor_have_negative_ids():
     assert by_ends(load({"a.osm": drawn}), "length")[-1, 2] == approx(10 * KM, rel=1e-5)
 
 
+def test_ways_may_carry_their_own_places():
+    way = (
+        '<nd ref="1" lon="8" lat="0"/><nd ref="2" lon="8.01" lat="0"/><tag k="highway" v="trunk"/>'
+    )
+    problem = load({"a.osm": osm({}, [], f'<way id="1">{way}<tag k="toll" v="yes"/></way>')})
+    assert by_ends(problem, "length")[1, 2] == approx(10 * KM, rel=1e-5)
+    assert "1 toll was not applied" in said(problem)
+
+
 def test_a_box_cuts_the_map(tmp_path, capsys):
     (path := tmp_path / "a.osm").write_text(village(), "utf-8")
     problem = mk.load(path, bbox=(8.007, -0.001, 8.025, 0.02))

@@ -35,7 +35,7 @@ def _unit(draft: Draft, survey: Survey, lengths: Floats) -> str | None:
     if survey.crs and survey.scale_of(lengths):
         return None
     said = titled or draft.length_unit
-    fitting = survey.fitting_units(lengths) if said or survey.crs else None
+    fitting = survey.fitting_units(lengths) if said or survey.is_on_the_globe else None
     if fitting and said not in fitting:
-        return fitting[0] if len(fitting) == 1 and survey.crs else None
+        return fitting[0] if len(fitting) == 1 and survey.is_on_the_globe else None
     return said

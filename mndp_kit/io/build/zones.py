@@ -172,7 +172,7 @@ def with_connectors(draft: Draft, network: Network, named: set[Label]) -> Networ
     is_mapped = draft.is_cut_from_a_map or ("geometry" in links and not draft.is_ours)
     if nodes is None or not (is_mapped or "geometry" in nodes or "node" not in nodes.headers):
         return network
-    is_off = ~np.isnan(network.coordinates).any(axis=1)
+    is_off = ~np.isnan(network.coordinates.sum(axis=1))
     is_off[np.append(network.tail, network.head)] = False
     off = [at for at in np.flatnonzero(is_off).tolist() if network.nodes[at] in named]
     if not off:

@@ -38,6 +38,11 @@ class Survey:
         except InputError:
             return False
 
+    @property
+    def is_on_the_globe(self) -> bool:
+        """Whether lengths that fit the map tell their unit. A plain grid could be in any."""
+        return self.is_projection_known or could_be_degrees(self._coordinates)
+
     def scale_of(self, lengths: Floats) -> float | None:
         """If a GIS measured these lengths on a projection that distorts, by how much it does."""
         rows = np.flatnonzero(lengths > 0)

@@ -54,6 +54,15 @@ _MATTERS = {
     ],
     "nodes": [(r"(.*_)?(penalty|delay)", "delays at junctions", _ADD_IT)],
 }
+# A column that has this one value throughout changes nothing.
+_ZERO, _ONE = "0([.,]0*)?", "1([.,]0*)?"
+_IDLE = {
+    "factors on capacity": _ONE,
+    "factors on the trips": _ONE,
+    "which way the links run": "(?!)",
+    "which links are open": ".+",
+    "which mode, class or period trips are of": ".+",
+}
 
 
 def warn_if_it_matters(draft: Draft, table: Table, header: str) -> None:
@@ -64,7 +73,8 @@ def warn_if_it_matters(draft: Draft, table: Table, header: str) -> None:
         return  # `warn_of_tolls` has seen its values.
     for role in (role for role, each in roles.items() if each is table):
         for pattern, meaning, remedy in _MATTERS[role]:
-            if header not in table.zeros and re.fullmatch(pattern, name):
+            is_idle = re.fullmatch(_IDLE.get(meaning, _ZERO), table.constant.get(header, ""))
+            if re.fullmatch(pattern, name) and not is_idle:
                 table.warn(
                     f"the column {header!r} seems to give {meaning}, which would change the "
                     f"results, but it was not applied. {remedy}"

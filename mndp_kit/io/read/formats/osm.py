@@ -99,6 +99,7 @@ class _Roads:
             self.core = every if self.named else ways.largest_part(self.pieces, "weak")
         self.kept = [p for p in self.pieces if {p.nodes[0], p.nodes[-1]} <= self.core]
         self._km = self._lengths()
+        self._known: dict[tuple[int, bool], tuple[float, float, set[str]]] = {}
 
     def _needed_side_roads(self) -> list[Way]:
         side = self.extract.side_roads if self.named else []
@@ -130,6 +131,12 @@ class _Roads:
 
     def _traits(self, piece: Piece) -> tuple[float, float, set[str]]:
         """Speed and capacity in the piece's direction, and what the road type had to give."""
+        key = id(piece.tags), piece.is_reversed  # All pieces of a way share its tags.
+        if key not in self._known:
+            self._known[key] = self._read_traits(piece)
+        return self._known[key]
+
+    def _read_traits(self, piece: Piece) -> tuple[float, float, set[str]]:
         side, road = "backward" if piece.is_reversed else "forward", piece.tags["highway"]
         said = {
             "free_speed": tags.speed(piece.tags, side),
@@ -193,7 +200,9 @@ class _Roads:
         barriers = extract.barriers.intersection(
             n for piece in self.kept for n in piece.nodes[1:-1]
         )
+        tolls = {id(piece.tags) for piece in self.kept if piece.tags.get("toll") == "yes"}
         counts = Counter({"turn restriction": extract.restrictions, "barrier": len(barriers)})
+        counts["toll"] = len(tolls)
         if unapplied := [counted(count, noun) for noun, count in counts.items() if count]:
             verb = "was" if counts.total() == 1 else "were"
             notes.append(f"{listed(unapplied, separator=' and ')} {verb} not applied.")

@@ -45,6 +45,7 @@ _BY_TEXT = [
     (r"<\?xml", "an XML file of a kind that is not read", _EXPORT),
     (r"\$VISION", "a PTV Visum file", _EXPORT),
     (r'\{\s*"type"\s*:\s*"Topology"', "TopoJSON", "convert it to GeoJSON"),
+    (r'\{\s*"version"\s*:\s*"?0\.6.*"elements"', "OpenStreetMap data as JSON", "get it as XML"),
     (r"version https://git-lfs", "a Git LFS pointer, not the data", "run `git lfs pull`"),
 ]
 _BY_MEMBER = [

@@ -49,7 +49,10 @@ def read_extract(
     """`kind` is pyosmium's name for the format. `judge` says why a way is no road, if it is not."""
     osmium = require("osmium", "gis", f"Reading {file.name}, OpenStreetMap data,")
     with unless_damaged(file, "damaged, or is not OpenStreetMap data"):
-        return _Reader(osmium, file, kind, box, judge).read()
+        extract = _Reader(osmium, file, kind, box, judge).read()
+        if extract.covers is None:  # Overpass's "out geom" has the places on the ways themselves.
+            extract = _Reader(osmium, file, kind, box, judge).read(has_nodes=False)
+    return extract
 
 
 class _Reader:
@@ -68,7 +71,7 @@ class _Reader:
             objects.with_filter(each)
         return objects
 
-    def read(self) -> Extract:
+    def read(self, has_nodes: bool = True) -> Extract:
         """A pass for each kind of object, since not every program writes the nodes first."""
         osmium, extract = self.osmium, self.extract
         locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
@@ -78,7 +81,7 @@ class _Reader:
             self._node(node)
         areas_of, turns = self._relations()
         roads = set()
-        for way in self._pass(osmium.osm.WAY, locations):
+        for way in self._pass(osmium.osm.WAY, *[locations] * has_nodes):
             tags = way.tags
             if "highway" in tags and self._road(way):
                 roads.add(way.id)
@@ -86,10 +89,12 @@ class _Reader:
             if way.id in areas_of:
                 for area in areas_of[way.id]:
                     area.lines.extend(self._lines(way))
-            if is_feature and not self._is_distant_building(way) and (lines := self._lines(way)):
-                extract.features.append(Feature(dict(tags), lines))
-        areas = {id(area): area for some in areas_of.values() for area in some if area.lines}
-        extract.features += areas.values()
+            if is_feature and not self._is_distant_building(way):
+                lines = self._lines(way)
+                if self._is_near(lines):
+                    extract.features.append(Feature(dict(tags), lines))
+        areas = {id(area): area for some in areas_of.values() for area in some}
+        extract.features += [area for area in areas.values() if self._is_near(area.lines)]
         extract.restrictions = sum(self.box is None or bool(ways & roads) for ways in turns)
         extract.covers = Box(*self.bounds) if self.bounds[0] <= self.bounds[2] else None
         return extract
@@ -117,6 +122,15 @@ class _Reader:
 
     def _holds(self, spot: Point) -> bool:
         return self.box is None or self.box.holds(spot)
+
+    def _is_near(self, lines: list[list[Point]]) -> bool:
+        """Whether any of what the lines enclose may be in view."""
+        if self.box is None or not lines:
+            return bool(lines)
+        west, south, east, north = self.box
+        x, y = zip(*itertools.chain(*lines), strict=True)
+        gap = max(west - max(x), min(x) - east, south - max(y), min(y) - north)
+        return bool(gap < max(east - west, north - south, 0.01))
 
     def _is_distant_building(self, way: Any) -> bool:
         """A quick test for what most of a large file consists of."""

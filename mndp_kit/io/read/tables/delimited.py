@@ -103,8 +103,7 @@ def _parsed(text: str, delimiter: str, **options: Any) -> pd.DataFrame:
 
 
 def _sample(cells: Any) -> Any:
-    text = "".join(cells)
-    return np.array([text.strip("0. \t")[:1] or text.strip()[:1]], dtype=object)
+    return np.array([cell.strip()[:30] for cell in [*dict.fromkeys(cells)][:8]], dtype=object)
 
 
 def bulk_columns(
@@ -112,8 +111,7 @@ def bulk_columns(
 ) -> Columns | None:
     """The columns below the header; None if the text is small, or a row is not one plain line.
 
-    Of a column that is not `wanted`, only enough is kept to show whether it is filled, and
-    with more than zeros.
+    Of a column that is not `wanted`, only a few different cells are kept.
     """
     number, titles = header
     start = after_line(text, number)

@@ -25,7 +25,7 @@ from mndp_kit.io.read.tables.columns import (
 from mndp_kit.io.read.tables.grid import Columns, Grid, Row
 from mndp_kit.io.read.tables.matrix import matrix_columns
 from mndp_kit.io.read.tables.table import Table
-from mndp_kit.io.read.tables.text import ZEROS, is_error_text
+from mndp_kit.io.read.tables.text import is_error_text
 from mndp_kit.model import limits
 from mndp_kit.model.errors import InputError, listed
 
@@ -264,8 +264,10 @@ class _Finder:
             if name is None or (name in table and name in DESCRIPTIVE):
                 if normalised(title) not in customary and is_filled(cells):
                     table.foreign.append(text or f"column {place + 1}")
-                    if all(is_blank(cell) or str(cell).strip() in ZEROS for cell in cells):
-                        table.zeros.add(text)
+                    texts = (str(cell).strip() for cell in cells if not is_blank(cell))
+                    first = next(texts)
+                    if all(other == first for other in texts):
+                        table.constant[text] = first
                 continue
             if name in table:
                 raise InputError(

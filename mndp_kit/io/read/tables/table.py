@@ -52,7 +52,7 @@ class Table:
     report: Report
     headers: dict[str, str] = field(default_factory=dict)
     foreign: list[str] = field(default_factory=list)  # filled columns that mean nothing to us
-    zeros: set[str] = field(default_factory=set)  # those of them that hold nothing but 0
+    constant: dict[str, str] = field(default_factory=dict)  # of those, the ones with one value
     cut_headers: Collection[str] = ()  # those that a shapefile may have cut short
     used: set[str] = field(default_factory=set)
     decimal: str | None = None  # if the user or the format fixes it
