@@ -12,7 +12,7 @@ import mndp_kit as mk
 from mndp_kit.cli.arguments import Commands, add_command
 from mndp_kit.cli.estimating import ZONES_HELP, estimate_flags, estimate_options
 from mndp_kit.cli.output import print_json, print_table
-from mndp_kit.io.read.options import OPTIONS
+from mndp_kit.io.read.options import FILLABLE, OPTIONS
 from mndp_kit.io.read.settings import TABLES
 from mndp_kit.io.read.sources import BUNDLED
 from mndp_kit.planning.loading import load_quietly
@@ -100,7 +100,7 @@ def _with_flags(message: str) -> str:
 
 def _pairs(values: dict[str, Any]) -> list[str]:
     return [
-        f"{road}{':' * bool(road)}{key}={value}"
+        ":".join(filter(None, (key, road) if road in FILLABLE else (road, key))) + f"={value}"
         for key, entry in values.items()
         for road, value in (entry.items() if isinstance(entry, dict) else [("", entry)])
     ]

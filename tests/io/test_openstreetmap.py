@@ -77,7 +77,7 @@ def test_carriageways_that_are_cut_off_still_lead_off_the_map():
 
 def test_the_sea_lies_right_of_the_coast_and_a_lake_keeps_its_island():
     shapely = pytest.importorskip("shapely")
-    spots = {1: (0, 0), 2: (20, 20), 3: (-2, -2), 4: (22, -2), 5: (2, 6), 6: (10, 6), 7: (10, 14)}
+    spots = {1: (0, 0), 2: (20, 20), 3: (-2, -2), 4: (22, -6), 5: (2, 6), 6: (10, 6), 7: (10, 14)}
     spots |= {8: (2, 14), 9: (4, 8), 10: (8, 8), 11: (6, 12)}
     ways = [([5, 6, 7], {}), ([5, 8, 7], {}), ([9, 10, 11, 9], {})]
     ways += [([1, 2], {"highway": "primary"}), ([3, 4], {"natural": "coastline"})]
@@ -89,7 +89,7 @@ def test_the_sea_lies_right_of_the_coast_and_a_lake_keeps_its_island():
     def is_wet(x, y):
         return sum(shapely.contains_xy(ring, 8 + x / 1000, y / 1000) for ring in rings) % 2
 
-    assert [is_wet(*at) for at in [(10, -4), (10, 2), (3, 12), (6, 9)]] == [1, 0, 1, 0]
+    assert [is_wet(*at) for at in [(2, -4), (10, -2), (3, 12), (6, 9)]] == [1, 0, 1, 0]
 
 
 def test_every_form_of_the_file_gives_the_same(tmp_path):

@@ -29,7 +29,6 @@ from mndp_kit.model.errors import InputError, listed
 SUFFIXES = (".osm", ".pbf", ".osm.gz", ".osm.bz2")
 
 WHOLE_BYTES = 50_000_000  # of a packed file that is read with no bounding box
-_MARGIN = 0.08  # of the roads' extent, within which the surroundings are kept
 _XML = re.compile(rb"(?s)(\xef\xbb\xbf)?\s*(<\?xml.*?\?>\s*)?(<!--.*?-->\s*)*<osm[\s>]")
 
 
@@ -65,11 +64,11 @@ def _grid(file: File, reading: Reading) -> Grid:
     exits = find_exits(extract, roads.pieces, roads.core, roads.capacity)
     links = roads.links({each.node for each in exits})
     roads.say_what_was_done(len(links))
-    frame = roads.frame()
+    extent = roads.extent()
     town = {
         "exits": tuple(exits),
-        "backdrop": tuple(surroundings.backdrop(extract.features, frame)),
-        "activity": surroundings.activity(extract.features, frame),
+        "backdrop": tuple(surroundings.backdrop(extract.features, extent)),
+        "activity": surroundings.activity(extract.features, extent),
     }
 
     def adapt(draft: Draft) -> None:
@@ -176,11 +175,9 @@ class _Roads:
             },
         }
 
-    def frame(self) -> Box:
+    def extent(self) -> Box:
         spots = np.array([self.extract.spots[n] for piece in self.kept for n in piece.nodes])
-        low, high = spots.min(axis=0), spots.max(axis=0)
-        margin = max(_MARGIN * (high - low).max(), 0.005)
-        return Box(*(low - margin).tolist(), *(high + margin).tolist())
+        return Box(*spots.min(axis=0).tolist(), *spots.max(axis=0).tolist())
 
     def say_what_was_done(self, links: int) -> None:
         extract, notes = self.extract, [self.types.describe(links)]

@@ -8,11 +8,13 @@ import numpy as np
 from mndp_kit.io.read.osm.extract import Extract
 from mndp_kit.io.read.osm.tags import name
 from mndp_kit.io.read.osm.ways import Piece, pieces_at
+from mndp_kit.io.read.tables.geometry import metres_apart
 from mndp_kit.model.town import Exit
 
 _NEVER_END = ("motorway", "trunk")
 _MAIN = (*_NEVER_END, "primary", "secondary")
 _EDGE = 10  # This percentage of the junctions on each side counts as the map's edge.
+_REGION = 12_000  # metres across, from which a secondary road that stops is likelier a dead end
 _OFF_THE_ROAD = 100  # The way in follows the main road, unless another is this many times shorter.
 
 
@@ -24,18 +26,12 @@ def find_exits(
     `core` is the junctions that are kept. The last stretch of a carriageway is not among them.
     """
     at = pieces_at(pieces)
-    low, high = np.percentile([extract.spots[node] for node in core], [_EDGE, 100 - _EDGE], axis=0)
-    exits = []
+    leaves, exits = _Edge(extract, core).is_left_at, []
     for node, meeting in at.items():
         main = [piece for piece in meeting if piece.tags["highway"] in _MAIN]
-        is_dual = len(main) == 2 and not any(piece.is_two_way for piece in main)
-        stops = len(meeting) == 1 or (is_dual and _is_hairpin(extract, node, meeting))
-        if not main or not (stops or (len(main) == 1 and node in extract.cut_ends)):
+        if not main or not leaves(node, main, meeting):
             continue
         spot, road = extract.spots[node], main[0].tags["highway"]
-        is_at_edge = (spot <= low).any() or (spot >= high).any()
-        if not (node in extract.cut_ends or road in _NEVER_END or is_at_edge):
-            continue
         capacities: dict[int, list[float]] = {}
         for piece in main:
             for side in (piece, piece.turned()) if piece.is_two_way else (piece,):
@@ -45,6 +41,33 @@ def find_exits(
         street = name(main[0].tags)
         exits += [Exit(n, *spot, c[0], c[1], road, street) for n, c in capacities.items()]
     return exits
+
+
+class _Edge:
+    """Tells the roads that run off the map from those that really end."""
+
+    def __init__(self, extract: Extract, core: Collection[int]) -> None:
+        self.extract = extract
+        spots = [extract.spots[node] for node in core]
+        self.low, self.high = np.percentile(spots, [_EDGE, 100 - _EDGE], axis=0)
+        self.is_region = metres_apart(self.low, self.high) > _REGION
+        self.on_side_roads = {node for way in extract.side_roads for node in way.nodes}
+
+    def is_left_at(self, node: int, main: list[Piece], meeting: list[Piece]) -> bool:
+        if node in self.extract.cut_ends and len(main) == 1:
+            return True
+        is_dual = len(main) == 2 and not any(piece.is_two_way for piece in main)
+        roads = [piece for piece in meeting if not piece.tags["highway"].endswith("_link")]
+        road = main[0].tags["highway"]
+        stops = len(roads if road in _NEVER_END else meeting) == 1
+        if not (stops or (is_dual and _is_hairpin(self.extract, node, meeting))):
+            return False
+        spot = self.extract.spots[node]
+        is_at_edge = bool((spot <= self.low).any() or (spot >= self.high).any())
+        if node in self.extract.cut_ends or (road in _NEVER_END and len(meeting) == 1):
+            return True
+        ends_here = node in self.on_side_roads or (road == "secondary" and self.is_region)
+        return is_at_edge and not ends_here
 
 
 def _is_hairpin(extract: Extract, node: int, meeting: list[Piece]) -> bool:

@@ -17,6 +17,7 @@ from mndp_kit.model.network import Floats
 from mndp_kit.model.town import Shape
 
 _METRES_PER_DEGREE = 111_195.0
+_MARGIN = 0.08  # of the roads' extent, within which the surroundings are kept
 _DETAIL = 2e-5  # degrees, or about 2 m, to which outlines are simplified
 _CELL = 100.0  # metres; homes and jobs are added up on a grid
 
@@ -54,6 +55,12 @@ def _shapely() -> Any:
     return require("shapely", "gis", "Drawing the surroundings of OpenStreetMap's roads")
 
 
+def _around(roads: Box) -> Box:
+    west, south, east, north = roads
+    margin = max(_MARGIN * (east - west), _MARGIN * (north - south), 0.005)
+    return Box(west - margin, south - margin, east + margin, north + margin)
+
+
 def _kind(tags: Tags, kinds: dict[str, dict[str, str]]) -> str | None:
     for kind, by_key in kinds.items():
         if any(key in tags and tags[key] in words.split() for key, words in by_key.items()):
@@ -61,9 +68,9 @@ def _kind(tags: Tags, kinds: dict[str, dict[str, str]]) -> str | None:
     return None
 
 
-def backdrop(features: list[Feature], frame: Box) -> list[Shape]:
-    """What is worth drawing within the `frame`. Places come last, the largest first."""
-    shapely = _shapely()
+def backdrop(features: list[Feature], roads: Box) -> list[Shape]:
+    """What is worth drawing around the `roads`. Places come last, the largest first."""
+    shapely, frame = _shapely(), _around(roads)
     window, shapes, places, coast = shapely.box(*frame), [], [], []
     for feature in features:
         tags, first = feature.tags, feature.lines[0]
@@ -80,7 +87,9 @@ def backdrop(features: list[Feature], frame: Box) -> list[Shape]:
         if drawn is not None and kind:
             visible = drawn.intersection(window).simplify(_DETAIL)
             shapes += shapes_of(visible, kind, tags.get("name", ""))
-    shapes += shapes_of(_sea(coast, window).simplify(_DETAIL), "water") if coast else []
+    if coast:  # Beyond the roads and the coast that the file has, the sea would be made up.
+        known = shapely.union(shapely.MultiLineString(coast).envelope, shapely.box(*roads)).envelope
+        shapes += shapes_of(_sea(coast, window.intersection(known)).simplify(_DETAIL), "water")
     names = [Shape("place", "point", (np.array(at),), name) for _, name, at in sorted(places)]
     return [*sorted(shapes, key=lambda shape: shape.kind != "park"), *names]
 
@@ -130,9 +139,9 @@ def _sea(coast: list[Any], window: Any) -> Any:
     return shapely.union_all([face for face in faces if is_sea(face)]).intersection(window)
 
 
-def activity(features: list[Feature], frame: Box) -> Floats:
+def activity(features: list[Feature], roads: Box) -> Floats:
     """Rows of longitude, latitude, and square metres of floor for homes and for jobs."""
-    shapely = _shapely()
+    shapely, frame = _shapely(), _around(roads)
     scale = _METRES_PER_DEGREE * np.array([math.cos(math.radians(frame.south)), 1.0])
     buildings = np.array([*_buildings(features, scale)]).reshape(-1, 5)
     rows, centres = [], shapely.STRtree(shapely.points(buildings[:, :2]))
