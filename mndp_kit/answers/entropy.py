@@ -12,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
+from mndp_kit.model.errors import warn
 from mndp_kit.model.network import Floats, Ints
 from mndp_kit.runtime.compiling import compiled
 
 _ERROR = 1e-10  # the share by which a link's flow may miss the equilibrium's
+_WORTH_A_WARNING = 1e-4
 _NEWTON_STEPS = 100
 _INNER_STEPS = 300  # of conjugate gradients, for one Newton step
 _LONGEST_STEP = 5.0  # in λ: further on, the quadratic model of an exponential means nothing
@@ -57,8 +59,7 @@ class Bushes(NamedTuple):
 
     def backward(self, weight: Floats, start: Floats) -> Floats:
         """The same from the far end. With shares and trips, it is the flow through each node."""
-        turned = (np.ascontiguousarray(each[::-1]) for each in (self.head, self.tail, weight))
-        return _carried(*turned, start)
+        return _carried(self.head[::-1], self.tail[::-1], weight[::-1], start)
 
     def sum_at(self, nodes: Ints, values: Floats) -> Floats:
         return np.bincount(nodes, values, self.size).astype(float)
@@ -109,7 +110,7 @@ def _fitted(bushes: Bushes, known: Floats, check: Callable[[], None]) -> Floats:
     def at(multipliers: Floats) -> tuple[float, Floats, Floats, Floats]:
         share, sums = bushes.shares(multipliers)
         flow = share * bushes.backward(share, ending)[bushes.head]
-        excess = np.bincount(bushes.link, flow) - target
+        excess: Floats = np.subtract(np.bincount(bushes.link, flow), target)
         return float(ending @ sums + target @ multipliers), share, flow, excess
 
     multipliers = np.zeros(len(target))
@@ -125,6 +126,8 @@ def _fitted(bushes: Bushes, known: Floats, check: Callable[[], None]) -> Floats:
             step /= 2
         multipliers += step
         dual, share, flow, excess = trial
+    if not (error := np.abs(excess / scale).max()) < _WORTH_A_WARNING:
+        warn(f"The most likely route flows miss the flow of some links, by up to {error:.2%}.")
     return share
 
 

@@ -19,7 +19,8 @@ from mndp_kit.model.network import Bools, Floats, Ints, Network
 from mndp_kit.model.problem import instance_of
 from mndp_kit.model.results import Assignment, Loaded
 from mndp_kit.runtime.interrupts import prompt_interrupts
-from mndp_kit.traffic.wardrop.engine import GAP, Engine, NoRouteError
+from mndp_kit.traffic.protocol import GAP
+from mndp_kit.traffic.wardrop.engine import Engine, NoRouteError
 
 # Routes within this share of the quickest count as ties. It may be generous: link flows fix the
 # total time, so they leave next to nothing for a route that is really slower.
@@ -177,7 +178,7 @@ class _Bush(NamedTuple):
     trips: Floats
 
 
-_NO_BUSH = _Bush(*(np.zeros(0, kind) for kind in ["i8", "i8", "i8", "f8", "i8", "i8", "f8"]))  # type: ignore[arg-type]
+_NO_BUSH = _Bush(*(np.zeros(0, kind) for kind in ["i8", "i8", "i8", "f8", "i8", "i8", "f8"]))
 
 
 def _bushes(instance: Instance, found: RouteFlows, costs: Floats) -> Iterator[_Bush]:

@@ -65,7 +65,8 @@ class Terms:
         """The values of `TERMS`, checked; None if the user gave no term at all."""
         if all(value is None for value in values) and not upkeep and not construction_years:
             return None
-        terms = cls(units, *values, upkeep or 0.0, construction_years or 0)
+        values += (upkeep or 0.0, construction_years or 0)
+        terms = cls(units, *values)
         if not units.minutes:
             warn(
                 f"The unit of time ({units.time}) cannot be turned into hours, so value_of_time "

@@ -86,6 +86,8 @@ def _zone_positions(instance: Instance, zones: Iterable[Label] | None) -> Ints:
         stated = [*zone_ids(instance), *(zone.node for zone in instance.town.zones)]
         known = {network.node_position[node] for node in stated if node in network.node_position}
         places = sorted({*ends.tolist(), *np.flatnonzero(~network.through).tolist(), *known})
+        if not places:
+            instance.require_trips()
     else:
         places = list(dict.fromkeys(find_node(network, zone) for zone in sequence("zones", zones)))
     if not places:

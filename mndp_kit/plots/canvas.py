@@ -115,7 +115,7 @@ class Canvas:
     def placed(self, coordinates: Floats) -> Floats:
         """Where rows of the problem's own x and y lie on the axes."""
         framed = coordinates * self.shape.scale + self.shape.offset
-        return self._corner + framed * self._stretch
+        return np.asarray(self._corner + framed * self._stretch)
 
     def sees(self, points: Floats, margin: float = 0.0) -> Bools:
         inside = (points >= self.view[0] + margin) & (points <= self.view[1] - margin)
