@@ -1,6 +1,6 @@
 """One type for the discrete, continuous and mixed problems: the user's face of an `Instance`."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from mndp_kit.model import edits
@@ -12,6 +12,7 @@ from mndp_kit.model.face.projects import ProjectMethods
 from mndp_kit.model.instance import Instance
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Problem(ProjectMethods, LinkMethods):
     """A network, its trips, what may be built or widened, and a budget. Get one from `load`.
 
@@ -261,8 +262,8 @@ class Problem(ProjectMethods, LinkMethods):
         Examples
         --------
         >>> import mndp_kit as mk
-        >>> town = mk.load("sioux-falls").with_zones(6, population=1000).with_gravity_trips()
-        >>> round(town.with_assumptions(trip_rate=0.2).trips["trips"].sum())
+        >>> town = mk.load("sioux-falls").with_zones(6, population=1e6).with_gravity_trips()
+        >>> round(town.with_assumptions(trip_rate=0.2).trips["trips"].sum())  # thousand vehicles
         200
         """
         from mndp_kit.planning.trips import with_assumptions

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mndp_kit.answers.selection import route_flows
 from mndp_kit.answers.multiples import multiple
+from mndp_kit.answers.selection import route_flows
 from mndp_kit.model import edits
 from mndp_kit.model.assumptions import noted
 from mndp_kit.model.checks import number
@@ -183,9 +183,7 @@ def _geh(flows: Floats, counts: Floats) -> Floats:
 
 def read_counts(problem: Problem, counts: Any) -> tuple[Count, ...]:
     network = instance_of(problem).network
-    if isinstance(counts, Mapping) and "count" in counts:
-        counts = pd.DataFrame(counts)
-    if isinstance(counts, Mapping | pd.Series):
+    if isinstance(counts, Mapping | pd.Series) and "count" not in counts:
         pairs = list(counts.items())
         links = edits.find_links(network, [link for link, _ in pairs], existing=True)
         values = [number(f"The count on link {link}", value) for link, value in pairs]

@@ -36,6 +36,13 @@ class LocatedTable:
         if isinstance(source, str | os.PathLike):
             self.source = Path(source).name
             frame = self._read(Path(source).expanduser())
+        elif isinstance(source, Mapping):
+            try:
+                frame = pd.DataFrame(dict(source))
+            except ValueError:
+                raise InputError(
+                    f"{self.source} needs a list of equal length for each column."
+                ) from None
         elif isinstance(source, pd.DataFrame):
             frame = source.reset_index(drop=source.index.name in (None, *source.columns))
             self._crs = getattr(source, "crs", None) if "geometry" in source else None

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mndp_kit.answers.multiples import multiple
 from mndp_kit.model import edits
 from mndp_kit.model.assumptions import ASSUMPTIONS, checked_assumptions, noted
 from mndp_kit.model.errors import InputError, listed, warn
@@ -88,7 +89,9 @@ def _estimated(problem: Problem, given: dict[str, float]) -> Problem:
     value: dict[str, Any] = {name: each.default for name, each in ASSUMPTIONS.items()} | given
     nodes = np.array([network.node_position[zone.node] for zone in town.zones])
     times = _empty_road_times(problem, nodes)
-    within = value["trip_rate"] * given["population"] if "population" in given else given["total"]
+    within = given.get("total", 0.0)
+    if "population" in given:  # Flows may be in thousands.
+        within = value["trip_rate"] * given["population"] / multiple(problem.units.flow, "flow")[0]
     origins, destinations, through = _totals(problem, times, within, value)
     trips, added = _distributed(
         problem, times, origins, destinations, through, given.get("mean_time")

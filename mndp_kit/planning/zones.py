@@ -85,11 +85,11 @@ def with_population(problem: Problem, population: float) -> Problem:
 
 
 def _as_table(zones: Any) -> Any:
-    if isinstance(zones, dict):
-        return pd.DataFrame(zones)
     if isinstance(zones, pd.Series):
         return zones.to_frame("geometry")
-    if isinstance(zones, str | os.PathLike | pd.DataFrame) or not isinstance(zones, Iterable):
+    if isinstance(zones, str | os.PathLike | pd.DataFrame | dict) or not isinstance(
+        zones, Iterable
+    ):
         return zones
     rows = list(zones)
     if all(hasattr(row, "geom_type") for row in rows):

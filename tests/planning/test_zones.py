@@ -121,6 +121,7 @@ def test_a_misnamed_column_of_people_is_not_passed_over():
         ({"node": [111, 112], "population": [5, None]}, "row 2"),
         ({"node": [111, 112], "jobs": [0, 0]}, "no jobs"),
         ({"geometry": ["POINT (10 50)", "nonsense"]}, "row 2 has no shape"),
+        ({"x": [1, 2], "y": [1]}, "equal length"),
         ("nowhere.csv", "nowhere.csv"),
     ],
 )

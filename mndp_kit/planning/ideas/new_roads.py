@@ -18,6 +18,7 @@ _PAIRS = 4000  # of origin and destination, on which the saving is estimated
 _SCREENED = 12_000  # straight lines between those junctions
 _EXAMINED = 1500  # the best of those, for what they cross
 _SHORTEST_KM, _LONGEST_KM = 0.03, 2.0  # a network of long links may have new ones as long
+_JUNCTION_KM = 0.1
 _DETOUR = 1.4  # today's roads between the ends must be at least this many times as long
 _WINDING = 1.1  # a new road's length over the straight line
 _CROSSED = 1  # streets that it may pass over; more, and it runs through a built-up block
@@ -60,12 +61,15 @@ def new_roads(traffic: Traffic) -> Iterator[Idea]:
         names = [traffic.place_name(node) for node in ends[[i, j]].tolist()]
         street = names[0].removeprefix("near ")
         over_water, remark = obstacles.crossed(spots[i], spots[j])
+        length = float(spans[line] * km_per_unit * _WINDING)
+        if length < _JUNCTION_KM and not remark:
+            remark = "mostly a new junction, which may cost more than its length says"
         yield Idea(
             f"New road from {names[0]} to {names[1]}"
             if street != names[1].removeprefix("near ")
             else f"New short cut on {street}",
             "new",
-            float(spans[line] * km_per_unit * _WINDING),
+            length,
             capacity=(capacity,),
             ends=(network.nodes[ends[i]], network.nodes[ends[j]]),
             free_flow_time=float(time),
