@@ -177,6 +177,11 @@ def test_names_are_kept_and_lengths_where_their_unit_is_known(header, options, k
     assert (row["name"], row.get("length")) == ("Mill Lane", km and approx(km))
 
 
+def test_a_length_that_cannot_be_read_is_named():
+    links = "from,to,free_flow_time,capacity,length_km\n1,2,4,900,1\n2,1,4,900,about 1\n"
+    assert "not kept: row 3: 'about 1'" in said(load({"links.csv": links}, **BPR))
+
+
 def test_layers_are_drawn_in_the_roads_projection(gpd, tmp_path):
     lake = layer(gpd, ("POLYGON ((9 0, 9.01 0, 9 0.01, 9 0))", {"Name": "Mere"}))
     lake.to_file(tmp_path / "lakes.geojson")

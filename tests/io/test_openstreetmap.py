@@ -102,6 +102,7 @@ def test_every_form_of_the_file_gives_the_same(tmp_path):
     assert mk.load(tmp_path / "Ash.osm.pbf") == expected
     assert load({"Ash.osm.gz": gzip.compress(data)}) == expected
     assert load({"Ash.osm.bz2": bz2.compress(data)}) == expected
+    assert load({"Ash.osm": village().encode("utf-16")}) == expected
     both = load({"Ash.osm.gz": gzip.compress(data), "trips.csv": "o,d,trips\n1,4,5"})
     assert both.links.equals(expected.links) and both.has_trips
 

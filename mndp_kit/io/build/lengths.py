@@ -7,7 +7,7 @@ import numpy as np
 from mndp_kit.io.read.measures import METRES, unit_in_header
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.warnings.survey import Survey
-from mndp_kit.model.errors import InputError
+from mndp_kit.model.errors import InputError, listed
 from mndp_kit.model.network import Floats
 
 
@@ -18,6 +18,9 @@ def kilometres(draft: Draft, survey: Survey, known: Floats) -> Floats:
     if (rows := np.isfinite(stated)).any() and (unit := _unit(draft, survey, stated)):
         links.used.add("length")
         km[rows] = stated[rows] if unit == "km" else stated[rows] * METRES[unit] / 1000
+        if (unread := np.isnan(km) & ~links.empty("length")).any():
+            places = listed(links.places("length", unread), 5)
+            links.warn(f"these lengths are no plain numbers, and were not kept: {places}.")
     drawn = np.isnan(km) & ~links.empty("geometry")
     is_saved = draft.is_ours or "format" in draft.settings
     if drawn.any() and survey.crs and not is_saved and not links.empty("geometry").any():

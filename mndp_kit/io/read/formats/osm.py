@@ -29,7 +29,9 @@ from mndp_kit.model.errors import InputError, listed
 SUFFIXES = (".osm", ".pbf", ".osm.gz", ".osm.bz2")
 
 WHOLE_BYTES = 50_000_000  # of a packed file that is read with no bounding box
-_XML = re.compile(rb"(?s)(\xef\xbb\xbf)?\s*(<\?xml.*?\?>\s*)?(<!--.*?-->\s*)*<osm[\s>]")
+_XML = re.compile(
+    rb"(?s)(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*(<\?xml.*?\?>\s*)?(<!--.*?-->\s*)*<osm[\s>]"
+)
 
 
 def _kind(file: File) -> str | None:
@@ -43,7 +45,7 @@ def _kind(file: File) -> str | None:
             kind, start = "osm.gz", zlib.decompressobj(31).decompress(start, 2000)
         elif start.startswith(b"BZh"):
             kind, start = "osm.bz2", bz2.BZ2Decompressor().decompress(start, 2000)
-    return kind if _XML.match(start[:2000]) else None
+    return kind if _XML.match(start[:2000].replace(b"\0", b"")) else None  # UTF-16 has zeros.
 
 
 def recognises(file: File) -> bool:
