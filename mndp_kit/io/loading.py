@@ -180,8 +180,9 @@ def _assemble(found: Gathered, reading: Reading, given: Collection[str] = ()) ->
         key: value for key in ("name", "crs") if (value := getattr(options, key)) is not None
     }
     draft.settings |= stored | settings.checked_settings("load", chosen)
-    if "trips" in given:  # They replace any that were estimated.
+    if "trips" in given:  # What the settings say is of the trips that these replace.
         draft.settings.pop("trips", None)
+        draft.settings.pop("trips_factor", None)
     for kind, part in found.backdrop:
         draft.layers += layer_shapes(kind, part, draft.settings.get("crs"), reading)
     return build(draft)
@@ -216,6 +217,9 @@ def _stored_settings(part: Part, reading: Reading) -> settings.Settings:
     if stored is None or not (is_ours or settings.are_ours(stored)):
         reading.report.warn(f"{grid.source} holds another program's settings, and was not read.")
         return {}
+    stored = dict(stored)
+    settings.check_format(grid.source, stored.get("format", settings.FORMAT))
+    reading.fall_back_on(settings.load_options(grid.source, stored))
     return settings.checked_settings(grid.source, stored)
 
 

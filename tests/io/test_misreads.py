@@ -195,6 +195,11 @@ def test_layers_are_drawn_in_the_roads_projection(gpd, tmp_path):
 
 
 def test_averwick_opens_as_it_is_shipped(gpd):
-    city = mk.load(ROOT / "data" / "averwick")
-    assert len(city.links) == 2 * 641 and "read as two-way" in said(city)
+    city = mk.load(folder := ROOT / "data" / "averwick")
+    raw = mk.load({f.name: f.read_bytes() for f in folder.iterdir() if f.suffix != ".toml"})
+    assert len(city.links) == len(raw.links) == 2 * 641 and "read as two-way" in said(raw)
+    assert city.trips["trips"].sum() == approx(raw.trips["trips"].sum() / 10)
+    assert city.links.loc[1, ["name", "capacity"]].tolist() == ["Airport Road", 1600]
+    assert mk.load(folder, capacity_per_lane=False).links.loc[1, "capacity"] == 800
+    assert "multiplied by 0.1" in said(city) and "far beyond" not in said(city)
     assert [(s.kind, s.name) for s in instance_of(city).town.backdrop] == [("water", "Aver")]

@@ -31,6 +31,9 @@ class Trips:
         trips = table.numbers("trips", blank=0.0 if draft.empty_trips_are_none else None)
         if draft.empty_trips_are_none and (count := table.empty("trips").sum()):
             table.warn(f"an empty volume was read as no trips, in {counted(count, 'row')}.")
+        if (factor := draft.settings.get("trips_factor", 1)) != 1:
+            trips *= factor
+            table.warn(f"the trips were multiplied by {factor:g}, the setting trips_factor.")
         ends = [table.coded_labels(end) for end in ("origin", "destination")]
         real = trips > 0
         for labels, codes in ends:

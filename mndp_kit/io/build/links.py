@@ -28,6 +28,7 @@ _ALPHA_BETA = (
 )
 _NAMES_OF_BPR = ("bpr", "standard bpr", "standard_bpr", "bpr1")
 _OTHER_FUNCTIONS = re.compile("coni|spiess|ak[cç]el|inrets|davidson|logi[st]|lohse|bpr.?[23]|queue")
+_NAME_IN_ID = re.compile(r"([^\W\d]\D* \D*[^\W\d])(?: \d+)?")  # two words or more
 _BPR = {"b": ("vdf_alpha", 0.15), "power": ("vdf_beta", 4.0)}
 
 
@@ -57,7 +58,7 @@ def link_attributes(draft: Draft, survey: Survey) -> tuple[dict[str, Any], Float
         "expansion_cost": links.numbers("expansion_cost", blank=math.nan),
         "max_expansion": np.where(fixed, math.inf, most),
         "closed": closed,
-        "street": tuple(links.texts("name")),
+        "street": _streets(draft),
         "length": kilometres(draft, survey, km),
         "road_type": _road_types(links),
     }, total - time
@@ -81,6 +82,16 @@ def _refuse_other_functions(draft: Draft) -> None:
             f"({listed(links.places('delay_function', unsure), 3)}), but all links got BPR's. "
             "Check that b and power describe them."
         )
+
+
+def _streets(draft: Draft) -> tuple[str, ...]:
+    """A map with no names may have them in its ids, as in "Airport Road 2"."""
+    links = draft.links
+    if "name" not in links and "geometry" in links and not draft.is_ours:
+        names = [_NAME_IN_ID.fullmatch(link) for link in links.texts("link")]
+        if 2 * sum(map(bool, names)) > len(links) and "format" not in draft.settings:
+            return tuple(name[1] if name else "" for name in names)
+    return tuple(links.texts("name"))
 
 
 def _road_types(links: Table) -> tuple[str, ...]:

@@ -3,6 +3,7 @@
 import difflib
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -96,9 +97,18 @@ class Reading:
     def __init__(self, options: Options | None = None) -> None:
         self.options = options or Options()
         self.report = Report()
-        self.renames = {normalised(k): normalised(v) for k, v in self.options.columns.items()}
         self.named_nodes: set[Any] = set()  # by the trips and changes, for a map to keep
         self._applied: set[Any] = set()
+
+    @property
+    def renames(self) -> dict[str, str]:
+        return {normalised(k): normalised(v) for k, v in self.options.columns.items()}
+
+    def fall_back_on(self, options: Options) -> None:
+        """Take these options wherever the user gave none."""
+        unset = Options()
+        given = {k: v for k, v in vars(self.options).items() if v != getattr(unset, k)}
+        self.options = replace(options, **given)
 
     def use(self, option: str, key: Any = None) -> Any:
         """An option's value, for code that acts on it, or on one key of it."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mndp_kit.io.read.options import OPTIONS, Options, checked_options
 from mndp_kit.io.read.tables.geometry import crs_name
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.read.tables.text import unguarded
@@ -30,6 +31,7 @@ _NUMERIC = (
     "format",
     "cost_weight",
     "expansion_cost_power",
+    "trips_factor",
     "budget.total",
     "budget.b1",
     "budget.b2",
@@ -95,6 +97,18 @@ def are_ours(settings: Settings) -> bool:
     return not settings or any(key in _TEXT + _NUMERIC and key != "trips" for key in settings)
 
 
+def load_options(source: str, settings: Settings) -> Options:
+    """Take the table [load] out of the settings: how the files beside them are to be read."""
+    keys = [key for key in settings if key.startswith("load.")]
+    given = {key.removeprefix("load."): settings.pop(key) for key in keys}
+    try:
+        for name in given:
+            one_of("An option under [load]", name, tuple(option.name for option in OPTIONS))
+        return checked_options(given)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
 def checked_settings(source: str, settings: Mapping[str, Any]) -> Settings:
     check_format(source, settings.get("format", FORMAT))
     for key, value in settings.items():
@@ -104,6 +118,7 @@ def checked_settings(source: str, settings: Mapping[str, Any]) -> Settings:
             )
     try:
         problem_arguments(settings)
+        number("trips_factor", settings.get("trips_factor", 1), strict=True)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     return {key: crs_name(value) if key == "crs" else value for key, value in settings.items()}
