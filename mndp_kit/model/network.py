@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from mndp_kit.model.checks import Label
 
@@ -129,7 +130,8 @@ class Network(Digested):
         if not street:
             names = [self.node_name(node) for node in ends]
             if names[0] == names[1]:
-                return f"Unnamed road off {names[0]}"
+                way = self._heading(*ends) or f"link {self.links[link]}"
+                return f"Unnamed road off {names[0].removeprefix('near ')} ({way})"
             return " → ".join(names)
         start, end = (self.landmark(node, street) for node in ends)
         if start and end and start != end:
@@ -141,9 +143,24 @@ class Network(Digested):
         return f"{street} ({self.nodes[ends[0]]} → {self.nodes[ends[1]]})"
 
     def node_name(self, node: int) -> str:
-        """What a node is called: its own name, or the streets that meet there, or else its id."""
+        """What a node is called: its own name, the streets at or near it, or else its id."""
         streets = " / ".join(self._streets_at.get(node, [])[:2])
-        return self.node_names[node] or streets or str(self.nodes[node])
+        return self.node_names[node] or streets or self._near.get(node) or str(self.nodes[node])
+
+    @cached_property
+    def _near(self) -> dict[int, str]:
+        """For a junction that has only a number, the nearest street with a name."""
+        placed = ~np.isnan(self.coordinates).any(axis=1)
+        named = [node for node in self._streets_at if placed[node]]
+        if not named:
+            return {}
+        numbered = np.array([isinstance(node, int) for node in self.nodes])
+        nodes = np.flatnonzero(placed & self.through & numbered).tolist()
+        nearest = KDTree(self.coordinates[named]).query(self.coordinates[nodes])[1]
+        return {
+            node: f"near {self._streets_at[named[other]][0]}"
+            for node, other in zip(nodes, nearest, strict=True)
+        }
 
     def landmark(self, node: int, street: str) -> str:
         """What tells this node from the others along a street; "" if nothing does."""

@@ -130,6 +130,15 @@ def test_bad_zones_are_named(zones, message):
         roads().with_zones(zones)
 
 
+def test_a_junction_of_unnamed_roads_is_called_after_the_nearest_street():
+    network = instance_of(roads()).network
+    streets = tuple(name * (name == "High Street") for name in network.street)
+    network = replace(network, street=streets)
+    assert network.node_name(network.node_position[121]) == "near High Street"
+    (link,) = np.flatnonzero((roads().links["from"] == 121) & (roads().links["to"] == 131))
+    assert network.link_name(link) == "Unnamed road off High Street (eastbound)"
+
+
 def test_streets_name_links_and_survive_edits():
     edited = (
         town()

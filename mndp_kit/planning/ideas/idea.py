@@ -81,15 +81,8 @@ class Traffic:
         return np.array([link_of.get(pair[::-1], -1) for pair in pairs])
 
     def place_name(self, node: int) -> str:
-        """A street at the node, or else the nearest one that has a name."""
-        network = self.network
-        if name := network.landmark(node, ""):
-            return name
-        named = network.tail[(np.array(network.street) != "") & existing_roads(network)]
-        distances = np.hypot(*self.plane(network.coordinates[named] - network.coordinates[node]).T)
-        if not np.isfinite(distances).any():
-            return network.node_name(node)
-        return f"near {network.landmark(int(named[np.nanargmin(distances)]), '')}"
+        """One street at or near the node, to keep an idea's name short."""
+        return self.network.landmark(node, "") or self.network.node_name(node)
 
     def road_km(self, links: Ints) -> float:
         """The length of these links, with a two-way road or dual carriageway counted once."""

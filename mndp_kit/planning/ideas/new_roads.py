@@ -23,6 +23,7 @@ _DETOUR = 1.4  # today's roads between the ends must be at least this many times
 _WINDING = 1.1  # a new road's length over the straight line
 _CROSSED = 1  # streets that it may pass over; more, and it runs through a built-up block
 _ALIKE = 0.65  # two roads whose savings by pair have this cosine are one idea
+_BESIDE = 0.3  # and so are two whose ends are less than this share of their length apart
 _AROUND_KM = 0.075  # buildings this near to the line say how densely its land is built on
 _BUILT_UP, _DENSE = 0.2, 0.7  # floor area over land area: houses, and blocks of a town centre
 _DEMOLISHED_KM = 0.08  # the most that a new road may run through such blocks
@@ -43,7 +44,7 @@ def new_roads(traffic: Traffic) -> Iterator[Idea]:
         [savings.by_pair(i, j, pace * s).sum() for (i, j), s in zip(pairs, spans, strict=True)]
     )
     obstacles = _Obstacles(traffic)
-    chosen: list[Floats] = []
+    chosen: list[tuple[Floats, Floats]] = []  # the savings by pair, and the two ends
     # Between a short road and a long one that saves a little more, the short one is the idea.
     for line in np.argsort(-total / (spans * km_per_unit + 0.5) ** 0.5, kind="stable")[:_EXAMINED]:
         if total[line] <= 0:
@@ -51,11 +52,12 @@ def new_roads(traffic: Traffic) -> Iterator[Idea]:
         (i, j), time = pairs[line], pace * spans[line]
         gains = savings.by_pair(i, j, time)
         gains /= np.linalg.norm(gains)
-        if any(gains @ other > _ALIKE for other in chosen):
+        course = spots[[i, j]]
+        if any(gains @ other > _ALIKE or _is_beside(course, its) for other, its in chosen):
             continue
         if obstacles.is_blocked(spots[i], spots[j]):
             continue
-        chosen.append(gains)
+        chosen.append((gains, course))
         if savings.is_offered(i, j):
             continue
         names = [traffic.place_name(node) for node in ends[[i, j]].tolist()]
@@ -76,6 +78,11 @@ def new_roads(traffic: Traffic) -> Iterator[Idea]:
             over_water=over_water,
             remark=remark,
         )
+
+
+def _is_beside(course: Floats, other: Floats) -> bool:
+    apart = min(np.hypot(*(course - ends).T).max() for ends in (other, other[::-1]))
+    return bool(apart < _BESIDE * np.hypot(*(course[1] - course[0])))
 
 
 def _ends(traffic: Traffic) -> Ints:
