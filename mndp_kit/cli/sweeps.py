@@ -72,7 +72,8 @@ def _sweep(args: argparse.Namespace) -> None:
             print_csv(table)
         else:
             hidden = ["y", "travel_time", "building_cost", "widening_cost"]
-            print_table(table.drop(columns=hidden + ["error"] * (not any(table["error"]))))
+            hidden += [*terms, *["error"] * (not any(table["error"]))]
+            print_table(table.drop(columns=hidden, errors="ignore"))
             for caveat in problem.caveats:
                 print(caveat)
     if (table["status"] == "failed").all():

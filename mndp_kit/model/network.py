@@ -150,7 +150,7 @@ class Network(Digested):
     @cached_property
     def _near(self) -> dict[int, str]:
         """For a junction that has only a number, the nearest street with a name."""
-        placed = ~np.isnan(self.coordinates).any(axis=1)
+        placed = ~np.isnan(self.coordinates.sum(axis=1))
         named = [node for node in self._streets_at if placed[node]]
         if not named:
             return {}

@@ -286,7 +286,8 @@ class _Zoning:
             links = np.flatnonzero(np.isin(self.roads.tail, land.nodes[group]))
             streets = [street for link in links if (street := self.roads.street[link])]
             places = (place_at[junction] for junction in group if junction in place_at)
-            names.append(next(places, max(streets, key=streets.count, default="")))
+            near = self.roads.node_name(land.nodes[group[0]]) * any(self.roads.street)
+            names.append(next(places, max(streets, key=streets.count, default=near)))
         return names
 
     def _connect_districts(self, land: LandUse, groups: dict[int, Ints]) -> None:

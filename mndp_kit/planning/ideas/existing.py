@@ -99,8 +99,12 @@ def closures(traffic: Traffic, optimal_flows: Floats) -> Iterator[Idea]:
             links = np.array([link, back] if back >= 0 and share[back] >= _SHUNNED else [link])
             seen.update(links.tolist())
             one_way = back >= 0 and len(links) == 1
+            if one_way and (network.street[link] or not any(network.street)):
+                name = network.link_name(link)
+            else:
+                name = _road_name(traffic, links)
             yield Idea(
-                f"Close {network.link_name(link) if one_way else _road_name(traffic, links)}",
+                f"Close {name}",
                 "close",
                 traffic.road_km(links),
                 tuple(network.links[each] for each in links),
