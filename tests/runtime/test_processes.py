@@ -101,10 +101,12 @@ def test_ctrl_c_stops_a_sweep_and_fails_no_point(sioux, count):
 def test_a_stopped_sweep_keeps_the_designs_of_its_unfinished_points(slow, count, monkeypatch):
     monkeypatch.setattr(sweeps, "_QUICK_LINKS", 0)
     mk.sweep_budgets(slow, [0, 1], workers=count)  # so that the workers are awake
-    cancel = threading.Event()
-    threading.Timer(4.0, cancel.set).start()
-    table = mk.sweep_budgets(slow, [9000, 9100, 9200], workers=count, cancel=cancel)
-    first = table.iloc[0]
+    for seconds in (3, 10, 30):  # On a busy machine, the first point may be slow to begin.
+        cancel = threading.Event()
+        threading.Timer(seconds, cancel.set).start()
+        table = mk.sweep_budgets(slow, [9000, 9100, 9200], workers=count, cancel=cancel)
+        if (first := table.iloc[0])["error"] != "Not run.":
+            break
     assert first["status"] == "cancelled" and table["error"].iloc[-1] == "Not run."
     assert first["objective"] == pytest.approx(
         mk.evaluate(slow.with_budget(9000), mk.Design(first["u"], first["y"])).objective

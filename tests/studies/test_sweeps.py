@@ -112,7 +112,8 @@ def test_stopping_keeps_finished_rows(sioux, count, quick, interrupt, monkeypatc
 
     table = mk.sweep_splits(sioux, 4000, 250, workers=count, progress=stop, cancel=cancel)
     assert len(table) == 17 and set(table["status"]) == {"converged", "cancelled"}
-    assert (table["objective"].notna() == (table["status"] == "converged")).all()
+    # On a busy machine, a point may have run for long enough to keep its best design so far.
+    assert (table["objective"].isna() == (table["error"] == "Not run.")).all()
 
 
 @pytest.mark.parametrize(
