@@ -1,6 +1,7 @@
 """The explorer's whole state as one value, which can be solved and written out as Python."""
 
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -13,14 +14,15 @@ from mndp_kit.model.checks import Label, one_of
 from mndp_kit.model.design import Design
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Result
-from mndp_kit.studies.methods import run_method
+from mndp_kit.studies.methods import decode, run_method
 
 PROBLEM_FILE = "problem.json"
+IDEA_KINDS = ("widen", "new", "bridge", "close")
 
 # The methods of a problem that a plan may call. A stored scenario can name no others.
 EDITS = (
     *("with_project", "with_upgrade", "with_closure", "with_project_cost", "without_project"),
-    *("with_rules", "without_rules", "with_expandable"),
+    *("with_rules", "without_rules", "with_expandable", "with_ideas", "with_assumptions"),
 )
 
 # Choices of u, times links: beyond this, trying every choice takes more than a few seconds.
@@ -59,13 +61,21 @@ class Plan:
     base: Problem
     edits: tuple[Edit, ...] = field(compare=False)
     problem: Problem
+    # The problem before the latest ideas were taken on, and whatever was done to their costs.
+    before_ideas: Problem | None = field(default=None, compare=False)
 
     def then(self, *edits: Edit) -> "Plan":
-        problem = self.problem
+        problem, before = self.problem, self.before_ideas
         for each in edits:
             one_of("The edit", each.method, EDITS)
+            if each.method == "with_ideas":
+                before = before or problem
+            elif each.method not in ("with_project_cost", "without_project"):
+                before = None
             problem = each(problem)
-        return Plan(self.base, (*self.edits, *edits), problem)
+        # Ideas may bring a budget, but that is the scenario's to set.
+        problem = problem if problem.budget.kind == "none" else problem.with_budget()
+        return Plan(self.base, (*self.edits, *edits), problem, before)
 
 
 @dataclass(frozen=True)
@@ -77,10 +87,12 @@ class Scenario:
     demand_scale: float = 1.0
     decisions: tuple[tuple[str, str], ...] = ()  # only those that differ from the plan's
     not_widened: tuple[Label, ...] = ()
-    method: str = "gradient"
+    method: str = "priced"
     start: tuple[str, ...] = ()  # names of the projects that DDIA starts with
     by_hand: Design | None = None
     named: tuple[tuple[str, "Scenario"], ...] = ()
+    terms: tuple[tuple[str, float], ...] = ()  # of the appraisal, as far as they are given
+    rates: tuple[tuple[str, float], ...] = ()  # the user's own costs per km, by kind of idea
 
     @classmethod
     def of(cls, problem: Problem) -> "Scenario":
@@ -112,20 +124,25 @@ class Scenario:
         scenario = replace(self, **settings)
         if self.by_hand is None or "by_hand" in settings:
             return scenario
-        old, new = self.problem, scenario.problem
-        u = dict(zip(old.project_names, self.by_hand.u, strict=True))
-        y = dict(zip(old.expandable_links, self.by_hand.y, strict=True))
-        network = instance_of(new).network
-        added = [y.get(link, 0.0) for link in new.expandable_links]
+        u = dict(zip(self.problem.project_names, self.by_hand.u, strict=True))
+        y = dict(zip(self.problem.expandable_links, self.by_hand.y, strict=True))
+        return scenario.by_names(u, y)
+
+    def by_names(self, u: Mapping[str, int], y: Mapping[Any, float]) -> "Scenario":
+        """With a design made by hand, as far as the problem has these projects and links."""
+        problem, network = self.problem, instance_of(self.problem).network
+        added = [y.get(link, 0.0) for link in problem.expandable_links]
         design = Design(
-            [u.get(name, 0) for name in new.project_names],
+            [u.get(name, 0) for name in problem.project_names],
             np.minimum(added, network.max_expansion[network.expandable]),
         )
-        return replace(scenario, by_hand=design)
+        return replace(self, by_hand=design)
 
     def edited(self, *edits: Edit, **settings: Any) -> "Scenario":
         """With more edits, and without the settings of whatever they remove."""
-        plan = self.plan.then(*edits)
+        return self.with_plan(self.plan.then(*edits), **settings)
+
+    def with_plan(self, plan: Plan, **settings: Any) -> "Scenario":
         names, links = set(plan.problem.project_names), set(plan.problem.expandable_links)
         kept = {
             "decisions": tuple(pair for pair in self.decisions if pair[0] in names),
@@ -144,7 +161,7 @@ class Scenario:
         """The chosen start, made to agree with the decisions; None leaves it to DDIA."""
         projects = instance_of(self.problem).projects
         chosen = [project.decision == "free" and project.name in self.start for project in projects]
-        if self.method == "solve" or not any(chosen):
+        if not decode(self.method).takes_start or not any(chosen):
             return None
         return [int(c or p.decision == "build") for c, p in zip(chosen, projects, strict=True)]
 
@@ -158,8 +175,7 @@ class Scenario:
         instance = instance_of(self.problem)
         free = sum(project.decision == "free" for project in instance.projects)
         too_many = free > 3 and 2**free * len(instance.network.links) > _MOST_ENUMERATED
-        enumerates = self.method in ("gradient", "ddia")
-        return {"discrete": "local-search"} if too_many and enumerates else {}
+        return {"discrete": "local-search"} if too_many and decode(self.method).enumerates else {}
 
     def solve(self, **control: Any) -> Result:
         return run_method(self.problem, self.method, self.start_u, **self._options, **control)
@@ -171,19 +187,21 @@ class Scenario:
     def python(self, step: int | None = None) -> str:
         """A script that repeats the run. Users' text enters it only as quoted literals."""
         name, edits = self.bundled_name, [*self.plan.edits, *self._settings()]
-        if name is not None and self.budget.kind == "none" != bundled(name).budget.kind:
+        has_own = name is not None and bundled(name).budget.kind != "none"
+        has_own = has_own or any(each.method == "with_ideas" for each in edits)
+        if has_own and self.budget.kind == "none":
             edits.append(edit("with_budget"))
         lines = ["import mndp_kit as mk", "", f"problem = mk.load({name or PROBLEM_FILE!r})"]
         options: dict[str, Any] = {} if self.start_u is None else {"start": self.start_u}
-        options |= {"continuous": "gradient"} if self.method in ("gradient", "priced") else {}
-        options |= {"priced": True} if self.method == "priced" else self._options
+        method = decode(self.method)
+        options |= method.keywords | self._options
         given = "".join(f", {key}={value!r}" for key, value in options.items())
-        call = "solve(problem)" if self.method == "solve" else f"ddia(problem{given})"
+        call = f"{method.function}(problem{given})"
         lines += [*map(str, edits), f"result = mk.{call}", "print(result)"]
         design = None
         if self.by_hand is not None:
             design = f"u={list(self.by_hand.u)}, y={list(self.by_hand.y)}"
-        elif step == 0 and self.method != "solve":
+        elif step == 0 and method.takes_start:
             design = "u=result.settings['start']"
         elif step is not None:
             lines.append(f"step = result.trace.set_index('step').loc[{step}]")

@@ -1,11 +1,12 @@
 """Scenarios as JSON documents. docs/explorer.md describes them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
 from itertools import compress
 from pathlib import Path
 from typing import Any
 
+from mndp_kit.answers.terms import TERMS
 from mndp_kit.io.documents import (
     document_bytes,
     intact,
@@ -14,22 +15,30 @@ from mndp_kit.io.documents import (
     plain,
     problem_document,
 )
-from mndp_kit.io.loading import load, load_quietly, problem_in
+from mndp_kit.io.loading import problem_in
 from mndp_kit.io.read.files import File, read_file
 from mndp_kit.model.budget import Budget
 from mndp_kit.model.checks import label, number, one_of, plain_text
 from mndp_kit.model.design import Design
 from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.planning.loading import load, load_quietly
 from mndp_kit.studies.methods import METHODS
-from mndp_kit.studies.scenario import Edit, Scenario, bundled, edit
+from mndp_kit.studies.scenario import IDEA_KINDS, Edit, Plan, Scenario, bundled, edit
 
-_SETTINGS = ("demand_scale", "decisions", "not_widened", "method", "start", "by_hand")
+_SETTINGS = (
+    *("demand_scale", "decisions", "not_widened", "method", "start", "by_hand"),
+    *("terms", "rates"),  # since format 3
+)
 
 
 def scenario_bytes(scenario: Scenario) -> bytes:
+    return document_bytes(problem_document(scenario.base, "scenario") | scenario_entries(scenario))
+
+
+def scenario_entries(scenario: Scenario) -> dict[str, Any]:
+    """All of a scenario but the problem that it starts from."""
     named = [{"name": name, **_settings(each)} for name, each in scenario.named]
-    document = problem_document(scenario.base, "scenario")
-    return document_bytes(document | {"scenario": _settings(scenario), "named": named})
+    return {"scenario": _settings(scenario), "named": named}
 
 
 def _settings(scenario: Scenario) -> dict[str, Any]:
@@ -50,11 +59,11 @@ def is_scenario(source: Any) -> bool:
     return is_json and _holds_scenario(read_file(Path(source).expanduser()))
 
 
-def opened(files: dict[str, bytes], **options: Any) -> Scenario:
+def opened(files: dict[str, bytes], **options: Any) -> Scenario | Problem:
     """A saved scenario, or else a problem in any format that `load` reads."""
     if len(files) == 1 and _holds_scenario(file := File(*next(iter(files.items())))):
         return read_scenario(file)
-    return Scenario.of(load_quietly(files, **options))
+    return load_quietly(files, **options)
 
 
 def first_scenario(
@@ -63,7 +72,9 @@ def first_scenario(
     """What an explorer opens with, given a problem, a path or nothing."""
     if source is None:
         source = bundled("sioux-falls").with_budget(b1=2000, b2=2000)
-    if is_scenario(source):
+    if isinstance(source, Scenario):
+        scenario = source
+    elif is_scenario(source):
         scenario = read_scenario(read_file(Path(source).expanduser()))
     else:
         scenario = Scenario.of(source if isinstance(source, Problem) else load(source))
@@ -80,23 +91,45 @@ def read_scenario(file: File) -> Scenario:
     document = parse_document(file, "scenario")
     base = problem_in(file.name, document)
     with intact(file.name):
-        named = {
-            plain_text("A scenario's name", stored["name"]): _scenario(base, stored)
-            for stored in document.get("named", [])
-        }
-        return replace(_scenario(base, document["scenario"]), named=tuple(named.items()))
+        return scenario_from(base, document)
 
 
-def _scenario(base: Problem, stored: dict[str, Any]) -> Scenario:
+def scenario_from(base: Problem, entries: dict[str, Any]) -> Scenario:
+    """The inverse of `scenario_entries`."""
+    plans = {"[]": Scenario.of(base).plan}
+    named = {
+        plain_text("A scenario's name", stored["name"]): _scenario(plans, stored)
+        for stored in entries.get("named", [])
+    }
+    return replace(_scenario(plans, entries["scenario"]), named=tuple(named.items()))
+
+
+def _plan(plans: dict[str, Plan], edits: list[Edit]) -> Plan:
+    """Scenarios share their first edits, and one that estimates trips is slow to repeat."""
+    plan = plans["[]"]
+    for count, each in enumerate(edits, 1):
+        if (key := repr(edits[:count])) not in plans:
+            plans[key] = plan.then(each)
+        plan = plans[key]
+    return plan
+
+
+def _amounts(pairs: Iterable[Any], known: Sequence[str]) -> tuple[tuple[str, float], ...]:
+    return tuple((one_of("A setting", name, known), number(name, value)) for name, value in pairs)
+
+
+def _scenario(plans: dict[str, Plan], stored: dict[str, Any]) -> Scenario:
     edits = [Edit(**each) for each in stored["edits"]] if "edits" in stored else _format_1(stored)
     scenario = Scenario(
-        Scenario.of(base).plan.then(*edits),
+        _plan(plans, edits),
         Budget(**stored["budget"]),
         number("demand_scale", stored["demand_scale"], strict=True),
         tuple((name, decision) for name, decision in stored["decisions"]),
         tuple(label(link) for link in stored["not_widened"]),
         one_of("method", stored["method"], METHODS),
         tuple(str(name) for name in stored["start"]),
+        terms=_amounts(stored.get("terms", ()), TERMS),
+        rates=_amounts(stored.get("rates", ()), IDEA_KINDS),
     )
     instance = instance_of(scenario.problem)
     if stored["by_hand"] is None:
