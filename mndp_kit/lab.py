@@ -1,5 +1,6 @@
 """Starts JupyterLab on a working copy of the notebooks, or the explorer alone in Voilà."""
 
+import hashlib
 import html
 import ipaddress
 import json
@@ -109,11 +110,24 @@ def copy_notebooks(folder: Path) -> Path:
         for original in originals:
             if not os.path.lexists(folder / original.name):
                 shutil.copyfile(original, folder / original.name)
+            if (folder / original.name).is_file():
+                _trust_if_ours(folder / original.name, original)
     except OSError as error:
         raise InputError(
             f"Cannot copy the notebooks to {folder}: {error.strerror}. Name another folder."
         ) from None
     return folder / originals[0].name
+
+
+def _trust_if_ours(copy: Path, original: Path) -> None:
+    """Jupyter shows no widgets in a saved notebook until it trusts every output in it."""
+    import nbformat
+    from nbformat.sign import NotebookNotary
+
+    if copy.read_bytes() == original.read_bytes():
+        notary: Any = NotebookNotary()
+        notary.sign(nbformat.read(copy, as_version=4))
+        notary.store.close()
 
 
 def launch(folder: Path, access: Access) -> None:
@@ -134,14 +148,22 @@ def launch(folder: Path, access: Access) -> None:
     LabApp.launch_instance(flags)
 
 
-def launch_app(scenario: bytes, access: Access, dark: bool) -> None:
-    """Serve the explorer on a stored scenario until Ctrl-C. Each visit gets a fresh copy."""
+def session_folder(source: str) -> Path:
+    """Where the app keeps the work on one source, among Jupyter's own data."""
+    from jupyter_core.paths import jupyter_data_dir
+
+    name = hashlib.sha256(source.encode(errors="replace")).hexdigest()[:16]
+    return Path(jupyter_data_dir(), "mndp-kit", name)
+
+
+def launch_app(session: bytes, access: Access, dark: bool) -> None:
+    """Serve the explorer until Ctrl-C. Each visit takes up the session where the last left it."""
     voila = require("voila.app", "app", "mndp app")
     compile_solvers()
     with tempfile.TemporaryDirectory(prefix="mndp-app-") as name:
         folder = Path(name)
-        (folder / "scenario.json").write_bytes(scenario)
-        (folder / "mndp-kit.ipynb").write_text(json.dumps(_notebook(folder / "scenario.json")))
+        (folder / "session").write_bytes(session)
+        (folder / "mndp-kit.ipynb").write_text(json.dumps(_notebook(folder / "session")))
         flags = [
             *access.flags,
             f"--VoilaConfiguration.theme={'dark' if dark else 'light'}",
@@ -156,8 +178,8 @@ def launch_app(scenario: bytes, access: Access, dark: bool) -> None:
         server.start()
 
 
-def _notebook(scenario: Path) -> dict[str, object]:
-    code = f"import mndp_kit as mk\nmk.Explorer({str(scenario)!r}).add_class('mndp-app')"
+def _notebook(session: Path) -> dict[str, object]:
+    code = f"from mndp_kit.widgets.explorer.app import opened\nopened({str(session)!r})"
     cell = {"cell_type": "code", "metadata": {}, "source": code, "outputs": []}
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     cells = [cell | {"execution_count": None}]

@@ -1,9 +1,100 @@
-"""Round numbers and everyday units, for sliders, forms and sentences."""
+"""Numbers as people type and read them: round steps, plain money and hours."""
 
 import math
+import re
 
+from mndp_kit.answers.multiples import multiple
+from mndp_kit.model.display import figure
+from mndp_kit.model.errors import InputError
 from mndp_kit.model.problem import Problem
 from mndp_kit.model.results import Result
+from mndp_kit.model.units import Units
+
+_SIGNS = {
+    **dict.fromkeys(["$", "dollar", "dollars", "usd"], "$"),
+    **dict.fromkeys(["€", "euro", "euros", "eur"], "€"),
+    **dict.fromkeys(["£", "pound", "pounds", "gbp"], "£"),
+}
+# The ways to write a number, each with its separator of thousands and its decimal mark.
+_NOTATIONS = (
+    (r"(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", "", "."),
+    (r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", ",", "."),
+    (r"[1-9]\d{0,2}( \d{3})+(\.\d*)?", " ", "."),
+    (r"[1-9]\d{0,2}( \d{3})+,\d{1,2}", " ", ","),
+    (r"[1-9]\d{0,2}(\.\d{3})+,\d+|[1-9]\d{0,2}(\.\d{3}){2,}", ".", ","),
+    (r"\d+,(\d{1,2}|\d{4,})|0,\d+", "", ","),
+)
+
+
+def typed_number(name: str, text: str) -> float:
+    """Read 8,000 and 8 000 as eight thousand, and 900,5 as 900.5. Refuse what is unclear."""
+    plain = re.sub(r"[\s'’]+", " ", text.strip().casefold().replace("−", "-"))
+    sign, digits = (-1, plain[1:]) if plain.startswith("-") else (1, plain.removeprefix("+"))
+    if re.fullmatch(r"[1-9]\d{0,2}\.\d\d0", digits):
+        whole, small = digits.replace(".", ""), f"{float(digits):g}"
+        raise InputError(f"{name} is “{digits}”, which is unclear; write {whole} or {small}.")
+    for pattern, thousands, point in _NOTATIONS:
+        if re.fullmatch(pattern, digits, re.ASCII):
+            value = sign * float(digits.replace(thousands, "").replace(point, "."))
+            if abs(value) < 1e18:
+                return value
+    said = f"“{text.strip():.40}”" if text.strip() else "empty"
+    raise InputError(f"{name} is {said}; write a number, such as 8,000 or 900.5.")
+
+
+def field_text(value: float) -> str:
+    """A number for a field, which `typed_number` reads back."""
+    return f"{value:,.12g}"
+
+
+def _multiple(unit: str, kind: str) -> tuple[float, str] | None:
+    try:
+        return multiple(unit, kind)
+    except InputError:
+        return None
+
+
+def in_words(value: float) -> str:
+    """3.8 million, or 650,000."""
+    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if abs(tidy(value, 4)) >= size:
+            return f"{figure(value / size, 4)} {word}"
+    return figure(tidy(value, 4), 4)
+
+
+def money_text(amount: float, units: Units) -> str:
+    """Such as "$3.8 million" for 3,800 thousand dollars."""
+    scale, currency = _multiple(units.money, "money") or (1.0, units.money)
+    sign, size = "−" if amount < 0 else "", in_words(abs(amount) * scale)
+    symbol = _SIGNS.get(currency.casefold())
+    if symbol or currency == Units().money:  # "money units" would add nothing
+        return f"{sign}{symbol or ''}{size}"
+    return f"{sign}{size} {currency}"
+
+
+def hours_text(travel_time: float, units: Units) -> str:
+    """A total travel time in hours, where the units allow."""
+    trips = _multiple(units.flow, "flow")
+    if trips is None or units.minutes is None:
+        return f"{figure(travel_time, 4)} {units.travel_time}"
+    hours = travel_time * trips[0] * units.minutes / 60
+    text = in_words(hours if abs(hours) >= 1000 else tidy(hours, 3))
+    return f"{text} hour{'s' * (text != '1')}"
+
+
+def saving_text(saving: float, units: Units) -> str:
+    if not math.isfinite(saving):
+        return "some trips have no route without it"
+    if not saving:
+        return "saves nothing"
+    return f"{'saves' if saving > 0 else 'loses'} {hours_text(abs(saving), units)}"
+
+
+def distance_text(vehicle_km: float, units: Units) -> str:
+    trips = _multiple(units.flow, "flow")
+    if trips is None:
+        return f"{figure(vehicle_km, 4)} {units.flow} × km"
+    return f"{in_words(vehicle_km * trips[0])} vehicle-km"
 
 
 def tidy(value: float, digits: int = 12) -> float:
@@ -15,10 +106,6 @@ def round_step(least: float) -> float:
     """The first of 1, 2 and 5 times a power of ten that reaches `least`."""
     power = 10.0 ** math.floor(math.log10(least))
     return tidy(next(factor * power for factor in (1, 2, 5, 10, 20) if factor * power >= least))
-
-
-def on_steps(step: float, *values: float) -> bool:
-    return all(abs(value / step - round(value / step)) < 1e-6 for value in values)
 
 
 def trip_unit(problem: Problem) -> tuple[float, str]:

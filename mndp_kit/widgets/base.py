@@ -1,9 +1,11 @@
 """What the widgets share: background work, its progress and errors, and a still picture."""
 
+import logging
+import sys
 import threading
 import time
-import traceback
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import ipywidgets as w
@@ -13,8 +15,9 @@ from mndp_kit.model.checks import number
 from mndp_kit.model.errors import CancelledError, ConvergenceError, InputError
 from mndp_kit.solvers.precompile import compile_solvers
 from mndp_kit.widgets.browser_view import BrowserView
-from mndp_kit.widgets.controls import Actions, close_all, named
-from mndp_kit.widgets.runner import Request, Runner
+from mndp_kit.widgets.controls import Actions, close_all, descendants, named
+from mndp_kit.widgets.messages import without_python
+from mndp_kit.widgets.runner import Job, Request, Runner
 
 _STILL_SECONDS = 4.0
 # Quicker work is not announced, which spares a drag both flicker and messages.
@@ -39,7 +42,9 @@ class BaseWidget(w.VBox):
         super().__init__()
         self.add_class("mndp")
         self._actions = Actions(self._acted)
-        self._browser = BrowserView(kind=kind)
+        self._browser = BrowserView(kind=kind, polls=_drops_messages_of_threads())
+        self._browser.on_msg(lambda _, message, __: self._hear(message))
+        self._unpolled: list[tuple[str, bytes]] | None = None  # downloads; None if nothing is new
         self._cancel = self._actions.button("Cancel", self.cancel, "Stop, and show what was found")
         named(self._cancel, "cancel").disabled = True
         self._runner = Runner(self._actions.lock, self._fail, self._rest)
@@ -52,11 +57,29 @@ class BaseWidget(w.VBox):
 
     @property
     def error(self) -> str | None:
-        """The error on screen, if any."""
+        """The error on screen, or None."""
         return self._refusal or self._failure
 
     def wait(self, timeout: float = 600) -> bool:
-        """Block until the picture is up to date. False if `timeout` seconds pass first."""
+        """Block until the picture is up to date.
+
+        Parameters
+        ----------
+        timeout : float, default 600
+            The most seconds to wait.
+
+        Returns
+        -------
+        bool
+            False if the time ran out first.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> explorer = mk.Explorer("braess")
+        >>> explorer.wait()
+        True
+        """
         deadline = time.monotonic() + number("timeout", timeout)
         runners = self._side_runner, self._runner
         while not all(runner.idle.is_set() for runner in runners):
@@ -65,19 +88,80 @@ class BaseWidget(w.VBox):
         return True
 
     def cancel(self) -> None:
-        """Stop the run, and show what it has found."""
+        """Stop the run, and show what it has found.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> explorer = mk.Explorer("braess")
+        >>> explorer.cancel()
+        >>> explorer.wait()
+        True
+        """
         self._runner.cancel()
         self._side_runner.cancel()
 
     def close(self) -> None:
-        """Stop working, and release every control."""
+        """Stop working, and release every control.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> mk.Explorer("braess").close()
+        """
         if self.comm is not None and hasattr(self, "_timer"):
             with self._actions.lock:
                 self._runner.abandon()
                 self._side_runner.abandon()
                 self._stop_timer()
+                self._on_close()
                 close_all(self)
                 close_all(self._cancel)
+
+    def _hear(self, message: dict[str, Any]) -> None:
+        """A message with no kind asks whether Python is there."""
+        if message.get("kind") == "shown":
+            with self._actions.lock:
+                self._on_shown()
+        elif "kind" in message:
+            self._actions.act(lambda: self._receive(message))
+        else:
+            self._browser.send({})
+            self._send_again()
+
+    def _on_close(self) -> None:
+        """Stop any other work."""
+
+    def _on_shown(self) -> None:
+        """A browser has begun to show the widget."""
+
+    def _receive(self, message: dict[str, Any]) -> None:
+        """Act on a message from the browser."""
+
+    def _send_again(self) -> None:
+        """Where the browser has to poll, repeat from this thread what the others have sent."""
+        with self._actions.lock:
+            downloads, self._unpolled = self._unpolled, None
+            if self._browser.polls and downloads is not None:
+                for widget in descendants(self):
+                    widget.send_state([key for key in widget.keys if key not in ("_esm", "_css")])
+                for file in downloads:
+                    self._browser.download(*file)
+
+    def _download(self, name: str, data: bytes) -> None:
+        if self._browser.polls:
+            self._unpolled = [*(self._unpolled or ()), (name, data)]
+        else:
+            self._browser.download(name, data)
+
+    def _aside(self, job: Job) -> None:
+        """Run a job, which may report its progress, beside the solver."""
+
+        def work(request: Request) -> None:
+            request.give_way()
+            job(request, partial(request.publish, self._report_aside))
+
+        self._side_runner.submit(work)
 
     def _submit(self, job: Callable[[Request], None], aim: object = None) -> None:
         self._runner.submit(job, aim)
@@ -131,15 +215,24 @@ class BaseWidget(w.VBox):
         status = {"text": text, "outdated": outdated, "error": self.error}
         self._browser.show(status=status, **traits)
         self._cancel.disabled = not text
+        self._unpolled = self._unpolled or []
 
     def _acted(self, error: Exception | None) -> None:
         if error is not None or self._refusal is not None:
-            self._refusal = None if error is None else f"Nothing was changed. {_explained(error)}"
+            self._refusal = (
+                None if error is None else f"Nothing was changed. {self._explained(error)}"
+            )
             self._show_status()
 
     def _fail(self, error: Exception) -> None:
-        self._failure = _explained(error)
+        self._failure = self._explained(error)
         self._show_status()
+
+    def _explained(self, error: Exception) -> str:
+        if isinstance(error, InputError | ConvergenceError | CancelledError):
+            return without_python(str(error))
+        logging.getLogger("mndp_kit").error("A widget failed", exc_info=error)
+        return f"Something went wrong inside mndp-kit ({error}). Undo goes back; the log says more."
 
     def _rest(self) -> None:
         self._stop_timer()
@@ -167,6 +260,6 @@ class BaseWidget(w.VBox):
         return f"{type(self).__name__}()"
 
 
-def _explained(error: Exception) -> str:
-    expected = isinstance(error, InputError | ConvergenceError | CancelledError)
-    return str(error) if expected else "".join(traceback.format_exception(error)[::-1])
+def _drops_messages_of_threads() -> bool:
+    """Colab passes on only what is sent while it runs a cell, or handles a widget's message."""
+    return "google.colab" in sys.modules

@@ -1,6 +1,5 @@
 """The one widget that the browser draws itself: headline, map and charts."""
 
-from collections.abc import Callable
 from typing import Any
 
 import anywidget
@@ -22,6 +21,11 @@ class BrowserView(anywidget.AnyWidget):
     decisions: Any = traitlets.Dict().tag(sync=True)
     pick: Any = traitlets.Dict().tag(sync=True, echo_update=False)
     charts: Any = traitlets.Dict().tag(sync=True)
+    ahead: Any = traitlets.Dict().tag(sync=True)
+    guide: Any = traitlets.Dict().tag(sync=True)
+    notice = traitlets.Unicode().tag(sync=True)
+    extent: Any = traitlets.List().tag(sync=True, echo_update=False)  # empty unless zoomed
+    polls = traitlets.Bool(False).tag(sync=True)
     status: Any = traitlets.Dict().tag(sync=True)
 
     def show(self, **traits: Any) -> None:
@@ -30,10 +34,6 @@ class BrowserView(anywidget.AnyWidget):
             for name, value in traits.items():
                 if value is not getattr(self, name):
                     setattr(self, name, value)
-
-    def listen(self, receive: Callable[[dict[str, Any]], None] = lambda _: None) -> None:
-        """Pass on the browser's messages, and answer when it asks whether Python is there."""
-        self.on_msg(lambda _, message, __: receive(message) if "kind" in message else self.send({}))
 
     def download(self, name: str, data: bytes) -> None:
         self.send({"download": name}, [data])

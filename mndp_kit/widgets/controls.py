@@ -1,20 +1,17 @@
 """Making ipywidgets controls, and wiring them to actions."""
 
-import math
 import threading
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from html import escape
+from typing import Any, NamedTuple
 
 import ipywidgets as w
 
 from mndp_kit.model.display import html_text
-from mndp_kit.widgets.amounts import on_steps, round_step, tidy
+from mndp_kit.widgets.amounts import field_text, tidy, typed_number
 from mndp_kit.widgets.frames.headline import METHOD_NAMES
-
-_DRAG_PAUSE_SECONDS = 0.02
-_DRAG_SECONDS = 0.15  # Values that follow each other more closely come from a drag.
+from mndp_kit.widgets.slider import Slider
 
 
 class Actions:
@@ -47,14 +44,17 @@ class Actions:
 
     def watch(self, control: Any, action: Callable[[Any], object]) -> Any:
         """Call `action` with each value that the user gives the control."""
+        if isinstance(control, Slider):
+            control.on_typed(
+                lambda text: self.act(lambda: action(typed_number(control.label, text)))
+            )
 
-        def changed(change: Any) -> None:
-            old, new = change["old"], change["new"]
-            # A slider that is set to 4800 may answer with 4800.000000000001.
-            if not (isinstance(new, float) and math.isclose(old, new, rel_tol=1e-12)):
-                self.act(lambda: action(tidy(new) if isinstance(new, float) else new))
+        def value() -> Any:
+            if isinstance(control, NumberField):
+                return control.given if control.is_optional else control.number
+            return tidy(control.value) if isinstance(control, Slider) else control.value
 
-        control.observe(changed, "value")
+        control.observe(lambda _: self.act(lambda: action(value())), "value")
         return control
 
     def button(
@@ -65,23 +65,27 @@ class Actions:
         return made
 
 
-class FloatSlider(w.FloatSlider):
-    _moved_at = -math.inf
+class NumberField(w.Text):
+    """Text, because a browser's own number field silently drops commas and spaces."""
 
-    def get_state(self, *arguments: Any, **options: Any) -> dict[str, Any]:
-        """The browser applies these key by key, and would fit an early value to the old range."""
-        state = super().get_state(*arguments, **options)
-        return dict(sorted(state.items(), key=lambda item: item[0] == "value"))
+    def __init__(
+        self, name: str, text: str = "", layout: Any = None, *, is_optional: bool = False
+    ) -> None:
+        look = {"description": description(text), "tooltip": name, "layout": layout or stretch()}
+        super().__init__(continuous_update=False, placeholder="", **look)
+        self.name, self.is_optional = name, is_optional
+        named(self, "number")
 
-    def set_state(self, state: dict[str, Any]) -> None:
-        """The browser holds back its next value until this returns, and then sends the newest.
+    @property
+    def number(self) -> float:
+        return typed_number(self.name, self.value)
 
-        At the mouse's own rate, the messages of a drag would take half a core from the solver.
-        """
-        super().set_state(state)
-        if time.monotonic() - self._moved_at < _DRAG_SECONDS:
-            time.sleep(_DRAG_PAUSE_SECONDS)
-        self._moved_at = time.monotonic()
+    @property
+    def given(self) -> float | None:
+        return self.number if self.value.strip() else None
+
+    def show(self, number: float | None) -> None:
+        self.value = "" if number is None else field_text(number)
 
 
 def row(*children: Any, wrap: bool = False) -> Any:
@@ -119,30 +123,51 @@ def checkbox(text: str, layout: dict[str, str], tooltip: str | None = None, **mo
     )
 
 
-def number_field(tooltip: str, text: str = "", layout: dict[str, str] | None = None) -> Any:
-    return w.FloatText(description=text, tooltip=tooltip, layout=layout or stretch())
-
-
 def description(text: object) -> str:
     """Jupyter typesets what stands between dollar signs in a description; it ignores this one."""
     return str(text).replace("$", "\N{FULLWIDTH DOLLAR SIGN}")
 
 
-def finding(links: Iterable[int]) -> str:
-    """An HTML attribute: pointing at its element finds these links on the map."""
-    return f'data-links="{",".join(map(str, links))}"'
+class Markup(str):
+    """A table's cell that is HTML already."""
+
+
+class Row(NamedTuple):
+    """Pointing at a row finds its links and nodes on the map, and a click zooms to them."""
+
+    cells: Sequence[object]
+    links: Sequence[int] = ()
+    nodes: Sequence[int] = ()
+
+
+def finding(links: Iterable[int], nodes: Iterable[int] = ()) -> str:
+    """The HTML attributes that tie an element to these positions on the map."""
+    on_links, at_nodes = (",".join(map(str, each)) for each in (links, nodes))
+    attributes = f'data-links="{on_links}" data-nodes="{at_nodes}" tabindex="0"'
+    return attributes if on_links or at_nodes else ""
+
+
+def action_button(text: str, action: str, tooltip: str, item: object = "") -> Markup:
+    """A button within HTML. The browser handles it, or passes it to the open page's `receive`."""
+    data = f'data-action="{action}" data-item="{escape(str(item))}" title="{escape(tooltip)}"'
+    return Markup(f'<button type="button" class="mndp-button" {data}>{html_text(text)}</button>')
+
+
+def with_note(text: object, below: object) -> Markup:
+    return Markup(html_text(text) + note(below))
 
 
 def note(text: object) -> str:
     return f'<div class="mndp-note">{html_text(text)}</div>'
 
 
-def table(header: Sequence[str], rows: Iterable[tuple[Iterable[int], Sequence[object]]]) -> str:
-    """HTML. Each row comes with the links that it stands for."""
+def table(header: Sequence[str], rows: Iterable[Row]) -> str:
+    def cell(content: object) -> str:
+        return f"<td>{content if isinstance(content, Markup) else html_text(content)}</td>"
+
     top = "".join(f"<th>{html_text(name)}</th>" for name in header)
     body = "".join(
-        f"<tr {finding(links)}>{''.join(f'<td>{html_text(cell)}</td>' for cell in cells)}</tr>"
-        for links, cells in rows
+        f"<tr {finding(row.links, row.nodes)}>{''.join(map(cell, row.cells))}</tr>" for row in rows
     )
     return f"<table><tr>{top}</tr>{body}</table>"
 
@@ -156,33 +181,18 @@ def set_options(menu: Any, options: Sequence[Any]) -> None:
         menu.options = options
 
 
-def set_range(slider: Any, largest: float, *exact: float) -> None:
-    """About a hundred round steps from 0 to at least `largest`, or finer ones that hit `exact`.
-
-    The browser moves a value that lies between steps, and reports that as the user's doing. For
-    the same reason, set a range and its value together, under `hold_sync`.
-    """
-    rough = round_step(largest / 130)
-    finer = [10.0 ** (math.floor(math.log10(rough)) - digits) for digits in range(13)]
-    step = next((step for step in (rough, *finer) if on_steps(step, *exact)), finer[-1])
-    slider.step, slider.max = step, step * math.ceil(largest / step - 1e-9)
-    slider.readout_format = f".{min(max(0, -math.floor(math.log10(step))), 6)}f"
-
-
-def set_value(slider: Any, value: float) -> None:
-    """Browsers send 4800.000000000001; answering with 4800 would pull back a slider in mid-drag."""
-    if not math.isclose(slider.value, value, rel_tol=1e-11):
-        slider.value = value
+def descendants(widget: Any) -> Iterator[Any]:
+    """A widget, and all that it holds."""
+    for child in getattr(widget, "children", ()):
+        yield from descendants(child)
+    parts = getattr(widget, "layout", None), getattr(widget, "style", None), widget
+    yield from (part for part in parts if part is not None)
 
 
 def close_all(widget: Any) -> None:
     """ipywidgets keeps every widget, layout and style alive until it is closed."""
-    for child in getattr(widget, "children", ()):
-        close_all(child)
-    for part in (getattr(widget, "layout", None), getattr(widget, "style", None)):
-        if part is not None:
-            part.close()
-    w.Widget.close(widget)
+    for part in descendants(widget):
+        w.Widget.close(part)
 
 
 def replace_children(box: Any, children: list[Any]) -> None:

@@ -1,28 +1,51 @@
 """Sliders over one figure, for lessons."""
 
 import inspect
+import traceback
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import ipywidgets as w
-
 from mndp_kit.model.checks import sequence
-from mndp_kit.model.errors import InputError
+from mndp_kit.model.errors import ConvergenceError, InputError
 from mndp_kit.widgets.base import BaseWidget
 from mndp_kit.widgets.controls import row, stretch
 from mndp_kit.widgets.export.stills import FigureSize, make_room, still
 from mndp_kit.widgets.frames.headline import Headline
 from mndp_kit.widgets.runner import Request
+from mndp_kit.widgets.slider import Slider
 
 _SIZE = FigureSize(7.0, 4.0)
 
 
 def live(draw: Callable[..., Any], **sliders: tuple[float, float, float]) -> BaseWidget:
-    """Call `draw(ax, **values)` whenever a slider moves; text that it returns is the headline.
+    """Sliders over one matplotlib figure, which is redrawn while they move.
 
-    Each slider is (lowest, highest, step), and starts at the default in `draw`'s signature. Unlike
-    `ipywidgets.interact`, this is safe on the threads where Jupyter runs callbacks.
+    Unlike `ipywidgets.interact`, this is safe on the threads where Jupyter runs callbacks.
+
+    Parameters
+    ----------
+    draw : callable
+        Called as ``draw(ax, **values)``. Text that it returns is the headline, and lines after the
+        first are set smaller.
+    **sliders : tuple of float
+        For each argument of `draw`, its (lowest, highest, step). A slider starts at the default in
+        the signature of `draw`, and gives whole numbers if all three are whole.
+
+    Returns
+    -------
+    widget
+        Shown when it ends a notebook's cell. It has `wait`, `error` and `close`, like `Explorer`.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> def draw(ax, power=4):
+    ...     ax.plot([(x / 10) ** power for x in range(15)])
+    ...     return f"Delay at power {power}"
+    >>> lesson = mk.live(draw, power=(1, 8, 1))
+    >>> lesson.wait(), lesson.error
+    (True, None)
     """
     for name, limits in sliders.items():
         if len(sequence(name, limits)) != 3:
@@ -34,29 +57,40 @@ class Live(BaseWidget):
     def __init__(self, draw: Callable[..., Any], sliders: dict[str, Any]) -> None:
         super().__init__("figure")
         self._draw, self._sliders = draw, {}
+        self._whole: set[str] = set()
         defaults = {
             n: p.default
             for n, p in inspect.signature(draw).parameters.items()
             if p.default is not p.empty
         }
         for name, (lowest, highest, step) in sliders.items():
-            is_whole = all(isinstance(limit, int) for limit in (lowest, highest, step))
-            slider = (w.IntSlider if is_whole else w.FloatSlider)(
-                defaults.get(name, lowest),
-                min=lowest,
-                max=highest,
-                step=step,
-                description=name.replace("_", " "),
-                layout=stretch(),
-            )
-            self._sliders[name] = self._actions.watch(slider, lambda _: self._refresh())
+            if all(isinstance(limit, int) for limit in (lowest, highest, step)):
+                self._whole.add(name)
+            slider = Slider(label=name.replace("_", " "), min=lowest, max=highest, step=step)
+            slider.value = min(max(defaults.get(name, lowest), lowest), highest)
+            slider.layout = stretch()
+            self._sliders[name] = self._actions.watch(slider, partial(self._move, name))
         self.add_class("mndp-live")
-        self._browser.listen()
-        self.children = [row(*self._sliders.values()), self._browser]
+        self.children = [row(*self._sliders.values(), wrap=True), self._browser]
         self._refresh()
+
+    def _move(self, name: str, value: float) -> None:
+        slider, is_whole = self._sliders[name], name in self._whole
+        if not slider.min <= value <= slider.max or (is_whole and value % 1):
+            wanted = f"a {'whole ' * is_whole}number from {slider.min:g} to {slider.max:g}"
+            raise InputError(f"{slider.label} is {value:g}; give {wanted}.")
+        with self._actions.quietly():
+            slider.value = value
+        self._refresh()
+
+    def _explained(self, error: Exception) -> str:
+        """The error is in the lesson's own code, so its author needs the traceback."""
+        is_expected = isinstance(error, InputError | ConvergenceError)
+        return str(error) if is_expected else "".join(traceback.format_exception(error)[::-1])
 
     def _refresh(self) -> None:
         values = {name: slider.value for name, slider in self._sliders.items()}
+        values |= {name: round(values[name]) for name in self._whole}
         self._submit(partial(self._produce, values))
 
     def _produce(self, values: dict[str, float], request: Request) -> None:

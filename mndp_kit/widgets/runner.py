@@ -45,6 +45,10 @@ class Request(threading.Event):
                 show(*arguments)
 
 
+Report = Callable[[str], None]
+Job = Callable[[Request, Report], None]
+
+
 class Runner:
     """Runs one job at a time on a thread that ends when there is nothing to do."""
 

@@ -38,7 +38,6 @@ def serving(home, *command):
     """Yield the address that this `mndp` command prints. Jupyter keeps its state under `home`."""
     kinds = ["JUPYTER_CONFIG", "JUPYTER_RUNTIME", "JUPYTER_DATA", "JUPYTERLAB_WORKSPACES"]
     env = os.environ | {f"{kind}_DIR": str(home / kind) for kind in kinds}
-    env["PYTHONHASHSEED"] = "1"  # With it, ipywidgets sends a slider's value before its range.
     # No news, update checks or extension lists: tests stay on this machine.
     (home / "JUPYTER_CONFIG").mkdir(exist_ok=True)
     (home / "JUPYTER_CONFIG" / "jupyter_lab_config.py").write_text(
@@ -47,7 +46,7 @@ def serving(home, *command):
         "c.LabApp.extension_manager = 'readonly'\n"
     )
     notices = home / "JUPYTER_CONFIG/lab/user-settings/@jupyterlab/apputils-extension"
-    notices.mkdir(parents=True)
+    notices.mkdir(parents=True, exist_ok=True)
     (notices / "notification.jupyterlab-settings").write_text('{"fetchNews": "false"}')
     log, port = home / "lab.log", free_port()
     arguments = [
@@ -95,6 +94,13 @@ def new_page(browser, **options):
     return page
 
 
+def open_notebook(page, address, name):
+    server, token = address.split("/lab")[0], address.split("token=")[1]
+    page.goto(f"{server}/lab/workspaces/{name[:-6]}/tree/{name}?token={token}")
+    page.locator(".jp-Notebook .jp-Cell").first.wait_for()
+    page.get_by_text("| Idle").wait_for()
+
+
 def run_notebook(page, address, home, code):
     """Run a notebook of this one cell, which ends with a widget, and return the widget."""
     name = f"test-{len(list(home.glob('notebooks/test-*')))}.ipynb"
@@ -104,10 +110,7 @@ def run_notebook(page, address, home, code):
     notebook = {"nbformat": 4, "nbformat_minor": 4, "metadata": {"kernelspec": kernel}}
     notebook["cells"] = [cell | {"execution_count": None}]
     (home / "notebooks" / name).write_text(json.dumps(notebook))
-    server, token = address.split("/lab")[0], address.split("token=")[1]
-    page.goto(f"{server}/lab/workspaces/{name[:-6]}/tree/{name}?token={token}")
-    page.locator(".jp-Notebook .jp-Cell").first.wait_for()
-    page.get_by_text("| Idle").wait_for()
+    open_notebook(page, address, name)
     choose_from_menu(page, "Run", "Run All Cells")
     widget = page.locator(".mndp:visible").first
     widget.locator(".mndp-map[data-view], .mndp-figure[src]").wait_for()
@@ -126,16 +129,22 @@ def press(widget, name):
 
 
 def type_into(widget, slider, value):
-    readout = widget.locator(f".mndp-{slider} .widget-readout[contenteditable=true]")
-    readout.fill(str(value))
-    readout.press("Enter")
+    """As a user would: click the number, type, and press Enter."""
+    field = widget.locator(f".mndp-{slider} input[type=text]")
+    field.blur()
+    field.click()
+    widget.page.keyboard.type(f"{value}\n")
+
+
+def number_in(widget, slider):
+    return float(widget.locator(f".mndp-{slider} input[type=text]").input_value().replace(",", ""))
 
 
 def drag(widget, slider, shares, seconds):
     """Move a slider's handle through these shares of its track, as a hand would, and hold it."""
-    track = widget.locator(f".mndp-{slider} .noUi-base").bounding_box()
-    widget.locator(f".mndp-{slider} .noUi-handle").hover()
+    track = widget.locator(f".mndp-{slider} input[type=range]").bounding_box()
     mouse, started = widget.page.mouse, time.monotonic()
+    mouse.move(track["x"] + shares[0] * track["width"], track["y"] + track["height"] / 2)
     mouse.down()
     done = 0.0
     while done < 1:

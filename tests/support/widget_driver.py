@@ -36,6 +36,11 @@ def pick(explorer, kind, *items):
     return explorer._tabs.pages[kind]
 
 
+def slide(slider, text):
+    """Type into a slider's field."""
+    slider._handle_custom_msg({"text": text}, [])
+
+
 def upload(explorer, files):
     entries = [
         {"name": name, "type": "", "size": len(data), "content": memoryview(data)}

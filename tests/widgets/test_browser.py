@@ -9,12 +9,17 @@ from dataclasses import replace
 import lab_driver
 import pandas as pd
 import pytest
-from builders import nasty, network
-from lab_driver import drag, new_page, place_of, press, run_notebook, type_into, view_of
+import river_town
+from builders import ROOT, nasty, network
+from lab_driver import drag, new_page, number_in, place_of, press, run_notebook, type_into, view_of
 from playwright.sync_api import expect
 
 import mndp_kit as mk
 from mndp_kit.model.display import figure
+from mndp_kit.studies.scenario import Scenario
+from mndp_kit.studies.scenario_files import scenario_bytes
+from mndp_kit.widgets.explorer.tabs import TABS
+from mndp_kit.widgets.frames.help import HELP
 from mndp_kit.widgets.frames.map_data import geometry
 
 if lab_driver.CHROMIUM is None and not os.environ.get("MNDP_REQUIRE_BROWSER"):
@@ -29,12 +34,15 @@ SCRIPT = "</script><b>x</b><!--"
 CLIPPED = """root => [root, ...root.querySelectorAll("*")].filter(e => {
     const [box, room] = [e.getBoundingClientRect(), root.getBoundingClientRect()];
     if (!e.checkVisibility({visibilityProperty: true})) return false;
-    if (e.closest(".slider-container")) return false;
-    const style = getComputedStyle(e), scrolls = e.closest(".mndp-page");
+    if (e.closest(".mndp-caption")) return false;
+    const style = getComputedStyle(e), scrolls = e.closest(".mndp-page, .mndp-money");
     return box.right > room.right + 1 || box.left < room.left - 1
         || style.overflowX != "visible" && e.scrollWidth > e.clientWidth + 1
         || !scrolls && style.overflowY != "visible" && e.scrollHeight > e.clientHeight + 2;
 }).map(e => `${e.getAttribute("class")}: ${e.textContent.slice(0, 40)}`)"""
+
+UNEXPLAINED = """(root, known) => [...root.querySelectorAll("button, input, select, .mndp-chart")]
+    .filter(e => e.checkVisibility() && !e.closest(known)).map(e => e.outerHTML.slice(0, 90))"""
 
 COLLECT = """(element) => {
     window.seen = new Set();
@@ -50,23 +58,29 @@ def browser():
 
 
 @pytest.fixture(scope="module")
-def notebook(browser, tmp_path_factory):
+def lab(tmp_path_factory):
+    """The server's address, and its folder."""
+    with lab_driver.running_lab(home := tmp_path_factory.mktemp("lab")) as address:
+        yield address, home
+
+
+@pytest.fixture(scope="module")
+def notebook(browser, lab):
     """Opens a notebook of one cell, and returns its widget."""
-    home, errors = tmp_path_factory.mktemp("lab"), []
+    errors = []
 
     def run(code):
         page = new_page(browser)
         page.on("pageerror", lambda error: "blob:" in error.stack and errors.append(error.stack))
-        return run_notebook(page, address, home, code)
+        return run_notebook(page, *lab, code)
 
-    with lab_driver.running_lab(home) as address:
-        yield run
+    yield run
     assert errors == []
 
 
 @pytest.fixture(scope="module")
 def widget(notebook):
-    return notebook("mk.Explorer()")
+    return notebook("mk.Explorer(method='gradient')")
 
 
 @pytest.fixture(scope="module")
@@ -106,12 +120,17 @@ def shows(widget, result):
 def open_problem(widget, problem, folder):
     """Under a name of its own, which shows when it has arrived."""
     name = f"{problem.name} {next(UPLOADS)}"
-    mk.save(replace(problem, name=name), path := folder / "problem.json")
+    scenario = Scenario.of(replace(problem, name=name)).changed(method="gradient")
+    (path := folder / "scenario.json").write_bytes(scenario_bytes(scenario))
+    open_files(widget, path)
+    expect(widget.locator(".mndp-about")).to_contain_text(name)
+
+
+def open_files(widget, paths):
     press(widget, "Files")
     with widget.page.expect_file_chooser() as chooser:
         widget.get_by_text("Open files").click()
-    chooser.value.set_files(path)
-    expect(widget.locator(".mndp-about")).to_contain_text(name)
+    chooser.value.set_files(paths)
 
 
 def download(widget, button):
@@ -149,9 +168,44 @@ def test_designs_appear_during_a_drag_and_the_last_is_that_of_a_plain_call(explo
             break
     explorer.page.mouse.up()
     assert count
-    total = float(explorer.locator(".mndp-total .widget-readout").inner_text())
+    total = number_in(explorer, "total")
     assert total == pytest.approx(2200, abs=200)
     shows(explorer, gradient(sioux.with_budget(total)))
+
+
+def test_the_curve_explains_its_jumps_and_leads_to_the_best_split(explorer, sioux):
+    curve = explorer.locator(".mndp-split .mndp-curve")
+    expect(curve).to_contain_text("best at 1,800")
+    curve.locator(".mndp-star").hover()
+    expect(curve.locator(".mndp-why")).to_contain_text("builds Road 11-15 for $1.8 million")
+    curve.locator(".mndp-star").click()
+    shows(explorer, gradient(sioux.with_budget(b1=1800, b2=2200)))
+
+
+def test_typed_numbers_are_kept_and_unclear_ones_refused(explorer, sioux):
+    press(explorer, "Total")
+    for text, total in [("8,000", 8000), ("5 000", 5000), ("4321", 4321), ("20000", 20_000)]:
+        type_into(explorer, "total", text)
+        shows(explorer, gradient(sioux.with_budget(total)))
+        expect(explorer.locator(".mndp-total [type=text]")).to_have_value(f"{total:,}")
+        assert float(explorer.locator(".mndp-total [type=range]").input_value()) == total
+    type_into(explorer, "total", "8.000")
+    expect(explorer.get_by_role("alert")).to_contain_text("unclear")
+    expect(explorer.locator(".mndp-total [type=text]")).to_have_value("20,000")
+    press(explorer, "Projects")
+    explorer.get_by_label("Cost of Road 7-16").click()
+    explorer.page.keyboard.type("900,5\n")
+    expect(explorer.get_by_label("Cost of Road 7-16")).to_have_value("900.5")
+
+
+def test_a_trapped_run_names_the_best_known_line_and_not_its_own(explorer):
+    press(explorer, "Total")
+    says(explorer, "Trapped")
+    name, line, run = (
+        explorer.locator(f".mndp-trace .mndp-{part}").bounding_box()
+        for part in ("best-name", "best", "path")
+    )
+    assert run["y"] + run["height"] < line["y"] < name["y"] + name["height"] < line["y"] + 25
 
 
 def test_dragging_the_total_away_and_back_keeps_the_split(explorer, run, sioux):
@@ -159,8 +213,8 @@ def test_dragging_the_total_away_and_back_keeps_the_split(explorer, run, sioux):
     explorer.page.mouse.up()
     type_into(explorer, "total", 4000)
     shows(explorer, run)
-    for name in ("b1", "b2"):
-        expect(explorer.locator(f".mndp-{name} input")).to_have_value("2000")
+    for name in ("split", "b2"):
+        expect(explorer.locator(f".mndp-{name} [type=text]")).to_have_value("2,000")
 
 
 def test_the_browser_does_not_round_an_odd_budget(explorer, sioux, tmp_path):
@@ -174,8 +228,7 @@ def test_the_browser_does_not_round_an_odd_budget(explorer, sioux, tmp_path):
 def test_the_budget_slider_is_off_for_a_problem_without_a_budget(explorer, braess):
     explorer.locator(".mndp-problem select").select_option(label="Braess")
     shows(explorer, gradient(braess))
-    expect(explorer.locator(".mndp-total .widget-readout")).to_be_hidden()
-    expect(explorer.locator(".mndp-total .noUi-target")).to_have_attribute("disabled", "true")
+    expect(explorer.locator(".mndp-total")).to_be_hidden()
 
 
 def test_a_long_run_shows_its_designs_and_can_be_cancelled(explorer, sioux, tmp_path):
@@ -247,9 +300,9 @@ def test_routes_and_whose_trips_use_a_link(explorer, problem, run):
     click(explorer, problem, origin)
     click(explorer, problem, destination)
     expect(explorer.locator(".mndp-routes")).to_contain_text("routes, equally quick")
-    assert {tuple(row[1:]) for row in cells(explorer.locator(".mndp-routes"))} >= {
-        (f"{flow:.4g}", f"{60 * time:.4g}") for flow, time in routes[["flow", "time"]].to_numpy()
-    }
+    rows = cells(explorer.locator(".mndp-routes"))
+    assert {time for *_, time in rows} == {f"{60 * time:.4g}" for time in routes["time"]}
+    assert sum(float(flow) for _, flow, _ in rows) == pytest.approx(routes["flow"].sum(), rel=0.02)
     click(explorer, problem, 10, 16)
     press(explorer, "Who uses it")
     expect(explorer.locator(".mndp-link")).to_contain_text("use it, between")
@@ -260,11 +313,16 @@ def test_routes_and_whose_trips_use_a_link(explorer, problem, run):
         f"{origin:g} → {destination:g}",
         f"{flow:.4g}",
     ]
+    rows = explorer.locator(".mndp-link tr:has(td)")
+    expect(rows).to_have_count(len(mk.select_link(run, (10, 16))))
+    scale = view_of(explorer)[0]
+    rows.first.click()
+    assert rows.count() > 6 and view_of(explorer)[0] > scale
 
 
 def test_bars_find_their_links_and_steps_replay(explorer, problem, run):
     bar = explorer.locator(".mndp-money li").first
-    expect(bar).to_have_text("Road 11-15 1,800")
+    expect(bar).to_have_text("Road 11-15 $1.8 million")
     is_lit = "c => c.getContext('2d').getImageData(0, 0, c.width, c.height).data.some(v => v)"
     for target, lit in [(explorer.locator(".mndp-headline"), False), (bar, True)]:
         target.hover()
@@ -330,8 +388,12 @@ def test_drawing_upgrading_undoing_and_comparing(explorer, problem, run):
     expect(table).to_contain_text(f"With road{with_road.objective:.5g}")
     expect(table).to_contain_text(f"On screen{run.objective:.5g}")
     press(explorer, "Projects")
+    explorer.get_by_role("combobox", name="Other project").select_option(label="Road 11-15")
+    press(explorer, "Add rule")
+    expect(explorer.locator(".mndp-projects")).to_contain_text("Road 7-16 requires Road 11-15")
     press(explorer, "Delete Road 11-15")
     shows(explorer, gradient(problem.without_project("Road 11-15")))
+    expect(explorer.locator(".mndp-notice")).to_contain_text("also deleted the rule")
     expect(explorer).to_be_focused()
     explorer.page.keyboard.press("Control+z")
     shows(explorer, run)
@@ -344,17 +406,46 @@ def test_nothing_is_clipped_and_it_grows_with_the_window(explorer, problem):
     page = explorer.page
     small, room = explorer.bounding_box(), page.locator(".jp-Notebook").bounding_box()
     assert small["height"] <= room["height"] and small["width"] <= room["width"]
-    for tab in ("Projects", "Widen", "By hand", "Compare", "Files"):
+    for tab in TABS:
         press(explorer, tab)
         name = {"Widen": "widening", "By hand": "hand"}.get(tab, tab.lower())
         expect(explorer.locator(f".mndp-{name}")).to_be_visible()
         assert explorer.evaluate(CLIPPED) == []
+        assert explorer.evaluate(UNEXPLAINED, ",".join(where for where, _ in HELP.values())) == []
     scale = view_of(explorer)[0]
     press(explorer, "Full screen")
     page.wait_for_function("document.fullscreenElement?.offsetWidth == innerWidth")
     assert view_of(explorer)[0] > 1.1 * scale and explorer.evaluate(CLIPPED) == []
     press(explorer, "Full screen")
     page.wait_for_function("!document.fullscreenElement")
+    # As in VS Code.
+    explorer.evaluate("root => { root.requestFullscreen = () => Promise.reject(new Error()) }")
+    press(explorer, "Full screen")
+    expect(explorer).to_have_attribute("data-tall", "")
+    assert explorer.bounding_box()["height"] > small["height"] + 100
+    press(explorer, "Full screen")
+
+
+def test_a_narrow_panel_gives_the_map_its_whole_width(explorer, problem):
+    explorer.page.set_viewport_size({"width": 960, "height": 768})
+    try:
+        expect(explorer).to_have_attribute("data-width", "narrow")
+        key, room = (explorer.locator(f".mndp-{it}").bounding_box() for it in ("side", "map"))
+        assert room["width"] > explorer.bounding_box()["width"] - 10
+        assert place_of(explorer, problem, 13)[1] < key["y"] and explorer.evaluate(CLIPPED) == []
+    finally:
+        explorer.page.set_viewport_size({"width": 1366, "height": 768})
+
+
+def test_controls_explain_themselves_and_do_nothing_meanwhile(explorer):
+    explorer.locator("[data-action=help]").click()
+    press(explorer, "Total")
+    expect(explorer.locator(".mndp-bubble")).to_have_text(HELP["kind"][1])
+    explorer.locator(".mndp-trace").hover()
+    expect(explorer.locator(".mndp-bubble")).to_have_text(HELP["steps"][1])
+    explorer.locator("[data-action=help]").click()
+    expect(explorer.locator(".mndp-bubble")).to_be_hidden()
+    expect(explorer.locator(".mndp-split")).to_be_visible()
 
 
 def test_it_works_by_keyboard_and_every_control_has_a_name(explorer, problem):
@@ -383,6 +474,8 @@ def test_it_follows_the_dark_theme(explorer, problem):
     lab_driver.choose_from_menu(explorer.page, "Settings", "Theme", "JupyterLab Dark")
     expect(explorer).to_have_css("color-scheme", "dark")
     assert pixel(explorer, *place_of(explorer, problem, 20, 18)) != light
+    # So no text may say which of the colours is the darker.
+    assert "darker" not in (ROOT / "notebooks/01-start-here.ipynb").read_text("utf-8") + str(HELP)
 
 
 def test_names_stay_text_in_the_page_and_in_its_export(explorer, browser, tmp_path):
@@ -418,6 +511,9 @@ def test_an_exported_page_works_offline(browser, sioux, tmp_path):
     flow = rich.links.set_index(["from", "to"])["flow"][10, 16]
     expect(root.locator(".mndp-tip")).to_contain_text(f"flow {flow:.4g} ")
     assert set(asked) <= {"file", "blob"}
+    page.set_viewport_size({"width": 375, "height": 700})
+    expect(root).to_have_attribute("data-width", "phone")
+    assert root.locator(".mndp-map").bounding_box()["width"] > 330 and root.evaluate(CLIPPED) == []
     page.close()
 
 
@@ -439,25 +535,119 @@ def test_a_curved_link_is_drawn_and_found_along_its_curve(browser, tmp_path):
     page.close()
 
 
-def test_the_app_shows_the_explorer_and_no_code(browser, tmp_path):
+def test_a_town_from_its_upload_to_its_report(explorer, browser, tmp_path):
+    pytest.importorskip("osmium")
+    (tmp_path / "lathe.osm").write_bytes(river_town.XML)
+    open_files(explorer, tmp_path / "lathe.osm")
+    says(explorer, "no trips yet")
+    expect(explorer.locator(".mndp-imprint")).to_contain_text(re.compile(r"\d m.*OpenStreetMap"))
+    explorer.get_by_placeholder("e.g. 25,000").fill("20 000")
+    press(explorer, "Estimate trips")
+    says(explorer, "The trips are estimates")
+    roads, (west, east) = river_town.roads(), (river_town.junction(column, 2) for column in (3, 4))
+    town = roads.with_assumptions(population=20_000)
+    (x, south), (_, north) = (place_of(explorer, town, west + row) for row in (0, 1))
+    assert pixel(explorer, x + 60, (south + north) / 2) in (mk.plots.style.WATER, "#1D3447")
+    explorer.page.mouse.move(*place_of(explorer, town, west, east))
+    expect(explorer.locator(".mndp-tip")).to_contain_text("Dyer Lane (Cedar Avenue → Elm Avenue)")
+    expect(explorer.locator(".mndp-tip")).to_contain_text("300 m")
+
+    press(explorer, "Draw a road")
+    for spot in [(x, south), (x + 30, (south + north) / 2), (x, north)]:
+        explorer.page.mouse.click(*spot)
+    expect(explorer.locator(".mndp-road")).to_contain_text("→ a new node →")
+    press(explorer, "Add road")
+    says(explorer, "builds Road Dyer Lane")
+    press(explorer, "Ideas")
+    explorer.get_by_role("button", name="Add", exact=True).first.click()
+    expect(explorer.locator(".mndp-ideas")).to_contain_text("added")
+    scale = view_of(explorer)[0]
+    explorer.get_by_placeholder("Search").press_sequentially("oak av\n")
+    assert view_of(explorer)[0] != scale
+
+    (tmp_path / "report.html").write_bytes(download(explorer, "Report"))
+    page = new_page(browser, offline=True)
+    page.goto((tmp_path / "report.html").as_uri())
+    assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") >= 5
+    page.close()
+
+
+def test_a_corrected_file_keeps_the_work_and_names_with_spaces_are_found(explorer, tmp_path):
+    (tmp_path / "trips.csv").write_text("origin,destination,trips\nOld Bridge,Market,9\n")
+    for time, z in [(4, 36), (5, 45)]:
+        rows = f"from,to,free_flow_time,capacity,b,power\nOld Bridge,Market,{time},10,0,1\n"
+        (tmp_path / "links.csv").write_text(rows)
+        open_files(explorer, [tmp_path / "links.csv", tmp_path / "trips.csv"])
+        says(explorer, f"Z = {z} ")
+        if time == 4:
+            explorer.get_by_placeholder("Search").press_sequentially("Old Bridge-Market\n")
+            press(explorer, "Upgrade")
+            press(explorer, "Offer this upgrade")
+            expect(explorer.locator("[data-spot]")).to_have_count(1)
+    expect(explorer.locator(".mndp-notice")).to_contain_text("carried over")
+    expect(explorer.locator("[data-spot='Upgrade Old Bridge-Market']")).to_have_count(1)
+
+
+def test_the_app_follows_the_handle_alone_and_keeps_the_work(browser, tmp_path):
     pytest.importorskip("voila")
-    with lab_driver.serving(tmp_path, "app", "six-node", "--budget", "9") as address:
-        page, foreign = new_page(browser), []
-        page.route(
-            lambda url: url.startswith("https:"),
-            lambda route: (foreign.append(route.request.url), route.abort()),
-        )
+    six, command = mk.load("six-node"), ("app", "six-node", "--budget", "9")
+    page, foreign = new_page(browser), []
+    root = page.locator(".mndp")
+    page.route(
+        lambda url: url.startswith("https:"),
+        lambda route: (foreign.append(route.request.url), route.abort()),
+    )
+    with lab_driver.serving(tmp_path, *command) as address:
         page.goto(address)
-        root = page.locator(".mndp")
-        shows(root, gradient(mk.load("six-node").with_budget(9)))
+        shows(root, mk.ddia(six.with_budget(9), priced=True))
         assert foreign == []
         assert root.bounding_box() == {"x": 0, "y": 0, "width": 1366, "height": 768}
         assert "mndp_kit" not in page.inner_text("body") and root.evaluate(CLIPPED) == []
+        type_into(root, "demand", 1.5)
+        shows(root, busy := mk.ddia(six.with_demand(1.5).with_budget(9), priced=True))
+        says(root, "best known")
         page.reload()
-        says(root, "Z = ")
+        shows(root, busy)
+        expect(root.locator(".mndp-notice")).to_contain_text("is back")
     assert "_xsrf" not in (tmp_path / "lab.log").read_text()
-    press(root, "Split")
+    with lab_driver.serving(tmp_path, *command) as address:
+        page.goto(address)
+        shows(root, busy)
+        expect(root.locator(".mndp-total .mndp-curve")).to_have_attribute(
+            "data-points", re.compile(r"\d\d")
+        )
+    # Python has gone, and the browser still has the ends of the curve.
+    handle = root.get_by_role("slider", name="Budget", exact=True)
+    handle.press("End")
+    shows(root, mk.ddia(six.with_demand(1.5).with_budget(number_in(root, "total")), priced=True))
+    root.get_by_role("slider", name="Demand").press("End")
     expect(root.locator(".mndp-flag")).to_contain_text("Python does not answer")
+    page.close()
+
+
+def test_lesson_one_has_its_tour_and_lives_on_after_a_reload(browser, lab):
+    page = new_page(browser)
+    lab_driver.open_notebook(page, lab[0], "01-start-here.ipynb")
+    page.locator(".jp-CodeCell .cm-content").first.click()
+    page.keyboard.press("Shift+Enter")
+    root = page.locator(".mndp")
+    says(root, "Z = 68.206")
+    expect(root.locator(".mndp-tour")).to_contain_text("Step 1 of")
+    while not root.locator(".mndp-options").count():
+        press(root, "Next")
+    expect(root.locator(".mndp-total")).to_have_css("outline-style", "solid")
+    expect(root.locator(".mndp-reveal")).to_have_count(0)
+    root.locator(".mndp-options button").first.click()
+    expect(root.locator(".mndp-reveal")).to_contain_text("9.28 minutes")
+    says(root, "9.28 minutes")
+    with page.expect_response(
+        lambda answer: answer.request.method == "PUT" and "/contents/" in answer.url
+    ):
+        lab_driver.choose_from_menu(page, "File", "Save Notebook")
+    page.reload()
+    says(root, "9.28 minutes")
+    type_into(root, "total", 4000)
+    says(root, "Z = 68.206")
     page.close()
 
 
@@ -474,6 +664,10 @@ def test_the_sweep_explorer_and_live(notebook, braess):
         sweep.get_by_role("button", name=name).first.click()
         says(sweep, f"b1 = {b1:,}, b2 = {b2} ")
         shows(sweep, result)
+    press(sweep, "Open in the explorer")
+    expect(sweep.locator(".mndp-b2 input")).to_have_value("250")
+    press(sweep, "Back to the sweep")
+    expect(sweep.locator(".mndp-cells button")).to_have_count(25)
     lesson = sweep.page.locator(".mndp-lesson")
     lesson.scroll_into_view_if_needed()
     lesson.locator(".mndp-headline").evaluate(COLLECT)

@@ -7,7 +7,7 @@ import ipywidgets
 import pytest
 from builders import ROOT, island, nasty
 from pytest import approx
-from widget_driver import drawn, page, pick, send, settled, upload
+from widget_driver import drawn, page, pick, send, settled, slide, upload
 
 import mndp_kit as mk
 from mndp_kit.io.read.options import OPTIONS
@@ -24,7 +24,7 @@ def short_reference(monkeypatch):
 
 @pytest.fixture
 def explorer():
-    widget = mk.Explorer()
+    widget = mk.Explorer(method="gradient")
     yield widget
     widget.close()
 
@@ -32,17 +32,17 @@ def explorer():
 def test_the_split_comes_back_with_the_total(explorer):
     bar = explorer._toolbar
     for b1 in (2000, 1000, 1837):
-        bar.b1.value = b1
+        bar.split.value = b1
         for total in [2100, 300, 100, 0, 700, 9000.000000000002, 4000]:
             bar.total.value = total
-            assert bar.b1.value + bar.b2.value == approx(total)
+            assert bar.split.value + bar.b2.number == approx(total)
         assert explorer.problem.budget == mk.Budget(b1=b1, b2=4000 - b1)
-    bar.split.value = 0.875
-    assert bar.b2.value == 500 and settled(explorer).design.u == (0, 1, 1, 0, 0)
-    bar.b2.value = 5000
+    bar.split.value = 3500
+    assert bar.b2.number == 500 and settled(explorer).design.u == (0, 1, 1, 0, 0)
+    bar.b2.value = "5 000"
     assert explorer.problem.budget == mk.Budget(b1=0, b2=5000) and bar.total.value == 5000
-    bar.b1.value = -1
-    assert "b1 is -1" in explorer.error and bar.b1.value == 0
+    slide(bar.split, "-1")
+    assert "b1 is -1" in explorer.error and bar.split.value == 0
 
 
 def test_a_drag_is_undone_as_one(explorer, monkeypatch):
@@ -62,16 +62,16 @@ def test_every_edit_is_undone_redone_saved_and_reproduced(explorer, sioux, tmp_p
         problems.append(explorer.problem)
 
     road = pick(explorer, "road", 1, 4, 20)
-    road.cost.value, road.time.value, road.capacity.value = 100, 0.2, 9
+    road.cost.value, road.time.value, road.capacity.value = "100", "0,2", "9"
     road.add.click()
     done()
     for use, link in [("widen", 34), ("upgrade", 29), ("close", 1)]:
         form = pick(explorer, "link", link)
-        form.use.value, form.cost.value, form.capacity.value = use, 50, 9
+        form.use.value, form.cost.value, form.capacity.value = use, "50", "9"
         form.offer.click()
         done()
     projects = page(explorer, "Projects")
-    projects.projects.rows["Road 7-16"][1].value = 150
+    projects.projects.rows["Road 7-16"][1].value = "150"
     done()
     projects.projects.rows["Road 13-14"][4].click()
     done()
@@ -121,11 +121,11 @@ def test_every_edit_is_undone_redone_saved_and_reproduced(explorer, sioux, tmp_p
 
 def test_a_refused_edit_changes_nothing_and_its_control_goes_back(explorer):
     before, cost = explorer.problem, page(explorer, "Projects").projects.rows["Road 7-16"][1]
-    cost.value = -5
+    cost.value = "-5"
     assert explorer.wait() and "Road 7-16 is -5" in explorer.error
     assert explorer.error.startswith("Nothing was changed")
-    assert explorer.problem == before and cost.value == before.projects["cost"][0]
-    cost.value = 5
+    assert explorer.problem == before and cost.number == before.projects["cost"][0]
+    cost.value = "5"
     settled(explorer)
 
 
@@ -153,7 +153,7 @@ def test_named_scenarios(explorer, sioux, tmp_path):
     assert drawn(explorer, "flow") == approx(runs["Lean"].flows, rel=1e-6)
     assert drawn(explorer, "before") == approx(runs["Rich"].flows, rel=1e-6)
     for name, run in runs.items():
-        assert f"<td>{name}</td><td>{run.objective:.5g}</td>" in compare.table.value
+        assert f"<td>{name}</td><td>{run.objective:.5g}<" in compare.table.value
     page(explorer, "Money")
     explorer.export(tmp_path)
     assert f"{runs['Rich'].objective:.6f}"[:-1] in (tmp_path / "comparison.csv").read_text()
@@ -172,6 +172,7 @@ def test_a_road_that_only_the_other_scenario_has_shows_as_lost_flow(braess):
 def stored_scenario():
     """What tests/formats/2/scenario.json holds."""
     first = Scenario.of(mk.load("braess").with_budget(b1=600, b2=300))
+    first = first.changed(method="gradient")
     road = {"cost": 700, "free_flow_time": [30, 20], "capacity": 1000}
     edited = first.edited(
         edit("with_project", "Bypass", [("Home", "South"), ("South", "Work")], **road),

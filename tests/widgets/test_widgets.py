@@ -15,13 +15,14 @@ import mndp_kit as mk
 from mndp_kit.studies.methods import METHODS
 from mndp_kit.studies.scenario import Scenario
 from mndp_kit.widgets import base, runner
+from mndp_kit.widgets.explorer.tabs import TABS
 from mndp_kit.widgets.export.stills import MAP
 from mndp_kit.widgets.frames.solving import Cache
 
 
 @pytest.fixture
 def explorer(sioux):
-    widget = mk.Explorer(sioux.with_budget(4000))
+    widget = mk.Explorer(sioux.with_budget(4000), method="gradient")
     settled(widget)
     yield widget
     widget.close()
@@ -35,9 +36,9 @@ def test_the_trap_and_its_escapes(explorer, sioux):
     run, nothing = gradient(sioux.with_budget(4000)), mk.evaluate(sioux)
     before, after = (60 * each.travel_time / sioux.trips["trips"].sum() for each in (nothing, run))
     assert f"takes {after:.3g} minutes, down from {before:.3g} | Z = 76.85" in said(explorer)
-    assert "13.3% above the best known" in said(explorer)
-    assert "widens 10 links for 4,000" in said(explorer) and "Trapped" in said(explorer)
-    assert "Saves 24.21 thousand vehicles × hours (24.0%)" in said(explorer)
+    assert "gets 72.9% of the best known saving" in said(explorer)  # 24.21 of 33.20
+    assert "widens 10 links for $4 million" in said(explorer) and "Trapped" in said(explorer)
+    assert "Saves 24,210 hours (24.0%)" in said(explorer)
     assert drawn(explorer, "flow") == approx(run.flows, rel=1e-6)
     page(explorer, "Projects").projects.rows["Road 13-14"][3].value = True
     assert settled(explorer).objective == approx(67.8582, rel=2e-4)
@@ -129,7 +130,7 @@ def test_cancel_shows_the_best_so_far(explorer, monkeypatch):
 def test_many_projects_get_the_local_search_and_so_does_the_script(sioux):
     for end in range(3, 18):
         sioux = sioux.with_project(f"To {end}", [(1, end)], cost=9, free_flow_time=0.1, capacity=5)
-    scenario = Scenario.of(sioux.without_expandable().with_budget(20))
+    scenario = Scenario.of(sioux.without_expandable().with_budget(20)).changed(method="gradient")
     assert scenario.solve().settings["discrete"] == "local-search"
     assert "discrete='local-search'" in scenario.python()
 
@@ -170,7 +171,9 @@ def test_a_design_by_hand_is_judged_fairly(explorer, sioux):
     expected = mk.evaluate(sioux.with_budget(4000), mk.Design([0, 0, 1, 0, 0], [10] + [0] * 9))
     assert settled(explorer).objective == expected.objective
     over = expected.building_cost + expected.widening_cost - 4000
-    assert f"OVER BUDGET by {over:.4g}" in said(explorer) and "best known" not in said(explorer)
+    assert f"OVER BUDGET by ${1000 * float(f'{over:.4g}'):,.0f} " in said(
+        explorer
+    ) and "best known" not in said(explorer)
     hand.y.rows[16][0].value = 0
     for _ in range(2):
         send(explorer, kind="decide", name="Road 11-15")
@@ -184,13 +187,14 @@ def test_by_hand_starts_from_a_copy_of_the_solvers_design(explorer):
     copy = settled(explorer)
     assert hand.active.value and copy.design.u == run.design.u and copy.within_budget
     assert copy.design.y == approx(run.design.y, abs=0.1) and copy.design != run.design
-    assert f"left: {4000 - copy.building_cost - copy.widening_cost:.4g}<" in hand.left.value
+    left = float(f"{4000 - copy.building_cost - copy.widening_cost:.4g}")
+    assert f"{1000 * left:,.0f}<" in hand.left.value
 
 
 def test_a_design_by_hand_can_beat_the_best_known(sioux, monkeypatch):
     """As when the reference run ends at its time limit."""
     monkeypatch.setattr("mndp_kit.widgets.frames.solving._REFERENCE_SECONDS", 0)
-    explorer = mk.Explorer(sioux.with_budget(4000))
+    explorer = mk.Explorer(sioux.with_budget(4000), method="gradient")
     run, hand = settled(explorer), page(explorer, "By hand")
     for name in ("Road 11-15", "Road 13-14"):
         hand.u.rows[name][0].value = True
@@ -230,18 +234,6 @@ def test_routes_also_where_no_trips_go(braess):
         assert words in routes.box.value
 
 
-def test_a_network_with_nothing_on_offer_gets_a_start(sioux):
-    for name in sioux.project_names:
-        sioux = sioux.without_project(name)
-    bare = sioux.without_expandable().with_budget()
-    explorer = mk.Explorer(bare)
-    settled(explorer)
-    assert "Nothing is on offer yet" in said(explorer) and "best known" not in said(explorer)
-    explorer._tabs.pages["start"].offer.click()
-    assert settled(explorer).travel_time < mk.evaluate(bare).travel_time
-    assert set(explorer.problem.expandable_links) == set(mk.link_values(bare)["link"][:10])
-
-
 def test_a_layout_says_when_it_is_invented_and_doing_nothing_may_be_impossible(explorer):
     assert explorer._browser.map["note"] == ""
     cut_off = mk.Explorer(island())
@@ -264,7 +256,7 @@ def test_switching_problems_and_closing_leak_no_widgets():
     explorer = mk.Explorer("braess")
     for name in ["six-node", "braess"] * 2:
         explorer._toolbar.problem.value = name
-        for tab in ("Projects", "Widen", "By hand", "Compare", "Files"):
+        for tab in TABS:
             page(explorer, tab)
         counts.append(len(alive))
     assert counts[:2] == counts[2:] and settled(explorer).problem == mk.load("braess")
@@ -288,7 +280,12 @@ def test_sweep_explorer(sioux, monkeypatch):
     assert charts["grid"]["z"] == sweep.grid["objective"].tolist() and len(sweep.grid) == 25
     send(sweep, kind="grid", row=20)
     assert settled(sweep).objective == approx(74.8841, rel=1e-5)
+    assert charts["grid"]["built"][20] == ", builds Road 11-15, Road 13-14"
     assert sweep._repr_mimebundle_()["image/png"].startswith(b"\x89PNG")
+    sweep._open.click()
+    assert settled(sweep.explorer).objective == approx(74.8841, rel=1e-5)
+    assert sweep.explorer in sweep.children
+    sweep._back.click()
     sweep._total.value = 1000
     assert settled(sweep).built == () and sweep.splits["b2"].tolist() == [1000]
 

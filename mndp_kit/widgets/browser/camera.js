@@ -35,17 +35,18 @@ export class Camera {
   }
 
   /**
-   * Centre a box of the network in the room to the left of the key.
-   * @type {(box: number[], margins: number[], keyWidth: number, most?: number) => void}
+   * Centre a box of the network in the room that the key leaves, beside or below it.
+   * @type {(box: number[], margins: number[], key: number[], most?: number) => void}
    */
-  frame([left, top, right, bottom], margins, keyWidth, most = Infinity) {
+  frame([left, top, right, bottom], margins, [keyWidth, keyHeight], most = Infinity) {
     const width = Math.max(this.width - keyWidth, 0.5 * this.width);
+    const height = Math.max(this.height - keyHeight, 0.5 * this.height);
     this.free = width;
     const across = Math.max(width - 2 * margins[0], 20) / Math.max(right - left, 1e-6);
-    const down = Math.max(this.height - 2 * margins[1], 20) / Math.max(bottom - top, 1e-6);
+    const down = Math.max(height - 2 * margins[1], 20) / Math.max(bottom - top, 1e-6);
     this.scale = Math.min(across, down, most);
     this.x = (width - (left + right) * this.scale) / 2;
-    this.y = (this.height - (top + bottom) * this.scale) / 2;
+    this.y = (height - (top + bottom) * this.scale) / 2;
   }
 
   /** @type {(dx: number, dy: number) => void} */
@@ -57,7 +58,7 @@ export class Camera {
 
   /** @type {(factor: number, x?: number, y?: number) => void} the point (x, y) stays put */
   zoom(factor, x = this.width / 2, y = this.height / 2) {
-    const scale = clamp(this.scale * factor, 0.7 * this.whole, 2000 * this.whole);
+    const scale = clamp(this.scale * factor, 0.4 * this.whole, 2000 * this.whole);
     const grown = scale / this.scale;
     this.scale = scale;
     this.pan((x - this.x) * (1 - grown), (y - this.y) * (1 - grown));

@@ -1,6 +1,7 @@
 // Z along a line, money as bars, and Z over a grid.
 
-import { box, clamp, figure, finding, html, refill, svg } from "./dom.js";
+import { bands } from "./bands.js";
+import { box, clamp, figure, finding, html, onPress, refill, svg } from "./dom.js";
 
 /** @import { Host } from "./host.js" */
 /** @import { Curve, Grid, Money } from "./types.js" */
@@ -19,17 +20,6 @@ function ticks(low, high, count) {
   const length = Math.floor(high / step + 1e-9) - first + 1;
   if (length < 2 && high > low) return ticks(low, high, 1.5 * count);
   return Array.from({ length }, (_, place) => (first + place) * step);
-}
-
-/** @type {(element: Element, action: () => void) => void} */
-function onPress(element, action) {
-  element.addEventListener("click", action);
-  element.addEventListener("keydown", (event) => {
-    if (!["Enter", " "].includes(/** @type {KeyboardEvent} */ (event).key)) return;
-    event.preventDefault();
-    event.stopPropagation();
-    action();
-  });
 }
 
 export class LineChart {
@@ -68,11 +58,11 @@ export class LineChart {
     const [width, height] = this.#size;
     const values = curve?.points.flatMap(({ z }) => z ?? []) ?? [];
     if (!curve || !values.length || !width) return this.#plot.replaceChildren();
-    const { points, best, first, across } = curve;
+    const { points, best, first, across, stretches = [] } = curve;
     const all = best ? [...values, best] : values;
     const [least, most] = [Math.min(...all), Math.max(...all)];
     const margin = Math.max(0.1 * (most - least), 0.002 * most) || 1;
-    const [low, high] = [least - margin * (best ? 1.3 : 1), most + margin];
+    const [low, high] = [least - margin * (best || stretches.length ? 3 : 1), most + margin];
     const levels = ticks(low, high, clamp(height / 38, 2.5, 6));
     const labels = levels.map((level) => figure(level, 6));
     const left = 8 + DIGIT_PIXELS * Math.max(...labels.map((label) => label.length), 2);
@@ -88,6 +78,7 @@ export class LineChart {
       svg("line", { class: "mndp-rule", x1: left, x2: width, y1: y(level), y2: y(level) }),
       svg("text", { x: left - 5, y: y(level) + 4, "text-anchor": "end" }, labels[place]),
     ]);
+    parts.unshift(...bands(stretches, x, 0, bottom));
     for (const tick of ticks(start, end, Math.max((width - left) / (2 * inset + 22), 1))) {
       if (first && !Number.isInteger(tick)) continue;
       const text = first && tick === start ? first : figure(tick, 6);
@@ -100,12 +91,10 @@ export class LineChart {
     }
     if (best) {
       const text = `best known ${figure(best, 5)}`;
-      // Above the line, unless the run ends there.
-      const end = y(values[values.length - 1]);
-      const level = y(best) - end > 32 ? y(best) - 6 : end - 13;
+      // No run goes below this line, so there is room for its name there.
       parts.push(
         svg("line", { class: "mndp-best", x1: left, x2: width, y1: y(best), y2: y(best) }),
-        svg("text", { x: width - 2, y: level, "text-anchor": "end" }, text),
+        svg("text", { x: left + 4, y: y(best) + 13, class: "mndp-best-name" }, text),
       );
     }
     const line = points.flatMap((point) => (point.z === null ? [] : `${x(point.x)},${y(point.z)}`));
@@ -196,7 +185,7 @@ export class Heat {
         const place = column * grid.b2.length + row;
         const z = grid.z[place];
         if (z === null) return html("span", { class: "mndp-unsolved" });
-        const text = `b1 = ${figure(b1, 6)}, b2 = ${figure(grid.b2[row], 6)}: Z = ${figure(z, 5)}`;
+        const text = `b1 = ${figure(b1, 6)}, b2 = ${figure(grid.b2[row], 6)}: Z = ${figure(z, 5)}${grid.built[place]}`;
         const depth = (most - z) / (most - least || 1);
         const attributes = {
           type: "button",

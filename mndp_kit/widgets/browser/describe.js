@@ -22,6 +22,8 @@ export function describeLink(network, traffic, link) {
   const { units, projects, links } = network.roads;
   const kind = network.kind[link];
   const facts = [];
+  const km = network.km[link];
+  if (km > 0) facts.push(["length", km < 1 ? `${figure(1000 * km, 2)} m` : `${figure(km, 3)} km`]);
   if (traffic?.isOpen(link)) {
     const [flow, capacity] = [traffic.flow[link], traffic.capacity[link]];
     const load = kind & CONGESTIBLE ? ` (${figure(flow / capacity, 3)} × capacity)` : "";
@@ -51,15 +53,21 @@ export function describeLink(network, traffic, link) {
   }
   for (const project of network.projectsOf.get(link) ?? [])
     facts.push(["project", projects[project].name]);
-  return card(`${network.nameOf(link)} · link ${links[link]}`, facts);
+  return card(
+    network.nameOf(link) +
+      (network.isStreetMap || network.street?.[link] ? "" : ` · link ${links[link]}`),
+    facts,
+  );
 }
 
 /** @type {(network: Network, traffic: Traffic | null, node: number) => HTMLElement[]} */
-export function describeNode({ roads }, traffic, node) {
+export function describeNode({ roads, nodeNames, zones, isStreetMap }, traffic, node) {
   const gain = traffic?.gains?.[node] ?? NaN;
   const effect = `${gain < 0 ? "loses" : "saves"} ${figure(Math.abs(gain), 3)} ${roads.units.trip}`;
   return card(
-    `Node ${roads.nodes[node]}`,
+    nodeNames[node] === roads.nodes[node]
+      ? `Node ${nodeNames[node]}`
+      : nodeNames[node] + (isStreetMap && zones.has(node) ? " · a zone" : ""),
     Number.isNaN(gain) ? [] : [["a trip from here", effect]],
   );
 }

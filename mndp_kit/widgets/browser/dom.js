@@ -100,3 +100,14 @@ export function refill(/** @type {Element} */ parent, /** @type {(Node | string)
   );
   /** @type {HTMLElement | undefined} */ (again)?.focus({ preventScroll: true });
 }
+
+/** @type {(element: Element, action: () => void) => void} */
+export function onPress(element, action) {
+  element.addEventListener("click", action);
+  element.addEventListener("keydown", (event) => {
+    if (!["Enter", " "].includes(/** @type {KeyboardEvent} */ (event).key)) return;
+    event.preventDefault();
+    event.stopPropagation();
+    action();
+  });
+}

@@ -37,14 +37,16 @@ export class Pen {
 
   /** @param {number} weight */
   widthOf(weight) {
-    const width = this.size * (1.6 + 5.4 * weight);
+    // On a street map, the main roads stand out from the many side streets.
+    const [least, more] = this.network.isStreetMap ? [1.1, 7] : [1.6, 5.4];
+    const width = this.size * (least + more * weight);
     // Few widths make few batches, and a line of at most one pixel is by far the fastest to draw.
     return width < 1.3 ? (width < 0.75 ? 0.6 : 1) : Math.round(2 * width) / 2;
   }
 
   /** How far to the right of the road's middle a line of this width is drawn. */
   offsetOf(/** @type {number} */ width) {
-    return width / 2 + 0.6 * this.size;
+    return width / 2 + (this.network.isStreetMap && this.room < 30 ? 0 : 0.6 * this.size);
   }
 
   #linksInView() {
@@ -91,20 +93,28 @@ export class Pen {
     }
   }
 
-  /** A straight line through nodes. @type {(nodes: number[], colour: string, width: number) => void} */
+  /**
+   * A straight line through nodes, or through places (with y up) where new ones would be.
+   * @type {(nodes: (number | number[])[], colour: string, width: number) => void}
+   */
   through(nodes, colour, width) {
     const { context } = this;
     context.strokeStyle = colour;
     context.lineWidth = width;
     context.beginPath();
-    for (const node of nodes) context.lineTo(...this.camera.toScreen(...this.network.at(node)));
+    for (const node of nodes) context.lineTo(...this.#placeOf(node));
     context.stroke();
   }
 
-  /** Leaves a circle around a node as the path. @type {(node: number, radius: number) => void} */
+  /** Leaves a circle around a node as the path. @type {(node: number | number[], radius: number) => void} */
   circle(node, radius) {
     this.context.beginPath();
-    this.context.arc(...this.camera.toScreen(...this.network.at(node)), radius, 0, 2 * Math.PI);
+    this.context.arc(...this.#placeOf(node), radius, 0, 2 * Math.PI);
+  }
+
+  #placeOf(/** @type {number | number[]} */ node) {
+    const [x, y] = typeof node === "number" ? this.network.at(node) : [node[0], -node[1]];
+    return this.camera.toScreen(x, y);
   }
 
   /** Half an arrowhead on a line's outer edge. @type {(link: number, edge: number) => void} */
@@ -205,12 +215,12 @@ export class Pen {
 
   /**
    * Outlines around what is picked and what is pointed at, and the road being drawn.
-   * @type {(paint: Paint, pick: Pick, lit: {links?: number[], node?: number}) => void}
+   * @type {(paint: Paint, pick: Pick, lit: {links?: number[], nodes?: number[]}) => void}
    */
-  highlights({ colours, weight }, { kind, items = [] }, { links = [], node }) {
+  highlights({ colours, weight }, { kind, items = [] }, { links = [], nodes: lit = [] }) {
     const { context } = this;
     context.lineCap = context.lineJoin = "round";
-    const outlined = kind === "link" ? [...links, ...items] : links;
+    const outlined = kind === "link" ? [...links, .../** @type {number[]} */ (items)] : links;
     for (const [operation, margin] of /** @type {const} */ ([
       ["source-over", 12],
       ["destination-out", 7],
@@ -221,7 +231,9 @@ export class Pen {
         this.lines([link], colours.ink, width + margin, this.offsetOf(width));
       }
     }
-    for (const link of this.room > 52 || this.network.isTown ? outlined : []) {
+    for (const link of (this.room > 52 && !this.network.isStreetMap) || this.network.isTown
+      ? outlined
+      : []) {
       for (const end of [this.network.tail[link], this.network.head[link]]) {
         this.circle(end, this.nodeRadius);
         context.fill();
@@ -229,9 +241,16 @@ export class Pen {
     }
     context.globalCompositeOperation = "source-over";
     context.globalAlpha = 0.35;
-    const nodes = [...(kind === "link" ? [] : items), ...(node === undefined ? [] : [node])];
+    const nodes = [...(kind === "link" ? [] : items), ...lit];
     if (kind === "road") this.through(nodes, colours.build, 5);
+    else if (lit.length === 2 && !links.length) this.through(lit, colours.build, 5);
     context.globalAlpha = 1;
+    // On a street map nothing else shows where trips start and end.
+    context.fillStyle = colours.build;
+    for (const zone of kind === "pair" && this.network.isStreetMap ? this.network.zones : []) {
+      this.circle(zone, 4);
+      context.fill();
+    }
     if (kind === "road") this.through(items, colours.build, 5);
     context.strokeStyle = kind === "road" ? colours.build : colours.ink;
     context.lineWidth = 3;

@@ -1,12 +1,17 @@
 // The sentence above the map, and what stands in its place when something is wrong.
 
-import { box, html } from "./dom.js";
+import { box, button, html } from "./dom.js";
 
 /** @import { Status, HeadlineText } from "./types.js" */
 
 export class Headline {
   element = html("div", { class: "mndp-headline", role: "status" });
   #said = "";
+
+  /** @param {() => void} [prove]  asks for a tighter proof; an exported page has nobody to ask */
+  constructor(prove) {
+    this.tighten = prove && button("Tighten the proof", "Tighten", prove);
+  }
 
   /** @type {(words: HeadlineText | undefined, status?: Status) => void} */
   show(words, status = {}) {
@@ -19,6 +24,8 @@ export class Headline {
       detail = "",
       alarm,
       advice,
+      proof,
+      caveats,
     } = words ?? { title: "Starting…", detail: status.text };
     this.element.classList.toggle("mndp-alarmed", Boolean(alarm) && !status.error);
     if (status.error) {
@@ -26,14 +33,13 @@ export class Headline {
       this.element.replaceChildren(html("div", attributes, status.error));
       return;
     }
+    const tighten = this.tighten && proof?.includes("within") ? [this.tighten] : [];
+    const marks = advice ? [" ", html("mark", {}, advice)] : [];
     this.element.replaceChildren(
-      box("lead", html("b", {}, title, " "), ...(z ? [box("z", z, " ")] : [])),
-      box(
-        "detail",
-        ...(alarm ? [html("strong", {}, alarm), " "] : []),
-        detail,
-        ...(advice ? [" ", html("mark", {}, advice)] : []),
-      ),
+      box("lead", html("b", {}, title, " "), ...(caveats ? [box("caveats", caveats, " ")] : [])),
+      ...(z ? [box("z", z, " ")] : []),
+      box("detail", ...(alarm ? [html("strong", {}, alarm), " "] : []), detail, ...marks, " "),
+      box("proof", html("span", {}, proof ?? ""), ...tighten),
     );
   }
 }

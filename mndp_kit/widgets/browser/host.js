@@ -2,6 +2,7 @@
 
 /** @import { Colours } from "./paint.js" */
 /** @import { Palette } from "./types.js" */
+/** @typedef {{links: number[], nodes: number[]}} Found */
 
 /** On dark paper, the darkest colours of the palette would be lost. */
 const ON_DARK = {
@@ -13,15 +14,30 @@ const ON_DARK = {
   less: "#56b4e9",
   road: "#7d838b",
   faint: "#55595e",
+  land: "transparent",
+  water_name: "#7fb2d6",
+  water: "#1d3447",
+  park: "#1c2b20",
+  railway: "#4d4f55",
+  layer: "#8a7bb0",
 };
+
+/** By the widget's own width, which in a notebook says little about the window's. */
+const NARROW_PIXELS = 820;
+const PHONE_PIXELS = 480;
+
+const positions = (/** @type {string | undefined} */ list) =>
+  list ? list.split(",").map(Number) : [];
 
 export class Host {
   #ending = new AbortController();
   signal = this.#ending.signal;
   /** @type {(() => void)[]} */
   #themed = [];
-  /** @type {((links: number[], source: HTMLElement | null) => void)[]} */
+  /** @type {((found: Found, source: HTMLElement | null, zoom: boolean) => void)[]} */
   #finders = [];
+  /** @type {[string, (event: any) => void, boolean][]} */
+  #listeners = [];
   /** @type {Colours | null} */
   #colours = null;
   /** @type {HTMLElement | null} */
@@ -63,13 +79,25 @@ export class Host {
     for (const name of ["pointerover", "focusin"]) {
       root.addEventListener(name, ({ target }) => this.#find(target), { signal });
     }
+    this.on("click", ({ target }) => this.#zoomTo(target));
+    this.on("keydown", ({ target, key }) => key === "Enter" && this.#zoomTo(target));
+    for (const [name, react, capture] of this.#listeners) {
+      root.addEventListener(name, react, { signal, capture });
+    }
+    this.onResize(root, () => {
+      const { offsetWidth: width } = root;
+      const size = width < PHONE_PIXELS ? "phone" : width < NARROW_PIXELS ? "narrow" : "wide";
+      // In the next frame, since this changes the size that is being watched.
+      requestAnimationFrame(() => (root.dataset.width = size));
+    });
+    selectOnClick(root, signal);
     this.#holdFocus(root);
     root.addEventListener("pointerleave", () => this.#find(null), { signal });
     const isControl = (/** @type {MutationRecord} */ { target, type }) =>
       target instanceof Element &&
       (type === "attributes"
         ? target.matches(".widget-toggle-button")
-        : !target.closest(".mndp-view, .widget-readout"));
+        : !target.closest(".mndp-view, .mndp-slider, .mndp-bubble"));
     const watcher = new MutationObserver((found) => found.some(isControl) && nameControls(root));
     const watched = { childList: true, subtree: true, attributeFilter: ["class"] };
     this.#keep(watcher).observe(root, watched);
@@ -99,11 +127,42 @@ export class Host {
     const source = /** @type {HTMLElement | null} */ (found);
     if (source === this.#found) return;
     this.#found = source;
-    const links = source?.dataset.links ? source.dataset.links.split(",").map(Number) : [];
-    this.#finders.forEach((react) => react(links, source));
+    this.#tell(source, false);
   }
 
-  /** @param {(links: number[], source: HTMLElement | null) => void} react */
+  /** A row of a list, unless it was one of the row's own controls that was pressed. */
+  #zoomTo(/** @type {Element} */ target) {
+    const row = target.closest("button, input, [data-links]");
+    if (row instanceof HTMLElement && row.matches("[data-links]:not(button)"))
+      this.#tell(row, true);
+  }
+
+  /** @type {(source: HTMLElement | null, zoom: boolean) => void} */
+  #tell(source, zoom) {
+    const found = {
+      links: positions(source?.dataset.links),
+      nodes: positions(source?.dataset.nodes),
+    };
+    this.#finders.forEach((react) => react(found, source, zoom));
+  }
+
+  /**
+   * Listen to the view and its controls, from when it is in the page.
+   * @type {(name: string, react: (event: any) => void, capture?: boolean) => void}
+   */
+  on(name, react, capture = false) {
+    this.#listeners.push([name, react, capture]);
+  }
+
+  /** For buttons that Python writes as HTML. @type {(action: string, react: (item: string) => void) => void} */
+  onAction(action, react) {
+    this.on("click", ({ target }) => {
+      const pressed = target.closest(`[data-action=${action}]`);
+      if (pressed) react(pressed.dataset.item);
+    });
+  }
+
+  /** @param {(found: Found, source: HTMLElement | null, zoom: boolean) => void} react */
   onFind(react) {
     this.#finders.push(react);
   }
@@ -136,9 +195,16 @@ export class Host {
     return this.#colours;
   }
 
-  toggleFullScreen() {
-    if (document.fullscreenElement) void document.exitFullscreen();
-    else void this.root.requestFullscreen();
+  /** Where full screen is refused, as in VS Code, the widget grows taller instead. */
+  async toggleFullScreen() {
+    if (document.fullscreenElement) return document.exitFullscreen();
+    if (this.root.hasAttribute("data-tall")) return this.root.removeAttribute("data-tall");
+    try {
+      await this.root.requestFullscreen();
+    } catch {
+      this.root.style.setProperty("--mndp-tall", `${Math.max(0.85 * screen.availHeight, 760)}px`);
+      this.root.setAttribute("data-tall", "");
+    }
   }
 
   close() {
@@ -146,13 +212,27 @@ export class Host {
   }
 }
 
+/** Typing into a number's field replaces the number. @type {(root: HTMLElement, signal: AbortSignal) => void} */
+function selectOnClick(root, signal) {
+  /** @type {HTMLInputElement | null} */
+  let entered = null;
+  const note = (/** @type {MouseEvent} */ { target }) => {
+    const isField = target instanceof HTMLInputElement && target !== document.activeElement;
+    entered = isField && target.closest(".mndp-number, .mndp-amount") ? target : null;
+  };
+  root.addEventListener("mousedown", note, { signal, capture: true });
+  root.addEventListener("click", ({ target }) => target === entered && entered?.select(), {
+    signal,
+  });
+}
+
 /** ipywidgets leaves many controls nameless to a screen reader, and its toggles stateless. */
 function nameControls(/** @type {HTMLElement} */ root) {
   // It also writes a missing tooltip as this word.
   for (const label of root.querySelectorAll("label[title=null]")) label.removeAttribute("title");
   const titled = "[title]:not([title=''])";
-  for (const control of root.querySelectorAll(".noUi-handle, select, input, button")) {
-    if (control.closest(".mndp-view")) continue;
+  for (const control of root.querySelectorAll("select, input, button")) {
+    if (control.closest(".mndp-view, .mndp-slider")) continue;
     if (control.matches(".widget-toggle-button")) {
       control.setAttribute("aria-pressed", `${control.matches(".mod-active")}`);
     }

@@ -16,10 +16,17 @@ export class TakenSpace {
 
   /** @type {(x: number, y: number, halfWidth: number, halfHeight: number) => boolean} */
   admits(x, y, halfWidth, halfHeight) {
-    const isFree = this.#taken.every(
-      ([u, v, w, h]) => Math.abs(u - x) >= w + halfWidth || Math.abs(v - y) >= h + halfHeight,
+    return this.admitsAll([[x, y, halfWidth, halfHeight]]);
+  }
+
+  /** Takes all of these boxes, or none. @param {number[][]} boxes */
+  admitsAll(boxes) {
+    const isFree = boxes.every(([x, y, halfWidth, halfHeight]) =>
+      this.#taken.every(
+        ([u, v, w, h]) => Math.abs(u - x) >= w + halfWidth || Math.abs(v - y) >= h + halfHeight,
+      ),
     );
-    if (isFree) this.#taken.push([x, y, halfWidth, halfHeight]);
+    if (isFree) this.#taken.push(...boxes);
     return isFree;
   }
 }
@@ -27,21 +34,23 @@ export class TakenSpace {
 const shortened = (/** @type {string} */ name) =>
   name.length > LONGEST_LABEL ? `${name.slice(0, LONGEST_LABEL - 1)}…` : name;
 
-/** @type {(pen: Pen, colours: Colours) => void} */
-export function drawNodes(pen, colours) {
+/** @typedef {(pen: Pen, colours: Colours, taken: TakenSpace) => void} DrawNodes */
+
+/** @type {DrawNodes} */
+export function drawNodes(pen, colours, taken) {
   Object.assign(pen.context, { textAlign: "center", textBaseline: "middle" });
-  if (pen.network.hasPlaceNames) namesBeside(pen, colours);
-  else if (pen.network.isTown || pen.room >= 16) namesInside(pen, colours);
+  if (pen.network.isStreetMap) return;
+  if (pen.network.hasPlaceNames) namesBeside(pen, colours, taken);
+  else if (pen.network.isTown || pen.room >= 16) namesInside(pen, colours, taken);
 }
 
-/** @type {(pen: Pen, colours: Colours) => void} */
-function namesInside(pen, colours) {
+/** @type {DrawNodes} */
+function namesInside(pen, colours, taken) {
   const { context, network, camera, nodeRadius } = pen;
-  const taken = new TakenSpace();
   const labels = [];
   context.font = `${Math.round(1.15 * nodeRadius)}px system-ui, sans-serif`;
   context.fillStyle = colours.muted;
-  for (const [node, name] of network.roads.nodes.entries()) {
+  for (const [node, name] of network.nodeNames.entries()) {
     const [x, y] = camera.toScreen(...network.at(node));
     if (!camera.sees(x, y, 40)) continue;
     const room = Math.min(network.room[node] * camera.scale, 1.5 * pen.room);
@@ -70,16 +79,15 @@ function namesInside(pen, colours) {
   }
 }
 
-/** A long name on its node would hide the short links. @type {(pen: Pen, colours: Colours) => void} */
-function namesBeside(pen, colours) {
+/** A long name on its node would hide the short links. @type {DrawNodes} */
+function namesBeside(pen, colours, taken) {
   const { context, network, camera, nodeRadius } = pen;
-  const taken = new TakenSpace();
   const size = Math.round(clamp(pen.room / 11, 13, 18));
   context.font = `${size}px system-ui, sans-serif`;
   for (const node of network.roads.nodes.keys()) {
     taken.admits(...camera.toScreen(...network.at(node)), nodeRadius + 1, nodeRadius);
   }
-  network.roads.nodes.forEach((name, node) => {
+  network.nodeNames.forEach((name, node) => {
     pen.circle(node, nodeRadius);
     Object.assign(context, { fillStyle: colours.paper, strokeStyle: colours.ink, lineWidth: 1.5 });
     context.fill();

@@ -1,5 +1,6 @@
 // The map: a canvas with its tools, key, markers and tooltip.
 
+import { shapesOf } from "./backdrop.js";
 import { Camera, followGestures } from "./camera.js";
 import { describeLink, describeNode, describeProject } from "./describe.js";
 import { box, button, clamp, html, icon } from "./dom.js";
@@ -8,15 +9,22 @@ import { Markers } from "./markers.js";
 import { Network, Traffic } from "./network.js";
 import { Paint } from "./paint.js";
 import { afterClick, hint } from "./picking.js";
+import { Scale } from "./scale.js";
 import { matches, searchBox } from "./search.js";
 import { cleared, Surface } from "./surface.js";
 
 /** @import { Target } from "./picking.js" */
 /** @import { Match } from "./search.js" */
-/** @import { Host } from "./host.js" */
+/** @import { Found, Host } from "./host.js" */
 /** @import { Pick, DesignData, MapData } from "./types.js" */
-/** @typedef {{pick: (pick: Pick) => void, decide: (name: string) => void}} Editor */
+/**
+ * @typedef {object} Editor
+ * @property {(pick: Pick) => void} pick
+ * @property {(name: string) => void} decide
+ * @property {(extent: number[]) => void} look  left, bottom, right and top; empty for the whole map
+ */
 
+const REST_MS = 250;
 const HELP = "Arrow keys pan, plus and minus zoom, 0 fits. Search picks a node or a link.";
 
 export class MapView {
@@ -27,14 +35,18 @@ export class MapView {
   #tip = html("div", { class: "mndp-tip", role: "status", hidden: "" });
   #hint = html("span", { role: "status" });
   #note = box("layout-note");
+  #scale = new Scale();
   #wasBlank = true;
+  #lookTimer = 0;
+  #extent = "[]";
   /** @type {Network | null} */ network = null;
   /** @type {Traffic | null} */ traffic = null;
   /** @type {Paint | null} */ #paint = null;
   /** @type {Record<string, string>} */ #decisions = {};
   /** @type {unknown[]} */ #given = [];
   /** @type {Pick} */ #pick = {};
-  /** @type {{links?: number[], node?: number}} */ #lit = {};
+  /** @type {Partial<Found>} */ #lit = {};
+  /** @type {Partial<Found>} what was zoomed to, until the map is clicked */ #kept = {};
   /** @type {"" | "overlay" | "moved" | "all"} what the next frame has to draw */ #due = "";
 
   /**
@@ -49,8 +61,9 @@ export class MapView {
       this.#choose(this.#pick.kind === "road" ? {} : { kind: "road", items: [] }),
     );
     this.drawButton.hidden = !editor;
+    this.drawButton.classList.add("mndp-draw");
     const search = searchBox(
-      (typed) => (this.network ? matches(this.network, typed) : []),
+      (typed) => (this.network ? matches(this.network, this.#surface.shapes, typed) : []),
       (match) => this.#goTo(match),
     );
     const buttons = box(
@@ -68,7 +81,7 @@ export class MapView {
     );
     this.chip.hidden = true;
     const layers = [this.#surface.canvas, this.#overlay, this.markers.element];
-    this.element = box("map", ...layers, this.side, this.chip, this.#tip);
+    this.element = box("map", ...layers, this.#scale.element, this.side, this.chip, this.#tip);
     this.#listen();
   }
 
@@ -80,8 +93,11 @@ export class MapView {
         this.#point(this.#at(x, y), x, y),
       left: () => this.#point(null, 0, 0),
       clicked: (/** @type {number} */ x, /** @type {number} */ y) => {
+        const [across, down] = camera.toNetwork(x, y);
+        this.#kept = {};
+        this.#request("overlay");
         this.#point(this.#at(x, y), x, y);
-        this.#choose(afterClick(this.#pick, this.#at(x, y)));
+        this.#choose(afterClick(this.#pick, this.#at(x, y), [across, -down]));
       },
     };
     followGestures(this.element, camera, reactions, host.signal);
@@ -90,11 +106,13 @@ export class MapView {
     host.onResize(this.element, (width, height) => {
       const [dx, dy] = [(width - camera.width) / 2, (height - camera.height) / 2];
       Object.assign(camera, { width, height, x: camera.x + dx, y: camera.y + dy });
+      camera.free = width - this.#covered()[0];
       if (!camera.moved) this.fit();
       this.#request("all");
     });
+    host.onResize(this.side, () => this.#covered()[1] && !camera.moved && this.fit());
     host.onTheme(() => this.#repaint());
-    host.onFind((links, source) => this.#find(links, source));
+    host.onFind((found, source, zoom) => this.#find(found, source, zoom));
     host.signal.addEventListener("abort", () => this.#surface.forget());
   }
 
@@ -107,6 +125,8 @@ export class MapView {
     if (roads.id !== this.network?.roads.id) {
       const stays = roads.place === this.network?.roads.place && this.camera.moved;
       this.network = new Network(roads);
+      this.#surface.shapes = shapesOf(roads.backdrop);
+      this.#kept = {};
       this.markers.build(this.network);
       this.#note.textContent = roads.note;
       this.#overlay.setAttribute("aria-label", `Map of ${roads.name}. ${HELP}`);
@@ -138,9 +158,15 @@ export class MapView {
     if (!this.network) return;
     const { box: whole, isTown, longestName } = this.network;
     const margins = isTown ? [clamp(6 + 3.6 * longestName, 36, 80), 36] : [10, 10];
-    this.camera.frame(whole, margins, this.side.offsetWidth);
+    this.camera.frame(whole, margins, this.#covered());
     Object.assign(this.camera, { whole: this.camera.scale, moved: false });
     this.#request("all");
+  }
+
+  /** The width and the height that the key takes. On a narrow map it lies along the bottom. */
+  #covered() {
+    const { offsetWidth, offsetHeight, offsetLeft } = this.side;
+    return offsetLeft ? [offsetWidth, 0] : [0, offsetHeight];
   }
 
   /** @param {Pick} pick */
@@ -160,7 +186,7 @@ export class MapView {
 
   /** @param {number} factor */
   #zoom(factor) {
-    this.camera.zoom(factor, (this.camera.width - this.side.offsetWidth) / 2);
+    this.camera.zoom(factor, this.camera.free / 2);
     this.#moved();
   }
 
@@ -195,7 +221,11 @@ export class MapView {
     const { kind, items = [] } = this.#pick;
     const wantsNode = kind === "road" || (kind === "pair" && items.length === 1);
     const reach = wantsNode ? 22 : clamp((network.typicalLength * camera.scale) / 4.5, 3, 15);
-    const node = network.nearestNode(...point, reach / camera.scale);
+    // Routes run between zones, so those are found first.
+    const seeksZone = network.isStreetMap && kind === "pair";
+    const zone = seeksZone ? network.nearestNode(...point, 14 / camera.scale, network.zones) : -1;
+    const near = kind === "road" && !network.isTown ? 9 : reach;
+    const node = zone >= 0 ? zone : network.nearestNode(...point, near / camera.scale);
     if (node >= 0) return { kind: "node", index: node };
     const link = kind === "road" ? -1 : network.nearestLink(...point, 12 / camera.scale);
     return link < 0 ? null : { kind: "link", index: link };
@@ -227,18 +257,24 @@ export class MapView {
     this.#lit = !target
       ? {}
       : target.kind === "node"
-        ? { node: target.index }
+        ? { nodes: [target.index] }
         : { links: [target.index] };
     this.#overlay.style.cursor = target && this.editor ? "pointer" : "";
     this.#say(network && target && (() => describe(network, this.traffic, target.index)), x, y);
     this.#request("overlay");
   }
 
-  /** @type {(links: number[], source: HTMLElement | null) => void} */
-  #find(links, source) {
+  /** @type {(found: Found, source: HTMLElement | null, zoom: boolean) => void} */
+  #find(found, source, zoom) {
     const { network } = this;
     if (!network) return;
-    this.#lit = { links: links.filter((link) => link < network.count) };
+    const links = found.links.filter((link) => link < network.count);
+    const nodes = found.nodes.filter((node) => node < network.room.length);
+    this.#lit = { links, nodes };
+    if (zoom && links.length + nodes.length) {
+      this.#kept = this.#lit;
+      this.#zoomTo(network.boxAround(links, nodes));
+    }
     const project = network.roads.projects[Number(source?.dataset.project)];
     const [x, y] = (source?.style.translate ?? "").split(" ").map(parseFloat);
     const words = () => describeProject(project.name, project.text, source?.dataset.state ?? "");
@@ -246,23 +282,29 @@ export class MapView {
     this.#request("overlay");
   }
 
+  /** @param {number[]} around */
+  #zoomTo(around) {
+    const { network, camera } = this;
+    if (!network) return;
+    const pixels = network.isStreetMap ? 45 : 75;
+    const closest = Math.max(pixels / network.typicalLength, 1.6 * camera.whole);
+    camera.frame(around, [60, 60], this.#covered(), closest);
+    camera.moved = true;
+    this.#request("all");
+  }
+
   /** @param {Match} match */
   #goTo({ kind, index }) {
     const { network, camera } = this;
     if (!network) return;
-    const links = kind === "project" ? network.roads.projects[index].links : [index];
-    const around =
-      kind === "node" ? [...network.at(index), ...network.at(index)] : network.boxAround(links);
-    if (camera.moved || !network.isTown) {
-      camera.frame(
-        around,
-        [60, 60],
-        this.side.offsetWidth,
-        Math.max(75 / network.typicalLength, camera.whole),
-      );
-      camera.moved = true;
+    if (kind === "place") return this.#zoomTo(this.#surface.shapes[index].box);
+    if (kind === "street") {
+      const links = [...network.tail.keys()].filter((link) => network.street?.[link] === index);
+      return this.#find({ links, nodes: [] }, null, true);
     }
-    this.#request("all");
+    const links = kind === "project" ? network.roads.projects[index].links : [index];
+    const around = kind === "node" ? network.boxAround([], [index]) : network.boxAround(links);
+    if (camera.moved || !network.isTown) this.#zoomTo(around);
     const [x, y] = camera.toScreen((around[0] + around[2]) / 2, (around[1] + around[3]) / 2);
     if (kind === "project") {
       this.markers.place(camera, true);
@@ -289,11 +331,29 @@ export class MapView {
       this.#surface.draw(paint, due === "moved");
       this.markers.place(camera, paint.network.isTown);
       this.element.dataset.view = [camera.scale, camera.x, camera.y].join(" ");
+      const { km, credit } = paint.network.roads;
+      this.#scale.show((km ?? 0) / camera.scale, credit);
+      this.#scale.element.style.bottom = `${this.#covered()[1]}px`;
+      clearTimeout(this.#lookTimer);
+      this.#lookTimer = setTimeout(() => this.#tellExtent(), REST_MS);
     }
-    const isBlank = !this.#pick.items?.length && !this.#lit.links?.length && !("node" in this.#lit);
+    const count = (/** @type {Partial<Found>} */ { links = [], nodes = [] }) =>
+      links.length + nodes.length;
+    const lit = count(this.#lit) ? this.#lit : this.#kept;
+    const isBlank = !this.#pick.items?.length && !count(lit);
     if (isBlank && this.#wasBlank) return;
     this.#wasBlank = isBlank;
     const pen = new Pen(cleared(this.#overlay, camera), paint.network, camera);
-    pen.highlights(paint, this.#pick, this.#lit);
+    pen.highlights(paint, this.#pick, lit);
+  }
+
+  /** So that an exported picture shows the same part. */
+  #tellExtent() {
+    const { camera } = this;
+    const [left, top] = camera.toNetwork(0, 0);
+    const [right, bottom] = camera.toNetwork(camera.free, camera.height - this.#covered()[1]);
+    const extent = camera.moved ? [left, -bottom, right, -top] : [];
+    if (JSON.stringify(extent) !== this.#extent) this.editor?.look(extent);
+    this.#extent = JSON.stringify(extent);
   }
 }

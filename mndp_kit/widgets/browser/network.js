@@ -5,15 +5,16 @@
 export const CANDIDATE = 1;
 export const EXPANDABLE = 2;
 export const CONGESTIBLE = 4;
+export const CONNECTOR = 8;
 
 /** A copy, because a message's bytes need not be aligned. */
-function bytes(/** @type {Packed} */ packed) {
+export function bytes(/** @type {Packed} */ packed) {
   if (typeof packed === "string")
     return Uint8Array.from(atob(packed), (c) => c.charCodeAt(0)).buffer;
   return new Uint8Array(packed.buffer, packed.byteOffset, packed.byteLength).slice().buffer;
 }
 
-const floats = (/** @type {Packed} */ packed) => new Float32Array(bytes(packed));
+export const floats = (/** @type {Packed} */ packed) => new Float32Array(bytes(packed));
 
 export class Traffic {
   /** @param {DesignData} design */
@@ -51,6 +52,12 @@ export class Network {
     this.start = new Uint32Array(bytes(roads.start));
     this.path = floats(roads.path).map(downwards);
     this.length = new Float32Array(count);
+    this.km = floats(roads.length);
+    this.capacity = floats(roads.capacity);
+    /** Per link, a position in `roads.streets`, where 0 is no name. */
+    this.street = roads.street ? new Uint32Array(bytes(roads.street)) : null;
+    this.nodeNames = roads.nodeNames ?? roads.nodes;
+    this.zones = new Set(roads.zones);
     /** Left, top, right and bottom of each link. */
     this.boxes = new Float32Array(4 * count);
     /** The mean length of a node's links: the room that it has for a label. */
@@ -67,19 +74,45 @@ export class Network {
         this.room[node] += (this.length[link] - this.room[node]) / ++degree[node];
       }
     }
-    const lengths = this.length.filter((length) => length > 0).sort();
+    const lengths = this.length
+      .filter((length, link) => length > 0 && !(this.kind[link] & CONNECTOR))
+      .sort();
     this.typicalLength = lengths[lengths.length >> 1] ?? 1;
-    this.longestName = roads.nodes.reduce((most, name) => Math.max(most, name.length), 0);
-    this.isTown = roads.nodes.length <= 60;
+    this.longestName = this.nodeNames.reduce((most, name) => Math.max(most, name.length), 0);
+    /** Its streets have names, and its nodes' ids would mean nothing to a reader. */
+    this.isStreetMap =
+      Boolean(roads.credit) || (roads.nodes.length > 60 && (roads.streets?.length ?? 0) > 1);
+    this.isTown = roads.nodes.length <= 60 && !this.isStreetMap;
     this.hasPlaceNames = this.isTown && this.longestName > 3;
     this.isHuge = count > 8000;
     this.box = boxOf([...boxOf(this.points), ...boxOf(this.path)]);
+    if (this.isStreetMap) this.box = this.#builtUp();
     /** @type {Map<number, number[]>} the projects that add or change each link */
     this.projectsOf = new Map();
     roads.projects.forEach(({ links }, project) => {
       for (const link of links)
         this.projectsOf.set(link, [...(this.projectsOf.get(link) ?? []), project]);
     });
+  }
+
+  /** Where nearly all junctions are. A few roads run far out of an extract, and would shrink the town. */
+  #builtUp() {
+    const roads = [...this.tail.keys()].filter((link) => !(this.kind[link] & CONNECTOR));
+    const whole = this.boxAround(roads);
+    const ends = [0, 1].map((axis) => {
+      const sorted = Float32Array.from(
+        roads,
+        (link) => this.points[2 * this.tail[link] + axis],
+      ).sort();
+      const outliers = Math.floor(0.015 * sorted.length);
+      return [sorted[outliers], sorted[sorted.length - 1 - outliers]];
+    });
+    const margin = 0.12 * Math.max(...ends.map(([low, high]) => high - low));
+    return whole.map((edge, side) =>
+      side < 2
+        ? Math.max(edge, ends[side][0] - margin)
+        : Math.min(edge, ends[side - 2][1] + margin),
+    );
   }
 
   /** @type {(node: number) => [number, number]} */
@@ -94,12 +127,16 @@ export class Network {
 
   /** @param {number} link */
   nameOf(link) {
-    return `${this.roads.nodes[this.tail[link]]} → ${this.roads.nodes[this.head[link]]}`;
+    const [project] = this.projectsOf.get(link) ?? [];
+    if (this.isStreetMap && this.kind[link] & CANDIDATE) return this.roads.projects[project].name;
+    const [from, to] = [this.tail[link], this.head[link]].map((node) => this.nodeNames[node]);
+    return this.roads.linkNames?.[link] ?? `${from} → ${to}`;
   }
 
-  /** @param {number[]} links */
-  boxAround(links) {
-    return boxOf(links.flatMap((link) => [...this.pathOf(link)]));
+  /** @type {(links: number[], nodes?: number[]) => number[]} */
+  boxAround(links, nodes = []) {
+    const corners = links.flatMap((link) => [...this.boxes.subarray(4 * link, 4 * link + 4)]);
+    return boxOf([...corners, ...nodes.flatMap((node) => this.at(node))]);
   }
 
   /**
@@ -120,12 +157,12 @@ export class Network {
     }
   }
 
-  /** @type {(x: number, y: number, reach: number) => number} -1 if there is none within reach */
-  nearestNode(x, y, reach) {
+  /** @type {(x: number, y: number, reach: number, among?: Set<number>) => number} -1 if none is near */
+  nearestNode(x, y, reach, among) {
     let [found, least] = [-1, reach * reach];
     for (let node = 0; node < this.room.length; node++) {
       const distance = (this.points[2 * node] - x) ** 2 + (this.points[2 * node + 1] - y) ** 2;
-      if (distance < least) [found, least] = [node, distance];
+      if (distance < least && (among?.has(node) ?? true)) [found, least] = [node, distance];
     }
     return found;
   }
@@ -139,6 +176,7 @@ export class Network {
     let [found, least] = [-1, reach];
     for (let link = 0; link < this.count; link++) {
       const b = 4 * link;
+      if (this.kind[link] & CONNECTOR) continue;
       if (x < boxes[b] - reach || x > boxes[b + 2] + reach) continue;
       if (y < boxes[b + 1] - reach || y > boxes[b + 3] + reach) continue;
       for (let i = 2 * start[link] + 2; i < 2 * start[link + 1]; i += 2) {
@@ -155,7 +193,7 @@ export class Network {
 }
 
 /** Left, top, right and bottom of points given as x, y, x, y and so on. */
-function boxOf(/** @type {ArrayLike<number>} */ points) {
+export function boxOf(/** @type {ArrayLike<number>} */ points) {
   const box = [Infinity, Infinity, -Infinity, -Infinity];
   for (let i = 0; i < points.length; i++) {
     box[i % 2] = Math.min(box[i % 2], points[i]);

@@ -1,13 +1,14 @@
 // The entry for an exported page: a slider over designs that Python worked out beforehand.
 
 import { Bars, LineChart } from "./charts.js";
-import { box, html } from "./dom.js";
+import { box, button, html } from "./dom.js";
+import { explainOnRequest } from "./help.js";
 import { Headline } from "./headline.js";
 import { MapView } from "./map.js";
 import { Player } from "./player.js";
 import { Host } from "./host.js";
 
-/** @import { Curve, DesignData, MapData } from "./types.js" */
+/** @import { Curve, Help, DesignData, MapData } from "./types.js" */
 
 /**
  * @typedef {object} Contents
@@ -15,6 +16,7 @@ import { Host } from "./host.js";
  * @property {DesignData[]} designs
  * @property {string[]} captions
  * @property {Curve} curve
+ * @property {Help} help
  * @property {number} first  the picture to open with
  * @property {Record<string, string>} decisions
  * @property {Record<string, string>} paints  their names, by key
@@ -24,7 +26,10 @@ const GUIDE =
   "Z is the time of all trips added together. Scroll to zoom, and point at a road for its figures.";
 
 /** @type {(root: HTMLElement, contents: Contents) => void} */
-export function start(root, { map: roads, designs, captions, curve, first, decisions, paints }) {
+export function start(
+  root,
+  { map: roads, designs, captions, curve, first, decisions, paints, help },
+) {
   const host = new Host(root);
   let place = first;
   const show = (chosen = place) => {
@@ -40,10 +45,17 @@ export function start(root, { map: roads, designs, captions, curve, first, decis
   const chart = new LineChart(host, "splits", show);
   const player = new Player(curve.across ?? "Budget", 700, show);
   const options = Object.entries(paints).map(([value, text]) => html("option", { value }, text));
-  const paint = html("select", { "aria-label": "Colour the map by" }, ...options);
+  const paint = html(
+    "select",
+    { class: "mndp-paint", "aria-label": "Colour the map by" },
+    ...options,
+  );
   paint.addEventListener("change", () => show());
   player.slider.classList.add("mndp-total");
-  const bar = box("top", html("h1", {}, roads.name), player.element, paint);
+  const ask = button("Explain the page", "?", () => {});
+  ask.dataset.action = "help";
+  explainOnRequest(host, help);
+  const bar = box("top", html("h1", {}, roads.name), player.element, paint, box("guides", ask));
   const foot = box("foot", box("note", GUIDE));
   root.replaceChildren(bar, headline.element, map.element, foot, chart.element, money.element);
   host.adopt(root);

@@ -1,7 +1,7 @@
 // What colour and weight each link gets, and the key that explains it.
 
 import { box, figure, html, largest } from "./dom.js";
-import { CANDIDATE, CONGESTIBLE, EXPANDABLE } from "./network.js";
+import { CANDIDATE, CONGESTIBLE, CONNECTOR, EXPANDABLE } from "./network.js";
 
 /** @import { Network, Traffic } from "./network.js" */
 /** @import { Palette } from "./types.js" */
@@ -11,6 +11,9 @@ export const HIDDEN = 255;
 
 /** The look of every link, whatever the zoom. */
 export class Paint {
+  /** Whether the colours leave room for the bands beside changed links. */
+  #showsDesign = false;
+
   /**
    * @param {Network} network
    * @param {Traffic | null} traffic
@@ -44,6 +47,13 @@ export class Paint {
     else if (paint === "gains" && traffic.gains) this.#gains(traffic, traffic.gains);
     else this.#congestion(traffic);
     this.#design(traffic, decisions);
+    // Connectors are no roads, and would cover those that are.
+    network.kind.forEach((kind, link) => kind & CONNECTOR && (this.ink[link] = HIDDEN));
+  }
+
+  /** @type {(values: Float32Array) => Float32Array} with 0 for each connector */
+  #onRoads(values) {
+    return values.map((value, link) => (this.network.kind[link] & CONNECTOR ? 0 : value));
   }
 
   /** @type {(title: string, note?: string) => void} */
@@ -62,7 +72,9 @@ export class Paint {
   #plain() {
     this.inks.push(this.colours.widen);
     this.ink = this.network.kind.map((kind) => (kind & EXPANDABLE ? 1 : 0));
-    this.weight.fill(0.15);
+    const { capacity, isStreetMap } = this.network;
+    const most = largest(this.#onRoads(capacity));
+    this.weight = capacity.map((own) => (isStreetMap ? (0.5 * own) / most : 0.15));
     if (this.ink.includes(1)) this.#entry("may be widened", this.colours.widen);
   }
 
@@ -70,21 +82,29 @@ export class Paint {
   #congestion({ flow, capacity, design }) {
     const { units } = this.network.roads;
     const { congestion_edges: edges, congestion_names: names } = this.colours;
-    this.inks = this.colours.congestion;
+    const { isStreetMap } = this.network;
+    // Most of a real town flows freely, and the palest grey would lose it against the backdrop.
+    this.inks = this.colours.congestion.map((ink, i) =>
+      isStreetMap && !i ? this.colours.road : ink,
+    );
+    this.#showsDesign = true;
     for (let link = 0; link < flow.length; link++) {
       // Capacity means nothing on a link whose time is constant.
       const ratio = this.network.kind[link] & CONGESTIBLE ? flow[link] / capacity[link] : 0;
       while (ratio >= edges[this.ink[link]]) this.ink[link]++;
-      this.weight[link] = flow[link] / (design.mostFlow || 1);
+      this.weight[link] = (flow[link] / (design.mostFlow || 1)) ** (isStreetMap ? 0.65 : 1);
     }
     this.#heading("Flow ÷ capacity");
     names.forEach((name, place) => this.#entry(name, this.inks[place]));
-    this.#heading("Width is flow", `up to ${figure(largest(flow), 3)} ${units.flow}`);
+    this.#heading(
+      "Width is flow",
+      `up to ${figure(largest(this.#onRoads(flow)), 3)} ${units.flow}`,
+    );
   }
 
   /** @type {(traffic: Traffic, before: Float32Array) => void} */
   #change({ flow, design }, before) {
-    const change = flow.map((now, link) => now - before[link]);
+    const change = this.#onRoads(flow.map((now, link) => now - before[link]));
     const gone = design.gone ?? [];
     const most = Math.max(largest(change), ...gone.map(([, , lost]) => lost));
     const noticeable = Math.max(this.colours.least_change * most, 1e-6 * design.mostFlow);
@@ -146,7 +166,7 @@ export class Paint {
     const { network, colours } = this;
     const built = new Set(traffic?.design.built);
     const hasRoom = traffic?.design.paint === "gains" && network.isTown;
-    const withRims = traffic && (this.inks === colours.congestion || hasRoom);
+    const withRims = traffic && (this.#showsDesign || hasRoom);
     /** @type {Map<string, [string, string]>} */
     const entries = new Map();
     /** @type {Map<string, number>} positions in `dashes`, by tail and head */

@@ -1,43 +1,79 @@
-// Finding a node, a link or a project by name.
+// Finding a street, a place, a node, a link or a project by name.
 
 import { box, html } from "./dom.js";
 
 /** @import { Network } from "./network.js" */
-/** @typedef {{kind: "node" | "link" | "project", index: number, text: string}} Match */
+/** @import { Shape } from "./backdrop.js" */
+/** @typedef {"street" | "place" | "node" | "link" | "project"} Kind */
+/** @typedef {{kind: Kind, index: number, text: string}} Match */
 
 const MOST_MATCHES = 8;
 let boxes = 0;
 
-/** Exact names first. "10 16", "10-16" and "10 → 16" all find the link from 10 to 16. */
-export function matches(/** @type {Network} */ network, /** @type {string} */ typed) {
-  const { nodes, links, projects } = network.roads;
-  const [, only, query = ""] = /^(?:(node|link) +)?(.*)$/.exec(typed.trim().toLowerCase()) ?? [];
-  if (!query) return [];
-  const ends = query.split(/\s*(?:->|→|>|-|,|\sto\s|\s)\s*/).join(" → ");
+/** Without case, accents and punctuation, so that "10-16", "10 to 16" and "10 → 16" are the same. */
+function plain(/** @type {string} */ text) {
+  const letters = text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().replaceAll("ß", "ss");
+  return (
+    letters
+      .replace(/[^\p{L}\p{N}]+/gu, " ")
+      .replaceAll(" to ", " ")
+      .trim() || letters.trim()
+  );
+}
+
+/** @typedef {{kind: Kind, names: string[], text: (index: number) => string}} List */
+/** @type {WeakMap<Network, List[]>} made at the first search */
+const indexes = new WeakMap();
+
+/** @type {(network: Network, shapes: Shape[]) => List[]} */
+function listsOf(network, shapes) {
+  const { roads, nodeNames, tail, head } = network;
+  const { nodes, links, projects, streets = [] } = roads;
+  const link = (/** @type {number} */ i) =>
+    network.isStreetMap ? network.nameOf(i) : `Link ${links[i]}: ${network.nameOf(i)}`;
+  const node = (/** @type {number} */ i) =>
+    nodeNames[i] === nodes[i] ? `Node ${nodes[i]}` : nodeNames[i];
+  const ends = (/** @type {string[]} */ names) =>
+    links.map((_, i) => `${names[tail[i]]} ${names[head[i]]}`);
+  const isStreet = new Set(streets);
+  /** @type {[Kind, string[], (index: number) => string][]} */
+  const lists = [
+    ["street", streets, (i) => streets[i]],
+    ["place", shapes.map(({ name }) => name), (i) => `${shapes[i].name} (${shapes[i].kind})`],
+    // A junction with one street's name would only repeat that street.
+    [
+      "node",
+      nodeNames.map((name) => (network.isStreetMap && isStreet.has(name) ? "" : name)),
+      node,
+    ],
+    ["node", nodes, node],
+    ["link", ends(nodes), link],
+    ["link", network.isStreetMap ? [] : ends(nodeNames), link],
+    ["project", projects.map(({ name }) => name), (i) => projects[i].name],
+    ["link", links, link],
+  ];
+  return lists.map(([kind, names, text]) => ({ kind, names: names.map(plain), text }));
+}
+
+/** Exact names first. @type {(network: Network, shapes: Shape[], typed: string) => Match[]} */
+export function matches(network, shapes, typed) {
+  const [, only, rest = ""] = /^(?:(node|link) +)?(.*)$/i.exec(typed.trim()) ?? [];
+  if (!rest) return [];
+  const lists = indexes.get(network) ?? listsOf(network, shapes);
+  indexes.set(network, lists);
   /** @type {Match[][]} */
   const ranks = [[], [], []];
-  /** @type {(kind: Match["kind"], names: string[], sought: string, text: (i: number) => string) => void} */
-  const scan = (kind, names, sought, text) => {
-    if (only && only !== kind) return;
+  for (const { kind, names, text } of lists) {
+    // A street may be called Link Road.
+    const sought = plain(only?.toLowerCase() === kind ? rest : typed);
     names.forEach((name, index) => {
-      const place = name.toLowerCase().indexOf(sought);
+      const place = name.indexOf(sought);
       const rank = ranks[place ? 2 : name.length === sought.length ? 0 : 1];
-      if (place >= 0 && rank.length < MOST_MATCHES) rank.push({ kind, index, text: text(index) });
+      if (place < 0 || rank.length >= MOST_MATCHES) return;
+      const match = { kind, index, text: text(index) };
+      if (!ranks.flat().some((other) => other.text === match.text)) rank.push(match);
     });
-  };
-  const linkText = (/** @type {number} */ link) => `Link ${links[link]}: ${network.nameOf(link)}`;
-  const names = projects.map(({ name }) => name);
-  scan("node", nodes, query, (node) => `Node ${nodes[node]}`);
-  if (ends !== query || ends.includes("→")) {
-    scan(
-      "link",
-      links.map((_, link) => network.nameOf(link)),
-      ends,
-      linkText,
-    );
   }
-  scan("project", names, query, (project) => names[project]);
-  scan("link", links, query, linkText);
   return ranks.flat().slice(0, MOST_MATCHES);
 }
 
@@ -48,8 +84,8 @@ export function searchBox(find, choose) {
     type: "text",
     role: "combobox",
     placeholder: "Search",
-    title: "A node, a link (10-16) or a project",
-    "aria-label": "Search for a node, link or project",
+    title: "A street, a place, a node, a link (10-16) or a project",
+    "aria-label": "Search for a street, node, link or project",
     "aria-controls": id,
     "aria-expanded": "false",
     autocomplete: "off",

@@ -1,10 +1,13 @@
 // The map's canvas. A city is too slow to draw in every frame of a gesture, so its last picture
 // is moved instead, and drawn afresh when the hand rests.
 
+import { drawBackdrop } from "./backdrop.js";
 import { html } from "./dom.js";
 import { Pen } from "./draw.js";
-import { drawNodes } from "./labels.js";
+import { drawNodes, TakenSpace } from "./labels.js";
+import { drawNames } from "./lettering.js";
 
+/** @import { Shape } from "./backdrop.js" */
 /** @import { Camera } from "./camera.js" */
 /** @import { Paint } from "./paint.js" */
 /** @typedef {{image: HTMLCanvasElement, scale: number, x: number, y: number}} Snapshot */
@@ -30,6 +33,8 @@ export class Surface {
   /** @type {Snapshot | null} of the whole network; it fills in what the latest leaves out */
   #whole = null;
   #timer = 0;
+  /** @type {Shape[]} */
+  shapes = [];
 
   /** @param {Camera} camera */
   constructor(camera) {
@@ -55,10 +60,13 @@ export class Surface {
       this.#timer = setTimeout(() => this.draw(paint, false), REST_MS);
       return;
     }
+    const taken = new TakenSpace();
+    drawBackdrop(context, this.shapes, camera, paint.colours);
     pen.everything(paint);
-    drawNodes(pen, paint.colours);
+    drawNodes(pen, paint.colours, taken);
+    if (this.shapes.length || network.street) drawNames(pen, paint, this.shapes, taken);
     if (network.count <= QUICK_LINKS || (onlyMoved && this.#latest)) return;
-    const isWhole = links.length === network.count;
+    const isWhole = !camera.moved || links.length === network.count;
     const spare = isWhole || this.#latest !== this.#whole ? this.#latest?.image : null;
     const image = spare ?? html("canvas");
     cleared(image, camera).drawImage(this.canvas, 0, 0, camera.width, camera.height);

@@ -24,6 +24,12 @@
  * @property {string} more
  * @property {string} faint
  * @property {string} road
+ * @property {string} land
+ * @property {string} water
+ * @property {string} water_name
+ * @property {string} park
+ * @property {string} railway
+ * @property {string} layer
  */
 
 /**
@@ -40,13 +46,34 @@
  * @property {Packed} head
  * @property {Packed} start  uint32 per link, and one more: its first point in `path`
  * @property {Packed} path  float32 x, y: each link's tail, bends and head
- * @property {Packed} kind  uint8 per link: the bits CANDIDATE, EXPANDABLE and CONGESTIBLE
+ * @property {Packed} kind  uint8 per link: the bits CANDIDATE, EXPANDABLE, CONGESTIBLE and CONNECTOR
+ * @property {Packed} capacity  float32 per link, before any change
+ * @property {Packed} length  float32 km per link; NaN where unknown
+ * @property {number[]} zones  the nodes where trips start or end
+ * @property {string[]} [nodeNames]  these four only where there are names besides ids
+ * @property {string[]} [linkNames]
+ * @property {string[]} [streets]  the first is ""
+ * @property {Packed} [street]  uint32 per link: a position in `streets`
+ * @property {BackdropData | null} backdrop
+ * @property {number | null} km  in one unit of the drawing
+ * @property {string} credit
  * @property {Project[]} projects
  * @property {{time: string, flow: string, total: string, trip: string, tripFactor: number}} units
  * @property {Palette} palette
  */
 
-/** @typedef {{title: string, z?: string, detail?: string, alarm?: string, advice?: string}} HeadlineText */
+/**
+ * @typedef {object} BackdropData
+ * @property {[string, string, string, number][]} shapes  kind, geometry, name and number of parts
+ * @property {Packed} start  uint32 per part, and one more: its first point in `path`
+ * @property {Packed} path  float32 x, y
+ */
+
+/** @typedef {{title: string} & Partial<Record<"z" | "detail" | "alarm" | "advice" | "proof" | "caveats", string>>} HeadlineText */
+/** @typedef {{from: number, to: number, text: string, labels: string[], links: number[]}} Stretch */
+/** @typedef {{title: string, points: {x: number, z: number}[], stretches: Stretch[], best?: number | null}} AheadCurve */
+/** @typedef {Record<string, [string, string]>} Help  by name, a selector and an explanation */
+/** @typedef {Record<"text" | "at" | "ask" | "reveal", string> & {choices: string[], set: boolean}} TourStep */
 /** @typedef {{label: string, cost: number, text: string, kind: string, links: number[]}} Bar */
 /** @typedef {{title: string, bars: Bar[]}} Money */
 /** @typedef {{x: number, z: number | null, text: string, kind?: string, links?: number[]}} Point */
@@ -59,9 +86,10 @@
  * @property {string} [first]  a word for the first point's x
  * @property {boolean} [fixed]  its steps cannot be replayed
  * @property {string} [across]  what x is
+ * @property {Stretch[]} [stretches]  of x that build the same projects
  */
 
-/** @typedef {{title: string, b1: number[], b2: number[], z: (number | null)[]}} Grid */
+/** @typedef {{title: string, b1: number[], b2: number[], z: (number | null)[], built: string[]}} Grid */
 
 /**
  * One design with its traffic. Arrays are float32 per link, unless they say otherwise.
@@ -83,11 +111,12 @@
  * @property {Packed} [focus]  the flow of the picked trips
  * @property {Packed} [saving]  total time saved per unit of added capacity
  * @property {Curve} [trace]
+ * @property {Record<string, number | null>} [at]  the sliders' values that it is for
  * @property {number} [revision]  the same for all steps of one run
  * @property {number | null} [step]  null for the run's end
  */
 
-/** @typedef {{kind?: "link" | "pair" | "road", items?: number[]}} Pick */
+/** @typedef {{kind?: "link" | "pair" | "road", items?: (number | number[])[]}} Pick  a new node is its x and y */
 /** @typedef {{text?: string, outdated?: boolean, error?: string}} Status */
 
 /**

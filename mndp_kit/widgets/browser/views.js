@@ -1,5 +1,6 @@
 // The parts of each widget, put together. Each view returns the function that brings it up to date.
 
+import { Ahead } from "./ahead.js";
 import { Bars, Heat, LineChart } from "./charts.js";
 import { html } from "./dom.js";
 import { MapView } from "./map.js";
@@ -7,7 +8,8 @@ import { Player } from "./player.js";
 
 /** @import { Host } from "./host.js" */
 /** @import { Model, DesignData, HeadlineText } from "./types.js" */
-/** @typedef {{parts: HTMLElement[], map?: MapView, update: () => HeadlineText | undefined}} View */
+/** @typedef {{parts: HTMLElement[], map?: MapView, update: () => Shown}} View */
+/** @typedef {{headline?: HeadlineText, isAhead?: boolean, key?: string}} Shown */
 
 const STEP_MS = 1300;
 
@@ -19,6 +21,21 @@ function explorer(model, host, refresh) {
       model.set("pick", pick);
       model.save_changes();
     },
+    look: (extent) => {
+      model.set("extent", extent);
+      model.save_changes();
+    },
+  });
+  const ahead = new Ahead();
+  const receive = () => {
+    ahead.receive(model.get("ahead"));
+    if (ahead.instead(model.get("design"))) refresh();
+  };
+  model.on("change:ahead", receive);
+  host.signal.addEventListener("abort", () => model.off("change:ahead", receive));
+  host.on("mndp-slide", (/** @type {CustomEvent} */ { detail }) => {
+    ahead.slide(detail.name, detail.value);
+    refresh();
   });
   /** @type {Map<number | null | undefined, DesignData>} the steps of this run that have arrived */
   const steps = new Map();
@@ -50,19 +67,21 @@ function explorer(model, host, refresh) {
       if (design.revision === revision && !steps.has(design.step)) steps.set(design.step, design);
     }
     if (latest) steps.set(latest.step, latest);
-    shown = steps.get(step) ?? latest;
+    const solved = ahead.instead(latest);
+    shown = solved ?? steps.get(step) ?? latest;
     if (model.get("map")) map.show(model.get("map"), shown, model.get("decisions"));
     map.showPick(model.get("pick"));
-    const points = latest?.trace?.points ?? [];
-    const last = latest?.trace?.fixed ? 0 : Math.max(points.length - 1, 0);
-    trace.show(latest?.trace, step);
+    const run = (solved ?? latest)?.trace ?? undefined;
+    const points = run?.points ?? [];
+    const last = run?.fixed ? 0 : Math.max(points.length - 1, 0);
+    trace.show(run, solved ? null : step);
     player.show(
       step ?? last,
       last,
       step === null ? (last ? "the end" : "") : (points[step]?.text.split(":")[0] ?? ""),
     );
     money.show(shown?.money);
-    return shown?.headline;
+    return { headline: shown?.headline, isAhead: Boolean(solved), key: JSON.stringify(shown?.at) };
   };
   return { parts: [map.element, trace.element, money.element], map, update };
 }
@@ -77,7 +96,7 @@ function sweep(model, host) {
     if (model.get("map")) map.show(model.get("map"), model.get("design"), model.get("decisions"));
     curve.show(splits, ringed.splits ?? null);
     heat.show(grid, ringed.grid ?? null);
-    return model.get("design")?.headline;
+    return { headline: model.get("design")?.headline };
   };
   return { parts: [map.element, curve.element, heat.element], map, update };
 }
@@ -95,7 +114,7 @@ function figure(/** @type {Model} */ model, /** @type {Host} */ host) {
       image.src = URL.createObjectURL(new Blob([design.png], { type: "image/png" }));
     }
     shown = design;
-    return design?.headline;
+    return { headline: design?.headline };
   };
   return { parts: [image], update };
 }

@@ -1,6 +1,8 @@
 // The entry for Jupyter: one anywidget that draws whatever browser_view.py sends.
 
-import { html } from "./dom.js";
+import { box, button, html, icon } from "./dom.js";
+import { explainOnRequest } from "./help.js";
+import { Tour } from "./tour.js";
 import { Headline } from "./headline.js";
 import { Host } from "./host.js";
 import { VIEWS } from "./views.js";
@@ -8,8 +10,9 @@ import { VIEWS } from "./views.js";
 /** @import { Model } from "./types.js" */
 
 const PATIENCE_MS = 4000;
+const POLL_MS = 500;
 const SILENT = { outdated: true, text: "Python does not answer: it is busy, or has stopped" };
-const TRAITS = ["map", "design", "steps", "decisions", "pick", "charts", "status"];
+const TRAITS = ["map", "design", "steps", "decisions", "pick", "charts", "status", "notice"];
 
 /** @param {{model: Model}} widget */
 function initialize({ model }) {
@@ -24,7 +27,16 @@ function initialize({ model }) {
 /** @param {{model: Model, el: HTMLElement}} widget */
 function render({ model, el }) {
   const host = new Host(el);
-  const headline = new Headline();
+  const headline = new Headline(
+    model.get("kind") === "explorer" ? () => model.send({ kind: "prove" }) : undefined,
+  );
+  const said = html("span", { role: "status" });
+  const notice = box(
+    "notice",
+    said,
+    button("Dismiss", icon("close"), () => (notice.hidden = true)),
+  );
+  notice.hidden = true;
   const flag = html("div", { class: "mndp-flag", role: "status", hidden: "" });
   let isDue = false;
   // One message may change several traits; they are drawn once, together.
@@ -35,9 +47,15 @@ function render({ model, el }) {
   const view = VIEWS[model.get("kind")](model, host, refresh);
   const draw = () => {
     isDue = false;
-    const status = isSilent ? SILENT : model.get("status");
-    const words = view.update();
+    const { headline: words, isAhead, key = "" } = view.update();
+    // A design that was solved ahead is right for the handle, whatever Python is doing.
+    const status = isAhead ? {} : isSilent ? SILENT : model.get("status");
     headline.show(words, status);
+    if (said.textContent !== model.get("notice")) {
+      said.textContent = model.get("notice");
+      notice.hidden = !said.textContent;
+    }
+    el.dataset.at = key;
     el.dataset.revision = model.get("design")?.revision ?? "";
     el.classList.toggle("mndp-stale", Boolean(status.outdated && words));
     const text = [status.outdated && words ? "Outdated picture" : "", status.text];
@@ -61,13 +79,21 @@ function render({ model, el }) {
   model.on("msg:custom", hear);
   el.classList.add("mndp-view");
   el.append(headline.element, ...view.parts);
-  view.map?.element.append(flag);
+  view.map?.element.append(box("messages", flag, notice));
+  const { help = {}, tour: steps = [], begins = false } = model.get("guide");
+  const tour = new Tour(host, steps, help, (step) => model.send({ kind: "tour", step }));
+  el.append(tour.element);
+  explainOnRequest(host, help);
+  host.onAction("page", (item) => model.send({ kind: "page", item }));
+  const poll = model.get("polls") ? setInterval(() => model.send({}), POLL_MS) : 0;
 
   // The view is made before it is put among its controls.
   host.onResize(headline.element, () => {
     const root = el.closest(".mndp");
     if (!(root instanceof HTMLElement) || root === host.root) return;
     host.adopt(root);
+    model.send({ kind: "shown" });
+    if (begins) tour.begin();
     for (const name of ["pointerdown", "keydown"]) {
       const isControl = (/** @type {Event} */ { target }) =>
         !el.contains(/** @type {Node} */ (target));
@@ -82,6 +108,7 @@ function render({ model, el }) {
   return () => {
     for (const trait of TRAITS) model.off(`change:${trait}`, refresh);
     model.off("msg:custom", hear);
+    clearInterval(poll);
     host.close();
   };
 }

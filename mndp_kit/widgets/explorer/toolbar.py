@@ -1,62 +1,63 @@
 """The rows above and below the map: problem, budget, method and demand; colours and drivers."""
 
+from collections.abc import Callable
 from typing import Any
 
 import ipywidgets as w
 
 from mndp_kit.io.read.sources import BUNDLED
 from mndp_kit.model.budget import Budget
+from mndp_kit.model.checks import number
 from mndp_kit.model.problem import Problem
 from mndp_kit.studies.scenario import Plan, Scenario, ample_budget, bundled
 from mndp_kit.widgets import controls
-from mndp_kit.widgets.amounts import on_steps, tidy
-from mndp_kit.widgets.controls import FloatSlider, fixed, named, row, stretch
+from mndp_kit.widgets.amounts import round_step, tidy
+from mndp_kit.widgets.controls import action_button, fixed, named, row, set_visible, stretch
 from mndp_kit.widgets.explorer.pages.page import Page, PageContext
+from mndp_kit.widgets.frames.curves import Axis, total_of
 from mndp_kit.widgets.frames.design_data import PAINTS
+from mndp_kit.widgets.frames.solving import has_choices
 from mndp_kit.widgets.frames.state import View
+from mndp_kit.widgets.slider import Slider
 
-_SPLIT_STEP = 0.005
+_EVEN = Budget(b1=1, b2=1)
+_SPLIT_STEPS = 100
+_MOST_DEMAND = 2.0
 
 
 class Toolbar(Page):
-    def __init__(self, context: PageContext) -> None:
+    def __init__(self, context: PageContext, report: Callable[[], None]) -> None:
         super().__init__(context)
         self._ranged: Plan | None = None
-        self._scaled: Budget | None = None  # the last split that a slider made
-        self._given = Budget()  # the last that was typed or opened
-        self._share = 0.5  # of the total that is b1
+        # The last split that was chosen. Other totals are divided like it, so that it cannot drift.
+        self._like = _EVEN
         self._problems: list[Problem] = []
         watch, change, button = self.actions.watch, self.store.change, self.actions.button
-        self.problem = named(
-            w.Dropdown(tooltip="Problem", layout=controls.snug() | {"min_width": "12em"}), "problem"
-        )
-        watch(self.problem, self._choose_problem)
+        self.problem = w.Dropdown(tooltip="Problem", layout=controls.snug())
+        watch(named(self.problem, "problem"), self._choose_problem)
         kinds = [("No budget", "none"), ("Total", "total"), ("Split", "split")]
         self.kind = watch(named(w.ToggleButtons(options=kinds), "kind"), self._set_kind)
-        self.total = named(FloatSlider(description="Budget", layout=stretch()), "total")
-        watch(self.total, lambda total: change("total", budget=self._budget(total)))
-        self.money = w.Label(layout=controls.snug())
-        self.undo = button("", self.store.undo, "Undo", icon="undo")
-        self.redo = button("", self.store.redo, "Redo", icon="redo")
-
         self.method = watch(controls.method_menu(), lambda method: change(method=method))
-        self.demand = FloatSlider(
-            1, min=0.1, max=2, step=0.01, description="Demand ×", layout=stretch(1)
-        )
+        self.demand = Slider(name="demand", label="Demand ×", min=0.1, layout=stretch())
         watch(named(self.demand, "demand"), lambda scale: change("demand", demand_scale=scale))
-        # A share, and not an amount, so that moving the total never has to move this slider.
-        self.split = FloatSlider(max=1, step=_SPLIT_STEP, readout=False, layout=stretch(0.8))
-        self.split.tooltip = "Share of the budget for building"
-        watch(named(self.split, "split"), self._slide_split)
-        self.b1 = controls.number_field("b1, for building", "b1, build", fixed(9.8))
-        self.b2 = controls.number_field("b2, for widening", "b2, widen", fixed(10.2))
-        watch(named(self.b1, "b1"), lambda b1: self._type_split("b1", b1, "b2"))
-        watch(named(self.b2, "b2"), lambda b2: self._type_split("b2", b2, "b1"))
-        rows = [
-            row(self.problem, self.kind, self.total, self.money, self.undo, self.redo),
-            row(self.method, self.demand, self.b1, self.split, self.b2),
-        ]
-        self.box = named(w.VBox(rows), "top")
+        self.undo = named(button("", self.store.undo, "Undo", icon="undo"), "undo")
+        self.redo = named(button("", self.store.redo, "Redo", icon="redo"), "undo")
+        self.report = named(button("Report", report, "Download a report of this plan"), "report")
+        guide = action_button("Tour", "tour", "Take the tour")
+        explain = action_button("?", "help", "Explain the controls")
+        guides = named(w.HTML(guide + explain, layout=controls.snug()), "guides")
+
+        self.total = Slider(name="total", label="Budget", layout=stretch())
+        watch(named(self.total, "total"), self._set_total)
+        self.split = Slider(name="split", label="b1, build", layout=stretch())
+        watch(named(self.split, "split"), lambda b1: self._set_part("b1", b1, "b2"))
+        self.b2 = controls.NumberField("b2, for widening", "b2, widen", fixed(6.5))
+        watch(named(self.b2, "b2"), lambda b2: self._set_part("b2", b2, "b1"))
+        self._weight = w.Label(layout=stretch())
+        self._choices = self.kind, self.method
+        self._budget = named(row(self.total, self.split, self.b2, self._weight), "budget")
+        first = self.problem, *self._choices, self.demand, self.undo, self.redo, self.report, guides
+        self.box = named(w.VBox([row(*first), self._budget]), "top")
 
     def _choose_problem(self, choice: str | int) -> None:
         """Each problem is found as it was left."""
@@ -64,55 +65,67 @@ class Toolbar(Page):
         fresh = Scenario.of(problem).changed(method=self.store.scenario.method)
         self.store.commit(self.store.latest.get(fresh.base, fresh))
 
-    def _set_kind(self, _: str) -> None:
-        self.store.change(budget=self._budget(tidy(self.total.value)))
+    def _total_axis(self, kind: str) -> Axis:
+        like = self._like if kind == "split" else Budget()
+        return Axis("total", self.total.step, self.total.max, like)
 
-    def _budget(self, total: float) -> Budget:
-        if self.kind.value != "split":
-            return Budget(total if self.kind.value == "total" else None)
-        is_back = self._given.kind == "split" and total == tidy(sum(self._given.arguments.values()))
-        self._scaled = self._given if is_back else self._divided(total, self._share)
-        return self._scaled
+    def axes(self, scenario: Scenario) -> list[Axis]:
+        """The sliders along which the design can change, as they are set after `sync`."""
+        budget, total = scenario.budget, total_of(scenario.budget)
+        if budget.kind == "none" or not has_choices(scenario.problem):
+            return []
+        splits = Axis("split", self.split.step, total, Budget(total))
+        return [self._total_axis(budget.kind)] + [splits] * (budget.kind == "split" and total > 0)
 
-    def _divided(self, total: float, share: float) -> Budget:
-        b1, step = total * share, self.total.step / 2
-        b1 = tidy(b1 if share == 1 else min(step * round(b1 / step), total))
-        return Budget(b1=b1, b2=tidy(total - b1))
+    def _set_kind(self, kind: str) -> None:
+        budget = self._total_axis(kind).budget(tidy(self.total.value))
+        self.store.change(budget=Budget() if kind == "none" else budget)
 
-    def _slide_split(self, share: float) -> None:
-        if self.kind.value == "split":
-            self._given, self._share = Budget(), share
-            self.store.change("split", budget=self._budget(tidy(self.total.value)))
+    def _set_total(self, total: float) -> None:
+        if self.kind.value != "none":
+            budget = self._total_axis(self.kind.value).budget(number("The budget", total))
+            self.store.change("total", budget=budget)
 
-    def _type_split(self, name: str, amount: float, other: str) -> None:
+    def _set_part(self, name: str, amount: float, other: str) -> None:
         """The total stays, unless the amount alone is more."""
-        rest = max(tidy(self.total.value - amount), 0.0)
-        self.store.change(budget=Budget(**{name: amount, other: rest}))
+        if self.kind.value == "split":
+            rest = max(tidy(total_of(self.store.scenario.budget) - amount), 0.0)
+            self.store.change("split", budget=Budget(**{name: amount, other: rest}))
 
     def sync(self, view: View) -> None:
         scenario, budget = view.scenario, view.scenario.budget
+        total, is_open = total_of(budget), has_choices(scenario.problem)
+        if budget.kind == "split" and total and budget != self._total_axis("split").budget(total):
+            self._like = budget
         with self.total.hold_sync():
             self._sync_total(scenario)
-        # In a message of their own: the browser overlooks them beside a new range.
-        self.total.disabled, self.total.readout = budget.kind == "none", budget.kind != "none"
-        self.kind.value = budget.kind
-        if budget.b1 is not None and budget.b2 is not None:
-            self.b1.value, self.b2.value = budget.b1, budget.b2
-            # Taking the share from a split that was rounded here would make it drift in a drag.
-            if budget != self._scaled and budget.b1 + budget.b2:
-                self._scaled, self._given = None, budget
-                self._share = budget.b1 / (budget.b1 + budget.b2)
-            controls.set_value(self.split, _SPLIT_STEP * round(self._share / _SPLIT_STEP))
-        for control in (self.b1, self.split, self.b2):
-            control.layout.visibility = None if budget.kind == "split" else "hidden"
-        weight = f"Z = travel time + {scenario.base.cost_weight:g} × money"
-        money = weight if budget.kind == "none" else scenario.base.units.money
-        self.money.value = controls.description(money)
-        self.method.value = scenario.method
-        self._sync_demand(scenario.demand_scale)
+        self.kind.value, self.method.value = budget.kind, scenario.method
+        if budget.b1 is not None:
+            with self.split.hold_sync():
+                self.split.step = round_step((total or 1.0) / _SPLIT_STEPS)
+                self.split.max, self.split.value = total, budget.b1
+            self.b2.show(budget.b2)
+        self._weight.value = (
+            f"With no budget, Z = travel time + {scenario.base.cost_weight:g} × money"
+        )
+        for control, kinds in [
+            (self.total, ("total", "split")),
+            (self.split, ("split",)),
+            (self.b2, ("split",)),
+            (self._weight, ("none",)),
+        ]:
+            set_visible(control, budget.kind in kinds)
+        for control in (*self._choices, self._budget):
+            set_visible(control, is_open)
+        with self.demand.hold_sync():
+            self.demand.max = max(self.demand.max, _MOST_DEMAND, scenario.demand_scale)
+            self.demand.min = min(self.demand.min, scenario.demand_scale)
+            self.demand.value = scenario.demand_scale
+        self.demand.disabled = self.report.disabled = not scenario.problem.has_trips
         self.undo.disabled, self.redo.disabled = not self.store.past, not self.store.future
 
-    def _sync_problems(self, scenario: Scenario) -> None:
+    def list_problems(self) -> None:
+        scenario = self.store.scenario
         own = [each for each in self.store.latest.values() if each.bundled_name is None]
         self._problems = [each.base for each in own]
         options: list[tuple[str, Any]] = [(bundled(name).name, name) for name in BUNDLED]
@@ -121,28 +134,19 @@ class Toolbar(Page):
             names.append(problem.name)
             count = names.count(problem.name)
             options.append((problem.name if count == 1 else f"{problem.name} ({count})", place))
-        controls.set_options(self.problem, options)
-        self.problem.value = scenario.bundled_name or self._problems.index(scenario.base)
+        with self.actions.quietly():
+            controls.set_options(self.problem, options)
+            self.problem.value = scenario.bundled_name or self._problems.index(scenario.base)
 
     def _sync_total(self, scenario: Scenario) -> None:
-        slider, budget = self.total, scenario.budget
-        total = tidy(sum(budget.arguments.values()))
-        fits = total <= tidy(slider.max) and on_steps(slider.step, total)
-        if self._ranged is not scenario.plan or not fits:
-            self._sync_problems(scenario)
-            self._ranged = scenario.plan
-            controls.set_range(slider, ample_budget(scenario.problem), total)
-            slider.value = slider.step * round(tidy(0.36 * slider.max, 1) / slider.step)
-        if budget.kind != "none":
-            controls.set_value(slider, total)
-
-    def _sync_demand(self, scale: float) -> None:
-        slider = self.demand
-        with slider.hold_sync():
-            if not (slider.min <= scale <= slider.max and on_steps(slider.step, scale)):
-                controls.set_range(slider, max(2.0, scale), scale, 0.1)
-                slider.min = min(0.1, scale)
-            controls.set_value(slider, scale)
+        slider, total = self.total, total_of(scenario.budget)
+        if self._ranged is not scenario.plan or total > slider.max:
+            self.list_problems()
+            self._ranged, slider.unit = scenario.plan, scenario.base.units.money
+            slider.reach(ample_budget(scenario.problem))
+            slider.value = tidy(0.36 * slider.max, 1)
+        if scenario.budget.kind != "none":
+            slider.value = total
 
 
 class Footer(Page):

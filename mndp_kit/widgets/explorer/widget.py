@@ -5,40 +5,76 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from threading import Event
 from typing import Any
 
+from traitlets import TraitError
+
+from mndp_kit.io.documents import plain
 from mndp_kit.io.loading import PathLike
 from mndp_kit.io.write.atomic import write_file, write_files
 from mndp_kit.model.errors import CancelledError, InputError
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.projects import DECISIONS
 from mndp_kit.model.results import Result
+from mndp_kit.solvers.proof import prove
+from mndp_kit.studies.scenario import Scenario
 from mndp_kit.studies.scenario_files import first_scenario, scenario_bytes
 from mndp_kit.widgets.base import BaseWidget
+from mndp_kit.widgets.explorer.ahead import SolveAhead
+from mndp_kit.widgets.explorer.guide import FIRST_TOUR, SETTABLE, Step, checked_tour
 from mndp_kit.widgets.explorer.pages.page import PageContext
 from mndp_kit.widgets.explorer.tabs import Tabs
 from mndp_kit.widgets.explorer.toolbar import Footer, Toolbar
 from mndp_kit.widgets.export.downloads import KINDS, exported
-from mndp_kit.widgets.export.stills import figures, still
+from mndp_kit.widgets.export.page import html_path
+from mndp_kit.widgets.export.report import report_bytes
+from mndp_kit.widgets.export.stills import figures, roads_still, still
 from mndp_kit.widgets.frames import map_data
 from mndp_kit.widgets.frames.design_data import design_message
-from mndp_kit.widgets.frames.headline import headline
-from mndp_kit.widgets.frames.solving import Cache, Frame, FrameSolver
-from mndp_kit.widgets.frames.state import Pick, Store, View
-from mndp_kit.widgets.runner import Request
+from mndp_kit.widgets.frames.extras import with_extra
+from mndp_kit.widgets.frames.headline import headline, roads_headline
+from mndp_kit.widgets.frames.help import HELP
+from mndp_kit.widgets.frames.solving import Cache, Frame, FrameSolver, solver_knowing
+from mndp_kit.widgets.frames.state import NewNode, Pick, Store, View
+from mndp_kit.widgets.runner import Report, Request
 
 # While a slider is moving, whatever goes beyond the picture would only be thrown away.
 _SETTLE_SECONDS = 0.2
 # Links times steps: a run within this has all its steps sent ahead, for the browser to replay.
 _MOST_SENT_AHEAD = 5000
+_PROOF_SECONDS = 60.0
+_LEAST_GAP = 1e-6
 
 
 class Explorer(BaseWidget):
     """Pick projects, budgets and a method, and see the design that results.
 
-    `problem` is a `Problem`, anything `load` reads, or a saved scenario; by default Sioux Falls
-    with b1 = b2 = 2000. `method` is "gradient" (the default), "priced", "ddia" or "solve". `start`
-    is DDIA's first u.
+    It solves in the background, so call `wait` before reading `result`.
+
+    Parameters
+    ----------
+    problem : Problem or path, optional
+        A problem, anything that `load` reads, or a saved scenario. By default, Sioux Falls with
+        2000 for building and 2000 for widening.
+    method : {"priced", "gradient", "ddia", "solve"}, optional
+        Priced DDIA unless a saved scenario has its own. "ddia" is the paper's method, and
+        "gradient" is the same with a faster step for y. Both get trapped under a total budget.
+    start : sequence of int, optional
+        DDIA's first u.
+    tour : list of str or dict, optional
+        Steps to lead the user through, shown at once. A step is a text, or a dict with any of
+        "text"; "at", the control to highlight; "ask", "choices" and "reveal", for a prediction;
+        and "set", values for controls, which are applied with the reveal if there is one.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> question = {"at": "demand", "ask": "And with twice the trips?", "reveal": "It is slower."}
+    >>> tour = ["This is Braess's network.", question | {"set": {"demand": 2}}]
+    >>> explorer = mk.Explorer("braess", tour=tour)
+    >>> explorer.wait(), explorer.result.built
+    (True, ())
     """
 
     def __init__(
@@ -47,24 +83,36 @@ class Explorer(BaseWidget):
         *,
         method: str | None = None,
         start: Iterable[int] | None = None,
+        tour: Iterable[Step] | None = None,
     ) -> None:
+        steps = checked_tour(FIRST_TOUR if tour is None else tour)
         scenario = first_scenario(problem, method, start)
         super().__init__("explorer")
-        self._store, self._solver, self._maps = (
-            Store(scenario, self._update),
-            FrameSolver(),
-            Cache(3),
-        )
+        self._store, self._solver = Store(scenario, self._update), FrameSolver()
+        self._maps, self._tour = Cache(3), steps
         self._frame: Frame | None = None
         self._mapped: Problem | None = None  # the problem whose network is on the map
         self._unsent: tuple[Problem, map_data.Message] | None = None
-        context = PageContext(self._store, self._actions, self._browser.download, self._aside)
-        self._toolbar, self._footer = Toolbar(context), Footer(context, self._cancel)
-        self._tabs = Tabs(context, self)
+        self._noticed: Scenario | None = None  # the one that the notice is about
+        self._proofs: list[Result] = []  # that the solver has yet to hear of
+        browser = self._browser
+        context = PageContext(
+            self._store,
+            self._actions,
+            self._download,
+            self._aside,
+            self._notify,
+            lambda: list(browser.extent),
+        )
+        self._toolbar = Toolbar(context, self._download_report)
+        self._footer, self._tabs = Footer(context, self._cancel), Tabs(context, self)
+        sliders = {"total": self._toolbar.total, "split": self._toolbar.split}
+        self._ahead = SolveAhead(self._actions.lock, sliders, lambda it: browser.show(ahead=it))
         self.add_class("mndp-wide")
-        self.children = [self._toolbar.box, self._browser, self._footer.box, *self._tabs.parts]
-        self._browser.listen(lambda message: self._actions.act(lambda: self._receive(message)))
-        self._browser.observe(lambda new: self._actions.act(lambda: self._pick(new["new"])), "pick")
+        self.children = [self._toolbar.box, browser, self._footer.box, *self._tabs.parts]
+        shown = [step | {"set": bool(step["set"])} for step in steps]
+        browser.show(guide={"help": HELP, "tour": shown, "begins": tour is not None})
+        browser.observe(lambda new: self._actions.act(lambda: self._pick(new["new"])), "pick")
         with self._actions.lock:
             self._update(self._store.view)
 
@@ -84,16 +132,66 @@ class Explorer(BaseWidget):
         return self._store.scenario.python(self._store.view.step)
 
     def save(self, path: PathLike) -> None:
-        """Store the scenario, with its problem and the named ones. `Explorer(path)` reopens it."""
+        """Store the scenario, with its problem and the named ones.
+
+        Parameters
+        ----------
+        path : path
+            A JSON file, which ``Explorer(path)`` reopens.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     mk.Explorer("braess").save(f"{folder}/plan.json")
+        ...     mk.Explorer(f"{folder}/plan.json").problem.name
+        'Braess'
+        """
         write_file(Path(path).expanduser(), scenario_bytes(self._store.scenario))
 
     def export(self, folder: PathLike) -> None:
-        """Write the figures (PNG and SVG), the tables (CSV) and the script to a folder."""
-        with self._actions.lock:
-            self._store.look(comparing=bool(self._store.scenario.named))
+        """Write the figures (PNG and SVG), the tables (CSV) and the script to a folder.
+
+        Parameters
+        ----------
+        folder : path
+            Made if need be. Its other files are left alone.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk, os, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     mk.Explorer("braess").export(folder)
+        ...     {"links.csv", "network.png", "rerun.py"} <= set(os.listdir(folder))
+        True
+        """
         self.wait()
-        files = {name: data for kind in KINDS for name, data in exported(self._frame, kind).items()}
+        frame, extent = self._frame, list(self._browser.extent)
+        if frame is not None and frame.view.scenario.named:
+            frame = with_extra("named", solver_knowing(frame), _ignore, frame, Event())
+        files = {
+            name: data for kind in KINDS for name, data in exported(frame, kind, extent).items()
+        }
         write_files(Path(folder).expanduser(), files)
+
+    def report(self, path: PathLike) -> None:
+        """Write the plan as one page for a council, which works offline and prints well.
+
+        Parameters
+        ----------
+        path : path
+            An HTML file.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk, pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     mk.Explorer("braess").report(page := pathlib.Path(folder, "report.html"))
+        ...     "Who gains" in page.read_text(encoding="utf-8")
+        True
+        """
+        self.wait()
+        write_file(html_path(path), self._report_maker()(Event(), _ignore))
 
     # From the browser
 
@@ -107,6 +205,69 @@ class Explorer(BaseWidget):
             store.undo()
         elif message["kind"] == "redo":
             store.redo()
+        elif message["kind"] == "page":
+            self._tabs.receive(message["item"])
+        elif message["kind"] == "tour":
+            self._set_controls(self._tour[message["step"]]["set"])
+        elif message["kind"] == "prove":
+            self._prove()
+
+    def _on_shown(self) -> None:
+        self._ahead.resend()
+
+    def _on_close(self) -> None:
+        self._ahead.runner.abandon()
+
+    def _set_controls(self, values: dict[str, Any]) -> None:
+        bar, footer = self._toolbar, self._footer
+        controls = [bar.kind, bar.total, bar.split, bar.demand, bar.method]
+        controls += [footer.paint, footer.drivers, self._tabs.tabs]
+        self._store.look(pick=None)
+        for name, control in zip(SETTABLE, controls, strict=True):
+            try:
+                control.value = values.get(name, control.value)
+            except TraitError:
+                raise InputError(f"The tour cannot set {name} to {values[name]!r}.") from None
+
+    def _prove(self) -> None:
+        """Halve the proven gap, or get as near to that as the time allows."""
+        if (frame := self._frame) is None or not frame.lower_bound or not frame.best_known:
+            return
+        problem, aim = frame.shown.problem, max(1 - frame.lower_bound / frame.best_known, 0) / 2
+        self._ahead.runner.abandon()
+
+        def job(request: Request, report: Report) -> None:
+            def progress(text: str) -> None:
+                if self.problem != problem:
+                    request.set()
+                report(f"Proving: {text}")
+
+            report("Proving…")
+            proof = prove(
+                problem, max(aim, _LEAST_GAP), _PROOF_SECONDS, cancel=request, progress=progress
+            )
+            request.publish(self._take_proof, proof)
+
+        self._aside(job)
+
+    def _take_proof(self, proof: Result) -> None:
+        self._proofs.append(proof)
+        self._update(self._store.view)
+
+    def _report_maker(self) -> Callable[[Event, Report], bytes]:
+        with self._actions.lock:
+            view = self._store.view
+            return partial(report_bytes, view, self._frame, self._ahead.curves)
+
+    def _download_report(self) -> None:
+        make = self._report_maker()
+        self._ahead.runner.abandon()
+
+        def job(request: Request, report: Report) -> None:
+            request.publish(self._download, "report.html", make(request, report))
+            request.publish(self._ahead.resend)
+
+        self._aside(job)
 
     def _decide(self, name: str) -> None:
         """Move a project on to its next decision, past one that the rules forbid."""
@@ -123,14 +284,23 @@ class Explorer(BaseWidget):
         if picked and self._mapped is not None:
             network = instance_of(self._mapped).network
             known = network.links if picked["kind"] == "link" else network.nodes
-            pick = Pick(picked["kind"], tuple(known[item] for item in picked["items"]))
+            items = [NewNode(*it) if isinstance(it, list) else known[it] for it in picked["items"]]
+            pick = Pick(picked["kind"], tuple(items))
         self._store.look(pick=pick if pick and pick.positions(self.problem) is not None else None)
 
     # To the browser
 
     def _update(self, view: View) -> None:
+        self._ahead.runner.abandon()
         self._submit(partial(self._produce, view), view.scenario.task)
         self._sync()
+        self._ahead.follow(view, self._toolbar.axes(view.scenario))
+        if self._noticed not in (None, view.scenario):
+            self._notify("")
+
+    def _notify(self, text: str) -> None:
+        self._noticed = self._store.scenario if text else None
+        self._browser.show(notice=text)
 
     def _sync(self) -> None:
         with self._actions.quietly():
@@ -143,6 +313,7 @@ class Explorer(BaseWidget):
         pick = self._store.view.pick
         items = None if pick is None or self._mapped is None else pick.positions(self._mapped)
         picked = {} if pick is None or items is None else {"kind": pick.kind, "items": items}
+        picked = picked and picked | {"items": plain(items)}
         return {"decisions": map_data.decisions(self.problem), "pick": picked}
 
     def _acted(self, error: Exception | None) -> None:
@@ -170,12 +341,12 @@ class Explorer(BaseWidget):
         with self._actions.quietly():
             self._tabs.show(frame)
 
-    def _aside(self, job: Callable[[Request, Callable[[str], None]], None]) -> None:
-        def work(request: Request) -> None:
-            request.give_way()
-            job(request, partial(request.publish, self._report_aside))
-
-        self._side_runner.submit(work)
+    def _show_roads(self, view: View) -> None:
+        """Without trips there is no design, only a map."""
+        self._frame, problem = None, view.scenario.problem
+        self._tabs.show(None)
+        message = {"revision": view.revision, "headline": roads_headline(problem)._asdict()}
+        self._present(design=message)
 
     # In the background
 
@@ -184,8 +355,15 @@ class Explorer(BaseWidget):
         key = scenario.plan, scenario.not_widened
         roads = self._maps.get(key, lambda: map_data.map_message(scenario.problem))
         request.publish(self._prepare, scenario.problem, roads)
+        if not scenario.problem.has_trips:
+            request.publish(self._show_roads, view)
+            return
         if self._frame is None:
             self._compile(request)
+        if (known := self._ahead.run_of(scenario)) is not None:
+            solver.remember(scenario, known)
+        while self._proofs:
+            solver.remember_proof(self._proofs.pop())
 
         def show(frame: Frame, progress: str = "") -> None:
             request.publish(self._show, request, frame, design_message(frame, roads), progress)
@@ -212,12 +390,19 @@ class Explorer(BaseWidget):
         if request.is_set() or request.overtaken.wait(_SETTLE_SECONDS):
             return
         with suppress(CancelledError):
-            named = partial(solver.with_named, report=partial(request.publish, self._report))
-            for improve in (named, solver.with_saving, solver.with_reference):
+            report = partial(request.publish, self._report)
+            stages: list[Callable[[Frame, Request], Frame]]
+            stages = [partial(with_extra, name, solver, report) for name in self._tabs.needs]
+            request.publish(self._rest_on, request, frame, roads)
+            for improve in (*stages, solver.with_saving, solver.with_reference):
                 better = improve(frame, request)
                 if better is not frame and not request.is_set():
                     show(frame := better)
             self._send_steps(frame, roads, request)
+
+    def _rest_on(self, request: Request, frame: Frame, roads: map_data.Message) -> None:
+        if not request.overtaken.is_set() and frame.run.status != "cancelled":
+            self._ahead.resume(frame, roads)
 
     def _send_steps(self, frame: Frame, roads: map_data.Message, request: Request) -> None:
         view, sent = frame.view, self._browser.steps
@@ -232,6 +417,18 @@ class Explorer(BaseWidget):
 
     def _still(self) -> bytes:
         if (frame := self._frame) is None:
-            return b""
+            return b"" if self.problem.has_trips else roads_still(self.problem)
         network, *charts = figures(frame).values()
         return still(headline(frame), [network], charts)
+
+
+def go_to(explorer: Explorer, problem: Problem, method: str) -> None:
+    """Show this problem's budget, with whatever edits the explorer has for that problem."""
+    store, fresh = explorer._store, Scenario.of(problem)  # noqa: SLF001
+    scenario = store.latest.get(fresh.base, fresh)
+    with explorer._actions.lock:  # noqa: SLF001
+        store.commit(scenario.changed(budget=problem.budget, method=method))
+
+
+def _ignore(_: str) -> None:
+    """Progress that nobody is watching."""

@@ -1,27 +1,48 @@
 """What is on screen, as files."""
 
+from collections.abc import Mapping, Sequence
+
 import pandas as pd
 
 from mndp_kit.io.documents import document_bytes, problem_document
-from mndp_kit.io.write.saving import csv_bytes, for_people
+from mndp_kit.io.write.saving import csv_bytes, with_notes, zip_bytes
 from mndp_kit.model.errors import InputError
+from mndp_kit.model.problem import Problem
 from mndp_kit.model.results import Result
 from mndp_kit.studies.scenario import PROBLEM_FILE
 from mndp_kit.widgets.amounts import trip_unit
 from mndp_kit.widgets.export.stills import figures
-from mndp_kit.widgets.frames.headline import mean_trip
+from mndp_kit.widgets.frames.headline import headline, mean_trip
 from mndp_kit.widgets.frames.solving import Frame
 
 KINDS = ("png", "svg", "csv", "python")
 
 
-def exported(frame: Frame | None, kind: str) -> dict[str, bytes]:
+def as_one_file(files: dict[str, bytes], zip_name: str) -> tuple[str, bytes]:
+    return next(iter(files.items())) if len(files) == 1 else (zip_name, zip_bytes(files))
+
+
+def csv_files(
+    tables: Mapping[str, pd.DataFrame], problem: Problem, warnings: Sequence[str]
+) -> dict[str, bytes]:
+    """Each table carries the warnings and the credit in a last column."""
+    files = {}
+    for name, table in tables.items():
+        noted = table.copy()
+        noted.attrs |= {"caveats": tuple(warnings), "credit": problem.credit}
+        files[f"{name}.csv"] = csv_bytes(with_notes(noted))
+    return files
+
+
+def exported(frame: Frame | None, kind: str, extent: Sequence[float] = ()) -> dict[str, bytes]:
     """The files of one kind, by name."""
     if frame is None:
-        raise InputError("There is nothing to export yet; wait for a picture.")
-    scenario = frame.view.scenario
+        raise InputError("There is nothing to export yet; wait for a design, or estimate trips.")
+    scenario, words = frame.view.scenario, headline(frame)
     if kind == "python":
-        files = {"rerun.py": scenario.python(frame.view.step).encode()}
+        # These sentences are our own, so no user's text can end a comment.
+        notes = "".join(f"# {note}\n" for note in (words.advice, words.caveats) if note)
+        files = {"rerun.py": (notes + scenario.python(frame.view.step)).encode()}
         if scenario.bundled_name is None:
             files[PROBLEM_FILE] = document_bytes(problem_document(scenario.base))
         return files
@@ -31,10 +52,10 @@ def exported(frame: Frame | None, kind: str) -> dict[str, bytes]:
             "spending": frame.shown.spending,
             "trace": frame.run.trace,
         }
-        if frame.named:
+        if frame.extras.get("named"):
             tables["comparison"] = _comparison(frame)
-        return {f"{name}.csv": csv_bytes(for_people(table)) for name, table in tables.items()}
-    return {f"{name}.{kind}": data for name, data in figures(frame, kind).items()}
+        return csv_files(tables, scenario.problem, words.warnings)
+    return {f"{name}.{kind}": data for name, data in figures(frame, kind, extent).items()}
 
 
 def _comparison(frame: Frame) -> pd.DataFrame:
@@ -44,7 +65,7 @@ def _comparison(frame: Frame) -> pd.DataFrame:
         | {measure: getattr(run, measure) for measure in measures}
         if isinstance(run, Result)
         else {"scenario": name, "error": run}
-        for name, run in [("On screen", frame.shown), *frame.named]
+        for name, run in [("On screen", frame.shown), *frame.extras["named"].items()]
     ]
     table, problem = pd.DataFrame(rows), frame.shown.problem
     units = [problem.units.travel_time] * 2 + [problem.units.money] * 2

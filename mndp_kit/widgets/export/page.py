@@ -21,10 +21,12 @@ from mndp_kit.model.problem import Problem, checked_problem, instance_of
 from mndp_kit.studies.methods import METHODS
 from mndp_kit.studies.scenario import Scenario, ample_budget
 from mndp_kit.widgets import assets
-from mndp_kit.widgets.amounts import round_step, tidy
+from mndp_kit.widgets.amounts import money_text, round_step, tidy
 from mndp_kit.widgets.frames import map_data
+from mndp_kit.widgets.frames.curves import stretches
 from mndp_kit.widgets.frames.design_data import PAINTS, design_message
 from mndp_kit.widgets.frames.headline import METHOD_NAMES
+from mndp_kit.widgets.frames.help import HELP
 from mndp_kit.widgets.frames.solving import FrameSolver, has_choices
 from mndp_kit.widgets.frames.state import View
 
@@ -62,15 +64,37 @@ def export_html(
 ) -> None:
     """Write a page with a map to zoom and point at, and a slider over designs solved beforehand.
 
-    The slider runs over `totals`, or over the amounts `b1` for building out of the problem's
-    budget. With neither, it takes some twenty splits if that budget is split, and else some twenty
-    totals. `method` is as in `Explorer`; priced DDIA is the default, because plain DDIA is
-    trapped under a total budget. `time_limit` is in seconds for each design.
+    The page needs neither Python nor a network. With neither `totals` nor `b1`, it takes some
+    twenty splits if the problem's budget is split, and else some twenty totals.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem to solve.
+    path : path
+        The HTML file to write.
+    totals : sequence of float, optional
+        The total budgets for the slider.
+    b1 : sequence of float, optional
+        Or else, the amounts for building out of the problem's budget.
+    method : {"priced", "gradient", "ddia", "solve"}, default "priced"
+        As in `Explorer`. A design that misses much of the best known saving says so on the page.
+    time_limit : float, optional
+        Seconds for each design.
+    progress : bool, default True
+        Whether to show a progress bar.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk, os, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     mk.export_html(mk.load("braess"), f"{folder}/page.html", totals=[0, 500])
+    ...     os.listdir(folder)
+    ['page.html']
     """
     scenario = Scenario.of(checked_problem(problem))
     scenario = replace(scenario, method=one_of("method", method, METHODS))
-    if not isinstance(path, str | Path) or Path(path).suffix.casefold() not in (".html", ".htm"):
-        raise InputError(f"path is {path!r:.80}; give the name of a file that ends in .html.")
+    target = html_path(path)
     budgets = None if totals is None and b1 is None else _budgets(problem, totals, b1)
     with tqdm(
         total=len(budgets or _budgets(problem)),
@@ -80,7 +104,13 @@ def export_html(
         disable=not progress,
     ) as bar:
         page = page_bytes(scenario, budgets, time_limit=time_limit, progress=lambda _: bar.update())
-    write_file(Path(path).expanduser(), page)
+    write_file(target, page)
+
+
+def html_path(path: PathLike) -> Path:
+    if not isinstance(path, str | Path) or Path(path).suffix.casefold() not in (".html", ".htm"):
+        raise InputError(f"path is {path!r:.80}; give the name of a file that ends in .html.")
+    return Path(path).expanduser()
 
 
 def _budgets(problem: Problem, totals: Any = None, b1: Any = None) -> list[Budget]:
@@ -120,37 +150,47 @@ def page_bytes(
     progress: Callable[[str], object] = str,
 ) -> bytes:
     problem, cancel = scenario.problem, cancel or threading.Event()
+    instance_of(problem).require_trips()
     wanted = budgets or _budgets(problem)
     solver, roads = FrameSolver(time_limit), map_data.map_message(problem)
-    pictures, points = [], []
+    designs, points = [], []
     solved: list[Budget] = []
+    choices = {}
     for count, budget in enumerate(wanted, 1):
         progress(f"Exporting design {count} of {len(wanted)}")
         view = View(replace(scenario, budget=budget, by_hand=None), paint="change")
         try:
             frame = solver.with_saving(solver.frame(view, cancel), cancel)
+            frame = solver.with_reference(frame, cancel)
         except InputError as error:
             # The default range may begin with budgets that afford no design; given ones may not.
             if budgets is None and not solved and budget is not wanted[-1]:
                 continue
             raise InputError(f"With {budget}: {error}") from None
-        if frame.run.status == "cancelled":
+        if frame.run.status == "cancelled" or cancel.is_set():
             raise CancelledError("The export was cancelled, and nothing was written.")
-        pictures.append(_as_text(design_message(frame, roads, tuple(PAINTS)) | {"trace": None}))
+        designs.append(_as_text(design_message(frame, roads, tuple(PAINTS)) | {"trace": None}))
         text = f"{_caption(budget, problem)}: Z = {figure(frame.run.objective, 5)}"
         amount = budget.b1 if budget.kind == "split" else budget.total
         points.append({"x": amount or 0, "z": frame.run.objective, "text": text})
         solved.append(budget)
+        choices[amount or 0.0] = frame.run.design.u
     across = "b1, for building" if wanted[0].kind == "split" else "Budget"
     title = f"Z ({problem.units.travel_time}) · {METHOD_NAMES[scenario.method]}"
     contents = {
         "map": _as_text(roads),
-        "designs": pictures,
+        "designs": designs,
         "captions": [_caption(budget, problem) for budget in solved],
-        "curve": {"title": title, "points": points, "across": f"{across} ({problem.units.money})"},
+        "curve": {
+            "title": title,
+            "points": points,
+            "across": f"{across} ({problem.units.money})",
+            "stretches": stretches(problem, choices),
+        },
+        "help": HELP,
         "first": solved.index(problem.budget) if problem.budget in solved else len(solved) // 2,
         "decisions": map_data.decisions(problem),
-        "paints": PAINTS if "before" in pictures[0] else dict([*PAINTS.items()][:1]),
+        "paints": PAINTS if "before" in designs[0] else dict([*PAINTS.items()][:1]),
     }
     parts = {"style": assets.read("style.css"), "code": assets.linked("page.js")}
     page = _PAGE.format(
@@ -161,12 +201,12 @@ def page_bytes(
 
 def _caption(budget: Budget, problem: Problem) -> str:
     if budget.b1 is not None and budget.b2 is not None:
-        return f"{figure(budget.b1)} to build, {figure(budget.b2)} to widen"
-    return "No budget" if budget.total is None else f"{figure(budget.total)} {problem.units.money}"
+        b1, b2 = (money_text(part, problem.units) for part in (budget.b1, budget.b2))
+        return f"{b1} to build, {b2} to widen"
+    return "No budget" if budget.total is None else money_text(budget.total, problem.units)
 
 
-def _as_text(message: map_data.Message) -> map_data.Message:
-    return {
-        name: base64.b64encode(value).decode() if isinstance(value, bytes) else value
-        for name, value in message.items()
-    }
+def _as_text(message: Any) -> Any:
+    if isinstance(message, dict):
+        return {name: _as_text(value) for name, value in message.items()}
+    return base64.b64encode(message).decode() if isinstance(message, bytes) else message

@@ -3,7 +3,8 @@
 import io
 import textwrap
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from matplotlib.axes import Axes
@@ -12,9 +13,14 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from mndp_kit import plots
+from mndp_kit.model.problem import Problem
 from mndp_kit.plots import style
 from mndp_kit.plots.charts import literal
-from mndp_kit.widgets.frames.headline import Headline
+from mndp_kit.plots.flows import gains_by_node, picked_trips
+from mndp_kit.widgets.amounts import trip_unit
+from mndp_kit.widgets.frames.design_data import gains_by_origin
+from mndp_kit.widgets.frames.headline import Headline, headline, roads_headline
+from mndp_kit.widgets.frames.map_data import coordinates, geometry
 from mndp_kit.widgets.frames.solving import Frame
 
 Drawn = TypeVar("Drawn")
@@ -73,14 +79,37 @@ def make_room(ax: Axes) -> None:
     ax.set_position((left, box.y0, box.x1 - left, box.height))
 
 
-def figures(frame: Frame, kind: str = "screen") -> dict[str, bytes]:
+def draw_map(frame: Frame, ax: Axes, extent: Sequence[float] = ()) -> None:
+    """The map in the colours that the frame asks for. `extent` is in the browser's frame."""
+    traffic, before, paint = frame.traffic, frame.before, frame.view.paint
+    problem, bounds = traffic.problem, None
+    if extent:
+        (left, bottom), (right, top) = coordinates(geometry(problem), extent).tolist()
+        bounds = left, bottom, right, top
+    if frame.picked_trips is not None and (pick := frame.view.pick) is not None:
+        links = pick.positions(problem) if pick.kind == "link" else []
+        picked_trips(problem, traffic.design, frame.picked_trips.flows, links or [], ax, bounds)
+    elif before is not None and paint == "change":
+        plots.flow_change(before, traffic, ax, bounds=bounds)
+    elif before is not None and paint == "gains":
+        gains_by_node(traffic, gains_by_origin(before, traffic), trip_unit(problem)[1], ax, bounds)
+    else:
+        plots.network(traffic, ax, bounds=bounds)
+
+
+def roads_still(problem: Problem) -> bytes:
+    return still(roads_headline(problem), [MAP.render(partial(plots.network, problem))[0]])
+
+
+def figures(frame: Frame, kind: str = "screen", extent: Sequence[float] = ()) -> dict[str, bytes]:
     """The map and the charts of a frame, by name."""
 
     def network(ax: Axes) -> None:
-        if frame.before is not None and frame.view.paint == "change":
-            plots.flow_change(frame.before, frame.traffic, ax)
-        else:
-            plots.network(frame.traffic, ax)
+        draw_map(frame, ax, extent)
+        # The map has its own caveats. On screen, the headline has the other warnings.
+        if kind != "screen" and (warnings := headline(frame)._replace(caveats="").warnings):
+            text = literal(textwrap.fill(" ".join(warnings), 90), 500)
+            ax.text(0, -0.01, text, transform=ax.transAxes, va="top", size=9, color=style.INK)
 
     def trace(ax: Axes) -> None:
         plots.trace(frame.run, ax, best_known=frame.best_known, step=frame.view.step)
@@ -122,7 +151,7 @@ def still(words: Headline, *columns: list[bytes]) -> bytes:
 
 def _banner(words: Headline, inches: float) -> Image.Image:
     detail = " · ".join(
-        filter(None, (words.alarm, words.z, *words.detail.splitlines(), words.advice))
+        filter(None, (words.z, *words.detail.splitlines(), words.proof, *words.warnings))
     )
     lines = [(line, 15, "bold") for line in textwrap.wrap(words.title, int(7.4 * inches))]
     lines += [(line, 11, "normal") for line in textwrap.wrap(detail, int(11.5 * inches))]

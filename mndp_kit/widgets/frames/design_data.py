@@ -13,7 +13,8 @@ from mndp_kit.model.errors import listed
 from mndp_kit.model.network import Floats, Network
 from mndp_kit.model.problem import instance_of
 from mndp_kit.model.results import Loaded, Result
-from mndp_kit.widgets.amounts import trip_unit
+from mndp_kit.widgets.amounts import money_text, tidy, trip_unit
+from mndp_kit.widgets.frames.curves import slider_values
 from mndp_kit.widgets.frames.headline import headline
 from mndp_kit.widgets.frames.map_data import Message, packed, project_links
 from mndp_kit.widgets.frames.solving import Frame
@@ -34,6 +35,7 @@ def design_message(frame: Frame, roads: Message, paints: tuple[str, ...] | None 
         "map": roads["id"],
         "revision": view.revision,
         "step": view.step,
+        "at": slider_values(traffic.problem.budget) | {"demand": view.scenario.demand_scale},
         "headline": headline(frame)._asdict(),
         "flow": packed(traffic.flows),
         "capacity": packed(instance.roads(design.u, design.y).capacity),
@@ -112,13 +114,15 @@ def _money(shown: Result) -> Message:
     room = _MOST_BARS - min(len(widening), _MOST_BARS // 2)
     bars = _bars(building, room, "build", "{} more projects")
     bars += _bars(widening, _MOST_BARS - len(bars), "widen", "widen {} more links")
-    return {"title": f"Spent ({shown.problem.units.money})", "bars": bars}
+    for bar in bars:
+        bar["text"] = money_text(tidy(bar["cost"], 3), shown.problem.units)
+    return {"title": "Where the money goes", "bars": bars}
 
 
 def _street(network: Network, link: int) -> str:
     """An id of several words is a street's name, which says more than its nodes."""
     name = str(network.links[link])
-    return name if " " in name else network.link_name(link)
+    return name if " " in name and not network.street[link] else network.link_name(link)
 
 
 def _bars(items: list[Any], room: int, kind: str, rest_name: str) -> list[Message]:
@@ -128,7 +132,7 @@ def _bars(items: list[Any], room: int, kind: str, rest_name: str) -> list[Messag
         links = [link for *_, each in rest for link in each]
         items.append((rest_name.format(len(rest)), sum(cost for _, cost, _ in rest), links))
     return [
-        {"label": name, "cost": float(cost), "text": figure(cost, 3), "kind": kind, "links": links}
+        {"label": name, "cost": float(cost), "kind": kind, "links": links}
         for name, cost, links in items
     ]
 

@@ -1,24 +1,32 @@
 """The headline: a design in words, for a newcomer first."""
 
+import math
 from typing import NamedTuple
 
 from mndp_kit.model.display import figure
 from mndp_kit.model.errors import listed
-from mndp_kit.model.problem import instance_of
+from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Loaded, Result
-from mndp_kit.widgets.amounts import money_left, trip_unit
+from mndp_kit.widgets.amounts import (
+    distance_text,
+    hours_text,
+    money_left,
+    money_text,
+    saving_text,
+    trip_unit,
+)
 from mndp_kit.widgets.frames.solving import Frame, has_choices
 
 METHOD_NAMES = {
-    "gradient": "Gradient DDIA",
     "priced": "Priced DDIA",
+    "gradient": "Gradient DDIA",
     "ddia": "The paper's DDIA",
     "solve": "Best (solve)",
 }
 
-# Smaller shares of Z would be written as 0.0%.
-_SAME = 5e-4
-_FAR = 0.02  # This far above the best known, a run deserves advice.
+_SAME = 0.9995  # A greater share of the saving would be written as 100.0%.
+_POOR = 0.95  # With less of the best known saving, a run deserves a warning.
+_SLIGHT = 0.02  # A smaller change of the average trip is easier to grasp as hours saved in all.
 
 
 class Headline(NamedTuple):
@@ -27,6 +35,13 @@ class Headline(NamedTuple):
     detail: str = ""
     alarm: str = ""
     advice: str = ""
+    proof: str = ""
+    caveats: str = ""
+
+    @property
+    def warnings(self) -> list[str]:
+        """What no export of the design may go without."""
+        return [text for text in (self.alarm, self.advice, self.caveats) if text]
 
 
 def mean_trip(traffic: Loaded) -> float:
@@ -36,33 +51,52 @@ def mean_trip(traffic: Loaded) -> float:
 
 def headline(frame: Frame, lead: str = "") -> Headline:
     """The detail has a line on how good the design is, and a line on what it does."""
-    shown, problem = frame.shown, frame.shown.problem
+    shown, problem, units = frame.shown, frame.shown.problem, frame.shown.problem.units
     alarms = [] if frame.searching else _alarms(shown)
     if frame.optimum is not None:
         title = _trips("If drivers cooperated, a trip would take", frame.optimum, shown)
-        total = f"{figure(frame.optimum.travel_time, 5)} {problem.units.travel_time}"
+        total = f"{figure(frame.optimum.travel_time, 5)} {units.travel_time}"
         worth = [f"the system optimum of this design is {total}; Z is for selfish drivers"]
     elif frame.view.against is not None and frame.before is not None:
-        title = _trips("The average trip takes", shown, frame.before)
-        worth = [f"compared with {frame.view.against}"]
+        title, worth = _compared(shown, frame.before, frame.view.against)
     else:
         nothing = frame.nothing if has_choices(problem) else None
-        title, worth = _trips("The average trip takes", shown, nothing), _saving(shown, nothing)
+        title, worth = _compared(shown, nothing, "doing nothing")
+    is_judged = has_choices(problem) and not alarms and frame.optimum is None
     if has_choices(problem):
-        spent = f"{figure(shown.building_cost + shown.widening_cost, 4)} {problem.units.money}"
+        spent = money_text(shown.building_cost + shown.widening_cost, units)
         deeds = [lead or _origin(frame), f"spends {spent}"]
-        deeds += [f"builds {listed(shown.built, 3) or 'nothing'}"] * bool(shown.design.u)
+        deeds += [f"builds {_built(shown)}"] * bool(shown.design.u)
         if widened := sum(added > 0 for added in shown.design.y):
             links = f"{widened:,} link{'s' * (widened > 1)}"
-            deeds.append(f"widens {links} for {figure(shown.widening_cost, 4)}")
-        worth += [] if alarms or frame.optimum is not None else _standing(frame)
+            deeds.append(f"widens {links} for {money_text(shown.widening_cost, units)}")
+        worth += _standing(frame) if is_judged else []
     else:
-        deeds = ["nothing is on offer yet: draw a road, or click a link to change it"]
+        deeds = ["nothing is on offer yet: add an idea, draw a road, or click a link to change it"]
     lines = [" · ".join(filter(None, parts)) for parts in (worth, deeds)]
-    detail = "\n".join(line[0].upper() + line[1:] for line in lines if line)
     return Headline(
-        title, f"Z = {figure(shown.objective, 5)}", detail, " · ".join(alarms), _advice(frame)
+        title,
+        f"Z = {figure(shown.objective, 5)}",
+        "\n".join(line[0].upper() + line[1:] for line in lines if line),
+        " · ".join(alarms),
+        _advice(frame),
+        _proof(frame) if is_judged else "",
+        " ".join(problem.caveats),
     )
+
+
+def roads_headline(problem: Problem) -> Headline:
+    """For a network that has no trips."""
+    network = instance_of(problem).network
+    size = f"{len(network.links):,} links between {len(network.nodes):,} nodes"
+    detail = f"{size}\nUnder Trips, give the population to estimate its traffic"
+    return Headline(f"{problem.name} has roads, but no trips yet", detail=detail)
+
+
+def _built(shown: Result) -> str:
+    """Street names are long, and the headline has one line for them."""
+    most = next((n for n in (3, 2) if len("".join(shown.built[:n])) <= 70), 1)
+    return listed(shown.built, most) or "nothing"
 
 
 def _origin(frame: Frame) -> str:
@@ -90,34 +124,79 @@ def _trips(opening: str, now: Loaded, before: Loaded | None) -> str:
     return f"{opening} {figure(after, digits)} {unit}, {way} from {figure(earlier, digits)}"
 
 
-def _saving(shown: Result, nothing: Result | None) -> list[str]:
-    if nothing is None or not nothing.travel_time:
+def _compared(shown: Result, before: Loaded | None, against: str) -> tuple[str, list[str]]:
+    """The title, and what follows it."""
+    units, trip = shown.problem.units, _trips("The average trip takes", shown, before)
+    distance = _distance(shown, before)
+    if before is None or not before.travel_time:
+        return trip, [f"{hours_text(shown.travel_time, units)} of travel in all", *distance]
+    saved = before.travel_time - shown.travel_time
+    if (share := abs(saved) / before.travel_time) < 1e-7:
+        return trip, [f"saves nothing against {against}", *distance]
+    percent = f"{share:.1%}" if share >= 0.001 else f"{figure(100 * share, 1)}%"
+    saving = f"{saving_text(saved, units)} ({percent}) against {against}"
+    if share < _SLIGHT:
+        return f"The plan {saving}", [trip, *distance]
+    return trip, [saving, *distance]
+
+
+def _distance(shown: Result, before: Loaded | None) -> list[str]:
+    if (now := shown.vehicle_km) is None:
         return []
-    saved = nothing.travel_time - shown.travel_time
-    if abs(share := saved / nothing.travel_time) < 1e-7:
-        return ["saves nothing"]
-    amount = f"{figure(abs(saved), 4)} {shown.problem.units.travel_time} ({abs(share):.1%})"
-    return [f"{'saves' if share > 0 else 'loses'} {amount} against doing nothing"]
+    text = distance_text(now, shown.problem.units)
+    change = now / before.vehicle_km - 1 if before is not None and before.vehicle_km else 0.0
+    return [f"{text} ({change:+.1%})".replace("(-", "(−") if abs(change) >= 5e-4 else text]
+
+
+def _share_of_saving(frame: Frame) -> float | None:
+    """Of what the best known design saves. On a city, 0.3% of Z can be half of that."""
+    if not frame.best_known:
+        return None
+    z, best = frame.shown.objective, frame.best_known
+    if abs(z - best) <= 1e-7 * best:
+        return 1.0
+    if frame.nothing is None or frame.nothing.objective - best <= 1e-7 * best:
+        return None
+    return (frame.nothing.objective - z) / (frame.nothing.objective - best)
 
 
 def _standing(frame: Frame) -> list[str]:
-    if frame.run.status == "optimal" and frame.shown is frame.run:
-        return ["proven optimal"]
     if not frame.best_known:
         return []
-    above = frame.shown.objective / frame.best_known - 1
-    if above >= _SAME:
-        return [f"{above:.1%} above the best known"]
+    above, share = frame.shown.objective / frame.best_known - 1, _share_of_saving(frame)
     if above <= -1e-6:
         return [f"beats the best known by {figure(-100 * above, 2)}%"]
-    return ["matches the best known"]
+    if share is None:
+        return [f"{figure(100 * above, 2)}% above the best known"]
+    if share >= _SAME:
+        return ["matches the best known"]
+    return [f"gets {f'{share:.1%}' if share > 0 else 'none'} of the best known saving"]
+
+
+def proven_gap(frame: Frame) -> float | None:
+    """The largest share of its Z that any other design could save."""
+    z = frame.shown.objective
+    return None if frame.lower_bound is None or not z else max(1 - frame.lower_bound / z, 0.0)
+
+
+def _proof(frame: Frame) -> str:
+    if (gap := proven_gap(frame)) is None:
+        return ""
+    if gap <= 1e-9:
+        return "proven optimal"
+    # Rounded up, so as never to claim too much.
+    unit = 10.0 ** (math.floor(math.log10(gap)) - 1)
+    return f"proven within {100 * unit * math.ceil(gap / unit):.8f}".rstrip("0").rstrip(".") + "%"
 
 
 def _advice(frame: Frame) -> str:
-    """What to do about a run of DDIA that ended well above the best known."""
+    """What to do about a run of DDIA that missed much of the saving."""
     run, method, total = frame.run, frame.view.scenario.method, frame.run.problem.budget.total
     is_answer = frame.shown is run and run.status == "converged" and method != "solve"
-    if not (is_answer and frame.best_known and run.objective > (1 + _FAR) * frame.best_known):
+    if not (is_answer and frame.best_known):
+        return ""
+    share = _share_of_saving(frame)
+    if (frame.best_known / run.objective >= 1 - _SLIGHT) if share is None else share >= _POOR:
         return ""
     is_spent = total is not None and run.building_cost + run.widening_cost > 0.99 * total
     if is_spent and run.widening_cost > 0 and method != "priced":
@@ -132,7 +211,9 @@ def _alarms(shown: Result) -> list[str]:
         funds = money_left(shown)
         uses = (" for building", " for widening") if len(funds) > 1 else ("",)
         pairs = zip(funds, uses, strict=True)
-        amounts = [f"{figure(-left, 4)}{use}" for left, use in pairs if left < 0]
+        amounts = [
+            f"{money_text(-left, shown.problem.units)}{use}" for left, use in pairs if left < 0
+        ]
         alarms.append(f"OVER BUDGET by {' and '.join(amounts)}")
     choices = list(zip(instance_of(shown.problem).projects, shown.design.u, strict=True))
     if barred := [p.name for p, built in choices if built and p.decision == "skip"]:

@@ -1,21 +1,21 @@
 """A network as the browser needs it. browser/types.js describes a `MapData`."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from mndp_kit.model.display import figure
 from mndp_kit.model.errors import listed
 from mndp_kit.model.instance import Instance
-from mndp_kit.model.network import Floats
+from mndp_kit.model.network import Floats, Network
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.plots import layout, style
-from mndp_kit.widgets.amounts import trip_unit
+from mndp_kit.widgets.amounts import money_text, trip_unit
 
 Message = dict[str, Any]
 
-_CANDIDATE, _EXPANDABLE, _CONGESTIBLE = 1, 2, 4
+_CANDIDATE, _EXPANDABLE, _CONGESTIBLE, _CONNECTOR = 1, 2, 4, 8
 _MOST_SKETCHED = 60
 _MOST_STRETCH = 1.6, 1.3  # across, and up
 _IDS = itertools.count(1)
@@ -46,20 +46,58 @@ def project_text(problem: Problem, place: int) -> str:
         "closes": [network.link_position[c.link] for c in project.changes if c.closes],
     }
     parts = [
-        f"{verb} {listed([network.link_name(link) for link in each], 2)}"
-        for verb, each in links.items()
-        if each
+        f"{verb} {listed(road_names(network, each), 2)}" for verb, each in links.items() if each
     ]
-    return "; ".join([f"Costs {figure(project.cost)} {problem.units.money}", *parts])
+    cost = f"Costs {money_text(project.cost, problem.units)}"
+    return "; ".join([cost + " (a placeholder)" * project.placeholder, *parts])
+
+
+def road_names(network: Network, links: list[int]) -> list[str]:
+    """Each street once, and the links that have none by their ends."""
+    return list(dict.fromkeys(network.street[link] or network.link_name(link) for link in links))
 
 
 def geometry(problem: Problem) -> layout.Geometry:
     """A sketch of a few nodes is stretched towards a square, to make room for its labels."""
-    shape = layout.geometry(instance_of(problem).network)
-    if problem.crs is not None or len(shape.nodes) > _MOST_SKETCHED:
+    instance = instance_of(problem)
+    shape = layout.geometry(instance.network, problem.crs)
+    is_map = problem.crs is not None or shape.km is not None or instance.town.backdrop
+    if is_map or len(shape.nodes) > _MOST_SKETCHED:
         return shape
     stretch = 1 / np.maximum(shape.nodes.max(axis=0), 1 / np.array(_MOST_STRETCH))
-    return shape._replace(nodes=shape.nodes * stretch, vertices=shape.vertices * stretch)
+    parts = ("nodes", "vertices", "scale", "offset")
+    return shape._replace(**{name: getattr(shape, name) * stretch for name in parts})
+
+
+def coordinates(shape: layout.Geometry, drawn: Sequence[float]) -> Floats:
+    """Places on the drawn map, given as x, y, x, y and so on, in the problem's own coordinates."""
+    points: Floats = (np.reshape(drawn, (-1, 2)) - shape.offset) / shape.scale
+    return points
+
+
+def _backdrop(problem: Problem, shape: layout.Geometry) -> Message | None:
+    shapes = instance_of(problem).town.backdrop
+    if not shapes or shape.invented:
+        return None
+    parts = [part for each in shapes for part in each.parts]
+    return {
+        "shapes": [[each.kind, each.geometry, each.name, len(each.parts)] for each in shapes],
+        "start": packed(np.cumsum([0, *map(len, parts)]), "<u4"),
+        "path": packed(np.vstack([np.zeros((0, 2)), *parts]) * shape.scale + shape.offset),
+    }
+
+
+def _names(network: Network) -> Message:
+    """Left out where ids are all there is."""
+    if not any(network.street) and not any(network.node_names):
+        return {}
+    streets = {name: place for place, name in enumerate(dict.fromkeys(["", *network.street]))}
+    return {
+        "nodeNames": [network.node_name(node) for node in range(len(network.nodes))],
+        "linkNames": [network.link_name(link) for link in range(len(network.links))],
+        "streets": list(streets),
+        "street": packed([streets[name] for name in network.street], "<u4"),
+    }
 
 
 def map_message(problem: Problem) -> Message:
@@ -70,10 +108,11 @@ def map_message(problem: Problem) -> Message:
         _CANDIDATE * (network.project >= 0)
         + _EXPANDABLE * ~np.isnan(network.expansion_cost)
         + _CONGESTIBLE * (network.delay_at_capacity * network.power > 0)
+        + _CONNECTOR * network.connector
     )
     return {
         "id": next(_IDS),
-        "place": f"{problem.name}: {np.count_nonzero(network.project < 0)}",
+        "place": f"{problem.name}: {np.count_nonzero((network.project < 0) & ~network.connector)}",
         "name": problem.name,
         "note": _layout_note(shape.invented, network.coordinates),
         "nodes": [str(node) for node in network.nodes],
@@ -84,6 +123,13 @@ def map_message(problem: Problem) -> Message:
         "start": packed(shape.start, "<u4"),
         "path": packed(shape.vertices),
         "kind": packed(kind, "u1"),
+        "capacity": packed(network.capacity),
+        "length": packed(network.length),
+        "zones": np.union1d(instance.demand.origin, instance.demand.destination).tolist(),
+        **_names(network),
+        "backdrop": _backdrop(problem, shape),
+        "km": shape.km,
+        "credit": problem.credit,
         "projects": [
             {
                 "name": project.name,

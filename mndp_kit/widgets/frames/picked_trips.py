@@ -1,89 +1,97 @@
 """What a pick on the map asks: the routes between two nodes, or whose trips use a link."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
-from mndp_kit.answers.selection import RouteFlows, selected_flows
+from mndp_kit.answers.routes import LikelyRoutes
 from mndp_kit.answers.times import shortest_times
 from mndp_kit.model.display import figure
-from mndp_kit.model.network import Floats
+from mndp_kit.model.network import Floats, Network
 from mndp_kit.model.problem import instance_of
 from mndp_kit.model.results import Loaded
 from mndp_kit.widgets.amounts import trip_unit
 from mndp_kit.widgets.frames.state import Pick
 
-_MOST_ROWS = 6
-_MOST_NAMED = 6  # nodes on a route
-_NOT_UNIQUE = "Where routes take equally long, other shares of the trips may be just as right."
+_MOST_ROWS = 500
+_MOST_ROUTES = 30
+_MOST_TRACED = 20  # pairs whose routes a row can find on the map; the others find their ends
+_MOST_NAMED = 6  # nodes or streets on a route
+_NOT_UNIQUE = "Where routes take equally long, this is the most likely division of the trips."
 
 
 class PickedTrips(NamedTuple):
     flows: Floats  # of the picked trips, on every link
     summary: str
     header: tuple[str, ...] = ()
-    rows: tuple[tuple[list[int], list[str]], ...] = ()  # each with the links that it stands for
+    rows: tuple[tuple[list[str], list[int], list[int]], ...] = ()  # cells, links and nodes
     caveat: str = ""
 
 
-def picked_trips(traffic: Loaded, routes: RouteFlows, pick: Pick) -> PickedTrips:
+def picked_trips(traffic: Loaded, routes: LikelyRoutes, pick: Pick) -> PickedTrips:
     positions = pick.positions(traffic.problem) or []
     if pick.kind == "link":
         return _users(traffic, routes, positions[0])
     return _routes(traffic, routes, positions[0], positions[1])
 
 
-def _links_of(routes: RouteFlows, route: int | np.integer) -> list[int]:
-    links: list[int] = routes.links[routes.start[route] : routes.start[route + 1]].tolist()
-    return links
-
-
-def _users(traffic: Loaded, routes: RouteFlows, link: int) -> PickedTrips:
+def _users(traffic: Loaded, routes: LikelyRoutes, link: int) -> PickedTrips:
     instance, unit = instance_of(traffic.problem), traffic.problem.units.flow
-    demand, nodes = instance.demand, instance.network.nodes
-    by_pair, by_link = selected_flows(instance, routes, np.array([link]))
-    if not (count := np.count_nonzero(by_pair)):
+    demand, network = instance.demand, instance.network
+    by_pair, by_link = routes.using(np.array([link]))
+    if not (count := int(np.count_nonzero(by_pair))):
         return PickedTrips(by_link, "No trips use this link.")
-    rows = []
-    for pair in np.argsort(-by_pair, kind="stable")[: min(count, _MOST_ROWS)]:
-        used = [
-            _links_of(routes, r) for r in np.flatnonzero((routes.pair == pair) & (routes.flow > 0))
-        ]
-        name = f"{nodes[demand.origin[pair]]} → {nodes[demand.destination[pair]]}"
+    rows: list[tuple[list[str], list[int], list[int]]] = []
+    for pair in np.argsort(-by_pair, kind="stable")[: min(count, _MOST_ROWS)].tolist():
+        ends = [int(demand.origin[pair]), int(demand.destination[pair])]
+        name = " → ".join(map(network.node_name, ends))
         cells = [name, figure(by_pair[pair], 4), f"{by_pair[pair] / by_pair.sum():.0%}"]
-        rows.append((sorted({each for links in used if link in links for each in links}), cells))
+        links: list[int] = []
+        if len(rows) < _MOST_TRACED:
+            links = np.flatnonzero(routes.using(np.array([link]), pair)[1]).tolist()
+        rows.append((cells, links, ends))
     pairs = f"{count:,} pairs of zones" if count > 1 else "one pair of zones"
     summary = f"{figure(by_pair.sum(), 4)} {unit} use it, between {pairs}."
+    summary += f" These are the largest {_MOST_ROWS}." * (count > _MOST_ROWS)
     return PickedTrips(by_link, summary, ("trips", "flow", "share"), tuple(rows), _NOT_UNIQUE)
 
 
-def _routes(traffic: Loaded, routes: RouteFlows, origin: int, destination: int) -> PickedTrips:
+def _via(network: Network, links: list[int]) -> str:
+    """The streets of a route, or else the nodes on its way."""
+    streets = (network.street[link] for link in links if network.street[link])
+    via = [street for street, _ in itertools.groupby(streets)]
+    via = via or [network.node_name(node) for node in network.head[links[:-1]].tolist()]
+    if len(via) > _MOST_NAMED:
+        via = [*via[: _MOST_NAMED // 2], "…", *via[-_MOST_NAMED // 2 :]]
+    return ", ".join(via) or "direct"
+
+
+def _routes(traffic: Loaded, routes: LikelyRoutes, origin: int, destination: int) -> PickedTrips:
     instance, units, times = instance_of(traffic.problem), traffic.problem.units, traffic.times
     factor, unit = trip_unit(traffic.problem)
     times = factor * times
     network, demand = instance.network, instance.demand
-    way = f"from {network.nodes[origin]} to {network.nodes[destination]}"
-    is_picked = (demand.origin == origin) & (demand.destination == destination)
-    trips = float(demand.trips[is_picked].sum())
-    flow = np.where(is_picked[routes.pair] & (routes.flow > 1e-6 * trips), routes.flow, 0.0)
-    on_links = routes.on_links(flow, len(times))
-    if not trips:
+    way = f"from {network.node_name(origin)} to {network.node_name(destination)}"
+    pairs = np.flatnonzero((demand.origin == origin) & (demand.destination == destination))
+    if not len(pairs):
+        on_links = np.zeros(len(times))
         time = shortest_times(network, times, np.array([origin]))[0, destination]
         quickest = f"The quickest route takes {figure(time, 4)} {unit}."
         return PickedTrips(
             on_links, f"No trips go {way}. {quickest if time < np.inf else 'No route does.'}"
         )
-    rows, count = [], int(np.count_nonzero(flow))
-    for route in np.argsort(-flow, kind="stable")[: min(count, _MOST_ROWS)]:
-        links = _links_of(routes, route)
-        links = links if network.tail[links[0]] == origin else links[::-1]
-        via = [str(node) for node in network.labels(network.head[links[:-1]])]
-        if len(via) > _MOST_NAMED:
-            via = [*via[: _MOST_NAMED // 2], "…", *via[-_MOST_NAMED // 2 :]]
-        cells = [", ".join(via) or "direct", figure(flow[route], 4), figure(times[links].sum(), 4)]
-        rows.append((links, cells))
-    equal = ", equally quick" * (len({cells[2] for _, cells in rows}) == 1)
-    on = f"{count} routes{equal}" if count > 1 else "one route"
+    pair = int(pairs[0])
+    (listed, count), trips = routes.listed(pair, _MOST_ROUTES), float(demand.trips[pair])
+    rows: list[tuple[list[str], list[int], list[int]]] = []
+    for route, flow in listed:
+        links = [int(link) for link in route]
+        cells = [_via(network, links), figure(flow, 4), figure(times[links].sum(), 4)]
+        rows.append((cells, links, []))
+    equal = ", equally quick" * (len({cells[2] for cells, *_ in rows}) == 1)
+    on = f"{count:,} routes{equal}" if count > 1 else "one route"
     summary = f"{figure(trips, 4)} {units.flow} go {way}, on {on}."
     header = "via", "flow", unit
-    return PickedTrips(on_links, summary, header, tuple(rows), _NOT_UNIQUE * (count > 1))
+    return PickedTrips(
+        routes.of_pair(pair), summary, header, tuple(rows), _NOT_UNIQUE * (count > 1)
+    )

@@ -3,13 +3,13 @@
 import threading
 import time
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from mndp_kit.answers.selection import route_flows
+from mndp_kit.answers.routes import likely_routes
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import CancelledError, InputError
 from mndp_kit.model.network import Floats
@@ -23,9 +23,10 @@ from mndp_kit.studies.scenario import Scenario
 from mndp_kit.traffic.assignment import assign, cancel_check
 from mndp_kit.widgets.frames.picked_trips import PickedTrips, picked_trips
 from mndp_kit.widgets.frames.state import View
+from mndp_kit.widgets.messages import without_python
+from mndp_kit.widgets.runner import Report
 
 Value = TypeVar("Value")
-Report = Callable[[str], None]
 
 _MOST_CACHED = 64
 _CACHED_NUMBERS = 10_000_000
@@ -58,11 +59,12 @@ class Frame:
     searching: bool = False  # `run` is only the best so far
     found: tuple[float, ...] = ()  # Z of each better design of a run that is searching
     best_known: float | None = None
+    lower_bound: float | None = None  # proven for every design
     optimum: Assignment | None = None  # the system optimum of `shown`, if that is on the map
     before: Loaded | None = None  # what change and gains are measured from
     picked_trips: PickedTrips | None = None
     saving: Floats | None = None  # per link, what one more unit of capacity saves
-    named: tuple[tuple[str, Result | str], ...] = ()  # each one's result, or its error
+    extras: Mapping[str, Any] = field(default_factory=dict)  # by their names in extras.py
 
     @property
     def traffic(self) -> Loaded:
@@ -84,7 +86,7 @@ class FrameSolver:
     def __init__(self, time_limit: float | None = None) -> None:
         self._time_limit = time_limit
         self._runs, self._designs, self._savings = Cache(), Cache(), Cache()
-        self._optima, self._routes = Cache(2), Cache(2)
+        self._optima, self._routes, self.extras = Cache(2), Cache(2), Cache(16)
         self._named: dict[Scenario, Result] = {}
         self._quick: Hashable = None
         self._stopped: tuple[Hashable, Result] | None = None
@@ -121,7 +123,7 @@ class FrameSolver:
         nothing = nothing if has_choices(problem) else run
         if run.status == "cancelled" and cancel.is_set():
             return replace(_unfinished(view, run, nothing), searching=False)
-        frame = Frame(view, run, run, nothing, best_known=self._best_known(problem))
+        frame = Frame(view, run, run, nothing, **self._standing(problem))
         if scenario.by_hand is not None:
             shown = self.evaluate(problem, scenario.by_hand, cancel)
             frame = replace(frame, view=view._replace(step=None), shown=shown)
@@ -153,6 +155,15 @@ class FrameSolver:
             return self._stopped[1]
         return self._runs.get(scenario.task, run)
 
+    def remember(self, scenario: Scenario, run: Result) -> None:
+        """Take a run that was made elsewhere."""
+        self._runs.get(scenario.task, lambda: run)
+
+    def remember_proof(self, proof: Result) -> None:
+        """Its bound holds even if it was cancelled."""
+        key = proof.problem, "proof", proof.lower_bound
+        self._runs.get(key, lambda: replace(proof, status="converged"))
+
     def settle_for(self, scenario: Scenario, run: Result) -> None:
         """Let a cancelled run stand until the settings change, so that it can be explored."""
         self._stopped = scenario.task, run
@@ -168,7 +179,7 @@ class FrameSolver:
         if view.pick and len(view.pick.items) == {"link": 1, "pair": 2}.get(view.pick.kind):
             routes = self._routes.get(
                 (shown.problem, shown.design, view.cooperative),
-                lambda: route_flows(optimum or shown, check=cancel_check(cancel)),
+                lambda: likely_routes(optimum or shown, check=cancel_check(cancel)),
             )
             found = picked_trips(optimum or shown, routes, view.pick)
         saving = self._savings.values.get((shown.problem, shown.design))
@@ -193,38 +204,42 @@ class FrameSolver:
             return frame
         return replace(frame, saving=self._savings.get((problem, design), saving))
 
-    def with_named(self, frame: Frame, cancel: threading.Event, report: Report) -> Frame:
-        named = frame.view.scenario.named
-        self._named = {each: self._named[each] for _, each in named if each in self._named}
-        if not frame.view.comparing or not named:
-            return frame
+    def named_results(
+        self, scenario: Scenario, cancel: threading.Event, report: Report
+    ) -> dict[str, Result | str]:
+        """Each named scenario's result, or its error."""
+        self._named = {it: self._named[it] for _, it in scenario.named if it in self._named}
         results: dict[str, Result | str] = {}
-        for name, scenario in named:
+        for name, each in scenario.named:
             try:
-                results[name] = self._result_of(scenario, cancel, report)
+                results[name] = self._result_of(each, cancel, report)
             except InputError as error:
-                results[name] = str(error)
-        return replace(frame, named=tuple(results.items()))
+                results[name] = without_python(str(error))
+        return results
 
     def with_reference(self, frame: Frame, cancel: threading.Event) -> Frame:
         """Give `solve` a few seconds to show how good the run on screen is."""
         problem = frame.run.problem
         if frame.best_known is not None or not has_choices(problem):
             return frame
+        seconds = min(_REFERENCE_SECONDS, self._time_limit or _REFERENCE_SECONDS)
         self._runs.get(
             (problem, "reference", None),
-            lambda: solve(problem, time_limit=_REFERENCE_SECONDS, cancel=cancel, progress=False),
+            lambda: solve(problem, time_limit=seconds, cancel=cancel, progress=False),
         )
-        return replace(frame, best_known=self._best_known(problem))
+        return replace(frame, **self._standing(problem))
 
-    def _best_known(self, problem: Problem) -> float | None:
+    def _standing(self, problem: Problem) -> dict[str, Any]:
+        """The best Z and the best bound among the runs of a problem, once `solve` is one."""
         runs = [
             run
             for run in self._runs.values.values()
             if run.problem.budget == problem.budget and run.problem == problem
         ]
-        has_reference = any(run.method == "solve" for run in runs)
-        return min(run.objective for run in runs) if has_reference else None
+        if not any(run.method in ("solve", "prove") for run in runs):
+            return {}
+        bound = max(run.lower_bound or 0.0 for run in runs)
+        return {"best_known": min(run.objective for run in runs), "lower_bound": bound or None}
 
     def _result_of(self, scenario: Scenario, cancel: threading.Event, report: Report) -> Result:
         if scenario.by_hand is not None:
@@ -248,6 +263,16 @@ class FrameSolver:
             (result.problem, result.design),
             lambda: assign(result.problem, result.design, system_optimal=True, cancel=cancel),
         )
+
+
+def solver_knowing(frame: Frame | None) -> FrameSolver:
+    """A solver for another thread, which need not repeat this frame's run."""
+    solver = FrameSolver()
+    if frame is not None and not frame.searching:
+        solver.remember(frame.view.scenario, frame.run)
+        if frame.run.status == "cancelled":
+            solver.settle_for(frame.view.scenario, frame.run)
+    return solver
 
 
 def _unfinished(

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from mndp_kit.model.checks import Label
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.studies.scenario import Scenario
 
@@ -15,20 +14,25 @@ _MOST_PROBLEMS = 12
 _DRAG_SECONDS = 1.0
 
 
+class NewNode(NamedTuple):
+    """A place on the drawn map, for a node of a road that is being drawn."""
+
+    x: float
+    y: float
+
+
 class Pick(NamedTuple):
     """A "link" by its id, or the nodes of a "pair" of zones or of a "road" being drawn."""
 
     kind: str
-    items: tuple[Label, ...] = ()
+    items: tuple[Any, ...] = ()
 
-    def positions(self, problem: Problem) -> list[int] | None:
-        """None if the problem lacks one of the items."""
+    def positions(self, problem: Problem) -> list[Any] | None:
+        """None if the problem lacks one of the items. A new node stays as it is."""
         network = instance_of(problem).network
-        known = network.links if self.kind == "link" else network.nodes
-        try:
-            return [known.index(item) for item in self.items]
-        except ValueError:
-            return None
+        known = network.link_position if self.kind == "link" else network.node_position
+        found = [item if isinstance(item, NewNode) else known.get(item) for item in self.items]
+        return None if None in found else found
 
 
 class View(NamedTuple):
@@ -39,7 +43,6 @@ class View(NamedTuple):
     against: str | None = None  # the named scenario that changes are measured from
     cooperative: bool = False  # show the system optimum's flows
     pick: Pick | None = None
-    comparing: bool = False  # the named scenarios' results are wanted
 
 
 class Store:
@@ -51,6 +54,7 @@ class Store:
         self.future: list[Scenario] = []
         # Where the user left each problem, oldest first.
         self.latest: dict[Problem, Scenario] = {scenario.base: scenario}
+        self.originals = dict(self.latest)  # each problem as it was opened
         self._drag: tuple[str | None, float] = None, 0.0
 
     @property
@@ -95,6 +99,8 @@ class Store:
         self.latest[scenario.base] = scenario
         if len(self.latest) > _MOST_PROBLEMS:
             del self.latest[next(base for base in self.latest if base != scenario.base)]
+        self.originals.setdefault(scenario.base, scenario)
+        self.originals = {base: it for base, it in self.originals.items() if base in self.latest}
         self._show(view._replace(revision=view.revision + 1))
 
     def look(self, **looks: Any) -> None:
@@ -102,6 +108,10 @@ class Store:
         view = self.view._replace(**looks)
         if view != self.view:
             self._show(view._replace(revision=view.revision + (set(looks) != {"step"})))
+
+    def refresh(self) -> None:
+        """Work the same view out again, for a page that needs more of it."""
+        self._show(self.view)
 
     def _show(self, view: View) -> None:
         self.view = view

@@ -2,6 +2,8 @@
 
 import time
 from functools import partial
+from itertools import compress
+from pathlib import Path
 from typing import Any
 
 import ipywidgets as w
@@ -9,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from mndp_kit import plots
+from mndp_kit.io.loading import PathLike
+from mndp_kit.io.write.atomic import write_files
 from mndp_kit.model.checks import number, one_of, whole_number
 from mndp_kit.model.design import Design
 from mndp_kit.model.display import figure
-from mndp_kit.model.errors import CancelledError, InputError
+from mndp_kit.model.errors import CancelledError, InputError, listed
 from mndp_kit.model.problem import Problem, checked_problem
 from mndp_kit.model.results import Result
 from mndp_kit.studies.methods import METHODS
@@ -22,22 +26,45 @@ from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import tidy
 from mndp_kit.widgets.base import BaseWidget
 from mndp_kit.widgets.controls import fixed, named
+from mndp_kit.widgets.explorer.widget import Explorer, go_to
+from mndp_kit.widgets.export.downloads import as_one_file, csv_files
 from mndp_kit.widgets.export.stills import MAP, FigureSize, make_room, still
 from mndp_kit.widgets.frames import map_data
+from mndp_kit.widgets.frames.curves import stretches
 from mndp_kit.widgets.frames.design_data import design_message
 from mndp_kit.widgets.frames.headline import Headline, headline
+from mndp_kit.widgets.frames.help import HELP
 from mndp_kit.widgets.frames.solving import Frame, FrameSolver
 from mndp_kit.widgets.frames.state import View
-from mndp_kit.widgets.runner import Request
+from mndp_kit.widgets.runner import Report, Request
+from mndp_kit.widgets.slider import Slider
 
 _SPLITS = FigureSize(4.7, 4.4, left=0.85, bottom=1.5, right=0.25, top=0.35)
 _REDRAW_SECONDS = 0.1
 
 
 class SweepExplorer(BaseWidget):
-    """Z against b1 for one total, and over a grid of b1 and b2. Click a point to see its network.
+    """Z against b1 for one total, and over a grid of b1 and b2.
 
-    `steps` is the number of equal steps in b1; None takes every sum of project costs.
+    Click a point to see its network, and open it in an `Explorer` to work on it.
+
+    Parameters
+    ----------
+    problem : Problem, optional
+        By default, Sioux Falls with a budget of 4000.
+    total : float, optional
+        The money to split. By default, the problem's budget.
+    steps : int or None, default 8
+        The number of equal steps in b1. None takes every sum of project costs.
+    method : {"gradient", "priced", "ddia", "solve"}, default "gradient"
+        As in `Explorer`. Every budget here is split, so none of them is trapped by a total.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> sweep = mk.SweepExplorer(mk.load("braess"), 1000, steps=4)
+    >>> sweep.wait(), sweep.splits["b1"].tolist()
+    (True, [0.0, 250.0, 500.0, 750.0, 1000.0])
     """
 
     def __init__(
@@ -60,23 +87,29 @@ class SweepExplorer(BaseWidget):
         self._result: Result | None = None
         self._picked: tuple[str, int] | None = None  # by the user
         self._mapped: tuple[str, int] | None = None
-        self._total = w.FloatSlider(
-            description="Total", continuous_update=False, layout=controls.stretch()
-        )
-        controls.set_range(named(self._total, "total"), max(ample, 1.25 * total), total)
+        self._explorer: Explorer | None = None
+        self._total = Slider(label="Total", unit=problem.units.money, continuous=False)
+        named(self._total, "total").reach(max(ample, 1.25 * total))
         self._total.min, self._total.value = min(self._total.step, total), total
+        self._total.layout = controls.stretch()
         resolutions = [*((f"{count} steps", count) for count in counts), ("Every cost sum", 0)]
         self._steps = w.Dropdown(
             options=resolutions, value=steps or 0, tooltip="Steps in b1", layout=fixed(11)
         )
         self._method = controls.method_menu(value=method)
-        for control in (self._total, self._steps, self._method):
+        self._actions.watch(self._total, self._set_total)
+        for control in (named(self._steps, "resolution"), self._method):
             self._actions.watch(control, lambda _: self._start())
-        money = w.Label(controls.description(problem.units.money), layout=controls.snug())
-        top = controls.row(self._total, money, self._steps, self._method, self._cancel)
-        self.add_class("mndp-wide").add_class("mndp-sweep")
-        self.children = [named(top, "top"), self._browser]
-        self._browser.listen(lambda message: self._actions.act(lambda: self._click(**message)))
+        button = self._actions.button
+        self._open = named(button("Open in the explorer", self._open_point), "open")
+        self._save = named(button("Export", self._download_all), "save")
+        self._back = button("Back to the sweep", self._close_point)
+        explain = controls.action_button("?", "help", "Explain the controls")
+        guides = named(w.HTML(explain, layout=controls.snug()), "guides")
+        top = self._total, self._steps, self._method, self._open, self._save, self._cancel, guides
+        self._parts = [named(controls.row(*top, wrap=True), "top"), self._browser]
+        self._browser.show(guide={"help": HELP, "tour": []})
+        self._close_point()
         self._actions.act(self._start)
 
     @property
@@ -93,6 +126,77 @@ class SweepExplorer(BaseWidget):
     def result(self) -> Result | None:
         """The design on the map."""
         return self._result
+
+    @property
+    def explorer(self) -> Explorer | None:
+        """The explorer in which a point has been opened, or None."""
+        return self._explorer
+
+    def export(self, folder: PathLike) -> None:
+        """Write the two tables (CSV), and the curve and the map (PNG and SVG), to a folder.
+
+        Parameters
+        ----------
+        folder : path
+            Made if need be. Its other files are left alone.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk, os, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     mk.SweepExplorer(mk.load("braess"), 1000, steps=2).export(folder)
+        ...     sorted(os.listdir(folder))[:3]
+        ['grid.csv', 'network.png', 'network.svg']
+        """
+        self.wait()
+        write_files(Path(folder).expanduser(), self._files())
+
+    def _files(self) -> dict[str, bytes]:
+        result, tables = self._result, self._tables
+        if result is None or "splits" not in tables:
+            raise InputError("There is nothing to export yet; wait for a point to be solved.")
+        files = csv_files(tables, self._problem, self._problem.caveats)
+        for kind in ("png", "svg"):
+            files[f"splits.{kind}"] = _SPLITS.render(partial(plots.splits, tables["splits"]), kind)[
+                0
+            ]
+            files[f"network.{kind}"] = MAP.render(partial(plots.network, result), kind)[0]
+        return files
+
+    def _download_all(self) -> None:
+        def job(request: Request, _: Report) -> None:
+            request.publish(self._download, *as_one_file(self._files(), "sweep.zip"))
+
+        self._aside(job)
+
+    def _open_point(self) -> None:
+        """The explorer takes the sweep's place, and keeps its edits for the next point."""
+        if self._result is None:
+            raise InputError("No point has been solved yet.")
+        if self._explorer is None:
+            self._explorer = Explorer(self._result.problem, method=self._method.value)
+        else:
+            go_to(self._explorer, self._result.problem, self._method.value)
+        self.remove_class("mndp-wide").remove_class("mndp-sweep")
+        self.children = [self._back, self._explorer]
+
+    def _close_point(self) -> None:
+        self.add_class("mndp-wide").add_class("mndp-sweep")
+        self.children = self._parts
+
+    def _on_close(self) -> None:
+        if self._explorer is not None:
+            self._explorer.close()
+        for part in (self._back, *self._parts):
+            controls.close_all(part)
+
+    def _set_total(self, total: float) -> None:
+        total = number("The total", total, strict=True)
+        with self._actions.quietly(), self._total.hold_sync():
+            if total > self._total.max:
+                self._total.reach(1.25 * total)
+            self._total.min, self._total.value = min(self._total.step, total), total
+        self._start()
 
     def _start(self) -> None:
         self._tables, self._picked, self._mapped = {}, None, None
@@ -140,7 +244,8 @@ class SweepExplorer(BaseWidget):
         self._progress = f"Sweeping the {kind}: {done} of {len(table)} points"
         self._redraw()
 
-    def _click(self, kind: str, row: int) -> None:
+    def _receive(self, message: dict[str, Any]) -> None:
+        kind, row = message["kind"], message["row"]
         if kind in self._tables and pd.notna(self._tables[kind]["objective"].get(row)):
             self._picked = kind, row
             self._redraw()
@@ -181,24 +286,41 @@ def _split(b1: float, b2: float) -> str:
     return f"b1 = {figure(b1)}, b2 = {figure(b2)}"
 
 
+def _built(table: pd.DataFrame, problem: Problem) -> list[str]:
+    """For each row, the end of a sentence on what it builds."""
+    names = problem.project_names
+    return [
+        f", builds {listed(list(compress(names, u)), 4) or 'nothing'}"
+        if names and is_solved
+        else ""
+        for u, is_solved in zip(table["u"], table["objective"].notna(), strict=True)
+    ]
+
+
 def _curve(table: pd.DataFrame, problem: Problem) -> map_data.Message:
     rows = table[["b1", "b2", "objective"]].to_numpy(dtype=float).tolist()
     points = [
-        {"x": b1, "z": None if np.isnan(z) else z, "text": f"{_split(b1, b2)}: Z = {figure(z, 5)}"}
-        for b1, b2, z in rows
+        {
+            "x": b1,
+            "z": None if np.isnan(z) else z,
+            "text": f"{_split(b1, b2)}: Z = {figure(z, 5)}{built}",
+        }
+        for (b1, b2, z), built in zip(rows, _built(table, problem), strict=True)
     ]
+    solved = table[table["objective"].notna()]
     across = f"b1, for building ({problem.units.money})"
     return {
         "title": f"Z by split ({problem.units.travel_time})",
         "points": points,
         "across": across,
+        "stretches": stretches(problem, dict(zip(solved["b1"].tolist(), solved["u"], strict=True))),
     }
 
 
 def _grid(table: pd.DataFrame, problem: Problem) -> map_data.Message:
     z = [None if np.isnan(each) else each for each in table["objective"].astype(float).tolist()]
     amounts = {name: table[name].unique().tolist() for name in ("b1", "b2")}
-    return {"title": "Z for other budgets", "z": z, **amounts}
+    return {"title": "Z for other budgets", "z": z, "built": _built(table, problem), **amounts}
 
 
 _CHARTS = {"splits": _curve, "grid": _grid}

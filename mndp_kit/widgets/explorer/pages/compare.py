@@ -6,14 +6,11 @@ from dataclasses import replace
 import ipywidgets as w
 
 from mndp_kit.model.checks import plain_text
-from mndp_kit.model.display import figure
-from mndp_kit.model.errors import listed
 from mndp_kit.model.results import Result
 from mndp_kit.widgets import controls
-from mndp_kit.widgets.amounts import trip_unit
 from mndp_kit.widgets.controls import named, note, row, stretch
 from mndp_kit.widgets.explorer.pages.page import Page, PageContext
-from mndp_kit.widgets.frames.headline import METHOD_NAMES, mean_trip
+from mndp_kit.widgets.export.tables import comparison_html
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
 
@@ -21,6 +18,8 @@ _NOW = "On screen"
 
 
 class ComparePage(Page):
+    needs = ("named",)
+
     def __init__(self, context: PageContext) -> None:
         super().__init__(context)
         self._results: dict[str, Result | str] = {}
@@ -33,7 +32,7 @@ class ComparePage(Page):
         self.keep = button("Keep scenario", self._keep, button_style="primary")
         self.shown = watch(w.Dropdown(description="Show", layout=stretch()), self._return_to)
         self.forget = button("", self._forget, "Forget this scenario", icon="trash")
-        self.against = w.Dropdown(description="Map against", layout=stretch())
+        self.against = w.Dropdown(description="Against", layout=stretch())
         watch(self.against, self._map_against)
         self._menus = w.VBox([row(self.shown, self.forget), row(self.against)])
         self.table = w.HTML()
@@ -47,12 +46,12 @@ class ComparePage(Page):
         numbered = (f"Scenario {count}" for count in itertools.count(1))
         name = plain_text("The name", self.name.value) or next(n for n in numbered if n not in kept)
         kept[name], self._chosen, self.name.value = replace(scenario, named=()), name, ""
-        self.store.commit(replace(scenario, named=tuple(kept.items())), comparing=True)
+        self.store.commit(replace(scenario, named=tuple(kept.items())))
 
     def _return_to(self, name: str) -> None:
         if name:
             kept, self._chosen = self.store.scenario.named, name
-            self.store.commit(replace(dict(kept)[name], named=kept), comparing=True)
+            self.store.commit(replace(dict(kept)[name], named=kept))
 
     def _forget(self) -> None:
         kept = self.store.scenario.named
@@ -74,31 +73,14 @@ class ComparePage(Page):
         controls.set_visible(self._menus, bool(kept))
 
     def show(self, frame: Frame) -> None:
-        kept, problem = dict(frame.view.scenario.named), frame.shown.problem
+        kept = dict(frame.view.scenario.named)
         if not kept:
             self._results = {}
             self.table.value = note("Keep this scenario, change something, and compare the two.")
             return
         # Until they come, the last results stand in.
-        self._results = dict(frame.named) or self._results
+        self._results = frame.extras.get("named") or self._results
         runs = [(name, self._results.get(name, "solving…")) for name in kept]
         if not self.shown.value:
             runs.append((_NOW, frame.shown))
-        rows, notes = [], []
-        for name, run in runs:
-            if isinstance(run, str):
-                rows.append([name, "", "", ""])
-                notes.append(f"{name}: {run}")
-                continue
-            spent = figure(run.building_cost + run.widening_cost, 4)
-            spent += "" if run.within_budget else " (over)"
-            rows.append([name, figure(run.objective, 5), figure(mean_trip(run), 3), spent])
-            over = "" if run.within_budget else ", OVER BUDGET"
-            scenario = kept.get(name, frame.view.scenario)
-            how = METHOD_NAMES[scenario.method] if scenario.by_hand is None else "made by hand"
-            how += f", demand × {scenario.demand_scale:g}" * (scenario.demand_scale != 1)
-            built = listed(run.built, 3) or "nothing"
-            notes.append(f"{name}: builds {built} with {run.problem.budget}{over}; {how}.")
-        header = ["scenario", "Z", f"trip ({trip_unit(problem)[1]})", "spent"]
-        table = controls.table(header, [((), cells) for cells in rows])
-        self.table.value = table + "".join(map(note, notes))
+        self.table.value = comparison_html(runs, {_NOW: frame.view.scenario} | kept, frame)

@@ -1,13 +1,20 @@
 """Numbers to fill a form with, taken from what the problem already has."""
 
 import itertools
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from mndp_kit.model.checks import Label
+from mndp_kit.model.display import figure
 from mndp_kit.model.network import Floats
 from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.plots import layout
+from mndp_kit.planning.ideas.rates import placeholder_rates
+from mndp_kit.studies.scenario import Scenario
 from mndp_kit.widgets.amounts import tidy
+from mndp_kit.widgets.frames.map_data import coordinates, geometry
+from mndp_kit.widgets.frames.state import NewNode
 
 # With nothing to go by, a project, or doubling a typical link, costs this much.
 TYPICAL_COST = 100.0
@@ -18,23 +25,48 @@ def _typical(values: Floats, otherwise: float = 1.0) -> float:
     return float(np.median(usable)) if len(usable) else otherwise
 
 
-def project_cost(problem: Problem) -> float:
-    return tidy(_typical(instance_of(problem).costs, TYPICAL_COST), 2)
+def project_cost(scenario: Scenario, work: str, km: float) -> tuple[float, str]:
+    """Like the other projects' cost, or else by the rate per km; and a sentence that says which."""
+    problem, own = scenario.plan.problem, dict(scenario.rates)
+    instance = instance_of(problem)
+    priced = np.array([each.cost for each in instance.projects if not each.placeholder])
+    if not km > 0 or (work not in own and len(priced)):
+        return tidy(_typical(instance.costs, TYPICAL_COST), 2), ""
+    rate = "your rate" if work in own else "a placeholder rate"
+    cost = km * (placeholder_rates(problem) | own)[work]
+    return tidy(cost, 2), f"The cost is {figure(km, 2)} km at {rate}. "
 
 
 def road_capacity(problem: Problem) -> float:
     network = instance_of(problem).network
-    return tidy(_typical(network.capacity[network.free_flow_time > 0]), 2)
+    return tidy(_typical(network.capacity[(network.free_flow_time > 0) & ~network.connector]), 2)
 
 
-def road_times(problem: Problem, nodes: list[int]) -> list[float]:
-    """Each stretch's free-flow time, at the network's typical speed on the map."""
-    network = instance_of(problem).network
-    points = layout.positions(network)
+def road_parts(problem: Problem, nodes: Sequence[int | NewNode]) -> tuple[list[float], list[float]]:
+    """Each stretch's time at the network's typical speed, and its km where those are known."""
+    network, shape = instance_of(problem).network, geometry(problem)
+    points = shape.nodes
     lengths = np.hypot(*(points[network.tail] - points[network.head]).T)
-    pace = _typical(network.free_flow_time[lengths > 0] / lengths[lengths > 0])
-    stretches = [np.hypot(*(points[a] - points[b])) for a, b in itertools.pairwise(nodes)]
-    return [float(pace * length) or _typical(network.free_flow_time) for length in stretches]
+    is_road = (lengths > 0) & ~network.connector
+    pace = _typical(network.free_flow_time[is_road] / lengths[is_road])
+    way = np.array([node if isinstance(node, NewNode) else points[node] for node in nodes])
+    stretches = np.hypot(*np.diff(way, axis=0).T)
+    times = [float(pace * length) or _typical(network.free_flow_time) for length in stretches]
+    if shape.km is None or np.isnan(network.length).all():
+        return times, []
+    return times, [tidy(shape.km * length, 3) for length in stretches]
+
+
+def with_new_nodes(problem: Problem, items: Sequence[Any]) -> tuple[list[Label], dict[str, Any]]:
+    """The ids of a drawn road's nodes, and the coordinates of the new ones among them."""
+    taken, shape = instance_of(problem).network.node_position, geometry(problem)
+    ids = (name for count in itertools.count(1) if (name := f"N{count}") not in taken)
+    nodes = [next(ids) if isinstance(item, NewNode) else item for item in items]
+    return nodes, {
+        node: None if shape.invented else [tidy(value, 9) for value in coordinates(shape, item)[0]]
+        for node, item in zip(nodes, items, strict=True)
+        if isinstance(item, NewNode)
+    }
 
 
 def widening_cost(problem: Problem, link: int) -> float:

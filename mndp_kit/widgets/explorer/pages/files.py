@@ -1,28 +1,31 @@
 """The page for uploads and downloads."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import ipywidgets as w
 
 from mndp_kit.io.read.options import OPTIONS, Option
-from mndp_kit.io.write.saving import zip_bytes
 from mndp_kit.model.display import facts_html, html_text, summary_of
+from mndp_kit.model.errors import InputError
 from mndp_kit.model.problem import Problem
 from mndp_kit.studies.scenario import Scenario
 from mndp_kit.studies.scenario_files import opened, scenario_bytes
+from mndp_kit.studies.scenario_replay import carried_over, is_same_place
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.controls import named, row, stretch
 from mndp_kit.widgets.explorer.pages.page import Page, PageContext
-from mndp_kit.widgets.export.downloads import KINDS, exported
+from mndp_kit.widgets.export.downloads import KINDS, as_one_file, exported
 from mndp_kit.widgets.export.page import page_bytes
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
-from mndp_kit.widgets.runner import Request
+from mndp_kit.widgets.messages import without_python
+from mndp_kit.widgets.runner import Report, Request
 
 
 class FilesPage(Page):
+    needs = ("named",)
+
     def __init__(self, context: PageContext) -> None:
         super().__init__(context)
         self._uploaded: dict[str, bytes] = {}
@@ -30,7 +33,7 @@ class FilesPage(Page):
         self._frame: Frame | None = None
         button = self.actions.button
         self.upload = w.FileUpload(description="Open files", multiple=True, layout=controls.snug())
-        self.upload.tooltip = "A saved scenario, a workbook, a zip, or all files of a problem"
+        self.upload.tooltip = "A map, a saved scenario, a workbook, a zip, or a problem's files"
         self.actions.watch(self.upload, self._receive)
         self.downloads = {
             kind: button(text, partial(self._download, kind))
@@ -39,19 +42,21 @@ class FilesPage(Page):
         self.page = button(
             "HTML", self._export_page, "One file to mail, with a slider over the solver's designs"
         )
+        self.afresh = button("Start afresh", self._start_afresh, "Drop all edits and scenarios")
         self.options: dict[Option, Any] = {}
         self._warnings, self._questions = named(w.HTML(), "warnings"), w.VBox()
         self._code, self._about = w.HTML(), named(w.HTML(), "about")
+        script = w.Accordion([self._code], titles=["The same as a script"])
         rows = [
-            row(self.upload, button("Save scenario", self._save)),
+            row(self.upload, button("Save scenario", self._save), self.afresh, wrap=True),
             row(w.Label("Export"), self.page, *self.downloads.values(), wrap=True),
         ]
         self.box = named(
-            w.VBox([*rows, self._warnings, self._questions, self._about, self._code]), "files"
+            w.VBox([*rows, self._warnings, self._questions, self._about, script]), "files"
         )
 
     def _question(self, option: Option) -> Any:
-        look = {"description": option.label, "tooltip": f"{option.name}: {option.help}"}
+        look = {"description": option.label, "tooltip": option.help}
         if option.kind in ("choice", "switch"):
             choices = [(choice, choice) for choice in option.choices or ("yes", "no")]
             control = w.Dropdown(options=[("as the files say", ""), *choices], **look)
@@ -78,44 +83,65 @@ class FilesPage(Page):
         options = {name: value for name, value in given.items() if value is not None}
         folded = self._questions.children[0]
 
-        def job(request: Request, report: Callable[[str], None]) -> None:
+        before, is_second = self.store.scenario, self._read_as == self.store.scenario.base
+        original = self.store.originals[before.base]
+
+        def job(request: Request, report: Report) -> None:
             report("Reading the files…")
             try:
-                scenario = opened(files, **options)
+                found = opened(files, **options)
             except Exception:
                 folded.selected_index = 0
                 raise
+            if isinstance(found, Scenario):
+                fresh = scenario = found
+            else:
+                fresh = scenario = Scenario.of(found).changed(method=before.method)
+            notice, replaces = "", is_second
+            if isinstance(found, Problem) and (is_second or is_same_place(before.base, found)):
+                scenario, notice = carried_over(before, original, fresh)
+                replaces = before.bundled_name is None
             if not request.is_set():
-                request.publish(self.actions.act, partial(self._open, scenario))
+                done = partial(self._open, before, fresh, scenario, notice, replaces)
+                request.publish(self.actions.act, done)
 
         self.context.aside(job)
 
-    def _open(self, scenario: Scenario) -> None:
-        """A second reading of the same files takes the first one's place in the menu."""
-        if self._read_as is not None:
-            self.store.latest.pop(self._read_as, None)
-        self._read_as = scenario.base
+    def _open(
+        self, before: Scenario, fresh: Scenario, scenario: Scenario, notice: str, replaces: bool
+    ) -> None:
+        """A second reading of one place takes the first one's place in the menu."""
+        if replaces and self.store.scenario != before:
+            raise InputError("The problem was edited while the files were read; open them again.")
+        if replaces and before.base != scenario.base:
+            self.store.latest.pop(before.base, None)
+        self._read_as, self.store.originals[scenario.base] = scenario.base, fresh
         self.store.commit(scenario, pick=None, paint="congestion")
+        self.context.notify(notice)
+
+    def _start_afresh(self) -> None:
+        self.store.commit(self.store.originals[self.store.scenario.base], pick=None)
 
     def _save(self) -> None:
         self.context.download("scenario.json", scenario_bytes(self.store.scenario))
 
     def _download(self, kind: str) -> None:
-        frame = self._frame
+        frame, extent = (
+            self._frame if self.store.scenario.problem.has_trips else None,
+            self.context.extent(),
+        )
 
-        def job(request: Request, report: Callable[[str], None]) -> None:
+        def job(request: Request, report: Report) -> None:
             report("Exporting…")
-            files = exported(frame, kind)
-            name, data = next(iter(files.items()))
-            file = (name, data) if len(files) == 1 else (f"mndp-{kind}.zip", zip_bytes(files))
-            request.publish(self.context.download, *file)
+            files = exported(frame, kind, extent)
+            request.publish(self.context.download, *as_one_file(files, f"mndp-{kind}.zip"))
 
         self.context.aside(job)
 
     def _export_page(self) -> None:
         scenario = self.store.scenario
 
-        def job(request: Request, report: Callable[[str], None]) -> None:
+        def job(request: Request, report: Report) -> None:
             page = page_bytes(scenario, cancel=request, progress=report)
             request.publish(self.context.download, "explorer.html", page)
 
@@ -125,7 +151,9 @@ class FilesPage(Page):
         title, facts = summary_of(view.scenario.problem)
         self._about.value = facts_html(title, [fact for fact in facts if fact[0] != "warning"])
         warnings = view.scenario.base.warnings
-        self._warnings.value = "".join(f"<p>{html_text(warning)}</p>" for warning in warnings)
+        self._warnings.value = "".join(
+            f"<p>{html_text(without_python(warning))}</p>" for warning in warnings
+        )
         self._code.value = f"<pre>{html_text(view.scenario.python(view.step))}</pre>"
 
     def show(self, frame: Frame) -> None:

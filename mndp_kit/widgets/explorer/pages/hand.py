@@ -9,14 +9,16 @@ import ipywidgets as w
 from mndp_kit.model.checks import Label
 from mndp_kit.model.design import Design
 from mndp_kit.model.display import figure
+from mndp_kit.model.errors import InputError
 from mndp_kit.model.problem import instance_of
 from mndp_kit.model.results import Result
 from mndp_kit.widgets import controls
-from mndp_kit.widgets.amounts import money_left, on_steps, tidy
+from mndp_kit.widgets.amounts import money_left, money_text, tidy
 from mndp_kit.widgets.controls import named, row, stretch
 from mndp_kit.widgets.explorer.pages.page import Listing, Page, PageContext
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
+from mndp_kit.widgets.slider import Slider
 
 
 class HandPage(Page):
@@ -36,7 +38,7 @@ class HandPage(Page):
         self.box = named(w.VBox(parts), "hand")
 
     def _copy(self) -> None:
-        """Widenings are rounded down, to stay on a slider's steps and within the budget."""
+        """Widenings are rounded down, to round numbers that stay within the budget."""
         if self._run is None or self._run.problem != self.store.scenario.problem:
             return
         network, design = instance_of(self._run.problem).network, self._run.design
@@ -72,8 +74,7 @@ class HandPage(Page):
     def _link(self, link: Label) -> list[Any]:
         network = instance_of(self.store.scenario.problem).network
         name = network.link_name(network.link_position[link])
-        slider = controls.FloatSlider(description=controls.description(name), layout=stretch())
-        slider.style.description_width = f"{min(max(0.62 * len(name), 5), 14)}em"
+        slider = Slider(label=name, layout=stretch())
         self._fit(slider, link, 0.0)
         return [self.actions.watch(slider, partial(self._widen, link))]
 
@@ -82,7 +83,7 @@ class HandPage(Page):
         position = network.link_position[link]
         limit = float(network.max_expansion[position])
         most = max(min(limit, 4 * float(network.capacity[position])), added)
-        controls.set_range(slider, most or 1.0, added)
+        slider.reach(most or 1.0)
         slider.disabled = most == 0
 
     def _build(self, name: str, built: bool) -> None:
@@ -94,6 +95,9 @@ class HandPage(Page):
         design, problem = self._design(), self.store.scenario.problem
         network, y = instance_of(problem).network, list(design.y)
         limit = float(network.max_expansion[network.link_position[link]])
+        if not 0 <= added <= limit + self.y.rows[link][0].step:
+            most = f" and at most {figure(limit)}" * (limit < math.inf)
+            raise InputError(f"The added capacity is {figure(added)}; give at least 0{most}.")
         y[problem.expandable_links.index(link)] = min(added, limit)
         self.store.change(f"widen {link!r}", by_hand=Design(design.u, y))
 
@@ -106,23 +110,25 @@ class HandPage(Page):
         self.u.show({name: name for name in names}, None)
         for name, (box,) in self.u.rows.items():
             place = names.index(name)
-            box.description = controls.description(f"{name} · {figure(costs[place])}")
+            box.description = controls.description(
+                f"{name} · {money_text(costs[place], problem.units)}"
+            )
             box.value = bool(design.u[place])
         links = {network.links[link]: network.link_name(link) for link in network.expandable}
         self.y.show(links, view.scenario.base)
         y = dict(zip(links, design.y, strict=True))
         for link, (slider,) in self.y.rows.items():
             with slider.hold_sync():
-                if y[link] > slider.max or not on_steps(slider.step, y[link]):
+                if y[link] > slider.max:
                     self._fit(slider, link, y[link])
-                controls.set_value(slider, y[link])
+                slider.value = y[link]
         self._unit.value = controls.note(f"Added capacity ({problem.units.flow})" * bool(links))
 
 
 def _money_note(frame: Frame) -> str:
     if frame.view.scenario.by_hand is None:
         return "Tick a project or move a slider to begin."
-    match [figure(left, 4) for left in money_left(frame.shown)]:
+    match [money_text(left, frame.shown.problem.units) for left in money_left(frame.shown)]:
         case [to_build, to_widen]:
             return f"Money left: {to_build} to build, {to_widen} to widen"
         case [left]:

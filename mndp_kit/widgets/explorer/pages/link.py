@@ -10,7 +10,7 @@ from mndp_kit.model.problem import instance_of
 from mndp_kit.studies.scenario import edit
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import tidy
-from mndp_kit.widgets.controls import named, number_field, row, set_visible, stretch
+from mndp_kit.widgets.controls import NumberField, named, row, set_visible, stretch
 from mndp_kit.widgets.explorer.pages import defaults
 from mndp_kit.widgets.explorer.pages.nodes import picked_trips_html
 from mndp_kit.widgets.explorer.pages.page import Page, PageContext
@@ -30,9 +30,9 @@ class LinkPage(Page):
         self.use = named(w.ToggleButtons(options=_USES), "uses")
         self.actions.watch(self.use, lambda _: self.sync(self.store.view))
         self.name = w.Text(description="Project", layout=stretch())
-        self.cost = number_field("Cost", "Cost")
-        self.capacity = number_field("New capacity", "Capacity")
-        self.time = number_field("New free-flow time", "Time")
+        self.cost = NumberField("Cost", "Cost")
+        self.capacity = NumberField("New capacity", "Capacity")
+        self.time = NumberField("New free-flow time", "Time")
         self.both = controls.checkbox("Both directions", stretch(), value=True)
         self.offer = self.actions.button("Offer", self._offer, button_style="primary")
         self._name_row, self._values = row(self.name), w.VBox([row(self.capacity), row(self.time)])
@@ -53,20 +53,20 @@ class LinkPage(Page):
         network = instance_of(scenario.problem).network
         ids = [network.links[link] for link in links]
         if self.use.value == "widen":
-            edits = repriced(scenario.plan.problem, links, self.cost.value)
+            edits = repriced(scenario.plan.problem, links, self.cost.number)
             barred = tuple(link for link in scenario.not_widened if link not in ids)
             self.store.commit(scenario.edited(*edits, not_widened=barred), pick=None)
             return
-        values: dict[str, Any] = {"cost": self.cost.value}
+        values: dict[str, Any] = {"cost": self.cost.number}
         if self.use.value == "upgrade":
             # A value that is left as it is stays each direction's own.
             for name, field in (("capacity", self.capacity), ("free_flow_time", self.time)):
-                if field.value != tidy(getattr(network, name)[self._link], 6):
-                    values[name] = field.value
+                if field.number != tidy(getattr(network, name)[self._link], 6):
+                    values[name] = field.number
         if self.name.value.strip() in scenario.problem.project_names:
             values["extend"] = True
         method = "with_upgrade" if self.use.value == "upgrade" else "with_closure"
-        self.store.commit(scenario.edited(edit(method, self.name.value, ids, **values)), pick=None)
+        self.offer_candidates(scenario.edited(edit(method, self.name.value, ids, **values)))
 
     def sync(self, view: View) -> None:
         problem, use = view.scenario.plan.problem, self.use.value
@@ -75,25 +75,28 @@ class LinkPage(Page):
             return
         self._filled, network, units = form, instance_of(problem).network, problem.units
         link = self._link = network.link_position[view.pick.items[0]]
-        title = f"{network.link_name(link)} · link {network.links[link]}"
-        self._title.value = f"<b>{html_text(title)}</b>"
+        title = network.link_name(link)
+        title += f" · link {network.links[link]}" * (not network.street[link])
+        self._title.value = f"<b {controls.finding([link])}>{html_text(title)}</b>"
         set_visible(self.trips, use == "trips")
         set_visible(self._form, use != "trips")
         set_visible(self._name_row, use != "widen")
         set_visible(self._values, use == "upgrade")
-        road = f"{network.nodes[network.tail[link]]}-{network.nodes[network.head[link]]}"
+        ends = int(network.tail[link]), int(network.head[link])
+        road = network.street[link] or "-".join(map(network.node_name, ends))
         self.name.value = defaults.unused_name(f"{use.capitalize()} {road}", problem)
-        self.capacity.value = tidy(1.5 * network.capacity[link], 3)
+        self.capacity.show(tidy(1.5 * network.capacity[link], 3))
         self.time.description = controls.description(f"Time ({units.time})")
-        self.time.value = tidy(network.free_flow_time[link], 6)
-        self.cost.value = 0.0 if use == "close" else defaults.project_cost(problem)
-        about = f"In {units.flow}, {units.time} and {units.money}. " * (use == "upgrade")
+        self.time.show(tidy(network.free_flow_time[link], 6))
+        cost, source = defaults.project_cost(view.scenario, "widen", float(network.length[link]))
+        self.cost.show(0.0 if use == "close" else cost)
+        about = f"In {units.flow}, {units.time} and {units.money}. {source}" * (use == "upgrade")
         about += (
             "The solver decides whether it is done. An existing project's name adds it to that."
         )
         if use == "widen":
             cost = network.expansion_cost[link]
-            self.cost.value = defaults.widening_cost(problem, link) if np.isnan(cost) else cost
+            self.cost.show(defaults.widening_cost(problem, link) if np.isnan(cost) else cost)
             about = f"The solver may add y {units.flow}, for {cost_formula(problem)} {units.money}."
         noun = {"widen": "widening", "close": "closure"}.get(use, use)
         self.offer.description, self._about.value = f"Offer this {noun}", controls.note(about)

@@ -5,13 +5,14 @@ from typing import Any, NamedTuple
 
 import ipywidgets as w
 
+from mndp_kit.model.budget import Budget
+from mndp_kit.model.problem import instance_of
+from mndp_kit.studies.scenario import Scenario, edit
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.controls import Actions
-from mndp_kit.widgets.frames.solving import Frame
+from mndp_kit.widgets.frames.solving import Frame, has_choices
 from mndp_kit.widgets.frames.state import Store, View
-from mndp_kit.widgets.runner import Request
-
-Job = Callable[[Request, Callable[[str], None]], None]
+from mndp_kit.widgets.runner import Job
 
 _ROWS = 20
 
@@ -21,12 +22,15 @@ class PageContext(NamedTuple):
     actions: Actions
     download: Callable[[str, bytes], None]
     aside: Callable[[Job], None]  # runs a job, which may report its progress, beside the solver
+    notify: Callable[[str], None]  # says what an action did beyond what was asked
+    extent: Callable[[], list[float]]  # the part of the map that is in view; empty for all of it
 
 
 class Page:
     """Only the page that is open hears of views and frames."""
 
     box: Any
+    needs: tuple[str, ...] = ()  # what it wants in `Frame.extras`
 
     def __init__(self, context: PageContext) -> None:
         self.context, self.store, self.actions = context, context.store, context.actions
@@ -36,6 +40,24 @@ class Page:
 
     def show(self, frame: Frame) -> None:
         """Show what was computed."""
+
+    def receive(self, item: str) -> None:
+        """Act on a `controls.action_button` of the page."""
+
+    def offer_candidates(self, scenario: Scenario, budget: float = 0.0) -> None:
+        """The first projects of a town get a budget: at least `budget`, and enough for any one.
+
+        With none, Z would add their cost to one period's travel time, and nothing would pay.
+        """
+        problem, costs = self.store.scenario.problem, instance_of(scenario.problem).costs
+        is_unpriced = scenario.budget.kind == "none" and problem.cost_weight == 1
+        if is_unpriced and not has_choices(problem) and costs.any():
+            scenario = scenario.changed(budget=Budget(max(budget, float(costs.max()))))
+        self.store.commit(scenario, pick=None)
+
+    def edit(self, method: str, *arguments: Any, **keywords: Any) -> None:
+        """Call one of `scenario.EDITS` on the problem."""
+        self.store.commit(self.store.scenario.edited(edit(method, *arguments, **keywords)))
 
 
 class Listing:

@@ -1,25 +1,30 @@
 """The page of projects: their costs, decisions and rules."""
 
+import math
 from functools import partial
 from typing import Any
 
 import ipywidgets as w
+import pandas as pd
 
 from mndp_kit.model.display import html_text
 from mndp_kit.model.errors import listed
 from mndp_kit.model.problem import instance_of
 from mndp_kit.model.projects import RULES, Rule
-from mndp_kit.studies.scenario import edit
 from mndp_kit.widgets import controls
+from mndp_kit.widgets.amounts import saving_text
 from mndp_kit.widgets.controls import fixed, named, row, stretch
 from mndp_kit.widgets.explorer.pages.page import Listing, Page, PageContext
 from mndp_kit.widgets.frames.map_data import project_links
+from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
 
 _DECISIONS = [("?", "free"), ("✓", "build"), ("✕", "skip")]
 
 
 class ProjectsPage(Page):
+    needs = ("worth",)
+
     def __init__(self, context: PageContext) -> None:
         super().__init__(context)
         self.projects, self.rules = Listing(self, self._project), Listing(self, self._rule)
@@ -29,34 +34,39 @@ class ProjectsPage(Page):
         self.rule = w.Dropdown(options=RULES, tooltip="Rule", layout=fixed(7))
         self.add = self.actions.button("Add rule", self._add_rule)
         self._form = w.VBox([row(self.project, self.rule), row(self.other, self.add)])
+        self._worth: dict[str, str] = {}
         self._about, self._implied = w.HTML(), w.HTML()
         parts = self.projects.box, self._about, self.rules.box, self._implied, self._form
         self.box = named(w.VBox(parts), "projects")
 
     def _project(self, name: str) -> list[Any]:
         store, watch = self.store, self.actions.watch
-        cost = controls.number_field(f"Cost of {name}", layout=fixed(4.8))
-        watch(cost, lambda cost: self._edit("with_project_cost", name, cost))
+        cost = controls.NumberField(f"Cost of {name}", layout=fixed(5.4))
+        watch(cost, lambda cost: self.edit("with_project_cost", name, cost))
         tips = [f"Let the solver decide on {name}", f"Force in {name}", f"Rule out {name}"]
         decision = w.ToggleButtons(options=_DECISIONS, tooltips=tips)
         watch(decision, lambda chosen: store.commit(store.scenario.deciding(name, chosen)))
         start = controls.checkbox("", fixed(1.5), f"Start DDIA with {name}")
         watch(start, partial(self._start_with, name))
-        delete = partial(self._edit, "without_project", name)
+        delete = partial(self._delete, name)
         remove = self.actions.button("", delete, f"Delete {name}", icon="trash")
         return [w.HTML(layout=stretch()), cost, decision, start, remove]
 
     def _rule(self, rule: Rule) -> list[Any]:
-        delete = partial(self._edit, "without_rules", **_arguments(rule))
+        delete = partial(self.edit, "without_rules", **_arguments(rule))
         remove = self.actions.button("", delete, f"Delete the rule {rule}", icon="trash")
         return [w.HTML(html_text(rule), layout=stretch()), remove]
 
-    def _edit(self, method: str, *arguments: Any, **keywords: Any) -> None:
-        self.store.commit(self.store.scenario.edited(edit(method, *arguments, **keywords)))
+    def _delete(self, name: str) -> None:
+        rules = instance_of(self.store.scenario.problem).rules
+        self.edit("without_project", name)
+        if lost := [f"“{rule}”" for rule in rules if name in (rule.project, rule.other)]:
+            which = f"rule{'s' * (len(lost) > 1)} {listed(lost, 5)}"
+            self.context.notify(f"Deleting {name} also deleted the {which}. Undo brings all back.")
 
     def _add_rule(self) -> None:
         rule = Rule(self.project.value, self.rule.value, self.other.value)
-        self._edit("with_rules", **_arguments(rule))
+        self.edit("with_rules", **_arguments(rule))
 
     def _start_with(self, name: str, chosen: bool) -> None:
         others = set(self.store.scenario.start) - {name}
@@ -66,11 +76,11 @@ class ProjectsPage(Page):
         scenario, names = view.scenario, view.scenario.problem.project_names
         instance = instance_of(scenario.problem)
         self.projects.show({name: name for name in names}, None)
-        for name, (text, cost, decision, start, _) in self.projects.rows.items():
-            place = names.index(name)
-            project, links = instance.projects[place], project_links(instance, place)
-            text.value = f'<div class="mndp-name" {controls.finding(links)}>{html_text(name)}</div>'
-            cost.value, decision.value = project.cost, project.decision
+        self._label_rows()
+        for name, (_, cost, decision, start, _) in self.projects.rows.items():
+            project = instance.projects[names.index(name)]
+            cost.show(project.cost)
+            decision.value = project.decision
             is_free = project.decision == "free"
             start.value = name in scenario.start if is_free else project.decision == "build"
             start.disabled = scenario.method == "solve" or not is_free
@@ -78,7 +88,7 @@ class ProjectsPage(Page):
             f"Costs are in {scenario.base.units.money}. The solver decides (?), or you force in "
             "(✓) or rule out (✕). DDIA starts with the ticked projects."
         )
-        empty = "There are no projects. Draw a road, or click a link to upgrade or close it."
+        empty = "There are no projects. Add an idea, draw a road, or click a link to change it."
         self._about.value = controls.note(key if names else empty)
         self.rules.show({rule: str(rule) for rule in instance.rules}, None)
         implied = instance.logic.describe_implied()
@@ -88,6 +98,33 @@ class ProjectsPage(Page):
             for place, menu in enumerate((self.project, self.other)):
                 menu.options = names
                 menu.index = place if place < len(names) else None
+
+    def show(self, frame: Frame) -> None:
+        shown, table = frame.shown, frame.extras.get("worth")
+        self._worth = dict.fromkeys(shown.problem.project_names, "Not built")
+        self._worth |= dict.fromkeys(shown.built, "Built")
+        for each in table.to_dict("records") if isinstance(table, pd.DataFrame) else ():
+            effect = saving_text(each["saving"], shown.problem.units)
+            if not each["built"]:
+                stranded = not math.isfinite(each["saving"])
+                effect = (
+                    "would strand some trips"
+                    if stranded
+                    else f"would {effect.replace('s ', ' ', 1)}"
+                )
+            self._worth[each["project"]] += f" · {effect}"
+        self._label_rows()
+
+    def _label_rows(self) -> None:
+        problem = self.store.scenario.problem
+        instance = instance_of(problem)
+        for name, (text, *_) in self.projects.rows.items():
+            place = problem.project_names.index(name)
+            worth, links = self._worth.get(name, ""), project_links(instance, place)
+            built = " mndp-built" * worth.startswith("Built")
+            facts = [worth, "placeholder cost" * instance.projects[place].placeholder]
+            label = controls.with_note(name, " · ".join(filter(None, facts)))
+            text.value = f'<div class="mndp-name{built}" {controls.finding(links)}>{label}</div>'
 
 
 def _arguments(rule: Rule) -> dict[str, Any]:

@@ -1,26 +1,19 @@
-"""The links that may be widened, and a start for a network that has nothing on offer."""
+"""The page of the links that may be widened."""
 
 import math
 from functools import partial
 from typing import Any
 
 import ipywidgets as w
-import numpy as np
 
-from mndp_kit.model.budget import Budget
 from mndp_kit.model.checks import Label
-from mndp_kit.model.display import figure, html_text
+from mndp_kit.model.display import html_text
 from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.studies.scenario import Edit, ample_budget, edit
+from mndp_kit.studies.scenario import Edit, edit
 from mndp_kit.widgets import controls
-from mndp_kit.widgets.amounts import tidy
-from mndp_kit.widgets.controls import fixed, named, note, row, stretch
-from mndp_kit.widgets.explorer.pages import defaults
+from mndp_kit.widgets.controls import fixed, named, note, stretch
 from mndp_kit.widgets.explorer.pages.page import Listing, Page, PageContext
-from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
-
-_MOST_VALUABLE = 10
 
 
 def repriced(problem: Problem, links: list[int], cost: float) -> list[Edit]:
@@ -51,7 +44,7 @@ class WidenPage(Page):
         name = network.link_name(position)
         allowed = controls.checkbox("", fixed(1.5), f"Let {name} be widened")
         text = f'<div class="mndp-name" {controls.finding([position])}>{html_text(name)}</div>'
-        cost = controls.number_field(f"Cost of widening {name}", "cost", fixed(9))
+        cost = controls.NumberField(f"Cost of widening {name}", "cost", fixed(9))
         self.actions.watch(allowed, partial(self._allow, link))
         self.actions.watch(cost, partial(self._price, position))
         return [allowed, w.HTML(text, layout=stretch()), cost]
@@ -72,55 +65,7 @@ class WidenPage(Page):
         self.links.show(names, (problem.name, network.links))
         for link, (allowed, _, cost) in self.links.rows.items():
             allowed.value = link not in view.scenario.not_widened
-            cost.value = network.expansion_cost[network.link_position[link]]
+            cost.show(network.expansion_cost[network.link_position[link]])
         price = f"{cost_formula(problem)} {problem.units.money}"
         about = f"A ticked link may get y more capacity, for {price}. " * bool(names)
         self._about.value = note(f"{about}Click a link on the map to offer it for widening.")
-
-
-class StartPage(Page):
-    def __init__(self, context: PageContext) -> None:
-        super().__init__(context)
-        self._best: list[int] = []
-        self._table = w.HTML()
-        self.offer = self.actions.button(
-            "Offer them for widening", self._offer, button_style="primary", disabled=True
-        )
-        about = w.HTML("<b>Start with the links that are worth most</b>")
-        self.box = named(w.VBox([about, row(self.offer), self._table]), "start")
-
-    def _offer(self) -> None:
-        scenario = self.store.scenario
-        problem, network = scenario.problem, instance_of(scenario.problem).network
-        links = [network.links[link] for link in self._best]
-        costs = [defaults.widening_cost(problem, link) for link in self._best]
-        most = network.capacity[self._best].tolist()
-        offer = edit("with_expandable", links, cost=costs, max_expansion=most)
-        scenario = scenario.edited(offer, not_widened=())
-        if scenario.budget.kind == "none":
-            total = tidy(ample_budget(scenario.problem) / 2, 1)
-            scenario = scenario.changed(budget=Budget(total))
-        self.store.commit(scenario)
-
-    def sync(self, view: View) -> None:
-        self.offer.disabled = True
-
-    def show(self, frame: Frame) -> None:
-        if frame.view.revision != self.store.view.revision:
-            return
-        if frame.saving is None:
-            waiting = "Switch to selfish drivers." if frame.view.cooperative else "Finding them…"
-            self._table.value = note(waiting)
-            return
-        problem, saving = frame.shown.problem, np.nan_to_num(frame.saving)
-        ranked = np.argsort(-saving, kind="stable")[:_MOST_VALUABLE].tolist()
-        self._best = [link for link in ranked if saving[link] > 0]
-        network = instance_of(problem).network
-        rows = [([link], [network.link_name(link), figure(saving[link], 3)]) for link in self._best]
-        caveat = (
-            f"Savings are in {problem.units.travel_time}. Costs will be placeholders: doubling a "
-            f"link of typical time costs {defaults.TYPICAL_COST:g}. Set yours under Widen."
-        )
-        table = controls.table(["link", "capacity + 1 saves"], rows) + note(caveat)
-        self._table.value = table if rows else note("No link is congested enough to gain.")
-        self.offer.disabled = not rows

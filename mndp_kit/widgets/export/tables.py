@@ -1,0 +1,106 @@
+"""The tables that both the explorer's pages and the report show, as HTML."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from mndp_kit.answers.appraisal import in_money
+from mndp_kit.answers.terms import TERMS, Terms
+from mndp_kit.model.display import figure
+from mndp_kit.model.errors import listed
+from mndp_kit.model.problem import instance_of
+from mndp_kit.model.results import Result
+from mndp_kit.studies.scenario import Scenario
+from mndp_kit.widgets.amounts import hours_text, money_text, tidy, trip_unit
+from mndp_kit.widgets.controls import Row, note, table, with_note
+from mndp_kit.widgets.frames.headline import METHOD_NAMES, mean_trip
+from mndp_kit.widgets.frames.map_data import project_links
+from mndp_kit.widgets.frames.solving import Frame
+
+
+def _spent(run: Result) -> float:
+    return run.building_cost + run.widening_cost
+
+
+def _links_of(names: Sequence[str], frame: Frame) -> list[int]:
+    problem = frame.shown.problem
+    places = [place for place, name in enumerate(problem.project_names) if name in names]
+    return [link for place in places for link in project_links(instance_of(problem), place)]
+
+
+def _difference(run: Result, reference: Result) -> object:
+    def signed(amount: float, text: str) -> str:
+        return f"{'+' if amount > 0 else '−'}{text}" if amount else "the same"
+
+    units, time = run.problem.units, tidy(run.travel_time, 9) - tidy(reference.travel_time, 9)
+    money = tidy(_spent(run), 6) - tidy(_spent(reference), 6)
+    return with_note(
+        signed(time, hours_text(abs(time), units)), signed(money, money_text(abs(money), units))
+    )
+
+
+def comparison_html(
+    runs: Sequence[tuple[str, Result | str]], scenarios: Mapping[str, Scenario], frame: Frame
+) -> str:
+    """Differences are from the scenario that the map is set against, or else from the first."""
+    solved = {name: run for name, run in runs if isinstance(run, Result)}
+    first = frame.view.against if frame.view.against in solved else next(iter(solved), "")
+    rows, notes = [], [f"Differences in travel time and money are from {first}."] * bool(first)
+    for name, run in runs:
+        if isinstance(run, str):
+            rows.append(Row([name, "", "", ""]))
+            notes.append(f"{name}: {run}")
+            continue
+        problem, scenario = run.problem, scenarios[name]
+        trip = f"{figure(mean_trip(run), 3)} {trip_unit(problem)[1].replace('minutes', 'min')}"
+        spent = money_text(_spent(run), problem.units) + " (over)" * (not run.within_budget)
+        difference = "" if name == first else _difference(run, solved[first or ""])
+        cells = [name, with_note(figure(run.objective, 5), trip), spent, difference]
+        rows.append(Row(cells, _links_of(run.built, frame)))
+        how = METHOD_NAMES[scenario.method] if scenario.by_hand is None else "made by hand"
+        how += f", demand × {scenario.demand_scale:g}" * (scenario.demand_scale != 1)
+        built, over = listed(run.built, 3) or "nothing", ", OVER BUDGET" * (not run.within_budget)
+        notes.append(f"{name}: builds {built} with {budget_text(run)}{over}; {how}.")
+    return table(["scenario", "Z, trip", "spent", "difference"], rows) + "".join(map(note, notes))
+
+
+def budget_text(run: Result) -> str:
+    budget, units = run.problem.budget, run.problem.units
+    if budget.b1 is not None and budget.b2 is not None:
+        return (
+            f"{money_text(budget.b1, units)} to build and {money_text(budget.b2, units)} to widen"
+        )
+    return "no budget" if budget.total is None else f"a budget of {money_text(budget.total, units)}"
+
+
+def terms_of(scenario: Scenario) -> Terms | None:
+    """None until all four are given."""
+    given = dict(scenario.terms)
+    return Terms(scenario.base.units, **given) if len(given) == len(TERMS) else None
+
+
+def appraisal_html(savings: pd.DataFrame, frame: Frame) -> str:
+    """`savings` is the table of `appraise` without terms."""
+    problem, terms = frame.shown.problem, terms_of(frame.view.scenario)
+    units, network = problem.units, instance_of(problem).network
+    appraised = savings if terms is None else in_money(savings, terms)
+    pairs = zip(network.expandable.tolist(), frame.shown.design.y, strict=True)
+    widened, rows = [link for link, added in pairs if added > 0], []
+    for row in appraised.to_dict("records"):
+        is_known = math.isfinite(row["saving"])
+        saves = hours_text(row["saving"], units).replace("-", "−") if is_known else ""
+        cells = [with_note(row["name"], row["remark"]), money_text(row["cost"], units), saves]
+        if terms is not None:
+            ratio = row["benefit_cost_ratio"]
+            ratio = f"{figure(ratio, 3)} × its cost" if math.isfinite(ratio) else ""
+            cells.append(with_note(money_text(row["npv"], units), ratio) if is_known else "")
+        links = _links_of(frame.shown.built if row["part"] == "design" else [row["name"]], frame)
+        rows.append(Row(cells, links + widened * (row["part"] != "project")))
+    header = ["part", "costs", "saves", *(["net worth"] if terms else [])]
+    notes = ["Each part is set against the same plan without it, so parts need not add up."]
+    if terms is not None:
+        notes.append(
+            f"Net worth is {terms.years:g} years of saved time, in today's money, less the cost."
+        )
+    return table(header, rows) + "".join(map(note, [*notes, *problem.caveats]))

@@ -1,0 +1,148 @@
+"""Z along a budget's total or its split: where to solve next, and what explains each jump."""
+
+import itertools
+import os
+import threading
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from mndp_kit.model.budget import Budget
+from mndp_kit.model.display import figure
+from mndp_kit.model.errors import ConvergenceError, InputError, listed
+from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.model.results import Result
+from mndp_kit.studies.scenario import Scenario
+from mndp_kit.widgets.amounts import money_text, tidy
+from mndp_kit.widgets.frames.map_data import Message, project_links
+
+# A gap across which the built projects change counts as this many times as wide.
+_JUMP_WEIGHT = 3
+
+
+def total_of(budget: Budget) -> float:
+    return tidy(sum(budget.arguments.values()))
+
+
+def slider_values(budget: Budget) -> dict[str, float | None]:
+    return {"total": None if budget.kind == "none" else total_of(budget), "split": budget.b1}
+
+
+class Axis(NamedTuple):
+    """The budgets along a slider: totals that are split as `like` is, or the splits of `like`."""
+
+    name: str  # "total" or "split"
+    step: float
+    end: float
+    like: Budget
+
+    @property
+    def values(self) -> list[float]:
+        steps = range(int(self.end / self.step + 1e-9) + 1)
+        return sorted({self.end, *(tidy(self.step * count) for count in steps)})
+
+    def budget(self, value: float) -> Budget:
+        if self.name == "split":
+            return Budget(b1=value, b2=max(tidy(self.end - value), 0.0))
+        if self.like.b1 is None:
+            return Budget(value)
+        if value == total_of(self.like):
+            return self.like
+        b1, step = value * self.like.b1 / total_of(self.like), self.step / 2
+        b1 = tidy(b1 if self.like.b2 == 0 else min(step * round(b1 / step), value))
+        return Budget(b1=b1, b2=tidy(value - b1))
+
+
+def without_budget(scenario: Scenario) -> Scenario:
+    """Equal for all scenarios that share their curves."""
+    return replace(scenario, budget=Budget(), by_hand=None, named=(), terms=(), rates=())
+
+
+class Curve:
+    """A scenario's runs along an axis. A budget that affords no design has None."""
+
+    def __init__(self, scenario: Scenario, axis: Axis) -> None:
+        self.scenario, self.axis = without_budget(scenario), axis
+        self.runs: dict[float, Result | None] = {}
+
+    def at(self, value: float) -> Scenario:
+        return replace(self.scenario, budget=self.axis.budget(value))
+
+    def solve(self, value: float, cancel: threading.Event) -> Result | None:
+        try:
+            return self.at(value).solve(cancel=cancel, progress=False)
+        except (InputError, ConvergenceError):
+            return None
+
+    @property
+    def solved(self) -> list[tuple[float, Result]]:
+        return [(value, run) for value in sorted(self.runs) if (run := self.runs[value])]
+
+    @property
+    def best(self) -> float | None:
+        """The split with the least Z."""
+        solved = self.solved if self.axis.name == "split" else []
+        return min(solved, key=lambda pair: pair[1].objective)[0] if solved else None
+
+    def next_value(self) -> float | None:
+        """From coarse to fine, and jumps first. None once the curve is full."""
+        values = self.axis.values
+        for end in (values[-1], values[0]):
+            if end not in self.runs:
+                return end
+        # A split is best where it leaves nothing over for building, which may be between steps.
+        if self.best is not None and (best := self.runs[self.best]) is not None:
+            exact = tidy(best.building_cost)
+            if best.design.y and exact < self.best and exact not in self.runs:
+                return exact
+
+        def urgency(gap: tuple[int, int]) -> int:
+            left, right = (run and run.design.u for run in (self.runs[values[i]] for i in gap))
+            return (gap[1] - gap[0]) * (_JUMP_WEIGHT if left != right else 1)
+
+        done = [place for place, value in enumerate(values) if value in self.runs]
+        gaps = [(left, right) for left, right in itertools.pairwise(done) if right - left > 1]
+        return values[sum(max(gaps, key=urgency)) // 2] if gaps else None
+
+    def message(self) -> Message:
+        solved = self.solved
+        return {
+            "title": f"Z along the {'split' if self.axis.name == 'split' else 'budget'}",
+            "points": [{"x": value, "z": run.objective} for value, run in solved],
+            "stretches": stretches(self.scenario.problem, {x: run.design.u for x, run in solved}),
+            "best": self.best,
+        }
+
+
+def stretches(problem: Problem, choices: Mapping[float, Sequence[int]]) -> list[Message]:
+    """Neighbouring amounts that build the same projects. `labels` are ever shorter."""
+    instance, names = instance_of(problem), problem.project_names
+    if not names:
+        return []
+    # "Road 11-15" and "Road 7-16" are told apart by "11-15" and "7-16".
+    shared = os.path.commonprefix(names).rfind(" ") + 1  # noqa: RUF071
+    found: list[Message] = []
+    before: list[int] | None = None
+    for u, group in itertools.groupby(sorted(choices), lambda amount: tuple(choices[amount])):
+        amounts, built = list(group), [place for place, chosen in enumerate(u) if chosen]
+        added = [names[place] for place in built if place not in (before or ())]
+        dropped = [names[place] for place in before or () if place not in built]
+        whole = listed([names[place] for place in built], 4) or "nothing"
+        cost = money_text(instance.building_cost(u), problem.units)
+        text = f"builds {whole} for {cost}" if built else "builds nothing"
+        change = [f"adding {listed(added, 3)}"] if added and len(added) < len(built) else []
+        change += [f"in place of {listed(dropped, 3)}"] if dropped and built else []
+        short = [", ".join(names[place][shared:] for place in built) or "none"]
+        short += [f"+ {', '.join(name[shared:] for name in added)}"] * bool(added and before)
+        span = f"From {figure(amounts[0])}" + f" to {figure(amounts[-1])}" * (len(amounts) > 1)
+        found.append(
+            {
+                "from": amounts[0],
+                "to": amounts[-1],
+                "text": f"{span} it {', '.join([text, *change])}.",
+                "labels": [whole, *short] + [f"{len(built)} built"] * (len(built) > 1),
+                "links": [link for place in built for link in project_links(instance, place)],
+            }
+        )
+        before = built
+    return found

@@ -1,0 +1,126 @@
+"""Edits and named scenarios outlive a corrected file, and a restart of the app."""
+
+import json
+
+import nbformat
+import pytest
+from builders import ROOT
+from nbformat.sign import NotebookNotary
+from widget_driver import page, pick, send, settled, upload
+
+import mndp_kit as mk
+from mndp_kit.lab import copy_notebooks
+from mndp_kit.studies.scenario import Scenario
+from mndp_kit.studies.scenario_files import first_scenario
+from mndp_kit.widgets.explorer.app import App
+from mndp_kit.widgets.explorer.session import Session
+
+HEADER = "from,to,free_flow_time,capacity,b,power\n"
+LINKS = ["A,B,5,10,1,1", "B,C,5,10,1,1", "A,D,7,10,1,1", "D,C,7,10,1,1", "B,D,1,10,1,1"]
+LINKS += ["C,A,9,10,1,1"]
+
+
+def files(links):
+    table = HEADER + "\n".join(links)
+    return {"links.csv": table.encode(), "trips.csv": b"origin,destination,trips\nA,C,20\n"}
+
+
+def work_on(explorer):
+    """Upgrades B → C, closes B → D, and keeps that as a scenario."""
+    for use, link in (("upgrade", 2), ("close", 5)):
+        form = pick(explorer, "link", link)
+        form.use.value = use
+        form.offer.click()
+    send(explorer, kind="decide", name="Close B-D")
+    page(explorer, "Compare").name.value = "Mine"
+
+
+def upgraded(problem):
+    links = problem.links.set_index("link").loc[problem.changes["link"]]
+    return list(zip(links["from"], links["to"], strict=True))
+
+
+def test_edits_follow_their_roads_into_a_corrected_file_and_the_rest_are_named():
+    explorer = mk.Explorer("braess")
+    upload(explorer, files(LINKS))
+    assert explorer._browser.notice == ""
+    work_on(explorer)
+    # A new first row shifts every id, and B → D is gone.
+    options = upload(explorer, files(["C,B,5,10,1,1", *LINKS[:4], LINKS[5]])).options
+    assert upgraded(settled(explorer).problem) == [("B", "C")]
+    assert "no longer apply: the closure Close B-D; the decision on" in explorer._browser.notice
+    next(field for option, field in options.items() if option.name == "name").value = "Ours"
+    scenario = explorer.wait() and explorer._store.scenario
+    assert scenario.problem.name == "Ours" and upgraded(scenario.problem) == [("B", "C")]
+    assert dict(scenario.named)["Mine"].problem == scenario.problem
+    assert "no longer" not in explorer._browser.notice
+
+
+def test_another_town_gets_none_of_the_edits():
+    explorer = mk.Explorer(mk.load(files(LINKS)))
+    work_on(explorer)
+    upload(explorer, {path.name: path.read_bytes() for path in (ROOT / "data/wrenford").iterdir()})
+    assert explorer.problem == mk.load(ROOT / "data/wrenford") and not explorer._browser.notice
+
+
+def visit(folder, links=LINKS, **settings):
+    return App(Session(folder, Scenario.of(mk.load(files(links))).changed(**settings)))
+
+
+def leave(app):
+    assert app._writer.idle.wait(60)
+    scenario = app._store.scenario
+    app.close()
+    return scenario
+
+
+def test_the_app_takes_up_where_it_was_left(tmp_path):
+    app = visit(tmp_path)
+    assert app._browser.notice == ""
+    work_on(app)
+    own = app._store.scenario
+    app._toolbar.problem.value = "braess"
+    app._toolbar.demand.value = 1.5
+    left = leave(app)
+    assert json.loads((tmp_path / "session.json").read_text())["format"] == 3
+
+    app = visit(tmp_path)
+    assert app._store.scenario == left and "is back" in app._browser.notice
+    app._toolbar.problem.value = 0
+    assert leave(app) == own
+
+    app = visit(tmp_path, ["C,B,5,10,1,1", *LINKS], budget=mk.Budget(7))
+    assert upgraded(app.problem) == [("B", "C"), ("B", "D")] and app.problem.budget.total == 7
+    page(app, "Files").afresh.click()
+    assert leave(app).problem.project_names == () == leave(visit(tmp_path)).named
+
+
+def test_damaged_work_is_set_aside_and_not_overwritten(tmp_path):
+    (folder := tmp_path / "work").mkdir()
+    (folder / "session.json").write_text('{"format": 3, "kind": "session", "works": [{}]}')
+    app = visit(folder)
+    (kept,) = tmp_path.glob("work-*/session.json")
+    assert str(kept.parent) in app._browser.notice and settled(app).problem.name
+
+
+def test_a_folder_that_cannot_be_written_is_reported(tmp_path):
+    (tmp_path / "file").touch()
+    app = visit(tmp_path / "file" / "work")
+    app._toolbar.demand.value = 1.5
+    assert app._writer.idle.wait(60) and "not being kept" in app._browser.notice
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_older_scenarios_keep_their_method(version):
+    stored = ROOT / f"tests/formats/{version}/scenario.json"
+    method = json.loads(stored.read_text())["scenario"]["method"]
+    assert first_scenario(stored).method == method != first_scenario(None).method == "priced"
+
+
+def test_our_notebooks_are_trusted_and_a_changed_one_is_not(tmp_path, monkeypatch):
+    monkeypatch.setenv("JUPYTER_DATA_DIR", str(tmp_path / "data"))
+    first = copy_notebooks(tmp_path)
+    assert NotebookNotary().check_signature(nbformat.read(first, as_version=4))
+    first.write_text(first.read_text(encoding="utf-8").replace("Start", "Begin"), encoding="utf-8")
+    copy_notebooks(tmp_path)
+    assert not NotebookNotary().check_signature(nbformat.read(first, as_version=4))

@@ -1,0 +1,116 @@
+"""A real kind of town in the explorer: names, estimated trips, ideas, and what is exported."""
+
+import html
+import runpy
+
+import numpy as np
+import pytest
+import river_town
+from pytest import approx
+from widget_driver import page, pick, said, send, settled, upload
+
+import mndp_kit as mk
+from mndp_kit.model.problem import instance_of
+from mndp_kit.model.town import ESTIMATE_NOTE, PLACEHOLDER_NOTE
+from mndp_kit.widgets.frames.map_data import geometry
+
+pytest.importorskip("osmium")
+
+
+@pytest.fixture
+def explorer():
+    widget = mk.Explorer(river_town.town())
+    settled(widget)
+    yield widget
+    widget.close()
+
+
+def test_an_uploaded_map_is_shown_and_then_gets_its_trips():
+    explorer = mk.Explorer("braess")
+    upload(explorer, {"lathe.osm": river_town.XML})
+    assert settled(explorer) is None and "no trips yet" in said(explorer)
+    roads = explorer._browser.map
+    assert "OpenStreetMap" in roads["credit"] and "High Street" in roads["streets"]
+    assert roads["backdrop"]["shapes"] == [["water", "area", "Lathe", 1]]
+    assert explorer._repr_mimebundle_()["image/png"].startswith(b"\x89PNG")
+    assert explorer._tabs.tabs.value == "Trips"
+    trips = explorer._tabs.pages["Trips"]
+    trips.population.value = "20,000"
+    trips.estimate.click()
+    expected = mk.evaluate(river_town.roads().with_assumptions(population=20_000))
+    assert settled(explorer).travel_time == approx(expected.travel_time)
+    assert ESTIMATE_NOTE in said(explorer) and explorer._tabs.tabs.value == "Ideas"
+    assert f"{float(f'{expected.vehicle_km:.4g}'):,.0f} vehicle-km" in said(explorer)
+
+
+def test_the_scale_and_the_river_are_in_the_roads_frame(explorer):
+    roads, network = explorer._browser.map, instance_of(explorer.problem).network
+    points = np.frombuffer(roads["points"], "<f4").reshape(-1, 2)
+    south, north = (points[network.node_position[river_town.junction(3, row)]] for row in (2, 3))
+    assert roads["km"] * (north[1] - south[1]) == approx(river_town.BLOCK_KM, rel=0.01)
+    banks = np.frombuffer(roads["backdrop"]["path"], "<f4")[1::2]
+    shares = (banks - south[1]) / (north[1] - south[1])
+    assert (shares.min(), shares.max()) == approx((0.4, 0.6), abs=0.01)
+
+
+def test_ideas_become_candidates_and_outlive_new_assumptions(explorer, tmp_path, monkeypatch):
+    ideas, expected = explorer._tabs.pages["Ideas"], mk.suggest(river_town.town())
+    places = [ideas.table.value.index(html.escape(name)) for name in expected["idea"]]
+    assert places == sorted(places) and "crosses water" in ideas.table.value
+    assert ideas.table.value.count("*") == len(expected)
+    ideas.rates["widen"].value, ideas.rates["new"].value = "1 000", "3,000"
+    ideas.rates["bridge"].value = "0"
+    settled(explorer)
+    first = expected.iloc[0]
+    send(explorer, kind="page", item=first["idea"])
+    assert settled(explorer).built == (first["idea"],) and PLACEHOLDER_NOTE not in said(explorer)
+    rate = {"widen": 1000, "new": 3000}[first["kind"]]
+    assert explorer.result.building_cost == approx(rate * first["length"], rel=0.02)
+    saved = mk.evaluate(river_town.town()).travel_time - explorer.result.travel_time
+    assert saved == approx(first["saving"], rel=1e-3)
+
+    ideas.add_all.click()
+    before = explorer.problem
+    assert set(before.project_names) == set(expected["idea"])
+    page(explorer, "Trips").fields["population"].value = "30 000"
+    shown = settled(explorer)
+    assert shown.problem.project_names == before.project_names
+    assert shown.problem.trips["trips"].sum() > before.trips["trips"].sum()
+
+    explorer.save(tmp_path / "scenario.json")
+    assert mk.Explorer(tmp_path / "scenario.json").problem == shown.problem
+    explorer.export(tmp_path)
+    explorer.report(tmp_path / "report.html")
+    for name in ("links.csv", "rerun.py", "report.html"):
+        assert ESTIMATE_NOTE in (tmp_path / name).read_text(encoding="utf-8")
+    assert "OpenStreetMap" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    assert runpy.run_path("rerun.py")["result"].objective == approx(shown.objective)
+
+
+def test_routes_and_links_are_named_by_their_streets(explorer):
+    problem = explorer.problem
+    bridge = problem.links.set_index(["from", "to"])["link"][102, 103]
+    link = pick(explorer, "link", bridge)
+    settled(explorer)
+    assert "High Street (Dyer Lane → Fisher Lane)" in link._title.value
+    assert link.trips.value.count("<tr data") == len(mk.select_link(explorer.result, bridge)) > 6
+    routes = pick(
+        explorer, "pair", *mk.select_link(explorer.result, bridge).loc[0, ["origin", "destination"]]
+    )
+    settled(explorer)
+    assert "High Street" in routes.box.value
+
+
+def test_a_drawn_road_can_have_a_new_node(explorer):
+    problem, ends = explorer.problem, (river_town.junction(5, 2), river_town.junction(5, 3))
+    shape, spot = geometry(problem), river_town.spot(5.5, 2.5)
+    first, last = (instance_of(problem).network.node_position[end] for end in ends)
+    items = [first, (spot * shape.scale + shape.offset).tolist(), last]
+    explorer._browser.set_state({"pick": {"kind": "road", "items": items}})
+    explorer._tabs.pages["road"].add.click()
+    shown = settled(explorer)
+    assert shown.problem.nodes.set_index("node").loc["N1", ["x", "y"]].tolist() == approx(spot)
+    lengths = shown.problem.links.dropna(subset="project").query("project != ''")["length"]
+    assert lengths.tolist() == approx([river_town.BLOCK_KM / 2**0.5] * 4, rel=0.01)
+    assert len(shown.built) == 1
