@@ -5,6 +5,7 @@ import json
 import statistics
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 
@@ -16,7 +17,18 @@ from timing import compile_first, report, timed
 import mndp_kit as mk
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
-from lab_driver import chromium, drag, new_page, press, run_notebook, running_lab
+from lab_driver import (
+    chromium,
+    drag,
+    new_page,
+    number_in,
+    press,
+    run_notebook,
+    running_lab,
+    type_into,
+)
+
+USABLE_POINTS = 9
 
 # Notes when the mouse was pressed, and when each new design, view and warning had been painted.
 RECORD = """root => {
@@ -31,7 +43,7 @@ RECORD = """root => {
             if (isNew) setTimeout(() => list.push(performance.now()));
         })).observe(element, {attributes: true, childList: true});
     };
-    watch(".mndp-view", element => element.dataset.revision, log.designs);
+    watch(".mndp-view", element => element.dataset.at, log.designs);
     watch(".mndp-map", element => element.dataset.view, log.views);
     watch(".mndp-view", element => element.matches(".mndp-stale"), log.outdated);
     watch(".mndp-headline", element => element.querySelector(".mndp-z")?.textContent, log.z);
@@ -56,47 +68,109 @@ def rest(widget):
 
 
 def solver_seconds(problem):
-    return timed(mk.ddia, problem, continuous="gradient")[0]
-
-
-def value(widget, slider):
-    return float(widget.locator(f".mndp-{slider} .widget-readout").inner_text())
+    return timed(mk.ddia, problem, priced=True)[0]
 
 
 def drags(explore, _):
-    """Each drag goes one way, so that no design comes from the cache."""
+    """The demand is not solved ahead, and a drag one way takes no design from the cache."""
     sioux, widget = mk.load("sioux-falls"), explore("mk.Explorer()")
     split, shares = sioux.with_budget(b1=2000, b2=2000), np.linspace(0.1, 0.9, 9)
-    cases = [
-        ("split", [sioux.with_budget(b1=4000 * s, b2=4000 * (1 - s)) for s in shares]),
-        ("demand", [split.with_demand(0.1 + 1.9 * s) for s in shares]),
-        ("total", [sioux.with_budget(b1=5500 * s, b2=5500 * s) for s in shares]),
-    ]
-    for slider, problems in cases:
-        rest(widget)
-        alone = 1 / statistics.mean(map(solver_seconds, problems))
-        drag(widget, slider, [0.1, 0.9], seconds := 3.0)
+    rest(widget)
+    alone = 1 / statistics.mean(solver_seconds(split.with_demand(0.1 + 1.9 * s)) for s in shares)
+    drag(widget, "demand", [0.1, 0.9], seconds := 3.0)
+    count = len(taken(widget)["designs"])
+    widget.page.mouse.up()
+    work = f"dragging the demand: designs (the solver alone makes {alone:.1f})"
+    at_least(work, count / seconds, min(10, 0.8 * alone), "/s")
+
+
+def points(widget, slider):
+    return int(widget.locator(f".mndp-{slider} .mndp-curve").get_attribute("data-points") or 0)
+
+
+def until_full(widget):
+    counts = None
+    while counts != (counts := [points(widget, slider) for slider in ("total", "split")]):
+        time.sleep(2)
+
+
+def ahead(explore, _):
+    """The curves of Sioux Falls, and a drag over them with the kernel idle and then kept busy."""
+    widget = explore("explorer = mk.Explorer()\nexplorer")
+    widget.locator(".mndp-z").wait_for()
+    started = time.monotonic()
+    while min(points(widget, slider) for slider in ("total", "split")) < USABLE_POINTS:
+        time.sleep(0.02)
+    report(
+        f"both curves have {USABLE_POINTS} points, after the first design",
+        time.monotonic() - started,
+        2,
+    )
+    until_full(widget)
+    for state in ("idle", "busy"):
+        if state == "busy":
+            press(widget, "Undo")
+            until_full(widget)
+            run_in_kernel(widget.page, "with explorer._actions.lock: sum(range(10**9))")
+        taken(widget)
+        drag(widget, "total", [0.05, 0.95, 0.05], seconds := 3.0)
         count = len(taken(widget)["designs"])
         widget.page.mouse.up()
-        work = f"dragging the {slider}: designs (the solver alone makes {alone:.1f})"
-        at_least(work, count / seconds, min(10, 0.8 * alone), "/s")
-        press(widget, "Undo")
-        time.sleep(0.5)
+        at_least(
+            f"dragging over the solved part, kernel {state}: designs", count / seconds, 30, "/s"
+        )
+
+
+def run_in_kernel(page, code):
+    page.locator(".jp-Notebook-footer").evaluate("button => button.click()")
+    page.keyboard.press("Enter")
+    page.locator(".jp-CodeCell .cm-content").last.fill(code)
+    page.keyboard.press("Control+Enter")
+    page.get_by_text("| Busy").wait_for()
+    page.locator(".mndp-total").scroll_into_view_if_needed()
+
+
+def giving_way(*_):
+    """What a real request loses to solving ahead. It needs no browser."""
+    explorers, extra = [mk.Explorer(), mk.Explorer()], []
+    explorers[1]._hear({"kind": "shown"})  # Only this one solves ahead.
+
+    def seconds_until_shown(explorer, scale):
+        shown = threading.Event()
+        explorer._browser.observe(react := lambda _: shown.set(), "design")
+        started = time.perf_counter()
+        explorer._toolbar.demand.value = scale
+        shown.wait()
+        seconds = time.perf_counter() - started
+        explorer._browser.unobserve(react, "design")
+        explorer.wait()
+        return seconds
+
+    for scale in np.linspace(0.8, 1.3, 20).round(2).tolist():
+        explorers[1].wait()
+        with_ahead = seconds_until_shown(explorers[1], scale)
+        explorers[1]._ahead.runner.abandon()
+        extra.append(1000 * (with_ahead - seconds_until_shown(explorers[0], scale)))
+        explorers[1]._ahead.resend()
+        time.sleep(0.1)
+    report("a request while solving ahead is later by: median", statistics.median(extra), 20, "ms")
+    for explorer in explorers:
+        explorer.close()
 
 
 def changes(explore, _):
-    """A click on the budget's track, from an explorer at rest."""
+    """A click on the demand's track, from an explorer at rest."""
     sioux = mk.load("sioux-falls")
     widget, extra = explore("mk.Explorer(mk.load('sioux-falls').with_budget(4000))"), []
-    track = widget.locator(".mndp-total .noUi-base").bounding_box()
+    track = widget.locator(".mndp-demand [type=range]").bounding_box()
     for share in 0.1 + 0.8 * (0.618 * np.arange(1, 32) % 1):  # far apart, and never the same twice
         rest(widget)
-        widget.page.mouse.click(track["x"] + share * track["width"], track["y"] + 2)
+        widget.page.mouse.click(track["x"] + share * track["width"], track["y"] + 9)
         time.sleep(0.5)
         widget.page.wait_for_function("log.designs.length")
         log = taken(widget)
         rest(widget)
-        alone = solver_seconds(sioux.with_budget(value(widget, "total")))
+        alone = solver_seconds(sioux.with_budget(4000).with_demand(number_in(widget, "demand")))
         extra.append(1000 * (log["designs"][0] - log["pressed"][0] - alone))
     report("one change, beyond the solver's time: median", statistics.median(extra), 40, "ms")
     print(f"  from {min(extra):.0f} to {max(extra):.0f} ms")
@@ -126,7 +200,7 @@ def frame_rate(widget, gesture, seconds=2.5):
 def city(explore, folder):
     """With its traffic on it, and nothing else running."""
     widget = explore(f"mk.Explorer({str(folder / 'tntp/Berlin-Center')!r})")
-    widget.locator(".mndp-start table").wait_for(timeout=600_000)
+    widget.locator(".mndp-ideas table").wait_for(timeout=600_000)
     for gesture in ("pan", "zoom", "pan"):
         at_least(f"{gesture} on Berlin-Center: frames", frame_rate(widget, gesture), 30, "/s")
         time.sleep(0.7)
@@ -145,7 +219,7 @@ def long_run(explore, folder):
         widget = explore(f"mk.Explorer({path!r})")
     widget.locator(".mndp-z").wait_for()
     taken(widget)
-    widget.locator(".mndp-demand .noUi-base").click(position={"x": 5, "y": 2})
+    widget.locator(".mndp-demand [type=range]").click(position={"x": 5, "y": 2})
     rate = frame_rate(widget, "pan")
     time.sleep(12)
     log = taken(widget)
@@ -161,9 +235,8 @@ def memory(explore, _):
     kernels = [p for p in psutil.Process().children(True) if "ipykernel_launcher" in p.cmdline()]
     kernel = max(kernels, key=psutil.Process.create_time)
     tools, sizes = widget.page.context.new_cdp_session(widget.page), {}
-    widget.locator(".mndp-total .noUi-handle").focus()
     for count in range(1, 501):
-        widget.page.keyboard.press("ArrowRight")
+        type_into(widget, "total", 1010 + 10 * count)
         widget.page.wait_for_function("log.designs.splice(0).length")
         if count in (200, 500):
             rest(widget)
@@ -179,7 +252,9 @@ def memory(explore, _):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="the public networks, with tntp/ and cities/")
-    parts = {part.__name__: part for part in (drags, changes, city, long_run, memory)}
+    parts = {
+        part.__name__: part for part in (drags, ahead, giving_way, changes, city, long_run, memory)
+    }
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
     compile_first()

@@ -15,7 +15,7 @@ from lab_driver import chromium, drag, place_of, serving
 import mndp_kit as mk
 
 TARGET = Path(__file__).with_name("explorer.gif")
-SIZE = {"width": 1000, "height": 600}
+SIZE = {"width": 1100, "height": 660}
 FRAME_SECONDS = 0.09
 MOST_BYTES = 1_500_000
 
@@ -79,6 +79,7 @@ if __name__ == "__main__":
         page = browser.new_page(viewport=SIZE)
         page.goto(address)
         page.get_by_text("matches the best known").wait_for(timeout=120_000)
+        page.locator(".mndp-total [data-points='110']").wait_for(timeout=240_000)
         page.evaluate(POINTER)
         frames = record(page)
     if len(gif := as_gif(frames)) > MOST_BYTES:
