@@ -9,14 +9,15 @@ import pickle
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from numbers import Number
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from numba.core import caching, serialize
 
 from mndp_kit.runtime.folders import check_writable
 
-_CALLEES = ("traffic/**/*.py", "solvers/**/*.py", "model/logic.py")
 # Were one of these renamed, our override of it would silently never run.
 _OVERRIDDEN = {
     "CompileResultCacheImpl": ("reduce", "rebuild", "_locator_classes"),
@@ -56,11 +57,25 @@ class _Checksummed(caching.CompileResultCacheImpl):
 
 
 @functools.cache
-def _callees_checksum() -> int:
-    """numba notices an edit to a function's own file, but not to the files that it draws on."""
-    package = Path(__file__).parents[1]
-    files = sorted(file for pattern in _CALLEES for file in package.glob(pattern))
-    return zlib.crc32(b"".join(file.read_bytes() for file in files))
+def _callees_checksum(function: Any) -> int:
+    """Of the compiled functions, constants and tuples that a function draws on, however deeply.
+
+    numba notices an edit to a function's own file, but not to these.
+    """
+    code, scope = function.__code__, function.__globals__
+    modules = [scope[name] for name in code.co_names if isinstance(scope.get(name), ModuleType)]
+    own = [vars(module) for module in modules if module.__name__.startswith("mndp_kit")]
+    parts: list[Any] = [
+        code.co_code,
+        code.co_names,
+        [c for c in code.co_consts if isinstance(c, Number)],
+    ]
+    for value in (names.get(name) for names in [scope, *own] for name in code.co_names):
+        if hasattr(value, "py_func"):
+            parts.append(_callees_checksum(value.py_func))  # type: ignore[union-attr]
+        else:
+            parts.append(value if isinstance(value, Number) else getattr(value, "_fields", None))
+    return zlib.crc32(repr(parts).encode())
 
 
 class _MendingCache(caching.FunctionCache):
@@ -69,7 +84,7 @@ class _MendingCache(caching.FunctionCache):
     _impl_class = _Checksummed
 
     def _index_key(self, *arguments: Any, **keywords: Any) -> Any:
-        return super()._index_key(*arguments, **keywords), _callees_checksum()
+        return super()._index_key(*arguments, **keywords), _callees_checksum(self._py_func)
 
     def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
         try:

@@ -29,7 +29,9 @@ def compiled_for_threads(function: Function) -> Function:
 
 
 def _compiled(function: Function, nogil: bool) -> Function:
-    jit = functools.partial(numba.njit, nogil=nogil, error_model="numpy")
+    # Only compiled code calls a private function, and an entry from Python takes long to compile.
+    entries = {"no_cfunc_wrapper": True, "no_cpython_wrapper": function.__name__.startswith("_")}
+    jit = functools.partial(numba.njit, nogil=nogil, error_model="numpy", **entries)
     dispatcher = jit()(function)
     with suppress(Exception):  # A numba whose private classes differ can raise anything.
         importlib.import_module("mndp_kit.runtime.cache").install(dispatcher)
@@ -54,7 +56,7 @@ class _Announcer(event.Listener):
     def on_start(self, event: Any) -> None:
         if not self.spoken:
             self.spoken = True
-            message = f"mndp-kit: compiling the solver, about 15 seconds. {self.outlook}"
+            message = f"mndp-kit: compiling the solver, about 20 seconds. {self.outlook}"
             print(message, file=sys.stderr, flush=True)
 
     def on_end(self, event: Any) -> None:

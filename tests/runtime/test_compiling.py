@@ -50,7 +50,7 @@ def test_a_damaged_cache_is_rebuilt(triple, tmp_path, suffix, damage):
 
 def test_an_edit_to_a_callee_compiles_again(triple, monkeypatch):
     assert hits(triple, 2) == [False, True]
-    monkeypatch.setattr(cache, "_callees_checksum", lambda: 0)
+    monkeypatch.setattr(cache, "_callees_checksum", lambda _: 0)
     assert hits(triple, 2) == [False, True]
 
 
