@@ -24,7 +24,7 @@ from mndp_kit.planning.loading import load
 from mndp_kit.solvers.ddia import ddia
 from mndp_kit.solvers.evaluate import evaluate
 from mndp_kit.solvers.multistart import ddia_multistart
-from mndp_kit.solvers.proof import prove
+from mndp_kit.solvers.prove import prove
 from mndp_kit.solvers.solve import solve
 from mndp_kit.solvers.steps.continuous import ContinuousStep
 from mndp_kit.solvers.steps.discrete import DiscreteStep

@@ -15,7 +15,7 @@ from mndp_kit.cli.output import (
 )
 from mndp_kit.cli.reading import load_problem, problem_flags
 from mndp_kit.io.documents import plain
-from mndp_kit.solvers.proof import prove
+from mndp_kit.solvers.prove import prove
 from mndp_kit.solvers.steps.named import CONTINUOUS, DISCRETE
 from mndp_kit.studies.comparison import compare_methods
 from mndp_kit.studies.methods import decode, implied_method, run_method

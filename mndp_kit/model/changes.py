@@ -77,16 +77,12 @@ class Changes:
             values[self.link[made]] = after[made]
         return roads
 
-    def kindest(self, built: Bools, free: Bools) -> Roads:
-        """Each link at its best, among the designs with all of `built` and any of `free`."""
-        if not len(self.link):
-            return self.under(built | free)
-        roads, possible = self.under(built), free[self.project]
-        picks = np.maximum, np.maximum, np.minimum, np.minimum
-        for values, after, pick in zip(roads, self.after, picks, strict=True):
-            pick.at(values, self.link[possible], after[possible])
-        roads.is_open[np.append(free, False)[self._network.project] > self._network.closed] = True
-        return roads
+    def may_be_open(self, built: Bools, free: Bools) -> Bools:
+        """The links that are open in some design with all of `built` and any of `free`."""
+        network = self._network
+        is_open = np.append(built | free, True)[network.project] > network.closed
+        is_open[self.link[built[self.project] & ~self.after.is_open]] = False
+        return is_open
 
 
 def _check(network: Network, projects: Sequence[Project], project: Project) -> None:

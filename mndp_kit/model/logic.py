@@ -5,6 +5,7 @@ allowed unless two of its projects exclude each other.
 """
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 
 from mndp_kit.model.checks import Label
 from mndp_kit.model.errors import InputError, listed
-from mndp_kit.model.network import Bools
+from mndp_kit.model.network import Bools, Floats
 from mndp_kit.model.projects import RULES, Project, Rule
 
 Pair = tuple[int, int]
@@ -24,6 +25,7 @@ class Logic:
 
     def __init__(self, projects: Sequence[Project], rules: Sequence[Rule]) -> None:
         self.names = [project.name for project in projects]
+        self.costs: Floats = np.array([project.cost for project in projects], dtype=float)
         # Projects that change the same link exclude each other; this holds one such link for each.
         self.implied: dict[Pair, Label] = _sharing_a_link(projects)
         self.requirements, stated = self._positions(rules)
@@ -69,18 +71,13 @@ class Logic:
             built = built & ~self.bars[project] | self.needs[project]
         return built
 
-    def narrowed(self, built: Bools, free: Bools) -> tuple[Bools, Bools] | None:
-        """What the rules make of "all of `built` and any of `free`"; None if they allow no such u.
-
-        The new `built` is allowed by itself, and beside any one free project and what that needs.
-        """
-        if not self.has_rules:
-            return built, free
-        needed = np.asarray(self.needs[built].any(axis=0))
-        available = (built | free) & ~self.bars[built].any(axis=0)
-        if (needed & ~available).any():
-            return None
-        return needed, free & ~needed & ~self.needs[:, ~available].any(axis=1)
+    def narrowed(
+        self, built: Bools, free: Bools, money: float = math.inf
+    ) -> tuple[Bools, Bools] | None:
+        """What `narrow` makes of "all of `built` and any of `free`"; None if that allows no u."""
+        built, free = built.copy(), free.copy()
+        is_possible = narrow(self.needs, self.bars, self.costs, money, built, free)
+        return (built, free) if is_possible else None
 
     def describe_implied(self) -> list[str]:
         return [self._exclusion(*pair) for pair in self.implied]
@@ -137,6 +134,37 @@ class Logic:
                 f"{self.names[forced[row]]} is forced in and {self.names[other]} is ruled out, but "
                 f"{self._why_not([forced[row]])}. Leave one of them free, or change the rules."
             )
+
+
+def narrow(
+    needs: Bools, bars: Bools, costs: Floats, money: float, built: Bools, free: Bools
+) -> bool:
+    """Settle, in place, what the rules and the money decide. False if they leave no design.
+
+    The new `built` is allowed by itself, and beside any one free project and what that needs.
+    It is written in plain loops, since branch and bound also compiles it.
+    """
+    ruled = len(needs)
+    for project in range(ruled):
+        for other in range(ruled if built[project] else 0):
+            if needs[project, other]:
+                if not (built[other] or free[other]):
+                    return False
+                built[other], free[other] = True, False
+            if bars[project, other]:
+                if built[other]:
+                    return False
+                free[other] = False
+    spent = 0.0
+    for project in range(len(built)):
+        spent += costs[project] if built[project] else 0.0
+    for project in range(len(free)):
+        free[project] = free[project] and costs[project] <= money - spent
+    for project in range(ruled):
+        for other in range(ruled if free[project] else 0):
+            if needs[project, other] and not (built[other] or free[other]):
+                free[project] = False
+    return spent <= money
 
 
 def _sharing_a_link(projects: Sequence[Project]) -> dict[Pair, Label]:

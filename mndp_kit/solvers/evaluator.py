@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from mndp_kit.model.design import Design
@@ -14,7 +15,7 @@ from mndp_kit.runtime.control import Control
 from mndp_kit.solvers.space import Choice, Space
 from mndp_kit.solvers.tuning import LARGE_NETWORK, LOOSE_GAP, TIE, USUAL_ERROR
 from mndp_kit.traffic.models import traffic_model
-from mndp_kit.traffic.protocol import GAP, State, TrafficModel, not_converged
+from mndp_kit.traffic.protocol import GAP, Relaxation, State, TrafficModel, not_converged
 
 
 class Point(NamedTuple):
@@ -49,6 +50,10 @@ class Evaluator:
         self.evaluations = 0
         # The least that Z could be, among the designs whose equilibrium would not converge.
         self.unresolved = math.inf
+
+    @cached_property
+    def relaxation(self) -> Relaxation:
+        return self.traffic.relaxation()
 
     def fork(self) -> "Evaluator":
         return Evaluator(self.problem, self.control, self.gap, self.traffic.fork())

@@ -13,7 +13,9 @@ from mndp_kit.model.problem import Problem, checked_problem
 from mndp_kit.model.results import Result
 from mndp_kit.runtime.control import Control, Progress, keeps_its_design
 from mndp_kit.solvers import tuning
-from mndp_kit.solvers.bounding.tree import DiscreteTree, MixedTree
+from mndp_kit.solvers.bounding.dives import DivingTree
+from mndp_kit.solvers.bounding.ranges import RangeSearch
+from mndp_kit.solvers.bounding.tree import Tree
 from mndp_kit.solvers.evaluator import Point
 from mndp_kit.solvers.log import ImprovementLog
 from mndp_kit.solvers.precompile import compile_solvers
@@ -90,26 +92,26 @@ class Search:
     def __init__(self, run: Run[Any], seed: int) -> None:
         self.run, self.evaluator, self.space = run, run.evaluator, run.space
         self.widening = WideningSearch(run, seed)
-        self.tree = (
-            MixedTree(run, self.widening.try_choice) if self.space.widens else DiscreteTree(run)
-        )
+        self.tree = (DivingTree if DivingTree.suits(run) else Tree)(run, self.widening.try_choice)
+        self.ranges = RangeSearch(run, self.tree, self.widening.descend)
         self.baseline: float | None = None
         run.control.describe = self._describe
 
-    def search(self) -> None:
+    def search(self, gap: float = 0.0) -> None:
         first = self._find_any_design()
         self._find_good_design(first)
         self.run.converge_shortlisted()
         self._measure_doing_nothing(first)
         if self.space.widens:
             self.widening.descend(self.run.best)
-        self.tree.search()  # Rule out every other u, or find its best y.
+        self.tree.search(gap)  # Rule out every other u, or find its best y.
         self.widening.restart_contenders()
+        self.ranges.close_gap(max(gap, tuning.SOLVE_GAP), tuning.SOLVE_NODES)
 
-    def result(self) -> Result:
+    def result(self, status: str | None = None) -> Result:
         self.run.finish()
-        status = self.run.control.status
-        if status == "converged" and not self.space.widens and self.tree.is_closed():
+        status = status or self.run.control.status
+        if status == "converged" and not self.space.widens and self.tree.is_within(tuning.TIE):
             status = "optimal"
         return self.run.result(
             status=status, lower_bound=self.tree.lower_bound(), baseline=self.baseline
@@ -147,7 +149,8 @@ class Search:
         point = evaluator.converged(point, LOOSE_GAP)
         self.run.converge_shortlisted()
         # Bound the root early, so that even a short run can say how good its design is.
-        self.tree.bound_root(point)
+        if evaluator.is_large:
+            self.tree.bound_root(point, tuning.ROOT_ROUNDS)
         while (moved := moves.improved(point)) is not point:
             point = widened(evaluator, moved, shortlist, PASSING_TOLERANCE)
         widened(evaluator, point, shortlist)
@@ -163,4 +166,6 @@ class Search:
         z, designs = self.run.objective, self.evaluator.evaluations
         if z == math.inf:
             return "finding a first design"
-        return f"Z = {figure(z)}, bound {figure(self.tree.lower_bound())}, {designs:,} tried"
+        bound = self.tree.lower_bound()
+        gap = 1 - bound / z if z else 0.0
+        return f"Z = {figure(z)}, bound {figure(bound)} (gap {gap:.3%}), {designs:,} tried"

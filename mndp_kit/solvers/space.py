@@ -11,8 +11,10 @@ from mndp_kit.model import limits
 from mndp_kit.model.design import Design
 from mndp_kit.model.display import figure, vector
 from mndp_kit.model.errors import InputError, listed
+from mndp_kit.model.graph import unroutable_pairs
 from mndp_kit.model.instance import Instance
 from mndp_kit.model.network import Bools, Floats
+from mndp_kit.traffic.protocol import Family
 
 Choice = tuple[int, ...]
 
@@ -36,16 +38,17 @@ class Space:
         self.widens = bool(self.largest_y(self.forced, self.free).any())
 
     def largest_y(
-        self, built: Bools, free: Bools | None = None, money: float | None = None
+        self, built: Bools, free: Bools | None = None, money: float | Floats | None = None
     ) -> Floats:
         """The most that each link can take by itself, beside `built` and any of `free`."""
         changes = self.instance.changes
-        roads = changes.under(built) if free is None else changes.kindest(built, free)
+        built = np.asarray(built, dtype=bool)
+        is_open = changes.may_be_open(built, built if free is None else free)
         if money is None:
             money = self.budget.for_widening(self.instance.building_cost(built))
         affordable = np.full(len(self.expansion_costs), math.inf)
         np.divide(money, self.expansion_costs, out=affordable, where=self.expansion_costs > 0)
-        most = np.where(roads.is_open[self.network.expandable], self._room, 0.0)
+        most = np.where(is_open[self.network.expandable], self._room, 0.0)
         largest: Floats = np.minimum(most, affordable ** (1 / self.cost_power))
         return largest
 
@@ -57,6 +60,21 @@ class Space:
         )
         worthwhile: Floats = most ** (1 / self.cost_power)
         return worthwhile
+
+    def narrowed(self, family: Family, target: float) -> Family | None:
+        """What the rules and the money leave of a family with Z under `target`, if anything."""
+        projects = self.logic.narrowed(family.built, family.free, self.budget.for_building())
+        if projects is None:
+            return None
+        # As every link costs at least its lowest y, each can have only what the others leave.
+        least = self.instance.widening_costs(family.low)
+        spare = self.budget.for_widening(self.instance.building_cost(projects[0])) - least.sum()
+        if spare < -1e-12 * least.sum():
+            return None
+        most = np.minimum(
+            self.largest_y(*projects, least + max(spare, 0.0)), self.worthwhile_y(target)
+        )
+        return Family(*projects, family.low, np.maximum(np.minimum(family.high, most), family.low))
 
     def fit(self, y: Floats, upper: Floats, money: float) -> Floats:
         """Clip y to its bounds, and shrink it in proportion until it costs at most `money`."""
@@ -133,18 +151,18 @@ class Space:
 
     def first_feasible(self, check: Callable[[], None]) -> Choice:
         """The forced projects, plus affordable others only as needed to give all trips a route."""
-        instance, money = self.instance, self.budget.for_building()
+        instance = self.instance
         pending = [(self.forced, self.free)]
         while pending:
             check()
-            narrowed = self.logic.narrowed(*pending.pop())
-            if narrowed is None or not self.affords(narrowed[0]):
+            narrowed = self.logic.narrowed(*pending.pop(), self.budget.for_building())
+            if narrowed is None:
                 continue
             built, free = narrowed
             if self.connects(built):
                 return as_choice(built)
-            free = free & (self.costs <= money - instance.building_cost(built))
-            if free.any() and not instance.stranded(instance.changes.kindest(built, free)):
+            is_open = instance.changes.may_be_open(built, free)
+            if free.any() and not len(unroutable_pairs(self.network, instance.demand, is_open)):
                 dearest = np.arange(len(free)) == np.argmax(np.where(free, self.costs, -1))
                 pending += [(built | dearest, free & ~dearest), (built, free & ~dearest)]
         if not self.free.any():

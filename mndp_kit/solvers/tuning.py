@@ -49,11 +49,29 @@ JAMMED, JAMMED_GAP = 2.0, 1e-5
 # --- solve: branch and bound
 # Beyond this much memory in waiting nodes, the search goes depth first.
 QUEUE_BYTES = 300_000_000
+# The least and the most rounds of raising a bound: for all designs at once, for a family of u, and
+# for ranges of y. The last two start from their parent's flows.
+ROOT_ROUNDS, NODE_ROUNDS, RANGE_ROUNDS = (4, 12), (2, 12), (2, 12)
 # Before two diving threads share what they found, each starts from up to so many nodes, and works
 # for this many iterations times their size: long enough for Python's share not to matter.
 DIVE_NODES, DIVE_WORK, DIVE_FEWEST_ITERATIONS = 16, 1_000_000, 30
 # A dive leaves a design that takes more iterations to the evaluator, which can rescue a stall.
 DIVE_PATIENCE = 40
+
+# --- Splitting the ranges of y
+# `solve` aims at this gap, for at most so many nodes. It is cheap, and shows up other basins of Z.
+SOLVE_GAP, SOLVE_NODES = 0.005, 16
+# A tiny problem that needs more nodes than these is quicker with SCIP.
+NODES_BEFORE_SCIP = 500
+# A stage leaves this share of the gap: the second if the last stage took under so many nodes.
+STAGE_RATIOS, CHEAP_STAGE = (0.8, 0.6), 100
+# Between two meetings a thread takes at most this many nodes, over the size of the network. A turn
+# of fewer nodes than the second number is over too soon to be worth another thread.
+RANGE_WORK, BRIEF_TURN = 400_000, 8
+# A range is split at least this share away from its ends, so that both halves shrink.
+SPLIT_MARGIN = 0.25
+# A range of under this share of its link's capacity is as good as a point.
+NARROWEST_RANGE = 1e-7
 
 # --- solve: the search in y
 # Local minima in y lie a few tenths of a percent apart, so a few u this close may still win.

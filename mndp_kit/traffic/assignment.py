@@ -16,7 +16,7 @@ from mndp_kit.model.results import Assignment
 from mndp_kit.runtime.interrupts import prompt_interrupts
 from mndp_kit.traffic.protocol import GAP, not_converged
 from mndp_kit.traffic.wardrop import kernel
-from mndp_kit.traffic.wardrop.engine import Engine, Iterate, NoRouteError, clean_flows
+from mndp_kit.traffic.wardrop.engine import Engine, Iterate, NoRouteError
 from mndp_kit.traffic.wardrop.kernel import Routes
 
 
@@ -184,7 +184,7 @@ def _assignment(
     return Assignment(
         problem=problem,
         design=design,
-        flows=last.flows if loadings else clean_flows(last),
+        flows=last.flows if loadings else engine.link_flows(last.routes),
         travel_time=history[-1][1],
         beckmann=history[-1][2],
         gap=last.gap,

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol, Self
 
 from mndp_kit.model.changes import Roads
 from mndp_kit.model.errors import ConvergenceError
-from mndp_kit.model.network import Floats
+from mndp_kit.model.network import Bools, Floats
 
 # The relative gap of every equilibrium whose result is reported.
 GAP = 1e-10
@@ -21,6 +21,43 @@ class State(NamedTuple):
     warm: Any  # the model's own start for a similar equilibrium
     solution: Any  # the model's own flows
     floor: float = -math.inf  # The equilibrium is proven to cost at least this.
+
+
+class Family(NamedTuple):
+    """The designs with all `built` projects, any of the `free` ones, and y from `low` to `high`."""
+
+    built: Bools
+    free: Bools
+    low: Floats
+    high: Floats
+
+
+class Bound(NamedTuple):
+    """What a relaxation proved about the feasible designs of a family."""
+
+    value: float  # None that is left in `family` has a lower Z. Infinite if none has routes.
+    family: Family  # Those cut from its ranges of y have a Z at or above the target.
+    y: Floats  # the relaxation's own best widening
+    # Skipping a free project raises the bound by a positive margin, and building it by minus a
+    # negative one.
+    margins: Floats
+    # Where branching should help most: a score for each project, and for each range of y.
+    project_scores: Floats
+    range_scores: Floats
+    start: Any  # for bounding a part of this family; it has a size in `nbytes`
+
+
+class Relaxation(Protocol):
+    """Lower bounds on Z."""
+
+    def start(self, warm: Any, y: Floats, objective: float) -> Any:
+        """A first start, from a design's traffic, its y and its Z."""
+
+    def bound(self, family: Family, start: Any, target: float, rounds: tuple[int, int]) -> Bound:
+        """Try to lift the bound to `target`, for a least and a most number of rounds.
+
+        The family's projects must be narrowed by the rules.
+        """
 
 
 class TrafficModel(Protocol):
@@ -48,6 +85,9 @@ class TrafficModel(Protocol):
 
     def capacity_gradient(self, state: State, tolerance: float = 1e-8) -> Floats:
         """How `cost` changes with each link's capacity, as drivers reroute."""
+
+    def relaxation(self) -> Relaxation:
+        """Bounds for families of designs, for use on the same thread as this model."""
 
     def fork(self) -> Self:
         """The same model, for another thread."""

@@ -104,7 +104,7 @@ def test_a_hard_equilibrium_ends_no_search_and_spoils_no_proof(sioux, monkeypatc
 
     best = mk.solve(problem, on_design=make_the_rest_hard)
     assert best.status == "converged" and "would not converge" in best.message
-    assert best.lower_bound <= 74.8841 <= best.objective
+    assert best.lower_bound <= 74.8841 < best.objective
 
 
 def test_a_project_that_trips_need_can_be_swapped():

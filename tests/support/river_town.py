@@ -10,8 +10,8 @@ import math
 from mndp_kit.planning.loading import load_quietly
 
 COLUMNS, ROWS, BLOCK_KM = 7, 6, 0.3
-_AVENUES = ["High Street", *(f"{tree} Avenue" for tree in "Ash Beech Cedar Elm Fir Oak".split())]
-_LANES = [f"{trade} Lane" for trade in "Baker Cooper Dyer Fisher Miller Potter".split()]
+_AVENUES = ["High Street", *(f"{tree} Avenue" for tree in ["Ash", "Beech", "Cedar", "Elm", "Fir", "Oak"])]
+_LANES = [f"{trade} Lane" for trade in ["Baker", "Cooper", "Dyer", "Fisher", "Miller", "Potter"]]
 
 
 def junction(column, row):

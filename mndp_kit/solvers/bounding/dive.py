@@ -11,14 +11,14 @@ import numpy as np
 
 from mndp_kit.model.network import Bools, Floats
 from mndp_kit.runtime.compiling import compiled, compiled_for_threads
-from mndp_kit.solvers.bounding.knapsack import most_gain
-from mndp_kit.solvers.bounding.offers import (
-    HARSHEST,
-    KINDEST,
-    Offers,
+from mndp_kit.solvers.bounding.projects import (
+    BEST,
+    WORST,
+    Projects,
     capacity_worth,
     cost_of,
     extreme_bpr,
+    most_worth,
     narrow,
     next_project,
 )
@@ -34,12 +34,16 @@ from mndp_kit.traffic.wardrop.kernel import (
     measure,
 )
 
+# Less altruism would magnify the equilibrium's error in the bound by more than it could gain.
 _LEAST_ALTRUISM = 0.05
+# Ceilings and cuts are valid at any gap, and gain next to nothing beyond these.
 _CEILING_GAP, _CUT_GAP = 1e-4, 1e-6
 _ONCE: Any = np.int64(1)  # For a literal 1, numba would compile `advance` a second time.
 
 
 class Cut(NamedTuple):
+    """A bound that uses a ceiling on the Beckmann value."""
+
     bound: float = 0.0
     altruism: float = 1.0
     ceiling: float = math.inf
@@ -59,11 +63,11 @@ class Branch(NamedTuple):
     own_routes: Routes
 
 
-class Ground(NamedTuple):
+class Setup(NamedTuple):
     """What stays the same during a search. Each thread needs a `graph` of its own."""
 
     graph: Graph
-    offers: Offers
+    projects: Projects
     highest_power: float
     patience: int  # the most iterations for one equilibrium
     # Roughly, the Beckmann value exceeds its minimum by this times altruism squared.
@@ -90,7 +94,7 @@ def _is_stranded(bpr: Floats, state: Floats) -> bool:
 
 @numba.njit(inline="always")
 def _equilibrium(
-    ground: Ground, bpr: Floats, routes: Routes, gap: float, cutoff: float, counts: Floats
+    setup: Setup, bpr: Floats, routes: Routes, gap: float, cutoff: float, counts: Floats
 ) -> tuple[Routes, float, float]:
     """The routes, a Beckmann value that they reach, and the total time.
 
@@ -100,18 +104,18 @@ def _equilibrium(
     state, scratch = np.empty((3, bpr.shape[1])), np.empty(bpr.shape[1])
     shortest = excess = time = np.nan
     beckmann, reached = np.inf, routes
-    for _ in range(ground.patience):
-        if ground.halt[0]:
+    for _ in range(setup.patience):
+        if setup.halt[0]:
             break
         reached, shortest, excess, done = advance(
-            ground.graph, bpr, state, reached, shortest, excess, gap, np.inf, 0.0, _ONCE
+            setup.graph, bpr, state, reached, shortest, excess, gap, np.inf, 0.0, _ONCE
         )
         counts[0] += done
         if not shortest < np.inf:
             reached, beckmann, time = routes, np.inf, np.inf if _is_stranded(bpr, state) else np.nan
             break
         beckmann, spread = measure(bpr, state, scratch)
-        if shortest + excess - max_error(spread, excess, ground.highest_power) > cutoff:
+        if shortest + excess - max_error(spread, excess, setup.highest_power) > cutoff:
             time = np.inf
             break
         if excess <= gap * shortest:
@@ -122,32 +126,32 @@ def _equilibrium(
 
 @numba.njit(inline="always")
 def _cut(
-    ground: Ground, node: Branch, target: float, counts: Floats
+    setup: Setup, node: Branch, target: float, counts: Floats
 ) -> tuple[Cut, Routes, Floats, Floats]:
     """A bound that tries to reach `target`; its routes; and each project's margin and usage."""
-    offers, built, free, ceiling = ground.offers, node.built, node.free, node.ceiling
+    projects, built, free, ceiling = setup.projects, node.built, node.free, node.ceiling
     # The bound is highest where its flows just meet the ceiling.
-    room = (ceiling - node.cut.beckmann) / ground.curvature
+    room = (ceiling - node.cut.beckmann) / setup.curvature
     altruism = math.sqrt(min(max(node.cut.altruism**2 + room, _LEAST_ALTRUISM**2), 1.0))
-    bpr = extreme_bpr(offers, built, free, KINDEST, altruism)
-    state, no_widening = np.empty((3, bpr.shape[1])), np.empty((3, 0))
+    bpr = extreme_bpr(projects, built, free, BEST, altruism)
+    state = np.empty((3, bpr.shape[1]))
     routes, shortest, excess = node.cut_routes, np.nan, np.nan
     bound, margins, usage = 0.0, np.zeros(len(free)), np.zeros(len(free))
-    for _ in range(ground.patience):
+    for _ in range(setup.patience):
         routes, shortest, excess, done = advance(
-            ground.graph, bpr, state, routes, shortest, excess, _CUT_GAP, np.inf, 0.0, _ONCE
+            setup.graph, bpr, state, routes, shortest, excess, _CUT_GAP, np.inf, 0.0, _ONCE
         )
         counts[0] += done
         if not shortest < np.inf:
             bound = np.inf if _is_stranded(bpr, state) else 0.0
             return Cut(bound, 1.0, np.inf, -np.inf), node.cut_routes, np.zeros(len(free)), usage
-        worth, usage, _rates = capacity_worth(offers, built, free, bpr, state, altruism)
-        gain, margins = most_gain(offers, worth, built, free, no_widening)
+        worth, usage = capacity_worth(projects, built, free, bpr, state, altruism)
+        gain, margins = most_worth(projects, worth, built, free)
         bound = shortest / altruism - gain
         if altruism < 1.0:
             bound -= (1.0 / altruism - 1.0) * ceiling
         is_hopeless = bound + excess / altruism < target and excess < 0.1 * altruism * shortest
-        if bound >= target or is_hopeless or excess <= _CUT_GAP * shortest or ground.halt[0]:
+        if bound >= target or is_hopeless or excess <= _CUT_GAP * shortest or setup.halt[0]:
             break
     beckmann = measure(bpr, state, np.empty(bpr.shape[1]))[0]
     return Cut(bound, altruism, ceiling, beckmann), routes, margins, usage
@@ -155,7 +159,7 @@ def _cut(
 
 @compiled_for_threads
 def dive(
-    ground: Ground, start: Branch, target: float, allowance: float, counts: Floats
+    setup: Setup, start: Branch, target: float, allowance: float, counts: Floats
 ) -> tuple[list[Branch], list[Branch]]:
     """Search below `start` for designs with a Z under `target`.
 
@@ -163,32 +167,34 @@ def dive(
     the `allowance`. Returns the branches still open, the deepest last; and those whose `built`
     could not be ruled out.
     """
-    offers, stack, contenders = ground.offers, [start], [start]
+    projects, stack, contenders = setup.projects, [start], [start]
     contenders.pop()  # numba cannot tell the type of a list that starts empty.
     nothing = np.zeros(len(start.free), np.bool_)
-    while stack and counts[0] < allowance and not ground.halt[0]:
+    while stack and counts[0] < allowance and not setup.halt[0]:
         built, free, bound, ceiling, cut, cut_routes, own_routes = stack.pop()
         earlier, built, free = built, built.copy(), free.copy()
-        if bound >= target or not narrow(offers, built, free):
+        if bound >= target or not narrow(
+            projects.needs, projects.bars, projects.costs, projects.money, built, free
+        ):
             continue
         undecided, may_harm = 0, False
         for project in range(len(free)):
             undecided += free[project]
-            may_harm |= free[project] and offers.restricts[project]
+            may_harm |= free[project] and projects.restricts[project]
         if math.isnan(ceiling) or _has_grown(built, earlier):
             counts[1] += 1
-            paid = offers.money_weight * cost_of(offers, built)
-            bpr = extreme_bpr(offers, built, nothing, HARSHEST, 0.0)
+            paid = projects.money_weight * cost_of(projects, built)
+            bpr = extreme_bpr(projects, built, nothing, WORST, 0.0)
             own_routes, ceiling, time = _equilibrium(
-                ground, bpr, own_routes, GAP, target - paid, counts
+                setup, bpr, own_routes, GAP, target - paid, counts
             )
             if not time + paid >= target:
                 contenders.append(Branch(built, free, bound, ceiling, cut, cut_routes, own_routes))
             if time + paid < target:
                 target = (time + paid) * (1.0 - TIE)
             if may_harm:
-                bpr = extreme_bpr(offers, built, free, HARSHEST, 0.0)
-                ceiling = _equilibrium(ground, bpr, own_routes, _CEILING_GAP, np.inf, counts)[1]
+                bpr = extreme_bpr(projects, built, free, WORST, 0.0)
+                ceiling = _equilibrium(setup, bpr, own_routes, _CEILING_GAP, np.inf, counts)[1]
             if cut.altruism < 1.0:
                 # A lower ceiling lifts the ancestor's cut without any new solve.
                 bound = max(bound, cut.bound + (1.0 / cut.altruism - 1.0) * (cut.ceiling - ceiling))
@@ -202,7 +208,7 @@ def dive(
             stack.append(Branch(more, nothing, bound, np.nan, cut, cut_routes, own_routes))
             continue
         node = Branch(built, free, bound, ceiling, cut, cut_routes, own_routes)
-        cut, cut_routes, margins, usage = _cut(ground, node, target, counts)
+        cut, cut_routes, margins, usage = _cut(setup, node, target, counts)
         bound = max(bound, cut.bound)
         if bound >= target:
             continue

@@ -1,190 +1,122 @@
-"""Branch and bound over u."""
+"""Branch and bound over u, for any traffic model."""
 
-import heapq
-import itertools
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mndp_kit.model.network import Floats
-from mndp_kit.runtime.threads import THREADS
 from mndp_kit.solvers import tuning
-from mndp_kit.solvers.bounding.bounds import Node, Relaxation
-from mndp_kit.solvers.bounding.dive import Branch, Cut, Ground, dive
-from mndp_kit.solvers.bounding.offers import narrow, next_project, offers_of
+from mndp_kit.solvers.bounding.frontier import Frontier
+from mndp_kit.solvers.bounding.projects import next_project
 from mndp_kit.solvers.evaluator import Evaluator, Point
 from mndp_kit.solvers.run import Run
 from mndp_kit.solvers.space import Choice, as_choice
-from mndp_kit.traffic.wardrop.kernel import Routes
-
-Family = TypeVar("Family", Node, Branch)
+from mndp_kit.traffic.protocol import Bound, Family
 
 
-class Tree(Generic[Family]):
-    """The families of designs that are still open, and the bound that they leave."""
+class Node(NamedTuple):
+    bound: float  # No design of the family has a lower Z.
+    family: Family
+    start: Any  # the relaxation's
 
-    def __init__(self, run: Run[Any]) -> None:
-        self._run = run
-        self._space = space = run.space
-        self._offers = offers_of(space, run.evaluator.traffic.engine)
-        self._root = Node(space.forced, space.free, space.no_widening)
-        self._is_searching = False
-        self._stack: list[Family] = []
-        self._queue: list[tuple[float, int, Family]] = []
-        self._active: list[Family] = []
-        self._room = 0
-        self._leaf_bound = math.inf  # of the u whose y is only locally optimal
-        self._tickets = itertools.count()
+
+class Tree:
+    """Splits the designs by whether a project is built, until each part is ruled out or has one u.
+
+    Such a u gets `try_choice(u, y)`, which looks for its best y. That is only a local search, so
+    the node stays in `leaves`, and its bound still counts.
+    """
+
+    def __init__(self, run: Run[Any], try_choice: Callable[[Choice, Floats], None]) -> None:
+        self._run, self._space, self._try_choice = run, run.space, try_choice
+        self._root: Node | None = None
+        self._frontier: Frontier[Any] | None = None
+        self.leaves: list[Node] = []
+        self.outside_bound = 0.0  # on all designs, if something else has proven one
 
     def lower_bound(self) -> float:
-        waiting = [*self._stack, *(node for *_, node in self._queue[:1]), *self._active]
-        bounds = [node.bound for node in waiting] if self._is_searching else [self._root.bound]
-        settled = self._run.objective, self._leaf_bound, max(self._run.evaluator.unresolved, 0.0)
-        return min(*settled, *bounds)
-
-    def is_closed(self) -> bool:
-        return self.lower_bound() >= self._target()
-
-    def bound_root(self, near: Point) -> None:
-        self._root.y, self._root.routes = near.y, near.state.warm
-        if self._space.widens or self._space.free.any():
-            Relaxation(self._run.evaluator, self._offers).bound(self._root, self._target())
-
-    def search(self) -> None:
-        routes = self._run.best.state.warm
-        self._room = tuning.QUEUE_BYTES // (2 * sum(part.nbytes for part in routes) + 2000)
-        self._stack.append(self._first(routes))
-        self._is_searching = True
-        while self._stack or self._queue:
-            self._work()
-            self._active = []
-
-    def _first(self, routes: Routes) -> Family:
-        raise NotImplementedError
-
-    def _work(self) -> None:
-        """Take some families, and put back what is left of them."""
-        raise NotImplementedError
-
-    def _take(self, count: int) -> list[Family]:
-        while len(self._active) < count and (self._stack or self._queue):
-            # Made active before it leaves its list, so that an interrupt never loses its bound.
-            node = self._stack[-1] if self._stack else self._queue[0][2]
-            if node.bound < self._target():
-                self._active.append(node)
-            self._stack.pop() if self._stack else heapq.heappop(self._queue)
-        return self._active
-
-    def _keep(self, node: Family) -> None:
-        if len(self._queue) < self._room:
-            heapq.heappush(self._queue, (node.bound, next(self._tickets), node))
+        if self._frontier is not None:
+            open_bound = self._frontier.lowest_bound()
         else:
-            self._stack.append(node)
+            open_bound = self._root.bound if self._root else 0.0
+        settled = self._run.objective, max(self._run.evaluator.unresolved, 0.0)
+        own = min(open_bound, *settled, *(leaf.bound for leaf in self.leaves))
+        return max(own, min(self.outside_bound, self._run.objective))
+
+    def is_within(self, gap: float) -> bool:
+        return self.lower_bound() >= self._run.objective * (1 - gap)
+
+    def bound_root(self, near: Point, rounds: tuple[int, int]) -> None:
+        """Bound all designs at once, or raise that bound further."""
+        space, evaluator = self._space, self._run.evaluator
+        if self._root is None:
+            family = Family(space.forced, space.free, space.no_widening, space.no_widening + np.inf)
+            start = evaluator.relaxation.start(near.state.warm, near.y, near.objective)
+            self._root = Node(0.0, family, start)
+        root = self._root
+        if found := bounded(evaluator, root, self._target(), rounds):
+            self._root = Node(max(root.bound, found.value), found.family, found.start)
+
+    def search(self, gap: float = 0.0) -> None:
+        """Go on until no u is left, or the best design is proven within `gap`."""
+        if self._root is None:
+            self.bound_root(self._run.best, tuning.NODE_ROUNDS)
+        assert self._root is not None
+        room = tuning.QUEUE_BYTES // (self._root.start.nbytes + 2000)
+        self._frontier = frontier = Frontier(self._root, room)
+        while nodes := frontier.take(self._run.batch_size, target := self._target()):
+            if gap and self.is_within(gap):
+                return
+            for node, found in zip(
+                nodes, self._run.map(partial(self._bound, target), nodes), strict=True
+            ):
+                if found is None or found.value >= target:
+                    continue
+                if found.family.free.any():
+                    for child in _children(found, max(node.bound, found.value), target):
+                        frontier.put(child)
+                else:
+                    self._settle(found, max(node.bound, found.value), len(self.leaves) < room)
+
+    def _bound(self, target: float, evaluator: Evaluator, node: Node) -> Bound | None:
+        return bounded(evaluator, node, target, tuning.NODE_ROUNDS)
+
+    def _settle(self, found: Bound, bound: float, has_room: bool) -> None:
+        """Deal with a family that has one u."""
+        u, run = as_choice(found.family.built), self._run
+        if not self._space.largest_y(found.family.built).any():
+            run.keep_if_better(run.evaluator.point(u, self._space.no_widening, self._target()))
+            return
+        start = found.start if has_room else self.leaves[0].start if self.leaves else found.start
+        self.leaves.append(Node(bound, found.family, start))
+        self._try_choice(u, found.y)
 
     def _target(self) -> float:
         return self._run.objective * (1 - tuning.TIE)
 
 
-class MixedTree(Tree[Node]):
-    """`try_choice(u, y)` optimises y for each u that the bounds cannot rule out."""
+def bounded(
+    evaluator: Evaluator, node: Node, target: float, rounds: tuple[int, int]
+) -> Bound | None:
+    """The relaxation's bound, once the rules and the money have narrowed the node's family.
 
-    def __init__(self, run: Run[Any], try_choice: Callable[[Choice, Floats], None]) -> None:
-        super().__init__(run)
-        self._try_choice = try_choice
-
-    def _first(self, routes: Routes) -> Node:
-        return self._root
-
-    def _work(self) -> None:
-        nodes = self._take(self._run.batch_size)
-        outcomes = self._run.map(partial(self._expand, self._target()), nodes)
-        for node, children in zip(nodes, outcomes, strict=True):
-            for child in children or ():
-                self._keep(child)
-            if children is None:
-                self._leaf_bound = min(self._leaf_bound, node.bound)
-                self._try_choice(as_choice(node.built), node.y)
-
-    def _expand(self, target: float, evaluator: Evaluator, node: Node) -> list[Node] | None:
-        """A node's children; None if its u is settled, and y could still beat the best design.
-
-        This may run on any thread, so it changes only the node.
-        """
-        node.built, node.free = node.built.copy(), node.free.copy()
-        if not narrow(self._offers, node.built, node.free):
-            return []
-        cut = Relaxation(evaluator, self._offers).bound(node, target)
-        if cut is None or node.bound >= target:
-            return []
-        if not node.free.any():
-            return None
-        built, free = node.built.copy(), node.free.copy()
-        project = next_project(built, free, cut.margins, cut.usage, target - cut.bound)
-        children = [(built, 0.0)]
-        if project >= 0:
-            built[project], free[project] = True, False
-            children = [(node.built, cut.margins[project]), (built, -cut.margins[project])]
-        return [
-            Node(u, free, node.y, max(node.bound, cut.bound + rise), node.routes)
-            for u, rise in children
-        ]
+    None if they leave no design under the target.
+    """
+    family = evaluator.space.narrowed(node.family, target)
+    return family and evaluator.relaxation.bound(family, node.start, target, rounds)
 
 
-class DiscreteTree(Tree[Branch]):
-    """For problems in which nothing can be widened."""
-
-    def _first(self, routes: Routes) -> Branch:
-        root = self._root
-        self._curvature = self._beckmann_curvature(routes) if root.free.sum() > 1 else 1.0
-        warm = root.routes or routes
-        return Branch(root.built, root.free, root.bound, math.nan, Cut(), warm, routes)
-
-    def _beckmann_curvature(self, routes: Routes) -> float:
-        """The Beckmann value rises faster near an altruism of 0, where it matters: hence the 2."""
-        engine = self._run.evaluator.traffic.engine
-        roads = self._space.instance.changes.kindest(self._space.forced, self._space.free)
-        selfish, social = (
-            engine.measure(engine.solve(engine.bpr(roads, altruism), routes, 1e-4, False)).beckmann
-            for altruism in (0.0, 1.0)
-        )
-        return max(2 * (social - selfish), 1e-3 * selfish, 1e-300)
-
-    def _work(self) -> None:
-        main, count = self._run.evaluator, THREADS
-        branches = self._take(tuning.DIVE_NODES * count)
-        shares = [branches[thread::count] for thread in range(min(count, len(branches)))]
-        work = partial(self._dive, self._target())
-        for left, deepest, contenders in self._run.threads.map(work, shares):
-            for branch in reversed(contenders):  # The last is the best.
-                main.warm = branch.own_routes
-                u, y = as_choice(branch.built), self._space.no_widening
-                self._run.keep_if_better(main.point(u, y, self._target()))
-            for branch in left:
-                self._keep(branch)
-            self._stack += deepest
-
-    def _dive(
-        self, target: float, evaluator: Evaluator, starts: Sequence[Branch]
-    ) -> tuple[list[Branch], list[Branch], list[Branch]]:
-        """The branches left open, the one to go on with, and the contenders."""
-        engine, counts = evaluator.traffic.engine, np.zeros(2)
-        allowance = float(max(tuning.DIVE_WORK // engine.size, tuning.DIVE_FEWEST_ITERATIONS))
-        ground = Ground(
-            engine.graph,
-            self._offers,
-            engine.highest_power,
-            tuning.DIVE_PATIENCE,
-            self._curvature,
-            self._run.threads.halt,
-        )
-        waiting, contenders = list(reversed(starts)), []
-        stack: list[Branch] = []
-        while waiting and counts[0] < allowance and not self._run.threads.halt[0]:
-            stack, found = dive(ground, waiting.pop(), target, allowance, counts)
-            contenders += found
-        evaluator.traffic.iterations += int(counts[0])
-        evaluator.evaluations += int(counts[1])
-        return waiting + stack[:-1], stack[-1:], contenders
+def _children(found: Bound, bound: float, target: float) -> list[Node]:
+    family, margins = found.family, found.margins
+    built, free = family.built.copy(), family.free.copy()
+    project = next_project(built, free, margins, found.project_scores, target - found.value)
+    choices = [(built, 0.0)]
+    if project >= 0:
+        built[project], free[project] = True, False
+        choices = [(family.built, margins[project]), (built, -margins[project])]
+    return [
+        Node(max(bound, found.value + rise), family._replace(built=u, free=free), found.start)
+        for u, rise in choices
+    ]

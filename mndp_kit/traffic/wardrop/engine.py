@@ -122,6 +122,11 @@ class Engine:
         kernel.fill_bpr(bpr, roads.is_open, roads.capacity.copy(), float(altruism))
         return bpr
 
+    def link_flows(self, routes: Routes) -> Floats:
+        """Summed afresh from the routes, without the dust of many small shifts."""
+        flows: Floats = kernel.load_routes(self._usual_bpr, *routes[1:])[kernel.FLOW]
+        return flows
+
     def measure(self, iterate: Iterate) -> Measures:
         """docs/methods.md derives `max_error`, which holds for the user equilibrium."""
         delay_totals = np.empty(len(self.power))
@@ -195,13 +200,6 @@ class Engine:
             f"large to compute at a flow of {state[kernel.FLOW, link]:g}; check its capacity "
             f"({self.network.capacity[link]:g}) and power ({self.network.power[link]:g})."
         )
-
-
-def clean_flows(iterate: Iterate) -> Floats:
-    """Link flows summed afresh from the routes, without the dust of many small shifts."""
-    _, route_start, links, flow = iterate.routes
-    flows: Floats = kernel.load_routes(iterate.bpr, route_start, links, flow)[kernel.FLOW]
-    return flows
 
 
 def empty_graph() -> tuple[Graph, Routes]:

@@ -8,7 +8,8 @@ from mndp_kit.model.changes import Roads
 from mndp_kit.model.instance import Instance
 from mndp_kit.model.network import Floats
 from mndp_kit.traffic.protocol import State
-from mndp_kit.traffic.wardrop.engine import Engine, NoRouteError, clean_flows
+from mndp_kit.traffic.relaxation.relaxation import WardropRelaxation
+from mndp_kit.traffic.wardrop.engine import Engine, NoRouteError
 from mndp_kit.traffic.wardrop.kernel import Routes
 from mndp_kit.traffic.wardrop.sensitivity import capacity_gradient
 
@@ -49,10 +50,13 @@ class Wardrop:
         return state if state.gap <= gap else self._with_floor(state)
 
     def flows(self, state: State) -> Floats:
-        return clean_flows(state.solution)
+        return self.engine.link_flows(state.warm)
 
     def capacity_gradient(self, state: State, tolerance: float = 1e-8) -> Floats:
         return capacity_gradient(state.solution, tolerance)
+
+    def relaxation(self) -> WardropRelaxation:
+        return WardropRelaxation(self._instance, self.engine)
 
     def fork(self) -> Self:
         return type(self)(self._instance, self.engine.check)

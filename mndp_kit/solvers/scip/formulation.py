@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any
 from pyscipopt.scip import PY_SCIP_EVENTTYPE, PY_SCIP_PARAMSETTING, Eventhdlr, Model, quicksum
 
 if TYPE_CHECKING:
-    from mndp_kit.solvers.proof.statement import Arc, Origin, Statement
+    from mndp_kit.solvers.scip.statement import Arc, Origin, Statement
 
 Report = Callable[[dict[str, Any]], None]
 
@@ -211,8 +211,14 @@ def _main() -> None:
     os.dup2(2, 1)  # What SCIP prints must not get among the reports.
     job = json.loads(sys.stdin.buffer.readline())
     _follow_parent(job["parent"])
-    formulation = Formulation(job["statement"])
-    search(formulation, job["cutoff"], job["gap"], lambda row: print(json.dumps(row), file=reports))
+
+    def report(row: dict[str, Any]) -> None:
+        print(json.dumps(row), file=reports)
+
+    try:
+        search(Formulation(job["statement"]), job["cutoff"], job["gap"], report)
+    except Exception as error:  # The parent shows it, and keeps the bound that it has.
+        report({"error": f"{type(error).__name__}: {error}"})
     os._exit(0)
 
 

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-_COMMAND = (sys.executable, str(Path(__file__).with_name("scip.py")))
+_COMMAND = (sys.executable, str(Path(__file__).with_name("formulation.py")))
 _POLL_SECONDS = 0.05
 
 Reports = Iterator[dict[str, Any]]

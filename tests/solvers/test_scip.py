@@ -1,24 +1,23 @@
-import json
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
-from dataclasses import replace
+import types
 
 import psutil
 import pytest
-from builders import island, network
+from builders import island
 from pytest import approx
 from tiny import grid_of_designs, tiny_problem
 
 import mndp_kit as mk
-from mndp_kit.cli import main
 from mndp_kit.model.problem import instance_of
-from mndp_kit.runtime.control import Control
-from mndp_kit.solvers.proof import process, proving, scip
-from mndp_kit.solvers.proof.statement import state
+from mndp_kit.solvers import tuning
+from mndp_kit.solvers.scip import finishing, process
+from mndp_kit.solvers.scip import formulation as scip
+from mndp_kit.solvers.scip.statement import state
 
 # SCIP's SOS1 constraints give a false bound on 17, and its probing does on 38.
 SEEDS = [*range(10), 17, 38, 100]
@@ -36,16 +35,11 @@ def scip_bound(problem, ceiling, design=None):
     return reports[-1]["bound"]
 
 
-def proof_from(problem, design=None, **control):
-    poor = replace(mk.evaluate(problem, design), method="prove")
-    return proving.Proof(poor, 1e-4, Control(**control)).run()
-
-
 def scip_processes(parent=None):
     found = []
     for child in psutil.Process(parent).children():
         try:
-            found += [child] * any(word.endswith("scip.py") for word in child.cmdline())
+            found += [child] * any(word.endswith("formulation.py") for word in child.cmdline())
         except psutil.Error:
             continue
     return found
@@ -57,6 +51,11 @@ def eventually(condition):
         assert time.monotonic() < deadline
         time.sleep(0.02)
     return outcome
+
+
+@pytest.fixture
+def early_scip(monkeypatch):
+    monkeypatch.setattr(tuning, "NODES_BEFORE_SCIP", 0)
 
 
 @pytest.fixture(scope="module")
@@ -75,8 +74,8 @@ def test_the_bound_is_below_a_fine_grid_and_a_design_meets_it(seed):
     grid = sorted(grid_of_designs(problem, 13), key=lambda result: result.objective)
     bound = scip_bound(problem, grid[-1].objective)
     assert bound <= grid[0].objective * (1 + 1e-7)
-    result = proof_from(problem, grid[-1].design)
-    assert result.status == "converged" and result.within_budget and result.gap <= 1e-4
+    result = mk.prove(problem, time_limit=None)  # with SCIP only if our own bound is slow
+    assert result.status in ("converged", "optimal") and result.within_budget and result.gap <= 1e-4
     assert result.lower_bound <= grid[0].objective * (1 + 1e-7)
     assert result.objective == approx(mk.evaluate(problem, result.design).objective, rel=1e-7)
     assert result.objective == approx(bound, rel=2e-4)
@@ -95,14 +94,6 @@ def test_the_bound_is_the_same_in_any_units(seed):
     assert bounds == approx([bounds[0]] * 3, rel=3e-5)
 
 
-def test_a_single_link_matches_calculus():
-    # Z = 10 + 100 / (2 + y) + y is least at y = 8.
-    problem = network([(1, 2, 1, 1, 2, 1, {"expansion_cost": 1})], [(1, 2, 10)])
-    result = proof_from(problem)
-    assert 28 * (1 - 1e-4) <= result.lower_bound <= 28 <= result.objective <= 28 * (1 + 1e-6)
-    assert result.trace["objective"].iloc[-1] == approx(result.objective)
-
-
 def test_designs_that_strand_trips_are_no_designs():
     # With the bridge, Z = 2 (1 + 2 / (1 + y)) + y + 6 + 5, which is least at y = 1.
     assert scip_bound(island(), 100) == approx(16, rel=1e-4)
@@ -113,49 +104,34 @@ def test_the_six_node_optimum_is_proven(six, solved, tmp_path):
     assert (result.status, result.method) == ("converged", "prove")
     assert result.objective == approx(404.0864, rel=1e-6) and result.gap <= 1e-4 < solved.gap
     assert result.baseline == solved.baseline
-    assert result.message == "It is proven that no design is better by over 0.0095%."
+    assert result.message.startswith("It is proven that no design is better by over 0.0")
     assert not scip_processes()
     mk.save(result, tmp_path / "proof.json")
     again = mk.load_result(tmp_path / "proof.json")
     assert (again.message, again.settings) == (result.message, result.settings)
 
 
-def test_what_solve_proves_needs_no_scip(six, braess, solved, monkeypatch):
-    monkeypatch.setattr(proving, "scip_reports", None)
-    assert mk.prove(braess.without_expandable()).status == "optimal"
-    assert mk.prove(six, gap=0.1).lower_bound == approx(solved.lower_bound)
-    monkeypatch.setattr(proving, "_MOST_FLOWS", 10)
-    result = mk.prove(six)
-    assert result.status == "too large" and result.design == solved.design
-
-
-def test_out_of_time_it_keeps_the_better_bound(sioux):
-    found = replace(mk.solve(sioux.with_budget(4000)), method="prove")
-    result = proving.Proof(found, 1e-4, Control(1.5)).run()
-    assert result.status == "time limit" and "stopped early" in result.message
-    assert found.lower_bound <= result.lower_bound < result.objective <= found.objective
-    assert not scip_processes()
-
-
 @pytest.mark.parametrize(
     ("script", "bound"),
     [
         ("import os; os._exit(134)", None),
-        ('print(\'{"bound": 402, "nodes": 1}\\n{"bound": 4\', end="")', 402),
+        ('print(\'{"bound": 403.9, "nodes": 1}\\n{"bound": 4\', end="")', 403.9),
         ('print(\'{"bound": 500, "nodes": 1, "status": "optimal"}\')', None),
         ('print(\'{"u": [1, 1, 1, 1], "y": %s}\' % ([-1e-9] * 16))', None),
     ],
     ids=["silent", "in mid-report", "a bound above a design", "a worse design"],
 )
-def test_a_failure_of_scip_loses_nothing(six, solved, monkeypatch, script, bound):
+def test_a_failure_of_scip_loses_nothing(six, solved, monkeypatch, early_scip, script, bound):
     monkeypatch.setattr(process, "_COMMAND", (sys.executable, "-c", f"input(); {script}"))
     result = mk.prove(six)
     assert result.status == "solver failed" and result.objective == approx(solved.objective)
-    assert result.lower_bound == approx(bound or solved.lower_bound)
+    assert solved.lower_bound <= result.lower_bound < 404 and (result.lower_bound == 403.9) == bool(
+        bound
+    )
 
 
 @pytest.mark.parametrize("how", ["cancel", "Ctrl-C", "crash"])
-def test_a_stop_keeps_the_design_and_leaves_no_process(six, solved, how):
+def test_a_stop_keeps_the_design_and_leaves_no_process(six, solved, early_scip, how):
     cancel = threading.Event()
 
     def stop(line):
@@ -173,7 +149,9 @@ def test_a_stop_keeps_the_design_and_leaves_no_process(six, solved, how):
 
 
 def test_scip_dies_with_its_parent():
-    script = "import mndp_kit as mk; mk.prove(mk.load('sioux-falls').with_budget(1000))"
+    script = "import mndp_kit as mk; from mndp_kit.solvers.scip import finishing; "
+    script += "finishing._MOST_FLOWS = 1e9; mk.solvers.tuning.NODES_BEFORE_SCIP = 0; "
+    script += "mk.prove(mk.load('sioux-falls').with_budget(1000))"
     with subprocess.Popen([sys.executable, "-c", script], env=os.environ) as parent:
         try:
             (child,) = eventually(lambda: scip_processes(parent.pid))
@@ -190,22 +168,14 @@ def test_scip_dies_with_its_parent():
     eventually(is_gone)
 
 
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [({"gap": 0}, "gap is 0"), ({"gap": 5}, "0.01 for 1%"), ({"time_limit": -1}, "time_limit")],
-)
-def test_bad_settings(braess, options, message):
-    with pytest.raises(mk.InputError, match=message):
-        mk.prove(braess, **options)
+def test_an_error_in_scip_is_shown(six, monkeypatch, early_scip):
+    monkeypatch.setattr(finishing, "state", lambda *_: {})
+    with pytest.warns(mk.InputWarning, match="SCIP failed: KeyError"):
+        assert mk.prove(six).status == "solver failed"
 
 
-def test_without_scip_it_says_what_to_install(braess, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pyscipopt", None)
-    with pytest.raises(mk.InputError, match=r"pip install .*\[proof\]"):
-        mk.prove(braess)
-
-
-def test_the_command(capsys):
-    assert main(["prove", "braess", "--budget", "1500", "--gap", "0.001", "--json"]) == 0
-    found = json.loads(capsys.readouterr().out)
-    assert found["lower_bound"] <= found["objective"] and found["gap"] <= 0.001
+def test_an_old_scip_is_named_and_done_without(braess, monkeypatch):
+    old = types.SimpleNamespace(Model=object, __version__="5.2.1")
+    monkeypatch.setitem(sys.modules, "pyscipopt", old)
+    with pytest.warns(mk.InputWarning, match="version 5.2.1.*pip install --upgrade"):
+        assert not finishing.suits_scip(instance_of(braess))

@@ -1,0 +1,80 @@
+"""`prove`: `solve`, and then splitting the ranges of y until the gap is small enough."""
+
+import threading
+
+from mndp_kit.model.checks import number, whole_number
+from mndp_kit.model.errors import InputError
+from mndp_kit.model.problem import Problem, checked_problem
+from mndp_kit.model.results import Result
+from mndp_kit.runtime.control import Control, Progress, keeps_its_design
+from mndp_kit.solvers import tuning
+from mndp_kit.solvers.log import ImprovementLog
+from mndp_kit.solvers.precompile import compile_solvers
+from mndp_kit.solvers.run import OnDesign, Run
+from mndp_kit.solvers.scip.finishing import finish_with_scip, suits_scip
+from mndp_kit.solvers.solve import Search
+
+# The equilibria and SCIP's constraints are not exact enough to prove a smaller gap.
+_LEAST_GAP = 1e-6
+
+
+@keeps_its_design
+def prove(
+    problem: Problem,
+    gap: float = 1e-4,
+    time_limit: float | None = 120,
+    *,
+    seed: int = 0,
+    cancel: threading.Event | None = None,
+    progress: Progress = True,
+    on_design: OnDesign = None,
+    workers: int | None = None,
+) -> Result:
+    """Find a design, and prove that no other is better by more than the share `gap` of its Z.
+
+    The work grows steeply as the gap closes: on Sioux Falls, 0.5% takes a moment and 0.1% minutes.
+    On a tiny problem, SCIP supplies the last digits if the extra `proof` is installed.
+
+    Parameters
+    ----------
+    problem : Problem
+        The network, its candidates and its budget.
+    gap : float, default 1e-4
+        The share of Z to prove, from 1e-6 to below 1.
+    time_limit : float or None, default 120
+        Seconds, counted after compilation. None sets no limit.
+    seed, cancel, progress, on_design, workers
+        As in `solve`. The line of progress shows the gap as it closes.
+
+    Returns
+    -------
+    Result
+        However the run ends, it holds the best design found, and its `gap` is what was proven.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> proven = mk.prove(mk.load("sioux-falls").with_budget(4000), gap=0.005)
+    >>> round(proven.objective, 2), proven.gap <= 0.005
+    (67.86, True)
+    """
+    checked_problem(problem)
+    gap, seed = number("gap", gap, least=_LEAST_GAP), whole_number("seed", seed)
+    if gap >= 1:
+        raise InputError(f"gap is {gap:g}; give a share of Z below 1, such as 0.01 for 1%.")
+    compile_solvers()
+    control = Control(time_limit, cancel, progress)
+    settings = {"gap": gap, "time_limit": control.time_limit, "seed": seed}
+    run = Run(
+        problem, control, ImprovementLog, on_design, workers, method="prove", settings=settings
+    )
+    search, status = Search(run, seed), None
+    with control.running():
+        # Where nothing can be widened, the search may as well finish, and prove its design optimal.
+        search.search(gap if run.space.widens else 0.0)
+        search.ranges.close_gap(gap, tuning.NODES_BEFORE_SCIP)
+        if not search.tree.is_within(gap) and search.tree.leaves and suits_scip(run.space.instance):
+            status = finish_with_scip(search, gap)
+        else:
+            search.ranges.close_gap(gap)
+    return search.result(status)

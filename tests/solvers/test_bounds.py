@@ -1,0 +1,90 @@
+"""No bound may pass a design that it covers. Each is checked by itself, never through a result."""
+
+import math
+
+import numpy as np
+import pytest
+from builders import random_problem, with_every_kind
+from node_checks import check_nodes, choices_in, objective, recorded_nodes
+from pytest import approx
+from tiny import tiny_problem
+
+import mndp_kit as mk
+from mndp_kit.solvers import solve, tuning
+from mndp_kit.solvers.bounding import dives, ranges
+from mndp_kit.traffic.protocol import Family
+
+
+def proof_with_few_nodes(problem, monkeypatch, nodes=12):
+    close_gap = ranges.RangeSearch.close_gap
+    monkeypatch.setattr(
+        ranges.RangeSearch, "close_gap", lambda self, gap, _=0: close_gap(self, gap, nodes)
+    )
+    with recorded_nodes() as log:
+        best = mk.prove(problem, 1e-4, None, workers=1)
+    return log, best
+
+
+@pytest.mark.parametrize("first", [0, 12])
+@pytest.mark.parametrize("kind", ["tiny", "random"])
+def test_every_node_and_every_cut_piece_is_below_its_designs(kind, first, monkeypatch):
+    counts = np.zeros(2)
+    for seed in range(first, first + 12):
+        make = {
+            "tiny": tiny_problem,
+            "random": lambda s: with_every_kind(random_problem(s, True), s),
+        }
+        problem = make[kind](seed)
+        problem = problem.with_decisions(dict.fromkeys(problem.project_names, "free"))
+        with monkeypatch.context() as patch:
+            log, best = proof_with_few_nodes(problem, patch, 4)
+        counts += check_nodes(problem, log, best, seed)
+    assert (counts > 20).all()
+
+
+def test_the_nodes_of_sioux_falls_are_below_their_designs(sioux, monkeypatch):
+    problem = sioux.with_budget(4000)
+    log, best = proof_with_few_nodes(problem, monkeypatch)
+    assert min(check_nodes(problem, log, best, 0, count=1)) > 0
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, *range(4, 12)])  # 3 needs no branching.
+def test_every_branch_of_a_dive_is_below_its_designs(seed, monkeypatch):
+    problem = with_every_kind(random_problem(seed, widening=False), seed)
+    problem = problem.with_decisions(dict.fromkeys(problem.project_names, "free"))
+    branches, dive = [], dives.dive
+
+    def spy(setup, start, target, allowance, counts):
+        # Without a target nothing is pruned, so the bounds are seen for every family.
+        branches.extend(dive(setup, start, math.inf, 1.0, np.zeros(2))[0])
+        return dive(setup, start, target, allowance, counts)
+
+    monkeypatch.setattr(dives, "dive", spy)
+    monkeypatch.setattr(tuning, "DIVE_WORK", 0)
+    monkeypatch.setattr(tuning, "DIVE_FEWEST_ITERATIONS", 1)
+    monkeypatch.setattr(solve.Search, "_find_good_design", lambda *_: None)
+    mk.solve(problem, workers=1)
+    assert branches
+    for branch in branches:
+        values = (objective(problem, u) for u in choices_in(branch.built, branch.free))
+        lowest = min((z for z in values if z is not None), default=math.inf)
+        assert branch.bound <= lowest * (1 + 1e-7)
+
+
+def test_with_no_weight_on_equilibrium_the_bound_is_the_system_optimum(sioux, monkeypatch):
+    chosen = dict.fromkeys(sioux.project_names, "skip") | {"Road 11-15": "build"}
+    problem = sioux.with_budget(4000).with_decisions(chosen)
+    best = mk.solve(problem)
+    run = solve.Run(problem, solve.Control(), solve.ImprovementLog)
+    point = run.evaluator.required(best.design.u, np.array(best.design.y))
+    relaxation, space = run.evaluator.relaxation, run.space
+    family = Family(space.forced, space.free, space.no_widening, space.largest_y(space.forced))
+    start = relaxation.start(point.state.warm, point.y, point.objective)
+    monkeypatch.setattr("mndp_kit.traffic.relaxation.relaxation._FIRST_NU", 0.0)
+    values = []
+    for _ in range(30):
+        start.guess.scalars[2] = 0.0
+        found = relaxation.bound(family, start, math.inf, (1, 1))
+        start = found.start
+        values.append(found.value)
+    assert max(values) == approx(66.157, abs=2e-3)  # from an independent solver

@@ -1,0 +1,84 @@
+"""Records every bound of a search, and checks each against designs inside its own node."""
+
+import itertools
+import math
+from contextlib import contextmanager, suppress
+
+import numpy as np
+import pytest
+
+import mndp_kit as mk
+from mndp_kit.solvers import tuning
+from mndp_kit.solvers.bounding import ranges, tree
+
+NOISE = 1e-7
+
+
+@contextmanager
+def recorded_nodes():
+    """Each entry is a node, its target, and the bound that it got."""
+    log, bounded = [], tree.bounded
+
+    def spy(evaluator, node, target, rounds):
+        found = bounded(evaluator, node, target, rounds)
+        log.append((node, target, found))
+        return found
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tree, "bounded", spy)
+        patch.setattr(ranges, "bounded", spy)
+        patch.setattr(tuning, "NODES_BEFORE_SCIP", math.inf)
+        yield log
+
+
+def objective(problem, u, y=()):
+    """Z of a feasible design, else None. It asks only the public interface."""
+    with suppress(mk.InputError):
+        result = mk.evaluate(problem, mk.Design(u, y))
+        return result.objective if result.within_budget else None
+    return None
+
+
+def choices_in(built, free):
+    options = [(0, 1) if may else (int(must),) for must, may in zip(built, free, strict=True)]
+    return list(itertools.product(*options))
+
+
+def designs_in(problem, family, near, random, count):
+    """Feasible designs of a family: at these y, at its corners, and anywhere between."""
+    links = problem.links.dropna(subset="expansion_cost")
+    costs, power = links["expansion_cost"].to_numpy(), problem.expansion_cost_power
+    congestible = (links["delay_at_capacity"] * links["power"] > 0).to_numpy()
+    limit = np.where(congestible, links["max_expansion"].fillna(30), 0)
+    low, choices = family.low, choices_in(family.built, family.free)
+    high = np.maximum(np.minimum(family.high, limit), low)
+    for turn in range(count):
+        u = choices[random.integers(len(choices))]
+        shares = random.random(len(low)) ** 2 if turn % 2 else random.integers(0, 2, len(low))
+        y = np.clip(near[turn] if turn < len(near) else low + shares * (high - low), low, high)
+        money = problem.budget.for_widening(np.dot(u, problem.projects["cost"]))
+        while costs @ y**power > money and (y - low).max() > 1e-9:
+            y = low + 0.97 * (y - low) if costs @ y**power < 1.5 * money else (low + y) / 2
+        if (z := objective(problem, u, y)) is not None:
+            yield np.array(u, dtype=bool), y, z
+
+
+def check_nodes(problem, log, best, seed, count=6):
+    """Returns how many designs lay in what a node kept, and how many in pieces that it cut."""
+    random, kept, cut = np.random.default_rng(seed), 0, 0
+    for node, target, found in log:
+        near = [np.array(best.design.y)] + ([found.y, found.family.low * 0.999] if found else [])
+        near += [found.family.high * 1.001] if found else []
+        for u, y, z in designs_in(problem, node.family, near, random, count + len(near)):
+            z += NOISE * abs(z)
+            assert z >= node.bound, "the bound that the node inherited"
+            if found is None:
+                assert z >= target, "a node that was dropped"
+            elif (found.family.low <= y).all() and (y <= found.family.high).all():
+                kept += 1
+                wrong_side = found.family.free & (u != (found.margins > 0))
+                assert z >= found.value + np.abs(found.margins[wrong_side]).sum(), "a node's bound"
+            else:
+                cut += 1
+                assert z >= target, "a piece that was cut off"
+    return kept, cut
