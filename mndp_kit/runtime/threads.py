@@ -5,8 +5,10 @@ goes to a fixed copy of the solver, whether or not the copies really run at the 
 """
 
 import os
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import Generic, Protocol, Self, TypeVar
 
 import numpy as np
@@ -32,13 +34,45 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class _Allowance(threading.local):
+    is_single = False
+
+
+_allowance = _Allowance()
+
+
+@contextmanager
+def one_thread(is_single: bool = True) -> Iterator[None]:
+    """Within this block, `at_once` starts no thread."""
+    earlier, _allowance.is_single = _allowance.is_single, _allowance.is_single or is_single
+    try:
+        yield
+    finally:
+        _allowance.is_single = earlier
+
+
+def at_once(jobs: Sequence[Callable[[], Outcome]]) -> list[Outcome]:
+    """Run independent jobs: every second one on another thread, if there is a core for it."""
+    if _allowance.is_single or len(jobs) < 2 or usable_cores() < 2:
+        return [job() for job in jobs]
+
+    def share(first: int) -> list[Outcome]:
+        with one_thread():
+            return [job() for job in jobs[first::2]]
+
+    with ThreadPoolExecutor(1, "mndp-kit") as pool:
+        other = pool.submit(share, 1)
+        shares = share(0), other.result()
+    return [shares[place % 2][place // 2] for place in range(len(jobs))]
+
+
 class Threads(Generic[Solver]):
     """A solver and its forks. `workers` is the most threads to use; None means as many as help."""
 
     def __init__(self, main: Solver, check: Callable[[], None], workers: int | None = None) -> None:
         self._solvers, self._check = [main], check
         workers = usable_cores() if workers is None else whole_number("workers", workers, least=1)
-        self._count = min(workers, THREADS)
+        self.count = min(workers, THREADS)
         # Compiled work cannot call `check`, so it watches this flag.
         self.halt = np.zeros(1, dtype=bool)
 
@@ -56,7 +90,8 @@ class Threads(Generic[Solver]):
         self._solvers += [main.fork() for _ in range(forks - len(self._solvers))]
 
         def share(place: int) -> list[Outcome]:
-            return [work(self._solvers[place], task) for task in tasks[place::forks]]
+            with one_thread():
+                return [work(self._solvers[place], task) for task in tasks[place::forks]]
 
         try:
             shares = self._run(share, forks)
@@ -66,7 +101,7 @@ class Threads(Generic[Solver]):
         return [shares[place % forks][place // forks] for place in range(len(tasks))]
 
     def _run(self, job: Callable[[int], Outcome], count: int) -> list[Outcome]:
-        with ThreadPoolExecutor(self._count, "mndp-kit") as pool:
+        with ThreadPoolExecutor(self.count, "mndp-kit") as pool:
             try:
                 self._check()
                 futures = [pool.submit(job, place) for place in range(count)]

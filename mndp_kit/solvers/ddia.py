@@ -141,7 +141,7 @@ def run_ddia(
         f"DDIA step {run.log.step}"
         + (f", Z = {figure(run.objective)}" if run.objective < math.inf else "")
     )
-    with control.running():
+    with run.running():
         design = design or space.instance.completed(Design(space.first_feasible(control.check)))
         settings["start"] = start_setting(design)
         run.set_best(run.evaluator.required(design.u, np.array(design.y)))

@@ -69,7 +69,7 @@ def prove(
         problem, control, ImprovementLog, on_design, workers, method="prove", settings=settings
     )
     search, status = Search(run, seed), None
-    with control.running():
+    with run.running():
         # Where nothing can be widened, the search may as well finish, and prove its design optimal.
         search.search(gap if run.space.widens else 0.0)
         search.ranges.close_gap(gap, tuning.NODES_BEFORE_SCIP)

@@ -1,7 +1,8 @@
 """What every search keeps: its evaluators, its best design so far, and the log of that."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
 
 import pandas as pd
@@ -10,7 +11,7 @@ from mndp_kit.model.errors import InputError
 from mndp_kit.model.problem import Problem
 from mndp_kit.model.results import Result
 from mndp_kit.runtime.control import Control
-from mndp_kit.runtime.threads import THREADS, Outcome, Task, Threads
+from mndp_kit.runtime.threads import THREADS, Outcome, Task, Threads, one_thread
 from mndp_kit.solvers.evaluator import Evaluator, Point
 from mndp_kit.solvers.log import Log
 from mndp_kit.solvers.tuning import GRACE, ITERATIONS_BETWEEN_CONVERGING
@@ -58,6 +59,12 @@ class Run(Generic[AnyLog]):
     ) -> list[Outcome]:
         """Work on the tasks, in pairs where the network is large enough for that to pay."""
         return self.threads.map(work, tasks, min(self.batch_size, len(tasks)))
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Around the search: a time-out, a cancellation or Ctrl-C ends it, and sets the status."""
+        with one_thread(self.threads.count == 1), self.control.running():
+            yield
 
     def set_best(self, point: Point) -> None:
         self._best, self.control.has_design = point, True

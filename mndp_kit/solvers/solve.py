@@ -81,7 +81,7 @@ def solve(
         problem, control, ImprovementLog, on_design, workers, method="solve", settings=settings
     )
     search = Search(run, seed)
-    with control.running():
+    with run.running():
         search.search()
     return search.result()
 

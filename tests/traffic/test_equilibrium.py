@@ -149,3 +149,16 @@ def test_awkward_networks_converge(seed):
     graph.add_weighted_edges_from(selfish.links[["from", "to", "time"]].to_numpy())
     shortest = sum(n * nx.dijkstra_path_length(graph, a, b) for a, b, n in problem.trips.to_numpy())
     assert selfish.travel_time == approx(shortest, rel=2e-10, abs=1e-12)
+
+
+def test_halves_of_the_origins_give_the_same_equilibrium_on_any_number_of_cores(sioux, monkeypatch):
+    closed = sioux.with_closure("Shut", [16], cost=0).with_budget(4000)
+    design = mk.Design([0, 0, 1, 0, 0, 1])
+    whole, best = mk.assign(closed, design), mk.ddia(closed, priced=True)
+    monkeypatch.setattr(engine, "_WORTH_TWO_THREADS", 0)
+    flows = []
+    for cores in 1, 2:
+        monkeypatch.setattr("mndp_kit.runtime.threads.usable_cores", lambda cores=cores: cores)
+        flows.append(mk.assign(closed, design).flows.tolist())
+    assert flows[0] == flows[1] and flows[0] == approx(whole.flows, abs=1e-5)
+    assert mk.ddia(closed, priced=True).objective == approx(best.objective, rel=1e-4)

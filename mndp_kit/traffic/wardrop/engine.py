@@ -15,6 +15,7 @@ from mndp_kit.model.network import Floats
 from mndp_kit.runtime.compiling import announced
 from mndp_kit.traffic.protocol import GAP, not_converged
 from mndp_kit.traffic.wardrop import kernel
+from mndp_kit.traffic.wardrop.halves import advance_in_halves, halves_of
 from mndp_kit.traffic.wardrop.kernel import Graph, Indices, Routes
 from mndp_kit.traffic.wardrop.rescue import shift_together
 
@@ -24,7 +25,8 @@ LONGEST_TIME = 1e200  # on one link; beyond it, sums overflow
 # On small networks, several iterations run between two visits to Python, up to this much work.
 _BURST_SIZE, _LONGEST_BURST = 100_000, 8
 _PATIENCE = 8  # iterations that fail to quarter the gap, before it counts as stalled
-_REMEMBERED_SCANS = 50_000_000
+_REMEMBERED_SCANS = 50_000_000  # nodes times origins; beyond it, origins share an order of scanning
+_WORTH_TWO_THREADS = 500_000  # links times origins, at which an iteration takes milliseconds
 
 
 class Iterate(NamedTuple):
@@ -95,6 +97,8 @@ class Engine:
             demand.trips[self.pairs],
             np.zeros((remembered, nodes + 1), dtype=np.uint32),
         )
+        is_split = self.size >= _WORTH_TWO_THREADS and remembered > 1
+        self._halves = halves_of(self.graph) if is_split else []
         self.no_routes = Routes(
             _indices(np.zeros(len(self.pairs) + 1)), _indices([0]), _indices([]), np.zeros(0)
         )
@@ -162,9 +166,12 @@ class Engine:
         while count < MAX_ITERATIONS:
             self.check()
             stops = gap, cutoff, self.highest_power, min(burst, MAX_ITERATIONS - count)
-            routes, shortest_total, excess, done = kernel.advance(
-                self.graph, bpr, state, routes, shortest_total, excess, *stops
-            )
+            latest, done = (bpr, state, routes, shortest_total, excess), 1
+            # Trips without routes are loaded one origin after another, which starts far better.
+            if self._halves and len(routes.flow):
+                routes, shortest_total, excess = advance_in_halves(self._halves, *latest, gap)
+            else:
+                routes, shortest_total, excess, done = kernel.advance(self.graph, *latest, *stops)
             count, self.iterations = count + done, self.iterations + done
             if not shortest_total < math.inf:
                 self._refuse(bpr, state)
@@ -223,5 +230,7 @@ def compile_kernel() -> None:
         kernel.advance(graph, bpr, state, routes, 0.0, 0.0, 0.0, 0.0, 0.0, 0)
         kernel.fill_bpr(bpr, np.zeros(0, dtype=bool), empty, 0.0)
         kernel.max_error(0.0, 0.0, 0.0)
+        kernel.balance_target(1.0, 0.0, 0.0)
+        kernel.balance_routes(bpr, state, *detours, empty, 0.0)
         kernel.project_flows(empty, *detours, empty, 0.0)
         kernel.measure(bpr, state, empty)

@@ -51,7 +51,9 @@ BASE, DELAY, PER_CAPACITY, POWER, TRUE_DELAY = range(5)
 # Rows of `state`.
 FLOW, TIME, SLOPE = range(3)
 
-_SWEEPS, _ROUND = 200, 10  # the most in one iteration, and between two leaps
+# The most sweeps over the routes in one iteration. After two rounds of them that fail to settle
+# the flows, each further round ends in a leap along the net shift of the last two.
+_SWEEPS, _ROUND = 200, 10
 
 
 @compiled
@@ -195,7 +197,11 @@ def renew_routes(
     through, tail, origins, trips = graph.through, graph.tail, graph.origins, graph.trips
     origin_start, destination, orders = graph.origin_start, graph.destination, graph.scan_orders
     pair_start, route_start, links, flow = old
-    nodes, pairs = len(through), len(trips)
+    # A graph may list only some of the origins. The new routes are then theirs alone.
+    first_pair, end_pair = np.int64(origin_start[0]), np.int64(origin_start[-1])
+    nodes, pairs = len(through), end_pair - first_pair
+    first_route, end_route = pair_start[first_pair], pair_start[end_pair]
+    old_routes = np.int64(end_route - first_route)
     distance = np.empty(nodes)
     ring = 2
     while ring <= nodes:
@@ -204,9 +210,10 @@ def renew_routes(
     queue, log = np.empty(ring, np.uint32), np.empty(4 * nodes, np.uint32)
     idle = np.empty(nodes, np.bool_)
     new_pair_start = np.empty(pairs + 1, np.uint32)
-    new_route_start = np.empty(len(flow) + pairs + 1, np.uint32)
-    new_flow = np.empty(len(flow) + pairs)
-    new_links = np.empty(len(links) + 2 * pairs + nodes, np.uint32)
+    new_route_start = np.empty(old_routes + pairs + 1, np.uint32)
+    new_flow = np.empty(old_routes + pairs)
+    room = np.int64(route_start[end_route] - route_start[first_route]) + 2 * pairs + nodes
+    new_links = np.empty(room, np.uint32)
     new_pair_start[0] = new_route_start[0] = 0
     routes = used = np.int64(0)
     shortest_total = excess = 0.0
@@ -279,7 +286,7 @@ def renew_routes(
                     for place in range(first, last):
                         state[FLOW, new_links[place]] += homeless
                 pair += 1
-                new_pair_start[pair] = routes
+                new_pair_start[pair - first_pair] = routes
         if rerouted:
             for link in range(len(tail)):
                 _set_flow(bpr, state, link, state[FLOW, link])
@@ -289,7 +296,7 @@ def renew_routes(
     return renewed, shortest_total, excess
 
 
-@compiled
+@compiled_for_threads
 def list_detours(link_count: int, routes: Routes) -> tuple[Indices, Indices]:
     """Compare each route with the busiest of its pair.
 
@@ -387,7 +394,7 @@ def _leap(
             _set_flow(bpr, state, link, max(state[FLOW, link] + change[link], 0.0))
 
 
-@compiled
+@compiled_for_threads
 def balance_routes(
     bpr: Floats,
     state: Floats,
@@ -520,6 +527,13 @@ def max_error(spread: float, excess: float, highest_power: float) -> float:
     return (1.0 + highest_power) * excess + math.sqrt(spread * excess)
 
 
+@compiled
+def balance_target(shortest_total: float, excess: float, gap: float) -> float:
+    """Far from equilibrium, new routes help more than a fine balance of the known ones."""
+    share = min(max(10.0 * math.sqrt(excess / shortest_total), 0.002), 0.1)
+    return max(share * excess, 0.3 * gap * shortest_total)
+
+
 @compiled_for_threads
 def advance(
     graph: Graph,
@@ -548,9 +562,7 @@ def advance(
     while count < iterations + (excess == np.inf):  # Rerouting trips is no iterate to stop at.
         count += 1
         if excess < np.inf:
-            # Far from equilibrium, new routes help more than a fine balance of the known ones.
-            share = min(max(10.0 * math.sqrt(excess / shortest_total), 0.002), 0.1)
-            target = max(share * excess, 0.3 * gap * shortest_total)
+            target = balance_target(shortest_total, excess, gap)
             detours, differing = list_detours(links, routes)
             balance_routes(bpr, state, detours, differing, routes.flow, target)
         routes, shortest_total, excess = renew_routes(graph, bpr, state, routes)
