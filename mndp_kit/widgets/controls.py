@@ -113,7 +113,7 @@ def named(widget: Any, name: str) -> Any:
 def method_menu(**options: Any) -> Any:
     methods = [(text, method) for method, text in METHOD_NAMES.items()]
     return named(
-        w.Dropdown(options=methods, tooltip="Method", layout=fixed(12), **options), "method"
+        w.Dropdown(options=methods, tooltip="Method", layout=fixed(10.5), **options), "method"
     )
 
 

@@ -553,6 +553,7 @@ def test_a_town_from_its_upload_to_its_report(explorer, browser, tmp_path):
     expect(explorer.locator(".mndp-tip")).to_contain_text("300 m")
 
     press(explorer, "Draw a road")
+    (x, south), (_, north) = (place_of(explorer, town, west + row) for row in (0, 1))
     for spot in [(x, south), (x + 30, (south + north) / 2), (x, north)]:
         explorer.page.mouse.click(*spot)
     expect(explorer.locator(".mndp-road")).to_contain_text("→ a new node →")

@@ -157,7 +157,7 @@ export class MapView {
   fit() {
     if (!this.network) return;
     const { box: whole, isTown, longestName } = this.network;
-    const margins = isTown ? [clamp(6 + 3.6 * longestName, 36, 80), 36] : [10, 10];
+    const margins = isTown ? [clamp(6 + 3.6 * longestName, 36, 80), 36] : [16, 14];
     this.camera.frame(whole, margins, this.#covered());
     Object.assign(this.camera, { whole: this.camera.scale, moved: false });
     this.#request("all");

@@ -84,6 +84,13 @@ function render({ model, el }) {
   };
   field.addEventListener("input", () => (isTyped = true));
   field.addEventListener("change", submit);
+  // JupyterLab swallows the change that Enter would otherwise bring.
+  field.addEventListener("keydown", (event) => {
+    if (event.key === "Escape") answered();
+    if (event.key !== "Enter") return;
+    event.preventDefault();
+    submit();
+  });
   const answered = () => {
     isTyped = false;
     draw();
