@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from mndp_kit.io.build.demand import TwoWayError
+from mndp_kit.io.build.demand import Trips, TwoWayError
 from mndp_kit.io.build.problem import build
 from mndp_kit.io.documents import Document, parse_document, result_from
 from mndp_kit.io.read import settings
@@ -20,15 +20,17 @@ from mndp_kit.io.read.files import read_file
 from mndp_kit.io.read.formats.stored import document_parts
 from mndp_kit.io.read.options import Options, checked_options
 from mndp_kit.io.read.report import Reading, on_one_screen
-from mndp_kit.io.read.sources import BUNDLED, Gathered, gather
+from mndp_kit.io.read.sources import BUNDLED, Gathered, gather, table_part
 from mndp_kit.io.read.tables.columns import SCHEMAS, SETTINGS
 from mndp_kit.io.read.tables.draft import Draft, named_nodes
 from mndp_kit.io.read.tables.finding import NoSuchTableError, read_table
 from mndp_kit.io.read.tables.grid import Grid, Part
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.town_tables import STORED_PARTS
+from mndp_kit.io.warnings.unapplied import warn_if_it_matters
 from mndp_kit.model.errors import InputError, InputWarning, warn
-from mndp_kit.model.problem import Problem
+from mndp_kit.model.network import Demand
+from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Result
 
 PathLike = str | os.PathLike[str]
@@ -115,6 +117,29 @@ def load_quietly(source: Any, **options: Any) -> Problem:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)
         return load(source, **options)
+
+
+def read_trips(problem: Problem, source: Any) -> Demand:
+    """One more table of trips between the nodes or zones of a problem."""
+    instance, reading = instance_of(problem), Reading()
+    grid = table_part("trips", source, reading).read("trips")
+    table = read_table(grid, SCHEMAS["trips"], reading)
+    draft = Draft(reading, _no_trips(reading), table, {})
+    if grid.adapt:
+        grid.adapt(draft)
+    trips, position = Trips(draft), instance.network.node_position
+    by_zone = {zone: position[node] for zone, node in instance.town.zone_ids}
+    # A problem's own table names nodes, and the files that it came from may name zones.
+    is_by_node = trips.zones <= {node for _, node in instance.town.zone_ids}
+    demand = trips.demand(position if is_by_node else position | by_zone)
+    if (demand.origin == demand.destination).all():
+        reading.report.fault(table.source, "there are no trips between different zones; add some.")
+    reading.report.raise_faults()
+    for header in table.unused:
+        warn_if_it_matters(draft, table, header)
+    for warning in reading.report.warnings:
+        warn(warning)
+    return demand
 
 
 def load_result(path: PathLike) -> Result:

@@ -17,6 +17,7 @@ class Roads(NamedTuple):
     capacity: Floats
     free_flow_time: Floats
     delay_at_capacity: Floats
+    toll: Floats = np.zeros(0)  # in units of time; all 0 without a value of time
 
 
 def rescaled_delay(network: Network, links: Any, free_flow_time: Floats) -> Floats:
@@ -30,8 +31,17 @@ def rescaled_delay(network: Network, links: Any, free_flow_time: Floats) -> Floa
 class Changes:
     """All projects' upgrades and closures, with an entry for each project and link."""
 
-    def __init__(self, network: Network, projects: Sequence[Project]) -> None:
+    def __init__(self, network: Network, projects: Sequence[Project], toll_time: float) -> None:
+        """`toll_time` is the time that a toll of 1 is worth to a driver."""
         self._network = network
+        self.as_is = Roads(
+            ~network.closed,
+            network.capacity,
+            network.free_flow_time,
+            network.delay_at_capacity,
+            network.toll * toll_time,
+        )
+        self.as_is.is_open.flags.writeable = self.as_is.toll.flags.writeable = False
         for project in projects:
             _check(network, projects, project)
         rows = [(place, change) for place, p in enumerate(projects) for change in p.changes]
@@ -40,21 +50,20 @@ class Changes:
         capacity = np.array([change.capacity for _, change in rows], dtype=float)
         time = np.array([change.free_flow_time for _, change in rows], dtype=float)
         time = np.where(np.isnan(time), network.free_flow_time[self.link], time)
-        before = Roads(
-            ~network.closed[self.link],
-            network.capacity[self.link],
-            network.free_flow_time[self.link],
-            network.delay_at_capacity[self.link],
-        )
+        toll = np.array([change.toll for _, change in rows], dtype=float)
+        self.toll: Floats = np.where(np.isnan(toll), network.toll[self.link], toll)  # in money
+        before = Roads(*(values[self.link] for values in self.as_is))
         self.after = Roads(
             np.array([not change.closes for _, change in rows], bool) & before.is_open,
             np.where(np.isnan(capacity), before.capacity, capacity),
             time,
             rescaled_delay(network, self.link, time),
+            self.toll * toll_time,
         )
         worse = ~self.after.is_open | (self.after.capacity < before.capacity)
         worse |= time > before.free_flow_time
-        # For each project, whether it closes, narrows or slows some link.
+        worse |= self.toll != network.toll[self.link]  # Lifting a toll can raise T, too.
+        # For each project, whether it closes, narrows or slows some link, or changes its toll.
         self.restricts: Bools = np.bincount(self.project, worse, len(projects)) > 0
 
     def __len__(self) -> int:
@@ -64,18 +73,19 @@ class Changes:
         network = self._network
         built = np.empty(len(u) + 1, dtype=bool)
         built[:-1], built[-1] = u, True  # The last is what an existing link's -1 selects.
-        roads = Roads(
-            built[network.project] > network.closed,
-            network.capacity,
-            network.free_flow_time,
-            network.delay_at_capacity,
-        )
+        roads = Roads(built[network.project] > network.closed, *self.as_is[1:])
         if not len(self.link):
             return roads
         roads, made = Roads(*map(np.array, roads)), built[self.project]  # type: ignore[arg-type]
         for values, after in zip(roads, self.after, strict=True):
             values[self.link[made]] = after[made]
         return roads
+
+    def tolls(self, u: Any) -> Floats:
+        """Each link's toll under a design, in plain money."""
+        tolls, made = self._network.toll.copy(), np.asarray(u, dtype=bool)[self.project]
+        tolls[self.link[made]] = self.toll[made]
+        return tolls
 
     def may_be_open(self, built: Bools, free: Bools) -> Bools:
         """The links that are open in some design with all of `built` and any of `free`."""

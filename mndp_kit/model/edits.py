@@ -1,7 +1,7 @@
 """Changed copies of a network and its trips, for the `with_...` methods of a problem."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from mndp_kit.model.checks import label, number, sequence
 from mndp_kit.model.errors import InputError, listed
 from mndp_kit.model.network import Bools, Demand, Floats, Ints, Network
+from mndp_kit.model.periods import GivenPeriod, with_tables
 
 _NODE_FIELDS = ("nodes", "through", "coordinates", "node_names")
 
@@ -113,15 +114,24 @@ def keep_links(network: Network, keep: Bools) -> Network:
     return replace(network, **_kept(network, per_link_fields, keep))
 
 
-def drop_idle_nodes(network: Network, demand: Demand, among: Ints) -> tuple[Network, Demand]:
+def drop_idle_nodes(
+    network: Network, demand: Demand, periods: Sequence[GivenPeriod], among: Ints
+) -> tuple[Network, Demand, tuple[GivenPeriod, ...]]:
     """Remove those of these nodes that have neither a link nor a trip."""
     keep = np.ones(len(network.nodes), dtype=bool)
     keep[among] = False
-    keep[np.concatenate([network.tail, network.head, demand.origin, demand.destination])] = True
+    keep[network.tail] = keep[network.head] = True
+    for trips in (demand, *(period.trips for period in periods)):
+        if isinstance(trips, Demand):
+            keep[trips.origin] = keep[trips.destination] = True
     moved = np.cumsum(keep) - 1
     kept = _kept(network, _NODE_FIELDS, keep)
     network = replace(network, tail=moved[network.tail], head=moved[network.head], **kept)
-    return network, Demand(moved[demand.origin], moved[demand.destination], demand.trips)
+
+    def renumbered(trips: Demand) -> Demand:
+        return Demand(moved[trips.origin], moved[trips.destination], trips.trips)
+
+    return network, renumbered(demand), with_tables(periods, renumbered)
 
 
 def _kept(network: Network, names: Iterable[str], keep: Bools) -> dict[str, Any]:
@@ -146,10 +156,9 @@ def set_trips(demand: Demand, origin: int, destination: int, trips: float) -> De
     return Demand(origins[order], destinations[order], amounts[order])
 
 
-def new_values(count: int, capacity: Any, free_flow_time: Any) -> dict[str, Floats]:
-    given = {"capacity": capacity, "free_flow_time": free_flow_time}
+def new_values(count: int, **given: Any) -> dict[str, Floats]:
     if all(value is None for value in given.values()):
-        raise InputError("Nothing would change; give a new capacity, a free_flow_time or both.")
+        raise InputError(f"Nothing would change; give one or more of {listed(list(given))}.")
     return {
         name: per_link(name, value, count, strict=name == "capacity")
         for name, value in given.items()

@@ -1,5 +1,6 @@
 """A problem as the inner layers see it: arrays, under ordinary names."""
 
+import copy
 import itertools
 import math
 from typing import Any
@@ -10,12 +11,15 @@ from mndp_kit.model.budget import Budget
 from mndp_kit.model.changes import Changes, Roads
 from mndp_kit.model.design import Design
 from mndp_kit.model.display import vector
-from mndp_kit.model.errors import InputError, listed
+from mndp_kit.model.errors import InputError, listed, warn
 from mndp_kit.model.graph import unroutable_pairs
 from mndp_kit.model.logic import Logic
 from mndp_kit.model.network import Demand, Floats, Network, describe_pairs
+from mndp_kit.model.periods import GivenPeriod, Period, find_period, mean_demand
 from mndp_kit.model.projects import Project, Rule
 from mndp_kit.model.town import Town
+
+IDLE_TOLLS_NOTE = "The tolls do not count until a value of time is given."
 
 
 class Instance:
@@ -32,11 +36,28 @@ class Instance:
         cost_weight: float,
         cost_power: float,
         town: Town,
+        *,
+        periods: tuple[GivenPeriod, ...] = (),
+        toll_time: float = 0.0,
+        elasticity: float = 0.0,
+        dispersion: float | None = None,
+        expects_tolls: bool = False,
     ) -> None:
-        self.name, self.network, self.demand = name, network, demand
+        self.name, self.network = name, network
+        self.own_demand, self.given_periods = demand, periods
+        self.periods = tuple(period.resolved(demand) for period in periods)
+        self.demand = mean_demand(self.periods) if periods else demand
+        self.elasticity, self.dispersion = elasticity, dispersion
+        self.toll_time = toll_time  # the time that a toll of 1 is worth; 0 without a value of time
         self.projects, self.rules, self.budget = projects, rules, budget
         self.town = town
-        self.changes = Changes(network, projects)
+        self.changes = Changes(network, projects, toll_time)
+        are_tolls = bool(network.toll.any() or self.changes.toll.any())
+        self.has_tolls = are_tolls and toll_time > 0  # that count, under some design
+        self.has_idle_tolls = are_tolls and not self.has_tolls
+        self.has_background = bool(network.background.any())
+        # Loading has spoken of a file's tolls already.
+        self._owes_warning = self.has_idle_tolls and (expects_tolls or self.changes.toll.any())
         self.logic = Logic(projects, rules)
         self._costs = [project.cost for project in projects]
         self.costs: Floats = np.array(self._costs, dtype=float)
@@ -45,8 +66,27 @@ class Instance:
         # What one unit of money adds to Z.
         self.money_weight = cost_weight if budget.kind == "none" else 0.0
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the traffic is the user equilibrium of one fixed table of trips, and no more."""
+        extras = self.periods, self.has_background, self.has_tolls, self.elasticity, self.dispersion
+        return not any(extras)
+
+    def in_period(self, period: Period | str) -> "Instance":
+        """This problem with one period's trips alone, at a weight of 1."""
+        if not isinstance(period, Period):
+            period = self.periods[find_period(self.periods, period)]
+        alone = copy.copy(self)
+        alone.periods = alone.given_periods = ()
+        alone.demand = alone.own_demand = period.demand
+        return alone
+
     def require_trips(self) -> None:
-        if len(self.demand.trips):
+        """Check that there is traffic to assign, and warn once of tolls that it will not heed."""
+        if self._owes_warning:
+            self._owes_warning = False
+            warn(f"{IDLE_TOLLS_NOTE} Give one with with_costs(value_of_time=...).")
+        if len(self.demand.trips) and all(len(period.demand.trips) for period in self.periods):
             return
         ways = "load it with population=... (on the command line, --population), or call with_zones"
         if self.town.zones:
@@ -79,7 +119,7 @@ class Instance:
     def widened(self, roads: Roads, y: Any) -> Roads:
         capacity = roads.capacity.copy()
         capacity[self.network.expandable] += y
-        return Roads(roads.is_open, capacity, roads.free_flow_time, roads.delay_at_capacity)
+        return Roads(roads.is_open, capacity, *roads[2:])
 
     def stranded(self, roads: Roads) -> str:
         """The trips that these roads leave without a route, in words; empty if there are none."""

@@ -19,7 +19,7 @@ Bends = tuple[tuple[float, float], ...]  # the points of a curved link, between 
 CONNECTOR = "connector"  # the road type of a link that joins a zone to the roads
 
 _OPTIONAL: dict[str, Any] = {
-    **{"closed": False, "bends": (), "length": np.nan},
+    **{"closed": False, "bends": (), "length": np.nan, "background": 0.0, "toll": 0.0},
     **dict.fromkeys(["street", "road_type", "node_names"], ""),
 }
 
@@ -90,6 +90,8 @@ class Network(Digested):
     length: Floats = field(default_factory=lambda: np.zeros(0))  # km; NaN where unknown
     road_type: tuple[str, ...] = ()  # "" where unknown
     node_names: tuple[str, ...] = ()  # "" where a node has no name of its own
+    background: Floats = field(default_factory=lambda: np.zeros(0))  # flow that keeps its link
+    toll: Floats = field(default_factory=lambda: np.zeros(0))  # plain money, for one vehicle
 
     def __post_init__(self) -> None:
         # Optional columns may be short, so that links and nodes can be appended without them.

@@ -1,15 +1,19 @@
 """One type for the discrete, continuous and mixed problems: the user's face of an `Instance`."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from mndp_kit.model import edits
 from mndp_kit.model.budget import Budget
 from mndp_kit.model.checks import Label, number
-from mndp_kit.model.errors import InputError
+from mndp_kit.model.errors import InputError, warn
 from mndp_kit.model.face.links import LinkMethods
 from mndp_kit.model.face.projects import ProjectMethods
 from mndp_kit.model.instance import Instance
+from mndp_kit.model.network import Demand
+from mndp_kit.model.periods import find_period, with_tables
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,8 +28,10 @@ class Problem(ProjectMethods, LinkMethods):
         For titles and messages.
     budget : Budget
         What may be spent.
-    cost_weight, expansion_cost_power : float
-        See `with_costs`.
+    cost_weight, expansion_cost_power, value_of_time : float
+        See `with_costs`. The last is None until it is given.
+    elasticity, dispersion : float
+        See `with_drivers`. By default they are 0 and None.
     units : Units
         The names of the units of `time`, `flow` and `money`.
     warnings : tuple of str
@@ -67,9 +73,13 @@ class Problem(ProjectMethods, LinkMethods):
         return replace(self, budget=Budget(total, b1, b2))
 
     def with_costs(
-        self, *, cost_weight: float | None = None, expansion_cost_power: float | None = None
+        self,
+        *,
+        cost_weight: float | None = None,
+        expansion_cost_power: float | None = None,
+        value_of_time: float | None = None,
     ) -> "Problem":
-        """Change the weight of money in Z, or the power of y in the cost of widening.
+        """Change the weight of money in Z, the power of y in widening costs, or the value of time.
 
         Parameters
         ----------
@@ -77,6 +87,10 @@ class Problem(ProjectMethods, LinkMethods):
             What one unit of money adds to Z where there is no budget.
         expansion_cost_power : float, optional
             1 or more. Widening a link by y costs its `expansion_cost` times y to this power.
+        value_of_time : float, optional
+            What an hour is worth to a driver, in plain money (not thousands), as in `appraise`.
+            Drivers heed a toll as ``toll / value_of_time`` hours. Where the problem's unit of time
+            is not known, it is taken per unit of time, with a warning.
 
         Returns
         -------
@@ -92,11 +106,18 @@ class Problem(ProjectMethods, LinkMethods):
         given: dict[str, Any] = {
             "cost_weight": cost_weight,
             "expansion_cost_power": expansion_cost_power,
+            "value_of_time": value_of_time,
         }
+        if value_of_time is not None and not self.units.minutes:
+            warn(
+                f"The unit of time ({self.units.time}) cannot be turned into hours, so "
+                "value_of_time is taken per unit of time. To give it per hour, load the problem "
+                "with units={'time': 'minutes'} or the like."
+            )
         return replace(self, **{name: value for name, value in given.items() if value is not None})
 
     def with_demand(self, scale: float) -> "Problem":
-        """Multiply all trips by `scale`.
+        """Multiply all trips by `scale`, in every period. Background flow stays as it is.
 
         Parameters
         ----------
@@ -115,11 +136,112 @@ class Problem(ProjectMethods, LinkMethods):
         [6000.0]
         """
         scale = number("The demand scale", scale, strict=True)
-        demand = replace(self._demand, trips=self._demand.trips * scale)
-        return replace(self, _demand=demand, _town=self._town.scaled(scale))
+
+        def scaled(demand: Demand) -> Demand:
+            return replace(demand, trips=demand.trips * scale)
+
+        demand, periods = scaled(self._demand), with_tables(self._periods, scaled)
+        return replace(self, _demand=demand, _periods=periods, _town=self._town.scaled(scale))
+
+    def with_periods(
+        self, periods: Mapping[Any, Any] | None = None, weights: Any = None
+    ) -> "Problem":
+        """Make one design serve several periods of the day, or several possible futures.
+
+        Each period has its own equilibrium, and T is their weighted sum. Without arguments this
+        removes the periods, and with `weights` alone it weighs anew those that there are.
+
+        Parameters
+        ----------
+        periods : dict, optional
+            The trips of each period, by its name: a number that scales the problem's own trips,
+            a table or matrix as a DataFrame or file, a dict like ``{(1, 2): 40}``, or a problem.
+            A scale follows later changes to the problem's trips; a table is taken as it stands.
+        weights : dict, optional
+            For each period, its hours or its probability; by default 1.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> day = mk.load("braess").with_periods({"Peak": 1, "Night": 0.4}, {"Peak": 4, "Night": 8})
+        >>> day.periods["trips"].tolist()
+        [3000.0, 1200.0]
+        """
+        from mndp_kit.planning.periods import with_periods
+
+        changed = with_periods(self, periods, weights)
+        return self._routable(changed, "Add a link or a project for them first.")
+
+    def in_period(self, name: str) -> "Problem":
+        """The problem with one period's trips alone, at a weight of 1.
+
+        Parameters
+        ----------
+        name : str
+            One of `period_names`.
+
+        Returns
+        -------
+        Problem
+            A copy without periods.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> day = mk.load("braess").with_periods({"Peak": 1, "Night": 0.4})
+        >>> day.in_period("Night").trips["trips"].tolist()
+        [1200.0]
+        """
+        trips = self._periods[find_period(self._periods, name)].trips
+        if isinstance(trips, Demand):
+            return replace(self, _demand=trips, _periods=())
+        return replace(self, _periods=()).with_demand(trips)
+
+    def with_drivers(
+        self, *, elasticity: float | None = None, dispersion: float | None = None
+    ) -> "Problem":
+        """Let trips answer to their cost, or drivers misjudge their routes, but not both.
+
+        Without arguments this restores fixed trips on the best routes.
+
+        Parameters
+        ----------
+        elasticity : float, optional
+            0 or less. At -0.5, a pair whose time and toll are 10% below those of doing nothing
+            makes 5% more trips.
+        dispersion : float, optional
+            Logit's θ, per unit of time: each route is taken in proportion to ``exp(-θ * cost)``.
+            The larger it is, the better drivers choose; infinity is the user equilibrium.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> mk.load("sioux-falls").with_drivers(elasticity=-0.5).elasticity
+        -0.5
+        """
+        if elasticity is None and dispersion is None:
+            return replace(self, elasticity=0.0, dispersion=None)
+        dispersion = self.dispersion if dispersion is None else dispersion
+        return replace(
+            self,
+            elasticity=self.elasticity if elasticity is None else elasticity,
+            dispersion=None if dispersion == math.inf else dispersion,
+        )
 
     def with_trips(self, origin: Label, destination: Label, trips: float) -> "Problem":
         """Set the trips from one node to another. A new estimate of the trips keeps them.
+
+        Periods that are scales follow; those that have a table of their own do not.
 
         Parameters
         ----------

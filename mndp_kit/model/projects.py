@@ -15,6 +15,7 @@ class Change(NamedTuple):
     capacity: float | None = None
     free_flow_time: float | None = None
     closes: bool = False
+    toll: float | None = None  # plain money
 
 
 class Project(NamedTuple):

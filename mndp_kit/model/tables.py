@@ -8,8 +8,10 @@ import pandas as pd
 from mndp_kit.model.assumptions import ASSUMPTIONS
 from mndp_kit.model.display import Facts, figure
 from mndp_kit.model.errors import listed
-from mndp_kit.model.instance import Instance
+from mndp_kit.model.instance import IDLE_TOLLS_NOTE, Instance
 from mndp_kit.model.network import Network
+from mndp_kit.model.projects import Change
+from mndp_kit.model.units import Units
 
 _CHANGE_COLUMNS = ["project", "link", "from", "to", "change", "capacity", "free_flow_time"]
 _DECISION_MARKS = {"free": "", "build": ", forced in", "skip": ", ruled out"}
@@ -50,6 +52,9 @@ def links(instance: Instance) -> pd.DataFrame:
         project=names["project"],
         **street_columns(network),
     )
+    for name in ("background", "toll"):
+        if getattr(network, name).any():
+            table[name] = getattr(network, name)
     if any(network.road_type):
         table["road_type"] = network.road_type
     if network.closed.any():
@@ -82,7 +87,7 @@ def projects(instance: Instance) -> pd.DataFrame:
 
 
 def zones(instance: Instance) -> pd.DataFrame:
-    network, demand, zones = instance.network, instance.demand, instance.town.zones
+    network, demand, zones = instance.network, instance.own_demand, instance.town.zones
     at = np.array([network.node_position[zone.node] for zone in zones], dtype=np.int64)
     return pd.DataFrame(
         {
@@ -108,13 +113,13 @@ def assumptions(instance: Instance, time_unit: str) -> pd.DataFrame:
 
 
 def trips(instance: Instance) -> pd.DataFrame:
-    demand, labels = instance.demand, instance.network.labels
+    demand, labels = instance.own_demand, instance.network.labels
     ends = {"origin": labels(demand.origin), "destination": labels(demand.destination)}
     return pd.DataFrame({**ends, "trips": demand.trips})
 
 
 def trip_matrix(instance: Instance) -> pd.DataFrame:
-    demand = instance.demand
+    demand = instance.own_demand
     zones = np.union1d(demand.origin, demand.destination)
     matrix = np.zeros((len(zones), len(zones)))
     cells = np.searchsorted(zones, demand.origin), np.searchsorted(zones, demand.destination)
@@ -126,14 +131,52 @@ def trip_matrix(instance: Instance) -> pd.DataFrame:
 def changes(instance: Instance) -> pd.DataFrame:
     network, rows = instance.network, []
     for project in instance.projects:
-        for link, capacity, time, closes in project.changes:
+        for link, capacity, time, closes, _ in project.changes:
             place = network.link_position[link]
             ends = network.nodes[network.tail[place]], network.nodes[network.head[place]]
             rows.append(
                 (project.name, link, *ends, "close" if closes else "upgrade", capacity, time)
             )
     table = pd.DataFrame(rows, columns=_CHANGE_COLUMNS)
+    tolls = [change.toll for project in instance.projects for change in project.changes]
+    if any(toll is not None for toll in tolls):
+        table["toll"] = np.array(tolls, dtype=float)
     return table.astype({"capacity": float, "free_flow_time": float})
+
+
+def periods(instance: Instance) -> pd.DataFrame:
+    rows = [
+        (name, weight, given if isinstance(given, float) else np.nan, period.demand.trips.sum())
+        for (name, weight, given), period in zip(
+            instance.given_periods, instance.periods, strict=True
+        )
+    ]
+    table = pd.DataFrame(rows, columns=["period", "weight", "scale", "trips"])
+    return table.astype(dict.fromkeys(table.columns[1:], float))
+
+
+def traffic_facts(instance: Instance, value_of_time: float | None, units: Units) -> Facts:
+    """What sets the traffic apart from a plain user equilibrium."""
+    network = instance.network
+    periods = [
+        f"{name} (weight {figure(weight)}, {figure(demand.trips.sum())} {units.flow})"
+        for name, weight, demand in instance.periods
+    ]
+    tolls = f"on {_counted(int((network.toll > 0).sum()), 'link')}"
+    if instance.changes.toll.any():
+        tolls = f"{tolls}, and in projects" if network.toll.any() else "in projects"
+    per = "hour" if units.minutes else f"unit of time ({units.time})"
+    facts = {
+        "periods": listed(periods),
+        "background": instance.has_background
+        and f"on {_counted(int((network.background > 0).sum()), 'link')}",
+        "tolls": f"{tolls}. {IDLE_TOLLS_NOTE}" * instance.has_idle_tolls
+        or tolls * instance.has_tolls,
+        "value of time": value_of_time and f"{figure(value_of_time)} per {per}",
+        "elasticity": instance.elasticity and figure(instance.elasticity),
+        "dispersion": instance.dispersion and f"{figure(instance.dispersion)} (logit route choice)",
+    }
+    return [(name, str(text)) for name, text in facts.items() if text]
 
 
 def facts(instance: Instance, flow_unit: str) -> Facts:
@@ -144,6 +187,7 @@ def facts(instance: Instance, flow_unit: str) -> Facts:
         sizes = sizes.replace("existing", f"existing ({connectors:,} of them connectors)")
     pairs = _counted(len(demand.trips), "origin-destination pair")
     trips = f"{figure(demand.trips.sum())} {flow_unit} in {pairs}"
+    trips += ", as a mean of the periods" if instance.periods else ""
     trips += " (estimated)" if instance.town.estimated else ""
     offers = [
         f"{p.name} ({figure(p.cost)}{_DECISION_MARKS[p.decision]})" for p in instance.projects
@@ -178,9 +222,11 @@ def _zone_facts(instance: Instance) -> Facts:
 def _deeds(instance: Instance, place: int) -> str:
     project = instance.projects[place]
     closed = sum(change.closes for change in project.changes)
+    tolled = sum(c == Change(c.link, toll=c.toll) for c in project.changes)
     counts = {
         "adds": int((instance.network.project == place).sum()),
-        "upgrades": len(project.changes) - closed,
+        "upgrades": len(project.changes) - closed - tolled,
+        "sets the toll of": tolled,
         "closes": closed,
     }
     deeds = [f"{verb} {_counted(count, 'link')}" for verb, count in counts.items() if count]
@@ -188,4 +234,4 @@ def _deeds(instance: Instance, place: int) -> str:
 
 
 def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -126,9 +126,11 @@ def _without_zones(problem: Problem) -> Problem:
                 f"{project.name} starts or ends at a zone, so the zones cannot be replaced; first "
                 "remove it with without_project, and join it to a junction."
             )
-    network, demand = edits.drop_idle_nodes(edits.keep_links(network, ~ours), demand, made)
+    network, demand, periods = edits.drop_idle_nodes(
+        edits.keep_links(network, ~ours), demand, instance_of(problem).given_periods, made
+    )
     town = replace(town, zones=(), assumptions=(), set_trips=())
-    return replace(problem, _network=network, _demand=demand, _town=town)
+    return replace(problem, _network=network, _demand=demand, _periods=periods, _town=town)
 
 
 def _moved_trips(before: Problem, zoning: "_Zoning") -> tuple[SetTrips, ...]:

@@ -94,6 +94,10 @@ def gather(source: Any, given: Mapping[str, Any], reading: Reading) -> Gathered:
     return Gathered("".join(c for c in sorter.name if c.isprintable()), parts, sorter.backdrop)
 
 
+def table_part(role: str, value: Any, reading: Reading) -> Part:
+    return _Sorter({}, reading).table(role, value)
+
+
 def _locate(source: Any) -> Path:
     if isinstance(source, str) and source in BUNDLED:
         return bundled_folder("data") / source

@@ -1,5 +1,6 @@
 """What a problem holds, and its tables."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -13,8 +14,9 @@ from mndp_kit.model.checks import Label, number, plain_text
 from mndp_kit.model.display import Facts, Summarised
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.graph import unroutable_pairs
-from mndp_kit.model.instance import Instance
+from mndp_kit.model.instance import IDLE_TOLLS_NOTE, Instance
 from mndp_kit.model.network import Demand, Network, describe_pairs
+from mndp_kit.model.periods import GivenPeriod
 from mndp_kit.model.projects import Project, Rule
 from mndp_kit.model.town import ESTIMATE_NOTE, PLACEHOLDER_NOTE, Town
 from mndp_kit.model.units import Units
@@ -37,6 +39,11 @@ class ProblemFields(Summarised):
     crs: str | None = None  # the projection of the coordinates, such as "EPSG:4326"
     _rules: tuple[Rule, ...] = ()
     _town: Town = field(default_factory=Town)
+    _periods: tuple[GivenPeriod, ...] = ()
+    value_of_time: float | None = None
+    elasticity: float = 0.0
+    dispersion: float | None = None
+    _expects_tolls: bool = False  # Tolls were set by hand, so the user thinks that they count.
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", plain_text("name", self.name))
@@ -45,13 +52,30 @@ class ProblemFields(Summarised):
         object.__setattr__(self, "expansion_cost_power", power)
         object.__setattr__(self, "crs", None if self.crs is None else plain_text("crs", self.crs))
         object.__setattr__(self, "_rules", project_edits.distinct(self._rules))
+        for name in ("value_of_time", "dispersion"):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, number(name, value, strict=True))
+        object.__setattr__(
+            self, "elasticity", _checked_elasticity(self.elasticity, self.dispersion)
+        )
         _ = self._instance  # Making it checks the projects and rules.
 
     @cached_property
     def _instance(self) -> Instance:
         parts = self._network, self._demand, self._projects, self._rules
         money = self.budget, self.cost_weight, self.expansion_cost_power
-        return Instance(self.name, *parts, *money, self._town)
+        an_hour = 60 / self.units.minutes if self.units.minutes else 1.0
+        return Instance(
+            self.name,
+            *parts,
+            *money,
+            self._town,
+            periods=self._periods,
+            toll_time=an_hour / self.value_of_time if self.value_of_time else 0.0,
+            elasticity=self.elasticity,
+            dispersion=self.dispersion,
+            expects_tolls=self._expects_tolls,
+        )
 
     @property
     def links(self) -> pd.DataFrame:
@@ -65,13 +89,23 @@ class ProblemFields(Summarised):
 
     @property
     def trips(self) -> pd.DataFrame:
-        """The table of trips.csv."""
+        """The table of trips.csv. For a period's trips, see `in_period`."""
         return with_caveats(self, tables.trips(self._instance))
 
     @property
     def trip_matrix(self) -> pd.DataFrame:
         """Trips as a square table: a row per origin, a column per destination."""
         return tables.trip_matrix(self._instance)
+
+    @property
+    def periods(self) -> pd.DataFrame:
+        """A row for each period: its weight, its scale if it is one, and its trips in all."""
+        return tables.periods(self._instance)
+
+    @property
+    def period_names(self) -> tuple[str, ...]:
+        """Names of the periods; empty if there is just the one table of trips."""
+        return tuple(period.name for period in self._periods)
 
     @property
     def projects(self) -> pd.DataFrame:
@@ -101,7 +135,7 @@ class ProblemFields(Summarised):
     @property
     def has_trips(self) -> bool:
         """Whether there are any trips. A network may be loaded, shown and saved without."""
-        return bool(len(self._demand.trips))
+        return bool(len(self._instance.demand.trips))
 
     @property
     def estimated(self) -> bool:
@@ -115,9 +149,10 @@ class ProblemFields(Summarised):
 
     @property
     def caveats(self) -> tuple[str, ...]:
-        """Sentences that belong beside any result: on estimated trips and placeholder costs."""
+        """Sentences that belong beside any result: on estimates, and on tolls left out."""
         placeholders = any(project.placeholder for project in self._projects)
-        return (ESTIMATE_NOTE,) * self.estimated + (PLACEHOLDER_NOTE,) * placeholders
+        notes = (ESTIMATE_NOTE,) * self.estimated + (PLACEHOLDER_NOTE,) * placeholders
+        return notes + (IDLE_TOLLS_NOTE,) * self._instance.has_idle_tolls
 
     @property
     def project_names(self) -> tuple[str, ...]:
@@ -133,7 +168,8 @@ class ProblemFields(Summarised):
         """Everything but the warnings, which describe the files and not the problem."""
         settings = self.name, self.budget, self.cost_weight, self.expansion_cost_power, self.units
         digests = self._network.digest, self._demand.digest, self._town.digest
-        return *digests, self._projects, self._rules, self.crs, *settings
+        traffic = self._periods, self.value_of_time, self.elasticity, self.dispersion
+        return *digests, self._projects, self._rules, self.crs, *settings, *traffic
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, ProblemFields) and self._key() == other._key()
@@ -148,6 +184,7 @@ class ProblemFields(Summarised):
         weight = f"; money counts {self.cost_weight:g} in Z" if self.budget.kind == "none" else ""
         return self.name, [
             *tables.facts(self._instance, self.units.flow),
+            *tables.traffic_facts(self._instance, self.value_of_time, self.units),
             ("budget", f"{self.budget}{weight}"),
             ("units", f"{self.units.time}; {self.units.flow}; {self.units.money}"),
             *([("map", self.credit)] if self.credit else []),
@@ -155,13 +192,28 @@ class ProblemFields(Summarised):
         ]
 
     def _routable(self, changed: Self, remedy: str) -> Self:
-        network, demand = changed._network, changed._demand
+        network, demand = changed._network, changed._instance.demand
         if len(pairs := unroutable_pairs(network, demand, ~network.closed)):
             raise InputError(
                 "These trips would have no route, whatever is built: "
                 f"{describe_pairs(network, demand, pairs)}. {remedy}"
             )
         return changed
+
+
+def _checked_elasticity(given: Any, dispersion: float | None) -> float:
+    elasticity = number("elasticity", given, least=-math.inf) + 0.0
+    if elasticity > 0:
+        raise InputError(
+            f"elasticity is {elasticity:g}, so dearer trips would be made more often; give 0 or "
+            f"less, such as {-elasticity:g}."
+        )
+    if elasticity and dispersion is not None:
+        raise InputError(
+            "Logit route choice (dispersion) and induced trips (elasticity) cannot be used "
+            "together; give one of them. with_drivers() without arguments removes both."
+        )
+    return elasticity
 
 
 def with_caveats(problem: ProblemFields, table: pd.DataFrame) -> pd.DataFrame:

@@ -77,15 +77,23 @@ class LinkMethods(ProblemFields):
         *,
         capacity: PerLink | None = None,
         free_flow_time: PerLink | None = None,
+        background: PerLink | None = None,
+        toll: PerLink | None = None,
     ) -> Self:
-        """Change links' capacity or free-flow time, whatever is built. BPR's b stays.
+        """Change links' capacity, free-flow time, background flow or toll, whatever is built.
 
         Parameters
         ----------
         links : list
             Ids of links, or (from, to) pairs of nodes. A link is one direction of a road.
         capacity, free_flow_time : float or list of float, optional
-            The new values, one for all links or one for each. Give either or both.
+            The new values, one for all links or one for each. BPR's b stays.
+        background : float or list of float, optional
+            Flow that stays on the link in every period, such as buses, in the unit of the trips.
+            It adds to the load, and its time counts in T.
+        toll : float or list of float, optional
+            What one vehicle pays, in plain money (not thousands). It counts once `with_costs` has
+            a `value_of_time`.
 
         Returns
         -------
@@ -99,10 +107,18 @@ class LinkMethods(ProblemFields):
         30.0
         """
         chosen = edits.find_links(self._network, links, existing=True)
-        values = edits.new_values(len(chosen), capacity, free_flow_time)
+        values = edits.new_values(
+            len(chosen),
+            capacity=capacity,
+            free_flow_time=free_flow_time,
+            background=background,
+            toll=toll,
+        )
         if (time := values.get("free_flow_time")) is not None:
             values["delay_at_capacity"] = rescaled_delay(self._network, chosen, time)
-        return replace(self, _network=edits.set_values(self._network, chosen, **values))
+        network = edits.set_values(self._network, chosen, **values)
+        expects_tolls = self._expects_tolls or toll is not None
+        return replace(self, _network=network, _expects_tolls=expects_tolls)
 
     def with_closed_links(self, links: Links, *, closed: bool = True) -> Self:
         """Close links, whatever is built, or reopen them. They keep their rows in every table.

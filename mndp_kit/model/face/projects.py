@@ -103,9 +103,10 @@ class ProjectMethods(ProblemFields):
         cost: float,
         capacity: PerLink | None = None,
         free_flow_time: PerLink | None = None,
+        toll: PerLink | None = None,
         extend: bool = False,
     ) -> Self:
-        """Add a project that gives existing links a new capacity, a new free-flow time, or both.
+        """Add a project that gives existing links a new capacity, free-flow time or toll.
 
         BPR's b stays, so the delay scales with the time. Widening adds to the new capacity.
 
@@ -118,7 +119,10 @@ class ProjectMethods(ProblemFields):
         cost : float
             The cost of the whole project.
         capacity, free_flow_time : float or list of float, optional
-            The new values, one for all links or one for each. Give either or both.
+            The new values, one for all links or one for each.
+        toll : float or list of float, optional
+            What one vehicle then pays, in plain money. It counts once `with_costs` has a
+            `value_of_time`.
         extend : bool
             Add to the project of that name, and to its cost, in place of making a new one.
 
@@ -137,7 +141,9 @@ class ProjectMethods(ProblemFields):
         """
         with project_edits.naming(name):
             ids = self._ids(links)
-            values = edits.new_values(len(ids), capacity, free_flow_time)
+            values = edits.new_values(
+                len(ids), capacity=capacity, free_flow_time=free_flow_time, toll=toll
+            )
         changes = [
             Change(link, **{key: column[row].item() for key, column in values.items()})
             for row, link in enumerate(ids)
@@ -258,11 +264,14 @@ class ProjectMethods(ProblemFields):
         name, own = self._projects[place].name, before.project == place
         network = replace(before, project=before.project - (before.project > place))
         ends = np.append(before.tail[own], before.head[own])
-        network, demand = edits.drop_idle_nodes(edits.keep_links(network, ~own), self._demand, ends)
+        network, demand, periods = edits.drop_idle_nodes(
+            edits.keep_links(network, ~own), self._demand, self._periods, ends
+        )
         problem = replace(
             self,
             _network=network,
             _demand=demand,
+            _periods=periods,
             _projects=self._projects[:place] + self._projects[place + 1 :],
             _rules=tuple(rule for rule in self._rules if name not in (rule.project, rule.other)),
         )
