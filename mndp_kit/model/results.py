@@ -1,11 +1,11 @@
 """What assignment and the solvers return."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from decimal import ROUND_UP, Context
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,9 @@ from mndp_kit.model.design import Design
 from mndp_kit.model.display import Facts, Summarised, facts_html, figure, vector
 from mndp_kit.model.errors import listed
 from mndp_kit.model.face.fields import with_caveats
+from mndp_kit.model.instance import Instance
 from mndp_kit.model.network import Floats, ReadOnlyArrays
+from mndp_kit.model.periods import find_period
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.tables import link_names
 
@@ -28,6 +30,36 @@ STATUSES = (
     "running",
 )
 
+# A saving below this share of T is too small to say how much of it added trips ate.
+_LEAST_SAVING = 1e-5
+
+
+class PeriodTraffic(NamedTuple):
+    """The traffic of one period, before its weight. Without an elasticity the last four are 0."""
+
+    flows: Floats
+    travel_time: float
+    trips_added: float = 0.0
+    added_worth: float = 0.0
+    # What the trips of doing nothing gain in time and tolls, and would if none were added.
+    saving: float = 0.0
+    fixed_saving: float = 0.0
+
+
+def period_weights(instance: Instance) -> list[float]:
+    return [period.weight for period in instance.periods] or [1.0]
+
+
+def traffic_fields(instance: Instance, periods: Sequence[PeriodTraffic]) -> dict[str, Any]:
+    """The fields of `Loaded` that follow from each period's traffic."""
+    weighted = list(zip(period_weights(instance), periods, strict=True))
+    total = sum(period_weights(instance))
+    return {
+        "flows": sum(weight / total * period.flows for weight, period in weighted),
+        "travel_time": float(sum(weight * period.travel_time for weight, period in weighted)),
+        "by_period": tuple(periods) if instance.periods or instance.elasticity else (),
+    }
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Loaded(Summarised, ReadOnlyArrays):
@@ -37,15 +69,94 @@ class Loaded(Summarised, ReadOnlyArrays):
     design: Design
     flows: Floats
     travel_time: float
+    by_period: tuple[PeriodTraffic, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for period in self.by_period:
+            period.flows.flags.writeable = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        return partial(type(self), **values), ()
 
     @property
     def times(self) -> Floats:
-        """Each link's travel time; NaN where a link is not built, or closed."""
+        """Each link's travel time; NaN where a link is not built, or closed.
+
+        Over several periods it is the mean over all who use the link.
+        """
         instance = instance_of(self.problem)
         roads = instance.roads(self.design.u, self.design.y)
-        ratio = np.where(roads.delay_at_capacity > 0, self.flows / roads.capacity, 0.0)
-        delays = roads.delay_at_capacity * ratio**instance.network.power
+
+        def delays_at(flows: Floats) -> Floats:
+            ratio = np.where(roads.delay_at_capacity > 0, flows / roads.capacity, 0.0)
+            return roads.delay_at_capacity * ratio**instance.network.power
+
+        delays = delays_at(self.flows)
+        if instance.periods:
+            weights = np.array(period_weights(instance))
+            flows = np.array([period.flows for period in self.by_period])
+            users = weights @ flows
+            np.divide(weights @ (flows * delays_at(flows)), users, out=delays, where=users > 0)
         return np.where(roads.is_open, roads.free_flow_time + delays, np.nan)
+
+    @property
+    def toll_revenue(self) -> float:
+        """Tolls times the trips that pay them, as a weighted sum. Background flow pays none."""
+        instance = instance_of(self.problem)
+        if not instance.has_tolls:
+            return 0.0
+        paying = np.maximum(self.flows - instance.network.background, 0.0)
+        return sum(period_weights(instance)) * float(instance.changes.tolls(self.design.u) @ paying)
+
+    @property
+    def trips_added(self) -> float:
+        """The trips beyond those of doing nothing, as a weighted sum; negative if trips are lost."""
+        return self._total("trips_added")
+
+    @property
+    def added_worth(self) -> float:
+        """What the added trips are worth to those who make them, as time. Z takes this off T."""
+        return self._total("added_worth")
+
+    @property
+    def saving_eaten(self) -> float | None:
+        """The share of their saving that the trips of doing nothing lose to the added trips.
+
+        The saving is in time plus tolls, with the number of trips held fixed. None without an
+        elasticity, or without such a saving.
+        """
+        fixed = self._total("fixed_saving")
+        if fixed <= _LEAST_SAVING * self.travel_time:
+            return None
+        return 1 - self._total("saving") / fixed
+
+    @property
+    def periods(self) -> pd.DataFrame:
+        """A row for each period, with its own figures before its weight; empty without periods."""
+        instance, units = instance_of(self.problem), self.problem.units
+        shown = {"travel_time": units.travel_time}
+        if instance.elasticity:
+            shown |= {"trips_added": units.flow, "added_worth": units.travel_time}
+        if instance.has_tolls:
+            shown["toll_revenue"] = f"{units.flow} × toll"
+        table = self.problem.periods[["period", "weight", "trips"]].copy()
+        parts = [Loaded(**self._in_period(name)) for name in self.problem.period_names]
+        for column in shown:
+            table[column] = np.array([getattr(part, column) for part in parts], dtype=float)
+        table.attrs["units"] = {"trips": units.flow, **shown}
+        return with_caveats(self.problem, table)
+
+    def _in_period(self, name: str) -> dict[str, Any]:
+        place = find_period(instance_of(self.problem).periods, name)
+        problem = self.problem.in_period(name)
+        traffic = traffic_fields(instance_of(problem), [self.by_period[place]])
+        return {"problem": problem, "design": self.design, **traffic}
+
+    def _total(self, name: str) -> float:
+        weighted = zip(period_weights(instance_of(self.problem)), self.by_period, strict=False)
+        return float(sum(weight * getattr(period, name) for weight, period in weighted))
 
     @property
     def links(self) -> pd.DataFrame:
@@ -64,6 +175,11 @@ class Loaded(Summarised, ReadOnlyArrays):
         )
         flow_columns = dict.fromkeys(["capacity", "added_capacity", "flow"], units.flow)
         table.attrs["units"] = {**flow_columns, "time": units.time}
+        if instance.has_tolls:
+            table["toll"] = instance.changes.tolls(self.design.u)
+        if instance.has_background:
+            table["background"] = instance.network.background * roads.is_open
+            table.attrs["units"]["background"] = units.flow
         if "length" in table:
             table.attrs["units"]["length"] = "km"
         return with_caveats(self.problem, table)
@@ -71,15 +187,42 @@ class Loaded(Summarised, ReadOnlyArrays):
     @property
     def vehicle_km(self) -> float | None:
         """Flow times length in km, over all roads; None unless every used road has a length."""
-        network = instance_of(self.problem).network
+        instance = instance_of(self.problem)
+        network = instance.network
         used = (self.flows > 0) & ~network.connector
-        total = float(self.flows[used] @ network.length[used])
+        total = sum(period_weights(instance)) * float(self.flows[used] @ network.length[used])
         return None if math.isnan(total) or np.isnan(network.length).all() else total
 
     def _travel_facts(self) -> Facts:
-        units, km = self.problem.units, self.vehicle_km
-        time = "travel time", f"{figure(self.travel_time)} {units.travel_time}"
-        return [time] if km is None else [time, ("distance", f"{figure(km)} {units.flow} × km")]
+        instance, units, km = instance_of(self.problem), self.problem.units, self.vehicle_km
+        facts = [("travel time", f"{figure(self.travel_time)} {units.travel_time}")]
+        if instance.periods:
+            terms = [
+                f"{figure(period.weight)} × {figure(traffic.travel_time)} ({period.name})"
+                for period, traffic in zip(instance.periods, self.by_period, strict=True)
+            ]
+            facts.append(("by period", listed(terms, 6, " + ")))
+        if km is not None:
+            facts.append(("distance", f"{figure(km)} {units.flow} × km"))
+        if instance.has_tolls:
+            facts.append(("toll revenue", f"{figure(self.toll_revenue)} {units.flow} × toll"))
+        if instance.elasticity:
+            facts.append(self._added_trips_fact())
+        return facts
+
+    def _added_trips_fact(self) -> tuple[str, str]:
+        instance, units = instance_of(self.problem), self.problem.units
+        share = self.trips_added / (sum(period_weights(instance)) * instance.demand.trips.sum())
+        if abs(share) < 1e-7:
+            return "trips added", "none"
+        sign, eaten = math.copysign(1, share), self.saving_eaten
+        text = (
+            f"{figure(sign * self.trips_added)} {units.flow} ({abs(share):.1%}), worth "
+            f"{figure(sign * self.added_worth)} {units.travel_time}"
+        )
+        if eaten is not None and eaten > 0 and share > 0:
+            text += f"; they ate {eaten:.0%} of the saving"
+        return "trips added" if share > 0 else "trips lost", text
 
     def _caveats(self) -> Facts:
         return [("note", " ".join(self.problem.caveats))] if self.problem.caveats else []
@@ -94,9 +237,10 @@ class Assignment(Loaded):
     problem : Problem
     design : Design
     flows : ndarray
-        A value for each link, 0 where it is not built.
+        A value for each link, 0 where it is not built. It includes the background, and over
+        several periods it is the weighted mean.
     travel_time : float
-        T, the sum over links of flow times time.
+        T, the sum over links of flow times time; over several periods, the weighted sum.
     beckmann : float
         The function that the user equilibrium minimises.
     gap : float
@@ -104,7 +248,7 @@ class Assignment(Loaded):
     converged : bool
         Whether that is the gap that was asked for.
     kind : str
-        "user equilibrium", "system optimum" or "Frank-Wolfe".
+        "user equilibrium", "logit equilibrium", "system optimum" or "Frank-Wolfe".
     history : DataFrame
         The gap, T and Beckmann's function at each iteration.
 
@@ -122,11 +266,38 @@ class Assignment(Loaded):
     kind: str
     history: pd.DataFrame
     _list_routes: Callable[[Floats], pd.DataFrame]
+    _periods: tuple["Assignment", ...] = ()
 
     @cached_property
     def routes(self) -> pd.DataFrame:
-        """The routes in use: origin, destination, nodes, links, flow and time."""
-        return self._list_routes(self.times)
+        """The routes in use: origin, destination, nodes, links, flow and time, and any period."""
+        if not self._periods:
+            return self._list_routes(self.times)
+        tables = [period.routes for period in self._periods]
+        table = pd.concat(tables, keys=self.problem.period_names, names=["period", None])
+        return table.reset_index("period").reset_index(drop=True)
+
+    def in_period(self, name: str) -> "Assignment":
+        """One period's own flows, times and routes.
+
+        Parameters
+        ----------
+        name : str
+            One of the problem's `period_names`.
+
+        Returns
+        -------
+        Assignment
+            That of `problem.in_period(name)`.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> day = mk.load("braess").with_periods({"Peak": 1, "Night": 0.4})
+        >>> round(mk.assign(day).in_period("Peak").travel_time)
+        180000
+        """
+        return self._periods[find_period(instance_of(self.problem).periods, name)]
 
     def _summary(self) -> tuple[str, Facts]:
         state = "converged" if self.converged else "NOT converged: stopped by the iteration limit"
@@ -147,9 +318,10 @@ class Result(Loaded):
     problem : Problem
     design : Design
     flows : ndarray
-        A value for each link, 0 where it is not built.
+        A value for each link, 0 where it is not built. It includes the background, and over
+        several periods it is the weighted mean.
     travel_time : float
-        T, the sum over links of flow times time.
+        T, the sum over links of flow times time; over several periods, the weighted sum.
     status : str
         How the run ended; `message` says it in a sentence.
     method : str
@@ -196,9 +368,34 @@ class Result(Loaded):
 
     @property
     def objective(self) -> float:
-        """Z: the travel time, plus the weighted money where there is no budget."""
+        """Z: the travel time less `added_worth`, plus the weighted money if there is no budget."""
         money = self.building_cost + self.widening_cost
-        return self.travel_time + instance_of(self.problem).money_weight * money
+        return self.travel_time - self.added_worth + instance_of(self.problem).money_weight * money
+
+    def in_period(self, name: str) -> "Result":
+        """This design in one period alone, with that period's own flows, times and Z.
+
+        Parameters
+        ----------
+        name : str
+            One of the problem's `period_names`.
+
+        Returns
+        -------
+        Result
+            As `evaluate` gives it for `problem.in_period(name)`. A bound holds only for the whole.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> day = mk.load("braess").with_periods({"Peak": 1, "Night": 0.4})
+        >>> round(mk.evaluate(day).in_period("Peak").travel_time)
+        180000
+        """
+        settings = {"design": self.design}
+        return Result(
+            **self._in_period(name), status="converged", method="evaluate", settings=settings
+        )
 
     @property
     def within_budget(self) -> bool:
@@ -210,7 +407,8 @@ class Result(Loaded):
         """The largest share of Z that a better design could save; None without a lower bound."""
         if self.lower_bound is None:
             return None
-        return (self.objective - self.lower_bound) / self.objective if self.objective else 0.0
+        slack = self.objective - self.lower_bound
+        return slack / abs(self.objective) if self.objective else math.inf if slack > 0 else 0.0
 
     @property
     def secured(self) -> float | None:

@@ -10,7 +10,7 @@ from mndp_kit.model.design import Design
 from mndp_kit.model.errors import CancelledError
 from mndp_kit.model.network import Floats
 from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.results import Result
+from mndp_kit.model.results import Result, traffic_fields
 from mndp_kit.runtime.control import Control
 from mndp_kit.solvers.space import Choice, Space
 from mndp_kit.solvers.tuning import LARGE_NETWORK, LOOSE_GAP, TIE, USUAL_ERROR
@@ -114,9 +114,9 @@ class Evaluator:
     def result(self, point: Point | None, **fields: Any) -> Result:
         if point is None:
             raise CancelledError("The run was cancelled before it had evaluated any design.")
-        design, flows = Design(point.u, point.y.tolist()), self.traffic.flows(point.state)
         fields.setdefault("status", self.control.status)
-        return Result(self.problem, design, flows, point.state.cost, **fields)
+        fields |= traffic_fields(self.instance, self.traffic.by_period(point.state))
+        return Result(self.problem, Design(point.u, point.y.tolist()), **fields)
 
     def _money(self, u: Choice, y: Floats) -> float:
         instance, weight = self.instance, self.instance.money_weight

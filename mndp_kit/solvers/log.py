@@ -38,7 +38,7 @@ class Log:
             "u": point.u,
             "y": tuple(point.y.tolist()),
             "objective": point.objective,
-            "travel_time": point.state.cost,
+            "travel_time": point.state.cost + self._evaluator.traffic.added_worth(point.state),
             "building_cost": instance.building_cost(point.u),
             "widening_cost": instance.widening_cost(point.y),
             "evaluations": self._evaluator.evaluations,

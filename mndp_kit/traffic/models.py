@@ -3,10 +3,16 @@
 from collections.abc import Callable
 
 from mndp_kit.model.instance import Instance
+from mndp_kit.traffic.logit.model import Logit
+from mndp_kit.traffic.periods import Periods
 from mndp_kit.traffic.protocol import TrafficModel
 from mndp_kit.traffic.wardrop.model import Wardrop
 
 
 def traffic_model(instance: Instance, check: Callable[[], None] = lambda: None) -> TrafficModel:
     """`check` runs at every iteration, and may raise to stop it."""
-    return Wardrop(instance, check)
+    if instance.periods:
+        instance.require_trips()
+        models = [traffic_model(instance.in_period(period), check) for period in instance.periods]
+        return Periods(instance, check, models)
+    return Wardrop(instance, check) if instance.dispersion is None else Logit(instance, check)

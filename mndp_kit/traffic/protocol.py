@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol, Self
 from mndp_kit.model.changes import Roads
 from mndp_kit.model.errors import ConvergenceError
 from mndp_kit.model.network import Bools, Floats
+from mndp_kit.model.results import PeriodTraffic
 
 # The relative gap of every equilibrium whose result is reported.
 GAP = 1e-10
@@ -81,7 +82,16 @@ class TrafficModel(Protocol):
         """
 
     def flows(self, state: State) -> Floats:
-        """The flow on each link."""
+        """The flow on each link, with its background; over several periods, the weighted mean."""
+
+    def by_period(self, state: State) -> tuple[PeriodTraffic, ...]:
+        """What a result tells of each period. It calls no `check`, so a stopped run may ask."""
+
+    def added_worth(self, state: State) -> float:
+        """What the trips added by an elasticity are worth: T less `cost`."""
+
+    def floor(self, state: State) -> float:
+        """A proven floor under the equilibrium's cost, or minus infinity."""
 
     def capacity_gradient(self, state: State, tolerance: float = 1e-8) -> Floats:
         """How `cost` changes with each link's capacity, as drivers reroute."""

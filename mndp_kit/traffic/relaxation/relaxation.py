@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -171,6 +172,12 @@ class WardropRelaxation:
         return usage, np.nan_to_num(
             mixing + 1e-3 * (flow_time + 1e-3 * flow_time.mean() if len(span) else 0) * span**2
         )
+
+
+def relaxation_for(instance: Instance, check: Callable[[], None]) -> WardropRelaxation:
+    if not instance.is_plain:
+        raise NotImplementedError("There is no bound for this traffic model yet.")
+    return WardropRelaxation(instance, Engine(instance, check))
 
 
 def _same(first: Bools, second: Bools) -> bool:

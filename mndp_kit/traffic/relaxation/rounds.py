@@ -100,9 +100,9 @@ def _renewed(
 
 
 @numba.njit(inline="always")
-def _balance(routes: Routes, bpr: Floats, excess: float, flows: Floats) -> None:
+def _balance(graph: Graph, routes: Routes, bpr: Floats, excess: float, flows: Floats) -> None:
     state = kernel.load_routes(bpr, routes.route_start, routes.links, routes.flow)
-    detours, differing = kernel.list_detours(len(flows), routes)
+    detours, differing = kernel.list_detours(len(flows), len(graph.tail), routes)
     kernel.balance_routes(bpr, state, detours, differing, routes.flow, _BALANCE_SHARE * excess)
     _copy(state[kernel.FLOW], flows)
 
@@ -144,7 +144,7 @@ def _move_reference(
         return routes
     bpr, route_flows = _fitted_bpr(states, links, times, flows, steepness), routes.flow.copy()
     _copy(flows, before)
-    _balance(routes, bpr, scalars[REFERENCE_EXCESS], flows)
+    _balance(graph, routes, bpr, scalars[REFERENCE_EXCESS], flows)
     price_links(states, limits, guess)
     expected = found = 0.0
     for link in range(count):
@@ -247,7 +247,7 @@ def raise_once(
         for _ in range(_BALANCES * is_last):
             before, route_flows, old_prices = flows.copy(), relaxed.flow.copy(), prices.copy()
             bpr = _fitted_bpr(states, links, prices, flows, links[STIFFNESS])
-            _balance(relaxed, bpr, scalars[EXCESS], flows)
+            _balance(graph, relaxed, bpr, scalars[EXCESS], flows)
             price_links(states, limits, guess)
             downhill = uphill = 0.0
             for link in range(len(flows)):

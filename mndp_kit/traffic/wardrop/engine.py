@@ -15,6 +15,7 @@ from mndp_kit.model.network import Floats
 from mndp_kit.runtime.compiling import announced
 from mndp_kit.traffic.protocol import GAP, not_converged
 from mndp_kit.traffic.wardrop import kernel
+from mndp_kit.traffic.wardrop.baseline import Baseline, baseline, with_home_routes
 from mndp_kit.traffic.wardrop.halves import advance_in_halves, halves_of
 from mndp_kit.traffic.wardrop.kernel import Graph, Indices, Routes
 from mndp_kit.traffic.wardrop.rescue import shift_together
@@ -68,8 +69,21 @@ def _indices(values: Any) -> Indices:
     return np.array(values, dtype=np.uint32)
 
 
+def size_of(instance: Instance) -> int:
+    """The work of one iteration, roughly: links times origins."""
+    demand = instance.demand
+    origins = demand.origin[demand.origin != demand.destination]  # They are sorted.
+    return (int(np.count_nonzero(np.diff(origins))) + 1) * len(instance.network.links)
+
+
 class Engine:
-    """Solves equilibria of one problem. `check` runs at every iteration and may raise."""
+    """Solves user equilibria of one period. `check` runs at every iteration and may raise.
+
+    Its arrays have a column for each link. With an elasticity e, one more follows for each pair:
+    a link that those who stay at home take, of q0 (1 - e) trips in all. Its time is the cost at
+    which the last of them would travel. Z is `cost_offset` plus the sum of `counted_share` times
+    flow times time, tolls apart.
+    """
 
     def __init__(self, instance: Instance, check: Callable[[], None] = lambda: None) -> None:
         instance.require_trips()
@@ -80,7 +94,7 @@ class Engine:
         self.pairs = np.flatnonzero(demand.origin != demand.destination)
         origins, starts = np.unique(demand.origin[self.pairs], return_index=True)
         nodes = len(network.nodes)
-        self.size = len(origins) * len(network.links)  # the work of one iteration, roughly
+        self.size = size_of(instance)
         self._burst = min(max(_BURST_SIZE // self.size, 1), _LONGEST_BURST)
         self.iterations = 0
         by_tail = np.argsort(network.tail, kind="stable")
@@ -97,26 +111,49 @@ class Engine:
             demand.trips[self.pairs],
             np.zeros((remembered, nodes + 1), dtype=np.uint32),
         )
-        is_split = self.size >= _WORTH_TWO_THREADS and remembered > 1
-        self._halves = halves_of(self.graph) if is_split else []
-        self.no_routes = Routes(
+        constant = (network.power == 0) | (network.delay_at_capacity == 0)
+        self._link_power = self.power = np.where(constant, 1.0, network.power)
+        self.background, self.counted_share = network.background, np.ones(len(network.links))
+        self.no_routes = self._first_routes = Routes(
             _indices(np.zeros(len(self.pairs) + 1)), _indices([0]), _indices([]), np.zeros(0)
         )
-        constant = (network.power == 0) | (network.delay_at_capacity == 0)
-        self.power = np.where(constant, 1.0, network.power)
+        self.cost_offset, self._homes = 0.0, np.zeros((kernel.TOLL + 1, 0))
+        self.baseline = baseline(instance, check) if instance.elasticity else None
+        if self.baseline is not None:
+            self._add_homes(self.baseline)
+        self._is_plain = not (instance.has_tolls or instance.has_background or instance.elasticity)
+        is_split = self.size >= _WORTH_TWO_THREADS and remembered > 1
+        self._halves = halves_of(self.graph) if is_split else []
         self.highest_power = float(self.power.max())
         self._usual_bpr = self._open_bpr(network.free_flow_time, network.delay_at_capacity)
+
+    def _add_homes(self, today: Baseline) -> None:
+        costs, links, count = today.costs[self.pairs], len(self.power), len(self.pairs)
+        at_home = -today.elasticity * self.graph.trips * (costs > 0)
+        self.graph = self.graph._replace(trips=self.graph.trips + at_home)
+        homes = self._homes = np.zeros((kernel.TOLL + 1, count))
+        homes[kernel.BASE] = np.where(at_home > 0, 0.0, np.inf)
+        homes[kernel.DELAY], homes[kernel.POWER] = costs, 1.0
+        homes[kernel.PER_CAPACITY] = 1 / np.where(at_home > 0, at_home, 1.0)
+        self.power = np.append(self.power, np.ones(count))
+        self.background = np.append(self.background, np.zeros(count))
+        self.counted_share = np.append(self.counted_share, np.full(count, 0.5))
+        self.cost_offset = -0.5 * float(at_home @ costs)
+        self._first_routes = with_home_routes(today.routes, links, at_home)
 
     def _open_bpr(self, free_flow_time: Floats, delay_at_capacity: Floats) -> Floats:
         fixed = np.where(self.network.power == 0, delay_at_capacity, 0.0)
         delay = delay_at_capacity - fixed
-        return np.array([free_flow_time + fixed, delay, delay, self.power, delay])
+        rows = [free_flow_time + fixed, delay, delay, self._link_power, delay]
+        if self._is_plain:
+            return np.array(rows)
+        return np.hstack([[*rows, self.network.background, np.zeros(len(delay))], self._homes])
 
     def bpr(self, roads: Roads, altruism: float = 0.0) -> Floats:
         """The kernel's link functions.
 
-        Drivers heed this share of the delay they cause to others: an `altruism` of 0 gives the
-        user equilibrium, and 1 the system optimum.
+        Drivers heed this share of the delay they cause to others, and ignore this share of their
+        tolls: an `altruism` of 0 gives the user equilibrium, and 1 the system optimum.
         """
         if roads.free_flow_time is self.network.free_flow_time:
             bpr = self._usual_bpr.copy()
@@ -124,7 +161,26 @@ class Engine:
             bpr = self._open_bpr(roads.free_flow_time, roads.delay_at_capacity)
         # The copy gives every call the same type of array, so numba compiles one version.
         kernel.fill_bpr(bpr, roads.is_open, roads.capacity.copy(), float(altruism))
+        if not self._is_plain:
+            links = len(roads.toll)
+            bpr[kernel.TOLL, :links] = toll = (1 - altruism) * roads.toll
+            bpr[kernel.BASE, :links] += toll
+            bpr[kernel.BACKGROUND, :links] *= roads.is_open
         return bpr
+
+    def cost(self, iterate: Iterate) -> float:
+        """What this traffic adds to Z, if its drivers have no altruism."""
+        if self._is_plain:
+            return iterate.total_time
+        total = kernel.counted_total(iterate.bpr, iterate.state, self.counted_share)
+        return total + self.cost_offset
+
+    def added_worth(self, iterate: Iterate) -> float:
+        """What the trips added to those of doing nothing are worth; negative for trips lost."""
+        homes = self._homes
+        at_home = iterate.flows[len(self._link_power) :]
+        slopes = homes[kernel.DELAY] * homes[kernel.PER_CAPACITY]
+        return -self.cost_offset - 0.5 * float(slopes @ at_home**2)
 
     def link_flows(self, routes: Routes) -> Floats:
         """Summed afresh from the routes, without the dust of many small shifts."""
@@ -159,7 +215,7 @@ class Engine:
         They end early, short of the gap, after `MAX_ITERATIONS`.
         With a `cutoff`, flows are passed over unless they prove the total time to be above it.
         """
-        routes, state = start or self.no_routes, np.empty((3, len(self.power)))
+        routes, state = self._fitting(start), np.empty((3, len(self.power)))
         shortest_total = excess = math.nan
         record, count, progressed = math.inf, 0, 0
         burst, cutoff = (1, math.inf) if cutoff is None else (self._burst, cutoff)
@@ -185,7 +241,7 @@ class Engine:
             if reached < record / 4:
                 record, progressed = reached, count
             elif count - progressed >= _PATIENCE:
-                detours = kernel.list_detours(len(self.power), routes)
+                detours = kernel.list_detours(len(self.power), len(self._link_power), routes)
                 shift_together(bpr, state, *detours, routes.flow)
 
     def solve(
@@ -196,6 +252,13 @@ class Engine:
         if insist and last.gap > gap:
             raise not_converged(last.gap, gap)
         return last
+
+    def _fitting(self, start: Routes | None) -> Routes:
+        """Routes from before links were added still serve, unless that moved the homes' columns."""
+        first = self._first_routes
+        if start is None or (self.baseline and start.links.max() < first.links.max()):
+            return first
+        return start
 
     def _refuse(self, bpr: Floats, state: Floats) -> None:
         overflowed = np.isfinite(bpr[kernel.BASE]) & ~(state[kernel.TIME] < LONGEST_TIME)
@@ -226,11 +289,12 @@ def compile_kernel() -> None:
     with announced():
         kernel.load_routes(bpr, routes.route_start, routes.links, empty)
         kernel.renew_routes(graph, bpr, state, routes)
-        detours = kernel.list_detours(0, routes)
+        detours = kernel.list_detours(0, 0, routes)
         kernel.advance(graph, bpr, state, routes, 0.0, 0.0, 0.0, 0.0, 0.0, 0)
         kernel.fill_bpr(bpr, np.zeros(0, dtype=bool), empty, 0.0)
         kernel.max_error(0.0, 0.0, 0.0)
         kernel.balance_target(1.0, 0.0, 0.0)
         kernel.balance_routes(bpr, state, *detours, empty, 0.0)
-        kernel.project_flows(empty, *detours, empty, 0.0)
+        kernel.project_flows(empty, *detours, empty, empty, 0.0)
         kernel.measure(bpr, state, empty)
+        kernel.counted_total(bpr, state, empty)

@@ -41,7 +41,7 @@ def advance_in_halves(
     if math.isnan(excess):
         state[:] = kernel.load_routes(bpr, *routes[1:])
     elif excess < math.inf:
-        detours = _detours(state.shape[1], routes)
+        detours = _detours(state.shape[1], len(halves[0].tail), routes)
         target = kernel.balance_target(shortest_total, excess, gap)
         kernel.balance_routes(bpr, state, *detours, routes.flow, target)
     # Rerouting trips changes the state, so each half gets a copy.
@@ -62,10 +62,13 @@ def advance_in_halves(
     return routes, first_total + second_total, max(excess, 0.0)
 
 
-def _detours(link_count: int, routes: Routes) -> tuple[Indices, Indices]:
+def _detours(columns: int, link_count: int, routes: Routes) -> tuple[Indices, Indices]:
     middle = len(routes.pair_start) // 2
     parts = routes.pair_start[: middle + 1], routes.pair_start[middle:]
-    jobs = [partial(kernel.list_detours, link_count, routes._replace(pair_start=p)) for p in parts]
+    jobs = [
+        partial(kernel.list_detours, columns, link_count, routes._replace(pair_start=p))
+        for p in parts
+    ]
     (first, first_links), (second, second_links) = at_once(jobs)
     used, more = (rows[-1, -1] if len(rows) else 0 for rows in (first, second))
     second[:, 2:] += used

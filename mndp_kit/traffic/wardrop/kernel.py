@@ -47,7 +47,9 @@ class Graph(NamedTuple):
 # Rows of `bpr`, the links' travel time functions:
 # time = BASE + DELAY * (flow * PER_CAPACITY) ** POWER.
 # A closed link has an infinite BASE. DELAY is what drivers heed, and TRUE_DELAY what they suffer.
-BASE, DELAY, PER_CAPACITY, POWER, TRUE_DELAY = range(5)
+# The last two rows may be missing. The flow includes BACKGROUND, and BASE includes TOLL.
+# Columns beyond the links are one for each pair: a route of its own, for staying at home.
+BASE, DELAY, PER_CAPACITY, POWER, TRUE_DELAY, BACKGROUND, TOLL = range(7)
 # Rows of `state`.
 FLOW, TIME, SLOPE = range(3)
 
@@ -98,7 +100,7 @@ def load_routes(bpr: Floats, route_start: Indices, links: Indices, flow: Floats)
     """The state of every link under these route flows."""
     state = np.empty((3, bpr.shape[1]))
     for link in range(bpr.shape[1]):
-        state[FLOW, link] = 0.0
+        state[FLOW, link] = bpr[BACKGROUND, link] if len(bpr) > BACKGROUND else 0.0
     for route in range(len(flow)):
         for place in range(route_start[route], route_start[route + 1]):
             state[FLOW, links[place]] += flow[route]
@@ -202,6 +204,7 @@ def renew_routes(
     nodes, pairs = len(through), end_pair - first_pair
     first_route, end_route = pair_start[first_pair], pair_start[end_pair]
     old_routes = np.int64(end_route - first_route)
+    is_elastic = state.shape[1] > len(tail)
     distance = np.empty(nodes)
     ring = 2
     while ring <= nodes:
@@ -246,6 +249,9 @@ def renew_routes(
                 new_links = larger
             while pair < last_pair and used + old_links + nodes <= len(new_links):
                 shortest = distance[destination[pair]]
+                stays_home = is_elastic and state[TIME, len(tail) + pair] < shortest < np.inf
+                if stays_home:
+                    shortest = state[TIME, len(tail) + pair]
                 shortest_total += shortest * trips[pair]
                 best_time, best_route = np.inf, routes
                 homeless = trips[pair] if pair_start[pair] == pair_start[pair + 1] else 0.0
@@ -271,6 +277,9 @@ def renew_routes(
                     new_route_start[routes] = used
                 if shortest * (1.0 + 1e-14) < best_time:
                     node = destination[pair]
+                    if stays_home:
+                        new_links[np.uint64(used)], node = len(tail) + pair, origin
+                        used += 1
                     while node != origin:
                         new_links[np.uint64(used)] = arrival[node]
                         used += 1
@@ -290,6 +299,9 @@ def renew_routes(
         if rerouted:
             for link in range(len(tail)):
                 _set_flow(bpr, state, link, state[FLOW, link])
+            if is_elastic:
+                for link in range(len(tail) + origin_start[row], len(tail) + last_pair):
+                    _set_flow(bpr, state, link, state[FLOW, link])
     renewed = Routes(
         new_pair_start, new_route_start[: routes + 1], new_links[:used], new_flow[:routes]
     )
@@ -297,8 +309,11 @@ def renew_routes(
 
 
 @compiled_for_threads
-def list_detours(link_count: int, routes: Routes) -> tuple[Indices, Indices]:
+def list_detours(columns: int, link_count: int, routes: Routes) -> tuple[Indices, Indices]:
     """Compare each route with the busiest of its pair.
+
+    Staying at home counts as the busiest only if nobody travels: its cost rises so steeply that
+    shifts between two roads by way of it would be tiny.
 
     A row of the first result is (route, busiest, start, middle, end). In the second result,
     `start:middle` are the links only the route has, and `middle:end` those only the busiest has.
@@ -313,16 +328,17 @@ def list_detours(link_count: int, routes: Routes) -> tuple[Indices, Indices]:
             room += others * length
     detours = np.empty((count, 5), np.uint32)
     differing = np.empty(room + 1, np.uint32)
-    marks = np.empty(link_count, np.uint32)
-    for link in range(link_count):
+    marks = np.empty(columns, np.uint32)
+    for link in range(columns):
         marks[link] = 0
     count = np.int64(0)
     used = mark = 0
     for pair in range(len(pair_start) - 1):
-        busiest = pair_start[pair]
+        busiest, most = pair_start[pair], -1.0
         for route in range(pair_start[pair], pair_start[pair + 1]):
-            if flow[route] > flow[busiest]:
-                busiest = route
+            is_home = columns > link_count and links[route_start[route]] >= link_count
+            if (busy := min(flow[route], 1e-300) if is_home else flow[route]) > most:
+                busiest, most = route, busy
         for route in range(pair_start[pair], pair_start[pair + 1]):
             if route == busiest:
                 continue
@@ -454,9 +470,14 @@ def balance_routes(
 
 @compiled_for_threads
 def project_flows(
-    slope: Floats, detours: Indices, differing: Indices, flows: Floats, tolerance: float
+    slope: Floats,
+    detours: Indices,
+    differing: Indices,
+    flows: Floats,
+    tolls: Floats,
+    tolerance: float,
 ) -> Floats:
-    """Return x - A w, where A'HA w = A'H x, by preconditioned conjugate gradients.
+    """Return x - A w, where A'HA w = A'(H x - tolls), by preconditioned conjugate gradients.
 
     The columns of A are the detours, H = diag(slope) and x = flows. A'HA is singular, but the
     system is consistent.
@@ -467,7 +488,7 @@ def project_flows(
     size = 0.0
     for link in range(len(flows)):
         remainder[link] = flows[link]
-        size += slope[link] * flows[link] * flows[link]
+        size += slope[link] * flows[link] * flows[link] + tolls[link] * flows[link]
     for row in range(count):
         scale[row] = direction[row] = 0.0
         for place in range(detours[row, 2], detours[row, 4]):
@@ -478,7 +499,8 @@ def project_flows(
         for row in range(count):
             total = 0.0
             for place in range(detours[row, 2], detours[row, 4]):
-                term = slope[differing[place]] * remainder[differing[place]]
+                link = differing[place]
+                term = slope[link] * remainder[link] - tolls[link]
                 total += term if place < detours[row, 3] else -term
             scaled[row] = total / scale[row] if scale[row] > 0.0 else 0.0
             residual += total * scaled[row]
@@ -493,7 +515,7 @@ def project_flows(
         curvature = descent = 0.0
         for link in range(len(flows)):
             curvature += slope[link] * change[link] * change[link]
-            descent += slope[link] * change[link] * remainder[link]
+            descent += slope[link] * change[link] * remainder[link] - change[link] * tolls[link]
         if not curvature > 0.0:
             break
         for link in range(len(flows)):
@@ -519,6 +541,17 @@ def measure(bpr: Floats, state: Floats, delay_totals: Floats) -> tuple[float, fl
             beckmann += flow * bpr[BASE, link] + delay_totals[link] / (power + 1.0)
             spread += power * delay_totals[link]
     return beckmann, spread
+
+
+@compiled
+def counted_total(bpr: Floats, state: Floats, counted_share: Floats) -> float:
+    """The sum of flow times time, without tolls, over the open columns."""
+    total = 0.0
+    for link in range(len(counted_share)):
+        if bpr[BASE, link] < np.inf:
+            time = state[TIME, link] - bpr[TOLL, link]
+            total += counted_share[link] * state[FLOW, link] * time
+    return total
 
 
 @compiled
@@ -563,7 +596,7 @@ def advance(
         count += 1
         if excess < np.inf:
             target = balance_target(shortest_total, excess, gap)
-            detours, differing = list_detours(links, routes)
+            detours, differing = list_detours(links, len(graph.tail), routes)
             balance_routes(bpr, state, detours, differing, routes.flow, target)
         routes, shortest_total, excess = renew_routes(graph, bpr, state, routes)
         excess = max(excess, 0.0)

@@ -29,7 +29,7 @@ def shift_together(
     change = incidence.T @ shift
     moved = np.flatnonzero(change)
     moved_bpr, each = (
-        np.ascontiguousarray(bpr[:, moved]),
+        np.ascontiguousarray(bpr[: kernel.BACKGROUND, moved]),
         np.arange(len(moved) + 1, dtype=np.uint32),
     )
 

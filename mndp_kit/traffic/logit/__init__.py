@@ -1,0 +1,1 @@
+"""Logit route choice in its Markov form."""
