@@ -112,7 +112,7 @@ class Loaded(Summarised, ReadOnlyArrays):
 
     @property
     def trips_added(self) -> float:
-        """The trips beyond those of doing nothing, as a weighted sum; negative if trips are lost."""
+        """The trips beyond those of doing nothing, as a weighted sum; negative for trips lost."""
         return self._total("trips_added")
 
     @property

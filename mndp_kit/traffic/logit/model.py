@@ -107,8 +107,11 @@ class Logit:
         """dT/dt = x - (I + S H)^-1 S m, for the response S, slopes H and marginal times m."""
         roads, flows = state.solution
         at = self._first_trial(roads, flows)
-        diverted = at.loading.response(at.times + flows * at.slopes)
-        moved = self._damped(at, diverted, 0.0, tolerance * _norm(flows, at.slopes))
+        moved = np.zeros(len(flows))
+        if tolerance < math.inf:
+            diverted = at.loading.response(at.times + flows * at.slopes)
+            size = math.sqrt(float((at.slopes * flows) @ flows))
+            moved = self._damped(at, diverted, 0.0, tolerance * size)
         gradient: Floats = -(flows - moved) * at.slopes * flows / roads.capacity
         return gradient
 
@@ -211,12 +214,6 @@ class Logit:
             earlier, size = size, float((slopes * residual) @ residual)
             direction = residual + size / earlier * direction
         # That inner product is blind to links of constant time, whose flow simply follows.
-        solution += residual / (1 + self._choice.dispersion * slopes * at.loading.flows * _DAMPING)
+        stiffness = self._choice.dispersion * slopes * at.loading.flows
+        solution += residual / (1 + 10 * stiffness)
         return solution
-
-
-_DAMPING = 10.0
-
-
-def _norm(flows: Floats, slopes: Floats) -> float:
-    return math.sqrt(float((slopes * flows) @ flows))
