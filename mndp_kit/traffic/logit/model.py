@@ -175,22 +175,24 @@ class Logit:
         total, choice = float(costs @ trial.flows), self._choice
         noise = _ROUNDING * (1 + choice.dispersion * total / choice.trips.sum()) * total
         excess = max(float(costs @ np.abs(trial.residual)) - noise, 0.0)
-        return excess, excess and excess / total
+        return excess, excess and excess / max(total, excess)
 
     def _improved(self, roads: Roads, trial: _Trial, tolerance: float) -> _Trial | None:
         """Newton's step, cut back until it lowers the merit. None if no length does."""
         step = self._damped(trial, trial.residual, tolerance, 0.0)
-        slope, length = -float((trial.slopes * trial.residual) @ step), 1.0
+        length = 1.0
         noise = 10 * _ROUNDING * (abs(trial.merit) + float(trial.flows @ trial.times))
         for _ in range(_BACKTRACKS):
             after = self._trial(roads, trial.flows + length * step)
             if after is None:
                 length /= 2
                 continue
+            # The merit's slope in a link's time is minus its residual.
+            hope = max(float(trial.residual @ (after.times - trial.times)), 0.0)
             rise = after.merit - trial.merit
-            if rise <= 0.1 * length * slope + noise:
+            if rise <= noise - 0.1 * hope:
                 return after
-            length *= min(max(0.5 * length * slope / (length * slope - rise), 0.1), 0.5)
+            length *= min(max(0.5 * hope / (hope + rise), 0.1), 0.5)
         return None
 
     def _damped(self, at: _Trial, change: Floats, share: float, tolerance: float) -> Floats:
