@@ -38,7 +38,9 @@ def link_values(
         A row for each open link, connectors apart. `saving_per_capacity` is -dT/dy, and negative
         where widening does harm. `saving_per_money` divides it by the marginal cost. That is NaN
         for a link with no expansion cost, and infinite where the next bit of capacity is free, as
-        at y = 0 with a cost power above 1.
+        at y = 0 with a cost power above 1. With an elasticity the saving is that in Z, and so
+        includes the worth of added trips. With periods it is their weighted sum, and
+        `flow_to_capacity` their weighted mean.
 
     Examples
     --------
@@ -100,7 +102,8 @@ def project_values(
         A row for each project. `saving` is the travel time without the project less that with it:
         negative for a Braess road, infinite for one that some trips cannot do without. Where the
         rules make other projects come or go too, `also_changes` names them, and the cost and the
-        saving are those of the whole move.
+        saving are those of the whole move. With an elasticity, the saving includes the worth of
+        added trips.
 
     Examples
     --------

@@ -116,7 +116,7 @@ def _table(problem: Problem, runs: dict[str, tuple[Result, float]]) -> pd.DataFr
         {
             "method": name,
             "objective": result.objective,
-            "above_best": round(result.objective / best - 1, 8) if best else 0.0,
+            "above_best": round((result.objective - best) / abs(best), 8) if best else 0.0,
             "equilibria": progress[name][-1][0],
             "seconds": seconds,
             "status": result.status,

@@ -52,6 +52,11 @@ def _best_for_flows(step: ContinuousStep, y: Floats, least: Floats, most: Floats
     links, roads, z = instance.network.expandable, instance.roads(step.u), step.objective(y)
     flows, power = step.flows(y)[links], instance.network.power[links]
     capacity, delay = roads.capacity[links], roads.delay_at_capacity[links]
+    if instance.periods:  # Take the one flow at which widening saves what it does in all periods.
+        state, traffic = step._point(y).state, step._trials.evaluator.traffic  # noqa: SLF001
+        saving = -traffic.capacity_gradient(state, math.inf)[links]
+        ratios = np.divide(saving, power * delay, out=np.zeros(len(y)), where=saving > 0)
+        flows = (capacity + y) * ratios ** (1 / (power + 1))
 
     def worthwhile(price: float) -> Floats:
         def pays(y: Floats) -> Floats:
@@ -69,7 +74,7 @@ def _best_for_flows(step: ContinuousStep, y: Floats, least: Floats, most: Floats
     if math.isinf(step.budget) or step.budget == 0 or z == 0:
         return worthwhile(instance.money_weight)
     # At this price the whole budget would cost far more than all the delay that it could save.
-    dear = 1e3 * z / step.budget
+    dear = 1e3 * abs(z) / step.budget
     cheap = dear * _LEAST_PRICE
     if instance.widening_cost(ample := worthwhile(cheap)) <= step.budget * (1 + 1e-12):
         return ample
