@@ -30,6 +30,7 @@ from mndp_kit.solvers.steps.continuous import ContinuousStep
 from mndp_kit.solvers.steps.discrete import DiscreteStep
 from mndp_kit.solvers.values import link_values, project_values
 from mndp_kit.studies.comparison import compare_methods
+from mndp_kit.studies.regret import regret
 from mndp_kit.studies.sweeps import (
     sweep_budgets,
     sweep_demand,
@@ -38,6 +39,7 @@ from mndp_kit.studies.sweeps import (
     sweep_splits,
 )
 from mndp_kit.traffic.assignment import assign, frank_wolfe
+from mndp_kit.traffic.tolls import marginal_tolls
 
 if TYPE_CHECKING:
     from mndp_kit import course, plots
@@ -78,10 +80,12 @@ __all__ = [
     "live",
     "load",
     "load_result",
+    "marginal_tolls",
     "paper",
     "plots",
     "project_values",
     "prove",
+    "regret",
     "save",
     "select_link",
     "skim",

@@ -155,7 +155,11 @@ class Engine:
         Drivers heed this share of the delay they cause to others, and ignore this share of their
         tolls: an `altruism` of 0 gives the user equilibrium, and 1 the system optimum.
         """
-        if roads.free_flow_time is self.network.free_flow_time:
+        network = self.network
+        if (
+            roads.free_flow_time is network.free_flow_time
+            and roads.delay_at_capacity is network.delay_at_capacity
+        ):
             bpr = self._usual_bpr.copy()
         else:
             bpr = self._open_bpr(roads.free_flow_time, roads.delay_at_capacity)
