@@ -77,4 +77,6 @@ def prove(
             status = finish_with_scip(search, gap)
         else:
             search.ranges.close_gap(gap)
+        if run.space.widens:
+            search.save_idle_money()
     return search.result(status)

@@ -5,6 +5,8 @@
 
 import math
 import threading
+from dataclasses import replace
+from mndp_kit.solvers.ties import cheapest_equal
 from typing import Any
 
 from mndp_kit.model.checks import whole_number
@@ -98,24 +100,29 @@ class Search:
         run.control.describe = self._describe
 
     def search(self, gap: float = 0.0) -> None:
+        """With a `gap`, branch and bound ends once the best design is proven that good."""
         first = self._find_any_design()
-        self._find_good_design(first)
-        self.run.converge_shortlisted()
-        self._measure_doing_nothing(first)
-        if self.space.widens:
-            self.widening.descend(self.run.best)
+        start = self._screen(first) if self.evaluator.is_large else first
+        self._measure_doing_nothing(first, if_jammed=False)
+        self._find_good_design(start)
         self.tree.search(gap)  # Rule out every other u, or find its best y.
         self.widening.restart_contenders()
         self.ranges.close_gap(max(gap, tuning.SOLVE_GAP), tuning.SOLVE_NODES)
+        self.save_idle_money()
+        self._measure_doing_nothing(first, if_jammed=True)
+
+    def save_idle_money(self) -> None:
+        if (cheaper := cheapest_equal(self.evaluator, self.run.best)) is not self.run.best:
+            self.run.set_best(cheaper)
 
     def result(self, status: str | None = None) -> Result:
         self.run.finish()
         status = status or self.run.control.status
         if status == "converged" and not self.space.widens and self.tree.is_within(tuning.TIE):
             status = "optimal"
-        return self.run.result(
-            status=status, lower_bound=self.tree.lower_bound(), baseline=self.baseline
-        )
+        result = self.run.result(status=status, lower_bound=self.tree.lower_bound())
+        is_nothing = not any(result.design.u) and not any(result.design.y)
+        return replace(result, baseline=result.objective if is_nothing else self.baseline)
 
     def _find_any_design(self) -> Point:
         """Build only what must be built, and widen nothing."""
@@ -128,18 +135,36 @@ class Search:
         run.shortlist(first._replace(reliable=True))
         if not is_large:
             run.converge_shortlisted()
-        if not any(u):
-            self.baseline = first.objective
         return first
+
+    def _screen(self, first: Point) -> Point:
+        """Where equilibria are dear: a first bound, and the design that it points to."""
+        space, run = self.space, self.run
+        if (space.widens or space.free.any()) and (
+            found := self.tree.bound_root(first, tuning.SCREENING_ROUNDS)
+        ):
+            u = space.most_promising(found.margins)
+            if trial := self.evaluator.estimate(u, space.fit_beside(u, found.y), first, FIRST_GAP):
+                run.shortlist(trial)
+        run.converge_shortlisted()
+        self.tree.bound_root(run.best, tuning.ROOT_ROUNDS)
+        return run.best
+
+    def _measure_doing_nothing(self, first: Point, if_jammed: bool) -> None:
+        evaluator, nothing = self.evaluator, (0,) * len(first.u)
+        is_jammed = evaluator.is_large and first.objective > tuning.JAMMED * self.run.objective
+        if self.baseline is None and (if_jammed or not is_jammed):
+            point = (
+                evaluator.estimate(nothing, first.y, first, FIRST_GAP) if any(first.u) else first
+            )
+            point = point and evaluator.converged(point)
+            self.baseline = point.objective if point and point.reliable else None
 
     def _find_good_design(self, point: Point) -> None:
         """Priced DDIA, for a design that is worth returning early and prunes well."""
         space, evaluator, shortlist = self.space, self.evaluator, self.run.shortlist
         moves = ProjectMoves(self.run)
-        if space.widens:
-            point = evaluator.converged(point, LOOSE_GAP)
-            self.baseline = None if any(point.u) else point.objective
-            point = widened(evaluator, point, shortlist, PASSING_TOLERANCE)
+        point = widened(evaluator, point, shortlist, PASSING_TOLERANCE)
         kind = space.budget.kind
         if space.free.any() and (kind == "split" or (kind == "total" and not space.widens)):
             thinned = moves.all_but_the_weakest(point)
@@ -148,19 +173,14 @@ class Search:
                 point = widened(evaluator, thinned, shortlist, PASSING_TOLERANCE)
         point = evaluator.converged(point, LOOSE_GAP)
         self.run.converge_shortlisted()
-        # Bound the root early, so that even a short run can say how good its design is.
-        if evaluator.is_large:
-            self.tree.bound_root(point, tuning.ROOT_ROUNDS)
         while (moved := moves.improved(point)) is not point:
             point = widened(evaluator, moved, shortlist, PASSING_TOLERANCE)
         widened(evaluator, point, shortlist)
-
-    def _measure_doing_nothing(self, first: Point) -> None:
-        evaluator, nothing = self.evaluator, (0,) * len(first.u)
-        is_jammed = first.objective > tuning.JAMMED * self.run.objective
-        gap = tuning.JAMMED_GAP if evaluator.is_large and is_jammed else GAP
-        point = evaluator.estimate(nothing, first.y, None, FIRST_GAP) if any(first.u) else first
-        self.baseline = point and evaluator.converged(point, gap).objective
+        self.run.converge_shortlisted()
+        if evaluator.is_large:  # The search may well be stopped before its end.
+            self.save_idle_money()
+        if space.widens:
+            self.widening.descend(self.run.best)
 
     def _describe(self) -> str:
         z, designs = self.run.objective, self.evaluator.evaluations

@@ -178,6 +178,27 @@ class Space:
             "more."
         )
 
+    def most_promising(self, margins: Floats) -> Choice:
+        """Take the free projects by their margin for the money, while the rules and the budget allow.
+
+        A margin is a project's worth less its cost at the price of money. If widening has no use
+        for that money, projects with a negative margin may have it.
+        """
+        built, competes = (
+            self.forced,
+            self.budget.kind == "none" or (self.widens and self.budget.kind == "total"),
+        )
+        for project in np.argsort(
+            -margins / np.maximum(self.costs, 1e-300 + 1e-9 * self.costs.max(initial=0))
+        ):
+            if self.free[project] and not built[project] and (margins[project] > 0 or not competes):
+                larger = self.logic.flipped(built, project)
+                is_addition = (
+                    not (built > larger).any() and not self.instance.changes.restricts[project]
+                )
+                built = larger if is_addition and self.affords(larger) else built
+        return as_choice(built)
+
     def choices(self, money: float = math.inf) -> Iterator[Choice]:
         """Every allowed u within `money`, never visiting a superset of an unaffordable set."""
         pending = [(self.forced, 0)]

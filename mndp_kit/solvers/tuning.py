@@ -20,6 +20,8 @@ GRACE = 0.03
 # --- The y step of priced DDIA
 # It ends after so many rounds, or so many in a row that fail to lower Z.
 WIDENING_ROUNDS, WIDENING_FAILURES = 60, 3
+# So many leaps look past a plateau, each from the flows that the last one drew in.
+LEAPS = 2
 # A link that saves less than this share of Z is left alone, even where money is left over.
 NEGLIGIBLE_SAVING = 1e-9
 # Below this stiffness, the model of savings is so flat that its steps overshoot.
@@ -43,14 +45,15 @@ RANKING_GAP = 1e-4
 FIRST_GAP = 1e-3
 # While projects still come and go, y need not be settled beyond this share of Z.
 PASSING_TOLERANCE = 3e-5
-# If doing nothing takes over twice the time on a large network, converging it would take minutes.
-JAMMED, JAMMED_GAP = 2.0, 1e-5
+# If doing nothing takes over twice the time on a large network, converging it may take minutes.
+JAMMED = 2.0
 
 # --- solve: branch and bound
 # Beyond this much memory in waiting nodes, the search goes depth first.
 QUEUE_BYTES = 300_000_000
 # The least and the most rounds of raising a bound: for all designs at once, for a family of u, and
 # for ranges of y. The last two start from their parent's flows.
+SCREENING_ROUNDS = (2, 2)
 ROOT_ROUNDS, NODE_ROUNDS, RANGE_ROUNDS = (4, 12), (2, 12), (2, 12)
 # Before two diving threads share what they found, each starts from up to so many nodes, and works
 # for this many iterations times their size: long enough for Python's share not to matter.

@@ -33,7 +33,7 @@ class DivingTree(Tree):
 
     @staticmethod
     def suits(run: Run[Any]) -> bool:
-        return not run.space.widens and isinstance(run.evaluator.traffic, Wardrop)
+        return not run.space.widens and run.space.instance.is_plain
 
     def search(self, gap: float = 0.0) -> None:
         run, space, routes = self._run, self._space, self._run.best.state.warm

@@ -1,5 +1,6 @@
 """Branch and bound over u, for any traffic model."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -33,6 +34,7 @@ class Tree:
         self._run, self._space, self._try_choice = run, run.space, try_choice
         self._root: Node | None = None
         self._frontier: Frontier[Any] | None = None
+        self._cut_at = math.inf  # What was cut from the root has at least this Z.
         self.leaves: list[Node] = []
         self.outside_bound = 0.0  # on all designs, if something else has proven one
 
@@ -41,23 +43,25 @@ class Tree:
             open_bound = self._frontier.lowest_bound()
         else:
             open_bound = self._root.bound if self._root else 0.0
-        settled = self._run.objective, max(self._run.evaluator.unresolved, 0.0)
+        settled = self._run.objective, self._cut_at, max(self._run.evaluator.unresolved, 0.0)
         own = min(open_bound, *settled, *(leaf.bound for leaf in self.leaves))
         return max(own, min(self.outside_bound, self._run.objective))
 
     def is_within(self, gap: float) -> bool:
         return self.lower_bound() >= self._run.objective * (1 - gap)
 
-    def bound_root(self, near: Point, rounds: tuple[int, int]) -> None:
+    def bound_root(self, near: Point, rounds: tuple[int, int]) -> Bound | None:
         """Bound all designs at once, or raise that bound further."""
         space, evaluator = self._space, self._run.evaluator
         if self._root is None:
             family = Family(space.forced, space.free, space.no_widening, space.no_widening + np.inf)
             start = evaluator.relaxation.start(near.state.warm, near.y, near.objective)
             self._root = Node(0.0, family, start)
-        root = self._root
-        if found := bounded(evaluator, root, self._target(), rounds):
-            self._root = Node(max(root.bound, found.value), found.family, found.start)
+        # Before any design is converged, a loose Z with a wide margin must do as the target.
+        self._cut_at = min(self._cut_at, self._run.objective, near.objective + abs(near.objective))
+        if found := bounded(evaluator, self._root, self._cut_at, rounds):
+            self._root = Node(max(self._root.bound, found.value), found.family, found.start)
+        return found
 
     def search(self, gap: float = 0.0) -> None:
         """Go on until no u is left, or the best design is proven within `gap`."""

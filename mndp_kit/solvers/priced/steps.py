@@ -11,7 +11,7 @@ from mndp_kit.solvers.evaluator import Evaluator, Point
 from mndp_kit.solvers.log import HalfStepLog
 from mndp_kit.solvers.priced.allocation import compile_allocation
 from mndp_kit.solvers.priced.building import ProjectMoves
-from mndp_kit.solvers.priced.widening import price_of_money, widened
+from mndp_kit.solvers.priced.widening import past_plateau, price_of_money, widened
 from mndp_kit.solvers.run import Run
 from mndp_kit.solvers.steps.named import Continuous, Discrete, Steps
 
@@ -41,7 +41,8 @@ class PricedSteps(Steps):
     def widen(self, design: Point) -> Point:
         if self.names["continuous"] != "gradient":
             return super().widen(design)
-        widened(self.run.evaluator, design, self.run.shortlist)
+        evaluator, shortlist = self.run.evaluator, self.run.shortlist
+        past_plateau(evaluator, widened(evaluator, design, shortlist), shortlist)
         self.run.converge_shortlisted()
         return self.run.best
 

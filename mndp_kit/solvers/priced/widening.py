@@ -22,14 +22,24 @@ class WideningPlan(NamedTuple):
 class SavingModel:
     """What widening would save near one evaluated design. allocation.py states the model."""
 
-    def __init__(self, evaluator: Evaluator, point: Point, stiffness: Floats | None = None) -> None:
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        point: Point,
+        stiffness: Floats | None = None,
+        reroutes: bool = True,
+    ) -> None:
         space, gradient = evaluator.space, evaluator.traffic.capacity_gradient
         self._space, self.point = space, point
         links = space.network.expandable
         self.stiffness = (
             np.maximum(space.network.power[links], 1) if stiffness is None else stiffness
         )
-        self._saving = -gradient(point.state, 1e-4)[links] if space.widens else 0 * point.y
+        self._saving = (
+            -gradient(point.state, 1e-4 if reroutes else math.inf)[links]
+            if space.widens
+            else 0 * point.y
+        )
         self._capacity = space.instance.roads(point.u).capacity[links]
         self._saving[
             np.abs(self._saving) * self._capacity < tuning.NEGLIGIBLE_SAVING * point.objective
@@ -59,6 +69,7 @@ def widened(
     on_better: Callable[[Point], None] = lambda _: None,
     tolerance: float = tuning.LOOSE_TIE,
     to_beat: float | None = None,
+    rounds: int = tuning.WIDENING_ROUNDS,
 ) -> Point:
     """Improve y until a round promises less than `tolerance` times Z.
 
@@ -68,7 +79,7 @@ def widened(
         return point
     model, failures = SavingModel(evaluator, point), 0
     last_move = np.zeros(len(point.y))
-    for _ in range(tuning.WIDENING_ROUNDS):
+    for _ in range(rounds):
         y, _, gain = model.plan(point.u)
         if gain <= tolerance * point.objective or failures == tuning.WIDENING_FAILURES:
             break
@@ -89,6 +100,27 @@ def widened(
         point, last_move, failures = trial, move, 0
         on_better(point)
         model = SavingModel(evaluator, point, np.maximum(stiffness, tuning.LEAST_STIFFNESS))
+    return point
+
+
+def past_plateau(evaluator: Evaluator, point: Point, on_better: Callable[[Point], None]) -> Point:
+    """Look beyond a stretch where Z is flat or rises, which no gradient can see past.
+
+    There, a widened link fills up again from other routes, until those are empty. So leap to the y
+    that would be best if nobody changed route, and descend from that.
+    """
+    trial = point
+    for _ in range(tuning.LEAPS if evaluator.space.widens else 0):
+        y = SavingModel(evaluator, trial, reroutes=False).plan(point.u).y
+        leap = evaluator.estimate(point.u, y, point)
+        if leap is None:
+            break
+        trial = leap
+        if (landed := widened(evaluator, leap, to_beat=point.objective, rounds=1)).beats(
+            point, tuning.LOOSE_TIE
+        ):
+            on_better(landed)
+            return widened(evaluator, landed, on_better)
     return point
 
 

@@ -22,8 +22,8 @@ _ENDINGS = {
 
 
 def suits_scip(instance: Instance) -> bool:
-    """Whether the problem is tiny, and a SCIP that we can use is installed."""
-    if size_of(instance) > _MOST_FLOWS:
+    """Whether the problem is tiny and plain, and a SCIP that we can use is installed."""
+    if not instance.is_plain or size_of(instance) > _MOST_FLOWS:
         return False
     try:
         pyscipopt = importlib.import_module("pyscipopt")

@@ -121,9 +121,7 @@ def _arcs(instance: Instance, possible: Bools, units: _Units) -> list[Arc]:
     """Parallel arcs for each link as it is and as each upgrade leaves it, not yet bounded."""
     network, changes = instance.network, instance.changes
     place_in_y = {link: place for place, link in enumerate(network.expandable.tolist())}
-    as_is = Roads(
-        ~network.closed, network.capacity, network.free_flow_time, network.delay_at_capacity
-    )
+    as_is = changes.as_is
     states = [
         (link, as_is, link, project, changes.project[changes.link == link].tolist())
         for link, project in enumerate(network.project.tolist())

@@ -9,6 +9,7 @@ from mndp_kit.model.network import Floats
 from mndp_kit.solvers.evaluator import Point
 from mndp_kit.solvers.space import Choice
 from mndp_kit.solvers.steps.trials import Trials
+from mndp_kit.solvers.ties import as_good
 
 
 class DiscreteStep:
@@ -135,8 +136,11 @@ class DiscreteStep:
         if not self._instance.logic.allows(u):
             return None
         point = trials.evaluator.point(u, trials.first.y, cutoff)
-        if point is not None and point.beats(trials.best) and self.allows(u):
-            trials.keep_if_better(point)
+        if (equal := as_good(point, trials.best)) and self.allows(u):
+            cost = self._instance.building_cost
+            is_cheaper = cost(u) < cost(trials.best.u) and equal.beats(trials.first)
+            if is_cheaper or equal.beats(trials.best):
+                trials.keep(equal)
         return point
 
     def _checked(self, u: Iterable[int]) -> Choice:

@@ -16,8 +16,11 @@ class Trials:
 
     def keep_if_better(self, point: Point) -> None:
         if point.beats(self.best):
-            self.best = point
-            self._on_better(point)
+            self.keep(point)
+
+    def keep(self, point: Point) -> None:
+        self.best = point
+        self._on_better(point)
 
     def outcome(self, answer: Point | None) -> Point:
         """An optimiser's answer, unless it fails to beat the start."""
