@@ -18,6 +18,11 @@ from mndp_kit.traffic.models import traffic_model
 from mndp_kit.traffic.protocol import GAP, Relaxation, State, TrafficModel, not_converged
 
 
+def below(objective: float, share: float) -> float:
+    """So much lower. Z can be negative, where added trips are worth more than all the time."""
+    return objective * (1 - share if objective >= 0 else 1 + share)
+
+
 class Point(NamedTuple):
     """An evaluated design. If it was abandoned, `objective` is a lower bound above the cutoff."""
 
@@ -28,7 +33,7 @@ class Point(NamedTuple):
     reliable: bool = True  # False if the equilibrium would not converge
 
     def beats(self, other: "Point", tie: float = TIE) -> bool:
-        return self.reliable and self.objective < other.objective * (1 - tie)
+        return self.reliable and self.objective < below(other.objective, tie)
 
 
 class Evaluator:

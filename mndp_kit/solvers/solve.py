@@ -6,7 +6,6 @@
 import math
 import threading
 from dataclasses import replace
-from mndp_kit.solvers.ties import cheapest_equal
 from typing import Any
 
 from mndp_kit.model.checks import whole_number
@@ -24,6 +23,7 @@ from mndp_kit.solvers.precompile import compile_solvers
 from mndp_kit.solvers.priced.building import ProjectMoves
 from mndp_kit.solvers.priced.widening import widened
 from mndp_kit.solvers.run import OnDesign, Run
+from mndp_kit.solvers.ties import cheapest_equal
 from mndp_kit.solvers.tuning import FIRST_GAP, LOOSE_GAP, PASSING_TOLERANCE
 from mndp_kit.solvers.widening_search import WideningSearch
 from mndp_kit.traffic.protocol import GAP
@@ -120,7 +120,8 @@ class Search:
         status = status or self.run.control.status
         if status == "converged" and not self.space.widens and self.tree.is_within(tuning.TIE):
             status = "optimal"
-        result = self.run.result(status=status, lower_bound=self.tree.lower_bound())
+        bound = self.tree.lower_bound()
+        result = self.run.result(status=status, lower_bound=bound if bound > -math.inf else None)
         is_nothing = not any(result.design.u) and not any(result.design.y)
         return replace(result, baseline=result.objective if is_nothing else self.baseline)
 
@@ -140,10 +141,13 @@ class Search:
     def _screen(self, first: Point) -> Point:
         """Where equilibria are dear: a first bound, and the design that it points to."""
         space, run = self.space, self.run
+        rounds = min(
+            1 + tuning.SCREENING_WORK // self.evaluator.traffic.size, tuning.ROOT_ROUNDS[0]
+        )
         if (space.widens or space.free.any()) and (
-            found := self.tree.bound_root(first, tuning.SCREENING_ROUNDS)
+            found := self.tree.bound_root(first, (rounds, rounds))
         ):
-            u = space.most_promising(found.margins)
+            u = space.rounded(found.u, found.margins)
             if trial := self.evaluator.estimate(u, space.fit_beside(u, found.y), first, FIRST_GAP):
                 run.shortlist(trial)
         run.converge_shortlisted()
@@ -152,7 +156,7 @@ class Search:
 
     def _measure_doing_nothing(self, first: Point, if_jammed: bool) -> None:
         evaluator, nothing = self.evaluator, (0,) * len(first.u)
-        is_jammed = evaluator.is_large and first.objective > tuning.JAMMED * self.run.objective
+        is_jammed = evaluator.is_large and first.objective > tuning.JAMMED * abs(self.run.objective)
         if self.baseline is None and (if_jammed or not is_jammed):
             point = (
                 evaluator.estimate(nothing, first.y, first, FIRST_GAP) if any(first.u) else first
@@ -187,5 +191,5 @@ class Search:
         if z == math.inf:
             return "finding a first design"
         bound = self.tree.lower_bound()
-        gap = 1 - bound / z if z else 0.0
+        gap = (z - bound) / abs(z) if z else 0.0
         return f"Z = {figure(z)}, bound {figure(bound)} (gap {gap:.3%}), {designs:,} tried"

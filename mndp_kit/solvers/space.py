@@ -61,8 +61,8 @@ class Space:
         worthwhile: Floats = most ** (1 / self.cost_power)
         return worthwhile
 
-    def narrowed(self, family: Family, target: float) -> Family | None:
-        """What the rules and the money leave of a family with Z under `target`, if anything."""
+    def narrowed(self, family: Family, most_added: float) -> Family | None:
+        """What the rules and the money leave of a family, if money may add only so much to Z."""
         projects = self.logic.narrowed(family.built, family.free, self.budget.for_building())
         if projects is None:
             return None
@@ -72,7 +72,8 @@ class Space:
         if spare < -1e-12 * least.sum():
             return None
         most = np.minimum(
-            self.largest_y(*projects, least + max(spare, 0.0)), self.worthwhile_y(target)
+            self.largest_y(*projects, least + max(spare, 0.0)),
+            self.worthwhile_y(max(most_added, 0.0)),
         )
         return Family(*projects, family.low, np.maximum(np.minimum(family.high, most), family.low))
 
@@ -178,25 +179,18 @@ class Space:
             "more."
         )
 
-    def most_promising(self, margins: Floats) -> Choice:
-        """Take the free projects by their margin for the money, while the rules and the budget allow.
-
-        A margin is a project's worth less its cost at the price of money. If widening has no use
-        for that money, projects with a negative margin may have it.
-        """
-        built, competes = (
-            self.forced,
-            self.budget.kind == "none" or (self.widens and self.budget.kind == "total"),
+    def rounded(self, shares: Floats, margins: Floats) -> Choice:
+        """An allowed u near a fractional one: the largest shares first, then by margin."""
+        # Where widening cannot have the projects' money, any project with a use may as well.
+        competes = self.budget.kind == "none" or (self.widens and self.budget.kind == "total")
+        is_wanted = (
+            self.free & (shares > (0.5 if competes else 0.0)) & ~self.instance.changes.restricts
         )
-        for project in np.argsort(
-            -margins / np.maximum(self.costs, 1e-300 + 1e-9 * self.costs.max(initial=0))
-        ):
-            if self.free[project] and not built[project] and (margins[project] > 0 or not competes):
+        built = self.forced
+        for project in np.lexsort((-margins, -shares)):
+            if is_wanted[project] and not built[project]:
                 larger = self.logic.flipped(built, project)
-                is_addition = (
-                    not (built > larger).any() and not self.instance.changes.restricts[project]
-                )
-                built = larger if is_addition and self.affords(larger) else built
+                built = larger if not (built > larger).any() and self.affords(larger) else built
         return as_choice(built)
 
     def choices(self, money: float = math.inf) -> Iterator[Choice]:

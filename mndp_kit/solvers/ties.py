@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mndp_kit.solvers.evaluator import Evaluator, Point
+from mndp_kit.solvers.evaluator import Evaluator, Point, below
 from mndp_kit.solvers.space import as_choice
 from mndp_kit.solvers.tuning import TIE
 
@@ -29,9 +29,7 @@ def cheapest_equal(evaluator: Evaluator, best: Point) -> Point:
         cheaper = sorted((u for u in others if cost(u) < cost(best.u)), key=cost)
         for u in cheaper:
             evaluator.warm, y = best.state.warm, space.fit_beside(u, best.y)
-            if equal := as_good(
-                evaluator.point(u, y, best.objective + TIE * abs(best.objective)), best
-            ):
+            if equal := as_good(evaluator.point(u, y, below(best.objective, -TIE)), best):
                 best = equal
                 break
         else:

@@ -45,6 +45,8 @@ RANKING_GAP = 1e-4
 FIRST_GAP = 1e-3
 # While projects still come and go, y need not be settled beyond this share of Z.
 PASSING_TOLERANCE = 3e-5
+# Screening takes more than one round of the bound only below this many links times origins.
+SCREENING_WORK = 10_000_000
 # If doing nothing takes over twice the time on a large network, converging it may take minutes.
 JAMMED = 2.0
 
@@ -53,7 +55,6 @@ JAMMED = 2.0
 QUEUE_BYTES = 300_000_000
 # The least and the most rounds of raising a bound: for all designs at once, for a family of u, and
 # for ranges of y. The last two start from their parent's flows.
-SCREENING_ROUNDS = (2, 2)
 ROOT_ROUNDS, NODE_ROUNDS, RANGE_ROUNDS = (4, 12), (2, 12), (2, 12)
 # Before two diving threads share what they found, each starts from up to so many nodes, and works
 # for this many iterations times their size: long enough for Python's share not to matter.

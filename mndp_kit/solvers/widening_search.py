@@ -7,7 +7,7 @@ import numpy as np
 
 from mndp_kit.model.network import Floats
 from mndp_kit.solvers import tuning
-from mndp_kit.solvers.evaluator import Point
+from mndp_kit.solvers.evaluator import Point, below
 from mndp_kit.solvers.priced.widening import widened
 from mndp_kit.solvers.run import Run
 from mndp_kit.solvers.space import Choice
@@ -37,7 +37,7 @@ class WideningSearch:
         point = evaluator.estimate(u, y, self._run.best)
         assert point is not None, "the bound found routes for this choice"
         point = widened(evaluator, point, to_beat=self._run.objective)
-        if point.objective < self._run.objective * (1 + ROUGH_DESCENT):
+        if point.objective < below(self._run.objective, -ROUGH_DESCENT):
             self.descend(evaluator.converged(widened(evaluator, point)))
 
     def descend(self, point: Point) -> Point:
@@ -55,7 +55,7 @@ class WideningSearch:
 
     def restart_contenders(self) -> None:
         for contender in list(self._contenders.values()):
-            if contender.objective < self._run.objective * (1 + tuning.CONTENDER_MARGIN):
+            if contender.objective < below(self._run.objective, -tuning.CONTENDER_MARGIN):
                 self._restart(contender)
 
     def _restart(self, point: Point) -> None:

@@ -13,7 +13,7 @@ from mndp_kit.model.network import Floats
 from mndp_kit.model.results import PeriodTraffic
 from mndp_kit.runtime.threads import at_once
 from mndp_kit.traffic.protocol import Relaxation, State, TrafficModel
-from mndp_kit.traffic.relaxation.relaxation import relaxation_for
+from mndp_kit.traffic.relaxation.relaxation import EquilibriumRelaxation
 
 Outcome = TypeVar("Outcome")
 
@@ -82,7 +82,7 @@ class Periods:
         return gradient
 
     def relaxation(self) -> Relaxation:
-        return relaxation_for(self._instance, self._check)
+        return EquilibriumRelaxation(self._instance, self._check)
 
     def fork(self) -> Self:
         return type(self)(self._instance, self._check, [model.fork() for model in self._models])

@@ -38,18 +38,23 @@ class Bound(NamedTuple):
 
     value: float  # None that is left in `family` has a lower Z. Infinite if none has routes.
     family: Family  # Those cut from its ranges of y have a Z at or above the target.
-    y: Floats  # the relaxation's own best widening
+    # The relaxation's own best design, in which u may be a fraction; and scores for where
+    # branching should help most.
+    u: Floats
+    project_scores: Floats
+    y: Floats
+    range_scores: Floats
     # Skipping a free project raises the bound by a positive margin, and building it by minus a
     # negative one.
     margins: Floats
-    # Where branching should help most: a score for each project, and for each range of y.
-    project_scores: Floats
-    range_scores: Floats
     start: Any  # for bounding a part of this family; it has a size in `nbytes`
 
 
 class Relaxation(Protocol):
     """Lower bounds on Z."""
+
+    least_cost: float  # Traffic never adds less to Z.
+    is_exact_at_a_point: bool  # If not, splitting ranges of y cannot close the gap.
 
     def start(self, warm: Any, y: Floats, objective: float) -> Any:
         """A first start, from a design's traffic, its y and its Z."""

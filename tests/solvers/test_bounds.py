@@ -8,6 +8,7 @@ from builders import random_problem, with_every_kind
 from node_checks import check_nodes, choices_in, objective, recorded_nodes
 from pytest import approx
 from tiny import tiny_problem
+from traffic_models import MODELS, randomly_under
 
 import mndp_kit as mk
 from mndp_kit.solvers import solve, tuning
@@ -88,3 +89,14 @@ def test_with_no_weight_on_equilibrium_the_bound_is_the_system_optimum(sioux, mo
         start = found.start
         values.append(found.value)
     assert max(values) == approx(66.157, abs=2e-3)  # from an independent solver
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_every_node_is_below_its_designs_under_any_traffic(model, monkeypatch):
+    kept = 0
+    for seed in range(4):
+        problem = randomly_under(random_problem(seed, widening=True), model, seed)
+        with monkeypatch.context() as patch:
+            log, best = proof_with_few_nodes(problem, patch, 3)
+        kept += check_nodes(problem, log, best, seed, count=2)[0]
+    assert kept > 20

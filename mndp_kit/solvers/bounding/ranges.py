@@ -16,7 +16,7 @@ import numpy as np
 from mndp_kit.runtime.threads import THREADS
 from mndp_kit.solvers import tuning
 from mndp_kit.solvers.bounding.tree import Node, Tree, bounded
-from mndp_kit.solvers.evaluator import Evaluator, Point
+from mndp_kit.solvers.evaluator import Evaluator, Point, below
 from mndp_kit.solvers.run import Run
 from mndp_kit.solvers.space import as_choice
 from mndp_kit.traffic.protocol import Bound
@@ -41,11 +41,15 @@ class RangeSearch:
     def close_gap(self, gap: float, most_nodes: float = math.inf) -> None:
         """Raise the leaves' bounds to within `gap`, unless that takes more nodes than these."""
         tree, limit = self._tree, self.nodes + most_nodes
-        while tree.leaves and not tree.is_within(gap):
+        while (
+            tree.leaves
+            and not tree.is_within(gap)
+            and self._run.evaluator.relaxation.is_exact_at_a_point
+        ):
             lowest, began = tree.lower_bound(), self.nodes
             is_cheap = self._last_stage < tuning.CHEAP_STAGE
             ratio = tuning.STAGE_RATIOS[is_cheap]
-            now = 1 - lowest / self._run.objective
+            now = min((self._run.objective - lowest) / (abs(self._run.objective) or 1.0), 1.0)
             # No stage ends so near the last one that it would not be worth its cost.
             aim = gap if gap > now * ratio**1.5 else now * ratio
             if not self._stage(aim, limit) or tree.lower_bound() <= lowest:
@@ -78,7 +82,7 @@ class RangeSearch:
         return True
 
     def _target(self, gap: float) -> float:
-        return self._run.objective * (1 - gap * (1 - 1e-6))  # A hair inside, against rounding.
+        return below(self._run.objective, gap * (1 - 1e-6))  # A hair inside, against rounding.
 
     def _search(
         self, target: float, nodes: int, evaluator: Evaluator, stack: list[Node]

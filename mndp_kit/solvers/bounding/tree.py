@@ -11,7 +11,7 @@ from mndp_kit.model.network import Floats
 from mndp_kit.solvers import tuning
 from mndp_kit.solvers.bounding.frontier import Frontier
 from mndp_kit.solvers.bounding.projects import next_project
-from mndp_kit.solvers.evaluator import Evaluator, Point
+from mndp_kit.solvers.evaluator import Evaluator, Point, below
 from mndp_kit.solvers.run import Run
 from mndp_kit.solvers.space import Choice, as_choice
 from mndp_kit.traffic.protocol import Bound, Family
@@ -36,19 +36,24 @@ class Tree:
         self._frontier: Frontier[Any] | None = None
         self._cut_at = math.inf  # What was cut from the root has at least this Z.
         self.leaves: list[Node] = []
-        self.outside_bound = 0.0  # on all designs, if something else has proven one
+        self._least = -math.inf if run.space.instance.elasticity else 0.0
+        self.outside_bound = self._least  # on all designs, if something else has proven one
 
     def lower_bound(self) -> float:
         if self._frontier is not None:
             open_bound = self._frontier.lowest_bound()
         else:
-            open_bound = self._root.bound if self._root else 0.0
-        settled = self._run.objective, self._cut_at, max(self._run.evaluator.unresolved, 0.0)
+            open_bound = self._root.bound if self._root else self._least
+        settled = (
+            self._run.objective,
+            self._cut_at,
+            max(self._run.evaluator.unresolved, self._least),
+        )
         own = min(open_bound, *settled, *(leaf.bound for leaf in self.leaves))
         return max(own, min(self.outside_bound, self._run.objective))
 
     def is_within(self, gap: float) -> bool:
-        return self.lower_bound() >= self._run.objective * (1 - gap)
+        return self.lower_bound() >= below(self._run.objective, gap)
 
     def bound_root(self, near: Point, rounds: tuple[int, int]) -> Bound | None:
         """Bound all designs at once, or raise that bound further."""
@@ -56,7 +61,7 @@ class Tree:
         if self._root is None:
             family = Family(space.forced, space.free, space.no_widening, space.no_widening + np.inf)
             start = evaluator.relaxation.start(near.state.warm, near.y, near.objective)
-            self._root = Node(0.0, family, start)
+            self._root = Node(self._least, family, start)
         # Before any design is converged, a loose Z with a wide margin must do as the target.
         self._cut_at = min(self._cut_at, self._run.objective, near.objective + abs(near.objective))
         if found := bounded(evaluator, self._root, self._cut_at, rounds):
@@ -98,7 +103,7 @@ class Tree:
         self._try_choice(u, found.y)
 
     def _target(self) -> float:
-        return self._run.objective * (1 - tuning.TIE)
+        return below(self._run.objective, tuning.TIE)
 
 
 def bounded(
@@ -108,7 +113,7 @@ def bounded(
 
     None if they leave no design under the target.
     """
-    family = evaluator.space.narrowed(node.family, target)
+    family = evaluator.space.narrowed(node.family, target - evaluator.relaxation.least_cost)
     return family and evaluator.relaxation.bound(family, node.start, target, rounds)
 
 

@@ -42,7 +42,7 @@ class SavingModel:
         )
         self._capacity = space.instance.roads(point.u).capacity[links]
         self._saving[
-            np.abs(self._saving) * self._capacity < tuning.NEGLIGIBLE_SAVING * point.objective
+            np.abs(self._saving) * self._capacity < tuning.NEGLIGIBLE_SAVING * abs(point.objective)
         ] = 0.0
 
     def plan(self, u: Choice, money: float | None = None) -> WideningPlan:
@@ -81,7 +81,7 @@ def widened(
     last_move = np.zeros(len(point.y))
     for _ in range(rounds):
         y, _, gain = model.plan(point.u)
-        if gain <= tolerance * point.objective or failures == tuning.WIDENING_FAILURES:
+        if gain <= tolerance * abs(point.objective) or failures == tuning.WIDENING_FAILURES:
             break
         if (
             to_beat is not None

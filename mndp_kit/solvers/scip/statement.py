@@ -11,7 +11,6 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from mndp_kit.model.changes import Roads
 from mndp_kit.model.instance import Instance
 from mndp_kit.model.network import Bools, Floats
 from mndp_kit.solvers.space import Space

@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, minimize
 
 from mndp_kit.model.network import Floats
 from mndp_kit.runtime.blas import single_threaded
+from mndp_kit.solvers.evaluator import below
 from mndp_kit.solvers.space import Space
 
 # SLSQP's work grows with the cube of the number of variables.
@@ -44,7 +45,7 @@ def descend(
         # Steps overspend on the way, so judge them by what cutting back would cost, with a margin.
         fitted = space.fit(y, upper, money)
         merit = found + 2 * float(np.abs(slope_here * (y - fitted)).sum())
-        idle = 0 if merit < lowest * (1 - tolerance) else idle + 1
+        idle = 0 if merit < below(lowest, tolerance) else idle + 1
         if merit < lowest:
             best, lowest = fitted, merit
         if idle > patience:
@@ -69,7 +70,7 @@ def _optimise(
     # Scaled so that a first step of unit length is sensible, whatever the problem's units.
     unit = np.minimum(space.network.capacity[space.network.expandable], upper)
     unit = np.where(unit > 0, unit, 1.0)
-    size = max(float(np.abs(slope * unit)[upper > 0].max(initial=0.0)), 1e-6 * value)
+    size = max(float(np.abs(slope * unit)[upper > 0].max(initial=0.0)), 1e-6 * abs(value))
     if not size > 0:
         return
     bounds = Bounds(np.zeros(len(start)), upper / unit)
@@ -106,7 +107,7 @@ def _optimise(
             method="SLSQP",
             bounds=bounds,
             constraints={"type": "ineq", "fun": slack, "jac": slack_slope},
-            options={"maxiter": _ITERATIONS, "ftol": tolerance * value / size},
+            options={"maxiter": _ITERATIONS, "ftol": tolerance * abs(value) / size},
         )
         return
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from mndp_kit.model.network import Floats
 from mndp_kit.model.problem import instance_of
+from mndp_kit.solvers.evaluator import below
 from mndp_kit.solvers.steps.continuous import ContinuousStep
 from mndp_kit.solvers.tuning import TIE
 
@@ -26,7 +27,7 @@ def hooke_jeeves(step: ContinuousStep) -> Floats:
     y = step.start
     if math.isinf(step.budget) or step.budget == 0:
         return _pattern_search(_penalised(step, 0.0), y, step.upper, strides)
-    size = step.objective(y)
+    size = abs(step.objective(y))
     for weight in (1.0, 10.0, 100.0, 1000.0):
         y = _pattern_search(_penalised(step, weight * size), y, step.upper, strides)
         if step.cost(y) <= step.budget * 1.002:
@@ -59,7 +60,7 @@ def _pattern_search(value: Value, base: Floats, upper: Floats, strides: list[flo
                 trial = y.copy()
                 trial[link] = min(max(y[link] + move, 0.0), upper[link])
                 moves = abs(trial[link] - y[link]) > 1e-9 * stride
-                if moves and (found := value(trial, best)) < best * (1 - TIE):
+                if moves and (found := value(trial, best)) < below(best, TIE):
                     y, best = trial, found
                     break
         return y, best
@@ -68,9 +69,9 @@ def _pattern_search(value: Value, base: Floats, upper: Floats, strides: list[flo
     for stride in strides:
         while True:
             y, found = explore(base, lowest, stride)
-            if found >= lowest * (1 - TIE):
+            if found >= below(lowest, TIE):
                 break
-            while found < lowest * (1 - TIE):
+            while found < below(lowest, TIE):
                 leap = np.clip(2 * y - base, 0.0, upper)
                 base, lowest = y, found
                 y, found = explore(leap, value(leap, math.inf), stride)

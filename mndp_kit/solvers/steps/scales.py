@@ -16,11 +16,11 @@ def reach(step: ContinuousStep) -> Floats:
     """A finite limit to each link's widening, also where the problem sets none."""
     instance = instance_of(step.problem)
     most = np.minimum(step.upper, _AMPLE * instance.demand.trips.sum())
-    worthwhile = Space(instance).worthwhile_y(step.objective(step.best))
+    worthwhile = Space(instance).worthwhile_y(abs(step.objective(step.best)))
     limit: Floats = np.maximum(np.minimum(most, worthwhile), step.start)
     return limit
 
 
 def score(objective: float, first: float) -> float:
     """Z over the step's first Z, rounded so that the equilibrium's noise decides no comparison."""
-    return round(objective / (first or 1.0), _DIGITS)
+    return round(objective / (abs(first) or 1.0), _DIGITS)

@@ -13,7 +13,7 @@ from mndp_kit.model.network import Floats
 from mndp_kit.model.results import PeriodTraffic
 from mndp_kit.traffic.logit.choice import Loading, RouteChoice
 from mndp_kit.traffic.protocol import Relaxation, State
-from mndp_kit.traffic.relaxation.relaxation import relaxation_for
+from mndp_kit.traffic.relaxation.relaxation import EquilibriumRelaxation
 from mndp_kit.traffic.wardrop.engine import Engine, NoRouteError
 from mndp_kit.traffic.wardrop.kernel import Routes
 
@@ -116,7 +116,7 @@ class Logit:
         return gradient
 
     def relaxation(self) -> Relaxation:
-        return relaxation_for(self._instance, self._check)
+        return EquilibriumRelaxation(self._instance, self._check)
 
     def fork(self) -> Self:
         return type(self)(self._instance, self._check)

@@ -3,10 +3,11 @@
 import numpy as np
 
 from mndp_kit.model.network import Floats
-from mndp_kit.runtime.compiling import compiled
+from mndp_kit.runtime.compiling import compiled_for_threads
 from mndp_kit.traffic.relaxation.link import PIECES, Duals, least_term
 from mndp_kit.traffic.relaxation.prices import (
     BUILDING_PRICE,
+    COST_SHARE,
     NU,
     PRICE,
     REFERENCE,
@@ -16,58 +17,62 @@ from mndp_kit.traffic.relaxation.prices import (
 from mndp_kit.traffic.relaxation.states import Limits, States, range_of, road_of
 
 
-@compiled
+@compiled_for_threads
 def bound_and_shrink(
-    states: States,
-    limits: Limits,
-    guess: Guess,
-    shortest_total: float,
-    target: float,
-    margins: Floats,
+    states: States, limits: Limits, guess: Guess, constant: float, target: float, margins: Floats
 ) -> float:
-    """The bound that this guess gives. `shortest_total` is that of the routes at its prices.
+    """The bound that this guess gives.
 
+    `constant` is the shortest routes' total at its prices, plus what all these designs add to Z.
     Pieces at the ends of a range of y are cut from `limits` if their own bound reaches `target`.
     `margins` gets the rise in the bound from skipping each free project, or minus that from
     building it.
     """
-    pi, reference, nu = guess.links[PRICE], guess.links[REFERENCE], guess.scalars[NU]
-    money_prices = guess.scalars[BUILDING_PRICE], guess.scalars[WIDENING_PRICE]
-    bound = shortest_total + limits.paid
+    links, scalars, nu, places = guess.links, guess.scalars, guess.scalars[NU], len(limits.low)
+    bound = constant
     if limits.money[0] < np.inf:
-        bound -= money_prices[0] * limits.money[0]
-        bound -= 0.0 if limits.shared else money_prices[1] * limits.money[1]
-    tables = np.empty((len(limits.low) + 1, 2, PIECES + 1))
-    least = np.empty(len(limits.low) + 1)  # of a range's pieces, where it may be cut
+        bound -= scalars[BUILDING_PRICE] * limits.money[0]
+        bound -= 0.0 if limits.shared else scalars[WIDENING_PRICE] * limits.money[1]
     for project in range(len(margins)):
-        margins[project] = -money_prices[0] * states.project_costs[project]
-    for link in range(len(pi)):
-        duals, place = Duals(pi[link], nu, nu * reference[link]), states.widening[link]
-        widening, first, count = range_of(states, limits, link, money_prices[1]), 0.0, 0
+        margins[project] = -scalars[BUILDING_PRICE] * states.project_costs[project]
+    # For each range: where its pieces end, and how much each raises the bound.
+    table, ends, rises = (
+        np.empty((2, PIECES + 1)),
+        np.empty((places, PIECES + 1)),
+        np.zeros((places, PIECES)),
+    )
+    can_cut = np.zeros(places)
+    for link in range(links.shape[1]):
+        duals = Duals(links[PRICE, link], nu, nu * links[REFERENCE, link])
+        widening = range_of(states, limits, link, scalars[WIDENING_PRICE] * links[COST_SHARE, link])
+        first, count, road = 0.0, 0, road_of(states.roads, states.start[link])
         for state in range(states.start[link], states.start[link + 1]):
             if limits.possible[state]:
                 road = road_of(states.roads, state)
-                value = least_term(road, duals, widening, np.int64(PIECES), tables[place]).value
+                value = least_term(road, duals, widening, np.int64(PIECES), table).value
                 if count == 0:  # The link as it is, or as a project that is built leaves it.
                     first = value
                 else:
                     margins[states.project[state]] += first - value
                 count += 1
-                can_cut = count == 1 and road.free_flow < np.inf and widening.low < widening.high
-                least[place] = value if can_cut else np.nan
-        bound += first
+        bound += first + (duals.pi * road.background if duals.pi < np.inf else 0.0)
+        if count == 1 and road.free_flow < np.inf and widening.low < widening.high:
+            place = states.widening[link]
+            can_cut[place], ends[place, PIECES] = 1.0, widening.high
+            for piece in range(PIECES):
+                ends[place, piece] = table[0, piece]
+                rises[place, piece] += table[1, piece] - first
     for project in range(len(margins)):
-        if limits.free[project]:
-            bound -= max(margins[project], 0.0)
+        if limits.free[project] and not margins[project] <= 0.0:
+            bound -= margins[project]
     if not bound < np.inf:  # An overflow proves nothing.
         return -np.inf
-    for place in range(len(limits.low)):
-        if bound < target and least[place] == least[place]:
-            first_piece, last_piece, enough = 0, PIECES - 1, least[place] + target - bound
-            while first_piece < last_piece and tables[place, 1, first_piece] >= enough:
-                first_piece += 1
-            while first_piece < last_piece and tables[place, 1, last_piece] >= enough:
-                last_piece -= 1
-            limits.low[place] = tables[place, 0, first_piece]
-            limits.high[place] = tables[place, 0, last_piece + 1]
+    for place in range(places):
+        if bound < target and can_cut[place]:
+            lowest, highest = 0, PIECES - 1
+            while lowest < highest and bound + rises[place, lowest] >= target:
+                lowest += 1
+            while lowest < highest and bound + rises[place, highest] >= target:
+                highest -= 1
+            limits.low[place], limits.high[place] = ends[place, lowest], ends[place, highest + 1]
     return bound

@@ -4,6 +4,9 @@ With a price `pi` on the link, a weight `nu` on the drivers' equilibrium, and `p
 the link's reference flow, the term at capacity c is
 
     phi(c) = min over x >= 0 of ((1 + nu) x - pull) t(x, c) - pi x.
+
+That is the plain case. In general, what multiplies nu is the cost that drivers heed, with its
+toll, and the rest is the cost that Z counts. Flows here include the background.
 """
 
 import math
@@ -26,6 +29,9 @@ class Road(NamedTuple):
     delay: float
     capacity: float
     power: float
+    toll: float = 0.0
+    background: float = 0.0
+    counted: float = 1.0  # the share of its delay that Z counts
 
 
 class Duals(NamedTuple):
@@ -48,8 +54,8 @@ class Minimum(NamedTuple):
 
     value: float
     flow: float
-    time: float
-    flow_time: float  # the mean of flow times time
+    time: float  # with the toll
+    flow_time: float  # the mean of the drivers' flow times that
     capacity: float
     y: float
     y_cost: float  # the mean of y ** power
@@ -64,7 +70,13 @@ def raised(base: float, power: float) -> float:
         return base * base
     if power == 3.0:
         return base * base * base
-    return float(base**power)
+    return math.sqrt(math.sqrt(base)) if power == 0.25 else float(base**power)
+
+
+@numba.njit(inline="always")
+def empty_price(road: Road, nu: float) -> float:
+    """The slope of the term where nothing is delayed."""
+    return road.free_flow + nu * (road.free_flow + road.toll)
 
 
 @compiled
@@ -72,14 +84,14 @@ def _best_ratio(linear: float, steep: float, pulled: float, power: float) -> flo
     """The r >= 0 that minimises h = linear r + steep r^(p + 1) - pulled r^p, for steep > 0."""
     if power == 1.0:
         return max((pulled - linear) / (2.0 * steep), 0.0)
+    unpulled = raised(max(-linear, 0.0) / (steep * (power + 1.0)), 1.0 / power)
     if pulled == 0.0:
-        return float((max(-linear, 0.0) / (steep * (power + 1.0))) ** (1.0 / power))
+        return unpulled
     # Above a power of 1, h is first concave. Its tangent from the origin touches at `low`.
     low = max(pulled * (power - 1.0) / (steep * power), 0.0)
     if power > 1.0 and linear >= pulled / power * raised(low, power - 1.0):
         return 0.0
     # From `low` on, h is convex. Its slope is positive at `high`.
-    unpulled = (max(-linear, 0.0) / (steep * (power + 1.0))) ** (1.0 / power)
     shift = pulled * power / (steep * (power + 1.0))
     high = unpulled + shift if power > 1.0 else max(2.0 ** (1.0 / power) * unpulled, 2.0 * shift)
     ratio = high
@@ -96,18 +108,22 @@ def _best_ratio(linear: float, steep: float, pulled: float, power: float) -> flo
 
 
 @compiled
-def phi(road: Road, duals: Duals, y: float) -> Minimum:
+def _phi(road: Road, duals: Duals, y: float) -> Minimum:
     """The term of an open road that is widened by y."""
     pi, nu, pull = duals
-    capacity, linear = road.capacity + y, (1.0 + nu) * road.free_flow - pi
+    capacity, linear = road.capacity + y, empty_price(road, nu) - pi
+    time = road.free_flow + road.toll
     if road.delay == 0.0:  # Above the price of a constant time, more flow would gain for ever.
-        value = -pull * road.free_flow if linear >= 0.0 else -math.inf
-        return Minimum(value, 0.0, road.free_flow, 0.0, capacity, y, 0.0)
-    ratio = _best_ratio(linear, (1.0 + nu) * road.delay, pull / capacity * road.delay, road.power)
+        value = linear * road.background - pull * time if linear >= 0.0 else -math.inf
+        return Minimum(value, road.background, time, 0.0, capacity, y, 0.0)
+    weight = road.counted + nu
+    ratio = _best_ratio(linear, weight * road.delay, pull / capacity * road.delay, road.power)
     flow = ratio * capacity
-    time = road.free_flow + (road.delay * ratio * raised(ratio, road.power - 1.0) if ratio else 0.0)
-    value = ((1.0 + nu) * flow - pull) * time - pi * flow
-    return Minimum(value, flow, time, flow * time, capacity, y, 0.0)
+    delay = road.delay * ratio * raised(ratio, road.power - 1.0) if ratio else 0.0
+    value = (linear + weight * delay) * flow - pull * (time + delay)
+    return Minimum(
+        value, flow, time + delay, (flow - road.background) * (time + delay), capacity, y, 0.0
+    )
 
 
 @compiled
@@ -150,17 +166,21 @@ def least_term(road: Road, duals: Duals, widening: Range, pieces: int, table: Fl
     """
     if road.free_flow == np.inf:
         y_cost = raised(widening.low, widening.power)
-        return Minimum(widening.charge * y_cost, 0.0, 0.0, 0.0, 0.0, widening.low, y_cost)
-    left = phi(road, duals, widening.low)
+        # A closed link costs nothing. Its background is only booked, as the bound adds it back.
+        value = widening.charge * y_cost - (
+            duals.pi * road.background if duals.pi < np.inf else 0.0
+        )
+        return Minimum(value, road.background, 0.0, 0.0, 0.0, widening.low, y_cost)
+    left = _phi(road, duals, widening.low)
     best = _on_chord(left, left, widening)
     if widening.high <= widening.low:
         return best
     # phi bends most where capacity is small, so the pieces grow in proportion to it.
-    growth = ((road.capacity + widening.high) / left.capacity) ** (1.0 / pieces)
+    growth = raised((road.capacity + widening.high) / left.capacity, 1.0 / pieces)
     table[0, 0] = widening.low
     for piece in range(pieces):
         y = min(max(left.capacity * growth - road.capacity, left.y), widening.high)
-        right = phi(road, duals, widening.high if piece == pieces - 1 else y)
+        right = _phi(road, duals, widening.high if piece == pieces - 1 else y)
         here = _on_chord(left, right, widening)
         table[0, piece + 1], table[1, piece] = right.y, here.value
         best, left = here if here.value < best.value else best, right

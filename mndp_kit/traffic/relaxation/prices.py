@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mndp_kit.model.network import Floats
-from mndp_kit.runtime.compiling import compiled
+from mndp_kit.runtime.compiling import compiled, compiled_for_threads
 from mndp_kit.traffic.relaxation.link import (
     PIECES,
     Duals,
     Minimum,
     Range,
     Road,
+    empty_price,
     least_term,
     mixed,
     raised,
@@ -25,11 +26,13 @@ from mndp_kit.traffic.relaxation.states import Limits, States, range_of, road_of
 # Rows of `Guess.links`. The first five are the price, and the fields of the link's `Minimum`.
 PRICE, TIME, FLOW_TIME, CAPACITY, Y = range(5)
 # The price rises STIFFNESS times as fast with flow as a time with this DELAY. DAMPING slows the
-# changes in the link's reference flow.
-DELAY, STIFFNESS, DAMPING, FLOW, REFERENCE = range(5, 10)
-# Places in `Guess.scalars`.
+# changes in the reference flow. The periods share the cost of a link's widening by COST_SHARE.
+DELAY, STIFFNESS, DAMPING, COST_SHARE, FLOW, REFERENCE, ROWS = range(5, 12)
+# Places in `Guess.scalars`. The last two are how far each set of flows is from its balance.
 BUILDING_PRICE, WIDENING_PRICE, NU, EXCESS, REFERENCE_EXCESS = range(5)
 
+# The search for a price makes do with fewer pieces than the bound, since it asks many times.
+_SEARCH_PIECES = 4
 # The envelope of a mixture is straight, but steps are only stable if it is taken as curved.
 _MIXTURE_STIFFNESS, _LEAST_CAPACITY = 0.5, 0.3
 _HIGHEST_PRICE = 1e150  # Any price gives a valid bound, and sums of these do not overflow.
@@ -49,15 +52,16 @@ def _at_fixed_capacity(
     road: Road, nu: float, pull: float, flow: float
 ) -> tuple[float, float, Minimum]:
     """The price, the stiffness and the minimum, where there is no choice of y or state."""
-    weight, power = 1.0 + nu, road.power
+    weight, power = road.counted + nu, road.power
     # Below this flow the envelope is straight or, for a power under 1, too steep to follow.
     bend = pull / weight * ((power - 1.0) / power if power >= 1.0 else power / (power + 1.0))
     busy, delay, pulled, share = max(flow, bend), 0.0, 0.0, 1.0
     if busy > 0.0:
         ratio, pulled, share = busy / road.capacity, pull / busy, flow / busy
         delay = road.delay * ratio * raised(ratio, power - 1.0)
-    price = weight * (road.free_flow + delay) + power * delay * (weight - pulled)
-    time, flow_time = road.free_flow + share * delay, flow * (road.free_flow + delay)
+    price = empty_price(road, nu) + delay * (weight + power * (weight - pulled))
+    time = road.free_flow + road.toll + share * delay
+    flow_time = flow * (time + (1.0 - share) * delay) - road.background * time
     at = Minimum(0.0, flow, time, flow_time, road.capacity, 0.0, 0.0)
     return max(price, 0.0), 2.0 * weight + (power - 1.0) * (weight - pulled), at
 
@@ -75,7 +79,7 @@ def _search_price(
 ) -> tuple[float, Minimum, bool]:
     """The price at which the cheapest of these states carries `flow`; and whether it mixes."""
     price, nu, pull = start
-    pieces = PIECES if widening.power > 1.0 and pull > 0.0 else 1
+    pieces = _SEARCH_PIECES if widening.power > 1.0 and pull > 0.0 else 1
     at = below = above = Minimum(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     low = high = np.nan
     step, cheapest, state_below, state_above = 0.0, 0, 0, 0
@@ -113,10 +117,11 @@ def _search_price(
             step = max(4.0 * step, miss * (delay if at.flow else 0.1 * price), 1e-4 * price, 1e-30)
             price = min(price + step, highest) if at.flow < flow else max(price - step, 0.0)
     weights[cheapest] = 1.0
-    return price, Minimum(0.0, flow, at.time, flow * at.time, at.capacity, at.y, at.y_cost), False
+    flow_time = at.flow_time + (flow - at.flow) * at.time
+    return price, Minimum(0.0, flow, at.time, flow_time, at.capacity, at.y, at.y_cost), False
 
 
-@compiled
+@compiled_for_threads
 def price_links(states: States, limits: Limits, guess: Guess) -> tuple[float, float]:
     """Price every link at its flow. Returns what building and widening then cost."""
     links, scalars, shares, weights = guess
@@ -132,14 +137,14 @@ def price_links(states: States, limits: Limits, guess: Guess) -> tuple[float, fl
                 charges[state] = scalars[BUILDING_PRICE] * shares[state]
                 count, shown = count + 1, state if count == 0 or roads[state, 0] < np.inf else shown
                 if roads[state, 1] == 0.0:
-                    highest = min(highest, (1.0 + nu) * roads[state, 0])
+                    highest = min(highest, empty_price(road_of(roads, state), nu))
         widening, road = (
-            range_of(states, limits, link, scalars[WIDENING_PRICE]),
+            range_of(states, limits, link, scalars[WIDENING_PRICE] * links[COST_SHARE, link]),
             road_of(roads, shown),
         )
         flow, pull = links[FLOW, link], nu * links[REFERENCE, link]
         y = min(max(links[Y, link], widening.low), widening.high)
-        road = Road(road.free_flow, road.delay, road.capacity + y, road.power)
+        road = Road(road.free_flow, road.delay, road.capacity + y, *road[3:])
         price, stiffness, at = _at_fixed_capacity(road, nu, pull, flow)
         price, y_cost = price if price < highest else highest, raised(y, widening.power)
         if road.free_flow == np.inf:
@@ -151,7 +156,7 @@ def price_links(states: States, limits: Limits, guess: Guess) -> tuple[float, fl
                 charges[first:last],
                 Duals(price, nu, pull),
                 widening,
-                max(flow, 1e-9 * road.capacity),
+                max(flow, road.background + 1e-9 * road.capacity),
                 highest,
                 table,
                 weights[first:last],
@@ -165,5 +170,7 @@ def price_links(states: States, limits: Limits, guess: Guess) -> tuple[float, fl
         links[CAPACITY, link] = max(at.capacity, _LEAST_CAPACITY * road.capacity)
         links[DELAY, link], links[STIFFNESS, link] = road.delay, stiffness
         if y_cost > 0.0:
-            widening_cost += states.expansion_costs[states.widening[link]] * y_cost
+            widening_cost += (
+                states.expansion_costs[states.widening[link]] * links[COST_SHARE, link] * y_cost
+            )
     return building, widening_cost

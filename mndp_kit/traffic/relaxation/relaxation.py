@@ -1,195 +1,184 @@
-"""Raises the bound for one family of designs after another."""
+"""Raises the bound for one family of designs after another, under any traffic model."""
 
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mndp_kit.model.instance import Instance
-from mndp_kit.model.network import Bools, Floats
+from mndp_kit.model.network import Floats
 from mndp_kit.runtime.compiling import announced
 from mndp_kit.traffic.protocol import Bound, Family
 from mndp_kit.traffic.relaxation import prices
-from mndp_kit.traffic.relaxation.prices import EXCESS, NU, Guess
-from mndp_kit.traffic.relaxation.rounds import raise_once
-from mndp_kit.traffic.relaxation.states import Limits, States
-from mndp_kit.traffic.wardrop import kernel
-from mndp_kit.traffic.wardrop.engine import Engine, empty_graph
+from mndp_kit.traffic.relaxation.bound import bound_and_shrink
+from mndp_kit.traffic.relaxation.link import Road
+from mndp_kit.traffic.relaxation.loading import Loading
+from mndp_kit.traffic.relaxation.prices import EXCESS, NU, Guess, price_links
+from mndp_kit.traffic.relaxation.rounds import Rounds
+from mndp_kit.traffic.relaxation.states import Limits, States, limits_of, states_of
+from mndp_kit.traffic.wardrop.engine import Engine
 from mndp_kit.traffic.wardrop.kernel import Routes
-from mndp_kit.traffic.wardrop.project_links import project_links
 
 # The first price of money, as a share of Z over the budget; and the first nu once u is settled.
 _FIRST_MONEY_PRICE, _FIRST_NU = 0.05, 1.0
-# Rounds go on while they cut the ranges of y by this much, or while so many more rounds like the
+# Rounds go on while they cut the ranges of y to this share, or while so many more rounds like the
 # last would reach the target.
 _USEFUL_SHRINKING, _PATIENCE = 0.9, 2.0
+# In choosing the range to split, its width counts so little beside what mixing gains on it.
+_WIDTH_WEIGHT = 1e-3
 
 
 class Start(NamedTuple):
     """Where the rounds for a family ended, and so where those for its parts begin."""
 
     guess: Guess
-    relaxed: Routes
-    reference: Routes
+    relaxed: list[Routes]
+    reference: list[Routes]
     limits: Limits | None = None
 
     @property
     def nbytes(self) -> int:
-        return sum(array.nbytes for part in self[:3] for array in part)
-
-
-class WardropRelaxation:
-    """The `Relaxation` of the user equilibrium."""
-
-    def __init__(self, instance: Instance, engine: Engine) -> None:
-        compile_relaxation()
-        self._instance, self._engine = instance, engine
-        self._expandable, changed = instance.network.expandable, project_links(instance, engine)
-        count = changed.usual.shape[1]
-        link = np.append(np.arange(count), changed.link)
-        order = np.argsort(link, kind="stable")
-        self._link, bpr = link[order], np.hstack([changed.usual, changed.after])[:, order]
-        roads = bpr[[kernel.BASE, kernel.DELAY, kernel.PER_CAPACITY, kernel.POWER]].T.copy()
-        roads[:, 2] = 1 / roads[:, 2]
-        widening = np.full(count, -1)
-        widening[self._expandable] = np.arange(len(self._expandable))
-        self._states = States(
-            np.searchsorted(self._link, np.arange(count + 1)),
-            roads,
-            np.append(np.full(count, -1), changed.project)[order],
-            widening,
-            instance.expansion_costs.copy(),
-            float(instance.cost_power),
-            instance.costs.copy(),
+        return sum(
+            array.nbytes for part in (self.guess, *self.relaxed, *self.reference) for array in part
         )
 
-    def start(self, warm: Routes, y: Floats, objective: float) -> Start:
+
+class EquilibriumRelaxation:
+    """A `Relaxation`. Logit drivers keep no user equilibrium, so for them nu stays 0."""
+
+    def __init__(self, instance: Instance, check: Callable[[], None]) -> None:
+        compile_relaxation()
+        periods = [instance.in_period(period) for period in instance.periods] or [instance]
+        weights = [period.weight for period in instance.periods] or [1.0]
+        self._instance, self._engines = instance, [Engine(period, check) for period in periods]
+        self._states, self._loading = (
+            states_of(instance, self._engines, weights),
+            Loading(self._engines),
+        )
+        self._widened = np.flatnonzero(self._states.widening >= 0).reshape(len(periods), -1)
+        self.least_cost = float(np.dot(weights, [engine.cost_offset for engine in self._engines]))
+        self.is_exact_at_a_point = instance.dispersion is None
+
+    def start(self, warm: Any, y: Floats, objective: float) -> Start:
         states, budget = self._states, self._instance.budget
-        links, scalars = np.zeros((10, len(states.widening))), np.zeros(5)
-        links[prices.FLOW] = links[prices.REFERENCE] = self._engine.link_flows(warm)
-        links[prices.Y, self._expandable] = y
-        for purse, money in enumerate((budget.for_building(), budget.for_widening())):
-            usual = _FIRST_MONEY_PRICE * (objective or 1.0) / (money or 1.0)
-            scalars[purse] = self._instance.money_weight if money == math.inf else usual
-        if budget.kind == "total":
-            scalars[prices.WIDENING_PRICE] = scalars[prices.BUILDING_PRICE]
+        routes = [
+            getattr(own, "routes", own) for own in (warm if self._instance.periods else [warm])
+        ]
+        links, scalars = np.zeros((prices.ROWS, len(states.widening))), np.zeros(5)
+        flows = map(Engine.link_flows, self._engines, routes)
+        links[prices.FLOW] = links[prices.REFERENCE] = np.concatenate(list(flows))
+        links[prices.Y, self._widened], links[prices.COST_SHARE] = y, 1 / len(routes)
+        purses = (budget.total,) * 2 if budget.kind == "total" else (budget.b1, budget.b2)
+        for purse, money in enumerate(purses):
+            usual = _FIRST_MONEY_PRICE * (abs(objective) or 1.0) / (money or 1.0)
+            scalars[purse] = self._instance.money_weight if money is None else usual
         sizes = np.bincount(states.project + 1, minlength=len(states.project_costs) + 1)
         shares = (np.append(0.0, states.project_costs) / np.maximum(sizes, 1))[states.project + 1]
-        return Start(Guess(links, scalars, shares, np.zeros(len(shares))), warm, warm)
+        return Start(Guess(links, scalars, shares, np.zeros(len(shares))), routes, routes)
 
+    @np.errstate(all="ignore")  # An overflow spoils a guess, but never makes a bound false.
     def bound(self, family: Family, start: Start, target: float, rounds: tuple[int, int]) -> Bound:
-        engine, states = self._engine, self._states
-        limits = self._limits(family, start.limits)
-        is_fresh = start.limits is None or limits.possible is not start.limits.possible
-        guess, relaxed, reference = self._copied(start, limits, is_fresh)
+        instance, family = (
+            self._instance,
+            family._replace(low=family.low.copy(), high=family.high.copy()),
+        )
+        is_new_u = start.limits is None or not all(map(np.array_equal, family[:2], start.limits))
+        limits, guess, work = self._prepared(family, start, is_new_u)
+        constant = self.least_cost + instance.money_weight * instance.building_cost(family.built)
         best, best_margins, width = -math.inf, np.zeros(len(family.free)), math.inf
-        for done in range(1, rounds[1] + 1):
-            engine.check()
-            # Where nu is 0, a few rounds show whether it should be.
-            moves_reference, margins = (
-                bool(guess.scalars[NU] > 0 or done <= 2),
-                np.empty(len(family.free)),
+        work.price()
+        if is_new_u and not work.renew():
+            best = math.inf
+        for done in range(1, rounds[1] + 1 if best < math.inf else 0):
+            if is_new_u or done > 1:
+                work.price()
+            # Where nu is 0, the first rounds show whether it should be.
+            is_weighed = self.is_exact_at_a_point and (
+                guess.scalars[NU] > 0 or done <= min(2, rounds[1] - 1)
             )
-            relaxed, reference, value = raise_once(
-                engine.graph,
-                states,
-                limits,
-                guess,
-                relaxed,
-                reference,
-                target,
-                margins,
-                is_fresh,
-                moves_reference,
+            if is_weighed:
+                work.move_reference()
+            work.share_costs()
+            work.price_money()
+            work.move_relaxed()
+            work.renew()
+            margins = np.empty(len(family.free))
+            value = bound_and_shrink(
+                self._states, limits, guess, constant + work.shortest_total, target, margins
             )
-            engine.iterations += 1 + is_fresh + moves_reference
-            gain, is_fresh = value - best, False
-            if gain > 0:
+            if is_weighed:
+                work.adjust_nu()
+            if (gain := value - best) > 0:
                 best, best_margins = value, margins
-            earlier, width = width, float((limits.high - limits.low).sum())
+            earlier, width = width, float((family.high - family.low).sum())
             is_stalled = done >= rounds[0] and width >= _USEFUL_SHRINKING * earlier
             hope = value + guess.scalars[EXCESS] + _PATIENCE * max(gain, 0.0)
             if best >= target or (is_stalled and not hope >= target):
                 break
+        links = guess.links[:, self._widened]
         return Bound(
             best,
-            Family(family.built, family.free, limits.low, limits.high),
-            guess.links[prices.Y, self._expandable],
+            family,
+            *self._projects(guess, limits),
+            (links[prices.Y] * links[prices.COST_SHARE]).sum(axis=0),
+            self._range_scores(links, work.mixing()[self._widened], family),
             best_margins,
-            *self._looseness(guess, limits),
-            Start(guess, relaxed, reference, limits),
+            Start(guess, work.relaxed, work.reference, limits),
         )
 
-    def _limits(self, family: Family, parent: Limits | None) -> Limits:
-        low, high = family.low.copy(), family.high.copy()
-        if (
-            parent is not None
-            and _same(parent.free, family.free)
-            and _same(parent.built, family.built)
-        ):
-            return parent._replace(low=low, high=high)
-        project, instance = self._states.project, self._instance
-        built, free = (np.append(chosen, False)[project] for chosen in family[:2])
-        is_changed = np.bincount(self._link, built)[self._link] > 0
-        paid, budget = instance.building_cost(family.built), instance.budget
-        shared = budget.kind == "total"
-        for_building = max(budget.for_building() - paid, 0.0)
-        money = np.array([for_building, for_building if shared else budget.for_widening(paid)])
-        possible = built | free | (project < 0) & ~is_changed
-        return Limits(
-            possible,
-            family.built,
-            family.free,
-            low,
-            high,
-            money,
-            shared,
-            instance.money_weight * paid,
-        )
-
-    def _copied(self, start: Start, limits: Limits, is_fresh: bool) -> tuple[Guess, Routes, Routes]:
+    def _prepared(
+        self, family: Family, start: Start, is_new_u: bool
+    ) -> tuple[Limits, Guess, Rounds]:
         guess, reference = Guess(*(array.copy() for array in start.guess)), start.reference
-        if is_fresh:
-            guess.shares[~np.append(limits.free, False)[self._states.project]] = 0.0
-            if not limits.free.any():  # The reference flows may now use every link.
+        if start.limits is not None and not is_new_u:
+            limits = Limits(*family, *start.limits[len(family) :])
+        else:
+            limits = limits_of(self._instance, self._states, family)
+            guess.shares[~np.append(family.free, False)[self._states.project]] = 0.0
+            if self.is_exact_at_a_point and not family.free.any():
+                # The reference flows may now use every link.
                 guess.scalars[NU], reference = max(guess.scalars[NU], _FIRST_NU), start.relaxed
                 guess.links[prices.REFERENCE] = guess.links[prices.FLOW]
-        return guess, *(r._replace(flow=r.flow.copy()) for r in (start.relaxed, reference))
-
-    def _looseness(self, guess: Guess, limits: Limits) -> tuple[Floats, Floats]:
-        """For each project, the traffic on its links; for each y, what mixing gains on it."""
-        links, project = guess.links, self._states.project
-        usage = np.zeros(len(limits.free))
-        if limits.free.any():
-            usage = np.bincount(project + 1, links[prices.FLOW, self._link], len(usage) + 1)[1:]
-        widened = links[:, self._expandable]
-        flow_time = widened[prices.FLOW] * widened[prices.TIME]
-        # The second term decides where nothing mixes.
-        span = (limits.high - limits.low) / widened[prices.CAPACITY]
-        mixing = np.maximum(flow_time - widened[prices.FLOW_TIME], 0.0)
-        return usage, np.nan_to_num(
-            mixing + 1e-3 * (flow_time + 1e-3 * flow_time.mean() if len(span) else 0) * span**2
+        return (
+            limits,
+            guess,
+            Rounds(self._loading, self._states, limits, guess, start.relaxed, reference),
         )
 
+    def _projects(self, guess: Guess, limits: Limits) -> tuple[Floats, Floats]:
+        """How much of each project the relaxation builds; and the traffic on its links."""
+        states, count = self._states, len(limits.free)
+        if not limits.free.any():
+            return limits.built.astype(float), np.zeros(count)
+        flows = guess.links[prices.FLOW, states.link] + 1e-300
+        traffic, built = (
+            np.bincount(states.project + 1, w, count + 1)[1:]
+            for w in (flows, flows * guess.weights)
+        )
+        return np.where(limits.free, built / traffic, limits.built), traffic
 
-def relaxation_for(instance: Instance, check: Callable[[], None]) -> WardropRelaxation:
-    if not instance.is_plain:
-        raise NotImplementedError("There is no bound for this traffic model yet.")
-    return WardropRelaxation(instance, Engine(instance, check))
-
-
-def _same(first: Bools, second: Bools) -> bool:
-    return first.tobytes() == second.tobytes()
+    @staticmethod
+    def _range_scores(links: Floats, mixing: Floats, family: Family) -> Floats:
+        """What mixing gains on each range of y. Where nothing mixes, wide and busy ones lead."""
+        total_time = links[prices.FLOW] * links[prices.TIME]
+        busy = total_time + 1e-3 * total_time.max(initial=0.0)
+        span = (family.high - family.low) / links[prices.CAPACITY]
+        scores: Floats = np.fmax(np.maximum(mixing, 0.0) + _WIDTH_WEIGHT * busy * span**2, 0.0).sum(
+            axis=0
+        )
+        return scores
 
 
 @functools.cache
 def compile_relaxation() -> None:
     none, nobody, nowhere = np.zeros(0), np.zeros(0, dtype=bool), np.zeros(0, dtype=np.int64)
-    graph, routes = empty_graph()
-    states = States(nowhere, np.zeros((0, 4)), nowhere, nowhere, none, 1.0, none)
-    limits = Limits(nobody, nobody, nobody, none, none, np.zeros(2), False, 0.0)
-    guess = Guess(np.zeros((10, 0)), np.zeros(5), none, none)
+    states = States(
+        nowhere, np.zeros((0, len(Road._fields))), nowhere, nowhere, nowhere, none, 1.0, none
+    )
+    limits = Limits(nobody, nobody, none, none, nobody, np.zeros(2), False)
+    guess = Guess(np.zeros((prices.ROWS, 0)), np.zeros(5), none, none)
     with announced():
-        raise_once(graph, states, limits, guess, routes, routes, 0.0, none, False, False)
+        price_links(states, limits, guess)
+        bound_and_shrink(states, limits, guess, 0.0, 0.0, none)

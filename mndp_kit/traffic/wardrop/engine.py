@@ -16,7 +16,7 @@ from mndp_kit.runtime.compiling import announced
 from mndp_kit.traffic.protocol import GAP, not_converged
 from mndp_kit.traffic.wardrop import kernel
 from mndp_kit.traffic.wardrop.baseline import Baseline, baseline, with_home_routes
-from mndp_kit.traffic.wardrop.halves import advance_in_halves, halves_of
+from mndp_kit.traffic.wardrop.halves import advance_in_halves, halves_of, renew_in_halves
 from mndp_kit.traffic.wardrop.kernel import Graph, Indices, Routes
 from mndp_kit.traffic.wardrop.rescue import shift_together
 
@@ -185,6 +185,12 @@ class Engine:
         at_home = iterate.flows[len(self._link_power) :]
         slopes = homes[kernel.DELAY] * homes[kernel.PER_CAPACITY]
         return -self.cost_offset - 0.5 * float(slopes @ at_home**2)
+
+    def renew(self, bpr: Floats, state: Floats, routes: Routes) -> tuple[Routes, float, float]:
+        """`kernel.renew_routes`, on two threads if the network is large."""
+        if self._halves:
+            return renew_in_halves(self._halves, bpr, state, routes)
+        return kernel.renew_routes(self.graph, bpr, state, routes)
 
     def link_flows(self, routes: Routes) -> Floats:
         """Summed afresh from the routes, without the dust of many small shifts."""

@@ -44,6 +44,13 @@ def advance_in_halves(
         detours = _detours(state.shape[1], len(halves[0].tail), routes)
         target = kernel.balance_target(shortest_total, excess, gap)
         kernel.balance_routes(bpr, state, *detours, routes.flow, target)
+    return renew_in_halves(halves, bpr, state, routes)
+
+
+def renew_in_halves(
+    halves: list[Graph], bpr: Floats, state: Floats, routes: Routes
+) -> tuple[Routes, float, float]:
+    """As `kernel.renew_routes`."""
     # Rerouting trips changes the state, so each half gets a copy.
     states = [state.copy() for _ in halves]
     jobs = [

@@ -12,7 +12,7 @@ from mndp_kit.model.instance import Instance
 from mndp_kit.model.network import Floats
 from mndp_kit.model.results import PeriodTraffic
 from mndp_kit.traffic.protocol import Relaxation, State
-from mndp_kit.traffic.relaxation.relaxation import relaxation_for
+from mndp_kit.traffic.relaxation.relaxation import EquilibriumRelaxation
 from mndp_kit.traffic.wardrop import kernel
 from mndp_kit.traffic.wardrop.baseline import least_costs, with_fixed_trips
 from mndp_kit.traffic.wardrop.engine import Engine, Iterate, NoRouteError, compile_kernel, size_of
@@ -102,7 +102,7 @@ class Wardrop:
         return capacity_gradient(state.solution, self._links, tolerance)
 
     def relaxation(self) -> Relaxation:
-        return relaxation_for(self._instance, self._check)
+        return EquilibriumRelaxation(self._instance, self._check)
 
     def fork(self) -> Self:
         return type(self)(self._instance, self._check)
