@@ -1,6 +1,7 @@
 """Problems and results as JSON documents."""
 
 import json
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,8 +16,10 @@ from mndp_kit.io.read.settings import FORMAT, check_format, settings_of, tables_
 from mndp_kit.model.checks import number, one_of, plain_text
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import InputError
+from mndp_kit.model.instance import Instance
+from mndp_kit.model.network import Floats
 from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.results import STATUSES, Result
+from mndp_kit.model.results import STATUSES, PeriodTraffic, Result
 
 Document = dict[str, Any]
 
@@ -56,10 +59,12 @@ def problem_document(problem: Problem, kind: str = "problem") -> Document:
 
 
 def result_document(result: Result) -> Document:
+    by_period = [plain(period._asdict()) for period in result.by_period]
     return problem_document(result.problem, "result") | {
         "design": plain(result.design),
         "flows": plain(result.flows),
         "travel_time": result.travel_time,
+        **({"by_period": by_period} if by_period else {}),
         "objective": result.objective,
         **{name: plain(getattr(result, name)) for name in _optional_numbers()},
         "status": result.status,
@@ -121,19 +126,42 @@ def result_from(source: str, document: Document, problem: Problem) -> Result:
         return Design(**value) if isinstance(value, dict) else value
 
     with intact(source):
-        flows = np.array([number("A flow", flow) for flow in document["flows"]])
         instance = instance_of(problem)
-        if len(flows) != len(instance.network.links):
-            raise InputError(f"there are {len(flows)} flows; give one for each link.")
+        flows = _flows(instance, document["flows"])
+        least = -math.inf if instance.elasticity else 0.0  # Added trips may be worth more than T.
         stated = {name: document.get(name) for name in _optional_numbers()}
         return Result(
             problem=problem,
             design=instance.completed(Design(**document["design"])),
             flows=flows,
             travel_time=number("travel_time", document["travel_time"]),
+            by_period=_by_period(instance, document.get("by_period", [])),
             status=one_of("status", document["status"], STATUSES),
             method=plain_text("method", document["method"]),
             settings={name: setting(value) for name, value in document["settings"].items()},
-            **{n: number(n, value) for n, value in stated.items() if value is not None},
+            **{
+                n: number(n, value, least=least) for n, value in stated.items() if value is not None
+            },
             **{name: table(document[name]) for name in _RESULT_TABLES},
         )
+
+
+def _flows(instance: Instance, stored: Any) -> Floats:
+    flows = np.array([number("A flow", flow) for flow in stored])
+    if len(flows) != len(instance.network.links):
+        raise InputError(f"there are {len(flows)} flows; give one for each link.")
+    return flows
+
+
+def _by_period(instance: Instance, stored: list[Document]) -> tuple[PeriodTraffic, ...]:
+    if len(stored) != (needed := len(instance.periods) or int(bool(instance.elasticity))):
+        raise InputError(
+            f"it has the traffic of {len(stored)} periods, and needs that of {needed}."
+        )
+    return tuple(
+        PeriodTraffic(
+            _flows(instance, period["flows"]),
+            *(number(name, period[name], least=-math.inf) for name in PeriodTraffic._fields[1:]),
+        )
+        for period in stored
+    )

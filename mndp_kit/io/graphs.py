@@ -11,7 +11,7 @@ from mndp_kit.model.problem import Problem, instance_of
 if TYPE_CHECKING:
     import networkx as nx
 
-GRAPH_TABLES = ("trips", "projects", "changes", "rules", *TOWN_ROLES)
+GRAPH_TABLES = ("trips", "projects", "changes", "rules", "periods", *TOWN_ROLES)
 
 
 def to_networkx(problem: Problem) -> "nx.MultiDiGraph[Any]":

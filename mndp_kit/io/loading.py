@@ -25,6 +25,7 @@ from mndp_kit.io.read.tables.columns import SCHEMAS, SETTINGS
 from mndp_kit.io.read.tables.draft import Draft, named_nodes
 from mndp_kit.io.read.tables.finding import NoSuchTableError, read_table
 from mndp_kit.io.read.tables.grid import Grid, Part
+from mndp_kit.io.read.tables.stacked import stacked
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.town_tables import STORED_PARTS
 from mndp_kit.io.warnings.unapplied import warn_if_it_matters
@@ -52,6 +53,8 @@ def load(
     units: Mapping[str, str] | None = None,
     toll_weight: float = 0.0,
     distance_weight: float = 0.0,
+    background: bool | None = None,
+    periods: Mapping[Any, float] | Sequence[str] | bool | None = None,
     b: float | None = None,
     power: float | None = None,
     defaults: Mapping[Any, Any] | None = None,
@@ -122,11 +125,8 @@ def load_quietly(source: Any, **options: Any) -> Problem:
 def read_trips(problem: Problem, source: Any) -> Demand:
     """One more table of trips between the nodes or zones of a problem."""
     instance, reading = instance_of(problem), Reading()
-    grid = table_part("trips", source, reading).read("trips")
-    table = read_table(grid, SCHEMAS["trips"], reading)
+    table = _trips_table(table_part("trips", source, reading), reading)
     draft = Draft(reading, _no_trips(reading), table, {})
-    if grid.adapt:
-        grid.adapt(draft)
     trips, position = Trips(draft), instance.network.node_position
     by_zone = {zone: position[node] for zone, node in instance.town.zone_ids}
     # A problem's own table names nodes, and the files that it came from may name zones.
@@ -180,12 +180,18 @@ def _assemble(found: Gathered, reading: Reading, given: Collection[str] = ()) ->
     name, parts = found.name, dict(found.parts)
     # The settings come first: a newer format may have tables that we would misread.
     stored = _stored_settings(parts.pop("settings"), reading) if "settings" in parts else {}
+    if "periods" in parts and not (reading.options.periods or stored.get("format", 0) >= 3):
+        reading.report.warn(f"{parts.pop('periods').source} is read only with periods=True.")
     tables: dict[str, Table] = {}
     said: dict[str, settings.Settings] = {}
     adaptations = []
     for role in sorted((r for r in _SCHEMAS if r in parts), key=lambda r: parts[r].is_read_last):
         if parts[role].is_read_last:
             reading.named_nodes = named_nodes(tables)
+        if by_period := parts[role].by_period:
+            each = {name: _trips_table(part, reading) for name, part in by_period}
+            tables[role] = stacked(parts[role].source, each)
+            continue
         grid = parts[role].read(role)
         if (table := _table(grid, role, reading, role in given)) is not None:
             tables[role], said[role] = table, grid.settings
@@ -205,12 +211,30 @@ def _assemble(found: Gathered, reading: Reading, given: Collection[str] = ()) ->
         key: value for key in ("name", "crs") if (value := getattr(options, key)) is not None
     }
     draft.settings |= stored | settings.checked_settings("load", chosen)
+    if "trips" in given and options.periods is None and "period" not in trips:
+        _keep_scales(draft)
     if "trips" in given:  # What the settings say is of the trips that these replace.
         draft.settings.pop("trips", None)
         draft.settings.pop("trips_factor", None)
     for kind, part in found.backdrop:
         draft.layers += layer_shapes(kind, part, draft.settings.get("crs"), reading)
     return build(draft)
+
+
+def _keep_scales(draft: Draft) -> None:
+    """Trips that replace a stored problem's take the place of its periods' tables too."""
+    if (table := draft.others.get("periods")) and (lost := table.empty("scale")).any():
+        table.warn(f"{table.where(lost)}: these periods went with the trips that were replaced.")
+        table.take(np.flatnonzero(~lost))
+
+
+def _trips_table(part: Part, reading: Reading) -> Table:
+    """One of several tables of trips, which its format checks by itself."""
+    grid = part.read("trips")
+    table = read_table(grid, SCHEMAS["trips"], reading)
+    if grid.adapt:
+        grid.adapt(Draft(reading, _no_trips(reading), table, {}))
+    return table
 
 
 def _no_trips(reading: Reading) -> Table:
@@ -222,7 +246,9 @@ def _table(grid: Grid, role: str, reading: Reading, is_given: bool) -> Table | N
     try:
         return read_table(grid, _SCHEMAS[role], reading)
     except NoSuchTableError as error:
-        may_be_foreign = role in ("changes", "rules") and not error.resembles and not is_given
+        may_be_foreign = (
+            role in ("changes", "rules", "periods") and not error.resembles and not is_given
+        )
         if not (may_be_foreign or role in _SIDE_TABLES):
             raise
         if not error.is_empty:

@@ -62,7 +62,7 @@ class Changes:
         )
         worse = ~self.after.is_open | (self.after.capacity < before.capacity)
         worse |= time > before.free_flow_time
-        worse |= self.toll != network.toll[self.link]  # Lifting a toll can raise T, too.
+        worse |= self.after.toll != before.toll  # Lifting a toll can raise T, too.
         # For each project, whether it closes, narrows or slows some link, or changes its toll.
         self.restricts: Bools = np.bincount(self.project, worse, len(projects)) > 0
 

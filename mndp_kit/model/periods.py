@@ -10,6 +10,8 @@ from mndp_kit.model.checks import label, one_of
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.network import Demand
 
+BASE = "(base)"  # marks the problem's own trips, where a table holds those of periods too
+
 
 class Period(NamedTuple):
     name: str
@@ -31,7 +33,15 @@ class GivenPeriod(NamedTuple):
 
 
 def period_name(name: Any) -> str:
+    if name == BASE:
+        raise InputError(f"A period cannot be named {BASE!r}; choose another name.")
     return str(label(name, "The period's name"))
+
+
+def base_or_first(own: Demand, periods: Sequence[GivenPeriod]) -> Demand:
+    """A problem with no trips of its own takes the first table among its periods."""
+    tables = (period.trips for period in periods if isinstance(period.trips, Demand))
+    return own if len(own.trips) else next(tables, own)
 
 
 def find_period(periods: Sequence[Period | GivenPeriod], name: Any) -> int:

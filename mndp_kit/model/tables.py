@@ -9,7 +9,8 @@ from mndp_kit.model.assumptions import ASSUMPTIONS
 from mndp_kit.model.display import Facts, figure
 from mndp_kit.model.errors import listed
 from mndp_kit.model.instance import IDLE_TOLLS_NOTE, Instance
-from mndp_kit.model.network import Network
+from mndp_kit.model.network import Demand, Network
+from mndp_kit.model.periods import BASE
 from mndp_kit.model.projects import Change
 from mndp_kit.model.units import Units
 
@@ -112,10 +113,20 @@ def assumptions(instance: Instance, time_unit: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["assumption", "value", "unit", "source", "meaning"])
 
 
-def trips(instance: Instance) -> pd.DataFrame:
-    demand, labels = instance.own_demand, instance.network.labels
+def trips(instance: Instance, demand: Demand | None = None) -> pd.DataFrame:
+    demand, labels = demand or instance.own_demand, instance.network.labels
     ends = {"origin": labels(demand.origin), "destination": labels(demand.destination)}
     return pd.DataFrame({**ends, "trips": demand.trips})
+
+
+def trips_by_period(instance: Instance) -> pd.DataFrame:
+    """The problem's own trips and, if some periods have tables, those below them."""
+    demands = {name: d for name, _, d in instance.given_periods if isinstance(d, Demand)}
+    if not demands:
+        return trips(instance)
+    demands = {BASE: instance.own_demand} | demands
+    parts = [trips(instance, demand).assign(period=name) for name, demand in demands.items()]
+    return pd.concat(parts, ignore_index=True)
 
 
 def trip_matrix(instance: Instance) -> pd.DataFrame:

@@ -33,6 +33,8 @@ def load(
     units: Mapping[str, str] | None = None,
     toll_weight: float = 0.0,
     distance_weight: float = 0.0,
+    background: bool | None = None,
+    periods: Mapping[Any, float] | Sequence[str] | bool | None = None,
     b: float | None = None,
     power: float | None = None,
     defaults: Mapping[Any, Any] | None = None,
@@ -83,6 +85,13 @@ def load(
         Names for the units of "time", "flow" and "money".
     toll_weight, distance_weight : float
         The time that a unit of toll, and of length, adds to a link.
+    background : bool, optional
+        Whether the links' column `background` is flow that stays on them. By default it is only
+        in files that `save` or `template` wrote, and where `columns` names it.
+    periods : dict, list or True, optional
+        The periods to read, with their weights: ``{"AM": 2, "PM": 3}``. They are values of the
+        trips' column `period`, or the names of sheets, files or the matrices of an OMX file. True
+        reads all, weighted by the table `periods` or else by 1.
     b, power : float, optional
         BPR's parameters, where links have none.
     defaults : dict, optional
@@ -163,7 +172,10 @@ def _says_which_ids(zones: Any) -> bool:
 def _estimated(problem: Problem, zones: Any, notes: dict[str, float | None]) -> Problem:
     if not notes and zones is None:
         return problem
-    if problem.has_trips and not instance_of(problem).town.has_gravity_trips:
+    if (
+        len(instance_of(problem).own_demand.trips)
+        and not instance_of(problem).town.has_gravity_trips
+    ):
         raise InputError(
             f"{problem.name} comes with trips, so there is nothing to estimate; leave out "
             f"{next(iter(notes), 'zones')}. To replace the trips, load it without, and call "

@@ -11,7 +11,7 @@ from mndp_kit.io.loading import read_trips
 from mndp_kit.model.checks import number
 from mndp_kit.model.errors import InputError, listed
 from mndp_kit.model.network import Demand
-from mndp_kit.model.periods import GivenPeriod, period_name
+from mndp_kit.model.periods import GivenPeriod, base_or_first, period_name
 from mndp_kit.model.problem import Problem, instance_of
 
 
@@ -26,11 +26,13 @@ def with_periods(problem: Problem, periods: Any, weights: Any) -> Problem:
         }
     else:
         raise InputError(f"periods is {periods!r:.60}; give a dict like {{'AM': 1, 'Night': 0.4}}.")
-    weighed = checked_weights(list(trips), weights)
-    return replace(problem, _periods=tuple(GivenPeriod(n, weighed[n], trips[n]) for n in trips))
+    weighed = _weights(list(trips), weights)
+    given = tuple(GivenPeriod(name, weighed[name], trips[name]) for name in trips)
+    own = base_or_first(instance_of(problem).own_demand, given)
+    return replace(problem, _demand=own, _periods=given)
 
 
-def checked_weights(names: list[str], weights: Any) -> dict[str, float]:
+def _weights(names: list[str], weights: Any) -> dict[str, float]:
     if weights is None:
         return dict.fromkeys(names, 1.0)
     if isinstance(weights, list | tuple) and len(weights) == len(names):

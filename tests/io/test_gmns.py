@@ -65,7 +65,7 @@ def test_another_program_s_settings_are_passed_over():
 
 def test_every_unused_column_is_named():
     files = gmns(f"{ROAD},VDF_preload,toll,travel_time,expansion_costs\n1,1,3,5,60,1,900,8,2,9,3")
-    assert "not used: toll, VDF_preload, travel_time, expansion_costs." in said(load(files))
+    assert "not used: VDF_preload, travel_time, expansion_costs." in said(load(files))
 
 
 def test_empty_cells_name_the_defaults_that_fill_them():

@@ -1,5 +1,6 @@
 """Trips between the network's nodes, each with a route."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -40,6 +41,13 @@ class Trips:
             real &= np.array([label is not None for label in labels], dtype=bool)[codes]
         self.rows, self.trips = np.flatnonzero(real), trips[real]
         self.ends = [(labels, codes[real]) for labels, codes in ends]
+
+    def of_rows(self, rows: Bools) -> "Trips":
+        """Those in some rows of the table."""
+        some, kept = copy.copy(self), rows[self.rows]
+        some.rows, some.trips = self.rows[kept], self.trips[kept]
+        some.ends = [(labels, codes[kept]) for labels, codes in self.ends]
+        return some
 
     @property
     def zones(self) -> set[Label]:

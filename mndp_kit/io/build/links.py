@@ -9,6 +9,7 @@ import numpy as np
 from mndp_kit.io.build.capacities import capacities
 from mndp_kit.io.build.lengths import kilometres
 from mndp_kit.io.build.times import free_flow_times
+from mndp_kit.io.build.tolls import background, tolls
 from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.tables.columns import ROAD_TYPES
 from mndp_kit.io.read.tables.draft import Draft
@@ -61,6 +62,8 @@ def link_attributes(draft: Draft, survey: Survey) -> tuple[dict[str, Any], Float
         "street": _streets(draft),
         "length": kilometres(draft, survey, km),
         "road_type": _road_types(links),
+        "background": background(draft),
+        "toll": np.nan_to_num(tolls(draft, links)),
     }, total - time
 
 

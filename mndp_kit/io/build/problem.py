@@ -6,6 +6,7 @@ from mndp_kit.io.build import projects, zones
 from mndp_kit.io.build.demand import Trips
 from mndp_kit.io.build.directions import one_row_each_way
 from mndp_kit.io.build.links import link_attributes
+from mndp_kit.io.build.periods import Periods
 from mndp_kit.io.build.places import explain_numbers, find_places
 from mndp_kit.io.build.uses import keep_roads
 from mndp_kit.io.read.osm import CREDIT
@@ -14,7 +15,7 @@ from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.town_tables import town_parts
 from mndp_kit.io.warnings import header_units, plausibility
 from mndp_kit.io.warnings.survey import Survey
-from mndp_kit.io.warnings.unapplied import warn_if_it_matters, warn_of_tolls
+from mndp_kit.io.warnings.unapplied import warn_if_it_matters
 from mndp_kit.model.errors import listed
 from mndp_kit.model.network import Network
 from mndp_kit.model.problem import Problem
@@ -65,12 +66,13 @@ def build(draft: Draft) -> Problem:
     rules = projects.stated_rules(draft, offers)
 
     trips = Trips(draft)
+    periods = Periods(draft, trips)
     if (members := zones.zone_members(draft, network.nodes, trips.zones)) is None:
         explain_numbers(links, places, trips.zones)
         network = zones.with_connectors(draft, network, trips.zones)
         lacks_zones = "geometry" in links and "nodes" not in draft.others
         hint = ", give nodes= with the zones' points or polygons" * lacks_zones
-        demand = trips.demand({node: place for place, node in enumerate(network.nodes)}, hint)
+        position = network.node_position
     else:
         named = trips.zones
         in_use = {zone: inside for zone, inside in members.items() if zone in named}
@@ -79,26 +81,29 @@ def build(draft: Draft) -> Problem:
             draft, network, {network.nodes[n] for n in position.values()}
         )
         draft.town["zone_ids"] = zones.zone_ids(network, members, position)
-        demand = trips.demand(position, ", give zones='node_id' if they are those of nodes")
+        hint = ", give zones='node_id' if they are those of nodes"
+    demands = {name: some.demand(position, hint) for name, some in periods.trips.items()}
     town = draft.town | town_parts(draft.others, network)
     town["backdrop"] = (*town.get("backdrop", ()), *draft.layers)
     if draft.is_from_osm:
         draft.settings.setdefault("credit", CREDIT)
     _name_what_went_unused(draft)
     report.raise_faults()
-    demand = trips.routable(network, demand)
+    demands = {name: trips.routable(network, demand) for name, demand in demands.items()}
     report.raise_faults()
+    demand, given = periods.given(demands)
 
     projects.refuse_contradictions(draft, tuple(offers.values()), rules)
     arguments = problem_arguments(draft.settings)
     arguments["_town"] = replace(arguments["_town"], **town)
-    problem = Problem(network, demand, tuple(offers.values()), _rules=rules, **arguments)
+    problem = Problem(
+        network, demand, tuple(offers.values()), _rules=rules, _periods=given, **arguments
+    )
     plausibility.doubt_sizes(draft, problem)
     return replace(problem, warnings=tuple(report.warnings)) if report.warnings else problem
 
 
 def _name_what_went_unused(draft: Draft) -> None:
-    warn_of_tolls(draft)
     for table in draft.tables:
         for header in table.unused:
             warn_if_it_matters(draft, table, header)

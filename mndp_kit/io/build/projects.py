@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mndp_kit.io.build.tolls import tolls
 from mndp_kit.io.read.report import spelling_hint
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.table import Table
@@ -84,7 +85,7 @@ class Changes:
         made: dict[Any, dict[int, Change]] = defaultdict(dict)
         narrowed = []
         for row, link in self._links(names):
-            name, (capacity, time, closes) = names[row], contents[row]
+            name, (capacity, time, closes, toll) = names[row], contents[row]
             described = f"link {network.links[link]} ({network.link_name(link)})"
             if network.project[link] >= 0:
                 owner = [*projects][network.project[link]]
@@ -95,7 +96,7 @@ class Changes:
             if time is None and capacity is not None and capacity < network.capacity[link]:
                 narrowed.append(row)
             time = None if time is None else time + extra.get(network.links[link], 0.0)
-            made[name][link] = Change(network.links[link], capacity, time, closes)
+            made[name][link] = Change(network.links[link], capacity, time, closes, toll)
         if narrowed:
             table.warn(
                 f"{table.where(narrowed)}: the upgrade lowers the link's capacity. If it should "
@@ -108,7 +109,7 @@ class Changes:
         table = self.table
         table.report.fault(table.source, remedy, f"{table.row_word} {table.rows[row]}: {what}")
 
-    def _contents(self) -> list[tuple[float | None, float | None, bool]]:
+    def _contents(self) -> list[tuple[float | None, float | None, bool, float | None]]:
         table = self.table
         capacity = table.numbers("capacity", blank=math.nan, strict=True).tolist()
         stated = table.numbers("free_flow_time", blank=math.nan)
@@ -118,16 +119,21 @@ class Changes:
             table.empty("capacity") & table.empty("free_flow_time"),
             table.empty("change"),
         )
+        toll = tolls(self.draft, table).tolist()
         for row, name in enumerate(table.labels("project")):
-            if bare[row] and (closes[row] is False or unsaid[row]):
-                remedy = "give an upgrade its new capacity or free_flow_time, or write close."
+            if closes[row]:
+                toll[row] = math.nan  # Nobody pays on a closed road.
+            if bare[row] and math.isnan(toll[row]) and (closes[row] is False or unsaid[row]):
+                remedy = (
+                    "give an upgrade its new capacity or free_flow_time, a toll, or write close."
+                )
                 self._fault(row, remedy, f"{name} changes nothing")
             elif closes[row] and not bare[row]:
                 remedy = "a closure takes no capacity or free_flow_time; leave them empty."
                 self._fault(row, remedy, f"{name} closes a link")
         return [
-            (None if math.isnan(c) else c, None if math.isnan(t) else t, bool(shut))
-            for c, t, shut in zip(capacity, time, closes, strict=True)
+            (_known(c), _known(t), bool(shut), _known(charge))
+            for c, t, shut, charge in zip(capacity, time, closes, toll, strict=True)
         ]
 
     def _links(self, names: list[Any]) -> list[tuple[int, int]]:
@@ -202,6 +208,10 @@ class Changes:
             remedy = "make the id and the nodes agree, or give only one of them."
             self._fault(row, remedy, f"{what} {network.link_name(link)}")
         return None
+
+
+def _known(value: float) -> float | None:
+    return None if math.isnan(value) else value
 
 
 def stated_rules(draft: Draft, projects: Mapping[Any, Project]) -> tuple[Rule, ...]:

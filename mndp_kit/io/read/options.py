@@ -11,6 +11,7 @@ import pandas as pd
 from mndp_kit.io.read.measures import METRES, METRES_PER_HOUR, UNITS
 from mndp_kit.model.checks import number, one_of, plain_text
 from mndp_kit.model.errors import InputError, listed
+from mndp_kit.model.periods import period_name
 
 ANY_ROAD = "*"
 FILLABLE = ("capacity", "free_speed", "lanes")
@@ -109,6 +110,14 @@ OPTIONS = (
     Option("b", "number", "BPR's b", "BPR's b for links that have none", example="0.15"),
     Option("power", "number", "Power", "the power for links that have none", example="4"),
     Option("toll_weight", "number", "Toll weight", "time per unit of toll"),
+    Option("background", "switch", "Background flow", "apply the links' column 'background'"),
+    Option(
+        "periods",
+        "pairs",
+        "Periods",
+        "the periods to read from a column, sheets or matrices, each with its weight",
+        example="AM=2, PM=3",
+    ),
     Option("distance_weight", "number", "Distance weight", "time per unit of length"),
     Option("columns", "pairs", "Column names", "what your columns mean", example="Kap=capacity"),
     Option("units", "pairs", "Units", "names for time, flow and money", example="time=minutes"),
@@ -138,6 +147,8 @@ class Options:
     power: float | None = None
     toll_weight: float = 0.0
     distance_weight: float = 0.0
+    background: bool | None = None
+    periods: dict[str, float] | bool | None = None  # their weights; True for all that there are
     columns: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     decimal: str | None = None
@@ -171,12 +182,28 @@ def _checked(option: Option, value: Any) -> Any:
         return bool(value)
     if option.kind == "box":
         return _box(value)
+    if name == "periods":
+        return _periods(value)
     if name == "road_types" and isinstance(value, pd.DataFrame):
         table = value.set_index("road_type") if "road_type" in value else value
         value = {road: row.dropna().to_dict() for road, row in table.iterrows()}
     if not isinstance(value, Mapping):
         raise InputError(f"{name} is {value!r}; give a dict, for {option.example}.")
     return _by_road(name, value) if name in _BY_ROAD else value
+
+
+def _periods(value: Any) -> dict[str, float] | bool:
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, list | tuple):
+        value = dict.fromkeys(value, 1)
+    if not isinstance(value, Mapping):
+        raise InputError(f"periods is {value!r:.60}; give True, or weights like {{'AM': 2}}.")
+    weights = {}
+    for name, given in value.items():
+        weight = _typed_number(name, given) if isinstance(given, str) else given
+        weights[period_name(name)] = number(f"The weight of {name}", weight, strict=True)
+    return weights or True
 
 
 def _box(value: Any) -> Box:

@@ -17,7 +17,9 @@ from mndp_kit.io.town_tables import town_tables
 from mndp_kit.model.budget import Budget
 from mndp_kit.model.checks import number, one_of, plain_text
 from mndp_kit.model.errors import InputError, listed
-from mndp_kit.model.problem import Problem
+from mndp_kit.model.face.fields import checked_elasticity
+from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.model.tables import trips_by_period
 from mndp_kit.model.town import Town
 from mndp_kit.model.units import Units
 
@@ -27,10 +29,12 @@ TABLES = (*TABLES_OF_FORMAT_1, "changes", "rules")
 
 _TEXT = ("name", "crs", "credit", "trips", "units.time", "units.flow", "units.money")
 _TRIPS = ("given", "estimated")
+TRAFFIC = ("value_of_time", "elasticity", "dispersion")
 _NUMERIC = (
     "format",
     "cost_weight",
     "expansion_cost_power",
+    *TRAFFIC,
     "trips_factor",
     "budget.total",
     "budget.b1",
@@ -59,6 +63,7 @@ def settings_of(problem: Problem) -> Settings:
         **({"trips": "estimated"} if problem.estimated else {}),
         "cost_weight": problem.cost_weight,
         "expansion_cost_power": problem.expansion_cost_power,
+        **{name: value for name in TRAFFIC if (value := getattr(problem, name))},
         **{f"units.{key}": value for key, value in asdict(problem.units).items()},
         **{f"budget.{key}": value for key, value in problem.budget.arguments.items()},
     }
@@ -67,7 +72,11 @@ def settings_of(problem: Problem) -> Settings:
 def tables_of(problem: Problem) -> dict[str, pd.DataFrame]:
     """All that is stored beside the settings, by role. A town's empty tables are left out."""
     of_town = {role: table for role, table in town_tables(problem).items() if len(table)}
-    return {role: getattr(problem, role) for role in TABLES} | of_town
+    tables = {role: getattr(problem, role) for role in TABLES}
+    if problem.period_names:
+        tables["trips"] = trips_by_period(instance_of(problem))
+        tables["periods"] = problem.periods.drop(columns="trips")
+    return tables | of_town
 
 
 def toml_text(settings: Settings) -> str:
@@ -83,7 +92,7 @@ def from_table(table: Table) -> Settings:
     keys = table.words("setting")
     table.require_unique("setting", keys)
     numeric = np.array([key in _NUMERIC for key in keys], dtype=bool)
-    numbers = table.numbers("value", blank=math.nan, only=numeric).tolist()
+    numbers = table.numbers("value", blank=math.nan, least=-math.inf, only=numeric).tolist()
     texts = table.each("value", lambda cell: unguarded(str(cell)) if table.is_csv else str(cell))
     table.report.raise_faults()
     return {
@@ -114,7 +123,7 @@ def checked_settings(source: str, settings: Mapping[str, Any]) -> Settings:
     for key, value in settings.items():
         if key not in _TEXT + _NUMERIC:
             raise InputError(
-                f"{source}: {key} = {value!r} is not a setting; use {listed(_TEXT + _NUMERIC, 20)}."
+                f"{source}: {key} = {value!r} is not a setting; use {listed(_TEXT + _NUMERIC, 30)}."
             )
     try:
         problem_arguments(settings)
@@ -128,7 +137,14 @@ def problem_arguments(settings: Mapping[str, Any]) -> dict[str, Any]:
     def group(prefix: str) -> dict[str, Any]:
         return {k.removeprefix(prefix): v for k, v in settings.items() if k.startswith(prefix)}
 
+    positive = {
+        name: number(name, settings[name], strict=True)
+        for name in ("value_of_time", "dispersion")
+        if name in settings
+    }
     return {
+        **positive,
+        "elasticity": checked_elasticity(settings.get("elasticity", 0), positive.get("dispersion")),
         "name": plain_text("name", settings.get("name", "Untitled")),
         "cost_weight": number("cost_weight", settings.get("cost_weight", 1)),
         "expansion_cost_power": number(

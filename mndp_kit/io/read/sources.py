@@ -31,6 +31,7 @@ from mndp_kit.io.read.tables.finding import evident_role
 from mndp_kit.io.read.tables.grid import Grid, Part, ready
 from mndp_kit.io.town_tables import TOWN_ROLES
 from mndp_kit.model.errors import InputError, listed
+from mndp_kit.model.periods import BASE, period_name
 
 BUNDLED = (
     "sioux-falls",
@@ -62,6 +63,8 @@ _ROLES = {
 _TABULAR = (".csv", ".tsv", ".txt", ".tntp", ".toml", ".xlsx", ".xlsm")
 _SAVED = ("problem.toml", *(f"{role}.csv" for role in TABLES))
 _ZONES = re.compile("zone|taz|centroid|place")  # in the name of a layer that may stand for nodes
+_TRIPS = "(?:trips|demand|od|matrix)"
+_OF_A_PERIOD = re.compile(rf"(?i){_TRIPS}[ _-]+(.+)|(.+?)[ _-]+{_TRIPS}")
 _NEVER_INPUT = re.compile(r"(?i)readme|licen[cs]e|_flow\.tntp")
 
 
@@ -173,10 +176,48 @@ class _Sorter:
         """Of a file with several tables, the aptly named one."""
         found = formats.parts_of(file, self.reading)
         apt = [part for part in found if (part.role or _role(part.title)[0]) == role]
+        if role == "trips" and self.reading.options.periods and len(found) > 1:
+            spare = [p for p in found if p in apt or not (p.role or _role(p.title)[0])]
+            spare = [p for p in spare if normalised(p.title) != "periods"]
+            named = [(self._period(p.title, any_name=True), p) for p in spare]
+            if any(name not in (None, BASE) for name, _ in named):
+                self._name_unread(file.name, [p.title for name, p in named if name is None])
+                return self._stack(file.name, named)
         if len(found) != 1 and len(apt) != 1:
             titles = listed([part.title for part in found])
-            raise InputError(f"{file.name} has the tables {titles}; name one {role!r}.")
+            each = ", or give periods=True if each is a period" * (role == "trips")
+            raise InputError(f"{file.name} has the tables {titles}; name one {role!r}{each}.")
         return (apt or found)[0]
+
+    def _period(self, title: str, any_name: bool = False) -> str | None:
+        """The period that a table's title names, as "AM", "trips_AM" and "AM trips" do."""
+        asked, match = self.reading.options.periods, _OF_A_PERIOD.fullmatch(title.strip())
+        if _role(title) == ("trips", 0):
+            return BASE
+        bare = match[1] or match[2] if match else title
+        if isinstance(asked, dict):
+            spellings = {normalised(name): name for name in asked}
+            return spellings.get(normalised(title)) or spellings.get(normalised(bare))
+        return period_name(bare) if match or any_name else None
+
+    def _stack(self, source: str, named: Sequence[tuple[str | None, Part]]) -> Part:
+        by_period: dict[str, Part] = {}
+        for name, part in named:
+            if name and by_period.setdefault(name, part) is not part:
+                raise _either(by_period[name], part, f"trips of {name}")
+        first = next(iter(by_period.values()))
+        return Part("trips", source, first.read, "trips", by_period=[*by_period.items()])
+
+    def _without_periods(self, source: str, titled: Sequence[tuple[str, Any]]) -> list[Any]:
+        """Take the tables of periods from these files or parts, and return the others."""
+        is_open = "trips" not in self.given and "trips" not in self.parts
+        asked = is_open and self.reading.options.periods
+        named = [(self._period(title) if asked else None, each) for title, each in titled]
+        if not any(name not in (None, BASE) for name, _ in named):
+            return [each for _, each in titled]
+        parts = [(n, self._one("trips", e) if isinstance(e, File) else e) for n, e in named if n]
+        self.parts["trips"] = self._stack(source, parts)
+        return [each for name, each in named if name is None]
 
     def file(self, file: File) -> None:
         """A file that holds the links, and perhaps more."""
@@ -192,6 +233,7 @@ class _Sorter:
         if len(found) == 1:
             self.parts.setdefault("links", found[0])
             return
+        found = self._without_periods(file.name, [(part.title, part) for part in found])
         claims = [(part, *((part.role, -1) if part.role else _role(part.title))) for part in found]
         chosen = self._choose(claims)
         self.parts |= chosen
@@ -201,6 +243,8 @@ class _Sorter:
         for part in (part for part in found if part not in chosen.values()):
             if part.geometry and (kind := kind_named(part.title)) != "layer":
                 self.backdrop.append((kind, part))
+            elif normalised(part.title) == "periods":
+                self.parts.setdefault("periods", part)
             elif not part.is_declined:
                 unread.append(part.title)
         self._name_unread(file.name, unread)
@@ -221,6 +265,7 @@ class _Sorter:
                 for part in layers_in(file, self.reading)
             ]
         is_saved = any(file.path.name == "problem.toml" for file in files)
+        files = self._without_periods(folder or "The files", [(f.base.stem, f) for f in files])
         claims = []
         for file in files:
             role, rank = _role(file.path.stem)
@@ -233,12 +278,15 @@ class _Sorter:
         for role in ("trips", "links", "nodes"):
             # The lines of a map need points to name their ends; a table has names of its own.
             is_idle = role == "nodes" and not ("links" in chosen and _is_layer(chosen["links"]))
-            if role not in chosen and role not in self.given and not is_idle:
+            if role not in {*chosen, *self.given, *self.parts} and not is_idle:
                 rest = [file for file in files if file not in chosen.values()]
                 chosen |= self._by_content(role, rest, everything)
         if "links" not in chosen:
             raise _no_links(folder or "The files", [file.base.name for file in files])
-        self.parts = {r: self._one(r, file) for r, file in chosen.items() if r != "links"}
+        for file in files:
+            if file.path.name == "periods.csv" and file not in chosen.values():
+                chosen["periods"] = file
+        self.parts |= {r: self._one(r, file) for r, file in chosen.items() if r != "links"}
         self.file(chosen["links"])
         if folder and len(files) > 1:
             self.name = _stem(Path(folder).resolve().name)
@@ -300,6 +348,8 @@ def _either(first: File | Part, second: File | Part, role: str) -> InputError:
     return InputError(
         f"Both {' and '.join(names)} could be the {role}; remove one, or give each file by name: "
         "load(links, trips=..., nodes=..., projects=...)."
+        + " If each is a period, give periods=True."
+        * (role == "trips")
     )
 
 

@@ -2,6 +2,7 @@
 
 import re
 
+from mndp_kit.io.read.tables.cells import distinct
 from mndp_kit.io.read.tables.columns import normalised
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.table import Table
@@ -11,11 +12,15 @@ _ADD_IT = "Add it to the links' free_flow_time, or results will be too quick."
 # By role: what a header looks like, what it seems to hold, and what to do.
 _MATTERS = {
     "links": [
-        (r"(.*_)?(tolls?|fare|charge)(_.*|\d)?", "tolls", "Name it toll, and give toll_weight=."),
+        (
+            r"(.*_)?(tolls?|fare|charge)(_.*|\d)?",
+            "tolls",
+            "Name it toll, and give a value of time.",
+        ),
         (
             r"(.*_)?(pre_?load|background|base_(flow|volume)|fixed_flow|volad)(_.*|\d)?",
             "traffic that is on the links already",
-            "Without it the roads are emptier than they are.",
+            "Without it the roads are emptier than they are. To apply it, give columns={own}.",
         ),
         (r"(.*_)?(penalty|(signal|turn|junction|node|fixed)_delay)(_.*|\d)?", "delays", _ADD_IT),
         (
@@ -42,9 +47,14 @@ _MATTERS = {
     ],
     "trips": [
         (
-            r"(.*_)?(period|hour|time_of_day|tod|mode|class|agent_type|vehicle_type|scenario|year)",
-            "which mode, class or period trips are of",
-            "All rows count as cars in one period; keep only those that are.",
+            r"(.*_)?(period|hour|time_of_day|tod|scenario|year)",
+            "which period trips are of",
+            "All rows were added up. To keep the periods apart, give periods=True{named}.",
+        ),
+        (
+            r"(.*_)?(mode|class|agent_type|vehicle_type)",
+            "which mode or class trips are of",
+            "All rows count as cars; keep only those that are.",
         ),
         (
             r"(.*_)?(pce|pcu|occupancy|weight|factor)",
@@ -61,7 +71,8 @@ _IDLE = {
     "factors on the trips": _ONE,
     "which way the links run": "(?!)",
     "which links are open": ".+",
-    "which mode, class or period trips are of": ".+",
+    "which period trips are of": ".+",
+    "which mode or class trips are of": ".+",
 }
 
 
@@ -70,24 +81,24 @@ def warn_if_it_matters(draft: Draft, table: Table, header: str) -> None:
     roles = {"links": draft.links, "trips": draft.trips, "nodes": draft.others.get("nodes")}
     name = normalised(header)
     if table is draft.links and header == table.headers.get("toll"):
-        return  # `warn_of_tolls` has seen its values.
+        return  # None of its values is a toll.
+    constant = table.constant.get(header, "")
+    for column in ("period", "background"):
+        if header == table.headers.get(column):
+            values = {str(cell).strip() for cell in distinct(table.columns[column])[0]} - {
+                "",
+                "nan",
+                "None",
+            }
+            constant = values.pop() if len(values) == 1 else ""
+    named = "" if header == table.headers.get("period") else f" and columns={ {header: 'period'} }"
     for role in (role for role, each in roles.items() if each is table):
         for pattern, meaning, remedy in _MATTERS[role]:
-            is_idle = re.fullmatch(_IDLE.get(meaning, _ZERO), table.constant.get(header, ""))
+            is_idle = re.fullmatch(_IDLE.get(meaning, _ZERO), constant)
             if re.fullmatch(pattern, name) and not is_idle:
                 table.warn(
                     f"the column {header!r} seems to give {meaning}, which would change the "
-                    f"results, but it was not applied. {remedy}"
+                    f"results, but it was not applied. "
+                    + remedy.format(own={header: "background"}, named=named)
                 )
                 return
-
-
-def warn_of_tolls(draft: Draft) -> None:
-    links = draft.links
-    # A weight has used the column. So has TNTP, whose tolls count only by its tag <TOLL FACTOR>.
-    if "toll" not in links.used and (tolled := links.peek("toll") > 0).any():
-        links.warn(
-            f"the column {links.headers['toll']!r} has tolls ({links.where(tolled, 5)}), which "
-            "would change the results, but they were not applied. For drivers to heed them, give "
-            "toll_weight= as the time that a unit of toll is worth."
-        )

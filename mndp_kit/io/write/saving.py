@@ -1,6 +1,8 @@
 """`save` for what reopens, `export` for what other programs read."""
 
 import os
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ from mndp_kit.io.loading import PathLike
 from mndp_kit.io.read import settings
 from mndp_kit.io.read.files import zip_bytes
 from mndp_kit.io.read.formats import SUFFIXES
+from mndp_kit.io.read.tables.columns import PERIODS, claims
 from mndp_kit.io.town_tables import town_tables
 from mndp_kit.io.write.atomic import write_file, write_files
 from mndp_kit.io.write.mapping import geojson
@@ -69,20 +72,39 @@ def save(item: Problem | Result, path: PathLike) -> None:
     elif suffix == ".json":
         write_file(path, document_bytes(problem_document(item)))
     else:
-        tables = settings.tables_of(item)
-        stored = settings.settings_of(item)
-        if suffix == ".xlsx":
-            sheets = {**tables, "problem": settings.settings_frame(stored)}
-            write_file(path, workbook_bytes(sheets, _MENUS))
-            return
-        # Even an empty table is written, so that none of an earlier problem stays behind.
-        tables |= {r: t for r, t in town_tables(item).items() if os.path.isfile(path / f"{r}.csv")}
-        files = {f"{role}.csv": csv_bytes(table) for role, table in tables.items()}
-        files["problem.toml"] = settings.toml_text(stored).encode()
-        if suffix == ".zip":
-            write_file(path, zip_bytes(files))
-        else:
-            write_files(path, files)
+        save_tables(item, settings.tables_of(item), path)
+
+
+def save_tables(
+    problem: Problem, tables: dict[str, pd.DataFrame], path: Path, unset: Sequence[str] = ()
+) -> None:
+    """Write a workbook, zip or folder. `unset` names settings to show without a value."""
+    stored, suffix = settings.settings_of(problem), path.suffix.casefold()
+    if suffix == ".xlsx":
+        sheets = {**tables, "problem": settings.settings_frame(stored | dict.fromkeys(unset))}
+        write_file(path, workbook_bytes(sheets, _MENUS))
+        return
+    # Even an empty table is written, so that none of an earlier problem stays behind.
+    tables |= {r: t for r, t in town_tables(problem).items() if os.path.isfile(path / f"{r}.csv")}
+    if "periods" not in tables and _holds_periods(path / "periods.csv"):
+        tables["periods"] = problem.periods.drop(columns="trips")
+    files = {f"{role}.csv": csv_bytes(table) for role, table in tables.items()}
+    hints = "".join(f"# {name} =\n" for name in unset)
+    files["problem.toml"] = (settings.toml_text(stored) + hints).encode()
+    if suffix == ".zip":
+        write_file(path, zip_bytes(files))
+    else:
+        write_files(path, files)
+
+
+def _holds_periods(path: Path) -> bool:
+    """Whether `load` would take this file for a table of periods."""
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            header = re.split(r"[,;\t]", file.readline(1000).replace('"', ""))
+    except OSError:
+        return False
+    return {*PERIODS.identifying} <= {*claims(header, PERIODS, {})}
 
 
 def export(item: "Loaded | pd.DataFrame | pd.Series[Any]", path: PathLike) -> None:
@@ -126,6 +148,12 @@ def export(item: "Loaded | pd.DataFrame | pd.Series[Any]", path: PathLike) -> No
         write_file(path, csv_bytes(with_notes(table)))
     elif suffix == ".xlsx":
         sheets = {"links" if isinstance(item, Loaded) else "table": for_people(table)}
+        if isinstance(item, Loaded) and item.problem.period_names:
+            sheets["periods"] = for_people(item.periods)
+            each = {name: item.in_period(name).links for name in item.problem.period_names}
+            stack = pd.concat(each, names=["period"]).droplevel(1).reset_index()
+            stack.attrs = table.attrs
+            sheets["links by period"] = for_people(stack)
         about: settings.Settings = {"format": settings.FORMAT}
         if isinstance(item, Loaded):
             title, facts = summary_of(item)

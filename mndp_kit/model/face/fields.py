@@ -55,9 +55,7 @@ class ProblemFields(Summarised):
         for name in ("value_of_time", "dispersion"):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, number(name, value, strict=True))
-        object.__setattr__(
-            self, "elasticity", _checked_elasticity(self.elasticity, self.dispersion)
-        )
+        object.__setattr__(self, "elasticity", checked_elasticity(self.elasticity, self.dispersion))
         _ = self._instance  # Making it checks the projects and rules.
 
     @cached_property
@@ -201,7 +199,7 @@ class ProblemFields(Summarised):
         return changed
 
 
-def _checked_elasticity(given: Any, dispersion: float | None) -> float:
+def checked_elasticity(given: Any, dispersion: float | None) -> float:
     elasticity = number("elasticity", given, least=-math.inf) + 0.0
     if elasticity > 0:
         raise InputError(

@@ -1,6 +1,7 @@
 """Open Matrix files: trips in HDF5, with the zones' ids in a mapping."""
 
 import io
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,16 +26,28 @@ def recognises(file: File) -> bool:
 
 
 def parts(file: File, reading: Reading) -> list[Part]:
-    return [Part(file.base.stem, file.name, lambda role: _grid(file, reading), "trips")]
+    titles = [file.base.stem]
+    if by_period := bool(reading.options.periods) and reading.options.matrix is None:
+        h5py = _h5py(file)
+        with unless_damaged(file), h5py.File(io.BytesIO(file.data), "r") as store:
+            titles = [*_arrays(h5py, store, "data", 2)] or titles
+    return [
+        Part(title, file.name, partial(_grid, file, reading, title if by_period else None), "trips")
+        for title in titles
+    ]
 
 
-def _grid(file: File, reading: Reading) -> Grid:
-    h5py = require("h5py", "gis", f"Reading {file.name}, an HDF5 or OMX file,")
+def _h5py(file: File) -> Any:
+    return require("h5py", "gis", f"Reading {file.name}, an HDF5 or OMX file,")
+
+
+def _grid(file: File, reading: Reading, name: str | None, role: str) -> Grid:
+    h5py = _h5py(file)
     with unless_damaged(file), h5py.File(io.BytesIO(file.data), "r") as store:
         matrices = _arrays(h5py, store, "data", 2)
         if not matrices:
             raise InputError(f"{file.name} is an HDF5 file with no OMX matrix; export it as OMX.")
-        name = _chosen(file, matrices, "matrix", reading)
+        name = name or _chosen(file, matrices, "matrix", reading)
         matrix, source = matrices[name], f"{file.name}, matrix {name!r}"
         size = matrix.shape[0]
         if matrix.shape != (size, size) or matrix.dtype.kind not in "iuf" or not size:
@@ -100,6 +113,8 @@ def _chosen(file: File, choices: dict[str, Any], option: str, reading: Reading) 
     raise InputError(
         f"{file.name} has {'no such' if wanted else 'more than one'} {option.replace('_', ' ')}: "
         f"it has {listed([*choices], 30)}. Choose one, as in {option}={next(iter(choices))!r}."
+        + " If each is a period, give periods=True."
+        * (option == "matrix" and not wanted)
     )
 
 

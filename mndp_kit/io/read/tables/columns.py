@@ -30,6 +30,8 @@ DESCRIPTIVE = (
     "delay_function",
     "other_tags",
     "reversed",
+    "period",
+    "background",
     *OSM_TAGS,
 )  # A second such column does no harm.
 
@@ -105,7 +107,7 @@ LINKS = schema(
     "facility_type",
     "direction | dir",
     "geometry | wkt",
-    *("project", "cost", "closed", "toll", "alpha", "beta", "directed", "modes"),
+    *("project", "cost", "closed", "toll", "background", "alpha", "beta", "directed", "modes"),
     *("oneway | one_way is_oneway", "two_way"),
     *("road_type", "highway | fclass", "link_type_name", "link_type"),
     "name | street street_name road_name link_name st_name fullname full_name",
@@ -126,6 +128,7 @@ TRIPS = schema(
     "destination d_zone_id to d dest | dest_taz destination_zone to_zone to_zone_id d_node_id "
     "dest_node",
     "trips volume demand flow | total",
+    "period | time_period",
 )
 NODES = schema(
     "nodes",
@@ -143,9 +146,10 @@ CHANGES = schema(
     "changes",
     "project",
     *("project project_id", _LINK, _FROM, _TO, "change | action", "directed"),
-    *("capacity | new_capacity", f"{_TIME} new_free_flow_time"),
+    *("capacity | new_capacity", f"{_TIME} new_free_flow_time", "toll | new_toll"),
 )
 RULES = schema("rules", "project rule other", "project project_id", "rule", "other other_project")
+PERIODS = schema("periods", "period weight", "period", "weight | hours probability", "scale")
 SETTINGS = schema("settings", "setting value", "setting", "value")
 CONFIG = schema("config", "", "long_length", "speed", "currency", "dataset_name", "crs")
 USE_GROUPS = schema("use_group", "use_group uses", "use_group", "uses")
@@ -153,7 +157,18 @@ GEOMETRY = schema("geometry", "geometry_id geometry", "geometry_id", "geometry")
 
 SCHEMAS = {
     each.role: each
-    for each in (LINKS, TRIPS, NODES, PROJECTS, CHANGES, RULES, CONFIG, USE_GROUPS, GEOMETRY)
+    for each in (
+        LINKS,
+        TRIPS,
+        NODES,
+        PROJECTS,
+        CHANGES,
+        RULES,
+        PERIODS,
+        CONFIG,
+        USE_GROUPS,
+        GEOMETRY,
+    )
 }
 
 _SIDE = re.compile(r"(ab|ba)_(.+)|(.+)_(ab|ba)")

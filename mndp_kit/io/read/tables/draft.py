@@ -35,6 +35,11 @@ class Draft:
     one_way_by_default: bool = False  # Neither the rows nor an option said which way they run.
 
     @property
+    def is_current(self) -> bool:
+        """Whether the files state a format that has periods, so that they need not be asked for."""
+        return bool(self.settings.get("format", 0) >= 3)
+
+    @property
     def is_ours(self) -> bool:
         """Whether the links are laid out as `Problem.links` has them, with lengths in km."""
         version = self.settings.get("format")

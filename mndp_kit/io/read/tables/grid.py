@@ -72,6 +72,7 @@ class Part(NamedTuple):
     is_declined: bool = False  # The user chose another, and need not hear that this went unread.
     geometry: str = ""  # of a GIS layer, such as "Polygon"
     is_read_last: bool = False  # It needs to know which nodes the other tables name.
+    by_period: Sequence[tuple[str, "Part"]] = ()  # the tables of trips that it stands for
 
 
 def ready(role: str, grid: Grid) -> Part:

@@ -1,0 +1,91 @@
+"""Periods: from the trips' column `period`, the table of periods and the option `periods`."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mndp_kit.io.build.demand import Trips
+from mndp_kit.io.read.report import spelling_hint
+from mndp_kit.io.read.tables.draft import Draft
+from mndp_kit.model.errors import listed
+from mndp_kit.model.network import Demand
+from mndp_kit.model.periods import BASE, GivenPeriod, base_or_first
+
+
+class _Stated(NamedTuple):
+    weight: float
+    scale: float = math.nan
+
+
+class Periods:
+    """The rows of the trips by period. Without periods, all are the problem's own."""
+
+    def __init__(self, draft: Draft, trips: Trips) -> None:
+        self.stated: dict[str, _Stated] = {}
+        self.trips = {BASE: trips}
+        asked, table = draft.reading.options.periods, draft.trips
+        if not (asked or "periods" in draft.others or (draft.is_current and "period" in table)):
+            return
+        self.stated = _stated(draft)
+        scales = [name for name, each in self.stated.items() if not math.isnan(each.scale)]
+        labels, codes = table.coded_labels("period", optional=True)
+        names = np.array([BASE if label is None else str(label) for label in labels])[codes]
+        found = [*dict.fromkeys(names[np.sort(np.unique(codes, return_index=True)[1])].tolist())]
+        own = [name for name in found if name != BASE]
+        if not (own or self.stated):
+            if asked:
+                table.require("period", "Add it, or give each period a sheet or matrix of its own.")
+            return
+        if own and not scales:
+            table.fault("period", table.empty("period"), "name the period of these trips.")
+        if not self.stated:
+            self.stated = dict.fromkeys(own, _Stated(1.0))
+            table.warn(
+                f"each of the periods {listed(own)} got a weight of 1. For their hours, give "
+                f"periods={dict.fromkeys(own[:3], 2)}."
+            )
+        self._compare(draft, own, scales)
+        kept = [name for name in found if name == BASE or name in self.stated]
+        self.trips = {name: trips.of_rows(names == name) for name in kept}
+
+    def _compare(self, draft: Draft, own: list[str], scales: list[str]) -> None:
+        table = draft.trips
+        for name in self.stated:
+            if (name in own) == (name in scales):
+                both = "both trips and a scale; remove one"
+                neither = f"no trips; the trips have {listed(own) or 'no periods'}"
+                table.report.fault(
+                    table.source,
+                    f"the period {name!r} has {both if name in own else neither}."
+                    + spelling_hint([name] * (name not in own), own),
+                )
+        if others := [name for name in own if name not in self.stated]:
+            if isinstance(draft.reading.options.periods, dict):
+                table.warn(f"the trips of {listed(others)} were left out, as periods= asks.")
+            else:
+                remedy = f"the table of periods lacks {listed(others)}; add each with its weight."
+                table.report.fault(table.source, remedy)
+
+    def given(self, demands: dict[str, Demand]) -> tuple[Demand, tuple[GivenPeriod, ...]]:
+        """The problem's own trips, and its periods."""
+        periods = tuple(
+            GivenPeriod(name, weight, demands.get(name, scale))
+            for name, (weight, scale) in self.stated.items()
+        )
+        return base_or_first(demands.get(BASE, Demand.none()), periods), periods
+
+
+def _stated(draft: Draft) -> dict[str, _Stated]:
+    stated = {}
+    if table := draft.others.get("periods"):
+        names = table.labels("period")
+        table.require_unique("period", names)
+        table.fault("period", [name == BASE for name in names], "choose another name.")
+        weights = table.numbers("weight", strict=True).tolist()
+        scales = table.numbers("scale", blank=math.nan, strict=True).tolist()
+        table.report.raise_faults()
+        stated = dict(zip(map(str, names), map(_Stated, weights, scales), strict=True))
+    if isinstance(asked := draft.reading.options.periods, dict):
+        return {n: stated.get(n, _Stated(w))._replace(weight=w) for n, w in asked.items()}
+    return stated
