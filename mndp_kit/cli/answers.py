@@ -116,10 +116,17 @@ def _report(
             print(textwrap.fill(note, 100), file=sys.stderr if args.csv else sys.stdout)
 
 
+def _baseline(args: argparse.Namespace) -> mk.Result | None:
+    result = mk.load_result(args.baseline) if args.baseline else None
+    return result.in_period(args.period) if result and args.period else result
+
+
 def _appraise(args: argparse.Namespace) -> None:
     problem, design = _subject_with_design(args)
-    baseline = mk.load_result(args.baseline) if args.baseline else None
-    table = mk.appraise(problem, design, baseline=baseline, gap=args.gap, **given_terms(args))
+    baseline = _baseline(args)
+    table = mk.appraise(
+        problem, design, baseline=baseline, gap=args.gap, **given_terms(args, problem)
+    )
     hidden = ["part", "yearly_benefit", "remark", *TERMS, *OPTIONAL_TERMS]
     shown = table.drop(columns=hidden, errors="ignore")
     _report(args, problem, table, shown)
@@ -134,7 +141,7 @@ def _appraise(args: argparse.Namespace) -> None:
 
 def _gains(args: argparse.Namespace) -> None:
     problem, design = _subject_with_design(args)
-    before = mk.load_result(args.baseline) if args.baseline else problem
+    before = _baseline(args) or problem
     table = mk.gains(before, mk.evaluate(problem, design), by=args.by)
     half = _MOST_ROWS // 2  # Those who gain most, and those who lose most.
     _report(args, problem, table, table.drop(index=table.index[half:-half]))

@@ -35,8 +35,7 @@ def add_solver_flags(add: AddFlag) -> None:
 
 
 def add_terms(add: AddFlag) -> None:
-    """The flags for the terms of an appraisal."""
-    add("--value-of-time", type=float, help="of one trip-hour, in plain money such as euros")
+    """The flags for the terms of an appraisal, beside the --value-of-time of every command."""
     add("--periods-per-year", type=float, help="how often a year these trips are made")
     add("--years", type=int, help="how long the benefits last")
     add("--discount-rate", type=float, help="0.04 for 4%% a year")
@@ -44,9 +43,13 @@ def add_terms(add: AddFlag) -> None:
     add("--construction-years", type=int, help="the years until the opening")
 
 
-def given_terms(args: argparse.Namespace) -> dict[str, Any]:
+def given_terms(args: argparse.Namespace, problem: mk.Problem) -> dict[str, Any]:
     terms = {name: getattr(args, name) for name in (*TERMS, *OPTIONAL_TERMS)}
-    return {name: value for name, value in terms.items() if value is not None}
+    terms = {name: value for name, value in terms.items() if value is not None}
+    is_for_tolls = [*terms] == ["value_of_time"] and problem.value_of_time == args.value_of_time
+    if terms and problem.value_of_time:
+        terms.setdefault("value_of_time", problem.value_of_time)
+    return {} if is_for_tolls else terms
 
 
 def numbers(texts: Sequence[str] | None, flag: str) -> list[float] | None:

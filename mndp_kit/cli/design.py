@@ -12,6 +12,7 @@ from mndp_kit.cli.output import (
     print_json,
     print_records,
     print_table,
+    traffic_fields,
 )
 from mndp_kit.cli.reading import load_problem, problem_flags
 from mndp_kit.io.documents import plain
@@ -38,7 +39,10 @@ def register(commands: Commands) -> None:
     add("--workers", type=int, help="1 keeps a large problem to one thread")
     _add_result_flags(add)
 
-    text = "find a design for a small problem, and prove how good it is"
+    text = (
+        "find a design, and prove how good it is; it needs no extra, and uses SCIP only for tiny "
+        "problems, if that is installed"
+    )
     add = add_command(commands, "prove", _prove, text, problem_flags())
     add("--gap", type=float, default=1e-4, help="the share of Z to prove it to (%(default)s)")
     add("--time-limit", type=float, default=120, metavar="SECONDS", help="in all (%(default)s)")
@@ -128,8 +132,7 @@ def _compare(args: argparse.Namespace) -> None:
 def _print_result(result: mk.Result, as_json: bool, with_trace: bool) -> None:
     if as_json:
         fields = {name: getattr(result, name) for name in _FIELDS.split()}
-        if result.vehicle_km is not None:
-            fields["vehicle_km"] = result.vehicle_km
+        fields |= traffic_fields(result)
         trace = result.trace.to_dict("records")
         print_json(result.problem, **plain(result.design), **fields, trace=trace)
         return

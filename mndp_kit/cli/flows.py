@@ -11,6 +11,7 @@ from mndp_kit.cli.output import (
     files_first,
     print_json,
     print_table,
+    traffic_fields,
 )
 from mndp_kit.cli.reading import load_problem, problem_flags
 from mndp_kit.model.problem import instance_of
@@ -35,10 +36,14 @@ def _assign(args: argparse.Namespace) -> None:
     with files_first(args, flow):
         if args.json:
             names = ("flows", "travel_time", "beckmann", "gap")
-            distance = {} if flow.vehicle_km is None else {"vehicle_km": flow.vehicle_km}
-            print_json(problem, **{name: getattr(flow, name) for name in names}, **distance)
+            print_json(
+                problem, **{name: getattr(flow, name) for name in names}, **traffic_fields(flow)
+            )
         else:
-            print(flow, "\n\nThe most congested links:")
+            mean = ", as a mean of the periods; --period NAME shows one" * bool(
+                problem.period_names
+            )
+            print(flow, f"\n\nThe most congested links{mean}:")
             links = flow.links.sort_values("flow_to_capacity", ascending=False, kind="stable")
             shown = ["link", "from", "to", "flow", "time", "flow_to_capacity"]
             if "name" in links:

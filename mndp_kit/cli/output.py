@@ -14,6 +14,7 @@ import mndp_kit as mk
 from mndp_kit.io.documents import plain
 from mndp_kit.io.write.saving import csv_bytes, with_notes
 from mndp_kit.model.display import figure, vector
+from mndp_kit.model.problem import instance_of
 from mndp_kit.runtime.folders import check_writable
 from mndp_kit.runtime.interrupts import deferred_interrupts
 
@@ -96,6 +97,20 @@ def print_json(problem: mk.Problem, **fields: Any) -> None:
     notes = {"caveats": problem.caveats, "credit": problem.credit}
     fields |= {name: note for name, note in notes.items() if note}
     print(json.dumps(plain({**fields, "units": vars(problem.units)})))
+
+
+def traffic_fields(item: mk.Result | mk.Assignment) -> dict[str, Any]:
+    """For JSON, the figures that only some problems have."""
+    instance, fields = instance_of(item.problem), dict[str, Any]()
+    if item.vehicle_km is not None:
+        fields["vehicle_km"] = item.vehicle_km
+    names = ["toll_revenue"] * instance.has_tolls
+    names += ["trips_added", "added_worth", "saving_eaten"] * bool(instance.elasticity)
+    fields |= {name: getattr(item, name) for name in names}
+    if instance.periods:
+        rows = zip(item.periods.to_dict("records"), item.by_period, strict=True)
+        fields["periods"] = [row | {"flows": traffic.flows} for row, traffic in rows]
+    return fields
 
 
 def print_records(table: pd.DataFrame) -> None:

@@ -12,6 +12,7 @@ import mndp_kit as mk
 from mndp_kit.cli.arguments import Commands, add_command
 from mndp_kit.cli.estimating import ZONES_HELP, estimate_flags, estimate_options
 from mndp_kit.cli.output import print_json, print_table
+from mndp_kit.cli.traffic import periods_to_read, traffic_flags, with_traffic_flags
 from mndp_kit.io.read.options import FILLABLE, OPTIONS
 from mndp_kit.io.read.settings import TABLES
 from mndp_kit.io.read.sources import BUNDLED
@@ -42,7 +43,7 @@ def register(commands: Commands) -> None:
 
 def reading_flags() -> argparse.ArgumentParser:
     """A flag for each table and option of `load`."""
-    parser = argparse.ArgumentParser(add_help=False, parents=[estimate_flags()])
+    parser = argparse.ArgumentParser(add_help=False, parents=[estimate_flags(), traffic_flags()])
     add = parser.add_argument_group("reading the problem").add_argument
     for table in _TABLES:
         add(f"--{table}", metavar="FILE", help=f"the {table}, if they are in a file of their own")
@@ -52,7 +53,10 @@ def reading_flags() -> argparse.ArgumentParser:
         choices = f": {' or '.join(option.choices)}" * bool(option.choices)
         flag = f"--{option.name.replace('_', '-')}"
         text = ZONES_HELP if option.name == "zones" else option.help + example + choices
-        add(flag, help=text, **_KINDS[option.kind])
+        if option.name == "periods":
+            add(flag, help=f"{text}; alone, all of them", **_KINDS["pairs"] | {"nargs": "*"})
+        else:
+            add(flag, help=text, **_KINDS[option.kind])
     return parser
 
 
@@ -69,6 +73,8 @@ def load_problem(args: argparse.Namespace) -> mk.Problem:
         if (value := getattr(args, option.name)) is not None:
             parse: Any = {"pairs": option.from_pairs, "box": " ".join}.get(option.kind)
             options[option.name] = parse(value) if parse else value
+    if "periods" in options:
+        options["periods"] = periods_to_read(args, options["periods"])
     try:
         problem = load_quietly(args.problem, **options | estimate_options(args))
     except mk.InputError as error:
@@ -76,7 +82,7 @@ def load_problem(args: argparse.Namespace) -> mk.Problem:
     problem = replace(problem, warnings=tuple(map(_with_flags, problem.warnings)))
     for warning in problem.warnings if args.run is not _show else ():
         print(f"warning: {warning}", file=sys.stderr)
-    return problem
+    return with_traffic_flags(problem, args)
 
 
 def _with_flags(message: str) -> str:
@@ -90,7 +96,7 @@ def _with_flags(message: str) -> str:
             value = ast.literal_eval(match[2])
         except (ValueError, SyntaxError):
             return f"{name}= [--{flag}]" if not match[2] else match[0]
-        if isinstance(value, bool):
+        if isinstance(value, bool):  # A bare --periods means True, as a switch does.
             return f"{match[0]} [--{'' if value else 'no-'}{flag}]"
         words = _pairs(value) if isinstance(value, dict) else [str(value)]
         return f"{match[0]} [--{flag} {shlex.join(words)}]"
@@ -109,8 +115,12 @@ def _pairs(values: dict[str, Any]) -> list[str]:
 def _show(args: argparse.Namespace) -> None:
     problem = load_problem(args)
     if args.json:
-        sizes = {table: len(getattr(problem, table)) for table in ("nodes", "links", "projects")}
+        sizes: dict[str, Any] = {
+            table: len(getattr(problem, table)) for table in ("nodes", "links", "projects")
+        }
         trips = problem.trips["trips"].sum()
+        if problem.period_names:
+            sizes["periods"] = problem.periods.to_dict("records")
         print_json(problem, name=problem.name, **sizes, trips=trips, warnings=problem.warnings)
     else:
         print(problem)

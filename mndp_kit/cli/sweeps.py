@@ -40,11 +40,11 @@ def _sweep(args: argparse.Namespace) -> None:
         raise mk.InputError("--step divides --total; give both, or leave --step out.")
     if args.budget is not None and not (args.scales or args.every_u):
         raise mk.InputError("This sweep sets the budgets itself; leave --budget out.")
-    if (terms := given_terms(args)) and not args.totals:
-        flag = next(iter(terms)).replace("_", "-")
-        raise mk.InputError(f"--{flag} appraises a sweep of --totals; give both, or leave it out.")
     check_files(args)
     problem = load_problem(args)
+    if (terms := given_terms(args, problem)) and not args.totals:
+        flag = next(iter(terms)).replace("_", "-")
+        raise mk.InputError(f"--{flag} appraises a sweep of --totals; give both, or leave it out.")
     if args.budget is not None:
         problem = problem.with_budget(args.budget)
     options = {
