@@ -17,7 +17,7 @@ _KNEE = 0.0005
 
 
 def methods(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Each method's best Z against the equilibria spent. A marker shows where it ended.
+    """Each method's best Z against the equilibria spent. A marker shows its last improvement.
 
     Parameters
     ----------

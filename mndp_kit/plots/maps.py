@@ -129,7 +129,7 @@ def _offers(
             key.line(text, colour, 2.0, dashes)
     if closable.any():
         canvas.crosses(closable, "white", CLOSE)
-        key.marker(f"{wording} closed", "X", "white", CLOSE)
+        key.marker("could be closed", "X", "white", CLOSE)
 
 
 def _traffic(canvas: Canvas, key: Key, item: Loaded, done: _Touched) -> Floats:
