@@ -3,7 +3,7 @@
 With a price `pi` on the link, a weight `nu` on the drivers' equilibrium, and `pull` = `nu` times
 the link's reference flow, the term at capacity c is
 
-    phi(c) = min over x >= 0 of ((1 + nu) x - pull) t(x, c) - pi x.
+    h(c) = min over x >= 0 of ((1 + nu) x - pull) t(x, c) - pi x.
 
 That is the plain case. In general, what multiplies nu is the cost that drivers heed, with its
 toll, and the rest is the cost that Z counts. Flows here include the background.
@@ -18,7 +18,7 @@ import numpy as np
 from mndp_kit.model.network import Floats
 from mndp_kit.runtime.compiling import compiled
 
-# A range of y is cut into so many pieces, on each of which phi is replaced by its chord.
+# A range of y is cut into so many pieces, on each of which h is replaced by its chord.
 PIECES = 12
 
 
@@ -81,17 +81,17 @@ def empty_price(road: Road, nu: float) -> float:
 
 @compiled
 def _best_ratio(linear: float, steep: float, pulled: float, power: float) -> float:
-    """The r >= 0 that minimises h = linear r + steep r^(p + 1) - pulled r^p, for steep > 0."""
+    """The r >= 0 that minimises g = linear r + steep r^(p + 1) - pulled r^p, for steep > 0."""
     if power == 1.0:
         return max((pulled - linear) / (2.0 * steep), 0.0)
     unpulled = raised(max(-linear, 0.0) / (steep * (power + 1.0)), 1.0 / power)
     if pulled == 0.0:
         return unpulled
-    # Above a power of 1, h is first concave. Its tangent from the origin touches at `low`.
+    # Above a power of 1, g is first concave. Its tangent from the origin touches at `low`.
     low = max(pulled * (power - 1.0) / (steep * power), 0.0)
     if power > 1.0 and linear >= pulled / power * raised(low, power - 1.0):
         return 0.0
-    # From `low` on, h is convex. Its slope is positive at `high`.
+    # From `low` on, g is convex. Its slope is positive at `high`.
     shift = pulled * power / (steep * (power + 1.0))
     high = unpulled + shift if power > 1.0 else max(2.0 ** (1.0 / power) * unpulled, 2.0 * shift)
     ratio = high
@@ -101,14 +101,14 @@ def _best_ratio(linear: float, steep: float, pulled: float, power: float) -> flo
         curvature = scale * (steep * (power + 1.0) - pulled * (power - 1.0) / ratio)
         low, high = (ratio, high) if slope < 0.0 else (low, ratio)
         step = slope / curvature
-        if abs(step) <= 1e-7 * ratio:  # The error in h is then of the order of the fourth power.
+        if abs(step) <= 1e-7 * ratio:  # The error in g is then of the order of the fourth power.
             return ratio - step
         ratio = ratio - step if low < ratio - step < high else (low + high) / 2.0
     return ratio
 
 
 @compiled
-def _phi(road: Road, duals: Duals, y: float) -> Minimum:
+def _term(road: Road, duals: Duals, y: float) -> Minimum:
     """The term of an open road that is widened by y."""
     pi, nu, pull = duals
     capacity, linear = road.capacity + y, empty_price(road, nu) - pi
@@ -143,7 +143,7 @@ def mixed(first: Minimum, second: Minimum, share: float) -> Minimum:
 
 @compiled
 def _on_chord(left: Minimum, right: Minimum, widening: Range) -> Minimum:
-    """The least of phi's chord plus the charge. As phi is concave in y, it is above its chord."""
+    """The least of h's chord plus the charge. As h is concave in y, it is above its chord."""
     fall, width = left.value - right.value, right.y - left.y
     if not (fall > 0.0 and width > 0.0):
         y = left.y
@@ -171,16 +171,16 @@ def least_term(road: Road, duals: Duals, widening: Range, pieces: int, table: Fl
             duals.pi * road.background if duals.pi < np.inf else 0.0
         )
         return Minimum(value, road.background, 0.0, 0.0, 0.0, widening.low, y_cost)
-    left = _phi(road, duals, widening.low)
+    left = _term(road, duals, widening.low)
     best = _on_chord(left, left, widening)
     if widening.high <= widening.low:
         return best
-    # phi bends most where capacity is small, so the pieces grow in proportion to it.
+    # h bends most where capacity is small, so the pieces grow in proportion to it.
     growth = raised((road.capacity + widening.high) / left.capacity, 1.0 / pieces)
     table[0, 0] = widening.low
     for piece in range(pieces):
         y = min(max(left.capacity * growth - road.capacity, left.y), widening.high)
-        right = _phi(road, duals, widening.high if piece == pieces - 1 else y)
+        right = _term(road, duals, widening.high if piece == pieces - 1 else y)
         here = _on_chord(left, right, widening)
         table[0, piece + 1], table[1, piece] = right.y, here.value
         best, left = here if here.value < best.value else best, right

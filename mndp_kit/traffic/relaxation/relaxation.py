@@ -88,22 +88,25 @@ class EquilibriumRelaxation:
         limits, guess, work = self._prepared(family, start, is_new_u)
         constant = self.least_cost + instance.money_weight * instance.building_cost(family.built)
         best, best_margins, width = -math.inf, np.zeros(len(family.free)), math.inf
-        work.price()
-        if is_new_u and not work.renew():
-            best = math.inf
-        for done in range(1, rounds[1] + 1 if best < math.inf else 0):
-            if is_new_u or done > 1:
-                work.price()
+        for done in range(0 if is_new_u else 1, rounds[1] + 1):
             # Where nu is 0, the first rounds show whether it should be.
-            is_weighed = self.is_exact_at_a_point and (
-                guess.scalars[NU] > 0 or done <= min(2, rounds[1] - 1)
-            )
+            is_weighed = self.is_exact_at_a_point and done > 0 and (guess.scalars[NU] > 0 or done <= 2)
             if is_weighed:
+                work.price()
                 work.move_reference()
-            work.share_costs()
-            work.price_money()
-            work.move_relaxed()
-            work.renew()
+            if done > 0:
+                work.share_costs()
+            if done > 0 or start.limits is None:
+                work.price_money()
+            else:
+                work.price()
+            if done > 0:  # Round 0 only moves the trips off links that the new u closes.
+                work.move_relaxed()
+            if not work.renew():
+                best = math.inf
+                break
+            if done == 0 and guess.scalars[NU] > 0:  # The reference flows may not be feasible yet.
+                continue
             margins = np.empty(len(family.free))
             value = bound_and_shrink(
                 self._states, limits, guess, constant + work.shortest_total, target, margins
