@@ -19,7 +19,7 @@ from mndp_kit.traffic.wardrop.engine import Engine, Iterate, NoRouteError, compi
 from mndp_kit.traffic.wardrop.kernel import Routes
 from mndp_kit.traffic.wardrop.sensitivity import capacity_gradient
 
-_FIXED_TRIPS_GAP = 1e-7  # The saving without added trips is wanted only for a percentage.
+_FIXED_TRIPS_GAP = 1e-6  # The saving without added trips is wanted only for a percentage.
 
 
 class Wardrop:
