@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from mndp_kit.answers.costs import background_time, is_optimum
 from mndp_kit.answers.labels import labelled
-from mndp_kit.answers.subjects import Subject, problem_and_design
+from mndp_kit.answers.multiples import multiple
+from mndp_kit.answers.subjects import Subject, in_period, problem_and_design
 from mndp_kit.answers.terms import Terms, value_of_time_unit
 from mndp_kit.answers.winners import matched_pairs
 from mndp_kit.model.checks import number
@@ -19,7 +21,7 @@ from mndp_kit.model.display import figure
 from mndp_kit.model.errors import CancelledError, InputError, listed
 from mndp_kit.model.instance import Instance
 from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.results import Assignment, Loaded
+from mndp_kit.model.results import Loaded, period_weights
 from mndp_kit.runtime.control import Control, StopError
 from mndp_kit.runtime.interrupts import prompt_interrupts
 from mndp_kit.solvers.evaluator import Evaluator
@@ -45,13 +47,15 @@ def appraise(
     upkeep: float = 0.0,
     construction_years: int = 0,
     baseline: Design | Loaded | None = None,
+    period: str | None = None,
     gap: float = GAP,
     cancel: threading.Event | None = None,
 ) -> pd.DataFrame:
     """The cost and the time saved of a design, of each project in it, and of its widening.
 
     The design is set against `baseline`, and each part against the design without it. Give all of
-    the first four terms for the net present value and the benefit-cost ratio; none has a default.
+    the first four terms for the net present value and the benefit-cost ratio; none has a default,
+    but that a problem's own value of time stands in for `value_of_time`.
 
     Parameters
     ----------
@@ -63,7 +67,8 @@ def appraise(
         What one hour of one trip is worth, in plain money: 12 means 12 euros even if costs are in
         thousand euros and flows in thousand vehicles.
     periods_per_year : float, optional
-        How many times a year the trips are made.
+        How many times a year the trips are made. With periods, it counts their whole weighted
+        set: 250, if they make up a working day.
     years : int, optional
         How long the benefits last. They come at the end of each year after the opening.
     discount_rate : float, optional
@@ -76,6 +81,8 @@ def appraise(
     baseline : Design, Result or Assignment, optional
         What to compare with; by default, doing nothing. A result keeps its own roads and costs, and
         must have the same trips, units, projects and expandable links.
+    period : str, optional
+        One of the problem's periods. By default, their weighted sum.
     gap : float
         The relative gap of each equilibrium.
     cancel : threading.Event, optional
@@ -87,6 +94,9 @@ def appraise(
         A row for the whole design, one for each project, and one for all widening. `time_before`
         and `time_after` are averages per trip, in minutes if the unit of time is a known one.
         `remark` says where money does not pay, and `attrs["note"]` spells out the conversion.
+        Where they apply, `saving` is made up of `user_saving` (in time and tolls, by the rule of a
+        half), `toll_revenue` (as time) and `background_saving`; and there are `trips_added`,
+        `yearly_user_benefit` and `yearly_toll_revenue`.
 
     Examples
     --------
@@ -98,14 +108,15 @@ def appraise(
     """
     if isinstance(item, Problem) and design is None:
         raise InputError("There is nothing to appraise; give a result, or a problem and a design.")
-    if any(
-        isinstance(each, Assignment) and each.kind == "system optimum" for each in (item, baseline)
-    ):
+    if is_optimum(item) or is_optimum(baseline):
         raise InputError(
             "An appraisal lets drivers choose their routes, so it cannot judge a system optimum. "
             "Give its problem and its design."
         )
-    problem, design = problem_and_design(item, design)
+    problem, design = problem_and_design(in_period(item, period), design)
+    baseline = in_period(baseline, period)
+    if value_of_time is None and (periods_per_year, years, discount_rate) != (None, None, None):
+        value_of_time = problem.value_of_time
     given = value_of_time, periods_per_year, years, discount_rate
     terms = Terms.given(problem.units, *given, upkeep=upkeep, construction_years=construction_years)
     cases = _Cases(number("gap", gap, least=1e-14), cancel)
@@ -122,8 +133,29 @@ class _Case(NamedTuple):
     """A design at equilibrium. Its time is infinite if some trips have no route."""
 
     cost: float
-    time: float
-    vehicle_km: float
+    time: float = math.inf  # what the traffic adds to Z
+    time_per_trip: float = math.inf
+    vehicle_km: float = math.nan
+    trips: float = math.nan
+    background: float = math.nan  # its time
+    tolls: float = math.nan  # as time
+    revenue: float = math.nan  # flow times plain money
+
+
+def _case(cost: float, time: float, traffic: Loaded) -> _Case:
+    instance = instance_of(traffic.problem)
+    trips = sum(period_weights(instance)) * instance.demand.trips.sum() + traffic.trips_added
+    background, distance = background_time(traffic), traffic.vehicle_km
+    return _Case(
+        cost,
+        time,
+        (time + traffic.added_worth - background) / trips if trips > 0 else math.nan,
+        math.nan if distance is None else distance,
+        trips,
+        background,
+        traffic.toll_revenue * instance.toll_time,
+        traffic.toll_revenue,
+    )
 
 
 class _Cases:
@@ -138,17 +170,16 @@ class _Cases:
         if problem not in self._evaluators:
             self._evaluators[problem] = Evaluator(problem, self._control, self._gap)
         if (problem, design) not in self._known:
-            instance, time, distance = instance_of(problem), math.inf, None
+            instance, evaluator = instance_of(problem), self._evaluators[problem]
             try:
-                point = self._evaluators[problem].point(design.u, np.array(design.y))
+                point = evaluator.point(design.u, np.array(design.y))
             except StopError:
                 raise CancelledError("The appraisal was cancelled.") from None
-            if point:
-                time = point.state.cost
-                distance = self._evaluators[problem].result(point, method="evaluate").vehicle_km
             cost = instance.building_cost(design.u) + instance.widening_cost(design.y)
-            self._known[problem, design] = _Case(
-                cost, time, math.nan if distance is None else distance
+            self._known[problem, design] = (
+                _case(cost, point.state.cost, evaluator.result(point, method="evaluate"))
+                if point
+                else _Case(cost)
             )
         return self._known[problem, design]
 
@@ -180,8 +211,7 @@ def _savings(
     instance, units = instance_of(problem), problem.units
     if (after := cases.of(problem, design)).time == math.inf:
         raise instance.no_route(design.u)
-    per_trip = (units.minutes or 1.0) / (instance.demand.trips.sum() or 1.0)
-    rows = []
+    rows, revenues = [], []
     for part, name, without, remarks in _parts(instance, design, baseline):
         before = cases.of(other if part == "design" else problem, without)
         saving, cost = before.time - after.time, after.cost - before.cost
@@ -197,27 +227,60 @@ def _savings(
         changed = itertools.compress(instance.projects, np.not_equal(design.u, without.u))
         if any(project.placeholder for project in changed):
             remarks.append("the cost comes from placeholder rates")
+        saving = 0.0 if abs(saving) <= TIE * abs(after.time) else saving
+        tolls, background = after.tolls - before.tolls, before.background - after.background
+        revenues.append(after.revenue - before.revenue)
         rows.append(
             {
                 "part": part,
                 "name": name,
                 "cost": cost,
-                "time_before": before.time * per_trip,
-                "time_after": after.time * per_trip,
-                "saving": 0.0 if abs(saving) <= TIE * after.time else saving,
+                "time_before": before.time_per_trip * (units.minutes or 1.0),
+                "time_after": after.time_per_trip * (units.minutes or 1.0),
+                "saving": saving,
+                "user_saving": saving - tolls - background,
+                "toll_revenue": tolls,
+                "background_saving": background,
+                "trips_added": after.trips - before.trips,
                 "vehicle_km_before": before.vehicle_km,
                 "vehicle_km_after": after.vehicle_km,
                 "remark": "; ".join(remarks),
             }
         )
     table = pd.DataFrame(rows)
+    sides = instance, instance_of(other)
+    applies = {
+        "toll_revenue": any(side.has_tolls for side in sides),
+        "background_saving": any(side.has_background for side in sides),
+        "trips_added": bool(instance.elasticity),
+    }
+    applies["user_saving"] = any(applies.values())
+    table = table.drop(columns=[column for column in applies if not applies[column]])
     if math.isnan(after.vehicle_km):
         table = table.drop(columns=["vehicle_km_before", "vehicle_km_after"])
     time = f"{'minutes' if units.minutes else units.time} per trip"
     columns = {"cost": units.money, "time_before": time, "time_after": time}
-    columns["saving"] = units.travel_time
+    columns |= dict.fromkeys(table.filter(regex="saving|toll").columns, units.travel_time)
+    columns |= dict.fromkeys(table.filter(like="trips").columns, units.flow)
     columns |= dict.fromkeys(table.filter(like="vehicle_km").columns, f"{units.flow} × km")
-    return labelled(table, problem, columns, _PARTS)
+    meanings = _meanings(table, problem)
+    table = labelled(table, problem, columns, " ".join([*meanings, _PARTS]))
+    if applies["toll_revenue"]:
+        table.attrs["revenues"] = tuple(revenues)
+    if meanings:
+        table.attrs["meanings"] = tuple(meanings)
+    return table
+
+
+def _meanings(table: pd.DataFrame, problem: Problem) -> list[str]:
+    said = {
+        "Savings are weighted sums of the periods.": problem.period_names,
+        "Trips that are added or lost count by the rule of a half.": problem.elasticity,
+        "Tolls cost users what they raise, so their revenue counts toward the benefit.": (
+            "toll_revenue" in table
+        ),
+    }
+    return [sentence for sentence, applies in said.items() if applies]
 
 
 def _parts(
@@ -244,6 +307,13 @@ def _parts(
 def in_money(savings: pd.DataFrame, terms: Terms) -> pd.DataFrame:
     """An appraisal that has no terms, with its worth on these. This solves nothing."""
     worth = terms.worth(savings["saving"], savings["cost"])
+    if "toll_revenue" in savings:
+        # Revenue is money already, whatever the appraisal takes time to be worth.
+        scale = multiple(terms.units.flow, "flow")[0] / multiple(terms.units.money, "money")[0]
+        revenue = np.array(savings.attrs["revenues"]) * scale * terms.periods_per_year
+        worth.insert(0, "yearly_toll_revenue", revenue)
+        worth.insert(0, "yearly_user_benefit", worth["yearly_benefit"] - revenue)
+        worth.attrs["units"] |= dict.fromkeys(worth.columns[:2], terms.units.money)
     # The terms are columns, so that no exported table is parted from them.
     table = (
         savings.drop(columns="remark").join(worth).assign(remark=savings["remark"], **terms.stated)
@@ -266,7 +336,8 @@ def in_money(savings: pd.DataFrame, terms: Terms) -> pd.DataFrame:
             0,
             f"pays as a whole, but not in every part: see {listed(list(table['name'][losing]), 3)}",
         )
-    note = " ".join([*savings.attrs.get("caveats", ()), f"{warning}{terms}", _PARTS])
+    caveats, meanings = (savings.attrs.get(key, ()) for key in ("caveats", "meanings"))
+    note = " ".join([*caveats, f"{warning}{terms}", *meanings, _PARTS])
     table.attrs = savings.attrs | {"units": units, "note": note}
     return table
 

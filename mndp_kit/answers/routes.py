@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from mndp_kit.answers.costs import is_optimum, pairs_of
 from mndp_kit.answers.entropy import Bushes, likely_shares
 from mndp_kit.answers.subjects import Subject, problem_and_design
-from mndp_kit.answers.times import pairs_of
 from mndp_kit.model.design import Design
 from mndp_kit.model.graph import RoadGraph
 from mndp_kit.model.instance import Instance
@@ -55,7 +55,7 @@ class LikelyRoutes(NamedTuple):
     end: Ints
     trips: Floats
     flows: Floats  # of all trips, on every link
-    pair_count: int
+    made: Floats  # the trips of each pair
 
     def using(self, links: Ints, pair: int | None = None) -> tuple[Floats, Floats]:
         """The trips (of one pair, or all) that use any of these links: by pair, and by link."""
@@ -70,7 +70,7 @@ class LikelyRoutes(NamedTuple):
         so_far = np.where(is_selected, 1.0, have_used[bushes.tail])
         by_link = self._on_links(share * (so_far * passing + (1 - so_far) * will_use))
         used = np.where(have_used[self.end] > _DUST, np.minimum(have_used[self.end], 1.0), 0.0)
-        by_pair = np.bincount(self.pair, trips * used, self.pair_count).astype(float)
+        by_pair = np.bincount(self.pair, trips * used, len(self.made)).astype(float)
         return by_pair, by_link * by_pair.any()
 
     def of_pair(self, pair: int) -> Floats:
@@ -117,7 +117,10 @@ def route_flows(
     gap: float = GAP,
     check: Callable[[], None] = lambda: None,
 ) -> RouteFlows:
-    """An assignment's own routes. A result keeps none, so its equilibrium is solved again."""
+    """An assignment's own routes. A result keeps none, so its equilibrium is solved again.
+
+    The traffic must be that of one period, and not logit's.
+    """
     problem, design = problem_and_design(item, design)
     instance = instance_of(problem)
     instance.require_trips()
@@ -133,7 +136,10 @@ def route_flows(
         raise instance.no_route(design.u) from None
     pair = np.repeat(engine.pairs, np.diff(routes.pair_start).astype(np.int64))
     start, links = routes.route_start.astype(np.int64), routes.links.astype(np.int64)
-    return RouteFlows(pair, start, links, routes.flow)
+    found = RouteFlows(pair, start, links, routes.flow)
+    if instance.elasticity:  # Those who stay at home have a route too, on a link of their own.
+        return _some(found, np.flatnonzero(links[start[:-1]] < len(instance.network.links)))
+    return found
 
 
 @prompt_interrupts()
@@ -148,10 +154,12 @@ def likely_routes(
     problem, design = problem_and_design(item, design)
     instance = instance_of(problem)
     flows = found.on_links(found.flow, len(instance.network.links))
-    costs = Loaded(problem, design, flows, 0.0).times
-    if isinstance(item, Assignment) and item.kind == "system optimum":
-        delays = costs - instance.roads(design.u).free_flow_time
-        costs = costs + instance.network.power * delays
+    roads, demand = instance.roads(design.u), instance.demand
+    costs = Loaded(problem, design, flows + instance.network.background, 0.0).times
+    if is_optimum(item):
+        costs = costs + instance.network.power * (costs - roads.free_flow_time)
+    else:
+        costs = costs + roads.toll
     parts, size = [], 0
     for part in _bushes(instance, found, np.where(flows > 0, costs, np.nan)):
         check()
@@ -162,8 +170,11 @@ def likely_routes(
     whole = _Bush(*map(np.concatenate, zip(_NO_BUSH, *parts, strict=True)))
     bushes = Bushes(whole.tail, whole.head, whole.link, size)
     share = likely_shares(bushes, whole.flow, check)
-    pairs = len(instance.demand.trips)
-    return LikelyRoutes(bushes, share, whole.pair, whole.end, whole.trips, flows, pairs)
+    made = demand.trips
+    if instance.elasticity:
+        moving = np.bincount(found.pair, found.flow, len(made))
+        made = np.where(demand.origin == demand.destination, made, moving)
+    return LikelyRoutes(bushes, share, whole.pair, whole.end, whole.trips, flows, made)
 
 
 class _Bush(NamedTuple):

@@ -2,39 +2,42 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from mndp_kit.answers.choices import route_choices
+from mndp_kit.answers.costs import is_optimum
 from mndp_kit.answers.labels import labelled, with_place_names
-from mndp_kit.answers.routes import RouteFlows, likely_routes, route_flows
-from mndp_kit.answers.subjects import Subject, problem_and_design
+from mndp_kit.answers.subjects import Subject, in_period, problem_and_design
 from mndp_kit.model.checks import one_of
 from mndp_kit.model.design import Design
 from mndp_kit.model.edits import find_links
 from mndp_kit.model.errors import InputError
-from mndp_kit.model.instance import Instance
-from mndp_kit.model.network import Floats, Ints, Network
+from mndp_kit.model.network import Ints, Network
 from mndp_kit.model.problem import instance_of
-from mndp_kit.model.tables import link_names
-
-__all__ = ["RouteFlows", "route_flows"]
+from mndp_kit.model.tables import link_names, trips
 
 GROUPS = ("pair", "origin", "destination", "link")
 NOT_UNIQUE = (
     "Route flows need not be unique: where routes take equally long, other shares of the trips "
     "can give the same link flows. This is the most likely division, that of greatest entropy."
 )
-_DUST = 1e-12  # of a pair's trips: what rounding leaves on a route that was given up
+_LOGIT = "These are the flows of logit route choice. A trip that passes more than once counts once."
 
 
 def select_link(
-    item: Subject, link: Any, design: Design | None = None, *, by: str = "pair"
+    item: Subject,
+    link: Any,
+    design: Design | None = None,
+    *,
+    by: str = "pair",
+    period: str | None = None,
 ) -> pd.DataFrame:
     """Whose trips use a link, the largest flow first.
 
     The equilibrium fixes a link's flow. But where routes take equally long, it does not fix which
     pair takes which. Of all such divisions this is the most likely one, that of greatest entropy,
-    which does not depend on the order of the links.
+    which does not depend on the order of the links. Logit route choice does fix the division.
+    Background flow is no one's trip, and is part only of `total_flow`.
 
     Parameters
     ----------
@@ -47,6 +50,8 @@ def select_link(
         Only with a problem. By default nothing is done.
     by : {"pair", "origin", "destination", "link"}
         What a row is. With "link", it is each link that the selected trips use, there or elsewhere.
+    period : str, optional
+        One of the problem's periods. By default, their weighted mean.
 
     Returns
     -------
@@ -62,17 +67,19 @@ def select_link(
     [1, 12]
     """
     by = one_of("by", by, GROUPS)
-    problem, _ = problem_and_design(item, design)
+    item = in_period(item, period)
+    problem, chosen = problem_and_design(item, design)
     instance = instance_of(problem)
     selected = link_positions(instance.network, link)
-    routes = likely_routes(item, design)
+    routes = route_choices(item, design)
     by_pair, by_link = routes.using(selected)
     if by == "link":
         table = link_names(instance).filter(["link", "from", "to", "name"])
-        table = table.assign(total_flow=routes.flows, flow=by_link)
+        background = instance.network.background * instance.roads(chosen.u).is_open
+        table = table.assign(total_flow=routes.flows + background, flow=by_link)
         table["share_of_total"] = table["flow"] / table["total_flow"]
     else:
-        table = problem.trips.assign(flow=by_pair)
+        table = trips(instance, instance.demand).assign(trips=routes.made, flow=by_pair)
         if by != "pair":
             table = table.groupby(by, sort=False)[["trips", "flow"]].sum().reset_index()
         table["share_of_trips"] = table["flow"] / table["trips"]
@@ -82,7 +89,9 @@ def select_link(
     table["share_of_selected"] = table["flow"] / by_pair.sum()
     flows = [name for name in ("trips", "total_flow", "flow") if name in table]
     units = dict.fromkeys(flows, problem.units.flow)
-    return labelled(with_place_names(table, problem), problem, units, NOT_UNIQUE)
+    note = NOT_UNIQUE if instance.dispersion is None or is_optimum(item) else _LOGIT
+    note += " Flows are the weighted mean of the periods." * bool(instance.periods)
+    return labelled(with_place_names(table, problem), problem, units, note)
 
 
 def link_positions(network: Network, link: Any) -> Ints:
@@ -92,16 +101,3 @@ def link_positions(network: Network, link: Any) -> Ints:
     if not len(selected):
         raise InputError("No link is selected; give an id, a (from, to) tuple, or a list of them.")
     return selected
-
-
-def selected_flows(instance: Instance, routes: RouteFlows, links: Ints) -> tuple[Floats, Floats]:
-    """The trips that use any of these links: per pair of the demand, and on every link."""
-    trips = instance.demand.trips
-    is_selected = np.zeros(len(instance.network.links), dtype=bool)
-    is_selected[links] = True
-    using = np.searchsorted(routes.start, np.flatnonzero(is_selected[routes.links]), "right") - 1
-    flow = np.zeros(len(routes.flow))
-    flow[using] = routes.flow[using]
-    flow[flow < _DUST * trips[routes.pair]] = 0.0
-    by_pair = np.bincount(routes.pair, flow, len(trips)).astype(float)
-    return by_pair, routes.on_links(flow, len(is_selected))

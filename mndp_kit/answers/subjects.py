@@ -1,5 +1,7 @@
 """What a question can be about: a result, an assignment, or a problem with a design."""
 
+from typing import Any, TypeVar
+
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.problem import Problem, instance_of
@@ -7,6 +9,7 @@ from mndp_kit.model.results import Loaded
 from mndp_kit.traffic.assignment import assign
 
 Subject = Problem | Loaded
+_Item = TypeVar("_Item")
 
 
 def problem_and_design(item: Subject, design: Design | None = None) -> tuple[Problem, Design]:
@@ -26,3 +29,15 @@ def with_traffic(item: Subject, design: Design | None = None) -> Loaded:
     """A result or an assignment as it is; for a problem, the equilibrium of the design."""
     problem, design = problem_and_design(item, design)
     return item if isinstance(item, Loaded) else assign(problem, design)
+
+
+def in_period(item: _Item, period: str | None) -> _Item:
+    """A subject in one of its periods, or as it is for None. A design has no periods."""
+    subject: Any = item
+    return subject.in_period(period) if period is not None and isinstance(item, Subject) else item
+
+
+def each_period(item: _Item) -> list[tuple[float, _Item]]:
+    """The weight of each period of a subject, and the subject in it. Without any, there is one."""
+    periods = instance_of(item.problem if isinstance(item, Loaded) else item).periods
+    return [(each.weight, in_period(item, each.name)) for each in periods] or [(1.0, item)]

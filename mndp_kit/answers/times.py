@@ -1,12 +1,20 @@
 """Travel times between zones."""
 
 from collections.abc import Iterable
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 
+from mndp_kit.answers.costs import is_logit, link_costs, mean_costs, pair_costs, places_in
 from mndp_kit.answers.labels import labelled, place_names, zone_ids
-from mndp_kit.answers.subjects import Subject, problem_and_design, with_traffic
+from mndp_kit.answers.subjects import (
+    Subject,
+    each_period,
+    in_period,
+    problem_and_design,
+    with_traffic,
+)
 from mndp_kit.model import limits
 from mndp_kit.model.checks import Label, sequence
 from mndp_kit.model.design import Design
@@ -14,12 +22,13 @@ from mndp_kit.model.edits import find_node
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.graph import RoadGraph
 from mndp_kit.model.instance import Instance
-from mndp_kit.model.network import Floats, Ints, Network
+from mndp_kit.model.network import Demand, Floats, Ints, Network
+from mndp_kit.model.periods import Period
 from mndp_kit.model.problem import instance_of
-from mndp_kit.model.results import Assignment, Loaded
+from mndp_kit.model.results import Loaded
 
 MOST_ZONES = 10_000
-_EQUILIBRIUM_GAP = 1e-9
+WITH_TOLLS = "Times include tolls, as the time that they are worth."
 
 
 def skim(
@@ -28,8 +37,12 @@ def skim(
     *,
     zones: Iterable[Label] | None = None,
     free_flow: bool = False,
+    period: str | None = None,
 ) -> pd.DataFrame:
     """The time of the quickest route between all zones.
+
+    Where tolls count, it is the least time plus toll, with the toll as time. Under logit route
+    choice it is the mean over the routes that drivers take.
 
     Parameters
     ----------
@@ -42,6 +55,8 @@ def skim(
         under the ids that the problem's files give them.
     free_flow : bool
         Whether the roads are empty. This needs no trips.
+    period : str, optional
+        One of the problem's periods. By default, their weighted mean.
 
     Returns
     -------
@@ -54,18 +69,24 @@ def skim(
     >>> mk.skim(mk.load("sioux-falls"), zones=[1, 2], free_flow=True).to_numpy().tolist()
     [[0.0, 0.06], [0.06, 0.0]]
     """
+    item = in_period(item, period)
     problem, chosen = problem_and_design(item, design)
     instance = instance_of(problem)
     network = instance.network
     places = _zone_positions(instance, zones)
+    notes = [WITH_TOLLS] * instance.has_tolls
     if free_flow:
         roads = instance.roads(chosen.u)
         constant = np.where(network.power == 0, roads.delay_at_capacity, 0.0)
-        times = np.where(roads.is_open, roads.free_flow_time + constant, np.nan)
+        times = np.where(roads.is_open, roads.free_flow_time + constant + roads.toll, np.nan)
+        matrix = _least_between(network, times, places)
     else:
-        times = with_traffic(item, design).times
-    blocks = RoadGraph(network, times).times_from(places)
-    matrix = np.vstack([block[:, places] for block in blocks])
+        traffic = with_traffic(item, design)
+        periods = each_period(traffic)
+        total = sum(weight for weight, _ in periods)
+        matrix = reduce(np.add, (weight / total * _between(one, places) for weight, one in periods))
+        notes += ["Times are means over the routes that drivers take."] * is_logit(traffic)
+        notes += ["Times are the weighted mean of the periods."] * bool(instance.periods)
     nodes, ids = network.labels(places), zone_ids(instance) if zones is None else {}
     labels = [ids.get(node, node) for node in nodes]
     if len(set(labels)) < len(labels):  # A node outside every zone has a zone's number.
@@ -73,7 +94,9 @@ def skim(
     table = pd.DataFrame(
         matrix, index=pd.Index(labels, name="origin"), columns=pd.Index(labels, name="destination")
     )
-    table = labelled(table, problem, dict.fromkeys(labels, problem.units.time))
+    table = labelled(table, problem, dict.fromkeys(labels, problem.units.time), " ".join(notes))
+    if instance.has_tolls:
+        table.attrs["measure"] = "time plus toll"
     if (any(network.node_names) or any(network.street)) and (names := place_names(instance, nodes)):
         table.attrs["names"] = dict(zip(labels, map(names.get, nodes), strict=True))
     return table
@@ -102,29 +125,28 @@ def shortest_times(network: Network, link_times: Floats, origins: Ints) -> Float
 
 
 def pair_times(item: Loaded) -> Floats:
-    """The average time of each pair of the demand. Weighted by trips, they add up to T."""
+    """The mean time plus toll of each pair of the demand, over the trips of all periods."""
     instance = instance_of(item.problem)
-    demand = instance.demand
-    origins, row = np.unique(demand.origin, return_inverse=True)
-    times, first = np.zeros(len(row)), 0
-    for block in RoadGraph(instance.network, item.times).times_from(origins):
-        pairs = slice(*np.searchsorted(row, [first, first + len(block)]))
-        times[pairs] = block[row[pairs] - first, demand.destination[pairs]]
-        first += len(block)
-    quickest = float(times @ demand.trips)
-    if isinstance(item, Assignment) and item.travel_time > quickest * (1 + _EQUILIBRIUM_GAP):
-        # As in a system optimum, some take slower routes.
-        routes = item.routes
-        spent = (routes["flow"] * routes["time"]).to_numpy()
-        return np.bincount(pairs_of(instance, routes), spent, len(times)) / demand.trips
-    # What the equilibrium's gap leaves over is spread in proportion.
-    return times * (item.travel_time / quickest if quickest else 1.0)
+    if not instance.periods:
+        return pair_costs(item).costs
+    totals, trips = np.zeros((2, len(instance.demand.trips)))
+    for weight, one in each_period(item):
+        demand = instance_of(one.problem).demand
+        places = places_in(instance.demand, demand)
+        totals[places] += weight * demand.trips * pair_costs(one).costs
+        trips[places] += weight * demand.trips
+    times: Floats = totals / trips
+    return times
 
 
-def pairs_of(instance: Instance, table: pd.DataFrame) -> Ints:
-    """For each row's origin and destination, the position in the demand; -1 if there is none."""
-    demand, labels = instance.demand, instance.network.labels
-    pairs = zip(labels(demand.origin), labels(demand.destination), strict=True)
-    position = {pair: place for place, pair in enumerate(pairs)}
-    wanted = zip(table["origin"].tolist(), table["destination"].tolist(), strict=True)
-    return np.array([position.get(pair, -1) for pair in wanted], dtype=np.int64)
+def _between(item: Loaded, places: Ints) -> Floats:
+    instance, costs = instance_of(item.problem), link_costs(item)
+    if not is_logit(item):
+        return _least_between(instance.network, costs, places)
+    origin, destination = (end.ravel() for end in np.meshgrid(places, places, indexing="ij"))
+    everyone = instance.in_period(Period("", 1, Demand(origin, destination, np.ones(len(origin)))))
+    return mean_costs(everyone, costs).reshape(len(places), -1)
+
+
+def _least_between(network: Network, costs: Floats, places: Ints) -> Floats:
+    return np.vstack([block[:, places] for block in RoadGraph(network, costs).times_from(places)])

@@ -1,26 +1,46 @@
 """Who gains and who loses between two designs."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from mndp_kit.answers.costs import background_time, pair_costs, pairs_of
 from mndp_kit.answers.labels import labelled, with_place_names
-from mndp_kit.answers.subjects import Subject, problem_and_design, with_traffic
-from mndp_kit.answers.times import pair_times, pairs_of
+from mndp_kit.answers.subjects import (
+    Subject,
+    each_period,
+    in_period,
+    problem_and_design,
+    with_traffic,
+)
+from mndp_kit.answers.times import WITH_TOLLS
 from mndp_kit.model.checks import one_of
 from mndp_kit.model.design import Design
-from mndp_kit.model.errors import InputError
+from mndp_kit.model.display import figure
+from mndp_kit.model.errors import InputError, listed
 from mndp_kit.model.network import Ints
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Loaded
+from mndp_kit.model.tables import trips
+from mndp_kit.traffic.wardrop.baseline import baseline
 
 GROUPS = ("pair", "origin", "destination")
 _NOISE = 1e-8  # Two equilibria differ by up to this share of a time that has not changed.
 
 
 def gains(
-    before: Subject | Design, after: Subject | Design | None = None, *, by: str = "pair"
+    before: Subject | Design,
+    after: Subject | Design | None = None,
+    *,
+    by: str = "pair",
+    period: str | None = None,
 ) -> pd.DataFrame:
     """The time that each pair, origin or destination saves, the greatest gain first.
+
+    Times include any tolls, as time. Where trips change, the saving follows the rule of a half:
+    the fall in cost, times the mean of the trips before and after.
 
     Parameters
     ----------
@@ -29,12 +49,16 @@ def gains(
         design is taken on the other side's problem. A result alone is set against doing nothing.
     by : {"pair", "origin", "destination"}
         What a row is.
+    period : str, optional
+        One of the problem's periods. By default, their weighted sum.
 
     Returns
     -------
     pandas.DataFrame
         `trips`, `time_before`, `time_after`, `saving_per_trip` and `saving`. The last is negative
-        for those who lose, and adds up to the travel time before less that after.
+        for those who lose, and adds up to the travel time before less that after. With tolls or
+        background flow, it adds up to the fall in Z (money for works apart) together with
+        `attrs["toll_revenue"]` and `attrs["background_saving"]`. An elasticity adds `trips_after`.
 
     Examples
     --------
@@ -45,25 +69,77 @@ def gains(
     [-15.0]
     """
     by = one_of("by", by, GROUPS)
-    first, second = _sides(before, after)
-    units = first.problem.units
-    table, order = first.problem.trips, matched_pairs(first.problem, second.problem)
-    table["time_before"], table["time_after"] = pair_times(first), pair_times(second)[order]
-    if by != "pair":
-        times = ["time_before", "time_after"]
-        table[times] = table[times].mul(table["trips"], axis=0)
-        table = table.groupby(by, sort=False)[["trips", *times]].sum().reset_index()
-        table[times] = table[times].div(table["trips"], axis=0)
+    first, second = _sides(in_period(before, period), in_period(after, period))
+    problem, units = first.problem, first.problem.units
+    orders = matched_pairs(problem, second.problem)
+    sides = zip(each_period(first), each_period(second), orders, strict=True)
+    parts = [_by_pair(one, other, order, weight) for (weight, one), (_, other), order in sides]
+    table = pd.concat(parts, ignore_index=True)
+    if by != "pair" or len(parts) > 1:
+        table = _grouped(table, ["origin", "destination"] if by == "pair" else [by])
     saved = table["time_before"] - table["time_after"]
     table["saving_per_trip"] = saved.mask(saved.abs() < _NOISE * table["time_before"], 0.0)
-    table["saving"] = table["saving_per_trip"] * table["trips"]
+    table["saving"] = table["saving_per_trip"] * (table["trips"] + table["trips_after"]) / 2
     table = table.sort_values("saving", ascending=False, kind="stable", ignore_index=True)
     columns = {
-        "trips": units.flow,
+        **dict.fromkeys(["trips", "trips_after"], units.flow),
         **dict.fromkeys(["time_before", "time_after", "saving_per_trip"], units.time),
         "saving": units.travel_time,
     }
-    return labelled(with_place_names(table, first.problem), first.problem, columns)
+    if not problem.elasticity:
+        del table["trips_after"], columns["trips_after"]
+    others = _other_gains(first, second)
+    table = labelled(with_place_names(table, problem), problem, columns, _note(problem, others))
+    table.attrs |= others
+    return table
+
+
+def _by_pair(first: Loaded, second: Loaded, order: Ints, weight: float) -> pd.DataFrame:
+    """One period's rows. A cost rises no further than to where the last trip is given up."""
+    before, after = pair_costs(first), pair_costs(second)
+    return trips(instance_of(first.problem)).assign(
+        trips=weight * before.trips,
+        trips_after=weight * after.trips[order],
+        time_before=np.minimum(before.costs, before.dearest),
+        time_after=np.minimum(after.costs, after.dearest)[order],
+    )
+
+
+def _grouped(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    times = ["time_before", "time_after"]
+    # A pair that travels on neither side must still have a time.
+    table["weight"] = ((table["trips"] + table["trips_after"]) / 2).clip(lower=1e-200)
+    table[times] = table[times].mul(table["weight"], axis=0)
+    table = table.groupby(keys, sort=False)[["trips", "trips_after", *times, "weight"]].sum()
+    table[times] = table[times].div(table.pop("weight"), axis=0)
+    return table.reset_index()
+
+
+def _other_gains(first: Loaded, second: Loaded) -> dict[str, float]:
+    """What is gained by others than the trips, as time."""
+    one, other = instance_of(first.problem), instance_of(second.problem)
+    gained = {}
+    if one.has_tolls or other.has_tolls:
+        paid = first.toll_revenue * one.toll_time, second.toll_revenue * other.toll_time
+        gained["toll_revenue"] = paid[1] - paid[0]
+    if one.has_background or other.has_background:
+        gained["background_saving"] = background_time(first) - background_time(second)
+    return gained
+
+
+def _note(problem: Problem, others: dict[str, float]) -> str:
+    notes = [WITH_TOLLS] * ("toll_revenue" in others)
+    notes += ["Savings follow the rule of a half."] * bool(problem.elasticity)
+    notes += ["Trips and savings are weighted sums of the periods."] * bool(problem.period_names)
+    return " ".join(notes + beside_the_trips(others, problem.units.travel_time))
+
+
+def beside_the_trips(gained: Mapping[str, Any], unit: str) -> list[str]:
+    words = {
+        "toll_revenue": "Toll revenue changes by",
+        "background_saving": "Background flow saves",
+    }
+    return [f"{words[key]} {figure(gained[key], 4)} {unit}." for key in words if key in gained]
 
 
 def _sides(before: Subject | Design, after: Subject | Design | None) -> tuple[Loaded, Loaded]:
@@ -80,22 +156,53 @@ def _sides(before: Subject | Design, after: Subject | Design | None) -> tuple[Lo
     )
 
 
-def matched_pairs(one: Problem, other: Problem) -> Ints:
-    """Where each pair of the one lies in the other. Other trips or units are refused."""
+def matched_pairs(one: Problem, other: Problem) -> list[Ints]:
+    """By period, where each pair of the one lies in the other. Other trips or units are refused."""
     if (one.units.time, one.units.flow) != (other.units.time, other.units.flow):
         raise InputError(
             f"One side is in {one.units.travel_time} and the other in {other.units.travel_time}; "
             "load both with the same units."
         )
-    if instance_of(one).demand is instance_of(other).demand:
+    periods = [
+        [f"{p.name} (weight {p.weight:g})" for p in instance_of(s).periods] for s in (one, other)
+    ]
+    if periods[0] != periods[1]:
+        first, second = (listed(each) or "none" for each in periods)
+        raise InputError(
+            f"The periods are {first} on one side and {second} on the other. A saving needs the "
+            "same on both; in_period gives one of them alone."
+        )
+    orders = []
+    for (_, this), (_, that) in zip(each_period(one), each_period(other), strict=True):
+        orders.append(order := _matched_trips(this, that))
+        if this.elasticity != that.elasticity or (
+            this.elasticity and not _start_alike(this, that, order)
+        ):
+            raise InputError(
+                "Trips answer to how their cost differs from doing nothing, and the two sides "
+                "differ in that, or in their elasticity. Offer the change as a project of one "
+                "problem, as with_upgrade does, and compare two of its designs."
+            )
+    return orders
+
+
+def _start_alike(one: Problem, other: Problem, order: Ints) -> bool:
+    first, second = (baseline(instance_of(side)).costs for side in (one, other))
+    return np.allclose(first, second[order], rtol=1e-6, atol=0.0)
+
+
+def _matched_trips(one: Problem, other: Problem) -> Ints:
+    if instance_of(one).demand == instance_of(other).demand and (
+        instance_of(one).network.nodes == instance_of(other).network.nodes
+    ):
         return np.arange(len(instance_of(one).demand.trips))
     for this, that in ((other, one), (one, other)):
-        trips, place = this.trips, pairs_of(instance_of(that), this.trips)
+        table, place = this.trips, pairs_of(instance_of(that), this.trips)
         there = np.append(instance_of(that).demand.trips, 0.0)[place]
-        for row in np.flatnonzero(~np.isclose(trips["trips"], there, rtol=1e-12, atol=0.0)):
+        for row in np.flatnonzero(~np.isclose(table["trips"], there, rtol=1e-12, atol=0.0)):
             raise InputError(
-                f"{trips['origin'].iloc[row]} → {trips['destination'].iloc[row]} has "
-                f"{trips['trips'].iloc[row]:g} trips on one side and {there[row]:g} on the other. "
+                f"{table['origin'].iloc[row]} → {table['destination'].iloc[row]} has "
+                f"{table['trips'].iloc[row]:g} trips on one side and {there[row]:g} on the other. "
                 "A saving needs the same trips on both; for different demands, compare two skims."
             )
     return place

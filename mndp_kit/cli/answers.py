@@ -1,4 +1,4 @@
-"""The commands `appraise`, `gains`, `skim` and `select-link`."""
+"""The commands `appraise`, `gains`, `marginal-tolls`, `regret`, `skim` and `select-link`."""
 
 import argparse
 import json
@@ -46,6 +46,12 @@ def register(commands: Commands) -> None:
     add = command("gains", _gains, "say who gains and who loses by a saved result or a design")
     add("--by", choices=winners.GROUPS, default="pair", help="what a row is; by default a pair")
     add("--baseline", metavar="RESULT", help="a saved result to compare with, not doing nothing")
+
+    command("marginal-tolls", _marginal_tolls, "give the tolls that bring about the system optimum")
+
+    add = command("regret", _regret, "set a design against the best one for each period alone")
+    add("--budget", type=float, help="a total budget")
+    add("--time-limit", type=float, metavar="SECONDS", help="for each solve")
 
     add = command("skim", _skim, "give the travel times between all zones")
     add("--among", nargs="+", metavar="NODE", help="these nodes in place of the zones")
@@ -147,6 +153,19 @@ def _gains(args: argparse.Namespace) -> None:
     _report(args, problem, table, table.drop(index=table.index[half:-half]))
 
 
+def _marginal_tolls(args: argparse.Namespace) -> None:
+    problem, design = _subject(args)
+    table = mk.marginal_tolls(problem, design)
+    _report(args, problem, table, table.nlargest(_MOST_ROWS, "toll_as_time"))
+
+
+def _regret(args: argparse.Namespace) -> None:
+    problem, design = _subject(args)
+    problem = problem if args.budget is None else problem.with_budget(args.budget)
+    table = mk.regret(problem, design, time_limit=args.time_limit, progress=False)
+    _report(args, problem, table, table.drop(columns=["own_u", "own_y"]))
+
+
 def _skim(args: argparse.Namespace) -> None:
     problem, design = _subject(args)
     table = mk.skim(problem, design, zones=args.among, free_flow=args.free_flow)
@@ -157,7 +176,7 @@ def _skim(args: argparse.Namespace) -> None:
             print_csv(table)
         else:
             print(table.iloc[:_MOST_ZONES, :_MOST_ZONES].to_string(float_format="{:.4g}".format))
-            print(f"Times are in {problem.units.time}.", *problem.caveats)
+            print(f"Times are in {problem.units.time}. {table.attrs.get('note', '')}".strip())
             if len(table) > _MOST_ZONES:
                 print(f"These are {_MOST_ZONES} of {len(table):,} zones; --csv or -o gives all.")
 

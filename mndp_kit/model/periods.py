@@ -70,3 +70,8 @@ def mean_demand(periods: Sequence[Period]) -> Demand:
     size = destination.max(initial=0) + 1
     keys, pair = np.unique(origin * size + destination, return_inverse=True)
     return Demand(keys // size, keys % size, np.bincount(pair, trips, len(keys)).astype(float))
+
+
+def with_own_tables(periods: Sequence[GivenPeriod]) -> list[str]:
+    """The names of the periods that do not follow the problem's own trips."""
+    return [period.name for period in periods if isinstance(period.trips, Demand)]

@@ -396,6 +396,8 @@ class Problem(ProjectMethods, LinkMethods):
         """Adjust the trips until their equilibrium comes close to traffic counts.
 
         The trips are estimates from then on. `mndp_kit.count_fit` shows how well they fit.
+        Counts include any background flow. With periods, they are of the problem's own trips, which
+        the periods that are scales then follow.
 
         Parameters
         ----------

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from mndp_kit.answers.costs import link_costs
 from mndp_kit.answers.multiples import multiple
-from mndp_kit.answers.selection import route_flows
+from mndp_kit.answers.routes import route_flows
 from mndp_kit.model import edits
 from mndp_kit.model.assumptions import noted
 from mndp_kit.model.checks import number
@@ -17,11 +18,14 @@ from mndp_kit.model.connectors import existing_roads
 from mndp_kit.model.errors import InputError, listed, warn
 from mndp_kit.model.face.fields import with_caveats
 from mndp_kit.model.network import Floats, Network
+from mndp_kit.model.periods import with_own_tables
 from mndp_kit.model.plane import plane_of
 from mndp_kit.model.problem import Problem, instance_of, with_town
 from mndp_kit.model.town import Count
 from mndp_kit.planning.geometry import Segments, link_segments
 from mndp_kit.planning.located import LocatedTable
+from mndp_kit.traffic.assignment import assign
+from mndp_kit.traffic.logit.choice import RouteChoice
 
 GOOD_GEH = 5.0  # the usual standard asks this of 85% of the counts
 _GAP = 1e-5  # far below the error of any count
@@ -43,6 +47,7 @@ _COMPASS = ("n", "ne", "e", "se", "s", "sw", "w", "nw")
 def fitted_to_counts(problem: Problem, counts: Any) -> Problem:
     instance = instance_of(problem)
     instance.require_trips()
+    _require_own_trips(problem, "problem.in_period({!r}).fitted_to_counts(counts)")
     new, town = read_counts(problem, counts), instance.town
     recounted = {link for count in new for link in (count.link, count.reverse) if link is not None}
     kept = tuple(old for old in town.counts if not {old.link, old.reverse} & recounted)
@@ -52,16 +57,31 @@ def fitted_to_counts(problem: Problem, counts: Any) -> Problem:
     return refitted(with_town(problem, counts=kept + new, estimated=True, assumptions=notes))
 
 
+def _require_own_trips(problem: Problem, call: str) -> None:
+    names = problem.period_names
+    if names and len(with_own_tables(instance_of(problem).given_periods)) == len(names):
+        raise InputError(
+            f"Counts describe one period, and each of {listed(names)} has trips of its own. Choose "
+            f"the one that was counted, as in {call.format(names[0])}."
+        )
+
+
+def _as_counted(problem: Problem) -> Problem:
+    """Counts are of the problem's own trips. Nothing is done, so an elasticity adds none."""
+    return replace(problem, _periods=(), elasticity=0.0)
+
+
 def refitted(problem: Problem) -> Problem:
     """Scale each pair's trips by the errors along its routes, until the stored counts are met."""
     instance = instance_of(problem)
-    network, demand = instance.network, instance.demand
+    network, demand = instance.network, instance.own_demand
     counts, on_links = _counted(network, instance.town.counts)
     if not counts:
         return problem
     observed = np.array([count.count for count in counts])
     # As in GEH, an error weighs less on a busy road.
     weights = 1 / (observed + (0.05 * observed.mean() or 1.0))
+    observed = observed - on_links @ network.background  # which is counted too, but is no trip
     free = np.ones(len(demand.trips), dtype=bool)
     for origin, destination, _ in instance.town.set_trips:
         start, end = network.node_position[origin], network.node_position[destination]
@@ -69,7 +89,7 @@ def refitted(problem: Problem) -> Problem:
     trips, best, least_error = demand.trips, problem, np.inf
     for _ in range(_EQUILIBRIA):
         trial = replace(problem, _demand=replace(demand, trips=trips))
-        shares = _shares(trial, on_links)
+        shares = _shares(_as_counted(trial), on_links)
         if (error := weights @ (shares @ trips - observed) ** 2) < least_error:
             best, least_error = trial, error
         for _ in range(_STEPS):
@@ -93,6 +113,11 @@ def refitted(problem: Problem) -> Problem:
 
 def _shares(problem: Problem, on_links: Any) -> Any:
     """A row for each count: the share of each pair's trips that it sees at equilibrium."""
+    if problem.dispersion is not None:
+        costs = link_costs(assign(problem, gap=_GAP))
+        loading = RouteChoice(instance_of(problem)).load(np.where(np.isnan(costs), np.inf, costs))
+        rows = (sparse.csr_matrix(loading.mean(row.toarray().ravel())) for row in on_links)
+        return sparse.vstack(list(rows), "csr")
     routes, trips = route_flows(problem, None, _GAP), instance_of(problem).demand.trips
     shape = len(routes.flow), on_links.shape[1]
     uses = sparse.csr_matrix((np.ones(len(routes.links)), routes.links, routes.start), shape)
@@ -122,7 +147,7 @@ def _name(network: Network, count: Count) -> str:
     return name if count.reverse is None else f"{name} and back"
 
 
-def count_fit(problem: Problem, counts: Any = None) -> pd.DataFrame:
+def count_fit(problem: Problem, counts: Any = None, *, period: str | None = None) -> pd.DataFrame:
     """Set traffic counts beside the equilibrium flows of doing nothing.
 
     Parameters
@@ -132,6 +157,8 @@ def count_fit(problem: Problem, counts: Any = None) -> pd.DataFrame:
     counts : DataFrame, path or dict, optional
         As for `Problem.fitted_to_counts`; by default, the counts that the problem was fitted to.
         Counts that were left out of the fit are the fairer test.
+    period : str, optional
+        The period that was counted. By default, the counts are of the problem's own trips.
 
     Returns
     -------
@@ -149,14 +176,16 @@ def count_fit(problem: Problem, counts: Any = None) -> pd.DataFrame:
     0  1 → 2    7.0   6.1  11.2
     1  1 → 3   10.0  10.1   0.9
     """
+    instance_of(problem).require_trips()
+    problem = problem if period is None else problem.in_period(period)
+    _require_own_trips(problem, "period={!r}")
+    problem = _as_counted(problem)
     instance = instance_of(problem)
-    instance.require_trips()
     given = instance.town.counts if counts is None else read_counts(problem, counts)
     kept, on_links = _counted(instance.network, given)
     if not kept:
         raise InputError(f"{problem.name} has no counts on its open links; give counts=.")
-    routes = route_flows(problem, None, _GAP / 100)
-    flows = on_links @ routes.on_links(routes.flow, on_links.shape[1])
+    flows = on_links @ assign(problem, gap=_GAP / 100).flows
     observed = np.array([count.count for count in kept])
     vehicles = multiple(problem.units.flow, "flow")[0]
     table = pd.DataFrame(

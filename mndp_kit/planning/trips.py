@@ -13,6 +13,7 @@ from mndp_kit.model.assumptions import ASSUMPTIONS, checked_assumptions, noted
 from mndp_kit.model.errors import InputError, listed, warn
 from mndp_kit.model.graph import RoadGraph
 from mndp_kit.model.network import Bools, Demand, Floats, Ints
+from mndp_kit.model.periods import with_own_tables
 from mndp_kit.model.plane import plane_of
 from mndp_kit.model.problem import Problem, instance_of, with_town
 from mndp_kit.model.town import Zone
@@ -111,6 +112,10 @@ def _estimated(problem: Problem, given: dict[str, float]) -> Problem:
     rows, columns = np.nonzero(trips > 1e-12 * trips.sum())
     demand = Demand(nodes[rows], nodes[columns], trips[rows, columns])
     problem = replace(problem, _demand=demand, _town=town)
+    if kept := with_own_tables(instance_of(problem).given_periods):
+        warn(
+            f"The periods {listed(kept)} have tables of their own, which the estimate leaves alone."
+        )
     if town.counts:  # They describe the town before any growth.
         problem = refitted(_with_set_trips(problem, 1.0, 1 / value["scale"]))
     return _with_added_time(_with_set_trips(problem, value["scale"], 1.0), added)
@@ -143,7 +148,7 @@ def _with_added_time(problem: Problem, time: float) -> Problem:
 
 def _with_set_trips(problem: Problem, estimated_factor: float, set_factor: float) -> Problem:
     instance = instance_of(problem)
-    demand = replace(instance.demand, trips=instance.demand.trips * estimated_factor)
+    demand = replace(instance.own_demand, trips=instance.own_demand.trips * estimated_factor)
     position = instance.network.node_position
     for origin, destination, trips in instance.town.set_trips:
         if origin in position and destination in position:

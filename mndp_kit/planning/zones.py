@@ -104,7 +104,7 @@ def _as_table(zones: Any) -> Any:
 def _without_zones(problem: Problem) -> Problem:
     """Remove earlier zones, with their connectors and the trips estimated for them."""
     instance = instance_of(problem)
-    network, town, demand = instance.network, instance.town, instance.demand
+    network, town, demand = instance.network, instance.town, instance.own_demand
     if not town.zones:
         return problem
     if town.has_gravity_trips:
@@ -118,6 +118,12 @@ def _without_zones(problem: Problem) -> Problem:
     )
     ours &= network.connector & (np.isin(network.tail, zones) | np.isin(network.head, zones))
     made = np.intersect1d(zones, np.append(network.tail[ours], network.head[ours]))
+    for name, _, trips in instance.given_periods:
+        if isinstance(trips, Demand) and np.isin([trips.origin, trips.destination], made).any():
+            raise InputError(
+                f"The period {name!r} has a table of trips between these zones, so they cannot be "
+                "replaced; first remove the periods with with_periods()."
+            )
     touching = np.isin(network.tail, made) | np.isin(network.head, made)
     for place, project in enumerate(instance.projects):
         changed = [network.link_position[change.link] for change in project.changes]
@@ -127,7 +133,7 @@ def _without_zones(problem: Problem) -> Problem:
                 "remove it with without_project, and join it to a junction."
             )
     network, demand, periods = edits.drop_idle_nodes(
-        edits.keep_links(network, ~ours), demand, instance_of(problem).given_periods, made
+        edits.keep_links(network, ~ours), demand, instance.given_periods, made
     )
     town = replace(town, zones=(), assumptions=(), set_trips=())
     return replace(problem, _network=network, _demand=demand, _periods=periods, _town=town)

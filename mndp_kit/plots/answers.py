@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from mndp_kit.answers.winners import beside_the_trips
 from mndp_kit.model.display import figure
 from mndp_kit.model.errors import InputError
 from mndp_kit.plots.charts import axes, caveats, chart, literal, titled
@@ -55,7 +56,10 @@ def skim(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.set_xlabel("destination", fontsize=FONT)
     ax.set_ylabel("origin", fontsize=FONT)
     bar = ax.figure.colorbar(image, ax=ax, format=FuncFormatter(lambda time, _: figure(time)))
-    bar.set_label(literal(titled(table, "travel time", table.columns[0])), fontsize=FONT)
+    bar.set_label(
+        literal(titled(table, table.attrs.get("measure", "travel time"), table.columns[0])),
+        fontsize=FONT,
+    )
     caveats(ax, table.attrs.get("caveats", ()))
     return ax
 
@@ -93,10 +97,13 @@ def gains(table: pd.DataFrame, ax: Axes | None = None, *, most: int = 24) -> Axe
     called = rows[[f"{end}_name" if f"{end}_name" in rows else end for end in ends]].to_numpy()
     names = [prefix + " → ".join(literal(n, 40 // len(ends)) for n in row) for row in called]
     savings = rows["saving"].tolist()
+    what = "time and tolls saved" if "toll_revenue" in table.attrs else "time saved"
     ax = axes(ax, max(6.5, 4.5 + 0.09 * max(map(len, names), default=0)), 1.5 + 0.22 * len(names))
     ax.barh(range(len(names)), savings, 0.72, color=[LESS if s > 0 else MORE for s in savings])
-    _label_bars(ax, names, titled(table, "time saved", "saving"))
-    title = f"Saved in all: {figure(table['saving'].sum(), 4)}"
+    _label_bars(ax, names, titled(table, what, "saving"))
+    others = beside_the_trips(table.attrs, "")
+    title = f"Saved {'by trips' if others else 'in all'}: {figure(table['saving'].sum(), 4)}"
+    title += "".join(f"\n{line.rstrip(' .')}" for line in others)
     if len(rows) < len(table):
         title += f"\n{losing:,} of {len(table):,} lose; the {len(rows)} at the extremes are shown"
     ax.set_title(title, fontsize=FONT)
@@ -137,6 +144,11 @@ def appraisal(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     places, benefits = np.arange(len(table)), table["present_benefit"].fillna(0.0)
     ax.barh(places - 0.19, costs, 0.36, color=ROAD, label=label)
     ax.barh(places + 0.19, benefits, 0.36, color=LESS, label="benefits, discounted")
+    if "yearly_toll_revenue" in table:
+        names = [
+            name + f"\ntolls: {figure(revenue, 3)} a year" * bool(abs(revenue) > 0)
+            for name, revenue in zip(names, table["yearly_toll_revenue"], strict=True)
+        ]
     reach = np.maximum(np.maximum(costs, benefits), 0.0)
     style: Any = {"textcoords": "offset points", "va": "center", "size": FONT}
     for place, end, npv, ratio in zip(

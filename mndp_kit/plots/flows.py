@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mndp_kit.answers.routes import likely_routes
+from mndp_kit.answers.choices import route_choices
 from mndp_kit.answers.selection import link_positions
-from mndp_kit.answers.subjects import Subject, problem_and_design
+from mndp_kit.answers.subjects import Subject, in_period, problem_and_design
 from mndp_kit.model.checks import Label
 from mndp_kit.model.design import Design
 from mndp_kit.model.display import figure
@@ -18,13 +18,18 @@ from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Loaded
 from mndp_kit.plots.canvas import Bounds, Canvas
 from mndp_kit.plots.layout import new_nodes
-from mndp_kit.plots.maps import closed_links, link_widths
+from mndp_kit.plots.maps import closed_links, link_widths, period_key
 from mndp_kit.plots.places import map_of
 from mndp_kit.plots.style import BUILD, CLOSE, FAINT, LESS, MORE, change_classes
 
 
 def flow_change(
-    before: Loaded, after: Loaded, ax: Axes | None = None, *, bounds: Bounds | None = None
+    before: Loaded,
+    after: Loaded,
+    ax: Axes | None = None,
+    *,
+    bounds: Bounds | None = None,
+    period: str | None = None,
 ) -> Axes:
     """Map where traffic grew and where it shrank.
 
@@ -36,6 +41,8 @@ def flow_change(
         Where to draw. By default, in a new figure.
     bounds : (left, bottom, right, top), optional
         The part to show, in the nodes' coordinates. By default, all the roads.
+    period : str, optional
+        One of the problem's periods. By default, their weighted mean.
 
     Returns
     -------
@@ -50,6 +57,7 @@ def flow_change(
     """
     if not (isinstance(before, Loaded) and isinstance(after, Loaded)):
         raise InputError("flow_change compares two results or assignments; give one of each run.")
+    before, after = in_period(before, period), in_period(after, period)
     first, second = instance_of(before.problem).network, instance_of(after.problem).network
     if not (_has_the_nodes(first, second) and _has_the_nodes(second, first)):
         raise InputError(
@@ -73,6 +81,7 @@ def flow_change(
         key.title("Width is change")
         key.note(f"up to {figure(amounts.max(), 3)}")
         key.note(after.problem.units.flow)
+        period_key(key, after.problem, period)
     return canvas.ax
 
 
@@ -83,6 +92,7 @@ def select_link(
     ax: Axes | None = None,
     *,
     bounds: Bounds | None = None,
+    period: str | None = None,
 ) -> Axes:
     """Map the whole routes of the trips that use a link, as `mk.select_link` finds them.
 
@@ -98,6 +108,8 @@ def select_link(
         Where to draw. By default, in a new figure.
     bounds : (left, bottom, right, top), optional
         The part to show, in the nodes' coordinates. By default, all the roads.
+    period : str, optional
+        One of the problem's periods. By default, their weighted mean.
 
     Returns
     -------
@@ -109,10 +121,11 @@ def select_link(
     >>> import mndp_kit as mk
     >>> ax = mk.plots.select_link(mk.load("sioux-falls"), (10, 15))
     """
+    item = in_period(item, period)
     problem, chosen = problem_and_design(item, design)
     selected = link_positions(instance_of(problem).network, link)
-    flows = likely_routes(item, design).using(selected)[1]
-    return picked_trips(problem, chosen, flows, selected.tolist(), ax, bounds)
+    flows = route_choices(item, design).using(selected)[1]
+    return picked_trips(problem, chosen, flows, selected.tolist(), ax, bounds, period)
 
 
 def picked_trips(
@@ -122,6 +135,7 @@ def picked_trips(
     selected: list[int],
     ax: Axes | None = None,
     bounds: Bounds | None = None,
+    period: str | None = None,
 ) -> Axes:
     """Map the flows of some of the trips: those that use the `selected` links, if there are any."""
     colours = np.where(flows > 0, BUILD, FAINT)
@@ -138,8 +152,10 @@ def picked_trips(
         key.title("Width is flow")
         key.note(f"up to {figure((flows * canvas.roads).max(), 3)}")
         key.note(problem.units.flow)
-        key.title("Route flows")
-        key.note("the most likely ones")
+        period_key(key, problem, period)
+        if problem.dispersion is None:
+            key.title("Route flows")
+            key.note("the most likely ones")
     return canvas.ax
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from mndp_kit.answers.subjects import in_period
 from mndp_kit.model.display import figure
 from mndp_kit.model.instance import Instance
 from mndp_kit.model.network import Bools, Floats
@@ -12,6 +13,7 @@ from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Loaded
 from mndp_kit.plots import style
 from mndp_kit.plots.canvas import Bounds, Canvas
+from mndp_kit.plots.charts import literal
 from mndp_kit.plots.key import Key
 from mndp_kit.plots.layout import new_nodes
 from mndp_kit.plots.places import map_of
@@ -24,18 +26,24 @@ _MAIN_ROADS = [
 
 
 class _Touched(NamedTuple):
-    """The links that some projects build, upgrade and close."""
+    """The links that some projects build, upgrade, close, and only put a toll on."""
 
     built: Bools
     upgraded: Bools
     closed: Bools
+    tolled: Bools
 
 
 def _touched(instance: Instance, projects: Bools) -> _Touched:
     network, changes = instance.network, instance.changes
-    links = np.zeros((3, len(network.links)), dtype=bool)
+    links = np.zeros((4, len(network.links)), dtype=bool)
     links[0] = np.append(projects, False)[network.project]
     made = projects[changes.project]
+    roads = zip(changes.after[:-1], changes.as_is[:-1], strict=True)
+    is_toll_alone = np.all([after == before[changes.link] for after, before in roads], axis=0)
+    is_toll_alone &= changes.toll != network.toll[changes.link]
+    links[3, changes.link[made & is_toll_alone & (changes.toll > 0)]] = True
+    made &= ~is_toll_alone
     links[np.where(changes.after.is_open[made], 1, 2), changes.link[made]] = True
     return _Touched(*(links & ~network.closed))
 
@@ -46,6 +54,7 @@ def network(
     *,
     key: bool = True,
     bounds: Bounds | None = None,
+    period: str | None = None,
 ) -> Axes:
     """Map a design with its congestion or, for a problem, what may be built and widened.
 
@@ -61,6 +70,8 @@ def network(
         Whether to draw the key.
     bounds : (left, bottom, right, top), optional
         The part to show, in the nodes' coordinates. By default, all the roads.
+    period : str, optional
+        One of the problem's periods. By default, the busiest, since a mean would hide its queues.
 
     Returns
     -------
@@ -72,21 +83,40 @@ def network(
     >>> import mndp_kit as mk
     >>> ax = mk.plots.network(mk.assign(mk.load("sioux-falls")))
     """
+    if period is None and isinstance(item, Loaded) and item.problem.period_names:
+        times = [traffic.travel_time for traffic in item.by_period]
+        period = item.problem.period_names[int(np.argmax(times))]
+    item = in_period(item, period)
     problem = item.problem if isinstance(item, Loaded) else item
     instance = instance_of(problem)
     with map_of(problem, ax, bounds, key) as (canvas, legend):
         if isinstance(item, Loaded):
             chosen, wording = np.array(item.design.u, dtype=bool), "not"
+            period_key(legend, problem, period)
             edge = _traffic(canvas, legend, item, _touched(instance, chosen))
         else:
             chosen, wording = np.zeros(len(instance.projects), dtype=bool), "may be"
             edge = _plan(canvas, legend)
             _zones(canvas, legend, instance)
         _offers(canvas, legend, instance, chosen, edge, wording)
+        _tolls(canvas, legend, instance, chosen, edge)
         closed_links(canvas, legend, instance.network.closed, "already closed", ROAD)
         if new_nodes(instance.network).any():
             legend.marker("new node", "o", "white", BUILD)
     return canvas.ax
+
+
+def period_key(key: Key, problem: Problem, period: str | None) -> None:
+    if period is not None or problem.period_names:
+        key.title("Period")
+        key.note("mean of all" if period is None else literal(period, 18))
+
+
+def _tolls(canvas: Canvas, key: Key, instance: Instance, chosen: Bools, edge: Floats) -> None:
+    roads = instance.roads(chosen)
+    if (tolled := (roads.toll > 0) & roads.is_open).any():
+        canvas.lines(tolled, edge[tolled] + 2.0, 2.4, style.INK, linestyles=[_DOTTED], zorder=2)
+        key.line("tolled", style.INK, 2.4, _DOTTED)
 
 
 def link_widths(canvas: Canvas, amounts: Floats, least: float = 1.1) -> Floats:
@@ -117,6 +147,7 @@ def _offers(
     for new, beside, text, colour, dashes in (
         (offered.built, none, f"{wording} built", BUILD, _DASHED),
         (none, upgradable, f"{wording} upgraded", UPGRADE, _DASHED),
+        (none, offered.tolled & ~done.tolled, "could be tolled", MUTED, _DASHED),
         (barred.built, unchanging, "ruled out", MUTED, _DOTTED),
     ):
         links = canvas.one_way(new) | beside

@@ -17,7 +17,8 @@ def test_tntp_values():
     assert problem.links["free_flow_time"].tolist() == [1, 8, 10]
     assert problem.links["delay_at_capacity"].tolist() == approx([0, 2.5, 1.05])
     assert problem.nodes["through"].tolist() == [False, False, True]
-    assert tntp().warnings == ()
+    (warning,) = tntp().warnings
+    assert "has tolls (line 7)" in warning and "value_of_time" in warning
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,9 @@ def _chain(traffic: Traffic, worst: int, busy: Ints) -> Ints:
 def closures(traffic: Traffic, optimal_flows: Floats) -> Iterator[Idea]:
     """Links that drivers would leave if they heeded the delay that they cause to others."""
     network, flows = traffic.network, traffic.flows
-    left = np.where(traffic.changeable & ~has_no_access(network), flows - optimal_flows, 0.0)
+    # Closing the route of a bus would seem to save all its time.
+    closable = traffic.changeable & ~has_no_access(network) & (network.background == 0)
+    left = np.where(closable, flows - optimal_flows, 0.0)
     share = np.maximum(left, 0) / np.maximum(flows, 1e-300)
     seen: set[object] = set()
     for link in np.argsort(-left * share**2, kind="stable").tolist():

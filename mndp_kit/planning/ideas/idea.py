@@ -52,7 +52,9 @@ class Traffic:
 
     @cached_property
     def times(self) -> Floats:
-        return np.where(self.roads.is_open, self.roads.free_flow_time + self.delays, np.inf)
+        """What drivers heed, tolls included."""
+        roads = self.roads
+        return np.where(roads.is_open, roads.free_flow_time + roads.toll + self.delays, np.inf)
 
     @cached_property
     def changeable(self) -> Bools:

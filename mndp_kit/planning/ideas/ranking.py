@@ -14,6 +14,8 @@ from tqdm import tqdm
 from mndp_kit.model.changes import Roads
 from mndp_kit.model.checks import number, one_of, sequence, whole_number
 from mndp_kit.model.design import Design
+from mndp_kit.model.instance import Instance
+from mndp_kit.model.network import Floats
 from mndp_kit.model.plane import plane_of
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.project_edits import project_name
@@ -28,6 +30,8 @@ from mndp_kit.runtime.interrupts import prompt_interrupts
 from mndp_kit.traffic.assignment import cancel_check
 from mndp_kit.traffic.models import traffic_model
 from mndp_kit.traffic.protocol import State, TrafficModel
+from mndp_kit.traffic.wardrop.baseline import with_fixed_trips
+from mndp_kit.traffic.wardrop.model import Wardrop
 
 _LARGE = 200_000  # links times origins, from which equilibria are fewer and looser
 _GAPS = 1e-8, 1e-6  # of a small and a large network
@@ -139,28 +143,36 @@ def _ranked(
     if today is None:
         raise instance.no_route(design.u)
     plane = plane_of(instance.network, problem.crs)
-    traffic = Traffic(instance, plane, problem.units.minutes, roads, model.flows(today))
-    screens: dict[str, Callable[[], Iterable[Idea]]] = {
-        "widen": lambda: widenings(traffic, widening),
-        "new": lambda: new_roads(traffic),
-        "close": lambda: closures(traffic, _optimal_flows(model, traffic, today)),
+    periods = [
+        Traffic(alone, plane, problem.units.minutes, roads, flows)
+        for alone, flows in _busiest_first(instance, model, today)
+    ]
+    screens: dict[str, Callable[[Traffic], Iterable[Idea]]] = {
+        "widen": lambda traffic: widenings(traffic, widening),
+        "new": new_roads,
+        "close": lambda traffic: closures(
+            traffic, _optimal_flows(traffic, today.warm if instance.is_plain else None, check)
+        ),
     }
     rows: list[dict[str, Any]] = []
     for kind in (kind for kind in KINDS if kind in kinds):
         tried = max(math.ceil(count * _TRIED[kind][is_large]), 3, count * (len(kinds) == 1))
-        for idea in itertools.islice(screens[kind](), tried):
+        for idea in itertools.islice(_in_turn(map(screens[kind], periods)), tried):
             say(f"Trying: {idea.name}")
             row = _row(idea, rates, placeholder_rates(problem))
             trial = instance_of(with_idea(problem, *_named(problem, [row])))
             built = trial.roads((*design.u, 1), design.y)
-            after = _equilibrium(traffic_model(trial, check), built, today.warm, _GAPS[is_large])
+            # Only routes over the roads alone still fit a network that has more links.
+            fits = idea.kind != "new" or not (instance.elasticity or instance.dispersion)
+            warm = today.warm if fits else None
+            after = _equilibrium(traffic_model(trial, check), built, warm, _GAPS[is_large])
             if after is None:  # The closure leaves trips without a route.
                 continue
             noise = max(_NOISE * max(after.gap, today.gap), _LEAST_SHARE) * today.cost
             if (saving := today.cost - after.cost) > noise:
                 rows.append(row | {"saving": saving})
     table = _table(problem, rows, count, today.cost)
-    if not plane.in_km and np.isnan(instance.network.length[traffic.changeable]).any():
+    if not plane.in_km and np.isnan(instance.network.length[periods[0].changeable]).any():
         table.attrs["note"] += " The network has no lengths, so they are guessed from its times."
     return table
 
@@ -170,14 +182,37 @@ def _equilibrium(model: TrafficModel, roads: Roads, warm: Any, gap: float) -> St
     return model.solve(roads, warm, gap, enough=lambda state: next(iterations) >= _ITERATIONS)
 
 
-def _optimal_flows(model: TrafficModel, traffic: Traffic, today: State) -> Any:
-    """The system optimum is the equilibrium of the marginal times."""
+def _busiest_first(
+    instance: Instance, model: TrafficModel, today: State
+) -> list[tuple[Instance, Floats]]:
+    """Each period and its flows. Their mean would hide the queues that ideas should relieve."""
+    if not instance.periods:
+        return [(instance, model.flows(today))]
+    parts = zip(instance.periods, model.by_period(today), strict=True)
+    ranked = sorted(parts, key=lambda part: -part[1].travel_time)
+    return [(instance.in_period(period), traffic.flows) for period, traffic in ranked]
+
+
+def _in_turn(lists: Iterable[Iterable[Idea]]) -> Iterator[Idea]:
+    """The best of each period, then the second best, and so on; each idea once."""
+    seen = set()
+    for idea in filter(None, itertools.chain.from_iterable(itertools.zip_longest(*lists))):
+        if (key := (frozenset(idea.links), frozenset(idea.ends))) not in seen:
+            seen.add(key)
+            yield idea
+
+
+def _optimal_flows(traffic: Traffic, warm: Any, check: Callable[[], None]) -> Floats:
+    """The system optimum is the user equilibrium of the marginal times, for the same trips."""
     marginal = traffic.roads.delay_at_capacity * (1 + traffic.network.power)
     roads = traffic.roads._replace(
-        free_flow_time=traffic.roads.free_flow_time.copy(), delay_at_capacity=marginal
+        free_flow_time=traffic.roads.free_flow_time.copy(),
+        delay_at_capacity=marginal,
+        toll=np.zeros(len(marginal)),
     )
-    optimum = _equilibrium(model, roads, today.warm, _SCREENING_GAP)
-    return model.flows(optimum or today)
+    model = Wardrop(with_fixed_trips(traffic.instance), check)
+    optimum = _equilibrium(model, roads, warm, _SCREENING_GAP)
+    return model.flows(optimum) if optimum else traffic.flows
 
 
 def _named(problem: Problem, rows: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:

@@ -1,0 +1,110 @@
+"""What the trips of each pair cost, and how many of them are made."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mndp_kit.answers.subjects import each_period
+from mndp_kit.model.graph import RoadGraph
+from mndp_kit.model.instance import Instance
+from mndp_kit.model.network import Demand, Floats, Ints
+from mndp_kit.model.problem import instance_of
+from mndp_kit.model.results import Assignment, Loaded
+from mndp_kit.traffic.logit.choice import RouteChoice
+from mndp_kit.traffic.wardrop.baseline import baseline
+
+_EQUILIBRIUM_GAP = 1e-9
+
+
+class PairCosts(NamedTuple):
+    """A value for each pair of one period's demand."""
+
+    trips: Floats  # that are made
+    costs: Floats  # the mean of time plus toll
+    dearest: Floats  # the cost at which nobody would travel
+
+
+def link_costs(item: Loaded) -> Floats:
+    """Time plus toll in one period; NaN where a link is not open."""
+    return item.times + instance_of(item.problem).roads(item.design.u).toll
+
+
+def is_optimum(item: object) -> bool:
+    return isinstance(item, Assignment) and item.kind == "system optimum"
+
+
+def is_logit(item: Loaded) -> bool:
+    return item.problem.dispersion is not None and not is_optimum(item)
+
+
+def mean_costs(instance: Instance, costs: Floats) -> Floats:
+    """Each pair's mean cost under logit route choice; infinite if it has no route."""
+    loading = RouteChoice(instance).load(np.where(np.isnan(costs), np.inf, costs))
+    return np.where(loading.least < np.inf, loading.mean(np.nan_to_num(costs)), np.inf)
+
+
+def background_time(item: Loaded) -> float:
+    """The part of T that the background flow spends."""
+    background = instance_of(item.problem).network.background
+    if not background.any():
+        return 0.0
+    return sum(w * float(np.nansum(background * one.times)) for w, one in each_period(item))
+
+
+def pair_costs(item: Loaded) -> PairCosts:
+    """Of one period. Times trips, the costs add up to the time and tolls of all trips."""
+    instance, on_links = instance_of(item.problem), link_costs(item)
+    demand = instance.demand
+    trips, dearest = demand.trips, np.full(len(demand.trips), np.inf)
+    if is_logit(item):
+        return PairCosts(trips, mean_costs(instance, on_links), dearest)
+    costs = _least(instance, on_links)
+    if instance.elasticity:
+        today = baseline(instance)
+        trips = today.trips_at(costs)
+        dearest = np.where(today.costs > 0, today.costs * (1 - 1 / instance.elasticity), np.inf)
+    spent = item.travel_time - background_time(item) + item.toll_revenue * instance.toll_time
+    least = float(costs @ trips)
+    if isinstance(item, Assignment) and abs(spent - least) > least * _EQUILIBRIUM_GAP:
+        # As in a system optimum, some take dearer routes.
+        routes, position = item.routes, instance.network.link_position
+        each = routes["time"].to_numpy()
+        if instance.has_tolls:
+            each = np.array([on_links[[position[k] for k in r]].sum() for r in routes["links"]])
+        pair, flow = pairs_of(instance, routes), routes["flow"].to_numpy(float)
+        if instance.elasticity:
+            made = np.bincount(pair, flow, len(trips))
+            trips = np.where(demand.origin == demand.destination, trips, made)
+        totals = np.bincount(pair, flow * each, len(trips))
+        return PairCosts(trips, np.divide(totals, trips, out=costs, where=trips > 0), dearest)
+    # What the equilibrium's gap leaves over is spread in proportion.
+    return PairCosts(trips, costs * (spent / least if least else 1.0), dearest)
+
+
+def _least(instance: Instance, on_links: Floats) -> Floats:
+    demand = instance.demand
+    origins, row = np.unique(demand.origin, return_inverse=True)
+    costs, first = np.zeros(len(row)), 0
+    for block in RoadGraph(instance.network, on_links).times_from(origins):
+        pairs = slice(*np.searchsorted(row, [first, first + len(block)]))
+        costs[pairs] = block[row[pairs] - first, demand.destination[pairs]]
+        first += len(block)
+    return costs
+
+
+def places_in(whole: Demand, part: Demand) -> Ints:
+    """Where each pair of one period lies among the pairs of all."""
+    size = whole.destination.max() + 1
+    return np.searchsorted(
+        whole.origin * size + whole.destination, part.origin * size + part.destination
+    )
+
+
+def pairs_of(instance: Instance, table: pd.DataFrame) -> Ints:
+    """For each row's origin and destination, the position in the demand; -1 if there is none."""
+    demand, labels = instance.demand, instance.network.labels
+    pairs = zip(labels(demand.origin), labels(demand.destination), strict=True)
+    position = {pair: place for place, pair in enumerate(pairs)}
+    wanted = zip(table["origin"].tolist(), table["destination"].tolist(), strict=True)
+    return np.array([position.get(pair, -1) for pair in wanted], dtype=np.int64)
