@@ -24,7 +24,7 @@ _LONGEST_STEP = 5.0  # in λ: further on, the quadratic model of an exponential 
 
 
 @compiled
-def _carried(tail: Ints, head: Ints, weight: Floats, start: Floats) -> Floats:
+def carried(tail: Ints, head: Ints, weight: Floats, start: Floats) -> Floats:
     values = start.copy()
     for arc in range(len(tail)):
         values[head[arc]] += weight[arc] * values[tail[arc]]
@@ -32,7 +32,7 @@ def _carried(tail: Ints, head: Ints, weight: Floats, start: Floats) -> Floats:
 
 
 @compiled
-def _log_sums(tail: Ints, head: Ints, cost: Floats, sums: Floats) -> None:
+def log_sums(tail: Ints, head: Ints, cost: Floats, sums: Floats) -> None:
     """At each node, log Σ exp(-cost) over the routes to it. Arcs to one node lie together."""
     for arc in range(len(tail)):
         value = sums[tail[arc]] - cost[arc]
@@ -55,11 +55,11 @@ class Bushes(NamedTuple):
 
     def forward(self, weight: Floats, start: Floats) -> Floats:
         """At each node, `start` plus the weighted values at the tails of its arcs."""
-        return _carried(self.tail, self.head, weight, start)
+        return carried(self.tail, self.head, weight, start)
 
     def backward(self, weight: Floats, start: Floats) -> Floats:
         """The same from the far end. With shares and trips, it is the flow through each node."""
-        return _carried(self.head[::-1], self.tail[::-1], weight[::-1], start)
+        return carried(self.head[::-1], self.tail[::-1], weight[::-1], start)
 
     def sum_at(self, nodes: Ints, values: Floats) -> Floats:
         return np.bincount(nodes, values, self.size).astype(float)
@@ -67,7 +67,7 @@ class Bushes(NamedTuple):
     def shares(self, multipliers: Floats) -> tuple[Floats, Floats]:
         """Each arc's share of the trips that reach its head, and each node's log sum."""
         cost, sums = multipliers[self.link], np.zeros(self.size)
-        _log_sums(self.tail, self.head, cost, sums)
+        log_sums(self.tail, self.head, cost, sums)
         return np.exp(sums[self.tail] - cost - sums[self.head]), sums
 
     def response(self, share: Floats, flow: Floats, change: Floats) -> Floats:
