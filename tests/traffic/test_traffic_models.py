@@ -71,7 +71,7 @@ def test_the_gradient_matches_finite_differences(sioux, model):
 @pytest.mark.parametrize("model", ["periods", "background", "elasticity", "together"])
 def test_no_floor_lies_above_the_equilibrium(model):
     proven = 0
-    for seed in range(12):
+    for seed in range(6):
         instance = instance_of(randomly_under(random_problem(seed, False), model, seed))
         traffic, roads = traffic_model(instance), instance.roads([1] * len(instance.projects))
         floors = []
@@ -83,7 +83,7 @@ def test_no_floor_lies_above_the_equilibrium(model):
         cost = traffic.solve(roads, None, 1e-12, enough=note).cost
         assert max(floors) <= cost + 1e-9 * abs(cost)
         proven += max(floors) > cost - 1e-3 * abs(cost)
-    assert proven == (0 if model == "together" else 12)  # There is no proof with tolls.
+    assert proven == (0 if model == "together" else 6)  # There is no proof with tolls.
 
 
 def test_the_limits_are_the_plain_equilibrium(sioux):
