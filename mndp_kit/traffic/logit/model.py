@@ -146,7 +146,8 @@ class Logit:
     def _delays(self, roads: Roads, flows: Floats) -> Floats:
         # Below a power of 1 the slope at zero flow is infinite.
         ratio = np.maximum(flows / roads.capacity, _LEAST_RATIO) * (roads.delay_at_capacity > 0)
-        return roads.delay_at_capacity * ratio**self._instance.network.power * roads.is_open
+        delays: Floats = roads.delay_at_capacity * ratio**self._instance.network.power
+        return delays * roads.is_open
 
     def _costs(self, roads: Roads, flows: Floats) -> Floats:
         costs = roads.free_flow_time + roads.toll + self._delays(roads, flows)

@@ -29,7 +29,8 @@ class Baseline(NamedTuple):
     def trips_at(self, costs: Floats) -> Floats:
         """The trips that are made at these costs. Those that cost nothing before do not change."""
         rise = np.divide(costs, self.costs, out=np.ones(len(costs)), where=self.costs > 0) - 1
-        return self.trips * np.maximum(1 + self.elasticity * rise, 0.0)
+        trips: Floats = self.trips * np.maximum(1 + self.elasticity * rise, 0.0)
+        return trips
 
 
 # A sweep or a slider makes a new problem for each budget, and all have the same baseline.
@@ -69,7 +70,7 @@ def with_home_routes(routes: Routes, first_home: int, at_home: Floats) -> Routes
     pairs, ends = np.arange(len(at_home), dtype=np.uint32), routes.pair_start[1:].astype(int)
     lengths = np.insert(np.diff(routes.route_start), ends, 1)
     return Routes(
-        routes.pair_start + np.arange(len(at_home) + 1, dtype=np.uint32),
+        (routes.pair_start + np.arange(len(at_home) + 1)).astype(np.uint32),
         np.append(0, np.cumsum(lengths)).astype(np.uint32),
         np.insert(routes.links, routes.route_start[ends].astype(int), first_home + pairs),
         np.insert(routes.flow, ends, at_home),
