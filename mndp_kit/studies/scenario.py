@@ -10,7 +10,7 @@ import numpy as np
 from mndp_kit.io.loading import load
 from mndp_kit.io.read.sources import BUNDLED
 from mndp_kit.model.budget import Budget
-from mndp_kit.model.checks import Label, one_of
+from mndp_kit.model.checks import Label, number, one_of
 from mndp_kit.model.design import Design
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Result
@@ -23,6 +23,7 @@ IDEA_KINDS = ("widen", "new", "bridge", "close")
 EDITS = (
     *("with_project", "with_upgrade", "with_closure", "with_project_cost", "without_project"),
     *("with_rules", "without_rules", "with_expandable", "with_ideas", "with_assumptions"),
+    *("with_periods", "with_drivers", "with_costs", "with_links"),
 )
 
 # Choices of u, times links: beyond this, trying every choice takes more than a few seconds.
@@ -49,6 +50,13 @@ def edit(method: str, *arguments: Any, **keywords: Any) -> Edit:
     return Edit(method, list(arguments), keywords)
 
 
+def _check_scales(step: Edit) -> None:
+    """`with_periods` also reads files by name, which a stored scenario must not make it do."""
+    periods = step.arguments[0] if step.arguments else step.keywords.get("periods")
+    for name, scale in dict(periods or {}).items():
+        number(f"The scale of {name}", scale if isinstance(scale, int | float) else repr(scale))
+
+
 @functools.cache
 def bundled(name: str) -> Problem:
     return load(name)
@@ -68,6 +76,8 @@ class Plan:
         problem, before = self.problem, self.before_ideas
         for each in edits:
             one_of("The edit", each.method, EDITS)
+            if each.method == "with_periods":
+                _check_scales(each)
             if each.method == "with_ideas":
                 before = before or problem
             elif each.method not in ("with_project_cost", "without_project"):

@@ -10,7 +10,7 @@ from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.studies.scenario import Edit, Plan, Scenario
 
 # Where each edit has its links among its arguments.
-_LINKS_AT = {"with_upgrade": 1, "with_closure": 1, "with_expandable": 0}
+_LINKS_AT = {"with_upgrade": 1, "with_closure": 1, "with_expandable": 0, "with_links": 0}
 _DEEDS = {
     "with_project": "the new road",
     "with_upgrade": "the upgrade",
@@ -105,8 +105,8 @@ def _applied(step: Edit, old: Problem, plan: Plan, lost: list[str]) -> Plan:
 
 def _described(step: Edit, problem: Problem) -> str:
     first: Any = step.arguments[0] if step.arguments else ""
-    if step.method == "with_expandable":
-        return f"widening {listed([_link_name(problem, link) for link in first], 3)}"
+    if deed := {"with_expandable": "widening", "with_links": "the toll on"}.get(step.method):
+        return f"{deed} {listed([_link_name(problem, link) for link in first], 3)}"
     if step.method == "with_ideas":
         return f"the idea {first[0]['idea']}"
     deed = _DEEDS.get(step.method, f"a change of {step.method.partition('_')[2]}")

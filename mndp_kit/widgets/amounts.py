@@ -90,6 +90,24 @@ def saving_text(saving: float, units: Units) -> str:
     return f"{'saves' if saving > 0 else 'loses'} {hours_text(abs(saving), units)}"
 
 
+def trips_text(trips: float, units: Units) -> str:
+    scale = _multiple(units.flow, "flow")
+    return f"{in_words(trips * scale[0])} trips" if scale else f"{figure(trips, 4)} {units.flow}"
+
+
+def plain_currency(units: Units) -> str:
+    """The unit of tolls and of the value of time, which are never in thousands."""
+    return (_multiple(units.money, "money") or (1.0, units.money))[1]
+
+
+def revenue_text(revenue: float, units: Units) -> str:
+    """Of flows times tolls."""
+    scale = _multiple(units.flow, "flow")
+    if scale is None:
+        return f"{figure(revenue, 4)} {units.flow} × {plain_currency(units)}"
+    return money_text(revenue * scale[0], Units(money=plain_currency(units)))
+
+
 def distance_text(vehicle_km: float, units: Units) -> str:
     trips = _multiple(units.flow, "flow")
     if trips is None:

@@ -36,6 +36,9 @@ export function describeLink(network, traffic, link) {
       ["capacity", `${figure(capacity)} ${units.flow}${widened}`],
       ["time", `${figure(traffic.time[link])} ${units.time}${minutes}`],
     );
+    const [fixed, toll] = [network.background?.[link], traffic.toll?.[link]];
+    if (fixed) facts.push(["background", `${figure(fixed)} of that flow`]);
+    if (toll) facts.push(["toll", `${figure(toll)} ${units.toll}`]);
     if (kind & EXPANDABLE) facts.push(["widened by", `${figure(added)} ${units.flow}`]);
     if (traffic.focus) facts.push(["picked trips", `${figure(traffic.focus[link])} ${units.flow}`]);
     if (traffic.saving) {

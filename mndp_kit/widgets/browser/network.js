@@ -27,6 +27,7 @@ export class Traffic {
     this.before = design.before ? floats(design.before) : null;
     this.gains = design.gains ? floats(design.gains) : null;
     this.focus = design.focus ? floats(design.focus) : null;
+    this.toll = design.toll ? floats(design.toll) : null;
     this.saving = design.saving ? floats(design.saving) : null;
   }
 
@@ -52,6 +53,7 @@ export class Network {
     this.start = new Uint32Array(bytes(roads.start));
     this.path = floats(roads.path).map(downwards);
     this.length = new Float32Array(count);
+    this.background = roads.background ? floats(roads.background) : null;
     this.km = floats(roads.length);
     this.capacity = floats(roads.capacity);
     /** Per link, a position in `roads.streets`, where 0 is no name. */

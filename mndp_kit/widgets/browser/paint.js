@@ -41,6 +41,7 @@ export class Paint {
     this.key = [];
 
     const paint = traffic?.design.paint;
+    if (traffic?.design.period) this.#heading("Period", traffic.design.period);
     if (!traffic) this.#plain();
     else if (paint === "focus" && traffic.focus) this.#focus(traffic.focus);
     else if (paint === "change" && traffic.before) this.#change(traffic, traffic.before);
@@ -204,7 +205,10 @@ export class Paint {
           this.rims.push({ link, colour: colours.widen, size: widening + (isBuilt ? 0.9 : 0) });
           entries.set("widened", [colours.widen, "band"]);
         }
-        if (isBuilt) {
+        if (traffic.toll?.[link]) {
+          this.rims.push({ link, colour: colours.price, size: 0.9 });
+          entries.set("toll", [colours.price, "band"]);
+        } else if (isBuilt) {
           const colour = isCandidate ? colours.build : colours.upgrade;
           this.rims.push({ link, colour, size: 0.9 });
           entries.set(isCandidate ? "built" : "upgraded", [colour, "band"]);

@@ -18,6 +18,7 @@
  * @property {number} least_widening
  * @property {number} least_change
  * @property {string} upgrade
+ * @property {string} price
  * @property {string} less
  * @property {string} build
  * @property {string} widen
@@ -49,6 +50,7 @@
  * @property {Packed} kind  uint8 per link: the bits CANDIDATE, EXPANDABLE, CONGESTIBLE and CONNECTOR
  * @property {Packed} capacity  float32 per link, before any change
  * @property {Packed} length  float32 km per link; NaN where unknown
+ * @property {Packed | null} background  float32 flow per link
  * @property {number[]} zones  the nodes where trips start or end
  * @property {string[]} [nodeNames]  these four only where there are names besides ids
  * @property {string[]} [linkNames]
@@ -58,7 +60,7 @@
  * @property {number | null} km  in one unit of the drawing
  * @property {string} credit
  * @property {Project[]} projects
- * @property {{time: string, flow: string, total: string, trip: string, tripFactor: number}} units
+ * @property {{time: string, flow: string, total: string, toll: string, trip: string, tripFactor: number}} units
  * @property {Palette} palette
  */
 
@@ -110,6 +112,8 @@
  * @property {Packed} [gains]  per node: the time that a trip from it saves
  * @property {Packed} [focus]  the flow of the picked trips
  * @property {Packed} [saving]  total time saved per unit of added capacity
+ * @property {Packed} [toll]
+ * @property {string} [period]  whose traffic this is, if there are several
  * @property {Curve} [trace]
  * @property {Record<string, number | null>} [at]  the sliders' values that it is for
  * @property {number} [revision]  the same for all steps of one run

@@ -55,7 +55,7 @@ class SolveAhead:
         self.runner.abandon()
         self._rest, before, shared = None, self._ids, without_budget(view.scenario)
         rival = dict(view.scenario.named).get(view.against or "")
-        look = view.paint, view.against, rival, _is_plain(view)
+        look = view.paint, view.period, view.against, rival, _is_plain(view)
         works = {}
         for axis in axes:
             work = self._works.get(axis.name)

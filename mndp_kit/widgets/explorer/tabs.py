@@ -14,13 +14,17 @@ from mndp_kit.widgets.explorer.pages.link import LinkPage
 from mndp_kit.widgets.explorer.pages.nodes import RoadPage, RoutesPage
 from mndp_kit.widgets.explorer.pages.page import Page, PageContext
 from mndp_kit.widgets.explorer.pages.projects import ProjectsPage
+from mndp_kit.widgets.explorer.pages.traffic import TrafficPage
 from mndp_kit.widgets.explorer.pages.trips import TripsPage
 from mndp_kit.widgets.explorer.pages.widen import WidenPage
 from mndp_kit.widgets.frames.solving import Frame, has_choices
 from mndp_kit.widgets.frames.state import Pick, View
 
 # The browser draws Money itself. A pick on the map opens one of the pages that have no tab.
-TABS = ("Money", "Ideas", "Projects", "Widen", "By hand", "Appraisal", "Compare", "Trips", "Files")
+TABS = (
+    *("Money", "Ideas", "Projects", "Widen", "By hand"),
+    *("Appraisal", "Compare", "Trips", "Traffic", "Files"),
+)
 _PAGES: dict[str, type[Page]] = {
     "Ideas": IdeasPage,
     "Projects": ProjectsPage,
@@ -29,6 +33,7 @@ _PAGES: dict[str, type[Page]] = {
     "Appraisal": AppraisalPage,
     "Compare": ComparePage,
     "Trips": TripsPage,
+    "Traffic": TrafficPage,
     "Files": FilesPage,
     "link": LinkPage,
     "pair": RoutesPage,

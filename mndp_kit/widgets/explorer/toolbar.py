@@ -159,8 +159,14 @@ class Footer(Page):
         drivers = [("Selfish drivers", False), ("System optimum", True)]
         self.drivers = named(w.ToggleButtons(options=drivers), "drivers")
         watch(self.drivers, lambda cooperative: look(cooperative=cooperative))
+        self.period = named(w.Dropdown(tooltip="Period on the map", layout=fixed(9)), "period")
+        watch(self.period, lambda name: look(period=name or None))
         cancel.layout.margin = "0 0 0 auto"
-        self.box = named(row(self.paint, self.drivers, cancel), "foot")
+        self.box = named(row(self.paint, self.period, self.drivers, cancel), "foot")
 
     def sync(self, view: View) -> None:
         self.paint.value, self.drivers.value = view.paint, view.cooperative
+        names = view.scenario.problem.period_names
+        controls.set_options(self.period, [("All periods", ""), *zip(names, names, strict=True)])
+        self.period.value = view.period or ""
+        set_visible(self.period, bool(names))

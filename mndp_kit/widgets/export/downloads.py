@@ -12,7 +12,8 @@ from mndp_kit.model.results import Result
 from mndp_kit.studies.scenario import PROBLEM_FILE
 from mndp_kit.widgets.amounts import trip_unit
 from mndp_kit.widgets.export.stills import figures
-from mndp_kit.widgets.frames.headline import headline, mean_trip
+from mndp_kit.widgets.frames.headline import headline
+from mndp_kit.widgets.frames.measures import mean_trip
 from mndp_kit.widgets.frames.solving import Frame
 
 KINDS = ("png", "svg", "csv", "python")

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mndp_kit.answers.times import pair_times
 from mndp_kit.model.display import figure
 from mndp_kit.model.errors import CancelledError
 from mndp_kit.model.problem import Problem, instance_of
@@ -33,9 +32,9 @@ from mndp_kit.widgets.controls import Row, note, table
 from mndp_kit.widgets.export.stills import FigureSize, draw_map
 from mndp_kit.widgets.export.tables import appraisal_html, budget_text, comparison_html, terms_of
 from mndp_kit.widgets.frames.curves import Curve, slider_values
-from mndp_kit.widgets.frames.design_data import gains_by_origin
 from mndp_kit.widgets.frames.extras import with_extra
-from mndp_kit.widgets.frames.headline import METHOD_NAMES, headline, mean_trip
+from mndp_kit.widgets.frames.headline import METHOD_NAMES, headline
+from mndp_kit.widgets.frames.measures import gains_by_origin, mean_trip, shares_faster_and_slower
 from mndp_kit.widgets.frames.solving import Frame, has_choices, solver_knowing
 from mndp_kit.widgets.frames.state import View
 from mndp_kit.widgets.messages import without_python
@@ -113,7 +112,11 @@ def _picture(size: FigureSize, draw: Callable[[Axes], object], caption: str) -> 
 
 
 def _map(frame: Frame, paint: str, caption: str) -> str:
-    painted = replace(frame, view=frame.view._replace(paint=paint))
+    """Of several periods, a map of traffic shows the one with the most trips."""
+    periods = instance_of(frame.shown.problem).periods if paint != "gains" else ()
+    period = max(periods, key=lambda each: each.demand.trips.sum()).name if periods else None
+    caption += f" The period is {period}." * bool(period)
+    painted = replace(frame, view=frame.view._replace(paint=paint, period=period))
     return _picture(_MAP, partial(draw_map, painted), caption)
 
 
@@ -240,9 +243,8 @@ def _gains(frame: Frame) -> str:
     if frame.nothing.design == frame.shown.design:
         return _paragraph("Nothing is built or widened, so no trip changes.")
     problem = frame.shown.problem
-    network, trips = instance_of(problem).network, instance_of(problem).demand.trips
-    ratio = pair_times(frame.shown) / np.maximum(pair_times(frame.nothing), 1e-300)
-    faster, slower = (trips[chosen].sum() / trips.sum() for chosen in (ratio < 0.99, ratio > 1.01))
+    network = instance_of(problem).network
+    faster, slower = shares_faster_and_slower(frame.nothing, frame.shown, 0.01)
     saved = gains_by_origin(frame.nothing, frame.shown)
     ranked = [node for node in np.argsort(-saved).tolist() if abs(saved[node]) > 0]
     if len(ranked) > _MOST_ROWS:
@@ -294,9 +296,15 @@ def _assumptions(frame: Frame) -> str:
         if chosen := [each.name for each in instance.projects if each.decision == decision]:
             facts.append((name, ", ".join(chosen)))
     facts += [("Rule", str(rule)) for rule in instance.rules]
+    facts += [(f"Period {each.name}", f"weight {each.weight:g}") for each in instance.periods]
+    for name in ("elasticity", "dispersion", "value_of_time"):
+        if value := getattr(problem, name):
+            facts.append((f"Drivers' {name.replace('_', ' ')}", figure(value)))
     terms = terms_of(scenario)
     notes = [
-        "Every driver takes the quickest route, given the others' choices.",
+        "Drivers tend to the best routes, but misjudge them."
+        if problem.dispersion
+        else "Every driver takes the best route, given the others' choices.",
         str(terms or ""),
         *problem.caveats,
         *map(_finding, problem.warnings),

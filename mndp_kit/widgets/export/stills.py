@@ -18,9 +18,9 @@ from mndp_kit.plots import style
 from mndp_kit.plots.charts import literal
 from mndp_kit.plots.flows import gains_by_node, picked_trips
 from mndp_kit.widgets.amounts import trip_unit
-from mndp_kit.widgets.frames.design_data import gains_by_origin
 from mndp_kit.widgets.frames.headline import Headline, headline, roads_headline
 from mndp_kit.widgets.frames.map_data import coordinates, geometry
+from mndp_kit.widgets.frames.measures import gains_by_origin
 from mndp_kit.widgets.frames.solving import Frame
 
 Drawn = TypeVar("Drawn")
@@ -81,7 +81,8 @@ def make_room(ax: Axes) -> None:
 
 def draw_map(frame: Frame, ax: Axes, extent: Sequence[float] = ()) -> None:
     """The map in the colours that the frame asks for. `extent` is in the browser's frame."""
-    traffic, before, paint = frame.traffic, frame.before, frame.view.paint
+    traffic, paint = frame.traffic, frame.view.paint
+    before = frame.before and frame.in_period(frame.before)
     problem, bounds = traffic.problem, None
     if extent:
         (left, bottom), (right, top) = coordinates(geometry(problem), extent).tolist()

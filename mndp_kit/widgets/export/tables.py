@@ -14,8 +14,9 @@ from mndp_kit.model.results import Result
 from mndp_kit.studies.scenario import Scenario
 from mndp_kit.widgets.amounts import hours_text, money_text, tidy, trip_unit
 from mndp_kit.widgets.controls import Row, note, table, with_note
-from mndp_kit.widgets.frames.headline import METHOD_NAMES, mean_trip
+from mndp_kit.widgets.frames.headline import METHOD_NAMES
 from mndp_kit.widgets.frames.map_data import project_links
+from mndp_kit.widgets.frames.measures import mean_trip, net_time
 from mndp_kit.widgets.frames.solving import Frame
 
 
@@ -33,7 +34,7 @@ def _difference(run: Result, reference: Result) -> object:
     def signed(amount: float, text: str) -> str:
         return f"{'+' if amount > 0 else '−'}{text}" if amount else "the same"
 
-    units, time = run.problem.units, tidy(run.travel_time, 9) - tidy(reference.travel_time, 9)
+    units, time = run.problem.units, tidy(net_time(run), 9) - tidy(net_time(reference), 9)
     money = tidy(_spent(run), 6) - tidy(_spent(reference), 6)
     return with_note(
         signed(time, hours_text(abs(time), units)), signed(money, money_text(abs(money), units))
@@ -74,9 +75,15 @@ def budget_text(run: Result) -> str:
     return "no budget" if budget.total is None else f"a budget of {money_text(budget.total, units)}"
 
 
+def given_terms(scenario: Scenario) -> dict[str, float]:
+    """The value of time by which drivers weigh tolls stands in until the user gives another."""
+    own = scenario.problem.value_of_time
+    return ({"value_of_time": own} if own else {}) | dict(scenario.terms)
+
+
 def terms_of(scenario: Scenario) -> Terms | None:
     """None until all four are given."""
-    given = dict(scenario.terms)
+    given = given_terms(scenario)
     return Terms(scenario.base.units, **given) if len(given) == len(TERMS) else None
 
 

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.answers.times import pair_times
 from mndp_kit.model.display import figure
 from mndp_kit.model.errors import listed
-from mndp_kit.model.network import Floats, Network
+from mndp_kit.model.network import Network
 from mndp_kit.model.problem import instance_of
 from mndp_kit.model.results import Loaded, Result
-from mndp_kit.widgets.amounts import money_text, tidy, trip_unit
+from mndp_kit.widgets.amounts import money_text, tidy
 from mndp_kit.widgets.frames.curves import slider_values
 from mndp_kit.widgets.frames.headline import headline
 from mndp_kit.widgets.frames.map_data import Message, packed, project_links
+from mndp_kit.widgets.frames.measures import gains_by_origin
 from mndp_kit.widgets.frames.solving import Frame
 
 PAINTS = {"congestion": "Congestion", "change": "Change in flow", "gains": "Who gains"}
@@ -27,7 +27,8 @@ _MOST_POINTS = 40
 
 def design_message(frame: Frame, roads: Message, paints: tuple[str, ...] | None = None) -> Message:
     """With the arrays for these `paints`; by default, for the one that the view asks for."""
-    view, traffic, before = frame.view, frame.traffic, frame.before
+    view, traffic = frame.view, frame.traffic
+    before, nothing = (it and frame.in_period(it) for it in (frame.before, frame.nothing))
     instance, design = instance_of(traffic.problem), traffic.design
     added = np.zeros(len(traffic.flows))
     added[instance.network.expandable] = design.y
@@ -43,12 +44,16 @@ def design_message(frame: Frame, roads: Message, paints: tuple[str, ...] | None 
         "added": packed(added),
         "built": np.flatnonzero(design.u).tolist(),
         # Measured against doing nothing too, so that widths keep still during a drag.
-        "mostFlow": float(max(each.flows.max() for each in (traffic, frame.nothing or traffic))),
+        "mostFlow": float(max(each.flows.max() for each in (traffic, nothing or traffic))),
         "money": _money(frame.shown),
         "trace": _search(frame) if frame.searching else _trace(frame),
         "paint": view.paint,
         "against": view.against or "doing nothing",
     }
+    if frame.shown.problem.period_names:
+        made["period"] = f"in {frame.period}" if frame.period else "mean of the periods"
+    if (tolls := instance.changes.tolls(design.u)).any():
+        made["toll"] = packed(tolls)
     if before is not None and "change" in (paints or [view.paint]):
         made |= _flows_before(before, traffic)
     if before is not None and "gains" in (paints or [view.paint]):
@@ -78,25 +83,6 @@ def _flows_before(before: Loaded, after: Loaded) -> Message:
         if flow > 0 and tail in nodes and head in nodes
     ]
     return {"before": packed(matched), "gone": gone}
-
-
-def gains_by_origin(before: Loaded, after: Loaded) -> Floats:
-    """Per node, the time that its average trip saves; NaN where no trip starts."""
-
-    def mean_times(item: Loaded) -> dict[Any, float]:
-        instance = instance_of(item.problem)
-        origins, places = np.unique(instance.demand.origin, return_inverse=True)
-        trips = instance.demand.trips
-        means = np.bincount(places, trips * pair_times(item)) / np.bincount(places, trips)
-        return dict(zip(instance.network.labels(origins), means.tolist(), strict=True))
-
-    old, new = mean_times(before), mean_times(after)
-    nodes = instance_of(after.problem).network.nodes
-    saved: Floats = np.array([old.get(node, np.nan) - new.get(node, np.nan) for node in nodes])
-    # What is left of two equal equilibria's difference is noise.
-    saved[np.abs(saved) < 1e-6 * max(new.values())] = 0.0
-    saved *= trip_unit(after.problem)[0]
-    return saved
 
 
 def _money(shown: Result) -> Message:

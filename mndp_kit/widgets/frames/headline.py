@@ -12,9 +12,12 @@ from mndp_kit.widgets.amounts import (
     hours_text,
     money_left,
     money_text,
+    revenue_text,
     saving_text,
     trip_unit,
+    trips_text,
 )
+from mndp_kit.widgets.frames.measures import mean_trip, net_time
 from mndp_kit.widgets.frames.solving import Frame, has_choices
 
 METHOD_NAMES = {
@@ -42,11 +45,6 @@ class Headline(NamedTuple):
     def warnings(self) -> list[str]:
         """What no export of the design may go without."""
         return [text for text in (self.alarm, self.advice, self.caveats) if text]
-
-
-def mean_trip(traffic: Loaded) -> float:
-    trips = float(instance_of(traffic.problem).demand.trips.sum())
-    return traffic.travel_time / (trips or 1.0) * trip_unit(traffic.problem)[0]
 
 
 def headline(frame: Frame, lead: str = "") -> Headline:
@@ -127,10 +125,10 @@ def _trips(opening: str, now: Loaded, before: Loaded | None) -> str:
 def _compared(shown: Result, before: Loaded | None, against: str) -> tuple[str, list[str]]:
     """The title, and what follows it."""
     units, trip = shown.problem.units, _trips("The average trip takes", shown, before)
-    distance = _distance(shown, before)
+    distance = _distance(shown, before) + _responses(shown)
     if before is None or not before.travel_time:
         return trip, [f"{hours_text(shown.travel_time, units)} of travel in all", *distance]
-    saved = before.travel_time - shown.travel_time
+    saved = net_time(before) - net_time(shown)
     if (share := abs(saved) / before.travel_time) < 1e-7:
         return trip, [f"saves nothing against {against}", *distance]
     percent = f"{share:.1%}" if share >= 0.001 else f"{figure(100 * share, 1)}%"
@@ -138,6 +136,18 @@ def _compared(shown: Result, before: Loaded | None, against: str) -> tuple[str, 
     if share < _SLIGHT:
         return f"The plan {saving}", [trip, *distance]
     return trip, [saving, *distance]
+
+
+def _responses(shown: Result) -> list[str]:
+    """What elastic trips and tolls come to."""
+    units, parts = shown.problem.units, []
+    if abs(added := shown.trips_added) > 1e-6 * instance_of(shown.problem).demand.trips.sum():
+        parts.append(f"{trips_text(abs(added), units)} {'added' if added > 0 else 'given up'}")
+    if added > 0 and shown.saving_eaten:
+        parts[-1:] = [f"{part}, taking {shown.saving_eaten:.0%} of the saving" for part in parts]
+    if shown.toll_revenue:
+        parts.append(f"tolls raise {revenue_text(shown.toll_revenue, units)}")
+    return parts
 
 
 def _distance(shown: Result, before: Loaded | None) -> list[str]:

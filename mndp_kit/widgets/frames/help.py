@@ -130,6 +130,12 @@ HELP = {
         "the map.",
     ),
     "trips": (".mndp-trips", "What estimated trips rest on. Change a number to estimate again."),
+    "traffic": (
+        ".mndp-traffic",
+        "For a closer model of traffic, which you can do without: several periods, trips that "
+        "grow as roads get faster, drivers who misjudge routes, and what a toll is worth in time.",
+    ),
+    "period": (".mndp-period", "Whose traffic the map shows. The headline is for all periods."),
     "files": (".mndp-files", "Open your own network, save your work, or export what is on screen."),
     "link": (".mndp-link", "Whose trips use the picked link, and the changes that you can offer."),
     "routes": (".mndp-routes", "The routes that drivers take between the two picked nodes."),

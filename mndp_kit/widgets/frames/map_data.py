@@ -11,7 +11,7 @@ from mndp_kit.model.instance import Instance
 from mndp_kit.model.network import Floats, Network
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.plots import layout, style
-from mndp_kit.widgets.amounts import money_text, trip_unit
+from mndp_kit.widgets.amounts import money_text, plain_currency, trip_unit
 
 Message = dict[str, Any]
 
@@ -42,7 +42,12 @@ def project_text(problem: Problem, place: int) -> str:
     network, project = instance.network, instance.projects[place]
     links = {
         "adds": np.flatnonzero(network.project == place).tolist(),
-        "upgrades": [network.link_position[c.link] for c in project.changes if not c.closes],
+        "tolls": [network.link_position[c.link] for c in project.changes if c.toll],
+        "upgrades": [
+            network.link_position[c.link]
+            for c in project.changes
+            if (c.capacity, c.free_flow_time) != (None, None)
+        ],
         "closes": [network.link_position[c.link] for c in project.changes if c.closes],
     }
     parts = [
@@ -125,6 +130,7 @@ def map_message(problem: Problem) -> Message:
         "kind": packed(kind, "u1"),
         "capacity": packed(network.capacity),
         "length": packed(network.length),
+        "background": packed(network.background) if instance.has_background else None,
         "zones": np.union1d(instance.demand.origin, instance.demand.destination).tolist(),
         **_names(network),
         "backdrop": _backdrop(problem, shape),
@@ -141,6 +147,7 @@ def map_message(problem: Problem) -> Message:
         "units": {
             "time": units.time,
             "flow": units.flow,
+            "toll": plain_currency(units),
             "total": units.travel_time,
             "tripFactor": trip_unit(problem)[0],
             "trip": trip_unit(problem)[1],

@@ -83,6 +83,9 @@ def _routes(traffic: Loaded, routes: LikelyRoutes, origin: int, destination: int
         )
     pair = int(pairs[0])
     (listed, count), trips = routes.listed(pair, _MOST_ROUTES), float(demand.trips[pair])
+    on_links = routes.of_pair(pair)
+    if instance.elasticity:  # The table has the trips of doing nothing.
+        trips = float(on_links[network.tail == origin].sum())
     rows: list[tuple[list[str], list[int], list[int]]] = []
     for route, flow in listed:
         links = [int(link) for link in route]
@@ -92,6 +95,4 @@ def _routes(traffic: Loaded, routes: LikelyRoutes, origin: int, destination: int
     on = f"{count:,} routes{equal}" if count > 1 else "one route"
     summary = f"{figure(trips, 4)} {units.flow} go {way}, on {on}."
     header = "via", "flow", unit
-    return PickedTrips(
-        routes.of_pair(pair), summary, header, tuple(rows), _NOT_UNIQUE * (count > 1)
-    )
+    return PickedTrips(on_links, summary, header, tuple(rows), _NOT_UNIQUE * (count > 1))

@@ -5,6 +5,7 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,7 +23,7 @@ from mndp_kit.solvers.values import link_values
 from mndp_kit.studies.scenario import Scenario
 from mndp_kit.traffic.assignment import assign, cancel_check
 from mndp_kit.widgets.frames.picked_trips import PickedTrips, picked_trips
-from mndp_kit.widgets.frames.state import View
+from mndp_kit.widgets.frames.state import Pick, View
 from mndp_kit.widgets.messages import without_python
 from mndp_kit.widgets.runner import Report
 
@@ -67,12 +68,30 @@ class Frame:
     extras: Mapping[str, Any] = field(default_factory=dict)  # by their names in extras.py
 
     @property
+    def period(self) -> str | None:
+        """The one on the map. Routes belong to a single period, so a pick takes the first."""
+        names, is_picked = self.shown.problem.period_names, _is_whole(self.view.pick)
+        return self.view.period or (names[0] if names and is_picked else None)
+
+    @cached_property
     def traffic(self) -> Loaded:
-        return self.optimum or self.shown
+        """What is on the map."""
+        return self.in_period(self.optimum or self.shown)
+
+    def in_period(self, item: Any) -> Loaded:
+        """A named scenario may lack the period, and is then taken whole."""
+        has_it = self.period in item.problem.period_names
+        found: Loaded = item.in_period(self.period) if has_it else item
+        return found
 
     @property
     def last_step(self) -> int:
         return int(self.run.trace["step"].iloc[-1]) if len(self.run.trace) else 0
+
+
+def _is_whole(pick: Pick | None) -> bool:
+    """Whether this is a link, or both ends of a pair."""
+    return pick is not None and len(pick.items) == {"link": 1, "pair": 2}.get(pick.kind)
 
 
 def has_choices(problem: Problem) -> bool:
@@ -175,13 +194,16 @@ class FrameSolver:
         if view.paint != "congestion":
             rival = dict(view.scenario.named).get(view.against or "")
             before = frame.nothing if rival is None else self._result_of(rival, cancel, report)
-        found = None
-        if view.pick and len(view.pick.items) == {"link": 1, "pair": 2}.get(view.pick.kind):
-            routes = self._routes.get(
-                (shown.problem, shown.design, view.cooperative),
-                lambda: likely_routes(optimum or shown, check=cancel_check(cancel)),
-            )
-            found = picked_trips(optimum or shown, routes, view.pick)
+        found, traffic = None, replace(frame, optimum=optimum).traffic
+        if view.pick and _is_whole(view.pick):
+            try:
+                routes = self._routes.get(
+                    (traffic.problem, traffic.design, view.cooperative),
+                    lambda: likely_routes(traffic, check=cancel_check(cancel)),  # type: ignore[arg-type]
+                )
+                found = picked_trips(traffic, routes, view.pick)
+            except InputError as error:  # The design can be shown all the same.
+                found = PickedTrips(np.zeros(len(traffic.flows)), without_python(str(error)))
         saving = self._savings.values.get((shown.problem, shown.design))
         frame = replace(frame, optimum=optimum, before=before, picked_trips=found)
         return frame if view.cooperative else replace(frame, saving=saving)

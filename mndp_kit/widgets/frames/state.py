@@ -41,6 +41,7 @@ class View(NamedTuple):
     step: int | None = None  # of the run; None is its end
     paint: str = "congestion"
     against: str | None = None  # the named scenario that changes are measured from
+    period: str | None = None  # whose traffic is on the map; None for the mean of all
     cooperative: bool = False  # show the system optimum's flows
     pick: Pick | None = None
 
@@ -94,6 +95,8 @@ class Store:
         elsewhere = scenario.base != self.scenario.base
         if view.pick and (elsewhere or view.pick.positions(scenario.problem) is None):
             view = view._replace(pick=None)
+        if view.period not in scenario.problem.period_names:
+            view = view._replace(period=None)
         if view.against not in dict(scenario.named):
             view = view._replace(against=None)
         self.latest[scenario.base] = scenario

@@ -10,7 +10,7 @@ from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import tidy
 from mndp_kit.widgets.controls import named, note, row
 from mndp_kit.widgets.explorer.pages.page import Page, PageContext
-from mndp_kit.widgets.export.tables import appraisal_html
+from mndp_kit.widgets.export.tables import appraisal_html, given_terms
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
 
@@ -50,7 +50,7 @@ class AppraisalPage(Page):
         self.store.change(terms=tuple((term, terms[term]) for term in TERMS if term in terms))
 
     def sync(self, view: View) -> None:
-        terms = dict(view.scenario.terms)
+        terms = given_terms(view.scenario)
         for name, field in self.terms.items():
             field.show(tidy(terms[name] / _FIELDS[name][3]) if name in terms else None)
         try:

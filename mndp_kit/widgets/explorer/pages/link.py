@@ -7,9 +7,9 @@ import numpy as np
 
 from mndp_kit.model.display import html_text
 from mndp_kit.model.problem import instance_of
-from mndp_kit.studies.scenario import edit
+from mndp_kit.studies.scenario import Scenario, edit
 from mndp_kit.widgets import controls
-from mndp_kit.widgets.amounts import tidy
+from mndp_kit.widgets.amounts import plain_currency, tidy
 from mndp_kit.widgets.controls import NumberField, named, row, set_visible, stretch
 from mndp_kit.widgets.explorer.pages import defaults
 from mndp_kit.widgets.explorer.pages.nodes import picked_trips_html
@@ -18,7 +18,13 @@ from mndp_kit.widgets.explorer.pages.widen import cost_formula, repriced
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
 
-_USES = [("Who uses it", "trips"), ("Widen", "widen"), ("Upgrade", "upgrade"), ("Closure", "close")]
+_USES = [
+    ("Who uses it", "trips"),
+    ("Widen", "widen"),
+    ("Upgrade", "upgrade"),
+    ("Closure", "close"),
+    ("Toll", "toll"),
+]
 
 
 class LinkPage(Page):
@@ -35,9 +41,21 @@ class LinkPage(Page):
         self.time = NumberField("New free-flow time", "Time")
         self.both = controls.checkbox("Both directions", stretch(), value=True)
         self.offer = self.actions.button("Offer", self._offer, button_style="primary")
+        self.toll = NumberField("Toll", "Toll")
+        self.value_of_time = NumberField("Value of time", "Value of time")
+        self.value_of_time.placeholder = "e.g. 12"
+        self.charge = self.actions.button("Charge it now", self._charge, "Whatever is built")
+        self._tolling = row(self.toll, self.value_of_time)
         self._name_row, self._values = row(self.name), w.VBox([row(self.capacity), row(self.time)])
         self._form = w.VBox(
-            [self._name_row, self._values, row(self.cost, self.both), row(self.offer), self._about]
+            [
+                self._name_row,
+                self._values,
+                self._tolling,
+                row(self.cost, self.both),
+                row(self.offer, self.charge),
+                self._about,
+            ]
         )
         self.box = named(w.VBox([self._title, row(self.use), self._form, self.trips]), "link")
 
@@ -47,6 +65,18 @@ class LinkPage(Page):
         back = (network.tail == network.head[link]) & (network.head == network.tail[link])
         back &= network.project == network.project[link]
         return list(dict.fromkeys([link, *np.flatnonzero(back & self.both.value)[:1].tolist()]))
+
+    def _with_value_of_time(self) -> Scenario:
+        """Drivers heed no toll without one."""
+        scenario, value = self.store.scenario, self.value_of_time.number
+        if value == scenario.problem.value_of_time:
+            return scenario
+        return scenario.edited(edit("with_costs", value_of_time=value))
+
+    def _charge(self) -> None:
+        links = instance_of(self.store.scenario.problem).network.links
+        toll = edit("with_links", [links[link] for link in self._links()], toll=self.toll.number)
+        self.store.commit(self._with_value_of_time().edited(toll), pick=None)
 
     def _offer(self) -> None:
         scenario, links = self.store.scenario, self._links()
@@ -63,9 +93,11 @@ class LinkPage(Page):
             for name, field in (("capacity", self.capacity), ("free_flow_time", self.time)):
                 if field.number != tidy(getattr(network, name)[self._link], 6):
                     values[name] = field.number
+        if self.use.value == "toll":
+            scenario, values["toll"] = self._with_value_of_time(), self.toll.number
         if self.name.value.strip() in scenario.problem.project_names:
             values["extend"] = True
-        method = "with_upgrade" if self.use.value == "upgrade" else "with_closure"
+        method = "with_closure" if self.use.value == "close" else "with_upgrade"
         self.offer_candidates(scenario.edited(edit(method, self.name.value, ids, **values)))
 
     def sync(self, view: View) -> None:
@@ -82,6 +114,10 @@ class LinkPage(Page):
         set_visible(self._form, use != "trips")
         set_visible(self._name_row, use != "widen")
         set_visible(self._values, use == "upgrade")
+        set_visible(self._tolling, use == "toll")
+        set_visible(self.charge, use == "toll")
+        self.toll.show(float(network.toll[link]) or 1.0)
+        self.value_of_time.show(problem.value_of_time)
         ends = int(network.tail[link]), int(network.head[link])
         road = network.street[link] or "-".join(map(network.node_name, ends))
         self.name.value = defaults.unused_name(f"{use.capitalize()} {road}", problem)
@@ -89,7 +125,7 @@ class LinkPage(Page):
         self.time.description = controls.description(f"Time ({units.time})")
         self.time.show(tidy(network.free_flow_time[link], 6))
         cost, source = defaults.project_cost(view.scenario, "widen", float(network.length[link]))
-        self.cost.show(0.0 if use == "close" else cost)
+        self.cost.show(0.0 if use in ("close", "toll") else cost)
         about = f"In {units.flow}, {units.time} and {units.money}. {source}" * (use == "upgrade")
         about += (
             "The solver decides whether it is done. An existing project's name adds it to that."
@@ -98,6 +134,11 @@ class LinkPage(Page):
             cost = network.expansion_cost[link]
             self.cost.show(defaults.widening_cost(problem, link) if np.isnan(cost) else cost)
             about = f"The solver may add y {units.flow}, for {cost_formula(problem)} {units.money}."
+        if use == "toll":
+            about = (
+                f"The toll, and the value of an hour, are in {plain_currency(units)}. Charge it "
+                "now (0 ends a toll), or offer it as a project on which the solver decides."
+            )
         noun = {"widen": "widening", "close": "closure"}.get(use, use)
         self.offer.description, self._about.value = f"Offer this {noun}", controls.note(about)
 
