@@ -36,6 +36,19 @@ export function shapesOf(data) {
   return shapes.sort((a, b) => ORDER.indexOf(a.kind) - ORDER.indexOf(b.kind));
 }
 
+/**
+ * The land, as far as the data goes. Beyond that it would turn the open sea into a shore.
+ * @type {(context: CanvasRenderingContext2D, shapes: Shape[], roads: number[], camera: Camera, colours: Colours) => void}
+ */
+export function drawLand(context, shapes, roads, camera, colours) {
+  if (!shapes.length) return;
+  const box = boxOf([...roads, ...shapes.flatMap((shape) => shape.box)]);
+  const [[left, top], [right, bottom]] = [0, 2].map((i) => camera.toScreen(box[i], box[i + 1]));
+  Object.assign(context, { fillStyle: colours.land, strokeStyle: colours.faint, lineWidth: 0.5 });
+  context.fillRect(left, top, right - left, bottom - top);
+  context.strokeRect(left, top, right - left, bottom - top);
+}
+
 function pathOf(/** @type {Shape} */ { parts, geometry }) {
   const path = new Path2D();
   for (const part of parts) {
@@ -53,8 +66,6 @@ export function drawBackdrop(context, shapes, camera, colours) {
   const { scale } = camera;
   const [left, top] = camera.toNetwork(0, 0);
   const [right, bottom] = camera.toNetwork(camera.width, camera.height);
-  context.fillStyle = colours.land;
-  if (shapes.length) context.fillRect(0, 0, camera.width, camera.height);
   context.save();
   context.transform(scale, 0, 0, scale, camera.x, camera.y);
   context.lineJoin = context.lineCap = "round";

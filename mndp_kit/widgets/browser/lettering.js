@@ -9,7 +9,7 @@ import { clamp } from "./dom.js";
 /** @typedef {{x: number, y: number, angle: number}} Spot */
 
 const PIXELS_PER_PLACE = 22_000;
-const PIXELS_PER_STREET = 11_000;
+const PIXELS_PER_STREET = 16_000;
 const MOST_STREETS_TRIED = 300;
 /** Of the way along a street or a river. */
 const SHARES = [0.5, 0.3, 0.7, 0.15, 0.85];
@@ -83,7 +83,7 @@ export function drawNames(pen, paint, shapes, taken) {
   }
 
   context.font = "11px system-ui, sans-serif";
-  context.fillStyle = colours.ink;
+  context.fillStyle = colours.muted;
   written = 0;
   for (const [street, links] of streetsInView(pen, paint).slice(0, MOST_STREETS_TRIED)) {
     if (written >= area / PIXELS_PER_STREET) break;

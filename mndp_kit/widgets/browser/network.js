@@ -87,8 +87,9 @@ export class Network {
     this.isTown = roads.nodes.length <= 60 && !this.isStreetMap;
     this.hasPlaceNames = this.isTown && this.longestName > 3;
     this.isHuge = count > 8000;
-    this.box = boxOf([...boxOf(this.points), ...boxOf(this.path)]);
-    if (this.isStreetMap) this.box = this.#builtUp();
+    this.extent = boxOf([...boxOf(this.points), ...boxOf(this.path)]);
+    /** What the map opens on. */
+    this.box = this.isStreetMap ? this.#builtUp() : this.extent;
     /** @type {Map<number, number[]>} the projects that add or change each link */
     this.projectsOf = new Map();
     roads.projects.forEach(({ links }, project) => {

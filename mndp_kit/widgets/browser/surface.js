@@ -1,7 +1,7 @@
 // The map's canvas. A city is too slow to draw in every frame of a gesture, so its last picture
 // is moved instead, and drawn afresh when the hand rests.
 
-import { drawBackdrop } from "./backdrop.js";
+import { drawBackdrop, drawLand } from "./backdrop.js";
 import { html } from "./dom.js";
 import { Pen } from "./draw.js";
 import { drawNodes, TakenSpace } from "./labels.js";
@@ -61,6 +61,7 @@ export class Surface {
       return;
     }
     const taken = new TakenSpace();
+    drawLand(context, this.shapes, network.extent, camera, paint.colours);
     drawBackdrop(context, this.shapes, camera, paint.colours);
     pen.everything(paint);
     drawNodes(pen, paint.colours, taken);
