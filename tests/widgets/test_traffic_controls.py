@@ -27,7 +27,7 @@ def test_periods_are_set_shown_and_stored(road, tmp_path):
     # 10 trips of 10 minutes, and five times 4 trips of 7; before, of 20 and 14.
     assert settled(explorer).objective == approx(240)
     assert "takes 8 minutes, down from 16 " in said(explorer)
-    assert drawn(explorer, "flow") == approx([5])
+    assert drawn(explorer, "flow") == approx([10])
     explorer._footer.period.value, explorer._footer.paint.value = "Night", "gains"
     settled(explorer)
     assert drawn(explorer, "flow") == approx([4]) and drawn(explorer, "gains")[0] == approx(7)

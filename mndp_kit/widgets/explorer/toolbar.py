@@ -16,7 +16,7 @@ from mndp_kit.widgets.controls import action_button, fixed, named, row, set_visi
 from mndp_kit.widgets.explorer.pages.page import Page, PageContext
 from mndp_kit.widgets.frames.curves import Axis, total_of
 from mndp_kit.widgets.frames.design_data import PAINTS
-from mndp_kit.widgets.frames.solving import has_choices
+from mndp_kit.widgets.frames.solving import busiest_period, has_choices
 from mndp_kit.widgets.frames.state import View
 from mndp_kit.widgets.slider import Slider
 
@@ -160,13 +160,13 @@ class Footer(Page):
         self.drivers = named(w.ToggleButtons(options=drivers), "drivers")
         watch(self.drivers, lambda cooperative: look(cooperative=cooperative))
         self.period = named(w.Dropdown(tooltip="Period on the map", layout=fixed(9)), "period")
-        watch(self.period, lambda name: look(period=name or None))
+        watch(self.period, lambda name: look(period=name))
         cancel.layout.margin = "0 0 0 auto"
         self.box = named(row(self.paint, self.period, self.drivers, cancel), "foot")
 
     def sync(self, view: View) -> None:
         self.paint.value, self.drivers.value = view.paint, view.cooperative
         names = view.scenario.problem.period_names
-        controls.set_options(self.period, [("All periods", ""), *zip(names, names, strict=True)])
-        self.period.value = view.period or ""
+        controls.set_options(self.period, names)
+        self.period.value = view.period or busiest_period(view.scenario.problem)
         set_visible(self.period, bool(names))

@@ -394,11 +394,16 @@ class Explorer(BaseWidget):
             stages: list[Callable[[Frame, Request], Frame]]
             stages = [partial(with_extra, name, solver, report) for name in self._tabs.needs]
             request.publish(self._rest_on, request, frame, roads)
-            for improve in (*stages, solver.with_saving, solver.with_reference):
+            for improve in (solver.with_saving, *stages, solver.with_reference):
                 better = improve(frame, request)
                 if better is not frame and not request.is_set():
                     show(frame := better)
             self._send_steps(frame, roads, request)
+        if request.cancelled and (
+            missing := set(self._tabs.needs) - frame.extras.keys() - {"named"}
+        ):
+            stopped = dict.fromkeys(missing, "This was cancelled. Open the page again to go on.")
+            show(replace(frame, extras={**frame.extras, **stopped}))
 
     def _rest_on(self, request: Request, frame: Frame, roads: map_data.Message) -> None:
         if not request.overtaken.is_set() and frame.run.status != "cancelled":

@@ -53,6 +53,9 @@ def exported(frame: Frame | None, kind: str, extent: Sequence[float] = ()) -> di
             "spending": frame.shown.spending,
             "trace": frame.run.trace,
         }
+        if frame.period is not None:  # The links are those of the period on the map.
+            tables["links"] = tables["links"].assign(period=frame.period)
+            tables["periods"] = frame.shown.periods
         if frame.extras.get("named"):
             tables["comparison"] = _comparison(frame)
         return csv_files(tables, scenario.problem, words.warnings)

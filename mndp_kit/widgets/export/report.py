@@ -112,11 +112,8 @@ def _picture(size: FigureSize, draw: Callable[[Axes], object], caption: str) -> 
 
 
 def _map(frame: Frame, paint: str, caption: str) -> str:
-    """Of several periods, a map of traffic shows the one with the most trips."""
-    periods = instance_of(frame.shown.problem).periods if paint != "gains" else ()
-    period = max(periods, key=lambda each: each.demand.trips.sum()).name if periods else None
-    caption += f" The period is {period}." * bool(period)
-    painted = replace(frame, view=frame.view._replace(paint=paint, period=period))
+    caption += f" The period is {frame.period}." * bool(frame.period)
+    painted = replace(frame, view=frame.view._replace(paint=paint))
     return _picture(_MAP, partial(draw_map, painted), caption)
 
 

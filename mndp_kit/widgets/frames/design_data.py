@@ -50,8 +50,8 @@ def design_message(frame: Frame, roads: Message, paints: tuple[str, ...] | None 
         "paint": view.paint,
         "against": view.against or "doing nothing",
     }
-    if frame.shown.problem.period_names:
-        made["period"] = f"in {frame.period}" if frame.period else "mean of the periods"
+    if frame.period is not None:
+        made["period"] = frame.period
     if (tolls := instance.changes.tolls(design.u)).any():
         made["toll"] = packed(tolls)
     if before is not None and "change" in (paints or [view.paint]):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mndp_kit.answers.routes import LikelyRoutes
+from mndp_kit.answers.choices import Choices
 from mndp_kit.answers.times import shortest_times
 from mndp_kit.model.display import figure
 from mndp_kit.model.network import Floats, Network
@@ -29,14 +29,19 @@ class PickedTrips(NamedTuple):
     caveat: str = ""
 
 
-def picked_trips(traffic: Loaded, routes: LikelyRoutes, pick: Pick) -> PickedTrips:
+def picked_trips(traffic: Loaded, routes: Choices, pick: Pick) -> PickedTrips:
     positions = pick.positions(traffic.problem) or []
     if pick.kind == "link":
         return _users(traffic, routes, positions[0])
     return _routes(traffic, routes, positions[0], positions[1])
 
 
-def _users(traffic: Loaded, routes: LikelyRoutes, link: int) -> PickedTrips:
+def _caveat(traffic: Loaded) -> str:
+    """Under logit the division is exact."""
+    return "" if traffic.problem.dispersion else _NOT_UNIQUE
+
+
+def _users(traffic: Loaded, routes: Choices, link: int) -> PickedTrips:
     instance, unit = instance_of(traffic.problem), traffic.problem.units.flow
     demand, network = instance.demand, instance.network
     by_pair, by_link = routes.using(np.array([link]))
@@ -54,7 +59,7 @@ def _users(traffic: Loaded, routes: LikelyRoutes, link: int) -> PickedTrips:
     pairs = f"{count:,} pairs of zones" if count > 1 else "one pair of zones"
     summary = f"{figure(by_pair.sum(), 4)} {unit} use it, between {pairs}."
     summary += f" These are the largest {_MOST_ROWS}." * (count > _MOST_ROWS)
-    return PickedTrips(by_link, summary, ("trips", "flow", "share"), tuple(rows), _NOT_UNIQUE)
+    return PickedTrips(by_link, summary, ("trips", "flow", "share"), tuple(rows), _caveat(traffic))
 
 
 def _via(network: Network, links: list[int]) -> str:
@@ -67,7 +72,7 @@ def _via(network: Network, links: list[int]) -> str:
     return ", ".join(via) or "direct"
 
 
-def _routes(traffic: Loaded, routes: LikelyRoutes, origin: int, destination: int) -> PickedTrips:
+def _routes(traffic: Loaded, routes: Choices, origin: int, destination: int) -> PickedTrips:
     instance, units, times = instance_of(traffic.problem), traffic.problem.units, traffic.times
     factor, unit = trip_unit(traffic.problem)
     times = factor * times
@@ -82,10 +87,8 @@ def _routes(traffic: Loaded, routes: LikelyRoutes, origin: int, destination: int
             on_links, f"No trips go {way}. {quickest if time < np.inf else 'No route does.'}"
         )
     pair = int(pairs[0])
-    (listed, count), trips = routes.listed(pair, _MOST_ROUTES), float(demand.trips[pair])
+    (listed, count), trips = routes.listed(pair, _MOST_ROUTES), float(routes.made[pair])
     on_links = routes.of_pair(pair)
-    if instance.elasticity:  # The table has the trips of doing nothing.
-        trips = float(on_links[network.tail == origin].sum())
     rows: list[tuple[list[str], list[int], list[int]]] = []
     for route, flow in listed:
         links = [int(link) for link in route]
@@ -95,4 +98,4 @@ def _routes(traffic: Loaded, routes: LikelyRoutes, origin: int, destination: int
     on = f"{count:,} routes{equal}" if count > 1 else "one route"
     summary = f"{figure(trips, 4)} {units.flow} go {way}, on {on}."
     header = "via", "flow", unit
-    return PickedTrips(on_links, summary, header, tuple(rows), _NOT_UNIQUE * (count > 1))
+    return PickedTrips(on_links, summary, header, tuple(rows), _caveat(traffic) * (count > 1))

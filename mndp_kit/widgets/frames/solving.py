@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mndp_kit.answers.routes import likely_routes
+from mndp_kit.answers.choices import route_choices
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import CancelledError, InputError
 from mndp_kit.model.network import Floats
@@ -23,7 +23,7 @@ from mndp_kit.solvers.values import link_values
 from mndp_kit.studies.scenario import Scenario
 from mndp_kit.traffic.assignment import assign, cancel_check
 from mndp_kit.widgets.frames.picked_trips import PickedTrips, picked_trips
-from mndp_kit.widgets.frames.state import Pick, View
+from mndp_kit.widgets.frames.state import View
 from mndp_kit.widgets.messages import without_python
 from mndp_kit.widgets.runner import Report
 
@@ -69,9 +69,8 @@ class Frame:
 
     @property
     def period(self) -> str | None:
-        """The one on the map. Routes belong to a single period, so a pick takes the first."""
-        names, is_picked = self.shown.problem.period_names, _is_whole(self.view.pick)
-        return self.view.period or (names[0] if names and is_picked else None)
+        """The one on the map. A mean of the periods would hide the peak's jams."""
+        return self.view.period or busiest_period(self.shown.problem)
 
     @cached_property
     def traffic(self) -> Loaded:
@@ -89,9 +88,9 @@ class Frame:
         return int(self.run.trace["step"].iloc[-1]) if len(self.run.trace) else 0
 
 
-def _is_whole(pick: Pick | None) -> bool:
-    """Whether this is a link, or both ends of a pair."""
-    return pick is not None and len(pick.items) == {"link": 1, "pair": 2}.get(pick.kind)
+def busiest_period(problem: Problem) -> str | None:
+    periods = instance_of(problem).periods
+    return max(periods, key=lambda each: each.demand.trips.sum()).name if periods else None
 
 
 def has_choices(problem: Problem) -> bool:
@@ -195,11 +194,11 @@ class FrameSolver:
             rival = dict(view.scenario.named).get(view.against or "")
             before = frame.nothing if rival is None else self._result_of(rival, cancel, report)
         found, traffic = None, replace(frame, optimum=optimum).traffic
-        if view.pick and _is_whole(view.pick):
+        if view.pick and len(view.pick.items) == {"link": 1, "pair": 2}.get(view.pick.kind):
             try:
                 routes = self._routes.get(
                     (traffic.problem, traffic.design, view.cooperative),
-                    lambda: likely_routes(traffic, check=cancel_check(cancel)),  # type: ignore[arg-type]
+                    lambda: route_choices(traffic, check=cancel_check(cancel)),
                 )
                 found = picked_trips(traffic, routes, view.pick)
             except InputError as error:  # The design can be shown all the same.

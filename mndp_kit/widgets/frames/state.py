@@ -41,7 +41,7 @@ class View(NamedTuple):
     step: int | None = None  # of the run; None is its end
     paint: str = "congestion"
     against: str | None = None  # the named scenario that changes are measured from
-    period: str | None = None  # whose traffic is on the map; None for the mean of all
+    period: str | None = None  # whose traffic is on the map; None for the busiest
     cooperative: bool = False  # show the system optimum's flows
     pick: Pick | None = None
 
