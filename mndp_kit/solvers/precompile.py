@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 from mndp_kit.runtime.compiling import announced
+from mndp_kit.solvers.allocation import compile_allocation
 from mndp_kit.solvers.bounding.dive import Branch, Cut, Setup, dive
 from mndp_kit.solvers.bounding.projects import Projects, next_project
-from mndp_kit.solvers.priced.allocation import compile_allocation
 from mndp_kit.traffic.relaxation.relaxation import compile_relaxation
 from mndp_kit.traffic.wardrop.engine import compile_kernel, empty_graph
 

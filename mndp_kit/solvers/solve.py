@@ -141,9 +141,7 @@ class Search:
     def _screen(self, first: Point) -> Point:
         """Where equilibria are dear: a first bound, and the design that it points to."""
         space, run = self.space, self.run
-        rounds = min(
-            tuning.SCREENING_WORK // self.evaluator.traffic.size, tuning.ROOT_ROUNDS[0]
-        )
+        rounds = min(tuning.SCREENING_WORK // self.evaluator.traffic.size, tuning.ROOT_ROUNDS[0])
         if (space.widens or space.free.any()) and (
             found := self.tree.bound_root(first, (rounds, rounds))
         ):

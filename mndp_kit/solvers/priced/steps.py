@@ -7,9 +7,9 @@ with the widening that its cost would displace.
 
 from functools import partial
 
+from mndp_kit.solvers.allocation import compile_allocation
 from mndp_kit.solvers.evaluator import Evaluator, Point
 from mndp_kit.solvers.log import HalfStepLog
-from mndp_kit.solvers.priced.allocation import compile_allocation
 from mndp_kit.solvers.priced.building import ProjectMoves
 from mndp_kit.solvers.priced.widening import past_plateau, price_of_money, widened
 from mndp_kit.solvers.run import Run

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mndp_kit.model.network import Floats
-from mndp_kit.solvers import tuning
+from mndp_kit.solvers import allocation, tuning
 from mndp_kit.solvers.evaluator import Evaluator, Point
-from mndp_kit.solvers.priced import allocation
 from mndp_kit.solvers.space import Choice
 
 
@@ -52,7 +51,15 @@ class SavingModel:
             money = space.budget.for_widening(space.instance.building_cost(u))
         upper, y = space.largest_y(np.array(u, dtype=bool), money=math.inf), np.empty(len(now))
         links = np.array(
-            [self._saving, self._capacity, now, self.stiffness, space.expansion_costs, upper]
+            [
+                self._saving,
+                self._capacity,
+                now,
+                self.stiffness,
+                space.expansion_costs,
+                0 * now,
+                upper,
+            ]
         )
         if money == math.inf:
             price = space.money_weight

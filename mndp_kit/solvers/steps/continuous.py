@@ -134,13 +134,15 @@ class ContinuousStep:
         """
         return self._point(self._checked(y), cutoff).objective
 
-    def gradient(self, y: Iterable[float]) -> Floats:
+    def gradient(self, y: Iterable[float], reroutes: bool = True) -> Floats:
         """dZ/dy, from the sensitivity of the equilibrium.
 
         Parameters
         ----------
         y : sequence of float
             The capacity added to each expandable link.
+        reroutes : bool, default True
+            False gives the gradient as if no driver changed route.
 
         Returns
         -------
@@ -156,33 +158,12 @@ class ContinuousStep:
         True
         """
         instance, y = self._instance, self._checked(y)
-        travel = self._trials.evaluator.traffic.capacity_gradient(self._point(y).state)
+        travel = self._trials.evaluator.traffic.capacity_gradient(
+            self._point(y).state, 1e-8 if reroutes else math.inf
+        )
         return travel[
             instance.network.expandable
         ] + instance.money_weight * instance.marginal_costs(y)
-
-    def flows(self, y: Iterable[float]) -> Floats:
-        """The flow on every link at the equilibrium under y.
-
-        Parameters
-        ----------
-        y : sequence of float
-            The capacity added to each expandable link.
-
-        Returns
-        -------
-        ndarray
-
-        Examples
-        --------
-        >>> import mndp_kit as mk
-        >>> def look(step):
-        ...     print(len(step.flows(step.start)))
-        ...     return step.start
-        >>> _ = mk.ddia(mk.load("sioux-falls").with_budget(1000), continuous=look)
-        86
-        """
-        return self._trials.evaluator.traffic.flows(self._point(self._checked(y)).state)
 
     def _point(self, y: Floats, cutoff: float = math.inf) -> Point:
         for known in (self._last, self._trials.best):

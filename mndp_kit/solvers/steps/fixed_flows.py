@@ -6,15 +6,13 @@ import numpy as np
 
 from mndp_kit.model.network import Floats
 from mndp_kit.model.problem import instance_of
+from mndp_kit.solvers.allocation import compile_allocation, widen_at_price, widen_within
 from mndp_kit.solvers.steps.continuous import ContinuousStep
 from mndp_kit.solvers.steps.scales import reach
 
 _ROUNDS = 30
 _SETTLED = 1e-4  # of a link's capacity
 _HALVINGS = 14
-_BISECTIONS = 40
-# The price of money is sought down to this share of the highest that makes sense.
-_LEAST_PRICE = 1e-20
 
 
 def optimisation_assignment(step: ContinuousStep) -> Floats:
@@ -48,40 +46,16 @@ def equilibrium_decomposed(step: ContinuousStep) -> Floats:
 
 def _best_for_flows(step: ContinuousStep, y: Floats, least: Floats, most: Floats) -> Floats:
     """The best affordable widening between the bounds, if the flows at y stayed as they are."""
-    instance = instance_of(step.problem)
-    links, roads, z = instance.network.expandable, instance.roads(step.u), step.objective(y)
-    flows, power = step.flows(y)[links], instance.network.power[links]
-    capacity, delay = roads.capacity[links], roads.delay_at_capacity[links]
-    if instance.periods:  # Take the one flow at which widening saves what it does in all periods.
-        state, traffic = step._point(y).state, step._trials.evaluator.traffic  # noqa: SLF001
-        saving = -traffic.capacity_gradient(state, math.inf)[links]
-        ratios = np.divide(saving, power * delay, out=np.zeros(len(y)), where=saving > 0)
-        flows = (capacity + y) * ratios ** (1 / (power + 1))
-
-    def worthwhile(price: float) -> Floats:
-        def pays(y: Floats) -> Floats:
-            saving = power * delay * (flows / (capacity + y)) ** (power + 1)
-            surplus: Floats = saving - price * instance.marginal_costs(y)
-            return surplus
-
-        low, high = least, most
-        for _ in range(_BISECTIONS):
-            middle = (low + high) / 2
-            gains = pays(middle) > 0
-            low, high = np.where(gains, middle, low), np.where(gains, high, middle)
-        return np.where(pays(most) > 0, most, low)
-
-    if math.isinf(step.budget) or step.budget == 0 or z == 0:
-        return worthwhile(instance.money_weight)
-    # At this price the whole budget would cost far more than all the delay that it could save.
-    dear = 1e3 * abs(z) / step.budget
-    cheap = dear * _LEAST_PRICE
-    if instance.widening_cost(ample := worthwhile(cheap)) <= step.budget * (1 + 1e-12):
-        return ample
-    for _ in range(_BISECTIONS):
-        price = math.sqrt(cheap * dear)
-        if instance.widening_cost(worthwhile(price)) > step.budget * (1 + 1e-12):
-            cheap = price
-        else:
-            dear = price
-    return worthwhile(dear)
+    compile_allocation()
+    instance, best = instance_of(step.problem), np.empty(len(y))
+    links, weight = instance.network.expandable, instance.money_weight
+    saving = weight * instance.marginal_costs(y) - step.gradient(y, reroutes=False)
+    # With the link's power as its stiffness, the model of savings is exact at fixed flows.
+    power = np.maximum(instance.network.power[links], 1e-9)
+    capacity = instance.roads(step.u).capacity[links]
+    table = np.array([saving, capacity, y, power, instance.expansion_costs, least, most])
+    if math.isinf(step.budget):
+        widen_at_price(weight, table, instance.cost_power, best)
+    else:
+        widen_within(step.budget, table, instance.cost_power, best)
+    return best

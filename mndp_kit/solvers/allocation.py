@@ -14,7 +14,7 @@ from mndp_kit.model.network import Floats
 from mndp_kit.runtime.compiling import announced, compiled
 
 # Rows of `links`.
-SAVING, CAPACITY, ADDED, STIFFNESS, COST, UPPER = range(6)
+SAVING, CAPACITY, ADDED, STIFFNESS, COST, LOWER, UPPER = range(7)
 # In one step, a link's modelled saving falls by at most e to this power.
 _REACH = 8.0
 
@@ -45,7 +45,7 @@ def widen_at_price(price: float, links: Floats, power: float, y: Floats) -> tupl
                 if added < 1e-12 * capacity:
                     added = 0.0
                     break
-        y[link] = added = max(min(added, most), 0.0)
+        y[link] = added = max(min(added, most), links[LOWER, link])
         spent += links[COST, link] * added**power
         saved += saving * now / steep * (1 - (now / (capacity + added)) ** steep)
     return spent, saved
@@ -75,5 +75,5 @@ def widen_within(money: float, links: Floats, power: float, y: Floats) -> tuple[
 @functools.cache
 def compile_allocation() -> None:
     with announced():
-        widen_within(0.0, np.zeros((6, 0)), 1.0, np.zeros(0))
-        widen_at_price(0.0, np.zeros((6, 0)), 1.0, np.zeros(0))
+        widen_within(0.0, np.zeros((7, 0)), 1.0, np.zeros(0))
+        widen_at_price(0.0, np.zeros((7, 0)), 1.0, np.zeros(0))
