@@ -96,9 +96,9 @@ def _least(instance: Instance, on_links: Floats) -> Floats:
 def places_in(whole: Demand, part: Demand) -> Ints:
     """Where each pair of one period lies among the pairs of all."""
     size = whole.destination.max() + 1
-    return np.searchsorted(
-        whole.origin * size + whole.destination, part.origin * size + part.destination
-    )
+    keys = whole.origin * size + whole.destination
+    places: Ints = np.searchsorted(keys, part.origin * size + part.destination)
+    return places
 
 
 def pairs_of(instance: Instance, table: pd.DataFrame) -> Ints:

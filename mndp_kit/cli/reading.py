@@ -27,6 +27,7 @@ _KINDS: dict[str, dict[str, Any]] = {
     "box": {"nargs": "+", "metavar": "DEGREES"},
     "pairs": {"action": "extend", "nargs": "+", "metavar": "KEY=VALUE"},
 }
+_ANY_PAIRS: dict[str, Any] = _KINDS["pairs"] | {"nargs": "*"}
 _KEYWORD = re.compile(
     rf"(?<= )({'|'.join([*(option.name for option in OPTIONS), *_TABLES])})="
     r"(\{(?:[^{}]|\{[^{}]*\})*\}|\([^()]*\)|'[^']*'|True|False|\d+(?:\.\d+)?|(?=[ ,]|\.(?!\.)))"
@@ -54,7 +55,7 @@ def reading_flags() -> argparse.ArgumentParser:
         flag = f"--{option.name.replace('_', '-')}"
         text = ZONES_HELP if option.name == "zones" else option.help + example + choices
         if option.name == "periods":
-            add(flag, help=f"{text}; alone, all of them", **_KINDS["pairs"] | {"nargs": "*"})
+            add(flag, help=f"{text}; alone, all of them", **_ANY_PAIRS)
         else:
             add(flag, help=text, **_KINDS[option.kind])
     return parser

@@ -17,7 +17,7 @@ class Roads(NamedTuple):
     capacity: Floats
     free_flow_time: Floats
     delay_at_capacity: Floats
-    toll: Floats = np.zeros(0)  # in units of time; all 0 without a value of time
+    toll: Floats  # in units of time; all 0 without a value of time
 
 
 def rescaled_delay(network: Network, links: Any, free_flow_time: Floats) -> Floats:
@@ -52,7 +52,7 @@ class Changes:
         time = np.where(np.isnan(time), network.free_flow_time[self.link], time)
         toll = np.array([change.toll for _, change in rows], dtype=float)
         self.toll: Floats = np.where(np.isnan(toll), network.toll[self.link], toll)  # in money
-        before = Roads(*(values[self.link] for values in self.as_is))
+        before = Roads._make(values[self.link] for values in self.as_is)
         self.after = Roads(
             np.array([not change.closes for _, change in rows], bool) & before.is_open,
             np.where(np.isnan(capacity), before.capacity, capacity),

@@ -23,7 +23,7 @@ from mndp_kit.model.display import summary_of
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.problem import Problem
 from mndp_kit.model.projects import DECISIONS, RULES
-from mndp_kit.model.results import Loaded, Result
+from mndp_kit.model.results import Assignment, Loaded, Result
 
 __all__ = ["csv_bytes", "export", "for_people", "save", "with_notes", "zip_bytes"]
 
@@ -148,7 +148,7 @@ def export(item: "Loaded | pd.DataFrame | pd.Series[Any]", path: PathLike) -> No
         write_file(path, csv_bytes(with_notes(table)))
     elif suffix == ".xlsx":
         sheets = {"links" if isinstance(item, Loaded) else "table": for_people(table)}
-        if isinstance(item, Loaded) and item.problem.period_names:
+        if isinstance(item, Result | Assignment) and item.problem.period_names:
             sheets["periods"] = for_people(item.periods)
             each = {name: item.in_period(name).links for name in item.problem.period_names}
             stack = pd.concat(each, names=["period"]).droplevel(1).reset_index()
