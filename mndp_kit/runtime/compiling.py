@@ -29,9 +29,8 @@ def compiled_for_threads(function: Function) -> Function:
 
 
 def _compiled(function: Function, nogil: bool) -> Function:
-    # Only compiled code calls a private function, and an entry from Python takes long to compile.
-    entries = {"no_cfunc_wrapper": True, "no_cpython_wrapper": function.__name__.startswith("_")}
-    jit = functools.partial(numba.njit, nogil=nogil, error_model="numpy", **entries)
+    # Nothing calls these from C, and each entry point adds to the time of compiling.
+    jit = functools.partial(numba.njit, nogil=nogil, error_model="numpy", no_cfunc_wrapper=True)
     dispatcher = jit()(function)
     with suppress(Exception):  # A numba whose private classes differ can raise anything.
         importlib.import_module("mndp_kit.runtime.cache").install(dispatcher)
