@@ -26,7 +26,7 @@ from mndp_kit.solvers.run import OnDesign, Run
 from mndp_kit.solvers.ties import cheapest_equal
 from mndp_kit.solvers.tuning import FIRST_GAP, LOOSE_GAP, PASSING_TOLERANCE
 from mndp_kit.solvers.widening_search import WideningSearch
-from mndp_kit.traffic.protocol import GAP
+from mndp_kit.traffic.protocol import GAP, Effort
 
 
 @keeps_its_design
@@ -141,15 +141,17 @@ class Search:
     def _screen(self, first: Point) -> Point:
         """Where equilibria are dear: a first bound, and the design that it points to."""
         space, run = self.space, self.run
-        rounds = min(tuning.SCREENING_WORK // self.evaluator.traffic.size, tuning.ROOT_ROUNDS[0])
+        rounds = min(
+            tuning.SCREENING_WORK // self.evaluator.traffic.size, tuning.LARGE_NODE_EFFORT.least
+        )
         if (space.widens or space.free.any()) and (
-            found := self.tree.bound_root(first, (rounds, rounds))
+            found := self.tree.bound_root(first, Effort(rounds, rounds))
         ):
             u = space.rounded(found.u, found.margins)
             if trial := self.evaluator.estimate(u, space.fit_beside(u, found.y), first, FIRST_GAP):
                 run.shortlist(trial)
         run.converge_shortlisted()
-        self.tree.bound_root(run.best, tuning.ROOT_ROUNDS)
+        self.tree.bound_root(run.best, tuning.LARGE_NODE_EFFORT)
         return run.best
 
     def _measure_doing_nothing(self, first: Point, if_jammed: bool) -> None:

@@ -1,5 +1,7 @@
 """The numbers that steer `solve` and priced DDIA. No bound or proof depends on their values."""
 
+from mndp_kit.traffic.protocol import Effort
+
 # --- Comparing designs
 # Smaller relative differences in Z are the noise of a converged equilibrium, and count as ties.
 TIE = 1e-8
@@ -53,9 +55,9 @@ JAMMED = 2.0
 # --- solve: branch and bound
 # Beyond this much memory in waiting nodes, the search goes depth first.
 QUEUE_BYTES = 300_000_000
-# The least and the most rounds of raising a bound: for all designs at once, for a family of u, and
-# for ranges of y. The last two start from their parent's flows.
-ROOT_ROUNDS, NODE_ROUNDS, RANGE_ROUNDS = (4, 12), (2, 12), (2, 12)
+# A family starts from its parent's flows, so few rounds do. A large network's search is likely to
+# be stopped early, so there it also pays to raise a bound that cannot reach its target.
+NODE_EFFORT, LARGE_NODE_EFFORT = Effort(2, 12), Effort(4, 20, worthwhile=0.08)
 # Before two diving threads share what they found, each starts from up to so many nodes, and works
 # for this many iterations times their size: long enough for Python's share not to matter.
 DIVE_NODES, DIVE_WORK, DIVE_FEWEST_ITERATIONS = 16, 1_000_000, 30

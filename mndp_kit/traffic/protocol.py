@@ -50,6 +50,15 @@ class Bound(NamedTuple):
     start: Any  # for bounding a part of this family; it has a size in `nbytes`
 
 
+class Effort(NamedTuple):
+    """How many rounds to spend on raising a bound."""
+
+    least: int
+    most: int
+    # In between, rounds go on while they promise this share of the way to the target.
+    worthwhile: float = 1.0
+
+
 class Relaxation(Protocol):
     """Lower bounds on Z."""
 
@@ -59,8 +68,8 @@ class Relaxation(Protocol):
     def start(self, warm: Any, y: Floats, objective: float) -> Any:
         """A first start, from a design's traffic, its y and its Z."""
 
-    def bound(self, family: Family, start: Any, target: float, rounds: tuple[int, int]) -> Bound:
-        """Try to lift the bound to `target`, for a least and a most number of rounds.
+    def bound(self, family: Family, start: Any, target: float, effort: Effort) -> Bound:
+        """Try to lift the bound to `target`.
 
         The family's projects must be narrowed by the rules.
         """

@@ -13,7 +13,7 @@ from traffic_models import MODELS, randomly_under
 import mndp_kit as mk
 from mndp_kit.solvers import solve, tuning
 from mndp_kit.solvers.bounding import dives, ranges
-from mndp_kit.traffic.protocol import Family
+from mndp_kit.traffic.protocol import Effort, Family
 
 
 def proof_with_few_nodes(problem, monkeypatch, nodes=12):
@@ -85,7 +85,7 @@ def test_with_no_weight_on_equilibrium_the_bound_is_the_system_optimum(sioux, mo
     values = []
     for _ in range(30):
         start.guess.scalars[2] = 0.0
-        found = relaxation.bound(family, start, math.inf, (1, 1))
+        found = relaxation.bound(family, start, math.inf, Effort(1, 1))
         start = found.start
         values.append(found.value)
     assert max(values) == approx(66.157, abs=2e-3)  # from an independent solver

@@ -19,8 +19,8 @@ def recorded_nodes():
     """Each entry is a node, its target, and the bound that it got."""
     log, bounded = [], tree.bounded
 
-    def spy(evaluator, node, target, rounds):
-        found = bounded(evaluator, node, target, rounds)
+    def spy(evaluator, node, target, effort):
+        found = bounded(evaluator, node, target, effort)
         log.append((node, target, found))
         return found
 

@@ -90,7 +90,7 @@ class RangeSearch:
         done, stuck, last = 0, math.inf, None
         while stack and done < nodes:
             node, done = stack.pop(), done + 1
-            found = bounded(evaluator, node, target, tuning.RANGE_ROUNDS)
+            found = bounded(evaluator, node, target, tuning.NODE_EFFORT)
             if found is not None and found.value < target:
                 last, bound = found, max(node.bound, found.value)
                 stack += (halves := _halves(evaluator, found, bound))

@@ -14,7 +14,7 @@ from mndp_kit.solvers.bounding.projects import next_project
 from mndp_kit.solvers.evaluator import Evaluator, Point, below
 from mndp_kit.solvers.run import Run
 from mndp_kit.solvers.space import Choice, as_choice
-from mndp_kit.traffic.protocol import Bound, Family
+from mndp_kit.traffic.protocol import Bound, Effort, Family
 
 
 class Node(NamedTuple):
@@ -55,7 +55,7 @@ class Tree:
     def is_within(self, gap: float) -> bool:
         return self.lower_bound() >= below(self._run.objective, gap)
 
-    def bound_root(self, near: Point, rounds: tuple[int, int]) -> Bound | None:
+    def bound_root(self, near: Point, effort: Effort) -> Bound | None:
         """Bound all designs at once, or raise that bound further."""
         space, evaluator = self._space, self._run.evaluator
         if self._root is None:
@@ -64,14 +64,14 @@ class Tree:
             self._root = Node(self._least, family, start)
         # Before any design is converged, a loose Z with a wide margin must do as the target.
         self._cut_at = min(self._cut_at, self._run.objective, near.objective + abs(near.objective))
-        if found := bounded(evaluator, self._root, self._cut_at, rounds):
+        if found := bounded(evaluator, self._root, self._cut_at, effort):
             self._root = Node(max(self._root.bound, found.value), found.family, found.start)
         return found
 
     def search(self, gap: float = 0.0) -> None:
         """Go on until no u is left, or the best design is proven within `gap`."""
         if self._root is None:
-            self.bound_root(self._run.best, tuning.NODE_ROUNDS)
+            self.bound_root(self._run.best, tuning.NODE_EFFORT)
         assert self._root is not None
         room = tuning.QUEUE_BYTES // (self._root.start.nbytes + 2000)
         self._frontier = frontier = Frontier(self._root, room)
@@ -90,7 +90,8 @@ class Tree:
                     self._settle(found, max(node.bound, found.value), len(self.leaves) < room)
 
     def _bound(self, target: float, evaluator: Evaluator, node: Node) -> Bound | None:
-        return bounded(evaluator, node, target, tuning.NODE_ROUNDS)
+        effort = tuning.LARGE_NODE_EFFORT if evaluator.is_large else tuning.NODE_EFFORT
+        return bounded(evaluator, node, target, effort)
 
     def _settle(self, found: Bound, bound: float, has_room: bool) -> None:
         """Deal with a family that has one u."""
@@ -106,15 +107,13 @@ class Tree:
         return below(self._run.objective, tuning.TIE)
 
 
-def bounded(
-    evaluator: Evaluator, node: Node, target: float, rounds: tuple[int, int]
-) -> Bound | None:
+def bounded(evaluator: Evaluator, node: Node, target: float, effort: Effort) -> Bound | None:
     """The relaxation's bound, once the rules and the money have narrowed the node's family.
 
     None if they leave no design under the target.
     """
     family = evaluator.space.narrowed(node.family, target - evaluator.relaxation.least_cost)
-    return family and evaluator.relaxation.bound(family, node.start, target, rounds)
+    return family and evaluator.relaxation.bound(family, node.start, target, effort)
 
 
 def _children(found: Bound, bound: float, target: float) -> list[Node]:

@@ -10,7 +10,7 @@ import numpy as np
 from mndp_kit.model.instance import Instance
 from mndp_kit.model.network import Floats
 from mndp_kit.runtime.compiling import announced
-from mndp_kit.traffic.protocol import Bound, Family
+from mndp_kit.traffic.protocol import Bound, Effort, Family
 from mndp_kit.traffic.relaxation import prices
 from mndp_kit.traffic.relaxation.bound import bound_and_shrink
 from mndp_kit.traffic.relaxation.link import Road
@@ -23,8 +23,8 @@ from mndp_kit.traffic.wardrop.kernel import Routes
 
 # The first price of money, as a share of Z over the budget; and the first nu once u is settled.
 _FIRST_MONEY_PRICE, _FIRST_NU = 0.05, 1.0
-# Rounds go on while they cut the ranges of y to this share, or while so many more rounds like the
-# last would reach the target.
+# Rounds go on while they cut the ranges of y to this share, or while the excess and so many
+# more rounds like the last promise enough.
 _USEFUL_SHRINKING, _PATIENCE = 0.9, 2.0
 # In choosing the range to split, its width counts so little beside what mixing gains on it.
 _WIDTH_WEIGHT = 1e-3
@@ -79,7 +79,7 @@ class EquilibriumRelaxation:
         return Start(Guess(links, scalars, shares, np.zeros(len(shares))), routes, routes)
 
     @np.errstate(all="ignore")  # An overflow spoils a guess, but never makes a bound false.
-    def bound(self, family: Family, start: Start, target: float, rounds: tuple[int, int]) -> Bound:
+    def bound(self, family: Family, start: Start, target: float, effort: Effort) -> Bound:
         instance, family = (
             self._instance,
             family._replace(low=family.low.copy(), high=family.high.copy()),
@@ -88,9 +88,11 @@ class EquilibriumRelaxation:
         limits, guess, work = self._prepared(family, start, is_new_u)
         constant = self.least_cost + instance.money_weight * instance.building_cost(family.built)
         best, best_margins, width = -math.inf, np.zeros(len(family.free)), math.inf
-        for done in range(0 if is_new_u else 1, rounds[1] + 1):
+        for done in range(0 if is_new_u else 1, effort.most + 1):
             # Where nu is 0, the first rounds show whether it should be.
-            is_weighed = self.is_exact_at_a_point and done > 0 and (guess.scalars[NU] > 0 or done <= 2)
+            is_weighed = (
+                self.is_exact_at_a_point and done > 0 and (guess.scalars[NU] > 0 or done <= 2)
+            )
             if is_weighed:
                 work.price()
                 work.move_reference()
@@ -116,9 +118,11 @@ class EquilibriumRelaxation:
             if (gain := value - best) > 0:
                 best, best_margins = value, margins
             earlier, width = width, float((family.high - family.low).sum())
-            is_stalled = done >= rounds[0] and width >= _USEFUL_SHRINKING * earlier
-            hope = value + guess.scalars[EXCESS] + _PATIENCE * max(gain, 0.0)
-            if best >= target or (is_stalled and not hope >= target):
+            is_stalled = done >= effort.least and width >= _USEFUL_SHRINKING * earlier
+            promise = guess.scalars[EXCESS] + _PATIENCE * max(gain, 0.0)
+            if best >= target or (
+                is_stalled and not promise >= effort.worthwhile * (target - value)
+            ):
                 break
         links = guess.links[:, self._widened]
         return Bound(
@@ -151,7 +155,7 @@ class EquilibriumRelaxation:
         )
 
     def _projects(self, guess: Guess, limits: Limits) -> tuple[Floats, Floats]:
-        """How much of each project the relaxation builds; and the traffic on its links."""
+        """How much of each project the relaxation builds, and a score for branching on it."""
         states, count = self._states, len(limits.free)
         if not limits.free.any():
             return limits.built.astype(float), np.zeros(count)
@@ -160,7 +164,11 @@ class EquilibriumRelaxation:
             np.bincount(states.project + 1, w, count + 1)[1:]
             for w in (flows, flows * guess.weights)
         )
-        return np.where(limits.free, built / traffic, limits.built), traffic
+        shares = np.where(limits.free, built / traffic, limits.built)
+        # The dear projects that it wants come first: once they are built, the reference flows may
+        # use them, and skipping them costs much.
+        costs = states.project_costs + 0.1 * states.project_costs.mean() + 1e-300
+        return shares, np.nan_to_num((shares**2 + 1e-3) * costs)
 
     @staticmethod
     def _range_scores(links: Floats, mixing: Floats, family: Family) -> Floats:
