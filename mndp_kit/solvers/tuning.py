@@ -57,7 +57,7 @@ JAMMED = 2.0
 QUEUE_BYTES = 300_000_000
 # A family starts from its parent's flows, so few rounds do. A large network's search is likely to
 # be stopped early, so there it also pays to raise a bound that cannot reach its target.
-NODE_EFFORT, LARGE_NODE_EFFORT = Effort(2, 12), Effort(4, 20, worthwhile=0.08)
+NODE_EFFORT, LARGE_NODE_EFFORT = Effort(2, 12), Effort(4, 20, worthwhile=0.15)
 # Before two diving threads share what they found, each starts from up to so many nodes, and works
 # for this many iterations times their size: long enough for Python's share not to matter.
 DIVE_NODES, DIVE_WORK, DIVE_FEWEST_ITERATIONS = 16, 1_000_000, 30

@@ -5,30 +5,20 @@ import math
 import numpy as np
 import pytest
 from builders import random_problem, with_every_kind
-from node_checks import check_nodes, choices_in, objective, recorded_nodes
+from node_checks import check_nodes, choices_in, objective, proof_with_few_nodes
 from pytest import approx
 from tiny import tiny_problem
 from traffic_models import MODELS, randomly_under
 
 import mndp_kit as mk
 from mndp_kit.solvers import solve, tuning
-from mndp_kit.solvers.bounding import dives, ranges
+from mndp_kit.solvers.bounding import dives
 from mndp_kit.traffic.protocol import Effort, Family
-
-
-def proof_with_few_nodes(problem, monkeypatch, nodes=12):
-    close_gap = ranges.RangeSearch.close_gap
-    monkeypatch.setattr(
-        ranges.RangeSearch, "close_gap", lambda self, gap, _=0: close_gap(self, gap, nodes)
-    )
-    with recorded_nodes() as log:
-        best = mk.prove(problem, 1e-4, None, workers=1)
-    return log, best
 
 
 @pytest.mark.parametrize("first", [0, 12])
 @pytest.mark.parametrize("kind", ["tiny", "random"])
-def test_every_node_and_every_cut_piece_is_below_its_designs(kind, first, monkeypatch):
+def test_every_node_and_every_cut_piece_is_below_its_designs(kind, first):
     counts = np.zeros(2)
     for seed in range(first, first + 12):
         make = {
@@ -37,15 +27,14 @@ def test_every_node_and_every_cut_piece_is_below_its_designs(kind, first, monkey
         }
         problem = make[kind](seed)
         problem = problem.with_decisions(dict.fromkeys(problem.project_names, "free"))
-        with monkeypatch.context() as patch:
-            log, best = proof_with_few_nodes(problem, patch, 4)
-        counts += check_nodes(problem, log, best, seed)
+        log, best = proof_with_few_nodes(problem, 4)
+        counts += check_nodes(problem, log, best, seed, count=3)
     assert (counts > 20).all()
 
 
-def test_the_nodes_of_sioux_falls_are_below_their_designs(sioux, monkeypatch):
+def test_the_nodes_of_sioux_falls_are_below_their_designs(sioux):
     problem = sioux.with_budget(4000)
-    log, best = proof_with_few_nodes(problem, monkeypatch)
+    log, best = proof_with_few_nodes(problem, 12)
     assert min(check_nodes(problem, log, best, 0, count=1)) > 0
 
 
@@ -92,11 +81,10 @@ def test_with_no_weight_on_equilibrium_the_bound_is_the_system_optimum(sioux, mo
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_every_node_is_below_its_designs_under_any_traffic(model, monkeypatch):
+def test_every_node_is_below_its_designs_under_any_traffic(model):
     kept = 0
     for seed in range(4):
         problem = randomly_under(random_problem(seed, widening=True), model, seed)
-        with monkeypatch.context() as patch:
-            log, best = proof_with_few_nodes(problem, patch, 3)
+        log, best = proof_with_few_nodes(problem, 3)
         kept += check_nodes(problem, log, best, seed, count=2)[0]
     assert kept > 20

@@ -1,23 +1,21 @@
 """Records every bound of a search, and checks each against designs inside its own node."""
 
 import itertools
-import math
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import numpy as np
 import pytest
 
 import mndp_kit as mk
-from mndp_kit.solvers import tuning
 from mndp_kit.solvers.bounding import ranges, tree
+from mndp_kit.solvers.scip import finishing
 
 NOISE = 1e-7
 
 
-@contextmanager
-def recorded_nodes():
-    """Each entry is a node, its target, and the bound that it got."""
-    log, bounded = [], tree.bounded
+def proof_with_few_nodes(problem, nodes):
+    """Each node of the search, with its target and the bound that it got; and the result."""
+    log, bounded, close_gap = [], tree.bounded, ranges.RangeSearch.close_gap
 
     def spy(evaluator, node, target, effort):
         found = bounded(evaluator, node, target, effort)
@@ -27,8 +25,11 @@ def recorded_nodes():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(tree, "bounded", spy)
         patch.setattr(ranges, "bounded", spy)
-        patch.setattr(tuning, "NODES_BEFORE_SCIP", math.inf)
-        yield log
+        patch.setattr(
+            ranges.RangeSearch, "close_gap", lambda self, gap, _=0: close_gap(self, gap, nodes)
+        )
+        patch.setattr(finishing, "_MOST_FLOWS", 0)
+        return log, mk.prove(problem, 1e-4, None, progress=False, workers=1)
 
 
 def objective(problem, u, y=()):
