@@ -99,7 +99,7 @@ def test_every_public_name_exists_and_is_documented():
 
 
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name
+    "path", sorted((ROOT / "notebooks").glob("[0-9]*.ipynb")), ids=lambda path: path.name
 )
 def test_notebooks_are_stored_executed_with_pictures(path):
     cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]

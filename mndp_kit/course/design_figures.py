@@ -16,6 +16,7 @@ from mndp_kit.plots.style import BUILD, FAINT, INK, MORE, MUTED, WIDEN
 from mndp_kit.solvers.evaluate import evaluate
 
 _Z = "Z (thousand vehicles × hours)"
+PAPERS_SPLITS = [0, 1500, 2000, 2500, 3000, 3500, 4000]  # the b1 of its Table 13
 
 
 def short(built: Sequence[str]) -> str:
@@ -77,9 +78,9 @@ def trap(runs: Sequence[Result]) -> None:
 
 
 def saw(curve: pd.Series, total: int) -> None:
-    ax, grid, best = axes(None, 8, 4.4), curve.loc[list(range(0, total + 1, 500))], curve.idxmin()
+    ax, grid, best = axes(None, 8, 4.4), curve.loc[PAPERS_SPLITS], curve.idxmin()
     ax.plot(curve, color=BUILD, lw=2, label="the best Z found for each split")
-    ax.plot(grid, "s:", color=MORE, lw=1, label="the paper's grid, in steps of 500")
+    ax.plot(grid, "s:", color=MORE, lw=1, label="the paper's seven splits")
     name = f"the minimum, at {best:,.0f}/{total - float(best):,.0f}"
     ax.plot(best, curve.min(), "*", color=INK, ms=15, label=name)
     x = "money for building, b1 (thousand dollars); the rest is for widening"

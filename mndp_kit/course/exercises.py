@@ -1,5 +1,6 @@
 """Judges students' answers."""
 
+import copy
 import importlib
 import importlib.util
 import math
@@ -16,6 +17,7 @@ from mndp_kit.model.display import figure, html_text
 from mndp_kit.model.errors import InputError
 
 RIGHT, WRONG, UNANSWERED = "right", "not right yet", "not answered yet"
+NOT_A_FUNCTION = "Give the function itself: its name, with no brackets after it."
 
 
 class UnansweredError(Exception):
@@ -24,10 +26,14 @@ class UnansweredError(Exception):
 
 @dataclass(frozen=True)
 class Exercise:
-    """`judge` returns None for a right answer, or else a hint. It must refuse all of `wrong`."""
+    """`judge` returns None for a right answer, or else a hint. It must refuse all of `wrong`.
+
+    `cases` are the arguments with which it calls an answer that is a function.
+    """
 
     judge: Callable[[Any], str | None]
     wrong: Sequence[Any]
+    cases: Sequence[tuple[Any, ...]] = ()
 
 
 @dataclass(frozen=True)
@@ -101,19 +107,24 @@ def number(
     expected: float | Callable[[], float],
     hint: str,
     *,
-    within: float = 0.005,
+    within: float | None = None,
     mistakes: Mapping[float, str] | None = None,
 ) -> Exercise:
-    """One number, right to the share `within`. Each of the `mistakes` has a hint of its own."""
+    """One number. Each of the `mistakes` has a hint of its own.
+
+    It must be right to the share `within`, or else be correctly rounded to three digits or more.
+    """
     slips = mistakes or {}
     right = cache(lambda: expected() if callable(expected) else expected)
 
     def judge(answer: Any) -> str | None:
         if not is_number(answer):
             return f"The answer is a single number. {hint}"
-        if math.isclose(answer, right(), rel_tol=within):
+        rounded = [] if within else [float(f"{right():.{digits}g}") for digits in (3, 4)]
+        if answer in rounded or math.isclose(answer, right(), rel_tol=within or 1e-4):
             return None
-        near = (text for slip, text in slips.items() if math.isclose(answer, slip, rel_tol=within))
+        share = within or 0.005
+        near = (text for slip, text in slips.items() if math.isclose(answer, slip, rel_tol=share))
         return next(near, hint)
 
     return Exercise(judge, [*slips, -12345.0])
@@ -132,9 +143,10 @@ def function(
 
     def judge(answer: Any) -> str | None:
         if not callable(answer):
-            return "Give the function itself: its name, with no brackets after it."
+            return NOT_A_FUNCTION
         for case in trials:
-            given, right = answered(answer(*case)), expected(*case)
+            # A copy, since an answer may sort or empty a list that it is given.
+            given, right = answered(answer(*copy.deepcopy(case))), expected(*case)
             if given is None:
                 return "Your function returns nothing. Does it end with `return`?"
             if not same_numbers(given, right, within):
@@ -142,7 +154,7 @@ def function(
                 return f"Given {', '.join(map(repr, case))}, it returns {shown}. {hint}"
         return None
 
-    return Exercise(judge, wrong)
+    return Exercise(judge, wrong, trials)
 
 
 def same_numbers(given: Any, right: Any, within: float) -> bool:

@@ -1,6 +1,7 @@
 """The figures of lessons 2 and 6, which are about equilibrium."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,11 +21,13 @@ def finish(ax: Axes, title: str, x: str, y: str, legend: str = "best") -> None:
 
 
 def two_routes(ax: Axes, on_bridge: float) -> None:
-    x = np.array([0, 3000])
-    ax.plot(x, 10 + x / 100, color=MORE, label="bridge")
-    ax.plot(x, 25 + (3000 - x) / 200, color=BUILD, label="ring road, with the other drivers")
+    """The lines are drawn only as far as the slider has come, so that the crossing is a find."""
+    x = np.array([on_bridge, 3000])
+    line: dict[str, Any] = {"marker": "o", "markevery": [0], "markersize": 9, "clip_on": False}
+    ax.plot(x, 10 + x / 100, color=MORE, label="bridge", **line)
+    ax.plot(x, 25 + (3000 - x) / 200, color=BUILD, label="ring road, with the others", **line)
     ax.plot([on_bridge] * 2, [0, 42], color=INK, ls=":", label="your split")
-    ax.set_ylim(0, 56)
+    ax.set(xlim=(-50, 3050), ylim=(0, 56))
     finish(ax, "Time by each route", "drivers on the bridge", "time (minutes)", "upper center")
 
 

@@ -28,13 +28,18 @@ EXERCISES = (
         mistakes={
             3000: "The shares do not stay the same as demand grows. Solve the equation afresh.",
             2000: "That is the flow on the ring road.",
+            2490: "Nearly, but the two times are not yet equal. The answer is exact.",
         },
     ),
     function(
         _gap,
         [(3000,), (1000,), (2000,), (2400,)],
         "Divide the total time by 3,000 times the smaller of the two times, and subtract 1.",
-        wrong=[lambda x: _gap(x) + 1, lambda x: 0.6],
+        wrong=[
+            lambda x: _gap(x) + 1,
+            lambda x: _gap(x) / (1 + _gap(x)),
+            lambda x: _gap(x) if x >= 2000 else -_gap(x),
+        ],
     ),
     number(
         _toll,
@@ -44,7 +49,7 @@ EXERCISES = (
     number(
         _anarchy,
         "Divide the equilibrium's travel_time by the system optimum's, and keep three decimals.",
-        within=0.001,
+        within=0.0006,
         mistakes={1.25: "That is Braess's network. Load Sioux Falls."},
     ),
 )

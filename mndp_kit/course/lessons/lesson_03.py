@@ -30,7 +30,11 @@ EXERCISES = (
         [(0, 0), (0, 2000), (1, 0), (1, 1000), (1, 4000)],
         "With the bypass a trip takes 20 minutes, or less if the bridge is faster even with "
         "everyone on it. Both costs are weighted by 10.",
-        wrong=[lambda u, y: 75000 + 10 * y if u else _z(0, y), lambda u, y: _z(u, y) - 10 * y],
+        wrong=[
+            lambda u, y: 75000 + 10 * y if u else _z(0, y),
+            lambda u, y: _z(u, y) - 10 * y,
+            lambda u, y: _z(0, y) + 15000 * u,
+        ],
     ),
     number(
         lambda: (_z(0, 2000) - 3000 * 20) / 10,

@@ -37,14 +37,30 @@ EXERCISES = (
     ),
     function(
         _worth_trying,
-        [(10.9, 1800, 0.0015), (0.7, 1500, 0.0015), (3.0, 1000, 0.004), (3.0, 1000, 0.002)],
+        [
+            (10.9, 1800, 0.0015),
+            (0.7, 1500, 0.0015),
+            (3.0, 1000, 0.004),
+            (3.0, 1000, 0.002),
+            (3.0, 2000, 0.002),
+            (5.0, 1000, 0.004),
+        ],
         "Turn the cost into travel time by the price, and compare that with the saving.",
-        wrong=[lambda saving, cost, price: saving > cost, lambda saving, cost, price: saving > 0],
+        wrong=[
+            lambda saving, cost, price: saving > cost,
+            lambda saving, cost, price: saving > 0,
+            lambda saving, cost, price: saving * price > cost,
+            lambda saving, cost, price: saving > price,
+        ],
     ),
     number(
         _chance_of_three_misses,
         "Find the share of the runs that miss Road 11-15 alone. All three draws must miss.",
-        within=0.02,
-        mistakes={11 / 15: "That is the chance that one run misses."},
+        within=0.012,
+        mistakes={
+            11 / 15: "That is the chance that one run misses.",
+            11 * 10 * 9 / (15 * 14 * 13): "The same start may come up twice.",
+            1 - (11 / 15) ** 3: "That is the chance that at least one run succeeds.",
+        },
     ),
 )

@@ -32,14 +32,31 @@ EXERCISES = (
     number(
         100 * (_total(1800) / _total(2000) - 1),
         "Find T with 1,800 on the bridge and 1,200 on the ring road, and compare it with 90,000.",
-        within=0.02,
-        mistakes={2.67: "Mind the sign: is T too high or too low?", -0.0267: "Give it in percent."},
+        mistakes={
+            2.67: "Mind the sign: is T too high or too low?",
+            -0.0267: "Give it in percent.",
+            -2.74: "Divide by the converged value.",
+        },
     ),
     function(
         _safe,
-        [(10, 13, 1), (13, 10, 1), (10, 11.5, 1), (66.9, 67.4, 0.7)],
+        [
+            (10, 13, 1),
+            (13, 10, 1),
+            (10, 11.5, 1),
+            (66.9, 67.4, 0.7),
+            (66.9, 67.4, 0.2),
+            (10, 13, 2),
+            (10, 12.1, 1),
+            (10, 11.9, 1),
+        ],
         "Both values may be wrong, in opposite directions, and either may be the larger.",
-        wrong=[lambda a, b, error: abs(a - b) > error, lambda a, b, error: b - a > 2 * error],
+        wrong=[
+            lambda a, b, error: abs(a - b) > error,
+            lambda a, b, error: b - a > 2 * error,
+            lambda a, b, error: abs(a - b) > 2,
+            lambda a, b, error: abs(a - b) > 2.5 * error,
+        ],
     ),
     number(
         _table_8,

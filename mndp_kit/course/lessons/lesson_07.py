@@ -48,6 +48,7 @@ EXERCISES = (
     number(
         3170 * _saved_per_driver(1800),
         "Find the crossing time at capacities of 1,500 and 1,800, with 3,170 vehicles in both.",
+        within=0.003,
         mistakes={
             _saved_per_driver(1800): "That is one driver's saving. How many drivers are there?",
             3170 * _saved_per_driver(3300): "1,800 is the new capacity, and not the increase.",
