@@ -1,6 +1,7 @@
 """How good is this design?"""
 
 from collections.abc import Sequence
+from itertools import takewhile
 
 from mndp_kit.course.exercises import function, number
 from mndp_kit.model.design import Design
@@ -18,6 +19,15 @@ def _bound_without_11_15() -> float:
     return assign(city, Design(u), system_optimal=True).travel_time
 
 
+def _least_at(nu: float, comparison: float) -> float:
+    return (1500 + nu * (2000 + comparison) / 2) / (1 + nu)
+
+
+def _two_link_bound(nu: float, comparison: float) -> float:
+    x = _least_at(nu, comparison)
+    return 86250 + 0.015 * ((x - 1500) ** 2 + nu * (x - 2000) * (x - comparison))
+
+
 EXERCISES = (
     number(
         (500 - 485) / (500 - 470),
@@ -26,11 +36,19 @@ EXERCISES = (
     ),
     function(
         _survivors,
-        [([60, 70, 80], 75), ([60, 70, 80], 70), ([60, 70, 80], 50)],
+        [
+            ([60, 70, 80], 75),
+            ([60, 70, 80], 70),
+            ([60, 70, 80], 50),
+            ([80, 60, 90, 70, 70], 75),
+            ([60, 90, 65], 70),
+        ],
         "A family survives only if its bound is strictly below the incumbent.",
         wrong=[
             lambda bounds, z: sum(bound <= z for bound in bounds),
             lambda bounds, z: len(bounds),
+            lambda bounds, z: len(list(takewhile(lambda bound: bound < z, bounds))),
+            lambda bounds, z: len({bound for bound in bounds if bound < z}),
         ],
     ),
     number(
@@ -42,7 +60,17 @@ EXERCISES = (
     number(
         404.09 * (1 - 0.001),
         "Solve (Z − L) / Z = 0.001 for L, and keep two decimals.",
-        within=0.0001,
+        within=0.00002,
         mistakes={363.68: "0.1% is 0.001, not 0.1."},
+    ),
+    function(
+        _two_link_bound,
+        [(0, 2000), (1, 2000), (9, 2000), (1, 1800), (3, 2400)],
+        "Set the derivative in x to zero, and put that x into T and into the added term.",
+        within=0.0001,
+        wrong=[
+            lambda nu, comparison: 86250 + 3750 * nu / (1 + nu),
+            lambda nu, comparison: 86250 + 0.015 * (_least_at(nu, comparison) - 1500) ** 2,
+        ],
     ),
 )
