@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,8 @@ from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.plots.canvas import Canvas
 from mndp_kit.plots.style import FONT, INK
 
+_CRS = "EPSG:32631"
+_HIGHWAYS = {"local": "residential", "quay": "tertiary", "main": "secondary", "ring": "trunk"}
 _ROADS = {
     "local": ("local street", "#b5b5b5", 0.8),
     "quay": ("quay", "#009E73", 1.6),
@@ -57,9 +60,51 @@ def copy_files() -> Path:
     """Put the city's files in the folder `averwick`, and return it. Edited files are kept."""
     folder = lesson_folder("averwick")
     for original in (bundled_folder("data") / "averwick").iterdir():
-        if not (folder / original.name).exists():
+        # problem.toml would answer what the lesson has the student work out.
+        if original.suffix != ".toml" and not (folder / original.name).exists():
             shutil.copyfile(original, folder / original.name)
     return folder
+
+
+def write_osm(folder: Path) -> Path:
+    """Write the city as OpenStreetMap would have it: streets, the river and names, but no trips."""
+    pyproj = require("pyproj", "gis", "Lesson 9")
+    to_degrees = pyproj.Transformer.from_crs(_CRS, "EPSG:4326", always_xy=True).transform
+    root, ways = Element("osm", version="0.6"), list[Element]()
+    ids: dict[tuple[float, float], str] = {}
+
+    def tagged(element: Element, tags: dict[str, Any]) -> None:
+        element.extend(Element("tag", k=key, v=str(value)) for key, value in tags.items())
+
+    def node(point: tuple[float, float], **tags: str) -> str:
+        if tags or point not in ids:
+            ids[point] = str(len(root) + 1)
+            lon, lat = (f"{degrees:.7f}" for degrees in to_degrees(*point))
+            tagged(SubElement(root, "node", id=ids[point], lat=lat, lon=lon), tags)
+        return ids[point]
+
+    def way(line: Any, **tags: Any) -> None:
+        ways.append(Element("way", id=str(len(ways) + 1)))
+        ways[-1].extend(Element("nd", ref=node(point)) for point in line.coords)
+        tagged(ways[-1], tags)
+
+    for road in read_layer(folder / "map.gpkg", "roads").to_dict("records"):
+        way(
+            road["geometry"],
+            highway=_HIGHWAYS[road["road_type"]],
+            name=road["link"].rstrip(" 0123456789"),
+            lanes=2 * road["lanes"],
+            maxspeed=road["speed_kph"],
+        )
+    (river,) = read_layer(folder / "map.gpkg", "river")["geometry"]
+    way(river.exterior, natural="water", name="River Aver")
+    places = pd.read_csv(folder / "places.csv", index_col="node")
+    for name in pd.read_csv(folder / "trips.csv")["zone"]:
+        x, y = places.loc[name].to_numpy()
+        node((x, y), place="suburb", name=name)
+    root.extend(ways)
+    ElementTree(root).write(path := folder / "averwick.osm", "utf-8", xml_declaration=True)
+    return path
 
 
 def read_layer(path: Path, layer: str) -> pd.DataFrame:
@@ -96,16 +141,13 @@ def draw(folder: Path) -> Axes:
     return ax
 
 
-def add_landmarks(ax: Axes, city: Problem, folder: Path) -> None:
-    """Put the river under a map of `city`, and name the crossings and the projects."""
+def add_landmarks(ax: Axes, city: Problem, folder: Path | None = None) -> None:
+    """Name the crossings and the projects on a map of `city`.
+
+    `folder` is not needed, but students' copies of the lesson pass it.
+    """
     network = instance_of(city).network
     canvas = Canvas(ax, network, key=True)
-    # A map is measured in points, so the nodes tell how its metres were scaled and shifted.
-    fits = [np.polyfit(network.coordinates[:, axis], canvas.points[:, axis], 1) for axis in (0, 1)]
-    (river,) = read_layer(folder / "map.gpkg", "river")["geometry"]
-    x, y = (np.polyval(fit, metres) for fit, metres in zip(fits, river.exterior.xy, strict=True))
-    west, east = canvas.points[:, 0].min(), canvas.points[:, 0].max()
-    ax.fill(np.clip(x, west, east), y, color=_WATER, linewidth=0, zorder=0)
     links = {name: network.link_position[name] for name in _CROSSINGS}
     for place, name in enumerate(city.project_names):
         links[name] = int(np.argmax(network.project == place))
@@ -117,4 +159,5 @@ def add_landmarks(ax: Axes, city: Problem, folder: Path) -> None:
 
 def _point_at(ax: Axes, name: str, place: Any, offset: tuple[int, int]) -> None:
     pointer = {"arrowstyle": "-", "color": INK, "linewidth": 0.8}
-    ax.annotate(name, place, offset, textcoords="offset points", arrowprops=pointer, **_LETTERING)
+    style = {"arrowprops": pointer, "bbox": {"fc": "white", "ec": "none", "pad": 1.5}, **_LETTERING}
+    ax.annotate(name, place, offset, textcoords="offset points", **style)

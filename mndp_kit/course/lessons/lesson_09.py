@@ -1,16 +1,33 @@
 """A city. The numbers are those of data/averwick; the tests work them out from the solutions."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from mndp_kit.course.exercises import function, number
+from mndp_kit.model.network import Floats
 
 
 def _link_time(metres: float, speed: float, lanes: int, capacity: float, flow: float) -> float:
     return 0.06 * metres / speed * (1 + 0.15 * (flow / (lanes * capacity)) ** 4)
 
 
+def _gravity(
+    leaving: float, jobs: Sequence[float], minutes: Sequence[float], beta: float
+) -> Floats:
+    attractions: Floats = np.multiply(jobs, np.exp(np.multiply(-beta, minutes)))
+    return leaving * attractions / float(attractions.sum())
+
+
 EXERCISES = (
     function(
         _link_time,
-        [(1000, 60, 1, 900, 0), (500, 30, 1, 500, 750), (396, 50, 2, 800, 3200)],
+        [
+            (1000, 60, 1, 900, 0),
+            (500, 30, 1, 500, 750),
+            (396, 50, 2, 800, 3200),
+            (800, 80, 3, 1700, 6000),
+        ],
         "The free-flow time is 60 times the kilometres over the speed, and the capacity is that "
         "of all lanes together.",
         wrong=[
@@ -41,5 +58,16 @@ EXERCISES = (
         mistakes={
             1.63: "That is for the whole design, or for the bridge. The widening has its own row."
         },
+    ),
+    function(
+        _gravity,
+        [(1000, [2000, 6000, 0], [5, 15, 1], 0.2), (400, [100, 300, 900], [12, 3, 8], 0.1)],
+        "Each destination gets its attraction's share of the sum of all attractions.",
+        within=0.005,
+        wrong=[
+            lambda leaving, jobs, minutes, beta: _gravity(leaving, jobs, minutes, -beta),
+            lambda leaving, jobs, minutes, beta: _gravity(leaving, [1, 1, 1], minutes, beta),
+            lambda leaving, jobs, minutes, beta: _gravity(1, jobs, minutes, beta),
+        ],
     ),
 )
