@@ -11,8 +11,9 @@ from builders import ROOT
 import mndp_kit as mk
 from mndp_kit import course
 from mndp_kit.course.exercises import UNANSWERED, WRONG, exercises_of, function, is_number, number
+from mndp_kit.course.lessons.lesson_01 import TOUR
 
-LESSONS = {int(path.name[:2]): path for path in sorted((ROOT / "notebooks").glob("*.ipynb"))}
+LESSONS = {int(path.name[:2]): path for path in sorted((ROOT / "notebooks").glob("[0-9]*"))}
 CHECK = re.compile(r'course\.check\(\s*"(\d+\.\d+)"')
 
 
@@ -63,12 +64,39 @@ def test_the_solution_passes_and_wrong_answers_fail(label, monkeypatch, tmp_path
     verdict = course.check(label, answer)
     assert verdict, verdict
 
-    wrong = exercises_of(lesson)[position - 1].wrong
-    assert wrong
-    scaled = [1.5 * answer + 1] if is_number(answer) else []
-    for mistake in [*wrong, *scaled, "no idea", None, float("nan")]:
+    exercise = exercises_of(lesson)[position - 1]
+    assert exercise.wrong
+    scaled = [share * answer for share in (0.93, 1.07, -1)] if is_number(answer) else []
+    # Code that ignores an argument behaves as if that argument always had one value.
+    ignoring = [
+        with_fixed(answer, place, value)
+        for case in exercise.cases
+        for place, value in enumerate(case)
+    ]
+    for mistake in [*exercise.wrong, *scaled, *ignoring, "no idea", None, float("nan")]:
         verdict = course.check(label, mistake)
         assert not verdict and verdict.outcome == WRONG and verdict.hint, mistake
+
+
+def with_fixed(answer, place, value):
+    return lambda *case: answer(*case[:place], value, *case[place + 1 :])
+
+
+@pytest.mark.parametrize(
+    ("exact", "right", "wrong"),
+    [(2500, [2500.0], [2490, 2499, 2510]), (-8 / 3, [-2.67, -2.667], [-2.66, -2.7, 2.67])],
+)
+def test_a_number_may_be_rounded_but_not_merely_near(exact, right, wrong):
+    judge = number(exact, "hint").judge
+    assert all(judge(answer) is None for answer in right) and all(map(judge, wrong))
+
+
+def test_an_answer_cannot_change_the_cases():
+    def emptying(costs, total):
+        costs.clear()
+        return [0]
+
+    assert not course.check("5.2", emptying) and not course.check("5.2", emptying)
 
 
 @pytest.mark.parametrize("lesson", LESSONS)
@@ -82,7 +110,8 @@ def test_exercises_are_stored_unanswered(lesson):
 def test_confirmed_numbers_stand_in_the_text(lesson):
     tables = [cell.source for cell in cells(lesson, "code") if "course.confirm(" in cell.source]
     assert tables
-    written = re.findall(r"\d+(?:[.,]\d+)*", text(lesson).replace("{,}", ","))
+    prose = text(lesson) + (str(TOUR) if lesson == 1 else "")
+    written = re.findall(r"\d+(?:[.,]\d+)*", prose.replace("{,}", ","))
     for node in ast.walk(ast.parse("\n".join(tables))):
         for claim in node.values if isinstance(node, ast.Dict) else []:
             if isinstance(claim, ast.Tuple):
@@ -108,10 +137,44 @@ def test_an_unknown_exercise_is_an_error(label):
 
 def test_a_known_mistake_gets_its_own_hint():
     judge = number(10, "general", mistakes={20: "doubled"}).judge
-    assert [judge(answer) for answer in (10.01, 20, 30)] == [None, "doubled", "general"]
+    assert [judge(answer) for answer in (10, 20, 30)] == [None, "doubled", "general"]
 
 
 def test_a_function_is_told_where_it_fails():
     judge = function(abs, [(1,), (-2,)], "Mind the sign.", wrong=[]).judge
     assert judge(lambda x: x) == "Given -2, it returns -2. Mind the sign."
     assert "return" in judge(lambda x: None)
+
+
+def test_homework_has_every_exercise_and_no_solution(tmp_path):
+    written = course.write_homework(tmp_path / "class")
+    assert [path.name for path in written] == sorted(
+        p.name for p in LESSONS[1].parent.glob("*.ipynb")
+    )
+    for lesson, original in LESSONS.items():
+        notebook = nbformat.read(tmp_path / "class" / original.name, 4)
+        nbformat.validate(notebook)
+        prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+        assert "Solution" not in prose and not CHECK.search(prose)
+        assert all(f"**Exercise {label}.**" in prose for label in labels(lesson))
+        assert prose.splitlines()[-1] == text(lesson).splitlines()[-1]
+        assert [cell for cell in notebook.cells if cell.cell_type == "code"] == cells(
+            lesson, "code"
+        )
+
+
+def test_homework_overwrites_nothing(tmp_path):
+    (tmp_path / LESSONS[5].name).write_text("my work")
+    with pytest.raises(mk.InputError, match="already has 05-"):
+        course.write_homework(tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["my work"]
+
+
+@pytest.mark.parametrize("lesson", list(LESSONS)[1:])
+def test_further_reading_is_in_the_bibliography(lesson):
+    listed = nbformat.read(ROOT / "notebooks" / "bibliography.ipynb", 4).cells[0].source
+    reading = text(lesson).partition("## Further reading")[2]
+    cited = re.findall(r"^- ([\w-]+)[^(\n]*\((\d{4})\)", reading, re.M)
+    assert cited and "(bibliography.ipynb)" in reading
+    for author, year in cited:
+        assert re.search(rf"^- {author}, [^(\n]*\({year}\)", listed, re.M), author
