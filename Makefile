@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet
 
-.PHONY: lab test lint notebooks
+.PHONY: lab test lint notebooks docs
 
 lab: .venv/.lab
 	$(BIN)/mndp lab $(ARGS)
@@ -19,6 +19,9 @@ lint: .venv/.test node_modules/.installed
 notebooks: .venv/.test
 	$(BIN)/python tests/support/refresh_notebooks.py notebooks/*.ipynb
 
+docs: .venv/.docs
+	$(BIN)/python docs/site/build.py
+
 # Only the checks of the browser's code need Node.
 node_modules/.installed: package.json
 	@command -v npm >/dev/null || { echo "make lint needs Node 20 or newer, with npm."; exit 1; }
@@ -32,6 +35,10 @@ $(BIN)/python:
 .venv/.lab: pyproject.toml | $(BIN)/python
 	@echo "Installing mndp-kit into .venv; this takes a minute or two."
 	$(PIP) --editable ".[course]"
+	touch $@
+
+.venv/.docs: pyproject.toml | $(BIN)/python
+	$(PIP) --editable ".[docs]"
 	touch $@
 
 .venv/.test: pyproject.toml | $(BIN)/python
