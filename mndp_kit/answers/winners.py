@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mndp_kit.answers.costs import background_time, pair_costs, pairs_of
+from mndp_kit.answers.costs import background_time, is_optimum, pair_costs, pairs_of
 from mndp_kit.answers.labels import labelled, with_place_names
 from mndp_kit.answers.subjects import (
     Subject,
@@ -71,6 +71,11 @@ def gains(
     by = one_of("by", by, GROUPS)
     first, second = _sides(in_period(before, period), in_period(after, period))
     problem, units = first.problem, first.problem.units
+    if problem.elasticity and (is_optimum(first) or is_optimum(second)):
+        raise InputError(
+            "In a system optimum, the trips made do not follow from their cost, so the rule of a "
+            "half does not hold. Compare with the equilibrium under marginal_tolls instead."
+        )
     orders = matched_pairs(problem, second.problem)
     sides = zip(each_period(first), each_period(second), orders, strict=True)
     parts = [_by_pair(one, other, order, weight) for (weight, one), (_, other), order in sides]

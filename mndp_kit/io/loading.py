@@ -29,7 +29,7 @@ from mndp_kit.io.read.tables.stacked import stacked
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.town_tables import STORED_PARTS
 from mndp_kit.io.warnings.unapplied import warn_if_it_matters
-from mndp_kit.model.errors import InputError, InputWarning, warn
+from mndp_kit.model.errors import InputError, InputWarning, listed, warn
 from mndp_kit.model.network import Demand
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Result
@@ -122,12 +122,20 @@ def load_quietly(source: Any, **options: Any) -> Problem:
         return load(source, **options)
 
 
-def read_trips(problem: Problem, source: Any) -> Demand:
-    """One more table of trips between the nodes or zones of a problem."""
+def read_trips(problem: Problem, source: Any, period: str) -> Demand:
+    """A period's trips between a problem's nodes or zones, from its rows of a table."""
     instance, reading = instance_of(problem), Reading()
     table = _trips_table(table_part("trips", source, reading), reading)
     draft = Draft(reading, _no_trips(reading), table, {})
     trips, position = Trips(draft), instance.network.node_position
+    labels, codes = table.coded_labels("period", optional=True)
+    if len(labels) > 1:
+        if period not in (names := [str(label) for label in labels]):
+            raise InputError(
+                f"{table.source} has the periods {listed(names)}; name this period after one of "
+                "them, or give its rows alone."
+            )
+        trips = trips.of_rows(np.array(names)[codes] == period)
     by_zone = {zone: position[node] for zone, node in instance.town.zone_ids}
     # A problem's own table names nodes, and the files that it came from may name zones.
     is_by_node = trips.zones <= {node for _, node in instance.town.zone_ids}

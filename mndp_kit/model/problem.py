@@ -157,6 +157,7 @@ class Problem(ProjectMethods, LinkMethods):
             The trips of each period, by its name: a number that scales the problem's own trips,
             a table or matrix as a DataFrame or file, a dict like ``{(1, 2): 40}``, or a problem.
             A scale follows later changes to the problem's trips; a table is taken as it stands.
+            Of a table with a column `period`, each period takes the rows that name it.
         weights : dict, optional
             For each period, its hours or its probability; by default 1.
 

@@ -68,6 +68,6 @@ def _trips(problem: Problem, name: str, source: Any) -> Demand | float:
         rows = [(*pair, trips) for pair, trips in source.items()]
         source = pd.DataFrame(rows, columns=["origin", "destination", "trips"])
     try:
-        return read_trips(problem, source)
+        return read_trips(problem, source, name)
     except InputError as error:
         raise InputError(f"Period {name!r}: {error}") from None

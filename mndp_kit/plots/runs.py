@@ -15,6 +15,7 @@ from mndp_kit.plots.style import BUILD, CATEGORIES, FONT, INK, MUTED, PRICE, WID
 _LONGEST_NAME = 20
 _KINDS = {"continuous": ("widen (y)", WIDEN, "o"), "discrete": ("build (u)", BUILD, "s")}
 _ALGORITHMS = {
+    "logit equilibrium": "Newton's method, logit",
     "user equilibrium": "route-based Newton",
     "system optimum": "route-based Newton, system optimum",
     "Frank-Wolfe": "Frank-Wolfe",

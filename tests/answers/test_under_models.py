@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import pyplot
 from pytest import approx
 from traffic_models import MODELS, sioux_under
 
@@ -54,6 +55,8 @@ def test_trips_that_are_priced_off_lose_no_more_than_they_were_worth(road):
     assert mk.select_link(problem, 1, mk.Design([1])).empty
     with pytest.raises(mk.InputError, match="as a project"):
         mk.gains(problem, problem.with_links([1], toll=1))
+    with pytest.raises(mk.InputError, match="system optimum"):
+        mk.gains(problem, mk.assign(problem, system_optimal=True))
 
 
 def test_periods_and_background(road):
@@ -82,6 +85,8 @@ def test_logit_counts_a_looping_trip_once():
     flows = mk.select_link(problem, (2, 1), by="link").set_index("link")["flow"]
     assert flows.to_dict() == approx({1: 70, 2: 40, 3: 30})
     assert mk.skim(problem).to_numpy().tolist() == [[0, approx(2 + 2 / 3)], [math.inf, 0]]
+    assert "logit" in mk.plots.convergence(mk.assign(problem)).lines[0].get_label()
+    pyplot.close()
     routes, count = route_choices(problem).listed(0, 2)
     assert routes == [([0, 2], approx(90)), ([0, 1, 0, 2], approx(22.5))] and count == 5
 

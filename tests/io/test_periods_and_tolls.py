@@ -71,6 +71,8 @@ def test_columns_that_used_to_be_ignored_count_only_when_asked_for():
     asked = load(FILES, **BPR, periods={"AM": 2, "PM": 3}, background=True)
     assert totals(asked) == [["AM", 2, 100], ["PM", 3, 110]]
     assert asked.links["background"].tolist() == [300, 0]
+    table = pd.concat([AM.assign(period="AM"), PM.assign(period="PM")])
+    assert totals(problem.with_periods({"PM": table})) == [["PM", 1, 110]]
     assert "toll" not in load(FILES, **BPR, toll_weight=0.5).links  # The times hold it already.
 
 
