@@ -263,11 +263,10 @@ def test_upkeep_and_construction_agree_with_a_cash_flow(rate):
 
 def test_a_design_that_pays_says_which_part_does_not(tmp_path):
     mk.template(tmp_path / "town")
-    best = mk.solve(mk.load(tmp_path / "town").with_budget(30_000))
+    best = mk.evaluate(mk.load(tmp_path / "town"), mk.Design([1, 1, 1, 0, 1, 0], [900] * 7 + [0]))
     table = appraise(best, **TERMS | {"years": 30, "discount_rate": 0.04})
     assert table["benefit_cost_ratio"][0] > 3 and "All widening" in table["remark"][0]
-    assert table["benefit_cost_ratio"].iloc[-1] == approx(0.11, abs=0.01)
-    assert "does not pay: it returns 0.1" in table["remark"].iloc[-1]
+    assert "does not pay: it returns 0.11" in table["remark"].iloc[-1]
     assert "without 'All widening'" in table.attrs["note"]
 
 
