@@ -455,8 +455,10 @@ class Result(Loaded):
                 ),
                 "solver failed": "SCIP failed before it had finished. ",
             }.get(self.status, "The proof stopped early. ")
+            if not why and self.gap > self.settings.get("gap", math.inf):
+                why = "The gap that was asked for is beyond this bound. "
             if self.gap >= 1:
-                return f"{why}It has no bound yet."
+                return f"{why}It has no bound above 0 yet."
             return f"{why}It is proven that no design is better by over {_percent(self.gap)}."
         if self.status == "running":
             return "The search goes on; this is the best design so far."

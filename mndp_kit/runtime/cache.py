@@ -72,7 +72,7 @@ def _callees_checksum(function: Any) -> int:
     ]
     for value in (names.get(name) for names in [scope, *own] for name in code.co_names):
         if hasattr(value, "py_func"):
-            parts.append(_callees_checksum(value.py_func))  # type: ignore[union-attr]
+            parts.append(_callees_checksum(value.py_func))
         else:
             parts.append(value if isinstance(value, Number) else getattr(value, "_fields", None))
     return zlib.crc32(repr(parts).encode())

@@ -110,7 +110,7 @@ class Control:
                     self._bar = None
 
 
-def keeps_its_design(method: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+def survives_ctrl_c(method: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Hold Ctrl-C back also outside `Control.running`, as while the result is put together."""
 
     @functools.wraps(method)

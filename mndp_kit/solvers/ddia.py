@@ -16,7 +16,7 @@ from mndp_kit.model.design import Design
 from mndp_kit.model.display import figure
 from mndp_kit.model.problem import Problem, checked_problem
 from mndp_kit.model.results import Result
-from mndp_kit.runtime.control import Control, Progress, keeps_its_design
+from mndp_kit.runtime.control import Control, Progress, survives_ctrl_c
 from mndp_kit.solvers.evaluator import Point
 from mndp_kit.solvers.log import HalfStepLog
 from mndp_kit.solvers.priced.steps import PricedSteps
@@ -26,22 +26,22 @@ from mndp_kit.solvers.steps.named import Continuous, Discrete, Steps
 Start = Design | Iterable[int]
 
 
-def alternate(steps: Steps, log: HalfStepLog, design: Point) -> None:
+def alternate(steps: Steps, log: HalfStepLog, current: Point) -> Point:
     """From a feasible design, improve y and u in turns until u stays. Z never rises."""
     while True:
         log.begin_step("continuous")
-        widened = steps.widen(design)  # the best y, with u fixed
-        log.end_step(widened)
+        current = steps.widen(current)  # the best y, with u fixed
+        log.end_step(current)
 
         log.begin_step("discrete")
-        design = steps.build(widened)  # the best u, with y fixed
-        log.end_step(design)
+        u_before, current = current.u, steps.build(current)  # the best u, with y fixed
+        log.end_step(current)
 
-        if design.u == widened.u:  # Then the next y step would have nothing new to work on.
-            return
+        if current.u == u_before:  # Then the next y step would have nothing new to work on.
+            return current
 
 
-@keeps_its_design
+@survives_ctrl_c
 def ddia(
     problem: Problem,
     start: Start | None = None,
@@ -102,7 +102,7 @@ def ddia(
     """
     checked_problem(problem)
     variant = Variant(continuous, discrete, bool(priced), whole_number("seed", seed))
-    variant.steps.compile()
+    variant.step_class.compile()
     control = Control(time_limit, cancel, progress)
     return run_ddia(problem, start, variant, control, on_design, workers)
 
@@ -116,7 +116,7 @@ class Variant(NamedTuple):
     seed: int
 
     @property
-    def steps(self) -> type[Steps]:
+    def step_class(self) -> type[Steps]:
         return PricedSteps if self.priced else Steps
 
 
@@ -131,9 +131,18 @@ def run_ddia(
     """Check the start, alternate until the end or a stop, and put the result together."""
     settings: dict[str, Any] = {"start": None}
     run = Run(
-        problem, control, variant.steps.log, on_design, workers, method="ddia", settings=settings
+        problem,
+        control,
+        variant.step_class.log,
+        on_design,
+        workers,
+        method="ddia",
+        settings=settings,
     )
-    steps, space = variant.steps(run, variant.continuous, variant.discrete, variant.seed), run.space
+    steps, space = (
+        variant.step_class(run, variant.continuous, variant.discrete, variant.seed),
+        run.space,
+    )
     settings |= {**steps.names, "time_limit": control.time_limit}
     settings |= {name: value for name in ("priced", "seed") if (value := getattr(variant, name))}
     design = None if start is None else space.checked_start(start)
@@ -145,7 +154,7 @@ def run_ddia(
         design = design or space.instance.completed(Design(space.first_feasible(control.check)))
         settings["start"] = start_setting(design)
         run.set_best(run.evaluator.required(design.u, np.array(design.y)))
-        alternate(steps, run.log, run.best)
+        alternate(steps, run.log, run.best)  # The run keeps each better design, in case of a stop.
     run.finish()
     return run.result()
 

@@ -12,13 +12,13 @@ from mndp_kit.model.design import Design
 from mndp_kit.model.errors import CancelledError, InputError
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.results import Result
-from mndp_kit.runtime.control import Control, Progress, keeps_its_design
+from mndp_kit.runtime.control import Control, Progress, survives_ctrl_c
 from mndp_kit.solvers.ddia import Start, Variant, run_ddia, start_setting
 from mndp_kit.solvers.space import Choice, Space, as_choice
 from mndp_kit.solvers.steps.named import Continuous, Discrete
 
 
-@keeps_its_design
+@survives_ctrl_c
 def ddia_multistart(
     problem: Problem,
     starts: int | Iterable[Start] = 8,
@@ -69,7 +69,7 @@ def ddia_multistart(
     if not designs:
         raise InputError(f"starts is {starts!r}; give at least one start.")
     variant = Variant(continuous, discrete, bool(priced), seed)
-    variant.steps.compile()
+    variant.step_class.compile()
     control, runs = Control(time_limit, cancel, progress), []
     for design in designs:
         try:

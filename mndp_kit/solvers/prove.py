@@ -6,7 +6,7 @@ from mndp_kit.model.checks import number, whole_number
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.problem import Problem, checked_problem
 from mndp_kit.model.results import Result
-from mndp_kit.runtime.control import Control, Progress, keeps_its_design
+from mndp_kit.runtime.control import Control, Progress, survives_ctrl_c
 from mndp_kit.solvers import tuning
 from mndp_kit.solvers.log import ImprovementLog
 from mndp_kit.solvers.precompile import compile_solvers
@@ -18,7 +18,7 @@ from mndp_kit.solvers.solve import Search
 _LEAST_GAP = 1e-6
 
 
-@keeps_its_design
+@survives_ctrl_c
 def prove(
     problem: Problem,
     gap: float = 1e-4,
@@ -54,8 +54,8 @@ def prove(
     Examples
     --------
     >>> import mndp_kit as mk
-    >>> proven = mk.prove(mk.load("sioux-falls").with_budget(4000), gap=0.005)
-    >>> round(proven.objective, 2), proven.gap <= 0.005
+    >>> proven = mk.prove(mk.load("sioux-falls").with_budget(4000), gap=0.004)
+    >>> round(proven.objective, 2), proven.gap <= 0.004
     (67.86, True)
     """
     checked_problem(problem)

@@ -12,7 +12,7 @@ from mndp_kit.model.checks import whole_number
 from mndp_kit.model.display import figure
 from mndp_kit.model.problem import Problem, checked_problem
 from mndp_kit.model.results import Result
-from mndp_kit.runtime.control import Control, Progress, keeps_its_design
+from mndp_kit.runtime.control import Control, Progress, survives_ctrl_c
 from mndp_kit.solvers import tuning
 from mndp_kit.solvers.bounding.dives import DivingTree
 from mndp_kit.solvers.bounding.ranges import RangeSearch
@@ -20,16 +20,15 @@ from mndp_kit.solvers.bounding.tree import Tree
 from mndp_kit.solvers.evaluator import Point
 from mndp_kit.solvers.log import ImprovementLog
 from mndp_kit.solvers.precompile import compile_solvers
-from mndp_kit.solvers.priced.building import ProjectMoves
-from mndp_kit.solvers.priced.widening import widened
+from mndp_kit.solvers.priced.steps import alternate_loosely
 from mndp_kit.solvers.run import OnDesign, Run
 from mndp_kit.solvers.ties import cheapest_equal
-from mndp_kit.solvers.tuning import FIRST_GAP, LOOSE_GAP, PASSING_TOLERANCE
+from mndp_kit.solvers.tuning import FIRST_GAP
 from mndp_kit.solvers.widening_search import WideningSearch
 from mndp_kit.traffic.protocol import GAP, Effort
 
 
-@keeps_its_design
+@survives_ctrl_c
 def solve(
     problem: Problem,
     *,
@@ -100,16 +99,17 @@ class Search:
         run.control.describe = self._describe
 
     def search(self, gap: float = 0.0) -> None:
-        """With a `gap`, branch and bound ends once the best design is proven that good."""
+        """With a `gap`, branch and bound ends once no design can be better by that share."""
         first = self._find_any_design()
         start = self._screen(first) if self.evaluator.is_large else first
-        self._measure_doing_nothing(first, if_jammed=False)
+        if not self._is_jammed(first):
+            self._measure_doing_nothing(first)
         self._find_good_design(start)
         self.tree.search(gap)  # Rule out every other u, or find its best y.
         self.widening.restart_contenders()
-        self.ranges.close_gap(max(gap, tuning.SOLVE_GAP), tuning.SOLVE_NODES)
+        self.ranges.close_gap(max(gap, tuning.SOLVE_PROOF_GAP), tuning.SOLVE_NODES)
         self.save_idle_money()
-        self._measure_doing_nothing(first, if_jammed=True)
+        self._measure_doing_nothing(first)  # if that had to wait
 
     def save_idle_money(self) -> None:
         if (cheaper := cheapest_equal(self.evaluator, self.run.best)) is not self.run.best:
@@ -140,50 +140,39 @@ class Search:
 
     def _screen(self, first: Point) -> Point:
         """Where equilibria are dear: a first bound, and the design that it points to."""
-        space, run = self.space, self.run
-        rounds = min(
-            tuning.SCREENING_WORK // self.evaluator.traffic.size, tuning.LARGE_NODE_EFFORT.least
-        )
-        if (space.widens or space.free.any()) and (
-            found := self.tree.bound_root(first, Effort(rounds, rounds))
-        ):
+        space, run, evaluator = self.space, self.run, self.evaluator
+        if not (space.widens or space.free.any()):
+            run.converge_shortlisted()
+            return run.best
+        rounds = tuning.SCREENING_WORK // evaluator.traffic.size
+        rounds = min(rounds, tuning.LARGE_NODE_EFFORT.least)
+        if found := self.tree.bound_root(first, Effort(rounds, rounds)):
             u = space.rounded(found.u, found.margins)
-            if trial := self.evaluator.estimate(u, space.fit_beside(u, found.y), first, FIRST_GAP):
+            if trial := evaluator.estimate(u, space.fit_beside(u, found.y), first, FIRST_GAP):
                 run.shortlist(trial)
         run.converge_shortlisted()
         self.tree.bound_root(run.best, tuning.LARGE_NODE_EFFORT)
         return run.best
 
-    def _measure_doing_nothing(self, first: Point, if_jammed: bool) -> None:
-        evaluator, nothing = self.evaluator, (0,) * len(first.u)
-        is_jammed = evaluator.is_large and first.objective > tuning.JAMMED * abs(self.run.objective)
-        if self.baseline is None and (if_jammed or not is_jammed):
+    def _is_jammed(self, first: Point) -> bool:
+        """Whether doing nothing is so congested that its equilibrium would hold the search up."""
+        return self.evaluator.is_large and first.objective > tuning.JAMMED * abs(self.run.objective)
+
+    def _measure_doing_nothing(self, first: Point) -> None:
+        if self.baseline is None:
+            evaluator, nothing = self.evaluator, (0,) * len(first.u)
             point = (
                 evaluator.estimate(nothing, first.y, first, FIRST_GAP) if any(first.u) else first
             )
             point = point and evaluator.converged(point)
             self.baseline = point.objective if point and point.reliable else None
 
-    def _find_good_design(self, point: Point) -> None:
-        """Priced DDIA, for a design that is worth returning early and prunes well."""
-        space, evaluator, shortlist = self.space, self.evaluator, self.run.shortlist
-        moves = ProjectMoves(self.run)
-        point = widened(evaluator, point, shortlist, PASSING_TOLERANCE)
-        kind = space.budget.kind
-        if space.free.any() and (kind == "split" or (kind == "total" and not space.widens)):
-            thinned = moves.all_but_the_weakest(point)
-            if thinned is not None and thinned.beats(point):
-                shortlist(thinned)
-                point = widened(evaluator, thinned, shortlist, PASSING_TOLERANCE)
-        point = evaluator.converged(point, LOOSE_GAP)
-        self.run.converge_shortlisted()
-        while (moved := moves.improved(point)) is not point:
-            point = widened(evaluator, moved, shortlist, PASSING_TOLERANCE)
-        widened(evaluator, point, shortlist)
-        self.run.converge_shortlisted()
-        if evaluator.is_large:  # The search may well be stopped before its end.
+    def _find_good_design(self, start: Point) -> None:
+        """A design that is worth returning early, and that prunes well."""
+        alternate_loosely(self.run, start)
+        if self.evaluator.is_large:  # The search may well be stopped before its end.
             self.save_idle_money()
-        if space.widens:
+        if self.space.widens:
             self.widening.descend(self.run.best)
 
     def _describe(self) -> str:

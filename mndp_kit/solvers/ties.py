@@ -22,7 +22,7 @@ def cheapest_equal(evaluator: Evaluator, best: Point) -> Point:
     if space.money_weight:
         return best
     while True:
-        built = np.flatnonzero(np.array(best.u, dtype=bool) & space.free)
+        built = np.flatnonzero(np.array(best.u, dtype=bool) & space.free).tolist()
         dropped = (as_choice(space.logic.flipped(best.u, project)) for project in built)
         # On a large network there are too many swaps, and a tie would be a coincidence.
         others = dropped if evaluator.is_large else space.neighbours(best.u)

@@ -24,6 +24,9 @@ GRACE = 0.03
 WIDENING_ROUNDS, WIDENING_FAILURES = 60, 3
 # So many leaps look past a plateau, each from the flows that the last one drew in.
 LEAPS = 2
+# Bumps in Z are about a thousandth of it, which matters only while the saving is under this share.
+# Then so many links, those with the most money, each try so many times their widening.
+SMALL_SAVING, STRIDE_LINKS, STRIDE = 0.05, 6, 1.7
 # A link that saves less than this share of Z is left alone, even where money is left over.
 NEGLIGIBLE_SAVING = 1e-9
 # Below this stiffness, the model of savings is so flat that its steps overshoot.
@@ -66,7 +69,7 @@ DIVE_PATIENCE = 40
 
 # --- Splitting the ranges of y
 # `solve` aims at this gap, for at most so many nodes. It is cheap, and shows up other basins of Z.
-SOLVE_GAP, SOLVE_NODES = 0.005, 16
+SOLVE_PROOF_GAP, SOLVE_NODES = 0.005, 16
 # A tiny problem that needs more nodes than these is quicker with SCIP.
 NODES_BEFORE_SCIP = 500
 # A stage leaves this share of the gap: the second if the last stage took under so many nodes.

@@ -8,7 +8,7 @@ import numpy as np
 from mndp_kit.model.network import Floats
 from mndp_kit.solvers import tuning
 from mndp_kit.solvers.evaluator import Point, below
-from mndp_kit.solvers.priced.widening import widened
+from mndp_kit.solvers.priced.widening import improve_y
 from mndp_kit.solvers.run import Run
 from mndp_kit.solvers.space import Choice
 from mndp_kit.solvers.steps.continuous import ContinuousStep
@@ -36,9 +36,9 @@ class WideningSearch:
         # Converged equilibria are dear here, so loose ones first show whether u has a chance.
         point = evaluator.estimate(u, y, self._run.best)
         assert point is not None, "the bound found routes for this choice"
-        point = widened(evaluator, point, to_beat=self._run.objective)
+        point = improve_y(evaluator, point, to_beat=self._run.objective)
         if point.objective < below(self._run.objective, -ROUGH_DESCENT):
-            self.descend(evaluator.converged(widened(evaluator, point)))
+            self.descend(evaluator.converged(improve_y(evaluator, point)))
 
     def descend(self, point: Point) -> Point:
         """Follow the gradient in y to a local minimum, and remember it if it is among the best."""

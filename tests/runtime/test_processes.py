@@ -18,7 +18,7 @@ from jupyter_client.manager import start_new_kernel
 
 import mndp_kit as mk
 from mndp_kit.runtime import control, processes
-from mndp_kit.runtime.control import Control, keeps_its_design
+from mndp_kit.runtime.control import Control, survives_ctrl_c
 from mndp_kit.runtime.interrupts import deferred_interrupts, prompt_interrupts
 from mndp_kit.studies import sweeps, workers
 
@@ -114,7 +114,7 @@ def test_a_stopped_sweep_keeps_the_designs_of_its_unfinished_points(slow, count,
 
 
 def test_ctrl_c_while_the_result_is_put_together(braess):
-    @keeps_its_design
+    @survives_ctrl_c
     def method():
         result = mk.solve(braess)
         ctrl_c()

@@ -10,7 +10,8 @@ import math
 from mndp_kit.planning.loading import load_quietly
 
 COLUMNS, ROWS, BLOCK_KM = 7, 6, 0.3
-_AVENUES = ["High Street", *(f"{tree} Avenue" for tree in ["Ash", "Beech", "Cedar", "Elm", "Fir", "Oak"])]
+_TREES = ["Ash", "Beech", "Cedar", "Elm", "Fir", "Oak"]
+_AVENUES = ["High Street", *(f"{tree} Avenue" for tree in _TREES)]
 _LANES = [f"{trade} Lane" for trade in ["Baker", "Cooper", "Dyer", "Fisher", "Miller", "Potter"]]
 
 

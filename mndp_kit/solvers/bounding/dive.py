@@ -23,7 +23,8 @@ from mndp_kit.solvers.bounding.projects import (
     next_project,
 )
 from mndp_kit.solvers.tuning import TIE
-from mndp_kit.traffic.wardrop.engine import GAP, LONGEST_TIME
+from mndp_kit.traffic.protocol import GAP
+from mndp_kit.traffic.wardrop.engine import LONGEST_TIME
 from mndp_kit.traffic.wardrop.kernel import (
     BASE,
     TIME,

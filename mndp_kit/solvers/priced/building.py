@@ -11,7 +11,7 @@ import numpy as np
 from mndp_kit.model.network import Floats
 from mndp_kit.solvers import tuning
 from mndp_kit.solvers.evaluator import Evaluator, Point, below
-from mndp_kit.solvers.priced.widening import SavingModel, widened
+from mndp_kit.solvers.priced.widening import SavingModel, improve_y
 from mndp_kit.solvers.run import Run
 from mndp_kit.solvers.space import Choice, as_choice
 from mndp_kit.solvers.tuning import LOOSE_GAP, LOOSE_TIE, RANKING_GAP
@@ -100,7 +100,7 @@ class ProjectMoves:
         trial = evaluator.estimate(u, model.plan(u).y if self._space.widens else rival.y, rival)
         if trial is None or trial.beats(rival, LOOSE_TIE):
             return trial
-        return widened(evaluator, trial, to_beat=below(rival.objective, LOOSE_TIE))
+        return improve_y(evaluator, trial, to_beat=below(rival.objective, LOOSE_TIE))
 
     def _moves(self, model: SavingModel, effects: Floats) -> Iterator[Choice]:
         """Untried, affordable u: single flips that should pay, then swaps, by what they promise."""

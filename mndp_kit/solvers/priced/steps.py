@@ -6,14 +6,16 @@ with the widening that its cost would displace.
 """
 
 from functools import partial
+from typing import Any
 
 from mndp_kit.solvers.allocation import compile_allocation
-from mndp_kit.solvers.evaluator import Evaluator, Point
+from mndp_kit.solvers.evaluator import Evaluator, Point, below
 from mndp_kit.solvers.log import HalfStepLog
 from mndp_kit.solvers.priced.building import ProjectMoves
-from mndp_kit.solvers.priced.widening import past_plateau, price_of_money, widened
+from mndp_kit.solvers.priced.widening import improve_y, past_kinks, past_plateau, price_of_money
 from mndp_kit.solvers.run import Run
 from mndp_kit.solvers.steps.named import Continuous, Discrete, Steps
+from mndp_kit.solvers.tuning import LOOSE_GAP, LOOSE_TIE, PASSING_TOLERANCE, SMALL_SAVING
 
 
 class PricedSteps(Steps):
@@ -28,6 +30,7 @@ class PricedSteps(Steps):
     ) -> None:
         super().__init__(run, continuous, discrete, seed)
         self._moves = ProjectMoves(run)
+        self._first: Point | None = None
 
     @staticmethod
     def compile() -> None:
@@ -42,7 +45,10 @@ class PricedSteps(Steps):
         if self.names["continuous"] != "gradient":
             return super().widen(design)
         evaluator, shortlist = self.run.evaluator, self.run.shortlist
-        past_plateau(evaluator, widened(evaluator, design, shortlist), shortlist)
+        self._first = self._first or design
+        point = past_plateau(evaluator, improve_y(evaluator, design, shortlist), shortlist)
+        if point.objective > below(self._first.objective, SMALL_SAVING):
+            past_kinks(evaluator, point, shortlist)
         self.run.converge_shortlisted()
         return self.run.best
 
@@ -52,3 +58,25 @@ class PricedSteps(Steps):
         if self.run.best is design and self.names["discrete"] is not None:
             return super().build(design)
         return self.run.best
+
+
+def alternate_loosely(run: Run[Any], point: Point) -> None:
+    """The same two steps in turns, for `solve`. The run keeps the best design.
+
+    It is quicker than `PricedSteps`, since it settles y and the equilibrium only at the end.
+    """
+    evaluator, space, moves = run.evaluator, run.space, ProjectMoves(run)
+    widen = partial(improve_y, evaluator, on_better=run.shortlist, tolerance=PASSING_TOLERANCE)
+    point, kind = widen(point), space.budget.kind
+    if space.free.any() and (kind == "split" or (kind == "total" and not space.widens)):
+        # The projects have money of their own, so building much is a second start.
+        thinned = moves.all_but_the_weakest(point)
+        if thinned is not None and thinned.beats(point):
+            run.shortlist(thinned)
+            point = widen(thinned)
+    point = evaluator.converged(point, LOOSE_GAP)
+    run.converge_shortlisted()
+    while (moved := moves.improved(point)) is not point:
+        point = widen(moved)
+    widen(point, tolerance=LOOSE_TIE)
+    run.converge_shortlisted()

@@ -8,7 +8,7 @@ import numpy as np
 
 from mndp_kit.model.network import Floats
 from mndp_kit.solvers import allocation, tuning
-from mndp_kit.solvers.evaluator import Evaluator, Point
+from mndp_kit.solvers.evaluator import Evaluator, Point, below
 from mndp_kit.solvers.space import Choice
 
 
@@ -70,7 +70,7 @@ class SavingModel:
         return WideningPlan(space.fit(y, upper, money), price, gain)
 
 
-def widened(
+def improve_y(
     evaluator: Evaluator,
     point: Point,
     on_better: Callable[[Point], None] = lambda _: None,
@@ -123,12 +123,26 @@ def past_plateau(evaluator: Evaluator, point: Point, on_better: Callable[[Point]
         if leap is None:
             break
         trial = leap
-        if (landed := widened(evaluator, leap, to_beat=point.objective, rounds=1)).beats(
+        if (landed := improve_y(evaluator, leap, to_beat=point.objective, rounds=1)).beats(
             point, tuning.LOOSE_TIE
         ):
             on_better(landed)
-            return widened(evaluator, landed, on_better)
+            return improve_y(evaluator, landed, on_better)
     return point
+
+
+def past_kinks(evaluator: Evaluator, point: Point, on_better: Callable[[Point], None]) -> None:
+    """Z has a bump where a widened link draws in a new route. Try a long stride on each link."""
+    spent = evaluator.instance.widening_costs(point.y)
+    for link in np.argsort(spent)[-tuning.STRIDE_LINKS :]:
+        y = point.y.copy()
+        y[link] *= tuning.STRIDE
+        y = evaluator.space.fit_beside(point.u, y)
+        if y[link] > 1.1 * point.y[link] and (trial := evaluator.estimate(point.u, y, point)):
+            trial = improve_y(evaluator, trial, to_beat=below(point.objective, tuning.LOOSE_TIE))
+            if trial.beats(point, tuning.LOOSE_TIE):
+                on_better(trial)
+                point = improve_y(evaluator, trial, on_better)
 
 
 def price_of_money(evaluator: Evaluator, point: Point) -> float:

@@ -1,5 +1,7 @@
 """Adds the links' terms up to a bound, and cuts off the y that it rules out. Compiled."""
 
+from typing import Any
+
 import numpy as np
 
 from mndp_kit.model.network import Floats
@@ -15,6 +17,8 @@ from mndp_kit.traffic.relaxation.prices import (
     Guess,
 )
 from mndp_kit.traffic.relaxation.states import Limits, States, range_of, road_of
+
+_PIECES: Any = np.int64(PIECES)  # For a literal, numba would compile its callee a second time.
 
 
 @compiled_for_threads
@@ -49,7 +53,7 @@ def bound_and_shrink(
         for state in range(states.start[link], states.start[link + 1]):
             if limits.possible[state]:
                 road = road_of(states.roads, state)
-                value = least_term(road, duals, widening, np.int64(PIECES), table).value
+                value = least_term(road, duals, widening, _PIECES, table).value
                 if count == 0:  # The link as it is, or as a project that is built leaves it.
                     first = value
                 else:

@@ -40,9 +40,8 @@ class Start(NamedTuple):
 
     @property
     def nbytes(self) -> int:
-        return sum(
-            array.nbytes for part in (self.guess, *self.relaxed, *self.reference) for array in part
-        )
+        parts: list[Any] = [self.guess, *self.relaxed, *self.reference]
+        return sum(array.nbytes for part in parts for array in part)
 
 
 class EquilibriumRelaxation:
@@ -80,49 +79,38 @@ class EquilibriumRelaxation:
 
     @np.errstate(all="ignore")  # An overflow spoils a guess, but never makes a bound false.
     def bound(self, family: Family, start: Start, target: float, effort: Effort) -> Bound:
-        instance, family = (
-            self._instance,
-            family._replace(low=family.low.copy(), high=family.high.copy()),
-        )
-        is_new_u = start.limits is None or not all(map(np.array_equal, family[:2], start.limits))
-        limits, guess, work = self._prepared(family, start, is_new_u)
-        constant = self.least_cost + instance.money_weight * instance.building_cost(family.built)
+        family = family._replace(low=family.low.copy(), high=family.high.copy())
+        limits, guess, work = self._prepared(family, start)
+        is_new_u = start.limits is None or limits.possible is not start.limits.possible
+        paid = self._instance.money_weight * self._instance.building_cost(family.built)
         best, best_margins, width = -math.inf, np.zeros(len(family.free)), math.inf
         for done in range(0 if is_new_u else 1, effort.most + 1):
             # Where nu is 0, the first rounds show whether it should be.
-            is_weighed = (
-                self.is_exact_at_a_point and done > 0 and (guess.scalars[NU] > 0 or done <= 2)
-            )
-            if is_weighed:
-                work.price()
-                work.move_reference()
+            weighs = self.is_exact_at_a_point and (guess.scalars[NU] > 0 or done <= 2)
             if done > 0:
-                work.share_costs()
-            if done > 0 or start.limits is None:
-                work.price_money()
-            else:
-                work.price()
-            if done > 0:  # Round 0 only moves the trips off links that the new u closes.
-                work.move_relaxed()
+                work.improve(weighs)
+            else:  # Round 0 only moves the trips off the links that a new u closes.
+                (work.price if start.limits else work.price_money)()
             if not work.renew():
                 best = math.inf
                 break
             if done == 0 and guess.scalars[NU] > 0:  # The reference flows may not be feasible yet.
                 continue
-            margins = np.empty(len(family.free))
-            value = bound_and_shrink(
-                self._states, limits, guess, constant + work.shortest_total, target, margins
+            margins, constant = (
+                np.empty(len(family.free)),
+                self.least_cost + paid + work.shortest_total,
             )
-            if is_weighed:
+            value = bound_and_shrink(self._states, limits, guess, constant, target, margins)
+            if weighs and done > 0:
                 work.adjust_nu()
             if (gain := value - best) > 0:
                 best, best_margins = value, margins
             earlier, width = width, float((family.high - family.low).sum())
-            is_stalled = done >= effort.least and width >= _USEFUL_SHRINKING * earlier
             promise = guess.scalars[EXCESS] + _PATIENCE * max(gain, 0.0)
-            if best >= target or (
-                is_stalled and not promise >= effort.worthwhile * (target - value)
-            ):
+            is_useful = width < _USEFUL_SHRINKING * earlier or promise >= effort.worthwhile * (
+                target - value
+            )
+            if best >= target or (done >= effort.least and not is_useful):
                 break
         links = guess.links[:, self._widened]
         return Bound(
@@ -135,12 +123,11 @@ class EquilibriumRelaxation:
             Start(guess, work.relaxed, work.reference, limits),
         )
 
-    def _prepared(
-        self, family: Family, start: Start, is_new_u: bool
-    ) -> tuple[Limits, Guess, Rounds]:
+    def _prepared(self, family: Family, start: Start) -> tuple[Limits, Guess, Rounds]:
         guess, reference = Guess(*(array.copy() for array in start.guess)), start.reference
-        if start.limits is not None and not is_new_u:
-            limits = Limits(*family, *start.limits[len(family) :])
+        parent = start.limits
+        if parent and (parent.built == family.built).all() and (parent.free == family.free).all():
+            limits = parent._replace(low=family.low, high=family.high)
         else:
             limits = limits_of(self._instance, self._states, family)
             guess.shares[~np.append(family.free, False)[self._states.project]] = 0.0

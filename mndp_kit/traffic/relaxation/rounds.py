@@ -56,7 +56,16 @@ class Rounds:
         self.relaxed, self.shortest_total, self._scalars[EXCESS] = renewal
         return self.shortest_total < math.inf
 
-    def move_reference(self) -> None:
+    def improve(self, moves_reference: bool) -> None:
+        """One round, up to the shortest routes. The reference flows must move unless nu is 0."""
+        if moves_reference:
+            self.price()
+            self._move_reference()
+        self._share_costs()
+        self.price_money()
+        self._move_relaxed()
+
+    def _move_reference(self) -> None:
         """A damped step towards the quickest routes, on links that are open in every design."""
         links, scalars, power = self._links, self._scalars, self._loading.power
         flows, damping, times = (
@@ -95,7 +104,7 @@ class Rounds:
         if found > 1.3 * expected > 0:
             step_back(max(expected / found, 0.1))
 
-    def share_costs(self) -> None:
+    def _share_costs(self) -> None:
         """Shift a purchase's cost to the links that want it most, so that they come to agree."""
         states, guess, links = self._states, self._guess, self._links
         if self._limits.free.any():
@@ -131,7 +140,7 @@ class Rounds:
                 scalars[purse : purse + 1 + shared] = math.exp(min(level, 300.0))
                 spending = self.price()
 
-    def move_relaxed(self) -> None:
+    def _move_relaxed(self) -> None:
         links = self._links
         flows, costs = links[prices.FLOW], links[prices.PRICE]
         is_open = costs < np.inf

@@ -52,7 +52,7 @@ def states_of(instance: Instance, engines: Sequence[Engine], weights: Sequence[f
         project = np.append(np.full(count, -1), changed.project)
         bpr = np.hstack([changed.usual, changed.after])
         toll = bpr[kernel.TOLL] if len(bpr) > kernel.TOLL else np.zeros(len(link))
-        roads = Road(
+        fields = (  # of a `Road`
             weight * (bpr[kernel.BASE] - toll),
             weight * bpr[kernel.DELAY],
             1 / bpr[kernel.PER_CAPACITY],
@@ -63,7 +63,7 @@ def states_of(instance: Instance, engines: Sequence[Engine], weights: Sequence[f
         )
         widening, order = np.full(count, -1), np.argsort(link, kind="stable")
         widening[expandable] = np.arange(len(expandable))
-        parts.append((np.array(roads).T[order], link[order] + first, project[order], widening))
+        parts.append((np.array(fields).T[order], link[order] + first, project[order], widening))
         first += count
     roads, link, project, widening = map(np.concatenate, zip(*parts, strict=True))
     start = np.searchsorted(link, np.arange(first + 1))
