@@ -2,11 +2,13 @@
 
 import argparse
 import json
+import math
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
+import time
+from collections import namedtuple
 from pathlib import Path
 
 import cases
@@ -17,13 +19,18 @@ import mndp_kit as mk
 
 ROOT = Path(__file__).resolve().parents[1]
 QUIET = {"progress": False}
+Answer = namedtuple("Answer", "seconds z status gap designs")
 
 
 def problem_of(folder, name, budget):
     if "DNDP" in name:
         return cases.discrete(folder, name, budget)
-    problem = mk.load(folder / name if name.startswith("tntp") else name)
-    return problem.with_budget(**budget or {})
+    if name in cases.CITIES:
+        return cases.city(folder, name)[0]
+    problem = mk.load(folder / name if "/" in name else name)
+    if budget is None:
+        return problem
+    return problem.with_budget(**budget)
 
 
 def serve(folder):
@@ -32,9 +39,15 @@ def serve(folder):
     for line in sys.stdin:
         function, name, budget, options, repeats = json.loads(line)
         problem = problem_of(folder, name, budget)
+        designs, started = [], time.perf_counter()
+        if "time_limit" in options:
+            options["on_design"] = lambda found, designs=designs, started=started: designs.append(
+                (time.perf_counter() - started, found.objective)
+            )
         seconds, result = timed(getattr(mk, function), problem, repeats=repeats, **options)
         z = getattr(result, "objective", result.travel_time)
-        print(json.dumps([seconds, z, getattr(result, "status", None)]), flush=True)
+        status, gap = getattr(result, "status", None), result.gap
+        print(json.dumps(Answer(seconds, z, status, gap, designs)), flush=True)
 
 
 class Version:
@@ -51,57 +64,68 @@ class Version:
     def run(self, function, name, budget=None, repeats=1, **options):
         request = json.dumps([function, name, budget, options, repeats])
         print(request, file=self.process.stdin, flush=True)
-        return json.loads(self.process.stdout.readline())
+        return Answer(*json.loads(self.process.stdout.readline()))
 
 
-def no_slower(old, new, work, *call, **options):
-    turns = [(old.run(*call, **options), new.run(*call, **options)) for _ in range(5)]
-    before, after = (min(turn[side][0] for turn in turns) for side in (0, 1))
-    change = turns[0][1][1] / turns[0][0][1] - 1
-    report(f"{work}: {after:.3g} s, Z {change:+.4%}", after / before, 1.1, "×")
+def compare(old, new, work, target, *call, turns=5, **options):
+    runs = [(old.run(*call, **options), new.run(*call, **options)) for _ in range(turns)]
+    before, after = (min(pair[side].seconds for pair in runs) for side in (0, 1))
+    change = runs[0][1].z / runs[0][0].z - 1
+    report(f"{work}: {after:.3g} s, Z {change:+.4%}", after / before, target, "×")
+    return runs[0]
 
 
 def equilibria(old, new, _):
-    for name, repeats in [
-        ("SiouxFalls", 50),
-        ("Anaheim", 20),
-        ("Barcelona", 3),
-        ("Chicago-Sketch", 1),
-    ]:
-        no_slower(old, new, f"assign, {name}", "assign", f"tntp/{name}", repeats=repeats)
+    for name, repeats in [("SiouxFalls", 50), ("Anaheim", 20), ("Barcelona", 2)]:
+        compare(
+            old, new, f"assign, {name}", 1.05, "assign", f"tntp/{name}", repeats=repeats, turns=3
+        )
+    for cores, target in (2, 0.65), (1, 1.05):
+        for side in old, new:
+            os.sched_setaffinity(side.process.pid, sorted(os.sched_getaffinity(0))[:cores])
+        for name, turns in ("Chicago-Sketch", 4), ("Berlin-Center", 1):
+            compare(
+                old,
+                new,
+                f"assign, {name}, {cores} cores",
+                target,
+                "assign",
+                f"tntp/{name}",
+                turns=turns,
+            )
+    for side in old, new:
+        os.sched_setaffinity(side.process.pid, os.sched_getaffinity(0))
 
 
 def paper(old, new, _):
     total, split = {"total": 4000}, {"b1": 2000, "b2": 2000}
     for name, budget in [("six-node", None), *(("sioux-falls", b) for b in (None, total, split))]:
-        for work, function, options in [
-            ("the paper's DDIA", "ddia", {}),
-            ("gradient DDIA", "ddia", {"continuous": "gradient"}),
-            ("solve", "solve", {}),
+        for work, target, function, options in [
+            ("the paper's DDIA", 1.05, "ddia", {}),
+            ("gradient DDIA", 1.05, "ddia", {"continuous": "gradient"}),
+            ("priced DDIA", 1.05, "ddia", {"priced": True}),
+            ("solve", 1.5, "solve", {}),
         ]:
             title = f"{work}, {name}, {'/'.join(map(str, (budget or {}).values())) or 'no budget'}"
-            no_slower(old, new, title, function, name, budget, **options, **QUIET)
+            last = compare(old, new, title, target, function, name, budget, **options, **QUIET)[1]
+        report("  the gap of solve", 100 * last.gap, 1.5, "%")
 
 
-def priced(old, new, _):
-    shares, excesses, losses = [], [], []
-    for total in range(1000, 9001, 200):
-        call = "sioux-falls", {"total": total}
-        before, reference, _ = old.run("solve", *call, repeats=3, **QUIET)
-        best = new.run("solve", *call, **QUIET)[1]
-        after, z, _ = new.run("ddia", *call, repeats=3, priced=True, **QUIET)
-        shares.append(after / before)
-        excesses.append(100 * (z / min(reference, best) - 1))
-        losses.append(100 * (best / reference - 1))
-    report("priced DDIA over 41 totals: most Z above solve's", max(excesses), 0.2, "%")
-    report("its share of the earlier solve's time, median", statistics.median(shares), 0.5, "×")
-    report("the same, worst", max(shares), 0.5, "×")
-    print(f"solve's Z against the earlier one's: {min(losses):+.4f}% to {max(losses):+.4f}%")
+def cities(old, new, args):
+    for name in *cases.CITIES, "cndp/li-barcelona.zip", "cndp/guo-anaheim.zip":
+        runs = [side.run("solve", name, time_limit=args.seconds, **QUIET) for side in (old, new)]
+        before, after = (run.gap for run in runs)
+        report(f"{name}: the gap, from {before:.2%} to {after:.2%}", after / before, 0.5, "×")
+        for seconds in 1, 3, 10, args.seconds:
+            z = [
+                min((z for at, z in run.designs if at <= seconds), default=math.nan) for run in runs
+            ]
+            print(f"  Z after {seconds:g} s: {z[1]:.7g}, which is {z[1] / z[0] - 1:+.4%}")
 
 
-def proofs(old, new, folder, size, target):
-    table = pd.read_csv(folder / "dndp/results.csv")
-    table = table[table["instance"].str.contains(f"DNDP_{size}_")]
+def proofs(old, new, args, size):
+    table = pd.read_csv(args.folder / "dndp/results.csv")
+    table = table[table["instance"].str.contains(f"DNDP_{size}_")][:: 1 if size == 10 else 4]
     groups = {
         "Sioux Falls": list(zip(table["instance"], table["budget_percent"], strict=True)),
         "Eastern Massachusetts": [(f"EM_DNDP_{size}_1", 50)],
@@ -111,29 +135,30 @@ def proofs(old, new, folder, size, target):
         times = []
         for name, percent in members:
             before, after = (side.run("solve", name, percent, **QUIET) for side in (old, new))
-            if after[2] != "optimal" or abs(after[1] / before[1] - 1) > 1e-6:
+            if after.status != "optimal" or abs(after.z / before.z - 1) > 1e-6:
                 raise SystemExit(f"{name} at {percent}%: {after} disagrees with {before}.")
-            times.append((before[0], after[0]))
-        for word, pick in [("median", statistics.median), ("worst", max)][len(times) == 1 :]:
-            before, after = map(pick, zip(*times, strict=True))
-            work = f"{group}, {size} candidates, {word}: {before:.3g} to {after:.3g} s"
-            report(work, after / before, target, "×")
+            times.append((before.seconds, after.seconds))
+        before, after = map(sum, zip(*times, strict=True))
+        report(
+            f"{group}, {size} candidates: {before:.3g} to {after:.3g} s", after / before, 1.05, "×"
+        )
 
 
 PARTS = {
     "equilibria": equilibria,
     "paper": paper,
-    "priced": priced,
-    "10": lambda *sides: proofs(*sides, 10, 1.1),
-    "20": lambda *sides: proofs(*sides, 20, 0.5),
+    "cities": cities,
+    "10": lambda *sides: proofs(*sides, 10),
+    "20": lambda *sides: proofs(*sides, 20),
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="the public networks")
-    parser.add_argument("--commit", default="6856225")
+    parser.add_argument("--commit", default="3b38895")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--seconds", type=float, default=60, help="for each city")
     args = parser.parse_args()
     if args.serve:
         sys.exit(serve(args.folder))
@@ -142,4 +167,4 @@ if __name__ == "__main__":
         subprocess.run(["tar", "-x", "-C", earlier], input=archive, check=True)
         versions = Version(earlier, args.folder), Version(ROOT, args.folder)
         for part in args.parts:
-            PARTS[part](*versions, args.folder)
+            PARTS[part](*versions, args)

@@ -1,6 +1,7 @@
 """The public design problems that the benchmarks share."""
 
 import json
+from pathlib import Path
 
 import pandas as pd
 
@@ -18,7 +19,7 @@ _LARGE = {
 
 def city(folder, name):
     """A mixed problem, with Z of doing nothing and of the best known design."""
-    case = json.loads((folder / f"cities/{name}.json").read_text())
+    case = json.loads((Path(__file__).with_name("cities") / f"{name}.json").read_text())
     widen = pd.DataFrame(case["widen"])
     problem = mk.load(folder / "tntp" / case["network"]).with_demand(case["demand"])
     problem = problem.with_costs(expansion_cost_power=case["cost_power"]).with_expandable(

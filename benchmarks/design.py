@@ -52,14 +52,14 @@ def sioux_falls(_):
     report("solve, budget 4000", timed(mk.solve, city, **quiet)[0], 1)
 
 
-def designs_by_time(method, problem, **options):
-    """A minute's run: when each design was reported, its Z, and the result."""
+def designs_by_time(method, problem, seconds=60, **options):
+    """When each design was reported, its Z, and the result."""
     found, started = [], time.perf_counter()
 
     def note(design):
         found.append((time.perf_counter() - started, design.objective))
 
-    return found, method(problem, time_limit=60, progress=False, on_design=note, **options)
+    return found, method(problem, time_limit=seconds, progress=False, on_design=note, **options)
 
 
 def cities(folder):
@@ -74,8 +74,24 @@ def cities(folder):
             share, rival = (100 * (nothing - z) / (nothing - best_known) for z in lowest)
             work = f"{name}, {limit} s: {share:.2f}% (gradient DDIA {rival:.2f}%); short by"
             report(work, 100 - share, 100 - max(target, rival), "%")
-        print(f"  {best.status}; gap {best.gap:.1%}; secured {best.secured:.0%}")
+        print(f"  {best.status}; gap {best.gap:.1%}; secured {best.secured or 0:.0%}")
     report("peak memory", peak_megabytes(), 1000, "MB")
+
+
+def large(folder):
+    berlin = mk.load(folder / "cities/berlin-upgrades.zip")
+    cold, nothing = timed(mk.assign, berlin)
+    found, best = designs_by_time(mk.solve, berlin, 2 * cold)
+    share = (nothing.travel_time - found[0][1]) / (nothing.travel_time - 21_232_307)
+    work = f"Berlin-Center: {share:.1%} of the saving, gap {best.gap:.1%}, in cold equilibria"
+    report(work, found[0][0] / cold, 2, "×")
+    _, best = designs_by_time(mk.solve, mk.load(folder / "cndp/guo-chicago-x3.zip"), 30)
+    report(
+        f"Chicago-Sketch, 2,060 links to widen, 30 s: Z = {best.objective:,.0f}",
+        100 * best.gap,
+        3,
+        "%",
+    )
 
 
 def barcelona(folder):
@@ -116,6 +132,7 @@ PARTS = {
     "compilation": compilation,
     "sweep": sweep,
     "cities": cities,
+    "large": large,
     "barcelona": barcelona,
     "sioux-falls": sioux_falls,
     "10": lambda folder: instances(folder, 10),

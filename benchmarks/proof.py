@@ -1,28 +1,64 @@
-"""How long a global proof takes. It needs the extra `proof`."""
+"""How long proofs take."""
+
+import argparse
+from pathlib import Path
 
 from timing import compile_first, report, timed
 
 import mndp_kit as mk
 
-GAP = 1e-4
+
+def proof(name, problem, percent, target, **options):
+    seconds, result = timed(mk.prove, problem, percent / 100, 2 * target, progress=False, **options)
+    report(f"{name}: Z = {result.objective:.7g}, proven to {result.gap:.3%}", seconds, target)
+    return seconds
 
 
-def main():
-    compile_first()
+def sioux_falls(_):
+    city = mk.load("sioux-falls")
+    budgets = {
+        "a total of 4000": {"total": 4000},
+        "2000 and 2000": {"b1": 2000, "b2": 2000},
+        "no budget": {},
+    }
+    for percent, target in (0.5, 5), (0.25, 60):
+        for name, budget in budgets.items():
+            proof(f"Sioux Falls, {name}", city.with_budget(**budget), percent, target)
+    proof("the first, on one thread", city.with_budget(4000), 0.25, 60, workers=1)
+
+
+def levin_rey(folder):
+    for path in sorted(folder.glob("cndp/levin-rey-*.zip")):
+        proof(path.stem, mk.load(path), 0.5, 5)
+
+
+def six_node(_):
     six = mk.load("six-node")
-    for name, problem in {
-        "no budget": six,
-        "a total of 40": six.with_budget(40),
-        "16 to build and 30 to widen": six.with_budget(b1=16, b2=30),
+    for name, budget in {
+        "no budget": {},
+        "40": {"total": 40},
+        "16 and 30": {"b1": 16, "b2": 30},
     }.items():
-        seconds, result = timed(mk.prove, problem, GAP, progress=False)
-        report(f"six-node, {name}: proof of Z = {result.objective:.4f}", seconds, 60)
-        report("  its gap", 100 * result.gap, 100 * GAP, "%")
-    sioux = mk.load("sioux-falls").with_budget(4000)
-    seconds, result = timed(mk.prove, sioux, GAP, 20, progress=False)
-    report("Sioux Falls, which is too large: return from a limit of 20 s", seconds, 20.5)
-    report("  its gap, against solve's", 100 * result.gap, 100 * mk.solve(sioux).gap, "%")
+        proof(f"six-node with SCIP, {name}", six.with_budget(**budget), 0.01, 60)
 
+
+def ten_minutes(_):
+    result = mk.prove(mk.load("sioux-falls").with_budget(4000), 0.001, 600, progress=False)
+    report("Sioux Falls, a total of 4000: the gap after ten minutes", 100 * result.gap, 0.1, "%")
+
+
+PARTS = {
+    "sioux-falls": sioux_falls,
+    "levin-rey": levin_rey,
+    "six-node": six_node,
+    "ten-minutes": ten_minutes,
+}
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="the public networks, with cndp/ inside")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    args = parser.parse_args()
+    compile_first()
+    for part in args.parts:
+        PARTS[part](args.folder)
