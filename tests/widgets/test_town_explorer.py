@@ -2,6 +2,7 @@
 
 import html
 import runpy
+import threading
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from widget_driver import page, pick, said, send, settled, upload
 import mndp_kit as mk
 from mndp_kit.model.problem import instance_of
 from mndp_kit.model.town import ESTIMATE_NOTE, PLACEHOLDER_NOTE
+from mndp_kit.studies.scenario import Scenario
 from mndp_kit.widgets.frames.map_data import geometry
 
 pytest.importorskip("osmium")
@@ -57,7 +59,7 @@ def test_ideas_become_candidates_and_outlive_new_assumptions(explorer, tmp_path,
     ideas, expected = explorer._tabs.pages["Ideas"], mk.suggest(river_town.town())
     places = [ideas.table.value.index(html.escape(name)) for name in expected["idea"]]
     assert places == sorted(places) and "crosses water" in ideas.table.value
-    assert ideas.table.value.count("*") == len(expected)
+    assert ideas.table.value.count("*<") == len(expected)
     ideas.rates["widen"].value, ideas.rates["new"].value = "1 000", "3,000"
     ideas.rates["bridge"].value = "0"
     settled(explorer)
@@ -114,3 +116,21 @@ def test_a_drawn_road_can_have_a_new_node(explorer):
     lengths = shown.problem.links.dropna(subset="project").query("project != ''")["length"]
     assert lengths.tolist() == approx([river_town.BLOCK_KM / 2**0.5] * 4, rel=0.01)
     assert len(shown.built) == 1
+
+
+def test_a_city_shows_rough_traffic_and_its_ideas_before_the_exact_run(monkeypatch):
+    solve, release, waiting = Scenario.solve, threading.Event(), threading.Event()
+
+    def held(scenario, **control):
+        waiting.set()
+        release.wait(60)
+        return solve(scenario, **control)
+
+    monkeypatch.setattr(Scenario, "solve", held)
+    monkeypatch.setattr("mndp_kit.widgets.frames.solving._CITY_LINKS", 10)
+    explorer, exact = mk.Explorer(river_town.town()), mk.evaluate(river_town.town()).travel_time
+    assert waiting.wait(120) and "first picture" in explorer._browser.status["text"]
+    assert explorer.result.travel_time == approx(exact, rel=0.01)
+    assert "<table>" in explorer._tabs.pages["Ideas"].table.value
+    release.set()
+    assert settled(explorer).travel_time == approx(exact, rel=1e-8)

@@ -35,7 +35,7 @@ from mndp_kit.widgets.frames.design_data import design_message
 from mndp_kit.widgets.frames.extras import with_extra
 from mndp_kit.widgets.frames.headline import headline, roads_headline
 from mndp_kit.widgets.frames.help import HELP
-from mndp_kit.widgets.frames.solving import Cache, Frame, FrameSolver, solver_knowing
+from mndp_kit.widgets.frames.solving import Cache, Frame, FrameSolver, has_choices, solver_knowing
 from mndp_kit.widgets.frames.state import NewNode, Pick, Store, View
 from mndp_kit.widgets.runner import Report, Request
 
@@ -43,6 +43,7 @@ from mndp_kit.widgets.runner import Report, Request
 _SETTLE_SECONDS = 0.2
 # Links times steps: a run within this has all its steps sent ahead, for the browser to replay.
 _MOST_SENT_AHEAD = 5000
+_ROUGH = "A first picture; the exact figures follow"
 _PROOF_SECONDS = 60.0
 _LEAST_GAP = 1e-6
 
@@ -380,6 +381,14 @@ class Explorer(BaseWidget):
             else:
                 show(best, text)
 
+        is_new = self._frame is None or self._frame.view.scenario.base != scenario.base
+        if (is_new or not has_choices(scenario.problem)) and (
+            rough := solver.rough_frame(view, request)
+        ):
+            show(rough, _ROUGH)
+            if "ideas" in self._tabs.needs:  # They need no exact equilibrium either.
+                report = partial(request.publish, self._report)
+                show(with_extra("ideas", solver, report, rough, request), _ROUGH)
         frame = solver.frame(view, request, on_progress)
         if frame.run.status != "cancelled":
             show(frame)

@@ -33,6 +33,8 @@ _MOST_CACHED = 64
 _CACHED_NUMBERS = 10_000_000
 _REFERENCE_SECONDS = 5.0
 _QUICK_SECONDS = 0.25
+# From this many links, the last digits of an equilibrium take long and change no picture.
+_CITY_LINKS, _ROUGH_GAP = 5000, 1e-4
 
 
 class Cache:
@@ -150,6 +152,18 @@ class FrameSolver:
         elif view.step is not None:
             frame = replace(frame, view=view._replace(step=None))
         return self._looked_at(frame, cancel, lambda text: on_progress(text, None))
+
+    def rough_frame(self, view: View, cancel: threading.Event) -> Frame | None:
+        """A city's traffic with nothing done, to look at meanwhile. None for a smaller network."""
+        problem = view.scenario.problem
+        is_known = view.scenario.task in self._runs.values or self._stopped is not None
+        if is_known or len(instance_of(problem).network.links) < _CITY_LINKS:
+            return None
+        try:
+            rough = controlled_evaluate(problem, None, Control(cancel=cancel), _ROUGH_GAP)
+        except InputError:  # Some trips need a project.
+            return None
+        return _unfinished(view, rough, rough)
 
     def _run(
         self,
