@@ -19,11 +19,20 @@ def script_literal(value: Any) -> str:
 
 def linked(entry: str) -> str:
     """A module in which `entry` is the exports of that file, with all that it imports."""
+    return f"{_loading(entry)}const entry = await loading;\n"
+
+
+def widget_module(entry: str) -> str:
+    """The same for anywidget, which gives up on a module that takes two seconds to be ready."""
+    return f"{_loading(entry)}export default deferred(loading);\n"
+
+
+def _loading(entry: str) -> str:
     sources: dict[str, str] = {}
     waiting = [entry]
     while waiting:
         if (name := waiting.pop()) not in sources:
             sources[name] = read(name)
             waiting += re.findall(r'from "\./([\w-]+\.js)";', sources[name])
-    call = f"await load({script_literal(sources)}, {script_literal(entry)})"
-    return f"{read('loader.js')}\nconst entry = {call};\n"
+    call = f"load({script_literal(sources)}, {script_literal(entry)})"
+    return f"{read('loader.js')}\nconst loading = {call};\n"

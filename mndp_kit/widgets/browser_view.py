@@ -11,7 +11,7 @@ from mndp_kit.widgets import assets
 class BrowserView(anywidget.AnyWidget):
     """browser/types.js describes the traits, and browser/views.js the kinds."""
 
-    _esm = assets.linked("widget.js") + "export default entry.default;\n"
+    _esm = assets.widget_module("widget.js")
     _css = assets.read("style.css")
 
     kind = traitlets.Unicode().tag(sync=True)

@@ -15,7 +15,7 @@ _MOST_STEPS = 130
 class Slider(anywidget.AnyWidget):
     """The handle moves in steps, but `value` may be any number. browser/slider.js draws it."""
 
-    _esm = assets.linked("slider.js") + "export default entry.default;\n"
+    _esm = assets.widget_module("slider.js")
 
     name = traitlets.Unicode().tag(sync=True)  # for the explorer, which follows the handle
     label = traitlets.Unicode().tag(sync=True)

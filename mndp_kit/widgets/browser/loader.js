@@ -25,3 +25,15 @@ export async function load(sources, entry) {
     Object.values(addresses).forEach(URL.revokeObjectURL);
   }
 }
+
+/**
+ * A widget that is ready at once, and waits for its code only when it has something to do.
+ * @param {Promise<any>} loading
+ */
+export function deferred(loading) {
+  return {
+    initialize: (/** @type {unknown} */ widget) =>
+      void loading.then((entry) => entry.default.initialize?.(widget)),
+    render: async (/** @type {unknown} */ widget) => (await loading).default.render(widget),
+  };
+}
