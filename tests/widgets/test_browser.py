@@ -547,7 +547,9 @@ def test_a_town_from_its_upload_to_its_report(explorer, browser, tmp_path):
     roads, (west, east) = river_town.roads(), (river_town.junction(column, 2) for column in (3, 4))
     town = roads.with_assumptions(population=20_000)
     (x, south), (_, north) = (place_of(explorer, town, west + row) for row in (0, 1))
-    assert pixel(explorer, x + 60, (south + north) / 2) in (mk.plots.style.WATER, "#1D3447")
+    theme = explorer.evaluate("root => root.style.colorScheme")
+    water = {"light": mk.plots.style.WATER, "dark": "#1D3447"}[theme]
+    assert pixel(explorer, x + 60, (south + north) / 2) == water
     explorer.page.mouse.move(*place_of(explorer, town, west, east))
     expect(explorer.locator(".mndp-tip")).to_contain_text("Dyer Lane (Cedar Avenue → Elm Avenue)")
     expect(explorer.locator(".mndp-tip")).to_contain_text("300 m")

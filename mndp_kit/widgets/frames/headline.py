@@ -71,6 +71,7 @@ def headline(frame: Frame, lead: str = "") -> Headline:
         worth += _standing(frame) if is_judged else []
     else:
         deeds = ["nothing is on offer yet: add an idea, draw a road, or click a link to change it"]
+        worth += ["a first picture; the exact figures follow"] * frame.searching
     lines = [" · ".join(filter(None, parts)) for parts in (worth, deeds)]
     return Headline(
         title,
