@@ -84,7 +84,7 @@ class RouteChoice:
         return InputError(
             f"dispersion is {self.dispersion:g}, so small that drivers would circle the loops of "
             f"{self._name} without end, even on full roads. Give {1.01 * high:.3g} at the very "
-            "least; it is counted per unit of time."
+            "least. It is counted per unit of the problem's time, which `problem.units` names."
         )
 
 
