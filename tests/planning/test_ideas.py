@@ -32,11 +32,13 @@ def test_a_town_with_one_bridge_wants_another(ideas):
     assert best["placeholder"] and best["cost"] > 100 * best["length"]
 
 
-def test_a_street_is_one_idea_and_costs_its_length(ideas):
+def test_a_street_is_one_idea_and_costs_its_length_and_its_bridge(ideas):
     (wider,) = ideas[ideas["idea"].str.startswith("Widen High Street")].itertuples()
     links = town().links.set_index("link").loc[list(wider.links)]
     assert set(links["name"]) == {"High Street"} and len(links) >= 2
-    assert wider.cost == approx(10 * links["length"].sum() / 2) and not wider.placeholder
+    # Half as much again of the bridge over a river 60 m wide, at the placeholder of 40 million.
+    assert wider.cost == approx(10 * links["length"].sum() / 2 + 0.5 * 0.06 * 40e6, rel=1e-3)
+    assert wider.placeholder and wider.remark == "includes 60 m of bridge"
     assert list(wider.capacity) == approx((1.5 * links["capacity"]).tolist())
 
 

@@ -9,10 +9,12 @@ from scipy.spatial.distance import cdist
 from mndp_kit.model.connectors import has_no_access
 from mndp_kit.model.network import Floats, Ints, Network
 from mndp_kit.planning.ideas.idea import Idea, Traffic
+from mndp_kit.planning.ideas.obstacles import Obstacles
 
 _AS_BUSY = 0.65  # a road is widened as far as its load is this share of its worst link's
 _GAP_KM = 0.25  # pieces of one street this close are one stretch, as across a roundabout
 _STRAIGHT = 0.7  # the cosine of the sharpest bend in a road that has no name
+_LEAST_BRIDGE_KM = 0.01
 _SHUNNED = 0.1  # to be tried closed, a link must lose this share of its flow at the system optimum
 
 
@@ -33,16 +35,21 @@ def widenings(traffic: Traffic, share: float) -> Iterator[Idea]:
             links = np.union1d(links, back[(back >= 0) & free[back]])
             free[links] = False
             stretches.append(links)
-    seen = set()
+    seen, obstacles = set(), Obstacles(traffic)
     for links in sorted(stretches, key=lambda links: -saving[links].sum()):
         if (name := street[links[0]]) not in seen or not name:
             seen.add(name)
+            km, bridged = traffic.road_km(links), sum(map(obstacles.bridged_km, links.tolist()))
+            bridged *= km / (traffic.km[links].sum() or 1.0)  # Both directions share a bridge.
+            is_bridge = bool(bridged > _LEAST_BRIDGE_KM)
             yield Idea(
                 f"Widen {_road_name(traffic, links)}",
                 "widen",
-                traffic.road_km(links),
+                km,
                 tuple(network.links[link] for link in links),
                 tuple((capacity[links] * (1 + share)).tolist()),
+                over_water=share * bridged * is_bridge,
+                remark=f"includes {1000 * bridged:.0f} m of bridge" * is_bridge,
             )
 
 

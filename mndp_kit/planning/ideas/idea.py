@@ -26,7 +26,7 @@ class Idea(NamedTuple):
     capacity: tuple[float, ...] = ()  # of each widened link, or of the new road each way
     ends: tuple[Label, Label] | tuple[None, None] = (None, None)  # of a new road
     free_flow_time: float = math.nan  # of a new road
-    over_water: float = 0.0  # km of a new road
+    over_water: float = 0.0  # km of new bridge; for a widening, its share of the old one
     remark: str = ""
 
 

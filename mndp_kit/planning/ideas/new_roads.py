@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 from mndp_kit.model.connectors import existing_roads, has_no_access, street_graph
 from mndp_kit.model.graph import RoadGraph
 from mndp_kit.model.network import Floats, Ints
-from mndp_kit.planning.geometry import Segments, link_segments
 from mndp_kit.planning.ideas.idea import Idea, Traffic
+from mndp_kit.planning.ideas.obstacles import Obstacles
 
 _ENDS = 700  # junctions at which a new road may start
 _PAIRS = 4000  # of origin and destination, on which the saving is estimated
@@ -21,13 +21,8 @@ _SHORTEST_KM, _LONGEST_KM = 0.03, 2.0  # a network of long links may have new on
 _JUNCTION_KM = 0.1
 _DETOUR = 1.4  # today's roads between the ends must be at least this many times as long
 _WINDING = 1.1  # a new road's length over the straight line
-_CROSSED = 1  # streets that it may pass over; more, and it runs through a built-up block
 _ALIKE = 0.65  # two roads whose savings by pair have this cosine are one idea
 _BESIDE = 0.3  # and so are two whose ends are less than this share of their length apart
-_AROUND_KM = 0.075  # buildings this near to the line say how densely its land is built on
-_BUILT_UP, _DENSE = 0.2, 0.7  # floor area over land area: houses, and blocks of a town centre
-_DEMOLISHED_KM = 0.08  # the most that a new road may run through such blocks
-_STREAM_KM = 0.02  # the bridge over water that is drawn as a line
 
 
 def new_roads(traffic: Traffic) -> Iterator[Idea]:
@@ -43,7 +38,7 @@ def new_roads(traffic: Traffic) -> Iterator[Idea]:
     total = np.array(
         [savings.by_pair(i, j, pace * s).sum() for (i, j), s in zip(pairs, spans, strict=True)]
     )
-    obstacles = _Obstacles(traffic)
+    obstacles = Obstacles(traffic)
     chosen: list[tuple[Floats, Floats]] = []  # the savings by pair, and the two ends
     # Between a short road and a long one that saves a little more, the short one is the idea.
     for line in np.argsort(-total / (spans * km_per_unit + 0.5) ** 0.5, kind="stable")[:_EXAMINED]:
@@ -67,7 +62,7 @@ def new_roads(traffic: Traffic) -> Iterator[Idea]:
         if length < _JUNCTION_KM and not remark:
             remark = "mostly a new junction, which may cost more than its length says"
         yield Idea(
-            f"New road from {names[0]} to {names[1]}"
+            f"New {'bridge' if over_water > length / 5 else 'road'} from {names[0]} to {names[1]}"
             if street != names[1].removeprefix("near ")
             else f"New short cut on {street}",
             "new",
@@ -185,68 +180,3 @@ class _Savings:
     def is_offered(self, i: int, j: int) -> bool:
         first, last = self._ends[i], self._ends[j]
         return bool({(first, last), (last, first)} & self._offered)
-
-
-class _Obstacles:
-    """What a straight line between two junctions would cross."""
-
-    def __init__(self, traffic: Traffic) -> None:
-        network, plane = traffic.network, traffic.plane
-        roads = (
-            existing_roads(network) & network.through[network.tail] & network.through[network.head]
-        )
-        self._streets = link_segments(network, plane, np.flatnonzero(roads))
-        self._shapes = [
-            shape
-            for shape in traffic.instance.town.backdrop
-            if shape.kind in ("water", "railway", "park") and shape.geometry != "point"
-        ]
-        lines = {
-            (place, n): plane(np.vstack([part, part[:1]]) if shape.geometry == "area" else part)
-            for place, shape in enumerate(self._shapes)
-            for n, part in enumerate(shape.parts)
-        }
-        self._outlines = Segments.of_lines(lines.values(), (place for place, _ in lines))
-
-        activity = traffic.instance.town.activity
-        self._buildings, self._floor = KDTree(plane(activity[:, :2])), activity[:, 2:].sum(axis=1)
-
-    def _built_up_km(self, first: Floats, last: Floats, density: float) -> float:
-        """How much of the line has more than this floor area for each unit of land around it."""
-        points = first + np.linspace(0.05, 0.95, 10)[:, None] * (last - first)
-        around = self._buildings.query_ball_point(points, _AROUND_KM)
-        floor = np.array([self._floor[near].sum() for near in around])
-        is_built_up = floor > density * np.pi * (1000 * _AROUND_KM) ** 2
-        return float(np.hypot(*(last - first)) * is_built_up.mean())
-
-    def is_blocked(self, first: Floats, last: Floats) -> bool:
-        if self._built_up_km(first, last, _DENSE) > _DEMOLISHED_KM:
-            return True
-        along, _ = self._streets.crossings(first, last)
-        # The two directions of a street cross at one place.
-        return len(np.unique(along[(along > 0.01) & (along < 0.99)].round(4))) > _CROSSED
-
-    def crossed(self, first: Floats, last: Floats) -> tuple[float, str]:
-        """The km over water, and in words what is crossed."""
-        along, owners = self._outlines.crossings(first, last)
-        span, over_water = float(np.hypot(*(last - first))), 0.0
-        names: dict[str, str] = {}
-        for owner in np.unique(owners):
-            shape, at = self._shapes[owner], np.sort(along[owners == owner])
-            if shape.geometry == "area":  # The endless line goes in and out by turns.
-                km = span * float(np.diff(np.clip(at, 0, 1))[::2].sum())
-            else:
-                km = _STREAM_KM * bool(((at > 0) & (at < 1)).any())
-            if km > 0 and not names.get(shape.kind):
-                names[shape.kind] = shape.name
-            if shape.kind == "water":
-                over_water = max(over_water, km)
-        words = [
-            ("water" if kind == "water" else f"a {kind}") + f" ({name})" * bool(name)
-            for kind, name in sorted(names.items(), reverse=True)
-        ]
-        words += ["built-up land"] * (
-            self._built_up_km(first, last, _BUILT_UP) > _DEMOLISHED_KM / 2
-        )
-        listing = " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-        return over_water, f"crosses {listing}" * bool(words)
