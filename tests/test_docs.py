@@ -7,6 +7,8 @@ from builders import ROOT
 from matplotlib import pyplot
 
 PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# The site's own pages link to what its build makes, and the build checks them.
+PAGES = [page for page in PAGES if page.parent.name != "site"]
 
 
 def examples(page):

@@ -118,10 +118,10 @@ def build(site):
         options = ["--fail-on-warning", "--quiet", "--conf-dir", HERE]
         failed = build_main([*map(str, [*options, source, built := Path(scratch, "html")])])
         shutil.copytree(built, site, ignore=shutil.ignore_patterns(".*"), dirs_exist_ok=True)
-    if failed:
-        sys.exit("The site has the faults above.")
     city = mk.load("sioux-falls").with_budget(4000)
     mk.export_html(city, site / "sioux-falls.html", totals=range(0, 10_001, 500), progress=False)
+    if failed:
+        sys.exit("The site has the faults above.")
     print(f"Open {site / 'index.html'}")
 
 

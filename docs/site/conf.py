@@ -1,5 +1,6 @@
 """Sphinx's settings. `build.py` gathers the pages, and runs Sphinx with these."""
 
+import re
 from pathlib import Path
 
 from docutils import nodes
@@ -18,14 +19,13 @@ myst_enable_extensions = ["dollarmath"]
 myst_dmath_allow_space = False  # so that two sums of dollars are not a formula
 myst_heading_anchors = 4
 highlight_language = "text"
-smartquotes = False  # it would turn the two hyphens of a flag into a dash
 
 default_role = "literal"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autosummary_generate = False
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
 
@@ -38,13 +38,22 @@ html_copy_source = html_show_copyright = False
 
 def write_formula(translator, node):
     """As MathML, which a browser draws with no script and no network."""
+    latex = node.astext().replace("{,}", r"\text{,}")  # with no space after it, as in 86,250
     if isinstance(node, nodes.math_block):
-        formula = convert(node.astext(), display="block")
+        formula = convert(latex, display="block")
         translator.body.append(f'<div class="formula">{formula}</div>')
     else:
-        translator.body.append(convert(node.astext()))
+        translator.body.append(convert(latex))
     raise nodes.SkipNode
 
 
+def hide_private_arguments(app, kind, name, item, options, signature, result):
+    """A class that takes them, such as Problem, is not made by calling it."""
+    if kind == "class" and re.search(r"[( ]_", signature or ""):
+        return "", None
+    return None
+
+
 def setup(app):
+    app.connect("autodoc-process-signature", hide_private_arguments)
     app.add_html_math_renderer("mathml", (write_formula, None), (write_formula, None))
