@@ -74,9 +74,9 @@ class _Counted:
 
 def _loadings(answer: Any) -> Trials:
     # Link 4 is not built, and the graph lists the others in another order than their numbers.
-    ends = {"AC": 2, "BC": 1, "CA": 3, "AB": 0}
-    graph = nx.DiGraph(
-        [(a, b, {"link": link}) for (a, b), link in zip(ends, ends.values(), strict=True)]
+    graph = nx.DiGraph()
+    graph.add_weighted_edges_from(
+        [("A", "C", 2), ("B", "C", 1), ("C", "A", 3), ("A", "B", 0)], "link"
     )
     for trips, times, flows, hint in (
         (
@@ -102,7 +102,7 @@ def _loadings(answer: Any) -> Trials:
 
 
 def _equilibria(answer: Any) -> Trials:
-    def load(times: Floats) -> Floats:
+    def load(times: Floats) -> Any:
         return 3000.0 * (np.arange(len(times)) == times.argmin())
 
     def two(x: Any) -> Any:
