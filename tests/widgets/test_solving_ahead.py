@@ -133,7 +133,7 @@ def test_the_proven_gap_can_be_tightened():
     assert gap() <= 0.6 * first
 
 
-def test_projects_appraisal_and_differences_agree_with_the_plain_calls(braess):
+def test_projects_appraisal_and_differences_agree_with_the_plain_calls(braess, tmp_path):
     explorer = mk.Explorer(braess.with_budget(400))
     run, projects = settled(explorer), page(explorer, "Projects")
     settled(explorer)
@@ -146,6 +146,8 @@ def test_projects_appraisal_and_differences_agree_with_the_plain_calls(braess):
     terms = {"value_of_time": 12, "periods_per_year": 500, "years": 30, "discount_rate": 0.04}
     ratio = mk.appraise(settled(explorer), **terms)["benefit_cost_ratio"][0]
     assert f"{ratio:.3g} × its cost" in appraisal.table.value
+    explorer.report(tmp_path / "report.html")
+    assert ratio > 1 and "The plan pays" in (tmp_path / "report.html").read_text(encoding="utf-8")
     appraisal.terms["years"].value = "2.5"
     assert "whole number" in explorer.error and appraisal.terms["years"].value == "30"
 

@@ -80,6 +80,11 @@ class Toolbar(Page):
     def _set_kind(self, kind: str) -> None:
         budget = self._total_axis(kind).budget(tidy(self.total.value))
         self.store.change(budget=Budget() if kind == "none" else budget)
+        if kind == "split" and not self.store.scenario.problem.expandable_links:
+            self.context.notify(
+                "No link is on offer under Widen, so b2 can buy nothing. Every project, also one "
+                "that widens a road, is paid from b1."
+            )
 
     def _set_total(self, total: float) -> None:
         if self.kind.value != "none":

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from mndp_kit.answers.appraisal import in_money
 from mndp_kit.model.display import figure
 from mndp_kit.model.errors import CancelledError
 from mndp_kit.model.problem import Problem, instance_of
@@ -117,10 +118,26 @@ def _map(frame: Frame, paint: str, caption: str) -> str:
     return _picture(_MAP, partial(draw_map, painted), caption)
 
 
+def _verdict(frame: Frame) -> str:
+    """Whether the plan pays, if the appraisal has its terms."""
+    savings, terms = frame.extras.get("appraisal"), terms_of(frame.view.scenario)
+    if terms is None or not isinstance(savings, pd.DataFrame):
+        return ""
+    net = float(in_money(savings, terms)["npv"].iloc[0])
+    if not np.isfinite(net) or not net:
+        return ""
+    amount = money_text(abs(net), frame.shown.problem.units)
+    verdict, way = ("pays", "more") if net > 0 else ("does not pay", "less")
+    return f"The plan {verdict}: in {terms.years:g} years it saves {amount} {way} than it costs."
+
+
 def _summary(frame: Frame) -> str:
     words = headline(frame)
     lines = words.detail.splitlines() if has_choices(frame.shown.problem) else []
-    warnings = "".join(_paragraph(text, "warning") for text in words.warnings)
+    period = "one peak hour" if frame.shown.problem.estimated else "one period of the given trips"
+    period = "all periods, by their weights" if frame.period else period
+    lines += [f"Hours and distances are for {period}."]
+    warnings = "".join(_paragraph(text, "warning") for text in (_verdict(frame), *words.warnings))
     return _paragraph(f"{words.title}.", "lead") + "".join(map(_paragraph, lines)) + warnings
 
 

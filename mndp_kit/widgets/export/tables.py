@@ -94,13 +94,15 @@ def appraisal_html(savings: pd.DataFrame, frame: Frame) -> str:
     appraised = savings if terms is None else in_money(savings, terms)
     pairs = zip(network.expandable.tolist(), frame.shown.design.y, strict=True)
     widened, rows = [link for link, added in pairs if added > 0], []
+    remarks: list[str] = []
     for row in appraised.to_dict("records"):
         is_known = math.isfinite(row["saving"])
         saves = hours_text(row["saving"], units).replace("-", "−") if is_known else ""
-        cells = [with_note(row["name"], row["remark"]), money_text(row["cost"], units), saves]
+        cells = [row["name"], money_text(row["cost"], units), saves]
+        remarks += [f"{row['name']}: {row['remark']}."] * bool(row["remark"])
         if terms is not None:
             ratio = row["benefit_cost_ratio"]
-            ratio = f"{figure(ratio, 3)} × its cost" if math.isfinite(ratio) else ""
+            ratio = f"returns {figure(ratio, 3)} × its cost" if math.isfinite(ratio) else ""
             cells.append(with_note(money_text(row["npv"], units), ratio) if is_known else "")
         links = _links_of(frame.shown.built if row["part"] == "design" else [row["name"]], frame)
         rows.append(Row(cells, links + widened * (row["part"] != "project")))
@@ -110,4 +112,4 @@ def appraisal_html(savings: pd.DataFrame, frame: Frame) -> str:
         notes.append(
             f"Net worth is {terms.years:g} years of saved time, in today's money, less the cost."
         )
-    return table(header, rows) + "".join(map(note, [*notes, *problem.caveats]))
+    return table(header, rows) + "".join(map(note, [*notes, *problem.caveats, *remarks]))

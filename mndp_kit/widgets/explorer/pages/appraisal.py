@@ -16,7 +16,7 @@ from mndp_kit.widgets.frames.state import View
 
 # Each term's label, what it means, an example, and what one unit of the field stands for.
 _FIELDS = {
-    "value_of_time": ("Value of time", "Value of time", "12", 1.0),
+    "value_of_time": ("An hour is", "Value of time", "12", 1.0),
     "periods_per_year": ("Times a year", "Times a year that these trips are made", "500", 1.0),
     "years": ("Years", "Years of benefits", "30", 1.0),
     "discount_rate": ("Discount %", "Discount rate, in percent a year", "4", 0.01),
