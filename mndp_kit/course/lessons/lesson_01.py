@@ -5,7 +5,6 @@ from mndp_kit.io.loading import load
 from mndp_kit.model.results import Result
 from mndp_kit.solvers.ddia import ddia
 
-
 TOUR = (
     "This is a much simplified Sioux Falls, a city in South Dakota. It has $2 million for building "
     "new roads (b1) and $2 million for widening old ones (b2). A solver, a program that searches "
