@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from builders import random_problem, with_every_kind
+from builders import network, random_problem, with_every_kind
 from node_checks import check_nodes, choices_in, objective, proof_with_few_nodes
 from pytest import approx
 from tiny import tiny_problem
@@ -13,6 +13,7 @@ from traffic_models import MODELS, randomly_under
 import mndp_kit as mk
 from mndp_kit.solvers import solve, tuning
 from mndp_kit.solvers.bounding import dives
+from mndp_kit.solvers.evaluator import Evaluator
 from mndp_kit.traffic.protocol import Effort, Family
 
 
@@ -88,3 +89,17 @@ def test_every_node_is_below_its_designs_under_any_traffic(model):
         log, best = proof_with_few_nodes(problem, 3)
         kept += check_nodes(problem, log, best, seed, count=2)[0]
     assert kept > 20
+
+
+@pytest.mark.parametrize("above", [0.1, 1, 5, 20])
+def test_cutting_a_range_keeps_every_y_that_could_beat_the_target(above):
+    road = network([(1, 2, 1, 1, 2, 1, {"expansion_cost": 5})], [(1, 2, 10)])
+    y = np.linspace(0, 50, 50_001)
+    z = 10 + 100 / (2 + y) + 5 * y**2
+    better = y[z < z.min() + above]
+    evaluator = Evaluator(road.with_costs(expansion_cost_power=2), solve.Control())
+    point, nothing = evaluator.required((), y[[z.argmin()]]), np.zeros(0, dtype=bool)
+    start = evaluator.relaxation.start(point.state.warm, point.y, point.objective)
+    family = Family(nothing, nothing, np.zeros(1), np.array([50.0]))
+    left = evaluator.relaxation.bound(family, start, z.min() + above, Effort(20, 20)).family
+    assert left.low[0] <= better[0] and better[-1] <= left.high[0] < 1.5 * better[-1]
