@@ -241,6 +241,8 @@ class Assignment(Loaded):
         several periods it is the weighted mean.
     travel_time : float
         T, the sum over links of flow times time; over several periods, the weighted sum.
+    by_period : tuple
+        Each period's traffic, as it is stored. `periods` and `in_period` show it.
     beckmann : float
         The function that the user equilibrium minimises.
     gap : float
@@ -322,6 +324,8 @@ class Result(Loaded):
         several periods it is the weighted mean.
     travel_time : float
         T, the sum over links of flow times time; over several periods, the weighted sum.
+    by_period : tuple
+        Each period's traffic, as it is stored. `periods` and `in_period` show it.
     status : str
         How the run ended; `message` says it in a sentence.
     method : str

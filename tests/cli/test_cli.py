@@ -170,4 +170,4 @@ def test_lab_never_overwrites_a_notebook(tmp_path):
     first = copy_notebooks(tmp_path)
     first.write_text("my edits")
     assert copy_notebooks(tmp_path).read_text() == "my edits"
-    assert len(list(tmp_path.glob("*.ipynb"))) == 9
+    assert len(list(tmp_path.glob("*.ipynb"))) == 12  # eleven lessons and the bibliography

@@ -285,7 +285,7 @@ def test_the_command_leaves_no_process_behind(slow, tmp_path, name):
     if name != "SIGKILL":
         rows = pd.read_csv(tmp_path / "rows.csv")
         # Ctrl-C is an error only if it came before any point had a design.
-        has_design = rows["objective"].notna().any()
+        has_design = rows.filter(regex="^objective").iloc[:, 0].notna().any()
         assert status == (143 if name == "SIGTERM" else 0 if has_design else 130)
         assert rows["status"].tolist() == ["cancelled"] * 2
         assert "Traceback" not in (tmp_path / "stderr").read_text()

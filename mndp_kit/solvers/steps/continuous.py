@@ -167,7 +167,7 @@ class ContinuousStep:
 
     def _point(self, y: Floats, cutoff: float = math.inf) -> Point:
         for known in (self._last, self._trials.best):
-            if (y == known.y).all():
+            if y.tobytes() == known.y.tobytes():
                 return known
         point = self._trials.evaluator.point(self.u, y, cutoff)
         assert point is not None, "widening cannot cut a route"

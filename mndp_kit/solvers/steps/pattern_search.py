@@ -43,8 +43,12 @@ def hooke_jeeves(step: ContinuousStep) -> Floats:
 
 
 def _penalised(step: ContinuousStep, weight: float) -> Value:
+    widening_cost = instance_of(step.problem).widening_cost
+
     def value(y: Floats, to_beat: float) -> float:
-        cost = step.cost(y)
+        cost = widening_cost(y)
+        if cost <= step.budget:
+            return step.objective(y, to_beat)
         if cost <= step.budget * (1 + 1e-9):  # Rounding must not decide what is affordable.
             return step.objective(step.fit(y), to_beat)
         extra = weight * (cost / step.budget - 1) ** 2
