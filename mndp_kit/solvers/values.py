@@ -46,7 +46,7 @@ def link_values(
     --------
     >>> import mndp_kit as mk
     >>> best = mk.link_values(mk.load("sioux-falls")).iloc[0]
-    >>> sorted(best[["from", "to"]].tolist())
+    >>> sorted([int(best["from"]), int(best["to"])])
     [6, 8]
     """
     instance = instance_of(problem)
