@@ -106,7 +106,8 @@ class Search:
             self._measure_doing_nothing(first)
         self._find_good_design(start)
         self.tree.search(gap)  # Rule out every other u, or find its best y.
-        self.widening.restart_contenders()
+        if not (gap and self.tree.is_within(gap)):
+            self.widening.restart_contenders()
         self.ranges.close_gap(max(gap, tuning.SOLVE_PROOF_GAP), tuning.SOLVE_NODES)
         self.save_idle_money()
         self._measure_doing_nothing(first)  # if that had to wait
