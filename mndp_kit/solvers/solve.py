@@ -152,7 +152,8 @@ class Search:
             if trial := evaluator.estimate(u, space.fit_beside(u, found.y), first, FIRST_GAP):
                 run.shortlist(trial)
         run.converge_shortlisted()
-        self.tree.bound_root(run.best, tuning.LARGE_NODE_EFFORT)
+        if not DivingTree.suits(run):  # Dives soon have a better bound of their own.
+            self.tree.bound_root(run.best, tuning.LARGE_NODE_EFFORT)
         return run.best
 
     def _is_jammed(self, first: Point) -> bool:
