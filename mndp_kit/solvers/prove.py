@@ -32,7 +32,7 @@ def prove(
 ) -> Result:
     """Find a design, and prove that no other is better by more than the share `gap` of its Z.
 
-    The work grows steeply as the gap closes: on Sioux Falls, 0.5% takes a moment and 0.1% minutes.
+    The work grows steeply as the gap closes: on Sioux Falls, 0.25% takes many times 0.5%.
     On a tiny problem, SCIP supplies the last digits if the extra `proof` is installed.
 
     Parameters
