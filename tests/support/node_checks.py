@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import mndp_kit as mk
+from mndp_kit.model.problem import instance_of
 from mndp_kit.solvers.bounding import ranges, tree
 from mndp_kit.solvers.scip import finishing
 
@@ -60,6 +61,8 @@ def designs_in(problem, family, near, random, count):
         money = problem.budget.for_widening(np.dot(u, problem.projects["cost"]))
         while costs @ y**power > money and (y - low).max() > 1e-9:
             y = low + 0.97 * (y - low) if costs @ y**power < 1.5 * money else (low + y) / 2
+        # Widening a link that stays closed only wastes money, so the search leaves that out.
+        y = np.where(instance_of(problem).roads(u).is_open[links.index], y, low)
         if (z := objective(problem, u, y)) is not None:
             yield np.array(u, dtype=bool), y, z
 
