@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from mndp_kit.io.build.demand import Trips, TwoWayError
-from mndp_kit.io.build.problem import build
+from mndp_kit.io.assemble.demand import Trips, TwoWayError
+from mndp_kit.io.assemble.problem import build
 from mndp_kit.io.documents import Document, parse_document, result_from
 from mndp_kit.io.read import settings
 from mndp_kit.io.read.backdrop import given_layers, layer_shapes

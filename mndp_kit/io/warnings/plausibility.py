@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from mndp_kit.io.build.times import LONG_MINUTES
+from mndp_kit.io.assemble.times import LONG_MINUTES
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.text import is_error_text
 from mndp_kit.io.warnings.congestion import is_slowed

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from mndp_kit.io.build.gaps import filled
+from mndp_kit.io.assemble.gaps import filled
 from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.tables.columns import ROAD_TYPES
 from mndp_kit.io.read.tables.draft import Draft

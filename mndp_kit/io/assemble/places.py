@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from mndp_kit.io.build.zones import name_by_zone
+from mndp_kit.io.assemble.zones import name_by_zone
 from mndp_kit.io.read.report import Report, counted, spelling_hint
 from mndp_kit.io.read.tables.draft import Draft, named_nodes
 from mndp_kit.io.read.tables.geometry import (

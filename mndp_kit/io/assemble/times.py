@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mndp_kit.io.build.gaps import filled
+from mndp_kit.io.assemble.gaps import filled
 from mndp_kit.io.read.measures import (
     METRES,
     METRES_PER_HOUR,

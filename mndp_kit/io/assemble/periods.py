@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mndp_kit.io.build.demand import Trips
+from mndp_kit.io.assemble.demand import Trips
 from mndp_kit.io.read.report import spelling_hint
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.model.errors import listed

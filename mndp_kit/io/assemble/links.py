@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.io.build.capacities import capacities
-from mndp_kit.io.build.lengths import kilometres
-from mndp_kit.io.build.times import free_flow_times
-from mndp_kit.io.build.tolls import background, tolls
+from mndp_kit.io.assemble.capacities import capacities
+from mndp_kit.io.assemble.lengths import kilometres
+from mndp_kit.io.assemble.times import free_flow_times
+from mndp_kit.io.assemble.tolls import background, tolls
 from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.tables.columns import ROAD_TYPES
 from mndp_kit.io.read.tables.draft import Draft

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from mndp_kit.io.build import projects, zones
-from mndp_kit.io.build.demand import Trips
-from mndp_kit.io.build.directions import one_row_each_way
-from mndp_kit.io.build.links import link_attributes
-from mndp_kit.io.build.periods import Periods
-from mndp_kit.io.build.places import explain_numbers, find_places
-from mndp_kit.io.build.uses import keep_roads
+from mndp_kit.io.assemble import projects, zones
+from mndp_kit.io.assemble.demand import Trips
+from mndp_kit.io.assemble.directions import one_row_each_way
+from mndp_kit.io.assemble.links import link_attributes
+from mndp_kit.io.assemble.periods import Periods
+from mndp_kit.io.assemble.places import explain_numbers, find_places
+from mndp_kit.io.assemble.uses import keep_roads
 from mndp_kit.io.read.osm import CREDIT
 from mndp_kit.io.read.settings import problem_arguments
 from mndp_kit.io.read.tables.draft import Draft
