@@ -13,14 +13,12 @@ from mndp_kit.io.graphs import to_networkx
 from mndp_kit.io.loading import load_result
 from mndp_kit.io.write.saving import export, save
 from mndp_kit.io.write.template import template
+from mndp_kit.loading import load
 from mndp_kit.model.budget import Budget
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import CancelledError, ConvergenceError, InputError, InputWarning
 from mndp_kit.model.problem import Problem
 from mndp_kit.model.results import Assignment, Result
-from mndp_kit.planning.counts import count_fit
-from mndp_kit.planning.ideas.ranking import suggest
-from mndp_kit.planning.loading import load
 from mndp_kit.solvers.ddia import ddia
 from mndp_kit.solvers.evaluate import evaluate
 from mndp_kit.solvers.multistart import ddia_multistart
@@ -38,6 +36,8 @@ from mndp_kit.studies.sweeps import (
     sweep_projects,
     sweep_splits,
 )
+from mndp_kit.town.counts import count_fit
+from mndp_kit.town.ideas.ranking import suggest
 from mndp_kit.traffic.assignment import assign, frank_wolfe
 from mndp_kit.traffic.tolls import marginal_tolls
 

@@ -8,7 +8,7 @@ import mndp_kit as mk
 from mndp_kit.cli.arguments import Commands, add_command
 from mndp_kit.cli.output import check_files, files_first, print_records, print_table
 from mndp_kit.cli.reading import load_problem, problem_flags
-from mndp_kit.planning.ideas.idea import KINDS
+from mndp_kit.town.ideas.idea import KINDS
 
 _RATES = {
     "widen": "widening",

@@ -16,7 +16,7 @@ from mndp_kit.cli.traffic import periods_to_read, traffic_flags, with_traffic_fl
 from mndp_kit.io.read.options import FILLABLE, OPTIONS
 from mndp_kit.io.read.settings import TABLES
 from mndp_kit.io.read.sources import BUNDLED
-from mndp_kit.planning.loading import load_quietly
+from mndp_kit.loading import load_quietly
 
 _TABLES = [table for table in TABLES if table != "links"]
 _KINDS: dict[str, dict[str, Any]] = {

@@ -173,7 +173,7 @@ class Problem(ProjectMethods, LinkMethods):
         >>> day.periods["trips"].tolist()
         [3000.0, 1200.0]
         """
-        from mndp_kit.planning.periods import with_periods
+        from mndp_kit.io.periods import with_periods
 
         changed = with_periods(self, periods, weights)
         return self._routable(changed, "Add a link or a project for them first.")
@@ -309,7 +309,7 @@ class Problem(ProjectMethods, LinkMethods):
         >>> len(town.zones), round(town.zones["population"].sum())
         (6, 90000)
         """
-        from mndp_kit.planning.zones import with_zones
+        from mndp_kit.town.zones import with_zones
 
         return with_zones(self, zones, population, gateways, seed)
 
@@ -356,7 +356,7 @@ class Problem(ProjectMethods, LinkMethods):
         >>> round(town.trips["trips"].sum()), town.estimated
         (300, True)
         """
-        from mndp_kit.planning.trips import with_gravity_trips
+        from mndp_kit.town.trips import with_gravity_trips
 
         rates = {
             "trip_rate": trip_rate,
@@ -389,7 +389,7 @@ class Problem(ProjectMethods, LinkMethods):
         >>> round(town.with_assumptions(trip_rate=0.2).trips["trips"].sum())  # thousand vehicles
         200
         """
-        from mndp_kit.planning.trips import with_assumptions
+        from mndp_kit.town.trips import with_assumptions
 
         return with_assumptions(self, assumptions)
 
@@ -420,7 +420,7 @@ class Problem(ProjectMethods, LinkMethods):
         >>> mk.count_fit(fitted)["flow"].round().tolist()
         [8.0, 10.0]
         """
-        from mndp_kit.planning.counts import fitted_to_counts
+        from mndp_kit.town.counts import fitted_to_counts
 
         return fitted_to_counts(self, counts)
 
@@ -448,7 +448,7 @@ class Problem(ProjectMethods, LinkMethods):
         >>> len(problem.with_ideas(mk.suggest(problem, count=2, kinds="widen")).projects)
         7
         """
-        from mndp_kit.planning.ideas.candidates import with_ideas
+        from mndp_kit.town.ideas.candidates import with_ideas
 
         return with_ideas(self, ideas)
 

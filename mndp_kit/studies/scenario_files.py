@@ -17,11 +17,11 @@ from mndp_kit.io.documents import (
 )
 from mndp_kit.io.loading import problem_in
 from mndp_kit.io.read.files import File, read_file
+from mndp_kit.loading import load, load_quietly
 from mndp_kit.model.budget import Budget
 from mndp_kit.model.checks import label, number, one_of, plain_text
 from mndp_kit.model.design import Design
 from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.planning.loading import load, load_quietly
 from mndp_kit.studies.methods import METHODS
 from mndp_kit.studies.scenario import IDEA_KINDS, Edit, Plan, Scenario, bundled, edit
 

@@ -7,7 +7,7 @@ Street is column 0, which holds the bridge and leaves the map at both ends.
 import functools
 import math
 
-from mndp_kit.planning.loading import load_quietly
+from mndp_kit.loading import load_quietly
 
 COLUMNS, ROWS, BLOCK_KM = 7, 6, 0.3
 _TREES = ["Ash", "Beech", "Cedar", "Elm", "Fir", "Oak"]

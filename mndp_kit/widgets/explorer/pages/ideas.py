@@ -9,9 +9,9 @@ from mndp_kit.io.documents import plain
 from mndp_kit.model.checks import number
 from mndp_kit.model.display import figure
 from mndp_kit.model.problem import instance_of
-from mndp_kit.planning.ideas.candidates import first_budget
-from mndp_kit.planning.ideas.rates import placeholder_rates
 from mndp_kit.studies.scenario import IDEA_KINDS, edit
+from mndp_kit.town.ideas.candidates import first_budget
+from mndp_kit.town.ideas.rates import placeholder_rates
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import field_text, hours_text, money_text, tidy
 from mndp_kit.widgets.controls import Row, named, note, row, set_visible

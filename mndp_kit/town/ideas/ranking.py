@@ -20,13 +20,13 @@ from mndp_kit.model.plane import plane_of
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.project_edits import project_name
 from mndp_kit.model.town import ESTIMATE_NOTE, PLACEHOLDER_NOTE
-from mndp_kit.planning.ideas.candidates import with_idea
-from mndp_kit.planning.ideas.existing import closures, widenings
-from mndp_kit.planning.ideas.idea import KINDS, Idea, Traffic
-from mndp_kit.planning.ideas.new_roads import new_roads
-from mndp_kit.planning.ideas.rates import checked_rates, placeholder_rates
 from mndp_kit.runtime.control import Progress
 from mndp_kit.runtime.interrupts import prompt_interrupts
+from mndp_kit.town.ideas.candidates import with_idea
+from mndp_kit.town.ideas.existing import closures, widenings
+from mndp_kit.town.ideas.idea import KINDS, Idea, Traffic
+from mndp_kit.town.ideas.new_roads import new_roads
+from mndp_kit.town.ideas.rates import checked_rates, placeholder_rates
 from mndp_kit.traffic.assignment import cancel_check
 from mndp_kit.traffic.models import traffic_model
 from mndp_kit.traffic.protocol import State, TrafficModel

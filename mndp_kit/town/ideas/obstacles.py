@@ -7,8 +7,8 @@ from scipy.spatial import KDTree
 
 from mndp_kit.model.connectors import existing_roads
 from mndp_kit.model.network import Floats
-from mndp_kit.planning.geometry import Segments, link_segments
-from mndp_kit.planning.ideas.idea import Traffic
+from mndp_kit.town.geometry import Segments, link_segments
+from mndp_kit.town.ideas.idea import Traffic
 
 _CROSSED = 1  # streets that it may pass over; more, and it runs through a built-up block
 _AROUND_KM = 0.075  # buildings this near to the line say how densely its land is built on

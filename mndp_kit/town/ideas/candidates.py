@@ -12,7 +12,7 @@ from mndp_kit.model import project_edits
 from mndp_kit.model.checks import one_of
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.planning.ideas.idea import KINDS
+from mndp_kit.town.ideas.idea import KINDS
 
 _NEEDED = {
     "widen": ("links", "capacity"),

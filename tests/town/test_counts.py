@@ -5,7 +5,7 @@ from pytest import approx
 from river_town import spot, town
 
 import mndp_kit as mk
-from mndp_kit.planning.loading import load_quietly
+from mndp_kit.loading import load_quietly
 
 
 def flow(problem, tail, head):

@@ -8,7 +8,7 @@ from river_town import XML, roads, town
 
 import mndp_kit as mk
 from mndp_kit.io import loading
-from mndp_kit.planning.loading import load_quietly
+from mndp_kit.loading import load_quietly
 
 # From AequilibraE 1.7.2's GravityApplication (EXPO, beta 0.17, balanced to 1e-12), on five zones
 # along one road, with no trips within a zone.

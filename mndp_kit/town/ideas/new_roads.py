@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 from mndp_kit.model.connectors import existing_roads, has_no_access, street_graph
 from mndp_kit.model.graph import RoadGraph
 from mndp_kit.model.network import Floats, Ints
-from mndp_kit.planning.ideas.idea import Idea, Traffic
-from mndp_kit.planning.ideas.obstacles import Obstacles
+from mndp_kit.town.ideas.idea import Idea, Traffic
+from mndp_kit.town.ideas.obstacles import Obstacles
 
 _ENDS = 700  # junctions at which a new road may start
 _PAIRS = 4000  # of origin and destination, on which the saving is estimated

@@ -17,9 +17,9 @@ from mndp_kit.model.periods import with_own_tables
 from mndp_kit.model.plane import plane_of
 from mndp_kit.model.problem import Problem, instance_of, with_town
 from mndp_kit.model.town import Zone
-from mndp_kit.planning import gravity
-from mndp_kit.planning.counts import refitted
-from mndp_kit.planning.zones import with_population, with_zones
+from mndp_kit.town import gravity
+from mndp_kit.town.counts import refitted
+from mndp_kit.town.zones import with_population, with_zones
 
 _BETA_PER_MINUTE = (
     0.2  # without a mean time: five minutes more make a place e times less attractive

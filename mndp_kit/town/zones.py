@@ -26,9 +26,9 @@ from mndp_kit.model.network import Demand, Floats, Ints
 from mndp_kit.model.plane import plane_of
 from mndp_kit.model.problem import Problem, instance_of, with_town
 from mndp_kit.model.town import Exit, SetTrips, Zone
-from mndp_kit.planning.gateways import grouped_exits
-from mndp_kit.planning.land_use import LandUse, districts, land_use, spread
-from mndp_kit.planning.located import LocatedTable
+from mndp_kit.town.gateways import grouped_exits
+from mndp_kit.town.land_use import LandUse, districts, land_use, spread
+from mndp_kit.town.located import LocatedTable
 
 MOST_ZONES = 2000  # their pairs stay within limits.PAIRS
 _USUAL_ZONES = 100  # more add little on a town's map, and slow every equilibrium

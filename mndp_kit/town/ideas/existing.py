@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 
 from mndp_kit.model.connectors import has_no_access
 from mndp_kit.model.network import Floats, Ints, Network
-from mndp_kit.planning.ideas.idea import Idea, Traffic
-from mndp_kit.planning.ideas.obstacles import Obstacles
+from mndp_kit.town.ideas.idea import Idea, Traffic
+from mndp_kit.town.ideas.obstacles import Obstacles
 
 _AS_BUSY = 0.65  # a road is widened as far as its load is this share of its worst link's
 _GAP_KM = 0.25  # pieces of one street this close are one stretch, as across a roundabout

@@ -22,8 +22,8 @@ from mndp_kit.model.periods import with_own_tables
 from mndp_kit.model.plane import plane_of
 from mndp_kit.model.problem import Problem, instance_of, with_town
 from mndp_kit.model.town import Count
-from mndp_kit.planning.geometry import Segments, link_segments
-from mndp_kit.planning.located import LocatedTable
+from mndp_kit.town.geometry import Segments, link_segments
+from mndp_kit.town.located import LocatedTable
 from mndp_kit.traffic.assignment import assign
 from mndp_kit.traffic.logit.choice import RouteChoice
 
