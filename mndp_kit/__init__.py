@@ -8,7 +8,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from mndp_kit import paper
-from mndp_kit.answers import appraise, gains, select_link, skim
+from mndp_kit.analysis import appraise, gains, select_link, skim
+from mndp_kit.analysis.comparison import compare_methods
+from mndp_kit.analysis.regret import regret
+from mndp_kit.analysis.sweeps import (
+    sweep_budgets,
+    sweep_demand,
+    sweep_grid,
+    sweep_projects,
+    sweep_splits,
+)
+from mndp_kit.analysis.tolls import marginal_tolls
+from mndp_kit.analysis.values import link_values, project_values
 from mndp_kit.io.graphs import to_networkx
 from mndp_kit.io.loading import load_result
 from mndp_kit.io.write.saving import export, save
@@ -26,20 +37,9 @@ from mndp_kit.solvers.prove import prove
 from mndp_kit.solvers.solve import solve
 from mndp_kit.solvers.steps.continuous import ContinuousStep
 from mndp_kit.solvers.steps.discrete import DiscreteStep
-from mndp_kit.solvers.values import link_values, project_values
-from mndp_kit.studies.comparison import compare_methods
-from mndp_kit.studies.regret import regret
-from mndp_kit.studies.sweeps import (
-    sweep_budgets,
-    sweep_demand,
-    sweep_grid,
-    sweep_projects,
-    sweep_splits,
-)
 from mndp_kit.town.counts import count_fit
 from mndp_kit.town.ideas.ranking import suggest
 from mndp_kit.traffic.assignment import assign, frank_wolfe
-from mndp_kit.traffic.tolls import marginal_tolls
 
 if TYPE_CHECKING:
     from mndp_kit import course, plots

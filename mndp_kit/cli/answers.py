@@ -9,8 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 import mndp_kit as mk
-from mndp_kit.answers import selection, winners
-from mndp_kit.answers.terms import OPTIONAL_TERMS, TERMS
+from mndp_kit.analysis import selection, winners
+from mndp_kit.analysis.terms import OPTIONAL_TERMS, TERMS
 from mndp_kit.cli.arguments import (
     AddFlag,
     Commands,

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import mndp_kit as mk
-from mndp_kit.answers.terms import OPTIONAL_TERMS, TERMS
-from mndp_kit.studies.methods import METHODS
+from mndp_kit.analysis.methods import METHODS
+from mndp_kit.analysis.terms import OPTIONAL_TERMS, TERMS
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"  # noqa: SLF001
 Run = Callable[[argparse.Namespace], None]

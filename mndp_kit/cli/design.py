@@ -3,6 +3,8 @@
 import argparse
 
 import mndp_kit as mk
+from mndp_kit.analysis.comparison import compare_methods
+from mndp_kit.analysis.methods import decode, implied_method, run_method
 from mndp_kit.cli.arguments import AddFlag, Commands, add_command, add_solver_flags, choice
 from mndp_kit.cli.output import (
     LINK_FILES,
@@ -18,8 +20,6 @@ from mndp_kit.cli.reading import load_problem, problem_flags
 from mndp_kit.io.documents import plain
 from mndp_kit.solvers.prove import prove
 from mndp_kit.solvers.steps.named import CONTINUOUS, DISCRETE
-from mndp_kit.studies.comparison import compare_methods
-from mndp_kit.studies.methods import decode, implied_method, run_method
 
 _FIELDS = (
     "design objective travel_time lower_bound gap secured status message built building_cost "

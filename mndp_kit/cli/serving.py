@@ -4,12 +4,12 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
+from mndp_kit.analysis.methods import METHODS
 from mndp_kit.cli.arguments import AddFlag, Commands, add_command
 from mndp_kit.cli.reading import load_problem, reading_flags
 from mndp_kit.lab import LOOPBACK, Access, launch, launch_app, session_folder
 from mndp_kit.model.budget import Budget
-from mndp_kit.studies.methods import METHODS
-from mndp_kit.studies.scenario_files import first_scenario, is_scenario
+from mndp_kit.scenario.files import first_scenario, is_scenario
 
 
 def register(commands: Commands) -> None:

@@ -5,8 +5,8 @@ from itertools import compress
 
 import pandas as pd
 
-from mndp_kit.studies.paper import reproduce_table
-from mndp_kit.studies.scenario import bundled
+from mndp_kit.paper import reproduce_table
+from mndp_kit.scenario.state import bundled
 
 SUBJECTS = {
     4: "six-node: DDIA",

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from mndp_kit.answers.winners import beside_the_trips
+from mndp_kit.analysis.winners import beside_the_trips
 from mndp_kit.model.display import figure
 from mndp_kit.model.errors import InputError
 from mndp_kit.plots.charts import axes, caveats, chart, literal, titled

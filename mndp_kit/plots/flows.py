@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mndp_kit.answers.choices import route_choices
-from mndp_kit.answers.selection import link_positions
-from mndp_kit.answers.subjects import Subject, in_period, problem_and_design
+from mndp_kit.analysis.choices import route_choices
+from mndp_kit.analysis.selection import link_positions
+from mndp_kit.analysis.subjects import Subject, in_period, problem_and_design
 from mndp_kit.model.checks import Label
 from mndp_kit.model.design import Design
 from mndp_kit.model.display import figure

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from mndp_kit.answers.subjects import in_period
+from mndp_kit.analysis.subjects import in_period
 from mndp_kit.model.display import figure
 from mndp_kit.model.instance import Instance
 from mndp_kit.model.network import Bools, Floats

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mndp_kit.answers.costs import link_costs
-from mndp_kit.answers.multiples import multiple
-from mndp_kit.answers.routes import route_flows
+from mndp_kit.analysis.costs import link_costs
+from mndp_kit.analysis.multiples import multiple
+from mndp_kit.analysis.routes import route_flows
 from mndp_kit.model import edits
 from mndp_kit.model.assumptions import noted
 from mndp_kit.model.checks import number

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.answers.multiples import multiple
+from mndp_kit.analysis.multiples import multiple
 from mndp_kit.model import edits
 from mndp_kit.model.assumptions import ASSUMPTIONS, checked_assumptions, noted
 from mndp_kit.model.errors import InputError, listed, warn

@@ -3,7 +3,7 @@
 import math
 import re
 
-from mndp_kit.answers.multiples import multiple
+from mndp_kit.analysis.multiples import multiple
 from mndp_kit.model.display import figure
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.problem import Problem

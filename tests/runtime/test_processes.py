@@ -17,10 +17,10 @@ import pytest
 from jupyter_client.manager import start_new_kernel
 
 import mndp_kit as mk
+from mndp_kit.analysis import sweeps, workers
 from mndp_kit.runtime import control, processes
 from mndp_kit.runtime.control import Control, survives_ctrl_c
 from mndp_kit.runtime.interrupts import deferred_interrupts, prompt_interrupts
-from mndp_kit.studies import sweeps, workers
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import mndp_kit as mk
-from mndp_kit.studies.paper import problem_of
+from mndp_kit.paper import problem_of
 
 PUBLISHED = mk.paper.published()
 

@@ -19,8 +19,8 @@ from playwright.sync_api import expect
 import mndp_kit as mk
 from mndp_kit.cli import main
 from mndp_kit.model.display import figure
-from mndp_kit.studies.scenario import Scenario
-from mndp_kit.studies.scenario_files import scenario_bytes
+from mndp_kit.scenario.files import scenario_bytes
+from mndp_kit.scenario.state import Scenario
 from mndp_kit.widgets.explorer.session import Work
 from mndp_kit.widgets.explorer.tabs import TABS
 from mndp_kit.widgets.frames.help import HELP
@@ -39,7 +39,7 @@ CARELESS = "".join(
 
 # Whole curves would be solved beside every test. The app's test has one.
 KERNEL_SETUP = """import mndp_kit as mk
-from mndp_kit.studies.scenario import Scenario
+from mndp_kit.scenario.state import Scenario
 from mndp_kit.widgets.explorer import ahead
 from mndp_kit.widgets.export import report, stills
 ahead._MOST_LINK_POINTS, report._POINTS, stills._PRINT_DPI = 0, 5, 60

@@ -11,8 +11,8 @@ from widget_driver import drawn, page, pick, send, settled, slide, upload
 
 import mndp_kit as mk
 from mndp_kit.io.read.options import OPTIONS
-from mndp_kit.studies.scenario import Scenario, edit
-from mndp_kit.studies.scenario_files import first_scenario, scenario_bytes
+from mndp_kit.scenario.files import first_scenario, scenario_bytes
+from mndp_kit.scenario.state import Scenario, edit
 
 STORED = ROOT / "tests/formats/2/scenario.json"
 

@@ -10,8 +10,8 @@ from widget_driver import page, pick, send, settled, upload
 
 import mndp_kit as mk
 from mndp_kit.lab import copy_notebooks
-from mndp_kit.studies.scenario import Scenario
-from mndp_kit.studies.scenario_files import first_scenario
+from mndp_kit.scenario.files import first_scenario
+from mndp_kit.scenario.state import Scenario
 from mndp_kit.widgets.explorer.app import App
 from mndp_kit.widgets.explorer.session import Session
 

@@ -12,7 +12,7 @@ from pytest import approx
 from widget_driver import page, pick, said, send, settled, slide
 
 import mndp_kit as mk
-from mndp_kit.studies.scenario import Scenario
+from mndp_kit.scenario.state import Scenario
 from mndp_kit.widgets.explorer import ahead
 from mndp_kit.widgets.export.downloads import exported
 

@@ -12,8 +12,8 @@ from pytest import approx
 from widget_driver import drawn, page, pick, said, send, settled
 
 import mndp_kit as mk
-from mndp_kit.studies.methods import METHODS
-from mndp_kit.studies.scenario import Scenario
+from mndp_kit.analysis.methods import METHODS
+from mndp_kit.scenario.state import Scenario
 from mndp_kit.widgets import base, runner
 from mndp_kit.widgets.explorer.tabs import TABS
 from mndp_kit.widgets.export.stills import MAP

@@ -2,7 +2,7 @@
 
 from mndp_kit.course.examples import two_routes
 from mndp_kit.course.exercises import function, number
-from mndp_kit.studies.scenario import bundled
+from mndp_kit.scenario.state import bundled
 from mndp_kit.traffic.assignment import assign
 
 

@@ -3,8 +3,8 @@
 from itertools import product
 
 from mndp_kit.course.exercises import function, names, number
+from mndp_kit.scenario.state import bundled
 from mndp_kit.solvers.ddia import ddia
-from mndp_kit.studies.scenario import bundled
 
 
 def _reachable() -> list[str]:

@@ -4,9 +4,9 @@ from typing import Any
 
 from mndp_kit.course.exercises import function, number
 from mndp_kit.model.design import Design
+from mndp_kit.paper import published
+from mndp_kit.scenario.state import bundled
 from mndp_kit.solvers.evaluate import evaluate
-from mndp_kit.studies.paper import published
-from mndp_kit.studies.scenario import bundled
 
 
 def _total(x: float) -> float:

@@ -1,6 +1,6 @@
 """Your own town."""
 
-from mndp_kit.answers import appraise, gains
+from mndp_kit.analysis import appraise, gains
 from mndp_kit.course.exercises import function, names, number
 from mndp_kit.io.loading import load
 from mndp_kit.io.read.files import bundled_folder

@@ -5,7 +5,7 @@ from itertools import takewhile
 
 from mndp_kit.course.exercises import function, number
 from mndp_kit.model.design import Design
-from mndp_kit.studies.scenario import bundled
+from mndp_kit.scenario.state import bundled
 from mndp_kit.traffic.assignment import assign
 
 

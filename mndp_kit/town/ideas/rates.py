@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from mndp_kit.answers.multiples import multiple
+from mndp_kit.analysis.multiples import multiple
 from mndp_kit.model.checks import number, one_of
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.problem import Problem

@@ -17,9 +17,9 @@ from mndp_kit.model.errors import CancelledError, InputError
 from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.model.projects import DECISIONS
 from mndp_kit.model.results import Result
+from mndp_kit.scenario.files import first_scenario, scenario_bytes
+from mndp_kit.scenario.state import Scenario
 from mndp_kit.solvers.prove import prove
-from mndp_kit.studies.scenario import Scenario
-from mndp_kit.studies.scenario_files import first_scenario, scenario_bytes
 from mndp_kit.widgets.base import BaseWidget
 from mndp_kit.widgets.explorer.ahead import SolveAhead
 from mndp_kit.widgets.explorer.guide import FIRST_TOUR, SETTABLE, Step, checked_tour

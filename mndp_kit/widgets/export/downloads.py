@@ -9,7 +9,7 @@ from mndp_kit.io.write.saving import csv_bytes, with_notes, zip_bytes
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.problem import Problem
 from mndp_kit.model.results import Result
-from mndp_kit.studies.scenario import PROBLEM_FILE
+from mndp_kit.scenario.state import PROBLEM_FILE
 from mndp_kit.widgets.amounts import trip_unit
 from mndp_kit.widgets.export.stills import figures
 from mndp_kit.widgets.frames.headline import headline

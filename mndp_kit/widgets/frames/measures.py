@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mndp_kit.answers.times import pair_times
+from mndp_kit.analysis.times import pair_times
 from mndp_kit.model.checks import Label
 from mndp_kit.model.network import Floats
 from mndp_kit.model.problem import instance_of

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mndp_kit.answers.choices import Choices
-from mndp_kit.answers.times import shortest_times
+from mndp_kit.analysis.choices import Choices
+from mndp_kit.analysis.times import shortest_times
 from mndp_kit.model.display import figure
 from mndp_kit.model.network import Floats, Network
 from mndp_kit.model.problem import instance_of

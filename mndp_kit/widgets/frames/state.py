@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.studies.scenario import Scenario
+from mndp_kit.scenario.state import Scenario
 
 _MOST_UNDONE = 200
 _MOST_PROBLEMS = 12

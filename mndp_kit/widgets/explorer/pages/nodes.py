@@ -7,7 +7,7 @@ import ipywidgets as w
 
 from mndp_kit.model.display import html_text
 from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.studies.scenario import edit
+from mndp_kit.scenario.state import edit
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import tidy
 from mndp_kit.widgets.controls import NumberField, Row, named, note, row, stretch

@@ -9,7 +9,7 @@ from mndp_kit.model.assumptions import ASSUMPTIONS
 from mndp_kit.model.display import figure
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.problem import instance_of
-from mndp_kit.studies.scenario import Plan, edit
+from mndp_kit.scenario.state import Plan, edit
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import tidy
 from mndp_kit.widgets.controls import fixed, named, note, row, set_visible, stretch

@@ -11,7 +11,7 @@ from mndp_kit.model.checks import Label
 from mndp_kit.model.display import html_text
 from mndp_kit.model.errors import InputError
 from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.studies.scenario import Edit, edit
+from mndp_kit.scenario.state import Edit, edit
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.controls import fixed, named, note, stretch
 from mndp_kit.widgets.explorer.pages.defaults import widening_offer

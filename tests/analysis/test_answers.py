@@ -11,7 +11,7 @@ from mapped import small_town
 from pytest import approx
 
 import mndp_kit as mk
-from mndp_kit.answers import appraise, gains, multiples, select_link, skim, times
+from mndp_kit.analysis import appraise, gains, multiples, select_link, skim, times
 from mndp_kit.cli import main
 from mndp_kit.model.problem import with_town
 from mndp_kit.model.town import ZoneId

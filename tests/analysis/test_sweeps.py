@@ -12,8 +12,8 @@ from pytest import approx
 from threadpoolctl import threadpool_info
 
 import mndp_kit as mk
-from mndp_kit.studies import sweeps
-from mndp_kit.studies.methods import decode, run_method
+from mndp_kit.analysis import sweeps
+from mndp_kit.analysis.methods import decode, run_method
 
 
 @pytest.fixture(scope="module")

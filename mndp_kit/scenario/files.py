@@ -6,7 +6,8 @@ from itertools import compress
 from pathlib import Path
 from typing import Any
 
-from mndp_kit.answers.terms import TERMS
+from mndp_kit.analysis.methods import METHODS
+from mndp_kit.analysis.terms import TERMS
 from mndp_kit.io.documents import (
     document_bytes,
     intact,
@@ -22,8 +23,7 @@ from mndp_kit.model.budget import Budget
 from mndp_kit.model.checks import label, number, one_of, plain_text
 from mndp_kit.model.design import Design
 from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.studies.methods import METHODS
-from mndp_kit.studies.scenario import IDEA_KINDS, Edit, Plan, Scenario, bundled, edit
+from mndp_kit.scenario.state import IDEA_KINDS, Edit, Plan, Scenario, bundled, edit
 
 _SETTINGS = (
     *("demand_scale", "decisions", "not_widened", "method", "start", "by_hand"),

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mndp_kit.answers.costs import background_time, is_optimum, pair_costs, pairs_of
-from mndp_kit.answers.labels import labelled, with_place_names
-from mndp_kit.answers.subjects import (
+from mndp_kit.analysis.costs import background_time, is_optimum, pair_costs, pairs_of
+from mndp_kit.analysis.labels import labelled, with_place_names
+from mndp_kit.analysis.subjects import (
     Subject,
     each_period,
     in_period,
     problem_and_design,
     with_traffic,
 )
-from mndp_kit.answers.times import WITH_TOLLS
+from mndp_kit.analysis.times import WITH_TOLLS
 from mndp_kit.model.checks import one_of
 from mndp_kit.model.design import Design
 from mndp_kit.model.display import figure

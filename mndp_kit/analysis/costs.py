@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mndp_kit.answers.subjects import each_period
+from mndp_kit.analysis.subjects import each_period
 from mndp_kit.model.graph import RoadGraph
 from mndp_kit.model.instance import Instance
 from mndp_kit.model.network import Demand, Floats, Ints

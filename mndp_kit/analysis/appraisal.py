@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from mndp_kit.answers.costs import background_time, is_optimum
-from mndp_kit.answers.labels import labelled
-from mndp_kit.answers.multiples import multiple
-from mndp_kit.answers.subjects import Subject, in_period, problem_and_design
-from mndp_kit.answers.terms import Terms, value_of_time_unit
-from mndp_kit.answers.winners import matched_pairs
+from mndp_kit.analysis.costs import background_time, is_optimum
+from mndp_kit.analysis.labels import labelled
+from mndp_kit.analysis.multiples import multiple
+from mndp_kit.analysis.subjects import Subject, in_period, problem_and_design
+from mndp_kit.analysis.terms import Terms, value_of_time_unit
+from mndp_kit.analysis.winners import matched_pairs
 from mndp_kit.model.checks import number
 from mndp_kit.model.design import Design
 from mndp_kit.model.display import figure

@@ -6,9 +6,9 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from mndp_kit.answers.costs import is_logit, link_costs, mean_costs, pair_costs, places_in
-from mndp_kit.answers.labels import labelled, place_names, zone_ids
-from mndp_kit.answers.subjects import (
+from mndp_kit.analysis.costs import is_logit, link_costs, mean_costs, pair_costs, places_in
+from mndp_kit.analysis.labels import labelled, place_names, zone_ids
+from mndp_kit.analysis.subjects import (
     Subject,
     each_period,
     in_period,

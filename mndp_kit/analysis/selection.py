@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from mndp_kit.answers.choices import route_choices
-from mndp_kit.answers.costs import is_optimum
-from mndp_kit.answers.labels import labelled, with_place_names
-from mndp_kit.answers.subjects import Subject, in_period, problem_and_design
+from mndp_kit.analysis.choices import route_choices
+from mndp_kit.analysis.costs import is_optimum
+from mndp_kit.analysis.labels import labelled, with_place_names
+from mndp_kit.analysis.subjects import Subject, in_period, problem_and_design
 from mndp_kit.model.checks import one_of
 from mndp_kit.model.design import Design
 from mndp_kit.model.edits import find_links

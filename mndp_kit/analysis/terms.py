@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from mndp_kit.answers.multiples import multiple
+from mndp_kit.analysis.multiples import multiple
 from mndp_kit.model.checks import number
 from mndp_kit.model.display import figure
 from mndp_kit.model.errors import InputError, warn

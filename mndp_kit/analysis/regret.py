@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from mndp_kit.answers.labels import labelled
+from mndp_kit.analysis.labels import labelled
 from mndp_kit.model.design import Design
 from mndp_kit.model.errors import CancelledError, InputError
 from mndp_kit.model.problem import Problem, instance_of

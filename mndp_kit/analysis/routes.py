@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from mndp_kit.answers.costs import is_optimum, pairs_of
-from mndp_kit.answers.entropy import Bushes, likely_shares
-from mndp_kit.answers.subjects import Subject, problem_and_design
+from mndp_kit.analysis.costs import is_optimum, pairs_of
+from mndp_kit.analysis.entropy import Bushes, likely_shares
+from mndp_kit.analysis.subjects import Subject, problem_and_design
 from mndp_kit.model.design import Design
 from mndp_kit.model.graph import RoadGraph
 from mndp_kit.model.instance import Instance

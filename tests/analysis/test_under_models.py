@@ -10,7 +10,7 @@ from pytest import approx
 from traffic_models import MODELS, sioux_under
 
 import mndp_kit as mk
-from mndp_kit.answers.choices import route_choices
+from mndp_kit.analysis.choices import route_choices
 
 TERMS = {"periods_per_year": 100, "years": 1, "discount_rate": 0}
 UNITS = {"time": "minutes", "flow": "vehicles", "money": "euros"}

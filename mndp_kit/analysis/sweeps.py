@@ -16,8 +16,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from tqdm import tqdm
 
-from mndp_kit.answers.labels import labelled
-from mndp_kit.answers.terms import Terms, value_of_time_unit
+from mndp_kit.analysis.labels import labelled
+from mndp_kit.analysis.methods import METHODS, decode, run_method
+from mndp_kit.analysis.terms import Terms, value_of_time_unit
+from mndp_kit.analysis.workers import cores, outcomes
 from mndp_kit.model import limits
 from mndp_kit.model.checks import number, one_of, sequence, whole_number
 from mndp_kit.model.errors import CancelledError, InputError, listed
@@ -27,8 +29,6 @@ from mndp_kit.model.problem import Problem, checked_problem, instance_of
 from mndp_kit.runtime.interrupts import deferred_interrupts
 from mndp_kit.solvers.evaluate import evaluate
 from mndp_kit.solvers.space import Space
-from mndp_kit.studies.methods import METHODS, decode, run_method
-from mndp_kit.studies.workers import cores, outcomes
 
 Row = dict[str, Any]
 Arguments = ParamSpec("Arguments")

@@ -10,9 +10,9 @@ from typing import Protocol
 
 import numpy as np
 
-from mndp_kit.answers.costs import is_optimum, link_costs, places_in
-from mndp_kit.answers.routes import likely_routes
-from mndp_kit.answers.subjects import Subject, each_period, problem_and_design, with_traffic
+from mndp_kit.analysis.costs import is_optimum, link_costs, places_in
+from mndp_kit.analysis.routes import likely_routes
+from mndp_kit.analysis.subjects import Subject, each_period, problem_and_design, with_traffic
 from mndp_kit.model.design import Design
 from mndp_kit.model.graph import RoadGraph
 from mndp_kit.model.network import Floats, Ints

@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from mndp_kit.answers.labels import labelled
+from mndp_kit.analysis.labels import labelled
+from mndp_kit.analysis.methods import METHODS, decode, run_method
 from mndp_kit.model import limits
 from mndp_kit.model.checks import sequence, whole_number
 from mndp_kit.model.errors import CancelledError, InputError
@@ -19,7 +20,6 @@ from mndp_kit.solvers.ddia import Start
 from mndp_kit.solvers.precompile import compile_solvers
 from mndp_kit.solvers.space import Space
 from mndp_kit.solvers.steps.named import CONTINUOUS
-from mndp_kit.studies.methods import METHODS, decode, run_method
 
 _USUAL = (
     *METHODS,

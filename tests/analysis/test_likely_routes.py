@@ -12,7 +12,7 @@ from pytest import approx
 from scipy.optimize import minimize
 
 import mndp_kit as mk
-from mndp_kit.answers.routes import likely_routes
+from mndp_kit.analysis.routes import likely_routes
 
 
 def shares(item, link):

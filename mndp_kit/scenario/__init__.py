@@ -1,0 +1,1 @@
+"""The explorer's whole state as one value, which can be saved, solved and replayed."""

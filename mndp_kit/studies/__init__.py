@@ -1,1 +1,0 @@
-"""Many solves: sweeps, scenarios and the paper's tables."""
