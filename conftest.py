@@ -8,7 +8,7 @@ import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
-from mndp_kit.solvers.precompile import compile_solvers
+from mndp_kit.solver.precompile import compile_solvers
 
 # The tests keep the cores busy already, so a sweep starts workers only where one asks for them.
 os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")

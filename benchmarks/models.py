@@ -8,7 +8,7 @@ import numpy as np
 from timing import compile_first, report, timed
 
 import mndp_kit as mk
-from mndp_kit.runtime.threads import one_thread
+from mndp_kit.solver.runtime.threads import one_thread
 
 SCALES = {"AM": 1.0, "PM": 0.95, "Midday": 0.9, "Evening": 0.85}
 

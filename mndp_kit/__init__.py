@@ -25,21 +25,21 @@ from mndp_kit.io.loading import load_result
 from mndp_kit.io.write.saving import export, save
 from mndp_kit.io.write.template import template
 from mndp_kit.loading import load
-from mndp_kit.model.budget import Budget
-from mndp_kit.model.design import Design
-from mndp_kit.model.errors import CancelledError, ConvergenceError, InputError, InputWarning
-from mndp_kit.model.problem import Problem
-from mndp_kit.model.results import Assignment, Result
-from mndp_kit.solvers.ddia import ddia
-from mndp_kit.solvers.evaluate import evaluate
-from mndp_kit.solvers.multistart import ddia_multistart
-from mndp_kit.solvers.prove import prove
-from mndp_kit.solvers.solve import solve
-from mndp_kit.solvers.steps.continuous import ContinuousStep
-from mndp_kit.solvers.steps.discrete import DiscreteStep
+from mndp_kit.problem import Problem
+from mndp_kit.solver.model.budget import Budget
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.errors import CancelledError, ConvergenceError, InputError, InputWarning
+from mndp_kit.solver.model.results import Assignment, Result
+from mndp_kit.solver.prove import prove
+from mndp_kit.solver.search.ddia import ddia
+from mndp_kit.solver.search.evaluate import evaluate
+from mndp_kit.solver.search.multistart import ddia_multistart
+from mndp_kit.solver.search.steps.continuous import ContinuousStep
+from mndp_kit.solver.search.steps.discrete import DiscreteStep
+from mndp_kit.solver.solve import solve
+from mndp_kit.solver.traffic.assignment import assign, frank_wolfe
 from mndp_kit.town.counts import count_fit
 from mndp_kit.town.ideas.ranking import suggest
-from mndp_kit.traffic.assignment import assign, frank_wolfe
 
 if TYPE_CHECKING:
     from mndp_kit import course, plots

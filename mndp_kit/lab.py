@@ -16,11 +16,11 @@ from typing import Any
 
 from traitlets import validate
 
+from mndp_kit.extras import require
+from mndp_kit.io import limits
 from mndp_kit.io.read.files import bundled_folder
-from mndp_kit.model import limits
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.extras import require
-from mndp_kit.solvers.precompile import compile_solvers
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.precompile import compile_solvers
 
 LOOPBACK = "127.0.0.1"
 # Voilà's page asks a CDN for icons that it has anyway, and would hang where that gets no answer.

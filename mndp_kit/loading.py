@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
+from mndp_kit.editing.assumptions import checked_assumptions
 from mndp_kit.io import loading as files
 from mndp_kit.io.loading import TableSource
-from mndp_kit.model.assumptions import checked_assumptions
-from mndp_kit.model.errors import InputError, InputWarning, warn
-from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.errors import InputError, InputWarning, warn
 
 _ESTIMATING = ("population", "counts", "assumptions")
 

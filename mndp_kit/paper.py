@@ -8,15 +8,15 @@ import pandas as pd
 from mndp_kit.analysis.methods import run_method
 from mndp_kit.analysis.sweeps import sweep_projects, sweep_splits
 from mndp_kit.io.read.files import bundled_folder
-from mndp_kit.model.checks import one_of, sequence
-from mndp_kit.model.design import Design
-from mndp_kit.model.display import vector
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.problem import Problem
+from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import bundled
-from mndp_kit.solvers.evaluate import evaluate
-from mndp_kit.solvers.solve import solve
-from mndp_kit.traffic.assignment import frank_wolfe
+from mndp_kit.solver.model.checks import one_of, sequence
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.display import vector
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.search.evaluate import evaluate
+from mndp_kit.solver.solve import solve
+from mndp_kit.solver.traffic.assignment import frank_wolfe
 
 __all__ = ["published", "reproduce_table", "stopped_early"]
 

@@ -15,18 +15,18 @@ from mndp_kit.analysis.multiples import multiple
 from mndp_kit.analysis.subjects import Subject, in_period, problem_and_design
 from mndp_kit.analysis.terms import Terms, value_of_time_unit
 from mndp_kit.analysis.winners import matched_pairs
-from mndp_kit.model.checks import number
-from mndp_kit.model.design import Design
-from mndp_kit.model.display import figure
-from mndp_kit.model.errors import CancelledError, InputError, listed
-from mndp_kit.model.instance import Instance
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.results import Loaded, period_weights
-from mndp_kit.runtime.control import Control, StopError
-from mndp_kit.runtime.interrupts import prompt_interrupts
-from mndp_kit.solvers.evaluator import Evaluator
-from mndp_kit.solvers.tuning import TIE
-from mndp_kit.traffic.protocol import GAP
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.checks import number
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.errors import CancelledError, InputError, listed
+from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.results import Loaded, period_weights
+from mndp_kit.solver.runtime.control import Control, StopError
+from mndp_kit.solver.runtime.interrupts import prompt_interrupts
+from mndp_kit.solver.search.evaluator import Evaluator
+from mndp_kit.solver.search.tuning import TIE
+from mndp_kit.solver.traffic.protocol import GAP
 
 _LAST_SHARE = 0.1  # of the money for widening, which is also appraised by itself
 _PARTS = (

@@ -13,12 +13,12 @@ import numpy as np
 from mndp_kit.analysis.costs import is_optimum, link_costs, places_in
 from mndp_kit.analysis.routes import likely_routes
 from mndp_kit.analysis.subjects import Subject, each_period, problem_and_design, with_traffic
-from mndp_kit.model.design import Design
-from mndp_kit.model.graph import RoadGraph
-from mndp_kit.model.network import Floats, Ints
-from mndp_kit.model.problem import instance_of
-from mndp_kit.model.results import Loaded
-from mndp_kit.traffic.logit.choice import RouteChoice
+from mndp_kit.problem import instance_of
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.graph import RoadGraph
+from mndp_kit.solver.model.network import Floats, Ints
+from mndp_kit.solver.model.results import Loaded
+from mndp_kit.solver.traffic.logit.choice import RouteChoice
 
 Listed = tuple[list[tuple[list[int], float]], int]
 

@@ -9,17 +9,17 @@ import pandas as pd
 
 from mndp_kit.analysis.labels import labelled
 from mndp_kit.analysis.methods import METHODS, decode, run_method
-from mndp_kit.model import limits
-from mndp_kit.model.checks import sequence, whole_number
-from mndp_kit.model.errors import CancelledError, InputError
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.results import Result
-from mndp_kit.runtime.control import Progress
-from mndp_kit.runtime.interrupts import deferred_interrupts
-from mndp_kit.solvers.ddia import Start
-from mndp_kit.solvers.precompile import compile_solvers
-from mndp_kit.solvers.space import Space
-from mndp_kit.solvers.steps.named import CONTINUOUS
+from mndp_kit.io import limits
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.checks import sequence, whole_number
+from mndp_kit.solver.model.errors import CancelledError, InputError
+from mndp_kit.solver.model.results import Result
+from mndp_kit.solver.precompile import compile_solvers
+from mndp_kit.solver.runtime.control import Progress
+from mndp_kit.solver.runtime.interrupts import deferred_interrupts
+from mndp_kit.solver.search.ddia import Start
+from mndp_kit.solver.search.space import Space
+from mndp_kit.solver.search.steps.named import CONTINUOUS
 
 _USUAL = (
     *METHODS,

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from mndp_kit.analysis.subjects import each_period
-from mndp_kit.model.graph import RoadGraph
-from mndp_kit.model.instance import Instance
-from mndp_kit.model.network import Demand, Floats, Ints
-from mndp_kit.model.problem import instance_of
-from mndp_kit.model.results import Assignment, Loaded
-from mndp_kit.traffic.logit.choice import RouteChoice
-from mndp_kit.traffic.wardrop.baseline import baseline
+from mndp_kit.problem import instance_of
+from mndp_kit.solver.model.graph import RoadGraph
+from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.network import Demand, Floats, Ints
+from mndp_kit.solver.model.results import Assignment, Loaded
+from mndp_kit.solver.traffic.logit.choice import RouteChoice
+from mndp_kit.solver.traffic.wardrop.baseline import baseline
 
 _EQUILIBRIUM_GAP = 1e-9
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from mndp_kit.model.errors import warn
-from mndp_kit.model.network import Floats, Ints
-from mndp_kit.runtime.compiling import compiled
+from mndp_kit.solver.model.errors import warn
+from mndp_kit.solver.model.network import Floats, Ints
+from mndp_kit.solver.runtime.compiling import compiled
 
 _ERROR = 1e-10  # the share by which a link's flow may miss the equilibrium's
 _WORTH_A_WARNING = 1e-4

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from mndp_kit.model.checks import Label
-from mndp_kit.model.instance import Instance
-from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.checks import Label
+from mndp_kit.solver.model.instance import Instance
 
 
 def labelled(

@@ -2,12 +2,12 @@
 
 from typing import Any, NamedTuple
 
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.problem import Problem
-from mndp_kit.model.results import Result
-from mndp_kit.solvers.ddia import Start, ddia
-from mndp_kit.solvers.solve import solve
-from mndp_kit.solvers.steps.named import CONTINUOUS, DISCRETE
+from mndp_kit.problem import Problem
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.results import Result
+from mndp_kit.solver.search.ddia import Start, ddia
+from mndp_kit.solver.search.steps.named import CONTINUOUS, DISCRETE
+from mndp_kit.solver.solve import solve
 
 
 class Method(NamedTuple):

@@ -6,7 +6,7 @@ language. So a unit counts as plain only if all its words are known to be.
 
 import re
 
-from mndp_kit.model.errors import InputError
+from mndp_kit.solver.model.errors import InputError
 
 _CURRENCIES = """
     aed ars aud bdt bgn brl cad chf clp cny cop czk dkk egp etb eur gbp ghs hkd huf idr ils inr irr

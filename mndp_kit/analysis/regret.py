@@ -6,13 +6,13 @@ from typing import Any
 import pandas as pd
 
 from mndp_kit.analysis.labels import labelled
-from mndp_kit.model.design import Design
-from mndp_kit.model.errors import CancelledError, InputError
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.results import Result
-from mndp_kit.runtime.control import Progress
-from mndp_kit.solvers.evaluate import evaluate
-from mndp_kit.solvers.solve import solve
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.errors import CancelledError, InputError
+from mndp_kit.solver.model.results import Result
+from mndp_kit.solver.runtime.control import Progress
+from mndp_kit.solver.search.evaluate import evaluate
+from mndp_kit.solver.solve import solve
 
 
 def regret(

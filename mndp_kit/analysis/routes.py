@@ -12,15 +12,15 @@ from scipy.sparse.csgraph import connected_components
 from mndp_kit.analysis.costs import is_optimum, pairs_of
 from mndp_kit.analysis.entropy import Bushes, likely_shares
 from mndp_kit.analysis.subjects import Subject, problem_and_design
-from mndp_kit.model.design import Design
-from mndp_kit.model.graph import RoadGraph
-from mndp_kit.model.instance import Instance
-from mndp_kit.model.network import Bools, Floats, Ints, Network
-from mndp_kit.model.problem import instance_of
-from mndp_kit.model.results import Assignment, Loaded
-from mndp_kit.runtime.interrupts import prompt_interrupts
-from mndp_kit.traffic.protocol import GAP
-from mndp_kit.traffic.wardrop.engine import Engine, NoRouteError
+from mndp_kit.problem import instance_of
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.graph import RoadGraph
+from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.network import Bools, Floats, Ints, Network
+from mndp_kit.solver.model.results import Assignment, Loaded
+from mndp_kit.solver.runtime.interrupts import prompt_interrupts
+from mndp_kit.solver.traffic.protocol import GAP
+from mndp_kit.solver.traffic.wardrop.engine import Engine, NoRouteError
 
 # Routes within this share of the quickest count as ties. It may be generous: link flows fix the
 # total time, so they leave next to nothing for a route that is really slower.

@@ -8,13 +8,13 @@ from mndp_kit.analysis.choices import route_choices
 from mndp_kit.analysis.costs import is_optimum
 from mndp_kit.analysis.labels import labelled, with_place_names
 from mndp_kit.analysis.subjects import Subject, in_period, problem_and_design
-from mndp_kit.model.checks import one_of
-from mndp_kit.model.design import Design
-from mndp_kit.model.edits import find_links
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.network import Ints, Network
-from mndp_kit.model.problem import instance_of
-from mndp_kit.model.tables import link_names, trips
+from mndp_kit.editing.edits import find_links
+from mndp_kit.editing.tables import link_names, trips
+from mndp_kit.problem import instance_of
+from mndp_kit.solver.model.checks import one_of
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.network import Ints, Network
 
 GROUPS = ("pair", "origin", "destination", "link")
 NOT_UNIQUE = (

@@ -2,11 +2,11 @@
 
 from typing import Any, TypeVar
 
-from mndp_kit.model.design import Design
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.results import Loaded
-from mndp_kit.traffic.assignment import assign
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.results import Loaded
+from mndp_kit.solver.traffic.assignment import assign
 
 Subject = Problem | Loaded
 _Item = TypeVar("_Item")

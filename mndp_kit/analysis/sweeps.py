@@ -20,15 +20,15 @@ from mndp_kit.analysis.labels import labelled
 from mndp_kit.analysis.methods import METHODS, decode, run_method
 from mndp_kit.analysis.terms import Terms, value_of_time_unit
 from mndp_kit.analysis.workers import cores, outcomes
-from mndp_kit.model import limits
-from mndp_kit.model.checks import number, one_of, sequence, whole_number
-from mndp_kit.model.errors import CancelledError, InputError, listed
-from mndp_kit.model.instance import Instance
-from mndp_kit.model.network import Bools
-from mndp_kit.model.problem import Problem, checked_problem, instance_of
-from mndp_kit.runtime.interrupts import deferred_interrupts
-from mndp_kit.solvers.evaluate import evaluate
-from mndp_kit.solvers.space import Space
+from mndp_kit.io import limits
+from mndp_kit.problem import Problem, checked_problem, instance_of
+from mndp_kit.solver.model.checks import number, one_of, sequence, whole_number
+from mndp_kit.solver.model.errors import CancelledError, InputError, listed
+from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.network import Bools
+from mndp_kit.solver.runtime.interrupts import deferred_interrupts
+from mndp_kit.solver.search.evaluate import evaluate
+from mndp_kit.solver.search.space import Space
 
 Row = dict[str, Any]
 Arguments = ParamSpec("Arguments")

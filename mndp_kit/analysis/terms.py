@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from mndp_kit.analysis.multiples import multiple
-from mndp_kit.model.checks import number
-from mndp_kit.model.display import figure
-from mndp_kit.model.errors import InputError, warn
-from mndp_kit.model.units import Units
+from mndp_kit.solver.model.checks import number
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.errors import InputError, warn
+from mndp_kit.solver.model.units import Units
 
 TERMS = ("value_of_time", "periods_per_year", "years", "discount_rate")
 OPTIONAL_TERMS = ("upkeep", "construction_years")

@@ -15,17 +15,17 @@ from mndp_kit.analysis.subjects import (
     problem_and_design,
     with_traffic,
 )
-from mndp_kit.model import limits
-from mndp_kit.model.checks import Label, sequence
-from mndp_kit.model.design import Design
-from mndp_kit.model.edits import find_node
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.graph import RoadGraph
-from mndp_kit.model.instance import Instance
-from mndp_kit.model.network import Demand, Floats, Ints, Network
-from mndp_kit.model.periods import Period
-from mndp_kit.model.problem import instance_of
-from mndp_kit.model.results import Loaded
+from mndp_kit.editing.edits import find_node
+from mndp_kit.io import limits
+from mndp_kit.problem import instance_of
+from mndp_kit.solver.model.checks import Label, sequence
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.graph import RoadGraph
+from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.network import Demand, Floats, Ints, Network
+from mndp_kit.solver.model.periods import Period
+from mndp_kit.solver.model.results import Loaded
 
 MOST_ZONES = 10_000
 WITH_TOLLS = "Times include tolls, as the time that they are worth."

@@ -5,14 +5,14 @@ import threading
 import numpy as np
 import pandas as pd
 
-from mndp_kit.model.design import Design
-from mndp_kit.model.face.fields import with_caveats
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.tables import link_names
-from mndp_kit.runtime.interrupts import prompt_interrupts
-from mndp_kit.traffic.assignment import cancel_check
-from mndp_kit.traffic.models import traffic_model
-from mndp_kit.traffic.protocol import GAP, not_converged
+from mndp_kit.editing.fields import with_caveats
+from mndp_kit.editing.tables import link_names
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.runtime.interrupts import prompt_interrupts
+from mndp_kit.solver.traffic.assignment import cancel_check
+from mndp_kit.solver.traffic.models import traffic_model
+from mndp_kit.solver.traffic.protocol import GAP, not_converged
 
 
 @prompt_interrupts()

@@ -6,15 +6,15 @@ import threading
 import numpy as np
 import pandas as pd
 
-from mndp_kit.model.design import Design
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.tables import street_columns
-from mndp_kit.runtime.control import Control
-from mndp_kit.runtime.interrupts import prompt_interrupts
-from mndp_kit.solvers.evaluator import Evaluator
-from mndp_kit.solvers.space import as_choice
-from mndp_kit.traffic.assignment import cancel_check
-from mndp_kit.traffic.models import traffic_model
+from mndp_kit.editing.tables import street_columns
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.runtime.control import Control
+from mndp_kit.solver.runtime.interrupts import prompt_interrupts
+from mndp_kit.solver.search.evaluator import Evaluator
+from mndp_kit.solver.search.space import as_choice
+from mndp_kit.solver.traffic.assignment import cancel_check
+from mndp_kit.solver.traffic.models import traffic_model
 
 
 @prompt_interrupts()

@@ -16,15 +16,15 @@ from mndp_kit.analysis.subjects import (
     with_traffic,
 )
 from mndp_kit.analysis.times import WITH_TOLLS
-from mndp_kit.model.checks import one_of
-from mndp_kit.model.design import Design
-from mndp_kit.model.display import figure
-from mndp_kit.model.errors import InputError, listed
-from mndp_kit.model.network import Ints
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.results import Loaded
-from mndp_kit.model.tables import trips
-from mndp_kit.traffic.wardrop.baseline import baseline
+from mndp_kit.editing.tables import trips
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.checks import one_of
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.network import Ints
+from mndp_kit.solver.model.results import Loaded
+from mndp_kit.solver.traffic.wardrop.baseline import baseline
 
 GROUPS = ("pair", "origin", "destination")
 _NOISE = 1e-8  # Two equilibria differ by up to this share of a time that has not changed.

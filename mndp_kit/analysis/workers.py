@@ -11,10 +11,10 @@ from typing import Any
 
 import loky
 
-from mndp_kit.model.errors import CancelledError
-from mndp_kit.runtime.interrupts import deferred_interrupts
-from mndp_kit.runtime.processes import DismissedError, StopFlag, Worker
-from mndp_kit.solvers.precompile import compile_solvers
+from mndp_kit.solver.model.errors import CancelledError
+from mndp_kit.solver.precompile import compile_solvers
+from mndp_kit.solver.runtime.interrupts import deferred_interrupts
+from mndp_kit.solver.runtime.processes import DismissedError, StopFlag, Worker
 
 Job = tuple[int, tuple[Any, ...]]  # a position, and the function's arguments
 Outcome = tuple[int, Any]  # a job's position, and its result or the exception it raised

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 import mndp_kit as mk
 from mndp_kit.cli import answers, design, flows, ideas, reading, serving, sweeps
 from mndp_kit.cli.console import forgiving_console
-from mndp_kit.runtime.processes import end_idle_workers
+from mndp_kit.solver.runtime.processes import end_idle_workers
 
 _MODULES = (serving, ideas, design, sweeps, flows, answers, reading)
 

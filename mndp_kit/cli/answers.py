@@ -23,7 +23,7 @@ from mndp_kit.cli.arguments import (
 )
 from mndp_kit.cli.output import check_files, files_first, print_csv, print_json, print_table
 from mndp_kit.cli.reading import load_problem, problem_flags
-from mndp_kit.model.errors import listed
+from mndp_kit.solver.model.errors import listed
 
 _MOST_ROWS, _MOST_ZONES = 30, 12
 

@@ -18,8 +18,8 @@ from mndp_kit.cli.output import (
 )
 from mndp_kit.cli.reading import load_problem, problem_flags
 from mndp_kit.io.documents import plain
-from mndp_kit.solvers.prove import prove
-from mndp_kit.solvers.steps.named import CONTINUOUS, DISCRETE
+from mndp_kit.solver.prove import prove
+from mndp_kit.solver.search.steps.named import CONTINUOUS, DISCRETE
 
 _FIELDS = (
     "design objective travel_time lower_bound gap secured status message built building_cost "

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from mndp_kit.model.assumptions import ASSUMPTIONS, SETTABLE
+from mndp_kit.editing.assumptions import ASSUMPTIONS, SETTABLE
 
 # `--zones` is a flag for reading too, and `--total` and `--seed` belong to some commands.
 _FLAGS = {

@@ -14,7 +14,7 @@ from mndp_kit.cli.output import (
     traffic_fields,
 )
 from mndp_kit.cli.reading import load_problem, problem_flags
-from mndp_kit.model.problem import instance_of
+from mndp_kit.problem import instance_of
 
 
 def register(commands: Commands) -> None:

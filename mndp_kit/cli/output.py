@@ -13,10 +13,10 @@ import pandas as pd
 import mndp_kit as mk
 from mndp_kit.io.documents import plain
 from mndp_kit.io.write.saving import csv_bytes, with_notes
-from mndp_kit.model.display import figure, vector
-from mndp_kit.model.problem import instance_of
-from mndp_kit.runtime.folders import check_writable
-from mndp_kit.runtime.interrupts import deferred_interrupts
+from mndp_kit.problem import instance_of
+from mndp_kit.solver.model.display import figure, vector
+from mndp_kit.solver.runtime.folders import check_writable
+from mndp_kit.solver.runtime.interrupts import deferred_interrupts
 
 TABLE_FILES = (".csv", ".xlsx")
 LINK_FILES = (*TABLE_FILES, ".geojson")

@@ -5,7 +5,7 @@ from typing import Any
 
 import mndp_kit as mk
 from mndp_kit.io.read.options import Option
-from mndp_kit.model.problem import instance_of
+from mndp_kit.problem import instance_of
 
 _PAIRS: dict[str, Any] = {"action": "extend", "nargs": "+"}
 

@@ -8,7 +8,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from mndp_kit.model.network import Floats
+from mndp_kit.solver.model.network import Floats
 
 Projects = tuple[int, ...]
 Objective = Callable[[Floats], float]

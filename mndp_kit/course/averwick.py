@@ -13,11 +13,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.patheffects import withStroke
 
 from mndp_kit.course.folders import lesson_folder
+from mndp_kit.extras import require
 from mndp_kit.io.read.files import bundled_folder
-from mndp_kit.model.extras import require
-from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.plots.canvas import Canvas
 from mndp_kit.plots.style import FONT, INK
+from mndp_kit.problem import Problem, instance_of
 
 _CRS = "EPSG:32631"
 _HIGHWAYS = {"local": "residential", "quay": "tertiary", "main": "secondary", "ring": "trunk"}

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from mndp_kit.io.loading import load
-from mndp_kit.model.design import Design
-from mndp_kit.model.problem import Problem
-from mndp_kit.solvers.ddia import ddia
+from mndp_kit.problem import Problem
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.search.ddia import ddia
 
 
 def _commute(name: str, **links: object) -> Problem:

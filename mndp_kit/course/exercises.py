@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.model.display import figure, html_text
-from mndp_kit.model.errors import InputError
+from mndp_kit.solver.model.display import figure, html_text
+from mndp_kit.solver.model.errors import InputError
 
 RIGHT, WRONG, UNANSWERED = "right", "not right yet", "not answered yet"
 NOT_A_FUNCTION = "Give the function itself: its name, with no brackets after it."

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from mndp_kit.io.read.files import bundled_folder
-from mndp_kit.model.errors import InputError
+from mndp_kit.solver.model.errors import InputError
 
 _SOLUTION = re.compile(r"<details><summary>Solution</summary>.*?</details>\s*", re.S)
 

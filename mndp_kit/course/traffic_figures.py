@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mndp_kit.model.design import Design
-from mndp_kit.model.problem import Problem
 from mndp_kit.plots.charts import axes, chart
 from mndp_kit.plots.style import BUILD, INK, MORE, MUTED, WIDEN
-from mndp_kit.traffic.assignment import assign
+from mndp_kit.problem import Problem
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.traffic.assignment import assign
 
 
 def finish(ax: Axes, title: str, x: str, y: str, legend: str = "best") -> None:

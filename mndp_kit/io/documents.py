@@ -13,13 +13,13 @@ import pandas as pd
 
 from mndp_kit.io.read.files import File
 from mndp_kit.io.read.settings import FORMAT, check_format, settings_of, tables_of
-from mndp_kit.model.checks import number, one_of, plain_text
-from mndp_kit.model.design import Design
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.instance import Instance
-from mndp_kit.model.network import Floats
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.results import STATUSES, PeriodTraffic, Result
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.checks import number, one_of, plain_text
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.results import STATUSES, PeriodTraffic, Result
 
 Document = dict[str, Any]
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from mndp_kit.io.read.settings import settings_of, tables_of
 from mndp_kit.io.town_tables import TOWN_ROLES
-from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.problem import Problem, instance_of
 
 if TYPE_CHECKING:
     import networkx as nx

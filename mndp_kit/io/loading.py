@@ -29,10 +29,10 @@ from mndp_kit.io.read.tables.stacked import stacked
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.town_tables import STORED_PARTS
 from mndp_kit.io.warnings.unapplied import warn_if_it_matters
-from mndp_kit.model.errors import InputError, InputWarning, listed, warn
-from mndp_kit.model.network import Demand
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.results import Result
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.errors import InputError, InputWarning, listed, warn
+from mndp_kit.solver.model.network import Demand
+from mndp_kit.solver.model.results import Result
 
 PathLike = str | os.PathLike[str]
 TableSource: TypeAlias = PathLike | pd.DataFrame

@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from mndp_kit.io.loading import read_trips
-from mndp_kit.model.checks import number
-from mndp_kit.model.errors import InputError, listed
-from mndp_kit.model.network import Demand
-from mndp_kit.model.periods import GivenPeriod, base_or_first, period_name
-from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.checks import number
+from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.network import Demand
+from mndp_kit.solver.model.periods import GivenPeriod, base_or_first, period_name
 
 
 def with_periods(problem: Problem, periods: Any, weights: Any) -> Problem:

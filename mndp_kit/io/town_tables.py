@@ -13,15 +13,15 @@ from typing import Any, NamedTuple, get_type_hints
 import numpy as np
 import pandas as pd
 
+from mndp_kit.editing.assumptions import ASSUMPTIONS
 from mndp_kit.io.read.tables.columns import Schema, schema
 from mndp_kit.io.read.tables.table import CellError, Table
 from mndp_kit.io.read.tables.text import unguarded
-from mndp_kit.model import town
-from mndp_kit.model.assumptions import ASSUMPTIONS
-from mndp_kit.model.checks import LARGEST, Label
-from mndp_kit.model.network import Floats, Network
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.town import GEOMETRIES, SHAPE_KINDS, Shape
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model import town
+from mndp_kit.solver.model.checks import LARGEST, Label
+from mndp_kit.solver.model.network import Floats, Network
+from mndp_kit.solver.model.town import GEOMETRIES, SHAPE_KINDS, Shape
 
 _POINTS_IN_A_CELL = 500  # A workbook's cell holds 32,767 characters.
 _ACTIVITY = ("x", "y", "homes", "jobs")

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mndp_kit.analysis.winners import beside_the_trips
-from mndp_kit.model.display import figure
-from mndp_kit.model.errors import InputError
 from mndp_kit.plots.charts import axes, caveats, chart, literal, titled
 from mndp_kit.plots.style import FONT, GRID, INK, LESS, MORE, MUTED, ROAD
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.errors import InputError
 
 _MOST_TICKS = 25
 _GOOD_GEH = 5  # the usual mark of a good match, for vehicles in an hour

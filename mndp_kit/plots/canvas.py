@@ -14,12 +14,12 @@ from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 from matplotlib.transforms import Bbox, TransformedBbox
 
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.network import Bools, Floats, Network
 from mndp_kit.plots.charts import literal
 from mndp_kit.plots.courses import Courses
 from mndp_kit.plots.layout import geometry, new_nodes
 from mndp_kit.plots.style import BUILD, FONT, INK
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.network import Bools, Floats, Network
 
 Bounds = tuple[float, float, float, float]
 

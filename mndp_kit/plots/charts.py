@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from mndp_kit.model.display import figure
 from mndp_kit.plots.style import FONT, GRID, MUTED
+from mndp_kit.solver.model.display import figure
 
 
 def axes(ax: Axes | None, width: float = 6.5, height: float = 3.8) -> Axes:

@@ -5,10 +5,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullLocator
 
-from mndp_kit.model.display import figure
-from mndp_kit.model.errors import InputError
 from mndp_kit.plots.charts import axes, caveats, chart, literal, titled
 from mndp_kit.plots.style import CATEGORIES, FONT
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.errors import InputError
 
 _MARKERS = "osD^vPX<>*"
 _EXCESSES = (0.001, 0.01, 0.1, 1.0, 10.0, 100.0)

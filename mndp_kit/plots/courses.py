@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.model.network import Floats, Ints
+from mndp_kit.solver.model.network import Floats, Ints
 
 _LONGEST_MITRE = 2.0
 

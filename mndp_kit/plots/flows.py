@@ -9,18 +9,18 @@ from matplotlib.axes import Axes
 from mndp_kit.analysis.choices import route_choices
 from mndp_kit.analysis.selection import link_positions
 from mndp_kit.analysis.subjects import Subject, in_period, problem_and_design
-from mndp_kit.model.checks import Label
-from mndp_kit.model.design import Design
-from mndp_kit.model.display import figure
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.network import Bools, Floats, Network
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.results import Loaded
 from mndp_kit.plots.canvas import Bounds, Canvas
 from mndp_kit.plots.layout import new_nodes
 from mndp_kit.plots.maps import closed_links, link_widths, period_key
 from mndp_kit.plots.places import map_of
 from mndp_kit.plots.style import BUILD, CLOSE, FAINT, LESS, MORE, change_classes
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.checks import Label
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.network import Bools, Floats, Network
+from mndp_kit.solver.model.results import Loaded
 
 
 def flow_change(

@@ -9,8 +9,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, shortest_path
 from scipy.sparse.linalg import splu
 
-from mndp_kit.model.instance import Instance
-from mndp_kit.model.network import Bools, Floats, Ints, Network
+from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.network import Bools, Floats, Ints, Network
 
 _PIVOTS = 50
 _ROUNDS = 40

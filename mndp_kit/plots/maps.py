@@ -6,11 +6,6 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mndp_kit.analysis.subjects import in_period
-from mndp_kit.model.display import figure
-from mndp_kit.model.instance import Instance
-from mndp_kit.model.network import Bools, Floats
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.results import Loaded
 from mndp_kit.plots import style
 from mndp_kit.plots.canvas import Bounds, Canvas
 from mndp_kit.plots.charts import literal
@@ -18,6 +13,11 @@ from mndp_kit.plots.key import Key
 from mndp_kit.plots.layout import new_nodes
 from mndp_kit.plots.places import map_of
 from mndp_kit.plots.style import BUILD, CLOSE, MUTED, ROAD, UPGRADE, WIDEN
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.network import Bools, Floats
+from mndp_kit.solver.model.results import Loaded
 
 _DASHED, _DOTTED = (0, style.ON_OFFER), (0, style.RULED_OUT)
 _MAIN_ROADS = [

@@ -12,11 +12,11 @@ from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.path import Path
 from scipy.spatial import KDTree
 
-from mndp_kit.model.network import Floats
-from mndp_kit.model.town import Shape
 from mndp_kit.plots.canvas import Canvas
 from mndp_kit.plots.charts import literal
 from mndp_kit.plots.style import BUILD, INK, MUTED, WATER_NAME
+from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.town import Shape
 
 HALO: Any = [patheffects.withStroke(linewidth=2.4, foreground="white", alpha=0.9)]
 

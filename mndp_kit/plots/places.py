@@ -12,16 +12,16 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.patches import Rectangle
 from matplotlib.path import Path
 
-from mndp_kit.model.instance import Instance
-from mndp_kit.model.network import Floats
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.town import Shape
 from mndp_kit.plots import style
 from mndp_kit.plots.canvas import KEY_WIDTH, Bounds, Canvas
 from mndp_kit.plots.charts import literal, map_axes
 from mndp_kit.plots.key import Key
 from mndp_kit.plots.layout import geometry, project_links
 from mndp_kit.plots.names import HALO, name_projects, node_names, write_names
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.town import Shape
 
 _FOOTER_SIZE, _FOOTER_LINE = 8.0, 11.0
 _MOST_NAMED = 12

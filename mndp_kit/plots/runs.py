@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from mndp_kit.model.display import figure
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.results import Assignment, Result
 from mndp_kit.plots.charts import axes, caveats, chart, literal
 from mndp_kit.plots.style import BUILD, CATEGORIES, FONT, INK, MUTED, PRICE, WIDEN
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.results import Assignment, Result
 
 _LONGEST_NAME = 20
 _KINDS = {"continuous": ("widen (y)", WIDEN, "o"), "discrete": ("build (u)", BUILD, "s")}

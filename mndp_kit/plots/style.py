@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.model.network import Floats, Ints, Network
+from mndp_kit.solver.model.network import Floats, Ints, Network
 
 # From the palettes of Okabe and Ito and of Paul Tol, which suit the common colour blindnesses.
 BUILD = "#0072B2"

@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from mndp_kit.model.display import figure, vector
-from mndp_kit.model.errors import InputError
 from mndp_kit.plots.charts import axes, caveats, chart, literal, shortened, titled
 from mndp_kit.plots.style import BUILD, CATEGORIES, FAINT, FONT, INK, MUTED
+from mndp_kit.solver.model.display import figure, vector
+from mndp_kit.solver.model.errors import InputError
 
 _MARKERS = "osD^vPX"
 _MOST_ANNOTATED = 9

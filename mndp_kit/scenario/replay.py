@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from mndp_kit.model.checks import Label
-from mndp_kit.model.errors import InputError, listed
-from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.problem import Problem, instance_of
 from mndp_kit.scenario.state import Edit, Plan, Scenario
+from mndp_kit.solver.model.checks import Label
+from mndp_kit.solver.model.errors import InputError, listed
 
 # Where each edit has its links among its arguments.
 _LINKS_AT = {"with_upgrade": 1, "with_closure": 1, "with_expandable": 0, "with_links": 0}

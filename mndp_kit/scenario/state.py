@@ -10,11 +10,11 @@ import numpy as np
 from mndp_kit.analysis.methods import decode, run_method
 from mndp_kit.io.loading import load
 from mndp_kit.io.read.sources import BUNDLED
-from mndp_kit.model.budget import Budget
-from mndp_kit.model.checks import Label, number, one_of
-from mndp_kit.model.design import Design
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.results import Result
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.budget import Budget
+from mndp_kit.solver.model.checks import Label, number, one_of
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.results import Result
 
 PROBLEM_FILE = "problem.json"
 IDEA_KINDS = ("widen", "new", "bridge", "close")

@@ -11,21 +11,21 @@ from scipy import sparse
 from mndp_kit.analysis.costs import link_costs
 from mndp_kit.analysis.multiples import multiple
 from mndp_kit.analysis.routes import route_flows
-from mndp_kit.model import edits
-from mndp_kit.model.assumptions import noted
-from mndp_kit.model.checks import number
-from mndp_kit.model.connectors import existing_roads
-from mndp_kit.model.errors import InputError, listed, warn
-from mndp_kit.model.face.fields import with_caveats
-from mndp_kit.model.network import Floats, Network
-from mndp_kit.model.periods import with_own_tables
-from mndp_kit.model.plane import plane_of
-from mndp_kit.model.problem import Problem, instance_of, with_town
-from mndp_kit.model.town import Count
+from mndp_kit.editing import edits
+from mndp_kit.editing.assumptions import noted
+from mndp_kit.editing.connectors import existing_roads
+from mndp_kit.editing.fields import with_caveats
+from mndp_kit.editing.plane import plane_of
+from mndp_kit.problem import Problem, instance_of, with_town
+from mndp_kit.solver.model.checks import number
+from mndp_kit.solver.model.errors import InputError, listed, warn
+from mndp_kit.solver.model.network import Floats, Network
+from mndp_kit.solver.model.periods import with_own_tables
+from mndp_kit.solver.model.town import Count
+from mndp_kit.solver.traffic.assignment import assign
+from mndp_kit.solver.traffic.logit.choice import RouteChoice
 from mndp_kit.town.geometry import Segments, link_segments
 from mndp_kit.town.located import LocatedTable
-from mndp_kit.traffic.assignment import assign
-from mndp_kit.traffic.logit.choice import RouteChoice
 
 GOOD_GEH = 5.0  # the usual standard asks this of 85% of the counts
 _GAP = 1e-5  # far below the error of any count

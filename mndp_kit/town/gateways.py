@@ -4,10 +4,10 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from mndp_kit.model.connectors import existing_roads
-from mndp_kit.model.network import Network
-from mndp_kit.model.plane import Plane
-from mndp_kit.model.town import Exit
+from mndp_kit.editing.connectors import existing_roads
+from mndp_kit.editing.plane import Plane
+from mndp_kit.solver.model.network import Network
+from mndp_kit.solver.model.town import Exit
 
 _MAIN_ROADS = ("motorway", "trunk", "primary", "secondary")
 _SAME_ROAD_KM = 0.15  # exits this close are the carriageways of one road

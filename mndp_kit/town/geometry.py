@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mndp_kit.model.network import Floats, Ints, Network
-from mndp_kit.model.plane import Plane
+from mndp_kit.editing.plane import Plane
+from mndp_kit.solver.model.network import Floats, Ints, Network
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from mndp_kit.model.network import Floats
+from mndp_kit.solver.model.network import Floats
 
 _TOLERANCE = 1e-9  # of a zone's total
 _ROUNDS = 5000

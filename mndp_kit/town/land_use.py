@@ -7,9 +7,9 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from mndp_kit.model.connectors import access_nodes, existing_roads, has_no_access, street_graph
-from mndp_kit.model.network import Floats, Ints, Network
-from mndp_kit.model.plane import Plane
+from mndp_kit.editing.connectors import access_nodes, existing_roads, has_no_access, street_graph
+from mndp_kit.editing.plane import Plane
+from mndp_kit.solver.model.network import Floats, Ints, Network
 
 # Homes along a km of road, against a residential street. Other types of road count 0.3.
 _HOMES_BY_TYPE = {"residential": 1.0, "living_street": 1.0, "": 1.0}

@@ -12,11 +12,11 @@ from zipfile import BadZipFile
 import numpy as np
 import pandas as pd
 
+from mndp_kit.extras import require
 from mndp_kit.io.read.files import read_file
-from mndp_kit.model.checks import Label, label, number
-from mndp_kit.model.errors import InputError, listed, warn
-from mndp_kit.model.extras import require
-from mndp_kit.model.network import Floats
+from mndp_kit.solver.model.checks import Label, label, number
+from mndp_kit.solver.model.errors import InputError, listed, warn
+from mndp_kit.solver.model.network import Floats
 
 _TEXT = (".csv", ".tsv", ".txt")
 _DEGREES = ("lon", "lng", "long", "longitude"), ("lat", "latitude")

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from mndp_kit.analysis.multiples import multiple
-from mndp_kit.model import edits
-from mndp_kit.model.assumptions import ASSUMPTIONS, checked_assumptions, noted
-from mndp_kit.model.errors import InputError, listed, warn
-from mndp_kit.model.graph import RoadGraph
-from mndp_kit.model.network import Bools, Demand, Floats, Ints
-from mndp_kit.model.periods import with_own_tables
-from mndp_kit.model.plane import plane_of
-from mndp_kit.model.problem import Problem, instance_of, with_town
-from mndp_kit.model.town import Zone
+from mndp_kit.editing import edits
+from mndp_kit.editing.assumptions import ASSUMPTIONS, checked_assumptions, noted
+from mndp_kit.editing.plane import plane_of
+from mndp_kit.problem import Problem, instance_of, with_town
+from mndp_kit.solver.model.errors import InputError, listed, warn
+from mndp_kit.solver.model.graph import RoadGraph
+from mndp_kit.solver.model.network import Bools, Demand, Floats, Ints
+from mndp_kit.solver.model.periods import with_own_tables
+from mndp_kit.solver.model.town import Zone
 from mndp_kit.town import gravity
 from mndp_kit.town.counts import refitted
 from mndp_kit.town.zones import with_population, with_zones

@@ -11,21 +11,21 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from mndp_kit.model import edits
-from mndp_kit.model.assumptions import noted
-from mndp_kit.model.checks import Label, number, whole_number
-from mndp_kit.model.connectors import (
+from mndp_kit.editing import edits
+from mndp_kit.editing.assumptions import noted
+from mndp_kit.editing.connectors import (
     CONNECTORS_PER_ZONE,
     connect_zones,
     connector_pace,
     with_connectors,
 )
-from mndp_kit.model.errors import InputError, listed, warn
-from mndp_kit.model.extras import require
-from mndp_kit.model.network import Demand, Floats, Ints
-from mndp_kit.model.plane import plane_of
-from mndp_kit.model.problem import Problem, instance_of, with_town
-from mndp_kit.model.town import Exit, SetTrips, Zone
+from mndp_kit.editing.plane import plane_of
+from mndp_kit.extras import require
+from mndp_kit.problem import Problem, instance_of, with_town
+from mndp_kit.solver.model.checks import Label, number, whole_number
+from mndp_kit.solver.model.errors import InputError, listed, warn
+from mndp_kit.solver.model.network import Demand, Floats, Ints
+from mndp_kit.solver.model.town import Exit, SetTrips, Zone
 from mndp_kit.town.gateways import grouped_exits
 from mndp_kit.town.land_use import LandUse, districts, land_use, spread
 from mndp_kit.town.located import LocatedTable

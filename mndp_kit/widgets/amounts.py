@@ -4,11 +4,11 @@ import math
 import re
 
 from mndp_kit.analysis.multiples import multiple
-from mndp_kit.model.display import figure
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.problem import Problem
-from mndp_kit.model.results import Result
-from mndp_kit.model.units import Units
+from mndp_kit.problem import Problem
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.results import Result
+from mndp_kit.solver.model.units import Units
 
 _SIGNS = {
     **dict.fromkeys(["$", "dollar", "dollars", "usd"], "$"),

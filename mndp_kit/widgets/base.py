@@ -11,9 +11,9 @@ from typing import Any
 import ipywidgets as w
 from numba.core import event
 
-from mndp_kit.model.checks import number
-from mndp_kit.model.errors import CancelledError, ConvergenceError, InputError
-from mndp_kit.solvers.precompile import compile_solvers
+from mndp_kit.solver.model.checks import number
+from mndp_kit.solver.model.errors import CancelledError, ConvergenceError, InputError
+from mndp_kit.solver.precompile import compile_solvers
 from mndp_kit.widgets.browser_view import BrowserView
 from mndp_kit.widgets.controls import Actions, close_all, descendants, named
 from mndp_kit.widgets.messages import without_python

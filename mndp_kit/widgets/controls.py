@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import ipywidgets as w
 
-from mndp_kit.model.display import html_text
+from mndp_kit.solver.model.display import html_text
 from mndp_kit.widgets.amounts import field_text, tidy, typed_number
 from mndp_kit.widgets.frames.headline import METHOD_NAMES
 from mndp_kit.widgets.slider import Slider

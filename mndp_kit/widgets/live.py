@@ -6,8 +6,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from mndp_kit.model.checks import sequence
-from mndp_kit.model.errors import ConvergenceError, InputError
+from mndp_kit.solver.model.checks import sequence
+from mndp_kit.solver.model.errors import ConvergenceError, InputError
 from mndp_kit.widgets.base import BaseWidget
 from mndp_kit.widgets.controls import row, stretch
 from mndp_kit.widgets.export.stills import FigureSize, make_room, still

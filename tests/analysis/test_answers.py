@@ -13,8 +13,8 @@ from pytest import approx
 import mndp_kit as mk
 from mndp_kit.analysis import appraise, gains, multiples, select_link, skim, times
 from mndp_kit.cli import main
-from mndp_kit.model.problem import with_town
-from mndp_kit.model.town import ZoneId
+from mndp_kit.problem import with_town
+from mndp_kit.solver.model.town import ZoneId
 
 TERMS = {"value_of_time": 12, "periods_per_year": 500, "years": 2, "discount_rate": 0.1}
 ANNUITY = 1 / 1.1 + 1 / 1.21
@@ -49,7 +49,7 @@ def quickest_by_networkx(loaded, origin):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_skim_agrees_with_networkx(seed, monkeypatch):
-    monkeypatch.setattr("mndp_kit.model.graph._CELLS_AT_ONCE", 10)
+    monkeypatch.setattr("mndp_kit.solver.model.graph._CELLS_AT_ONCE", 10)
     problem = random_problem(seed, widening=False)
     loaded = mk.assign(problem, mk.Design([1] * len(problem.project_names)))
     table = skim(loaded, zones=range(5))

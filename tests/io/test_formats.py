@@ -15,7 +15,7 @@ from sample_tables import RING as LINKS
 from samples import BPR, geojson, load, ods, omx, said, trips
 
 import mndp_kit as mk
-from mndp_kit.model import limits
+from mndp_kit.io import limits
 
 
 def from_omx(matrices, mappings, **options):
@@ -223,7 +223,7 @@ def test_each_reader_keeps_the_limits(monkeypatch, limit, files):
 
 
 def test_an_ods_with_too_many_links_is_refused_unparsed(monkeypatch):
-    monkeypatch.setattr("mndp_kit.model.limits.LINKS", 10)
+    monkeypatch.setattr("mndp_kit.io.limits.LINKS", 10)
     rows = [["from", "to"], *[[1, 2]] * 100, ["<table:never-closed>"]]
     with pytest.raises(mk.InputError, match="sheet 'links': 100 is over the limit of 10"):
         load({"a.ods": ods({"links": rows})})

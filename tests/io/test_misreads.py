@@ -14,7 +14,7 @@ from sample_tables import RING
 from samples import BPR, geojson, gmns, load, omx, said, trips
 
 import mndp_kit as mk
-from mndp_kit.model.problem import instance_of
+from mndp_kit.problem import instance_of
 
 ROAD = {"speed_kph": 60, "capacity": 900}
 TO_2 = {"trips": trips((1, 2, 10))}

@@ -15,7 +15,7 @@ import mndp_kit as mk
 from mndp_kit.cli import main
 from mndp_kit.io.read.formats import osm as reader
 from mndp_kit.io.read.osm.road_types import ROAD_TYPES
-from mndp_kit.model.problem import instance_of
+from mndp_kit.problem import instance_of
 
 osmium = pytest.importorskip("osmium")
 

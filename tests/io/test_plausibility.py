@@ -14,7 +14,7 @@ from mndp_kit.io import loading
 from mndp_kit.io.read.options import OPTIONS
 from mndp_kit.io.read.settings import TABLES
 from mndp_kit.io.warnings.congestion import is_slowed
-from mndp_kit.model.problem import instance_of
+from mndp_kit.problem import instance_of
 
 DOUBTS = re.compile(
     "typical link|disagree|more than a lane|far beyond|differ only in case"

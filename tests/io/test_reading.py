@@ -11,8 +11,8 @@ import pytest
 from sample_tables import LINKS, TRIPS
 
 import mndp_kit as mk
+from mndp_kit.io import limits
 from mndp_kit.io.read.tables import delimited
-from mndp_kit.model import limits
 
 
 def read(links=LINKS, trips=TRIPS, others=(), **options):

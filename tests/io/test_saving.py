@@ -21,7 +21,7 @@ from pytest import approx
 from samples import BPR, every_kind, geojson, load, trips
 
 import mndp_kit as mk
-from mndp_kit.model.checks import label
+from mndp_kit.solver.model.checks import label
 
 FORMS = ["folder", "a.xlsx", "a.zip", "a.json"]
 names = st.one_of(

@@ -11,8 +11,8 @@ from pytest import approx
 from samples import load, trips, village, whole_town
 
 import mndp_kit as mk
-from mndp_kit.model.problem import instance_of, with_town
-from mndp_kit.model.town import Shape
+from mndp_kit.problem import instance_of, with_town
+from mndp_kit.solver.model.town import Shape
 
 pytest.importorskip("osmium")
 

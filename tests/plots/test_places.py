@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 from pytest import approx
 
 import mndp_kit as mk
-from mndp_kit.model.network import CONNECTOR, Demand
-from mndp_kit.model.problem import instance_of
 from mndp_kit.plots import flows, style
 from mndp_kit.plots.layout import geometry
+from mndp_kit.problem import instance_of
+from mndp_kit.solver.model.network import CONNECTOR, Demand
 
 TERMS = {"value_of_time": 12, "periods_per_year": 500, "years": 2, "discount_rate": 0.1}
 

@@ -13,10 +13,10 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 import mndp_kit as mk
-from mndp_kit.model.problem import instance_of
 from mndp_kit.plots import layout, style
 from mndp_kit.plots.courses import Courses
 from mndp_kit.plots.layout import geometry, positions
+from mndp_kit.problem import instance_of
 
 
 def drawn(plot, *items, **options):

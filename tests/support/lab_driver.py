@@ -14,7 +14,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from mndp_kit.model.problem import instance_of
+from mndp_kit.problem import instance_of
 from mndp_kit.widgets.frames.map_data import geometry
 
 CHROMIUM = os.environ.get("MNDP_CHROMIUM") or next(

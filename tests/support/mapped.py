@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from builders import network
 
-from mndp_kit.model.problem import instance_of, with_town
-from mndp_kit.model.town import Shape
+from mndp_kit.problem import instance_of, with_town
+from mndp_kit.solver.model.town import Shape
 
 
 def square(left, bottom, side):

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import mndp_kit as mk
-from mndp_kit.model.problem import instance_of
-from mndp_kit.solvers.bounding import ranges, tree
-from mndp_kit.solvers.scip import finishing
+from mndp_kit.problem import instance_of
+from mndp_kit.solver.bound import ranges, tree
+from mndp_kit.solver.bound.scip import finishing
 
 NOISE = 1e-7
 

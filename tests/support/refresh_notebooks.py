@@ -5,7 +5,7 @@ import sys
 import nbformat
 from nbclient import NotebookClient
 
-from mndp_kit.solvers.precompile import compile_solvers
+from mndp_kit.solver.precompile import compile_solvers
 
 WIDGET = "application/vnd.jupyter.widget-view+json"
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mndp_kit.model.problem import instance_of
+from mndp_kit.problem import instance_of
 
 
 def settled(widget):

@@ -10,7 +10,7 @@ from pytest import approx
 from river_town import junction, roads, spot, town
 
 import mndp_kit as mk
-from mndp_kit.model.problem import instance_of, with_town
+from mndp_kit.problem import instance_of, with_town
 
 
 def connectors(problem, zone):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mndp_kit as mk
-from mndp_kit.model.units import Units
+from mndp_kit.solver.model.units import Units
 from mndp_kit.widgets.amounts import field_text, hours_text, money_text, tidy, typed_number
 from mndp_kit.widgets.messages import without_python
 

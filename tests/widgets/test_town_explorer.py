@@ -11,9 +11,9 @@ from pytest import approx
 from widget_driver import page, pick, said, send, settled, upload
 
 import mndp_kit as mk
-from mndp_kit.model.problem import instance_of
-from mndp_kit.model.town import ESTIMATE_NOTE, PLACEHOLDER_NOTE
+from mndp_kit.problem import instance_of
 from mndp_kit.scenario.state import Scenario
+from mndp_kit.solver.model.town import ESTIMATE_NOTE, PLACEHOLDER_NOTE
 from mndp_kit.widgets.frames.map_data import geometry
 
 pytest.importorskip("osmium")

@@ -2,8 +2,8 @@
 
 from mndp_kit.course.exercises import names, number
 from mndp_kit.io.loading import load
-from mndp_kit.model.results import Result
-from mndp_kit.solvers.ddia import ddia
+from mndp_kit.solver.model.results import Result
+from mndp_kit.solver.search.ddia import ddia
 
 TOUR = (
     "This is a much simplified Sioux Falls, a city in South Dakota. It has $2 million for building "

@@ -3,7 +3,7 @@
 from mndp_kit.course.examples import two_routes
 from mndp_kit.course.exercises import function, number
 from mndp_kit.scenario.state import bundled
-from mndp_kit.traffic.assignment import assign
+from mndp_kit.solver.traffic.assignment import assign
 
 
 def _gap(x: float) -> float:

@@ -4,10 +4,10 @@ import math
 
 from mndp_kit.course.examples import river_town
 from mndp_kit.course.exercises import function, names, number
-from mndp_kit.model.design import Design
 from mndp_kit.scenario.state import bundled
-from mndp_kit.solvers.evaluate import evaluate
-from mndp_kit.solvers.solve import solve
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.search.evaluate import evaluate
+from mndp_kit.solver.solve import solve
 
 
 def _z(u: int, y: float) -> float:

@@ -4,7 +4,7 @@ from itertools import product
 
 from mndp_kit.course.exercises import function, names, number
 from mndp_kit.scenario.state import bundled
-from mndp_kit.solvers.ddia import ddia
+from mndp_kit.solver.search.ddia import ddia
 
 
 def _reachable() -> list[str]:

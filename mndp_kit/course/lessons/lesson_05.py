@@ -7,7 +7,7 @@ from itertools import combinations
 from mndp_kit.course.examples import river_town
 from mndp_kit.course.exercises import function, number
 from mndp_kit.scenario.state import bundled
-from mndp_kit.solvers.solve import solve
+from mndp_kit.solver.solve import solve
 
 
 def _corners(costs: Sequence[float], total: float) -> list[float]:

@@ -3,10 +3,10 @@
 from typing import Any
 
 from mndp_kit.course.exercises import function, number
-from mndp_kit.model.design import Design
 from mndp_kit.paper import published
 from mndp_kit.scenario.state import bundled
-from mndp_kit.solvers.evaluate import evaluate
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.search.evaluate import evaluate
 
 
 def _total(x: float) -> float:

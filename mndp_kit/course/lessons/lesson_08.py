@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from itertools import takewhile
 
 from mndp_kit.course.exercises import function, number
-from mndp_kit.model.design import Design
 from mndp_kit.scenario.state import bundled
-from mndp_kit.traffic.assignment import assign
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.traffic.assignment import assign
 
 
 def _survivors(bounds: Sequence[float], incumbent: float) -> int:

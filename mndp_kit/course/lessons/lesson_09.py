@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mndp_kit.course.exercises import function, number
-from mndp_kit.model.network import Floats
+from mndp_kit.solver.model.network import Floats
 
 
 def _link_time(metres: float, speed: float, lanes: int, capacity: float, flow: float) -> float:

@@ -15,7 +15,7 @@ from mndp_kit.course.exercises import (
     check,
     same_numbers,
 )
-from mndp_kit.model.network import Floats
+from mndp_kit.solver.model.network import Floats
 
 # Each trial of an answer: what it returned, what is right, and the hint if they differ.
 Trials = Iterator[tuple[Any, Any, str]]

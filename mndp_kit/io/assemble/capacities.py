@@ -8,8 +8,8 @@ from mndp_kit.io.assemble.gaps import filled
 from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.tables.columns import ROAD_TYPES
 from mndp_kit.io.read.tables.draft import Draft
-from mndp_kit.model.errors import listed
-from mndp_kit.model.network import Bools, Floats
+from mndp_kit.solver.model.errors import listed
+from mndp_kit.solver.model.network import Bools, Floats
 
 # Vehicles an hour. The best motorway lane carries about 2,400; but a link of one lane is often
 # a whole road that nobody counted the lanes of.

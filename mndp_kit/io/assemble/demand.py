@@ -9,13 +9,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from mndp_kit.io import limits
 from mndp_kit.io.read.report import MOST_PLACES, counted, spelling_hint
 from mndp_kit.io.read.tables.draft import Draft
-from mndp_kit.model import limits
-from mndp_kit.model.checks import Label
-from mndp_kit.model.errors import listed
-from mndp_kit.model.graph import unroutable_pairs
-from mndp_kit.model.network import Bools, Demand, Ints, Network, describe_pairs
+from mndp_kit.solver.model.checks import Label
+from mndp_kit.solver.model.errors import listed
+from mndp_kit.solver.model.graph import unroutable_pairs
+from mndp_kit.solver.model.network import Bools, Demand, Ints, Network, describe_pairs
 
 
 class TwoWayError(Exception):

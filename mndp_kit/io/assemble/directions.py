@@ -9,8 +9,8 @@ from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.tables.columns import SIDED, normalised
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.table import Table
-from mndp_kit.model.checks import Label
-from mndp_kit.model.network import Bools, Floats
+from mndp_kit.solver.model.checks import Label
+from mndp_kit.solver.model.network import Bools, Floats
 
 _FORWARDS, _BOTH, _BACKWARDS = 1.0, 0.0, -1.0
 _DIRECTIONS = {

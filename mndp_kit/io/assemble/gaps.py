@@ -8,8 +8,8 @@ from mndp_kit.io.read.options import ANY_ROAD
 from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.tables.columns import ROAD_TYPES
 from mndp_kit.io.read.tables.draft import Draft
-from mndp_kit.model.errors import listed
-from mndp_kit.model.network import Bools, Floats
+from mndp_kit.solver.model.errors import listed
+from mndp_kit.solver.model.network import Bools, Floats
 
 _EXAMPLES = {"capacity": 900, "free_speed": 30, "lanes": 1}
 

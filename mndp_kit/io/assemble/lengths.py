@@ -7,8 +7,8 @@ import numpy as np
 from mndp_kit.io.read.measures import METRES, unit_in_header
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.warnings.survey import Survey
-from mndp_kit.model.errors import InputError, listed
-from mndp_kit.model.network import Floats
+from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.network import Floats
 
 
 def kilometres(draft: Draft, survey: Survey, known: Floats) -> Floats:

@@ -16,9 +16,9 @@ from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.warnings.header_units import in_the_problems_time
 from mndp_kit.io.warnings.survey import Survey
-from mndp_kit.model.checks import LARGEST
-from mndp_kit.model.errors import listed
-from mndp_kit.model.network import Floats
+from mndp_kit.solver.model.checks import LARGEST
+from mndp_kit.solver.model.errors import listed
+from mndp_kit.solver.model.network import Floats
 
 _ALPHA_BETA = (
     "what do the columns alpha and beta mean here? "

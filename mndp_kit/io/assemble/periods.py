@@ -8,9 +8,9 @@ import numpy as np
 from mndp_kit.io.assemble.demand import Trips
 from mndp_kit.io.read.report import spelling_hint
 from mndp_kit.io.read.tables.draft import Draft
-from mndp_kit.model.errors import listed
-from mndp_kit.model.network import Demand
-from mndp_kit.model.periods import BASE, GivenPeriod, base_or_first
+from mndp_kit.solver.model.errors import listed
+from mndp_kit.solver.model.network import Demand
+from mndp_kit.solver.model.periods import BASE, GivenPeriod, base_or_first
 
 
 class _Stated(NamedTuple):

@@ -23,9 +23,9 @@ from mndp_kit.io.read.tables.geometry import (
 )
 from mndp_kit.io.read.tables.grid import FEATURE_ID
 from mndp_kit.io.read.tables.table import CellError, Table
-from mndp_kit.model.checks import Label
-from mndp_kit.model.errors import listed
-from mndp_kit.model.network import Floats
+from mndp_kit.solver.model.checks import Label
+from mndp_kit.solver.model.errors import listed
+from mndp_kit.solver.model.network import Floats
 
 _MOST_CONSULTED = 8  # of a node's lines, about where it lies
 

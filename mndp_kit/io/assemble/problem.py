@@ -16,9 +16,9 @@ from mndp_kit.io.town_tables import town_parts
 from mndp_kit.io.warnings import header_units, plausibility
 from mndp_kit.io.warnings.survey import Survey
 from mndp_kit.io.warnings.unapplied import warn_if_it_matters
-from mndp_kit.model.errors import listed
-from mndp_kit.model.network import Network
-from mndp_kit.model.problem import Problem
+from mndp_kit.problem import Problem
+from mndp_kit.solver.model.errors import listed
+from mndp_kit.solver.model.network import Network
 
 
 def build(draft: Draft) -> Problem:

@@ -12,11 +12,11 @@ from mndp_kit.io.read.report import spelling_hint
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.warnings.header_units import in_the_problems_time
-from mndp_kit.model.checks import Label
-from mndp_kit.model.errors import InputError, listed
-from mndp_kit.model.logic import Logic
-from mndp_kit.model.network import Ints, Network
-from mndp_kit.model.projects import DECISIONS, Change, Project, Rule
+from mndp_kit.solver.model.checks import Label
+from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.logic import Logic
+from mndp_kit.solver.model.network import Ints, Network
+from mndp_kit.solver.model.projects import DECISIONS, Change, Project, Rule
 
 _CLOSES = {"upgrade": False, "close": True, "closure": True, "closed": True}
 _RULES = {word: rule for rule in ("requires", "excludes") for word in (rule, rule[:-1])}

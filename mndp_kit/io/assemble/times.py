@@ -14,9 +14,9 @@ from mndp_kit.io.read.measures import (
 from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.warnings.survey import Survey
-from mndp_kit.model.errors import listed
-from mndp_kit.model.network import Bools, Floats
-from mndp_kit.model.units import Units
+from mndp_kit.solver.model.errors import listed
+from mndp_kit.solver.model.network import Bools, Floats
+from mndp_kit.solver.model.units import Units
 
 LONG_MINUTES = 90  # No typical link of a city or region takes this long.
 

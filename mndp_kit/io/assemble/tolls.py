@@ -6,7 +6,7 @@ import numpy as np
 
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.table import Table
-from mndp_kit.model.network import Floats
+from mndp_kit.solver.model.network import Floats
 
 
 def tolls(draft: Draft, table: Table) -> Floats:

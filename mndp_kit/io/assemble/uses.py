@@ -9,8 +9,8 @@ from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.tables.columns import ROAD_TYPES
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.table import Table
-from mndp_kit.model.errors import listed
-from mndp_kit.model.network import Bools
+from mndp_kit.solver.model.errors import listed
+from mndp_kit.solver.model.network import Bools
 
 _CARS = re.compile(
     r"all|any|auto(s|mobile)?|cars?|car_passenger|sov|drive|driving|passenger|(motor_?)?vehicles?|motor_?car"

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from mndp_kit.editing.connectors import connect_zones
 from mndp_kit.io.read.tables.columns import ZONE_NAMES, normalised
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.geometry import is_area
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.warnings.header_units import time_unit
-from mndp_kit.model.checks import Label
-from mndp_kit.model.connectors import connect_zones
-from mndp_kit.model.errors import InputError, listed
-from mndp_kit.model.network import CONNECTOR, Bools, Network
-from mndp_kit.model.town import ZoneId
-from mndp_kit.model.units import Units
+from mndp_kit.solver.model.checks import Label
+from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.network import CONNECTOR, Bools, Network
+from mndp_kit.solver.model.town import ZoneId
+from mndp_kit.solver.model.units import Units
 
 Members = dict[Label, list[int]]  # each zone's nodes, by position
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mndp_kit.extras import require
 from mndp_kit.io.read.files import File, read_file, unless_damaged
 from mndp_kit.io.read.formats import geojson, layers
 from mndp_kit.io.read.formats.csv import text_of
@@ -21,10 +22,9 @@ from mndp_kit.io.read.tables.cells import is_blank
 from mndp_kit.io.read.tables.columns import normalised
 from mndp_kit.io.read.tables.geometry import crs_name
 from mndp_kit.io.read.tables.grid import Columns, Grid, Part, ready
-from mndp_kit.model.checks import one_of
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.extras import require
-from mndp_kit.model.town import SHAPE_KINDS, Shape
+from mndp_kit.solver.model.checks import one_of
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.town import SHAPE_KINDS, Shape
 
 _TITLES = {
     "water": r"water(s|ways?|bod(y|ies))?|rivers?|lakes?|sea|canals?|streams?|hydro(graphy)?",

@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
 
+from mndp_kit.io import limits
 from mndp_kit.io.read.report import Report
 from mndp_kit.io.write.atomic import JOURNAL, set_aside
-from mndp_kit.model import limits
-from mndp_kit.model.errors import InputError
+from mndp_kit.solver.model.errors import InputError
 
 _SMALLER = "Merge small zones, or cut the network down to the study area."
 _SMALLER_MAP = "Get the extract of a smaller region, and give the study area as bbox=."

@@ -2,7 +2,7 @@
 
 import re
 
-from mndp_kit.model.units import Units
+from mndp_kit.solver.model.units import Units
 
 METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
 METRES_PER_HOUR = {"km/h": 1000.0, "mph": 1609.344, "m/s": 3600.0}

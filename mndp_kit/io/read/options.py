@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mndp_kit.io.read.measures import METRES, METRES_PER_HOUR, UNITS
-from mndp_kit.model.checks import number, one_of, plain_text
-from mndp_kit.model.errors import InputError, listed
-from mndp_kit.model.periods import period_name
+from mndp_kit.solver.model.checks import number, one_of, plain_text
+from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.periods import period_name
 
 ANY_ROAD = "*"
 FILLABLE = ("capacity", "free_speed", "lanes")

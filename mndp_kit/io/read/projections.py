@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.extras import require
-from mndp_kit.model.network import Floats
+from mndp_kit.extras import require
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.network import Floats
 
 DEGREES = "EPSG:4326"
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mndp_kit.io.read.options import Options
 from mndp_kit.io.read.tables.columns import normalised
-from mndp_kit.model.errors import InputError, listed
+from mndp_kit.solver.model.errors import InputError, listed
 
 MOST_PLACES = 200  # that are kept of a fault; a message shows the first few
 

@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mndp_kit.editing.fields import checked_elasticity
+from mndp_kit.editing.tables import trips_by_period
 from mndp_kit.io.read.options import OPTIONS, Options, checked_options
 from mndp_kit.io.read.tables.geometry import crs_name
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.read.tables.text import unguarded
 from mndp_kit.io.town_tables import town_tables
-from mndp_kit.model.budget import Budget
-from mndp_kit.model.checks import number, one_of, plain_text
-from mndp_kit.model.errors import InputError, listed
-from mndp_kit.model.face.fields import checked_elasticity
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.tables import trips_by_period
-from mndp_kit.model.town import Town
-from mndp_kit.model.units import Units
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.budget import Budget
+from mndp_kit.solver.model.checks import number, one_of, plain_text
+from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.town import Town
+from mndp_kit.solver.model.units import Units
 
 FORMAT = 3
 TABLES_OF_FORMAT_1 = ("links", "trips", "nodes", "projects")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.model.town import Shape
+from mndp_kit.solver.model.town import Shape
 
 _GEOMETRIES = {"Point": "point", "LineString": "line", "LinearRing": "line", "Polygon": "area"}
 

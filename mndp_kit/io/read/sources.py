@@ -30,8 +30,8 @@ from mndp_kit.io.read.tables.columns import normalised
 from mndp_kit.io.read.tables.finding import evident_role
 from mndp_kit.io.read.tables.grid import Grid, Part, ready
 from mndp_kit.io.town_tables import TOWN_ROLES
-from mndp_kit.model.errors import InputError, listed
-from mndp_kit.model.periods import BASE, period_name
+from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.periods import BASE, period_name
 
 BUNDLED = (
     "sioux-falls",

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mndp_kit.model.graph import RoadGraph
-from mndp_kit.model.network import Demand, Network
+from mndp_kit.solver.model.graph import RoadGraph
+from mndp_kit.solver.model.network import Demand, Network
 
 _ROUNDS = 10
 _MOST_PAIRS, _MOST_SEARCHED = 200_000, 2_000_000  # The latter counts origins times links.

@@ -5,8 +5,8 @@ import re
 from mndp_kit.io.read.measures import time_in_header
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.table import Table
-from mndp_kit.model.network import Floats
-from mndp_kit.model.units import Units
+from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.units import Units
 
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,60})[)\]]$")
 _CURRENCY = r"[$€£¥]|eur|usd|gbp|chf|dollar|pound"

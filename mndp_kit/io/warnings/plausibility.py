@@ -17,11 +17,11 @@ from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.text import is_error_text
 from mndp_kit.io.warnings.congestion import is_slowed
 from mndp_kit.io.warnings.header_units import time_unit
-from mndp_kit.model.checks import Label
-from mndp_kit.model.errors import listed
-from mndp_kit.model.network import Demand, Floats, Network
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.units import Units
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.checks import Label
+from mndp_kit.solver.model.errors import listed
+from mndp_kit.solver.model.network import Demand, Floats, Network
+from mndp_kit.solver.model.units import Units
 
 _OVERLOAD = 4.0  # At four times its capacity, BPR's usual link takes 39 times as long.
 _BUSY, _JAMMED = 0.7, 15  # the load that earns a closer look; time over that on empty roads

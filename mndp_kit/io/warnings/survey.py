@@ -9,8 +9,8 @@ from mndp_kit.io.read.measures import METRES
 from mndp_kit.io.read.projections import DEGREES, in_degrees
 from mndp_kit.io.read.tables.geometry import could_be_degrees, metres_apart
 from mndp_kit.io.read.tables.table import Table
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.network import Floats, Ints
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.network import Floats, Ints
 
 _SAMPLE = 400
 

@@ -12,8 +12,8 @@ import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from mndp_kit.model.errors import InputError
-from mndp_kit.runtime.folders import scratch_folder
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.runtime.folders import scratch_folder
 
 JOURNAL = ".mndp-earlier"
 

@@ -8,9 +8,9 @@ from mndp_kit.io.documents import plain
 from mndp_kit.io.read.projections import in_degrees
 from mndp_kit.io.read.settings import FORMAT
 from mndp_kit.io.read.tables.geometry import could_be_degrees
-from mndp_kit.model.errors import InputError, listed, warn
-from mndp_kit.model.problem import instance_of
-from mndp_kit.model.results import Loaded
+from mndp_kit.problem import instance_of
+from mndp_kit.solver.model.errors import InputError, listed, warn
+from mndp_kit.solver.model.results import Loaded
 
 
 def geojson(item: Loaded) -> dict[str, Any]:

@@ -19,11 +19,11 @@ from mndp_kit.io.town_tables import town_tables
 from mndp_kit.io.write.atomic import write_file, write_files
 from mndp_kit.io.write.mapping import geojson
 from mndp_kit.io.write.sheets import csv_bytes, workbook_bytes
-from mndp_kit.model.display import summary_of
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.problem import Problem
-from mndp_kit.model.projects import DECISIONS, RULES
-from mndp_kit.model.results import Assignment, Loaded, Result
+from mndp_kit.problem import Problem
+from mndp_kit.solver.model.display import summary_of
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.projects import DECISIONS, RULES
+from mndp_kit.solver.model.results import Assignment, Loaded, Result
 
 __all__ = ["csv_bytes", "export", "for_people", "save", "with_notes", "zip_bytes"]
 

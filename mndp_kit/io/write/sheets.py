@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mndp_kit.io import limits
 from mndp_kit.io.read.tables.text import guarded
-from mndp_kit.model import limits
-from mndp_kit.model.errors import InputError
+from mndp_kit.solver.model.errors import InputError
 
 _LARGEST_EXACT = 10**15
 _ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

@@ -7,7 +7,7 @@ from mndp_kit.io.read import settings
 from mndp_kit.io.read.files import bundled_folder
 from mndp_kit.io.read.formats import SUFFIXES
 from mndp_kit.io.write.saving import save, save_tables
-from mndp_kit.model.errors import InputError
+from mndp_kit.solver.model.errors import InputError
 
 _TO_FILL_IN = {"links": ("background", "toll"), "trips": ("period",), "changes": ("toll",)}
 

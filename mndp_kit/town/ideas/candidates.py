@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mndp_kit.model import project_edits
-from mndp_kit.model.checks import one_of
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.editing import project_edits
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.checks import one_of
+from mndp_kit.solver.model.errors import InputError
 from mndp_kit.town.ideas.idea import KINDS
 
 _NEEDED = {

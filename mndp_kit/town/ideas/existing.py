@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from mndp_kit.model.connectors import has_no_access
-from mndp_kit.model.network import Floats, Ints, Network
+from mndp_kit.editing.connectors import has_no_access
+from mndp_kit.solver.model.network import Floats, Ints, Network
 from mndp_kit.town.ideas.idea import Idea, Traffic
 from mndp_kit.town.ideas.obstacles import Obstacles
 

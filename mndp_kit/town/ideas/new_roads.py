@@ -7,9 +7,9 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from mndp_kit.model.connectors import existing_roads, has_no_access, street_graph
-from mndp_kit.model.graph import RoadGraph
-from mndp_kit.model.network import Floats, Ints
+from mndp_kit.editing.connectors import existing_roads, has_no_access, street_graph
+from mndp_kit.solver.model.graph import RoadGraph
+from mndp_kit.solver.model.network import Floats, Ints
 from mndp_kit.town.ideas.idea import Idea, Traffic
 from mndp_kit.town.ideas.obstacles import Obstacles
 

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 from scipy.spatial import KDTree
 
-from mndp_kit.model.connectors import existing_roads
-from mndp_kit.model.network import Floats
+from mndp_kit.editing.connectors import existing_roads
+from mndp_kit.solver.model.network import Floats
 from mndp_kit.town.geometry import Segments, link_segments
 from mndp_kit.town.ideas.idea import Traffic
 

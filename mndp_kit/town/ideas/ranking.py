@@ -11,27 +11,27 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from mndp_kit.model.changes import Roads
-from mndp_kit.model.checks import number, one_of, sequence, whole_number
-from mndp_kit.model.design import Design
-from mndp_kit.model.instance import Instance
-from mndp_kit.model.network import Floats
-from mndp_kit.model.plane import plane_of
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.project_edits import project_name
-from mndp_kit.model.town import ESTIMATE_NOTE, PLACEHOLDER_NOTE
-from mndp_kit.runtime.control import Progress
-from mndp_kit.runtime.interrupts import prompt_interrupts
+from mndp_kit.editing.plane import plane_of
+from mndp_kit.editing.project_edits import project_name
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.changes import Roads
+from mndp_kit.solver.model.checks import number, one_of, sequence, whole_number
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.town import ESTIMATE_NOTE, PLACEHOLDER_NOTE
+from mndp_kit.solver.runtime.control import Progress
+from mndp_kit.solver.runtime.interrupts import prompt_interrupts
+from mndp_kit.solver.traffic.assignment import cancel_check
+from mndp_kit.solver.traffic.models import traffic_model
+from mndp_kit.solver.traffic.protocol import State, TrafficModel
+from mndp_kit.solver.traffic.wardrop.baseline import with_fixed_trips
+from mndp_kit.solver.traffic.wardrop.model import Wardrop
 from mndp_kit.town.ideas.candidates import with_idea
 from mndp_kit.town.ideas.existing import closures, widenings
 from mndp_kit.town.ideas.idea import KINDS, Idea, Traffic
 from mndp_kit.town.ideas.new_roads import new_roads
 from mndp_kit.town.ideas.rates import checked_rates, placeholder_rates
-from mndp_kit.traffic.assignment import cancel_check
-from mndp_kit.traffic.models import traffic_model
-from mndp_kit.traffic.protocol import State, TrafficModel
-from mndp_kit.traffic.wardrop.baseline import with_fixed_trips
-from mndp_kit.traffic.wardrop.model import Wardrop
 
 _LARGE = 200_000  # links times origins, from which equilibria are fewer and looser
 _GAPS = 1e-8, 1e-6  # of a small and a large network

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from mndp_kit.analysis.multiples import multiple
-from mndp_kit.model.checks import number, one_of
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.problem import Problem
+from mndp_kit.problem import Problem
+from mndp_kit.solver.model.checks import number, one_of
+from mndp_kit.solver.model.errors import InputError
 
 # Round figures in plain money, of the order of euros or dollars. A bridge is on top of its road.
 _PLACEHOLDERS = {"widen": 2e6, "new": 5e6, "bridge": 40e6, "close": 0.1e6}

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from mndp_kit.model.errors import CancelledError
-from mndp_kit.model.results import Result
 from mndp_kit.scenario.state import Scenario
+from mndp_kit.solver.model.errors import CancelledError
+from mndp_kit.solver.model.results import Result
 from mndp_kit.widgets.frames.curves import Axis, Curve, slider_values, without_budget
 from mndp_kit.widgets.frames.design_data import design_message
 from mndp_kit.widgets.frames.map_data import Message

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from mndp_kit.model.checks import one_of, sequence
-from mndp_kit.model.errors import InputError
+from mndp_kit.solver.model.checks import one_of, sequence
+from mndp_kit.solver.model.errors import InputError
 from mndp_kit.widgets.frames.help import HELP
 from mndp_kit.widgets.frames.map_data import Message
 

@@ -14,11 +14,11 @@ from mndp_kit.io.loading import problem_in
 from mndp_kit.io.read.files import read_file
 from mndp_kit.io.read.settings import FORMAT
 from mndp_kit.io.write.atomic import write_files
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.problem import Problem
+from mndp_kit.problem import Problem
 from mndp_kit.scenario.files import scenario_entries, scenario_from
 from mndp_kit.scenario.replay import carried_over
 from mndp_kit.scenario.state import Scenario
+from mndp_kit.solver.model.errors import InputError
 
 _FILE = "session.json"
 _RESTORED = "Your work from last time is back. To drop it, press Start afresh under Files."

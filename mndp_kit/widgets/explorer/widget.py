@@ -13,13 +13,13 @@ from traitlets import TraitError
 from mndp_kit.io.documents import plain
 from mndp_kit.io.loading import PathLike
 from mndp_kit.io.write.atomic import write_file, write_files
-from mndp_kit.model.errors import CancelledError, InputError
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.projects import DECISIONS
-from mndp_kit.model.results import Result
+from mndp_kit.problem import Problem, instance_of
 from mndp_kit.scenario.files import first_scenario, scenario_bytes
 from mndp_kit.scenario.state import Scenario
-from mndp_kit.solvers.prove import prove
+from mndp_kit.solver.model.errors import CancelledError, InputError
+from mndp_kit.solver.model.projects import DECISIONS
+from mndp_kit.solver.model.results import Result
+from mndp_kit.solver.prove import prove
 from mndp_kit.widgets.base import BaseWidget
 from mndp_kit.widgets.explorer.ahead import SolveAhead
 from mndp_kit.widgets.explorer.guide import FIRST_TOUR, SETTABLE, Step, checked_tour

@@ -6,10 +6,10 @@ import pandas as pd
 
 from mndp_kit.io.documents import document_bytes, problem_document
 from mndp_kit.io.write.saving import csv_bytes, with_notes, zip_bytes
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.problem import Problem
-from mndp_kit.model.results import Result
+from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import PROBLEM_FILE
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.results import Result
 from mndp_kit.widgets.amounts import trip_unit
 from mndp_kit.widgets.export.stills import figures
 from mndp_kit.widgets.frames.headline import headline

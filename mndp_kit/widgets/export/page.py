@@ -11,15 +11,15 @@ from typing import Any
 from tqdm import tqdm
 
 from mndp_kit.analysis.methods import METHODS
+from mndp_kit.io import limits
 from mndp_kit.io.loading import PathLike
 from mndp_kit.io.write.atomic import write_file
-from mndp_kit.model import limits
-from mndp_kit.model.budget import Budget
-from mndp_kit.model.checks import number, one_of, sequence
-from mndp_kit.model.display import figure
-from mndp_kit.model.errors import CancelledError, InputError
-from mndp_kit.model.problem import Problem, checked_problem, instance_of
+from mndp_kit.problem import Problem, checked_problem, instance_of
 from mndp_kit.scenario.state import Scenario, ample_budget
+from mndp_kit.solver.model.budget import Budget
+from mndp_kit.solver.model.checks import number, one_of, sequence
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.errors import CancelledError, InputError
 from mndp_kit.widgets import assets
 from mndp_kit.widgets.amounts import money_text, round_step, tidy
 from mndp_kit.widgets.frames import map_data

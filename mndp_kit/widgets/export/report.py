@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mndp_kit.model.display import figure
-from mndp_kit.model.errors import CancelledError
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.results import Result
 from mndp_kit.plots import style
 from mndp_kit.plots.charts import chart, literal
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.errors import CancelledError
+from mndp_kit.solver.model.results import Result
 from mndp_kit.widgets import assets
 from mndp_kit.widgets.amounts import (
     distance_text,

@@ -7,13 +7,13 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from mndp_kit.analysis.appraisal import in_money
-from mndp_kit.model.display import figure
-from mndp_kit.model.errors import listed
-from mndp_kit.model.problem import instance_of
-from mndp_kit.model.results import Result
-from mndp_kit.model.town import PLACEHOLDER_NOTE
 from mndp_kit.plots.layout import project_links
+from mndp_kit.problem import instance_of
 from mndp_kit.scenario.state import Scenario
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.errors import listed
+from mndp_kit.solver.model.results import Result
+from mndp_kit.solver.model.town import PLACEHOLDER_NOTE
 from mndp_kit.widgets.amounts import hours_text, money_text, tidy, trip_unit
 from mndp_kit.widgets.controls import Row, note, table, with_note
 from mndp_kit.widgets.frames.headline import METHOD_NAMES

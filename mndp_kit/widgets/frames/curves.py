@@ -7,13 +7,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from mndp_kit.model.budget import Budget
-from mndp_kit.model.display import figure
-from mndp_kit.model.errors import ConvergenceError, InputError, listed
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.results import Result
 from mndp_kit.plots.layout import project_links
+from mndp_kit.problem import Problem, instance_of
 from mndp_kit.scenario.state import Scenario
+from mndp_kit.solver.model.budget import Budget
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.errors import ConvergenceError, InputError, listed
+from mndp_kit.solver.model.results import Result
 from mndp_kit.widgets.amounts import money_text, round_step, tidy
 from mndp_kit.widgets.frames.map_data import Message
 from mndp_kit.widgets.frames.solving import Frame

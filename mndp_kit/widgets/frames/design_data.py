@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.model.display import figure
-from mndp_kit.model.errors import listed
-from mndp_kit.model.network import Network
-from mndp_kit.model.problem import instance_of
-from mndp_kit.model.results import Loaded, Result
 from mndp_kit.plots.layout import project_links
+from mndp_kit.problem import instance_of
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.errors import listed
+from mndp_kit.solver.model.network import Network
+from mndp_kit.solver.model.results import Loaded, Result
 from mndp_kit.widgets.amounts import money_text, tidy
 from mndp_kit.widgets.frames.curves import slider_values
 from mndp_kit.widgets.frames.headline import headline

@@ -7,9 +7,9 @@ from typing import Any
 
 from mndp_kit.analysis import appraise
 from mndp_kit.analysis.values import project_values
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.problem import Problem
+from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario
+from mndp_kit.solver.model.errors import InputError
 from mndp_kit.town.ideas.ranking import suggest
 from mndp_kit.widgets.frames.solving import Frame, FrameSolver
 from mndp_kit.widgets.messages import without_python

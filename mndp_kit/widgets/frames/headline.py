@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from mndp_kit.model.display import figure
-from mndp_kit.model.errors import listed
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.results import Loaded, Result
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.errors import listed
+from mndp_kit.solver.model.results import Loaded, Result
 from mndp_kit.widgets.amounts import (
     distance_text,
     hours_text,

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.model.errors import listed
-from mndp_kit.model.network import Floats, Network
-from mndp_kit.model.problem import Problem, instance_of
 from mndp_kit.plots import layout, style
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.errors import listed
+from mndp_kit.solver.model.network import Floats, Network
 from mndp_kit.widgets.amounts import money_text, plain_currency, trip_unit
 
 Message = dict[str, Any]

@@ -3,10 +3,10 @@
 import numpy as np
 
 from mndp_kit.analysis.times import pair_times
-from mndp_kit.model.checks import Label
-from mndp_kit.model.network import Floats
-from mndp_kit.model.problem import instance_of
-from mndp_kit.model.results import Assignment, Loaded, Result
+from mndp_kit.problem import instance_of
+from mndp_kit.solver.model.checks import Label
+from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.results import Assignment, Loaded, Result
 from mndp_kit.widgets.amounts import trip_unit
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from mndp_kit.analysis.choices import Choices
 from mndp_kit.analysis.times import shortest_times
-from mndp_kit.model.display import figure
-from mndp_kit.model.network import Floats, Network
-from mndp_kit.model.problem import instance_of
-from mndp_kit.model.results import Loaded
+from mndp_kit.problem import instance_of
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.network import Floats, Network
+from mndp_kit.solver.model.results import Loaded
 from mndp_kit.widgets.amounts import trip_unit
 from mndp_kit.widgets.frames.state import Pick
 

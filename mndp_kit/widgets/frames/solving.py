@@ -12,16 +12,16 @@ import numpy as np
 
 from mndp_kit.analysis.choices import route_choices
 from mndp_kit.analysis.values import link_values
-from mndp_kit.model.design import Design
-from mndp_kit.model.errors import CancelledError, InputError
-from mndp_kit.model.network import Floats
-from mndp_kit.model.problem import Problem, instance_of
-from mndp_kit.model.results import Assignment, Loaded, Result
-from mndp_kit.runtime.control import Control
+from mndp_kit.problem import Problem, instance_of
 from mndp_kit.scenario.state import Scenario
-from mndp_kit.solvers.evaluate import controlled_evaluate
-from mndp_kit.solvers.solve import solve
-from mndp_kit.traffic.assignment import assign, cancel_check
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.errors import CancelledError, InputError
+from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.results import Assignment, Loaded, Result
+from mndp_kit.solver.runtime.control import Control
+from mndp_kit.solver.search.evaluate import controlled_evaluate
+from mndp_kit.solver.solve import solve
+from mndp_kit.solver.traffic.assignment import assign, cancel_check
 from mndp_kit.widgets.frames.picked_trips import PickedTrips, picked_trips
 from mndp_kit.widgets.frames.state import View
 from mndp_kit.widgets.messages import without_python

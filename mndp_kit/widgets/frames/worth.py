@@ -1,9 +1,9 @@
 """What a design is worth in money, on the terms of a scenario's appraisal."""
 
 from mndp_kit.analysis.terms import TERMS, Terms
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.results import Result
 from mndp_kit.scenario.state import Scenario
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.results import Result
 from mndp_kit.widgets.frames.measures import net_time
 
 

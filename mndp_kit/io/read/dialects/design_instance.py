@@ -7,7 +7,7 @@ import numpy as np
 from mndp_kit.io.read.tables.cells import as_cells
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.table import Table
-from mndp_kit.model.errors import InputError
+from mndp_kit.solver.model.errors import InputError
 
 
 def mark_candidates(draft: Draft, new: int) -> None:

@@ -9,7 +9,7 @@ from mndp_kit.io.read.tables.columns import normalised
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.geometry import crs_name
 from mndp_kit.io.read.tables.table import Table
-from mndp_kit.model.errors import listed
+from mndp_kit.solver.model.errors import listed
 
 _MISSING = ("NaN", "nan", "NULL", "null", "(null)")
 _DESCRIPTIVE = ("short_length", "geometry_field_format", "version_number", "id_type")

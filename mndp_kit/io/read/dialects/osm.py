@@ -16,7 +16,7 @@ from mndp_kit.io.read.tables.columns import OSM_TAGS, normalised
 from mndp_kit.io.read.tables.draft import Draft, named_nodes
 from mndp_kit.io.read.tables.geometry import Line, points
 from mndp_kit.io.read.tables.table import CellError, Table
-from mndp_kit.model.errors import listed
+from mndp_kit.solver.model.errors import listed
 
 Rows = list[dict[str, str]]
 

@@ -9,7 +9,7 @@ from mndp_kit.io.read.tables.cells import Cells
 from mndp_kit.io.read.tables.columns import TRIPS
 from mndp_kit.io.read.tables.geometry import crs_name
 from mndp_kit.io.read.tables.grid import Columns, Grid
-from mndp_kit.model.errors import InputError
+from mndp_kit.solver.model.errors import InputError
 
 
 def frame_grid(role: str, frame: pd.DataFrame) -> Grid:

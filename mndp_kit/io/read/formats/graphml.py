@@ -6,11 +6,11 @@ import warnings
 from collections.abc import Sized
 from typing import Any
 
+from mndp_kit.io import limits
 from mndp_kit.io.read.files import File, unless_damaged
 from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.tables.geometry import crs_name
 from mndp_kit.io.read.tables.grid import Columns, Grid, Part, ready
-from mndp_kit.model import limits
 
 SUFFIXES = (".graphml",)
 

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from typing import IO, Any
 from xml.etree.ElementTree import Element, iterparse
 
+from mndp_kit.io import limits
 from mndp_kit.io.read.files import File, archive_names, opened_archive
 from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.tables.cells import BrokenCell
 from mndp_kit.io.read.tables.grid import Grid, Merge, Part, Row, ready
 from mndp_kit.io.read.tables.text import is_error_text
-from mndp_kit.model import limits
 
 SUFFIXES = (".ods",)
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from mndp_kit.extras import require
+from mndp_kit.io import limits
 from mndp_kit.io.read.files import File, unless_damaged
 from mndp_kit.io.read.report import Reading, counted
 from mndp_kit.io.read.tables.cells import Cells, as_cells
 from mndp_kit.io.read.tables.columns import TRIPS
 from mndp_kit.io.read.tables.grid import Columns, Grid, Part
 from mndp_kit.io.read.tables.matrix import Crossings
-from mndp_kit.model import limits
-from mndp_kit.model.errors import InputError, listed
-from mndp_kit.model.extras import require
+from mndp_kit.solver.model.errors import InputError, listed
 
 SUFFIXES = (".omx",)
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from mndp_kit.io import limits
 from mndp_kit.io.read.files import File
 from mndp_kit.io.read.options import Box
 from mndp_kit.io.read.osm import CREDIT, surroundings, tags, ways
@@ -23,8 +24,7 @@ from mndp_kit.io.read.report import Reading, counted
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.geometry import metres_apart
 from mndp_kit.io.read.tables.grid import Columns, Grid, Part
-from mndp_kit.model import limits
-from mndp_kit.model.errors import InputError, listed
+from mndp_kit.solver.model.errors import InputError, listed
 
 SUFFIXES = (".osm", ".pbf", ".osm.gz", ".osm.bz2")
 

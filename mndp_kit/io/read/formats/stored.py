@@ -1,5 +1,6 @@
 """The problem in a JSON document that mndp-kit saved."""
 
+from mndp_kit.io import limits
 from mndp_kit.io.documents import Document, intact, is_document, parse_document
 from mndp_kit.io.read.files import File
 from mndp_kit.io.read.report import Reading
@@ -7,7 +8,6 @@ from mndp_kit.io.read.settings import TABLES, TABLES_OF_FORMAT_1
 from mndp_kit.io.read.tables.cells import as_cells
 from mndp_kit.io.read.tables.grid import Columns, Grid, Part, ready
 from mndp_kit.io.town_tables import TOWN_ROLES
-from mndp_kit.model import limits
 
 SUFFIXES = (".json",)
 

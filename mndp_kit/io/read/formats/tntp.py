@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from functools import partial
 
+from mndp_kit.io import limits
 from mndp_kit.io.read.dialects.design_instance import mark_candidates
 from mndp_kit.io.read.files import File
 from mndp_kit.io.read.formats.csv import text_of
@@ -18,8 +19,7 @@ from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.finding import swapped
 from mndp_kit.io.read.tables.grid import Columns, Grid, Part
 from mndp_kit.io.read.tables.text import read_number
-from mndp_kit.model import limits
-from mndp_kit.model.errors import InputError, listed
+from mndp_kit.solver.model.errors import InputError, listed
 
 SUFFIXES = (".tntp",)
 

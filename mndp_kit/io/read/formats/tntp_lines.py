@@ -6,7 +6,7 @@ import re
 from mndp_kit.io.read.report import Reading, shown
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.read.tables.text import read_number
-from mndp_kit.model.errors import InputError, listed
+from mndp_kit.solver.model.errors import InputError, listed
 
 Lines = list[tuple[int, str]]
 

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from mndp_kit.io import limits
 from mndp_kit.io.read.formats.tntp_lines import compare, note_text, split
 from mndp_kit.io.read.report import Reading, shown
 from mndp_kit.io.read.tables.cells import as_cells
@@ -16,7 +17,6 @@ from mndp_kit.io.read.tables.delimited import slices
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.grid import Columns, Grid
 from mndp_kit.io.read.tables.text import ZEROS
-from mndp_kit.model import limits
 
 _TRIPS = re.compile(r"(?im)^[ \t]*(<TOTAL OD FLOW>|origin[ \t]*-?[0-9.]+\s+[0-9.]+[ \t]*[:,])")
 _ORIGIN = re.compile(r"\n[ \t]*(?i:origin)[ \t]*([^\s;:,]+)")

@@ -7,7 +7,7 @@ from mndp_kit.io.read.files import File
 from mndp_kit.io.read.formats.csv import text_of
 from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.tables.grid import Grid, Part
-from mndp_kit.model.errors import InputError
+from mndp_kit.solver.model.errors import InputError
 
 SUFFIXES = (".toml",)
 

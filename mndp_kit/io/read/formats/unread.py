@@ -5,7 +5,7 @@ import re
 from mndp_kit.io.read.files import File, archive_names
 from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.tables.grid import Part
-from mndp_kit.model.errors import InputError
+from mndp_kit.solver.model.errors import InputError
 
 SUFFIXES: tuple[str, ...] = ()
 

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from functools import cache, partial
 from typing import Any
 
+from mndp_kit.io import limits
 from mndp_kit.io.read.files import File, archive_names, opened_archive
 from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.tables.cells import BrokenCell
 from mndp_kit.io.read.tables.grid import Grid, Merge, Part, Row
-from mndp_kit.model import limits
 
 SUFFIXES = (".xlsx", ".xlsm")
 

@@ -9,7 +9,7 @@ from mndp_kit.io.read.osm.extract import Extract
 from mndp_kit.io.read.osm.tags import name
 from mndp_kit.io.read.osm.ways import Piece, pieces_at
 from mndp_kit.io.read.tables.geometry import metres_apart
-from mndp_kit.model.town import Exit
+from mndp_kit.solver.model.town import Exit
 
 _NEVER_END = ("motorway", "trunk")
 _MAIN = (*_NEVER_END, "primary", "secondary")

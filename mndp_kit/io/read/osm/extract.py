@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from mndp_kit.extras import require
 from mndp_kit.io.read.files import File, unless_damaged
 from mndp_kit.io.read.options import Box
 from mndp_kit.io.read.osm.road_types import SIDE_REASONS
 from mndp_kit.io.read.osm.tags import Tags, access
 from mndp_kit.io.read.osm.ways import Way
 from mndp_kit.io.read.tables.geometry import Point
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.extras import require
+from mndp_kit.solver.model.errors import InputError
 
 MOST_ROADS = 200_000  # ways, which come to about as many links as a problem may have
 USE_A_BOX = "Give the study area as bbox=(west, south, east, north), in degrees."

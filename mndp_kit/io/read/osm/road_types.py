@@ -6,7 +6,7 @@ from typing import NamedTuple
 from mndp_kit.io.read.options import ANY_ROAD
 from mndp_kit.io.read.osm.tags import Tags, access, values
 from mndp_kit.io.read.report import Reading, counted
-from mndp_kit.model.errors import listed
+from mndp_kit.solver.model.errors import listed
 
 
 class RoadType(NamedTuple):

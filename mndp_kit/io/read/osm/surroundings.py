@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from mndp_kit.extras import require
 from mndp_kit.io.read.options import Box
 from mndp_kit.io.read.osm.extract import Feature
 from mndp_kit.io.read.osm.tags import Tags
 from mndp_kit.io.read.shapes import shapes_of
-from mndp_kit.model.extras import require
-from mndp_kit.model.network import Floats
-from mndp_kit.model.town import Shape
+from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.town import Shape
 
 _METRES_PER_DEGREE = 111_195.0
 _MARGIN = 0.08  # of the roads' extent, within which the surroundings are kept

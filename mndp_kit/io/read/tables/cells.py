@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mndp_kit.model.network import Bools, Ints
+from mndp_kit.solver.model.network import Bools, Ints
 
 Cells = NDArray[Any]
 

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mndp_kit.io import limits
 from mndp_kit.io.read.tables.cells import blanks
 from mndp_kit.io.read.tables.grid import Columns, Row
-from mndp_kit.model import limits
-from mndp_kit.model.errors import InputError
+from mndp_kit.solver.model.errors import InputError
 
 _SLICE = 1_000_000
 _BULK = 20_000  # characters from which pandas is quicker than the csv module

@@ -7,7 +7,7 @@ from typing import Any
 from mndp_kit.io.read.osm.road_types import RoadTypes
 from mndp_kit.io.read.report import Reading, Report
 from mndp_kit.io.read.tables.table import Table
-from mndp_kit.model.town import Shape
+from mndp_kit.solver.model.town import Shape
 
 
 @dataclass

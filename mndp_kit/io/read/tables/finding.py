@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mndp_kit.io import limits
 from mndp_kit.io.read.report import Reading, shown
 from mndp_kit.io.read.tables import delimited
 from mndp_kit.io.read.tables.cells import BrokenCell, as_cells, blanks, is_blank, is_filled
@@ -26,8 +27,7 @@ from mndp_kit.io.read.tables.grid import Columns, Grid, Row
 from mndp_kit.io.read.tables.matrix import matrix_columns
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.read.tables.text import is_error_text
-from mndp_kit.model import limits
-from mndp_kit.model.errors import InputError, listed
+from mndp_kit.solver.model.errors import InputError, listed
 
 _MATRIX_NEEDS = " A matrix needs the same zone ids above it and to its left, and no notes below it."
 

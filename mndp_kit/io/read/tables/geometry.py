@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from mndp_kit.extras import require
 from mndp_kit.io.read.tables.table import CellError
-from mndp_kit.model.checks import LARGEST
-from mndp_kit.model.extras import require
-from mndp_kit.model.network import Floats
+from mndp_kit.solver.model.checks import LARGEST
+from mndp_kit.solver.model.network import Floats
 
 Point = tuple[float, float]
 Line = tuple[Point, ...]

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from mndp_kit.io import limits
 from mndp_kit.io.read.report import Report
 from mndp_kit.io.read.tables.cells import as_cells, is_blank
 from mndp_kit.io.read.tables.columns import TRIPS
 from mndp_kit.io.read.tables.grid import Columns, Row
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.read.tables.text import ZEROS
-from mndp_kit.model import limits
-from mndp_kit.model.network import Ints
+from mndp_kit.solver.model.network import Ints
 
 _EMPTY = frozenset(["", None])
 _NOTHING = _EMPTY | ZEROS

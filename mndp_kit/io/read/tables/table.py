@@ -22,9 +22,9 @@ from mndp_kit.io.read.tables.cells import (
     is_filled,
 )
 from mndp_kit.io.read.tables.text import is_error_text, proven_decimal_marks, read_number, unguarded
-from mndp_kit.model.checks import LARGEST, Label, label
-from mndp_kit.model.errors import InputError, listed
-from mndp_kit.model.network import Bools, Floats, Ints
+from mndp_kit.solver.model.checks import LARGEST, Label, label
+from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.network import Bools, Floats, Ints
 
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,][0-9]{3})+([.,]0+)?|[0-9]+,0+")
 _FLAGS = {

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 from mndp_kit.io.read.report import Report
-from mndp_kit.model.errors import InputError
+from mndp_kit.solver.model.errors import InputError
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

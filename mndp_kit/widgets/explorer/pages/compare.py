@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import ipywidgets as w
 
-from mndp_kit.model.checks import plain_text
-from mndp_kit.model.results import Result
+from mndp_kit.solver.model.checks import plain_text
+from mndp_kit.solver.model.results import Result
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.controls import named, note, row, stretch
 from mndp_kit.widgets.explorer.pages.page import Page, PageContext

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.model.checks import Label
-from mndp_kit.model.display import figure
-from mndp_kit.model.network import Floats
-from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.problem import Problem, instance_of
 from mndp_kit.scenario.state import Scenario
+from mndp_kit.solver.model.checks import Label
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.network import Floats
 from mndp_kit.town.ideas.rates import placeholder_rates
 from mndp_kit.widgets.amounts import money_text, tidy
 from mndp_kit.widgets.frames.map_data import coordinates, geometry

@@ -6,12 +6,12 @@ from typing import Any
 import ipywidgets as w
 
 from mndp_kit.io.read.options import OPTIONS, Option
-from mndp_kit.model.display import facts_html, html_text, summary_of
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.problem import Problem
+from mndp_kit.problem import Problem
 from mndp_kit.scenario.files import opened, scenario_bytes
 from mndp_kit.scenario.replay import carried_over, is_same_place
 from mndp_kit.scenario.state import Scenario
+from mndp_kit.solver.model.display import facts_html, html_text, summary_of
+from mndp_kit.solver.model.errors import InputError
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.controls import named, row, stretch
 from mndp_kit.widgets.explorer.pages.page import Page, PageContext

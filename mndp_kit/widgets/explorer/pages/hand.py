@@ -6,12 +6,12 @@ from typing import Any
 
 import ipywidgets as w
 
-from mndp_kit.model.checks import Label
-from mndp_kit.model.design import Design
-from mndp_kit.model.display import figure
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.problem import instance_of
-from mndp_kit.model.results import Result
+from mndp_kit.problem import instance_of
+from mndp_kit.solver.model.checks import Label
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.results import Result
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import money_left, money_text, tidy
 from mndp_kit.widgets.controls import named, row, stretch

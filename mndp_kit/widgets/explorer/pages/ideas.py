@@ -6,10 +6,10 @@ from typing import Any
 import ipywidgets as w
 
 from mndp_kit.io.documents import plain
-from mndp_kit.model.checks import number
-from mndp_kit.model.display import figure
-from mndp_kit.model.problem import instance_of
+from mndp_kit.problem import instance_of
 from mndp_kit.scenario.state import IDEA_KINDS, edit
+from mndp_kit.solver.model.checks import number
+from mndp_kit.solver.model.display import figure
 from mndp_kit.town.ideas.candidates import first_budget
 from mndp_kit.town.ideas.rates import placeholder_rates
 from mndp_kit.widgets import controls

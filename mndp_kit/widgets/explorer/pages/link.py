@@ -5,9 +5,9 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from mndp_kit.model.display import figure, html_text
-from mndp_kit.model.problem import instance_of
+from mndp_kit.problem import instance_of
 from mndp_kit.scenario.state import Scenario, edit
+from mndp_kit.solver.model.display import figure, html_text
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import plain_currency, tidy
 from mndp_kit.widgets.controls import NumberField, named, row, set_visible, stretch

@@ -5,9 +5,9 @@ from typing import Any
 
 import ipywidgets as w
 
-from mndp_kit.model.display import html_text
-from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.problem import Problem, instance_of
 from mndp_kit.scenario.state import edit
+from mndp_kit.solver.model.display import html_text
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import tidy
 from mndp_kit.widgets.controls import NumberField, Row, named, note, row, stretch

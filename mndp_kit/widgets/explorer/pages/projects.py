@@ -7,11 +7,11 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
-from mndp_kit.model.display import html_text
-from mndp_kit.model.errors import listed
-from mndp_kit.model.problem import instance_of
-from mndp_kit.model.projects import RULES, Rule
 from mndp_kit.plots.layout import project_links
+from mndp_kit.problem import instance_of
+from mndp_kit.solver.model.display import html_text
+from mndp_kit.solver.model.errors import listed
+from mndp_kit.solver.model.projects import RULES, Rule
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import saving_text
 from mndp_kit.widgets.controls import fixed, named, row, stretch

@@ -6,8 +6,8 @@ from typing import Any
 
 import ipywidgets as w
 
-from mndp_kit.model.checks import plain_text
-from mndp_kit.model.errors import InputError
+from mndp_kit.solver.model.checks import plain_text
+from mndp_kit.solver.model.errors import InputError
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import plain_currency
 from mndp_kit.widgets.controls import NumberField, fixed, named, note, row, stretch, with_note

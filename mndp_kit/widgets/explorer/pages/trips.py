@@ -5,11 +5,11 @@ from typing import Any
 
 import ipywidgets as w
 
-from mndp_kit.model.assumptions import ASSUMPTIONS
-from mndp_kit.model.display import figure
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.problem import instance_of
+from mndp_kit.editing.assumptions import ASSUMPTIONS
+from mndp_kit.problem import instance_of
 from mndp_kit.scenario.state import Plan, edit
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.errors import InputError
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import tidy
 from mndp_kit.widgets.controls import fixed, named, note, row, set_visible, stretch

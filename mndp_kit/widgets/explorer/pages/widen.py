@@ -7,11 +7,11 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from mndp_kit.model.checks import Label
-from mndp_kit.model.display import html_text
-from mndp_kit.model.errors import InputError
-from mndp_kit.model.problem import Problem, instance_of
+from mndp_kit.problem import Problem, instance_of
 from mndp_kit.scenario.state import Edit, edit
+from mndp_kit.solver.model.checks import Label
+from mndp_kit.solver.model.display import html_text
+from mndp_kit.solver.model.errors import InputError
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.controls import fixed, named, note, stretch
 from mndp_kit.widgets.explorer.pages.defaults import widening_offer

@@ -1,0 +1,1 @@
+"""A problem's tables, and the edits that make changed copies of it."""

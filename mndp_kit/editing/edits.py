@@ -1,0 +1,166 @@
+"""Changed copies of a network and its trips, for the `with_...` methods of a problem."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from mndp_kit.solver.model.checks import label, number, sequence
+from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.network import Bools, Demand, Floats, Ints, Network
+from mndp_kit.solver.model.periods import GivenPeriod, with_tables
+
+_NODE_FIELDS = ("nodes", "through", "coordinates", "node_names")
+
+
+def find_node(network: Network, node: Any) -> int:
+    name = label(node, "The node")
+    if name not in network.node_position:
+        raise InputError(f"There is no node {name!r}; the nodes are {listed(network.nodes)}.")
+    return network.node_position[name]
+
+
+def _find_ends(network: Network, pair: Any) -> tuple[int, int]:
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise InputError(f"A link is given as {pair!r}; give a list of (from, to) pairs of nodes.")
+    return find_node(network, pair[0]), find_node(network, pair[1])
+
+
+def find_links(network: Network, links: Any, existing: bool = False) -> Ints:
+    """Positions of links given by id or as (from, to).
+
+    With `existing`, a pair of nodes means the existing link, if a candidate runs beside it.
+    """
+    found = []
+    for link in sequence("links", links):
+        if isinstance(link, tuple | list):
+            tail, head = _find_ends(network, link)
+            matches = np.flatnonzero((network.tail == tail) & (network.head == head))
+            if existing and (network.project[matches] < 0).any():
+                matches = matches[network.project[matches] < 0]
+            if len(matches) != 1:
+                ids = listed([network.links[match] for match in matches]) or "none"
+                raise InputError(
+                    f"{len(matches)} links run from {link[0]} to {link[1]} (ids: {ids}); "
+                    "give one link's id from problem.links."
+                )
+            found.append(matches[0])
+        elif (name := label(link, "The link")) in network.link_position:
+            found.append(network.link_position[name])
+        else:
+            raise InputError(f"There is no link {name!r}; the ids are {listed(network.links)}.")
+    return np.array(found, dtype=np.int64)
+
+
+def per_link(name: str, value: Any, count: int, strict: bool = False) -> Floats:
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    values = sequence(name, value) if several else [value] * count
+    if len(values) != count:
+        raise InputError(f"{name} has {len(values)} values for {count} links; give one for each.")
+    return np.array([number(name, each, strict=strict) for each in values])
+
+
+def set_values(network: Network, links: Ints, **values: Any) -> Network:
+    columns: dict[str, Any] = {name: getattr(network, name).copy() for name in values}
+    for name, column in columns.items():
+        column[links] = values[name]
+    return replace(network, **columns)
+
+
+def add_nodes(network: Network, nodes: Any) -> Network:
+    if not isinstance(nodes, Mapping):
+        raise InputError(f"nodes is {nodes!r}; give a dict like {{'Junction': (x, y)}}.")
+    names, points = list(network.nodes), network.coordinates.tolist()
+    for given, point in nodes.items():
+        if (name := label(given, "The node")) in names:
+            raise InputError(f"There is already a node {name!r}; leave it out of nodes=.")
+        place = [] if point is None else sequence(f"The place of node {name}", point)
+        if point is not None and len(place) != 2:
+            raise InputError(f"The place of node {name} is {point!r}; give (x, y), or None.")
+        place = [number(f"A coordinate of node {name}", v, least=-math.inf) for v in place]
+        names.append(name)
+        points.append(place or [math.nan, math.nan])
+    through = np.append(network.through, np.ones(len(nodes), dtype=bool))
+    return replace(network, nodes=tuple(names), through=through, coordinates=np.array(points))
+
+
+def add_links(network: Network, pairs: list[Any], two_way: bool, **values: Floats) -> Network:
+    """Append links, numbered on from the largest id. `values` have an entry for each pair."""
+    ends = [_find_ends(network, pair) for pair in pairs]
+    if not ends or any(tail == head for tail, head in ends):
+        raise InputError(f"links is {pairs!r}; give at least one pair of two different nodes.")
+    rows = list(range(len(ends)))
+    if two_way:
+        given = {pair: row for row, pair in enumerate(ends)}
+        ways = {way: given.get(way, given[pair]) for pair in ends for way in (pair, pair[::-1])}
+        ends, rows = list(ways), list(ways.values())
+    first_id = 1 + max((link for link in network.links if isinstance(link, int)), default=0)
+    added: dict[str, Any] = {
+        "tail": [tail for tail, _ in ends],
+        "head": [head for _, head in ends],
+        "expansion_cost": np.full(len(ends), math.nan),
+        "max_expansion": np.full(len(ends), math.inf),
+        **{name: column[rows] for name, column in values.items()},
+    }
+    columns: dict[str, Any] = {n: np.append(getattr(network, n), new) for n, new in added.items()}
+    ids = (*network.links, *range(first_id, first_id + len(ends)))
+    return replace(network, links=ids, **columns)
+
+
+def keep_links(network: Network, keep: Bools) -> Network:
+    per_link_fields = [field.name for field in fields(network) if field.name not in _NODE_FIELDS]
+    return replace(network, **_kept(network, per_link_fields, keep))
+
+
+def drop_idle_nodes(
+    network: Network, demand: Demand, periods: Sequence[GivenPeriod], among: Ints
+) -> tuple[Network, Demand, tuple[GivenPeriod, ...]]:
+    """Remove those of these nodes that have neither a link nor a trip."""
+    keep = np.ones(len(network.nodes), dtype=bool)
+    keep[among] = False
+    keep[network.tail] = keep[network.head] = True
+    for trips in (demand, *(period.trips for period in periods)):
+        if isinstance(trips, Demand):
+            keep[trips.origin] = keep[trips.destination] = True
+    moved = np.cumsum(keep) - 1
+    kept = _kept(network, _NODE_FIELDS, keep)
+    network = replace(network, tail=moved[network.tail], head=moved[network.head], **kept)
+
+    def renumbered(trips: Demand) -> Demand:
+        return Demand(moved[trips.origin], moved[trips.destination], trips.trips)
+
+    return network, renumbered(demand), with_tables(periods, renumbered)
+
+
+def _kept(network: Network, names: Iterable[str], keep: Bools) -> dict[str, Any]:
+    columns = {name: getattr(network, name) for name in names}
+    return {
+        name: tuple(column[i] for i in np.flatnonzero(keep))
+        if isinstance(column, tuple)
+        else column[keep]
+        for name, column in columns.items()
+    }
+
+
+def set_trips(demand: Demand, origin: int, destination: int, trips: float) -> Demand:
+    others = (demand.origin != origin) | (demand.destination != destination)
+    origins = np.append(demand.origin[others], origin)
+    destinations = np.append(demand.destination[others], destination)
+    amounts = np.append(demand.trips[others], trips)
+    order = np.lexsort((destinations, origins))
+    order = order[amounts[order] > 0]
+    if (origins[order] == destinations[order]).all():
+        raise InputError("That would leave no trips between different zones; add others first.")
+    return Demand(origins[order], destinations[order], amounts[order])
+
+
+def new_values(count: int, **given: Any) -> dict[str, Floats]:
+    if all(value is None for value in given.values()):
+        raise InputError(f"Nothing would change; give one or more of {listed(list(given))}.")
+    return {
+        name: per_link(name, value, count, strict=name == "capacity")
+        for name, value in given.items()
+        if value is not None
+    }

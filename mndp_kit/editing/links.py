@@ -1,0 +1,175 @@
+"""A problem's methods for its existing links."""
+
+import math
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from mndp_kit.editing import edits
+from mndp_kit.editing.fields import Links, PerLink, ProblemFields
+from mndp_kit.solver.model.changes import rescaled_delay
+from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.network import Floats
+
+
+class LinkMethods(ProblemFields):
+    def with_expandable(
+        self, links: Links, *, cost: PerLink, max_expansion: PerLink | None = None
+    ) -> Self:
+        """Let links be widened, at ``cost * y ** expansion_cost_power`` for y more capacity.
+
+        Parameters
+        ----------
+        links : list
+            Ids of links, or (from, to) pairs of nodes. A link is one direction of a road.
+        cost : float or list of float
+            One value for all links, or one for each.
+        max_expansion : float or list of float, optional
+            The largest y; by default there is none.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> mk.load("braess").with_expandable([2], cost=5).expandable_links
+        (1, 2, 4)
+        """
+        chosen = edits.find_links(self._network, links)
+        costs = edits.per_link("cost", cost, len(chosen))
+        most: Floats | float = math.inf
+        if max_expansion is not None:
+            most = edits.per_link("max_expansion", max_expansion, len(chosen))
+        network = edits.set_values(self._network, chosen, expansion_cost=costs, max_expansion=most)
+        return replace(self, _network=network)
+
+    def without_expandable(self, links: Links | None = None) -> Self:
+        """Stop some links, or all, from being widened.
+
+        Parameters
+        ----------
+        links : list, optional
+            Ids of links, or (from, to) pairs of nodes; by default all.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> mk.load("sioux-falls").without_expandable().expandable_links
+        ()
+        """
+        network = self._network
+        chosen = network.expandable if links is None else edits.find_links(network, links)
+        network = edits.set_values(network, chosen, expansion_cost=math.nan, max_expansion=math.inf)
+        return replace(self, _network=network)
+
+    def with_links(
+        self,
+        links: Links,
+        *,
+        capacity: PerLink | None = None,
+        free_flow_time: PerLink | None = None,
+        background: PerLink | None = None,
+        toll: PerLink | None = None,
+    ) -> Self:
+        """Change links' capacity, free-flow time, background flow or toll, whatever is built.
+
+        Parameters
+        ----------
+        links : list
+            Ids of links, or (from, to) pairs of nodes. A link is one direction of a road.
+        capacity, free_flow_time : float or list of float, optional
+            The new values, one for all links or one for each. BPR's b stays.
+        background : float or list of float, optional
+            Flow that stays on the link in every period, such as buses, in the unit of the trips.
+            It adds to the load, and its time counts in T.
+        toll : float or list of float, optional
+            What one vehicle pays, in plain money (not thousands). It counts once `with_costs` has
+            a `value_of_time`.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> float(mk.load("sioux-falls").with_links([(1, 2)], capacity=30).links["capacity"][0])
+        30.0
+        """
+        chosen = edits.find_links(self._network, links, existing=True)
+        values = edits.new_values(
+            len(chosen),
+            capacity=capacity,
+            free_flow_time=free_flow_time,
+            background=background,
+            toll=toll,
+        )
+        if (time := values.get("free_flow_time")) is not None:
+            values["delay_at_capacity"] = rescaled_delay(self._network, chosen, time)
+        network = edits.set_values(self._network, chosen, **values)
+        expects_tolls = self._expects_tolls or toll is not None
+        return replace(self, _network=network, _expects_tolls=expects_tolls)
+
+    def with_closed_links(self, links: Links, *, closed: bool = True) -> Self:
+        """Close links, whatever is built, or reopen them. They keep their rows in every table.
+
+        Parameters
+        ----------
+        links : list
+            Ids of links, or (from, to) pairs of nodes. A link is one direction of a road.
+        closed : bool
+            False reopens them.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> int(mk.load("sioux-falls").with_closed_links([1, 3]).links["closed"].sum())
+        2
+        """
+        chosen = edits.find_links(self._network, links, existing=True)
+        network = edits.set_values(self._network, chosen, closed=bool(closed))
+        return self._routable(replace(self, _network=network), "Leave a way open for them.")
+
+    def without_links(self, links: Links) -> Self:
+        """Remove links. Their nodes stay.
+
+        Parameters
+        ----------
+        links : list
+            Ids of links, or (from, to) pairs of nodes. A link is one direction of a road.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> 1 in mk.load("sioux-falls").without_links([1]).links["link"].tolist()
+        False
+        """
+        keep = np.ones(len(self._network.links), dtype=bool)
+        keep[edits.find_links(self._network, links, existing=True)] = False
+        network = edits.keep_links(self._network, keep)
+        for place, project in enumerate(self._projects):
+            lost = [c.link for c in project.changes if c.link not in network.link_position]
+            if lost or not (project.changes or (network.project == place).any()):
+                need = f"changes link {listed(lost)}" if lost else "would have no link left"
+                raise InputError(f"{project.name} {need}; first remove it with without_project.")
+        return self._routable(replace(self, _network=network), "Leave a way open for them.")

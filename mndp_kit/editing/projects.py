@@ -1,0 +1,347 @@
+"""A problem's methods for its projects and rules."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from mndp_kit.editing import edits, project_edits
+from mndp_kit.editing.fields import Links, PerLink, ProblemFields
+from mndp_kit.editing.plane import plane_of
+from mndp_kit.solver.model.checks import Label, number, one_of, sequence
+from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.projects import DECISIONS, Change
+
+
+class ProjectMethods(ProblemFields):
+    def with_project(
+        self,
+        name: str,
+        links: Iterable[tuple[Label, Label]],
+        *,
+        cost: float,
+        free_flow_time: PerLink,
+        capacity: PerLink,
+        b: PerLink = 0.15,
+        power: PerLink = 4.0,
+        two_way: bool = True,
+        nodes: Mapping[Label, tuple[float, float] | None] | None = None,
+        extend: bool = False,
+        length: PerLink | None = None,
+    ) -> Self:
+        """Add a candidate project of new links.
+
+        Parameters
+        ----------
+        name : str
+            The name of the project.
+        links : list of (from, to)
+            The nodes that each new link joins.
+        cost : float
+            The cost of the whole project.
+        free_flow_time, capacity : float or list of float
+            One value for all links, or one for each.
+        b, power : float or list of float
+            BPR's parameters: a link takes ``free_flow_time * (1 + b * (flow / capacity) **
+            power)``.
+        two_way : bool
+            Whether each link gets a twin in the other direction.
+        nodes : dict, optional
+            The (x, y) of each new node on the way, or None where its place is unknown.
+        extend : bool
+            Add to the project of that name, and to its cost, in place of making a new one.
+        length : float or list of float, optional
+            In km. Where the other links have lengths, the default is the straight line.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> problem = mk.load("sioux-falls")
+        >>> road = dict(cost=900, free_flow_time=0.05, capacity=10)
+        >>> problem.with_project("Bypass", [(1, 4)], **road).project_names[-1]
+        'Bypass'
+        """
+        projects, place = project_edits.offered(self._projects, name, cost, extend)
+        with project_edits.naming(name):
+            pairs = sequence("links", links)
+            time = edits.per_link("free_flow_time", free_flow_time, len(pairs))
+            network = edits.add_links(
+                edits.add_nodes(self._network, {} if nodes is None else nodes),
+                pairs,
+                two_way,
+                project=np.full(len(pairs), place),
+                free_flow_time=time,
+                delay_at_capacity=time * edits.per_link("b", b, len(pairs)),
+                capacity=edits.per_link("capacity", capacity, len(pairs), strict=True),
+                power=edits.per_link("power", power, len(pairs)),
+                **(
+                    {}
+                    if length is None
+                    else {"length": edits.per_link("length", length, len(pairs))}
+                ),
+            )
+        if length is None and not np.isnan(self._network.length).all():
+            added, plane = (
+                np.arange(len(self._network.links), len(network.links)),
+                plane_of(network, self.crs),
+            )
+            if plane.in_km:
+                network = edits.set_values(network, added, length=plane.spans(network)[added])
+        return replace(self, _network=network, _projects=projects)
+
+    def with_upgrade(
+        self,
+        name: str,
+        links: Links,
+        *,
+        cost: float,
+        capacity: PerLink | None = None,
+        free_flow_time: PerLink | None = None,
+        toll: PerLink | None = None,
+        extend: bool = False,
+    ) -> Self:
+        """Add a project that gives existing links a new capacity, free-flow time or toll.
+
+        BPR's b stays, so the delay scales with the time. Widening adds to the new capacity.
+
+        Parameters
+        ----------
+        name : str
+            The name of the project.
+        links : list
+            Ids of links, or (from, to) pairs of nodes. A link is one direction of a road.
+        cost : float
+            The cost of the whole project.
+        capacity, free_flow_time : float or list of float, optional
+            The new values, one for all links or one for each.
+        toll : float or list of float, optional
+            What one vehicle then pays, in plain money. It counts once `with_costs` has a
+            `value_of_time`.
+        extend : bool
+            Add to the project of that name, and to its cost, in place of making a new one.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> problem = mk.load("sioux-falls")
+        >>> wider = problem.with_upgrade("Wider", [(1, 2), (2, 1)], cost=300, capacity=40)
+        >>> wider.changes["capacity"].tolist()
+        [40.0, 40.0]
+        """
+        with project_edits.naming(name):
+            ids = self._ids(links)
+            values = edits.new_values(
+                len(ids), capacity=capacity, free_flow_time=free_flow_time, toll=toll
+            )
+        changes = [
+            Change(link, **{key: column[row].item() for key, column in values.items()})
+            for row, link in enumerate(ids)
+        ]
+        projects, _ = project_edits.offered(self._projects, name, cost, extend, changes)
+        return replace(self, _projects=projects)
+
+    def with_closure(
+        self, name: str, links: Links, *, cost: float = 0.0, extend: bool = False
+    ) -> Self:
+        """Add a project that closes existing links.
+
+        Parameters
+        ----------
+        name : str
+            The name of the project.
+        links : list
+            Ids of links, or (from, to) pairs of nodes. A link is one direction of a road.
+        cost : float
+            The cost of the whole project.
+        extend : bool
+            Add to the project of that name, and to its cost, in place of making a new one.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> mk.load("sioux-falls").with_closure("Square", [(10, 16)]).changes["change"].tolist()
+        ['close']
+        """
+        with project_edits.naming(name):
+            changes = [Change(link, closes=True) for link in self._ids(links)]
+        projects, _ = project_edits.offered(self._projects, name, cost, extend, changes)
+        return replace(self, _projects=projects)
+
+    def with_project_cost(self, name: str, cost: float) -> Self:
+        """Change what a project costs. The cost then no longer counts as a placeholder.
+
+        Parameters
+        ----------
+        name : str
+            The name of the project.
+        cost : float
+            Its new cost.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> problem = mk.load("sioux-falls")
+        >>> cheaper = problem.with_project_cost(problem.project_names[0], 100)
+        >>> float(cheaper.projects["cost"][0])
+        100.0
+        """
+        place = project_edits.find_project(self._projects, name)
+        cost = number(f"The cost of {name}", cost)
+        projects = project_edits.changed(self._projects, place, cost=cost, placeholder=False)
+        return replace(self, _projects=projects)
+
+    def with_decisions(self, decisions: Mapping[str, str]) -> Self:
+        """Force projects in, rule them out, or leave them to the solver.
+
+        Parameters
+        ----------
+        decisions : dict
+            "build", "skip" or "free" for each project that it names.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> problem = mk.load("sioux-falls")
+        >>> problem.with_decisions({problem.project_names[0]: "skip"}).projects["decision"][0]
+        'skip'
+        """
+        if not isinstance(decisions, Mapping):
+            raise InputError(f"decisions is {decisions!r}; give a dict like {{name: 'build'}}.")
+        projects = self._projects
+        for name, decision in decisions.items():
+            place = project_edits.find_project(projects, name)
+            decision = one_of(f"The decision for {name}", decision, DECISIONS)
+            projects = project_edits.changed(projects, place, decision=decision)
+        return replace(self, _projects=projects)
+
+    def without_project(self, name: str) -> Self:
+        """Remove a project, with its new links and nodes and the rules that name it.
+
+        Parameters
+        ----------
+        name : str
+            The name of the project.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> problem = mk.load("sioux-falls")
+        >>> len(problem.without_project(problem.project_names[0]).projects)
+        4
+        """
+        place, before = project_edits.find_project(self._projects, name), self._network
+        name, own = self._projects[place].name, before.project == place
+        network = replace(before, project=before.project - (before.project > place))
+        ends = np.append(before.tail[own], before.head[own])
+        network, demand, periods = edits.drop_idle_nodes(
+            edits.keep_links(network, ~own), self._demand, self._periods, ends
+        )
+        problem = replace(
+            self,
+            _network=network,
+            _demand=demand,
+            _periods=periods,
+            _projects=self._projects[:place] + self._projects[place + 1 :],
+            _rules=tuple(rule for rule in self._rules if name not in (rule.project, rule.other)),
+        )
+        return self._routable(problem, f"Keep {name}, or first remove them with with_trips.")
+
+    def with_rules(
+        self,
+        *,
+        requires: Mapping[str, str | Iterable[str]] | None = None,
+        excludes: Iterable[Iterable[str]] | None = None,
+    ) -> Self:
+        """Add rules to those that the problem has.
+
+        Parameters
+        ----------
+        requires : dict, optional
+            ``{"A": ["B"]}`` allows A only together with B.
+        excludes : list of groups, optional
+            ``[("A", "B", "C")]`` allows at most one project of each group.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> problem = mk.load("sioux-falls")
+        >>> problem.with_rules(excludes=[problem.project_names[:2]]).rules["rule"].tolist()
+        ['excludes']
+        """
+        return replace(self, _rules=(*self._rules, *project_edits.read_rules(requires, excludes)))
+
+    def without_rules(
+        self,
+        *,
+        requires: Mapping[str, str | Iterable[str]] | None = None,
+        excludes: Iterable[Iterable[str]] | None = None,
+    ) -> Self:
+        """Remove some rules or, with no arguments, all.
+
+        Parameters
+        ----------
+        requires, excludes : optional
+            The rules to remove, given as in `with_rules`.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> problem = mk.load("sioux-falls")
+        >>> len(problem.with_rules(excludes=[problem.project_names]).without_rules().rules)
+        0
+        """
+        if requires is None and excludes is None:
+            return replace(self, _rules=())
+        rules = {project_edits.meaning(rule): rule for rule in self._rules}
+        for rule in project_edits.distinct(project_edits.read_rules(requires, excludes)):
+            if rules.pop(project_edits.meaning(rule), None) is None:
+                known = listed(self._rules, separator="; ") or "none"
+                raise InputError(f"There is no rule '{rule}'; the rules are: {known}.")
+        return replace(self, _rules=tuple(rules.values()))
+
+    def _ids(self, links: Links) -> list[Label]:
+        chosen = edits.find_links(self._network, links, existing=True)
+        if not len(chosen):
+            raise InputError("links is empty; give at least one id or (from, to) pair.")
+        return [self._network.links[link] for link in chosen]

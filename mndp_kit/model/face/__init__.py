@@ -1,1 +1,0 @@
-"""The parts of `Problem`: its fields and tables, and its edits of projects and of links."""

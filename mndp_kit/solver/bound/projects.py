@@ -1,0 +1,165 @@
+"""Compiled reasoning about a family of designs: all of `built`, and any of `free`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mndp_kit.solver.model import logic
+from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.network import Bools, Floats, Ints
+from mndp_kit.solver.runtime.compiling import compiled
+from mndp_kit.solver.traffic.wardrop.engine import Engine
+from mndp_kit.solver.traffic.wardrop.kernel import (
+    BASE,
+    DELAY,
+    FLOW,
+    PER_CAPACITY,
+    POWER,
+    SLOPE,
+    TIME,
+    TRUE_DELAY,
+)
+from mndp_kit.solver.traffic.wardrop.project_links import project_links
+
+BEST, WORST = 1.0, -1.0
+narrow = compiled(logic.narrow)
+
+
+class Projects(NamedTuple):
+    """The fields of `ProjectLinks`, and the rest that compiled code needs to know."""
+
+    usual: Floats
+    project: Ints
+    link: Ints
+    after: Floats
+    restricts: Bools  # whether a project closes, narrows or slows some link
+    costs: Floats
+    needs: Bools  # these two are `Logic`'s
+    bars: Bools
+    money: float
+    money_weight: float
+
+
+def projects_of(instance: Instance, engine: Engine) -> Projects:
+    return Projects(
+        *project_links(instance, engine),
+        instance.changes.restricts,
+        instance.costs.copy(),
+        instance.logic.needs,
+        instance.logic.bars,
+        float(instance.budget.for_building()),
+        float(instance.money_weight),
+    )
+
+
+@compiled
+def cost_of(projects: Projects, built: Bools) -> float:
+    total = 0.0
+    for project in range(len(built)):
+        total += projects.costs[project] * built[project]
+    return total
+
+
+@compiled
+def extreme_bpr(
+    projects: Projects, built: Bools, free: Bools, way: float, altruism: float
+) -> Floats:
+    """Each link at its BEST or WORST. In every row of its function, less is better."""
+    bpr = projects.usual.copy()
+    for entry in range(len(projects.link)):
+        project, link = projects.project[entry], projects.link[entry]
+        for row in range(len(bpr)):
+            after = projects.after[row, entry]
+            # Projects that share a link exclude each other, so a built one has it to itself.
+            if built[project] or (free[project] and way * after < way * bpr[row, link]):
+                bpr[row, link] = after
+    for link in range(bpr.shape[1]):
+        bpr[DELAY, link] *= 1.0 + altruism * bpr[POWER, link]
+    return bpr
+
+
+@compiled
+def _worth_at(time: float, bpr: Floats, column: int, altruism: float) -> float:
+    """What a link's capacity is worth in this state, if using the link is priced at `time`."""
+    spare, power = time - bpr[BASE, column], bpr[POWER, column]
+    delay = bpr[TRUE_DELAY, column] * (1.0 + altruism * power)
+    if not (0.0 < spare < np.inf and delay > 0.0):
+        return 0.0
+    flow = (spare / delay) ** (1.0 / power) / bpr[PER_CAPACITY, column]
+    return float(power / (power + 1.0) * flow * spare / altruism)
+
+
+@compiled
+def capacity_worth(
+    projects: Projects, built: Bools, free: Bools, bpr: Floats, state: Floats, altruism: float
+) -> tuple[Floats, Floats]:
+    """What capacity is worth at the prices of `state`, which is under the family's BEST `bpr`.
+
+    Returns the worth of what is there anyway, followed by what each project adds; and the flow
+    on each project's links.
+    """
+    links = bpr.shape[1]
+    worth, usage, earlier = np.zeros(len(built) + 1), np.zeros(len(built)), np.zeros(links)
+    for link in range(links):
+        if bpr[BASE, link] < np.inf and bpr[TRUE_DELAY, link] > 0.0:
+            flow, power = state[FLOW, link], bpr[POWER, link]
+            whole = flow * flow * state[SLOPE, link] / (power + 1.0) / altruism
+            earlier[link] = whole * bpr[PER_CAPACITY, link] / projects.usual[PER_CAPACITY, link]
+    for entry in range(len(projects.link)):
+        link = projects.link[entry]
+        earlier[link] = _worth_at(state[TIME, link], projects.usual, link, altruism)
+    for entry in range(len(projects.link)):
+        # A link that a built project changes has one state. Its state before that could be better.
+        if built[projects.project[entry]]:
+            earlier[projects.link[entry]] = 0.0
+    for link in range(links):
+        worth[0] += earlier[link]
+    for entry in range(len(projects.link)):
+        project, link = projects.project[entry], projects.link[entry]
+        if built[project] or free[project]:
+            later = _worth_at(state[TIME, link], projects.after, entry, altruism)
+            worth[project + 1] += later - earlier[link]
+            usage[project] += state[FLOW, link]
+    return worth, usage
+
+
+@compiled
+def most_worth(
+    projects: Projects, worth: Floats, built: Bools, free: Bools
+) -> tuple[float, Floats]:
+    """The most that capacity can be worth, less the weighted money; and each project's margin.
+
+    This is a knapsack, relaxed by a price on money. Every price gives a bound. The best is the
+    worth per cost of the project at which the money runs out, if the best are bought first.
+    """
+    costs, paid, price = projects.costs, cost_of(projects, built), projects.money_weight
+    for project in range(len(costs)):
+        if free[project] and worth[project + 1] > price * costs[project] and costs[project] > 0.0:
+            rate, spent = worth[project + 1] / costs[project], paid
+            for other in range(len(costs)):
+                if free[other] and costs[other] > 0.0 and worth[other + 1] / costs[other] >= rate:
+                    spent += costs[other]
+            price = rate if spent > projects.money else price
+    most = worth[0] + price * (-paid if projects.money == np.inf else projects.money - paid)
+    margins = np.empty(len(costs))
+    for project in range(len(costs)):
+        margins[project] = worth[project + 1] - price * costs[project]
+        if built[project] or (free[project] and margins[project] > 0.0):
+            most += worth[project + 1] if built[project] else margins[project]
+    return most, margins
+
+
+@compiled
+def next_project(built: Bools, free: Bools, margins: Floats, scores: Floats, room: float) -> int:
+    """The free project of highest score, to branch on; or -1, once margins have settled some.
+
+    Skipping a project raises the bound by a positive margin, and building it by minus a negative
+    one. A rise of `room` rules a design out, which is settled in place.
+    """
+    chosen, has_settled = -1, False
+    for project in range(len(free)):
+        if free[project] and abs(margins[project]) >= room:
+            built[project], free[project], has_settled = margins[project] > 0.0, False, True
+        elif free[project] and (chosen < 0 or scores[project] > scores[chosen]):
+            chosen = project
+    return -1 if has_settled else chosen

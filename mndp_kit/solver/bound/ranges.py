@@ -1,0 +1,121 @@
+"""Branch and bound over y, for the u that are left. It closes the gap in stages.
+
+A stage fixes a target just above the present bound, and searches depth first until every range of
+y is ruled out. A fixed target lets the relaxation cut ranges short, which does most of the work.
+Each stage costs several times the last, so starting afresh wastes little, and a stop at any moment
+keeps the bound of the last stage.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mndp_kit.solver.bound.tree import Node, Tree, bounded
+from mndp_kit.solver.runtime.threads import THREADS
+from mndp_kit.solver.search import tuning
+from mndp_kit.solver.search.evaluator import Evaluator, Point, below
+from mndp_kit.solver.search.run import Run
+from mndp_kit.solver.search.space import as_choice
+from mndp_kit.solver.traffic.protocol import Bound
+
+
+class Findings(NamedTuple):
+    """What one thread brings back from its part of a stage."""
+
+    stack: list[Node]
+    nodes: int
+    stuck: float  # the least bound of the families that were too narrow to split
+    design: Point | None  # at the relaxation's own y in one family that was not ruled out
+
+
+class RangeSearch:
+    """`descend` gets each better design that turns up."""
+
+    def __init__(self, run: Run[Any], tree: Tree, descend: Callable[[Point], object]) -> None:
+        self._run, self._tree, self._descend = run, tree, descend
+        self.nodes, self._last_stage = 0, 0
+
+    def close_gap(self, gap: float, most_nodes: float = math.inf) -> None:
+        """Raise the leaves' bounds to within `gap`, unless that takes more nodes than these."""
+        tree, limit = self._tree, self.nodes + most_nodes
+        while (
+            tree.leaves
+            and not tree.is_within(gap)
+            and self._run.evaluator.relaxation.is_exact_at_a_point
+        ):
+            lowest, began = tree.lower_bound(), self.nodes
+            is_cheap = self._last_stage < tuning.CHEAP_STAGE
+            ratio = tuning.STAGE_RATIOS[is_cheap]
+            now = min((self._run.objective - lowest) / (abs(self._run.objective) or 1.0), 1.0)
+            # No stage ends so near the last one that it would not be worth its cost.
+            aim = gap if gap > now * ratio**1.5 else now * ratio
+            if not self._stage(aim, limit) or tree.lower_bound() <= lowest:
+                return
+            self._last_stage = self.nodes - began
+
+    def _stage(self, gap: float, limit: float) -> bool:
+        run, leaves = self._run, self._tree.leaves
+        for place in sorted(range(len(leaves)), key=lambda place: leaves[place].bound):
+            stack, stuck, began = [leaves[place]], math.inf, self.nodes
+            while stack := [node for node in stack if node.bound < self._target(gap)]:
+                if self.nodes >= limit:
+                    return False
+                # The threads meet often at first, to share the work out and to try designs.
+                nodes = min(
+                    1 + (self.nodes - began) // 4,
+                    tuning.RANGE_WORK // run.evaluator.traffic.size + 1,
+                )
+                work = partial(self._search, self._target(gap), nodes)
+                shares = [stack[thread::THREADS] for thread in range(min(THREADS, len(stack)))]
+                is_brief = nodes < tuning.BRIEF_TURN and not run.evaluator.is_large
+                stack = []
+                for findings in run.threads.map(work, shares, 1 if is_brief else len(shares)):
+                    stack += findings.stack
+                    self.nodes, stuck = self.nodes + findings.nodes, min(stuck, findings.stuck)
+                    if findings.design and findings.design.beats(run.best):
+                        self._descend(findings.design)
+            proven = min(self._target(gap), stuck)
+            leaves[place] = leaves[place]._replace(bound=max(leaves[place].bound, proven))
+        return True
+
+    def _target(self, gap: float) -> float:
+        return below(self._run.objective, gap * (1 - 1e-6))  # A hair inside, against rounding.
+
+    def _search(
+        self, target: float, nodes: int, evaluator: Evaluator, stack: list[Node]
+    ) -> Findings:
+        done, stuck, last = 0, math.inf, None
+        while stack and done < nodes:
+            node, done = stack.pop(), done + 1
+            found = bounded(evaluator, node, target, tuning.NODE_EFFORT)
+            if found is not None and found.value < target:
+                last, bound = found, max(node.bound, found.value)
+                stack += (halves := _halves(evaluator, found, bound))
+                stuck = stuck if halves else min(stuck, bound)
+        design = None
+        if last is not None:
+            u = as_choice(last.family.built)
+            evaluator.warm = self._run.best.state.warm
+            design = evaluator.point(u, evaluator.space.fit_beside(u, last.y), self._run.objective)
+        return Findings(stack, done, stuck, design)
+
+
+def _halves(evaluator: Evaluator, found: Bound, bound: float) -> list[Node]:
+    """Split the loosest range near the relaxation's y. Nothing, if all are as good as points."""
+    family, network = found.family, evaluator.space.network
+    width = family.high - family.low
+    is_wide = width > tuning.NARROWEST_RANGE * (network.capacity[network.expandable] + family.low)
+    if not is_wide.any():
+        return []
+    place = int(np.where(is_wide, found.range_scores, -1.0).argmax())
+    margin = tuning.SPLIT_MARGIN * width[place]
+    cut = np.clip(found.y[place], family.low[place] + margin, family.high[place] - margin)
+    low, high = family.low.copy(), family.high.copy()
+    low[place] = high[place] = cut
+    return [
+        Node(bound, half, found.start)
+        for half in (family._replace(low=low), family._replace(high=high))
+    ]

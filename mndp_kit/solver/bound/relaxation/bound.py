@@ -1,0 +1,82 @@
+"""Adds the links' terms up to a bound, and cuts off the y that it rules out. Compiled."""
+
+from typing import Any
+
+import numpy as np
+
+from mndp_kit.solver.bound.relaxation.link import PIECES, Duals, least_term
+from mndp_kit.solver.bound.relaxation.prices import (
+    BUILDING_PRICE,
+    COST_SHARE,
+    NU,
+    PRICE,
+    REFERENCE,
+    WIDENING_PRICE,
+    Guess,
+)
+from mndp_kit.solver.bound.relaxation.states import Limits, States, range_of, road_of
+from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.runtime.compiling import compiled_for_threads
+
+_PIECES: Any = np.int64(PIECES)  # For a literal, numba would compile its callee a second time.
+
+
+@compiled_for_threads
+def bound_and_shrink(
+    states: States, limits: Limits, guess: Guess, constant: float, target: float, margins: Floats
+) -> float:
+    """The bound that this guess gives.
+
+    `constant` is the shortest routes' total at its prices, plus what all these designs add to Z.
+    Pieces at the ends of a range of y are cut from `limits` if their own bound reaches `target`.
+    `margins` gets the rise in the bound from skipping each free project, or minus that from
+    building it.
+    """
+    links, scalars, nu, places = guess.links, guess.scalars, guess.scalars[NU], len(limits.low)
+    bound = constant
+    if limits.money[0] < np.inf:
+        bound -= scalars[BUILDING_PRICE] * limits.money[0]
+        bound -= 0.0 if limits.shared else scalars[WIDENING_PRICE] * limits.money[1]
+    for project in range(len(margins)):
+        margins[project] = -scalars[BUILDING_PRICE] * states.project_costs[project]
+    # For each range: where its pieces end, and how much each raises the bound.
+    table, ends, rises = (
+        np.empty((2, PIECES + 1)),
+        np.empty((places, PIECES + 1)),
+        np.zeros((places, PIECES)),
+    )
+    can_cut = np.zeros(places)
+    for link in range(links.shape[1]):
+        duals = Duals(links[PRICE, link], nu, nu * links[REFERENCE, link])
+        widening = range_of(states, limits, link, scalars[WIDENING_PRICE] * links[COST_SHARE, link])
+        first, count, road = 0.0, 0, road_of(states.roads, states.start[link])
+        for state in range(states.start[link], states.start[link + 1]):
+            if limits.possible[state]:
+                road = road_of(states.roads, state)
+                value = least_term(road, duals, widening, _PIECES, table).value
+                if count == 0:  # The link as it is, or as a project that is built leaves it.
+                    first = value
+                else:
+                    margins[states.project[state]] += first - value
+                count += 1
+        bound += first + (duals.pi * road.background if duals.pi < np.inf else 0.0)
+        if count == 1 and road.free_flow < np.inf and widening.low < widening.high:
+            place = states.widening[link]
+            can_cut[place], ends[place, PIECES] = 1.0, widening.high
+            for piece in range(PIECES):
+                ends[place, piece] = table[0, piece]
+                rises[place, piece] += table[1, piece] - first
+    for project in range(len(margins)):
+        if limits.free[project] and not margins[project] <= 0.0:
+            bound -= margins[project]
+    if not bound < np.inf:  # An overflow proves nothing.
+        return -np.inf
+    for place in range(places):
+        if bound < target and can_cut[place]:
+            lowest, highest = 0, PIECES - 1
+            while lowest < highest and bound + rises[place, lowest] >= target:
+                lowest += 1
+            while lowest < highest and bound + rises[place, highest] >= target:
+                highest -= 1
+            limits.low[place], limits.high[place] = ends[place, lowest], ends[place, highest + 1]
+    return bound

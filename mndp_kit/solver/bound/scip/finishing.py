@@ -1,0 +1,71 @@
+"""Hands a proof over to SCIP, and takes in its bounds and designs."""
+
+import importlib.util
+from contextlib import suppress
+
+import numpy as np
+
+from mndp_kit.solver.bound.scip.process import scip_reports
+from mndp_kit.solver.bound.scip.statement import size_of, state
+from mndp_kit.solver.model.errors import ConvergenceError, warn
+from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.solve import Search
+
+# With more flows than these, each with a binary, SCIP is slower than splitting the ranges of y.
+_MOST_FLOWS = 200
+# SCIP aims a little inside the gap, so that its tolerances do not leave the result just outside.
+_AIM, _TOLERANCE = 0.95, 1e-6
+_ENDINGS = {
+    **dict.fromkeys(["optimal", "gaplimit", "infeasible"], "converged"),
+    "memlimit": "too large",
+}
+
+
+def suits_scip(instance: Instance) -> bool:
+    """Whether the problem is tiny and plain, and a SCIP that we can use is installed."""
+    if not instance.is_plain or size_of(instance) > _MOST_FLOWS:
+        return False
+    try:
+        pyscipopt = importlib.import_module("pyscipopt")
+    except ImportError:
+        return False
+    if not hasattr(pyscipopt.Model, "optimizeNogil"):
+        warn(
+            f"PySCIPOpt is version {pyscipopt.__version__}, and this proof would be quicker with "
+            "5.3 or newer. Run: pip install --upgrade pyscipopt"
+        )
+        return False
+    return True
+
+
+def finish_with_scip(search: Search, gap: float) -> str:
+    """Raise the search's bound to within `gap`, and return the status."""
+    run, tree, aim = search.run, search.tree, _AIM * gap
+    statement = state(run.space.instance, run.objective)
+    job = {"statement": statement, "cutoff": run.objective * (1 - aim), "gap": aim}
+    with scip_reports(job, run.control.check) as reports:
+        for report in reports:
+            if "error" in report:
+                warn(f"SCIP failed: {report['error']}")
+            elif "u" in report:
+                _try_design(search, report["u"], report["y"])
+            else:
+                tree.outside_bound = max(tree.outside_bound, report["bound"])
+            if tree.outside_bound > run.objective * (1 + _TOLERANCE):
+                tree.outside_bound = 0.0  # A design refutes SCIP's bound, so it is worth nothing.
+                break
+            if tree.is_within(gap):
+                return "converged"
+            if "status" in report:
+                return _ENDINGS.get(report["status"], "solver failed")
+    return "solver failed"
+
+
+def _try_design(search: Search, u: list[int], y: list[float]) -> None:
+    """SCIP's designs hold only to its tolerances: fit, evaluate and polish them here."""
+    space = search.space
+    if space.permits(u) and space.affords(u):
+        with suppress(ConvergenceError):
+            point = search.evaluator.point(tuple(u), space.fit_beside(u, np.array(y)))
+            if point is not None:
+                search.widening.descend(point)

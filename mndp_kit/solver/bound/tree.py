@@ -1,0 +1,130 @@
+"""Branch and bound over u, for any traffic model."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mndp_kit.solver.bound.frontier import Frontier
+from mndp_kit.solver.bound.projects import next_project
+from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.search import tuning
+from mndp_kit.solver.search.evaluator import Evaluator, Point, below
+from mndp_kit.solver.search.run import Run
+from mndp_kit.solver.search.space import Choice, as_choice
+from mndp_kit.solver.traffic.protocol import Bound, Effort, Family
+
+
+class Node(NamedTuple):
+    bound: float  # No design of the family has a lower Z.
+    family: Family
+    start: Any  # the relaxation's
+
+
+class Tree:
+    """Splits the designs by whether a project is built, until each part is ruled out or has one u.
+
+    Such a u gets `try_choice(u, y)`, which looks for its best y. That is only a local search, so
+    the node stays in `leaves`, and its bound still counts.
+    """
+
+    def __init__(self, run: Run[Any], try_choice: Callable[[Choice, Floats], None]) -> None:
+        self._run, self._space, self._try_choice = run, run.space, try_choice
+        self._root: Node | None = None
+        self._frontier: Frontier[Any] | None = None
+        self._cut_at = math.inf  # What was cut from the root has at least this Z.
+        self.leaves: list[Node] = []
+        self._least = -math.inf if run.space.instance.elasticity else 0.0
+        self.outside_bound = self._least  # on all designs, if something else has proven one
+
+    def lower_bound(self) -> float:
+        if self._frontier is not None:
+            open_bound = self._frontier.lowest_bound()
+        else:
+            open_bound = self._root.bound if self._root else self._least
+        settled = (
+            self._run.objective,
+            self._cut_at,
+            max(self._run.evaluator.unresolved, self._least),
+        )
+        own = min(open_bound, *settled, *(leaf.bound for leaf in self.leaves))
+        return max(own, min(self.outside_bound, self._run.objective))
+
+    def is_within(self, gap: float) -> bool:
+        return self.lower_bound() >= below(self._run.objective, gap)
+
+    def bound_root(self, near: Point, effort: Effort) -> Bound | None:
+        """Bound all designs at once, or raise that bound further."""
+        space, evaluator = self._space, self._run.evaluator
+        if self._root is None:
+            family = Family(space.forced, space.free, space.no_widening, space.no_widening + np.inf)
+            start = evaluator.relaxation.start(near.state.warm, near.y, near.objective)
+            self._root = Node(self._least, family, start)
+        # Before any design is converged, a loose Z with a wide margin must do as the target.
+        self._cut_at = min(self._cut_at, self._run.objective, near.objective + abs(near.objective))
+        if found := bounded(evaluator, self._root, self._cut_at, effort):
+            self._root = Node(max(self._root.bound, found.value), found.family, found.start)
+        return found
+
+    def search(self, gap: float = 0.0) -> None:
+        """Go on until no u is left, or the best design is proven within `gap`."""
+        if self._root is None:
+            self.bound_root(self._run.best, tuning.NODE_EFFORT)
+        assert self._root is not None
+        room = tuning.QUEUE_BYTES // (self._root.start.nbytes + 2000)
+        self._frontier = frontier = Frontier(self._root, room)
+        while nodes := frontier.take(self._run.batch_size, target := self._target()):
+            if gap and self.is_within(gap):
+                return
+            for node, found in zip(
+                nodes, self._run.map(partial(self._bound, target), nodes), strict=True
+            ):
+                if found is None or found.value >= target:
+                    continue
+                if found.family.free.any():
+                    for child in _children(found, max(node.bound, found.value), target):
+                        frontier.put(child)
+                else:
+                    self._settle(found, max(node.bound, found.value), len(self.leaves) < room)
+
+    def _bound(self, target: float, evaluator: Evaluator, node: Node) -> Bound | None:
+        effort = tuning.LARGE_NODE_EFFORT if evaluator.is_large else tuning.NODE_EFFORT
+        return bounded(evaluator, node, target, effort)
+
+    def _settle(self, found: Bound, bound: float, has_room: bool) -> None:
+        """Deal with a family that has one u."""
+        u, run = as_choice(found.family.built), self._run
+        if not self._space.largest_y(found.family.built).any():
+            run.keep_if_better(run.evaluator.point(u, self._space.no_widening, self._target()))
+            return
+        start = found.start if has_room else self.leaves[0].start if self.leaves else found.start
+        self.leaves.append(Node(bound, found.family, start))
+        self._try_choice(u, found.y)
+
+    def _target(self) -> float:
+        return below(self._run.objective, tuning.TIE)
+
+
+def bounded(evaluator: Evaluator, node: Node, target: float, effort: Effort) -> Bound | None:
+    """The relaxation's bound, once the rules and the money have narrowed the node's family.
+
+    None if they leave no design under the target.
+    """
+    family = evaluator.space.narrowed(node.family, target - evaluator.relaxation.least_cost)
+    return family and evaluator.relaxation.bound(family, node.start, target, effort)
+
+
+def _children(found: Bound, bound: float, target: float) -> list[Node]:
+    family, margins = found.family, found.margins
+    built, free = family.built.copy(), family.free.copy()
+    project = next_project(built, free, margins, found.project_scores, target - found.value)
+    choices = [(built, 0.0)]
+    if project >= 0:
+        built[project], free[project] = True, False
+        choices = [(family.built, margins[project]), (built, -margins[project])]
+    return [
+        Node(max(bound, found.value + rise), family._replace(built=u, free=free), found.start)
+        for u, rise in choices
+    ]

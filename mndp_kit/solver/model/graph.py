@@ -1,0 +1,69 @@
+"""The roads as a graph for scipy's shortest paths, in which no route passes through a zone."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, dijkstra
+
+from mndp_kit.solver.model.network import Bools, Demand, Floats, Ints, Network
+
+_CELLS_AT_ONCE = 4_000_000
+
+
+class RoadGraph:
+    """The links with a finite time. Links leave a zone from a copy of it that nothing enters."""
+
+    def __init__(self, network: Network, link_times: Floats) -> None:
+        self._nodes = count = len(network.nodes)
+        self._link_count = len(link_times)
+        self._leaving = np.where(network.through, 0, count) + np.arange(count)
+        links = np.argsort(link_times, kind="stable")[: np.isfinite(link_times).sum()]
+        keys = self._leaving[network.tail[links]] * 2 * count + network.head[links]
+        # A sparse matrix would add up parallel links, so keep the quickest.
+        self._keys, quickest = np.unique(keys, return_index=True)
+        self._links = links[quickest]
+        ends = tuple(end.astype(np.int32) for end in np.divmod(self._keys, 2 * count))
+        self._matrix = sparse.csr_matrix((link_times[self._links], ends), shape=(2 * count,) * 2)
+
+    def times_from(self, origins: Ints) -> Iterator[Floats]:
+        """Shortest times to every node, a row per origin, in blocks that fit in a little memory."""
+        step = max(_CELLS_AT_ONCE // self._nodes, 1)
+        for first in range(0, len(origins), step):
+            some = origins[first : first + step]
+            block = dijkstra(self._matrix, indices=self._leaving[some])[:, : self._nodes]
+            block[np.arange(len(some)), some] = 0.0
+            yield block
+
+    def reached_from(self, origin: int) -> Bools:
+        reached = np.zeros(2 * self._nodes, dtype=bool)
+        start = self._leaving[origin]
+        reached[breadth_first_order(self._matrix, start, return_predecessors=False)] = True
+        reached[origin] = True
+        return reached[: self._nodes]
+
+    def all_or_nothing(self, demand: Demand) -> Floats:
+        """Link flows with every trip on its quickest route."""
+        moving = demand.origin != demand.destination
+        origins, tree = np.unique(demand.origin[moving], return_inverse=True)
+        before = dijkstra(self._matrix, indices=self._leaving[origins], return_predecessors=True)[1]
+        node, trips = demand.destination[moving], demand.trips[moving]
+        flows = np.zeros(self._link_count)
+        while len(node):
+            previous = before[tree, node].astype(np.int64)
+            tree, node, previous, trips = (a[previous >= 0] for a in (tree, node, previous, trips))
+            used = self._links[np.searchsorted(self._keys, previous * 2 * self._nodes + node)]
+            flows += np.bincount(used, trips, len(flows))
+            node = previous
+        return flows
+
+
+def unroutable_pairs(network: Network, demand: Demand, is_open: Bools) -> Ints:
+    """Positions in `demand` of the pairs that the open links do not join."""
+    graph = RoadGraph(network, np.where(is_open, 1.0, np.inf))
+    routed = np.zeros(len(demand.trips), dtype=bool)
+    origins, starts, sizes = np.unique(demand.origin, return_index=True, return_counts=True)
+    for origin, start, size in zip(origins, starts, sizes, strict=True):
+        pairs = slice(start, start + size)
+        routed[pairs] = graph.reached_from(origin)[demand.destination[pairs]]
+    return np.flatnonzero(~routed)

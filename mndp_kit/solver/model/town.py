@@ -1,0 +1,139 @@
+"""What is known of the place beyond its roads, and how its trips were estimated.
+
+Coordinates are in the problem's own projection. Nodes and links are named by id, so that edits of
+the network leave all this as it is.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mndp_kit.solver.model.checks import Label
+from mndp_kit.solver.model.network import Digested, Floats
+
+SHAPE_KINDS = ("water", "park", "railway", "place", "layer")  # "layer" is any other of the user's
+GEOMETRIES = ("point", "line", "area")
+ESTIMATE_NOTE = "The trips are estimates, not a survey."
+PLACEHOLDER_NOTE = "Some costs come from placeholder rates."
+
+
+@dataclass(frozen=True, eq=False)
+class Shape(Digested):
+    """One thing to draw under the roads.
+
+    Each of `parts` is an (n, 2) array: a point, a line, or a ring of an area. A ring inside another
+    is a hole.
+    """
+
+    kind: str  # one of SHAPE_KINDS
+    geometry: str  # one of GEOMETRIES
+    parts: tuple[Floats, ...]
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        parts = tuple(np.array(part, dtype=float).reshape(-1, 2) for part in self.parts)
+        for part in parts:
+            part.flags.writeable = False
+        object.__setattr__(self, "parts", parts)
+
+
+class Exit(NamedTuple):
+    """A main road that leaves the map at (x, y), and joins the network at `node`.
+
+    A one-way carriageway has a capacity of 0 in the other direction.
+    """
+
+    node: Label
+    x: float
+    y: float
+    capacity_in: float
+    capacity_out: float
+    road_type: str = ""
+    name: str = ""
+
+
+class Zone(NamedTuple):
+    """A node where trips start and end. A gateway has capacities in place of people."""
+
+    node: Label
+    population: float = 0.0
+    jobs: float = 0.0
+    capacity_in: float = 0.0
+    capacity_out: float = 0.0
+
+    @property
+    def is_gateway(self) -> bool:
+        return self.capacity_in + self.capacity_out > 0
+
+
+class ZoneId(NamedTuple):
+    """The id by which the user's files name the zone at this node."""
+
+    zone: Label
+    node: Label
+
+
+class Assumption(NamedTuple):
+    name: str
+    value: float
+    source: str  # "given", "default" or "derived"
+
+
+class Count(NamedTuple):
+    """The flow counted on a link; with `reverse`, on the two together."""
+
+    link: Label
+    count: float  # type: ignore[assignment]
+    reverse: Label | None = None
+
+
+class SetTrips(NamedTuple):
+    """Trips that the user set by hand, which a new estimate keeps."""
+
+    origin: Label
+    destination: Label
+    trips: float
+
+
+@dataclass(frozen=True, eq=False)
+class Town(Digested):
+    """Every part may be empty."""
+
+    backdrop: tuple[Shape, ...] = ()
+    credit: str = ""  # to be shown with every map and export
+    # Rows of x, y, homes and jobs. Only the ratios matter; square metres of floor will do.
+    activity: Floats = field(default_factory=lambda: np.zeros((0, 4)))
+    exits: tuple[Exit, ...] = ()
+    zones: tuple[Zone, ...] = ()
+    zone_ids: tuple[ZoneId, ...] = ()
+    estimated: bool = False  # whether the trips are
+    assumptions: tuple[Assumption, ...] = ()
+    counts: tuple[Count, ...] = ()
+    set_trips: tuple[SetTrips, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "activity", np.array(self.activity, dtype=float).reshape(-1, 4))
+        super().__post_init__()
+
+    @property
+    def has_gravity_trips(self) -> bool:
+        """Whether the trips follow from the assumptions, and can be estimated anew."""
+        return any(each.name == "scale" for each in self.assumptions)
+
+    def scaled(self, factor: float) -> "Town":
+        """Note that all trips were multiplied, so that a new estimate does the same."""
+        if factor == 1 or not self.has_gravity_trips:
+            return self
+        assumptions = tuple(
+            Assumption(each.name, each.value * factor, "given") if each.name == "scale" else each
+            for each in self.assumptions
+        )
+        set_trips = tuple(each._replace(trips=each.trips * factor) for each in self.set_trips)
+        return replace(self, assumptions=assumptions, set_trips=set_trips)
+
+    def with_set_trips(self, origin: Label, destination: Label, trips: float) -> "Town":
+        if not self.has_gravity_trips:
+            return self
+        others = (each for each in self.set_trips if each[:2] != (origin, destination))
+        return replace(self, set_trips=(*others, SetTrips(origin, destination, trips)))

@@ -1,0 +1,72 @@
+"""How loops are compiled, cached and announced."""
+
+import functools
+import importlib
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from mndp_kit.solver.runtime.folders import check_writable
+from mndp_kit.solver.runtime.interrupts import prompt_interrupts
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """For brief loops, which would lose more time in handing Python's lock over than they take."""
+    return _compiled(function, nogil=False)
+
+
+def compiled_for_threads(function: Function) -> Function:
+    """For long loops: other threads run meanwhile."""
+    return _compiled(function, nogil=True)
+
+
+def _compiled(function: Function, nogil: bool) -> Function:
+    # Nothing calls these from C, and each entry point adds to the time of compiling.
+    jit = functools.partial(numba.njit, nogil=nogil, error_model="numpy", no_cfunc_wrapper=True)
+    dispatcher = jit()(function)
+    with suppress(Exception):  # A numba whose private classes differ can raise anything.
+        importlib.import_module("mndp_kit.solver.runtime.cache").install(dispatcher)
+        return cast(Function, dispatcher)
+    with suppress(OSError, RuntimeError):
+        # numba tries this folder first, and on Windows would hang if it may not write there.
+        beside = Path(function.__code__.co_filename).with_name("__pycache__")
+        folder = Path(os.environ.get("NUMBA_CACHE_DIR") or beside)
+        folder.mkdir(parents=True, exist_ok=True)
+        check_writable(folder)
+        return cast(Function, jit(cache=True)(function))
+    _ANNOUNCER.outlook = "Set NUMBA_CACHE_DIR to a writable folder to keep the result."
+    return cast(Function, dispatcher)
+
+
+class _Announcer(event.Listener):
+    """Speaks once, and only if numba really compiles: loading from the cache is no event."""
+
+    spoken = False
+    outlook = "Later runs load it from a cache."
+
+    def on_start(self, event: Any) -> None:
+        if not self.spoken:
+            self.spoken = True
+            message = f"mndp-kit: compiling the solver, which can take a minute. {self.outlook}"
+            print(message, file=sys.stderr, flush=True)
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+_ANNOUNCER = _Announcer()
+
+
+@contextmanager
+def announced() -> Iterator[None]:
+    """Around first calls. Compiling is slow and has nothing to lose, so Ctrl-C ends it at once."""
+    with prompt_interrupts(), event.install_listener("numba:compile", _ANNOUNCER):
+        yield

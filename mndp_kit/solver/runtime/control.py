@@ -1,0 +1,130 @@
+"""Time limits, cancelling, Ctrl-C and progress reports."""
+
+import functools
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import ParamSpec
+
+from tqdm import tqdm
+
+from mndp_kit.solver.model.checks import number
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.results import Result
+from mndp_kit.solver.runtime.interrupts import Watch, deferred_interrupts
+
+Arguments = ParamSpec("Arguments")
+Progress = bool | Callable[[str], None]
+
+_REPORT_SECONDS = 0.25
+_QUIET_SECONDS = 2.0
+
+
+class StopError(Exception):
+    """Unwinds a search. Its argument is the status to report."""
+
+
+class Control:
+    """Decides when a search stops, and tells the user how it is going meanwhile."""
+
+    def __init__(
+        self,
+        time_limit: float | None = None,
+        cancel: threading.Event | None = None,
+        progress: Progress = False,
+    ) -> None:
+        if cancel is not None and not hasattr(cancel, "is_set"):
+            raise InputError(f"cancel is {cancel!r}; give a threading.Event.")
+        seconds = math.inf if time_limit is None else number("time_limit", time_limit)
+        self.time_limit = None if time_limit is None else seconds
+        self._started = self._reported = time.monotonic()
+        self._deadline = self._started + seconds
+        self._cancel, self._progress = cancel, progress
+        self._bar: tqdm | None = None
+        self._watch, self._reporting = Watch(), threading.Lock()
+        self.status = "converged"
+        self.has_design = False
+        self.describe: Callable[[], str] = str
+
+    def check(self) -> None:
+        """Raise `StopError` if it is time to stop. Several threads may call this at once."""
+        now = time.monotonic()
+        if self._watch.interrupted or (self._cancel is not None and self._cancel.is_set()):
+            raise StopError("cancelled")
+        # Without a first design there would be nothing to return.
+        if now >= self._deadline and self.has_design:
+            raise StopError("time limit")
+        if self._is_due(now) and self._reporting.acquire(blocking=False):
+            try:
+                if self._is_due(now):
+                    self._reported = now
+                    self._report(now)
+            finally:
+                self._reporting.release()
+
+    def _is_due(self, now: float) -> bool:
+        return bool(self._progress) and now - self._reported > _REPORT_SECONDS
+
+    def _report(self, now: float) -> None:
+        if callable(self._progress):
+            self._progress(self.describe())
+        elif now - self._started > _QUIET_SECONDS:
+            if self._bar is None:
+                self._bar = tqdm(bar_format="{desc}", leave=False)
+            self._bar.set_description_str(f"{now - self._started:.0f} s: {self.describe()}")
+
+    @contextmanager
+    def overtime(self, seconds: float) -> Iterator[None]:
+        """After a run has stopped: a little more time, in which only the clock can stop it."""
+        saved = self._deadline, self._cancel, self._watch, self._progress
+        self._deadline, self._cancel = time.monotonic() + seconds, None
+        self._watch, self._progress = Watch(), False
+        try:
+            with suppress(StopError):
+                yield
+        finally:
+            self._deadline, self._cancel, self._watch, self._progress = saved
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Turn a time-out, a cancellation or Ctrl-C into `status`."""
+        try:
+            with deferred_interrupts() as self._watch:
+                try:
+                    yield
+                except StopError as stop:
+                    self.status = stop.args[0]
+            if self._watch.interrupted:
+                raise KeyboardInterrupt
+        except KeyboardInterrupt:
+            if not self.has_design:
+                raise
+            self.status = "cancelled"
+        finally:
+            with self._reporting:
+                if self._bar is not None:
+                    self._bar.close()
+                    self._bar = None
+
+
+def survives_ctrl_c(method: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Hold Ctrl-C back also outside `Control.running`, as while the result is put together."""
+
+    @functools.wraps(method)
+    def guarded(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        result = None
+        try:
+            with deferred_interrupts() as watch:
+                result = method(*arguments, **options)
+            if watch.interrupted:
+                raise KeyboardInterrupt
+            return result
+        except KeyboardInterrupt:
+            if result is None:
+                raise
+            return replace(result, status="cancelled")
+
+    return guarded

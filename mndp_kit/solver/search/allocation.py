@@ -1,0 +1,79 @@
+"""Divides money among links, by a model of what widening each would save. Compiled.
+
+A link with capacity k + y0 saves s per unit of capacity. The model lets that fall off as
+`s * ((k + y0) / (k + y)) ** (q + 1)`. At fixed flows the stiffness q is the link's power. Rerouting
+lowers it, and a higher one gives a more cautious step.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.runtime.compiling import announced, compiled
+
+# Rows of `links`.
+SAVING, CAPACITY, ADDED, STIFFNESS, COST, LOWER, UPPER = range(7)
+# In one step, a link's modelled saving falls by at most e to this power.
+_REACH = 8.0
+
+
+@compiled
+def widen_at_price(price: float, links: Floats, power: float, y: Floats) -> tuple[float, float]:
+    """Fill y with the widening that is just worth this price of money. Returns cost and saving."""
+    spent = saved = 0.0
+    for link in range(len(y)):
+        saving, capacity, steep = links[SAVING, link], links[CAPACITY, link], links[STIFFNESS, link]
+        now, charge = capacity + links[ADDED, link], price * links[COST, link] * power
+        most = min(links[UPPER, link], now * math.exp(_REACH / (steep + 1)) - capacity)
+        if saving <= 0.0:
+            added = links[ADDED, link] - 2 * now / (steep + 1)
+        elif charge == 0.0:
+            added = most
+        elif power == 1.0:
+            added = now * (saving / charge) ** (1 / (steep + 1)) - capacity
+        else:
+            # Newton's method on log y. The condition is convex, so it never overshoots.
+            added, level = most, math.log(saving / charge)
+            for _ in range(50 if most > 0.0 else 0):
+                excess = (steep + 1) * math.log((capacity + added) / now) - level
+                excess += (power - 1) * math.log(added)
+                if excess < 1e-9:
+                    break
+                added *= math.exp(-excess / ((steep + 1) * added / (capacity + added) + power - 1))
+                if added < 1e-12 * capacity:
+                    added = 0.0
+                    break
+        y[link] = added = max(min(added, most), links[LOWER, link])
+        spent += links[COST, link] * added**power
+        saved += saving * now / steep * (1 - (now / (capacity + added)) ** steep)
+    return spent, saved
+
+
+@compiled
+def widen_within(money: float, links: Floats, power: float, y: Floats) -> tuple[float, float]:
+    """Fill y with the best widening for this money. Returns the price of money and the saving."""
+    spent, saved = widen_at_price(0.0, links, power, y)
+    if spent <= money:
+        return 0.0, saved
+    typical = 0.0
+    for link in range(len(y)):
+        typical += max(links[SAVING, link], 0.0) * (links[CAPACITY, link] + links[ADDED, link])
+    if typical == 0.0:
+        return 0.0, saved
+    low, high = 1e-15 * typical / spent, 1e15 * typical / spent
+    for _ in range(36):
+        middle = math.sqrt(low) * math.sqrt(high)
+        if widen_at_price(middle, links, power, y)[0] > money:
+            low = middle
+        else:
+            high = middle
+    return high, widen_at_price(high, links, power, y)[1]
+
+
+@functools.cache
+def compile_allocation() -> None:
+    with announced():
+        widen_within(0.0, np.zeros((7, 0)), 1.0, np.zeros(0))
+        widen_at_price(0.0, np.zeros((7, 0)), 1.0, np.zeros(0))

@@ -1,0 +1,156 @@
+"""Z for one design after another, each equilibrium starting from the last."""
+
+import itertools
+import math
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.changes import Roads
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.errors import CancelledError
+from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.results import Result, traffic_fields
+from mndp_kit.solver.runtime.control import Control
+from mndp_kit.solver.search.space import Choice, Space
+from mndp_kit.solver.search.tuning import LARGE_NETWORK, LOOSE_GAP, TIE, USUAL_ERROR
+from mndp_kit.solver.traffic.models import traffic_model
+from mndp_kit.solver.traffic.protocol import GAP, Relaxation, State, TrafficModel, not_converged
+
+
+def below(objective: float, share: float) -> float:
+    """So much lower. Z can be negative, where added trips are worth more than all the time."""
+    return objective * (1 - share if objective >= 0 else 1 + share)
+
+
+class Point(NamedTuple):
+    """An evaluated design. If it was abandoned, `objective` is a lower bound above the cutoff."""
+
+    u: Choice
+    y: Floats
+    objective: float
+    state: State
+    reliable: bool = True  # False if the equilibrium would not converge
+
+    def beats(self, other: "Point", tie: float = TIE) -> bool:
+        return self.reliable and self.objective < below(other.objective, tie)
+
+
+class Evaluator:
+    """Its methods return None for a design that leaves trips without a route."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        control: Control,
+        gap: float = GAP,
+        traffic: TrafficModel | None = None,
+    ) -> None:
+        self.problem, self.control, self.gap = problem, control, gap
+        self.instance = instance_of(problem)
+        self.space = Space(self.instance)
+        self.traffic = traffic or traffic_model(self.instance, control.check)
+        self.is_large = self.traffic.size >= LARGE_NETWORK
+        self.warm: Any = None
+        self.evaluations = 0
+        # Many designs in a row have the same u.
+        self.roads: Callable[[Choice], Roads] = lru_cache(1)(self.instance.roads)
+        # The least that Z could be, among the designs whose equilibrium would not converge.
+        self.unresolved = math.inf
+
+    @cached_property
+    def relaxation(self) -> Relaxation:
+        return self.traffic.relaxation()
+
+    def fork(self) -> "Evaluator":
+        return Evaluator(self.problem, self.control, self.gap, self.traffic.fork())
+
+    def absorb(self, fork: "Evaluator") -> None:
+        """Take over what a fork has counted."""
+        self.evaluations += fork.evaluations
+        self.traffic.iterations += fork.traffic.iterations
+        self.unresolved = min(self.unresolved, fork.unresolved)
+        fork.evaluations = fork.traffic.iterations = 0
+
+    def point(self, u: Choice, y: Floats, cutoff: float = math.inf) -> Point | None:
+        """Converge the equilibrium, unless Z is proven above `cutoff` first."""
+        point = self._solve(u, y, self.warm, self.gap, cutoff, insist=not self.control.has_design)
+        if point is not None:
+            self.warm = point.state.warm
+        return point
+
+    def required(self, u: Choice, y: Floats) -> Point:
+        point = self.point(u, y)
+        if point is None:
+            raise self.instance.no_route(u)
+        return point
+
+    def estimate(
+        self,
+        u: Choice,
+        y: Floats,
+        rival: Point | None,
+        gap: float = LOOSE_GAP,
+        roughly: bool = False,
+    ) -> Point | None:
+        """Evaluate loosely, from the rival's flows, and only until it seems clear that it loses.
+
+        `roughly` stops as soon as the difference is known to a few tenths, whichever wins.
+        """
+        iterations, money, is_clear = itertools.count(), self._money(u, y), False
+
+        def enough(state: State) -> bool:
+            nonlocal is_clear
+            if rival is not None and next(iterations):
+                loss = state.cost + money - rival.objective
+                is_clear = USUAL_ERROR * state.excess < (abs(loss) if roughly else loss)
+            return is_clear
+
+        point = self._solve(u, y, rival and rival.state.warm, gap, enough=enough)
+        return point._replace(reliable=True) if point and is_clear else point
+
+    def converged(self, point: Point, gap: float = GAP, insist: bool = False) -> Point:
+        """The same equilibrium, taken further."""
+        if point.state.gap <= gap:
+            return point
+        self.evaluations -= 1
+        closer = self._solve(point.u, point.y, point.state.warm, gap, insist=insist)
+        assert closer is not None, "the design had routes"
+        return closer
+
+    def result(self, point: Point | None, **fields: Any) -> Result:
+        if point is None:
+            raise CancelledError("The run was cancelled before it had evaluated any design.")
+        fields.setdefault("status", self.control.status)
+        fields |= traffic_fields(self.instance, self.traffic.by_period(point.state))
+        return Result(self.problem, Design(point.u, point.y.tolist()), **fields)
+
+    def _money(self, u: Choice, y: Floats) -> float:
+        instance, weight = self.instance, self.instance.money_weight
+        return weight and weight * (instance.building_cost(u) + instance.widening_cost(y))
+
+    def _solve(
+        self,
+        u: Choice,
+        y: Floats,
+        warm: Any,
+        gap: float,
+        cutoff: float = math.inf,
+        enough: Callable[[State], bool] | None = None,
+        insist: bool = False,
+    ) -> Point | None:
+        """With `insist`, an equilibrium that will not converge is an error."""
+        self.evaluations += 1
+        roads, money = self.roads(u), self._money(u, y)
+        roads = self.instance.widened(roads, y) if len(y) else roads
+        state = self.traffic.solve(roads, warm, gap, cutoff - money, enough)
+        if state is None:
+            return None
+        if state.floor > cutoff - money:
+            return Point(u, y, state.floor + money, state)
+        if state.gap > gap and insist:
+            raise not_converged(state.gap, gap)
+        if state.gap > gap == self.gap:
+            self.unresolved = min(self.unresolved, state.floor + money)
+        return Point(u, y, state.cost + money, state, state.gap <= gap)

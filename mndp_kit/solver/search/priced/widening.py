@@ -1,0 +1,138 @@
+"""The y step of priced DDIA: widen each link until it saves just what its money is worth."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.search import allocation, tuning
+from mndp_kit.solver.search.evaluator import Evaluator, Point, below
+from mndp_kit.solver.search.space import Choice
+
+
+class WideningPlan(NamedTuple):
+    y: Floats
+    price: float  # of money
+    gain: float  # how far this y should lower Z
+
+
+class SavingModel:
+    """What widening would save near one evaluated design. allocation.py states the model."""
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        point: Point,
+        stiffness: Floats | None = None,
+        reroutes: bool = True,
+    ) -> None:
+        space, gradient = evaluator.space, evaluator.traffic.capacity_gradient
+        self._space, self.point = space, point
+        links = space.network.expandable
+        power = space.network.power[links]
+        self.stiffness = np.maximum(power, 1) if stiffness is None else stiffness
+        tolerance = 1e-4 if reroutes else math.inf
+        self._saving = -gradient(point.state, tolerance)[links] if space.widens else 0 * point.y
+        self._capacity = evaluator.roads(point.u).capacity[links]
+        negligible = tuning.NEGLIGIBLE_SAVING * abs(point.objective)
+        self._saving[np.abs(self._saving) * self._capacity < negligible] = 0.0
+
+    def plan(self, u: Choice, money: float | None = None) -> WideningPlan:
+        """The y to go with u, for so much money, or else for what the budget leaves."""
+        space, now = self._space, self.point.y
+        if money is None:
+            money = space.budget.for_widening(space.instance.building_cost(u))
+        upper, y = space.room(u), np.empty(len(now))
+        costs, lower = space.expansion_costs, space.no_widening
+        links = np.array([self._saving, self._capacity, now, self.stiffness, costs, lower, upper])
+        if money == math.inf:
+            price = space.money_weight
+            spent, gain = allocation.widen_at_price(price, links, space.cost_power, y)
+            gain -= price * (spent - space.instance.widening_cost(now))
+        else:
+            price, gain = allocation.widen_within(money, links, space.cost_power, y)
+        return WideningPlan(space.fit(y, upper, money), price, gain)
+
+
+def improve_y(
+    evaluator: Evaluator,
+    point: Point,
+    on_better: Callable[[Point], None] = lambda _: None,
+    tolerance: float = tuning.LOOSE_TIE,
+    to_beat: float | None = None,
+    rounds: int = tuning.WIDENING_ROUNDS,
+) -> Point:
+    """Improve y until a round promises less than `tolerance` times Z.
+
+    With `to_beat`, stop as soon as Z is below it, or the model says that it will not get there.
+    """
+    if not evaluator.space.widens:
+        return point
+    model, failures = SavingModel(evaluator, point), 0
+    last_move = np.zeros(len(point.y))
+    for _ in range(rounds):
+        y, _, gain = model.plan(point.u)
+        if gain <= tolerance * abs(point.objective) or failures == tuning.WIDENING_FAILURES:
+            break
+        reach = tuning.FORECAST_MARGIN * gain
+        if to_beat is not None and not 0 <= point.objective - to_beat < reach:
+            break
+        trial = evaluator.estimate(point.u, y, point)
+        if trial is None or not trial.beats(point, tolerance / 10):
+            model.stiffness, failures = 3 * model.stiffness + 2, failures + 1
+            continue
+        # A link that turns back has met a kink, or overshot. One that keeps going can be bolder.
+        move = trial.y - point.y
+        turns_back = move * last_move < 0
+        stiffness = np.where(turns_back, 1.5 * model.stiffness + 0.5, 0.7 * model.stiffness)
+        point, last_move, failures = trial, move, 0
+        on_better(point)
+        model = SavingModel(evaluator, point, np.maximum(stiffness, tuning.LEAST_STIFFNESS))
+    return point
+
+
+def past_plateau(
+    evaluator: Evaluator, point: Point, on_better: Callable[[Point], None], least_gain: float
+) -> Point:
+    """Look beyond a stretch where Z is flat or rises, which no gradient can see past.
+
+    There, a widened link fills up again from other routes, until those are empty. So leap to the y
+    that would be best if nobody changed route, and descend from there. It must promise more than
+    `least_gain`.
+    """
+    trial = point
+    for _ in range(tuning.LEAPS if evaluator.space.widens else 0):
+        y, _, gain = SavingModel(evaluator, trial, reroutes=False).plan(point.u)
+        is_worth_it = gain > least_gain or trial is not point
+        if not is_worth_it or (leap := evaluator.estimate(point.u, y, point)) is None:
+            break
+        trial = leap
+        landed = improve_y(evaluator, leap, to_beat=point.objective, rounds=1)
+        if landed.beats(point, tuning.LOOSE_TIE):
+            on_better(landed)
+            return improve_y(evaluator, landed, on_better)
+    return point
+
+
+def past_kinks(evaluator: Evaluator, point: Point, on_better: Callable[[Point], None]) -> None:
+    """Z has a bump where a widened link draws in a new route. Try a long stride on each link."""
+    spent = evaluator.instance.widening_costs(point.y)
+    for link in np.argsort(spent)[-tuning.STRIDE_LINKS :]:
+        y = point.y.copy()
+        y[link] *= tuning.STRIDE
+        y = evaluator.space.fit_beside(point.u, y)
+        if y[link] > 1.1 * point.y[link] and (trial := evaluator.estimate(point.u, y, point)):
+            trial = improve_y(evaluator, trial, to_beat=below(point.objective, tuning.LOOSE_TIE))
+            if trial.beats(point, tuning.LOOSE_TIE):
+                on_better(trial)
+                point = improve_y(evaluator, trial, on_better)
+
+
+def price_of_money(evaluator: Evaluator, point: Point) -> float:
+    """What one more unit of money for widening would take off Z, once y is at its best."""
+    space = evaluator.space
+    if not space.widens:
+        return space.money_weight if space.budget.kind == "none" else math.nan
+    return SavingModel(evaluator, point).plan(point.u).price

@@ -1,0 +1,104 @@
+"""What every search keeps: its evaluators, its best design so far, and the log of that."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Generic, TypeVar
+
+import pandas as pd
+
+from mndp_kit.problem import Problem
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.results import Result
+from mndp_kit.solver.runtime.control import Control
+from mndp_kit.solver.runtime.threads import THREADS, Outcome, Task, Threads, one_thread
+from mndp_kit.solver.search.evaluator import Evaluator, Point
+from mndp_kit.solver.search.log import Log
+from mndp_kit.solver.search.tuning import GRACE, ITERATIONS_BETWEEN_CONVERGING
+
+OnDesign = Callable[[Result], None] | None
+AnyLog = TypeVar("AnyLog", bound=Log)
+
+
+class Run(Generic[AnyLog]):
+    """`best` always has a converged equilibrium. Designs with a loose one wait on a shortlist."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        control: Control,
+        log: Callable[[Evaluator], AnyLog],
+        on_design: OnDesign = None,
+        workers: int | None = None,
+        **call: Any,
+    ) -> None:
+        """`call` has the result's `method` and `settings`."""
+        if on_design is not None and not callable(on_design):
+            raise InputError(f"on_design is {on_design!r}; give a function that takes a Result.")
+        self.control, self.evaluator = control, Evaluator(problem, control)
+        self.space, self.log = self.evaluator.space, log(self.evaluator)
+        self.space.require_solvable()
+        self.threads = Threads(self.evaluator, control.check, workers)
+        self.batch_size = THREADS if self.evaluator.is_large else 1
+        self._on_design, self._call = on_design, call
+        self._best: Point | None = None
+        self._shortlisted: Point | None = None
+        self._converged_at = 0
+
+    @property
+    def best(self) -> Point:
+        assert self._best is not None, "a design comes first"
+        return self._best
+
+    @property
+    def objective(self) -> float:
+        return math.inf if self._best is None else self._best.objective
+
+    def map(
+        self, work: Callable[[Evaluator, Task], Outcome], tasks: Sequence[Task]
+    ) -> list[Outcome]:
+        """Work on the tasks, in pairs where the network is large enough for that to pay."""
+        return self.threads.map(work, tasks, min(self.batch_size, len(tasks)))
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Around the search: a time-out, a cancellation or Ctrl-C ends it, and sets the status."""
+        with one_thread(self.threads.count == 1), self.control.running():
+            yield
+
+    def set_best(self, point: Point) -> None:
+        self._best, self.control.has_design = point, True
+        self.log.improved(point)
+        if self._on_design is not None:
+            self._on_design(self.evaluator.result(point, status="running", **self._call))
+
+    def keep_if_better(self, point: Point | None) -> None:
+        if point is not None and (self._best is None or point.beats(self._best)):
+            self.set_best(point)
+
+    def shortlist(self, loose: Point) -> None:
+        """Hold on to a design that looks better, and converge it before long."""
+        rival = self._shortlisted or self._best
+        if rival is None or loose.beats(rival):
+            self._shortlisted, self.control.has_design = loose, True
+            waited = self.evaluator.traffic.iterations - self._converged_at
+            if rival and waited > ITERATIONS_BETWEEN_CONVERGING:
+                self.converge_shortlisted()
+
+    def converge_shortlisted(self) -> None:
+        if self._shortlisted is not None:
+            # No time limit may cut short the only design that there is to return.
+            self.control.has_design = self._best is not None
+            is_only = self._best is None
+            self.keep_if_better(self.evaluator.converged(self._shortlisted, insist=is_only))
+            self._shortlisted, self._converged_at = None, self.evaluator.traffic.iterations
+
+    def finish(self) -> None:
+        """Once the search has ended, give a shortlisted design a moment to converge."""
+        if self._best is not None or self.control.has_design:
+            with self.control.overtime(GRACE * (self.control.time_limit or 0.0)):
+                self.converge_shortlisted()
+
+    def result(self, **fields: Any) -> Result:
+        tables: dict[str, pd.DataFrame] = self.log.tables(self._best)
+        return self.evaluator.result(self._best, **self._call, **tables, **fields)

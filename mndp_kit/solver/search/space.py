@@ -1,0 +1,237 @@
+"""Which designs a problem allows."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from mndp_kit.io import limits
+from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.display import figure, vector
+from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.graph import unroutable_pairs
+from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.network import Bools, Floats
+from mndp_kit.solver.traffic.protocol import Family
+
+Choice = tuple[int, ...]
+
+
+def as_choice(built: Any) -> Choice:
+    return tuple(np.asarray(built, dtype=int).tolist())
+
+
+class Space:
+    """The u that the budget, the rules and the decisions allow, and the y that go with them."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance, self.budget, self.logic = instance, instance.budget, instance.logic
+        self.network = network = instance.network
+        self.costs, self.expansion_costs = instance.costs, instance.expansion_costs
+        self.forced, self.free = self.logic.forced, self.logic.free
+        self.cost_power, self.money_weight = instance.cost_power, instance.money_weight
+        self.no_widening = np.zeros(len(self.expansion_costs))
+        congestible = network.delay_at_capacity * network.power > 0
+        self._room = np.where(congestible, network.max_expansion, 0.0)[network.expandable]
+        self._room.flags.writeable = False
+        has_closures = not instance.changes.after.is_open.all()
+        is_shut_at_first = ((network.project >= 0) | network.closed)[network.expandable]
+        self._is_room_fixed = not (has_closures or is_shut_at_first.any())
+        self.widens = bool(self.largest_y(self.forced, self.free).any())
+
+    def room(self, built: Any, free: Bools | None = None) -> Floats:
+        """The most that each link can take beside `built` and any of `free`, whatever it costs."""
+        if self._is_room_fixed:
+            return self._room
+        built = np.asarray(built, dtype=bool)
+        is_open = self.instance.changes.may_be_open(built, built if free is None else free)
+        return np.where(is_open[self.network.expandable], self._room, 0.0)
+
+    def largest_y(
+        self, built: Any, free: Bools | None = None, money: float | Floats | None = None
+    ) -> Floats:
+        """The same, within what the money buys on that link alone."""
+        if money is None:
+            money = self.budget.for_widening(self.instance.building_cost(built))
+        affordable = np.full(len(self.expansion_costs), math.inf)
+        np.divide(money, self.expansion_costs, out=affordable, where=self.expansion_costs > 0)
+        largest: Floats = np.minimum(self.room(built, free), affordable ** (1 / self.cost_power))
+        return largest
+
+    def worthwhile_y(self, objective: float) -> Floats:
+        """The y beyond which the weighted cost of one link alone would exceed this Z."""
+        weighted = self.money_weight * self.expansion_costs
+        most = np.divide(
+            objective, weighted, out=np.full(len(weighted), math.inf), where=weighted > 0
+        )
+        worthwhile: Floats = most ** (1 / self.cost_power)
+        return worthwhile
+
+    def narrowed(self, family: Family, most_added: float) -> Family | None:
+        """What the rules and the money leave of a family, if money may add only so much to Z."""
+        projects = self.logic.narrowed(family.built, family.free, self.budget.for_building())
+        if projects is None:
+            return None
+        # As every link costs at least its lowest y, each can have only what the others leave.
+        least = self.instance.widening_costs(family.low)
+        spare = self.budget.for_widening(self.instance.building_cost(projects[0])) - least.sum()
+        if spare < -1e-12 * least.sum():
+            return None
+        most = np.minimum(
+            self.largest_y(*projects, least + max(spare, 0.0)),
+            self.worthwhile_y(max(most_added, 0.0)),
+        )
+        return Family(*projects, family.low, np.maximum(np.minimum(family.high, most), family.low))
+
+    def fit(self, y: Floats, upper: Floats, money: float) -> Floats:
+        """Clip y to its bounds, and shrink it in proportion until it costs at most `money`."""
+        y = np.minimum(np.maximum(y, 0.0), upper)
+        cost = self.instance.widening_cost(y)
+        if cost > money:
+            shrink = (money / cost * (1 - 1e-12)) ** (1 / self.cost_power)
+            y = np.where(self.expansion_costs > 0, y * shrink, y)
+        return y
+
+    def fit_beside(self, u: Any, y: Floats) -> Floats:
+        if not len(y):
+            return y
+        money = self.budget.for_widening(self.instance.building_cost(u))
+        return self.fit(y, self.largest_y(u), money)
+
+    def affords(self, u: Any) -> bool:
+        return self.instance.building_cost(u) <= self.budget.for_building()
+
+    def permits(self, u: Any) -> bool:
+        """Whether u keeps to the decisions and the rules."""
+        decided = np.array_equal(np.array(u, dtype=bool) & ~self.free, self.forced)
+        return decided and self.logic.allows(u)
+
+    def connects(self, u: Any) -> bool:
+        return not self.instance.stranded(self.instance.roads(u))
+
+    def require_solvable(self) -> None:
+        """Refuse a problem whose Z has no minimum, or whose forced projects break the budget."""
+        network = self.network
+        costless = (self.expansion_costs == 0) | (
+            self.budget.kind == "none" and self.money_weight == 0
+        )
+        endless = costless & np.isinf(self.largest_y(self.forced, self.free))
+        if endless.any():
+            links = listed([network.links[link] for link in network.expandable[endless]])
+            raise InputError(
+                f"{self.instance.name} has no finite optimum: widening costs nothing in Z and has "
+                f"no limit on links {links}. Give them a max_expansion, or a positive "
+                "expansion_cost with a budget or a positive cost_weight."
+            )
+        if not self.affords(self.forced):
+            cost = self.instance.building_cost(self.forced)
+            required = ", with those they require" * bool(self.logic.requirements)
+            raise InputError(
+                f"The projects forced in{required} ({self._forced_names()}) cost {figure(cost)}, "
+                f"more than {self.budget} allows. Raise the budget or force fewer projects in."
+            )
+
+    def _forced_names(self) -> str:
+        return listed(list(itertools.compress(self.logic.names, self.forced)))
+
+    def checked_start(self, start: Design | Iterable[int]) -> Design:
+        if hasattr(start, "design"):
+            raise InputError("start is a result; give its design, as in start=result.design.")
+        if not isinstance(start, Design):
+            start = Design(u=start)
+            if not start.u and len(self.costs):
+                raise InputError(f"start is empty; give {len(self.costs)} values, one per project.")
+        design = self.instance.completed(start)
+        building = self.instance.building_cost(design.u)
+        widening = self.instance.widening_cost(design.y)
+        if not self.budget.allows(building, widening):
+            raise InputError(
+                f"The start u = {vector(design.u)} costs {figure(building + widening)}, more than "
+                f"{self.budget} allows. Start with fewer projects, or raise the budget."
+            )
+        if not self.permits(design.u):
+            raise InputError(
+                f"The start u = {vector(design.u)} lacks a project that is forced in, or has one "
+                "that is ruled out. Change the start or the decision."
+            )
+        if not self.connects(design.u):
+            raise self.instance.no_route(design.u)
+        return design
+
+    def first_feasible(self, check: Callable[[], None]) -> Choice:
+        """The forced projects, plus affordable others only as needed to give all trips a route."""
+        instance = self.instance
+        pending = [(self.forced, self.free)]
+        while pending:
+            check()
+            narrowed = self.logic.narrowed(*pending.pop(), self.budget.for_building())
+            if narrowed is None:
+                continue
+            built, free = narrowed
+            if self.connects(built):
+                return as_choice(built)
+            is_open = instance.changes.may_be_open(built, free)
+            if free.any() and not len(unroutable_pairs(self.network, instance.demand, is_open)):
+                dearest = np.arange(len(free)) == np.argmax(np.where(free, self.costs, -1))
+                pending += [(built | dearest, free & ~dearest), (built, free & ~dearest)]
+        if not self.free.any():
+            chosen = f"{self._forced_names()} forced in" if self.forced.any() else "nothing built"
+            raise InputError(
+                f"With {chosen} and no other project allowed, these trips have no route: "
+                f"{instance.stranded(instance.roads(self.forced))}. Allow another set of projects."
+            )
+        forced = f" and {self._forced_names()} forced in" if self.forced.any() else ""
+        raise InputError(
+            f"With {self.budget}{forced}, no allowed set of projects gives a route to all of these "
+            f"trips: {instance.stranded(instance.roads(self.forced))}. Raise the budget, or allow "
+            "more."
+        )
+
+    def rounded(self, shares: Floats, margins: Floats) -> Choice:
+        """An allowed u near a fractional one: the largest shares first, then by margin."""
+        # Where widening cannot have the projects' money, any project with a use may as well.
+        competes = self.budget.kind == "none" or (self.widens and self.budget.kind == "total")
+        is_wanted = (
+            self.free & (shares > (0.5 if competes else 0.0)) & ~self.instance.changes.restricts
+        )
+        built = self.forced
+        for project in np.lexsort((-margins, -shares)):
+            if is_wanted[project] and not built[project]:
+                larger = self.logic.flipped(built, project)
+                built = larger if not (built > larger).any() and self.affords(larger) else built
+        return as_choice(built)
+
+    def choices(self, money: float = math.inf) -> Iterator[Choice]:
+        """Every allowed u within `money`, never visiting a superset of an unaffordable set."""
+        pending = [(self.forced, 0)]
+        while pending:
+            built, first = pending.pop()
+            yield as_choice(built)
+            for project in np.flatnonzero((self.free & ~built)[first:])[::-1] + first:
+                larger = self.logic.flipped(built, project)
+                # A set that pulls in an earlier project is reached by way of that project.
+                is_new = not (built > larger).any() and not (larger > built)[:project].any()
+                if is_new and self.instance.building_cost(larger) <= money:
+                    pending.append((larger, project + 1))
+
+    def neighbours(self, u: Choice) -> Iterator[Choice]:
+        """u with one project added or dropped, then with one swapped, within the rules."""
+        free, flipped = np.flatnonzero(self.free).tolist(), self.logic.flipped
+        flips = (flipped(u, project) for project in free)
+        pairs = ((old, new) for old in free if u[old] for new in free if not u[new])
+        swaps = (flipped(flipped(u, old), new) for old, new in pairs)
+        seen = {u}
+        for neighbour in map(as_choice, itertools.chain(flips, swaps)):
+            if neighbour not in seen:
+                seen.add(neighbour)
+                yield neighbour
+
+    def require_enumerable(self) -> None:
+        limits.enforce(
+            self.free.sum(),
+            limits.ENUMERATED_PROJECTS,
+            "Undecided projects to enumerate",
+            "Use solve, which prunes, or DDIA with priced=True or discrete='local-search'.",
+        )

@@ -1,0 +1,208 @@
+"""The y step: choose the widening while the projects stay fixed."""
+
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.search.evaluator import Point
+from mndp_kit.solver.search.steps.trials import Trials
+
+# An optimiser's answer may exceed the budget by this share; it is then shrunk to fit.
+_OVERSPEND = 1e-3
+
+
+class ContinuousStep:
+    """Choose y while u stays fixed. A `continuous=` function gets this, and returns a y.
+
+    It should minimise `objective(y)` from `start`, with `0 <= y <= upper` and
+    `cost(y) <= budget`. The named optimisers are written in the same way.
+
+    Parameters
+    ----------
+    trials : Trials
+        Given by `ddia`, which alone makes steps.
+
+    Attributes
+    ----------
+    problem : Problem
+    u : tuple of int
+        The projects that are built.
+    start, upper : ndarray
+        The present y, and the most that each link can take.
+    budget : float
+        What widening may cost; infinite without a budget.
+    seed : int
+        For an optimiser that draws random numbers.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> def evenly(step):
+    ...     return step.fit(step.upper)
+    >>> round(mk.ddia(mk.load("sioux-falls").with_budget(1000), continuous=evenly).widening_cost)
+    1000
+    """
+
+    def __init__(self, trials: Trials) -> None:
+        self._trials, evaluator, first = trials, trials.evaluator, trials.first
+        self._space, self._instance = evaluator.space, evaluator.instance
+        self.problem, self.u, self.seed = evaluator.problem, first.u, trials.seed
+        self._upper = self._space.largest_y(first.u)
+        self._budget = self._space.budget.for_widening(self._instance.building_cost(first.u))
+        self.upper, self.budget = self._upper.copy(), self._budget
+        self.start: Floats = np.minimum(first.y, self.upper)
+        if first.y[self.upper == 0].any():  # The u step has closed a widened link.
+            trials.first = trials.best = evaluator.required(first.u, self.start.copy())
+        self._last = trials.first
+
+    @property
+    def best(self) -> Floats:
+        """The best feasible y that has been tried in this step."""
+        return self._trials.best.y.copy()
+
+    def cost(self, y: Iterable[float]) -> float:
+        """What a widening costs.
+
+        Parameters
+        ----------
+        y : sequence of float
+            The capacity added to each expandable link.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> def look(step):
+        ...     print(step.cost(step.start))
+        ...     return step.start
+        >>> _ = mk.ddia(mk.load("sioux-falls").with_budget(1000), continuous=look)
+        0.0
+        """
+        return self._instance.widening_cost(self._checked(y))
+
+    def fit(self, y: Iterable[float]) -> Floats:
+        """Clip y to its bounds, and shrink it in proportion until it is within the budget.
+
+        Parameters
+        ----------
+        y : sequence of float
+            The capacity added to each expandable link.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> def look(step):
+        ...     print(round(step.cost(step.fit(step.upper))))
+        ...     return step.start
+        >>> _ = mk.ddia(mk.load("sioux-falls").with_budget(1000), continuous=look)
+        1000
+        """
+        return self._space.fit(self._checked(y), self._upper, self._budget)
+
+    def objective(self, y: Iterable[float], cutoff: float = math.inf) -> float:
+        """Z at y, also above `upper` or over the budget.
+
+        Parameters
+        ----------
+        y : sequence of float
+            The capacity added to each expandable link.
+        cutoff : float, optional
+            Stop once Z is proven to be above this, and return a value between the two.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> def look(step):
+        ...     print(round(step.objective(step.start), 2))
+        ...     return step.start
+        >>> _ = mk.ddia(mk.load("sioux-falls").with_budget(1000), continuous=look)
+        101.06
+        """
+        return self._point(self._checked(y), cutoff).objective
+
+    def gradient(self, y: Iterable[float], reroutes: bool = True) -> Floats:
+        """dZ/dy, from the sensitivity of the equilibrium.
+
+        Parameters
+        ----------
+        y : sequence of float
+            The capacity added to each expandable link.
+        reroutes : bool, default True
+            False gives the gradient as if no driver changed route.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> def look(step):
+        ...     print((step.gradient(step.start) < 0).all())
+        ...     return step.start
+        >>> _ = mk.ddia(mk.load("sioux-falls").with_budget(1000), continuous=look)
+        True
+        """
+        instance, y = self._instance, self._checked(y)
+        travel = self._trials.evaluator.traffic.capacity_gradient(
+            self._point(y).state, 1e-8 if reroutes else math.inf
+        )
+        return travel[
+            instance.network.expandable
+        ] + instance.money_weight * instance.marginal_costs(y)
+
+    def _point(self, y: Floats, cutoff: float = math.inf) -> Point:
+        for known in (self._last, self._trials.best):
+            if y.tobytes() == known.y.tobytes():
+                return known
+        point = self._trials.evaluator.point(self.u, y, cutoff)
+        assert point is not None, "widening cannot cut a route"
+        if point.objective <= cutoff:
+            self._last = point
+            if (y <= self._upper).all() and self._instance.widening_cost(y) <= self._budget:
+                self._trials.keep_if_better(point)
+        return point
+
+    def _checked(self, y: Iterable[float]) -> Floats:
+        try:
+            values = np.asarray(y, dtype=float)
+        except (TypeError, ValueError):
+            values = np.array(math.nan)
+        if values.shape != self._upper.shape or not math.isfinite(sum(values.tolist())):
+            raise InputError(
+                f"The continuous step gave y = {y!r}; give {len(self._upper)} finite numbers."
+            )
+        clipped: Floats = np.maximum(values, 0.0)
+        return clipped
+
+    def _taken_by(self, optimiser: Callable[["ContinuousStep"], Iterable[float]]) -> Point | None:
+        if not self._upper.any():
+            return None
+        y = self._checked(optimiser(self))
+        cost, slack = self.cost(y), 1 + _OVERSPEND
+        if (y > self._upper * slack + 1e-9).any() or cost > self._budget * slack + 1e-9:
+            raise InputError(
+                f"The continuous step returned y = {y}, costing {cost:g}, which breaks the "
+                f"budget of {self._budget:g} or step.upper. Return step.fit(y)."
+            )
+        return self._point(self.fit(y))
+
+
+def take_continuous_step(
+    trials: Trials, optimiser: Callable[[ContinuousStep], Iterable[float]]
+) -> Point:
+    return trials.outcome(ContinuousStep(trials)._taken_by(optimiser))  # noqa: SLF001

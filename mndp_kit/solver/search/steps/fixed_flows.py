@@ -1,0 +1,61 @@
+"""Two classic methods for y, which judge a widening as if no driver changed route."""
+
+import math
+
+import numpy as np
+
+from mndp_kit.problem import instance_of
+from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.search.allocation import compile_allocation, widen_at_price, widen_within
+from mndp_kit.solver.search.steps.continuous import ContinuousStep
+from mndp_kit.solver.search.steps.scales import reach
+
+_ROUNDS = 30
+_SETTLED = 1e-4  # of a link's capacity
+_HALVINGS = 14
+
+
+def optimisation_assignment(step: ContinuousStep) -> Floats:
+    """Choose the best y for the present flows, assign the traffic again, and repeat."""
+    y, least, most = step.start, np.zeros(len(step.start)), reach(step)
+    instance = instance_of(step.problem)
+    capacity = instance.roads(step.u).capacity[instance.network.expandable]
+    for _ in range(_ROUNDS):
+        before, y = y, step.fit(_best_for_flows(step, y, least, most))
+        if (np.abs(y - before) <= _SETTLED * capacity).all():
+            break
+    step.objective(y)
+    return step.best
+
+
+def equilibrium_decomposed(step: ContinuousStep) -> Floats:
+    """Search all links at once by bisection, with one equilibrium for each halving.
+
+    After Suwansirikul, Friesz and Tobin (1987). A link keeps the half of its interval in which its
+    own delay and cost are least, with money priced so that the budget holds.
+    """
+    least, most = np.zeros(len(step.start)), reach(step)
+    for _ in range(_HALVINGS):
+        middle = (least + most) / 2
+        wanted = _best_for_flows(step, middle, least, most)
+        rises = wanted > middle * (1 + 1e-7)
+        least, most = np.where(rises, middle, least), np.where(rises, most, middle)
+    step.objective(step.fit(wanted))
+    return step.best
+
+
+def _best_for_flows(step: ContinuousStep, y: Floats, least: Floats, most: Floats) -> Floats:
+    """The best affordable widening between the bounds, if the flows at y stayed as they are."""
+    compile_allocation()
+    instance, best = instance_of(step.problem), np.empty(len(y))
+    links, weight = instance.network.expandable, instance.money_weight
+    saving = weight * instance.marginal_costs(y) - step.gradient(y, reroutes=False)
+    # With the link's power as its stiffness, the model of savings is exact at fixed flows.
+    power = np.maximum(instance.network.power[links], 1e-9)
+    capacity = instance.roads(step.u).capacity[links]
+    table = np.array([saving, capacity, y, power, instance.expansion_costs, least, most])
+    if math.isinf(step.budget):
+        widen_at_price(weight, table, instance.cost_power, best)
+    else:
+        widen_within(step.budget, table, instance.cost_power, best)
+    return best

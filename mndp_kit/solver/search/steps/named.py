@@ -1,0 +1,93 @@
+"""DDIA's two steps, each taken by a named optimiser or by the user's own."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from mndp_kit.solver.model.checks import one_of
+from mndp_kit.solver.search.evaluator import Evaluator, Point
+from mndp_kit.solver.search.log import HalfStepLog
+from mndp_kit.solver.search.run import Run
+from mndp_kit.solver.search.steps.continuous import ContinuousStep, take_continuous_step
+from mndp_kit.solver.search.steps.discrete import DiscreteStep, take_discrete_step
+from mndp_kit.solver.search.steps.enumeration import enumeration, implicit_enumeration, local_search
+from mndp_kit.solver.search.steps.fixed_flows import equilibrium_decomposed, optimisation_assignment
+from mndp_kit.solver.search.steps.gradient import gradient
+from mndp_kit.solver.search.steps.pattern_search import hooke_jeeves
+from mndp_kit.solver.search.steps.random_building import annealed_building, genetic_building
+from mndp_kit.solver.search.steps.random_widening import annealed_widening, evolved_widening
+from mndp_kit.solver.search.steps.trials import Trials
+from mndp_kit.solver.traffic.wardrop.engine import compile_kernel
+
+Continuous = str | Callable[[ContinuousStep], Iterable[float]]
+Discrete = str | Callable[[DiscreteStep], Iterable[int]]
+
+CONTINUOUS: dict[str, Callable[[ContinuousStep], Iterable[float]]] = {
+    "hooke-jeeves": hooke_jeeves,
+    "gradient": gradient,
+    "optimisation-assignment": optimisation_assignment,
+    "equilibrium-decomposed": equilibrium_decomposed,
+    "annealing": annealed_widening,
+    "evolution": evolved_widening,
+}
+DISCRETE: dict[str, Callable[[DiscreteStep], Iterable[int]]] = {
+    "enumeration": enumeration,
+    "implicit-enumeration": implicit_enumeration,
+    "local-search": local_search,
+    "annealing": annealed_building,
+    "genetic": genetic_building,
+}
+
+
+class Steps:
+    """`widen` and `build` each take a design, and return one that is no worse."""
+
+    defaults: tuple[str, str | None] = "hooke-jeeves", "implicit-enumeration"
+
+    def __init__(
+        self,
+        run: Run[HalfStepLog],
+        continuous: Continuous | None,
+        discrete: Discrete | None,
+        seed: int,
+    ) -> None:
+        for_y = self.defaults[0] if continuous is None else continuous
+        for_u = self.defaults[1] if discrete is None else discrete
+        self.run, self._seed = run, seed
+        self.names = {"continuous": _name(for_y), "discrete": _name(for_u)}
+        self._for_y = _optimiser("continuous", for_y, CONTINUOUS)
+        self._for_u = _optimiser("discrete", for_u, DISCRETE)
+        if for_u in ("enumeration", "implicit-enumeration"):
+            run.space.require_enumerable()
+
+    @staticmethod
+    def compile() -> None:
+        compile_kernel()
+
+    @staticmethod
+    def log(evaluator: Evaluator) -> HalfStepLog:
+        return HalfStepLog(evaluator)
+
+    def widen(self, design: Point) -> Point:
+        return self._kept(take_continuous_step(self._trials(design), self._for_y))
+
+    def build(self, design: Point) -> Point:
+        return self._kept(take_discrete_step(self._trials(design), self._for_u))
+
+    def _trials(self, design: Point) -> Trials:
+        return Trials(self.run.evaluator, design, self.run.set_best, self._seed)
+
+    def _kept(self, answer: Point) -> Point:
+        """The optimiser's answer stands, even if it tried something better on the way."""
+        if answer is not self.run.best:
+            self.run.set_best(answer)
+        return answer
+
+
+def _optimiser(name: str, given: Any, known: Mapping[str, Any]) -> Any:
+    return given if given is None or callable(given) else known[one_of(name, given, known)]
+
+
+def _name(optimiser: Any) -> str | None:
+    if optimiser is None or isinstance(optimiser, str):
+        return optimiser
+    return f"<callable {getattr(optimiser, '__name__', type(optimiser).__name__)}>"

@@ -1,0 +1,49 @@
+"""Among designs of equal Z, the cheaper is better. Under a budget, Z itself does not say so."""
+
+import numpy as np
+
+from mndp_kit.solver.search.evaluator import Evaluator, Point
+from mndp_kit.solver.search.space import as_choice
+from mndp_kit.solver.search.tuning import LOOSE_TIE, TIE
+
+
+def as_good(point: Point | None, best: Point) -> Point | None:
+    """`point`, if its Z is no worse than the equilibrium's noise explains. Then Z does not rise."""
+    if point is None or not point.reliable or best.beats(point):
+        return None
+    noise = max(point.objective - best.objective, 0.0)
+    state = point.state._replace(cost=point.state.cost - noise)
+    return point._replace(objective=point.objective - noise, state=state)
+
+
+def cheapest_equal(evaluator: Evaluator, best: Point) -> Point:
+    """Drop the projects and widenings that gain nothing, and swap a project for a cheaper equal."""
+    space, cost = evaluator.space, evaluator.instance.building_cost
+    if space.money_weight:
+        return best
+    while True:
+        built = np.flatnonzero(np.array(best.u, dtype=bool) & space.free).tolist()
+        dropped = (as_choice(space.logic.flipped(best.u, project)) for project in built)
+        # On a large network there are too many swaps, and a tie would be a coincidence.
+        others = dropped if evaluator.is_large else space.neighbours(best.u)
+        cheaper = sorted((u for u in others if cost(u) < cost(best.u)), key=cost)
+        for u in cheaper:
+            trial = evaluator.estimate(u, space.fit_beside(u, best.y), best)
+            if trial is None or best.beats(trial, LOOSE_TIE):
+                continue
+            if equal := as_good(evaluator.converged(trial), best):
+                best = equal
+                break
+        else:
+            return _without_idle_widening(evaluator, best)
+
+
+def _without_idle_widening(evaluator: Evaluator, best: Point) -> Point:
+    if not best.y.any():
+        return best
+    saving = -evaluator.traffic.capacity_gradient(best.state)[evaluator.space.network.expandable]
+    is_idle = (best.y > 0) & (np.abs(saving) * best.y <= 1e-4 * TIE * abs(best.objective))
+    if not is_idle.any():
+        return best
+    evaluator.warm = best.state.warm
+    return as_good(evaluator.point(best.u, np.where(is_idle, 0.0, best.y)), best) or best

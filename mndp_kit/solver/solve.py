@@ -1,0 +1,195 @@
+"""`solve`: a good design first, then branch and bound over u, then restarts in y.
+
+`Search.search` names the phases.
+"""
+
+import math
+import threading
+from dataclasses import replace
+from typing import Any
+
+from mndp_kit.problem import Problem, checked_problem
+from mndp_kit.solver.bound.dives import DivingTree
+from mndp_kit.solver.bound.ranges import RangeSearch
+from mndp_kit.solver.bound.tree import Tree
+from mndp_kit.solver.model.checks import whole_number
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.results import Result
+from mndp_kit.solver.precompile import compile_for
+from mndp_kit.solver.runtime.control import Control, Progress, survives_ctrl_c
+from mndp_kit.solver.search import tuning
+from mndp_kit.solver.search.evaluator import Point
+from mndp_kit.solver.search.log import ImprovementLog
+from mndp_kit.solver.search.priced.steps import alternate_loosely
+from mndp_kit.solver.search.run import OnDesign, Run
+from mndp_kit.solver.search.ties import cheapest_equal
+from mndp_kit.solver.search.tuning import FIRST_GAP
+from mndp_kit.solver.search.widening_search import WideningSearch
+from mndp_kit.solver.traffic.protocol import GAP, Effort
+
+
+@survives_ctrl_c
+def solve(
+    problem: Problem,
+    *,
+    time_limit: float | None = None,
+    seed: int = 0,
+    cancel: threading.Event | None = None,
+    progress: Progress = True,
+    on_design: OnDesign = None,
+    workers: int | None = None,
+) -> Result:
+    """Find the best design we can, with a lower bound on every feasible design's Z.
+
+    Parameters
+    ----------
+    problem : Problem
+        The network, its candidates and its budget.
+    time_limit : float, optional
+        Seconds, counted after compilation. The best design so far is returned then, as it is after
+        Ctrl-C. A run has one converged design before it stops, even past the limit.
+    seed : int, default 0
+        For the restarts in y.
+    cancel : threading.Event, optional
+        Setting it stops the run, as the time limit does.
+    progress : bool or callable, default True
+        True shows a line on stderr after two seconds. A function gets that line instead.
+    on_design : callable, optional
+        Gets a `Result` for each better design, as it is found.
+    workers : int, optional
+        1 keeps to one thread, where two would help. The result is the same.
+
+    Returns
+    -------
+    Result
+        Its `status` is "optimal" where nothing can be widened and the search finished. Where links
+        can be widened it is "converged": every u was tried or ruled out, but y is a local optimum,
+        and `gap` says how much better a design could be at most.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> best = mk.solve(mk.load("sioux-falls").with_budget(4000))
+    >>> best.built, round(best.objective, 2)
+    (('Road 11-15',), 67.86)
+    """
+    checked_problem(problem)
+    seed = whole_number("seed", seed)
+    compile_for(problem)
+    control = Control(time_limit, cancel, progress)
+    settings = {"time_limit": control.time_limit, "seed": seed}
+    run = Run(
+        problem, control, ImprovementLog, on_design, workers, method="solve", settings=settings
+    )
+    search = Search(run, seed)
+    with run.running():
+        search.search()
+    return search.result()
+
+
+class Search:
+    """Each phase leaves its best design in the run, so a stop at any moment has an answer."""
+
+    def __init__(self, run: Run[Any], seed: int) -> None:
+        self.run, self.evaluator, self.space = run, run.evaluator, run.space
+        self.widening = WideningSearch(run, seed)
+        self._dives = DivingTree.suits(run.space)
+        self.tree = (DivingTree if self._dives else Tree)(run, self.widening.try_choice)
+        self.ranges = RangeSearch(run, self.tree, self.widening.descend)
+        self.baseline: float | None = None
+        self._cheapest: Point | None = None
+        run.control.describe = self._describe
+
+    def search(self, gap: float = 0.0) -> None:
+        """With a `gap`, branch and bound ends once no design can be better by that share."""
+        first = self._find_any_design()
+        is_quick = self._is_quick_to_prove()
+        if self.evaluator.is_large and not is_quick:
+            self._screen(first)
+        self.run.converge_shortlisted()
+        if not self._is_jammed(first):
+            self._measure_doing_nothing(first)
+        if not is_quick:
+            self._find_good_design()
+        self.tree.search(gap)  # Rule out every other u, or find its best y.
+        if not (gap and self.tree.is_within(gap)):
+            self.widening.restart_contenders()
+        self.ranges.close_gap(max(gap, tuning.SOLVE_PROOF_GAP), tuning.SOLVE_NODES)
+        self.save_idle_money()
+        self._measure_doing_nothing(first)  # if that had to wait
+
+    def save_idle_money(self) -> None:
+        if self.run.best is not self._cheapest:
+            self._cheapest = cheapest_equal(self.evaluator, self.run.best)
+            if self._cheapest is not self.run.best:
+                self.run.set_best(self._cheapest)
+
+    def result(self, status: str | None = None) -> Result:
+        self.run.finish()
+        status = status or self.run.control.status
+        if status == "converged" and not self.space.widens and self.tree.is_within(tuning.TIE):
+            status = "optimal"
+        bound = self.tree.lower_bound()
+        result = self.run.result(status=status, lower_bound=bound if bound > -math.inf else None)
+        is_nothing = not any(result.design.u) and not any(result.design.y)
+        return replace(result, baseline=result.objective if is_nothing else self.baseline)
+
+    def _find_any_design(self) -> Point:
+        """Build only what must be built, and widen nothing."""
+        run, gap = self.run, FIRST_GAP if self.evaluator.is_large else GAP
+        u = self.space.first_feasible(run.control.check)
+        first = self.evaluator.estimate(u, self.space.no_widening, None, gap)
+        assert first is not None, "the first choice connects all trips"
+        run.shortlist(first._replace(reliable=True))
+        return first
+
+    def _screen(self, first: Point) -> None:
+        """Where equilibria are dear: a first bound, and the design that it points to."""
+        space, run, evaluator = self.space, self.run, self.evaluator
+        if not (space.widens or space.free.any()):
+            return
+        rounds = tuning.SCREENING_WORK // evaluator.traffic.size
+        rounds = min(rounds, tuning.LARGE_NODE_EFFORT.least)
+        if found := self.tree.bound_root(first, Effort(rounds, rounds)):
+            u = space.rounded(found.u, found.margins)
+            if trial := evaluator.estimate(u, space.fit_beside(u, found.y), first, FIRST_GAP):
+                run.shortlist(trial)
+        run.converge_shortlisted()
+        if not self._dives:  # Dives soon have a better bound of their own.
+            self.tree.bound_root(run.best, tuning.LARGE_NODE_EFFORT)
+
+    def _is_jammed(self, first: Point) -> bool:
+        """Whether doing nothing is so congested that its equilibrium would hold the search up."""
+        return self.evaluator.is_large and first.objective > tuning.JAMMED * abs(self.run.objective)
+
+    def _measure_doing_nothing(self, first: Point) -> None:
+        if self.baseline is None:
+            evaluator, nothing = self.evaluator, (0,) * len(first.u)
+            point: Point | None = first
+            if any(first.u):
+                point = evaluator.estimate(nothing, first.y, first, FIRST_GAP)
+            elif (best := self.run.best).u == nothing and not best.y.any():
+                point = best  # It is converged already.
+            point = point and evaluator.converged(point)
+            self.baseline = point.objective if point and point.reliable else None
+
+    def _is_quick_to_prove(self) -> bool:
+        """Whether the dives would be done sooner than a search for a good first design."""
+        work = self.evaluator.traffic.size << int(self.space.free.sum())
+        return self._dives and work < tuning.QUICK_PROOF_WORK
+
+    def _find_good_design(self) -> None:
+        """A design that is worth returning early, and that prunes well."""
+        alternate_loosely(self.run, self.run.best)
+        if self.evaluator.is_large:  # The search may well be stopped before its end.
+            self.save_idle_money()
+        if self.space.widens:
+            self.widening.descend(self.run.best)
+
+    def _describe(self) -> str:
+        z, designs = self.run.objective, self.evaluator.evaluations
+        if z == math.inf:
+            return "finding a first design"
+        bound = self.tree.lower_bound()
+        gap = (z - bound) / abs(z) if z else 0.0
+        return f"Z = {figure(z)}, bound {figure(bound)} (gap {gap:.3%}), {designs:,} tried"

@@ -1,0 +1,222 @@
+"""The logit equilibrium as a `TrafficModel`: Newton's method on the flows of the links."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mndp_kit.solver.bound.relaxation.relaxation import EquilibriumRelaxation
+from mndp_kit.solver.model.changes import Roads
+from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.results import PeriodTraffic
+from mndp_kit.solver.traffic.logit.choice import Loading, RouteChoice
+from mndp_kit.solver.traffic.protocol import Relaxation, State
+from mndp_kit.solver.traffic.wardrop.engine import Engine, NoRouteError
+from mndp_kit.solver.traffic.wardrop.kernel import Routes
+
+_NEWTON_STEPS, _BACKTRACKS, _DOUBLINGS = 300, 40, 40
+_LEAST_RATIO = 1e-30  # of flow to capacity
+# Newton's method starts from the user equilibrium at this gap, over θ times a trip's cost.
+_START_GAP = 1e-3
+_ROUNDING = 2e-15  # of a route's cost, which θ magnifies in the flows
+
+
+class Warm(NamedTuple):
+    routes: Routes  # of the user equilibrium
+    difference: Floats  # the logit flows less those
+
+
+class Solution(NamedTuple):
+    roads: Roads
+    flows: Floats  # with the background
+
+
+class _Trial(NamedTuple):
+    """Flows, the times that they cause, and the trips' choice at those times."""
+
+    flows: Floats
+    times: Floats  # 0 on a closed link
+    slopes: Floats
+    loading: Loading
+    residual: Floats  # the chosen flows less `flows`
+    merit: float  # Sheffi and Powell's function, which is least at the equilibrium
+
+
+class Logit:
+    """Every route, loops too, is taken in proportion to exp(-θ cost)."""
+
+    def __init__(self, instance: Instance, check: Callable[[], None]) -> None:
+        self._instance, self._check = instance, check
+        self._engine, self._choice = Engine(instance, check), RouteChoice(instance)
+        self.size, self.iterations = self._engine.size, 0
+        self._is_checked = False
+
+    def solve(
+        self,
+        roads: Roads,
+        warm: Warm | None,
+        gap: float,
+        cutoff: float = math.inf,
+        enough: Callable[[State], bool] | None = None,
+    ) -> State | None:
+        try:
+            for state in self.iterates(roads, warm, gap):
+                if enough is not None and enough(state):
+                    break
+        except NoRouteError:
+            return None
+        return state
+
+    def iterates(self, roads: Roads, warm: Warm | None, gap: float) -> Iterator[State]:
+        """Ever better flows, up to the first within `gap`, unless they will not converge."""
+        engine, choice = self._engine, self._choice
+        start_gap = _START_GAP / max(choice.dispersion * choice.usual_cost, 1.0)
+        start = engine.solve(engine.bpr(roads), warm and warm.routes, start_gap, insist=False)
+        flows = start.flows
+        if warm is not None and len(warm.difference) == len(flows):
+            flows = flows + warm.difference
+        trial: _Trial | None = self._first_trial(roads, flows)
+        for _ in range(_NEWTON_STEPS):
+            if trial is None:
+                return
+            cost = float(trial.flows @ trial.times)
+            excess, reached = self._error(trial, roads)
+            warm = Warm(start.routes, trial.flows - start.flows)
+            yield State(cost, excess, reached, warm, Solution(roads, trial.flows))
+            if reached <= gap:
+                return
+            trial = self._improved(roads, trial, min(math.sqrt(reached), 0.03))
+
+    def flows(self, state: State) -> Floats:
+        flows: Floats = state.solution.flows.copy()
+        return flows
+
+    def by_period(self, state: State) -> tuple[PeriodTraffic, ...]:
+        return (PeriodTraffic(self.flows(state), state.cost),)
+
+    def added_worth(self, state: State) -> float:
+        return 0.0
+
+    def floor(self, state: State) -> float:
+        return -math.inf
+
+    def capacity_gradient(self, state: State, tolerance: float = 1e-8) -> Floats:
+        """dT/dt = x - (I + S H)^-1 S m, for the response S, slopes H and marginal times m."""
+        roads, flows = state.solution
+        at = self._first_trial(roads, flows)
+        moved = np.zeros(len(flows))
+        if tolerance < math.inf:
+            diverted = at.loading.response(at.times + flows * at.slopes)
+            size = math.sqrt(float((at.slopes * flows) @ flows))
+            moved = self._damped(at, diverted, 0.0, tolerance * size)
+        gradient: Floats = -(flows - moved) * at.slopes * flows / roads.capacity
+        return gradient
+
+    def relaxation(self) -> Relaxation:
+        return EquilibriumRelaxation(self._instance, self._check)
+
+    def fork(self) -> Self:
+        return type(self)(self._instance, self._check)
+
+    def _first_trial(self, roads: Roads, flows: Floats) -> _Trial:
+        """Where loops diverge at these flows, the traffic that circles them will slow them down."""
+        if not self._is_checked:
+            self._refuse_endless_loops()
+        for _ in range(_DOUBLINGS):
+            if (trial := self._trial(roads, flows)) is not None:
+                return trial
+            flows = np.maximum(2 * flows, roads.capacity)
+        self._choice.load(self._costs(roads, flows))
+        raise AssertionError("loading raises where loops diverge")
+
+    def _refuse_endless_loops(self) -> None:
+        """Judge the dispersion once for all designs: by the roads as they are, full or fuller."""
+        engine, roads = self._engine, self._instance.roads([0] * len(self._instance.projects))
+        flows = roads.capacity
+        if self._choice.try_to_load(self._costs(roads, flows)) is None:
+            with suppress(NoRouteError):
+                today = engine.solve(engine.bpr(roads), None, _START_GAP, insist=False)
+                flows = np.maximum(flows, today.flows)
+            self._choice.load(self._costs(roads, flows))
+        self._is_checked = True
+
+    def _delays(self, roads: Roads, flows: Floats) -> Floats:
+        # Below a power of 1 the slope at zero flow is infinite.
+        ratio = np.maximum(flows / roads.capacity, _LEAST_RATIO) * (roads.delay_at_capacity > 0)
+        delays: Floats = roads.delay_at_capacity * ratio**self._instance.network.power
+        return delays * roads.is_open
+
+    def _costs(self, roads: Roads, flows: Floats) -> Floats:
+        costs = roads.free_flow_time + roads.toll + self._delays(roads, flows)
+        return np.where(roads.is_open, costs, np.inf)
+
+    def _trial(self, roads: Roads, flows: Floats) -> _Trial | None:
+        """None if loops diverge."""
+        self._check()
+        self.iterations += 1
+        network, choice = self._instance.network, self._choice
+        background, power = network.background * roads.is_open, network.power
+        flows = np.maximum(flows, background) * roads.is_open
+        delays = self._delays(roads, flows)
+        times = roads.free_flow_time * roads.is_open + delays
+        slopes = power * delays / np.maximum(flows, _LEAST_RATIO * roads.capacity)
+        loading = choice.try_to_load(np.where(roads.is_open, times + roads.toll, np.inf))
+        if loading is None:
+            return None
+        own = (flows * power / (power + 1) - background) @ delays
+        merit = float(own - choice.trips @ loading.perceived())
+        return _Trial(flows, times, slopes, loading, background + loading.flows - flows, merit)
+
+    def _error(self, trial: _Trial, roads: Roads) -> tuple[float, float]:
+        """The flow that is out of place, valued at its marginal cost; and that as a share."""
+        costs = trial.times + roads.toll + trial.flows * trial.slopes
+        total, choice = float(costs @ trial.flows), self._choice
+        noise = _ROUNDING * (1 + choice.dispersion * total / choice.trips.sum()) * total
+        excess = max(float(costs @ np.abs(trial.residual)) - noise, 0.0)
+        return excess, excess and excess / max(total, excess)
+
+    def _improved(self, roads: Roads, trial: _Trial, tolerance: float) -> _Trial | None:
+        """Newton's step, cut back until it lowers the merit. None if no length does."""
+        step = self._damped(trial, trial.residual, tolerance, 0.0)
+        length = 1.0
+        noise = 10 * _ROUNDING * (abs(trial.merit) + float(trial.flows @ trial.times))
+        for _ in range(_BACKTRACKS):
+            after = self._trial(roads, trial.flows + length * step)
+            if after is None:
+                length /= 2
+                continue
+            # The merit's slope in a link's time is minus its residual.
+            hope = max(float(trial.residual @ (after.times - trial.times)), 0.0)
+            rise = after.merit - trial.merit
+            if rise <= noise - 0.1 * hope:
+                return after
+            length *= min(max(0.5 * hope / (hope + rise), 0.1), 0.5)
+        return None
+
+    def _damped(self, at: _Trial, change: Floats, share: float, tolerance: float) -> Floats:
+        """What is left of a change in flows once drivers answer to it: solve (I + S H) x = change.
+
+        The matrix is symmetric in the inner product of H, so conjugate gradients apply.
+        """
+        slopes, residual, direction = at.slopes, change.copy(), change.copy()
+        solution, size = np.zeros(len(change)), float((slopes * change) @ change)
+        enough = max(share**2 * size, tolerance**2)
+        for _ in range(50 + 5 * len(change)):
+            if size <= enough:
+                break
+            self._check()
+            rise = slopes * direction
+            image = direction + at.loading.response(rise)
+            if not (curvature := float(rise @ image)) > 0:
+                break
+            solution += size / curvature * direction
+            residual -= size / curvature * image
+            earlier, size = size, float((slopes * residual) @ residual)
+            direction = residual + size / earlier * direction
+        # That inner product is blind to links of constant time, whose flow simply follows.
+        stiffness = self._choice.dispersion * slopes * at.loading.flows
+        solution += residual / (1 + 10 * stiffness)
+        return solution

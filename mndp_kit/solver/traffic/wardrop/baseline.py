@@ -1,0 +1,98 @@
+"""What trips cost when nothing is done, against which elastic demand measures every design."""
+
+import copy
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.traffic.wardrop import kernel
+from mndp_kit.solver.traffic.wardrop.kernel import Routes
+
+_REMEMBERED_BYTES = 200_000_000
+_REMEMBERED = 64
+
+
+class Baseline(NamedTuple):
+    """Doing nothing in one period. `trips` and `costs` have a value for each row of its demand."""
+
+    elasticity: float
+    trips: Floats
+    costs: Floats  # time plus toll
+    routes: Routes
+
+    def trips_at(self, costs: Floats) -> Floats:
+        """The trips that are made at these costs. Those that cost nothing before do not change."""
+        rise = np.divide(costs, self.costs, out=np.ones(len(costs)), where=self.costs > 0) - 1
+        trips: Floats = self.trips * np.maximum(1 + self.elasticity * rise, 0.0)
+        return trips
+
+
+# A sweep or a slider makes a new problem for each budget, and all have the same baseline.
+_known: OrderedDict[Any, tuple[Floats, Routes]] = OrderedDict()
+_lock = threading.Lock()
+
+
+def baseline(instance: Instance, check: Callable[[], None] = lambda: None) -> Baseline:
+    """The baseline of an instance that has no periods."""
+    key = instance.network.digest, instance.demand.digest, instance.toll_time
+    with _lock:
+        found = _known.pop(key, None)
+    found = found or _solve(with_fixed_trips(instance), check)
+    with _lock:
+        _known[key] = found
+        room = _REMEMBERED_BYTES // sum(array.nbytes for array in found[1])
+        while len(_known) > max(min(room, _REMEMBERED), 1):
+            _known.popitem(last=False)
+    return Baseline(instance.elasticity, instance.demand.trips, *found)
+
+
+def with_fixed_trips(instance: Instance) -> Instance:
+    fixed = copy.copy(instance)
+    fixed.elasticity = 0.0
+    return fixed
+
+
+def least_costs(routes: Routes, state: Floats) -> Floats:
+    """For each pair, the cost of the best of its routes."""
+    costs = np.add.reduceat(state[kernel.TIME][routes.links], routes.route_start[:-1].astype(int))
+    least: Floats = np.minimum.reduceat(costs, routes.pair_start[:-1].astype(int))
+    return least
+
+
+def with_home_routes(routes: Routes, first_home: int, at_home: Floats) -> Routes:
+    """Give each pair one more route, of its own column from `first_home` on, with this flow."""
+    pairs, ends = np.arange(len(at_home), dtype=np.uint32), routes.pair_start[1:].astype(int)
+    lengths = np.insert(np.diff(routes.route_start), ends, 1)
+    return Routes(
+        (routes.pair_start + np.arange(len(at_home) + 1)).astype(np.uint32),
+        np.append(0, np.cumsum(lengths)).astype(np.uint32),
+        np.insert(routes.links, routes.route_start[ends].astype(int), first_home + pairs),
+        np.insert(routes.flow, ends, at_home),
+    )
+
+
+def _solve(instance: Instance, check: Callable[[], None]) -> tuple[Floats, Routes]:
+    from mndp_kit.solver.traffic.wardrop.engine import (  # It imports this module.
+        Engine,
+        NoRouteError,
+    )
+
+    engine, roads = Engine(instance, check), instance.roads([0] * len(instance.projects))
+    try:
+        today = engine.solve(engine.bpr(roads))
+    except NoRouteError:
+        raise InputError(
+            "An elasticity compares each trip's cost with that of doing nothing, but then these "
+            f"trips have no route: {instance.stranded(roads)}. Connect them by an existing link, "
+            "however slow, or do without the elasticity."
+        ) from None
+    costs = np.zeros(len(instance.demand.trips))
+    costs[engine.pairs] = least_costs(today.routes, today.state)
+    costs.flags.writeable = False
+    return costs, today.routes

@@ -1,0 +1,312 @@
+"""Drives the kernel: one problem's arrays, solved again and again for different roads."""
+
+import functools
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mndp_kit.solver.model.changes import Roads
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.runtime.compiling import announced
+from mndp_kit.solver.traffic.protocol import GAP, not_converged
+from mndp_kit.solver.traffic.wardrop import kernel
+from mndp_kit.solver.traffic.wardrop.baseline import Baseline, baseline, with_home_routes
+from mndp_kit.solver.traffic.wardrop.halves import FIRST_PARTS, advance_in_halves, renew_in_halves
+from mndp_kit.solver.traffic.wardrop.kernel import Graph, Indices, Routes
+from mndp_kit.solver.traffic.wardrop.rescue import shift_together
+
+MAX_ITERATIONS = 2000
+LONGEST_TIME = 1e200  # on one link; beyond it, sums overflow
+
+# On small networks, several iterations run between two visits to Python, up to this much work.
+_BURST_SIZE, _LONGEST_BURST = 100_000, 8
+_PATIENCE = 8  # iterations that fail to quarter the gap, before it counts as stalled
+_REMEMBERED_SCANS = 50_000_000  # nodes times origins; beyond it, origins share an order of scanning
+_WORTH_TWO_THREADS = 500_000  # links times origins, at which an iteration takes milliseconds
+
+
+class Iterate(NamedTuple):
+    """Feasible flows, and how far they are from equilibrium."""
+
+    routes: Routes
+    bpr: Floats
+    state: Floats
+    shortest_total: float  # total time if everyone took a shortest route at these times
+    excess: float  # actual total time less shortest_total
+
+    @property
+    def flows(self) -> Floats:
+        flows: Floats = self.state[kernel.FLOW]
+        return flows
+
+    @property
+    def total_time(self) -> float:
+        return self.shortest_total + self.excess
+
+    @property
+    def gap(self) -> float:
+        if self.excess <= 0:
+            return 0.0
+        return self.excess / self.shortest_total if self.shortest_total > 0 else math.inf
+
+
+class Measures(NamedTuple):
+    delay_totals: Floats  # per link, flow times the part of its time that traffic causes
+    beckmann: float
+    max_error: float  # the equilibrium's total time is at least the iterate's, less this
+
+
+class NoRouteError(Exception):
+    """The open links leave some trips without a route."""
+
+
+def _indices(values: Any) -> Indices:
+    return np.array(values, dtype=np.uint32)
+
+
+def size_of(instance: Instance) -> int:
+    """The work of one iteration, roughly: links times origins."""
+    demand = instance.demand
+    origins = demand.origin[demand.origin != demand.destination]  # They are sorted.
+    return (int(np.count_nonzero(np.diff(origins))) + 1) * len(instance.network.links)
+
+
+class Engine:
+    """Solves user equilibria of one period. `check` runs at every iteration and may raise.
+
+    Its arrays have a column for each link. With an elasticity e, one more follows for each pair:
+    a link that those who stay at home take, of q0 (1 - e) trips in all. Its time is the cost at
+    which the last of them would travel. Z is `cost_offset` plus the sum of `counted_share` times
+    flow times time, tolls apart.
+    """
+
+    def __init__(self, instance: Instance, check: Callable[[], None] = lambda: None) -> None:
+        instance.require_trips()
+        compile_kernel()
+        self.check = check
+        self.network = network = instance.network
+        demand = instance.demand
+        self.pairs = np.flatnonzero(demand.origin != demand.destination)
+        origins, starts = np.unique(demand.origin[self.pairs], return_index=True)
+        nodes = len(network.nodes)
+        self.size = size_of(instance)
+        self._burst = min(max(_BURST_SIZE // self.size, 1), _LONGEST_BURST)
+        self.iterations = 0
+        by_tail = np.argsort(network.tail, kind="stable")
+        remembered = max(1, min(len(origins), _REMEMBERED_SCANS // nodes))
+        self.graph = Graph(
+            _indices(np.searchsorted(network.tail[by_tail], np.arange(nodes + 1))),
+            _indices(by_tail),
+            _indices(network.head[by_tail]),
+            network.through.copy(),
+            _indices(network.tail),
+            _indices(origins),
+            _indices(np.append(starts, len(self.pairs))),
+            _indices(demand.destination[self.pairs]),
+            demand.trips[self.pairs],
+            np.zeros((remembered, nodes + 1), dtype=np.uint32),
+        )
+        constant = (network.power == 0) | (network.delay_at_capacity == 0)
+        self._link_power = self.power = np.where(constant, 1.0, network.power)
+        self.background, self.counted_share = network.background, np.ones(len(network.links))
+        self.no_routes = self._first_routes = Routes(
+            _indices(np.zeros(len(self.pairs) + 1)), _indices([0]), _indices([]), np.zeros(0)
+        )
+        self.cost_offset, self._homes = 0.0, np.zeros((kernel.TOLL + 1, 0))
+        self.baseline = baseline(instance, check) if instance.elasticity else None
+        if self.baseline is not None:
+            self._add_homes(self.baseline)
+        self._is_plain = not (instance.has_tolls or instance.has_background or instance.elasticity)
+        self._in_halves = self.size >= _WORTH_TWO_THREADS and remembered >= FIRST_PARTS
+        self.highest_power = float(self.power.max())
+        self._usual_bpr = self._open_bpr(network.free_flow_time, network.delay_at_capacity)
+
+    def _add_homes(self, today: Baseline) -> None:
+        costs, links, count = today.costs[self.pairs], len(self.power), len(self.pairs)
+        at_home = -today.elasticity * self.graph.trips * (costs > 0)
+        self.graph = self.graph._replace(trips=self.graph.trips + at_home)
+        homes = self._homes = np.zeros((kernel.TOLL + 1, count))
+        homes[kernel.BASE] = np.where(at_home > 0, 0.0, np.inf)
+        homes[kernel.DELAY], homes[kernel.POWER] = costs, 1.0
+        homes[kernel.PER_CAPACITY] = 1 / np.where(at_home > 0, at_home, 1.0)
+        self.power = np.append(self.power, np.ones(count))
+        self.background = np.append(self.background, np.zeros(count))
+        self.counted_share = np.append(self.counted_share, np.full(count, 0.5))
+        self.cost_offset = -0.5 * float(at_home @ costs)
+        self._first_routes = with_home_routes(today.routes, links, at_home)
+
+    def _open_bpr(self, free_flow_time: Floats, delay_at_capacity: Floats) -> Floats:
+        fixed = np.where(self.network.power == 0, delay_at_capacity, 0.0)
+        delay = delay_at_capacity - fixed
+        rows = [free_flow_time + fixed, delay, delay, self._link_power, delay]
+        if self._is_plain:
+            return np.array(rows)
+        return np.hstack([[*rows, self.network.background, np.zeros(len(delay))], self._homes])
+
+    def bpr(self, roads: Roads, altruism: float = 0.0) -> Floats:
+        """The kernel's link functions.
+
+        Drivers heed this share of the delay they cause to others, and ignore this share of their
+        tolls: an `altruism` of 0 gives the user equilibrium, and 1 the system optimum.
+        """
+        network = self.network
+        if (
+            roads.free_flow_time is network.free_flow_time
+            and roads.delay_at_capacity is network.delay_at_capacity
+        ):
+            bpr = self._usual_bpr.copy()
+        else:
+            bpr = self._open_bpr(roads.free_flow_time, roads.delay_at_capacity)
+        # The copy gives every call the same type of array, so numba compiles one version.
+        kernel.fill_bpr(bpr, roads.is_open, roads.capacity.copy(), float(altruism))
+        if not self._is_plain:
+            links = len(roads.toll)
+            bpr[kernel.TOLL, :links] = toll = (1 - altruism) * roads.toll
+            bpr[kernel.BASE, :links] += toll
+            bpr[kernel.BACKGROUND, :links] *= roads.is_open
+        return bpr
+
+    def cost(self, iterate: Iterate) -> float:
+        """What this traffic adds to Z, if its drivers have no altruism."""
+        if self._is_plain:
+            return iterate.total_time
+        total = kernel.counted_total(iterate.bpr, iterate.state, self.counted_share)
+        return total + self.cost_offset
+
+    def added_worth(self, iterate: Iterate) -> float:
+        """What the trips added to those of doing nothing are worth; negative for trips lost."""
+        if self.baseline is None:
+            return 0.0
+        homes = self._homes
+        at_home = iterate.flows[len(self._link_power) :]
+        slopes = homes[kernel.DELAY] * homes[kernel.PER_CAPACITY]
+        return -self.cost_offset - 0.5 * float(slopes @ at_home**2)
+
+    def renew(self, bpr: Floats, state: Floats, routes: Routes) -> tuple[Routes, float, float]:
+        """`kernel.renew_routes`, on two threads if the network is large."""
+        renew = renew_in_halves if self._in_halves else kernel.renew_routes
+        return renew(self.graph, bpr, state, routes)
+
+    def link_flows(self, routes: Routes) -> Floats:
+        """Summed afresh from the routes, without the dust of many small shifts."""
+        flows: Floats = kernel.load_routes(self._usual_bpr, *routes[1:])[kernel.FLOW]
+        return flows
+
+    def measure(self, iterate: Iterate) -> Measures:
+        """docs/methods.md derives `max_error`, which holds for the user equilibrium."""
+        delay_totals = np.empty(len(self.power))
+        beckmann, spread = kernel.measure(iterate.bpr, iterate.state, delay_totals)
+        max_error = kernel.max_error(spread, iterate.excess, self.highest_power)
+        return Measures(delay_totals, beckmann, max_error)
+
+    def all_or_nothing(self, bpr: Floats, state: Floats) -> tuple[Routes, float]:
+        """Everyone on a shortest route at these times, and their total time."""
+        frozen = bpr.copy()
+        frozen[kernel.BASE], frozen[kernel.DELAY] = state[kernel.TIME], 0.0
+        routes, total, _ = kernel.renew_routes(self.graph, frozen, state.copy(), self.no_routes)
+        if not total < math.inf:
+            self._refuse(bpr, state)
+        return routes, total
+
+    def iterates(
+        self,
+        bpr: Floats,
+        start: Routes | None = None,
+        gap: float = GAP,
+        cutoff: float | None = None,
+    ) -> Iterator[Iterate]:
+        """Ever better flows, up to the first within `gap`. Each expires with the next.
+
+        They end early, short of the gap, after `MAX_ITERATIONS`.
+        With a `cutoff`, flows are passed over unless they prove the total time to be above it.
+        """
+        routes, state = self._fitting(start), np.empty((3, len(self.power)))
+        shortest_total = excess = math.nan
+        record, count, progressed = math.inf, 0, 0
+        burst, cutoff = (1, math.inf) if cutoff is None else (self._burst, cutoff)
+        while count < MAX_ITERATIONS:
+            self.check()
+            stops = gap, cutoff, self.highest_power, min(burst, MAX_ITERATIONS - count)
+            if self._in_halves:
+                latest, done = (bpr, state, routes, shortest_total, excess), 1
+                routes, shortest_total, excess = advance_in_halves(self.graph, *latest, gap)
+            else:
+                arrays, shortest_total, excess, done = kernel.advance(
+                    self.graph[:], bpr, state, routes[:], shortest_total, excess, *stops
+                )
+                routes = Routes(*arrays)
+            count, self.iterations = count + done, self.iterations + done
+            if not shortest_total < math.inf:
+                self._refuse(bpr, state)
+            if excess == math.inf:
+                continue
+            iterate = Iterate(routes, bpr, state, shortest_total, excess)
+            yield iterate
+            reached = iterate.gap
+            if reached <= gap:
+                return
+            if reached < record / 4:
+                record, progressed = reached, count
+            elif count - progressed >= _PATIENCE:
+                detours = kernel.list_detours(len(self.power), len(self._link_power), routes)
+                shift_together(bpr, state, *detours, routes.flow)
+
+    def solve(
+        self, bpr: Floats, start: Routes | None = None, gap: float = GAP, insist: bool = True
+    ) -> Iterate:
+        """The last of `iterates`. Missing the gap is an error if we `insist`."""
+        last = deque(self.iterates(bpr, start, gap, math.inf), maxlen=1)[0]
+        if insist and last.gap > gap:
+            raise not_converged(last.gap, gap)
+        return last
+
+    def _fitting(self, start: Routes | None) -> Routes:
+        """Routes from before links were added still serve, unless that moved the homes' columns."""
+        first = self._first_routes
+        if start is None or (self.baseline and start.links.max() < first.links.max()):
+            return first
+        return start
+
+    def _refuse(self, bpr: Floats, state: Floats) -> None:
+        overflowed = np.isfinite(bpr[kernel.BASE]) & ~(state[kernel.TIME] < LONGEST_TIME)
+        if not overflowed.any():
+            raise NoRouteError
+        link = int(overflowed.argmax())
+        raise InputError(
+            f"The time on link {self.network.links[link]} ({self.network.link_name(link)}) is too "
+            f"large to compute at a flow of {state[kernel.FLOW, link]:g}; check its capacity "
+            f"({self.network.capacity[link]:g}) and power ({self.network.power[link]:g})."
+        )
+
+
+def empty_graph() -> tuple[Graph, Routes]:
+    """A network of nothing, on which to compile."""
+    none, zero, empty = _indices([]), _indices([0]), np.zeros(0)
+    graph = Graph(
+        zero, none, none, np.zeros(0, bool), none, none, zero, none, empty, _indices([[0]])
+    )
+    return graph, Routes(zero, zero, none, empty)
+
+
+@functools.cache
+def compile_kernel() -> None:
+    """Compile or load every loop now, by running it on nothing, so that no run pauses later."""
+    graph, routes = empty_graph()
+    bpr, state, empty = np.zeros((5, 0)), np.zeros((3, 0)), np.zeros(0)
+    with announced():
+        kernel.load_routes(bpr, routes.route_start, routes.links, empty)
+        kernel.renew_routes(graph, bpr, state, routes)
+        detours = kernel.list_detours(0, 0, routes)
+        kernel.advance(graph[:], bpr, state, routes[:], 0.0, 0.0, 0.0, 0.0, 0.0, 0)
+        kernel.fill_bpr(bpr, np.zeros(0, dtype=bool), empty, 0.0)
+        kernel.max_error(0.0, 0.0, 0.0)
+        kernel.balance_target(1.0, 0.0, 0.0)
+        kernel.balance_routes(bpr, state, *detours, empty, 0.0, 0)
+        kernel.project_flows(empty, *detours, empty, empty, 0.0)
+        kernel.measure(bpr, state, empty)
+        kernel.counted_total(bpr, state, empty)

@@ -1,0 +1,31 @@
+"""What each project does to the kernel's link functions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.network import Floats, Ints
+from mndp_kit.solver.traffic.wardrop.engine import Engine
+
+
+class ProjectLinks(NamedTuple):
+    """There is an entry for each project and link that it opens, changes or closes."""
+
+    usual: Floats  # every link's function with nothing built
+    project: Ints
+    link: Ints
+    after: Floats  # the function of each entry's link, once its project is built
+
+
+def project_links(instance: Instance, engine: Engine) -> ProjectLinks:
+    changes, count = instance.changes, len(instance.projects)
+    new_links = np.flatnonzero(instance.network.project >= 0)
+    project = np.concatenate([instance.network.project[new_links], changes.project])
+    link = np.concatenate([new_links, changes.link])
+    usual = engine.bpr(changes.under(np.zeros(count, dtype=bool)))
+    after = np.empty((len(usual), len(link)))
+    for each in range(count):
+        bpr = engine.bpr(changes.under(np.arange(count) == each))
+        after[:, project == each] = bpr[:, link[project == each]]
+    return ProjectLinks(usual, project, link, after)

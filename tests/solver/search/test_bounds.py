@@ -1,0 +1,106 @@
+"""No bound may pass a design that it covers. Each is checked by itself, never through a result."""
+
+import math
+
+import numpy as np
+import pytest
+from builders import network, random_problem, with_every_kind
+from node_checks import check_nodes, choices_in, objective, proof_with_few_nodes
+from pytest import approx
+from tiny import tiny_problem
+from traffic_models import MODELS, randomly_under
+
+import mndp_kit as mk
+from mndp_kit.solver import solve
+from mndp_kit.solver.bound import dives
+from mndp_kit.solver.search import tuning
+from mndp_kit.solver.search.evaluator import Evaluator
+from mndp_kit.solver.traffic.protocol import Effort, Family
+
+
+@pytest.mark.parametrize("first", [0, 12])
+@pytest.mark.parametrize("kind", ["tiny", "random"])
+def test_every_node_and_every_cut_piece_is_below_its_designs(kind, first):
+    counts = np.zeros(2)
+    for seed in range(first, first + 12):
+        make = {
+            "tiny": tiny_problem,
+            "random": lambda s: with_every_kind(random_problem(s, True), s),
+        }
+        problem = make[kind](seed)
+        problem = problem.with_decisions(dict.fromkeys(problem.project_names, "free"))
+        log, best = proof_with_few_nodes(problem, 4)
+        counts += check_nodes(problem, log, best, seed, count=3)
+    assert (counts > 20).all()
+
+
+def test_the_nodes_of_sioux_falls_are_below_their_designs(sioux):
+    problem = sioux.with_budget(4000)
+    log, best = proof_with_few_nodes(problem, 12)
+    assert min(check_nodes(problem, log, best, 0, count=1)) > 0
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, *range(4, 12)])  # 3 needs no branching.
+def test_every_branch_of_a_dive_is_below_its_designs(seed, monkeypatch):
+    problem = with_every_kind(random_problem(seed, widening=False), seed)
+    problem = problem.with_decisions(dict.fromkeys(problem.project_names, "free"))
+    branches, dive = [], dives.dive
+
+    def spy(setup, start, target, allowance, counts):
+        # Without a target nothing is pruned, so the bounds are seen for every family.
+        branches.extend(dive(setup, start, math.inf, 1.0, np.zeros(2))[0])
+        return dive(setup, start, target, allowance, counts)
+
+    monkeypatch.setattr(dives, "dive", spy)
+    monkeypatch.setattr(tuning, "DIVE_WORK", 0)
+    monkeypatch.setattr(tuning, "DIVE_FEWEST_ITERATIONS", 1)
+    monkeypatch.setattr(solve.Search, "_find_good_design", lambda *_: None)
+    mk.solve(problem, workers=1)
+    assert branches
+    for branch in branches:
+        values = (objective(problem, u) for u in choices_in(branch.built, branch.free))
+        lowest = min((z for z in values if z is not None), default=math.inf)
+        assert branch.bound <= lowest * (1 + 1e-7)
+
+
+def test_with_no_weight_on_equilibrium_the_bound_is_the_system_optimum(sioux, monkeypatch):
+    chosen = dict.fromkeys(sioux.project_names, "skip") | {"Road 11-15": "build"}
+    problem = sioux.with_budget(4000).with_decisions(chosen)
+    best = mk.solve(problem)
+    run = solve.Run(problem, solve.Control(), solve.ImprovementLog)
+    point = run.evaluator.required(best.design.u, np.array(best.design.y))
+    relaxation, space = run.evaluator.relaxation, run.space
+    family = Family(space.forced, space.free, space.no_widening, space.largest_y(space.forced))
+    start = relaxation.start(point.state.warm, point.y, point.objective)
+    monkeypatch.setattr("mndp_kit.solver.bound.relaxation.relaxation._FIRST_NU", 0.0)
+    values = []
+    for _ in range(30):
+        start.guess.scalars[2] = 0.0
+        found = relaxation.bound(family, start, math.inf, Effort(1, 1))
+        start = found.start
+        values.append(found.value)
+    assert max(values) == approx(66.157, abs=2e-3)  # from an independent solver
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_every_node_is_below_its_designs_under_any_traffic(model):
+    kept = 0
+    for seed in range(4):
+        problem = randomly_under(random_problem(seed, widening=True), model, seed)
+        log, best = proof_with_few_nodes(problem, 3)
+        kept += check_nodes(problem, log, best, seed, count=2)[0]
+    assert kept > 20
+
+
+@pytest.mark.parametrize("above", [0.1, 1, 5, 20])
+def test_cutting_a_range_keeps_every_y_that_could_beat_the_target(above):
+    road = network([(1, 2, 1, 1, 2, 1, {"expansion_cost": 5})], [(1, 2, 10)])
+    y = np.linspace(0, 50, 50_001)
+    z = 10 + 100 / (2 + y) + 5 * y**2
+    better = y[z < z.min() + above]
+    evaluator = Evaluator(road.with_costs(expansion_cost_power=2), solve.Control())
+    point, nothing = evaluator.required((), y[[z.argmin()]]), np.zeros(0, dtype=bool)
+    start = evaluator.relaxation.start(point.state.warm, point.y, point.objective)
+    family = Family(nothing, nothing, np.zeros(1), np.array([50.0]))
+    left = evaluator.relaxation.bound(family, start, z.min() + above, Effort(20, 20)).family
+    assert left.low[0] <= better[0] and better[-1] <= left.high[0] < 1.5 * better[-1]
