@@ -21,10 +21,9 @@ from mndp_kit.analysis.sweeps import (
 from mndp_kit.analysis.tolls import marginal_tolls
 from mndp_kit.analysis.values import link_values, project_values
 from mndp_kit.io.graphs import to_networkx
-from mndp_kit.io.loading import load_result
 from mndp_kit.io.write.saving import export, save
 from mndp_kit.io.write.template import template
-from mndp_kit.loading import load
+from mndp_kit.loading import load, load_result
 from mndp_kit.problem import Problem
 from mndp_kit.solver.model.budget import Budget
 from mndp_kit.solver.model.design import Design

@@ -172,7 +172,7 @@ def launch_app(session: bytes, access: Access, dark: bool) -> None:
         ]
         server = _guarded(
             voila.Voila, access, headers={"Content-Security-Policy": _OWN_STYLES}
-        ).instance()
+        ).problem()
         server.initialize([str(folder / "mndp-kit.ipynb"), *flags])
         server.launch_browser = lambda: _open_in_browser(server.display_url, folder)
         server.start()

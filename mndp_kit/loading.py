@@ -1,18 +1,22 @@
-"""The public `load`: read the files, then estimate the trips if that is asked for."""
+"""`load` and `load_result`: read the files, then estimate the trips if that is asked for."""
 
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from mndp_kit.editing.assumptions import checked_assumptions
-from mndp_kit.io import loading as files
-from mndp_kit.io.loading import TableSource
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.editing.base import BaseProblem
+from mndp_kit.io.documents import Document, parse_document, result_from
+from mndp_kit.io.read.files import read_file
+from mndp_kit.io.reading import PathLike, TableSource, read_document, read_problem
+from mndp_kit.problem import Problem
 from mndp_kit.solver.model.errors import InputError, InputWarning, warn
+from mndp_kit.solver.model.results import Result
 
 _ESTIMATING = ("population", "counts", "assumptions")
 
@@ -139,12 +143,11 @@ def load(
     (24, 5)
     """
     given = dict(locals())
-    unset = load.__kwdefaults__ or {}
-    options = {k: v for k, v in given.items() if k not in _ESTIMATING and v is not unset.get(k)}
+    options = {name: value for name, value in given.items() if name not in _ESTIMATING}
     notes = checked_assumptions({} if assumptions is None else assumptions)
     notes |= {} if population is None else checked_assumptions({"population": population})
     own_zones = None if zones is None or _says_which_ids(zones) else options.pop("zones")
-    problem = files.load(**{**options, "source": source})
+    problem = _as_problem(read_problem(**options))
     if not notes and own_zones is None and counts is None:
         return problem
     with warnings.catch_warnings(record=True) as caught:
@@ -172,10 +175,7 @@ def _says_which_ids(zones: Any) -> bool:
 def _estimated(problem: Problem, zones: Any, notes: dict[str, float | None]) -> Problem:
     if not notes and zones is None:
         return problem
-    if (
-        len(instance_of(problem).own_demand.trips)
-        and not instance_of(problem).town.has_gravity_trips
-    ):
+    if len(problem.own_demand.trips) and not problem.town.has_gravity_trips:
         raise InputError(
             f"{problem.name} comes with trips, so there is nothing to estimate; leave out "
             f"{next(iter(notes), 'zones')}. To replace the trips, load it without, and call "
@@ -183,11 +183,50 @@ def _estimated(problem: Problem, zones: Any, notes: dict[str, float | None]) -> 
         )
     if zones is not None:
         # A saved estimate keeps the assumptions that it was given.
-        before = instance_of(problem).town.assumptions
+        before = problem.town.assumptions
         kept = {name: value for name, value, source in before if source == "given"}
         problem = problem.with_zones(zones, seed=int((kept | notes).get("seed") or 0))
-        stated = {each.name for each in instance_of(problem).town.assumptions}
+        stated = {each.name for each in problem.town.assumptions}
         notes = {n: v for n, v in kept.items() if n not in {*stated, "zones"}} | notes
         if not (notes or stated & {"population", "total"}):
             return problem
     return problem.with_assumptions(**notes)
+
+
+def load_result(path: PathLike) -> Result:
+    """Reopen a result that `save` wrote.
+
+    Parameters
+    ----------
+    path : str or path
+        The JSON file, of this release's format or an earlier one.
+
+    Returns
+    -------
+    Result
+        The design and its flows, with the problem and the settings of the run.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> from tempfile import TemporaryDirectory
+    >>> result = mk.evaluate(mk.load("braess"))
+    >>> with TemporaryDirectory() as folder:
+    ...     mk.save(result, f"{folder}/run.json")
+    ...     again = mk.load_result(f"{folder}/run.json")
+    >>> again.design == result.design, round(again.objective)
+    (True, 180000)
+    """
+    file = read_file(Path(path).expanduser())
+    document = parse_document(file, "result")
+    return result_from(file.name, document, problem_in(file.name, document))
+
+
+def problem_in(source: str, document: Document) -> Problem:
+    """Return the problem that a stored result or scenario holds."""
+    return _as_problem(read_document(source, document))
+
+
+def _as_problem(read: BaseProblem) -> Problem:
+    """Give a problem from `io/`, which lies below `Problem`, the rest of its methods."""
+    return Problem(**{each.name: getattr(read, each.name) for each in fields(read)})

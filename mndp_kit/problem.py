@@ -1,23 +1,19 @@
-"""One type for the discrete, continuous and mixed problems: the user's face of an `Instance`."""
+"""`Problem`: one type for the discrete, continuous and mixed problems, as users hold it.
 
-import math
+It adds to `BaseProblem` the methods that read tables or estimate trips. Each imports its module
+when it is called, so that solving a textbook problem loads none of the code for towns.
+"""
+
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self, cast
 
 from mndp_kit.editing import edits
-from mndp_kit.editing.links import LinkMethods
-from mndp_kit.editing.projects import ProjectMethods
-from mndp_kit.solver.model.budget import Budget
-from mndp_kit.solver.model.checks import Label, number
-from mndp_kit.solver.model.errors import InputError, warn
-from mndp_kit.solver.model.instance import Instance
-from mndp_kit.solver.model.network import Demand
-from mndp_kit.solver.model.periods import find_period, with_tables
+from mndp_kit.editing.base import BaseProblem
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Problem(ProjectMethods, LinkMethods):
+class Problem(BaseProblem):
     """A network, its trips, what may be built or widened, and a budget. Get one from `load`.
 
     A problem never changes: each `with_...` method returns a new one, and each table is a copy.
@@ -47,105 +43,7 @@ class Problem(ProjectMethods, LinkMethods):
     (5, 10)
     """
 
-    def with_budget(
-        self, total: float | None = None, *, b1: float | None = None, b2: float | None = None
-    ) -> "Problem":
-        """Set a total budget, a b1/b2 split or, with no arguments, no budget.
-
-        Parameters
-        ----------
-        total : float, optional
-            The most to spend on building and widening together.
-        b1, b2 : float, optional
-            The most to spend on building, and on widening. Give both, and no total.
-
-        Returns
-        -------
-        Problem
-            A changed copy.
-
-        Examples
-        --------
-        >>> import mndp_kit as mk
-        >>> print(mk.load("sioux-falls").with_budget(4000).budget)
-        a budget of 4,000
-        """
-        return replace(self, budget=Budget(total, b1, b2))
-
-    def with_costs(
-        self,
-        *,
-        cost_weight: float | None = None,
-        expansion_cost_power: float | None = None,
-        value_of_time: float | None = None,
-    ) -> "Problem":
-        """Change the weight of money in Z, the power of y in widening costs, or the value of time.
-
-        Parameters
-        ----------
-        cost_weight : float, optional
-            What one unit of money adds to Z where there is no budget.
-        expansion_cost_power : float, optional
-            1 or more. Widening a link by y costs its `expansion_cost` times y to this power.
-        value_of_time : float, optional
-            What an hour is worth to a driver, in plain money (not thousands), as in `appraise`.
-            Drivers heed a toll as ``toll / value_of_time`` hours. Where the problem's unit of time
-            is not known, it is taken per unit of time, with a warning.
-
-        Returns
-        -------
-        Problem
-            A changed copy.
-
-        Examples
-        --------
-        >>> import mndp_kit as mk
-        >>> mk.load("six-node").with_costs(cost_weight=2).cost_weight
-        2.0
-        """
-        given: dict[str, Any] = {
-            "cost_weight": cost_weight,
-            "expansion_cost_power": expansion_cost_power,
-            "value_of_time": value_of_time,
-        }
-        if value_of_time is not None and not self.units.minutes:
-            warn(
-                f"The unit of time ({self.units.time}) cannot be turned into hours, so "
-                "value_of_time is taken per unit of time. To give it per hour, load the problem "
-                "with units={'time': 'minutes'} or the like."
-            )
-        return replace(self, **{name: value for name, value in given.items() if value is not None})
-
-    def with_demand(self, scale: float) -> "Problem":
-        """Multiply all trips by `scale`, in every period. Background flow stays as it is.
-
-        Parameters
-        ----------
-        scale : float
-            Above 0; 1.2 is growth of 20%.
-
-        Returns
-        -------
-        Problem
-            A changed copy.
-
-        Examples
-        --------
-        >>> import mndp_kit as mk
-        >>> mk.load("braess").with_demand(2).trips["trips"].tolist()
-        [6000.0]
-        """
-        scale = number("The demand scale", scale, strict=True)
-
-        def scaled(demand: Demand) -> Demand:
-            return replace(demand, trips=demand.trips * scale)
-
-        demand, periods = scaled(self._demand), with_tables(self._periods, scaled)
-        return replace(self, _demand=demand, _periods=periods, _town=self._town.scaled(scale))
-
-    def with_periods(
-        self, periods: Mapping[Any, Any] | None = None, weights: Any = None
-    ) -> "Problem":
+    def with_periods(self, periods: Mapping[Any, Any] | None = None, weights: Any = None) -> Self:
         """Make one design serve several periods of the day, or several possible futures.
 
         Each period has its own equilibrium, and T is their weighted sum. Without arguments this
@@ -175,100 +73,8 @@ class Problem(ProjectMethods, LinkMethods):
         """
         from mndp_kit.io.periods import with_periods
 
-        changed = with_periods(self, periods, weights)
-        return self._routable(changed, "Add a link or a project for them first.")
-
-    def in_period(self, name: str) -> "Problem":
-        """The problem with one period's trips alone, at a weight of 1.
-
-        Parameters
-        ----------
-        name : str
-            One of `period_names`.
-
-        Returns
-        -------
-        Problem
-            A copy without periods.
-
-        Examples
-        --------
-        >>> import mndp_kit as mk
-        >>> day = mk.load("braess").with_periods({"Peak": 1, "Night": 0.4})
-        >>> day.in_period("Night").trips["trips"].tolist()
-        [1200.0]
-        """
-        trips = self._periods[find_period(self._periods, name)].trips
-        if isinstance(trips, Demand):
-            return replace(self, _demand=trips, _periods=())
-        return replace(self, _periods=()).with_demand(trips)
-
-    def with_drivers(
-        self, *, elasticity: float | None = None, dispersion: float | None = None
-    ) -> "Problem":
-        """Let trips answer to their cost, or drivers misjudge their routes, but not both.
-
-        Without arguments this restores fixed trips on the best routes.
-
-        Parameters
-        ----------
-        elasticity : float, optional
-            0 or less. At -0.5, a pair whose time and toll are 10% below those of doing nothing
-            makes 5% more trips.
-        dispersion : float, optional
-            Logit's θ, per unit of time: each route is taken in proportion to ``exp(-θ * cost)``.
-            The larger it is, the better drivers choose; infinity is the user equilibrium.
-
-        Returns
-        -------
-        Problem
-            A changed copy.
-
-        Examples
-        --------
-        >>> import mndp_kit as mk
-        >>> mk.load("sioux-falls").with_drivers(elasticity=-0.5).elasticity
-        -0.5
-        """
-        if elasticity is None and dispersion is None:
-            return replace(self, elasticity=0.0, dispersion=None)
-        dispersion = self.dispersion if dispersion is None else dispersion
-        return replace(
-            self,
-            elasticity=self.elasticity if elasticity is None else elasticity,
-            dispersion=None if dispersion == math.inf else dispersion,
-        )
-
-    def with_trips(self, origin: Label, destination: Label, trips: float) -> "Problem":
-        """Set the trips from one node to another. A new estimate of the trips keeps them.
-
-        Periods that are scales follow; those that have a table of their own do not.
-
-        Parameters
-        ----------
-        origin, destination : int or str
-            Ids of nodes.
-        trips : float
-            The new amount; 0 removes the pair.
-
-        Returns
-        -------
-        Problem
-            A changed copy.
-
-        Examples
-        --------
-        >>> import mndp_kit as mk
-        >>> changed = mk.load("sioux-falls").with_trips(1, 2, 5)
-        >>> float(changed.trip_matrix.loc[1, 2])
-        5.0
-        """
-        ends = edits.find_node(self._network, origin), edits.find_node(self._network, destination)
-        demand = edits.set_trips(self._demand, *ends, number("trips", trips))
-        start, end = (self._network.nodes[end] for end in ends)
-        town = self._town.with_set_trips(start, end, float(trips))
-        problem = replace(self, _demand=demand, _town=town)
-        return self._routable(problem, "Add a link or a project for them first.")
+        changed = cast(Self, with_periods(self, periods, weights))
+        return edits.routable(changed, "Add a link or a project for them first.")
 
     def with_zones(
         self,
@@ -277,7 +83,7 @@ class Problem(ProjectMethods, LinkMethods):
         population: float | None = None,
         gateways: bool = True,
         seed: int = 0,
-    ) -> "Problem":
+    ) -> Self:
         """Add zones, where trips start and end, and join them to the streets.
 
         They replace the zones of an earlier call, and the trips estimated for those.
@@ -311,7 +117,7 @@ class Problem(ProjectMethods, LinkMethods):
         """
         from mndp_kit.town.zones import with_zones
 
-        return with_zones(self, zones, population, gateways, seed)
+        return cast(Self, with_zones(self, zones, population, gateways, seed))
 
     def with_gravity_trips(
         self,
@@ -321,7 +127,7 @@ class Problem(ProjectMethods, LinkMethods):
         trip_rate: float | None = None,
         gateway_load: float | None = None,
         through_share: float | None = None,
-    ) -> "Problem":
+    ) -> Self:
         """Replace the trips by those of a doubly constrained gravity model.
 
         Trips leave the zones in proportion to their people, arrive in proportion to their jobs,
@@ -363,9 +169,11 @@ class Problem(ProjectMethods, LinkMethods):
             "gateway_load": gateway_load,
             "through_share": through_share,
         }
-        return with_gravity_trips(self, {"total": total, "mean_time": mean_time, **rates})
+        return cast(
+            Self, with_gravity_trips(self, {"total": total, "mean_time": mean_time, **rates})
+        )
 
-    def with_assumptions(self, **assumptions: float | None) -> "Problem":
+    def with_assumptions(self, **assumptions: float | None) -> Self:
         """Estimate the trips anew on other assumptions, and first make zones if there are none.
 
         Projects, edits of links, trips set by hand and counts all stay.
@@ -391,9 +199,9 @@ class Problem(ProjectMethods, LinkMethods):
         """
         from mndp_kit.town.trips import with_assumptions
 
-        return with_assumptions(self, assumptions)
+        return cast(Self, with_assumptions(self, assumptions))
 
-    def fitted_to_counts(self, counts: Any) -> "Problem":
+    def fitted_to_counts(self, counts: Any) -> Self:
         """Adjust the trips until their equilibrium comes close to traffic counts.
 
         The trips are estimates from then on. `mndp_kit.count_fit` shows how well they fit.
@@ -422,9 +230,9 @@ class Problem(ProjectMethods, LinkMethods):
         """
         from mndp_kit.town.counts import fitted_to_counts
 
-        return fitted_to_counts(self, counts)
+        return cast(Self, fitted_to_counts(self, counts))
 
-    def with_ideas(self, ideas: Any) -> "Problem":
+    def with_ideas(self, ideas: Any) -> Self:
         """Make a candidate project of each idea.
 
         A problem that had no budget and nothing with a cost gets a budget too: half of what the
@@ -450,20 +258,4 @@ class Problem(ProjectMethods, LinkMethods):
         """
         from mndp_kit.town.ideas.candidates import with_ideas
 
-        return with_ideas(self, ideas)
-
-
-def instance_of(problem: Any) -> Instance:
-    """The one door from the user's face to the arrays behind it."""
-    return checked_problem(problem)._instance  # noqa: SLF001
-
-
-def with_town(problem: Problem, **parts: Any) -> Problem:
-    """The problem with these parts of its `Town` replaced."""
-    return replace(problem, _town=replace(instance_of(problem).town, **parts))
-
-
-def checked_problem(problem: Any) -> Problem:
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem is {problem!r:.80}; give the result of mndp_kit.load(...).")
-    return problem
+        return cast(Self, with_ideas(self, ideas))

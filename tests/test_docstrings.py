@@ -4,12 +4,22 @@ import inspect
 import re
 
 import pytest
+from builders import ROOT
 
 import mndp_kit as mk
+from mndp_kit.solver.model.instance import Instance
+
+REFERENCE = (ROOT / "docs" / "api.md").read_text("utf-8")
 
 
 def is_ours(thing):
     return getattr(thing, "__module__", "").startswith("mndp_kit")
+
+
+def is_private(name, member):
+    """`Problem` inherits the solvers' own methods, which the manual does not list."""
+    is_solvers = name in vars(Instance) and f".{name}(" not in REFERENCE
+    return name.startswith("_") or (is_solvers and member is vars(Instance)[name])
 
 
 def public_things():
@@ -21,7 +31,7 @@ def public_things():
                 members = {key: value for owner in owners for key, value in vars(owner).items()}
                 for key, member in members.items():
                     member = getattr(member, "__func__", member)
-                    if not key.startswith("_") and inspect.isfunction(member):
+                    if not is_private(key, member) and inspect.isfunction(member):
                         yield f"{name}.{key}", member
 
 
@@ -32,6 +42,8 @@ def sections(docstring):
 
 def arguments(thing):
     if inspect.isclass(thing) and issubclass(thing, BaseException):
+        return set()
+    if thing is mk.Problem:  # Only `load` makes one, and its arrays are no part of the interface.
         return set()
     names = inspect.signature(thing).parameters
     return {name for name in names if name not in ("self", "cls") and not name.startswith("_")}

@@ -15,7 +15,7 @@ from mndp_kit.analysis.multiples import multiple
 from mndp_kit.analysis.subjects import Subject, in_period, problem_and_design
 from mndp_kit.analysis.terms import Terms, value_of_time_unit
 from mndp_kit.analysis.winners import matched_pairs
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.solver.model.checks import number
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure
@@ -106,7 +106,7 @@ def appraise(
     >>> table.loc[0, "remark"]
     'does not pay: it saves no time'
     """
-    if isinstance(item, Problem) and design is None:
+    if isinstance(item, BaseProblem) and design is None:
         raise InputError("There is nothing to appraise; give a result, or a problem and a design.")
     if is_optimum(item) or is_optimum(baseline):
         raise InputError(
@@ -143,8 +143,8 @@ class _Case(NamedTuple):
 
 
 def _case(cost: float, time: float, traffic: Loaded) -> _Case:
-    instance = instance_of(traffic.problem)
-    trips = sum(period_weights(instance)) * instance.demand.trips.sum() + traffic.trips_added
+    problem = traffic.problem
+    trips = sum(period_weights(problem)) * problem.demand.trips.sum() + traffic.trips_added
     background, distance = background_time(traffic), traffic.vehicle_km
     return _Case(
         cost,
@@ -153,7 +153,7 @@ def _case(cost: float, time: float, traffic: Loaded) -> _Case:
         math.nan if distance is None else distance,
         trips,
         background,
-        traffic.toll_revenue * instance.toll_time,
+        traffic.toll_revenue * problem.toll_time,
         traffic.toll_revenue,
     )
 
@@ -163,19 +163,19 @@ class _Cases:
 
     def __init__(self, gap: float, cancel: threading.Event | None) -> None:
         self._gap, self._control = gap, Control(cancel=cancel)
-        self._evaluators: dict[Problem, Evaluator] = {}
-        self._known: dict[tuple[Problem, Design], _Case] = {}
+        self._evaluators: dict[BaseProblem, Evaluator] = {}
+        self._known: dict[tuple[BaseProblem, Design], _Case] = {}
 
-    def of(self, problem: Problem, design: Design) -> _Case:
+    def of(self, problem: BaseProblem, design: Design) -> _Case:
         if problem not in self._evaluators:
             self._evaluators[problem] = Evaluator(problem, self._control, self._gap)
         if (problem, design) not in self._known:
-            instance, evaluator = instance_of(problem), self._evaluators[problem]
+            evaluator = self._evaluators[problem]
             try:
                 point = evaluator.point(design.u, np.array(design.y))
             except StopError:
                 raise CancelledError("The appraisal was cancelled.") from None
-            cost = instance.building_cost(design.u) + instance.widening_cost(design.y)
+            cost = problem.building_cost(design.u) + problem.widening_cost(design.y)
             self._known[problem, design] = (
                 _case(cost, point.state.cost, evaluator.result(point, method="evaluate"))
                 if point
@@ -184,10 +184,10 @@ class _Cases:
         return self._known[problem, design]
 
 
-def _baseline(problem: Problem, baseline: Design | Loaded | None) -> tuple[Problem, Design]:
+def _baseline(problem: BaseProblem, baseline: Design | Loaded | None) -> tuple[BaseProblem, Design]:
     """A result brings its own roads and costs, which need not be the problem's."""
     if not isinstance(baseline, Loaded):
-        return problem, instance_of(problem).completed(baseline)
+        return problem, problem.completed(baseline)
     other = baseline.problem
     offers = problem.project_names, problem.expandable_links
     if (other.project_names, other.expandable_links) != offers:
@@ -205,14 +205,14 @@ def _baseline(problem: Problem, baseline: Design | Loaded | None) -> tuple[Probl
 
 
 def _savings(
-    cases: _Cases, problem: Problem, design: Design, other: Problem, baseline: Design
+    cases: _Cases, problem: BaseProblem, design: Design, other: BaseProblem, baseline: Design
 ) -> pd.DataFrame:
     """The part of an appraisal that needs equilibria: one for the design, and one for each row."""
-    instance, units = instance_of(problem), problem.units
+    units = problem.units
     if (after := cases.of(problem, design)).time == math.inf:
-        raise instance.no_route(design.u)
+        raise problem.no_route(design.u)
     rows, revenues = [], []
-    for part, name, without, remarks in _parts(instance, design, baseline):
+    for part, name, without, remarks in _parts(problem, design, baseline):
         before = cases.of(other if part == "design" else problem, without)
         saving, cost = before.time - after.time, after.cost - before.cost
         if before.time == math.inf:
@@ -224,7 +224,7 @@ def _savings(
             remarks.append("the baseline is a result of another problem, and keeps its own roads")
         if part == "design" and problem.estimated:
             remarks.append("the trips are estimates")
-        changed = itertools.compress(instance.projects, np.not_equal(design.u, without.u))
+        changed = itertools.compress(problem.candidates, np.not_equal(design.u, without.u))
         if any(project.placeholder for project in changed):
             remarks.append("the cost comes from placeholder rates")
         saving = 0.0 if abs(saving) <= TIE * abs(after.time) else saving
@@ -248,11 +248,11 @@ def _savings(
             }
         )
     table = pd.DataFrame(rows)
-    sides = instance, instance_of(other)
+    sides = problem, other
     applies = {
         "toll_revenue": any(side.has_tolls for side in sides),
         "background_saving": any(side.has_background for side in sides),
-        "trips_added": bool(instance.elasticity),
+        "trips_added": bool(problem.elasticity),
     }
     applies["user_saving"] = any(applies.values())
     table = table.drop(columns=[column for column in applies if not applies[column]])
@@ -272,7 +272,7 @@ def _savings(
     return table
 
 
-def _meanings(table: pd.DataFrame, problem: Problem) -> list[str]:
+def _meanings(table: pd.DataFrame, problem: BaseProblem) -> list[str]:
     said = {
         "Savings are weighted sums of the periods.": problem.period_names,
         "Trips that are added or lost count by the rule of a half.": problem.elasticity,
@@ -284,14 +284,14 @@ def _meanings(table: pd.DataFrame, problem: Problem) -> list[str]:
 
 
 def _parts(
-    instance: Instance, design: Design, baseline: Design
+    problem: Instance, design: Design, baseline: Design
 ) -> Iterator[tuple[str, str, Design, list[str]]]:
     """Each row's kind and name, the design that it is set against, and remarks."""
     yield "design", "Whole design", baseline, []
-    names, network = instance.logic.names, instance.network
+    names, network = problem.logic.names, problem.network
     built, y = np.array(design.u, dtype=bool), np.array(design.y)
     for place in np.flatnonzero(built > np.array(baseline.u, dtype=bool)).tolist():
-        kept = instance.logic.flipped(design.u, place)
+        kept = problem.logic.flipped(design.u, place)
         dropped, remarks = built > kept, []
         if others := [name for name in itertools.compress(names, dropped) if name != names[place]]:
             remarks.append(f"with what requires it: {listed(others)}")
@@ -343,7 +343,7 @@ def in_money(savings: pd.DataFrame, terms: Terms) -> pd.DataFrame:
 
 
 def _judge_last_widening(
-    table: pd.DataFrame, cases: _Cases, problem: Problem, design: Design, terms: Terms
+    table: pd.DataFrame, cases: _Cases, problem: BaseProblem, design: Design, terms: Terms
 ) -> None:
     """Widening gains less and less, so its last money may lose though its average pays."""
     smaller = np.array(design.y) * (1 - _LAST_SHARE) ** (1 / problem.expansion_cost_power)

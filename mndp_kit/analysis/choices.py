@@ -13,7 +13,6 @@ import numpy as np
 from mndp_kit.analysis.costs import is_optimum, link_costs, places_in
 from mndp_kit.analysis.routes import likely_routes
 from mndp_kit.analysis.subjects import Subject, each_period, problem_and_design, with_traffic
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.graph import RoadGraph
 from mndp_kit.solver.model.network import Floats, Ints
@@ -51,28 +50,28 @@ class Choices(Protocol):
 def route_choices(
     item: Subject, design: Design | None = None, check: Callable[[], None] = lambda: None
 ) -> Choices:
-    instance = instance_of(problem_and_design(item, design)[0])
-    if instance.periods:
-        total = sum(period.weight for period in instance.periods)
+    problem = problem_and_design(item, design)[0]
+    if problem.time_periods:
+        total = sum(period.weight for period in problem.time_periods)
         parts = [
             (
                 weight / total,
-                places_in(instance.demand, period.demand),
+                places_in(problem.demand, period.demand),
                 route_choices(one, design, check),
             )
-            for period, (weight, one) in zip(instance.periods, each_period(item), strict=True)
+            for period, (weight, one) in zip(problem.time_periods, each_period(item), strict=True)
         ]
-        return _MeanOfPeriods(parts, len(instance.demand.trips))
-    if instance.dispersion is not None and not is_optimum(item):
+        return _MeanOfPeriods(parts, len(problem.demand.trips))
+    if problem.dispersion is not None and not is_optimum(item):
         return _LogitChoices(with_traffic(item, design))
     return likely_routes(item, design, check=check)
 
 
 class _LogitChoices:
     def __init__(self, item: Loaded) -> None:
-        self._instance, costs = instance_of(item.problem), link_costs(item)
+        self._problem, costs = item.problem, link_costs(item)
         self._costs = np.where(np.isnan(costs), np.inf, costs)
-        self._choice, self.made = RouteChoice(self._instance), self._instance.demand.trips
+        self._choice, self.made = RouteChoice(self._problem), self._problem.demand.trips
         loading = self._choice.load(self._costs)
         self.flows, self._perceived = loading.flows, loading.perceived()
 
@@ -91,7 +90,7 @@ class _LogitChoices:
 
     def listed(self, pair: int, most: int) -> Listed:
         """Traces back from the destination, the cheapest route first."""
-        network, demand = self._instance.network, self._instance.demand
+        network, demand = self._problem.network, self._problem.demand
         origin, end = int(demand.origin[pair]), int(demand.destination[pair])
         ahead = next(RoadGraph(network, self._costs).times_from(np.array([origin])))[0]
         dispersion, perceived = self._choice.dispersion, self._perceived[pair]
@@ -114,7 +113,10 @@ class _LogitChoices:
         return routes[:most], len(routes)
 
     def _trips_of(self, pair: int | None) -> Floats:
-        return self.made if pair is None else self.made * (np.arange(len(self.made)) == pair)
+        values: Floats = (
+            self.made if pair is None else self.made * (np.arange(len(self.made)) == pair)
+        )
+        return values
 
     def _flows(self, trips: Floats, costs: Floats) -> Floats:
         choice = copy.copy(self._choice)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from mndp_kit.analysis.labels import labelled
 from mndp_kit.analysis.methods import METHODS, decode, run_method
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io import limits
-from mndp_kit.problem import Problem, instance_of
 from mndp_kit.solver.model.checks import sequence, whole_number
 from mndp_kit.solver.model.errors import CancelledError, InputError
 from mndp_kit.solver.model.results import Result
@@ -30,7 +30,7 @@ _USUAL = (
 
 
 def compare_methods(
-    problem: Problem,
+    problem: BaseProblem,
     methods: Iterable[str] | None = None,
     *,
     start: Start | None = None,
@@ -73,7 +73,7 @@ def compare_methods(
     >>> mk.compare_methods(problem, ["gradient", "priced"])["objective"].round().tolist()
     [77.0, 68.0]
     """
-    space = Space(instance_of(problem))
+    space = Space(problem)
     names = _USUAL if methods is None else [methods] if isinstance(methods, str) else methods
     steps = {name: _steps(name, space) for name in sequence("methods", names)}
     if not steps:
@@ -109,7 +109,7 @@ def _steps(name: object, space: Space) -> dict[str, Any]:
     return {}
 
 
-def _table(problem: Problem, runs: dict[str, tuple[Result, float]]) -> pd.DataFrame:
+def _table(problem: BaseProblem, runs: dict[str, tuple[Result, float]]) -> pd.DataFrame:
     best = min(result.objective for result, _ in runs.values())
     progress = {name: _improvements(result) for name, (result, _) in runs.items()}
     table = pd.DataFrame(

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from mndp_kit.analysis.subjects import each_period
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.model.graph import RoadGraph
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Demand, Floats, Ints
@@ -27,7 +26,8 @@ class PairCosts(NamedTuple):
 
 def link_costs(item: Loaded) -> Floats:
     """Time plus toll in one period; NaN where a link is not open."""
-    return item.times + instance_of(item.problem).roads(item.design.u).toll
+    values: Floats = item.times + item.problem.roads(item.design.u).toll
+    return values
 
 
 def is_optimum(item: object) -> bool:
@@ -38,15 +38,15 @@ def is_logit(item: Loaded) -> bool:
     return item.problem.dispersion is not None and not is_optimum(item)
 
 
-def mean_costs(instance: Instance, costs: Floats) -> Floats:
+def mean_costs(problem: Instance, costs: Floats) -> Floats:
     """Each pair's mean cost under logit route choice; infinite if it has no route."""
-    loading = RouteChoice(instance).load(np.where(np.isnan(costs), np.inf, costs))
+    loading = RouteChoice(problem).load(np.where(np.isnan(costs), np.inf, costs))
     return np.where(loading.least < np.inf, loading.mean(np.nan_to_num(costs)), np.inf)
 
 
 def background_time(item: Loaded) -> float:
     """The part of T that the background flow spends."""
-    background = instance_of(item.problem).network.background
+    background = item.problem.network.background
     if not background.any():
         return 0.0
     return sum(w * float(np.nansum(background * one.times)) for w, one in each_period(item))
@@ -54,26 +54,26 @@ def background_time(item: Loaded) -> float:
 
 def pair_costs(item: Loaded) -> PairCosts:
     """Of one period. Times trips, the costs add up to the time and tolls of all trips."""
-    instance, on_links = instance_of(item.problem), link_costs(item)
-    demand = instance.demand
+    problem, on_links = item.problem, link_costs(item)
+    demand = problem.demand
     trips, dearest = demand.trips, np.full(len(demand.trips), np.inf)
     if is_logit(item):
-        return PairCosts(trips, mean_costs(instance, on_links), dearest)
-    costs = _least(instance, on_links)
-    if instance.elasticity:
-        today = baseline(instance)
+        return PairCosts(trips, mean_costs(problem, on_links), dearest)
+    costs = _least(problem, on_links)
+    if problem.elasticity:
+        today = baseline(problem)
         trips = today.trips_at(costs)
-        dearest = np.where(today.costs > 0, today.costs * (1 - 1 / instance.elasticity), np.inf)
-    spent = item.travel_time - background_time(item) + item.toll_revenue * instance.toll_time
+        dearest = np.where(today.costs > 0, today.costs * (1 - 1 / problem.elasticity), np.inf)
+    spent = item.travel_time - background_time(item) + item.toll_revenue * problem.toll_time
     least = float(costs @ trips)
     if isinstance(item, Assignment) and abs(spent - least) > least * _EQUILIBRIUM_GAP:
         # As in a system optimum, some take dearer routes.
-        routes, position = item.routes, instance.network.link_position
+        routes, position = item.routes, problem.network.link_position
         each = routes["time"].to_numpy()
-        if instance.has_tolls:
+        if problem.has_tolls:
             each = np.array([on_links[[position[k] for k in r]].sum() for r in routes["links"]])
-        pair, flow = pairs_of(instance, routes), routes["flow"].to_numpy(float)
-        if instance.elasticity:
+        pair, flow = pairs_of(problem, routes), routes["flow"].to_numpy(float)
+        if problem.elasticity:
             made = np.bincount(pair, flow, len(trips))
             trips = np.where(demand.origin == demand.destination, trips, made)
         totals = np.bincount(pair, flow * each, len(trips))
@@ -82,11 +82,11 @@ def pair_costs(item: Loaded) -> PairCosts:
     return PairCosts(trips, costs * (spent / least if least else 1.0), dearest)
 
 
-def _least(instance: Instance, on_links: Floats) -> Floats:
-    demand = instance.demand
+def _least(problem: Instance, on_links: Floats) -> Floats:
+    demand = problem.demand
     origins, row = np.unique(demand.origin, return_inverse=True)
     costs, first = np.zeros(len(row)), 0
-    for block in RoadGraph(instance.network, on_links).times_from(origins):
+    for block in RoadGraph(problem.network, on_links).times_from(origins):
         pairs = slice(*np.searchsorted(row, [first, first + len(block)]))
         costs[pairs] = block[row[pairs] - first, demand.destination[pairs]]
         first += len(block)
@@ -101,9 +101,9 @@ def places_in(whole: Demand, part: Demand) -> Ints:
     return places
 
 
-def pairs_of(instance: Instance, table: pd.DataFrame) -> Ints:
+def pairs_of(problem: Instance, table: pd.DataFrame) -> Ints:
     """For each row's origin and destination, the position in the demand; -1 if there is none."""
-    demand, labels = instance.demand, instance.network.labels
+    demand, labels = problem.demand, problem.network.labels
     pairs = zip(labels(demand.origin), labels(demand.destination), strict=True)
     position = {pair: place for place, pair in enumerate(pairs)}
     wanted = zip(table["origin"].tolist(), table["destination"].tolist(), strict=True)

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from mndp_kit.problem import Problem
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.results import Result
 from mndp_kit.solver.search.ddia import Start, ddia
@@ -59,7 +59,9 @@ def implied_method(start: Start | None = None, **steps: Any) -> str:
     return "ddia" if start is not None or any(steps.values()) else "solve"
 
 
-def run_method(problem: Problem, name: str, start: Start | None = None, **keywords: Any) -> Result:
+def run_method(
+    problem: BaseProblem, name: str, start: Start | None = None, **keywords: Any
+) -> Result:
     """Run the method of this name. `keywords` add to its own, or replace them."""
     method = decode(name)
     if method.takes_start:

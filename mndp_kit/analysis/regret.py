@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from mndp_kit.analysis.labels import labelled
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.errors import CancelledError, InputError
 from mndp_kit.solver.model.results import Result
@@ -16,7 +16,7 @@ from mndp_kit.solver.solve import solve
 
 
 def regret(
-    problem: Problem,
+    problem: BaseProblem,
     design: Design | None = None,
     *,
     time_limit: float | None = None,
@@ -61,14 +61,14 @@ def regret(
     >>> table["own_u"].tolist(), (table["regret"] > 0).tolist()
     ([(0,), (1,)], [False, True])
     """
-    if not instance_of(problem).periods:
+    if not problem.time_periods:
         raise InputError(
             f"{problem.name} has no periods, so none can regret a design; add some with "
             "with_periods."
         )
     options: dict[str, Any] = {"time_limit": time_limit, "workers": workers, "progress": progress}
 
-    def solved(problem: Problem) -> Result:
+    def solved(problem: BaseProblem) -> Result:
         result = solve(problem, cancel=cancel, **options)
         if result.status == "cancelled":
             raise CancelledError("The table of regrets was cancelled before it was complete.")
@@ -103,5 +103,5 @@ def _row(shared: Result, found: Result) -> dict[str, Any]:
 
 
 def _keeps_decisions(result: Result) -> bool:
-    projects = zip(instance_of(result.problem).projects, result.design.u, strict=True)
+    projects = zip(result.problem.candidates, result.design.u, strict=True)
     return all(project.decision != ("skip" if built else "build") for project, built in projects)

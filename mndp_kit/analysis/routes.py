@@ -12,7 +12,6 @@ from scipy.sparse.csgraph import connected_components
 from mndp_kit.analysis.costs import is_optimum, pairs_of
 from mndp_kit.analysis.entropy import Bushes, likely_shares
 from mndp_kit.analysis.subjects import Subject, problem_and_design
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.graph import RoadGraph
 from mndp_kit.solver.model.instance import Instance
@@ -122,23 +121,22 @@ def route_flows(
     The traffic must be that of one period, and not logit's.
     """
     problem, design = problem_and_design(item, design)
-    instance = instance_of(problem)
-    instance.require_trips()
+    problem.require_trips()
     if isinstance(item, Assignment):
-        table, position = item.routes, instance.network.link_position
+        table, position = item.routes, problem.network.link_position
         links = np.array([position[link] for route in table["links"] for link in route], np.int64)
         start = np.cumsum([0, *map(len, table["links"])])
-        return RouteFlows(pairs_of(instance, table), start, links, table["flow"].to_numpy(float))
-    engine = Engine(instance, check)
+        return RouteFlows(pairs_of(problem, table), start, links, table["flow"].to_numpy(float))
+    engine = Engine(problem, check)
     try:
-        routes = engine.solve(engine.bpr(instance.roads(design.u, design.y)), gap=gap).routes
+        routes = engine.solve(engine.bpr(problem.roads(design.u, design.y)), gap=gap).routes
     except NoRouteError:
-        raise instance.no_route(design.u) from None
+        raise problem.no_route(design.u) from None
     pair = np.repeat(engine.pairs, np.diff(routes.pair_start).astype(np.int64))
     start, links = routes.route_start.astype(np.int64), routes.links.astype(np.int64)
     found = RouteFlows(pair, start, links, routes.flow)
-    if instance.elasticity:  # Those who stay at home have a route too, on a link of their own.
-        return _some(found, np.flatnonzero(links[start[:-1]] < len(instance.network.links)))
+    if problem.elasticity:  # Those who stay at home have a route too, on a link of their own.
+        return _some(found, np.flatnonzero(links[start[:-1]] < len(problem.network.links)))
     return found
 
 
@@ -152,16 +150,15 @@ def likely_routes(
     """The route flows of greatest entropy that give the same link flows as the solver's."""
     found = route_flows(item, design, gap, check)
     problem, design = problem_and_design(item, design)
-    instance = instance_of(problem)
-    flows = found.on_links(found.flow, len(instance.network.links))
-    roads, demand = instance.roads(design.u), instance.demand
-    costs = Loaded(problem, design, flows + instance.network.background, 0.0).times
+    flows = found.on_links(found.flow, len(problem.network.links))
+    roads, demand = problem.roads(design.u), problem.demand
+    costs = Loaded(problem, design, flows + problem.network.background, 0.0).times
     if is_optimum(item):
-        costs = costs + instance.network.power * (costs - roads.free_flow_time)
+        costs = costs + problem.network.power * (costs - roads.free_flow_time)
     else:
         costs = costs + roads.toll
     parts, size = [], 0
-    for part in _bushes(instance, found, np.where(flows > 0, costs, np.nan)):
+    for part in _bushes(problem, found, np.where(flows > 0, costs, np.nan)):
         check()
         parts.append(
             part._replace(tail=part.tail + size, head=part.head + size, end=part.end + size)
@@ -171,7 +168,7 @@ def likely_routes(
     bushes = Bushes(whole.tail, whole.head, whole.link, size)
     share = likely_shares(bushes, whole.flow, check)
     made = demand.trips
-    if instance.elasticity:
+    if problem.elasticity:
         moving = np.bincount(found.pair, found.flow, len(made))
         made = np.where(demand.origin == demand.destination, made, moving)
     return LikelyRoutes(bushes, share, whole.pair, whole.end, whole.trips, flows, made)
@@ -192,8 +189,8 @@ class _Bush(NamedTuple):
 _NO_BUSH = _Bush(*(np.zeros(0, kind) for kind in ["i8", "i8", "i8", "f8", "i8", "i8", "f8"]))
 
 
-def _bushes(instance: Instance, found: RouteFlows, costs: Floats) -> Iterator[_Bush]:
-    network, demand = instance.network, instance.demand
+def _bushes(problem: Instance, found: RouteFlows, costs: Floats) -> Iterator[_Bush]:
+    network, demand = problem.network, problem.demand
     taken = np.flatnonzero((found.flow > 0) & (np.diff(found.start) > 0))
     taken = taken[np.argsort(found.pair[taken], kind="stable")]
     origins, firsts = np.unique(demand.origin[found.pair[taken]], return_index=True)

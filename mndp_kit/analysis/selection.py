@@ -9,12 +9,12 @@ from mndp_kit.analysis.costs import is_optimum
 from mndp_kit.analysis.labels import labelled, with_place_names
 from mndp_kit.analysis.subjects import Subject, in_period, problem_and_design
 from mndp_kit.editing.edits import find_links
-from mndp_kit.editing.tables import link_names, trips
-from mndp_kit.problem import instance_of
+from mndp_kit.editing.tables import trips
 from mndp_kit.solver.model.checks import one_of
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.network import Ints, Network
+from mndp_kit.solver.model.results import link_names
 
 GROUPS = ("pair", "origin", "destination", "link")
 NOT_UNIQUE = (
@@ -69,17 +69,16 @@ def select_link(
     by = one_of("by", by, GROUPS)
     item = in_period(item, period)
     problem, chosen = problem_and_design(item, design)
-    instance = instance_of(problem)
-    selected = link_positions(instance.network, link)
+    selected = link_positions(problem.network, link)
     routes = route_choices(item, design)
     by_pair, by_link = routes.using(selected)
     if by == "link":
-        table = link_names(instance).filter(["link", "from", "to", "name"])
-        background = instance.network.background * instance.roads(chosen.u).is_open
+        table = link_names(problem).filter(["link", "from", "to", "name"])
+        background = problem.network.background * problem.roads(chosen.u).is_open
         table = table.assign(total_flow=routes.flows + background, flow=by_link)
         table["share_of_total"] = table["flow"] / table["total_flow"]
     else:
-        table = trips(instance, instance.demand).assign(trips=routes.made, flow=by_pair)
+        table = trips(problem, problem.demand).assign(trips=routes.made, flow=by_pair)
         if by != "pair":
             table = table.groupby(by, sort=False)[["trips", "flow"]].sum().reset_index()
         table["share_of_trips"] = table["flow"] / table["trips"]
@@ -89,8 +88,8 @@ def select_link(
     table["share_of_selected"] = table["flow"] / by_pair.sum()
     flows = [name for name in ("trips", "total_flow", "flow") if name in table]
     units = dict.fromkeys(flows, problem.units.flow)
-    note = NOT_UNIQUE if instance.dispersion is None or is_optimum(item) else _LOGIT
-    note += " Flows are the weighted mean of the periods." * bool(instance.periods)
+    note = NOT_UNIQUE if problem.dispersion is None or is_optimum(item) else _LOGIT
+    note += " Flows are the weighted mean of the periods." * bool(problem.time_periods)
     return labelled(with_place_names(table, problem), problem, units, note)
 
 

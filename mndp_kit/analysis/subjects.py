@@ -2,19 +2,20 @@
 
 from typing import Any, TypeVar
 
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.instance import checked_problem
 from mndp_kit.solver.model.results import Loaded
 from mndp_kit.solver.traffic.assignment import assign
 
-Subject = Problem | Loaded
+Subject = BaseProblem | Loaded
 _Item = TypeVar("_Item")
 
 
-def problem_and_design(item: Subject, design: Design | None = None) -> tuple[Problem, Design]:
-    if isinstance(item, Problem):
-        return item, instance_of(item).completed(design)
+def problem_and_design(item: Subject, design: Design | None = None) -> tuple[BaseProblem, Design]:
+    if isinstance(item, BaseProblem):
+        return item, item.completed(design)
     if not isinstance(item, Loaded):
         raise InputError(f"Got {item!r:.60}; give a result, an assignment or a problem.")
     if design is not None:
@@ -39,5 +40,6 @@ def in_period(item: _Item, period: str | None) -> _Item:
 
 def each_period(item: _Item) -> list[tuple[float, _Item]]:
     """The weight of each period of a subject, and the subject in it. Without any, there is one."""
-    periods = instance_of(item.problem if isinstance(item, Loaded) else item).periods
+    problem: Any = getattr(item, "problem", item)
+    periods = checked_problem(problem).time_periods
     return [(each.weight, in_period(item, each.name)) for each in periods] or [(1.0, item)]

@@ -20,11 +20,11 @@ from mndp_kit.analysis.labels import labelled
 from mndp_kit.analysis.methods import METHODS, decode, run_method
 from mndp_kit.analysis.terms import Terms, value_of_time_unit
 from mndp_kit.analysis.workers import cores, outcomes
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io import limits
-from mndp_kit.problem import Problem, checked_problem, instance_of
 from mndp_kit.solver.model.checks import number, one_of, sequence, whole_number
 from mndp_kit.solver.model.errors import CancelledError, InputError, listed
-from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.instance import Instance, checked_problem
 from mndp_kit.solver.model.network import Bools
 from mndp_kit.solver.runtime.interrupts import deferred_interrupts
 from mndp_kit.solver.search.evaluate import evaluate
@@ -100,7 +100,7 @@ def _a_sweep(sweep: Callable[Arguments, pd.DataFrame]) -> Callable[Arguments, pd
 
 @_a_sweep
 def sweep_splits(
-    problem: Problem,
+    problem: BaseProblem,
     total: float,
     step: float | None = None,
     *,
@@ -138,19 +138,19 @@ def sweep_splits(
     """
     total = number("total", total)
     if step is None:
-        amounts = _cost_sums(instance_of(problem), total)
+        amounts = _cost_sums(problem, total)
     else:
         step = number("step", step, strict=True)
         _limit_points(total / step + 1)
         amounts = [_tidy(step * k) for k in range(math.ceil(total / step - 1e-9))] + [total]
     points = [{"b1": b1, "b2": _tidy(total - b1)} for b1 in amounts]
     options = _Options(method, time_limit, workers, executor, progress, cancel)
-    return _sweep(problem, points, Problem.with_budget, options)
+    return _sweep(problem, points, BaseProblem.with_budget, options)
 
 
 @_a_sweep
 def sweep_grid(
-    problem: Problem,
+    problem: BaseProblem,
     b1: Iterable[float],
     b2: Iterable[float],
     *,
@@ -186,12 +186,12 @@ def sweep_grid(
     _limit_points(len(building) * len(widening))
     points = [{"b1": first, "b2": second} for first in building for second in widening]
     options = _Options(method, time_limit, workers, executor, progress, cancel)
-    return _sweep(problem, points, Problem.with_budget, options, nested=True)
+    return _sweep(problem, points, BaseProblem.with_budget, options, nested=True)
 
 
 @_a_sweep
 def sweep_budgets(
-    problem: Problem,
+    problem: BaseProblem,
     totals: Iterable[float],
     *,
     value_of_time: float | None = None,
@@ -240,9 +240,9 @@ def sweep_budgets(
     units = checked_problem(problem).units
     terms = Terms.given(units, *given, upkeep=upkeep, construction_years=construction_years)
     if terms is None:
-        return _sweep(problem, points, Problem.with_budget, options, nested=True)
+        return _sweep(problem, points, BaseProblem.with_budget, options, nested=True)
     nothing = evaluate(problem.with_budget(0)).objective
-    table = _sweep(problem, points, Problem.with_budget, options, nested=True)
+    table = _sweep(problem, points, BaseProblem.with_budget, options, nested=True)
     spent = (table["building_cost"] + table["widening_cost"]).astype(float)
     worth = terms.worth((nothing - table["objective"].astype(float)).where(spent != 0, 0.0), spent)
     columns = table.attrs["units"] | {
@@ -255,7 +255,7 @@ def sweep_budgets(
 
 @_a_sweep
 def sweep_demand(
-    problem: Problem,
+    problem: BaseProblem,
     scales: Iterable[float],
     *,
     method: str = "solve",
@@ -291,12 +291,12 @@ def sweep_demand(
     """
     points = [{"scale": scale} for scale in _values("scales", scales, strict=True)]
     options = _Options(method, time_limit, workers, executor, progress, cancel)
-    return _sweep(problem, points, Problem.with_demand, options)
+    return _sweep(problem, points, BaseProblem.with_demand, options)
 
 
 @_a_sweep
 def sweep_projects(
-    problem: Problem,
+    problem: BaseProblem,
     *,
     method: str = "solve",
     time_limit: float | None = None,
@@ -324,7 +324,7 @@ def sweep_projects(
     >>> mk.sweep_projects(mk.load("braess").with_budget(500), workers=1)["u"].tolist()
     [(0,), (1,)]
     """
-    space = Space(instance_of(problem))
+    space = Space(problem)
     space.require_solvable()
     points = []
     for u in space.choices(problem.budget.for_building()):
@@ -335,7 +335,7 @@ def sweep_projects(
     return _sweep(problem, points, _with_choice, options)
 
 
-def _with_choice(problem: Problem, u: tuple[int, ...]) -> Problem:
+def _with_choice(problem: BaseProblem, u: tuple[int, ...]) -> BaseProblem:
     decisions = ["build" if built else "skip" for built in u]
     return problem.with_decisions(dict(zip(problem.project_names, decisions, strict=True)))
 
@@ -357,16 +357,16 @@ def _limit_points(count: float, remedy: str = "Use a larger step or fewer values
     limits.enforce(count, limits.SWEEP_POINTS, "Points in the sweep", remedy)
 
 
-def _cost_sums(instance: Instance, total: float) -> list[float]:
+def _cost_sums(problem: Instance, total: float) -> list[float]:
     """The costs, up to `total`, of the sets of projects that the rules and decisions allow.
 
     Projects are decided one by one. Sets that leave the same projects free have the same future,
     so one of them stands for all, with all their sums.
     """
-    logic, count = instance.logic, len(instance.costs)
+    logic, count = problem.logic, len(problem.costs)
     linked = np.array([*logic.requirements, *logic.exclusions], dtype=np.int64).reshape(-1, 2)
     graph = sparse.csr_matrix((np.ones(len(linked)), tuple(linked.T)), shape=(count, count))
-    states = [(logic.forced, logic.free, {_tidy(instance.building_cost(logic.forced))})]
+    states = [(logic.forced, logic.free, {_tidy(problem.building_cost(logic.forced))})]
     # Deciding linked projects one after another keeps the states few.
     for project in reverse_cuthill_mckee(graph) if count else ():
         merged: dict[bytes, tuple[Bools, Bools, set[float]]] = {}
@@ -374,7 +374,7 @@ def _cost_sums(instance: Instance, total: float) -> list[float]:
         for built, free, sums in states:
             for option in (built, built | one) if free[project] else (built,):
                 if narrowed := logic.narrowed(option, free & ~one):
-                    cost = instance.building_cost(narrowed[0] & ~built)
+                    cost = problem.building_cost(narrowed[0] & ~built)
                     larger = {
                         s for spent in sums if (s := _tidy(spent + cost)) <= total or not cost
                     }
@@ -388,8 +388,8 @@ def _cost_sums(instance: Instance, total: float) -> list[float]:
 
 
 def _solve_point(
-    problem: Problem,
-    vary: Callable[..., Problem],
+    problem: BaseProblem,
+    vary: Callable[..., BaseProblem],
     point: Row,
     method: str,
     time_limit: float | None,
@@ -416,14 +416,13 @@ def _solve_point(
 
 
 def _sweep(
-    problem: Problem,
+    problem: BaseProblem,
     points: list[Row],
-    vary: Callable[..., Problem],
+    vary: Callable[..., BaseProblem],
     options: _Options,
     nested: bool = False,
 ) -> pd.DataFrame:
-    instance = instance_of(problem)
-    instance.require_trips()
+    problem.require_trips()
     _limit_points(len(points))
     method, time_limit, count, executor, progress, cancel = options
     method = one_of("method", method, METHODS)
@@ -435,7 +434,7 @@ def _sweep(
             "client.get_executor()."
         )
     if decode(method).enumerates and vary is not _with_choice:
-        Space(instance).require_enumerable()
+        Space(problem).require_enumerable()
 
     rows = [{"status": "cancelled", "error": "Not run.", **point} for point in points]
     # A point gets threads only for the cores that have no point of their own.
@@ -443,7 +442,7 @@ def _sweep(
     jobs = [(problem, vary, point, method, time_limit, threads) for point in points]
     cancel = cancel or threading.Event()
     quick = (
-        len(instance.network.links) <= _QUICK_LINKS and len(instance.projects) <= _QUICK_PROJECTS
+        len(problem.network.links) <= _QUICK_LINKS and len(problem.candidates) <= _QUICK_PROJECTS
     )
     ended = outcomes(_solve_point, jobs, count, executor, cancel, quick)
     with deferred_interrupts():  # `outcomes` stops on it, and the finished rows stay.
@@ -475,7 +474,7 @@ def _inherit_better_designs(points: list[Row], rows: list[Row]) -> None:
             row["lower_bound"] = min(row["lower_bound"], row["objective"])
 
 
-def _table(problem: Problem, points: list[Row], rows: list[Row]) -> pd.DataFrame:
+def _table(problem: BaseProblem, points: list[Row], rows: list[Row]) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=list(dict.fromkeys([*points[0], *_COLUMNS])))
     table["lower_bound"] = table["lower_bound"].astype(float)
     table["vehicle_km"] = table["vehicle_km"].astype(float)

@@ -1,6 +1,7 @@
 """Travel times between zones."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
@@ -17,14 +18,12 @@ from mndp_kit.analysis.subjects import (
 )
 from mndp_kit.editing.edits import find_node
 from mndp_kit.io import limits
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.model.checks import Label, sequence
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.graph import RoadGraph
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Demand, Floats, Ints, Network
-from mndp_kit.solver.model.periods import Period
 from mndp_kit.solver.model.results import Loaded
 
 MOST_ZONES = 10_000
@@ -71,12 +70,11 @@ def skim(
     """
     item = in_period(item, period)
     problem, chosen = problem_and_design(item, design)
-    instance = instance_of(problem)
-    network = instance.network
-    places = _zone_positions(instance, zones)
-    notes = [WITH_TOLLS] * instance.has_tolls
+    network = problem.network
+    places = _zone_positions(problem, zones)
+    notes = [WITH_TOLLS] * problem.has_tolls
     if free_flow:
-        roads = instance.roads(chosen.u)
+        roads = problem.roads(chosen.u)
         constant = np.where(network.power == 0, roads.delay_at_capacity, 0.0)
         times = np.where(roads.is_open, roads.free_flow_time + constant + roads.toll, np.nan)
         matrix = _least_between(network, times, places)
@@ -86,8 +84,8 @@ def skim(
         total = sum(weight for weight, _ in periods)
         matrix = reduce(np.add, (weight / total * _between(one, places) for weight, one in periods))
         notes += ["Times are means over the routes that drivers take."] * is_logit(traffic)
-        notes += ["Times are the weighted mean of the periods."] * bool(instance.periods)
-    nodes, ids = network.labels(places), zone_ids(instance) if zones is None else {}
+        notes += ["Times are the weighted mean of the periods."] * bool(problem.time_periods)
+    nodes, ids = network.labels(places), zone_ids(problem) if zones is None else {}
     labels = [ids.get(node, node) for node in nodes]
     if len(set(labels)) < len(labels):  # A node outside every zone has a zone's number.
         labels = [ids.get(node, f"node {node}") for node in nodes]
@@ -95,22 +93,22 @@ def skim(
         matrix, index=pd.Index(labels, name="origin"), columns=pd.Index(labels, name="destination")
     )
     table = labelled(table, problem, dict.fromkeys(labels, problem.units.time), " ".join(notes))
-    if instance.has_tolls:
+    if problem.has_tolls:
         table.attrs["measure"] = "time plus toll"
-    if (any(network.node_names) or any(network.street)) and (names := place_names(instance, nodes)):
+    if (any(network.node_names) or any(network.street)) and (names := place_names(problem, nodes)):
         table.attrs["names"] = dict(zip(labels, map(names.get, nodes), strict=True))
     return table
 
 
-def _zone_positions(instance: Instance, zones: Iterable[Label] | None) -> Ints:
-    network, demand = instance.network, instance.demand
+def _zone_positions(problem: Instance, zones: Iterable[Label] | None) -> Ints:
+    network, demand = problem.network, problem.demand
     if zones is None:
         ends = np.union1d(demand.origin, demand.destination)
-        stated = [*zone_ids(instance), *(zone.node for zone in instance.town.zones)]
+        stated = [*zone_ids(problem), *(zone.node for zone in problem.town.zones)]
         known = {network.node_position[node] for node in stated if node in network.node_position}
         places = sorted({*ends.tolist(), *np.flatnonzero(~network.through).tolist(), *known})
         if not places:
-            instance.require_trips()
+            problem.require_trips()
     else:
         places = list(dict.fromkeys(find_node(network, zone) for zone in sequence("zones", zones)))
     if not places:
@@ -126,13 +124,13 @@ def shortest_times(network: Network, link_times: Floats, origins: Ints) -> Float
 
 def pair_times(item: Loaded) -> Floats:
     """The mean time plus toll of each pair of the demand, over the trips of all periods."""
-    instance = instance_of(item.problem)
-    if not instance.periods:
+    problem = item.problem
+    if not problem.time_periods:
         return pair_costs(item).costs
-    totals, trips = np.zeros((2, len(instance.demand.trips)))
+    totals, trips = np.zeros((2, len(problem.demand.trips)))
     for weight, one in each_period(item):
-        demand = instance_of(one.problem).demand
-        places = places_in(instance.demand, demand)
+        demand = one.problem.demand
+        places = places_in(problem.demand, demand)
         totals[places] += weight * demand.trips * pair_costs(one).costs
         trips[places] += weight * demand.trips
     times: Floats = totals / trips
@@ -140,11 +138,13 @@ def pair_times(item: Loaded) -> Floats:
 
 
 def _between(item: Loaded, places: Ints) -> Floats:
-    instance, costs = instance_of(item.problem), link_costs(item)
+    problem, costs = item.problem, link_costs(item)
     if not is_logit(item):
-        return _least_between(instance.network, costs, places)
+        return _least_between(problem.network, costs, places)
     origin, destination = (end.ravel() for end in np.meshgrid(places, places, indexing="ij"))
-    everyone = instance.in_period(Period("", 1, Demand(origin, destination, np.ones(len(origin)))))
+    everyone = replace(
+        problem, own_demand=Demand(origin, destination, np.ones(len(origin))), given_periods=()
+    )
     return mean_costs(everyone, costs).reshape(len(places), -1)
 
 

@@ -5,10 +5,10 @@ import threading
 import numpy as np
 import pandas as pd
 
-from mndp_kit.editing.fields import with_caveats
-from mndp_kit.editing.tables import link_names
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.instance import checked_problem, with_caveats
+from mndp_kit.solver.model.results import link_names
 from mndp_kit.solver.runtime.interrupts import prompt_interrupts
 from mndp_kit.solver.traffic.assignment import cancel_check
 from mndp_kit.solver.traffic.models import traffic_model
@@ -17,7 +17,7 @@ from mndp_kit.solver.traffic.protocol import GAP, not_converged
 
 @prompt_interrupts()
 def marginal_tolls(
-    problem: Problem, design: Design | None = None, *, cancel: threading.Event | None = None
+    problem: BaseProblem, design: Design | None = None, *, cancel: threading.Event | None = None
 ) -> pd.DataFrame:
     """Find the tolls that bring about the system optimum of a design.
 
@@ -50,24 +50,24 @@ def marginal_tolls(
     >>> round(mk.assign(priced).travel_time, 4) == round(optimum.travel_time, 4)
     True
     """
-    instance = instance_of(problem)
-    design, check = instance.completed(design), cancel_check(cancel)
-    instance.require_trips()
-    roads, power = instance.roads(design.u, design.y), instance.network.power
+    checked_problem(problem)
+    design, check = problem.completed(design), cancel_check(cancel)
+    problem.require_trips()
+    roads, power = problem.roads(design.u, design.y), problem.network.power
     marginal = roads._replace(
         delay_at_capacity=roads.delay_at_capacity * (1 + power), toll=np.zeros(len(power))
     )
     tables = []
-    for period in instance.periods or [None]:
-        model = traffic_model(instance.in_period(period) if period else instance, check)
+    for period in problem.time_periods or [None]:
+        model = traffic_model(problem.in_period(period.name) if period else problem, check)
         state = model.solve(marginal, None, GAP)
         if state is None:
-            raise instance.no_route(design.u)
+            raise problem.no_route(design.u)
         if state.gap > GAP:
             raise not_converged(state.gap, GAP)
         flows = model.flows(state)
         ratio = flows / roads.capacity * (roads.delay_at_capacity > 0)
-        table = link_names(instance).assign(
+        table = link_names(problem).assign(
             flow=flows, toll_as_time=power * roads.delay_at_capacity * ratio**power
         )
         if period:
@@ -75,6 +75,6 @@ def marginal_tolls(
         tables.append(table[roads.is_open])
     table = pd.concat(tables, ignore_index=True)
     table.attrs["units"] = {"flow": problem.units.flow, "toll_as_time": problem.units.time}
-    if instance.toll_time:
-        table["toll"] = table["toll_as_time"] / instance.toll_time
+    if problem.toll_time:
+        table["toll"] = table["toll_as_time"] / problem.toll_time
     return with_caveats(problem, table)

@@ -6,9 +6,10 @@ import threading
 import numpy as np
 import pandas as pd
 
-from mndp_kit.editing.tables import street_columns
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.instance import checked_problem
+from mndp_kit.solver.model.results import street_columns
 from mndp_kit.solver.runtime.control import Control
 from mndp_kit.solver.runtime.interrupts import prompt_interrupts
 from mndp_kit.solver.search.evaluator import Evaluator
@@ -19,7 +20,7 @@ from mndp_kit.solver.traffic.models import traffic_model
 
 @prompt_interrupts()
 def link_values(
-    problem: Problem, design: Design | None = None, *, cancel: threading.Event | None = None
+    problem: BaseProblem, design: Design | None = None, *, cancel: threading.Event | None = None
 ) -> pd.DataFrame:
     """Rank the open links by the travel time that widening them saves, at the margin.
 
@@ -49,12 +50,12 @@ def link_values(
     >>> sorted([int(best["from"]), int(best["to"])])
     [6, 8]
     """
-    instance = instance_of(problem)
-    design = instance.completed(design)
+    checked_problem(problem)
+    design = problem.completed(design)
     evaluator = _evaluator(problem, cancel)
     point = evaluator.required(design.u, np.array(design.y))
-    network, units, power = instance.network, problem.units, instance.cost_power
-    roads = instance.roads(design.u, design.y)
+    network, units, power = problem.network, problem.units, problem.expansion_cost_power
+    roads = problem.roads(design.u, design.y)
     saving = -evaluator.traffic.capacity_gradient(point.state) + 0.0
     added = np.zeros(len(saving))
     added[network.expandable] = design.y
@@ -83,7 +84,7 @@ def link_values(
 
 @prompt_interrupts()
 def project_values(
-    problem: Problem, design: Design | None = None, *, cancel: threading.Event | None = None
+    problem: BaseProblem, design: Design | None = None, *, cancel: threading.Event | None = None
 ) -> pd.DataFrame:
     """For each project, the effect of adding it (or dropping it, if built) with all else fixed.
 
@@ -112,29 +113,29 @@ def project_values(
     >>> table.loc[table["saving"].idxmax(), "project"]
     'Road 11-15'
     """
-    instance = instance_of(problem)
-    design = instance.completed(design)
+    checked_problem(problem)
+    design = problem.completed(design)
     evaluator, y = _evaluator(problem, cancel), np.array(design.y)
     here = evaluator.required(design.u, y)
     rows = []
-    for place, project in enumerate(instance.projects):
+    for place, project in enumerate(problem.candidates):
         built = design.u[place]
-        u = as_choice(instance.logic.flipped(design.u, place))
-        others = [n for n, a, b in zip(instance.logic.names, u, design.u, strict=True) if a != b]
+        u = as_choice(problem.logic.flipped(design.u, place))
+        others = [n for n, a, b in zip(problem.logic.names, u, design.u, strict=True) if a != b]
         others.remove(project.name)
         flipped = evaluator.point(u, y)
         longer = (flipped.state.cost if flipped else math.inf) - here.state.cost
         change = (flipped.objective if flipped else math.inf) - here.objective
-        affordable = problem.budget.allows(instance.building_cost(u), instance.widening_cost(y))
+        affordable = problem.budget.allows(problem.building_cost(u), problem.widening_cost(y))
         saving = longer if built else -longer
-        cost = instance.building_cost(u) - instance.building_cost(design.u)
+        cost = problem.building_cost(u) - problem.building_cost(design.u)
         cost = project.cost if not others else -cost if built else cost
         rows.append(
             (project.name, bool(built), cost, saving, change, affordable, ", ".join(others))
         )
     columns = ["project", "built", "cost", "saving", "objective_change", "affordable"]
     table = pd.DataFrame(rows, columns=[*columns, "also_changes"])
-    if not instance.logic.has_rules:
+    if not problem.logic.has_rules:
         del table["also_changes"]
     table.insert(4, "saving_per_money", table["saving"] / table["cost"])
     units = problem.units
@@ -147,6 +148,6 @@ def project_values(
     return table
 
 
-def _evaluator(problem: Problem, cancel: threading.Event | None) -> Evaluator:
-    traffic = traffic_model(instance_of(problem), cancel_check(cancel))
+def _evaluator(problem: BaseProblem, cancel: threading.Event | None) -> Evaluator:
+    traffic = traffic_model(problem, cancel_check(cancel))
     return Evaluator(problem, Control(), traffic=traffic)

@@ -16,8 +16,8 @@ from mndp_kit.analysis.subjects import (
     with_traffic,
 )
 from mndp_kit.analysis.times import WITH_TOLLS
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.editing.tables import trips
-from mndp_kit.problem import Problem, instance_of
 from mndp_kit.solver.model.checks import one_of
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure
@@ -102,7 +102,7 @@ def gains(
 def _by_pair(first: Loaded, second: Loaded, order: Ints, weight: float) -> pd.DataFrame:
     """One period's rows. A cost rises no further than to where the last trip is given up."""
     before, after = pair_costs(first), pair_costs(second)
-    return trips(instance_of(first.problem)).assign(
+    return trips(first.problem).assign(
         trips=weight * before.trips,
         trips_after=weight * after.trips[order],
         time_before=np.minimum(before.costs, before.dearest),
@@ -122,7 +122,7 @@ def _grouped(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 def _other_gains(first: Loaded, second: Loaded) -> dict[str, float]:
     """What is gained by others than the trips, as time."""
-    one, other = instance_of(first.problem), instance_of(second.problem)
+    one, other = first.problem, second.problem
     gained = {}
     if one.has_tolls or other.has_tolls:
         paid = first.toll_revenue * one.toll_time, second.toll_revenue * other.toll_time
@@ -132,7 +132,7 @@ def _other_gains(first: Loaded, second: Loaded) -> dict[str, float]:
     return gained
 
 
-def _note(problem: Problem, others: dict[str, float]) -> str:
+def _note(problem: BaseProblem, others: dict[str, float]) -> str:
     notes = [WITH_TOLLS] * ("toll_revenue" in others)
     notes += ["Savings follow the rule of a half."] * bool(problem.elasticity)
     notes += ["Trips and savings are weighted sums of the periods."] * bool(problem.period_names)
@@ -161,16 +161,14 @@ def _sides(before: Subject | Design, after: Subject | Design | None) -> tuple[Lo
     )
 
 
-def matched_pairs(one: Problem, other: Problem) -> list[Ints]:
+def matched_pairs(one: BaseProblem, other: BaseProblem) -> list[Ints]:
     """By period, where each pair of the one lies in the other. Other trips or units are refused."""
     if (one.units.time, one.units.flow) != (other.units.time, other.units.flow):
         raise InputError(
             f"One side is in {one.units.travel_time} and the other in {other.units.travel_time}; "
             "load both with the same units."
         )
-    periods = [
-        [f"{p.name} (weight {p.weight:g})" for p in instance_of(s).periods] for s in (one, other)
-    ]
+    periods = [[f"{p.name} (weight {p.weight:g})" for p in s.time_periods] for s in (one, other)]
     if periods[0] != periods[1]:
         first, second = (listed(each) or "none" for each in periods)
         raise InputError(
@@ -191,19 +189,17 @@ def matched_pairs(one: Problem, other: Problem) -> list[Ints]:
     return orders
 
 
-def _start_alike(one: Problem, other: Problem, order: Ints) -> bool:
-    first, second = (baseline(instance_of(side)).costs for side in (one, other))
+def _start_alike(one: BaseProblem, other: BaseProblem, order: Ints) -> bool:
+    first, second = (baseline(side).costs for side in (one, other))
     return np.allclose(first, second[order], rtol=1e-6, atol=0.0)
 
 
-def _matched_trips(one: Problem, other: Problem) -> Ints:
-    if instance_of(one).demand == instance_of(other).demand and (
-        instance_of(one).network.nodes == instance_of(other).network.nodes
-    ):
-        return np.arange(len(instance_of(one).demand.trips))
+def _matched_trips(one: BaseProblem, other: BaseProblem) -> Ints:
+    if one.demand == other.demand and (one.network.nodes == other.network.nodes):
+        return np.arange(len(one.demand.trips))
     for this, that in ((other, one), (one, other)):
-        table, place = this.trips, pairs_of(instance_of(that), this.trips)
-        there = np.append(instance_of(that).demand.trips, 0.0)[place]
+        table, place = this.trips, pairs_of(that, this.trips)
+        there = np.append(that.demand.trips, 0.0)[place]
         for row in np.flatnonzero(~np.isclose(table["trips"], there, rtol=1e-12, atol=0.0)):
             raise InputError(
                 f"{table['origin'].iloc[row]} → {table['destination'].iloc[row]} has "

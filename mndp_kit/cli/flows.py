@@ -14,7 +14,6 @@ from mndp_kit.cli.output import (
     traffic_fields,
 )
 from mndp_kit.cli.reading import load_problem, problem_flags
-from mndp_kit.problem import instance_of
 
 
 def register(commands: Commands) -> None:
@@ -47,7 +46,7 @@ def _assign(args: argparse.Namespace) -> None:
             links = flow.links.sort_values("flow_to_capacity", ascending=False, kind="stable")
             shown = ["link", "from", "to", "flow", "time", "flow_to_capacity"]
             if "name" in links:
-                network = instance_of(problem).network
+                network = problem.network
                 links = links.head(10).assign(road=list(map(network.link_name, links.index[:10])))
                 shown[1:3] = ["road"]
             print_table(links[shown].head(10))

@@ -13,7 +13,6 @@ import pandas as pd
 import mndp_kit as mk
 from mndp_kit.io.documents import plain
 from mndp_kit.io.write.saving import csv_bytes, with_notes
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.model.display import figure, vector
 from mndp_kit.solver.runtime.folders import check_writable
 from mndp_kit.solver.runtime.interrupts import deferred_interrupts
@@ -101,13 +100,13 @@ def print_json(problem: mk.Problem, **fields: Any) -> None:
 
 def traffic_fields(item: mk.Result | mk.Assignment) -> dict[str, Any]:
     """For JSON, the figures that only some problems have."""
-    instance, fields = instance_of(item.problem), dict[str, Any]()
+    problem, fields = item.problem, dict[str, Any]()
     if item.vehicle_km is not None:
         fields["vehicle_km"] = item.vehicle_km
-    names = ["toll_revenue"] * instance.has_tolls
-    names += ["trips_added", "added_worth", "saving_eaten"] * bool(instance.elasticity)
+    names = ["toll_revenue"] * problem.has_tolls
+    names += ["trips_added", "added_worth", "saving_eaten"] * bool(problem.elasticity)
     fields |= {name: getattr(item, name) for name in names}
-    if instance.periods:
+    if problem.time_periods:
         rows = zip(item.periods.to_dict("records"), item.by_period, strict=True)
         fields["periods"] = [row | {"flows": traffic.flows} for row, traffic in rows]
     return fields

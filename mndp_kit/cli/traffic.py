@@ -5,7 +5,6 @@ from typing import Any
 
 import mndp_kit as mk
 from mndp_kit.io.read.options import Option
-from mndp_kit.problem import instance_of
 
 _PAIRS: dict[str, Any] = {"action": "extend", "nargs": "+"}
 
@@ -43,7 +42,7 @@ def with_traffic_flags(problem: mk.Problem, args: argparse.Namespace) -> mk.Prob
         problem = problem.with_links(list(tolls), toll=list(tolls.values()))
     # Where the flag is a term of an appraisal too, it changes only tolls that would be idle.
     is_term = hasattr(args, "discount_rate")
-    if args.value_of_time is not None and (not is_term or instance_of(problem).has_idle_tolls):
+    if args.value_of_time is not None and (not is_term or problem.has_idle_tolls):
         problem = problem.with_costs(value_of_time=args.value_of_time)
     if (args.elasticity, args.dispersion) != (None, None):
         problem = problem.with_drivers(elasticity=args.elasticity, dispersion=args.dispersion)

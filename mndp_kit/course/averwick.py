@@ -17,7 +17,7 @@ from mndp_kit.extras import require
 from mndp_kit.io.read.files import bundled_folder
 from mndp_kit.plots.canvas import Canvas
 from mndp_kit.plots.style import FONT, INK
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.problem import Problem
 
 _CRS = "EPSG:32631"
 _HIGHWAYS = {"local": "residential", "quay": "tertiary", "main": "secondary", "ring": "trunk"}
@@ -146,7 +146,7 @@ def add_landmarks(ax: Axes, city: Problem, folder: Path | None = None) -> None:
 
     `folder` is not needed, but students' copies of the lesson pass it.
     """
-    network = instance_of(city).network
+    network = city.network
     canvas = Canvas(ax, network, key=True)
     links = {name: network.link_position[name] for name in _CROSSINGS}
     for place, name in enumerate(city.project_names):

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from mndp_kit.io.loading import load
+from mndp_kit.loading import load
 from mndp_kit.problem import Problem
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.search.ddia import ddia

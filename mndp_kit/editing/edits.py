@@ -7,11 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.solver.model.checks import label, number, sequence
+from mndp_kit.solver.model.checks import Label, label, number, sequence
 from mndp_kit.solver.model.errors import InputError, listed
-from mndp_kit.solver.model.network import Bools, Demand, Floats, Ints, Network
+from mndp_kit.solver.model.graph import unroutable_pairs
+from mndp_kit.solver.model.instance import AnyProblem
+from mndp_kit.solver.model.network import Bools, Demand, Floats, Ints, Network, describe_pairs
 from mndp_kit.solver.model.periods import GivenPeriod, with_tables
 
+Links = Iterable[Label | tuple[Label, Label]]  # ids, or (from, to) pairs
+PerLink = float | Iterable[float]  # one value for all, or one for each
 _NODE_FIELDS = ("nodes", "through", "coordinates", "node_names")
 
 
@@ -164,3 +168,19 @@ def new_values(count: int, **given: Any) -> dict[str, Floats]:
         for name, value in given.items()
         if value is not None
     }
+
+
+def routable(problem: AnyProblem, remedy: str) -> AnyProblem:
+    """Return an edited problem, unless the edit has left some trips without a route."""
+    network, demand = problem.network, problem.demand
+    if len(pairs := unroutable_pairs(network, demand, ~network.closed)):
+        raise InputError(
+            "These trips would have no route, whatever is built: "
+            f"{describe_pairs(network, demand, pairs)}. {remedy}"
+        )
+    return problem
+
+
+def with_town(problem: AnyProblem, **parts: Any) -> AnyProblem:
+    """Return the problem with these parts of its `Town` replaced."""
+    return replace(problem, town=replace(problem.town, **parts))

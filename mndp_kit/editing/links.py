@@ -7,13 +7,14 @@ from typing import Self
 import numpy as np
 
 from mndp_kit.editing import edits
-from mndp_kit.editing.fields import Links, PerLink, ProblemFields
+from mndp_kit.editing.edits import Links, PerLink
+from mndp_kit.editing.tables import Tables
 from mndp_kit.solver.model.changes import rescaled_delay
 from mndp_kit.solver.model.errors import InputError, listed
 from mndp_kit.solver.model.network import Floats
 
 
-class LinkMethods(ProblemFields):
+class LinkMethods(Tables):
     def with_expandable(
         self, links: Links, *, cost: PerLink, max_expansion: PerLink | None = None
     ) -> Self:
@@ -39,13 +40,13 @@ class LinkMethods(ProblemFields):
         >>> mk.load("braess").with_expandable([2], cost=5).expandable_links
         (1, 2, 4)
         """
-        chosen = edits.find_links(self._network, links)
+        chosen = edits.find_links(self.network, links)
         costs = edits.per_link("cost", cost, len(chosen))
         most: Floats | float = math.inf
         if max_expansion is not None:
             most = edits.per_link("max_expansion", max_expansion, len(chosen))
-        network = edits.set_values(self._network, chosen, expansion_cost=costs, max_expansion=most)
-        return replace(self, _network=network)
+        network = edits.set_values(self.network, chosen, expansion_cost=costs, max_expansion=most)
+        return replace(self, network=network)
 
     def without_expandable(self, links: Links | None = None) -> Self:
         """Stop some links, or all, from being widened.
@@ -66,10 +67,10 @@ class LinkMethods(ProblemFields):
         >>> mk.load("sioux-falls").without_expandable().expandable_links
         ()
         """
-        network = self._network
+        network = self.network
         chosen = network.expandable if links is None else edits.find_links(network, links)
         network = edits.set_values(network, chosen, expansion_cost=math.nan, max_expansion=math.inf)
-        return replace(self, _network=network)
+        return replace(self, network=network)
 
     def with_links(
         self,
@@ -106,7 +107,7 @@ class LinkMethods(ProblemFields):
         >>> float(mk.load("sioux-falls").with_links([(1, 2)], capacity=30).links["capacity"][0])
         30.0
         """
-        chosen = edits.find_links(self._network, links, existing=True)
+        chosen = edits.find_links(self.network, links, existing=True)
         values = edits.new_values(
             len(chosen),
             capacity=capacity,
@@ -115,10 +116,10 @@ class LinkMethods(ProblemFields):
             toll=toll,
         )
         if (time := values.get("free_flow_time")) is not None:
-            values["delay_at_capacity"] = rescaled_delay(self._network, chosen, time)
-        network = edits.set_values(self._network, chosen, **values)
-        expects_tolls = self._expects_tolls or toll is not None
-        return replace(self, _network=network, _expects_tolls=expects_tolls)
+            values["delay_at_capacity"] = rescaled_delay(self.network, chosen, time)
+        network = edits.set_values(self.network, chosen, **values)
+        expects_tolls = self.expects_tolls or toll is not None
+        return replace(self, network=network, expects_tolls=expects_tolls)
 
     def with_closed_links(self, links: Links, *, closed: bool = True) -> Self:
         """Close links, whatever is built, or reopen them. They keep their rows in every table.
@@ -141,9 +142,9 @@ class LinkMethods(ProblemFields):
         >>> int(mk.load("sioux-falls").with_closed_links([1, 3]).links["closed"].sum())
         2
         """
-        chosen = edits.find_links(self._network, links, existing=True)
-        network = edits.set_values(self._network, chosen, closed=bool(closed))
-        return self._routable(replace(self, _network=network), "Leave a way open for them.")
+        chosen = edits.find_links(self.network, links, existing=True)
+        network = edits.set_values(self.network, chosen, closed=bool(closed))
+        return edits.routable(replace(self, network=network), "Leave a way open for them.")
 
     def without_links(self, links: Links) -> Self:
         """Remove links. Their nodes stay.
@@ -164,12 +165,12 @@ class LinkMethods(ProblemFields):
         >>> 1 in mk.load("sioux-falls").without_links([1]).links["link"].tolist()
         False
         """
-        keep = np.ones(len(self._network.links), dtype=bool)
-        keep[edits.find_links(self._network, links, existing=True)] = False
-        network = edits.keep_links(self._network, keep)
-        for place, project in enumerate(self._projects):
+        keep = np.ones(len(self.network.links), dtype=bool)
+        keep[edits.find_links(self.network, links, existing=True)] = False
+        network = edits.keep_links(self.network, keep)
+        for place, project in enumerate(self.candidates):
             lost = [c.link for c in project.changes if c.link not in network.link_position]
             if lost or not (project.changes or (network.project == place).any()):
                 need = f"changes link {listed(lost)}" if lost else "would have no link left"
                 raise InputError(f"{project.name} {need}; first remove it with without_project.")
-        return self._routable(replace(self, _network=network), "Leave a way open for them.")
+        return edits.routable(replace(self, network=network), "Leave a way open for them.")

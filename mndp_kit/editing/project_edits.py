@@ -74,17 +74,3 @@ def read_rules(requires: Any, excludes: Any) -> list[Rule]:
         names = sorted(names) if isinstance(group, set | frozenset) else names
         rules += [Rule(a, "excludes", b) for a, b in itertools.combinations(names, 2)]
     return rules
-
-
-def meaning(rule: Rule) -> Rule:
-    """The same for "A excludes B" and "B excludes A"."""
-    if rule.kind == "excludes" and rule.other < rule.project:
-        return Rule(rule.other, rule.kind, rule.project)
-    return rule
-
-
-def distinct(rules: Iterable[Rule]) -> tuple[Rule, ...]:
-    first: dict[Rule, Rule] = {}
-    for rule in rules:
-        first.setdefault(meaning(rule), rule)
-    return tuple(first.values())

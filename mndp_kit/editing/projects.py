@@ -7,14 +7,15 @@ from typing import Self
 import numpy as np
 
 from mndp_kit.editing import edits, project_edits
-from mndp_kit.editing.fields import Links, PerLink, ProblemFields
+from mndp_kit.editing.edits import Links, PerLink
 from mndp_kit.editing.plane import plane_of
+from mndp_kit.editing.tables import Tables
 from mndp_kit.solver.model.checks import Label, number, one_of, sequence
 from mndp_kit.solver.model.errors import InputError, listed
-from mndp_kit.solver.model.projects import DECISIONS, Change
+from mndp_kit.solver.model.projects import DECISIONS, Change, canonical_rule, distinct_rules
 
 
-class ProjectMethods(ProblemFields):
+class ProjectMethods(Tables):
     def with_project(
         self,
         name: str,
@@ -67,12 +68,12 @@ class ProjectMethods(ProblemFields):
         >>> problem.with_project("Bypass", [(1, 4)], **road).project_names[-1]
         'Bypass'
         """
-        projects, place = project_edits.offered(self._projects, name, cost, extend)
+        projects, place = project_edits.offered(self.candidates, name, cost, extend)
         with project_edits.naming(name):
             pairs = sequence("links", links)
             time = edits.per_link("free_flow_time", free_flow_time, len(pairs))
             network = edits.add_links(
-                edits.add_nodes(self._network, {} if nodes is None else nodes),
+                edits.add_nodes(self.network, {} if nodes is None else nodes),
                 pairs,
                 two_way,
                 project=np.full(len(pairs), place),
@@ -86,14 +87,14 @@ class ProjectMethods(ProblemFields):
                     else {"length": edits.per_link("length", length, len(pairs))}
                 ),
             )
-        if length is None and not np.isnan(self._network.length).all():
+        if length is None and not np.isnan(self.network.length).all():
             added, plane = (
-                np.arange(len(self._network.links), len(network.links)),
+                np.arange(len(self.network.links), len(network.links)),
                 plane_of(network, self.crs),
             )
             if plane.in_km:
                 network = edits.set_values(network, added, length=plane.spans(network)[added])
-        return replace(self, _network=network, _projects=projects)
+        return replace(self, network=network, candidates=projects)
 
     def with_upgrade(
         self,
@@ -148,8 +149,8 @@ class ProjectMethods(ProblemFields):
             Change(link, **{key: column[row].item() for key, column in values.items()})
             for row, link in enumerate(ids)
         ]
-        projects, _ = project_edits.offered(self._projects, name, cost, extend, changes)
-        return replace(self, _projects=projects)
+        projects, _ = project_edits.offered(self.candidates, name, cost, extend, changes)
+        return replace(self, candidates=projects)
 
     def with_closure(
         self, name: str, links: Links, *, cost: float = 0.0, extend: bool = False
@@ -180,8 +181,8 @@ class ProjectMethods(ProblemFields):
         """
         with project_edits.naming(name):
             changes = [Change(link, closes=True) for link in self._ids(links)]
-        projects, _ = project_edits.offered(self._projects, name, cost, extend, changes)
-        return replace(self, _projects=projects)
+        projects, _ = project_edits.offered(self.candidates, name, cost, extend, changes)
+        return replace(self, candidates=projects)
 
     def with_project_cost(self, name: str, cost: float) -> Self:
         """Change what a project costs. The cost then no longer counts as a placeholder.
@@ -206,10 +207,10 @@ class ProjectMethods(ProblemFields):
         >>> float(cheaper.projects["cost"][0])
         100.0
         """
-        place = project_edits.find_project(self._projects, name)
+        place = project_edits.find_project(self.candidates, name)
         cost = number(f"The cost of {name}", cost)
-        projects = project_edits.changed(self._projects, place, cost=cost, placeholder=False)
-        return replace(self, _projects=projects)
+        projects = project_edits.changed(self.candidates, place, cost=cost, placeholder=False)
+        return replace(self, candidates=projects)
 
     def with_decisions(self, decisions: Mapping[str, str]) -> Self:
         """Force projects in, rule them out, or leave them to the solver.
@@ -233,12 +234,12 @@ class ProjectMethods(ProblemFields):
         """
         if not isinstance(decisions, Mapping):
             raise InputError(f"decisions is {decisions!r}; give a dict like {{name: 'build'}}.")
-        projects = self._projects
+        projects = self.candidates
         for name, decision in decisions.items():
             place = project_edits.find_project(projects, name)
             decision = one_of(f"The decision for {name}", decision, DECISIONS)
             projects = project_edits.changed(projects, place, decision=decision)
-        return replace(self, _projects=projects)
+        return replace(self, candidates=projects)
 
     def without_project(self, name: str) -> Self:
         """Remove a project, with its new links and nodes and the rules that name it.
@@ -260,22 +261,24 @@ class ProjectMethods(ProblemFields):
         >>> len(problem.without_project(problem.project_names[0]).projects)
         4
         """
-        place, before = project_edits.find_project(self._projects, name), self._network
-        name, own = self._projects[place].name, before.project == place
+        place, before = project_edits.find_project(self.candidates, name), self.network
+        name, own = self.candidates[place].name, before.project == place
         network = replace(before, project=before.project - (before.project > place))
         ends = np.append(before.tail[own], before.head[own])
         network, demand, periods = edits.drop_idle_nodes(
-            edits.keep_links(network, ~own), self._demand, self._periods, ends
+            edits.keep_links(network, ~own), self.own_demand, self.given_periods, ends
         )
         problem = replace(
             self,
-            _network=network,
-            _demand=demand,
-            _periods=periods,
-            _projects=self._projects[:place] + self._projects[place + 1 :],
-            _rules=tuple(rule for rule in self._rules if name not in (rule.project, rule.other)),
+            network=network,
+            own_demand=demand,
+            given_periods=periods,
+            candidates=self.candidates[:place] + self.candidates[place + 1 :],
+            project_rules=tuple(
+                rule for rule in self.project_rules if name not in (rule.project, rule.other)
+            ),
         )
-        return self._routable(problem, f"Keep {name}, or first remove them with with_trips.")
+        return edits.routable(problem, f"Keep {name}, or first remove them with with_trips.")
 
     def with_rules(
         self,
@@ -304,7 +307,9 @@ class ProjectMethods(ProblemFields):
         >>> problem.with_rules(excludes=[problem.project_names[:2]]).rules["rule"].tolist()
         ['excludes']
         """
-        return replace(self, _rules=(*self._rules, *project_edits.read_rules(requires, excludes)))
+        return replace(
+            self, project_rules=(*self.project_rules, *project_edits.read_rules(requires, excludes))
+        )
 
     def without_rules(
         self,
@@ -332,16 +337,16 @@ class ProjectMethods(ProblemFields):
         0
         """
         if requires is None and excludes is None:
-            return replace(self, _rules=())
-        rules = {project_edits.meaning(rule): rule for rule in self._rules}
-        for rule in project_edits.distinct(project_edits.read_rules(requires, excludes)):
-            if rules.pop(project_edits.meaning(rule), None) is None:
-                known = listed(self._rules, separator="; ") or "none"
+            return replace(self, project_rules=())
+        rules = {canonical_rule(rule): rule for rule in self.project_rules}
+        for rule in distinct_rules(project_edits.read_rules(requires, excludes)):
+            if rules.pop(canonical_rule(rule), None) is None:
+                known = listed(self.project_rules, separator="; ") or "none"
                 raise InputError(f"There is no rule '{rule}'; the rules are: {known}.")
-        return replace(self, _rules=tuple(rules.values()))
+        return replace(self, project_rules=tuple(rules.values()))
 
     def _ids(self, links: Links) -> list[Label]:
-        chosen = edits.find_links(self._network, links, existing=True)
+        chosen = edits.find_links(self.network, links, existing=True)
         if not len(chosen):
             raise InputError("links is empty; give at least one id or (from, to) pair.")
-        return [self._network.links[link] for link in chosen]
+        return [self.network.links[link] for link in chosen]

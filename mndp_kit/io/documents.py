@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io.read.files import File
 from mndp_kit.io.read.settings import FORMAT, check_format, settings_of, tables_of
-from mndp_kit.problem import Problem, instance_of
 from mndp_kit.solver.model.checks import number, one_of, plain_text
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.errors import InputError
@@ -53,7 +53,7 @@ def _optional_numbers() -> list[str]:
     return [field.name for field in fields(Result) if field.default is None]
 
 
-def problem_document(problem: Problem, kind: str = "problem") -> Document:
+def problem_document(problem: BaseProblem, kind: str = "problem") -> Document:
     tables = {role: _columns(table) for role, table in tables_of(problem).items()}
     return {"format": FORMAT, "kind": kind, "problem": {"settings": settings_of(problem), **tables}}
 
@@ -110,7 +110,7 @@ def intact(source: str) -> Iterator[None]:
         raise InputError(f"{source} is damaged ({error!r}); save it again.") from None
 
 
-def result_from(source: str, document: Document, problem: Problem) -> Result:
+def result_from(source: str, document: Document, problem: BaseProblem) -> Result:
     def table(columns: Document) -> pd.DataFrame:
         tupled = {
             name: [tuple(cell) if isinstance(cell, list) else cell for cell in cells]
@@ -126,16 +126,15 @@ def result_from(source: str, document: Document, problem: Problem) -> Result:
         return Design(**value) if isinstance(value, dict) else value
 
     with intact(source):
-        instance = instance_of(problem)
-        flows = _flows(instance, document["flows"])
-        least = -math.inf if instance.elasticity else 0.0  # Added trips may be worth more than T.
+        flows = _flows(problem, document["flows"])
+        least = -math.inf if problem.elasticity else 0.0  # Added trips may be worth more than T.
         stated = {name: document.get(name) for name in _optional_numbers()}
         return Result(
             problem=problem,
-            design=instance.completed(Design(**document["design"])),
+            design=problem.completed(Design(**document["design"])),
             flows=flows,
             travel_time=number("travel_time", document["travel_time"]),
-            by_period=_by_period(instance, document.get("by_period", [])),
+            by_period=_by_period(problem, document.get("by_period", [])),
             status=one_of("status", document["status"], STATUSES),
             method=plain_text("method", document["method"]),
             settings={name: setting(value) for name, value in document["settings"].items()},
@@ -146,21 +145,21 @@ def result_from(source: str, document: Document, problem: Problem) -> Result:
         )
 
 
-def _flows(instance: Instance, stored: Any) -> Floats:
+def _flows(problem: Instance, stored: Any) -> Floats:
     flows = np.array([number("A flow", flow) for flow in stored])
-    if len(flows) != len(instance.network.links):
+    if len(flows) != len(problem.network.links):
         raise InputError(f"there are {len(flows)} flows; give one for each link.")
     return flows
 
 
-def _by_period(instance: Instance, stored: list[Document]) -> tuple[PeriodTraffic, ...]:
-    if len(stored) != (needed := len(instance.periods) or int(bool(instance.elasticity))):
+def _by_period(problem: Instance, stored: list[Document]) -> tuple[PeriodTraffic, ...]:
+    if len(stored) != (needed := len(problem.time_periods) or int(bool(problem.elasticity))):
         raise InputError(
             f"it has the traffic of {len(stored)} periods, and needs that of {needed}."
         )
     return tuple(
         PeriodTraffic(
-            _flows(instance, period["flows"]),
+            _flows(problem, period["flows"]),
             *(number(name, period[name], least=-math.inf) for name in PeriodTraffic._fields[1:]),
         )
         for period in stored

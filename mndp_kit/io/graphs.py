@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io.read.settings import settings_of, tables_of
 from mndp_kit.io.town_tables import TOWN_ROLES
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.solver.model.instance import checked_problem
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 GRAPH_TABLES = ("trips", "projects", "changes", "rules", "periods", *TOWN_ROLES)
 
 
-def to_networkx(problem: Problem) -> "nx.MultiDiGraph[Any]":
+def to_networkx(problem: BaseProblem) -> "nx.MultiDiGraph[Any]":
     """The problem as a graph that `load` reads back.
 
     Parameters
@@ -40,7 +41,7 @@ def to_networkx(problem: Problem) -> "nx.MultiDiGraph[Any]":
     """
     import networkx as nx
 
-    instance_of(problem)  # refuses anything else
+    checked_problem(problem)
     tables = tables_of(problem)
     nodes, links = tables.pop("nodes"), tables.pop("links")
     graph: nx.MultiDiGraph[Any] = nx.MultiDiGraph(**tables, settings=settings_of(problem))

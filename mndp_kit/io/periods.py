@@ -7,17 +7,17 @@ from typing import Any
 
 import pandas as pd
 
-from mndp_kit.io.loading import read_trips
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.editing.base import BaseProblem
+from mndp_kit.io.reading import read_trips
 from mndp_kit.solver.model.checks import number
 from mndp_kit.solver.model.errors import InputError, listed
 from mndp_kit.solver.model.network import Demand
 from mndp_kit.solver.model.periods import GivenPeriod, base_or_first, period_name
 
 
-def with_periods(problem: Problem, periods: Any, weights: Any) -> Problem:
+def with_periods(problem: BaseProblem, periods: Any, weights: Any) -> BaseProblem:
     if periods is None:  # Weights alone weigh anew the periods that there are.
-        kept = instance_of(problem).given_periods if weights is not None else ()
+        kept = problem.given_periods if weights is not None else ()
         trips = {period.name: period.trips for period in kept}
     elif isinstance(periods, Mapping):
         trips = {
@@ -28,8 +28,8 @@ def with_periods(problem: Problem, periods: Any, weights: Any) -> Problem:
         raise InputError(f"periods is {periods!r:.60}; give a dict like {{'AM': 1, 'Night': 0.4}}.")
     weighed = _weights(list(trips), weights)
     given = tuple(GivenPeriod(name, weighed[name], trips[name]) for name in trips)
-    own = base_or_first(instance_of(problem).own_demand, given)
-    return replace(problem, _demand=own, _periods=given)
+    own = base_or_first(problem.own_demand, given)
+    return replace(problem, own_demand=own, given_periods=given)
 
 
 def _weights(names: list[str], weights: Any) -> dict[str, float]:
@@ -55,10 +55,10 @@ def _by_name(what: str, given: Any) -> dict[str, Any]:
     return named
 
 
-def _trips(problem: Problem, name: str, source: Any) -> Demand | float:
+def _trips(problem: BaseProblem, name: str, source: Any) -> Demand | float:
     if isinstance(source, numbers.Real):
         return number(f"The scale of {name}", source, strict=True)
-    if isinstance(source, Problem):
+    if isinstance(source, BaseProblem):
         if source.period_names:
             raise InputError(f"Period {name!r} is a problem with periods; choose with in_period.")
         source = source.trips

@@ -14,10 +14,10 @@ import numpy as np
 import pandas as pd
 
 from mndp_kit.editing.assumptions import ASSUMPTIONS
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io.read.tables.columns import Schema, schema
 from mndp_kit.io.read.tables.table import CellError, Table
 from mndp_kit.io.read.tables.text import unguarded
-from mndp_kit.problem import Problem, instance_of
 from mndp_kit.solver.model import town
 from mndp_kit.solver.model.checks import LARGEST, Label
 from mndp_kit.solver.model.network import Floats, Network
@@ -114,9 +114,9 @@ STORED_PARTS = (
 TOWN_ROLES = tuple(part.role for part in STORED_PARTS)
 
 
-def town_tables(problem: Problem) -> dict[str, pd.DataFrame]:
+def town_tables(problem: BaseProblem) -> dict[str, pd.DataFrame]:
     """By role, the empty ones too."""
-    parts = instance_of(problem).town
+    parts = problem.town
     return {
         part.role: pd.DataFrame(
             part.rows(getattr(parts, part.field)), columns=[*part.columns], dtype=object

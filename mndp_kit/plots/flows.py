@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from mndp_kit.analysis.choices import route_choices
 from mndp_kit.analysis.selection import link_positions
 from mndp_kit.analysis.subjects import Subject, in_period, problem_and_design
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.plots.canvas import Bounds, Canvas
 from mndp_kit.plots.layout import new_nodes
 from mndp_kit.plots.maps import closed_links, link_widths, period_key
 from mndp_kit.plots.places import map_of
 from mndp_kit.plots.style import BUILD, CLOSE, FAINT, LESS, MORE, change_classes
-from mndp_kit.problem import Problem, instance_of
 from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure
@@ -61,7 +61,7 @@ def flow_change(
     if not (isinstance(before, Loaded) and isinstance(after, Loaded)):
         raise InputError("flow_change compares two results or assignments; give one of each run.")
     before, after = in_period(before, period), in_period(after, period)
-    first, second = instance_of(before.problem).network, instance_of(after.problem).network
+    first, second = before.problem.network, after.problem.network
     if not (_has_the_nodes(first, second) and _has_the_nodes(second, first)):
         raise InputError(
             f"{before.problem.name} and {after.problem.name} have different nodes; compare two "
@@ -69,7 +69,7 @@ def flow_change(
         )
     # Draw on the network that has the more links, so that added or removed ones show.
     larger = after if len(second.links) >= len(first.links) else before
-    frame = instance_of(larger.problem).network
+    frame = larger.problem.network
     old, new = _flows_on(frame, before), _flows_on(frame, after)
     named = larger.design.u if names else ()
     with map_of(larger.problem, ax, bounds, named=named) as (canvas, key):
@@ -127,13 +127,13 @@ def select_link(
     """
     item = in_period(item, period)
     problem, chosen = problem_and_design(item, design)
-    selected = link_positions(instance_of(problem).network, link)
+    selected = link_positions(problem.network, link)
     flows = route_choices(item, design).using(selected)[1]
     return picked_trips(problem, chosen, flows, selected.tolist(), ax, bounds, period)
 
 
 def picked_trips(
-    problem: Problem,
+    problem: BaseProblem,
     design: Design,
     flows: Floats,
     selected: list[int],
@@ -144,7 +144,7 @@ def picked_trips(
     """Map the flows of some of the trips: those that use the `selected` links, if there are any."""
     colours = np.where(flows > 0, BUILD, FAINT)
     colours[selected] = MORE
-    drawn = instance_of(problem).roads(design.u).is_open.copy()
+    drawn = problem.roads(design.u).is_open.copy()
     drawn[selected] = True
     with map_of(problem, ax, bounds) as (canvas, key):
         _draw(canvas, flows, colours, drawn)
@@ -203,7 +203,7 @@ def _has_the_nodes(network: Network, other: Network) -> bool:
 
 def _flows_on(frame: Network, item: Loaded) -> Floats:
     """The item's flow on each link of `frame`; NaN where it has no such link open."""
-    network = instance_of(item.problem).network
+    network = item.problem.network
     flows = np.where(np.isnan(item.times), np.nan, item.flows)
     if network is frame:
         return flows

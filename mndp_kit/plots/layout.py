@@ -145,8 +145,8 @@ def _layout(count: int, ends: bytes) -> Floats:
     return np.column_stack([place.real, place.imag])
 
 
-def project_links(instance: Instance, place: int) -> list[int]:
+def project_links(problem: Instance, place: int) -> list[int]:
     """Positions of the links that a project adds, and then of those that it changes."""
-    network, changes = instance.network, instance.projects[place].changes
+    network, changes = problem.network, problem.candidates[place].changes
     added: list[int] = np.flatnonzero(network.project == place).tolist()
     return added + [network.link_position[change.link] for change in changes]

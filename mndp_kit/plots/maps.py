@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mndp_kit.analysis.subjects import in_period
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.plots import style
 from mndp_kit.plots.canvas import Bounds, Canvas
 from mndp_kit.plots.charts import literal
@@ -13,9 +14,8 @@ from mndp_kit.plots.key import Key
 from mndp_kit.plots.layout import new_nodes
 from mndp_kit.plots.places import map_of
 from mndp_kit.plots.style import BUILD, CLOSE, MUTED, ROAD, UPGRADE, WIDEN
-from mndp_kit.problem import Problem, instance_of
 from mndp_kit.solver.model.display import figure
-from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.instance import Instance, checked_problem
 from mndp_kit.solver.model.network import Bools, Floats
 from mndp_kit.solver.model.results import Loaded
 
@@ -34,8 +34,8 @@ class _Touched(NamedTuple):
     tolled: Bools
 
 
-def _touched(instance: Instance, projects: Bools) -> _Touched:
-    network, changes = instance.network, instance.changes
+def _touched(problem: Instance, projects: Bools) -> _Touched:
+    network, changes = problem.network, problem.link_changes
     links = np.zeros((4, len(network.links)), dtype=bool)
     links[0] = np.append(projects, False)[network.project]
     made = projects[changes.project]
@@ -49,7 +49,7 @@ def _touched(instance: Instance, projects: Bools) -> _Touched:
 
 
 def network(
-    item: Problem | Loaded,
+    item: BaseProblem | Loaded,
     ax: Axes | None = None,
     *,
     key: bool = True,
@@ -91,33 +91,33 @@ def network(
         period = item.problem.period_names[int(np.argmax(times))]
     item = in_period(item, period)
     problem = item.problem if isinstance(item, Loaded) else item
-    instance = instance_of(problem)
+    checked_problem(problem)
     named = item.design.u if names and isinstance(item, Loaded) else ()
     with map_of(problem, ax, bounds, key, named) as (canvas, legend):
         if isinstance(item, Loaded):
             chosen, wording = np.array(item.design.u, dtype=bool), "not"
             period_key(legend, problem, period)
-            edge = _traffic(canvas, legend, item, _touched(instance, chosen))
+            edge = _traffic(canvas, legend, item, _touched(problem, chosen))
         else:
-            chosen, wording = np.zeros(len(instance.projects), dtype=bool), "may be"
+            chosen, wording = np.zeros(len(problem.candidates), dtype=bool), "may be"
             edge = _plan(canvas, legend)
-            _zones(canvas, legend, instance)
-        _offers(canvas, legend, instance, chosen, edge, wording)
-        _tolls(canvas, legend, instance, chosen, edge)
-        closed_links(canvas, legend, instance.network.closed, "already closed", ROAD)
-        if new_nodes(instance.network).any():
+            _zones(canvas, legend, problem)
+        _offers(canvas, legend, problem, chosen, edge, wording)
+        _tolls(canvas, legend, problem, chosen, edge)
+        closed_links(canvas, legend, problem.network.closed, "already closed", ROAD)
+        if new_nodes(problem.network).any():
             legend.marker("new node", "o", "white", BUILD)
     return canvas.ax
 
 
-def period_key(key: Key, problem: Problem, period: str | None) -> None:
+def period_key(key: Key, problem: BaseProblem, period: str | None) -> None:
     if period is not None or problem.period_names:
         key.title("Period")
         key.note("mean of all" if period is None else literal(period, 18))
 
 
-def _tolls(canvas: Canvas, key: Key, instance: Instance, chosen: Bools, edge: Floats) -> None:
-    roads = instance.roads(chosen)
+def _tolls(canvas: Canvas, key: Key, problem: Instance, chosen: Bools, edge: Floats) -> None:
+    roads = problem.roads(chosen)
     if (tolled := (roads.toll > 0) & roads.is_open).any():
         canvas.lines(tolled, edge[tolled] + 2.0, 2.4, style.INK, linestyles=[_DOTTED], zorder=2)
         key.line("tolled", style.INK, 2.4, _DOTTED)
@@ -138,12 +138,12 @@ def closed_links(canvas: Canvas, key: Key, links: Bools, name: str, colour: str)
 
 
 def _offers(
-    canvas: Canvas, key: Key, instance: Instance, chosen: Bools, edge: Floats, wording: str
+    canvas: Canvas, key: Key, problem: Instance, chosen: Bools, edge: Floats, wording: str
 ) -> None:
     """What the other projects would do. `edge` is how far to the right each link reaches."""
-    allowed = instance.logic.forced | instance.logic.free
-    done, offered = _touched(instance, chosen), _touched(instance, allowed & ~chosen)
-    barred = _touched(instance, ~allowed & ~chosen)
+    allowed = problem.logic.forced | problem.logic.free
+    done, offered = _touched(problem, chosen), _touched(problem, allowed & ~chosen)
+    barred = _touched(problem, ~allowed & ~chosen)
     changed = done.upgraded | done.closed
     upgradable, closable = offered.upgraded & ~changed, offered.closed & ~done.closed
     unchanging = (barred.upgraded | barred.closed) & ~(changed | upgradable | closable)
@@ -168,8 +168,8 @@ def _offers(
 
 
 def _traffic(canvas: Canvas, key: Key, item: Loaded, done: _Touched) -> Floats:
-    instance = instance_of(item.problem)
-    roads = instance.roads(item.design.u, item.design.y)
+    problem = item.problem
+    roads = problem.roads(item.design.u, item.design.y)
     classes = style.congestion_classes(canvas.network, item.flows, roads.capacity)
     colours, widths = np.array(style.CONGESTION)[classes], link_widths(canvas, item.flows)
     offset = widths / 2 + canvas.median
@@ -188,7 +188,7 @@ def _traffic(canvas: Canvas, key: Key, item: Loaded, done: _Touched) -> Floats:
         key.note(f"{item.problem.units.flow} × km")
     key.title("Design")
 
-    growth = roads.capacity / instance.roads(item.design.u).capacity - 1
+    growth = roads.capacity / problem.roads(item.design.u).capacity - 1
     widened = roads.is_open & (growth > style.LEAST_WIDENING)
     edge, marked = offset + widths / 2, np.zeros(len(widths), dtype=bool)
     # Bands lie beside the link, one outside the other, and the outermost gets the arrow.
@@ -237,11 +237,11 @@ def _plan(canvas: Canvas, key: Key) -> Floats:
     return edge
 
 
-def _zones(canvas: Canvas, key: Key, instance: Instance) -> None:
+def _zones(canvas: Canvas, key: Key, problem: Instance) -> None:
     """Where a town's trips start and end, in place of connectors, which would hide its streets."""
-    position = instance.network.node_position
+    position = problem.network.node_position
     for gateway, name, shape in ((False, "zone", "o"), (True, "gateway", "D")):
-        zones = [zone for zone in instance.town.zones if zone.is_gateway == gateway]
+        zones = [zone for zone in problem.town.zones if zone.is_gateway == gateway]
         if zones and not canvas.labelled:
             x, y = canvas.points[[position[zone.node] for zone in zones]].T
             look: Any = {"marker": shape, "edgecolors": "white", "linewidths": 0.7, "zorder": 3}

@@ -12,13 +12,13 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.patches import Rectangle
 from matplotlib.path import Path
 
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.plots import style
 from mndp_kit.plots.canvas import KEY_WIDTH, Bounds, Canvas
 from mndp_kit.plots.charts import literal, map_axes
 from mndp_kit.plots.key import Key
 from mndp_kit.plots.layout import geometry, project_links
 from mndp_kit.plots.names import HALO, name_projects, node_names, write_names
-from mndp_kit.problem import Problem, instance_of
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.model.town import Shape
@@ -37,7 +37,7 @@ _KINDS = {
 
 @contextmanager
 def map_of(
-    problem: Problem,
+    problem: BaseProblem,
     ax: Axes | None,
     bounds: Bounds | None = None,
     keyed: bool = True,
@@ -47,8 +47,7 @@ def map_of(
 
     `named` is a design's u, whose projects get their names.
     """
-    instance = instance_of(problem)
-    network, shapes = instance.network, instance.town.backdrop
+    network, shapes = problem.network, problem.town.backdrop
     is_place = bool(shapes or problem.crs or any(network.street))
     if ax is None and is_place and len(network.nodes) > _TOWN_NODES:
         ax = map_axes(None, *_figure_size(problem))
@@ -67,7 +66,7 @@ def map_of(
     if shapes or bounds is not None:
         canvas.clip()
     taken = np.vstack([_scale_bar(canvas) if is_place else np.zeros((0, 2)), node_names(canvas)])
-    if projects := _dearest(instance, named):
+    if projects := _dearest(problem, named):
         taken = name_projects(canvas, projects, taken)
     write_names(canvas, shapes, taken)
     for place, line in enumerate(reversed(footer)):
@@ -77,16 +76,16 @@ def map_of(
         key.draw(canvas)
 
 
-def _dearest(instance: Instance, u: Sequence[int]) -> dict[str, list[int]]:
+def _dearest(problem: Instance, u: Sequence[int]) -> dict[str, list[int]]:
     """The links of the built projects that cost most, by name."""
-    places = sorted(np.flatnonzero(u).tolist(), key=lambda place: -instance.costs[place])
-    found = {instance.projects[at].name: project_links(instance, at) for at in places[:_MOST_NAMED]}
+    places = sorted(np.flatnonzero(u).tolist(), key=lambda place: -problem.costs[place])
+    found = {problem.candidates[at].name: project_links(problem, at) for at in places[:_MOST_NAMED]}
     return {name: links for name, links in found.items() if links}
 
 
-def _figure_size(problem: Problem) -> tuple[float, float]:
+def _figure_size(problem: BaseProblem) -> tuple[float, float]:
     """In inches, to suit the shape of the town."""
-    network = instance_of(problem).network
+    network = problem.network
     shape = geometry(network, problem.crs)
     on_roads = np.repeat(~network.connector | network.connector.all(), np.diff(shape.start))
     across, up = np.ptp(shape.vertices[on_roads], axis=0) + 1e-9

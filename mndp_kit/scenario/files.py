@@ -16,10 +16,9 @@ from mndp_kit.io.documents import (
     plain,
     problem_document,
 )
-from mndp_kit.io.loading import problem_in
 from mndp_kit.io.read.files import File, read_file
-from mndp_kit.loading import load, load_quietly
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.loading import load, load_quietly, problem_in
+from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import IDEA_KINDS, Edit, Plan, Scenario, bundled, edit
 from mndp_kit.solver.model.budget import Budget
 from mndp_kit.solver.model.checks import label, number, one_of, plain_text
@@ -81,7 +80,7 @@ def first_scenario(
     if method is not None:
         scenario = replace(scenario, method=one_of("method", method, METHODS))
     if start is not None:
-        u = instance_of(scenario.problem).completed(Design(start)).u
+        u = scenario.problem.completed(Design(start)).u
         names = compress(scenario.problem.project_names, u)
         scenario = replace(scenario, start=tuple(sorted(names)))
     return scenario
@@ -131,10 +130,10 @@ def _scenario(plans: dict[str, Plan], stored: dict[str, Any]) -> Scenario:
         terms=_amounts(stored.get("terms", ()), TERMS),
         rates=_amounts(stored.get("rates", ()), IDEA_KINDS),
     )
-    instance = instance_of(scenario.problem)
+    problem = scenario.problem
     if stored["by_hand"] is None:
         return scenario
-    design = instance.completed(Design(**stored["by_hand"]), keep_rules=False)
+    design = problem.completed(Design(**stored["by_hand"]), keep_rules=False)
     return replace(scenario, by_hand=design)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Edit, Plan, Scenario
 from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.errors import InputError, listed
@@ -61,7 +61,7 @@ def replayed(scenario: Scenario, base: Problem) -> tuple[Scenario, list[str]]:
 
 
 def _ends(problem: Problem, existing: bool = False) -> dict[Label, tuple[Label, Label]]:
-    network = instance_of(problem).network
+    network = problem.network
     ends = zip(network.labels(network.tail), network.labels(network.head), strict=True)
     is_road = (network.project < 0) & ~network.connector
     rows = zip(network.links, ends, is_road.tolist(), strict=True)
@@ -81,7 +81,7 @@ def _same_links(links: Iterable[Label], old: Problem, new: Problem) -> list[Labe
 
 
 def _link_name(problem: Problem, link: Label) -> str:
-    network = instance_of(problem).network
+    network = problem.network
     return network.link_name(network.link_position[link])
 
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mndp_kit.analysis.methods import decode, run_method
-from mndp_kit.io.loading import load
 from mndp_kit.io.read.sources import BUNDLED
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.loading import load
+from mndp_kit.problem import Problem
 from mndp_kit.solver.model.budget import Budget
 from mndp_kit.solver.model.checks import Label, number, one_of
 from mndp_kit.solver.model.design import Design
@@ -140,7 +140,7 @@ class Scenario:
 
     def by_names(self, u: Mapping[str, int], y: Mapping[Any, float]) -> "Scenario":
         """With a design made by hand, as far as the problem has these projects and links."""
-        problem, network = self.problem, instance_of(self.problem).network
+        problem, network = self.problem, self.problem.network
         added = [y.get(link, 0.0) for link in problem.expandable_links]
         design = Design(
             [u.get(name, 0) for name in problem.project_names],
@@ -162,14 +162,14 @@ class Scenario:
         return self.changed(plan=plan, **(kept | settings))
 
     def deciding(self, name: str, decision: str) -> "Scenario":
-        planned = {each.name: each.decision for each in instance_of(self.plan.problem).projects}
+        planned = {each.name: each.decision for each in self.plan.problem.candidates}
         decisions = sorted({**dict(self.decisions), name: decision}.items())
         return self.changed(decisions=tuple((n, d) for n, d in decisions if d != planned.get(n)))
 
     @property
     def start_u(self) -> list[int] | None:
         """The chosen start, made to agree with the decisions; None leaves it to DDIA."""
-        projects = instance_of(self.problem).projects
+        projects = self.problem.candidates
         chosen = [project.decision == "free" and project.name in self.start for project in projects]
         if not decode(self.method).takes_start or not any(chosen):
             return None
@@ -182,9 +182,9 @@ class Scenario:
 
     @property
     def _options(self) -> dict[str, str]:
-        instance = instance_of(self.problem)
-        free = sum(project.decision == "free" for project in instance.projects)
-        too_many = free > 3 and 2**free * len(instance.network.links) > _MOST_ENUMERATED
+        problem = self.problem
+        free = sum(project.decision == "free" for project in problem.candidates)
+        too_many = free > 3 and 2**free * len(problem.network.links) > _MOST_ENUMERATED
         return {"discrete": "local-search"} if too_many and decode(self.method).enumerates else {}
 
     def solve(self, **control: Any) -> Result:
@@ -224,8 +224,7 @@ class Scenario:
 
 def ample_budget(problem: Problem) -> float:
     """Enough for every project and some widening: the end of a budget slider."""
-    instance = instance_of(problem)
-    network = instance.network
-    widening = instance.widening_cost(0.3 * network.capacity[network.expandable])
-    everything = widening + float(instance.costs.sum())
+    network = problem.network
+    widening = problem.widening_cost(0.3 * network.capacity[network.expandable])
+    everything = widening + float(problem.costs.sum())
     return max(everything, 1.25 * sum(problem.budget.arguments.values())) or 100.0

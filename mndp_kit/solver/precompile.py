@@ -4,11 +4,11 @@ import functools
 
 import numpy as np
 
-from mndp_kit.problem import Problem, instance_of
 from mndp_kit.solver.bound.dive import Branch, Cut, Setup, dive
 from mndp_kit.solver.bound.dives import DivingTree
 from mndp_kit.solver.bound.projects import Projects, next_project
 from mndp_kit.solver.bound.relaxation.relaxation import compile_relaxation
+from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.runtime.compiling import announced
 from mndp_kit.solver.search.allocation import compile_allocation
 from mndp_kit.solver.search.space import Space
@@ -21,10 +21,10 @@ def compile_solvers() -> None:
     _compile_dives()
 
 
-def compile_for(problem: Problem) -> None:
+def compile_for(problem: Instance) -> None:
     """The same, without the dives if this problem has no use for them: they take the longest."""
     _compile_search()
-    if DivingTree.suits(Space(instance_of(problem))):
+    if DivingTree.suits(Space(problem)):
         _compile_dives()
 
 

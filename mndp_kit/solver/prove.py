@@ -2,10 +2,10 @@
 
 import threading
 
-from mndp_kit.problem import Problem, checked_problem
 from mndp_kit.solver.bound.scip.finishing import finish_with_scip, suits_scip
 from mndp_kit.solver.model.checks import number, whole_number
 from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.instance import Instance, checked_problem
 from mndp_kit.solver.model.results import Result
 from mndp_kit.solver.precompile import compile_for
 from mndp_kit.solver.runtime.control import Control, Progress, survives_ctrl_c
@@ -20,7 +20,7 @@ _LEAST_GAP = 1e-6
 
 @survives_ctrl_c
 def prove(
-    problem: Problem,
+    problem: Instance,
     gap: float = 1e-4,
     time_limit: float | None = 120,
     *,
@@ -73,7 +73,7 @@ def prove(
         # Where nothing can be widened, the search may as well finish, and prove its design optimal.
         search.search(gap if run.space.widens else 0.0)
         search.ranges.close_gap(gap, tuning.NODES_BEFORE_SCIP)
-        if not search.tree.is_within(gap) and search.tree.leaves and suits_scip(run.space.instance):
+        if not search.tree.is_within(gap) and search.tree.leaves and suits_scip(run.space.problem):
             status = finish_with_scip(search, gap)
         else:
             search.ranges.close_gap(gap)

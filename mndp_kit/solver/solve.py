@@ -8,12 +8,12 @@ import threading
 from dataclasses import replace
 from typing import Any
 
-from mndp_kit.problem import Problem, checked_problem
 from mndp_kit.solver.bound.dives import DivingTree
 from mndp_kit.solver.bound.ranges import RangeSearch
 from mndp_kit.solver.bound.tree import Tree
 from mndp_kit.solver.model.checks import whole_number
 from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.instance import Instance, checked_problem
 from mndp_kit.solver.model.results import Result
 from mndp_kit.solver.precompile import compile_for
 from mndp_kit.solver.runtime.control import Control, Progress, survives_ctrl_c
@@ -30,7 +30,7 @@ from mndp_kit.solver.traffic.protocol import GAP, Effort
 
 @survives_ctrl_c
 def solve(
-    problem: Problem,
+    problem: Instance,
     *,
     time_limit: float | None = None,
     seed: int = 0,

@@ -13,12 +13,13 @@ from mndp_kit.analysis.multiples import multiple
 from mndp_kit.analysis.routes import route_flows
 from mndp_kit.editing import edits
 from mndp_kit.editing.assumptions import noted
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.editing.connectors import existing_roads
-from mndp_kit.editing.fields import with_caveats
+from mndp_kit.editing.edits import with_town
 from mndp_kit.editing.plane import plane_of
-from mndp_kit.problem import Problem, instance_of, with_town
 from mndp_kit.solver.model.checks import number
 from mndp_kit.solver.model.errors import InputError, listed, warn
+from mndp_kit.solver.model.instance import checked_problem, with_caveats
 from mndp_kit.solver.model.network import Floats, Network
 from mndp_kit.solver.model.periods import with_own_tables
 from mndp_kit.solver.model.town import Count
@@ -44,11 +45,10 @@ _COLUMNS = {
 _COMPASS = ("n", "ne", "e", "se", "s", "sw", "w", "nw")
 
 
-def fitted_to_counts(problem: Problem, counts: Any) -> Problem:
-    instance = instance_of(problem)
-    instance.require_trips()
+def fitted_to_counts(problem: BaseProblem, counts: Any) -> BaseProblem:
+    problem.require_trips()
     _require_own_trips(problem, "problem.in_period({!r}).fitted_to_counts(counts)")
-    new, town = read_counts(problem, counts), instance.town
+    new, town = read_counts(problem, counts), problem.town
     recounted = {link for count in new for link in (count.link, count.reverse) if link is not None}
     kept = tuple(old for old in town.counts if not {old.link, old.reverse} & recounted)
     notes = town.assumptions
@@ -57,25 +57,24 @@ def fitted_to_counts(problem: Problem, counts: Any) -> Problem:
     return refitted(with_town(problem, counts=kept + new, estimated=True, assumptions=notes))
 
 
-def _require_own_trips(problem: Problem, call: str) -> None:
+def _require_own_trips(problem: BaseProblem, call: str) -> None:
     names = problem.period_names
-    if names and len(with_own_tables(instance_of(problem).given_periods)) == len(names):
+    if names and len(with_own_tables(problem.given_periods)) == len(names):
         raise InputError(
             f"Counts describe one period, and each of {listed(names)} has trips of its own. Choose "
             f"the one that was counted, as in {call.format(names[0])}."
         )
 
 
-def _as_counted(problem: Problem) -> Problem:
+def _as_counted(problem: BaseProblem) -> BaseProblem:
     """Counts are of the problem's own trips. Nothing is done, so an elasticity adds none."""
-    return replace(problem, _periods=(), elasticity=0.0)
+    return replace(problem, given_periods=(), elasticity=0.0)
 
 
-def refitted(problem: Problem) -> Problem:
+def refitted(problem: BaseProblem) -> BaseProblem:
     """Scale each pair's trips by the errors along its routes, until the stored counts are met."""
-    instance = instance_of(problem)
-    network, demand = instance.network, instance.own_demand
-    counts, on_links = _counted(network, instance.town.counts)
+    network, demand = problem.network, problem.own_demand
+    counts, on_links = _counted(network, problem.town.counts)
     if not counts:
         return problem
     observed = np.array([count.count for count in counts])
@@ -83,12 +82,12 @@ def refitted(problem: Problem) -> Problem:
     weights = 1 / (observed + (0.05 * observed.mean() or 1.0))
     observed = observed - on_links @ network.background  # which is counted too, but is no trip
     free = np.ones(len(demand.trips), dtype=bool)
-    for origin, destination, _ in instance.town.set_trips:
+    for origin, destination, _ in problem.town.set_trips:
         start, end = network.node_position[origin], network.node_position[destination]
         free &= (demand.origin != start) | (demand.destination != end)
     trips, best, least_error = demand.trips, problem, np.inf
     for _ in range(_EQUILIBRIA):
-        trial = replace(problem, _demand=replace(demand, trips=trips))
+        trial = replace(problem, own_demand=replace(demand, trips=trips))
         shares = _shares(_as_counted(trial), on_links)
         if (error := weights @ (shares @ trips - observed) ** 2) < least_error:
             best, least_error = trial, error
@@ -108,22 +107,22 @@ def refitted(problem: Problem) -> Problem:
             f"No trip uses {listed(names, 3, '; ')}, so no scaling of trips can meet the count "
             "there. More zones may bring traffic to such a street."
         )
-    notes = instance.town.assumptions
+    notes = problem.town.assumptions
     # A total that the user gave stays, since every new estimate starts from it.
     if any(note.name == "total" and note.source == "derived" for note in notes):
-        total = float(instance_of(best).own_demand.trips.sum())
+        total = float(best.own_demand.trips.sum())
         best = with_town(best, assumptions=noted(notes, total=(total, "derived")))
     return best
 
 
-def _shares(problem: Problem, on_links: Any) -> Any:
+def _shares(problem: BaseProblem, on_links: Any) -> Any:
     """A row for each count: the share of each pair's trips that it sees at equilibrium."""
     if problem.dispersion is not None:
         costs = link_costs(assign(problem, gap=_GAP))
-        loading = RouteChoice(instance_of(problem)).load(np.where(np.isnan(costs), np.inf, costs))
+        loading = RouteChoice(problem).load(np.where(np.isnan(costs), np.inf, costs))
         rows = (sparse.csr_matrix(loading.mean(row.toarray().ravel())) for row in on_links)
         return sparse.vstack(list(rows), "csr")
-    routes, trips = route_flows(problem, None, _GAP), instance_of(problem).demand.trips
+    routes, trips = route_flows(problem, None, _GAP), problem.demand.trips
     shape = len(routes.flow), on_links.shape[1]
     uses = sparse.csr_matrix((np.ones(len(routes.links)), routes.links, routes.start), shape)
     cells = np.arange(len(routes.flow)), routes.pair
@@ -152,7 +151,9 @@ def _name(network: Network, count: Count) -> str:
     return name if count.reverse is None else f"{name} and back"
 
 
-def count_fit(problem: Problem, counts: Any = None, *, period: str | None = None) -> pd.DataFrame:
+def count_fit(
+    problem: BaseProblem, counts: Any = None, *, period: str | None = None
+) -> pd.DataFrame:
     """Set traffic counts beside the equilibrium flows of doing nothing.
 
     Parameters
@@ -181,13 +182,12 @@ def count_fit(problem: Problem, counts: Any = None, *, period: str | None = None
     0  1 → 2    7.0   6.1  11.2
     1  1 → 3   10.0  10.1   0.9
     """
-    instance_of(problem).require_trips()
+    checked_problem(problem).require_trips()
     problem = problem if period is None else problem.in_period(period)
     _require_own_trips(problem, "period={!r}")
     problem = _as_counted(problem)
-    instance = instance_of(problem)
-    given = instance.town.counts if counts is None else read_counts(problem, counts)
-    kept, on_links = _counted(instance.network, given)
+    given = problem.town.counts if counts is None else read_counts(problem, counts)
+    kept, on_links = _counted(problem.network, given)
     if not kept:
         raise InputError(f"{problem.name} has no counts on its open links; give counts=.")
     flows = on_links @ assign(problem, gap=_GAP / 100).flows
@@ -196,7 +196,7 @@ def count_fit(problem: Problem, counts: Any = None, *, period: str | None = None
     table = pd.DataFrame(
         {
             "link": [count.link for count in kept],
-            "name": [_name(instance.network, count) for count in kept],
+            "name": [_name(problem.network, count) for count in kept],
             "count": observed,
             "flow": flows,
             "geh": _geh(flows * vehicles, observed * vehicles),
@@ -215,8 +215,8 @@ def _geh(flows: Floats, counts: Floats) -> Floats:
     return geh
 
 
-def read_counts(problem: Problem, counts: Any) -> tuple[Count, ...]:
-    network = instance_of(problem).network
+def read_counts(problem: BaseProblem, counts: Any) -> tuple[Count, ...]:
+    network = problem.network
     if isinstance(counts, Mapping | pd.Series) and "count" not in counts:
         pairs = list(counts.items())
         links = edits.find_links(network, [link for link, _ in pairs], existing=True)
@@ -235,8 +235,8 @@ def read_counts(problem: Problem, counts: Any) -> tuple[Count, ...]:
     return tuple(found)
 
 
-def _from_table(problem: Problem, table: LocatedTable) -> list[Count]:
-    network = instance_of(problem).network
+def _from_table(problem: BaseProblem, table: LocatedTable) -> list[Count]:
+    network = problem.network
     by_ends = "from" in table and "to" in table
     if "count" not in table or not ("link" in table or by_ends or table.is_located):
         raise InputError(
@@ -260,9 +260,9 @@ def _from_table(problem: Problem, table: LocatedTable) -> list[Count]:
     return counts
 
 
-def _by_position(problem: Problem, table: LocatedTable, values: list[float]) -> list[Count]:
+def _by_position(problem: BaseProblem, table: LocatedTable, values: list[float]) -> list[Count]:
     """A count with a direction is of the nearest link that runs that way; one without, of both."""
-    network = instance_of(problem).network
+    network = problem.network
     plane = plane_of(network, problem.crs)
     segments = link_segments(network, plane, np.flatnonzero(existing_roads(network)))
     if not len(segments.owner):

@@ -10,8 +10,9 @@ import numpy as np
 from mndp_kit.analysis.multiples import multiple
 from mndp_kit.editing import edits
 from mndp_kit.editing.assumptions import ASSUMPTIONS, checked_assumptions, noted
+from mndp_kit.editing.base import BaseProblem
+from mndp_kit.editing.edits import with_town
 from mndp_kit.editing.plane import plane_of
-from mndp_kit.problem import Problem, instance_of, with_town
 from mndp_kit.solver.model.errors import InputError, listed, warn
 from mndp_kit.solver.model.graph import RoadGraph
 from mndp_kit.solver.model.network import Bools, Demand, Floats, Ints
@@ -27,10 +28,10 @@ _BETA_PER_MINUTE = (
 _COMMUTERS = 0.5  # trips into the area, and out of it, are each at most this times those within it
 
 
-def with_assumptions(problem: Problem, changes: Mapping[str, Any]) -> Problem:
+def with_assumptions(problem: BaseProblem, changes: Mapping[str, Any]) -> BaseProblem:
     """Change some assumptions, None to its default, and estimate the trips anew."""
     changes = checked_assumptions(changes)
-    town = instance_of(problem).town
+    town = problem.town
     if problem.has_trips and not town.has_gravity_trips:
         raise InputError(
             f"{problem.name} has trips of its own, which rest on no assumptions. To replace them "
@@ -50,9 +51,8 @@ def with_assumptions(problem: Problem, changes: Mapping[str, Any]) -> Problem:
     return _estimated(problem, given)
 
 
-def with_gravity_trips(problem: Problem, changes: Mapping[str, Any]) -> Problem:
-    instance = instance_of(problem)
-    if not instance.town.zones:
+def with_gravity_trips(problem: BaseProblem, changes: Mapping[str, Any]) -> BaseProblem:
+    if not problem.town.zones:
         if not problem.has_trips:
             raise InputError(f"{problem.name} has no zones yet; first call with_zones.")
         problem = _zones_of_trips(problem)
@@ -63,12 +63,12 @@ def with_gravity_trips(problem: Problem, changes: Mapping[str, Any]) -> Problem:
     return _estimated(problem, given | changed)
 
 
-def _given(problem: Problem) -> dict[str, Any]:
-    notes = instance_of(problem).town.assumptions
+def _given(problem: BaseProblem) -> dict[str, Any]:
+    notes = problem.town.assumptions
     return {name: value for name, value, source in notes if source == "given"}
 
 
-def _zones_of_trips(problem: Problem) -> Problem:
+def _zones_of_trips(problem: BaseProblem) -> BaseProblem:
     """A zone wherever trips start or end, with those trips as its totals."""
     matrix = problem.trip_matrix
     trips = matrix.to_numpy() * (1 - np.eye(len(matrix)))
@@ -78,10 +78,9 @@ def _zones_of_trips(problem: Problem) -> Problem:
     )
 
 
-def _estimated(problem: Problem, given: dict[str, float]) -> Problem:
+def _estimated(problem: BaseProblem, given: dict[str, float]) -> BaseProblem:
     problem = _with_added_time(problem, 0.0)
-    instance = instance_of(problem)
-    network, town = instance.network, instance.town
+    network, town = problem.network, problem.town
     if not given.keys() & {"population", "total"}:
         raise InputError(
             "Nothing says how many trips there are. Give the population=, a column 'population' in "
@@ -111,8 +110,8 @@ def _estimated(problem: Problem, given: dict[str, float]) -> Problem:
     trips, nodes = trips[np.ix_(order, order)], nodes[order]
     rows, columns = np.nonzero(trips > 1e-12 * trips.sum())
     demand = Demand(nodes[rows], nodes[columns], trips[rows, columns])
-    problem = replace(problem, _demand=demand, _town=town)
-    if kept := with_own_tables(instance_of(problem).given_periods):
+    problem = replace(problem, own_demand=demand, town=town)
+    if kept := with_own_tables(problem.given_periods):
         warn(
             f"The periods {listed(kept)} have tables of their own, which the estimate leaves alone."
         )
@@ -121,54 +120,53 @@ def _estimated(problem: Problem, given: dict[str, float]) -> Problem:
     return _with_added_time(_with_set_trips(problem, value["scale"], 1.0), added)
 
 
-def _starts(problem: Problem) -> Bools | None:
+def _starts(problem: BaseProblem) -> Bools | None:
     """The connectors on which trips start; None unless all do."""
-    instance = instance_of(problem)
-    network = instance.network
-    zones = [network.node_position[zone.node] for zone in instance.town.zones]
+    network = problem.network
+    zones = [network.node_position[zone.node] for zone in problem.town.zones]
     leaving: Bools = np.isin(network.tail, zones)
     is_apart = network.connector[leaving].all() and not network.through[zones].any()
     return leaving if is_apart else None
 
 
-def _with_added_time(problem: Problem, time: float) -> Problem:
+def _with_added_time(problem: BaseProblem, time: float) -> BaseProblem:
     """Set the time that every trip takes off the roads. It changes no route and no saving."""
-    instance = instance_of(problem)
-    notes = instance.town.assumptions
+    notes = problem.town.assumptions
     change = time - sum(note.value for note in notes if note.name == "added_time")
     if not change or (starts := _starts(problem)) is None:
         return problem
-    times = np.maximum(instance.network.free_flow_time + change * starts, 0.0)
+    times = np.maximum(problem.network.free_flow_time + change * starts, 0.0)
     notes = tuple(note for note in notes if note.name != "added_time")
-    problem = replace(problem, _network=replace(instance.network, free_flow_time=times))
+    problem = replace(problem, network=replace(problem.network, free_flow_time=times))
     return with_town(
         problem, assumptions=noted(notes, added_time=(time, "derived")) if time else notes
     )
 
 
-def _with_set_trips(problem: Problem, estimated_factor: float, set_factor: float) -> Problem:
-    instance = instance_of(problem)
-    demand = replace(instance.own_demand, trips=instance.own_demand.trips * estimated_factor)
-    position = instance.network.node_position
-    for origin, destination, trips in instance.town.set_trips:
+def _with_set_trips(
+    problem: BaseProblem, estimated_factor: float, set_factor: float
+) -> BaseProblem:
+    demand = replace(problem.own_demand, trips=problem.own_demand.trips * estimated_factor)
+    position = problem.network.node_position
+    for origin, destination, trips in problem.town.set_trips:
         if origin in position and destination in position:
             ends = position[origin], position[destination]
             demand = edits.set_trips(demand, *ends, trips * set_factor)
-    return replace(problem, _demand=demand)
+    return replace(problem, own_demand=demand)
 
 
-def _empty_road_times(problem: Problem, nodes: Ints) -> Floats:
-    network = instance_of(problem).network
+def _empty_road_times(problem: BaseProblem, nodes: Ints) -> Floats:
+    network = problem.network
     is_open = (network.project < 0) & ~network.closed
     graph = RoadGraph(network, np.where(is_open, network.free_flow_time, np.inf))
     return np.vstack([block[:, nodes] for block in graph.times_from(nodes)])
 
 
 def _totals(
-    problem: Problem, times: Floats, within: float, value: Mapping[str, float]
+    problem: BaseProblem, times: Floats, within: float, value: Mapping[str, float]
 ) -> tuple[Floats, Floats, Floats]:
     """The trips from and to each zone that the gravity model spreads, and the through trips."""
-    zones = instance_of(problem).town.zones
+    zones = problem.town.zones
     people, jobs, inward, outward = np.array([zone[1:] for zone in zones]).T
     reaches = np.isfinite(times) & ~np.eye(len(zones), dtype=bool)
     cut_off = ((people > 0) & ~reaches[:, jobs > 0].any(axis=1) & ((jobs > 0).sum() > 1)) | (
@@ -191,13 +189,12 @@ def _totals(
     return origins, destinations, through
 
 
-def _through_trips(problem: Problem, reaches: Bools, inward: Floats, outward: Floats) -> Floats:
+def _through_trips(problem: BaseProblem, reaches: Bools, inward: Floats, outward: Floats) -> Floats:
     """Trips between gateways, most of them to the far side of the map."""
     if not inward.any():
         return np.zeros(reaches.shape)
-    instance = instance_of(problem)
-    network, plane = instance.network, plane_of(instance.network, problem.crs)
-    nodes = [network.node_position[zone.node] for zone in instance.town.zones]
+    network, plane = problem.network, plane_of(problem.network, problem.crs)
+    nodes = [network.node_position[zone.node] for zone in problem.town.zones]
     spots = plane(network.coordinates[nodes] - np.nanmean(network.coordinates, axis=0))
     bearing = np.nan_to_num(np.arctan2(spots[:, 1], spots[:, 0]))
     across = np.sin((bearing[:, None] - bearing) / 2) ** 2 * reaches
@@ -211,7 +208,7 @@ def _through_trips(problem: Problem, reaches: Bools, inward: Floats, outward: Fl
 
 
 def _distributed(
-    problem: Problem,
+    problem: BaseProblem,
     times: Floats,
     origins: Floats,
     destinations: Floats,
@@ -219,7 +216,7 @@ def _distributed(
     mean_time: float | None,
 ) -> tuple[Floats, float]:
     """The gravity model's trips with the through trips, and the time to add to each."""
-    gateway = np.array([zone.is_gateway for zone in instance_of(problem).town.zones])
+    gateway = np.array([zone.is_gateway for zone in problem.town.zones])
     allowed = np.where(np.outer(gateway, gateway), np.inf, times)
     # Only a zone that outweighs all the others together keeps trips to itself.
     outweighs = origins + destinations > origins.sum() * (1 + 1e-9 if len(times) == 2 else 0.98)

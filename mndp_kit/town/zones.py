@@ -13,15 +13,16 @@ from scipy.spatial import KDTree
 
 from mndp_kit.editing import edits
 from mndp_kit.editing.assumptions import noted
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.editing.connectors import (
     CONNECTORS_PER_ZONE,
     connect_zones,
     connector_pace,
     with_connectors,
 )
+from mndp_kit.editing.edits import with_town
 from mndp_kit.editing.plane import plane_of
 from mndp_kit.extras import require
-from mndp_kit.problem import Problem, instance_of, with_town
 from mndp_kit.solver.model.checks import Label, number, whole_number
 from mndp_kit.solver.model.errors import InputError, listed, warn
 from mndp_kit.solver.model.network import Demand, Floats, Ints
@@ -49,8 +50,8 @@ _COLUMNS = {
 
 
 def with_zones(
-    problem: Problem, zones: Any, population: float | None, gateways: bool, seed: int
-) -> Problem:
+    problem: BaseProblem, zones: Any, population: float | None, gateways: bool, seed: int
+) -> BaseProblem:
     seed = whole_number("seed", seed)
     if population is not None:
         population = number("population", population, strict=True)
@@ -63,19 +64,19 @@ def with_zones(
     if gateways:
         zoning.add_gateways()
     town = replace(
-        instance_of(problem).town,
+        problem.town,
         zones=tuple(zoning.zones),
-        zone_ids=() if not problem.has_trips else instance_of(problem).town.zone_ids,
+        zone_ids=() if not problem.has_trips else problem.town.zone_ids,
         assumptions=noted((), **notes),
         set_trips=_moved_trips(before, zoning),
     )
-    problem = replace(problem, _network=zoning.network, _town=town)
+    problem = replace(problem, network=zoning.network, town=town)
     return problem if population is None else with_population(problem, population)
 
 
-def with_population(problem: Problem, population: float) -> Problem:
+def with_population(problem: BaseProblem, population: float) -> BaseProblem:
     """Scale the people and jobs of all zones to this many residents."""
-    town = instance_of(problem).town
+    town = problem.town
     factor = population / math.fsum(zone.population for zone in town.zones)
     zones = [z._replace(population=z.population * factor, jobs=z.jobs * factor) for z in town.zones]
     notes = noted(town.assumptions, population=(population, "given"))
@@ -101,10 +102,9 @@ def _as_table(zones: Any) -> Any:
     )
 
 
-def _without_zones(problem: Problem) -> Problem:
+def _without_zones(problem: BaseProblem) -> BaseProblem:
     """Remove earlier zones, with their connectors and the trips estimated for them."""
-    instance = instance_of(problem)
-    network, town, demand = instance.network, instance.town, instance.own_demand
+    network, town, demand = problem.network, problem.town, problem.own_demand
     if not town.zones:
         return problem
     if town.has_gravity_trips:
@@ -118,14 +118,14 @@ def _without_zones(problem: Problem) -> Problem:
     )
     ours &= network.connector & (np.isin(network.tail, zones) | np.isin(network.head, zones))
     made = np.intersect1d(zones, np.append(network.tail[ours], network.head[ours]))
-    for name, _, trips in instance.given_periods:
+    for name, _, trips in problem.given_periods:
         if isinstance(trips, Demand) and np.isin([trips.origin, trips.destination], made).any():
             raise InputError(
                 f"The period {name!r} has a table of trips between these zones, so they cannot be "
                 "replaced; first remove the periods with with_periods()."
             )
     touching = np.isin(network.tail, made) | np.isin(network.head, made)
-    for place, project in enumerate(instance.projects):
+    for place, project in enumerate(problem.candidates):
         changed = [network.link_position[change.link] for change in project.changes]
         if touching[changed].any() or touching[network.project == place].any():
             raise InputError(
@@ -133,15 +133,15 @@ def _without_zones(problem: Problem) -> Problem:
                 "remove it with without_project, and join it to a junction."
             )
     network, demand, periods = edits.drop_idle_nodes(
-        edits.keep_links(network, ~ours), demand, instance.given_periods, made
+        edits.keep_links(network, ~ours), demand, problem.given_periods, made
     )
     town = replace(town, zones=(), assumptions=(), set_trips=())
-    return replace(problem, _network=network, _demand=demand, _periods=periods, _town=town)
+    return replace(problem, network=network, own_demand=demand, given_periods=periods, town=town)
 
 
-def _moved_trips(before: Problem, zoning: "_Zoning") -> tuple[SetTrips, ...]:
+def _moved_trips(before: BaseProblem, zoning: "_Zoning") -> tuple[SetTrips, ...]:
     """Trips set by hand at a former zone move to the nearest new one."""
-    old, network = instance_of(before), zoning.network
+    old, network = before, zoning.network
     former = {zone.node for zone in old.town.zones}
     spots = zoning.plane(network.coordinates[[network.node_position[z.node] for z in zoning.zones]])
 
@@ -157,10 +157,9 @@ def _moved_trips(before: Problem, zoning: "_Zoning") -> tuple[SetTrips, ...]:
 class _Zoning:
     """A network that gains zones."""
 
-    def __init__(self, problem: Problem, seed: int) -> None:
-        instance = instance_of(problem)
-        self.roads = self.network = instance.network
-        self.town, self.seed = instance.town, seed
+    def __init__(self, problem: BaseProblem, seed: int) -> None:
+        self.roads = self.network = problem.network
+        self.town, self.seed = problem.town, seed
         self.crs, self.minutes = problem.crs, problem.units.minutes
         self.plane = plane_of(self.roads, self.crs)
         self.zones: list[Zone] = []

@@ -13,7 +13,7 @@ from pytest import approx
 import mndp_kit as mk
 from mndp_kit.analysis import appraise, gains, multiples, select_link, skim, times
 from mndp_kit.cli import main
-from mndp_kit.problem import with_town
+from mndp_kit.editing.edits import with_town
 from mndp_kit.solver.model.town import ZoneId
 
 TERMS = {"value_of_time": 12, "periods_per_year": 500, "years": 2, "discount_rate": 0.1}

@@ -14,7 +14,6 @@ from sample_tables import RING
 from samples import BPR, geojson, gmns, load, omx, said, trips
 
 import mndp_kit as mk
-from mndp_kit.problem import instance_of
 
 ROAD = {"speed_kph": 60, "capacity": 900}
 TO_2 = {"trips": trips((1, 2, 10))}
@@ -130,7 +129,7 @@ def test_zones_off_the_road_get_connectors(gpd, tmp_path, names, radius):
 def test_zones_without_trips_are_kept():
     nodes = "node_id,zone_id\n1,1\n2,20\n3,3\n"
     problem = load(gmns("free_flow_time,capacity\n1,1,2,1,9\n2,2,3,1,9", nodes))
-    assert instance_of(problem).town.zone_ids == ((1, 1), (20, 2), (3, 3))
+    assert problem.town.zone_ids == ((1, 1), (20, 2), (3, 3))
 
 
 def test_a_short_row_of_a_matrix_is_named():
@@ -187,11 +186,11 @@ def test_layers_are_drawn_in_the_roads_projection(gpd, tmp_path):
     lake.to_file(tmp_path / "lakes.geojson")
     roads = two_roads(gpd, **ROAD).to_crs(32632)
     for backdrop, kind in [(tmp_path / "lakes.geojson", "water"), ({"park": lake}, "park")]:
-        (shape,) = instance_of(mk.load(roads, backdrop=backdrop)).town.backdrop
+        (shape,) = mk.load(roads, backdrop=backdrop).town.backdrop
         assert (shape.kind, shape.geometry, shape.name) == (kind, "area", "Mere")
         assert shape.parts[0][0] == approx([500_000, 0], abs=0.01)  # on zone 32's meridian
     (tmp_path / "streets.geojson").write_text(geojson([([[8, 50], [8.01, 50]], ROAD)]))
-    assert [shape.name for shape in instance_of(mk.load(tmp_path)).town.backdrop] == ["Mere"]
+    assert [shape.name for shape in mk.load(tmp_path).town.backdrop] == ["Mere"]
 
 
 def test_averwick_opens_as_it_is_shipped(gpd):
@@ -202,4 +201,4 @@ def test_averwick_opens_as_it_is_shipped(gpd):
     assert city.links.loc[1, ["name", "capacity"]].tolist() == ["Airport Road", 1600]
     assert mk.load(folder, capacity_per_lane=False).links.loc[1, "capacity"] == 800
     assert "multiplied by 0.1" in said(city) and "far beyond" not in said(city)
-    assert [(s.kind, s.name) for s in instance_of(city).town.backdrop] == [("water", "Aver")]
+    assert [(s.kind, s.name) for s in city.town.backdrop] == [("water", "Aver")]

@@ -15,7 +15,6 @@ import mndp_kit as mk
 from mndp_kit.cli import main
 from mndp_kit.io.read.formats import osm as reader
 from mndp_kit.io.read.osm.road_types import ROAD_TYPES
-from mndp_kit.problem import instance_of
 
 osmium = pytest.importorskip("osmium")
 
@@ -54,7 +53,7 @@ def test_a_village_s_roads():
 
 
 def test_a_village_s_surroundings():
-    town = instance_of(load({"Ash.osm": village()})).town
+    town = load({"Ash.osm": village()}).town
     shapes = {(shape.kind, shape.geometry, shape.name) for shape in town.backdrop}
     assert shapes == {("water", "area", "Pond"), ("place", "point", "Ash")}  # The railway is far.
     ((_, _, homes, jobs),) = town.activity
@@ -68,7 +67,7 @@ def test_carriageways_that_are_cut_off_still_lead_off_the_map():
     motorway = {"highway": "motorway"}
     ways = [([3, 1], motorway), ([2, 4], motorway), ([2, 1, 5], {"highway": "residential"})]
     problem = load({"a.osm": osm(spots, ways)})
-    assert {(e.node, *e[3:5]) for e in instance_of(problem).town.exits} == {
+    assert {(e.node, *e[3:5]) for e in problem.town.exits} == {
         (1, 4000, 0),
         (2, 0, 4000),
     }
@@ -84,7 +83,7 @@ def test_the_sea_lies_right_of_the_coast_and_a_lake_keeps_its_island():
     lake = "".join(f'<member type="way" ref="{way}" role=""/>' for way in (101, 102, 103))
     lake += '<tag k="type" v="multipolygon"/><tag k="natural" v="water"/>'
     problem = load({"a.osm": osm(spots, ways, f'<relation id="1">{lake}</relation>')})
-    rings = [shapely.Polygon(p) for s in instance_of(problem).town.backdrop for p in s.parts]
+    rings = [shapely.Polygon(p) for s in problem.town.backdrop for p in s.parts]
 
     def is_wet(x, y):
         return sum(shapely.contains_xy(ring, 8 + x / 1000, y / 1000) for ring in rings) % 2
@@ -125,7 +124,7 @@ def test_a_box_cuts_the_map(tmp_path, capsys):
     (path := tmp_path / "a.osm").write_text(village(), "utf-8")
     problem = mk.load(path, bbox=(8.007, -0.001, 8.025, 0.02))
     assert {*problem.nodes["node"]} == {2, 3}
-    assert {each.node for each in instance_of(problem).town.exits} == {2, 3}
+    assert {each.node for each in problem.town.exits} == {2, 3}
     with pytest.raises(mk.InputError, match=r"lie within \(8, .*longitudes first"):
         mk.load(path, bbox=(0, 8, 1, 9))
     with pytest.raises(mk.InputError, match="give west, south, east and north"):
@@ -257,4 +256,4 @@ def test_real_places_agree_with_an_independent_reader(public, file, km, ends, di
     assert graph.size("length") == approx(km, rel=0.005) and nx.is_strongly_connected(graph)
     found = [nx.shortest_path_length(graph, *way, "length") for way in (ends, ends[::-1])]
     assert found == approx(distances, rel=0.002)
-    assert all(each.node in graph for each in instance_of(problem).town.exits)
+    assert all(each.node in graph for each in problem.town.exits)

@@ -10,11 +10,9 @@ from samples import BPR, geojson, gmns, load, said
 
 import mndp_kit as mk
 from mndp_kit.cli import main
-from mndp_kit.io import loading
 from mndp_kit.io.read.options import OPTIONS
 from mndp_kit.io.read.settings import TABLES
 from mndp_kit.io.warnings.congestion import is_slowed
-from mndp_kit.problem import instance_of
 
 DOUBTS = re.compile(
     "typical link|disagree|more than a lane|far beyond|differ only in case"
@@ -122,7 +120,8 @@ def test_messages_give_the_flags_and_the_flags_work(tmp_path, capsys):
 
 
 def test_every_option_of_load_is_described():
-    keywords = {*inspect.signature(loading.load).parameters} - {"source", "backdrop", *TABLES}
+    others = {"source", "backdrop", "population", "counts", "assumptions", *TABLES}
+    keywords = {*inspect.signature(mk.load).parameters} - others
     assert keywords == {option.name for option in OPTIONS}
     defaults = next(option for option in OPTIONS if option.name == "defaults")
     assert defaults.parse(defaults.example)["capacity"] == {"*": 900, "primary": 1800}
@@ -155,8 +154,8 @@ def test_a_jam_on_a_city_s_main_roads(public, city):
 @pytest.mark.parametrize(("other_capacity", "is_jammed"), [(0, True), (1000, False)])
 def test_a_bottleneck_is_a_jam_only_with_no_way_round(other_capacity, is_jammed):
     rows = f"1,2,5,100\n2,4,1,10\n2,4,2,{other_capacity}\n4,3,5,100"
-    network = instance_of(problem := load(plain(rows), **BPR)).network
-    assert is_slowed(network, instance_of(problem).demand, 15) == is_jammed
+    network = (problem := load(plain(rows), **BPR)).network
+    assert is_slowed(network, problem.demand, 15) == is_jammed
     assert (mk.assign(problem).travel_time > 15 * 1100) == is_jammed
 
 

@@ -11,7 +11,7 @@ from pytest import approx
 from samples import load, trips, village, whole_town
 
 import mndp_kit as mk
-from mndp_kit.problem import instance_of, with_town
+from mndp_kit.editing.edits import with_town
 from mndp_kit.solver.model.town import Shape
 
 pytest.importorskip("osmium")
@@ -28,7 +28,7 @@ def town():
 @pytest.mark.parametrize("form", FORMS)
 def test_a_town_survives_exactly(tmp_path, town, form):
     long = Shape("layer", "line", np.random.default_rng(0).normal(size=(2, 1200, 2)), "=1+1")
-    town = with_town(town, backdrop=(*instance_of(town).town.backdrop, long, long))
+    town = with_town(town, backdrop=(*town.town.backdrop, long, long))
     for problem in (town, load({"a.osm": village()}), mk.load("braess")):
         mk.save(problem, tmp_path / form)  # Nothing of the one before may stay.
         again = mk.load(tmp_path / form)
@@ -38,7 +38,7 @@ def test_a_town_survives_exactly(tmp_path, town, form):
 
 def test_files_of_format_3_still_open():
     result = mk.load_result(STORED / "result.json")
-    problem, town = result.problem, instance_of(result.problem).town
+    problem, town = result.problem, result.problem.town
     assert all(mk.load(STORED / form) == problem for form in FORMS)
     assert result.objective == approx(mk.evaluate(problem, result.design).objective)
     assert problem.links.loc[0, ["name", "length"]].tolist() == ["High Street", approx(1.11195)]

@@ -16,7 +16,6 @@ from pytest import approx
 import mndp_kit as mk
 from mndp_kit.plots import flows, style
 from mndp_kit.plots.layout import geometry
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.model.network import CONNECTOR, Demand
 
 TERMS = {"value_of_time": 12, "periods_per_year": 500, "years": 2, "discount_rate": 0.1}
@@ -35,7 +34,7 @@ def words(ax):
 def junctions(ax):
     """Where nodes 1 to 4 are drawn."""
     (discs,) = [each for each in ax.collections if each.get_zorder() == 5]
-    return dict(zip(instance_of(small_town()).network.nodes, discs.get_offsets(), strict=True))
+    return dict(zip(small_town().network.nodes, discs.get_offsets(), strict=True))
 
 
 def colour_at(ax, point):
@@ -59,12 +58,12 @@ def test_water_lies_where_it_is_and_keeps_its_island():
 
 def test_the_scale_bar_is_as_long_as_it_says():
     problem = small_town()
-    roads = replace(instance_of(problem).network, length=np.array([1.077, 1.077, 2, 3.027]))
+    roads = replace(problem.network, length=np.array([1.077, 1.077, 2, 3.027]))
     for bounds, label, metres in (
         (None, "500 m", 500),
         ((5e5, 53e5, 5.01e5, 53.004e5), "100 m", 100),
     ):
-        ax = drawn(mk.plots.network, replace(problem, _network=roads), bounds=bounds)
+        ax = drawn(mk.plots.network, replace(problem, network=roads), bounds=bounds)
         (bar,) = [line for line in ax.lines if line.get_gid() == "scale"]
         at = junctions(ax)
         assert label in words(ax)
@@ -73,7 +72,7 @@ def test_the_scale_bar_is_as_long_as_it_says():
 
 def test_degrees_are_drawn_true_to_shape(braess):
     """At 60° a degree of longitude is half as long, and here the map is 0.1° of latitude high."""
-    roads = instance_of(braess).network
+    roads = braess.network
     spots = np.array([(10, 59.95), (10.1, 59.95), (10, 60.05), (10.1, 60.05)])
     shape = geometry(replace(roads, coordinates=spots), "EPSG:4326")
     assert shape.nodes[3] == approx([0.5, 1]) and shape.km == approx(11.12, 1e-3)
@@ -85,7 +84,7 @@ def test_every_map_names_the_place_and_gives_credit():
     problem = small_town()
     result = mk.evaluate(problem, mk.Design([1]))
     for ax in (
-        drawn(mk.plots.network, replace(problem, _demand=Demand.none()), key=False),
+        drawn(mk.plots.network, replace(problem, own_demand=Demand.none()), key=False),
         drawn(mk.plots.network, result),
         drawn(mk.plots.flow_change, mk.assign(problem), result),
         drawn(mk.plots.select_link, result, 3),
@@ -111,8 +110,8 @@ def test_every_chart_says_that_the_trips_are_estimates():
 
 def test_a_town_s_connectors_are_not_drawn():
     town = grid_town(widening=False)
-    roads = instance_of(town).network
-    town = replace(town, _network=replace(roads, road_type=(CONNECTOR,) * 10))
+    roads = town.network
+    town = replace(town, network=replace(roads, road_type=(CONNECTOR,) * 10))
     for item in (town, mk.assign(town, gap=1e-3)):
         lines = drawn(mk.plots.network, item).collections[1]
         assert len(lines.get_segments()) == (roads.project < 0).sum() - 10

@@ -16,7 +16,6 @@ import mndp_kit as mk
 from mndp_kit.plots import layout, style
 from mndp_kit.plots.courses import Courses
 from mndp_kit.plots.layout import geometry, positions
-from mndp_kit.problem import instance_of
 
 
 def drawn(plot, *items, **options):
@@ -91,7 +90,7 @@ def test_layout_unfolds_a_grid_repeatably():
     ends = [(n, n + 1) for n in range(side**2) if (n + 1) % side] + [
         (n, n + side) for n in range(side**2 - side)
     ]
-    roads = instance_of(network([(a, b, 1, 1, 1, 1) for a, b in ends], [(0, 1, 1)])).network
+    roads = network([(a, b, 1, 1, 1, 1) for a, b in ends], [(0, 1, 1)]).network
     points = positions(roads)
     lengths = np.linalg.norm(points[roads.tail] - points[roads.head], axis=1)
     apart = np.linalg.norm(points[:, None] - points, axis=2) + np.eye(side**2)
@@ -128,14 +127,14 @@ def test_a_new_node_moves_no_other():
     after = before.with_project(
         "loop", [(0, "J"), ("J", 5)], cost=1, free_flow_time=1, capacity=1, nodes={"J": (3, 4)}
     )
-    old, new = (geometry(instance_of(problem).network) for problem in (before, after))
+    old, new = (geometry(problem.network) for problem in (before, after))
     assert new.invented
     assert new.nodes[:6] - new.nodes[0] == pytest.approx(old.nodes - old.nodes[0], abs=0.03)
     drawn(mk.plots.flow_change, mk.assign(before), mk.assign(after, mk.Design([1])))
 
 
 def test_bends_are_inside_the_frame(braess):
-    roads = instance_of(braess).network
+    roads = braess.network
     far = tuple(roads.coordinates.max(axis=0) + 50)
     shape = geometry(replace(roads, bends=((far,), *roads.bends[1:])))
     assert shape.start[:3].tolist() == [0, 3, 5] and shape.vertices[1].max() == 1

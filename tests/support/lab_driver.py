@@ -14,7 +14,6 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from mndp_kit.problem import instance_of
 from mndp_kit.widgets.frames.map_data import geometry
 
 CHROMIUM = os.environ.get("MNDP_CHROMIUM") or next(
@@ -240,7 +239,7 @@ def view_of(widget):
 
 def place_of(widget, problem, tail, head=None):
     """Where on the page a node is, or a point on the link from it to `head`."""
-    network, (scale, *offset) = instance_of(problem).network, view_of(widget)
+    network, (scale, *offset) = problem.network, view_of(widget)
     box = widget.locator(".mndp-map canvas").first.bounding_box()
     points = geometry(problem).nodes * (scale, -scale) + offset + (box["x"], box["y"])
     start = points[network.nodes.index(tail)]

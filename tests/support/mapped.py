@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from builders import network
 
-from mndp_kit.problem import instance_of, with_town
+from mndp_kit.editing.edits import with_town
 from mndp_kit.solver.model.town import Shape
 
 
@@ -23,16 +23,15 @@ def small_town():
     ]
     units = {"time": "minutes", "flow": "vehicles", "money": "thousand euros"}
     problem = network(links, [(1, 4, 600), (2, 4, 400)], {"bypass": 300}, units=units)
-    instance = instance_of(problem)
     where = {1: (0, 800), 2: (0, 0), 3: (1000, 400), 4: (3000, 400)}
     roads = replace(
-        instance.network,
-        coordinates=np.add([where[node] for node in instance.network.nodes], (500e3, 5300e3)),
+        problem.network,
+        coordinates=np.add([where[node] for node in problem.network.nodes], (500e3, 5300e3)),
         street=("Mill Lane", "Quay", "High Street", "Bypass"),
         length=np.array([1.0, 1.0, 2.0, 4.0]),
     )
-    projects = (instance.projects[0]._replace(placeholder=True),)
-    problem = replace(problem, _network=roads, _projects=projects, crs="EPSG:32633")
+    projects = (problem.candidates[0]._replace(placeholder=True),)
+    problem = replace(problem, network=roads, candidates=projects, crs="EPSG:32633")
     lake = square(501_500, 5_299_700, 600), square(501_700, 5_299_900, 200)
     backdrop = (
         Shape("water", "area", lake, "Long Pond"),

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import mndp_kit as mk
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.bound import ranges, tree
 from mndp_kit.solver.bound.scip import finishing
 
@@ -63,11 +62,11 @@ def designs_in(problem, links, family, near, random, count):
         u = choices[random.integers(len(choices))]
         shares = random.random(len(low)) ** 2 if turn % 2 else random.integers(0, 2, len(low))
         y = np.clip(near[turn] if turn < len(near) else low + shares * (high - low), low, high)
-        money = problem.budget.for_widening(np.dot(u, instance_of(problem).costs))
+        money = problem.budget.for_widening(np.dot(u, problem.costs))
         while costs @ y**power > money and (y - low).max() > 1e-9:
             y = low + 0.97 * (y - low) if costs @ y**power < 1.5 * money else (low + y) / 2
         # Widening a link that stays closed only wastes money, so the search leaves that out.
-        y = np.where(instance_of(problem).roads(u).is_open[rows], y, low)
+        y = np.where(problem.roads(u).is_open[rows], y, low)
         if (z := objective(problem, u, y)) is not None:
             yield np.array(u, dtype=bool), y, z
 

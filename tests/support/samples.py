@@ -8,7 +8,7 @@ from xml.sax.saxutils import escape, quoteattr
 import pandas as pd
 
 import mndp_kit as mk
-from mndp_kit.problem import with_town
+from mndp_kit.editing.edits import with_town
 from mndp_kit.solver.model import town
 
 BPR = {"b": 0.15, "power": 4}

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from mndp_kit.problem import instance_of
-
 
 def settled(widget):
     assert widget.wait(240)
@@ -30,7 +28,7 @@ def page(explorer, tab):
 
 def pick(explorer, kind, *items):
     explorer.wait()
-    network = instance_of(explorer.problem).network
+    network = explorer.problem.network
     known = network.links if kind == "link" else network.nodes
     explorer._browser.set_state({"pick": {"kind": kind, "items": [*map(known.index, items)]}})
     return explorer._tabs.pages[kind]

@@ -1,5 +1,3 @@
-import inspect
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +5,6 @@ from pytest import approx
 from river_town import XML, roads, town
 
 import mndp_kit as mk
-from mndp_kit.io import loading
 from mndp_kit.loading import load_quietly
 
 # From AequilibraE 1.7.2's GravityApplication (EXPO, beta 0.17, balanced to 1e-12), on five zones
@@ -108,8 +105,6 @@ def test_a_saved_estimate_stays_one_and_can_be_changed(tmp_path, name):
 
 def test_load_is_the_separate_steps():
     assert roads().with_zones(12, population=20_000).with_gravity_trips() == town()
-    ours, theirs = (inspect.signature(load).parameters for load in (mk.load, loading.load))
-    assert {n: ours[n].default for n in theirs} == {n: p.default for n, p in theirs.items()}
 
 
 def test_time_that_the_map_has_no_room_for_goes_on_the_connectors():

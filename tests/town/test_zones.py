@@ -10,7 +10,7 @@ from pytest import approx
 from river_town import junction, roads, spot, town
 
 import mndp_kit as mk
-from mndp_kit.problem import instance_of, with_town
+from mndp_kit.editing.edits import with_town
 
 
 def connectors(problem, zone):
@@ -65,9 +65,9 @@ def test_a_point_by_the_river_is_not_joined_to_the_far_bank():
 
 
 def test_no_connector_joins_a_motorway():
-    network = instance_of(roads()).network
+    network = roads().network
     kinds = tuple(kind.replace("primary", "motorway") for kind in network.road_type)
-    fast = replace(roads(), _network=replace(network, road_type=kinds))
+    fast = replace(roads(), network=replace(network, road_type=kinds))
     for zoned in (fast.with_zones(12), fast.with_zones([spot(0, 1), spot(0, 4)])):
         joined = pd.concat([connectors(zoned, zone) for zone in inner(zoned)["zone"]])
         assert joined["to"].min() >= junction(1, 0)
@@ -131,7 +131,7 @@ def test_bad_zones_are_named(zones, message):
 
 
 def test_a_junction_of_unnamed_roads_is_called_after_the_nearest_street():
-    network = instance_of(roads()).network
+    network = roads().network
     streets = tuple(name * (name == "High Street") for name in network.street)
     network = replace(network, street=streets)
     assert network.node_name(network.node_position[121]) == "near High Street"
@@ -145,7 +145,7 @@ def test_streets_name_links_and_survive_edits():
         .with_project("Bridge", [(152, 153)], cost=1, free_flow_time=0.5, capacity=900)
         .without_links([(111, 112)])
     )
-    network = instance_of(edited).network
+    network = edited.network
     (link,) = np.flatnonzero((edited.links["from"] == 102) & (edited.links["to"] == 103))
     assert network.link_name(link) == "High Street (Dyer Lane → Fisher Lane)"
     assert network.node_name(network.node_position[152]) == "Dyer Lane / Fir Avenue"

@@ -11,7 +11,6 @@ from pytest import approx
 from widget_driver import page, pick, said, send, settled, upload
 
 import mndp_kit as mk
-from mndp_kit.problem import instance_of
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.town import ESTIMATE_NOTE, PLACEHOLDER_NOTE
 from mndp_kit.widgets.frames.map_data import geometry
@@ -46,7 +45,7 @@ def test_an_uploaded_map_is_shown_and_then_gets_its_trips():
 
 
 def test_the_scale_and_the_river_are_in_the_roads_frame(explorer):
-    roads, network = explorer._browser.map, instance_of(explorer.problem).network
+    roads, network = explorer._browser.map, explorer.problem.network
     points = np.frombuffer(roads["points"], "<f4").reshape(-1, 2)
     south, north = (points[network.node_position[river_town.junction(3, row)]] for row in (2, 3))
     assert roads["km"] * (north[1] - south[1]) == approx(river_town.BLOCK_KM, rel=0.01)
@@ -120,7 +119,7 @@ def test_routes_and_links_are_named_by_their_streets(explorer):
 def test_a_drawn_road_can_have_a_new_node(explorer):
     problem, ends = explorer.problem, (river_town.junction(5, 2), river_town.junction(5, 3))
     shape, spot = geometry(problem), river_town.spot(5.5, 2.5)
-    first, last = (instance_of(problem).network.node_position[end] for end in ends)
+    first, last = (problem.network.node_position[end] for end in ends)
     items = [first, (spot * shape.scale + shape.offset).tolist(), last]
     explorer._browser.set_state({"pick": {"kind": "road", "items": items}})
     explorer._tabs.pages["road"].add.click()

@@ -1,7 +1,7 @@
 """Start here."""
 
 from mndp_kit.course.exercises import names, number
-from mndp_kit.io.loading import load
+from mndp_kit.loading import load
 from mndp_kit.solver.model.results import Result
 from mndp_kit.solver.search.ddia import ddia
 

@@ -2,8 +2,8 @@
 
 from mndp_kit.analysis import appraise, gains
 from mndp_kit.course.exercises import function, names, number
-from mndp_kit.io.loading import load
 from mndp_kit.io.read.files import bundled_folder
+from mndp_kit.loading import load
 from mndp_kit.problem import Problem
 from mndp_kit.solver.solve import solve
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io.assemble import projects, zones
 from mndp_kit.io.assemble.demand import Trips
 from mndp_kit.io.assemble.directions import one_row_each_way
@@ -16,12 +17,11 @@ from mndp_kit.io.town_tables import town_parts
 from mndp_kit.io.warnings import header_units, plausibility
 from mndp_kit.io.warnings.survey import Survey
 from mndp_kit.io.warnings.unapplied import warn_if_it_matters
-from mndp_kit.problem import Problem
 from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.network import Network
 
 
-def build(draft: Draft) -> Problem:
+def build(draft: Draft) -> BaseProblem:
     links, report = draft.links, draft.reading.report
     keep_roads(draft)
     if not len(links):
@@ -95,10 +95,8 @@ def build(draft: Draft) -> Problem:
 
     projects.refuse_contradictions(draft, tuple(offers.values()), rules)
     arguments = problem_arguments(draft.settings)
-    arguments["_town"] = replace(arguments["_town"], **town)
-    problem = Problem(
-        network, demand, tuple(offers.values()), _rules=rules, _periods=given, **arguments
-    )
+    arguments["town"] = replace(arguments["town"], **town)
+    problem = BaseProblem(network, demand, tuple(offers.values()), rules, given, **arguments)
     plausibility.doubt_sizes(draft, problem)
     return replace(problem, warnings=tuple(report.warnings)) if report.warnings else problem
 

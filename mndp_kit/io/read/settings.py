@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mndp_kit.editing.fields import checked_elasticity
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.editing.tables import trips_by_period
 from mndp_kit.io.read.options import OPTIONS, Options, checked_options
 from mndp_kit.io.read.tables.geometry import crs_name
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.read.tables.text import unguarded
 from mndp_kit.io.town_tables import town_tables
-from mndp_kit.problem import Problem, instance_of
 from mndp_kit.solver.model.budget import Budget
 from mndp_kit.solver.model.checks import number, one_of, plain_text
 from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.instance import checked_elasticity
 from mndp_kit.solver.model.town import Town
 from mndp_kit.solver.model.units import Units
 
@@ -54,7 +54,7 @@ def check_format(source: str, version: Any) -> None:
         )
 
 
-def settings_of(problem: Problem) -> Settings:
+def settings_of(problem: BaseProblem) -> Settings:
     return {
         "format": FORMAT,
         "name": problem.name,
@@ -69,12 +69,12 @@ def settings_of(problem: Problem) -> Settings:
     }
 
 
-def tables_of(problem: Problem) -> dict[str, pd.DataFrame]:
+def tables_of(problem: BaseProblem) -> dict[str, pd.DataFrame]:
     """All that is stored beside the settings, by role. A town's empty tables are left out."""
     of_town = {role: table for role, table in town_tables(problem).items() if len(table)}
     tables = {role: getattr(problem, role) for role in TABLES}
     if problem.period_names:
-        tables["trips"] = trips_by_period(instance_of(problem))
+        tables["trips"] = trips_by_period(problem)
         tables["periods"] = problem.periods.drop(columns="trips")
     return tables | of_town
 
@@ -151,7 +151,7 @@ def problem_arguments(settings: Mapping[str, Any]) -> dict[str, Any]:
             "expansion_cost_power", settings.get("expansion_cost_power", 1), least=1
         ),
         "crs": plain_text("crs", crs_name(settings["crs"])) if settings.get("crs") else None,
-        "_town": Town(
+        "town": Town(
             credit=plain_text("credit", settings["credit"]) if settings.get("credit") else "",
             estimated=one_of("trips", settings.get("trips", "given"), _TRIPS) == "estimated",
         ),

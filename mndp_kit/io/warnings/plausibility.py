@@ -12,12 +12,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io.assemble.times import LONG_MINUTES
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.text import is_error_text
 from mndp_kit.io.warnings.congestion import is_slowed
 from mndp_kit.io.warnings.header_units import time_unit
-from mndp_kit.problem import Problem, instance_of
 from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.network import Demand, Floats, Network
@@ -45,10 +45,10 @@ def doubt_names(table_source: str, draft: Draft, names: Collection[Label], what:
         )
 
 
-def doubt_sizes(draft: Draft, problem: Problem) -> None:
-    instance, links = instance_of(problem), draft.links
+def doubt_sizes(draft: Draft, problem: BaseProblem) -> None:
+    links = draft.links
     minutes = Units(time=time_unit(draft)).minutes
-    times = instance.network.free_flow_time
+    times = problem.network.free_flow_time
     was_stated = not (links.empty("free_flow_time") & links.empty("vdf_fftt")).all()
     typical = np.median(times[times > 0]) * minutes if minutes and times.any() else 0
     if was_stated and typical >= LONG_MINUTES:
@@ -58,9 +58,9 @@ def doubt_sizes(draft: Draft, problem: Problem) -> None:
         )
     if not problem.has_trips:
         return
-    if (load := _load(instance.network, instance.demand)) >= _OVERLOAD:
+    if (load := _load(problem.network, problem.demand)) >= _OVERLOAD:
         sign = f"about {load:,.3g} times what the roads carry"
-    elif load >= _BUSY and is_slowed(instance.network, instance.demand, _JAMMED):
+    elif load >= _BUSY and is_slowed(problem.network, problem.demand, _JAMMED):
         sign = f"so that trips take over {_JAMMED} times as long as on empty roads"
     else:
         return

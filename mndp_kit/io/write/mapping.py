@@ -8,13 +8,12 @@ from mndp_kit.io.documents import plain
 from mndp_kit.io.read.projections import in_degrees
 from mndp_kit.io.read.settings import FORMAT
 from mndp_kit.io.read.tables.geometry import could_be_degrees
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.model.errors import InputError, listed, warn
 from mndp_kit.solver.model.results import Loaded
 
 
 def geojson(item: Loaded) -> dict[str, Any]:
-    network, links = instance_of(item.problem).network, item.links
+    network, links = item.problem.network, item.links
     used = np.union1d(network.tail, network.head)
     missing = used[np.isnan(network.coordinates[used]).any(axis=1)]
     if len(missing):

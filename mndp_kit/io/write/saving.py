@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io.documents import document_bytes, problem_document, result_document
-from mndp_kit.io.loading import PathLike
 from mndp_kit.io.read import settings
 from mndp_kit.io.read.files import zip_bytes
 from mndp_kit.io.read.formats import SUFFIXES
 from mndp_kit.io.read.tables.columns import PERIODS, claims
+from mndp_kit.io.reading import PathLike
 from mndp_kit.io.town_tables import town_tables
 from mndp_kit.io.write.atomic import write_file, write_files
 from mndp_kit.io.write.mapping import geojson
 from mndp_kit.io.write.sheets import csv_bytes, workbook_bytes
-from mndp_kit.problem import Problem
 from mndp_kit.solver.model.display import summary_of
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.projects import DECISIONS, RULES
@@ -30,7 +30,7 @@ __all__ = ["csv_bytes", "export", "for_people", "save", "with_notes", "zip_bytes
 _MENUS = {"decision": DECISIONS, "change": ("upgrade", "close"), "rule": RULES}
 
 
-def save(item: Problem | Result, path: PathLike) -> None:
+def save(item: BaseProblem | Result, path: PathLike) -> None:
     """Store a problem, for `load`, or a result, for `load_result`.
 
     A problem goes to a folder, or to an .xlsx, .zip or .json file. A result goes to one JSON file
@@ -63,7 +63,7 @@ def save(item: Problem | Result, path: PathLike) -> None:
         if suffix in (".csv", ".xlsx", ".geojson", ".zip"):
             raise InputError(f"{path}: a result is saved as .json; `export` writes its link table.")
         write_file(path, document_bytes(result_document(item)))
-    elif not isinstance(item, Problem):
+    elif not isinstance(item, BaseProblem):
         raise InputError(
             f"Cannot save a {type(item).__name__}; for tables and flows, use `export`."
         )
@@ -76,7 +76,7 @@ def save(item: Problem | Result, path: PathLike) -> None:
 
 
 def save_tables(
-    problem: Problem, tables: dict[str, pd.DataFrame], path: Path, unset: Sequence[str] = ()
+    problem: BaseProblem, tables: dict[str, pd.DataFrame], path: Path, unset: Sequence[str] = ()
 ) -> None:
     """Write a workbook, zip or folder. `unset` names settings to show without a value."""
     stored, suffix = settings.settings_of(problem), path.suffix.casefold()

@@ -32,11 +32,11 @@ class DivingTree(Tree):
 
     @staticmethod
     def suits(space: Space) -> bool:
-        return not space.widens and space.instance.is_plain
+        return not space.widens and space.problem.is_plain
 
     def search(self, gap: float = 0.0) -> None:
         run, space, routes = self._run, self._space, self._run.best.state.warm
-        self._projects = projects_of(space.instance, _engine(run.evaluator))
+        self._projects = projects_of(space.problem, _engine(run.evaluator))
         self._curvature = self._beckmann_curvature() if space.free.sum() > 1 else 1.0
         bound = self._root.bound if self._root else 0.0
         root = Branch(space.forced, space.free, bound, math.nan, Cut(), routes, routes)

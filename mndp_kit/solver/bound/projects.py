@@ -40,15 +40,15 @@ class Projects(NamedTuple):
     money_weight: float
 
 
-def projects_of(instance: Instance, engine: Engine) -> Projects:
+def projects_of(problem: Instance, engine: Engine) -> Projects:
     return Projects(
-        *project_links(instance, engine),
-        instance.changes.restricts,
-        instance.costs.copy(),
-        instance.logic.needs,
-        instance.logic.bars,
-        float(instance.budget.for_building()),
-        float(instance.money_weight),
+        *project_links(problem, engine),
+        problem.link_changes.restricts,
+        problem.costs.copy(),
+        problem.logic.needs,
+        problem.logic.bars,
+        float(problem.budget.for_building()),
+        float(problem.money_weight),
     )
 
 

@@ -36,7 +36,7 @@ class Tree:
         self._frontier: Frontier[Any] | None = None
         self._cut_at = math.inf  # What was cut from the root has at least this Z.
         self.leaves: list[Node] = []
-        self._least = -math.inf if run.space.instance.elasticity else 0.0
+        self._least = -math.inf if run.space.problem.elasticity else 0.0
         self.outside_bound = self._least  # on all designs, if something else has proven one
 
     def lower_bound(self) -> float:

@@ -1,92 +1,284 @@
-"""A problem as the inner layers see it: arrays, under ordinary names."""
+"""The problem that the solvers work on: one frozen dataclass of arrays."""
 
-import copy
 import itertools
 import math
-from typing import Any
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from mndp_kit.solver.model.budget import Budget
 from mndp_kit.solver.model.changes import Changes, Roads
+from mndp_kit.solver.model.checks import Label, number, plain_text
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import vector
 from mndp_kit.solver.model.errors import InputError, listed, warn
 from mndp_kit.solver.model.graph import unroutable_pairs
 from mndp_kit.solver.model.logic import Logic
 from mndp_kit.solver.model.network import Demand, Floats, Network, describe_pairs
-from mndp_kit.solver.model.periods import GivenPeriod, Period, find_period, mean_demand
-from mndp_kit.solver.model.projects import Project, Rule
-from mndp_kit.solver.model.town import Town
+from mndp_kit.solver.model.periods import GivenPeriod, Period, find_period, mean_demand, with_tables
+from mndp_kit.solver.model.projects import Project, Rule, distinct_rules
+from mndp_kit.solver.model.town import ESTIMATE_NOTE, PLACEHOLDER_NOTE, Town
+from mndp_kit.solver.model.units import Units
 
 IDLE_TOLLS_NOTE = "The tolls do not count until a value of time is given."
+AnyProblem = TypeVar("AnyProblem", bound="Instance")
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Instance:
-    """Raises `InputError` where the projects, their changes and the rules do not fit together."""
+    """A network design problem as arrays: all that the solvers need.
 
-    def __init__(
-        self,
-        name: str,
-        network: Network,
-        demand: Demand,
-        projects: tuple[Project, ...],
-        rules: tuple[Rule, ...],
-        budget: Budget,
-        cost_weight: float,
-        cost_power: float,
-        town: Town,
-        *,
-        periods: tuple[GivenPeriod, ...] = (),
-        toll_time: float = 0.0,
-        elasticity: float = 0.0,
-        dispersion: float | None = None,
-        expects_tolls: bool = False,
-    ) -> None:
-        self.name, self.network = name, network
-        self.own_demand, self.given_periods = demand, periods
-        self.periods = tuple(period.resolved(demand) for period in periods)
-        self.demand = mean_demand(self.periods) if periods else demand
-        self.elasticity, self.dispersion = elasticity, dispersion
-        self.toll_time = toll_time  # the time that a toll of 1 is worth; 0 without a value of time
-        self.projects, self.rules, self.budget = projects, rules, budget
-        self.town = town
-        self.changes = Changes(network, projects, toll_time)
-        are_tolls = bool(network.toll.any() or self.changes.toll.any())
-        self.has_tolls = are_tolls and toll_time > 0  # that count, under some design
-        self.has_idle_tolls = are_tolls and not self.has_tolls
-        self.has_background = bool(network.background.any())
-        # Loading has spoken of a file's tolls already.
-        self._owes_warning = self.has_idle_tolls and (expects_tolls or self.changes.toll.any())
-        self.logic = Logic(projects, rules)
-        self._costs = [project.cost for project in projects]
-        self.costs: Floats = np.array(self._costs, dtype=float)
-        self.expansion_costs: Floats = network.expansion_cost[network.expandable]
-        self.cost_power = cost_power
-        # What one unit of money adds to Z.
-        self.money_weight = cost_weight if budget.kind == "none" else 0.0
+    `mndp_kit.Problem` is a subclass that adds only methods, so `dataclasses.replace` returns a
+    `Problem` if it is given one. Making an instance raises `InputError` if its projects, their
+    changes and the rules do not fit together.
+    """
+
+    network: Network
+    own_demand: Demand  # the problem's own trips, which the periods that are scales follow
+    candidates: tuple[Project, ...] = ()  # in the order of u
+    project_rules: tuple[Rule, ...] = ()
+    given_periods: tuple[GivenPeriod, ...] = ()
+    name: str = "Untitled"
+    budget: Budget = field(default_factory=Budget)
+    cost_weight: float = 1.0
+    expansion_cost_power: float = 1.0
+    units: Units = field(default_factory=Units)
+    value_of_time: float | None = None
+    elasticity: float = 0.0
+    dispersion: float | None = None
+    # Whether tolls were set by hand. Their author then expects them to count, and is warned if not.
+    expects_tolls: bool = False
+    # The solvers only carry the last three along, for those who show or store a result.
+    crs: str | None = None  # the projection of the coordinates, such as "EPSG:4326"
+    town: Town = field(default_factory=Town)
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        checked = {
+            "name": plain_text("name", self.name),
+            "cost_weight": number("cost_weight", self.cost_weight),
+            "expansion_cost_power": number(
+                "expansion_cost_power", self.expansion_cost_power, least=1
+            ),
+            "crs": None if self.crs is None else plain_text("crs", self.crs),
+            "project_rules": distinct_rules(self.project_rules),
+        }
+        for name in ("value_of_time", "dispersion"):
+            if (value := getattr(self, name)) is not None:
+                checked[name] = number(name, value, strict=True)
+        checked["elasticity"] = checked_elasticity(self.elasticity, self.dispersion)
+        vars(self).update(checked)  # A frozen dataclass refuses ordinary assignment.
+        _ = self.link_changes, self.logic  # Making these checks the projects and the rules.
+
+    # Equality and pickling
+
+    def _key(self) -> tuple[Any, ...]:
+        """Return the fields that make two problems equal. Warnings describe the files only."""
+        ignored = ("warnings", "expects_tolls")
+        return tuple(getattr(self, each.name) for each in fields(self) if each.name not in ignored)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Instance) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(getattr(self, each.name) for each in fields(self))
+
+    # What follows from the fields
+
+    @cached_property
+    def time_periods(self) -> tuple[Period, ...]:
+        """The periods, each with its table of trips; empty if there is just the one table."""
+        return tuple(period.resolved(self.own_demand) for period in self.given_periods)
+
+    @cached_property
+    def demand(self) -> Demand:
+        """The trips to be routed. With periods, this is their weighted mean."""
+        return mean_demand(self.time_periods) if self.given_periods else self.own_demand
+
+    @cached_property
+    def toll_time(self) -> float:
+        """The time that a toll of 1 is worth to a driver; 0 without a value of time."""
+        an_hour = 60 / self.units.minutes if self.units.minutes else 1.0
+        return an_hour / self.value_of_time if self.value_of_time else 0.0
+
+    @cached_property
+    def link_changes(self) -> Changes:
+        """What the projects do to existing links."""
+        return Changes(self.network, self.candidates, self.toll_time)
+
+    @cached_property
+    def logic(self) -> Logic:
+        """Which sets of projects the rules and the user's decisions allow."""
+        return Logic(self.candidates, self.project_rules)
+
+    @cached_property
+    def costs(self) -> Floats:
+        """The cost of each project."""
+        return np.array(self._costs, dtype=float)
+
+    @cached_property
+    def _costs(self) -> list[float]:
+        return [project.cost for project in self.candidates]
+
+    @cached_property
+    def expansion_costs(self) -> Floats:
+        """The coefficient of the widening cost of each expandable link."""
+        return self.network.expansion_cost[self.network.expandable]
+
+    @cached_property
+    def money_weight(self) -> float:
+        """What one unit of money adds to Z. Under a budget, money is a constraint instead."""
+        return self.cost_weight if self.budget.kind == "none" else 0.0
+
+    @cached_property
+    def _has_any_toll(self) -> bool:
+        return bool(self.network.toll.any() or self.link_changes.toll.any())
+
+    @property
+    def has_tolls(self) -> bool:
+        """Whether drivers heed a toll under some design."""
+        return self._has_any_toll and self.toll_time > 0
+
+    @property
+    def has_idle_tolls(self) -> bool:
+        """Whether there are tolls that drivers ignore, for want of a value of time."""
+        return self._has_any_toll and not self.has_tolls
+
+    @cached_property
+    def has_background(self) -> bool:
+        """Whether some link carries flow that does not choose its route."""
+        return bool(self.network.background.any())
+
+    @cached_property
+    def _owes_warning(self) -> bool:
+        # Loading has already warned of the idle tolls that came from a file.
+        return self.has_idle_tolls and bool(self.expects_tolls or self.link_changes.toll.any())
+
+    @property
+    def period_names(self) -> tuple[str, ...]:
+        """Names of the periods; empty if there is just the one table of trips."""
+        return tuple(period.name for period in self.given_periods)
+
+    @property
+    def has_trips(self) -> bool:
+        """Whether there are any trips. A network may be loaded, shown and saved without."""
+        return bool(len(self.demand.trips))
+
+    @property
+    def estimated(self) -> bool:
+        """Whether the trips are estimates."""
+        return self.town.estimated
+
+    @property
+    def credit(self) -> str:
+        """Whose map data this is, to be shown with every map; "" if none is owed."""
+        return self.town.credit
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """Sentences that belong beside any result: on estimates, and on tolls left out."""
+        applies = {
+            ESTIMATE_NOTE: self.estimated,
+            PLACEHOLDER_NOTE: any(project.placeholder for project in self.candidates),
+            IDLE_TOLLS_NOTE: self.has_idle_tolls,
+        }
+        return tuple(note for note in applies if applies[note])
+
+    @property
+    def project_names(self) -> tuple[str, ...]:
+        """Names of the projects, in the order of u."""
+        return tuple(project.name for project in self.candidates)
+
+    @property
+    def expandable_links(self) -> tuple[Label, ...]:
+        """Ids of the links that may be widened, in the order of y."""
+        return tuple(self.network.links[link] for link in self.network.expandable)
 
     @property
     def is_plain(self) -> bool:
         """Whether the traffic is the user equilibrium of one fixed table of trips, and no more."""
-        extras = self.periods, self.has_background, self.has_tolls, self.elasticity, self.dispersion
+        extras = (
+            self.time_periods,
+            self.has_background,
+            self.has_tolls,
+            self.elasticity,
+            self.dispersion,
+        )
         return not any(extras)
 
-    def in_period(self, period: Period | str) -> "Instance":
-        """This problem with one period's trips alone, at a weight of 1."""
-        if not isinstance(period, Period):
-            period = self.periods[find_period(self.periods, period)]
-        alone = copy.copy(self)
-        alone.periods = alone.given_periods = ()
-        alone.demand = alone.own_demand = period.demand
+    def with_demand(self, scale: float) -> Self:
+        """Multiply all trips by `scale`, in every period. Background flow stays as it is.
+
+        Parameters
+        ----------
+        scale : float
+            Above 0; 1.2 is growth of 20%.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> mk.load("braess").with_demand(2).trips["trips"].tolist()
+        [6000.0]
+        """
+        scale = number("The demand scale", scale, strict=True)
+
+        def scaled(demand: Demand) -> Demand:
+            return replace(demand, trips=demand.trips * scale)
+
+        demand, periods = scaled(self.own_demand), with_tables(self.given_periods, scaled)
+        return replace(self, own_demand=demand, given_periods=periods, town=self.town.scaled(scale))
+
+    def in_period(self, name: str) -> Self:
+        """The problem with one period's trips alone, at a weight of 1.
+
+        Parameters
+        ----------
+        name : str
+            One of `period_names`.
+
+        Returns
+        -------
+        Problem
+            A copy without periods.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> day = mk.load("braess").with_periods({"Peak": 1, "Night": 0.4})
+        >>> day.in_period("Night").trips["trips"].tolist()
+        [1200.0]
+        """
+        trips = self.given_periods[find_period(self.given_periods, name)].trips
+        if isinstance(trips, Demand):
+            alone = replace(self, own_demand=trips, given_periods=())
+        else:
+            alone = replace(self, given_periods=()).with_demand(trips)
+        vars(alone)["_owes_warning"] = self._owes_warning  # Warn once, not once for each period.
         return alone
+
+    def with_fixed_trips(self) -> Self:
+        """Return this problem without its elasticity, for a comparison within a solver."""
+        fixed = replace(self, elasticity=0.0)
+        vars(fixed)["_owes_warning"] = False
+        return fixed
 
     def require_trips(self) -> None:
         """Check that there is traffic to assign, and warn once of tolls that it will not heed."""
         if self._owes_warning:
-            self._owes_warning = False
+            vars(self)["_owes_warning"] = False
             warn(f"{IDLE_TOLLS_NOTE} Give one with with_costs(value_of_time=...).")
-        if len(self.demand.trips) and all(len(period.demand.trips) for period in self.periods):
+        if len(self.demand.trips) and all(len(period.demand.trips) for period in self.time_periods):
             return
         ways = "load it with population=... (on the command line, --population), or call with_zones"
         if self.town.zones:
@@ -102,18 +294,22 @@ class Instance:
         return math.fsum(itertools.compress(self._costs, u))
 
     def widening_costs(self, y: Any) -> Floats:
-        costs: Floats = self.expansion_costs * np.asarray(y, dtype=float) ** self.cost_power
+        costs: Floats = (
+            self.expansion_costs * np.asarray(y, dtype=float) ** self.expansion_cost_power
+        )
         return costs
 
     def widening_cost(self, y: Any) -> float:
         return float(self.widening_costs(y).sum())
 
     def marginal_costs(self, y: Floats) -> Floats:
-        return self.expansion_costs * self.cost_power * y ** (self.cost_power - 1)
+        return (
+            self.expansion_costs * self.expansion_cost_power * y ** (self.expansion_cost_power - 1)
+        )
 
     def roads(self, u: Any, y: Any = None) -> Roads:
         """Every link under a design that keeps to the rules."""
-        roads = self.changes.under(u)
+        roads = self.link_changes.under(u)
         return roads if y is None else self.widened(roads, y)
 
     def widened(self, roads: Roads, y: Any) -> Roads:
@@ -127,7 +323,7 @@ class Instance:
         return describe_pairs(self.network, self.demand, pairs) if len(pairs) else ""
 
     def no_route(self, u: Any) -> InputError:
-        closing = [p.name for p in itertools.compress(self.projects, u) if _closes(p)]
+        closing = [p.name for p in itertools.compress(self.candidates, u) if _closes(p)]
         remedy = f", or do without a closure ({listed(closing)})" if closing else ""
         return InputError(
             f"With u = {vector(u)}, these trips have no route: {self.stranded(self.roads(u))}. "
@@ -165,9 +361,38 @@ class Instance:
                 f"u = {vector(design.u)} breaks a rule: {rule}. Change the design, or the rules."
             )
         return Design(
-            design.u or [0] * len(self.projects), design.y or [0.0] * len(network.expandable)
+            design.u or [0] * len(self.candidates), design.y or [0.0] * len(network.expandable)
         )
 
 
 def _closes(project: Project) -> bool:
     return any(change.closes for change in project.changes)
+
+
+def checked_elasticity(given: Any, dispersion: float | None) -> float:
+    elasticity = number("elasticity", given, least=-math.inf) + 0.0
+    if elasticity > 0:
+        raise InputError(
+            f"elasticity is {elasticity:g}, so dearer trips would be made more often; give 0 or "
+            f"less, such as {-elasticity:g}."
+        )
+    if elasticity and dispersion is not None:
+        raise InputError(
+            "Logit route choice (dispersion) and induced trips (elasticity) cannot be used "
+            "together; give one of them. with_drivers() without arguments removes both."
+        )
+    return elasticity
+
+
+def with_caveats(problem: Instance, table: pd.DataFrame) -> pd.DataFrame:
+    """Attach the problem's caveats and credit, if it has any, for an export to show."""
+    notes = {"caveats": problem.caveats, "credit": problem.credit}
+    table.attrs |= {name: note for name, note in notes.items() if note}
+    return table
+
+
+def checked_problem(problem: AnyProblem) -> AnyProblem:
+    """Return the argument of a public function if it is a problem, and refuse it otherwise."""
+    if not isinstance(problem, Instance):
+        raise InputError(f"problem is {problem!r:.80}; give the result of mndp_kit.load(...).")
+    return problem

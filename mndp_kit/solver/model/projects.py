@@ -1,5 +1,6 @@
 """Projects, the changes they make to existing links, and rules between them."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from mndp_kit.solver.model.checks import Label
@@ -35,3 +36,17 @@ class Rule(NamedTuple):
 
     def __str__(self) -> str:
         return " ".join(self)
+
+
+def canonical_rule(rule: Rule) -> Rule:
+    """The same for "A excludes B" and "B excludes A"."""
+    if rule.kind == "excludes" and rule.other < rule.project:
+        return Rule(rule.other, rule.kind, rule.project)
+    return rule
+
+
+def distinct_rules(rules: Iterable[Rule]) -> tuple[Rule, ...]:
+    first: dict[Rule, Rule] = {}
+    for rule in rules:
+        first.setdefault(canonical_rule(rule), rule)
+    return tuple(first.values())

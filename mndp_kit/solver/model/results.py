@@ -5,19 +5,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from decimal import ROUND_UP, Context
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
-from mndp_kit.editing.fields import with_caveats
-from mndp_kit.editing.tables import link_names
-from mndp_kit.problem import Problem, instance_of
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import Facts, Summarised, facts_html, figure, vector
 from mndp_kit.solver.model.errors import listed
-from mndp_kit.solver.model.instance import Instance
-from mndp_kit.solver.model.network import Floats, ReadOnlyArrays
+from mndp_kit.solver.model.instance import Instance, with_caveats
+from mndp_kit.solver.model.network import Floats, Network, ReadOnlyArrays
 from mndp_kit.solver.model.periods import find_period
 
 STATUSES = (
@@ -47,18 +44,18 @@ class PeriodTraffic(NamedTuple):
     fixed_saving: float = 0.0
 
 
-def period_weights(instance: Instance) -> list[float]:
-    return [period.weight for period in instance.periods] or [1.0]
+def period_weights(problem: Instance) -> list[float]:
+    return [period.weight for period in problem.time_periods] or [1.0]
 
 
-def traffic_fields(instance: Instance, periods: Sequence[PeriodTraffic]) -> dict[str, Any]:
+def traffic_fields(problem: Instance, periods: Sequence[PeriodTraffic]) -> dict[str, Any]:
     """The fields of `Loaded` that follow from each period's traffic."""
-    weighted = list(zip(period_weights(instance), periods, strict=True))
-    total = sum(period_weights(instance))
+    weighted = list(zip(period_weights(problem), periods, strict=True))
+    total = sum(period_weights(problem))
     return {
         "flows": sum(weight / total * period.flows for weight, period in weighted),
         "travel_time": float(sum(weight * period.travel_time for weight, period in weighted)),
-        "by_period": tuple(periods) if instance.periods or instance.elasticity else (),
+        "by_period": tuple(periods) if problem.time_periods or problem.elasticity else (),
     }
 
 
@@ -66,7 +63,8 @@ def traffic_fields(instance: Instance, periods: Sequence[PeriodTraffic]) -> dict
 class Loaded(Summarised, ReadOnlyArrays):
     """A design with traffic on it. `flows` has one value per link, 0 where a link is not built."""
 
-    problem: Problem
+    # The `Instance` that was solved. Users get their `Problem` back, a type that is unknown here.
+    problem: Any
     design: Design
     flows: Floats
     travel_time: float
@@ -76,6 +74,10 @@ class Loaded(Summarised, ReadOnlyArrays):
         super().__post_init__()
         for period in self.by_period:
             period.flows.flags.writeable = False
+
+    @property
+    def _problem(self) -> Instance:
+        return cast(Instance, self.problem)
 
     def __reduce__(self) -> tuple[Any, ...]:
         values = {each.name: getattr(self, each.name) for each in fields(self)}
@@ -87,16 +89,16 @@ class Loaded(Summarised, ReadOnlyArrays):
 
         Over several periods it is the mean over all who use the link.
         """
-        instance = instance_of(self.problem)
-        roads = instance.roads(self.design.u, self.design.y)
+        problem = self._problem
+        roads = problem.roads(self.design.u, self.design.y)
 
         def delays_at(flows: Floats) -> Floats:
             ratio = np.where(roads.delay_at_capacity > 0, flows / roads.capacity, 0.0)
-            return roads.delay_at_capacity * ratio**instance.network.power
+            return roads.delay_at_capacity * ratio**problem.network.power
 
         delays = delays_at(self.flows)
-        if instance.periods:
-            weights = np.array(period_weights(instance))
+        if problem.time_periods:
+            weights = np.array(period_weights(problem))
             flows = np.array([period.flows for period in self.by_period])
             users = weights @ flows
             np.divide(weights @ (flows * delays_at(flows)), users, out=delays, where=users > 0)
@@ -105,11 +107,13 @@ class Loaded(Summarised, ReadOnlyArrays):
     @property
     def toll_revenue(self) -> float:
         """Tolls times the trips that pay them, as a weighted sum. Background flow pays none."""
-        instance = instance_of(self.problem)
-        if not instance.has_tolls:
+        problem = self._problem
+        if not problem.has_tolls:
             return 0.0
-        paying = np.maximum(self.flows - instance.network.background, 0.0)
-        return sum(period_weights(instance)) * float(instance.changes.tolls(self.design.u) @ paying)
+        paying = np.maximum(self.flows - problem.network.background, 0.0)
+        return sum(period_weights(problem)) * float(
+            problem.link_changes.tolls(self.design.u) @ paying
+        )
 
     @property
     def trips_added(self) -> float:
@@ -136,37 +140,39 @@ class Loaded(Summarised, ReadOnlyArrays):
     @property
     def periods(self) -> pd.DataFrame:
         """A row for each period, with its own figures before its weight; empty without periods."""
-        instance, units = instance_of(self.problem), self.problem.units
+        problem, units = self._problem, self._problem.units
         shown = {"travel_time": units.travel_time}
-        if instance.elasticity:
+        if problem.elasticity:
             shown |= {"trips_added": units.flow, "added_worth": units.travel_time}
-        if instance.has_tolls:
+        if problem.has_tolls:
             shown["toll_revenue"] = f"{units.flow} × toll"
-        table = self.problem.periods[["period", "weight", "trips"]].copy()
-        parts = [Loaded(**self._in_period(name)) for name in self.problem.period_names]
+        rows = [(name, weight, demand.trips.sum()) for name, weight, demand in problem.time_periods]
+        table = pd.DataFrame(rows, columns=["period", "weight", "trips"])
+        table = table.astype({"weight": float, "trips": float})
+        parts = [Loaded(**self._in_period(name)) for name in self._problem.period_names]
         for column in shown:
             table[column] = np.array([getattr(part, column) for part in parts], dtype=float)
         table.attrs["units"] = {"trips": units.flow, **shown}
-        return with_caveats(self.problem, table)
+        return with_caveats(self._problem, table)
 
     def _in_period(self, name: str) -> dict[str, Any]:
-        place = find_period(instance_of(self.problem).periods, name)
-        problem = self.problem.in_period(name)
-        traffic = traffic_fields(instance_of(problem), [self.by_period[place]])
+        place = find_period(self._problem.time_periods, name)
+        problem = self._problem.in_period(name)
+        traffic = traffic_fields(problem, [self.by_period[place]])
         return {"problem": problem, "design": self.design, **traffic}
 
     def _total(self, name: str) -> float:
-        weighted = zip(period_weights(instance_of(self.problem)), self.by_period, strict=False)
+        weighted = zip(period_weights(self._problem), self.by_period, strict=False)
         return float(sum(weight * getattr(period, name) for weight, period in weighted))
 
     @property
     def links(self) -> pd.DataFrame:
         """A row per link. `attrs["units"]` maps the columns to their units."""
-        instance, units = instance_of(self.problem), self.problem.units
-        roads = instance.roads(self.design.u, self.design.y)
+        problem, units = self._problem, self._problem.units
+        roads = problem.roads(self.design.u, self.design.y)
         added = np.zeros(len(self.flows))
-        added[instance.network.expandable] = self.design.y
-        table = link_names(instance).assign(
+        added[problem.network.expandable] = self.design.y
+        table = link_names(problem).assign(
             open=roads.is_open,
             capacity=roads.capacity,
             added_capacity=added,
@@ -176,44 +182,44 @@ class Loaded(Summarised, ReadOnlyArrays):
         )
         flow_columns = dict.fromkeys(["capacity", "added_capacity", "flow"], units.flow)
         table.attrs["units"] = {**flow_columns, "time": units.time}
-        if instance.has_tolls:
-            table["toll"] = instance.changes.tolls(self.design.u)
-        if instance.has_background:
-            table["background"] = instance.network.background * roads.is_open
+        if problem.has_tolls:
+            table["toll"] = problem.link_changes.tolls(self.design.u)
+        if problem.has_background:
+            table["background"] = problem.network.background * roads.is_open
             table.attrs["units"]["background"] = units.flow
         if "length" in table:
             table.attrs["units"]["length"] = "km"
-        return with_caveats(self.problem, table)
+        return with_caveats(self._problem, table)
 
     @property
     def vehicle_km(self) -> float | None:
         """Flow times length in km, over all roads; None unless every used road has a length."""
-        instance = instance_of(self.problem)
-        network = instance.network
+        problem = self._problem
+        network = problem.network
         used = (self.flows > 0) & ~network.connector
-        total = sum(period_weights(instance)) * float(self.flows[used] @ network.length[used])
+        total = sum(period_weights(problem)) * float(self.flows[used] @ network.length[used])
         return None if math.isnan(total) or np.isnan(network.length).all() else total
 
     def _travel_facts(self) -> Facts:
-        instance, units, km = instance_of(self.problem), self.problem.units, self.vehicle_km
+        problem, units, km = self._problem, self._problem.units, self.vehicle_km
         facts = [("travel time", f"{figure(self.travel_time)} {units.travel_time}")]
-        if instance.periods:
+        if problem.time_periods:
             terms = [
                 f"{figure(period.weight)} × {figure(traffic.travel_time)} ({period.name})"
-                for period, traffic in zip(instance.periods, self.by_period, strict=True)
+                for period, traffic in zip(problem.time_periods, self.by_period, strict=True)
             ]
             facts.append(("by period", listed(terms, 6, " + ")))
         if km is not None:
             facts.append(("distance", f"{figure(km)} {units.flow} × km"))
-        if instance.has_tolls:
+        if problem.has_tolls:
             facts.append(("toll revenue", f"{figure(self.toll_revenue)} {units.flow} × toll"))
-        if instance.elasticity:
+        if problem.elasticity:
             facts.append(self._added_trips_fact())
         return facts
 
     def _added_trips_fact(self) -> tuple[str, str]:
-        instance, units = instance_of(self.problem), self.problem.units
-        share = self.trips_added / (sum(period_weights(instance)) * instance.demand.trips.sum())
+        problem, units = self._problem, self._problem.units
+        share = self.trips_added / (sum(period_weights(problem)) * problem.demand.trips.sum())
         if abs(share) < 1e-7:
             return "trips added", "none"
         sign, eaten = math.copysign(1, share), self.saving_eaten
@@ -226,7 +232,7 @@ class Loaded(Summarised, ReadOnlyArrays):
         return "trips added" if share > 0 else "trips lost", text
 
     def _caveats(self) -> Facts:
-        return [("note", " ".join(self.problem.caveats))] if self.problem.caveats else []
+        return [("note", " ".join(self._problem.caveats))] if self._problem.caveats else []
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -277,7 +283,7 @@ class Assignment(Loaded):
         if not self._periods:
             return self._list_routes(self.times)
         tables = [period.routes for period in self._periods]
-        table = pd.concat(tables, keys=self.problem.period_names, names=["period", None])
+        table = pd.concat(tables, keys=self._problem.period_names, names=["period", None])
         return table.reset_index("period").reset_index(drop=True)
 
     def in_period(self, name: str) -> "Assignment":
@@ -300,13 +306,13 @@ class Assignment(Loaded):
         >>> round(mk.assign(day).in_period("Peak").travel_time)
         180000
         """
-        return self._periods[find_period(instance_of(self.problem).periods, name)]
+        return self._periods[find_period(self._problem.time_periods, name)]
 
     def _summary(self) -> tuple[str, Facts]:
         state = "converged" if self.converged else "NOT converged: stopped by the iteration limit"
-        return f"{self.problem.name}: {self.kind}", [
+        return f"{self._problem.name}: {self.kind}", [
             *self._travel_facts(),
-            ("Beckmann objective", f"{figure(self.beckmann)} {self.problem.units.travel_time}"),
+            ("Beckmann objective", f"{figure(self.beckmann)} {self._problem.units.travel_time}"),
             ("relative gap", f"{self.gap:.1e} ({state})"),
             *self._caveats(),
         ]
@@ -364,18 +370,18 @@ class Result(Loaded):
     @property
     def building_cost(self) -> float:
         """What the built projects cost."""
-        return instance_of(self.problem).building_cost(self.design.u)
+        return self._problem.building_cost(self.design.u)
 
     @property
     def widening_cost(self) -> float:
         """What the widening costs."""
-        return instance_of(self.problem).widening_cost(self.design.y)
+        return self._problem.widening_cost(self.design.y)
 
     @property
     def objective(self) -> float:
         """Z: the travel time less `added_worth`, plus the weighted money if there is no budget."""
         money = self.building_cost + self.widening_cost
-        return self.travel_time - self.added_worth + instance_of(self.problem).money_weight * money
+        return self.travel_time - self.added_worth + self._problem.money_weight * money
 
     def in_period(self, name: str) -> "Result":
         """This design in one period alone, with that period's own flows, times and Z.
@@ -405,7 +411,7 @@ class Result(Loaded):
     @property
     def within_budget(self) -> bool:
         """Whether the problem's budget allows both."""
-        return self.problem.budget.allows(self.building_cost, self.widening_cost)
+        return self._problem.budget.allows(self.building_cost, self.widening_cost)
 
     @property
     def gap(self) -> float | None:
@@ -431,21 +437,21 @@ class Result(Loaded):
     @property
     def built(self) -> tuple[str, ...]:
         """Names of the projects that are built."""
-        pairs = zip(self.problem.project_names, self.design.u, strict=True)
+        pairs = zip(self._problem.project_names, self.design.u, strict=True)
         return tuple(name for name, chosen in pairs if chosen)
 
     @property
     def spending(self) -> pd.DataFrame:
         """Where the money goes: a row per built project and per widened link."""
-        instance = instance_of(self.problem)
-        network = instance.network
-        projects = zip(instance.projects, self.design.u, strict=True)
-        widenings = zip(network.expandable, instance.widening_costs(self.design.y), strict=True)
+        problem = self._problem
+        network = problem.network
+        projects = zip(problem.candidates, self.design.u, strict=True)
+        widenings = zip(network.expandable, problem.widening_costs(self.design.y), strict=True)
         rows = [("build", project.name, project.cost) for project, chosen in projects if chosen]
         rows += [("widen", network.link_name(link), cost) for link, cost in widenings if cost > 0]
         table = pd.DataFrame(rows, columns=["action", "item", "cost"])
-        table.attrs["units"] = {"cost": self.problem.units.money}
-        return with_caveats(self.problem, table)
+        table.attrs["units"] = {"cost": self._problem.units.money}
+        return with_caveats(self._problem, table)
 
     @property
     def message(self) -> str:
@@ -483,10 +489,10 @@ class Result(Loaded):
         return "Neither step improves this design; another start may find a better one."
 
     def _summary(self) -> tuple[str, Facts]:
-        money = self.problem.units.money
+        money = self._problem.units.money
         spent = f"{figure(self.building_cost)} building + {figure(self.widening_cost)} widening"
         facts = [
-            ("objective Z", f"{figure(self.objective)} {self.problem.units.travel_time}"),
+            ("objective Z", f"{figure(self.objective)} {self._problem.units.travel_time}"),
             *self._travel_facts(),
             ("u", f"{vector(self.design.u)} ({listed(self.built) or 'nothing built'})".strip()),
             ("y", listed([f"{added:.2f}" for added in self.design.y], 30, " ") or "none"),
@@ -500,7 +506,10 @@ class Result(Loaded):
             facts.append(("secured", f"{amount} of the greatest possible saving"))
         facts.append(("status", f"{self.status}. {self.message}"))
         method = f"priced {self.method}" if self.settings.get("priced") else self.method
-        return f"{self.problem.name} with {self.problem.budget}: {method}", facts + self._caveats()
+        return (
+            f"{self._problem.name} with {self._problem.budget}: {method}",
+            facts + self._caveats(),
+        )
 
     def _repr_html_(self) -> str:
         title, facts = self._summary()
@@ -519,3 +528,26 @@ def _percent(gap: float) -> str:
     """Rounded up, and at least the noise in Z, so as never to claim too much."""
     percent = Context(2, ROUND_UP).create_decimal(f"{100 * max(gap, 1e-8):.9f}")
     return f"{percent.normalize():f}%"
+
+
+def link_names(problem: Instance) -> pd.DataFrame:
+    network, names = problem.network, [*problem.logic.names, None]
+    table = pd.DataFrame(
+        {
+            "link": network.links,
+            "from": network.labels(network.tail),
+            "to": network.labels(network.head),
+            "project": [names[project] for project in network.project.tolist()],
+        }
+    )
+    return table.assign(**street_columns(network))
+
+
+def street_columns(network: Network) -> dict[str, Any]:
+    """The columns `name` and `length` (km) of a table of all links, each only if some are known."""
+    columns: dict[str, Any] = {}
+    if any(network.street):
+        columns["name"] = list(network.street)
+    if not np.isnan(network.length).all():
+        columns["length"] = network.length
+    return columns

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mndp_kit.problem import Problem, checked_problem
 from mndp_kit.solver.model.checks import whole_number
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.instance import Instance, checked_problem
 from mndp_kit.solver.model.results import Result
 from mndp_kit.solver.runtime.control import Control, Progress, survives_ctrl_c
 from mndp_kit.solver.search.evaluator import Point
@@ -43,7 +43,7 @@ def alternate(steps: Steps, log: HalfStepLog, current: Point) -> Point:
 
 @survives_ctrl_c
 def ddia(
-    problem: Problem,
+    problem: Instance,
     start: Start | None = None,
     *,
     continuous: Continuous | None = None,
@@ -121,7 +121,7 @@ class Variant(NamedTuple):
 
 
 def run_ddia(
-    problem: Problem,
+    problem: Instance,
     start: Start | None,
     variant: Variant,
     control: Control,
@@ -151,7 +151,7 @@ def run_ddia(
         + (f", Z = {figure(run.objective)}" if run.objective < math.inf else "")
     )
     with run.running():
-        design = design or space.instance.completed(Design(space.first_feasible(control.check)))
+        design = design or space.problem.completed(Design(space.first_feasible(control.check)))
         settings["start"] = start_setting(design)
         run.set_best(run.evaluator.required(design.u, np.array(design.y)))
         alternate(steps, run.log, run.best)  # The run keeps each better design, in case of a stop.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mndp_kit.problem import Problem, instance_of
 from mndp_kit.solver.model.checks import number
 from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.results import Result
 from mndp_kit.solver.runtime.control import Control
 from mndp_kit.solver.runtime.interrupts import prompt_interrupts
@@ -13,7 +13,7 @@ from mndp_kit.solver.traffic.protocol import GAP
 
 
 @prompt_interrupts()
-def evaluate(problem: Problem, design: Design | None = None, *, gap: float = GAP) -> Result:
+def evaluate(problem: Instance, design: Design | None = None, *, gap: float = GAP) -> Result:
     """Work out Z for a design, whether or not it is within the budget.
 
     Parameters
@@ -40,9 +40,9 @@ def evaluate(problem: Problem, design: Design | None = None, *, gap: float = GAP
 
 
 def controlled_evaluate(
-    problem: Problem, design: Design | None, control: Control, gap: float = GAP
+    problem: Instance, design: Design | None, control: Control, gap: float = GAP
 ) -> Result:
-    design = instance_of(problem).completed(design)
+    design = problem.completed(design)
     evaluator, point = Evaluator(problem, control, gap), None
     with control.running():
         point = evaluator.required(design.u, np.array(design.y))

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
-from mndp_kit.problem import Problem, instance_of
 from mndp_kit.solver.model.changes import Roads
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.errors import CancelledError
+from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.model.results import Result, traffic_fields
 from mndp_kit.solver.runtime.control import Control
@@ -42,20 +42,19 @@ class Evaluator:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Instance,
         control: Control,
         gap: float = GAP,
         traffic: TrafficModel | None = None,
     ) -> None:
         self.problem, self.control, self.gap = problem, control, gap
-        self.instance = instance_of(problem)
-        self.space = Space(self.instance)
-        self.traffic = traffic or traffic_model(self.instance, control.check)
+        self.space = Space(self.problem)
+        self.traffic = traffic or traffic_model(self.problem, control.check)
         self.is_large = self.traffic.size >= LARGE_NETWORK
         self.warm: Any = None
         self.evaluations = 0
         # Many designs in a row have the same u.
-        self.roads: Callable[[Choice], Roads] = lru_cache(1)(self.instance.roads)
+        self.roads: Callable[[Choice], Roads] = lru_cache(1)(self.problem.roads)
         # The least that Z could be, among the designs whose equilibrium would not converge.
         self.unresolved = math.inf
 
@@ -83,7 +82,7 @@ class Evaluator:
     def required(self, u: Choice, y: Floats) -> Point:
         point = self.point(u, y)
         if point is None:
-            raise self.instance.no_route(u)
+            raise self.problem.no_route(u)
         return point
 
     def estimate(
@@ -123,12 +122,12 @@ class Evaluator:
         if point is None:
             raise CancelledError("The run was cancelled before it had evaluated any design.")
         fields.setdefault("status", self.control.status)
-        fields |= traffic_fields(self.instance, self.traffic.by_period(point.state))
+        fields |= traffic_fields(self.problem, self.traffic.by_period(point.state))
         return Result(self.problem, Design(point.u, point.y.tolist()), **fields)
 
     def _money(self, u: Choice, y: Floats) -> float:
-        instance, weight = self.instance, self.instance.money_weight
-        return weight and weight * (instance.building_cost(u) + instance.widening_cost(y))
+        problem, weight = self.problem, self.problem.money_weight
+        return weight and weight * (problem.building_cost(u) + problem.widening_cost(y))
 
     def _solve(
         self,
@@ -143,7 +142,7 @@ class Evaluator:
         """With `insist`, an equilibrium that will not converge is an error."""
         self.evaluations += 1
         roads, money = self.roads(u), self._money(u, y)
-        roads = self.instance.widened(roads, y) if len(y) else roads
+        roads = self.problem.widened(roads, y) if len(y) else roads
         state = self.traffic.solve(roads, warm, gap, cutoff - money, enough)
         if state is None:
             return None

@@ -31,7 +31,7 @@ class Log:
         }
 
     def _row(self, point: Point) -> dict[str, Any]:
-        instance = self._evaluator.instance
+        problem = self._evaluator.problem
         return {
             "step": self.step,
             "kind": self._kind,
@@ -39,8 +39,8 @@ class Log:
             "y": tuple(point.y.tolist()),
             "objective": point.objective,
             "travel_time": point.state.cost + self._evaluator.traffic.added_worth(point.state),
-            "building_cost": instance.building_cost(point.u),
-            "widening_cost": instance.widening_cost(point.y),
+            "building_cost": problem.building_cost(point.u),
+            "widening_cost": problem.widening_cost(point.y),
             "evaluations": self._evaluator.evaluations,
             **{name: column(point) for name, column in self._more_columns.items()},
         }

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from mndp_kit.problem import Problem, instance_of
 from mndp_kit.solver.model.checks import sequence, whole_number
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.errors import CancelledError, InputError
+from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.results import Result
 from mndp_kit.solver.runtime.control import Control, Progress, survives_ctrl_c
 from mndp_kit.solver.search.ddia import Start, Variant, run_ddia, start_setting
@@ -20,7 +20,7 @@ from mndp_kit.solver.search.steps.named import Continuous, Discrete
 
 @survives_ctrl_c
 def ddia_multistart(
-    problem: Problem,
+    problem: Instance,
     starts: int | Iterable[Start] = 8,
     *,
     seed: int = 0,
@@ -59,7 +59,7 @@ def ddia_multistart(
     >>> mk.ddia_multistart(problem, starts, continuous="gradient").starts["u"].tolist()
     [(0, 0, 0, 0, 0), (0, 0, 1, 0, 0)]
     """
-    space = Space(instance_of(problem))
+    space = Space(problem)
     space.require_solvable()
     seed = whole_number("seed", seed)
     if isinstance(starts, Iterable):

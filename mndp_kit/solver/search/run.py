@@ -7,8 +7,8 @@ from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
-from mndp_kit.problem import Problem
 from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.results import Result
 from mndp_kit.solver.runtime.control import Control
 from mndp_kit.solver.runtime.threads import THREADS, Outcome, Task, Threads, one_thread
@@ -25,7 +25,7 @@ class Run(Generic[AnyLog]):
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Instance,
         control: Control,
         log: Callable[[Evaluator], AnyLog],
         on_design: OnDesign = None,

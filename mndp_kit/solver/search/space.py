@@ -26,17 +26,17 @@ def as_choice(built: Any) -> Choice:
 class Space:
     """The u that the budget, the rules and the decisions allow, and the y that go with them."""
 
-    def __init__(self, instance: Instance) -> None:
-        self.instance, self.budget, self.logic = instance, instance.budget, instance.logic
-        self.network = network = instance.network
-        self.costs, self.expansion_costs = instance.costs, instance.expansion_costs
+    def __init__(self, problem: Instance) -> None:
+        self.problem, self.budget, self.logic = problem, problem.budget, problem.logic
+        self.network = network = problem.network
+        self.costs, self.expansion_costs = problem.costs, problem.expansion_costs
         self.forced, self.free = self.logic.forced, self.logic.free
-        self.cost_power, self.money_weight = instance.cost_power, instance.money_weight
+        self.cost_power, self.money_weight = problem.expansion_cost_power, problem.money_weight
         self.no_widening = np.zeros(len(self.expansion_costs))
         congestible = network.delay_at_capacity * network.power > 0
         self._room = np.where(congestible, network.max_expansion, 0.0)[network.expandable]
         self._room.flags.writeable = False
-        has_closures = not instance.changes.after.is_open.all()
+        has_closures = not problem.link_changes.after.is_open.all()
         is_shut_at_first = ((network.project >= 0) | network.closed)[network.expandable]
         self._is_room_fixed = not (has_closures or is_shut_at_first.any())
         self.widens = bool(self.largest_y(self.forced, self.free).any())
@@ -46,7 +46,7 @@ class Space:
         if self._is_room_fixed:
             return self._room
         built = np.asarray(built, dtype=bool)
-        is_open = self.instance.changes.may_be_open(built, built if free is None else free)
+        is_open = self.problem.link_changes.may_be_open(built, built if free is None else free)
         return np.where(is_open[self.network.expandable], self._room, 0.0)
 
     def largest_y(
@@ -54,7 +54,7 @@ class Space:
     ) -> Floats:
         """The same, within what the money buys on that link alone."""
         if money is None:
-            money = self.budget.for_widening(self.instance.building_cost(built))
+            money = self.budget.for_widening(self.problem.building_cost(built))
         affordable = np.full(len(self.expansion_costs), math.inf)
         np.divide(money, self.expansion_costs, out=affordable, where=self.expansion_costs > 0)
         largest: Floats = np.minimum(self.room(built, free), affordable ** (1 / self.cost_power))
@@ -75,8 +75,8 @@ class Space:
         if projects is None:
             return None
         # As every link costs at least its lowest y, each can have only what the others leave.
-        least = self.instance.widening_costs(family.low)
-        spare = self.budget.for_widening(self.instance.building_cost(projects[0])) - least.sum()
+        least = self.problem.widening_costs(family.low)
+        spare = self.budget.for_widening(self.problem.building_cost(projects[0])) - least.sum()
         if spare < -1e-12 * least.sum():
             return None
         most = np.minimum(
@@ -88,7 +88,7 @@ class Space:
     def fit(self, y: Floats, upper: Floats, money: float) -> Floats:
         """Clip y to its bounds, and shrink it in proportion until it costs at most `money`."""
         y = np.minimum(np.maximum(y, 0.0), upper)
-        cost = self.instance.widening_cost(y)
+        cost = self.problem.widening_cost(y)
         if cost > money:
             shrink = (money / cost * (1 - 1e-12)) ** (1 / self.cost_power)
             y = np.where(self.expansion_costs > 0, y * shrink, y)
@@ -97,11 +97,11 @@ class Space:
     def fit_beside(self, u: Any, y: Floats) -> Floats:
         if not len(y):
             return y
-        money = self.budget.for_widening(self.instance.building_cost(u))
+        money = self.budget.for_widening(self.problem.building_cost(u))
         return self.fit(y, self.largest_y(u), money)
 
     def affords(self, u: Any) -> bool:
-        return self.instance.building_cost(u) <= self.budget.for_building()
+        return self.problem.building_cost(u) <= self.budget.for_building()
 
     def permits(self, u: Any) -> bool:
         """Whether u keeps to the decisions and the rules."""
@@ -109,7 +109,7 @@ class Space:
         return decided and self.logic.allows(u)
 
     def connects(self, u: Any) -> bool:
-        return not self.instance.stranded(self.instance.roads(u))
+        return not self.problem.stranded(self.problem.roads(u))
 
     def require_solvable(self) -> None:
         """Refuse a problem whose Z has no minimum, or whose forced projects break the budget."""
@@ -121,12 +121,12 @@ class Space:
         if endless.any():
             links = listed([network.links[link] for link in network.expandable[endless]])
             raise InputError(
-                f"{self.instance.name} has no finite optimum: widening costs nothing in Z and has "
+                f"{self.problem.name} has no finite optimum: widening costs nothing in Z and has "
                 f"no limit on links {links}. Give them a max_expansion, or a positive "
                 "expansion_cost with a budget or a positive cost_weight."
             )
         if not self.affords(self.forced):
-            cost = self.instance.building_cost(self.forced)
+            cost = self.problem.building_cost(self.forced)
             required = ", with those they require" * bool(self.logic.requirements)
             raise InputError(
                 f"The projects forced in{required} ({self._forced_names()}) cost {figure(cost)}, "
@@ -143,9 +143,9 @@ class Space:
             start = Design(u=start)
             if not start.u and len(self.costs):
                 raise InputError(f"start is empty; give {len(self.costs)} values, one per project.")
-        design = self.instance.completed(start)
-        building = self.instance.building_cost(design.u)
-        widening = self.instance.widening_cost(design.y)
+        design = self.problem.completed(start)
+        building = self.problem.building_cost(design.u)
+        widening = self.problem.widening_cost(design.y)
         if not self.budget.allows(building, widening):
             raise InputError(
                 f"The start u = {vector(design.u)} costs {figure(building + widening)}, more than "
@@ -157,12 +157,12 @@ class Space:
                 "that is ruled out. Change the start or the decision."
             )
         if not self.connects(design.u):
-            raise self.instance.no_route(design.u)
+            raise self.problem.no_route(design.u)
         return design
 
     def first_feasible(self, check: Callable[[], None]) -> Choice:
         """The forced projects, plus affordable others only as needed to give all trips a route."""
-        instance = self.instance
+        problem = self.problem
         pending = [(self.forced, self.free)]
         while pending:
             check()
@@ -172,20 +172,20 @@ class Space:
             built, free = narrowed
             if self.connects(built):
                 return as_choice(built)
-            is_open = instance.changes.may_be_open(built, free)
-            if free.any() and not len(unroutable_pairs(self.network, instance.demand, is_open)):
+            is_open = problem.link_changes.may_be_open(built, free)
+            if free.any() and not len(unroutable_pairs(self.network, problem.demand, is_open)):
                 dearest = np.arange(len(free)) == np.argmax(np.where(free, self.costs, -1))
                 pending += [(built | dearest, free & ~dearest), (built, free & ~dearest)]
         if not self.free.any():
             chosen = f"{self._forced_names()} forced in" if self.forced.any() else "nothing built"
             raise InputError(
                 f"With {chosen} and no other project allowed, these trips have no route: "
-                f"{instance.stranded(instance.roads(self.forced))}. Allow another set of projects."
+                f"{problem.stranded(problem.roads(self.forced))}. Allow another set of projects."
             )
         forced = f" and {self._forced_names()} forced in" if self.forced.any() else ""
         raise InputError(
             f"With {self.budget}{forced}, no allowed set of projects gives a route to all of these "
-            f"trips: {instance.stranded(instance.roads(self.forced))}. Raise the budget, or allow "
+            f"trips: {problem.stranded(problem.roads(self.forced))}. Raise the budget, or allow "
             "more."
         )
 
@@ -194,7 +194,7 @@ class Space:
         # Where widening cannot have the projects' money, any project with a use may as well.
         competes = self.budget.kind == "none" or (self.widens and self.budget.kind == "total")
         is_wanted = (
-            self.free & (shares > (0.5 if competes else 0.0)) & ~self.instance.changes.restricts
+            self.free & (shares > (0.5 if competes else 0.0)) & ~self.problem.link_changes.restricts
         )
         built = self.forced
         for project in np.lexsort((-margins, -shares)):
@@ -213,7 +213,7 @@ class Space:
                 larger = self.logic.flipped(built, project)
                 # A set that pulls in an earlier project is reached by way of that project.
                 is_new = not (built > larger).any() and not (larger > built)[:project].any()
-                if is_new and self.instance.building_cost(larger) <= money:
+                if is_new and self.problem.building_cost(larger) <= money:
                     pending.append((larger, project + 1))
 
     def neighbours(self, u: Choice) -> Iterator[Choice]:

@@ -18,7 +18,7 @@ def as_good(point: Point | None, best: Point) -> Point | None:
 
 def cheapest_equal(evaluator: Evaluator, best: Point) -> Point:
     """Drop the projects and widenings that gain nothing, and swap a project for a cheaper equal."""
-    space, cost = evaluator.space, evaluator.instance.building_cost
+    space, cost = evaluator.space, evaluator.problem.building_cost
     if space.money_weight:
         return best
     while True:

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from mndp_kit.problem import Problem, instance_of
 from mndp_kit.solver.model.checks import number, whole_number
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.errors import CancelledError, InputError
+from mndp_kit.solver.model.instance import Instance, checked_problem
 from mndp_kit.solver.model.network import Floats, Ints
 from mndp_kit.solver.model.results import Assignment, PeriodTraffic, period_weights, traffic_fields
 from mndp_kit.solver.runtime.interrupts import prompt_interrupts
@@ -28,7 +28,7 @@ from mndp_kit.solver.traffic.wardrop.model import Wardrop
 
 @prompt_interrupts()
 def assign(
-    problem: Problem,
+    problem: Instance,
     design: Design | None = None,
     *,
     gap: float = GAP,
@@ -68,12 +68,12 @@ def assign(
     >>> round(mk.assign(mk.load("braess")).travel_time)
     180000
     """
-    instance = instance_of(problem)
-    design = instance.completed(design)
+    checked_problem(problem)
+    design = problem.completed(design)
     gap, check = number("gap", gap, least=1e-14), cancel_check(cancel)
 
-    def one_period(problem: Problem) -> Assignment:
-        if instance.dispersion is None or system_optimal:
+    def one_period(problem: Instance) -> Assignment:
+        if problem.dispersion is None or system_optimal:
             found = _wardrop(problem, design, gap, system_optimal, check)
         else:
             found = _logit(problem, design, gap, check)
@@ -86,7 +86,7 @@ def assign(
 
 @prompt_interrupts()
 def frank_wolfe(
-    problem: Problem, design: Design | None = None, *, iterations: int = 100, gap: float = 1e-4
+    problem: Instance, design: Design | None = None, *, iterations: int = 100, gap: float = 1e-4
 ) -> Assignment:
     """Approach the user equilibrium by the textbook method of Frank and Wolfe.
 
@@ -112,10 +112,10 @@ def frank_wolfe(
     >>> mk.frank_wolfe(mk.load("sioux-falls"), iterations=10).converged
     False
     """
-    instance = instance_of(problem)
-    design = instance.completed(design)
+    checked_problem(problem)
+    design = problem.completed(design)
     iterations, gap = whole_number("iterations", iterations), number("gap", gap)
-    if instance.dispersion is not None:
+    if problem.dispersion is not None:
         raise InputError(
             "frank_wolfe puts every trip on a shortest route, so it cannot find a logit "
             "equilibrium. Use assign, or remove the dispersion with with_drivers()."
@@ -124,21 +124,20 @@ def frank_wolfe(
 
 
 def _over_periods(
-    problem: Problem, design: Design, one_period: Callable[[Problem], Assignment]
+    problem: Instance, design: Design, one_period: Callable[[Instance], Assignment]
 ) -> Assignment:
-    instance = instance_of(problem)
-    instance.require_trips()
+    problem.require_trips()
     try:
-        if not instance.periods:
+        if not problem.time_periods:
             return one_period(problem)
         jobs = [partial(one_period, problem.in_period(name)) for name in problem.period_names]
-        parts = for_each_period(jobs, size_of(instance))
+        parts = for_each_period(jobs, size_of(problem))
     except NoRouteError:
-        raise instance.no_route(design.u) from None
+        raise problem.no_route(design.u) from None
     # A period that has converged keeps its last row.
     steps = np.arange(max(len(part.history) for part in parts))
     rows = [part.history.to_numpy()[np.minimum(steps, len(part.history) - 1), 1:] for part in parts]
-    history = np.tensordot(period_weights(instance), rows, 1)
+    history = np.tensordot(period_weights(problem), rows, 1)
     history[:, 0] = np.max(rows, axis=0)[:, 0]
     traffic = [
         (part.by_period or [PeriodTraffic(part.flows, part.travel_time)])[0] for part in parts
@@ -146,7 +145,7 @@ def _over_periods(
     return replace(
         parts[0],
         problem=problem,
-        **traffic_fields(instance, traffic),
+        **traffic_fields(problem, traffic),
         **_history_fields(history.tolist()),
         converged=all(part.converged for part in parts),
         _periods=tuple(parts),
@@ -154,21 +153,19 @@ def _over_periods(
 
 
 def _wardrop(
-    problem: Problem, design: Design, gap: float, system_optimal: bool, check: Callable[[], None]
+    problem: Instance, design: Design, gap: float, system_optimal: bool, check: Callable[[], None]
 ) -> Assignment:
-    instance = instance_of(problem)
-    model, history = Wardrop(instance, check), []
-    bpr = model.engine.bpr(instance.roads(design.u, design.y), float(system_optimal))
+    model, history = Wardrop(problem, check), []
+    bpr = model.engine.bpr(problem.roads(design.u, design.y), float(system_optimal))
     for iterate in model.engine.iterates(bpr, gap=gap):
         history.append(_progress(model.engine, iterate))
     kind = "system optimum" if system_optimal else "user equilibrium"
     return _assignment(problem, design, model, iterate, history, kind, gap)
 
 
-def _logit(problem: Problem, design: Design, gap: float, check: Callable[[], None]) -> Assignment:
-    instance = instance_of(problem)
-    model, roads, history = Logit(instance, check), instance.roads(design.u, design.y), []
-    power = instance.network.power
+def _logit(problem: Instance, design: Design, gap: float, check: Callable[[], None]) -> Assignment:
+    model, roads, history = Logit(problem, check), problem.roads(design.u, design.y), []
+    power = problem.network.power
     for state in model.iterates(roads, None, gap):
         flows = model.flows(state)
         ratio = flows / roads.capacity * (roads.delay_at_capacity > 0)
@@ -179,7 +176,7 @@ def _logit(problem: Problem, design: Design, gap: float, check: Callable[[], Non
     return Assignment(
         problem=problem,
         design=design,
-        **traffic_fields(instance, model.by_period(state)),
+        **traffic_fields(problem, model.by_period(state)),
         **_history_fields(history),
         converged=state.gap <= gap,
         kind="logit equilibrium",
@@ -187,11 +184,10 @@ def _logit(problem: Problem, design: Design, gap: float, check: Callable[[], Non
     )
 
 
-def _frank_wolfe(problem: Problem, design: Design, iterations: int, gap: float) -> Assignment:
-    instance = instance_of(problem)
-    model = Wardrop(instance, lambda: None)
+def _frank_wolfe(problem: Instance, design: Design, iterations: int, gap: float) -> Assignment:
+    model = Wardrop(problem, lambda: None)
     engine = model.engine
-    bpr = engine.bpr(instance.roads(design.u, design.y))
+    bpr = engine.bpr(problem.roads(design.u, design.y))
     routes, _ = engine.all_or_nothing(bpr, _load(bpr, engine.no_routes))
     history, loadings, weights = [], [routes], np.ones(1)
     state, background = _load(bpr, routes), _load(bpr, engine.no_routes)[kernel.FLOW]
@@ -260,7 +256,7 @@ def _history_fields(history: Sequence[Sequence[float]]) -> dict[str, Any]:
 
 
 def _assignment(
-    problem: Problem,
+    problem: Instance,
     design: Design,
     model: Wardrop,
     last: Iterate,
@@ -277,7 +273,7 @@ def _assignment(
     return Assignment(
         problem=problem,
         design=design,
-        **traffic_fields(instance_of(problem), [traffic]),
+        **traffic_fields(problem, [traffic]),
         **_history_fields(history),
         converged=last.gap <= gap,
         kind=kind,
@@ -293,9 +289,9 @@ def _no_route_table(times: Floats) -> pd.DataFrame:
 
 
 def _route_table(
-    problem: Problem, pairs: Ints, loadings: list[Routes], times: Floats
+    problem: Instance, pairs: Ints, loadings: list[Routes], times: Floats
 ) -> pd.DataFrame:
-    network = instance_of(problem).network
+    network = problem.network
     flows: dict[tuple[int, tuple[int, ...]], float] = {}
     for routes in loadings:
         pair_of_route = np.repeat(pairs, np.diff(routes.pair_start).astype(np.int64))

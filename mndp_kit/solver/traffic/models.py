@@ -9,10 +9,10 @@ from mndp_kit.solver.traffic.protocol import TrafficModel
 from mndp_kit.solver.traffic.wardrop.model import Wardrop
 
 
-def traffic_model(instance: Instance, check: Callable[[], None] = lambda: None) -> TrafficModel:
+def traffic_model(problem: Instance, check: Callable[[], None] = lambda: None) -> TrafficModel:
     """`check` runs at every iteration, and may raise to stop it."""
-    if instance.periods:
-        instance.require_trips()
-        models = [traffic_model(instance.in_period(period), check) for period in instance.periods]
-        return Periods(instance, check, models)
-    return Wardrop(instance, check) if instance.dispersion is None else Logit(instance, check)
+    if problem.time_periods:
+        problem.require_trips()
+        models = [traffic_model(problem.in_period(name), check) for name in problem.period_names]
+        return Periods(problem, check, models)
+    return Wardrop(problem, check) if problem.dispersion is None else Logit(problem, check)

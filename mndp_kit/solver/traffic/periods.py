@@ -31,10 +31,10 @@ class Periods:
     """An equilibrium for each period. A warm start is a tuple of the periods' own."""
 
     def __init__(
-        self, instance: Instance, check: Callable[[], None], models: Sequence[TrafficModel]
+        self, problem: Instance, check: Callable[[], None], models: Sequence[TrafficModel]
     ) -> None:
-        self._instance, self._check, self._models = instance, check, models
-        self._weights = np.array([period.weight for period in instance.periods], dtype=float)
+        self._problem, self._check, self._models = problem, check, models
+        self._weights = np.array([period.weight for period in problem.time_periods], dtype=float)
         self.size = sum(model.size for model in models)
         self.iterations = 0
 
@@ -82,10 +82,10 @@ class Periods:
         return gradient
 
     def relaxation(self) -> Relaxation:
-        return EquilibriumRelaxation(self._instance, self._check)
+        return EquilibriumRelaxation(self._problem, self._check)
 
     def fork(self) -> Self:
-        return type(self)(self._instance, self._check, [model.fork() for model in self._models])
+        return type(self)(self._problem, self._check, [model.fork() for model in self._models])
 
     def _solve(self, roads: Roads, warm: Sequence[Any] | None, gap: float) -> State | None:
         models = self._models

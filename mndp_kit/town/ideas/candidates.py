@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mndp_kit.editing import project_edits
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.solver.model.checks import one_of
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.town.ideas.idea import KINDS
@@ -22,11 +22,11 @@ _NEEDED = {
 _AFFORDABLE = 0.5  # of the ideas' cost, as a first budget: enough to build, too little for all
 
 
-def with_ideas(problem: Problem, ideas: Any) -> Problem:
-    before = instance_of(problem)
+def with_ideas(problem: BaseProblem, ideas: Any) -> BaseProblem:
+    before = problem
     for row in _rows(ideas):
         problem = with_idea(problem, row)
-    costs = instance_of(problem).costs
+    costs = problem.costs
     had_prices = before.costs.any() or len(before.network.expandable) or problem.cost_weight != 1
     if problem.budget.kind != "none" or had_prices or not costs.any():
         return problem
@@ -55,7 +55,7 @@ def _rows(ideas: Any) -> list[Any]:
     return rows
 
 
-def with_idea(problem: Problem, row: Mapping[str, Any]) -> Problem:
+def with_idea(problem: BaseProblem, row: Mapping[str, Any]) -> BaseProblem:
     kind = one_of("An idea's kind", row.get("kind"), KINDS)
     if missing := [column for column in ("idea", "cost", *_NEEDED[kind]) if column not in row]:
         raise InputError(f"The ideas lack the column {missing[0]!r}; keep all those of suggest.")
@@ -65,7 +65,7 @@ def with_idea(problem: Problem, row: Mapping[str, Any]) -> Problem:
     elif kind == "close":
         problem = problem.with_closure(name, row["links"], cost=cost)
     else:
-        has_lengths = not np.isnan(instance_of(problem).network.length).all()
+        has_lengths = not np.isnan(problem.network.length).all()
         problem = problem.with_project(
             name,
             [(row["from"], row["to"])],
@@ -75,6 +75,6 @@ def with_idea(problem: Problem, row: Mapping[str, Any]) -> Problem:
             length=row["length"] if has_lengths else None,
         )
     marked = bool(row.get("placeholder"))
-    projects = instance_of(problem).projects
+    projects = problem.candidates
     projects = project_edits.changed(projects, len(projects) - 1, placeholder=marked)
-    return replace(problem, _projects=projects)
+    return replace(problem, candidates=projects)

@@ -34,7 +34,7 @@ class Idea(NamedTuple):
 class Traffic:
     """The equilibrium that ideas should improve on."""
 
-    instance: Instance
+    problem: Instance
     plane: Plane
     minutes: float | None  # in a unit of time
     roads: Roads
@@ -42,7 +42,7 @@ class Traffic:
 
     @property
     def network(self) -> Network:
-        return self.instance.network
+        return self.problem.network
 
     @cached_property
     def delays(self) -> Floats:
@@ -63,7 +63,7 @@ class Traffic:
         links = (
             existing_roads(network) & network.through[network.tail] & network.through[network.head]
         )
-        links[self.instance.changes.link] = False
+        links[self.problem.link_changes.link] = False
         return links
 
     @cached_property

@@ -89,7 +89,7 @@ def _ends(traffic: Traffic) -> Ints:
     usable &= np.bincount(network.tail[roads], minlength=count) > 0
     usable[np.append(network.tail[barred], network.head[barred])] = False
     # What lies beyond a gateway is not on the map, so a road from there may exist already.
-    gateways = [network.node_position[z.node] for z in traffic.instance.town.zones if z.is_gateway]
+    gateways = [network.node_position[z.node] for z in traffic.problem.town.zones if z.is_gateway]
     usable[network.head[np.isin(network.tail, gateways)]] = False
     usable[network.tail[np.isin(network.head, gateways)]] = False
     busy = np.bincount(network.head, traffic.flows, count)
@@ -148,7 +148,7 @@ class _Savings:
     """A road from i to j first saves each trip max(0, c(o, d) - c(o, i) - its time - c(j, d))."""
 
     def __init__(self, traffic: Traffic, ends: Ints) -> None:
-        network, demand = traffic.network, traffic.instance.demand
+        network, demand = traffic.network, traffic.problem.demand
         pairs, trips = np.arange(len(demand.trips)), demand.trips
         if len(pairs) > _PAIRS:  # An even sample of the trips stands for them all.
             marks = (np.arange(_PAIRS) + 0.5) * trips.sum() / _PAIRS

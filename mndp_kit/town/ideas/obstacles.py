@@ -28,7 +28,7 @@ class Obstacles:
         self._streets = link_segments(network, plane, np.flatnonzero(roads))
         self._shapes = [
             shape
-            for shape in traffic.instance.town.backdrop
+            for shape in traffic.problem.town.backdrop
             if shape.kind in ("water", "railway", "park") and shape.geometry != "point"
         ]
         lines = {
@@ -38,7 +38,7 @@ class Obstacles:
         }
         self._outlines = Segments.of_lines(lines.values(), (place for place, _ in lines))
 
-        activity = traffic.instance.town.activity
+        activity = traffic.problem.town.activity
         self._buildings, self._floor = KDTree(plane(activity[:, :2])), activity[:, 2:].sum(axis=1)
 
     def _built_up_km(self, first: Floats, last: Floats, density: float) -> float:

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.editing.plane import plane_of
 from mndp_kit.editing.project_edits import project_name
-from mndp_kit.problem import Problem, instance_of
 from mndp_kit.solver.model.changes import Roads
 from mndp_kit.solver.model.checks import number, one_of, sequence, whole_number
 from mndp_kit.solver.model.design import Design
-from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.instance import Instance, checked_problem
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.model.town import ESTIMATE_NOTE, PLACEHOLDER_NOTE
 from mndp_kit.solver.runtime.control import Progress
@@ -25,7 +25,6 @@ from mndp_kit.solver.runtime.interrupts import prompt_interrupts
 from mndp_kit.solver.traffic.assignment import cancel_check
 from mndp_kit.solver.traffic.models import traffic_model
 from mndp_kit.solver.traffic.protocol import State, TrafficModel
-from mndp_kit.solver.traffic.wardrop.baseline import with_fixed_trips
 from mndp_kit.solver.traffic.wardrop.model import Wardrop
 from mndp_kit.town.ideas.candidates import with_idea
 from mndp_kit.town.ideas.existing import closures, widenings
@@ -50,7 +49,7 @@ COLUMNS = [
 
 @prompt_interrupts()
 def suggest(
-    problem: Problem,
+    problem: BaseProblem,
     design: Design | None = None,
     *,
     count: int = 10,
@@ -106,9 +105,9 @@ def suggest(
     >>> len(problem.with_ideas(ideas).projects)
     7
     """
-    instance = instance_of(problem)
-    instance.require_trips()
-    design, count = instance.completed(design), whole_number("count", count, least=1)
+    checked_problem(problem)
+    problem.require_trips()
+    design, count = problem.completed(design), whole_number("count", count, least=1)
     kinds = [kinds] if isinstance(kinds, str) else sequence("kinds", kinds)
     kinds = [one_of("A kind of idea", kind, KINDS) for kind in kinds]
     rates, widening = checked_rates(rates), number("widening", widening, strict=True)
@@ -126,7 +125,7 @@ def _reporting(progress: Progress | None) -> Iterator[Callable[[str], None]]:
 
 
 def _ranked(
-    problem: Problem,
+    problem: BaseProblem,
     design: Design,
     count: int,
     rates: dict[str, float],
@@ -136,22 +135,21 @@ def _ranked(
     say: Callable[[str], None],
 ) -> pd.DataFrame:
     say("Finding today's traffic")
-    instance = instance_of(problem)
-    model, roads = traffic_model(instance, check), instance.roads(design.u, design.y)
+    model, roads = traffic_model(problem, check), problem.roads(design.u, design.y)
     is_large = model.size > _LARGE
     today = _equilibrium(model, roads, None, _GAPS[is_large] / 10)
     if today is None:
-        raise instance.no_route(design.u)
-    plane = plane_of(instance.network, problem.crs)
+        raise problem.no_route(design.u)
+    plane = plane_of(problem.network, problem.crs)
     periods = [
         Traffic(alone, plane, problem.units.minutes, roads, flows)
-        for alone, flows in _busiest_first(instance, model, today)
+        for alone, flows in _busiest_first(problem, model, today)
     ]
     screens: dict[str, Callable[[Traffic], Iterable[Idea]]] = {
         "widen": lambda traffic: widenings(traffic, widening),
         "new": new_roads,
         "close": lambda traffic: closures(
-            traffic, _optimal_flows(traffic, today.warm if instance.is_plain else None, check)
+            traffic, _optimal_flows(traffic, today.warm if problem.is_plain else None, check)
         ),
     }
     rows: list[dict[str, Any]] = []
@@ -160,10 +158,10 @@ def _ranked(
         for idea in itertools.islice(_in_turn(map(screens[kind], periods)), tried):
             say(f"Trying: {idea.name}")
             row = _row(idea, rates, placeholder_rates(problem))
-            trial = instance_of(with_idea(problem, *_named(problem, [row])))
+            trial = with_idea(problem, *_named(problem, [row]))
             built = trial.roads((*design.u, 1), design.y)
             # Only routes over the roads alone still fit a network that has more links.
-            fits = idea.kind != "new" or not (instance.elasticity or instance.dispersion)
+            fits = idea.kind != "new" or not (problem.elasticity or problem.dispersion)
             warm = today.warm if fits else None
             after = _equilibrium(traffic_model(trial, check), built, warm, _GAPS[is_large])
             if after is None:  # The closure leaves trips without a route.
@@ -172,7 +170,7 @@ def _ranked(
             if (saving := today.cost - after.cost) > noise:
                 rows.append(row | {"saving": saving})
     table = _table(problem, rows, count, today.cost)
-    if not plane.in_km and np.isnan(instance.network.length[periods[0].changeable]).any():
+    if not plane.in_km and np.isnan(problem.network.length[periods[0].changeable]).any():
         table.attrs["note"] += " The network has no lengths, so they are guessed from its times."
     return table
 
@@ -183,14 +181,14 @@ def _equilibrium(model: TrafficModel, roads: Roads, warm: Any, gap: float) -> St
 
 
 def _busiest_first(
-    instance: Instance, model: TrafficModel, today: State
+    problem: Instance, model: TrafficModel, today: State
 ) -> list[tuple[Instance, Floats]]:
     """Each period and its flows. Their mean would hide the queues that ideas should relieve."""
-    if not instance.periods:
-        return [(instance, model.flows(today))]
-    parts = zip(instance.periods, model.by_period(today), strict=True)
+    if not problem.time_periods:
+        return [(problem, model.flows(today))]
+    parts = zip(problem.time_periods, model.by_period(today), strict=True)
     ranked = sorted(parts, key=lambda part: -part[1].travel_time)
-    return [(instance.in_period(period), traffic.flows) for period, traffic in ranked]
+    return [(problem.in_period(period.name), traffic.flows) for period, traffic in ranked]
 
 
 def _in_turn(lists: Iterable[Iterable[Idea]]) -> Iterator[Idea]:
@@ -210,12 +208,12 @@ def _optimal_flows(traffic: Traffic, warm: Any, check: Callable[[], None]) -> Fl
         delay_at_capacity=marginal,
         toll=np.zeros(len(marginal)),
     )
-    model = Wardrop(with_fixed_trips(traffic.instance), check)
+    model = Wardrop(traffic.problem.with_fixed_trips(), check)
     optimum = _equilibrium(model, roads, warm, _SCREENING_GAP)
     return model.flows(optimum) if optimum else traffic.flows
 
 
-def _named(problem: Problem, rows: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+def _named(problem: BaseProblem, rows: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
     """Number an idea whose name a project or an earlier idea has."""
     taken = set(problem.project_names)
     for row in rows:
@@ -243,7 +241,9 @@ def _row(idea: Idea, rates: dict[str, float], placeholders: dict[str, float]) ->
     }
 
 
-def _table(problem: Problem, rows: list[dict[str, Any]], count: int, total: float) -> pd.DataFrame:
+def _table(
+    problem: BaseProblem, rows: list[dict[str, Any]], count: int, total: float
+) -> pd.DataFrame:
     rows = sorted(rows, key=lambda row: -row["saving"])
     # The best of each kind comes in, and no kind fills over half the list while others are left.
     kinds = [row["kind"] for row in rows]

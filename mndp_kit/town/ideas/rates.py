@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from mndp_kit.analysis.multiples import multiple
-from mndp_kit.problem import Problem
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.solver.model.checks import number, one_of
 from mndp_kit.solver.model.errors import InputError
 
@@ -11,7 +11,7 @@ from mndp_kit.solver.model.errors import InputError
 _PLACEHOLDERS = {"widen": 2e6, "new": 5e6, "bridge": 40e6, "close": 0.1e6}
 
 
-def placeholder_rates(problem: Problem) -> dict[str, float]:
+def placeholder_rates(problem: BaseProblem) -> dict[str, float]:
     """Rates per km in the problem's unit of money."""
     try:
         unit = multiple(problem.units.money, "money")[0]

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mndp_kit.io.documents import document_bytes, intact, parse_document, problem_document
-from mndp_kit.io.loading import problem_in
 from mndp_kit.io.read.files import read_file
 from mndp_kit.io.read.settings import FORMAT
 from mndp_kit.io.write.atomic import write_files
+from mndp_kit.loading import problem_in
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.files import scenario_entries, scenario_from
 from mndp_kit.scenario.replay import carried_over

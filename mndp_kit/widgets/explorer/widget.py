@@ -11,9 +11,9 @@ from typing import Any
 from traitlets import TraitError
 
 from mndp_kit.io.documents import plain
-from mndp_kit.io.loading import PathLike
+from mndp_kit.io.reading import PathLike
 from mndp_kit.io.write.atomic import write_file, write_files
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.problem import Problem
 from mndp_kit.scenario.files import first_scenario, scenario_bytes
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.errors import CancelledError, InputError
@@ -285,7 +285,7 @@ class Explorer(BaseWidget):
     def _pick(self, picked: dict[str, Any]) -> None:
         pick = None
         if picked and self._mapped is not None:
-            network = instance_of(self._mapped).network
+            network = self._mapped.network
             known = network.links if picked["kind"] == "link" else network.nodes
             items = [NewNode(*it) if isinstance(it, list) else known[it] for it in picked["items"]]
             pick = Pick(picked["kind"], tuple(items))

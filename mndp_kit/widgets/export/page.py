@@ -12,14 +12,15 @@ from tqdm import tqdm
 
 from mndp_kit.analysis.methods import METHODS
 from mndp_kit.io import limits
-from mndp_kit.io.loading import PathLike
+from mndp_kit.io.reading import PathLike
 from mndp_kit.io.write.atomic import write_file
-from mndp_kit.problem import Problem, checked_problem, instance_of
+from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario, ample_budget
 from mndp_kit.solver.model.budget import Budget
 from mndp_kit.solver.model.checks import number, one_of, sequence
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import CancelledError, InputError
+from mndp_kit.solver.model.instance import checked_problem
 from mndp_kit.widgets import assets
 from mndp_kit.widgets.amounts import money_text, round_step, tidy
 from mndp_kit.widgets.frames import map_data
@@ -123,7 +124,7 @@ def _budgets(problem: Problem, totals: Any = None, b1: Any = None) -> list[Budge
     if totals is None and b1 is None:
         if not has_choices(problem):
             return [budget]
-        forced = sum(p.cost for p in instance_of(problem).projects if p.decision == "build")
+        forced = sum(p.cost for p in problem.candidates if p.decision == "build")
         end = total if budget.kind == "split" else ample_budget(problem)
         step = round_step((end or 1.0) / (_STEPS + 5))
         amounts = [tidy(step * k) for k in range(int(end / step + 1e-9) + 1) if step * k >= forced]
@@ -150,7 +151,7 @@ def page_bytes(
     progress: Callable[[str], object] = str,
 ) -> bytes:
     problem, cancel = scenario.problem, cancel or threading.Event()
-    instance_of(problem).require_trips()
+    problem.require_trips()
     wanted = budgets or _budgets(problem)
     solver, roads = FrameSolver(time_limit), map_data.map_message(problem)
     designs, points = [], []

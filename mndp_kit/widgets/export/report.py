@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 
 from mndp_kit.plots import style
 from mndp_kit.plots.charts import chart, literal
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.problem import Problem
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import CancelledError
 from mndp_kit.solver.model.results import Result
@@ -77,7 +77,7 @@ def report_bytes(
 ) -> bytes:
     """`on_screen` and `curves` spare it the runs that they hold."""
     problem = view.scenario.problem
-    instance_of(problem).require_trips()
+    problem.require_trips()
     report("Writing the report…")
     solver = solver_knowing(on_screen)
     frame = solver.frame(View(view.scenario, paint="gains"), cancel)
@@ -146,7 +146,7 @@ def _plan(frame: Frame) -> str:
 
 def _facts(result: Result) -> dict[str, str]:
     problem, links = result.problem, result.links
-    network = instance_of(problem).network
+    network = problem.network
     is_full = (links["flow_to_capacity"] > 1).to_numpy() & (network.delay_at_capacity > 0)
     facts = {
         "The average trip": f"{figure(mean_trip(result), 4)} {trip_unit(problem)[1]}",
@@ -268,7 +268,7 @@ def _gains(frame: Frame) -> str:
     if frame.nothing.design == frame.shown.design:
         return _paragraph("Nothing is built or widened, so no trip changes.")
     problem = frame.shown.problem
-    network = instance_of(problem).network
+    network = problem.network
     faster, slower = shares_faster_and_slower(frame.nothing, frame.shown, 0.01)
     saved = gains_by_origin(frame.nothing, frame.shown)
     ranked = [node for node in np.argsort(-saved).tolist() if abs(saved[node]) > 0]
@@ -309,8 +309,8 @@ def _finding(warning: str) -> str:
 
 def _assumptions(frame: Frame) -> str:
     scenario, problem = frame.view.scenario, frame.shown.problem
-    instance, words = instance_of(problem), headline(frame)
-    trips = f"{figure(instance.demand.trips.sum(), 4)} {problem.units.flow}"
+    words = headline(frame)
+    trips = f"{figure(problem.demand.trips.sum(), 4)} {problem.units.flow}"
     trips += f", which is {scenario.demand_scale:g} times the given" * (scenario.demand_scale != 1)
     facts = [("Trips", trips + ", estimated" * problem.estimated)]
     if has_choices(problem):
@@ -319,10 +319,10 @@ def _assumptions(frame: Frame) -> str:
         facts += [("Money", budget_text(frame.shown)), ("Method", method)]
         facts += [("Against the best possible plan", words.proof)] * bool(words.proof)
     for decision, name in (("build", "Forced in"), ("skip", "Ruled out")):
-        if chosen := [each.name for each in instance.projects if each.decision == decision]:
+        if chosen := [each.name for each in problem.candidates if each.decision == decision]:
             facts.append((name, ", ".join(chosen)))
-    facts += [("Rule", str(rule)) for rule in instance.rules]
-    facts += [(f"Period {each.name}", f"weight {each.weight:g}") for each in instance.periods]
+    facts += [("Rule", str(rule)) for rule in problem.project_rules]
+    facts += [(f"Period {each.name}", f"weight {each.weight:g}") for each in problem.time_periods]
     for name, meaning in _DRIVERS.items():
         if value := getattr(problem, name):
             facts.append((meaning, figure(value)))

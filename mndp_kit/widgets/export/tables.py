@@ -8,7 +8,6 @@ import pandas as pd
 
 from mndp_kit.analysis.appraisal import in_money
 from mndp_kit.plots.layout import project_links
-from mndp_kit.problem import instance_of
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import listed
@@ -28,7 +27,7 @@ _SAID_ONCE = re.compile("placeholder|trips are estimates|^does not pay")
 def _links_of(names: Sequence[str], frame: Frame) -> list[int]:
     problem = frame.shown.problem
     places = [place for place, name in enumerate(problem.project_names) if name in names]
-    return [link for place in places for link in project_links(instance_of(problem), place)]
+    return [link for place in places for link in project_links(problem, place)]
 
 
 def _difference(run: Result, reference: Result) -> object:
@@ -84,7 +83,7 @@ def _remarks_on_ideas(scenario: Scenario) -> dict[str, str]:
 def appraisal_html(savings: pd.DataFrame, frame: Frame) -> str:
     """`savings` is the table of `appraise` without terms."""
     problem, terms = frame.shown.problem, terms_of(frame.view.scenario)
-    units, network = problem.units, instance_of(problem).network
+    units, network = problem.units, problem.network
     appraised = savings if terms is None else in_money(savings, terms)
     pairs = zip(network.expandable.tolist(), frame.shown.design.y, strict=True)
     widened, rows = [link for link, added in pairs if added > 0], []
@@ -111,7 +110,7 @@ def appraisal_html(savings: pd.DataFrame, frame: Frame) -> str:
         notes.append(
             f"Net worth is {terms.years:g} years of saved time, in today's money, less the cost."
         )
-    if widened and any(each.changes for each in instance_of(problem).projects):
+    if widened and any(each.changes for each in problem.candidates):
         notes.append(
             "“All widening” is that of single links. A project that widens has its own row."
         )

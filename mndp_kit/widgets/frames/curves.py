@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mndp_kit.plots.layout import project_links
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.budget import Budget
 from mndp_kit.solver.model.display import figure
@@ -143,7 +143,7 @@ def pays_best(worths: Mapping[float, float]) -> float | None:
 
 def stretches(problem: Problem, choices: Mapping[float, Sequence[int]]) -> list[Message]:
     """Neighbouring amounts that build the same projects. `labels` are ever shorter."""
-    instance, names = instance_of(problem), problem.project_names
+    names = problem.project_names
     if not names:
         return []
     # "Road 11-15" and "Road 7-16" are told apart by "11-15" and "7-16".
@@ -155,7 +155,7 @@ def stretches(problem: Problem, choices: Mapping[float, Sequence[int]]) -> list[
         added = [names[place] for place in built if place not in (before or ())]
         dropped = [names[place] for place in before or () if place not in built]
         whole = listed([names[place] for place in built], 4) or "nothing"
-        cost = money_text(instance.building_cost(u), problem.units)
+        cost = money_text(problem.building_cost(u), problem.units)
         text = f"builds {whole} for {cost}" if built else "builds nothing"
         change = [f"adding {listed(added, 3)}"] if added and len(added) < len(built) else []
         change += [f"in place of {listed(dropped, 3)}"] if dropped and built else []
@@ -168,7 +168,7 @@ def stretches(problem: Problem, choices: Mapping[float, Sequence[int]]) -> list[
                 "to": amounts[-1],
                 "text": f"{span} it {', '.join([text, *change])}.",
                 "labels": [whole, *short] + [f"{len(built)} built"] * (len(built) > 1),
-                "links": [link for place in built for link in project_links(instance, place)],
+                "links": [link for place in built for link in project_links(problem, place)],
             }
         )
         before = built

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from mndp_kit.plots.layout import project_links
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.network import Network
@@ -30,9 +29,9 @@ def design_message(frame: Frame, roads: Message, paints: tuple[str, ...] | None 
     """With the arrays for these `paints`; by default, for the one that the view asks for."""
     view, traffic = frame.view, frame.traffic
     before, nothing = (it and frame.in_period(it) for it in (frame.before, frame.nothing))
-    instance, design = instance_of(traffic.problem), traffic.design
+    problem, design = traffic.problem, traffic.design
     added = np.zeros(len(traffic.flows))
-    added[instance.network.expandable] = design.y
+    added[problem.network.expandable] = design.y
     made = {
         "map": roads["id"],
         "revision": view.revision,
@@ -40,7 +39,7 @@ def design_message(frame: Frame, roads: Message, paints: tuple[str, ...] | None 
         "at": slider_values(traffic.problem.budget) | {"demand": view.scenario.demand_scale},
         "headline": headline(frame)._asdict(),
         "flow": packed(traffic.flows),
-        "capacity": packed(instance.roads(design.u, design.y).capacity),
+        "capacity": packed(problem.roads(design.u, design.y).capacity),
         "time": packed(traffic.times),
         "added": packed(added),
         "built": np.flatnonzero(design.u).tolist(),
@@ -53,7 +52,7 @@ def design_message(frame: Frame, roads: Message, paints: tuple[str, ...] | None 
     }
     if frame.period is not None:
         made["period"] = frame.period
-    if (tolls := instance.changes.tolls(design.u)).any():
+    if (tolls := problem.link_changes.tolls(design.u)).any():
         made["toll"] = packed(tolls)
     if before is not None and "change" in (paints or [view.paint]):
         made |= _flows_before(before, traffic)
@@ -67,7 +66,7 @@ def design_message(frame: Frame, roads: Message, paints: tuple[str, ...] | None 
 
 
 def _flows_before(before: Loaded, after: Loaded) -> Message:
-    old, new = instance_of(before.problem).network, instance_of(after.problem).network
+    old, new = before.problem.network, after.problem.network
     if old is new:
         return {"before": packed(before.flows)}
 
@@ -87,10 +86,10 @@ def _flows_before(before: Loaded, after: Loaded) -> Message:
 
 
 def _money(shown: Result) -> Message:
-    instance, design = instance_of(shown.problem), shown.design
-    network, costs = instance.network, instance.widening_costs(design.y)
+    problem, design = shown.problem, shown.design
+    network, costs = problem.network, problem.widening_costs(design.y)
     building = [
-        (instance.projects[place].name, instance.costs[place], project_links(instance, place))
+        (problem.candidates[place].name, problem.costs[place], project_links(problem, place))
         for place in np.flatnonzero(design.u).tolist()
     ]
     widening = [
@@ -139,22 +138,22 @@ def _trace(frame: Frame) -> Message | None:
     run = frame.run
     if not len(run.history):
         return None
-    instance = instance_of(run.problem)
+    problem = run.problem
     columns = [run.trace[name].tolist() for name in ("step", "kind", "u", "y", "objective")]
     first = float(run.history["objective"].iloc[0])
     points = [{"x": 0, "z": first, "kind": "start", "text": f"the start: Z = {figure(first, 5)}"}]
-    start = run.settings.get("start") or instance.completed(None).u
-    last_u, last_y = getattr(start, "u", start), np.zeros(len(instance.expansion_costs))
+    start = run.settings.get("start") or problem.completed(None).u
+    last_u, last_y = getattr(start, "u", start), np.zeros(len(problem.expansion_costs))
     for step, kind, u, y, z in zip(*columns, strict=True):
         flipped = np.flatnonzero(np.not_equal(u, last_u)).tolist()
-        moved = instance.network.expandable[~np.isclose(y, last_y, rtol=1e-3)]
+        moved = problem.network.expandable[~np.isclose(y, last_y, rtol=1e-3)]
         last_u, last_y = u, y
         if step == 0:
             continue
         widens = kind == "continuous"
-        names = listed([instance.projects[place].name for place in flipped], 3)
+        names = listed([problem.candidates[place].name for place in flipped], 3)
         text = f"{step}, {'widen (y)' if widens else 'build (u)'}: Z = {figure(z, 5)}"
-        links = [link for place in flipped for link in project_links(instance, place)]
+        links = [link for place in flipped for link in project_links(problem, place)]
         points.append(
             {
                 "x": step,

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.problem import Problem
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.results import Loaded, Result
@@ -89,7 +89,7 @@ def headline(frame: Frame, lead: str = "") -> Headline:
 
 def roads_headline(problem: Problem) -> Headline:
     """For a network that has no trips."""
-    network = instance_of(problem).network
+    network = problem.network
     size = f"{len(network.links):,} links between {len(network.nodes):,} nodes"
     detail = f"{size}\nUnder Trips, give the population to estimate its traffic"
     return Headline(f"{problem.name} has roads, but no trips yet", detail=detail)
@@ -146,7 +146,7 @@ def _compared(shown: Result, before: Loaded | None, against: str) -> tuple[str, 
 def _responses(shown: Result) -> list[str]:
     """What elastic trips and tolls come to."""
     units, parts = shown.problem.units, []
-    if abs(added := shown.trips_added) > 1e-6 * instance_of(shown.problem).demand.trips.sum():
+    if abs(added := shown.trips_added) > 1e-6 * shown.problem.demand.trips.sum():
         parts.append(f"{trips_text(abs(added), units)} {'added' if added > 0 else 'given up'}")
     if added > 0 and shown.saving_eaten:
         parts[-1:] = [f"{part}, taking {shown.saving_eaten:.0%} of the saving" for part in parts]
@@ -249,7 +249,7 @@ def _alarms(shown: Result) -> list[str]:
             f"{money_text(-left, shown.problem.units)}{use}" for left, use in pairs if left < 0
         ]
         alarms.append(f"OVER BUDGET by {' and '.join(amounts)}")
-    choices = list(zip(instance_of(shown.problem).projects, shown.design.u, strict=True))
+    choices = list(zip(shown.problem.candidates, shown.design.u, strict=True))
     if barred := [p.name for p, built in choices if built and p.decision == "skip"]:
         alarms.append(f"Builds what is ruled out: {listed(barred, 2)}")
     if missing := [p.name for p, built in choices if not built and p.decision == "build"]:

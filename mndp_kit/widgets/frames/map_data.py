@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mndp_kit.plots import layout, style
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.problem import Problem
 from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.network import Floats, Network
 from mndp_kit.widgets.amounts import money_text, plain_currency, trip_unit
@@ -26,12 +26,11 @@ def packed(values: Any, kind: str = "<f4") -> bytes:
 
 
 def decisions(problem: Problem) -> dict[str, str]:
-    return {p.name: p.decision for p in instance_of(problem).projects if p.decision != "free"}
+    return {p.name: p.decision for p in problem.candidates if p.decision != "free"}
 
 
 def project_text(problem: Problem, place: int) -> str:
-    instance = instance_of(problem)
-    network, project = instance.network, instance.projects[place]
+    network, project = problem.network, problem.candidates[place]
     links = {
         "adds": np.flatnonzero(network.project == place).tolist(),
         "tolls": [network.link_position[c.link] for c in project.changes if c.toll],
@@ -56,9 +55,8 @@ def road_names(network: Network, links: list[int]) -> list[str]:
 
 def geometry(problem: Problem) -> layout.Geometry:
     """A sketch of a few nodes is stretched towards a square, to make room for its labels."""
-    instance = instance_of(problem)
-    shape = layout.geometry(instance.network, problem.crs)
-    is_map = problem.crs is not None or shape.km is not None or instance.town.backdrop
+    shape = layout.geometry(problem.network, problem.crs)
+    is_map = problem.crs is not None or shape.km is not None or problem.town.backdrop
     if is_map or len(shape.nodes) > _MOST_SKETCHED:
         return shape
     stretch = 1 / np.maximum(shape.nodes.max(axis=0), 1 / np.array(_MOST_STRETCH))
@@ -73,7 +71,7 @@ def coordinates(shape: layout.Geometry, drawn: Sequence[float]) -> Floats:
 
 
 def _backdrop(problem: Problem, shape: layout.Geometry) -> Message | None:
-    shapes = instance_of(problem).town.backdrop
+    shapes = problem.town.backdrop
     if not shapes or shape.invented:
         return None
     parts = [part for each in shapes for part in each.parts]
@@ -98,8 +96,8 @@ def _names(network: Network) -> Message:
 
 
 def map_message(problem: Problem) -> Message:
-    instance, units = instance_of(problem), problem.units
-    network = instance.network
+    units = problem.units
+    network = problem.network
     shape = geometry(problem)
     kind = (
         _CANDIDATE * (network.project >= 0)
@@ -122,8 +120,8 @@ def map_message(problem: Problem) -> Message:
         "kind": packed(kind, "u1"),
         "capacity": packed(network.capacity),
         "length": packed(network.length),
-        "background": packed(network.background) if instance.has_background else None,
-        "zones": np.union1d(instance.demand.origin, instance.demand.destination).tolist(),
+        "background": packed(network.background) if problem.has_background else None,
+        "zones": np.union1d(problem.demand.origin, problem.demand.destination).tolist(),
         **_names(network),
         "backdrop": _backdrop(problem, shape),
         "km": shape.km,
@@ -132,9 +130,9 @@ def map_message(problem: Problem) -> Message:
             {
                 "name": project.name,
                 "text": project_text(problem, place),
-                "links": layout.project_links(instance, place),
+                "links": layout.project_links(problem, place),
             }
-            for place, project in enumerate(instance.projects)
+            for place, project in enumerate(problem.candidates)
         ],
         "units": {
             "time": units.time,

@@ -7,7 +7,6 @@ import numpy as np
 
 from mndp_kit.analysis.choices import Choices
 from mndp_kit.analysis.times import shortest_times
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.network import Floats, Network
 from mndp_kit.solver.model.results import Loaded
@@ -42,8 +41,8 @@ def _caveat(traffic: Loaded) -> str:
 
 
 def _users(traffic: Loaded, routes: Choices, link: int) -> PickedTrips:
-    instance, unit = instance_of(traffic.problem), traffic.problem.units.flow
-    demand, network = instance.demand, instance.network
+    problem, unit = traffic.problem, traffic.problem.units.flow
+    demand, network = problem.demand, problem.network
     by_pair, by_link = routes.using(np.array([link]))
     if not (count := int(np.count_nonzero(by_pair))):
         return PickedTrips(by_link, "No trips use this link.")
@@ -73,10 +72,10 @@ def _via(network: Network, links: list[int]) -> str:
 
 
 def _routes(traffic: Loaded, routes: Choices, origin: int, destination: int) -> PickedTrips:
-    instance, units, times = instance_of(traffic.problem), traffic.problem.units, traffic.times
+    problem, units, times = traffic.problem, traffic.problem.units, traffic.times
     factor, unit = trip_unit(traffic.problem)
     times = factor * times
-    network, demand = instance.network, instance.demand
+    network, demand = problem.network, problem.demand
     way = f"from {network.node_name(origin)} to {network.node_name(destination)}"
     pairs = np.flatnonzero((demand.origin == origin) & (demand.destination == destination))
     if not len(pairs):

@@ -12,7 +12,7 @@ import numpy as np
 
 from mndp_kit.analysis.choices import route_choices
 from mndp_kit.analysis.values import link_values
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.errors import CancelledError, InputError
@@ -91,13 +91,12 @@ class Frame:
 
 
 def busiest_period(problem: Problem) -> str | None:
-    periods = instance_of(problem).periods
+    periods = problem.time_periods
     return max(periods, key=lambda each: each.demand.trips.sum()).name if periods else None
 
 
 def has_choices(problem: Problem) -> bool:
-    instance = instance_of(problem)
-    return bool(instance.projects or len(instance.network.expandable))
+    return bool(problem.candidates or len(problem.network.expandable))
 
 
 class FrameSolver:
@@ -122,8 +121,7 @@ class FrameSolver:
         if self._stopped is not None and self._stopped[0] != scenario.task:
             self._stopped = None
         # Each entry keeps its problem alive, so fewer fit when problems are large.
-        instance = instance_of(problem)
-        numbers = len(instance.demand.trips) + 10 * len(instance.network.links)
+        numbers = len(problem.demand.trips) + 10 * len(problem.network.links)
         for cache in (self._runs, self._designs, self._savings):
             cache.size = min(max(_CACHED_NUMBERS // numbers, 4), _MOST_CACHED)
         nothing = self.nothing(problem, cancel) if has_choices(problem) else None
@@ -157,7 +155,7 @@ class FrameSolver:
         """A city's traffic with nothing done, to look at meanwhile. None for a smaller network."""
         problem = view.scenario.problem
         is_known = view.scenario.task in self._runs.values or self._stopped is not None
-        if is_known or len(instance_of(problem).network.links) < _CITY_LINKS:
+        if is_known or len(problem.network.links) < _CITY_LINKS:
             return None
         try:
             rough = controlled_evaluate(problem, None, Control(cancel=cancel), _ROUGH_GAP)
@@ -232,7 +230,7 @@ class FrameSolver:
 
         def saving() -> Floats:
             values = link_values(problem, design, cancel=cancel).set_index("link")
-            per_link = values["saving_per_capacity"].reindex(instance_of(problem).network.links)
+            per_link = values["saving_per_capacity"].reindex(problem.network.links)
             return np.asarray(per_link, dtype=float)
 
         if frame.saving is not None or frame.view.cooperative:

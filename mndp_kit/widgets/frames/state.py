@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario
 
 _MOST_UNDONE = 200
@@ -29,7 +29,7 @@ class Pick(NamedTuple):
 
     def positions(self, problem: Problem) -> list[Any] | None:
         """None if the problem lacks one of the items. A new node stays as it is."""
-        network = instance_of(problem).network
+        network = problem.network
         known = network.link_position if self.kind == "link" else network.node_position
         found = [item if isinstance(item, NewNode) else known.get(item) for item in self.items]
         return None if None in found else found

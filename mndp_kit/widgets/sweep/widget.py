@@ -13,14 +13,15 @@ import pandas as pd
 from mndp_kit import plots
 from mndp_kit.analysis.methods import METHODS
 from mndp_kit.analysis.sweeps import sweep_grid, sweep_splits
-from mndp_kit.io.loading import PathLike
+from mndp_kit.io.reading import PathLike
 from mndp_kit.io.write.atomic import write_files
-from mndp_kit.problem import Problem, checked_problem
+from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario, ample_budget, bundled
 from mndp_kit.solver.model.checks import number, one_of, whole_number
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import CancelledError, InputError, listed
+from mndp_kit.solver.model.instance import checked_problem
 from mndp_kit.solver.model.results import Result
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import tidy

@@ -47,7 +47,7 @@ def test_problems_do_not_change(sioux):
     with pytest.raises(AttributeError):
         sioux.cost_weight = 2
     with pytest.raises(ValueError, match="read-only"):
-        pickle.loads(pickle.dumps(sioux))._network.capacity[0] = 1
+        pickle.loads(pickle.dumps(sioux)).network.capacity[0] = 1
 
 
 def test_objective_counts_money_only_without_a_budget(sioux):

@@ -6,7 +6,6 @@ import pytest
 from pytest import approx
 
 import mndp_kit as mk
-from mndp_kit.problem import instance_of
 
 
 def test_the_order_of_calls_does_not_matter():
@@ -24,7 +23,7 @@ def test_the_order_of_calls_does_not_matter():
         found.add(problem)
     assert len(found) == 1 and problem.periods["trips"].tolist() == [6000, 3000]
     assert problem.links["background"][0] == 100
-    assert instance_of(problem).roads([0]).toll[0] == approx(6)  # minutes, at 20 an hour
+    assert problem.roads([0]).toll[0] == approx(6)  # minutes, at 20 an hour
 
 
 def test_a_periods_table_survives_the_loss_of_a_node():

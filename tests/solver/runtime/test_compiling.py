@@ -19,7 +19,8 @@ def triple(tmp_path, monkeypatch):
     monkeypatch.setattr(compiling._ANNOUNCER, "outlook", "")
     source = tmp_path / "loops.py"
     source.write_text(
-        "from mndp_kit.solver.runtime.compiling import compiled\n@compiled\ndef triple(x): return 3 * x\n"
+        "from mndp_kit.solver.runtime.compiling import compiled\n"
+        "@compiled\ndef triple(x): return 3 * x\n"
     )
 
     def imported():

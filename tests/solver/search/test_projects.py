@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import mndp_kit as mk
-from mndp_kit.problem import instance_of
 from mndp_kit.solver import solve as search
 from mndp_kit.solver.search import tuning
 from mndp_kit.solver.search.space import Space
@@ -86,7 +85,7 @@ def test_solve_equals_brute_force(seed, without_local_search):
         with pytest.raises(mk.InputError, match="forced in"):
             mk.solve(problem)
         return
-    listed = Space(instance_of(problem)).choices(problem.budget.for_building())
+    listed = Space(problem).choices(problem.budget.for_building())
     assert sorted(listed) == choices
     with pytest.MonkeyPatch.context() as patch:
         if without_local_search:  # Or it would find most answers before any bound is tested.
@@ -104,7 +103,7 @@ def test_mixed_designs_keep_the_rules_and_stay_above_the_bound(seed):
     choices = [u for u in allowed(problem) if objective(problem, u) < math.inf]
     if not choices:
         return
-    best, space = mk.solve(problem), Space(instance_of(problem))
+    best, space = mk.solve(problem), Space(problem)
     runs = [
         best,
         mk.ddia(problem, continuous="gradient", discrete="local-search"),

@@ -13,7 +13,6 @@ from pytest import approx
 from tiny import grid_of_designs, tiny_problem
 
 import mndp_kit as mk
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.bound.scip import finishing, process
 from mndp_kit.solver.bound.scip import formulation as scip
 from mndp_kit.solver.bound.scip.statement import state
@@ -25,7 +24,7 @@ SEEDS = [*range(10), 17, 38, 100]
 
 def scip_bound(problem, ceiling, design=None):
     """SCIP's own bound, with no help from `solve`; on Z of one design, if that is given."""
-    statement = state(instance_of(problem), ceiling)
+    statement = state(problem, ceiling)
     formulation, reports = scip.Formulation(statement), []
     if design:
         values = [*design.u, *(y / statement["flow_unit"] for y in design.y)]
@@ -178,4 +177,4 @@ def test_an_old_scip_is_named_and_done_without(braess, monkeypatch):
     old = types.SimpleNamespace(Model=object, __version__="5.2.1")
     monkeypatch.setitem(sys.modules, "pyscipopt", old)
     with pytest.warns(mk.InputWarning, match="version 5.2.1.*pip install --upgrade"):
-        assert not finishing.suits_scip(instance_of(braess))
+        assert not finishing.suits_scip(braess)

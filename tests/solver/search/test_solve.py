@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import mndp_kit as mk
-from mndp_kit.problem import instance_of
 from mndp_kit.solver import solve as search
 from mndp_kit.solver.runtime import control
 from mndp_kit.solver.search import tuning
@@ -69,7 +68,7 @@ def test_bound_is_below_every_feasible_design(seed):
     problem = random_problem(seed, widening=True)
     best, space, random = (
         mk.solve(problem),
-        Space(instance_of(problem)),
+        Space(problem),
         np.random.default_rng(seed),
     )
     assert best.within_budget

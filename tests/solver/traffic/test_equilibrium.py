@@ -9,7 +9,6 @@ from pytest import approx
 from scipy.optimize import brentq
 
 import mndp_kit as mk
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.traffic.wardrop import engine
 
 
@@ -69,9 +68,8 @@ def test_routes_meet_wardrops_condition_and_add_up(seed):
 @given(st.integers(0, 10**6))
 def test_doubt_of_a_loose_equilibrium_covers_its_error(seed):
     problem = random_problem(seed, widening=False)
-    instance = instance_of(problem)
-    solver = engine.Engine(instance)
-    bpr = solver.bpr(instance.roads([1] * len(instance.projects)))
+    solver = engine.Engine(problem)
+    bpr = solver.bpr(problem.roads([1] * len(problem.candidates)))
     exact = solver.solve(bpr, gap=1e-13).total_time
     for iterate in solver.iterates(bpr):
         assert iterate.total_time - solver.measure(iterate).max_error <= exact * (1 + 1e-9)

@@ -5,7 +5,6 @@ from pytest import approx
 from scipy.optimize import brentq
 
 import mndp_kit as mk
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.traffic.logit.choice import RouteChoice
 
 
@@ -43,20 +42,20 @@ def test_awkward_networks_reach_the_flows_that_their_own_times_cause(seed):
     problem = problem.with_links(links["link"], free_flow_time=links["free_flow_time"] + 1)
     problem = problem.with_drivers(dispersion=2.5).with_demand(0.025)
     traffic = mk.assign(problem)
-    assert traffic.flows == approx(walked(instance_of(problem), traffic.times, 2.5), abs=1e-7)
+    assert traffic.flows == approx(walked(problem, traffic.times, 2.5), abs=1e-7)
 
 
 def test_published_networks_and_their_barred_zones(public):
     sioux = mk.load(public / "tntp/SiouxFalls").with_drivers(dispersion=0.5)
     assert mk.assign(sioux).travel_time == approx(7_772_673.54, abs=0.01)
     anaheim = mk.load(public / "tntp/Anaheim").with_drivers(dispersion=3)
-    instance, flows = instance_of(anaheim), mk.assign(anaheim).flows
+    instance, flows = anaheim, mk.assign(anaheim).flows
     into_zones = flows[~instance.network.through[instance.network.head]].sum()
     assert into_zones == approx(instance.demand.trips.sum())
 
 
 def test_means_along_trips_add_up_and_logsums_fall_with_the_costs(sioux):
-    instance = instance_of(sioux.with_drivers(dispersion=60))
+    instance = sioux.with_drivers(dispersion=60)
     choice, roads = RouteChoice(instance), instance.roads([0] * 5)
     costs = np.where(roads.is_open, roads.free_flow_time, np.inf)
     loading, values = choice.load(costs), np.random.default_rng(0).random(len(costs))

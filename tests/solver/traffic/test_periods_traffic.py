@@ -6,7 +6,6 @@ from pytest import approx
 from traffic_models import sioux_under
 
 import mndp_kit as mk
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.runtime.threads import one_thread
 from mndp_kit.solver.traffic.models import traffic_model
 
@@ -37,18 +36,18 @@ def test_one_thread_and_two_give_the_same_digits():
 
 
 def test_a_hopeless_design_is_dropped_early_on_a_proven_floor(sioux):
-    instance = instance_of(sioux_under(sioux, "periods"))
+    instance = sioux_under(sioux, "periods")
     state = traffic_model(instance).solve(instance.roads([0] * 5), None, 1e-10, cutoff=400)
     assert state.gap > 1e-6 and 400 < state.floor < 451.299765
 
 
 @pytest.mark.parametrize("model", ["together", "logit together"])
 def test_an_infinite_tolerance_gives_the_gradient_at_fixed_flows(sioux, model):
-    instance = instance_of(sioux_under(sioux, model))
+    instance = sioux_under(sioux, model)
     traffic, roads = traffic_model(instance), instance.roads([0] * 5)
     state = traffic.solve(roads, None, 1e-8)
     fixed = sum(
         -period.weight * 4 * roads.delay_at_capacity * (own.flows / roads.capacity) ** 5
-        for period, own in zip(instance.periods, traffic.by_period(state), strict=True)
+        for period, own in zip(instance.time_periods, traffic.by_period(state), strict=True)
     )
     assert traffic.capacity_gradient(state, math.inf) == approx(fixed)

@@ -5,7 +5,6 @@ from pytest import approx
 from traffic_models import sioux_under
 
 import mndp_kit as mk
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.traffic.models import traffic_model
 from mndp_kit.solver.traffic.wardrop import engine
 
@@ -64,9 +63,9 @@ def test_every_pair_makes_the_trips_that_its_cost_calls_for(seed):
 
 def test_two_threads_and_a_start_from_fewer_links_give_the_same_z(sioux, monkeypatch):
     problem = sioux_under(sioux, "elasticity")
-    fewer = instance_of(problem)
+    fewer = problem
     warm = traffic_model(fewer).solve(fewer.roads(SECOND.u), None, 1e-6).warm
-    more = instance_of(problem.with_project("New", [(1, 24)], cost=1, free_flow_time=1, capacity=1))
+    more = problem.with_project("New", [(1, 24)], cost=1, free_flow_time=1, capacity=1)
     monkeypatch.setattr(engine, "_WORTH_TWO_THREADS", 0)
     state = traffic_model(more).solve(more.roads([*SECOND.u, 0], SECOND.y), warm, 1e-10)
     assert state.cost == approx(78.821208, abs=1.5e-6)

@@ -8,7 +8,6 @@ from builders import random_problem
 from traffic_models import MODELS, TOLLED, randomly_under, sioux_under
 
 import mndp_kit as mk
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.traffic.models import traffic_model
 
 SECOND = mk.Design([0, 0, 1, 0, 0], [2] * 10)
@@ -56,7 +55,7 @@ def test_assign_and_evaluate_agree_and_their_links_add_up(sioux, model):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_the_gradient_matches_finite_differences(sioux, model):
-    instance = instance_of(sioux_under(sioux, model))
+    instance = sioux_under(sioux, model)
     traffic, roads = traffic_model(instance), instance.roads(SECOND.u, SECOND.y)
     state = traffic.solve(roads, None, 1e-12)
     gradient = traffic.capacity_gradient(state)
@@ -72,8 +71,8 @@ def test_the_gradient_matches_finite_differences(sioux, model):
 def test_no_floor_lies_above_the_equilibrium(model):
     proven = 0
     for seed in range(6):
-        instance = instance_of(randomly_under(random_problem(seed, False), model, seed))
-        traffic, roads = traffic_model(instance), instance.roads([1] * len(instance.projects))
+        instance = randomly_under(random_problem(seed, False), model, seed)
+        traffic, roads = traffic_model(instance), instance.roads([1] * len(instance.candidates))
         floors = []
 
         def note(state, floors=floors, traffic=traffic):

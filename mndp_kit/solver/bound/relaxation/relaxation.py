@@ -47,23 +47,23 @@ class Start(NamedTuple):
 class EquilibriumRelaxation:
     """A `Relaxation`. Logit drivers keep no user equilibrium, so for them nu stays 0."""
 
-    def __init__(self, instance: Instance, check: Callable[[], None]) -> None:
+    def __init__(self, problem: Instance, check: Callable[[], None]) -> None:
         compile_relaxation()
-        periods = [instance.in_period(period) for period in instance.periods] or [instance]
-        weights = [period.weight for period in instance.periods] or [1.0]
-        self._instance, self._engines = instance, [Engine(period, check) for period in periods]
+        periods = [problem.in_period(name) for name in problem.period_names] or [problem]
+        weights = [period.weight for period in problem.time_periods] or [1.0]
+        self._problem, self._engines = problem, [Engine(period, check) for period in periods]
         self._states, self._loading = (
-            states_of(instance, self._engines, weights),
+            states_of(problem, self._engines, weights),
             Loading(self._engines),
         )
         self._widened = np.flatnonzero(self._states.widening >= 0).reshape(len(periods), -1)
         self.least_cost = float(np.dot(weights, [engine.cost_offset for engine in self._engines]))
-        self.is_exact_at_a_point = instance.dispersion is None
+        self.is_exact_at_a_point = problem.dispersion is None
 
     def start(self, warm: Any, y: Floats, objective: float) -> Start:
-        states, budget = self._states, self._instance.budget
+        states, budget = self._states, self._problem.budget
         routes = [
-            getattr(own, "routes", own) for own in (warm if self._instance.periods else [warm])
+            getattr(own, "routes", own) for own in (warm if self._problem.time_periods else [warm])
         ]
         links, scalars = np.zeros((prices.ROWS, len(states.widening))), np.zeros(5)
         flows = map(Engine.link_flows, self._engines, routes)
@@ -72,7 +72,7 @@ class EquilibriumRelaxation:
         purses = (budget.total,) * 2 if budget.kind == "total" else (budget.b1, budget.b2)
         for purse, money in enumerate(purses):
             usual = _FIRST_MONEY_PRICE * (abs(objective) or 1.0) / (money or 1.0)
-            scalars[purse] = self._instance.money_weight if money is None else usual
+            scalars[purse] = self._problem.money_weight if money is None else usual
         sizes = np.bincount(states.project + 1, minlength=len(states.project_costs) + 1)
         shares = (np.append(0.0, states.project_costs) / np.maximum(sizes, 1))[states.project + 1]
         return Start(Guess(links, scalars, shares, np.zeros(len(shares))), routes, routes)
@@ -82,7 +82,7 @@ class EquilibriumRelaxation:
         family = family._replace(low=family.low.copy(), high=family.high.copy())
         limits, guess, work = self._prepared(family, start)
         is_new_u = start.limits is None or limits.possible is not start.limits.possible
-        paid = self._instance.money_weight * self._instance.building_cost(family.built)
+        paid = self._problem.money_weight * self._problem.building_cost(family.built)
         best, best_margins, width = -math.inf, np.zeros(len(family.free)), math.inf
         for done in range(0 if is_new_u else 1, effort.most + 1):
             # Where nu is 0, the first rounds show whether it should be.
@@ -129,7 +129,7 @@ class EquilibriumRelaxation:
         if parent and (parent.built == family.built).all() and (parent.free == family.free).all():
             limits = parent._replace(low=family.low, high=family.high)
         else:
-            limits = limits_of(self._instance, self._states, family)
+            limits = limits_of(self._problem, self._states, family)
             guess.shares[~np.append(family.free, False)[self._states.project]] = 0.0
             if self.is_exact_at_a_point and not family.free.any():
                 # The reference flows may now use every link.

@@ -44,10 +44,10 @@ class Limits(NamedTuple):
     shared: bool
 
 
-def states_of(instance: Instance, engines: Sequence[Engine], weights: Sequence[float]) -> States:
-    expandable, parts, first = instance.network.expandable, [], 0
+def states_of(problem: Instance, engines: Sequence[Engine], weights: Sequence[float]) -> States:
+    expandable, parts, first = problem.network.expandable, [], 0
     for engine, weight in zip(engines, weights, strict=True):
-        changed, count = project_links(instance, engine), len(engine.power)
+        changed, count = project_links(problem, engine), len(engine.power)
         link = np.append(np.arange(count), changed.link)
         project = np.append(np.full(count, -1), changed.project)
         bpr = np.hstack([changed.usual, changed.after])
@@ -67,14 +67,18 @@ def states_of(instance: Instance, engines: Sequence[Engine], weights: Sequence[f
         first += count
     roads, link, project, widening = map(np.concatenate, zip(*parts, strict=True))
     start = np.searchsorted(link, np.arange(first + 1))
-    costs = instance.expansion_costs.copy(), float(instance.cost_power), instance.costs.copy()
+    costs = (
+        problem.expansion_costs.copy(),
+        float(problem.expansion_cost_power),
+        problem.costs.copy(),
+    )
     return States(start, np.ascontiguousarray(roads), link, project, widening, *costs)
 
 
-def limits_of(instance: Instance, states: States, family: Family) -> Limits:
+def limits_of(problem: Instance, states: States, family: Family) -> Limits:
     built, free = (np.append(chosen, False)[states.project] for chosen in family[:2])
     is_changed = np.bincount(states.link, built)[states.link] > 0
-    paid, budget = instance.building_cost(family.built), instance.budget
+    paid, budget = problem.building_cost(family.built), problem.budget
     for_building, shared = max(budget.for_building() - paid, 0.0), budget.kind == "total"
     money = np.array([for_building, for_building if shared else budget.for_widening(paid)])
     return Limits(*family, built | free | (states.project < 0) & ~is_changed, money, shared)

@@ -21,9 +21,9 @@ _ENDINGS = {
 }
 
 
-def suits_scip(instance: Instance) -> bool:
+def suits_scip(problem: Instance) -> bool:
     """Whether the problem is tiny and plain, and a SCIP that we can use is installed."""
-    if not instance.is_plain or size_of(instance) > _MOST_FLOWS:
+    if not problem.is_plain or size_of(problem) > _MOST_FLOWS:
         return False
     try:
         pyscipopt = importlib.import_module("pyscipopt")
@@ -41,7 +41,7 @@ def suits_scip(instance: Instance) -> bool:
 def finish_with_scip(search: Search, gap: float) -> str:
     """Raise the search's bound to within `gap`, and return the status."""
     run, tree, aim = search.run, search.tree, _AIM * gap
-    statement = state(run.space.instance, run.objective)
+    statement = state(run.space.problem, run.objective)
     job = {"statement": statement, "cutoff": run.objective * (1 - aim), "gap": aim}
     with scip_reports(job, run.control.check) as reports:
         for report in reports:

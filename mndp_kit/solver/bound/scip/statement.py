@@ -67,28 +67,28 @@ class _Units(NamedTuple):
     money: float
 
 
-def size_of(instance: Instance) -> int:
+def size_of(problem: Instance) -> int:
     """About how many flows the model has: one for each origin and state of a link."""
-    origins = len(np.unique(instance.demand.origin))
-    return origins * (len(instance.network.links) + len(instance.changes))
+    origins = len(np.unique(problem.demand.origin))
+    return origins * (len(problem.network.links) + len(problem.link_changes))
 
 
-def state(instance: Instance, ceiling: float) -> Statement:
+def state(problem: Instance, ceiling: float) -> Statement:
     """The designs whose Z is at most `ceiling`, which must be positive and reached by one."""
-    space, budget, logic = Space(instance), instance.budget, instance.logic
-    moving = instance.demand.origin != instance.demand.destination
-    flow = float(instance.demand.trips[moving].sum()) / _ALL_TRIPS or 1.0
+    space, budget, logic = Space(problem), problem.budget, problem.logic
+    moving = problem.demand.origin != problem.demand.destination
+    flow = float(problem.demand.trips[moving].sum()) / _ALL_TRIPS or 1.0
     objective = ceiling / _CEILING
-    weight = instance.money_weight
+    weight = problem.money_weight
     purse = budget.total or budget.b2 or budget.b1 or float(space.costs.sum()) or 1.0
     units = _Units(flow, objective / flow, objective / weight if weight else purse / _CEILING)
     possible = space.forced | space.free & (space.costs <= budget.for_building())
-    arcs = _arcs(instance, possible, units)
-    origins = _origins(instance, arcs, units)
+    arcs = _arcs(problem, possible, units)
+    origins = _origins(problem, arcs, units)
     free_flowing = sum(
         q * origin["earliest"][to] for origin in origins for to, q in origin["trips"]
     )
-    committed = weight * instance.building_cost(space.forced) / objective
+    committed = weight * problem.building_cost(space.forced) / objective
     # What is left of the ceiling for delays, detours and the money that is not yet committed.
     spare = max(_CEILING * _ROOM - free_flowing - committed, 0.0)
     for origin in origins:
@@ -116,9 +116,9 @@ def state(instance: Instance, ceiling: float) -> Statement:
     )
 
 
-def _arcs(instance: Instance, possible: Bools, units: _Units) -> list[Arc]:
+def _arcs(problem: Instance, possible: Bools, units: _Units) -> list[Arc]:
     """Parallel arcs for each link as it is and as each upgrade leaves it, not yet bounded."""
-    network, changes = instance.network, instance.changes
+    network, changes = problem.network, problem.link_changes
     place_in_y = {link: place for place, link in enumerate(network.expandable.tolist())}
     as_is = changes.as_is
     states = [
@@ -153,8 +153,8 @@ def _arcs(instance: Instance, possible: Bools, units: _Units) -> list[Arc]:
     return arcs
 
 
-def _origins(instance: Instance, arcs: list[Arc], units: _Units) -> list[Origin]:
-    demand, through = instance.demand, instance.network.through
+def _origins(problem: Instance, arcs: list[Arc], units: _Units) -> list[Origin]:
+    demand, through = problem.demand, problem.network.through
     moving = demand.origin != demand.destination
     origins = []
     for node in np.unique(demand.origin[moving]).tolist():

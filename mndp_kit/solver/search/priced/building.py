@@ -57,7 +57,7 @@ class ProjectMoves:
         """
         space, main = self._space, self._run.evaluator
         built = space.forced
-        for project in np.flatnonzero(space.free & ~space.instance.changes.restricts).tolist():
+        for project in np.flatnonzero(space.free & ~space.problem.link_changes.restricts).tolist():
             larger = space.logic.flipped(built, project)
             built = built if (built > larger).any() else larger
         y = np.minimum(near.y, space.largest_y(built))
@@ -90,7 +90,7 @@ class ProjectMoves:
         return math.inf if flipped is None else flipped.objective - point.objective
 
     def _extra_cost(self, u: Choice, project: int) -> float:
-        cost = self._space.instance.building_cost
+        cost = self._space.problem.building_cost
         return cost(self._space.logic.flipped(u, project)) - cost(u)
 
     def _first_better(self, model: SavingModel, moves: Iterator[Choice]) -> Point | None:
@@ -118,7 +118,7 @@ class ProjectMoves:
         # Dropping a project that some trips need can be half of a swap, whose worth is unknown.
         is_vital = np.isinf(effects)
         effects = np.where(is_vital, 0.0, effects)
-        spare = space.budget.for_building() - space.instance.building_cost(u)
+        spare = space.budget.for_building() - space.problem.building_cost(u)
         displaced = self._displaced_widening(model)
         alone = effects + displaced(costs)
         ranked = sorted(free, key=alone.__getitem__)
@@ -150,7 +150,7 @@ class ProjectMoves:
         space, u = self._space, model.point.u
         if not space.widens or space.budget.total is None:
             return lambda extra: 0 * extra
-        money = space.budget.for_widening(space.instance.building_cost(u))
+        money = space.budget.for_widening(space.problem.building_cost(u))
         levels = np.union1d(space.budget.total * np.linspace(0, 1, tuning.MONEY_LEVELS) ** 2, money)
         gains = np.array([model.plan(u, level).gain for level in levels])
         return lambda extra: (

@@ -43,14 +43,14 @@ class SavingModel:
         """The y to go with u, for so much money, or else for what the budget leaves."""
         space, now = self._space, self.point.y
         if money is None:
-            money = space.budget.for_widening(space.instance.building_cost(u))
+            money = space.budget.for_widening(space.problem.building_cost(u))
         upper, y = space.room(u), np.empty(len(now))
         costs, lower = space.expansion_costs, space.no_widening
         links = np.array([self._saving, self._capacity, now, self.stiffness, costs, lower, upper])
         if money == math.inf:
             price = space.money_weight
             spent, gain = allocation.widen_at_price(price, links, space.cost_power, y)
-            gain -= price * (spent - space.instance.widening_cost(now))
+            gain -= price * (spent - space.problem.widening_cost(now))
         else:
             price, gain = allocation.widen_within(money, links, space.cost_power, y)
         return WideningPlan(space.fit(y, upper, money), price, gain)
@@ -118,7 +118,7 @@ def past_plateau(
 
 def past_kinks(evaluator: Evaluator, point: Point, on_better: Callable[[Point], None]) -> None:
     """Z has a bump where a widened link draws in a new route. Try a long stride on each link."""
-    spent = evaluator.instance.widening_costs(point.y)
+    spent = evaluator.problem.widening_costs(point.y)
     for link in np.argsort(spent)[-tuning.STRIDE_LINKS :]:
         y = point.y.copy()
         y[link] *= tuning.STRIDE

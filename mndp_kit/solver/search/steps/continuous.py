@@ -48,10 +48,10 @@ class ContinuousStep:
 
     def __init__(self, trials: Trials) -> None:
         self._trials, evaluator, first = trials, trials.evaluator, trials.first
-        self._space, self._instance = evaluator.space, evaluator.instance
+        self._space = evaluator.space
         self.problem, self.u, self.seed = evaluator.problem, first.u, trials.seed
         self._upper = self._space.largest_y(first.u)
-        self._budget = self._space.budget.for_widening(self._instance.building_cost(first.u))
+        self._budget = self._space.budget.for_widening(self.problem.building_cost(first.u))
         self.upper, self.budget = self._upper.copy(), self._budget
         self.start: Floats = np.minimum(first.y, self.upper)
         if first.y[self.upper == 0].any():  # The u step has closed a widened link.
@@ -84,7 +84,7 @@ class ContinuousStep:
         >>> _ = mk.ddia(mk.load("sioux-falls").with_budget(1000), continuous=look)
         0.0
         """
-        return self._instance.widening_cost(self._checked(y))
+        return self.problem.widening_cost(self._checked(y))
 
     def fit(self, y: Iterable[float]) -> Floats:
         """Clip y to its bounds, and shrink it in proportion until it is within the budget.
@@ -157,13 +157,11 @@ class ContinuousStep:
         >>> _ = mk.ddia(mk.load("sioux-falls").with_budget(1000), continuous=look)
         True
         """
-        instance, y = self._instance, self._checked(y)
+        problem, y = self.problem, self._checked(y)
         travel = self._trials.evaluator.traffic.capacity_gradient(
             self._point(y).state, 1e-8 if reroutes else math.inf
         )
-        return travel[
-            instance.network.expandable
-        ] + instance.money_weight * instance.marginal_costs(y)
+        return travel[problem.network.expandable] + problem.money_weight * problem.marginal_costs(y)
 
     def _point(self, y: Floats, cutoff: float = math.inf) -> Point:
         for known in (self._last, self._trials.best):
@@ -173,7 +171,7 @@ class ContinuousStep:
         assert point is not None, "widening cannot cut a route"
         if point.objective <= cutoff:
             self._last = point
-            if (y <= self._upper).all() and self._instance.widening_cost(y) <= self._budget:
+            if (y <= self._upper).all() and self.problem.widening_cost(y) <= self._budget:
                 self._trials.keep_if_better(point)
         return point
 

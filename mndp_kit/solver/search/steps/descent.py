@@ -85,10 +85,10 @@ def _optimise(
         return value / size, slope * unit / size
 
     def slack(z: Floats) -> float:
-        return 1 - space.instance.widening_cost(unscaled(z)) / money
+        return 1 - space.problem.widening_cost(unscaled(z)) / money
 
     def slack_slope(z: Floats) -> Floats:
-        return -space.instance.marginal_costs(unscaled(z)) * unit / money
+        return -space.problem.marginal_costs(unscaled(z)) * unit / money
 
     def within_bounds(objective: Callable[[Floats], Any], z: Floats) -> Floats:
         options = {"maxiter": _ITERATIONS, "ftol": tolerance / 10, "gtol": 1e-7, "maxls": 10}

@@ -46,11 +46,11 @@ class DiscreteStep:
 
     def __init__(self, trials: Trials) -> None:
         self._trials, evaluator, first = trials, trials.evaluator, trials.first
-        self._space, self._instance = evaluator.space, evaluator.instance
+        self._space = evaluator.space
         self.problem, self.start, self.seed = evaluator.problem, first.u, trials.seed
         self.y = first.y.copy()
-        self.costs: Floats = self._instance.costs.copy()
-        self._budget = self._space.budget.for_building(self._instance.widening_cost(first.y))
+        self.costs: Floats = self.problem.costs.copy()
+        self._budget = self._space.budget.for_building(self.problem.widening_cost(first.y))
         self.budget = self._budget
 
     @property
@@ -81,7 +81,7 @@ class DiscreteStep:
         """
         self._trials.evaluator.control.check()
         u = self._checked(u)
-        affordable = self._instance.building_cost(u) <= self._budget
+        affordable = self.problem.building_cost(u) <= self._budget
         return u == self._trials.first.u or (affordable and self._space.permits(u))
 
     def choices(self) -> Iterator[Choice]:
@@ -133,11 +133,11 @@ class DiscreteStep:
         trials = self._trials
         if u == trials.best.u:
             return trials.best
-        if not self._instance.logic.allows(u):
+        if not self.problem.logic.allows(u):
             return None
         point = trials.evaluator.point(u, trials.first.y, cutoff)
         if (equal := as_good(point, trials.best)) and self.allows(u):
-            cost = self._instance.building_cost
+            cost = self.problem.building_cost
             is_cheaper = cost(u) < cost(trials.best.u) and equal.beats(trials.first)
             if is_cheaper or equal.beats(trials.best):
                 trials.keep(equal)
@@ -147,7 +147,7 @@ class DiscreteStep:
         is_plain = type(u) is tuple and all(type(x) is int and 0 <= x <= 1 for x in u)
         if is_plain and len(choice := tuple(u)) == len(self.costs):  # This spares a slow check.
             return choice
-        return self._instance.completed(Design(u=u), keep_rules=False).u
+        return self.problem.completed(Design(u=u), keep_rules=False).u
 
     def _taken_by(self, optimiser: Callable[["DiscreteStep"], Iterable[int]]) -> Point | None:
         u = self._checked(optimiser(self))

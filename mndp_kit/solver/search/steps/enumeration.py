@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable
 
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.search.space import Choice, Space
 from mndp_kit.solver.search.steps.discrete import DiscreteStep
 
 
 def enumeration(step: DiscreteStep) -> Choice:
     """List every u, and evaluate the affordable ones."""
-    return _best_of(step, filter(step.allows, Space(instance_of(step.problem)).choices()))
+    return _best_of(step, filter(step.allows, Space(step.problem).choices()))
 
 
 def implicit_enumeration(step: DiscreteStep) -> Choice:
@@ -19,7 +18,7 @@ def implicit_enumeration(step: DiscreteStep) -> Choice:
 
 def local_search(step: DiscreteStep) -> Choice:
     """Add, drop or swap one project while that helps. Not exact, but fit for many projects."""
-    u, space = step.start, Space(instance_of(step.problem))
+    u, space = step.start, Space(step.problem)
     while (better := _best_of(step, filter(step.allows, space.neighbours(u)))) != u:
         u = better
     return u

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.search.allocation import compile_allocation, widen_at_price, widen_within
 from mndp_kit.solver.search.steps.continuous import ContinuousStep
@@ -18,8 +17,8 @@ _HALVINGS = 14
 def optimisation_assignment(step: ContinuousStep) -> Floats:
     """Choose the best y for the present flows, assign the traffic again, and repeat."""
     y, least, most = step.start, np.zeros(len(step.start)), reach(step)
-    instance = instance_of(step.problem)
-    capacity = instance.roads(step.u).capacity[instance.network.expandable]
+    problem = step.problem
+    capacity = problem.roads(step.u).capacity[problem.network.expandable]
     for _ in range(_ROUNDS):
         before, y = y, step.fit(_best_for_flows(step, y, least, most))
         if (np.abs(y - before) <= _SETTLED * capacity).all():
@@ -47,15 +46,15 @@ def equilibrium_decomposed(step: ContinuousStep) -> Floats:
 def _best_for_flows(step: ContinuousStep, y: Floats, least: Floats, most: Floats) -> Floats:
     """The best affordable widening between the bounds, if the flows at y stayed as they are."""
     compile_allocation()
-    instance, best = instance_of(step.problem), np.empty(len(y))
-    links, weight = instance.network.expandable, instance.money_weight
-    saving = weight * instance.marginal_costs(y) - step.gradient(y, reroutes=False)
+    problem, best = step.problem, np.empty(len(y))
+    links, weight = problem.network.expandable, problem.money_weight
+    saving = weight * problem.marginal_costs(y) - step.gradient(y, reroutes=False)
     # With the link's power as its stiffness, the model of savings is exact at fixed flows.
-    power = np.maximum(instance.network.power[links], 1e-9)
-    capacity = instance.roads(step.u).capacity[links]
-    table = np.array([saving, capacity, y, power, instance.expansion_costs, least, most])
+    power = np.maximum(problem.network.power[links], 1e-9)
+    capacity = problem.roads(step.u).capacity[links]
+    table = np.array([saving, capacity, y, power, problem.expansion_costs, least, most])
     if math.isinf(step.budget):
-        widen_at_price(weight, table, instance.cost_power, best)
+        widen_at_price(weight, table, problem.expansion_cost_power, best)
     else:
-        widen_within(step.budget, table, instance.cost_power, best)
+        widen_within(step.budget, table, problem.expansion_cost_power, best)
     return best

@@ -1,6 +1,5 @@
 """Quasi-Newton descent in y, on the equilibrium's sensitivities."""
 
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.search.space import Space
 from mndp_kit.solver.search.steps.continuous import ContinuousStep
@@ -18,6 +17,6 @@ def descend_from(step: ContinuousStep, start: Floats, tolerance: float = 1e-6) -
     def value_and_slope(y: Floats) -> tuple[float, Floats]:
         return step.objective(y), step.gradient(y)
 
-    space = Space(instance_of(step.problem))
+    space = Space(step.problem)
     end = descend(value_and_slope, space, start, step.upper, step.budget, tolerance)
     return step.objective(end)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.search.evaluator import below
 from mndp_kit.solver.search.steps.continuous import ContinuousStep
@@ -20,7 +19,7 @@ Value = Callable[[Floats, float], float]
 
 def hooke_jeeves(step: ContinuousStep) -> Floats:
     """The paper's pattern search, with an exterior penalty on overspending."""
-    network = instance_of(step.problem).network
+    network = step.problem.network
     typical = float(np.median(network.capacity[network.expandable]))
     first = min(_FIRST_STRIDE * typical, float(step.upper.max()))
     strides = [first / 2**halvings for halvings in range(_HALVINGS + 1)]
@@ -43,7 +42,7 @@ def hooke_jeeves(step: ContinuousStep) -> Floats:
 
 
 def _penalised(step: ContinuousStep, weight: float) -> Value:
-    widening_cost = instance_of(step.problem).widening_cost
+    widening_cost = step.problem.widening_cost
 
     def value(y: Floats, to_beat: float) -> float:
         cost = widening_cost(y)

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.search.space import Choice, as_choice
 from mndp_kit.solver.search.steps.discrete import DiscreteStep
 from mndp_kit.solver.search.steps.scales import score
@@ -18,8 +17,8 @@ _POPULATION = 16
 
 class _Moves:
     def __init__(self, step: DiscreteStep) -> None:
-        self._step, self._instance = step, instance_of(step.problem)
-        self.free = np.flatnonzero(self._instance.logic.free)
+        self._step, self._problem = step, step.problem
+        self.free = np.flatnonzero(self._problem.logic.free)
         self.random = np.random.default_rng(step.seed)
         self.trials = min(_TRIALS_PER_PROJECT * len(self.free), _MOST_TRIALS)
         first = step.objective(step.start)
@@ -35,10 +34,10 @@ class _Moves:
         step, built, projects = self._step, np.array(u, dtype=bool), list(projects)
         for project in projects:
             if built[project] == u[project]:
-                built = self._instance.logic.flipped(built, project)
+                built = self._problem.logic.flipped(built, project)
         for project in sorted(self.some(1.0), key=set(projects).__contains__):
-            if built[project] and self._instance.building_cost(built) > step.budget:
-                built = self._instance.logic.flipped(built, project)
+            if built[project] and self._problem.building_cost(built) > step.budget:
+                built = self._problem.logic.flipped(built, project)
         return as_choice(built) if step.allows(as_choice(built)) else u
 
 

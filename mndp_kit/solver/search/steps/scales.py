@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.search.space import Space
 from mndp_kit.solver.search.steps.continuous import ContinuousStep
@@ -14,9 +13,9 @@ _DIGITS = 6
 
 def reach(step: ContinuousStep) -> Floats:
     """A finite limit to each link's widening, also where the problem sets none."""
-    instance = instance_of(step.problem)
-    most = np.minimum(step.upper, _AMPLE * instance.demand.trips.sum())
-    worthwhile = Space(instance).worthwhile_y(abs(step.objective(step.best)))
+    problem = step.problem
+    most = np.minimum(step.upper, _AMPLE * problem.demand.trips.sum())
+    worthwhile = Space(problem).worthwhile_y(abs(step.objective(step.best)))
     limit: Floats = np.maximum(np.minimum(most, worthwhile), step.start)
     return limit
 

@@ -23,17 +23,17 @@ _SHARPEST = 1e8
 class RouteChoice:
     """The trips of one period, ready to be loaded at one set of costs after another."""
 
-    def __init__(self, instance: Instance) -> None:
-        assert instance.dispersion is not None
-        instance.require_trips()
+    def __init__(self, problem: Instance) -> None:
+        assert problem.dispersion is not None
+        problem.require_trips()
         compile_logit()
-        self.dispersion, self._name = instance.dispersion, instance.name
-        network, demand = instance.network, instance.demand
+        self.dispersion, self._name = problem.dispersion, problem.name
+        network, demand = problem.network, problem.demand
         destinations, destination = np.unique(demand.destination, return_inverse=True)
         place, self.pattern = _pattern(network, destinations)
         if len(self.pattern.column) * len(destinations) > _MOST_CELLS:
             raise InputError(
-                f"{instance.name} is too large for logit route choice, with {len(place):,} nodes "
+                f"{problem.name} is too large for logit route choice, with {len(place):,} nodes "
                 f"and {len(destinations):,} destinations. Use fewer zones, or no dispersion."
             )
         self.cells = place[demand.origin], destination  # of the pairs, among nodes by destinations

@@ -48,9 +48,9 @@ class _Trial(NamedTuple):
 class Logit:
     """Every route, loops too, is taken in proportion to exp(-θ cost)."""
 
-    def __init__(self, instance: Instance, check: Callable[[], None]) -> None:
-        self._instance, self._check = instance, check
-        self._engine, self._choice = Engine(instance, check), RouteChoice(instance)
+    def __init__(self, problem: Instance, check: Callable[[], None]) -> None:
+        self._problem, self._check = problem, check
+        self._engine, self._choice = Engine(problem, check), RouteChoice(problem)
         self.size, self.iterations = self._engine.size, 0
         self._is_checked = False
 
@@ -116,10 +116,10 @@ class Logit:
         return gradient
 
     def relaxation(self) -> Relaxation:
-        return EquilibriumRelaxation(self._instance, self._check)
+        return EquilibriumRelaxation(self._problem, self._check)
 
     def fork(self) -> Self:
-        return type(self)(self._instance, self._check)
+        return type(self)(self._problem, self._check)
 
     def _first_trial(self, roads: Roads, flows: Floats) -> _Trial:
         """Where loops diverge at these flows, the traffic that circles them will slow them down."""
@@ -134,7 +134,7 @@ class Logit:
 
     def _refuse_endless_loops(self) -> None:
         """Judge the dispersion once for all designs: by the roads as they are, full or fuller."""
-        engine, roads = self._engine, self._instance.roads([0] * len(self._instance.projects))
+        engine, roads = self._engine, self._problem.roads([0] * len(self._problem.candidates))
         flows = roads.capacity
         if self._choice.try_to_load(self._costs(roads, flows)) is None:
             with suppress(NoRouteError):
@@ -146,7 +146,7 @@ class Logit:
     def _delays(self, roads: Roads, flows: Floats) -> Floats:
         # Below a power of 1 the slope at zero flow is infinite.
         ratio = np.maximum(flows / roads.capacity, _LEAST_RATIO) * (roads.delay_at_capacity > 0)
-        delays: Floats = roads.delay_at_capacity * ratio**self._instance.network.power
+        delays: Floats = roads.delay_at_capacity * ratio**self._problem.network.power
         return delays * roads.is_open
 
     def _costs(self, roads: Roads, flows: Floats) -> Floats:
@@ -157,7 +157,7 @@ class Logit:
         """None if loops diverge."""
         self._check()
         self.iterations += 1
-        network, choice = self._instance.network, self._choice
+        network, choice = self._problem.network, self._choice
         background, power = network.background * roads.is_open, network.power
         flows = np.maximum(flows, background) * roads.is_open
         delays = self._delays(roads, flows)

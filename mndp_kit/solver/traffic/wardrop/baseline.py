@@ -1,6 +1,5 @@
 """What trips cost when nothing is done, against which elastic demand measures every design."""
 
-import copy
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
@@ -38,24 +37,18 @@ _known: OrderedDict[Any, tuple[Floats, Routes]] = OrderedDict()
 _lock = threading.Lock()
 
 
-def baseline(instance: Instance, check: Callable[[], None] = lambda: None) -> Baseline:
+def baseline(problem: Instance, check: Callable[[], None] = lambda: None) -> Baseline:
     """The baseline of an instance that has no periods."""
-    key = instance.network.digest, instance.demand.digest, instance.toll_time
+    key = problem.network.digest, problem.demand.digest, problem.toll_time
     with _lock:
         found = _known.pop(key, None)
-    found = found or _solve(with_fixed_trips(instance), check)
+    found = found or _solve(problem.with_fixed_trips(), check)
     with _lock:
         _known[key] = found
         room = _REMEMBERED_BYTES // sum(array.nbytes for array in found[1])
         while len(_known) > max(min(room, _REMEMBERED), 1):
             _known.popitem(last=False)
-    return Baseline(instance.elasticity, instance.demand.trips, *found)
-
-
-def with_fixed_trips(instance: Instance) -> Instance:
-    fixed = copy.copy(instance)
-    fixed.elasticity = 0.0
-    return fixed
+    return Baseline(problem.elasticity, problem.demand.trips, *found)
 
 
 def least_costs(routes: Routes, state: Floats) -> Floats:
@@ -77,22 +70,22 @@ def with_home_routes(routes: Routes, first_home: int, at_home: Floats) -> Routes
     )
 
 
-def _solve(instance: Instance, check: Callable[[], None]) -> tuple[Floats, Routes]:
+def _solve(problem: Instance, check: Callable[[], None]) -> tuple[Floats, Routes]:
     from mndp_kit.solver.traffic.wardrop.engine import (  # It imports this module.
         Engine,
         NoRouteError,
     )
 
-    engine, roads = Engine(instance, check), instance.roads([0] * len(instance.projects))
+    engine, roads = Engine(problem, check), problem.roads([0] * len(problem.candidates))
     try:
         today = engine.solve(engine.bpr(roads))
     except NoRouteError:
         raise InputError(
             "An elasticity compares each trip's cost with that of doing nothing, but then these "
-            f"trips have no route: {instance.stranded(roads)}. Connect them by an existing link, "
+            f"trips have no route: {problem.stranded(roads)}. Connect them by an existing link, "
             "however slow, or do without the elasticity."
         ) from None
-    costs = np.zeros(len(instance.demand.trips))
+    costs = np.zeros(len(problem.demand.trips))
     costs[engine.pairs] = least_costs(today.routes, today.state)
     costs.flags.writeable = False
     return costs, today.routes

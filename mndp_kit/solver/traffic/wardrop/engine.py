@@ -69,11 +69,11 @@ def _indices(values: Any) -> Indices:
     return np.array(values, dtype=np.uint32)
 
 
-def size_of(instance: Instance) -> int:
+def size_of(problem: Instance) -> int:
     """The work of one iteration, roughly: links times origins."""
-    demand = instance.demand
+    demand = problem.demand
     origins = demand.origin[demand.origin != demand.destination]  # They are sorted.
-    return (int(np.count_nonzero(np.diff(origins))) + 1) * len(instance.network.links)
+    return (int(np.count_nonzero(np.diff(origins))) + 1) * len(problem.network.links)
 
 
 class Engine:
@@ -85,16 +85,16 @@ class Engine:
     flow times time, tolls apart.
     """
 
-    def __init__(self, instance: Instance, check: Callable[[], None] = lambda: None) -> None:
-        instance.require_trips()
+    def __init__(self, problem: Instance, check: Callable[[], None] = lambda: None) -> None:
+        problem.require_trips()
         compile_kernel()
         self.check = check
-        self.network = network = instance.network
-        demand = instance.demand
+        self.network = network = problem.network
+        demand = problem.demand
         self.pairs = np.flatnonzero(demand.origin != demand.destination)
         origins, starts = np.unique(demand.origin[self.pairs], return_index=True)
         nodes = len(network.nodes)
-        self.size = size_of(instance)
+        self.size = size_of(problem)
         self._burst = min(max(_BURST_SIZE // self.size, 1), _LONGEST_BURST)
         self.iterations = 0
         by_tail = np.argsort(network.tail, kind="stable")
@@ -118,10 +118,10 @@ class Engine:
             _indices(np.zeros(len(self.pairs) + 1)), _indices([0]), _indices([]), np.zeros(0)
         )
         self.cost_offset, self._homes = 0.0, np.zeros((kernel.TOLL + 1, 0))
-        self.baseline = baseline(instance, check) if instance.elasticity else None
+        self.baseline = baseline(problem, check) if problem.elasticity else None
         if self.baseline is not None:
             self._add_homes(self.baseline)
-        self._is_plain = not (instance.has_tolls or instance.has_background or instance.elasticity)
+        self._is_plain = not (problem.has_tolls or problem.has_background or problem.elasticity)
         self._in_halves = self.size >= _WORTH_TWO_THREADS and remembered >= FIRST_PARTS
         self.highest_power = float(self.power.max())
         self._usual_bpr = self._open_bpr(network.free_flow_time, network.delay_at_capacity)

@@ -14,7 +14,7 @@ from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.model.results import PeriodTraffic
 from mndp_kit.solver.traffic.protocol import Relaxation, State
 from mndp_kit.solver.traffic.wardrop import kernel
-from mndp_kit.solver.traffic.wardrop.baseline import least_costs, with_fixed_trips
+from mndp_kit.solver.traffic.wardrop.baseline import least_costs
 from mndp_kit.solver.traffic.wardrop.engine import (
     Engine,
     Iterate,
@@ -31,16 +31,16 @@ _FIXED_TRIPS_GAP = 1e-6  # The saving without added trips is wanted only for a p
 class Wardrop:
     """Every trip takes a route that no other beats (Wardrop's first principle)."""
 
-    def __init__(self, instance: Instance, check: Callable[[], None]) -> None:
-        instance.require_trips()
+    def __init__(self, problem: Instance, check: Callable[[], None]) -> None:
+        problem.require_trips()
         compile_kernel()
-        self._instance, self._check, self.size = instance, check, size_of(instance)
-        self._links, self._is_plain = len(instance.network.links), instance.is_plain
+        self._problem, self._check, self.size = problem, check, size_of(problem)
+        self._links, self._is_plain = len(problem.network.links), problem.is_plain
 
     @cached_property
     def engine(self) -> Engine:
         """Made on first use, since with an elasticity that takes an equilibrium."""
-        return Engine(self._instance, self._check)
+        return Engine(self._problem, self._check)
 
     @property
     def iterations(self) -> int:
@@ -108,15 +108,15 @@ class Wardrop:
         return capacity_gradient(state.solution, self._links, tolerance)
 
     def relaxation(self) -> Relaxation:
-        return EquilibriumRelaxation(self._instance, self._check)
+        return EquilibriumRelaxation(self._problem, self._check)
 
     def fork(self) -> Self:
-        return type(self)(self._instance, self._check)
+        return type(self)(self._problem, self._check)
 
     @cached_property
     def _fixed_trips(self) -> Engine:
         """It has no `check`, since a run that was stopped still reports its design."""
-        return Engine(with_fixed_trips(self._instance))
+        return Engine(self._problem.with_fixed_trips())
 
     def _with_floor(self, state: State) -> State:
         return State(*state[:-1], self.floor(state))

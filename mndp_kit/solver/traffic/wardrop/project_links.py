@@ -18,10 +18,10 @@ class ProjectLinks(NamedTuple):
     after: Floats  # the function of each entry's link, once its project is built
 
 
-def project_links(instance: Instance, engine: Engine) -> ProjectLinks:
-    changes, count = instance.changes, len(instance.projects)
-    new_links = np.flatnonzero(instance.network.project >= 0)
-    project = np.concatenate([instance.network.project[new_links], changes.project])
+def project_links(problem: Instance, engine: Engine) -> ProjectLinks:
+    changes, count = problem.link_changes, len(problem.candidates)
+    new_links = np.flatnonzero(problem.network.project >= 0)
+    project = np.concatenate([problem.network.project[new_links], changes.project])
     link = np.concatenate([new_links, changes.link])
     usual = engine.bpr(changes.under(np.zeros(count, dtype=bool)))
     after = np.empty((len(usual), len(link)))

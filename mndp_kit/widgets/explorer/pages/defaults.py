@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.display import figure
@@ -28,23 +28,22 @@ def _typical(values: Floats, otherwise: float = 1.0) -> float:
 def project_cost(scenario: Scenario, work: str, km: float) -> tuple[float, str]:
     """Like the other projects' cost, or else by the rate per km; and a sentence that says which."""
     problem, own = scenario.plan.problem, dict(scenario.rates)
-    instance = instance_of(problem)
-    priced = np.array([each.cost for each in instance.projects if not each.placeholder])
+    priced = np.array([each.cost for each in problem.candidates if not each.placeholder])
     if not km > 0 or (work not in own and len(priced)):
-        return tidy(_typical(instance.costs, TYPICAL_COST), 2), ""
+        return tidy(_typical(problem.costs, TYPICAL_COST), 2), ""
     rate = "your rate" if work in own else "a placeholder rate"
     cost = km * (placeholder_rates(problem) | own)[work]
     return tidy(cost, 2), f"The cost is {figure(km, 2)} km at {rate}. "
 
 
 def road_capacity(problem: Problem) -> float:
-    network = instance_of(problem).network
+    network = problem.network
     return tidy(_typical(network.capacity[(network.free_flow_time > 0) & ~network.connector]), 2)
 
 
 def road_parts(problem: Problem, nodes: Sequence[int | NewNode]) -> tuple[list[float], list[float]]:
     """Each stretch's time at the network's typical speed, and its km where those are known."""
-    network, shape = instance_of(problem).network, geometry(problem)
+    network, shape = problem.network, geometry(problem)
     points = shape.nodes
     lengths = np.hypot(*(points[network.tail] - points[network.head]).T)
     is_road = (lengths > 0) & ~network.connector
@@ -59,7 +58,7 @@ def road_parts(problem: Problem, nodes: Sequence[int | NewNode]) -> tuple[list[f
 
 def with_new_nodes(problem: Problem, items: Sequence[Any]) -> tuple[list[Label], dict[str, Any]]:
     """The ids of a drawn road's nodes, and the coordinates of the new ones among them."""
-    taken, shape = instance_of(problem).network.node_position, geometry(problem)
+    taken, shape = problem.network.node_position, geometry(problem)
     ids = (name for count in itertools.count(1) if (name := f"N{count}") not in taken)
     nodes = [next(ids) if isinstance(item, NewNode) else item for item in items]
     return nodes, {
@@ -75,12 +74,12 @@ def widening_offer(scenario: Scenario, link: int) -> tuple[float, float, str]:
     They are its own; or by the rate per km, in a town without prices; or like the other links'.
     """
     problem, own = scenario.plan.problem, dict(scenario.rates)
-    instance, given = instance_of(problem), instance_of(scenario.base)
-    network = instance.network
+    given = scenario.base
+    network = problem.network
     capacity, km = float(network.capacity[link]), float(network.length[link])
     if not np.isnan(cost := float(network.expansion_cost[link])):
         return cost, float(network.max_expansion[link]), ""
-    has_prices = len(given.expansion_costs) or any(not it.placeholder for it in given.projects)
+    has_prices = len(given.expansion_costs) or any(not it.placeholder for it in given.candidates)
     if km > 0 and ("widen" in own or not has_prices):
         # As for an idea, the rate buys half as much again, in both directions.
         whole = km * (placeholder_rates(problem) | own)["widen"] / 2
@@ -89,11 +88,15 @@ def widening_offer(scenario: Scenario, link: int) -> tuple[float, float, str]:
             f"By {rate} under Ideas, {figure(capacity / 2)} more would cost "
             f"{money_text(tidy(whole, 2), problem.units)} each way."
         )
-        return tidy(whole / (capacity / 2) ** instance.cost_power, 2), tidy(capacity, 3), source
-    if len(instance.expansion_costs):
-        return tidy(_typical(instance.expansion_costs), 2), np.inf, ""
+        return (
+            tidy(whole / (capacity / 2) ** problem.expansion_cost_power, 2),
+            tidy(capacity, 3),
+            source,
+        )
+    if len(problem.expansion_costs):
+        return tidy(_typical(problem.expansion_costs), 2), np.inf, ""
     length = network.free_flow_time[link] / _typical(network.free_flow_time) or 1.0
-    return tidy(TYPICAL_COST * length / capacity**instance.cost_power, 2), np.inf, ""
+    return tidy(TYPICAL_COST * length / capacity**problem.expansion_cost_power, 2), np.inf, ""
 
 
 def unused_name(name: str, problem: Problem) -> str:

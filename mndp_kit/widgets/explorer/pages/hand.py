@@ -6,7 +6,6 @@ from typing import Any
 
 import ipywidgets as w
 
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure
@@ -41,7 +40,7 @@ class HandPage(Page):
         """Widenings are rounded down, to round numbers that stay within the budget."""
         if self._run is None or self._run.problem != self.store.scenario.problem:
             return
-        network, design = instance_of(self._run.problem).network, self._run.design
+        network, design = self._run.problem.network, self._run.design
         steps = [
             10.0 ** math.floor(math.log10(c) - 2) for c in network.capacity[network.expandable]
         ]
@@ -65,21 +64,21 @@ class HandPage(Page):
             return scenario.by_hand
         if self._last is not None and self._last[0] == self._shape():
             return self._last[1]
-        instance = instance_of(scenario.problem)
-        return instance.completed(Design(instance.logic.forced))
+        problem = scenario.problem
+        return problem.completed(Design(problem.logic.forced))
 
     def _project(self, name: str) -> list[Any]:
         return [self.actions.watch(controls.checkbox(name, stretch()), partial(self._build, name))]
 
     def _link(self, link: Label) -> list[Any]:
-        network = instance_of(self.store.scenario.problem).network
+        network = self.store.scenario.problem.network
         name = network.link_name(network.link_position[link])
         slider = Slider(label=name, layout=stretch())
         self._fit(slider, link, 0.0)
         return [self.actions.watch(slider, partial(self._widen, link))]
 
     def _fit(self, slider: Any, link: Label, added: float) -> None:
-        network = instance_of(self.store.scenario.problem).network
+        network = self.store.scenario.problem.network
         position = network.link_position[link]
         limit = float(network.max_expansion[position])
         most = max(min(limit, 4 * float(network.capacity[position])), added)
@@ -93,7 +92,7 @@ class HandPage(Page):
 
     def _widen(self, link: Label, added: float) -> None:
         design, problem = self._design(), self.store.scenario.problem
-        network, y = instance_of(problem).network, list(design.y)
+        network, y = problem.network, list(design.y)
         limit = float(network.max_expansion[network.link_position[link]])
         if not 0 <= added <= limit + self.y.rows[link][0].step:
             most = f" and at most {figure(limit)}" * (limit < math.inf)
@@ -103,10 +102,10 @@ class HandPage(Page):
 
     def sync(self, view: View) -> None:
         problem, design = view.scenario.problem, self._design()
-        network, names = instance_of(problem).network, problem.project_names
+        network, names = problem.network, problem.project_names
         self._last = self._shape(), design
         self.active.value = view.scenario.by_hand is not None
-        costs = instance_of(problem).costs
+        costs = problem.costs
         self.u.show({name: name for name in names}, None)
         for name, (box,) in self.u.rows.items():
             place = names.index(name)

@@ -6,7 +6,6 @@ from typing import Any
 import ipywidgets as w
 
 from mndp_kit.io.documents import plain
-from mndp_kit.problem import instance_of
 from mndp_kit.scenario.state import IDEA_KINDS, edit
 from mndp_kit.solver.model.checks import number
 from mndp_kit.solver.model.display import figure
@@ -102,7 +101,7 @@ class IdeasPage(Page):
 
     def _row(self, idea: dict[str, Any], frame: Frame) -> Row:
         problem, name = frame.shown.problem, idea["idea"]
-        network = instance_of(problem).network
+        network = problem.network
         facts = [_length_text(idea["length"])] if idea["length"] else []
         facts += [idea["remark"]] * bool(idea["remark"])
         cost = money_text(tidy(idea["cost"], 2), problem.units) + "*" * bool(idea["placeholder"])

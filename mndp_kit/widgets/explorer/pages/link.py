@@ -5,7 +5,6 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from mndp_kit.problem import instance_of
 from mndp_kit.scenario.state import Scenario, edit
 from mndp_kit.solver.model.display import figure, html_text
 from mndp_kit.widgets import controls
@@ -64,7 +63,7 @@ class LinkPage(Page):
 
     def _links(self) -> list[int]:
         """The picked link, and if asked for, its way back."""
-        network, link = instance_of(self.store.scenario.problem).network, self._link
+        network, link = self.store.scenario.problem.network, self._link
         back = (network.tail == network.head[link]) & (network.head == network.tail[link])
         back &= network.project == network.project[link]
         return list(dict.fromkeys([link, *np.flatnonzero(back & self.both.value)[:1].tolist()]))
@@ -77,13 +76,13 @@ class LinkPage(Page):
         return scenario.edited(edit("with_costs", value_of_time=value))
 
     def _charge(self) -> None:
-        links = instance_of(self.store.scenario.problem).network.links
+        links = self.store.scenario.problem.network.links
         toll = edit("with_links", [links[link] for link in self._links()], toll=self.toll.number)
         self.store.commit(self._with_value_of_time().edited(toll), pick=None)
 
     def _offer(self) -> None:
         scenario, links = self.store.scenario, self._links()
-        network = instance_of(scenario.problem).network
+        network = scenario.problem.network
         ids = [network.links[link] for link in links]
         if self.use.value == "widen":
             limit = np.inf if self.limit.given is None else self.limit.number
@@ -109,7 +108,7 @@ class LinkPage(Page):
         form = view.pick, problem, use
         if view.pick is None or form == self._filled:
             return
-        self._filled, network, units = form, instance_of(problem).network, problem.units
+        self._filled, network, units = form, problem.network, problem.units
         link = self._link = network.link_position[view.pick.items[0]]
         title = network.link_name(link)
         title += f" · link {network.links[link]}" * (not network.street[link])

@@ -5,7 +5,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import edit
 from mndp_kit.solver.model.display import html_text
 from mndp_kit.widgets import controls
@@ -26,7 +26,7 @@ def picked_trips_html(frame: Frame, view: View) -> str:
 
 
 def _names(problem: Problem, pick: Pick) -> list[str]:
-    network = instance_of(problem).network
+    network = problem.network
     return [
         "a new node" if isinstance(node, NewNode) else network.node_name(node)
         for node in pick.positions(problem) or []

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import ipywidgets as w
 
-from mndp_kit.problem import instance_of
 from mndp_kit.scenario.state import Scenario, edit
 from mndp_kit.solver.model.budget import Budget
 from mndp_kit.widgets import controls
@@ -49,7 +48,7 @@ class Page:
 
         With none, Z would add their cost to one period's travel time, and nothing would pay.
         """
-        problem, costs = self.store.scenario.problem, instance_of(scenario.problem).costs
+        problem, costs = self.store.scenario.problem, scenario.problem.costs
         is_unpriced = scenario.budget.kind == "none" and problem.cost_weight == 1
         if is_unpriced and not has_choices(problem) and costs.any():
             scenario = scenario.changed(budget=Budget(max(budget, float(costs.max()))))

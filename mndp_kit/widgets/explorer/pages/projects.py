@@ -8,7 +8,6 @@ import ipywidgets as w
 import pandas as pd
 
 from mndp_kit.plots.layout import project_links
-from mndp_kit.problem import instance_of
 from mndp_kit.solver.model.display import html_text
 from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.projects import RULES, Rule
@@ -58,7 +57,7 @@ class ProjectsPage(Page):
         return [w.HTML(html_text(rule), layout=stretch()), remove]
 
     def _delete(self, name: str) -> None:
-        rules = instance_of(self.store.scenario.problem).rules
+        rules = self.store.scenario.problem.project_rules
         self.edit("without_project", name)
         if lost := [f"“{rule}”" for rule in rules if name in (rule.project, rule.other)]:
             which = f"rule{'s' * (len(lost) > 1)} {listed(lost, 5)}"
@@ -74,11 +73,11 @@ class ProjectsPage(Page):
 
     def sync(self, view: View) -> None:
         scenario, names = view.scenario, view.scenario.problem.project_names
-        instance = instance_of(scenario.problem)
+        problem = scenario.problem
         self.projects.show({name: name for name in names}, None)
         self._label_rows()
         for name, (_, cost, decision, start, _) in self.projects.rows.items():
-            project = instance.projects[names.index(name)]
+            project = problem.candidates[names.index(name)]
             cost.show(project.cost)
             decision.value = project.decision
             is_free = project.decision == "free"
@@ -90,8 +89,8 @@ class ProjectsPage(Page):
         )
         empty = "There are no projects. Add an idea, draw a road, or click a link to change it."
         self._about.value = controls.note(key if names else empty)
-        self.rules.show({rule: str(rule) for rule in instance.rules}, None)
-        implied = instance.logic.describe_implied()
+        self.rules.show({rule: str(rule) for rule in problem.project_rules}, None)
+        implied = problem.logic.describe_implied()
         self._implied.value = controls.note(listed(implied, separator=". "))
         controls.set_visible(self._form, len(names) > 1)
         if tuple(self.project.options) != names:
@@ -117,12 +116,11 @@ class ProjectsPage(Page):
 
     def _label_rows(self) -> None:
         problem = self.store.scenario.problem
-        instance = instance_of(problem)
         for name, (text, *_) in self.projects.rows.items():
             place = problem.project_names.index(name)
-            worth, links = self._worth.get(name, ""), project_links(instance, place)
+            worth, links = self._worth.get(name, ""), project_links(problem, place)
             built = " mndp-built" * worth.startswith("Built")
-            facts = [worth, "placeholder cost" * instance.projects[place].placeholder]
+            facts = [worth, "placeholder cost" * problem.candidates[place].placeholder]
             label = controls.with_note(name, " · ".join(filter(None, facts)))
             text.value = f'<div class="mndp-name{built}" {controls.finding(links)}>{label}</div>'
 

@@ -6,7 +6,6 @@ from typing import Any
 import ipywidgets as w
 
 from mndp_kit.editing.assumptions import ASSUMPTIONS
-from mndp_kit.problem import instance_of
 from mndp_kit.scenario.state import Plan, edit
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import InputError
@@ -68,7 +67,7 @@ class TripsPage(Page):
         if plan is self._shown or self._pending:
             return
         self._shown, problem = plan, plan.problem
-        is_open = instance_of(problem).town.has_gravity_trips
+        is_open = problem.town.has_gravity_trips
         table = {each["assumption"]: each for each in problem.assumptions.to_dict("records")}
         for name, line in self._rows.items():
             set_visible(line, is_open and name in table)
@@ -80,7 +79,7 @@ class TripsPage(Page):
                     each["value"] if source == "yours" else tidy(each["value"], 3)
                 )
         set_visible(self._offer, not problem.has_trips)
-        total = f"{figure(instance_of(problem).demand.trips.sum(), 4)} {problem.units.flow}"
+        total = f"{figure(problem.demand.trips.sum(), 4)} {problem.units.flow}"
         if not problem.has_trips:
             about = "These roads have no trips. Say how many people live here to estimate them."
         elif is_open:

@@ -7,7 +7,7 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from mndp_kit.problem import Problem, instance_of
+from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Edit, edit
 from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.display import html_text
@@ -24,7 +24,7 @@ _BUSIEST = 10
 
 def offer(problem: Problem, link: int, cost: float, limit: float) -> Edit:
     most = {"max_expansion": limit} if limit < math.inf else {}
-    return edit("with_expandable", [instance_of(problem).network.links[link]], cost=cost, **most)
+    return edit("with_expandable", [problem.network.links[link]], cost=cost, **most)
 
 
 def cost_formula(problem: Problem) -> str:
@@ -46,8 +46,8 @@ class WidenPage(Page):
         if frame is None or frame.view.scenario.plan != scenario.plan:
             raise InputError("The traffic is not worked out yet; press again once it is.")
         problem, traffic = scenario.plan.problem, frame.traffic
-        network = instance_of(problem).network
-        capacity = instance_of(problem).roads(traffic.design.u).capacity
+        network = problem.network
+        capacity = problem.roads(traffic.design.u).capacity
         is_new = np.isnan(network.expansion_cost) & (network.project < 0) & ~network.connector
         load = traffic.flows / capacity * (is_new & (network.delay_at_capacity > 0))
         links = [link for link in np.argsort(-load, kind="stable")[:_BUSIEST] if load[link] > 0]
@@ -64,7 +64,7 @@ class WidenPage(Page):
         self._frame = frame
 
     def _link(self, link: Label) -> list[Any]:
-        network = instance_of(self.store.scenario.plan.problem).network
+        network = self.store.scenario.plan.problem.network
         position = network.link_position[link]
         name = network.link_name(position)
         allowed = controls.checkbox("", fixed(1.5), f"Let {name} be widened")
@@ -86,7 +86,7 @@ class WidenPage(Page):
 
     def sync(self, view: View) -> None:
         problem = view.scenario.plan.problem
-        network = instance_of(problem).network
+        network = problem.network
         names = {network.links[link]: network.link_name(link) for link in network.expandable}
         self.links.show(names, (problem.name, network.links))
         for link, (allowed, _, cost) in self.links.rows.items():

@@ -1,22 +1,20 @@
-"""`load`: any source in, a checked problem out."""
+"""Any source in, a checked problem out."""
 
 import os
-import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io.assemble.demand import Trips, TwoWayError
 from mndp_kit.io.assemble.problem import build
-from mndp_kit.io.documents import Document, parse_document, result_from
+from mndp_kit.io.documents import Document
 from mndp_kit.io.read import settings
 from mndp_kit.io.read.backdrop import given_layers, layer_shapes
 from mndp_kit.io.read.dialects import DIALECTS
-from mndp_kit.io.read.files import read_file
 from mndp_kit.io.read.formats.stored import document_parts
 from mndp_kit.io.read.options import Options, checked_options
 from mndp_kit.io.read.report import Reading, on_one_screen
@@ -29,10 +27,8 @@ from mndp_kit.io.read.tables.stacked import stacked
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.town_tables import STORED_PARTS
 from mndp_kit.io.warnings.unapplied import warn_if_it_matters
-from mndp_kit.problem import Problem, instance_of
-from mndp_kit.solver.model.errors import InputError, InputWarning, listed, warn
+from mndp_kit.solver.model.errors import InputError, listed, warn
 from mndp_kit.solver.model.network import Demand
-from mndp_kit.solver.model.results import Result
 
 PathLike = str | os.PathLike[str]
 TableSource: TypeAlias = PathLike | pd.DataFrame
@@ -41,50 +37,12 @@ _SCHEMAS = SCHEMAS | {part.role: part.schema for part in STORED_PARTS}
 _SIDE_TABLES = ("config", "use_group", "geometry")  # Their names are common among other programs.
 
 
-def load(
-    source: Any,
-    *,
-    trips: TableSource | None = None,
-    nodes: TableSource | None = None,
-    projects: TableSource | None = None,
-    changes: TableSource | None = None,
-    rules: TableSource | None = None,
-    name: str | None = None,
-    units: Mapping[str, str] | None = None,
-    toll_weight: float = 0.0,
-    distance_weight: float = 0.0,
-    background: bool | None = None,
-    periods: Mapping[Any, float] | Sequence[str] | bool | None = None,
-    b: float | None = None,
-    power: float | None = None,
-    defaults: Mapping[Any, Any] | None = None,
-    road_types: Mapping[Any, Any] | pd.DataFrame | None = None,
-    bbox: Sequence[float] | str | None = None,
-    backdrop: Any = None,
-    length_unit: str | None = None,
-    speed_unit: str | None = None,
-    capacity_per_lane: bool | None = None,
-    two_way: bool | None = None,
-    zones: str | None = None,
-    crs: str | int | None = None,
-    columns: Mapping[str, str] | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    layer: str | None = None,
-    matrix: str | None = None,
-    zone_mapping: str | None = None,
-    drop_unroutable: bool = False,
-    through_zones: bool = False,
-) -> Problem:
-    """Read a problem as its files have it.
-
-    `mndp_kit.load` documents these arguments, and adds those that estimate zones and trips.
-    """
-    arguments = dict(locals())
+def read_problem(source: Any, **arguments: Any) -> BaseProblem:
+    """Read a problem as its files have it. `mndp_kit.load` documents the arguments."""
     options = checked_options(arguments)
     given = {role: arguments[role] for role in settings.TABLES if arguments.get(role) is not None}
     try:
-        problem = _read(source, given, backdrop, Reading(options))
+        problem = _read(source, given, arguments.get("backdrop"), Reading(options))
     except InputError as error:
         error.args = (on_one_screen(str(error)),)
         raise
@@ -100,7 +58,7 @@ def load(
     return problem
 
 
-def _read(source: Any, given: dict[str, Any], backdrop: Any, reading: Reading) -> Problem:
+def _read(source: Any, given: dict[str, Any], backdrop: Any, reading: Reading) -> BaseProblem:
     found = gather(source, given, reading)
     if backdrop is not None:
         found = found._replace(backdrop=[*found.backdrop, *given_layers(backdrop, reading)])
@@ -115,19 +73,12 @@ def _read(source: Any, given: dict[str, Any], backdrop: Any, reading: Reading) -
     return _read(source, given, backdrop, reading)
 
 
-def load_quietly(source: Any, **options: Any) -> Problem:
-    """`load`, for callers that show `problem.warnings` themselves."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)
-        return load(source, **options)
-
-
-def read_trips(problem: Problem, source: Any, period: str) -> Demand:
+def read_trips(problem: BaseProblem, source: Any, period: str) -> Demand:
     """A period's trips between a problem's nodes or zones, from its rows of a table."""
-    instance, reading = instance_of(problem), Reading()
+    reading = Reading()
     table = _trips_table(table_part("trips", source, reading), reading)
     draft = Draft(reading, _no_trips(reading), table, {})
-    trips, position = Trips(draft), instance.network.node_position
+    trips, position = Trips(draft), problem.network.node_position
     labels, codes = table.coded_labels("period", optional=True)
     if len(labels) > 1:
         if period not in (names := [str(label) for label in labels]):
@@ -136,9 +87,9 @@ def read_trips(problem: Problem, source: Any, period: str) -> Demand:
                 "them, or give its rows alone."
             )
         trips = trips.of_rows(np.array(names)[codes] == period)
-    by_zone = {zone: position[node] for zone, node in instance.town.zone_ids}
+    by_zone = {zone: position[node] for zone, node in problem.town.zone_ids}
     # A problem's own table names nodes, and the files that it came from may name zones.
-    is_by_node = trips.zones <= {node for _, node in instance.town.zone_ids}
+    is_by_node = trips.zones <= {node for _, node in problem.town.zone_ids}
     demand = trips.demand(position if is_by_node else position | by_zone)
     if (demand.origin == demand.destination).all():
         reading.report.fault(table.source, "there are no trips between different zones; add some.")
@@ -150,41 +101,12 @@ def read_trips(problem: Problem, source: Any, period: str) -> Demand:
     return demand
 
 
-def load_result(path: PathLike) -> Result:
-    """Reopen a result that `save` wrote.
-
-    Parameters
-    ----------
-    path : str or path
-        The JSON file, of this release's format or an earlier one.
-
-    Returns
-    -------
-    Result
-        The design and its flows, with the problem and the settings of the run.
-
-    Examples
-    --------
-    >>> import mndp_kit as mk
-    >>> from tempfile import TemporaryDirectory
-    >>> result = mk.evaluate(mk.load("braess"))
-    >>> with TemporaryDirectory() as folder:
-    ...     mk.save(result, f"{folder}/run.json")
-    ...     again = mk.load_result(f"{folder}/run.json")
-    >>> again.design == result.design, round(again.objective)
-    (True, 180000)
-    """
-    file = read_file(Path(path).expanduser())
-    document = parse_document(file, "result")
-    return result_from(file.name, document, problem_in(file.name, document))
-
-
-def problem_in(source: str, document: Document) -> Problem:
+def read_document(source: str, document: Document) -> BaseProblem:
     parts = {part.title: part for part in document_parts(source, document)}
     return _assemble(Gathered("Untitled", parts), Reading())
 
 
-def _assemble(found: Gathered, reading: Reading, given: Collection[str] = ()) -> Problem:
+def _assemble(found: Gathered, reading: Reading, given: Collection[str] = ()) -> BaseProblem:
     name, parts = found.name, dict(found.parts)
     # The settings come first: a newer format may have tables that we would misread.
     stored = _stored_settings(parts.pop("settings"), reading) if "settings" in parts else {}
