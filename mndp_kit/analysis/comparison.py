@@ -10,7 +10,6 @@ import pandas as pd
 from mndp_kit.analysis.labels import labelled
 from mndp_kit.analysis.methods import METHODS, decode, run_method
 from mndp_kit.editing.base import BaseProblem
-from mndp_kit.io import limits
 from mndp_kit.solver.model.checks import sequence, whole_number
 from mndp_kit.solver.model.errors import CancelledError, InputError
 from mndp_kit.solver.model.results import Result
@@ -18,7 +17,7 @@ from mndp_kit.solver.precompile import compile_solvers
 from mndp_kit.solver.runtime.control import Progress
 from mndp_kit.solver.runtime.interrupts import deferred_interrupts
 from mndp_kit.solver.search.ddia import Start
-from mndp_kit.solver.search.space import Space
+from mndp_kit.solver.search.space import MOST_ENUMERATED, Space
 from mndp_kit.solver.search.steps.named import CONTINUOUS
 
 _USUAL = (
@@ -104,7 +103,7 @@ def _steps(name: object, space: Space) -> dict[str, Any]:
     method = decode(name, "methods has")
     if method.enumerates and "discrete" in method.keywords:
         space.require_enumerable()
-    elif method.enumerates and space.free.sum() > limits.ENUMERATED_PROJECTS:
+    elif method.enumerates and space.free.sum() > MOST_ENUMERATED:
         return {"discrete": "local-search"}
     return {}
 

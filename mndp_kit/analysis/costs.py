@@ -11,7 +11,7 @@ from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Demand, Floats, Ints
 from mndp_kit.solver.model.results import Assignment, Loaded
 from mndp_kit.solver.traffic.logit.choice import RouteChoice
-from mndp_kit.solver.traffic.wardrop.baseline import baseline
+from mndp_kit.solver.traffic.wardrop.engine import baseline
 
 _EQUILIBRIUM_GAP = 1e-9
 

@@ -24,7 +24,7 @@ from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import InputError, listed
 from mndp_kit.solver.model.network import Ints
 from mndp_kit.solver.model.results import Loaded
-from mndp_kit.solver.traffic.wardrop.baseline import baseline
+from mndp_kit.solver.traffic.wardrop.engine import baseline
 
 GROUPS = ("pair", "origin", "destination")
 _NOISE = 1e-8  # Two equilibria differ by up to this share of a time that has not changed.

@@ -2,6 +2,7 @@
 
 import threading
 
+from mndp_kit.solver.bound import tuning
 from mndp_kit.solver.bound.scip.finishing import finish_with_scip, suits_scip
 from mndp_kit.solver.model.checks import number, whole_number
 from mndp_kit.solver.model.errors import InputError
@@ -9,7 +10,6 @@ from mndp_kit.solver.model.instance import Instance, checked_problem
 from mndp_kit.solver.model.results import Result
 from mndp_kit.solver.precompile import compile_for
 from mndp_kit.solver.runtime.control import Control, Progress, survives_ctrl_c
-from mndp_kit.solver.search import tuning
 from mndp_kit.solver.search.log import ImprovementLog
 from mndp_kit.solver.search.run import OnDesign, Run
 from mndp_kit.solver.solve import Search
@@ -74,7 +74,7 @@ def prove(
         search.search(gap if run.space.widens else 0.0)
         search.ranges.close_gap(gap, tuning.NODES_BEFORE_SCIP)
         if not search.tree.is_within(gap) and search.tree.leaves and suits_scip(run.space.problem):
-            status = finish_with_scip(search, gap)
+            status = finish_with_scip(run, search.tree, search.widening, gap)
         else:
             search.ranges.close_gap(gap)
         if run.space.widens:

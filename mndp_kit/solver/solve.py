@@ -8,24 +8,26 @@ import threading
 from dataclasses import replace
 from typing import Any
 
+from mndp_kit.solver.bound import tuning
 from mndp_kit.solver.bound.dives import DivingTree
+from mndp_kit.solver.bound.family import Effort
 from mndp_kit.solver.bound.ranges import RangeSearch
 from mndp_kit.solver.bound.tree import Tree
+from mndp_kit.solver.bound.tuning import FIRST_GAP
+from mndp_kit.solver.bound.widening_search import WideningSearch
 from mndp_kit.solver.model.checks import whole_number
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.instance import Instance, checked_problem
 from mndp_kit.solver.model.results import Result
 from mndp_kit.solver.precompile import compile_for
 from mndp_kit.solver.runtime.control import Control, Progress, survives_ctrl_c
-from mndp_kit.solver.search import tuning
 from mndp_kit.solver.search.evaluator import Point
 from mndp_kit.solver.search.log import ImprovementLog
 from mndp_kit.solver.search.priced.steps import alternate_loosely
 from mndp_kit.solver.search.run import OnDesign, Run
 from mndp_kit.solver.search.ties import cheapest_equal
-from mndp_kit.solver.search.tuning import FIRST_GAP
-from mndp_kit.solver.search.widening_search import WideningSearch
-from mndp_kit.solver.traffic.protocol import GAP, Effort
+from mndp_kit.solver.search.tuning import TIE
+from mndp_kit.solver.traffic.protocol import GAP
 
 
 @survives_ctrl_c
@@ -127,7 +129,7 @@ class Search:
     def result(self, status: str | None = None) -> Result:
         self.run.finish()
         status = status or self.run.control.status
-        if status == "converged" and not self.space.widens and self.tree.is_within(tuning.TIE):
+        if status == "converged" and not self.space.widens and self.tree.is_within(TIE):
             status = "optimal"
         bound = self.tree.lower_bound()
         result = self.run.result(status=status, lower_bound=bound if bound > -math.inf else None)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mndp_kit.solver.bound.project_links import project_links
 from mndp_kit.solver.model import logic
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Bools, Floats, Ints
@@ -19,7 +20,6 @@ from mndp_kit.solver.traffic.wardrop.kernel import (
     TIME,
     TRUE_DELAY,
 )
-from mndp_kit.solver.traffic.wardrop.project_links import project_links
 
 BEST, WORST = 1.0, -1.0
 narrow = compiled(logic.narrow)

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mndp_kit.solver.bound.tree import Node, Tree, bounded
+from mndp_kit.solver.bound import tuning
+from mndp_kit.solver.bound.family import Bound
+from mndp_kit.solver.bound.tree import Node, Tree, bounded, relaxation_of
 from mndp_kit.solver.runtime.threads import THREADS
-from mndp_kit.solver.search import tuning
 from mndp_kit.solver.search.evaluator import Evaluator, Point, below
 from mndp_kit.solver.search.run import Run
 from mndp_kit.solver.search.space import as_choice
-from mndp_kit.solver.traffic.protocol import Bound
 
 
 class Findings(NamedTuple):
@@ -44,7 +44,7 @@ class RangeSearch:
         while (
             tree.leaves
             and not tree.is_within(gap)
-            and self._run.evaluator.relaxation.is_exact_at_a_point
+            and relaxation_of(self._run.evaluator).is_exact_at_a_point
         ):
             lowest, began = tree.lower_bound(), self.nodes
             is_cheap = self._last_stage < tuning.CHEAP_STAGE

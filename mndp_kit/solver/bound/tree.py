@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mndp_kit.solver.bound import tuning
+from mndp_kit.solver.bound.family import Bound, Effort, Family, narrowed
 from mndp_kit.solver.bound.frontier import Frontier
 from mndp_kit.solver.bound.projects import next_project
+from mndp_kit.solver.bound.relaxation.relaxation import Relaxation
 from mndp_kit.solver.model.network import Floats
-from mndp_kit.solver.search import tuning
 from mndp_kit.solver.search.evaluator import Evaluator, Point, below
 from mndp_kit.solver.search.run import Run
 from mndp_kit.solver.search.space import Choice, as_choice
-from mndp_kit.solver.traffic.protocol import Bound, Effort, Family
+from mndp_kit.solver.search.tuning import TIE
 
 
 class Node(NamedTuple):
@@ -60,7 +62,7 @@ class Tree:
         space, evaluator = self._space, self._run.evaluator
         if self._root is None:
             family = Family(space.forced, space.free, space.no_widening, space.no_widening + np.inf)
-            start = evaluator.relaxation.start(near.state.warm, near.y, near.objective)
+            start = relaxation_of(evaluator).start(near.state.warm, near.y, near.objective)
             self._root = Node(self._least, family, start)
         # Before any design is converged, a loose Z with a wide margin must do as the target.
         self._cut_at = min(self._cut_at, self._run.objective, near.objective + abs(near.objective))
@@ -104,7 +106,15 @@ class Tree:
         self._try_choice(u, found.y)
 
     def _target(self) -> float:
-        return below(self._run.objective, tuning.TIE)
+        return below(self._run.objective, TIE)
+
+
+def relaxation_of(evaluator: Evaluator) -> Relaxation:
+    """Return the relaxation for this evaluator's thread, and make it on first use."""
+    if evaluator.relaxation is None:
+        evaluator.relaxation = Relaxation(evaluator.problem, evaluator.control.check)
+    relaxation: Relaxation = evaluator.relaxation
+    return relaxation
 
 
 def bounded(evaluator: Evaluator, node: Node, target: float, effort: Effort) -> Bound | None:
@@ -112,8 +122,9 @@ def bounded(evaluator: Evaluator, node: Node, target: float, effort: Effort) -> 
 
     None if they leave no design under the target.
     """
-    family = evaluator.space.narrowed(node.family, target - evaluator.relaxation.least_cost)
-    return family and evaluator.relaxation.bound(family, node.start, target, effort)
+    relaxation = relaxation_of(evaluator)
+    family = narrowed(evaluator.space, node.family, target - relaxation.least_cost)
+    return family and relaxation.bound(family, node.start, target, effort)
 
 
 def _children(found: Bound, bound: float, target: float) -> list[Node]:

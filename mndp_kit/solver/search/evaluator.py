@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from mndp_kit.solver.model.changes import Roads
@@ -16,7 +16,7 @@ from mndp_kit.solver.runtime.control import Control
 from mndp_kit.solver.search.space import Choice, Space
 from mndp_kit.solver.search.tuning import LARGE_NETWORK, LOOSE_GAP, TIE, USUAL_ERROR
 from mndp_kit.solver.traffic.models import traffic_model
-from mndp_kit.solver.traffic.protocol import GAP, Relaxation, State, TrafficModel, not_converged
+from mndp_kit.solver.traffic.protocol import GAP, State, TrafficModel, not_converged
 
 
 def below(objective: float, share: float) -> float:
@@ -52,15 +52,12 @@ class Evaluator:
         self.traffic = traffic or traffic_model(self.problem, control.check)
         self.is_large = self.traffic.size >= LARGE_NETWORK
         self.warm: Any = None
+        self.relaxation: Any = None  # Branch and bound keeps this thread's lower bounds here.
         self.evaluations = 0
         # Many designs in a row have the same u.
         self.roads: Callable[[Choice], Roads] = lru_cache(1)(self.problem.roads)
         # The least that Z could be, among the designs whose equilibrium would not converge.
         self.unresolved = math.inf
-
-    @cached_property
-    def relaxation(self) -> Relaxation:
-        return self.traffic.relaxation()
 
     def fork(self) -> "Evaluator":
         return Evaluator(self.problem, self.control, self.gap, self.traffic.fork())

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.io import limits
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure, vector
 from mndp_kit.solver.model.errors import InputError, listed
 from mndp_kit.solver.model.graph import unroutable_pairs
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Bools, Floats
-from mndp_kit.solver.traffic.protocol import Family
 
 Choice = tuple[int, ...]
+# Each further undecided project doubles the work of an enumeration.
+MOST_ENUMERATED = 20
 
 
 def as_choice(built: Any) -> Choice:
@@ -68,22 +68,6 @@ class Space:
         )
         worthwhile: Floats = most ** (1 / self.cost_power)
         return worthwhile
-
-    def narrowed(self, family: Family, most_added: float) -> Family | None:
-        """What the rules and the money leave of a family, if money may add only so much to Z."""
-        projects = self.logic.narrowed(family.built, family.free, self.budget.for_building())
-        if projects is None:
-            return None
-        # As every link costs at least its lowest y, each can have only what the others leave.
-        least = self.problem.widening_costs(family.low)
-        spare = self.budget.for_widening(self.problem.building_cost(projects[0])) - least.sum()
-        if spare < -1e-12 * least.sum():
-            return None
-        most = np.minimum(
-            self.largest_y(*projects, least + max(spare, 0.0)),
-            self.worthwhile_y(max(most_added, 0.0)),
-        )
-        return Family(*projects, family.low, np.maximum(np.minimum(family.high, most), family.low))
 
     def fit(self, y: Floats, upper: Floats, money: float) -> Floats:
         """Clip y to its bounds, and shrink it in proportion until it costs at most `money`."""
@@ -229,9 +213,9 @@ class Space:
                 yield neighbour
 
     def require_enumerable(self) -> None:
-        limits.enforce(
-            self.free.sum(),
-            limits.ENUMERATED_PROJECTS,
-            "Undecided projects to enumerate",
-            "Use solve, which prunes, or DDIA with priced=True or discrete='local-search'.",
-        )
+        if (count := self.free.sum()) > MOST_ENUMERATED:
+            raise InputError(
+                f"Undecided projects to enumerate: {count:,} is over the limit of "
+                f"{MOST_ENUMERATED}. Use solve, which prunes, or DDIA with priced=True or "
+                "discrete='local-search'."
+            )

@@ -14,5 +14,5 @@ def traffic_model(problem: Instance, check: Callable[[], None] = lambda: None) -
     if problem.time_periods:
         problem.require_trips()
         models = [traffic_model(problem.in_period(name), check) for name in problem.period_names]
-        return Periods(problem, check, models)
+        return Periods(problem, models)
     return Wardrop(problem, check) if problem.dispersion is None else Logit(problem, check)

@@ -7,13 +7,12 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from mndp_kit.solver.bound.relaxation.relaxation import EquilibriumRelaxation
 from mndp_kit.solver.model.changes import Roads
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.model.results import PeriodTraffic
 from mndp_kit.solver.runtime.threads import at_once
-from mndp_kit.solver.traffic.protocol import Relaxation, State, TrafficModel
+from mndp_kit.solver.traffic.protocol import State, TrafficModel
 
 Outcome = TypeVar("Outcome")
 
@@ -30,10 +29,8 @@ def for_each_period(jobs: Sequence[Callable[[], Outcome]], size: int) -> list[Ou
 class Periods:
     """An equilibrium for each period. A warm start is a tuple of the periods' own."""
 
-    def __init__(
-        self, problem: Instance, check: Callable[[], None], models: Sequence[TrafficModel]
-    ) -> None:
-        self._problem, self._check, self._models = problem, check, models
+    def __init__(self, problem: Instance, models: Sequence[TrafficModel]) -> None:
+        self._problem, self._models = problem, models
         self._weights = np.array([period.weight for period in problem.time_periods], dtype=float)
         self.size = sum(model.size for model in models)
         self.iterations = 0
@@ -81,11 +78,8 @@ class Periods:
         gradient: Floats = self._sum(self._each(jobs))
         return gradient
 
-    def relaxation(self) -> Relaxation:
-        return EquilibriumRelaxation(self._problem, self._check)
-
     def fork(self) -> Self:
-        return type(self)(self._problem, self._check, [model.fork() for model in self._models])
+        return type(self)(self._problem, [model.fork() for model in self._models])
 
     def _solve(self, roads: Roads, warm: Sequence[Any] | None, gap: float) -> State | None:
         models = self._models

@@ -12,10 +12,10 @@ from traffic_models import MODELS, randomly_under
 
 import mndp_kit as mk
 from mndp_kit.solver import solve
-from mndp_kit.solver.bound import dives
-from mndp_kit.solver.search import tuning
+from mndp_kit.solver.bound import dives, tuning
+from mndp_kit.solver.bound.family import Effort, Family
+from mndp_kit.solver.bound.tree import relaxation_of
 from mndp_kit.solver.search.evaluator import Evaluator
-from mndp_kit.solver.traffic.protocol import Effort, Family
 
 
 @pytest.mark.parametrize("first", [0, 12])
@@ -69,7 +69,7 @@ def test_with_no_weight_on_equilibrium_the_bound_is_the_system_optimum(sioux, mo
     best = mk.solve(problem)
     run = solve.Run(problem, solve.Control(), solve.ImprovementLog)
     point = run.evaluator.required(best.design.u, np.array(best.design.y))
-    relaxation, space = run.evaluator.relaxation, run.space
+    relaxation, space = relaxation_of(run.evaluator), run.space
     family = Family(space.forced, space.free, space.no_widening, space.largest_y(space.forced))
     start = relaxation.start(point.state.warm, point.y, point.objective)
     monkeypatch.setattr("mndp_kit.solver.bound.relaxation.relaxation._FIRST_NU", 0.0)
@@ -100,7 +100,7 @@ def test_cutting_a_range_keeps_every_y_that_could_beat_the_target(above):
     better = y[z < z.min() + above]
     evaluator = Evaluator(road.with_costs(expansion_cost_power=2), solve.Control())
     point, nothing = evaluator.required((), y[[z.argmin()]]), np.zeros(0, dtype=bool)
-    start = evaluator.relaxation.start(point.state.warm, point.y, point.objective)
+    start = relaxation_of(evaluator).start(point.state.warm, point.y, point.objective)
     family = Family(nothing, nothing, np.zeros(1), np.array([50.0]))
-    left = evaluator.relaxation.bound(family, start, z.min() + above, Effort(20, 20)).family
+    left = relaxation_of(evaluator).bound(family, start, z.min() + above, Effort(20, 20)).family
     assert left.low[0] <= better[0] and better[-1] <= left.high[0] < 1.5 * better[-1]

@@ -12,7 +12,7 @@ from pytest import approx
 
 import mndp_kit as mk
 from mndp_kit.course.examples import river_town
-from mndp_kit.solver.search import tuning
+from mndp_kit.solver.bound import tuning
 from mndp_kit.solver.traffic.wardrop import engine
 
 

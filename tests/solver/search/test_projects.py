@@ -14,7 +14,7 @@ from pytest import approx
 
 import mndp_kit as mk
 from mndp_kit.solver import solve as search
-from mndp_kit.solver.search import tuning
+from mndp_kit.solver.bound import tuning
 from mndp_kit.solver.search.space import Space
 
 

@@ -12,9 +12,9 @@ from pytest import approx
 import mndp_kit as mk
 from mndp_kit.cli import main
 from mndp_kit.solver import solve
+from mndp_kit.solver.bound import tuning
+from mndp_kit.solver.bound.widening_search import WideningSearch
 from mndp_kit.solver.runtime import control
-from mndp_kit.solver.search import tuning
-from mndp_kit.solver.search.widening_search import WideningSearch
 
 
 @pytest.fixture(autouse=True)

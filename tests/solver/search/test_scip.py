@@ -13,10 +13,10 @@ from pytest import approx
 from tiny import grid_of_designs, tiny_problem
 
 import mndp_kit as mk
+from mndp_kit.solver.bound import tuning
 from mndp_kit.solver.bound.scip import finishing, process
 from mndp_kit.solver.bound.scip import formulation as scip
 from mndp_kit.solver.bound.scip.statement import state
-from mndp_kit.solver.search import tuning
 
 # SCIP's SOS1 constraints give a false bound on 17, and its probing does on 38.
 SEEDS = [*range(10), 17, 38, 100]
@@ -149,7 +149,8 @@ def test_a_stop_keeps_the_design_and_leaves_no_process(six, solved, early_scip, 
 
 def test_scip_dies_with_its_parent():
     script = "import mndp_kit as mk; from mndp_kit.solver.bound.scip import finishing; "
-    script += "finishing._MOST_FLOWS = 1e9; mk.solvers.tuning.NODES_BEFORE_SCIP = 0; "
+    script += "finishing._MOST_FLOWS = 1e9; "
+    script += "from mndp_kit.solver.bound import tuning; tuning.NODES_BEFORE_SCIP = 0; "
     script += "mk.prove(mk.load('sioux-falls').with_budget(1000))"
     with subprocess.Popen([sys.executable, "-c", script], env=os.environ) as parent:
         try:

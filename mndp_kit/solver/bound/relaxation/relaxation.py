@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mndp_kit.solver.bound.family import Bound, Effort, Family
 from mndp_kit.solver.bound.relaxation import prices
 from mndp_kit.solver.bound.relaxation.bound import bound_and_shrink
 from mndp_kit.solver.bound.relaxation.link import Road
@@ -17,7 +18,6 @@ from mndp_kit.solver.bound.relaxation.states import Limits, States, limits_of, s
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.runtime.compiling import announced
-from mndp_kit.solver.traffic.protocol import Bound, Effort, Family
 from mndp_kit.solver.traffic.wardrop.engine import Engine
 from mndp_kit.solver.traffic.wardrop.kernel import Routes
 
@@ -44,8 +44,11 @@ class Start(NamedTuple):
         return sum(array.nbytes for part in parts for array in part)
 
 
-class EquilibriumRelaxation:
-    """A `Relaxation`. Logit drivers keep no user equilibrium, so for them nu stays 0."""
+class Relaxation:
+    """Lower bounds on Z, for use on one thread.
+
+    Logit drivers keep no user equilibrium, so for them nu stays 0.
+    """
 
     def __init__(self, problem: Instance, check: Callable[[], None]) -> None:
         compile_relaxation()

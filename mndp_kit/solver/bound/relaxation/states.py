@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from mndp_kit.solver.bound.family import Family
+from mndp_kit.solver.bound.project_links import project_links
 from mndp_kit.solver.bound.relaxation.link import Range, Road
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Bools, Floats, Ints
-from mndp_kit.solver.traffic.protocol import Family
 from mndp_kit.solver.traffic.wardrop import kernel
 from mndp_kit.solver.traffic.wardrop.engine import Engine
-from mndp_kit.solver.traffic.wardrop.project_links import project_links
 
 
 class States(NamedTuple):

@@ -2,14 +2,17 @@
 
 import importlib.util
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from mndp_kit.solver.bound.scip.process import scip_reports
 from mndp_kit.solver.bound.scip.statement import size_of, state
+from mndp_kit.solver.bound.tree import Tree
+from mndp_kit.solver.bound.widening_search import WideningSearch
 from mndp_kit.solver.model.errors import ConvergenceError, warn
 from mndp_kit.solver.model.instance import Instance
-from mndp_kit.solver.solve import Search
+from mndp_kit.solver.search.run import Run
 
 # With more flows than these, each with a binary, SCIP is slower than splitting the ranges of y.
 _MOST_FLOWS = 200
@@ -38,9 +41,9 @@ def suits_scip(problem: Instance) -> bool:
     return True
 
 
-def finish_with_scip(search: Search, gap: float) -> str:
-    """Raise the search's bound to within `gap`, and return the status."""
-    run, tree, aim = search.run, search.tree, _AIM * gap
+def finish_with_scip(run: Run[Any], tree: Tree, widening: WideningSearch, gap: float) -> str:
+    """Raise the tree's bound to within `gap`, and return the status."""
+    aim = _AIM * gap
     statement = state(run.space.problem, run.objective)
     job = {"statement": statement, "cutoff": run.objective * (1 - aim), "gap": aim}
     with scip_reports(job, run.control.check) as reports:
@@ -48,7 +51,7 @@ def finish_with_scip(search: Search, gap: float) -> str:
             if "error" in report:
                 warn(f"SCIP failed: {report['error']}")
             elif "u" in report:
-                _try_design(search, report["u"], report["y"])
+                _try_design(run, widening, report["u"], report["y"])
             else:
                 tree.outside_bound = max(tree.outside_bound, report["bound"])
             if tree.outside_bound > run.objective * (1 + _TOLERANCE):
@@ -61,11 +64,11 @@ def finish_with_scip(search: Search, gap: float) -> str:
     return "solver failed"
 
 
-def _try_design(search: Search, u: list[int], y: list[float]) -> None:
+def _try_design(run: Run[Any], widening: WideningSearch, u: list[int], y: list[float]) -> None:
     """SCIP's designs hold only to its tolerances: fit, evaluate and polish them here."""
-    space = search.space
+    space = run.space
     if space.permits(u) and space.affords(u):
         with suppress(ConvergenceError):
-            point = search.evaluator.point(tuple(u), space.fit_beside(u, np.array(y)))
+            point = run.evaluator.point(tuple(u), space.fit_beside(u, np.array(y)))
             if point is not None:
-                search.widening.descend(point)
+                widening.descend(point)

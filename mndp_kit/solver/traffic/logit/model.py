@@ -7,13 +7,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mndp_kit.solver.bound.relaxation.relaxation import EquilibriumRelaxation
 from mndp_kit.solver.model.changes import Roads
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.model.results import PeriodTraffic
 from mndp_kit.solver.traffic.logit.choice import Loading, RouteChoice
-from mndp_kit.solver.traffic.protocol import Relaxation, State
+from mndp_kit.solver.traffic.protocol import State
 from mndp_kit.solver.traffic.wardrop.engine import Engine, NoRouteError
 from mndp_kit.solver.traffic.wardrop.kernel import Routes
 
@@ -114,9 +113,6 @@ class Logit:
             moved = self._damped(at, diverted, 0.0, tolerance * size)
         gradient: Floats = -(flows - moved) * at.slopes * flows / roads.capacity
         return gradient
-
-    def relaxation(self) -> Relaxation:
-        return EquilibriumRelaxation(self._problem, self._check)
 
     def fork(self) -> Self:
         return type(self)(self._problem, self._check)

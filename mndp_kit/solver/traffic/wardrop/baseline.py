@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.traffic.wardrop import kernel
@@ -37,12 +36,12 @@ _known: OrderedDict[Any, tuple[Floats, Routes]] = OrderedDict()
 _lock = threading.Lock()
 
 
-def baseline(problem: Instance, check: Callable[[], None] = lambda: None) -> Baseline:
-    """The baseline of an instance that has no periods."""
+def remembered_baseline(problem: Instance, solve: Callable[[], tuple[Floats, Routes]]) -> Baseline:
+    """Return the baseline, and call `solve` for its costs and routes only if they are not known."""
     key = problem.network.digest, problem.demand.digest, problem.toll_time
     with _lock:
         found = _known.pop(key, None)
-    found = found or _solve(problem.with_fixed_trips(), check)
+    found = found or solve()
     with _lock:
         _known[key] = found
         room = _REMEMBERED_BYTES // sum(array.nbytes for array in found[1])
@@ -68,24 +67,3 @@ def with_home_routes(routes: Routes, first_home: int, at_home: Floats) -> Routes
         np.insert(routes.links, routes.route_start[ends].astype(int), first_home + pairs),
         np.insert(routes.flow, ends, at_home),
     )
-
-
-def _solve(problem: Instance, check: Callable[[], None]) -> tuple[Floats, Routes]:
-    from mndp_kit.solver.traffic.wardrop.engine import (  # It imports this module.
-        Engine,
-        NoRouteError,
-    )
-
-    engine, roads = Engine(problem, check), problem.roads([0] * len(problem.candidates))
-    try:
-        today = engine.solve(engine.bpr(roads))
-    except NoRouteError:
-        raise InputError(
-            "An elasticity compares each trip's cost with that of doing nothing, but then these "
-            f"trips have no route: {problem.stranded(roads)}. Connect them by an existing link, "
-            "however slow, or do without the elasticity."
-        ) from None
-    costs = np.zeros(len(problem.demand.trips))
-    costs[engine.pairs] = least_costs(today.routes, today.state)
-    costs.flags.writeable = False
-    return costs, today.routes

@@ -15,7 +15,12 @@ from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.runtime.compiling import announced
 from mndp_kit.solver.traffic.protocol import GAP, not_converged
 from mndp_kit.solver.traffic.wardrop import kernel
-from mndp_kit.solver.traffic.wardrop.baseline import Baseline, baseline, with_home_routes
+from mndp_kit.solver.traffic.wardrop.baseline import (
+    Baseline,
+    least_costs,
+    remembered_baseline,
+    with_home_routes,
+)
 from mndp_kit.solver.traffic.wardrop.halves import FIRST_PARTS, advance_in_halves, renew_in_halves
 from mndp_kit.solver.traffic.wardrop.kernel import Graph, Indices, Routes
 from mndp_kit.solver.traffic.wardrop.rescue import shift_together
@@ -282,6 +287,34 @@ class Engine:
             f"large to compute at a flow of {state[kernel.FLOW, link]:g}; check its capacity "
             f"({self.network.capacity[link]:g}) and power ({self.network.power[link]:g})."
         )
+
+
+def baseline(problem: Instance, check: Callable[[], None] = lambda: None) -> Baseline:
+    """Return what trips cost when nothing is done, for a problem without periods."""
+    return remembered_baseline(
+        problem, lambda: _solve_doing_nothing(problem.with_fixed_trips(), check)
+    )
+
+
+def _solve_doing_nothing(problem: Instance, check: Callable[[], None]) -> tuple[Floats, Routes]:
+    from mndp_kit.solver.traffic.wardrop.engine import (  # It imports this module.
+        Engine,
+        NoRouteError,
+    )
+
+    engine, roads = Engine(problem, check), problem.roads([0] * len(problem.candidates))
+    try:
+        today = engine.solve(engine.bpr(roads))
+    except NoRouteError:
+        raise InputError(
+            "An elasticity compares each trip's cost with that of doing nothing, but then these "
+            f"trips have no route: {problem.stranded(roads)}. Connect them by an existing link, "
+            "however slow, or do without the elasticity."
+        ) from None
+    costs = np.zeros(len(problem.demand.trips))
+    costs[engine.pairs] = least_costs(today.routes, today.state)
+    costs.flags.writeable = False
+    return costs, today.routes
 
 
 def empty_graph() -> tuple[Graph, Routes]:

@@ -7,12 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from mndp_kit.solver.bound.relaxation.relaxation import EquilibriumRelaxation
 from mndp_kit.solver.model.changes import Roads
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.model.results import PeriodTraffic
-from mndp_kit.solver.traffic.protocol import Relaxation, State
+from mndp_kit.solver.traffic.protocol import State
 from mndp_kit.solver.traffic.wardrop import kernel
 from mndp_kit.solver.traffic.wardrop.baseline import least_costs
 from mndp_kit.solver.traffic.wardrop.engine import (
@@ -106,9 +105,6 @@ class Wardrop:
 
     def capacity_gradient(self, state: State, tolerance: float = 1e-8) -> Floats:
         return capacity_gradient(state.solution, self._links, tolerance)
-
-    def relaxation(self) -> Relaxation:
-        return EquilibriumRelaxation(self._problem, self._check)
 
     def fork(self) -> Self:
         return type(self)(self._problem, self._check)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from mndp_kit.solver.bound import tuning
+from mndp_kit.solver.bound.tuning import FINE_DESCENT, ROUGH_DESCENT
 from mndp_kit.solver.model.network import Floats
-from mndp_kit.solver.search import tuning
 from mndp_kit.solver.search.evaluator import Point, below
 from mndp_kit.solver.search.priced.widening import improve_y
 from mndp_kit.solver.search.run import Run
@@ -14,7 +15,6 @@ from mndp_kit.solver.search.space import Choice
 from mndp_kit.solver.search.steps.continuous import ContinuousStep
 from mndp_kit.solver.search.steps.gradient import descend_from
 from mndp_kit.solver.search.steps.trials import Trials
-from mndp_kit.solver.search.tuning import FINE_DESCENT, ROUGH_DESCENT
 
 
 class WideningSearch:
