@@ -25,13 +25,12 @@ from mndp_kit.io.write.saving import export, save
 from mndp_kit.io.write.template import template
 from mndp_kit.loading import load, load_result
 from mndp_kit.problem import Problem
-from mndp_kit.solver.model.budget import Budget
-from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.design import Budget, Design
 from mndp_kit.solver.model.errors import CancelledError, ConvergenceError, InputError, InputWarning
 from mndp_kit.solver.model.results import Assignment, Result
 from mndp_kit.solver.prove import prove
 from mndp_kit.solver.search.ddia import ddia
-from mndp_kit.solver.search.evaluate import evaluate
+from mndp_kit.solver.search.evaluator import evaluate
 from mndp_kit.solver.search.multistart import ddia_multistart
 from mndp_kit.solver.search.steps.continuous import ContinuousStep
 from mndp_kit.solver.search.steps.discrete import DiscreteStep

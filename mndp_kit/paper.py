@@ -14,7 +14,7 @@ from mndp_kit.solver.model.checks import one_of, sequence
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import vector
 from mndp_kit.solver.model.errors import InputError
-from mndp_kit.solver.search.evaluate import evaluate
+from mndp_kit.solver.search.evaluator import evaluate
 from mndp_kit.solver.solve import solve
 from mndp_kit.solver.traffic.assignment import frank_wolfe
 

@@ -11,7 +11,7 @@ from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.errors import CancelledError, InputError
 from mndp_kit.solver.model.results import Result
 from mndp_kit.solver.runtime.control import Progress
-from mndp_kit.solver.search.evaluate import evaluate
+from mndp_kit.solver.search.evaluator import evaluate
 from mndp_kit.solver.solve import solve
 
 

@@ -27,7 +27,7 @@ from mndp_kit.solver.model.errors import CancelledError, InputError, listed
 from mndp_kit.solver.model.instance import Instance, checked_problem
 from mndp_kit.solver.model.network import Bools
 from mndp_kit.solver.runtime.interrupts import deferred_interrupts
-from mndp_kit.solver.search.evaluate import evaluate
+from mndp_kit.solver.search.evaluator import evaluate
 from mndp_kit.solver.search.space import Space
 
 Row = dict[str, Any]

@@ -9,7 +9,7 @@ from mndp_kit.cli.arguments import AddFlag, Commands, add_command
 from mndp_kit.cli.reading import load_problem, reading_flags
 from mndp_kit.lab import LOOPBACK, Access, launch, launch_app, session_folder
 from mndp_kit.scenario.files import first_scenario, is_scenario
-from mndp_kit.solver.model.budget import Budget
+from mndp_kit.solver.model.design import Budget
 
 
 def register(commands: Commands) -> None:

@@ -13,7 +13,7 @@ from mndp_kit.plots.style import BUILD, FAINT, INK, MORE, MUTED, WIDEN
 from mndp_kit.problem import Problem
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.results import Result
-from mndp_kit.solver.search.evaluate import evaluate
+from mndp_kit.solver.search.evaluator import evaluate
 
 _Z = "Z (thousand vehicles × hours)"
 PAPERS_SPLITS = [0, 1500, 2000, 2500, 3000, 3500, 4000]  # the b1 of its Table 13

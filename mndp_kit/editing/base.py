@@ -7,8 +7,8 @@ from typing import Any, Self
 from mndp_kit.editing import edits
 from mndp_kit.editing.links import LinkMethods
 from mndp_kit.editing.projects import ProjectMethods
-from mndp_kit.solver.model.budget import Budget
 from mndp_kit.solver.model.checks import Label, number
+from mndp_kit.solver.model.design import Budget
 from mndp_kit.solver.model.errors import warn
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from mndp_kit.editing import edits
 from mndp_kit.editing.edits import Links, PerLink
 from mndp_kit.editing.tables import Tables
-from mndp_kit.solver.model.changes import rescaled_delay
 from mndp_kit.solver.model.errors import InputError, listed
 from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.projects import rescaled_delay
 
 
 class LinkMethods(Tables):

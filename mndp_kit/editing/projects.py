@@ -1,18 +1,27 @@
 """A problem's methods for its projects and rules."""
 
-from collections.abc import Iterable, Mapping
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from mndp_kit.editing import edits, project_edits
+from mndp_kit.editing import edits
 from mndp_kit.editing.edits import Links, PerLink
 from mndp_kit.editing.plane import plane_of
 from mndp_kit.editing.tables import Tables
-from mndp_kit.solver.model.checks import Label, number, one_of, sequence
+from mndp_kit.solver.model.checks import Label, label, number, one_of, sequence
 from mndp_kit.solver.model.errors import InputError, listed
-from mndp_kit.solver.model.projects import DECISIONS, Change, canonical_rule, distinct_rules
+from mndp_kit.solver.model.projects import (
+    DECISIONS,
+    Change,
+    Project,
+    Rule,
+    canonical_rule,
+    distinct_rules,
+)
 
 
 class ProjectMethods(Tables):
@@ -68,8 +77,8 @@ class ProjectMethods(Tables):
         >>> problem.with_project("Bypass", [(1, 4)], **road).project_names[-1]
         'Bypass'
         """
-        projects, place = project_edits.offered(self.candidates, name, cost, extend)
-        with project_edits.naming(name):
+        projects, place = offered(self.candidates, name, cost, extend)
+        with naming(name):
             pairs = sequence("links", links)
             time = edits.per_link("free_flow_time", free_flow_time, len(pairs))
             network = edits.add_links(
@@ -140,7 +149,7 @@ class ProjectMethods(Tables):
         >>> wider.changes["capacity"].tolist()
         [40.0, 40.0]
         """
-        with project_edits.naming(name):
+        with naming(name):
             ids = self._ids(links)
             values = edits.new_values(
                 len(ids), capacity=capacity, free_flow_time=free_flow_time, toll=toll
@@ -149,7 +158,7 @@ class ProjectMethods(Tables):
             Change(link, **{key: column[row].item() for key, column in values.items()})
             for row, link in enumerate(ids)
         ]
-        projects, _ = project_edits.offered(self.candidates, name, cost, extend, changes)
+        projects, _ = offered(self.candidates, name, cost, extend, changes)
         return replace(self, candidates=projects)
 
     def with_closure(
@@ -179,9 +188,9 @@ class ProjectMethods(Tables):
         >>> mk.load("sioux-falls").with_closure("Square", [(10, 16)]).changes["change"].tolist()
         ['close']
         """
-        with project_edits.naming(name):
+        with naming(name):
             changes = [Change(link, closes=True) for link in self._ids(links)]
-        projects, _ = project_edits.offered(self.candidates, name, cost, extend, changes)
+        projects, _ = offered(self.candidates, name, cost, extend, changes)
         return replace(self, candidates=projects)
 
     def with_project_cost(self, name: str, cost: float) -> Self:
@@ -207,9 +216,9 @@ class ProjectMethods(Tables):
         >>> float(cheaper.projects["cost"][0])
         100.0
         """
-        place = project_edits.find_project(self.candidates, name)
+        place = find_project(self.candidates, name)
         cost = number(f"The cost of {name}", cost)
-        projects = project_edits.changed(self.candidates, place, cost=cost, placeholder=False)
+        projects = changed(self.candidates, place, cost=cost, placeholder=False)
         return replace(self, candidates=projects)
 
     def with_decisions(self, decisions: Mapping[str, str]) -> Self:
@@ -236,9 +245,9 @@ class ProjectMethods(Tables):
             raise InputError(f"decisions is {decisions!r}; give a dict like {{name: 'build'}}.")
         projects = self.candidates
         for name, decision in decisions.items():
-            place = project_edits.find_project(projects, name)
+            place = find_project(projects, name)
             decision = one_of(f"The decision for {name}", decision, DECISIONS)
-            projects = project_edits.changed(projects, place, decision=decision)
+            projects = changed(projects, place, decision=decision)
         return replace(self, candidates=projects)
 
     def without_project(self, name: str) -> Self:
@@ -261,7 +270,7 @@ class ProjectMethods(Tables):
         >>> len(problem.without_project(problem.project_names[0]).projects)
         4
         """
-        place, before = project_edits.find_project(self.candidates, name), self.network
+        place, before = find_project(self.candidates, name), self.network
         name, own = self.candidates[place].name, before.project == place
         network = replace(before, project=before.project - (before.project > place))
         ends = np.append(before.tail[own], before.head[own])
@@ -307,9 +316,7 @@ class ProjectMethods(Tables):
         >>> problem.with_rules(excludes=[problem.project_names[:2]]).rules["rule"].tolist()
         ['excludes']
         """
-        return replace(
-            self, project_rules=(*self.project_rules, *project_edits.read_rules(requires, excludes))
-        )
+        return replace(self, project_rules=(*self.project_rules, *read_rules(requires, excludes)))
 
     def without_rules(
         self,
@@ -339,7 +346,7 @@ class ProjectMethods(Tables):
         if requires is None and excludes is None:
             return replace(self, project_rules=())
         rules = {canonical_rule(rule): rule for rule in self.project_rules}
-        for rule in distinct_rules(project_edits.read_rules(requires, excludes)):
+        for rule in distinct_rules(read_rules(requires, excludes)):
             if rules.pop(canonical_rule(rule), None) is None:
                 known = listed(self.project_rules, separator="; ") or "none"
                 raise InputError(f"There is no rule '{rule}'; the rules are: {known}.")
@@ -350,3 +357,70 @@ class ProjectMethods(Tables):
         if not len(chosen):
             raise InputError("links is empty; give at least one id or (from, to) pair.")
         return [self.network.links[link] for link in chosen]
+
+
+Projects = tuple[Project, ...]
+
+
+def project_name(name: Any) -> str:
+    return str(label(name, "The project's name"))
+
+
+def find_project(projects: Projects, name: Any) -> int:
+    names = [project.name for project in projects]
+    if not names:
+        raise InputError(f"There is no project {name!r}, nor any other; add one first.")
+    return names.index(one_of("The project", project_name(name), names))
+
+
+@contextmanager
+def naming(project: Any) -> Iterator[None]:
+    """Say which project an error is about."""
+    name = project_name(project)
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Project {name!r}: {error}") from None
+
+
+def changed(projects: Projects, place: int, **values: Any) -> Projects:
+    return (*projects[:place], projects[place]._replace(**values), *projects[place + 1 :])
+
+
+def offered(
+    projects: Projects, name: Any, cost: Any, extend: bool, changes: Iterable[Change] = ()
+) -> tuple[Projects, int]:
+    """Add a project, or add to the one of that name. Returns the projects and its place."""
+    name = project_name(name)
+    if not extend:
+        if any(project.name == name for project in projects):
+            raise InputError(
+                f"There is already a project named {name!r}; choose another name, or give "
+                "extend=True to add to it."
+            )
+        projects = (*projects, Project(name, 0.0))
+    place = find_project(projects, name)
+    with naming(name):
+        cost = number("cost", projects[place].cost + number("cost", cost))
+    every_change = tuple(dict.fromkeys([*projects[place].changes, *changes]))
+    return changed(projects, place, cost=cost, changes=every_change), place
+
+
+def read_rules(requires: Any, excludes: Any) -> list[Rule]:
+    if requires is not None and not isinstance(requires, Mapping):
+        raise InputError(f"requires is {requires!r}; give a dict like {{'A': ['B']}}.")
+    if isinstance(excludes, str | Mapping):
+        raise InputError(f"excludes is {excludes!r}; give a list of groups, like [('A', 'B')].")
+    rules = []
+    for project, needs in (requires or {}).items():
+        for other in [needs] if isinstance(needs, str | int) else sequence("requires", needs):
+            rules.append(Rule(project_name(project), "requires", project_name(other)))
+    for group in [] if excludes is None else sequence("excludes", excludes):
+        names = [] if isinstance(group, str) else sequence("A group in excludes", group)
+        if len(names) < 2:
+            raise InputError(f"excludes holds {group!r}; give a list of groups, like [('A', 'B')].")
+        names = [project_name(name) for name in names]
+        # A set has no order of its own, and results must not depend on Python's hashing.
+        names = sorted(names) if isinstance(group, set | frozenset) else names
+        rules += [Rule(a, "excludes", b) for a, b in itertools.combinations(names, 2)]
+    return rules

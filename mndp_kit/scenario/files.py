@@ -20,9 +20,8 @@ from mndp_kit.io.read.files import File, read_file
 from mndp_kit.loading import load, load_quietly, problem_in
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import IDEA_KINDS, Edit, Plan, Scenario, bundled, edit
-from mndp_kit.solver.model.budget import Budget
 from mndp_kit.solver.model.checks import label, number, one_of, plain_text
-from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.design import Budget, Design
 
 _SETTINGS = (
     *("demand_scale", "decisions", "not_widened", "method", "start", "by_hand"),

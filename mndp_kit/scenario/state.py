@@ -11,9 +11,8 @@ from mndp_kit.analysis.methods import decode, run_method
 from mndp_kit.io.read.sources import BUNDLED
 from mndp_kit.loading import load
 from mndp_kit.problem import Problem
-from mndp_kit.solver.model.budget import Budget
 from mndp_kit.solver.model.checks import Label, number, one_of
-from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.design import Budget, Design
 from mndp_kit.solver.model.results import Result
 
 PROBLEM_FILE = "problem.json"

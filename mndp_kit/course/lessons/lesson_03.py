@@ -6,7 +6,7 @@ from mndp_kit.course.examples import river_town
 from mndp_kit.course.exercises import function, names, number
 from mndp_kit.scenario.state import bundled
 from mndp_kit.solver.model.design import Design
-from mndp_kit.solver.search.evaluate import evaluate
+from mndp_kit.solver.search.evaluator import evaluate
 from mndp_kit.solver.solve import solve
 
 

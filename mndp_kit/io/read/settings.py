@@ -16,8 +16,8 @@ from mndp_kit.io.read.tables.geometry import crs_name
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.read.tables.text import unguarded
 from mndp_kit.io.town_tables import town_tables
-from mndp_kit.solver.model.budget import Budget
 from mndp_kit.solver.model.checks import number, one_of, plain_text
+from mndp_kit.solver.model.design import Budget
 from mndp_kit.solver.model.errors import InputError, listed
 from mndp_kit.solver.model.instance import checked_elasticity
 from mndp_kit.solver.model.town import Town

@@ -9,9 +9,8 @@ import numpy as np
 
 from mndp_kit.solver.bound import tuning
 from mndp_kit.solver.bound.dive import Branch, Cut, Setup, dive
-from mndp_kit.solver.bound.frontier import Frontier
 from mndp_kit.solver.bound.projects import BEST, extreme_bpr, projects_of
-from mndp_kit.solver.bound.tree import Tree
+from mndp_kit.solver.bound.tree import Frontier, Tree
 from mndp_kit.solver.runtime.threads import THREADS
 from mndp_kit.solver.search.evaluator import Evaluator
 from mndp_kit.solver.search.space import Space, as_choice

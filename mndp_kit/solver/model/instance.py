@@ -9,17 +9,15 @@ from typing import Any, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from mndp_kit.solver.model.budget import Budget
-from mndp_kit.solver.model.changes import Changes, Roads
 from mndp_kit.solver.model.checks import Label, number, plain_text
-from mndp_kit.solver.model.design import Design
+from mndp_kit.solver.model.design import Budget, Design
 from mndp_kit.solver.model.display import vector
 from mndp_kit.solver.model.errors import InputError, listed, warn
 from mndp_kit.solver.model.graph import unroutable_pairs
 from mndp_kit.solver.model.logic import Logic
 from mndp_kit.solver.model.network import Demand, Floats, Network, describe_pairs
 from mndp_kit.solver.model.periods import GivenPeriod, Period, find_period, mean_demand, with_tables
-from mndp_kit.solver.model.projects import Project, Rule, distinct_rules
+from mndp_kit.solver.model.projects import Changes, Project, Roads, Rule, distinct_rules
 from mndp_kit.solver.model.town import ESTIMATE_NOTE, PLACEHOLDER_NOTE, Town
 from mndp_kit.solver.model.units import Units
 

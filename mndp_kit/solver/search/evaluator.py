@@ -6,13 +6,17 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from mndp_kit.solver.model.changes import Roads
+import numpy as np
+
+from mndp_kit.solver.model.checks import number
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.errors import CancelledError
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.projects import Roads
 from mndp_kit.solver.model.results import Result, traffic_fields
 from mndp_kit.solver.runtime.control import Control
+from mndp_kit.solver.runtime.interrupts import prompt_interrupts
 from mndp_kit.solver.search.space import Choice, Space
 from mndp_kit.solver.search.tuning import LARGE_NETWORK, LOOSE_GAP, TIE, USUAL_ERROR
 from mndp_kit.solver.traffic.models import traffic_model
@@ -150,3 +154,40 @@ class Evaluator:
         if state.gap > gap == self.gap:
             self.unresolved = min(self.unresolved, state.floor + money)
         return Point(u, y, state.cost + money, state, state.gap <= gap)
+
+
+@prompt_interrupts()
+def evaluate(problem: Instance, design: Design | None = None, *, gap: float = GAP) -> Result:
+    """Work out Z for a design, whether or not it is within the budget.
+
+    Parameters
+    ----------
+    problem : Problem
+        The network, its trips and its candidates.
+    design : Design, optional
+        What is built and widened. By default, nothing.
+    gap : float, default 1e-10
+        The relative gap to which the equilibrium is solved.
+
+    Returns
+    -------
+    Result
+        The design with its flows and its `objective`.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> round(mk.evaluate(mk.load("sioux-falls")).objective, 2)
+    101.06
+    """
+    return controlled_evaluate(problem, design, Control(), number("gap", gap, least=1e-14))
+
+
+def controlled_evaluate(
+    problem: Instance, design: Design | None, control: Control, gap: float = GAP
+) -> Result:
+    design = problem.completed(design)
+    evaluator, point = Evaluator(problem, control, gap), None
+    with control.running():
+        point = evaluator.required(design.u, np.array(design.y))
+    return evaluator.result(point, method="evaluate", settings={"design": design, "gap": gap})

@@ -7,9 +7,9 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from mndp_kit.solver.model.changes import Roads
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.projects import Roads
 from mndp_kit.solver.model.results import PeriodTraffic
 from mndp_kit.solver.runtime.threads import at_once
 from mndp_kit.solver.traffic.protocol import State, TrafficModel

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, Self
 
-from mndp_kit.solver.model.changes import Roads
 from mndp_kit.solver.model.errors import ConvergenceError
 from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.projects import Roads
 from mndp_kit.solver.model.results import PeriodTraffic
 
 # The relative gap of every equilibrium whose result is reported.

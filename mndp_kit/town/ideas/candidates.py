@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mndp_kit.editing import project_edits
 from mndp_kit.editing.base import BaseProblem
+from mndp_kit.editing.projects import changed
 from mndp_kit.solver.model.checks import one_of
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.town.ideas.idea import KINDS
@@ -76,5 +76,5 @@ def with_idea(problem: BaseProblem, row: Mapping[str, Any]) -> BaseProblem:
         )
     marked = bool(row.get("placeholder"))
     projects = problem.candidates
-    projects = project_edits.changed(projects, len(projects) - 1, placeholder=marked)
+    projects = changed(projects, len(projects) - 1, placeholder=marked)
     return replace(problem, candidates=projects)

@@ -9,10 +9,10 @@ import numpy as np
 
 from mndp_kit.editing.connectors import existing_roads
 from mndp_kit.editing.plane import Plane
-from mndp_kit.solver.model.changes import Roads
 from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Bools, Floats, Ints, Network
+from mndp_kit.solver.model.projects import Roads
 
 KINDS = ("widen", "new", "close")
 _USUAL_KM_PER_MINUTE = 40 / 60

@@ -13,12 +13,12 @@ from tqdm import tqdm
 
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.editing.plane import plane_of
-from mndp_kit.editing.project_edits import project_name
-from mndp_kit.solver.model.changes import Roads
+from mndp_kit.editing.projects import project_name
 from mndp_kit.solver.model.checks import number, one_of, sequence, whole_number
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.instance import Instance, checked_problem
 from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.projects import Roads
 from mndp_kit.solver.model.town import ESTIMATE_NOTE, PLACEHOLDER_NOTE
 from mndp_kit.solver.runtime.control import Progress
 from mndp_kit.solver.runtime.interrupts import prompt_interrupts

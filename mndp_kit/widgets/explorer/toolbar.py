@@ -8,8 +8,8 @@ import ipywidgets as w
 from mndp_kit.io.read.sources import BUNDLED
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Plan, Scenario, ample_budget, bundled
-from mndp_kit.solver.model.budget import Budget
 from mndp_kit.solver.model.checks import number
+from mndp_kit.solver.model.design import Budget
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import round_step, tidy
 from mndp_kit.widgets.controls import action_button, fixed, named, row, set_visible, stretch

@@ -16,8 +16,8 @@ from mndp_kit.io.reading import PathLike
 from mndp_kit.io.write.atomic import write_file
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario, ample_budget
-from mndp_kit.solver.model.budget import Budget
 from mndp_kit.solver.model.checks import number, one_of, sequence
+from mndp_kit.solver.model.design import Budget
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import CancelledError, InputError
 from mndp_kit.solver.model.instance import checked_problem

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from mndp_kit.plots.layout import project_links
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario
-from mndp_kit.solver.model.budget import Budget
+from mndp_kit.solver.model.design import Budget
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import ConvergenceError, InputError, listed
 from mndp_kit.solver.model.results import Result

@@ -19,7 +19,7 @@ from mndp_kit.solver.model.errors import CancelledError, InputError
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.model.results import Assignment, Loaded, Result
 from mndp_kit.solver.runtime.control import Control
-from mndp_kit.solver.search.evaluate import controlled_evaluate
+from mndp_kit.solver.search.evaluator import controlled_evaluate
 from mndp_kit.solver.solve import solve
 from mndp_kit.solver.traffic.assignment import assign, cancel_check
 from mndp_kit.widgets.frames.picked_trips import PickedTrips, picked_trips

@@ -8,6 +8,7 @@ import numpy as np
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.search.evaluator import Point
+from mndp_kit.solver.search.space import Space
 from mndp_kit.solver.search.steps.trials import Trials
 
 # An optimiser's answer may exceed the budget by this share; it is then shrunk to fit.
@@ -204,3 +205,16 @@ def take_continuous_step(
     trials: Trials, optimiser: Callable[[ContinuousStep], Iterable[float]]
 ) -> Point:
     return trials.outcome(ContinuousStep(trials)._taken_by(optimiser))  # noqa: SLF001
+
+
+# No search looks at a link with room for this many times all the trips.
+_AMPLE = 10
+
+
+def reach(step: ContinuousStep) -> Floats:
+    """A finite limit to each link's widening, also where the problem sets none."""
+    problem = step.problem
+    most = np.minimum(step.upper, _AMPLE * problem.demand.trips.sum())
+    worthwhile = Space(problem).worthwhile_y(abs(step.objective(step.best)))
+    limit: Floats = np.maximum(np.minimum(most, worthwhile), step.start)
+    return limit

@@ -6,8 +6,7 @@ import numpy as np
 
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.search.allocation import compile_allocation, widen_at_price, widen_within
-from mndp_kit.solver.search.steps.continuous import ContinuousStep
-from mndp_kit.solver.search.steps.scales import reach
+from mndp_kit.solver.search.steps.continuous import ContinuousStep, reach
 
 _ROUNDS = 30
 _SETTLED = 1e-4  # of a link's capacity

@@ -1,9 +1,18 @@
 """Quasi-Newton descent in y, on the equilibrium's sensitivities."""
 
+import contextlib
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
 from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.runtime.blas import single_threaded
+from mndp_kit.solver.search.evaluator import below
 from mndp_kit.solver.search.space import Space
 from mndp_kit.solver.search.steps.continuous import ContinuousStep
-from mndp_kit.solver.search.steps.descent import descend
 
 
 def gradient(step: ContinuousStep) -> Floats:
@@ -20,3 +29,116 @@ def descend_from(step: ContinuousStep, start: Floats, tolerance: float = 1e-6) -
     space = Space(step.problem)
     end = descend(value_and_slope, space, start, step.upper, step.budget, tolerance)
     return step.objective(end)
+
+
+# SLSQP's work grows with the cube of the number of variables.
+_MOST_FOR_SLSQP = 150
+_ITERATIONS = 100
+_DUST = 1e-10  # SLSQP leaves this much on links that it means to leave alone.
+# At a kink the optimisers thrash. Stop after this many evaluations without progress.
+_PATIENCE = 8
+
+
+class _StalledError(Exception):
+    pass
+
+
+def descend(
+    function: Callable[[Floats], tuple[float, Floats]],
+    space: Space,
+    start: Floats,
+    upper: Floats,
+    money: float,
+    tolerance: float,
+) -> Floats:
+    """Minimise `function`, which returns a value and a gradient, and return a feasible y."""
+    best = start = space.fit(start, upper, money)
+    value, slope = function(start)
+    lowest, idle = value, 0
+    patience = _PATIENCE if len(start) <= _MOST_FOR_SLSQP else 10 * _PATIENCE
+
+    def watched(y: Floats) -> tuple[float, Floats]:
+        nonlocal best, lowest, idle
+        found, slope_here = function(y)
+        # Steps overspend on the way, so judge them by what cutting back would cost, with a margin.
+        fitted = space.fit(y, upper, money)
+        merit = found + 2 * float(np.abs(slope_here * (y - fitted)).sum())
+        idle = 0 if merit < below(lowest, tolerance) else idle + 1
+        if merit < lowest:
+            best, lowest = fitted, merit
+        if idle > patience:
+            raise _StalledError
+        return found, slope_here
+
+    with single_threaded(watched) as objective, contextlib.suppress(_StalledError):
+        _optimise(objective, space, start, value, slope, upper, money, tolerance)
+    return best
+
+
+def _optimise(
+    function: Callable[[Floats], tuple[float, Floats]],
+    space: Space,
+    start: Floats,
+    value: float,
+    slope: Floats,
+    upper: Floats,
+    money: float,
+    tolerance: float,
+) -> None:
+    # Scaled so that a first step of unit length is sensible, whatever the problem's units.
+    unit = np.minimum(space.network.capacity[space.network.expandable], upper)
+    unit = np.where(unit > 0, unit, 1.0)
+    size = max(float(np.abs(slope * unit)[upper > 0].max(initial=0.0)), 1e-6 * abs(value))
+    if not size > 0:
+        return
+    bounds = Bounds(np.zeros(len(start)), upper / unit)
+
+    def unscaled(z: Floats) -> Floats:
+        if not np.isfinite(z).all():
+            raise _StalledError
+        return np.minimum(np.where(z > _DUST, z * unit, 0.0), upper)
+
+    def scaled(z: Floats) -> tuple[float, Floats]:
+        value, slope = function(unscaled(z))
+        return value / size, slope * unit / size
+
+    def slack(z: Floats) -> float:
+        return 1 - space.problem.widening_cost(unscaled(z)) / money
+
+    def slack_slope(z: Floats) -> Floats:
+        return -space.problem.marginal_costs(unscaled(z)) * unit / money
+
+    def within_bounds(objective: Callable[[Floats], Any], z: Floats) -> Floats:
+        options = {"maxiter": _ITERATIONS, "ftol": tolerance / 10, "gtol": 1e-7, "maxls": 10}
+        found = minimize(objective, z, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        return np.asarray(found.x)
+
+    z = start / unit
+    if math.isinf(money) or money == 0:
+        within_bounds(scaled, z)
+        return
+    if len(z) <= _MOST_FOR_SLSQP:
+        minimize(
+            scaled,
+            z,
+            jac=True,
+            method="SLSQP",
+            bounds=bounds,
+            constraints={"type": "ineq", "fun": slack, "jac": slack_slope},
+            options={"maxiter": _ITERATIONS, "ftol": tolerance * abs(value) / size},
+        )
+        return
+
+    multiplier, stiffness = 0.0, 10.0
+
+    def augmented_lagrangian(z: Floats) -> tuple[float, Floats]:
+        value, slope = scaled(z)
+        force = max(multiplier - stiffness * slack(z), 0.0)
+        return value + force**2 / (2 * stiffness), slope - force * slack_slope(z)
+
+    for _ in range(8):
+        z = within_bounds(augmented_lagrangian, z)
+        multiplier = max(multiplier - stiffness * slack(z), 0.0)
+        if multiplier == 0 or abs(slack(z)) < 1e-4:
+            break
+        stiffness *= 3

@@ -13,8 +13,12 @@ from mndp_kit.solver.search.steps.enumeration import enumeration, implicit_enume
 from mndp_kit.solver.search.steps.fixed_flows import equilibrium_decomposed, optimisation_assignment
 from mndp_kit.solver.search.steps.gradient import gradient
 from mndp_kit.solver.search.steps.pattern_search import hooke_jeeves
-from mndp_kit.solver.search.steps.random_building import annealed_building, genetic_building
-from mndp_kit.solver.search.steps.random_widening import annealed_widening, evolved_widening
+from mndp_kit.solver.search.steps.random_search import (
+    annealed_building,
+    annealed_widening,
+    evolved_widening,
+    genetic_building,
+)
 from mndp_kit.solver.search.steps.trials import Trials
 from mndp_kit.solver.traffic.wardrop.engine import compile_kernel
 

@@ -7,9 +7,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mndp_kit.solver.model.changes import Roads
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.projects import Roads
 from mndp_kit.solver.model.results import PeriodTraffic
 from mndp_kit.solver.traffic.logit.choice import Loading, RouteChoice
 from mndp_kit.solver.traffic.protocol import State

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mndp_kit.solver.model.changes import Roads
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.projects import Roads
 from mndp_kit.solver.runtime.compiling import announced
 from mndp_kit.solver.traffic.protocol import GAP, not_converged
 from mndp_kit.solver.traffic.wardrop import kernel

@@ -6,7 +6,7 @@ import ipywidgets as w
 
 from mndp_kit.analysis.terms import TERMS, Terms, value_of_time_unit
 from mndp_kit.scenario.state import edit
-from mndp_kit.solver.model.budget import Budget
+from mndp_kit.solver.model.design import Budget
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import tidy

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import ipywidgets as w
 
 from mndp_kit.scenario.state import Scenario, edit
-from mndp_kit.solver.model.budget import Budget
+from mndp_kit.solver.model.design import Budget
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.controls import Actions
 from mndp_kit.widgets.frames.solving import Frame, has_choices
