@@ -75,10 +75,15 @@ class Evaluator:
 
     def point(self, u: Choice, y: Floats, cutoff: float = math.inf) -> Point | None:
         """Converge the equilibrium, unless Z is proven above `cutoff` first."""
-        point = self._solve(u, y, self.warm, self.gap, cutoff, insist=not self.control.has_design)
-        if point is not None:
-            self.warm = point.state.warm
-        return point
+        self.evaluations += 1
+        money, insist = self._money(u, y), not self.control.has_design
+        state = self.traffic.solve(self._roads(u, y), self.warm, self.gap, cutoff - money)
+        if state is None:
+            return None
+        self.warm = state.warm
+        if state.floor > cutoff - money:
+            return Point(u, y, state.floor + money, state)
+        return self._as_point(u, y, money, state, self.gap, insist)
 
     def required(self, u: Choice, y: Floats) -> Point:
         point = self.point(u, y)
@@ -107,17 +112,22 @@ class Evaluator:
                 is_clear = USUAL_ERROR * state.excess < (abs(loss) if roughly else loss)
             return is_clear
 
-        point = self._solve(u, y, rival and rival.state.warm, gap, enough=enough)
-        return point._replace(reliable=True) if point and is_clear else point
+        self.evaluations += 1
+        warm = rival and rival.state.warm
+        state = self.traffic.solve(self._roads(u, y), warm, gap, enough=enough)
+        if state is None:
+            return None
+        point = self._as_point(u, y, money, state, gap)
+        return point._replace(reliable=True) if is_clear else point
 
     def converged(self, point: Point, gap: float = GAP, insist: bool = False) -> Point:
         """The same equilibrium, taken further."""
         if point.state.gap <= gap:
             return point
-        self.evaluations -= 1
-        closer = self._solve(point.u, point.y, point.state.warm, gap, insist=insist)
-        assert closer is not None, "the design had routes"
-        return closer
+        u, y = point.u, point.y
+        state = self.traffic.solve(self._roads(u, y), point.state.warm, gap)
+        assert state is not None, "the design had routes"
+        return self._as_point(u, y, self._money(u, y), state, gap, insist)
 
     def result(self, point: Point | None, **fields: Any) -> Result:
         if point is None:
@@ -130,25 +140,13 @@ class Evaluator:
         problem, weight = self.problem, self.problem.money_weight
         return weight and weight * (problem.building_cost(u) + problem.widening_cost(y))
 
-    def _solve(
-        self,
-        u: Choice,
-        y: Floats,
-        warm: Any,
-        gap: float,
-        cutoff: float = math.inf,
-        enough: Callable[[State], bool] | None = None,
-        insist: bool = False,
-    ) -> Point | None:
-        """With `insist`, an equilibrium that will not converge is an error."""
-        self.evaluations += 1
-        roads, money = self.roads(u), self._money(u, y)
-        roads = self.problem.widened(roads, y) if len(y) else roads
-        state = self.traffic.solve(roads, warm, gap, cutoff - money, enough)
-        if state is None:
-            return None
-        if state.floor > cutoff - money:
-            return Point(u, y, state.floor + money, state)
+    def _roads(self, u: Choice, y: Floats) -> Roads:
+        return self.problem.widened(self.roads(u), y) if len(y) else self.roads(u)
+
+    def _as_point(
+        self, u: Choice, y: Floats, money: float, state: State, gap: float, insist: bool = False
+    ) -> Point:
+        """Add the money to an equilibrium's cost. With `insist`, missing the gap is an error."""
         if state.gap > gap and insist:
             raise not_converged(state.gap, gap)
         if state.gap > gap == self.gap:

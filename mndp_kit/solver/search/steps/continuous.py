@@ -1,7 +1,7 @@
 """The y step: choose the widening while the projects stay fixed."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -133,7 +133,16 @@ class ContinuousStep:
         >>> _ = mk.ddia(mk.load("sioux-falls").with_budget(1000), continuous=look)
         101.06
         """
-        return self._point(self._checked(y), cutoff).objective
+        y = self._checked(y)
+        if (known := self._known(y)) is not None:
+            return known.objective
+        point = self._trials.evaluator.point(self.u, y, cutoff)
+        assert point is not None, "widening cannot cut a route"
+        if point.objective <= cutoff:
+            self._last = point
+            if (y <= self._upper).all() and self.problem.widening_cost(y) <= self._budget:
+                self._trials.keep_if_better(point)
+        return point.objective
 
     def gradient(self, y: Iterable[float], reroutes: bool = True) -> Floats:
         """dZ/dy, from the sensitivity of the equilibrium.
@@ -164,17 +173,17 @@ class ContinuousStep:
         )
         return travel[problem.network.expandable] + problem.money_weight * problem.marginal_costs(y)
 
-    def _point(self, y: Floats, cutoff: float = math.inf) -> Point:
+    def _known(self, y: Floats) -> Point | None:
+        """Return the last or the best design if it has this y, as optimisers often ask twice."""
         for known in (self._last, self._trials.best):
             if y.tobytes() == known.y.tobytes():
                 return known
-        point = self._trials.evaluator.point(self.u, y, cutoff)
-        assert point is not None, "widening cannot cut a route"
-        if point.objective <= cutoff:
-            self._last = point
-            if (y <= self._upper).all() and self.problem.widening_cost(y) <= self._budget:
-                self._trials.keep_if_better(point)
-        return point
+        return None
+
+    def _point(self, y: Floats) -> Point:
+        if self._known(y) is None:
+            self.objective(y)
+        return self._known(y) or self._last
 
     def _checked(self, y: Iterable[float]) -> Floats:
         try:
@@ -188,10 +197,9 @@ class ContinuousStep:
         clipped: Floats = np.maximum(values, 0.0)
         return clipped
 
-    def _taken_by(self, optimiser: Callable[["ContinuousStep"], Iterable[float]]) -> Point | None:
-        if not self._upper.any():
-            return None
-        y = self._checked(optimiser(self))
+    def _accept(self, answer: Iterable[float]) -> Point:
+        """Check the y that an optimiser returned, and evaluate it."""
+        y = self._checked(answer)
         cost, slack = self.cost(y), 1 + _OVERSPEND
         if (y > self._upper * slack + 1e-9).any() or cost > self._budget * slack + 1e-9:
             raise InputError(
@@ -199,12 +207,6 @@ class ContinuousStep:
                 f"budget of {self._budget:g} or step.upper. Return step.fit(y)."
             )
         return self._point(self.fit(y))
-
-
-def take_continuous_step(
-    trials: Trials, optimiser: Callable[[ContinuousStep], Iterable[float]]
-) -> Point:
-    return trials.outcome(ContinuousStep(trials)._taken_by(optimiser))  # noqa: SLF001
 
 
 # No search looks at a link with room for this many times all the trips.

@@ -1,7 +1,7 @@
 """The u step: choose the projects while the widening stays fixed."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.errors import InputError
@@ -149,15 +149,12 @@ class DiscreteStep:
             return choice
         return self.problem.completed(Design(u=u), keep_rules=False).u
 
-    def _taken_by(self, optimiser: Callable[["DiscreteStep"], Iterable[int]]) -> Point | None:
-        u = self._checked(optimiser(self))
+    def _accept(self, answer: Iterable[int]) -> Point | None:
+        """Check the u that an optimiser returned, and evaluate it."""
+        u = self._checked(answer)
         if not self.allows(u):
             raise InputError(
                 f"The discrete step returned u = {u}, which breaks the budget of "
                 f"{self._budget:g}, a rule or a forced decision. Return a u that step.allows."
             )
         return self._point(u)
-
-
-def take_discrete_step(trials: Trials, optimiser: Callable[[DiscreteStep], Iterable[int]]) -> Point:
-    return trials.outcome(DiscreteStep(trials)._taken_by(optimiser))  # noqa: SLF001

@@ -7,8 +7,8 @@ from mndp_kit.solver.model.checks import one_of
 from mndp_kit.solver.search.evaluator import Evaluator, Point
 from mndp_kit.solver.search.log import HalfStepLog
 from mndp_kit.solver.search.run import Run
-from mndp_kit.solver.search.steps.continuous import ContinuousStep, take_continuous_step
-from mndp_kit.solver.search.steps.discrete import DiscreteStep, take_discrete_step
+from mndp_kit.solver.search.steps.continuous import ContinuousStep
+from mndp_kit.solver.search.steps.discrete import DiscreteStep
 from mndp_kit.solver.search.steps.enumeration import enumeration, implicit_enumeration, local_search
 from mndp_kit.solver.search.steps.fixed_flows import equilibrium_decomposed, optimisation_assignment
 from mndp_kit.solver.search.steps.gradient import gradient
@@ -72,16 +72,29 @@ class Steps:
         return HalfStepLog(evaluator)
 
     def widen(self, design: Point) -> Point:
-        return self._kept(take_continuous_step(self._trials(design), self._for_y))
+        """Take the y step: let the optimiser choose the widening, with the projects fixed."""
+        trials = Trials(self.run.evaluator, design, self.run.set_best, self._seed)
+        step = ContinuousStep(trials)
+        if not step.upper.any():
+            return self._outcome(trials, None)
+        y = self._for_y(step)
+        return self._outcome(trials, step._accept(y))  # noqa: SLF001 (hidden from users' optimisers)
 
     def build(self, design: Point) -> Point:
-        return self._kept(take_discrete_step(self._trials(design), self._for_u))
+        """Take the u step: let the optimiser choose the projects, with the widening fixed."""
+        trials = Trials(self.run.evaluator, design, self.run.set_best, self._seed)
+        step = DiscreteStep(trials)
+        u = self._for_u(step)
+        return self._outcome(trials, step._accept(u))  # noqa: SLF001 (hidden from users' optimisers)
 
-    def _trials(self, design: Point) -> Trials:
-        return Trials(self.run.evaluator, design, self.run.set_best, self._seed)
+    def _outcome(self, trials: Trials, answer: Point | None) -> Point:
+        """Return the optimiser's answer if it beats the step's start, and else that start.
 
-    def _kept(self, answer: Point) -> Point:
-        """The optimiser's answer stands, even if it tried something better on the way."""
+        The answer stands even if the optimiser tried something better on the way, so that the
+        trace shows what the method itself does.
+        """
+        if answer is None or not answer.beats(trials.first):
+            answer = trials.first
         if answer is not self.run.best:
             self.run.set_best(answer)
         return answer

@@ -21,7 +21,3 @@ class Trials:
     def keep(self, point: Point) -> None:
         self.best = point
         self._on_better(point)
-
-    def outcome(self, answer: Point | None) -> Point:
-        """An optimiser's answer, unless it fails to beat the start."""
-        return answer if answer is not None and answer.beats(self.first) else self.first
