@@ -6,6 +6,7 @@
 import math
 import threading
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from mndp_kit.solver.bound import tuning
@@ -95,36 +96,26 @@ class Search:
     def __init__(self, run: Run[Any], seed: int) -> None:
         self.run, self.evaluator, self.space = run, run.evaluator, run.space
         self.widening = WideningSearch(run, seed)
-        self._dives = DivingTree.suits(run.space)
-        self.tree = (DivingTree if self._dives else Tree)(run, self.widening.try_choice)
+        tree_class = DivingTree if DivingTree.suits(run.space) else Tree
+        self.tree = tree_class(run, self.widening.try_choice)
         self.ranges = RangeSearch(run, self.tree, self.widening.descend)
         self.baseline: float | None = None
         self._cheapest: Point | None = None
         run.control.describe = self._describe
 
     def search(self, gap: float = 0.0) -> None:
-        """With a `gap`, branch and bound ends once no design can be better by that share."""
-        first = self._find_any_design()
-        is_quick = self._is_quick_to_prove()
-        if self.evaluator.is_large and not is_quick:
-            self._screen(first)
-        self.run.converge_shortlisted()
-        if not self._is_jammed(first):
-            self._measure_doing_nothing(first)
-        if not is_quick:
-            self._find_good_design()
-        self.tree.search(gap)  # Rule out every other u, or find its best y.
-        if not (gap and self.tree.is_within(gap)):
-            self.widening.restart_contenders()
-        self.ranges.close_gap(max(gap, tuning.SOLVE_PROOF_GAP), tuning.SOLVE_NODES)
-        self.save_idle_money()
-        self._measure_doing_nothing(first)  # if that had to wait
+        """Run the phases, always in this order. A phase that has nothing to gain returns at once.
 
-    def save_idle_money(self) -> None:
-        if self.run.best is not self._cheapest:
-            self._cheapest = cheapest_equal(self.evaluator, self.run.best)
-            if self._cheapest is not self.run.best:
-                self.run.set_best(self._cheapest)
+        With a `gap`, the search ends once no design can be better by that share of Z.
+        """
+        first = self._find_feasible_design()
+        self._screen_projects(first)
+        self._measure_doing_nothing(first)
+        self._improve_by_ddia()
+        self.tree.search(gap)  # branch and bound over u
+        self._restart_widening(gap)
+        self.ranges.close_gap(max(gap, tuning.SOLVE_PROOF_GAP), tuning.SOLVE_NODES)  # and over y
+        self._tidy_up(first)
 
     def result(self, status: str | None = None) -> Result:
         self.run.finish()
@@ -136,7 +127,14 @@ class Search:
         is_nothing = not any(result.design.u) and not any(result.design.y)
         return replace(result, baseline=result.objective if is_nothing else self.baseline)
 
-    def _find_any_design(self) -> Point:
+    def save_idle_money(self) -> None:
+        """Drop from the best design whatever costs money and gains nothing."""
+        if self.run.best is not self._cheapest:
+            self._cheapest = cheapest_equal(self.evaluator, self.run.best)
+            if self._cheapest is not self.run.best:
+                self.run.set_best(self._cheapest)
+
+    def _find_feasible_design(self) -> Point:
         """Build only what must be built, and widen nothing."""
         run, gap = self.run, FIRST_GAP if self.evaluator.is_large else GAP
         u = self.space.first_feasible(run.control.check)
@@ -145,10 +143,18 @@ class Search:
         run.shortlist(first._replace(reliable=True))
         return first
 
-    def _screen(self, first: Point) -> None:
-        """Where equilibria are dear: a first bound, and the design that it points to."""
+    def _screen_projects(self, first: Point) -> None:
+        """Try the design that a first lower bound points to, and converge the better design.
+
+        This pays only on a large network, where judging projects one equilibrium at a time is slow.
+        """
         space, run, evaluator = self.space, self.run, self.evaluator
-        if not (space.widens or space.free.any()):
+        if (
+            not evaluator.is_large
+            or self._is_quick_to_prove
+            or not (space.widens or space.free.any())
+        ):
+            run.converge_shortlisted()
             return
         rounds = tuning.SCREENING_WORK // evaluator.traffic.size
         rounds = min(rounds, tuning.LARGE_NODE_EFFORT.least)
@@ -157,36 +163,55 @@ class Search:
             if trial := evaluator.estimate(u, space.fit_beside(u, found.y), first, FIRST_GAP):
                 run.shortlist(trial)
         run.converge_shortlisted()
-        if not self._dives:  # Dives soon have a better bound of their own.
+        if not isinstance(self.tree, DivingTree):  # That soon has a better bound of its own.
             self.tree.bound_root(run.best, tuning.LARGE_NODE_EFFORT)
 
-    def _is_jammed(self, first: Point) -> bool:
-        """Whether doing nothing is so congested that its equilibrium would hold the search up."""
-        return self.evaluator.is_large and first.objective > tuning.JAMMED * abs(self.run.objective)
-
     def _measure_doing_nothing(self, first: Point) -> None:
-        if self.baseline is None:
-            evaluator, nothing = self.evaluator, (0,) * len(first.u)
-            point: Point | None = first
-            if any(first.u):
-                point = evaluator.estimate(nothing, first.y, first, FIRST_GAP)
-            elif (best := self.run.best).u == nothing and not best.y.any():
-                point = best  # It is converged already.
-            point = point and evaluator.converged(point)
-            self.baseline = point.objective if point and point.reliable else None
+        """Find the baseline early, so that a run which is stopped can still report its saving.
 
-    def _is_quick_to_prove(self) -> bool:
-        """Whether the dives would be done sooner than a search for a good first design."""
-        work = self.evaluator.traffic.size << int(self.space.free.sum())
-        return self._dives and work < tuning.QUICK_PROOF_WORK
+        On a large, jammed network that equilibrium could take minutes, and is left to the end.
+        """
+        is_jammed = first.objective > tuning.JAMMED * abs(self.run.objective)
+        if not (self.evaluator.is_large and is_jammed):
+            self.baseline = self._z_of_doing_nothing(first)
 
-    def _find_good_design(self) -> None:
-        """A design that is worth returning early, and that prunes well."""
+    def _improve_by_ddia(self) -> None:
+        """Find a good design by priced DDIA. The lower its Z, the more the tree can prune."""
+        if self._is_quick_to_prove:
+            return
         alternate_loosely(self.run, self.run.best)
-        if self.evaluator.is_large:  # The search may well be stopped before its end.
+        if self.evaluator.is_large:  # A time limit may well end the search before its last phase.
             self.save_idle_money()
         if self.space.widens:
             self.widening.descend(self.run.best)
+
+    def _restart_widening(self, gap: float) -> None:
+        """Look for other local minima in y, unless the gap that was asked for is proven."""
+        if not (gap and self.tree.is_within(gap)):
+            self.widening.restart_contenders()
+
+    def _tidy_up(self, first: Point) -> None:
+        """Leave unspent the money that gains nothing, and find the baseline if it is missing."""
+        self.save_idle_money()
+        if self.baseline is None:
+            self.baseline = self._z_of_doing_nothing(first)
+
+    @cached_property
+    def _is_quick_to_prove(self) -> bool:
+        """Whether branch and bound would finish sooner than a search for a good first design."""
+        work = self.evaluator.traffic.size << int(self.space.free.sum())
+        return isinstance(self.tree, DivingTree) and work < tuning.QUICK_PROOF_WORK
+
+    def _z_of_doing_nothing(self, first: Point) -> float | None:
+        """Return None if doing nothing strands trips, or its equilibrium will not converge."""
+        evaluator, nothing = self.evaluator, (0,) * len(first.u)
+        point: Point | None = first
+        if any(first.u):
+            point = evaluator.estimate(nothing, first.y, first, FIRST_GAP)
+        elif (best := self.run.best).u == nothing and not best.y.any():
+            point = best  # It is converged already.
+        point = point and evaluator.converged(point)
+        return point.objective if point and point.reliable else None
 
     def _describe(self) -> str:
         z, designs = self.run.objective, self.evaluator.evaluations

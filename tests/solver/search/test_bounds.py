@@ -54,7 +54,7 @@ def test_every_branch_of_a_dive_is_below_its_designs(seed, monkeypatch):
     monkeypatch.setattr(dives, "dive", spy)
     monkeypatch.setattr(tuning, "DIVE_WORK", 0)
     monkeypatch.setattr(tuning, "DIVE_FEWEST_ITERATIONS", 1)
-    monkeypatch.setattr(solve.Search, "_find_good_design", lambda *_: None)
+    monkeypatch.setattr(solve.Search, "_improve_by_ddia", lambda *_: None)
     mk.solve(problem, workers=1)
     assert branches
     for branch in branches:

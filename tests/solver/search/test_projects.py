@@ -89,7 +89,7 @@ def test_solve_equals_brute_force(seed, without_local_search):
     assert sorted(listed) == choices
     with pytest.MonkeyPatch.context() as patch:
         if without_local_search:  # Or it would find most answers before any bound is tested.
-            patch.setattr(search.Search, "_find_good_design", lambda *_: None)
+            patch.setattr(search.Search, "_improve_by_ddia", lambda *_: None)
         best = mk.solve(problem)
     assert best.status == "optimal" and best.design.u in choices
     assert best.objective == approx(lowest, rel=1e-6)
@@ -287,7 +287,7 @@ def sioux_falls_with_changes(sioux, seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_dives_on_two_threads_equal_brute_force_and_one_thread(sioux, seed, monkeypatch):
-    monkeypatch.setattr(search.Search, "_find_good_design", lambda *_: None)
+    monkeypatch.setattr(search.Search, "_improve_by_ddia", lambda *_: None)
     monkeypatch.setattr(tuning, "DIVE_WORK", 0)  # The threads meet often.
     problem = sioux_falls_with_changes(sioux, seed)
     lowest = min(objective(problem, u) for u in allowed(problem))

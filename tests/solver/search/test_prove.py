@@ -47,7 +47,7 @@ def test_threads_change_nothing(sioux, monkeypatch):
 
 
 def test_it_takes_in_the_designs_that_it_meets(monkeypatch):
-    monkeypatch.setattr(solve.Search, "_find_good_design", lambda *_: None)
+    monkeypatch.setattr(solve.Search, "_improve_by_ddia", lambda *_: None)
     for name in "try_choice", "restart_contenders":
         monkeypatch.setattr(WideningSearch, name, lambda *_: None)
     seen = []

@@ -57,7 +57,7 @@ def test_discrete_answer_equals_brute_force(seed, without_local_search):
     lowest = min(mk.evaluate(problem, mk.Design(u)).objective for u in affordable_choices(problem))
     with pytest.MonkeyPatch.context() as patch:
         if without_local_search:  # Or it would find most answers before any bound is tested.
-            patch.setattr(search.Search, "_find_good_design", lambda *_: None)
+            patch.setattr(search.Search, "_improve_by_ddia", lambda *_: None)
         best = mk.solve(problem)
     assert best.status == "optimal" and best.within_budget and best.gap == approx(0, abs=1e-12)
     assert best.objective == approx(lowest, rel=1e-6)
