@@ -11,7 +11,11 @@ from mapped import small_town
 from pytest import approx
 
 import mndp_kit as mk
-from mndp_kit.analysis import appraise, gains, multiples, select_link, skim, times
+from mndp_kit.analysis import multiples, times
+from mndp_kit.analysis.appraisal import appraise
+from mndp_kit.analysis.selection import select_link
+from mndp_kit.analysis.times import skim
+from mndp_kit.analysis.winners import gains
 from mndp_kit.cli import main
 from mndp_kit.editing.edits import with_town
 from mndp_kit.solver.model.town import ZoneId

@@ -1,6 +1,7 @@
 """Your own town."""
 
-from mndp_kit.analysis import appraise, gains
+from mndp_kit.analysis.appraisal import appraise
+from mndp_kit.analysis.winners import gains
 from mndp_kit.course.exercises import function, names, number
 from mndp_kit.io.read.files import bundled_folder
 from mndp_kit.loading import load

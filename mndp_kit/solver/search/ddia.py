@@ -19,7 +19,6 @@ from mndp_kit.solver.model.results import Result
 from mndp_kit.solver.runtime.control import Control, Progress, survives_ctrl_c
 from mndp_kit.solver.search.evaluator import Point
 from mndp_kit.solver.search.log import HalfStepLog
-from mndp_kit.solver.search.priced.steps import PricedSteps
 from mndp_kit.solver.search.run import OnDesign, Run
 from mndp_kit.solver.search.steps.named import Continuous, Discrete, Steps
 
@@ -117,7 +116,11 @@ class Variant(NamedTuple):
 
     @property
     def step_class(self) -> type[Steps]:
-        return PricedSteps if self.priced else Steps
+        if not self.priced:
+            return Steps
+        from mndp_kit.solver.search.priced.steps import PricedSteps
+
+        return PricedSteps
 
 
 def run_ddia(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from mndp_kit.analysis import appraise
+from mndp_kit.analysis.appraisal import appraise
 from mndp_kit.analysis.values import project_values
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario

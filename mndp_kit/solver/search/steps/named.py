@@ -1,5 +1,6 @@
 """DDIA's two steps, each taken by a named optimiser or by the user's own."""
 
+import pkgutil
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -9,36 +10,28 @@ from mndp_kit.solver.search.log import HalfStepLog
 from mndp_kit.solver.search.run import Run
 from mndp_kit.solver.search.steps.continuous import ContinuousStep
 from mndp_kit.solver.search.steps.discrete import DiscreteStep
-from mndp_kit.solver.search.steps.enumeration import enumeration, implicit_enumeration, local_search
-from mndp_kit.solver.search.steps.fixed_flows import equilibrium_decomposed, optimisation_assignment
-from mndp_kit.solver.search.steps.gradient import gradient
-from mndp_kit.solver.search.steps.pattern_search import hooke_jeeves
-from mndp_kit.solver.search.steps.random_search import (
-    annealed_building,
-    annealed_widening,
-    evolved_widening,
-    genetic_building,
-)
 from mndp_kit.solver.search.steps.trials import Trials
 from mndp_kit.solver.traffic.wardrop.engine import compile_kernel
 
 Continuous = str | Callable[[ContinuousStep], Iterable[float]]
 Discrete = str | Callable[[DiscreteStep], Iterable[int]]
 
-CONTINUOUS: dict[str, Callable[[ContinuousStep], Iterable[float]]] = {
-    "hooke-jeeves": hooke_jeeves,
-    "gradient": gradient,
-    "optimisation-assignment": optimisation_assignment,
-    "equilibrium-decomposed": equilibrium_decomposed,
-    "annealing": annealed_widening,
-    "evolution": evolved_widening,
+# Each optimiser as "module:function" in this folder. It is imported only when it is chosen, since
+# some need parts of scipy that are slow to load.
+CONTINUOUS = {
+    "hooke-jeeves": "pattern_search:hooke_jeeves",
+    "gradient": "gradient:gradient",
+    "optimisation-assignment": "fixed_flows:optimisation_assignment",
+    "equilibrium-decomposed": "fixed_flows:equilibrium_decomposed",
+    "annealing": "random_search:annealed_widening",
+    "evolution": "random_search:evolved_widening",
 }
-DISCRETE: dict[str, Callable[[DiscreteStep], Iterable[int]]] = {
-    "enumeration": enumeration,
-    "implicit-enumeration": implicit_enumeration,
-    "local-search": local_search,
-    "annealing": annealed_building,
-    "genetic": genetic_building,
+DISCRETE = {
+    "enumeration": "enumeration:enumeration",
+    "implicit-enumeration": "enumeration:implicit_enumeration",
+    "local-search": "enumeration:local_search",
+    "annealing": "random_search:annealed_building",
+    "genetic": "random_search:genetic_building",
 }
 
 
@@ -100,8 +93,10 @@ class Steps:
         return answer
 
 
-def _optimiser(name: str, given: Any, known: Mapping[str, Any]) -> Any:
-    return given if given is None or callable(given) else known[one_of(name, given, known)]
+def _optimiser(name: str, given: Any, known: Mapping[str, str]) -> Any:
+    if given is None or callable(given):
+        return given
+    return pkgutil.resolve_name(f"{__package__}.{known[one_of(name, given, known)]}")
 
 
 def _name(optimiser: Any) -> str | None:

@@ -1,0 +1,51 @@
+"""The public names. `__init__.py` reads this file, and imports each name when it is first used."""
+
+from mndp_kit import course as course
+from mndp_kit import paper as paper
+from mndp_kit import plots as plots
+from mndp_kit.analysis.appraisal import appraise as appraise
+from mndp_kit.analysis.comparison import compare_methods as compare_methods
+from mndp_kit.analysis.regret import regret as regret
+from mndp_kit.analysis.selection import select_link as select_link
+from mndp_kit.analysis.sweeps import sweep_budgets as sweep_budgets
+from mndp_kit.analysis.sweeps import sweep_demand as sweep_demand
+from mndp_kit.analysis.sweeps import sweep_grid as sweep_grid
+from mndp_kit.analysis.sweeps import sweep_projects as sweep_projects
+from mndp_kit.analysis.sweeps import sweep_splits as sweep_splits
+from mndp_kit.analysis.times import skim as skim
+from mndp_kit.analysis.tolls import marginal_tolls as marginal_tolls
+from mndp_kit.analysis.values import link_values as link_values
+from mndp_kit.analysis.values import project_values as project_values
+from mndp_kit.analysis.winners import gains as gains
+from mndp_kit.io.graphs import to_networkx as to_networkx
+from mndp_kit.io.write.saving import export as export
+from mndp_kit.io.write.saving import save as save
+from mndp_kit.io.write.template import template as template
+from mndp_kit.loading import load as load
+from mndp_kit.loading import load_result as load_result
+from mndp_kit.problem import Problem as Problem
+from mndp_kit.solver.model.design import Budget as Budget
+from mndp_kit.solver.model.design import Design as Design
+from mndp_kit.solver.model.errors import CancelledError as CancelledError
+from mndp_kit.solver.model.errors import ConvergenceError as ConvergenceError
+from mndp_kit.solver.model.errors import InputError as InputError
+from mndp_kit.solver.model.errors import InputWarning as InputWarning
+from mndp_kit.solver.model.results import Assignment as Assignment
+from mndp_kit.solver.model.results import Result as Result
+from mndp_kit.solver.prove import prove as prove
+from mndp_kit.solver.search.ddia import ddia as ddia
+from mndp_kit.solver.search.evaluator import evaluate as evaluate
+from mndp_kit.solver.search.multistart import ddia_multistart as ddia_multistart
+from mndp_kit.solver.search.steps.continuous import ContinuousStep as ContinuousStep
+from mndp_kit.solver.search.steps.discrete import DiscreteStep as DiscreteStep
+from mndp_kit.solver.solve import solve as solve
+from mndp_kit.solver.traffic.assignment import assign as assign
+from mndp_kit.solver.traffic.assignment import frank_wolfe as frank_wolfe
+from mndp_kit.town.counts import count_fit as count_fit
+from mndp_kit.town.ideas.ranking import suggest as suggest
+from mndp_kit.widgets.explorer.widget import Explorer as Explorer
+from mndp_kit.widgets.export.page import export_html as export_html
+from mndp_kit.widgets.live import live as live
+from mndp_kit.widgets.sweep.widget import SweepExplorer as SweepExplorer
+
+__version__: str
