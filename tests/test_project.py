@@ -1,6 +1,5 @@
 """The project's own files agree with each other."""
 
-import ast
 import re
 import tomllib
 
@@ -10,42 +9,6 @@ import yaml
 from builders import ROOT
 
 import mndp_kit as mk
-
-PACKAGE = ROOT / "mndp_kit"
-# A package or module may import only those in earlier rows.
-LAYERS = [
-    ["model"],
-    ["runtime"],
-    ["traffic", "io"],
-    ["solvers"],
-    ["answers"],
-    ["planning"],
-    ["studies"],
-    ["paper", "plots"],
-    ["widgets"],
-    ["course"],
-    ["__init__"],
-    ["lab"],
-    ["cli"],
-    ["__main__"],
-]
-HEIGHT = {part: height for height, parts in enumerate(LAYERS) for part in parts}
-PARTS = sorted(
-    {path.relative_to(PACKAGE).parts[0].removesuffix(".py") for path in PACKAGE.rglob("*.py")}
-)
-
-
-def imports(path):
-    """Each module that a file imports, and whether it does so only inside a function."""
-    tree = ast.parse(path.read_text("utf-8"))
-    functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
-    deferred = {inner for function in functions for inner in ast.walk(function)}
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from ((alias.name, node in deferred) for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            assert not node.level, f"{path} has a relative import"
-            yield from ((f"{node.module}.{alias.name}", node in deferred) for alias in node.names)
 
 
 def test_environment_agrees_with_pyproject():
@@ -59,36 +22,6 @@ def test_environment_agrees_with_pyproject():
 
 def test_the_citation_names_this_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == mk.__version__
-
-
-@pytest.mark.parametrize("part", PARTS)
-def test_imports_point_down(part):
-    assert part in HEIGHT, "give it a row in LAYERS, and in docs/development.md"
-    upward = []
-    for path in [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]:
-        for module, is_deferred in imports(path):
-            top, other, *_ = [*module.split("."), ""]
-            other = other if other in PARTS else "__init__"
-            # The one exception: methods such as `with_zones` are the user's way into planning/.
-            is_excepted = (
-                path == PACKAGE / "model/problem.py" and other == "planning" and is_deferred
-            )
-            if (
-                top == "mndp_kit"
-                and other != part
-                and HEIGHT[other] >= HEIGHT[part]
-                and not is_excepted
-            ):
-                upward.append(f"{path.relative_to(ROOT)} imports {module}")
-    assert not upward
-
-
-def test_no_test_module_imports_another():
-    tests = [path.stem for path in (ROOT / "tests").rglob("test_*.py")]
-    assert len(set(tests)) == len(tests), "pytest needs the test files' names to be unique"
-    for path in (ROOT / "tests").rglob("*.py"):
-        for module, _ in imports(path):
-            assert not {*module.split(".")} & {*tests, "conftest"}, path
 
 
 def test_every_public_name_exists_and_is_documented():

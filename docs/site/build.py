@@ -24,6 +24,7 @@ SECTIONS = {
     "Plan for a town": ["docs/town.md", "docs/projects.md", "docs/traffic.md", "docs/answers.md"],
     "How it works": [
         "docs/methods.md",
+        "docs/solver.md",
         "docs/proof.md",
         "docs/optimisers.md",
         "docs/benchmarks.md",

@@ -1,1 +1,1 @@
-"""Ways to choose a design."""
+"""DDIA and its steps, and the evaluation of designs that every search shares."""
