@@ -3,7 +3,7 @@ BIN := .venv/bin
 BROWSER_TESTS := tests/widgets/test_browser.py
 PIP := $(BIN)/python -m pip install --quiet
 
-.PHONY: lab test test-browser lint notebooks docs
+.PHONY: lab check test test-browser lint notebooks docs
 
 lab: .venv/.lab
 	$(BIN)/mndp lab $(ARGS)
@@ -12,6 +12,10 @@ lab: .venv/.lab
 test: .venv/.test
 	$(BIN)/python -m compileall -q mndp_kit
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --ignore $(BROWSER_TESTS) $(ARGS)
+
+check: lint
+	$(BIN)/python -m compileall -q mndp_kit
+	$(BIN)/python -m pytest tests -q -m "not slow" -n auto --maxprocesses 4 --ignore $(BROWSER_TESTS) $(ARGS)
 
 # Chromium, Jupyter and a kernel need the cores to themselves.
 test-browser: .venv/.test

@@ -77,6 +77,7 @@ def test_imports_point_down():
     assert not upward
 
 
+@pytest.mark.slow
 def test_no_import_runs_in_a_circle():
     graph = {module: our_imports(module) for module in MODULES}
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
@@ -100,6 +101,7 @@ def test_importing_the_package_loads_nothing_else():
     assert [name for name in loaded if name.startswith(("mndp_kit", "numpy"))] == ["mndp_kit"]
 
 
+@pytest.mark.slow
 def test_the_papers_ddia_loads_only_what_it_uses():
     loaded = loaded_by("import mndp_kit as mk; mk.ddia(mk.load('six-node'))")
     ours = ["town", "analysis", "solver.bound", "solver.search.priced", "solver.traffic.logit"]
@@ -107,6 +109,7 @@ def test_the_papers_ddia_loads_only_what_it_uses():
     assert [name for name in loaded if name.startswith(unused)] == []
 
 
+@pytest.mark.slow
 def test_the_solver_runs_by_itself():
     """The example of docs/solver.md, which needs nothing of ours outside the solver."""
     page = (ROOT / "docs" / "solver.md").read_text("utf-8")

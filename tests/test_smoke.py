@@ -91,6 +91,7 @@ def test_openstreetmap(tmp_path):
     assert town.vehicle_km > 0 and "water" in [each.get_gid() for each in ax.collections]
 
 
+@pytest.mark.slow
 def test_widgets(tmp_path):
     import voila.app
 

@@ -44,6 +44,7 @@ def test_sweeping_on_threads_leaves_the_users_blas_setting(sioux):
     assert [library["num_threads"] for library in threadpool_info()] == before
 
 
+@pytest.mark.slow
 def test_same_table_on_processes_and_threads(sioux, serial, monkeypatch):
     monkeypatch.setattr(sweeps, "_QUICK_LINKS", 0)  # so that no point runs in this process
     on_processes = mk.sweep_splits(sioux, 4000, 1000, workers=2)
@@ -53,6 +54,7 @@ def test_same_table_on_processes_and_threads(sioux, serial, monkeypatch):
     pd.testing.assert_frame_equal(on_threads, serial, check_exact=True)
 
 
+@pytest.mark.slow
 def test_same_table_on_a_dask_cluster(sioux, serial):
     distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
     local = {
@@ -83,6 +85,7 @@ def test_demand_sweep_finds_where_the_shortcut_helps(braess):
     assert table["objective"].tolist() == approx([1500 * 45, 3000 * 60])
 
 
+@pytest.mark.slow
 def test_every_u_is_at_least_as_good_as_in_table_5():
     printed = mk.paper.published().query("table == 5")
     table = mk.sweep_projects(mk.load("six-node"))
@@ -99,6 +102,7 @@ def test_a_failed_point_says_why(count, monkeypatch):
     assert "1 → 3" in table["error"][0] and table["built"][1] == ("ferry",)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "quick"), [(1, False), (2, False), (2, True)])
 @pytest.mark.parametrize("interrupt", [False, True])
 def test_stopping_keeps_finished_rows(sioux, count, quick, interrupt, monkeypatch):
@@ -172,6 +176,7 @@ def test_cost_sums_of_many_linked_projects_are_not_enumerated():
     assert mk.sweep_splits(problem, 99, workers=1, cancel=stopped)["b1"].tolist() == [*range(31)]
 
 
+@pytest.mark.slow
 def test_the_best_split_of_the_template_town_is_the_best_design(tmp_path):
     mk.template(tmp_path / "town.xlsx")
     town = mk.load(tmp_path / "town.xlsx")

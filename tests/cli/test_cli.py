@@ -49,6 +49,7 @@ def test_assign(mndp):
     assert "flow: vehicles" in mndp("assign braess")
 
 
+@pytest.mark.slow
 def test_from_template_to_sweep(mndp):
     mndp("template town.xlsx")
     assert "4,880 vehicles" in mndp("show town.xlsx")
@@ -60,6 +61,7 @@ def test_from_template_to_sweep(mndp):
     assert "already exists" in mndp("template town.xlsx", status=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "rows"),
     [
@@ -90,6 +92,7 @@ def test_bad_input_exits_with_2(mndp, line, message):
     assert message in mndp(line, status=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "message"),
     [

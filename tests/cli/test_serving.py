@@ -18,6 +18,7 @@ def test_flags_that_are_refused(flags, complaint, tmp_path, capsys, monkeypatch)
     assert complaint in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_token_goes_only_when_a_flag_asks(tmp_path):
     with serving(tmp_path, "lab", "--no-token") as address:
         assert "token" not in address and status(address.split("/lab")[0] + "/api/contents") == 200

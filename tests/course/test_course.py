@@ -70,6 +70,7 @@ def test_a_lesson_has_three_to_five_exercises_each_with_a_cell_and_a_solution(le
     assert asked == list(solutions(lesson)) == labels(lesson)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", [label for lesson in LESSONS for label in labels(lesson)])
 def test_the_solution_passes_and_wrong_answers_fail(label, monkeypatch, folder):
     monkeypatch.chdir(folder)

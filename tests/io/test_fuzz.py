@@ -106,6 +106,7 @@ ROUNDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ROUNDS)
 def test_damaged_files(kind, tmp_path):
     files, generator, refused = sample(kind, tmp_path), random.Random(kind), 0

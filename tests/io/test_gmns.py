@@ -220,6 +220,7 @@ def test_geometry_is_looked_up_and_turned_to_run_with_its_link():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("folder", "options", "minutes", "loads"),
     [

@@ -216,6 +216,7 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
         mk.load(path, trips=trips((1, 2, 1)))
 
 
+@pytest.mark.slow
 def test_importing_and_loading_need_no_heavy_library():
     heavy = ["pyogrio", "pyproj", "shapely", "h5py", "openpyxl", "networkx", "geopandas", "osmnx"]
     code = f"import sys, mndp_kit; mndp_kit.load('braess'); print({{*{heavy}}} & {{*sys.modules}})"

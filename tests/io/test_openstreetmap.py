@@ -240,6 +240,7 @@ def test_joined_speed_limits_are_named():
     assert problem.links["name"].tolist() == ["A 1 / O'Hare"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "km", "ends", "distances"),
     [

@@ -94,6 +94,7 @@ def test_bundled_problems_raise_no_doubt():
     assert [mk.load(name).warnings for name in ["six-node", "sioux-falls", "braess"]] == [()] * 3
 
 
+@pytest.mark.slow
 def test_sound_public_networks_raise_no_doubt(public):
     options = {
         "asu-path4gmns": {"defaults": {"capacity": 900}},

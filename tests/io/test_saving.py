@@ -40,6 +40,7 @@ def reopened(item, path, read=mk.load):
     return read(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 @settings(max_examples=12)
 @given(seed=st.integers(0, 10**6))
@@ -48,6 +49,7 @@ def test_numbers_survive_exactly(tmp_path, form, seed):
     assert reopened(problem, tmp_path / form) == problem
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 @given(ids=st.lists(names, min_size=3, max_size=3, unique_by=label))
 def test_names_survive_exactly(tmp_path, form, ids):
@@ -61,6 +63,7 @@ def test_names_survive_exactly(tmp_path, form, ids):
 numbers = st.floats(-1e7, 1e7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 @settings(max_examples=12)
 @given(line=st.lists(st.tuples(numbers, numbers), min_size=2, max_size=5))
@@ -246,6 +249,7 @@ def killed(save, at_step=None, after_seconds=None):
 needs_fork = pytest.mark.skipif(sys.platform != "linux", reason="forks, and sends SIGKILL")
 
 
+@pytest.mark.slow
 @needs_fork
 def test_a_save_killed_at_any_step_leaves_one_whole_problem(tmp_path):
     earlier = ROOT / "tests" / "formats" / "1" / "problem"  # which has no changes.csv
@@ -259,6 +263,7 @@ def test_a_save_killed_at_any_step_leaves_one_whole_problem(tmp_path):
     assert seen == sorted(seen) and seen.count(0) > 10 and seen[-1] == 1
 
 
+@pytest.mark.slow
 @needs_fork
 def test_saves_killed_at_random_leave_one_whole_problem_and_no_litter(tmp_path, braess):
     problems = [every_kind(), braess]

@@ -111,6 +111,7 @@ def test_public_networks_match_their_best_known_values(public, folder, options, 
     assert mk.assign(mk.load(public / folder, **options)).beckmann == approx(beckmann, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folder", ["Berlin-Center", "Braess-Example", "Eastern-Massachusetts"])
 def test_other_public_networks_solve(public, folder):
     assert mk.assign(mk.load(public / "tntp" / folder), gap=1e-4).gap <= 1e-4

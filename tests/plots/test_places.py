@@ -80,6 +80,7 @@ def test_degrees_are_drawn_true_to_shape(braess):
     assert geometry(roads).km is None
 
 
+@pytest.mark.slow
 def test_every_map_names_the_place_and_gives_credit():
     problem = small_town()
     result = mk.evaluate(problem, mk.Design([1]))

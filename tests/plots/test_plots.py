@@ -168,6 +168,7 @@ def test_trace_shows_the_price_of_money(sioux):
     assert prices.get_ydata().tolist() == priced.trace["price"].dropna().tolist()
 
 
+@pytest.mark.slow
 def test_plots_of_answers_show_their_tables(sioux):
     result = mk.evaluate(sioux, mk.Design([0, 0, 1, 1, 0]))
     table = mk.gains(result)
@@ -196,6 +197,7 @@ def test_plots_of_answers_show_their_tables(sioux):
             plot(result.links)
 
 
+@pytest.mark.slow
 def test_the_browser_gets_its_colours_without_matplotlib():
     code = """import json, sys
 from mndp_kit.plots import layout, style

@@ -54,6 +54,7 @@ def test_a_drag_is_undone_as_one(explorer, monkeypatch):
     assert explorer.problem == first and bar.total.value == 4000 and bar.undo.disabled
 
 
+@pytest.mark.slow
 def test_every_edit_is_undone_redone_saved_and_reproduced(explorer, sioux, tmp_path):
     problems = [explorer.problem]
 
@@ -143,6 +144,7 @@ def test_each_problem_is_found_as_it_was_left(explorer):
         assert explorer.problem == problem
 
 
+@pytest.mark.slow
 def test_named_scenarios(explorer, sioux, tmp_path):
     compare, runs = page(explorer, "Compare"), {}
     for name, total in [("Lean", 2000), ("Rich", 8000)]:
@@ -238,6 +240,7 @@ def test_warnings_are_flagged(explorer):
     assert shown.count("<p>") == len(explorer.problem.warnings) > 0
 
 
+@pytest.mark.slow
 def test_names_stay_text(tmp_path, monkeypatch):
     explorer = mk.Explorer(nasty().with_budget(5))
     for name in ["'); import os #", "<b>x</b>"]:

@@ -39,6 +39,7 @@ def filled(explorer):
     assert explorer.wait() and explorer._ahead.runner.idle.wait(120)
 
 
+@pytest.mark.slow
 def test_the_curves_fill_with_the_plain_calls_designs(explorer, parallel, monkeypatch):
     bar, sent = explorer._toolbar, []
     explorer._browser.observe(lambda change: sent.extend(change["new"]["designs"]), "ahead")
@@ -133,6 +134,7 @@ def test_the_proven_gap_can_be_tightened():
     assert gap() <= 0.6 * first
 
 
+@pytest.mark.slow
 def test_projects_appraisal_and_differences_agree_with_the_plain_calls(braess, tmp_path):
     explorer = mk.Explorer(braess.with_budget(400))
     run, projects = settled(explorer), page(explorer, "Projects")
@@ -158,6 +160,7 @@ def test_projects_appraisal_and_differences_agree_with_the_plain_calls(braess, t
     assert f"<td>+{hours:.3g} hours<" in compare.table.value and "400,000<" in compare.table.value
 
 
+@pytest.mark.slow
 def test_a_loss_is_called_one_and_the_curve_marks_what_pays_best():
     units = {"time": "minutes", "money": "dollars"}
     road = network([(1, 2, 10, 10, 10, 1)], [(1, 2, 60)], units=units)
@@ -198,6 +201,7 @@ def test_deleting_a_project_names_the_rules_that_go_with_it(parallel):
     assert explorer._browser.notice == "" and len(explorer.problem.rules) == 1
 
 
+@pytest.mark.slow
 def test_pictures_follow_the_colours_the_pick_and_the_zoom(explorer, monkeypatch):
     for chart in ("trace", "spending"):
         monkeypatch.setattr(mk.plots, chart, lambda *_, **__: None)
@@ -214,6 +218,7 @@ def test_pictures_follow_the_colours_the_pick_and_the_zoom(explorer, monkeypatch
     assert len({*pictures, picture()}) == 5 and picture() == picture()
 
 
+@pytest.mark.slow
 def test_the_report_has_every_part(explorer, tmp_path):
     page(explorer, "Compare").name.value = "<b>Lean</b>"
     explorer._toolbar.split.value = 40

@@ -54,6 +54,7 @@ def test_the_scale_and_the_river_are_in_the_roads_frame(explorer):
     assert (shares.min(), shares.max()) == approx((0.4, 0.6), abs=0.01)
 
 
+@pytest.mark.slow
 def test_ideas_become_candidates_and_outlive_new_assumptions(explorer, tmp_path, monkeypatch):
     ideas, expected = explorer._tabs.pages["Ideas"], mk.suggest(river_town.town())
     places = [ideas.table.value.index(html.escape(name)) for name in expected["idea"]]

@@ -17,6 +17,7 @@ def road():
     return problem.with_upgrade("Fast", [1], cost=1, free_flow_time=5).with_budget(1)
 
 
+@pytest.mark.slow
 def test_periods_are_set_shown_and_stored(road, tmp_path):
     explorer = mk.Explorer(road)
     traffic = page(explorer, "Traffic")

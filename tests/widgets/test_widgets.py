@@ -32,6 +32,7 @@ def gradient(problem):
     return mk.ddia(problem, continuous="gradient")
 
 
+@pytest.mark.slow
 def test_the_trap_and_its_escapes(explorer, sioux):
     run, nothing = gradient(sioux.with_budget(4000)), mk.evaluate(sioux)
     before, after = (60 * each.travel_time / sioux.trips["trips"].sum() for each in (nothing, run))
@@ -152,6 +153,7 @@ def test_after_an_error_the_markers_agree_with_the_settings(explorer):
     assert settled(explorer).built == () and explorer._browser.decisions == {"Road 13-14": "skip"}
 
 
+@pytest.mark.slow
 def test_steps_are_sent_ahead_and_the_script_follows_them(explorer):
     explorer._toolbar.kind.value = "split"
     run, ahead = settled(explorer), explorer._browser.steps
@@ -264,6 +266,7 @@ def test_switching_problems_and_closing_leak_no_widgets():
     assert set(alive) == before
 
 
+@pytest.mark.slow
 def test_sweep_explorer(sioux, monkeypatch):
     mk.assign(sioux)
     reports, report = [], base.BaseWidget._report

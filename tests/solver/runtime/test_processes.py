@@ -79,6 +79,7 @@ def workers_of(process):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [mk.solve, mk.ddia, mk.ddia_multistart])
 def test_ctrl_c_keeps_the_design(slow, method, monkeypatch):
     monkeypatch.setattr(control, "_REPORT_SECONDS", 0.0)
@@ -89,6 +90,7 @@ def test_ctrl_c_keeps_the_design(slow, method, monkeypatch):
         assert result.objective == pytest.approx(mk.evaluate(slow, result.design).objective, 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 2])
 def test_ctrl_c_stops_a_sweep_and_fails_no_point(sioux, count):
     for seed in range(8):
@@ -97,6 +99,7 @@ def test_ctrl_c_stops_a_sweep_and_fails_no_point(sioux, count):
         assert set(table["status"]) == {"converged", "cancelled"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 2])
 def test_a_stopped_sweep_keeps_the_designs_of_its_unfinished_points(slow, count, monkeypatch):
     monkeypatch.setattr(sweeps, "_QUICK_LINKS", 0)
@@ -184,6 +187,7 @@ def test_progress_is_reported_by_one_thread_at_a_time(monkeypatch):
     assert set(crowds) == {1}
 
 
+@pytest.mark.slow
 def test_the_stop_button_of_a_notebook(slow, tmp_path):
     mk.save(slow, tmp_path / "slow.json")
     manager, client = start_new_kernel(cwd=str(tmp_path), startup_timeout=120)
@@ -204,6 +208,7 @@ print(mk.solve(mk.load("slow.json"), progress=lambda line: print(line, flush=Tru
     assert "".join(printed).split()[-1] == "cancelled"
 
 
+@pytest.mark.slow
 def test_a_killed_workers_points_are_run_again(sioux, monkeypatch):
     monkeypatch.setattr(sweeps, "_QUICK_LINKS", 0)
     killed = []
@@ -245,6 +250,7 @@ def test_quick_jobs_are_shared(tmp_path):
     assert here in ended.values()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
 def test_a_signal_to_idle_workers_does_not_spoil_the_next_sweep(braess, name, monkeypatch):
     monkeypatch.setattr(sweeps, "_QUICK_LINKS", 0)
@@ -263,6 +269,7 @@ def test_without_any_worker_this_process_does_the_sweep(braess, monkeypatch):
     assert set(mk.sweep_budgets(braess, [100, 200], workers=2)["status"]) == {"converged"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL", "SIGINT"])
 def test_the_command_leaves_no_process_behind(slow, tmp_path, name):
     mk.save(slow, tmp_path / "slow.json")

@@ -18,6 +18,7 @@ from mndp_kit.solver.bound.tree import relaxation_of
 from mndp_kit.solver.search.evaluator import Evaluator
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", [0, 12])
 @pytest.mark.parametrize("kind", ["tiny", "random"])
 def test_every_node_and_every_cut_piece_is_below_its_designs(kind, first):
@@ -40,6 +41,7 @@ def test_the_nodes_of_sioux_falls_are_below_their_designs(sioux):
     assert min(check_nodes(problem, log, best, 0, count=1)) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 2, *range(4, 12)])  # 3 needs no branching.
 def test_every_branch_of_a_dive_is_below_its_designs(seed, monkeypatch):
     problem = with_every_kind(random_problem(seed, widening=False), seed)
@@ -82,6 +84,7 @@ def test_with_no_weight_on_equilibrium_the_bound_is_the_system_optimum(sioux, mo
     assert max(values) == approx(66.157, abs=2e-3)  # from an independent solver
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_every_node_is_below_its_designs_under_any_traffic(model):
     kept = 0

@@ -20,6 +20,7 @@ def test_every_published_design_evaluates_to_its_converged_value():
         assert z == approx(row.z_converged, rel=1e-5), row
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("continuous", ["hooke-jeeves", "gradient"])
 @pytest.mark.parametrize("table", [4, 6, 8, 9, 10, 12])
 def test_ddia_takes_the_papers_steps(table, continuous):

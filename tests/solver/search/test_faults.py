@@ -66,6 +66,7 @@ def test_widening_that_nobody_uses_is_not_paid_for():
     assert mk.solve(network(links, [(1, 2, 4)]).with_budget(50)).design.y == approx((2, 0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [fault("rough-baseline"), grid_town()], ids=["file", "grid"])
 def test_a_baseline_is_converged_or_absent(problem):
     nothing, seen = mk.evaluate(problem).objective, []
@@ -85,6 +86,7 @@ def test_a_baseline_is_converged_or_absent(problem):
         assert stopped.baseline in (None, approx(nothing, rel=1e-8))
 
 
+@pytest.mark.slow
 def test_a_good_design_escapes_the_projects_that_screening_picks(public, monkeypatch):
     """On Anaheim it picks three bypasses that no single move improves on. The best has none."""
     monkeypatch.syspath_prepend(ROOT / "benchmarks")

@@ -22,6 +22,7 @@ def name_of(options):
     return "priced" if "priced" in options else "+".join(options.values()) or "solve"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [*STEPS, {"priced": True}, {}], ids=name_of)
 def test_the_same_feasible_design_in_any_units(options):
     method = mk.ddia if options else mk.solve
@@ -58,6 +59,7 @@ def test_separate_roads_are_widened_as_theory_says(continuous):
         assert run.objective == approx(mk.evaluate(limited, mk.Design([], y)).objective, rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("discrete", ["annealing", "genetic"])
 def test_searches_for_u_find_the_best_of_a_few(discrete):
     for seed in range(20):

@@ -16,6 +16,7 @@ from mndp_kit.solver.bound import tuning
 from mndp_kit.solver.traffic.wardrop import engine
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("total", [1600, 4000, 5400, 8800])
 def test_a_price_on_money_escapes_the_trap(sioux, total):
     problem = sioux.with_budget(total)
@@ -34,6 +35,7 @@ def test_the_price_is_what_more_money_would_save():
     assert unlimited.design.y[0] == approx(9, rel=1e-2) and set(unlimited.trace["price"]) == {0.5}
 
 
+@pytest.mark.slow
 def test_other_steps_can_be_priced_too(sioux):
     turns = []
 
@@ -57,6 +59,7 @@ def test_priced_designs_are_feasible_and_converged(seed, widening):
     assert run.objective == approx(mk.evaluate(problem, run.design).objective, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [mk.solve, lambda p, **o: mk.ddia(p, priced=True, **o)])
 def test_threads_change_nothing_and_every_reported_z_is_converged(method):
     town, seen = grid_town(), []
@@ -69,6 +72,7 @@ def test_threads_change_nothing_and_every_reported_z_is_converged(method):
         assert found.objective == approx(mk.evaluate(town, found.design).objective, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_a_large_discrete_problem_equals_brute_force():
     town = grid_town(widening=False)
     choices = itertools.product([0, 1], repeat=len(town.projects))

@@ -63,6 +63,7 @@ def any_problem(seed, widening):
     return with_every_kind(random_problem(seed, widening), seed)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.integers(0, 10**6))
 def test_a_design_equals_its_network_written_out(seed):
@@ -75,6 +76,7 @@ def test_a_design_equals_its_network_written_out(seed):
         assert (found.links["flow"] * found.links["time"]).sum() == approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(st.integers(0, 10**6), st.booleans())
 def test_solve_equals_brute_force(seed, without_local_search):
@@ -96,6 +98,7 @@ def test_solve_equals_brute_force(seed, without_local_search):
     assert mk.ddia(problem).objective == approx(lowest, rel=1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(st.integers(0, 10**6))
 def test_mixed_designs_keep_the_rules_and_stay_above_the_bound(seed):
@@ -285,6 +288,7 @@ def sioux_falls_with_changes(sioux, seed):
     return problem.with_budget(random.uniform(2000, 7000) if seed % 3 else None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_dives_on_two_threads_equal_brute_force_and_one_thread(sioux, seed, monkeypatch):
     monkeypatch.setattr(search.Search, "_improve_by_ddia", lambda *_: None)

@@ -22,6 +22,7 @@ def no_scip(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyscipopt", None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("budget", "best_known"),
     [({"total": 4000}, 67.8582), ({"b1": 2000, "b2": 2000}, 68.2058), ({}, 66.6254)],
@@ -39,6 +40,7 @@ def test_a_single_link_matches_calculus():
     assert result.objective == approx(28, rel=1e-6) and result.gap <= 1e-6
 
 
+@pytest.mark.slow
 def test_threads_change_nothing(sioux, monkeypatch):
     monkeypatch.setattr(tuning, "BRIEF_TURN", 2)
     one, two = (mk.prove(sioux, 0.006, None, workers=workers) for workers in (1, 2))
@@ -56,6 +58,7 @@ def test_it_takes_in_the_designs_that_it_meets(monkeypatch):
     assert seen[-1].design == result.design != seen[0].design
 
 
+@pytest.mark.slow
 def test_the_gap_is_shown_as_it_closes_and_a_stop_keeps_it(sioux, monkeypatch):
     monkeypatch.setattr(control, "_REPORT_SECONDS", -1)
     cancel, gaps = threading.Event(), []

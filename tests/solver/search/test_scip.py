@@ -67,6 +67,7 @@ def solved(six):
     return mk.solve(six)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_bound_is_below_a_fine_grid_and_a_design_meets_it(seed):
     problem = tiny_problem(seed)
@@ -98,6 +99,7 @@ def test_designs_that_strand_trips_are_no_designs():
     assert scip_bound(island(), 100) == approx(16, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_six_node_optimum_is_proven(six, solved, tmp_path):
     result = mk.prove(six, time_limit=None)
     assert (result.status, result.method) == ("converged", "prove")
@@ -147,6 +149,7 @@ def test_a_stop_keeps_the_design_and_leaves_no_process(six, solved, early_scip, 
     assert result.lower_bound >= solved.lower_bound * (1 - 1e-9)
 
 
+@pytest.mark.slow
 def test_scip_dies_with_its_parent():
     script = "import mndp_kit as mk; from mndp_kit.solver.bound.scip import finishing; "
     script += "finishing._MOST_FLOWS = 1e9; "

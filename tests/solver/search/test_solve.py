@@ -15,6 +15,7 @@ from mndp_kit.solver.runtime import control
 from mndp_kit.solver.search.space import Space
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "budget", "u", "best_known"),
     [
@@ -50,6 +51,7 @@ def affordable_choices(problem):
             yield u
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(st.integers(0, 10**6), st.booleans())
 def test_discrete_answer_equals_brute_force(seed, without_local_search):
@@ -63,6 +65,7 @@ def test_discrete_answer_equals_brute_force(seed, without_local_search):
     assert best.objective == approx(lowest, rel=1e-6)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6))
 def test_bound_is_below_every_feasible_design(seed):
     problem = random_problem(seed, widening=True)
@@ -95,6 +98,7 @@ def test_time_limit_returns_a_design_and_a_valid_bound(sioux):
     assert hasty.status == "time limit" and hasty.within_budget and hasty.lower_bound <= 67.8582
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0.1, 0.35, 0.65, 0.95])
 @pytest.mark.parametrize("interrupt", [False, True])
 def test_stopping_at_any_moment_keeps_the_bound_valid(sioux, monkeypatch, share, interrupt):
@@ -114,6 +118,7 @@ def test_stopping_at_any_moment_keeps_the_bound_valid(sioux, monkeypatch, share,
     assert stopped.lower_bound <= 67.8582 <= stopped.objective + 1e-4
 
 
+@pytest.mark.slow
 def test_same_seed_same_result(sioux):
     first, second = (mk.solve(sioux.with_budget(3000), seed=7) for _ in "ab")
     assert (first.design, first.objective) == (second.design, second.objective)

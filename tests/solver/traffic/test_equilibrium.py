@@ -48,6 +48,7 @@ def test_traffic_does_not_pass_through_a_zone():
     assert list(mk.assign(network(links, trips, nodes=zones)).flows) == [2, 4, 1]
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6))
 def test_routes_meet_wardrops_condition_and_add_up(seed):
     problem = random_problem(seed, widening=False)

@@ -6,6 +6,7 @@ import pytest
 from mndp_kit.solver.bound.relaxation.link import PIECES, Duals, Range, Road, least_term
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("power", [0.3, 0.5, 1.0, 1.5, 2.0, 4.0, 8.0])
 def test_the_term_and_each_piece_are_just_below_a_grid(power):
     random = np.random.default_rng(int(10 * power))

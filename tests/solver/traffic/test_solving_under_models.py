@@ -19,6 +19,7 @@ def least_z(problem):
     return min(result.objective for result in found if result.within_budget)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_solve_finds_what_brute_force_does(model):
     for seed in range(2 if "together" in model else 3):

@@ -43,6 +43,7 @@ def test_background_takes_time_but_pays_no_toll_and_leaves_with_its_link():
     assert mk.assign(roads, mk.Design([1])).flows == approx([15, 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(25))
 def test_every_pair_makes_the_trips_that_its_cost_calls_for(seed):
     plain, elasticity = awkward_network(seed), [-0.1, -1, -10][seed % 3]
