@@ -2,13 +2,10 @@
 
 import math
 import numbers
-import os
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.spatial import KDTree
 
 from mndp_kit.editing import edits
@@ -29,24 +26,13 @@ from mndp_kit.solver.model.network import Demand, Floats, Ints
 from mndp_kit.solver.model.town import Exit, SetTrips, Zone
 from mndp_kit.town.gateways import grouped_exits
 from mndp_kit.town.land_use import LandUse, districts, land_use, spread
-from mndp_kit.town.located import LocatedTable
+from mndp_kit.town.zone_tables import MOST_ZONES, GivenZones, read_zones
 
-MOST_ZONES = 2000  # their pairs stay within limits.PAIRS
 _USUAL_ZONES = 100  # more add little on a town's map, and slow every equilibrium
 _JUNCTIONS_PER_ZONE = 6
 _JOBS_PER_PERSON = 0.5  # only for show: trips follow each zone's share of the jobs
 _PLACE_KM = 0.4  # a place further than this from the streets names no zone
 _PARKING_MINUTES = 0.5  # at each end of a trip
-
-_COLUMNS = {
-    "zone": ("zone", "zone_id", "taz", "id"),
-    "node": ("node", "node_id"),
-    "name": ("name", "zone_name"),
-    "population": ("population", "pop", "residents", "inhabitants", "people"),
-    "jobs": ("jobs", "employment", "workplaces", "employees"),
-    "origins": ("origins", "productions", "production", "trips_from"),
-    "destinations": ("destinations", "attractions", "attraction", "trips_to"),
-}
 
 
 def with_zones(
@@ -60,7 +46,7 @@ def with_zones(
     if zones is None or isinstance(zones, numbers.Number):
         notes = zoning.make(None if zones is None else whole_number("zones", zones, least=2))
     else:
-        notes = zoning.adopt(LocatedTable(_as_table(zones), "zones", _COLUMNS))
+        notes = zoning.adopt(read_zones(problem, zones))
     if gateways:
         zoning.add_gateways()
     town = replace(
@@ -83,23 +69,6 @@ def with_population(problem: BaseProblem, population: float) -> BaseProblem:
     # Scaling by a rounding error would make an unchanged town unequal to itself.
     kept = town.zones if math.isclose(factor, 1.0) else tuple(zones)
     return with_town(problem, zones=kept, assumptions=notes)
-
-
-def _as_table(zones: Any) -> Any:
-    if isinstance(zones, pd.Series):
-        return zones.to_frame("geometry")
-    if isinstance(zones, str | os.PathLike | pd.DataFrame | dict) or not isinstance(
-        zones, Iterable
-    ):
-        return zones
-    rows = list(zones)
-    if all(hasattr(row, "geom_type") for row in rows):
-        return pd.DataFrame({"geometry": rows})
-    if all(isinstance(row, tuple | list | np.ndarray) and len(row) == 2 for row in rows):
-        return pd.DataFrame(rows, columns=["x", "y"])
-    raise InputError(
-        f"zones is {zones!r:.60}; give how many to make, a list of (x, y), a table or a file."
-    )
 
 
 def _without_zones(problem: BaseProblem) -> BaseProblem:
@@ -186,58 +155,21 @@ class _Zoning:
             "seed": (self.seed, "given" if self.seed else "default"),
         }
 
-    def adopt(self, table: LocatedTable) -> dict[str, tuple[float, str]]:
-        if len(table) > MOST_ZONES:
-            raise InputError(
-                f"{table.source} has {len(table):,} zones, and the limit is {MOST_ZONES:,}; merge "
-                "small ones."
-            )
-        homes, jobs = (
-            next((table.numbers(role) for role in roles if role in table), None)
-            for roles in (("population", "origins"), ("jobs", "destinations"))
-        )
-        for what, values in (("population", homes), ("jobs", jobs)):
-            if values is not None and not values.any():
-                raise InputError(f"{table.source} has no {what} in any zone; give some, or none.")
-        if homes is None or jobs is None:
-            table.warn_of_unused("Name the people 'population', and the jobs 'jobs'.")
-        nodes, areas = self._located(table) if self._needs_nodes(table) else self._named(table)
+    def adopt(self, given: GivenZones) -> dict[str, tuple[float, str]]:
+        homes, jobs = given.homes, given.jobs
+        nodes = self._located(given) if given.nodes is None else given.nodes
         notes = {}
         if homes is not None:
-            notes["population" if "population" in table else "total"] = homes.sum(), "given"
+            notes["total" if given.are_trips else "population"] = homes.sum(), "given"
             jobs = homes * _JOBS_PER_PERSON if jobs is None else jobs
         else:
-            homes, likely_jobs = self._shares_near(nodes, areas)
+            homes, likely_jobs = self._shares_near(nodes, given.areas)
             jobs = likely_jobs if jobs is None else jobs * _JOBS_PER_PERSON / jobs.sum()
         self._record(nodes, homes, jobs)
         return notes
 
-    def _needs_nodes(self, table: LocatedTable) -> bool:
-        if not (table.is_located or "node" in table or "zone" in table):
-            raise InputError(
-                f"{table.source} does not say where the zones are. Give columns x and y, a "
-                f"geometry, or the node of each; it has {table.columns}."
-            )
-        return table.is_located and "node" not in table
-
-    def _named(self, table: LocatedTable) -> tuple[list[int], list[Any]]:
-        """Zones at nodes that the network has."""
-        ids = _distinct(table, "node" if "node" in table else "zone")
-        if unknown := [node for node in ids if node not in self.roads.node_position]:
-            raise InputError(
-                f"{table.source} names nodes that the network lacks: {listed(unknown)}. Correct "
-                "them, or give the zones' x and y in place of nodes."
-            )
-        return [self.roads.node_position[node] for node in ids], [None] * len(ids)
-
-    def _located(self, table: LocatedTable) -> tuple[list[int], list[Any]]:
-        spots, areas = table.places(self.crs)
-        ids: list[Any] = (
-            _distinct(table, "zone") if "zone" in table else list(range(1, len(table) + 1))
-        )
-        if "zone" not in table or any(each in self.roads.node_position for each in ids):
-            ids = [f"zone {each}" for each in ids]
-        nodes = self._add_nodes(ids, spots, table.texts("name"))
+    def _located(self, given: GivenZones) -> list[int]:
+        nodes, areas = self._add_nodes(given.ids, given.spots, given.names), given.areas
         groups = {}
         if any(area is not None for area in areas):
             land = land_use(self.roads, self.plane, self.town.activity)
@@ -246,7 +178,7 @@ class _Zoning:
             self._connect_districts(land, groups)
         points = [node for node in nodes if node not in groups]
         self.network = connect_zones(self.network, points, self.crs, self.minutes)
-        return nodes, areas
+        return nodes
 
     def _inside(self, land: LandUse, area: Any) -> Ints:
         if area is None:
@@ -352,15 +284,6 @@ def _road_out(exits: list[Exit], offset: Floats) -> str:
         "south-east",
     )
     return f"{road} to the {sides[round(math.atan2(offset[1], offset[0]) * 4 / math.pi) % 8]}"
-
-
-def _distinct(table: LocatedTable, role: str) -> list[Label]:
-    ids, seen = table.labels(role), set()
-    for row, each in enumerate(ids):
-        if each in seen:
-            raise InputError(f"{table.where(row, role)} repeats {each!r}; give each zone one row.")
-        seen.add(each)
-    return ids
 
 
 def _sums(land: LandUse, groups: list[Ints]) -> tuple[Floats, Floats]:
