@@ -16,8 +16,8 @@ from mndp_kit.analysis.subjects import Subject, each_period, problem_and_design,
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.graph import RoadGraph
 from mndp_kit.solver.model.network import Floats, Ints
-from mndp_kit.solver.model.results import Loaded
-from mndp_kit.solver.traffic.logit.choice import RouteChoice
+from mndp_kit.solver.model.results import Assignment, Loaded
+from mndp_kit.solver.traffic.logit.choice import RouteChoice, usable_towards
 
 Listed = tuple[list[tuple[list[int], float]], int]
 
@@ -62,6 +62,12 @@ def route_choices(
             for period, (weight, one) in zip(problem.time_periods, each_period(item), strict=True)
         ]
         return _MeanOfPeriods(parts, len(problem.demand.trips))
+    if problem.network.turns:
+        if isinstance(item, Assignment):
+            on_split = route_choices(item.split, None, check)
+        else:
+            on_split = route_choices(problem.split, problem_and_design(item, design)[1], check)
+        return _OnOwnLinks(on_split, len(problem.network.links))
     if problem.dispersion is not None and not is_optimum(item):
         return _LogitChoices(with_traffic(item, design))
     return likely_routes(item, design, check=check)
@@ -95,7 +101,9 @@ class _LogitChoices:
         ahead = next(RoadGraph(network, self._costs).times_from(np.array([origin])))[0]
         dispersion, perceived = self._choice.dispersion, self._perceived[pair]
         limit = max(perceived - math.log(_NOTABLE) / dispersion, ahead[end] * (1 + 1e-12))
-        leaves = (network.through[network.tail] | (network.tail == origin)) & (network.tail != end)
+        leaves = (network.through[network.tail] | (network.tail == origin)) & usable_towards(
+            network, np.array([end])
+        )[:, 0]
         order = itertools.count(0, -1)
         waiting = [(ahead[end], next(order), 0.0, end, list[int]())]
         routes = []
@@ -123,6 +131,25 @@ class _LogitChoices:
         choice.trips = trips
         flows: Floats = choice.load(costs).flows
         return flows
+
+
+class _OnOwnLinks:
+    """The choices on a network whose turns are links, without those links."""
+
+    def __init__(self, on_split: Choices, links: int) -> None:
+        self._on_split, self._links = on_split, links
+        self.flows, self.made = on_split.flows[:links], on_split.made
+
+    def using(self, links: Ints, pair: int | None = None) -> tuple[Floats, Floats]:
+        by_pair, by_link = self._on_split.using(links, pair)
+        return by_pair, by_link[: self._links]
+
+    def of_pair(self, pair: int) -> Floats:
+        return self._on_split.of_pair(pair)[: self._links]
+
+    def listed(self, pair: int, most: int) -> Listed:
+        routes, count = self._on_split.listed(pair, most)
+        return [([at for at in links if at < self._links], flow) for links, flow in routes], count
 
 
 class _MeanOfPeriods:

@@ -8,9 +8,10 @@ import pandas as pd
 from mndp_kit.analysis.subjects import each_period
 from mndp_kit.solver.model.graph import RoadGraph
 from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.junctions import with_turn_times
 from mndp_kit.solver.model.network import Demand, Floats, Ints
 from mndp_kit.solver.model.results import Assignment, Loaded
-from mndp_kit.solver.traffic.logit.choice import RouteChoice
+from mndp_kit.solver.traffic.logit.choice import Loading, RouteChoice
 from mndp_kit.solver.traffic.wardrop.engine import baseline
 
 _EQUILIBRIUM_GAP = 1e-9
@@ -38,10 +39,17 @@ def is_logit(item: Loaded) -> bool:
     return item.problem.dispersion is not None and not is_optimum(item)
 
 
+def logit_loading(problem: Instance, costs: Floats) -> Loading:
+    """Load the trips by logit at these link costs. The loading's links include the turns."""
+    open_costs = np.where(np.isnan(costs), np.inf, costs)
+    return RouteChoice(problem.split).load(with_turn_times(problem.network, open_costs))
+
+
 def mean_costs(problem: Instance, costs: Floats) -> Floats:
     """Each pair's mean cost under logit route choice; infinite if it has no route."""
-    loading = RouteChoice(problem).load(np.where(np.isnan(costs), np.inf, costs))
-    return np.where(loading.least < np.inf, loading.mean(np.nan_to_num(costs)), np.inf)
+    loading = logit_loading(problem, costs)
+    on_split = with_turn_times(problem.network, np.nan_to_num(costs))
+    return np.where(loading.least < np.inf, loading.mean(on_split), np.inf)
 
 
 def background_time(item: Loaded) -> float:
@@ -71,7 +79,8 @@ def pair_costs(item: Loaded) -> PairCosts:
         routes, position = item.routes, problem.network.link_position
         each = routes["time"].to_numpy()
         if problem.has_tolls:
-            each = np.array([on_links[[position[k] for k in r]].sum() for r in routes["links"]])
+            tolls = problem.roads(item.design.u).toll
+            each = each + [tolls[[position[k] for k in route]].sum() for route in routes["links"]]
         pair, flow = pairs_of(problem, routes), routes["flow"].to_numpy(float)
         if problem.elasticity:
             made = np.bincount(pair, flow, len(trips))

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from mndp_kit.solver.model.errors import warn
-from mndp_kit.solver.model.network import Floats, Ints
+from mndp_kit.solver.model.network import Bools, Floats, Ints
 from mndp_kit.solver.runtime.compiling import compiled
 
 _ERROR = 1e-10  # the share by which a link's flow may miss the equilibrium's
@@ -78,8 +78,11 @@ class Bushes(NamedTuple):
         return shifted + share * self.backward(share, self.sum_at(self.tail, shifted))[self.head]
 
 
-def likely_shares(bushes: Bushes, known: Floats, check: Callable[[], None]) -> Floats:
-    """The arcs' shares of greatest entropy, given any one valid flow on each arc."""
+def likely_shares(bushes: Bushes, known: Floats, fixed: Bools, check: Callable[[], None]) -> Floats:
+    """The arcs' shares of greatest entropy, given any one valid flow on each arc.
+
+    Only the `fixed` links must keep their total flow. The others keep a multiplier of 0.
+    """
     share = np.ones(len(known))
     choices = np.bincount(bushes.head, minlength=bushes.size)[bushes.head] > 1
     if not choices.any():
@@ -90,9 +93,9 @@ def likely_shares(bushes: Bushes, known: Floats, check: Callable[[], None]) -> F
     probe = np.random.default_rng(0).normal(size=bushes.link.max() + 1)
     free = choices | (np.abs(bushes.response(even, flow, probe)) > 1e-12 * flow)
     nodes, ends = np.unique(np.append(bushes.tail[free], bushes.head[free]), return_inverse=True)
-    links = np.unique(bushes.link[free], return_inverse=True)[1]
+    kept, links = np.unique(bushes.link[free], return_inverse=True)
     rest = Bushes(ends[: len(links)], ends[len(links) :], links, len(nodes))
-    share[free] = _fitted(rest, known[free], check)
+    share[free] = _fitted(rest, known[free], fixed[kept], check)
     return share
 
 
@@ -102,7 +105,7 @@ def _ending(bushes: Bushes, flow: Floats) -> Floats:
     return np.maximum(arriving - bushes.sum_at(bushes.tail, flow), 0.0)
 
 
-def _fitted(bushes: Bushes, known: Floats, check: Callable[[], None]) -> Floats:
+def _fitted(bushes: Bushes, known: Floats, fixed: Bools, check: Callable[[], None]) -> Floats:
     """Newton's method on the convex dual, whose gradient is the error in the link flows."""
     ending, target = _ending(bushes, known), np.bincount(bushes.link, known)
     scale = target + 1e-4 * target.mean()
@@ -110,7 +113,7 @@ def _fitted(bushes: Bushes, known: Floats, check: Callable[[], None]) -> Floats:
     def at(multipliers: Floats) -> tuple[float, Floats, Floats, Floats]:
         share, sums = bushes.shares(multipliers)
         flow = share * bushes.backward(share, ending)[bushes.head]
-        excess: Floats = np.subtract(np.bincount(bushes.link, flow), target)
+        excess: Floats = np.where(fixed, np.bincount(bushes.link, flow) - target, 0.0)
         return float(ending @ sums + target @ multipliers), share, flow, excess
 
     multipliers = np.zeros(len(target))
@@ -119,7 +122,7 @@ def _fitted(bushes: Bushes, known: Floats, check: Callable[[], None]) -> Floats:
         check()
         if (error := np.abs(excess / scale).max()) < _ERROR:
             break
-        step = _newton_step(bushes, share, flow, excess, scale, min(error, 1.0))
+        step = _newton_step(bushes, share, flow, excess, fixed, 1e-2 * min(error, 1.0) * scale)
         step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
         rounding = 1e-13 * (abs(dual) + target @ np.abs(multipliers))
         while (trial := at(multipliers + step))[0] > dual - 1e-4 * (excess @ step) + rounding:
@@ -132,14 +135,14 @@ def _fitted(bushes: Bushes, known: Floats, check: Callable[[], None]) -> Floats:
 
 
 def _newton_step(
-    bushes: Bushes, share: Floats, flow: Floats, excess: Floats, scale: Floats, error: float
+    bushes: Bushes, share: Floats, flow: Floats, excess: Floats, fixed: Bools, damping: Floats
 ) -> Floats:
-    # Many multipliers give the same flows, so the Hessian is singular without some damping.
-    damping = 1e-2 * error * scale
+    """Many multipliers give the same flows, so the Hessian would be singular without `damping`."""
     diagonal = np.bincount(bushes.link, flow) + damping
 
     def product(change: Floats) -> Floats:
-        return np.bincount(bushes.link, bushes.response(share, flow, change)) + damping * change
+        response = np.bincount(bushes.link, bushes.response(share, flow, change))
+        return np.where(fixed, response, 0.0) + damping * change
 
     shape = len(excess), len(excess)
     hessian = LinearOperator(shape, product, dtype=float)

@@ -15,6 +15,7 @@ from mndp_kit.analysis.subjects import Subject, problem_and_design
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.graph import RoadGraph
 from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.junctions import turn_links
 from mndp_kit.solver.model.network import Bools, Floats, Ints, Network
 from mndp_kit.solver.model.results import Assignment, Loaded
 from mndp_kit.solver.runtime.interrupts import prompt_interrupts
@@ -127,16 +128,20 @@ def route_flows(
         links = np.array([position[link] for route in table["links"] for link in route], np.int64)
         start = np.cumsum([0, *map(len, table["links"])])
         return RouteFlows(pairs_of(problem, table), start, links, table["flow"].to_numpy(float))
-    engine = Engine(problem, check)
+    engine, split = Engine(problem.split, check), problem.split
     try:
-        routes = engine.solve(engine.bpr(problem.roads(design.u, design.y)), gap=gap).routes
+        routes = engine.solve(engine.bpr(split.roads(design.u, design.y)), gap=gap).routes
     except NoRouteError:
         raise problem.no_route(design.u) from None
     pair = np.repeat(engine.pairs, np.diff(routes.pair_start).astype(np.int64))
     start, links = routes.route_start.astype(np.int64), routes.links.astype(np.int64)
     found = RouteFlows(pair, start, links, routes.flow)
     if problem.elasticity:  # Those who stay at home have a route too, on a link of their own.
-        return _some(found, np.flatnonzero(links[start[:-1]] < len(problem.network.links)))
+        found = _some(found, np.flatnonzero(links[start[:-1]] < len(split.network.links)))
+    if problem.network.turns:
+        is_own = found.links < len(problem.network.links)
+        start = np.append(0, np.cumsum(is_own))[found.start]
+        found = found._replace(start=start, links=found.links[is_own])
     return found
 
 
@@ -147,7 +152,10 @@ def likely_routes(
     gap: float = GAP,
     check: Callable[[], None] = lambda: None,
 ) -> LikelyRoutes:
-    """The route flows of greatest entropy that give the same link flows as the solver's."""
+    """The route flows of greatest entropy that give the same link flows as the solver's.
+
+    The problem must have its turns as links, as `route_choices` sees to.
+    """
     found = route_flows(item, design, gap, check)
     problem, design = problem_and_design(item, design)
     flows = found.on_links(found.flow, len(problem.network.links))
@@ -157,8 +165,10 @@ def likely_routes(
         costs = costs + problem.network.power * (costs - roads.free_flow_time)
     else:
         costs = costs + roads.toll
+    # The equilibrium fixes the flow on a road, but not how it divides among the turns at its end.
+    is_road = ~turn_links(problem.network)
     parts, size = [], 0
-    for part in _bushes(problem, found, np.where(flows > 0, costs, np.nan)):
+    for part in _bushes(problem, found, np.where((flows > 0) | ~is_road, costs, np.nan)):
         check()
         parts.append(
             part._replace(tail=part.tail + size, head=part.head + size, end=part.end + size)
@@ -166,7 +176,7 @@ def likely_routes(
         size += int(part.head.max(initial=0)) + 1
     whole = _Bush(*map(np.concatenate, zip(_NO_BUSH, *parts, strict=True)))
     bushes = Bushes(whole.tail, whole.head, whole.link, size)
-    share = likely_shares(bushes, whole.flow, check)
+    share = likely_shares(bushes, whole.flow, is_road, check)
     made = demand.trips
     if problem.elasticity:
         moving = np.bincount(found.pair, found.flow, len(made))

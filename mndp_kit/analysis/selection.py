@@ -89,7 +89,8 @@ def select_link(
     flows = [name for name in ("trips", "total_flow", "flow") if name in table]
     units = dict.fromkeys(flows, problem.units.flow)
     note = NOT_UNIQUE if problem.dispersion is None or is_optimum(item) else _LOGIT
-    note += " Flows are the weighted mean of the periods." * bool(problem.time_periods)
+    if problem.time_periods:
+        note += " Flows are the weighted mean of the periods."
     return labelled(with_place_names(table, problem), problem, units, note)
 
 

@@ -1,6 +1,5 @@
 """Links that join zones to the streets."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,6 +11,7 @@ from scipy.spatial import KDTree
 
 from mndp_kit.editing.plane import Plane, plane_of
 from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.junctions import with_constant_links
 from mndp_kit.solver.model.network import CONNECTOR, Bools, Floats, Ints, Network
 
 CONNECTORS_PER_ZONE = 3
@@ -109,21 +109,6 @@ def with_connectors(
     ids = [f"{a} to {b}" for a, b in zip(network.labels(tail), network.labels(head), strict=True)]
     if taken := [link for link in ids if link in network.link_position]:
         raise InputError(f"The link ids {listed(taken)} are needed for connectors; change them.")
-    added: dict[str, Any] = {
-        **{"tail": tail, "head": head, "free_flow_time": [row[2] for row in rows]},
-        **{"delay_at_capacity": 0.0, "capacity": 1e9, "power": 1.0, "project": -1},
-        **{"expansion_cost": math.nan, "max_expansion": math.inf},
-    }
-    columns: dict[str, Any] = {
-        name: np.append(getattr(network, name), np.broadcast_to(value, len(rows)))
-        for name, value in added.items()
-    }
     through = network.through.copy()
     through[np.asarray(zones, dtype=np.int64)] = False
-    return replace(
-        network,
-        links=(*network.links, *ids),
-        through=through,
-        road_type=network.road_type + (CONNECTOR,) * len(rows),
-        **columns,
-    )
+    return with_constant_links(replace(network, through=through), ids, rows, CONNECTOR)

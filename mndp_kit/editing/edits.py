@@ -11,7 +11,7 @@ from mndp_kit.solver.model.checks import Label, label, number, sequence
 from mndp_kit.solver.model.errors import InputError, listed
 from mndp_kit.solver.model.graph import unroutable_pairs
 from mndp_kit.solver.model.instance import AnyProblem
-from mndp_kit.solver.model.network import Bools, Demand, Floats, Ints, Network, describe_pairs
+from mndp_kit.solver.model.network import Bools, Demand, Floats, Ints, Network, Turn, describe_pairs
 from mndp_kit.solver.model.periods import GivenPeriod, with_tables
 
 Links = Iterable[Label | tuple[Label, Label]]  # ids, or (from, to) pairs
@@ -114,8 +114,26 @@ def add_links(network: Network, pairs: list[Any], two_way: bool, **values: Float
 
 
 def keep_links(network: Network, keep: Bools) -> Network:
-    per_link_fields = [field.name for field in fields(network) if field.name not in _NODE_FIELDS]
-    return replace(network, **_kept(network, per_link_fields, keep))
+    """Return the network with only these links, and only the turns between them."""
+    others = (*_NODE_FIELDS, "turns")
+    per_link_fields = [field.name for field in fields(network) if field.name not in others]
+    kept = replace(network, **_kept(network, per_link_fields, keep))
+    return replace(kept, turns=tuple(filter(kept.has_links_of, kept.turns)))
+
+
+def checked_turn(network: Network, nodes: Any, time: Any) -> Turn:
+    """Return the turn over these (from, via, to) nodes, if the network has its two links."""
+    if not isinstance(nodes, tuple) or len(nodes) != 3:
+        raise InputError(f"A turn is given as {nodes!r}; give its three nodes, (from, via, to).")
+    start, via, end = (network.nodes[find_node(network, node)] for node in nodes)
+    name = f"turn {start} → {via} → {end}"
+    for tail, head in ((start, via), (via, end)):
+        if (tail, head) not in network.joined:
+            raise InputError(
+                f"The {name} needs a link from {tail} to {head}, and there is none. Give three "
+                "nodes in a row; problem.links lists the links."
+            )
+    return Turn(start, via, end, math.inf if time == math.inf else number(f"The {name}", time))
 
 
 def drop_idle_nodes(

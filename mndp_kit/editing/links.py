@@ -1,6 +1,7 @@
 """A problem's methods for its existing links."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Self
 
@@ -9,6 +10,7 @@ import numpy as np
 from mndp_kit.editing import edits
 from mndp_kit.editing.edits import Links, PerLink
 from mndp_kit.editing.tables import Tables
+from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.errors import InputError, listed
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.model.projects import rescaled_delay
@@ -174,3 +176,42 @@ class LinkMethods(Tables):
                 need = f"changes link {listed(lost)}" if lost else "would have no link left"
                 raise InputError(f"{project.name} {need}; first remove it with without_project.")
         return edits.routable(replace(self, network=network), "Leave a way open for them.")
+
+    def with_turns(self, turns: Mapping[tuple[Label, Label, Label], float] | None = None) -> Self:
+        """Ban turns, or let them take time. Without an argument, make every turn free again.
+
+        A turn that is not listed is free, U-turns too, and a trip makes no turn where it starts
+        or ends. The time of a turn counts in T, and does not depend on the traffic.
+
+        Parameters
+        ----------
+        turns : dict, optional
+            From the nodes `(from, via, to)` of a turn to its time, in the problem's unit.
+            `math.inf` bans the turn, and 0 makes it free. Its two links may belong to a project.
+            Turns that the problem already has stay, unless they are named again.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import math
+        >>> import mndp_kit as mk
+        >>> mk.load("sioux-falls").with_turns({(9, 10, 15): math.inf, (5, 6, 8): 0.02}).turns
+           from  via  to  time
+        0     9   10  15   inf
+        1     5    6   8  0.02
+        """
+        if turns is None:
+            return replace(self, network=replace(self.network, turns=()))
+        if not isinstance(turns, Mapping):
+            raise InputError(
+                f"turns is {turns!r:.60}; give a dict like {{(1, 2, 3): math.inf}}. A table of "
+                "turns goes to load(turns=...)."
+            )
+        given = (edits.checked_turn(self.network, nodes, time) for nodes, time in turns.items())
+        latest = {turn[:3]: turn for turn in (*self.network.turns, *given)}
+        network = replace(self.network, turns=tuple(turn for turn in latest.values() if turn.time))
+        return edits.routable(replace(self, network=network), "Ban fewer turns.")

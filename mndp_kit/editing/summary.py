@@ -1,5 +1,7 @@
 """The facts that a problem shows when it is printed."""
 
+import math
+
 from mndp_kit.solver.model.display import Facts, figure
 from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.instance import IDLE_TOLLS_NOTE, Instance
@@ -68,12 +70,19 @@ def _network_facts(problem: Instance) -> Facts:
     return [
         ("nodes", f"{len(network.nodes):,}"),
         ("links", sizes + (f", {closed:,} closed" if closed else "")),
+        *_turn_facts(problem),
         *_zone_facts(problem),
         ("trips", trips if len(demand.trips) else "none yet"),
         ("projects", listed(offers) or "none"),
         *((name, listed(lines, separator="; ")) for name, lines in details.items() if lines),
         ("expandable links", f"{len(network.expandable):,}"),
     ]
+
+
+def _turn_facts(problem: Instance) -> Facts:
+    turns = problem.network.turns
+    banned = sum(turn.time == math.inf for turn in turns)
+    return [("turns", f"{banned:,} banned, {len(turns) - banned:,} with a time")] if turns else []
 
 
 def _zone_facts(problem: Instance) -> Facts:

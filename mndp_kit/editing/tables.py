@@ -109,6 +109,12 @@ class Tables(Instance, Summarised):
         return pd.DataFrame(list(self.project_rules), columns=["project", "rule", "other"])
 
     @property
+    def turns(self) -> pd.DataFrame:
+        """The table of turns.csv. An infinite time is a ban, and a turn with no row is free."""
+        table = pd.DataFrame(list(self.network.turns), columns=["from", "via", "to", "time"])
+        return table.astype({"time": float})
+
+    @property
     def zones(self) -> pd.DataFrame:
         """The zones that `with_zones` made, with their people, jobs and trips."""
         network, demand, zones = self.network, self.own_demand, self.town.zones

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mndp_kit.analysis.costs import link_costs
+from mndp_kit.analysis.costs import link_costs, logit_loading
 from mndp_kit.analysis.multiples import multiple
 from mndp_kit.analysis.routes import route_flows
 from mndp_kit.editing.assumptions import noted
@@ -19,7 +19,6 @@ from mndp_kit.solver.model.network import Floats, Network
 from mndp_kit.solver.model.periods import with_own_tables
 from mndp_kit.solver.model.town import Count
 from mndp_kit.solver.traffic.assignment import assign
-from mndp_kit.solver.traffic.logit.choice import RouteChoice
 from mndp_kit.town.count_tables import count_name, read_counts
 
 GOOD_GEH = 5.0  # the usual standard asks this of 85% of the counts
@@ -102,9 +101,10 @@ def refitted(problem: BaseProblem) -> BaseProblem:
 def _shares(problem: BaseProblem, on_links: Any) -> Any:
     """A row for each count: the share of each pair's trips that it sees at equilibrium."""
     if problem.dispersion is not None:
-        costs = link_costs(assign(problem, gap=_GAP))
-        loading = RouteChoice(problem).load(np.where(np.isnan(costs), np.inf, costs))
-        rows = (sparse.csr_matrix(loading.mean(row.toarray().ravel())) for row in on_links)
+        loading = logit_loading(problem, link_costs(assign(problem, gap=_GAP)))
+        turns = len(loading.flows) - on_links.shape[1]
+        marks = (np.pad(row.toarray().ravel(), (0, turns)) for row in on_links)
+        rows = (sparse.csr_matrix(loading.mean(counted)) for counted in marks)
         return sparse.vstack(list(rows), "csr")
     routes, trips = route_flows(problem, None, _GAP), problem.demand.trips
     shape = len(routes.flow), on_links.shape[1]

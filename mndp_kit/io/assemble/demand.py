@@ -172,7 +172,7 @@ def _lacks_ways_back(network: Network, demand: Demand, stranded: Ints) -> bool:
 
 
 def _stranded(network: Network, demand: Demand) -> Ints:
-    if len(demand.trips) < 20:
+    if len(demand.trips) < 20 or network.turns:
         return unroutable_pairs(network, demand, ~network.closed)
     # One pass settles most pairs, where a search from each origin would take far longer.
     if not len(doubtful := np.flatnonzero(~_surely_joined(network, demand))):

@@ -14,6 +14,7 @@ from mndp_kit.solver.bound.tree import Frontier, Tree
 from mndp_kit.solver.runtime.threads import THREADS
 from mndp_kit.solver.search.evaluator import Evaluator
 from mndp_kit.solver.search.space import Space, as_choice
+from mndp_kit.solver.traffic.turns import WithTurns
 from mndp_kit.solver.traffic.wardrop.engine import Engine
 from mndp_kit.solver.traffic.wardrop.model import Wardrop
 
@@ -35,7 +36,7 @@ class DivingTree(Tree):
 
     def search(self, gap: float = 0.0) -> None:
         run, space, routes = self._run, self._space, self._run.best.state.warm
-        self._projects = projects_of(space.problem, _engine(run.evaluator))
+        self._projects = projects_of(space.problem.split, _engine(run.evaluator))
         self._curvature = self._beckmann_curvature() if space.free.sum() > 1 else 1.0
         bound = self._root.bound if self._root else 0.0
         root = Branch(space.forced, space.free, bound, math.nan, Cut(), routes, routes)
@@ -84,5 +85,7 @@ class DivingTree(Tree):
 
 
 def _engine(evaluator: Evaluator) -> Engine:
-    assert isinstance(evaluator.traffic, Wardrop), "only such problems suit this tree"
-    return evaluator.traffic.engine
+    traffic = evaluator.traffic
+    model = traffic.on_split if isinstance(traffic, WithTurns) else traffic
+    assert isinstance(model, Wardrop), "only such problems suit this tree"
+    return model.engine

@@ -154,7 +154,7 @@ class Tree:
 def relaxation_of(evaluator: Evaluator) -> Relaxation:
     """Return the relaxation for this evaluator's thread, and make it on first use."""
     if evaluator.relaxation is None:
-        evaluator.relaxation = Relaxation(evaluator.problem, evaluator.control.check)
+        evaluator.relaxation = Relaxation(evaluator.problem.split, evaluator.control.check)
     relaxation: Relaxation = evaluator.relaxation
     return relaxation
 

@@ -6,15 +6,22 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
+from mndp_kit.solver.model.junctions import split_junctions, with_turn_times
 from mndp_kit.solver.model.network import Bools, Demand, Floats, Ints, Network
 
 _CELLS_AT_ONCE = 4_000_000
 
 
 class RoadGraph:
-    """The links with a finite time. Links leave a zone from a copy of it that nothing enters."""
+    """The links with a finite time, and the turns between them.
+
+    A zone has two nodes here: links enter the zone itself, and leave from a copy of it. So a route
+    can start or end at a zone, but cannot pass through it.
+    """
 
     def __init__(self, network: Network, link_times: Floats) -> None:
+        self._own_nodes, self._own_links = len(network.nodes), len(link_times)
+        network, link_times = split_junctions(network), with_turn_times(network, link_times)
         self._nodes = count = len(network.nodes)
         self._link_count = len(link_times)
         self._leaving = np.where(network.through, 0, count) + np.arange(count)
@@ -31,7 +38,7 @@ class RoadGraph:
         step = max(_CELLS_AT_ONCE // self._nodes, 1)
         for first in range(0, len(origins), step):
             some = origins[first : first + step]
-            block = dijkstra(self._matrix, indices=self._leaving[some])[:, : self._nodes]
+            block = dijkstra(self._matrix, indices=self._leaving[some])[:, : self._own_nodes]
             block[np.arange(len(some)), some] = 0.0
             yield block
 
@@ -40,7 +47,7 @@ class RoadGraph:
         start = self._leaving[origin]
         reached[breadth_first_order(self._matrix, start, return_predecessors=False)] = True
         reached[origin] = True
-        return reached[: self._nodes]
+        return reached[: self._own_nodes]
 
     def all_or_nothing(self, demand: Demand) -> Floats:
         """Link flows with every trip on its quickest route."""
@@ -55,7 +62,7 @@ class RoadGraph:
             used = self._links[np.searchsorted(self._keys, previous * 2 * self._nodes + node)]
             flows += np.bincount(used, trips, len(flows))
             node = previous
-        return flows
+        return flows[: self._own_links]
 
 
 def unroutable_pairs(network: Network, demand: Demand, is_open: Bools) -> Ints:

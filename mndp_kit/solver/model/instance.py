@@ -14,6 +14,7 @@ from mndp_kit.solver.model.design import Budget, Design
 from mndp_kit.solver.model.display import vector
 from mndp_kit.solver.model.errors import InputError, listed, warn
 from mndp_kit.solver.model.graph import unroutable_pairs
+from mndp_kit.solver.model.junctions import split_junctions
 from mndp_kit.solver.model.logic import Logic
 from mndp_kit.solver.model.network import Demand, Floats, Network, describe_pairs
 from mndp_kit.solver.model.periods import GivenPeriod, Period, find_period, mean_demand, with_tables
@@ -270,6 +271,17 @@ class Instance:
         fixed = replace(self, elasticity=0.0)
         vars(fixed)["_owes_warning"] = False
         return fixed
+
+    @property
+    def split(self) -> Self:
+        """The same problem with its turns as links (see junctions.py); itself if it has none."""
+        return self._split if self.network.turns else self
+
+    @cached_property
+    def _split(self) -> Self:
+        split = replace(self, network=split_junctions(self.network))
+        vars(split)["_owes_warning"] = False
+        return split
 
     def require_trips(self) -> None:
         """Check that there is traffic to assign, and warn once of tolls that it will not heed."""

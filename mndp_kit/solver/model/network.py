@@ -3,7 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,15 @@ _OPTIONAL: dict[str, Any] = {
     **{"closed": False, "bends": (), "length": np.nan, "background": 0.0, "toll": 0.0},
     **dict.fromkeys(["street", "road_type", "node_names"], ""),
 }
+
+
+class Turn(NamedTuple):
+    """The time that it takes to go from a link `from_node` → `via` onto a link `via` → `to`."""
+
+    from_node: Label
+    via: Label
+    to: Label
+    time: float  # infinite for a ban
 
 
 class ReadOnlyArrays:
@@ -92,6 +101,7 @@ class Network(Digested):
     node_names: tuple[str, ...] = ()  # "" where a node has no name of its own
     background: Floats = field(default_factory=lambda: np.zeros(0))  # flow that keeps its link
     toll: Floats = field(default_factory=lambda: np.zeros(0))  # plain money, for one vehicle
+    turns: tuple[Turn, ...] = ()  # A turn that is not listed is free.
 
     def __post_init__(self) -> None:
         # Optional columns may be short, so that links and nodes can be appended without them.
@@ -122,6 +132,14 @@ class Network(Digested):
         positions = np.flatnonzero(~np.isnan(self.expansion_cost))
         positions.flags.writeable = False
         return positions
+
+    @cached_property
+    def joined(self) -> frozenset[tuple[Label, Label]]:
+        """The (from, to) pairs of nodes that some link joins, a candidate link too."""
+        return frozenset(zip(self.labels(self.tail), self.labels(self.head), strict=True))
+
+    def has_links_of(self, turn: Turn) -> bool:
+        return (turn.from_node, turn.via) in self.joined and (turn.via, turn.to) in self.joined
 
     def labels(self, nodes: Ints) -> list[Label]:
         return [self.nodes[position] for position in nodes.tolist()]

@@ -247,7 +247,7 @@ class Assignment(Loaded):
         A value for each link, 0 where it is not built. It includes the background, and over
         several periods it is the weighted mean.
     travel_time : float
-        T, the sum over links of flow times time; over several periods, the weighted sum.
+        T, the sum over links and turns of flow times time; over several periods, the weighted sum.
     by_period : tuple
         Each period's traffic, as it is stored. `periods` and `in_period` show it.
     beckmann : float
@@ -276,6 +276,12 @@ class Assignment(Loaded):
     history: pd.DataFrame
     _list_routes: Callable[[Floats], pd.DataFrame]
     _periods: tuple["Assignment", ...] = ()
+    _on_split: "Assignment | None" = None
+
+    @property
+    def split(self) -> "Assignment":
+        """The same traffic of one period on `problem.split`, which has the turns as links."""
+        return self._on_split or self
 
     @cached_property
     def routes(self) -> pd.DataFrame:
@@ -330,7 +336,7 @@ class Result(Loaded):
         A value for each link, 0 where it is not built. It includes the background, and over
         several periods it is the weighted mean.
     travel_time : float
-        T, the sum over links of flow times time; over several periods, the weighted sum.
+        T, the sum over links and turns of flow times time; over several periods, the weighted sum.
     by_period : tuple
         Each period's traffic, as it is stored. `periods` and `in_period` show it.
     status : str

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from mndp_kit.solver.model.checks import number, whole_number
+from mndp_kit.solver.model.checks import Label, number, whole_number
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.errors import CancelledError, InputError
 from mndp_kit.solver.model.instance import Instance, checked_problem
-from mndp_kit.solver.model.network import Floats, Ints
+from mndp_kit.solver.model.network import Floats, Ints, Network
 from mndp_kit.solver.model.results import Assignment, PeriodTraffic, period_weights, traffic_fields
 from mndp_kit.solver.runtime.interrupts import prompt_interrupts
 from mndp_kit.solver.traffic.logit.model import Logit
@@ -127,10 +127,15 @@ def _over_periods(
     problem: Instance, design: Design, one_period: Callable[[Instance], Assignment]
 ) -> Assignment:
     problem.require_trips()
+
+    def with_turns(alone: Instance) -> Assignment:
+        found = one_period(alone.split)
+        return _on_own_links(alone, found) if alone.network.turns else found
+
     try:
         if not problem.time_periods:
-            return one_period(problem)
-        jobs = [partial(one_period, problem.in_period(name)) for name in problem.period_names]
+            return with_turns(problem)
+        jobs = [partial(with_turns, problem.in_period(name)) for name in problem.period_names]
         parts = for_each_period(jobs, size_of(problem))
     except NoRouteError:
         raise problem.no_route(design.u) from None
@@ -149,7 +154,34 @@ def _over_periods(
         **_history_fields(history.tolist()),
         converged=all(part.converged for part in parts),
         _periods=tuple(parts),
+        _on_split=None,
     )
+
+
+def _on_own_links(problem: Instance, on_split: Assignment) -> Assignment:
+    """Turn an assignment of `problem.split` into one of the problem's own links and nodes."""
+    links = len(problem.network.links)
+    return replace(
+        on_split,
+        problem=problem,
+        flows=on_split.flows[:links],
+        by_period=tuple(each._replace(flows=each.flows[:links]) for each in on_split.by_period),
+        _list_routes=partial(_routes_without_turns, problem.network, on_split),
+        _on_split=on_split,
+    )
+
+
+def _routes_without_turns(network: Network, on_split: Assignment, times: Floats) -> pd.DataFrame:
+    """List the routes by the user's own links and nodes. Their times still include the turns."""
+    table, position = on_split.routes.copy(), network.link_position
+    routes = [[position[link] for link in route if link in position] for route in table["links"]]
+    table["links"] = [tuple(network.links[link] for link in route) for route in routes]
+    table["nodes"] = [_nodes_along(network, route) for route in routes]
+    return table
+
+
+def _nodes_along(network: Network, links: Sequence[int]) -> tuple[Label, ...]:
+    return tuple(network.labels(np.append(network.tail[links[0]], network.head[[*links]])))
 
 
 def _wardrop(
@@ -303,7 +335,7 @@ def _route_table(
             flows[key] = flows.get(key, 0.0) + routes.flow[route]
     rows = []
     for (_, links), flow in sorted(flows.items()):
-        nodes = tuple(network.labels(np.append(network.tail[links[0]], network.head[[*links]])))
+        nodes = _nodes_along(network, links)
         ids = tuple(network.links[link] for link in links)
         rows.append((nodes[0], nodes[-1], nodes, ids, flow, times[[*links]].sum()))
     table = pd.DataFrame(rows, columns=["origin", "destination", "nodes", "links", "flow", "time"])

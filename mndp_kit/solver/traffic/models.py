@@ -12,6 +12,11 @@ def traffic_model(problem: Instance, check: Callable[[], None] = lambda: None) -
 
     The rarer models are imported only for a problem that needs them.
     """
+    if problem.network.turns:
+        from mndp_kit.solver.traffic.turns import WithTurns
+
+        problem.require_trips()
+        return WithTurns(problem, traffic_model(problem.split, check))
     if problem.time_periods:
         from mndp_kit.solver.traffic.periods import Periods
 

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from mndp_kit.editing.connectors import existing_roads, has_no_access, street_graph
 from mndp_kit.solver.model.graph import RoadGraph
-from mndp_kit.solver.model.network import Floats, Ints
+from mndp_kit.solver.model.network import Floats, Ints, Turn
 from mndp_kit.town.ideas.idea import Idea, Traffic
 from mndp_kit.town.ideas.obstacles import Obstacles
 
@@ -159,7 +159,8 @@ class _Savings:
         wanted = np.append(ends, destinations)
         ahead = RoadGraph(network, traffic.times).times_from(origins)
         outward = np.vstack([block[:, wanted] for block in ahead])
-        backwards = replace(network, tail=network.head, head=network.tail)
+        turns = tuple(Turn(end, via, start, time) for start, via, end, time in network.turns)
+        backwards = replace(network, tail=network.head, head=network.tail, turns=turns)
         back = RoadGraph(backwards, traffic.times).times_from(destinations)
         inward = np.vstack([block[:, ends] for block in back])
         today = outward[origin, len(ends) + destination]

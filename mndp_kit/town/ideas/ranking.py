@@ -5,6 +5,7 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,6 @@ from mndp_kit.solver.runtime.interrupts import prompt_interrupts
 from mndp_kit.solver.traffic.assignment import cancel_check
 from mndp_kit.solver.traffic.models import traffic_model
 from mndp_kit.solver.traffic.protocol import State, TrafficModel
-from mndp_kit.solver.traffic.wardrop.model import Wardrop
 from mndp_kit.town.ideas.candidates import with_idea
 from mndp_kit.town.ideas.existing import closures, widenings
 from mndp_kit.town.ideas.idea import KINDS, Idea, Traffic
@@ -161,7 +161,8 @@ def _ranked(
             trial = with_idea(problem, *_named(problem, [row]))
             built = trial.roads((*design.u, 1), design.y)
             # Only routes over the roads alone still fit a network that has more links.
-            fits = idea.kind != "new" or not (problem.elasticity or problem.dispersion)
+            has_more = problem.elasticity or problem.dispersion or problem.network.turns
+            fits = idea.kind != "new" or not has_more
             warm = today.warm if fits else None
             after = _equilibrium(traffic_model(trial, check), built, warm, _GAPS[is_large])
             if after is None:  # The closure leaves trips without a route.
@@ -208,7 +209,7 @@ def _optimal_flows(traffic: Traffic, warm: Any, check: Callable[[], None]) -> Fl
         delay_at_capacity=marginal,
         toll=np.zeros(len(marginal)),
     )
-    model = Wardrop(traffic.problem.with_fixed_trips(), check)
+    model = traffic_model(replace(traffic.problem.with_fixed_trips(), dispersion=None), check)
     optimum = _equilibrium(model, roads, warm, _SCREENING_GAP)
     return model.flows(optimum) if optimum else traffic.flows
 

@@ -26,7 +26,7 @@ _ENDINGS = {
 
 def suits_scip(problem: Instance) -> bool:
     """Whether the problem is tiny and plain, and a SCIP that we can use is installed."""
-    if not problem.is_plain or size_of(problem) > _MOST_FLOWS:
+    if not problem.is_plain or size_of(problem.split) > _MOST_FLOWS:
         return False
     try:
         pyscipopt = importlib.import_module("pyscipopt")
@@ -44,7 +44,7 @@ def suits_scip(problem: Instance) -> bool:
 def finish_with_scip(run: Run[Any], tree: Tree, widening: WideningSearch, gap: float) -> str:
     """Raise the tree's bound to within `gap`, and return the status."""
     aim = _AIM * gap
-    statement = state(run.space.problem, run.objective)
+    statement = state(run.space.problem.split, run.objective)
     job = {"statement": statement, "cutoff": run.objective * (1 - aim), "gap": aim}
     with scip_reports(job, run.control.check) as reports:
         for report in reports:

@@ -9,7 +9,8 @@ from scipy.sparse.linalg import splu
 
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.instance import Instance
-from mndp_kit.solver.model.network import Floats, Ints, Network
+from mndp_kit.solver.model.junctions import turn_links
+from mndp_kit.solver.model.network import Bools, Floats, Ints, Network
 from mndp_kit.solver.runtime.compiling import announced
 from mndp_kit.solver.traffic.logit import kernel
 from mndp_kit.solver.traffic.logit.kernel import Pattern
@@ -25,6 +26,7 @@ class RouteChoice:
 
     def __init__(self, problem: Instance) -> None:
         assert problem.dispersion is not None
+        assert not problem.network.turns, "give problem.split, which has its turns as links"
         problem.require_trips()
         compile_logit()
         self.dispersion, self._name = problem.dispersion, problem.name
@@ -137,6 +139,18 @@ class Loading:
         return sums
 
 
+def usable_towards(network: Network, destinations: Ints) -> Bools:
+    """For each link and destination, say whether a trip to that destination may take the link."""
+    enters = network.through[network.head, None] | (network.head[:, None] == destinations)
+    # A trip ends when it first reaches its destination. If that junction is split for its turns,
+    # the trip reaches it at an arrival node, and may go on from there only to the junction itself.
+    ends_trip = turn_links(network) & ~network.through[network.head]
+    junction = np.arange(len(network.nodes))
+    junction[network.tail[ends_trip]] = network.head[ends_trip]
+    usable: Bools = enters & ((junction[network.tail, None] != destinations) | ends_trip[:, None])
+    return usable
+
+
 def _pattern(network: Network, destinations: Ints) -> tuple[Ints, Pattern]:
     """Each node's place in an order of elimination that keeps the factors sparse, and those."""
     count = len(network.nodes)
@@ -153,8 +167,7 @@ def _pattern(network: Network, destinations: Ints) -> tuple[Ints, Pattern]:
     )
     keys = np.repeat(np.arange(count), np.diff(row_start)) * count + column
     tail, head = place[network.tail], place[network.head]
-    enters = network.through[network.head, None] | (network.head[:, None] == destinations)
-    usable = enters & (network.tail[:, None] != destinations)
+    usable = usable_towards(network, destinations)
     entry = np.searchsorted(keys, tail * count + head)
     diagonal = np.searchsorted(keys, np.arange(count) * (count + 1))
     return place, Pattern(tail, head, entry, usable, row_start, diagonal, column)

@@ -91,6 +91,7 @@ class Engine:
     """
 
     def __init__(self, problem: Instance, check: Callable[[], None] = lambda: None) -> None:
+        assert not problem.network.turns, "give problem.split, which has its turns as links"
         problem.require_trips()
         compile_kernel()
         self.check = check
@@ -291,6 +292,7 @@ class Engine:
 
 def baseline(problem: Instance, check: Callable[[], None] = lambda: None) -> Baseline:
     """Return what trips cost when nothing is done, for a problem without periods."""
+    problem = problem.split
     return remembered_baseline(
         problem, lambda: _solve_doing_nothing(problem.with_fixed_trips(), check)
     )
