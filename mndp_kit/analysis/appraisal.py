@@ -19,7 +19,7 @@ from mndp_kit.editing.base import BaseProblem
 from mndp_kit.solver.model.checks import number
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure
-from mndp_kit.solver.model.errors import CancelledError, InputError, listed
+from mndp_kit.solver.model.errors import CancelledError, InputError, Message, listed
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.results import Loaded, period_weights
 from mndp_kit.solver.runtime.control import Control, StopError
@@ -211,7 +211,7 @@ def _savings(
     units = problem.units
     if (after := cases.of(problem, design)).time == math.inf:
         raise problem.no_route(design.u)
-    rows, revenues = [], []
+    rows, revenues, said = [], [], []
     for part, name, without, remarks in _parts(problem, design, baseline):
         before = cases.of(other if part == "design" else problem, without)
         saving, cost = before.time - after.time, after.cost - before.cost
@@ -223,12 +223,13 @@ def _savings(
         if part == "design" and other is not problem:
             remarks.append("the baseline is a result of another problem, and keeps its own roads")
         if part == "design" and problem.estimated:
-            remarks.append("the trips are estimates")
+            remarks.append(Message("the trips are estimates", kind="estimate"))
         changed = itertools.compress(problem.candidates, np.not_equal(design.u, without.u))
         if any(project.placeholder for project in changed):
-            remarks.append("the cost comes from placeholder rates")
+            remarks.append(Message("the cost comes from placeholder rates", kind="placeholder"))
         saving = 0.0 if abs(saving) <= TIE * abs(after.time) else saving
         tolls, background = after.tolls - before.tolls, before.background - after.background
+        said.append(tuple(map(Message.of, remarks)))
         revenues.append(after.revenue - before.revenue)
         rows.append(
             {
@@ -265,6 +266,7 @@ def _savings(
     columns |= dict.fromkeys(table.filter(like="vehicle_km").columns, f"{units.flow} × km")
     meanings = _meanings(table, problem)
     table = labelled(table, problem, columns, " ".join([*meanings, _PARTS]))
+    table.attrs["remarks"] = tuple(said)  # by row: what the column `remark` joins
     if applies["toll_revenue"]:
         table.attrs["revenues"] = tuple(revenues)
     if meanings:
@@ -320,9 +322,10 @@ def in_money(savings: pd.DataFrame, terms: Terms) -> pd.DataFrame:
     )
     units = savings.attrs["units"] | worth.attrs["units"]
     units["value_of_time"] = value_of_time_unit(terms.units)
+    table.attrs = savings.attrs | {"units": units}
     losing = table.index[(table["npv"] < 0) & (table["cost"] > 0)]
     for row in losing:
-        _remark(table, row, f"does not pay: {_returns(table['benefit_cost_ratio'][row])}")
+        _remark(table, row, f"does not pay: {_returns(table['benefit_cost_ratio'][row])}", "loss")
     warning = ""
     if len(losing) and table["npv"][0] >= 0:
         worst = table["npv"][losing].idxmin()
@@ -337,8 +340,7 @@ def in_money(savings: pd.DataFrame, terms: Terms) -> pd.DataFrame:
             f"pays as a whole, but not in every part: see {listed(list(table['name'][losing]), 3)}",
         )
     caveats, meanings = (savings.attrs.get(key, ()) for key in ("caveats", "meanings"))
-    note = " ".join([*caveats, f"{warning}{terms}", *meanings, _PARTS])
-    table.attrs = savings.attrs | {"units": units, "note": note}
+    table.attrs["note"] = " ".join([*caveats, f"{warning}{terms}", *meanings, _PARTS])
     return table
 
 
@@ -361,5 +363,7 @@ def _returns(ratio: float) -> str:
     )
 
 
-def _remark(table: pd.DataFrame, row: int, text: str) -> None:
-    table.loc[row, "remark"] = "; ".join(filter(None, [table["remark"][row], text]))
+def _remark(table: pd.DataFrame, row: int, text: str, kind: str = "note") -> None:
+    said = list(table.attrs["remarks"])
+    said[row] += (Message(text, kind=kind),)
+    table.loc[row, "remark"], table.attrs["remarks"] = "; ".join(said[row]), tuple(said)

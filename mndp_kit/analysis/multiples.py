@@ -6,7 +6,7 @@ language. So a unit counts as plain only if all its words are known to be.
 
 import re
 
-from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.errors import python_error
 
 _CURRENCIES = """
     aed ars aud bdt bgn brl cad chf clp cny cop czk dkk egp etb eur gbp ghs hkd huf idr ils inr irr
@@ -58,10 +58,11 @@ def multiple(unit: str, kind: str) -> tuple[float, str]:
         if scale == 1 or _is_plain(match[2], kind) or (is_noun and not _prefixed(match[2], kind)):
             return scale, match[2]
     example = "thousand vehicles" if kind == "flow" else "million euros"
-    raise InputError(
-        f"The unit of {kind} is {unit!r}, and an appraisal must know how many that is. Name it "
-        f"like {example!r}, or {'plain ' + unit!r} if it is no multiple: load the problem with "
-        f"units={{{kind!r}: ...}}, or --units."
+    remedy = f"Name it like {example!r}, or {'plain ' + unit!r} if it is no multiple"
+    raise python_error(
+        f"The unit of {kind} is {unit!r}, and an appraisal must know how many that is.",
+        f"{remedy}: load the problem with units={{{kind!r}: ...}}, or --units.",
+        f"{remedy}: read the files with units={{{kind!r}: ...}}.",
     )
 
 

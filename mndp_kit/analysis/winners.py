@@ -21,7 +21,7 @@ from mndp_kit.editing.tables import trips
 from mndp_kit.solver.model.checks import one_of
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure
-from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.errors import InputError, listed, python_error
 from mndp_kit.solver.model.network import Ints
 from mndp_kit.solver.model.results import Loaded
 from mndp_kit.solver.traffic.wardrop.engine import baseline
@@ -181,10 +181,11 @@ def matched_pairs(one: BaseProblem, other: BaseProblem) -> list[Ints]:
         if this.elasticity != that.elasticity or (
             this.elasticity and not _start_alike(this, that, order)
         ):
-            raise InputError(
+            raise python_error(
                 "Trips answer to how their cost differs from doing nothing, and the two sides "
-                "differ in that, or in their elasticity. Offer the change as a project of one "
-                "problem, as with_upgrade does, and compare two of its designs."
+                "differ in that, or in their elasticity.",
+                "Offer the change as a project of one problem, as with_upgrade does, and compare "
+                "two of its designs.",
             )
     return orders
 

@@ -1,8 +1,6 @@
 """The flags that name and read a problem, and the commands `show` and `template`."""
 
 import argparse
-import ast
-import re
 import shlex
 import sys
 from dataclasses import replace
@@ -14,6 +12,7 @@ from mndp_kit.cli.estimating import ZONES_HELP, estimate_flags, estimate_options
 from mndp_kit.cli.output import print_json, print_table
 from mndp_kit.cli.traffic import periods_to_read, traffic_flags, with_traffic_flags
 from mndp_kit.io.read.options import FILLABLE, OPTIONS
+from mndp_kit.io.read.report import respelled
 from mndp_kit.io.read.settings import TABLES
 from mndp_kit.io.read.sources import BUNDLED
 from mndp_kit.loading import load_quietly
@@ -28,10 +27,6 @@ _KINDS: dict[str, dict[str, Any]] = {
     "pairs": {"action": "extend", "nargs": "+", "metavar": "KEY=VALUE"},
 }
 _ANY_PAIRS: dict[str, Any] = _KINDS["pairs"] | {"nargs": "*"}
-_KEYWORD = re.compile(
-    rf"(?<= )({'|'.join([*(option.name for option in OPTIONS), *_TABLES])})="
-    r"(\{(?:[^{}]|\{[^{}]*\})*\}|\([^()]*\)|'[^']*'|True|False|\d+(?:\.\d+)?|(?=[ ,]|\.(?!\.)))"
-)
 
 
 def register(commands: Commands) -> None:
@@ -79,30 +74,24 @@ def load_problem(args: argparse.Namespace) -> mk.Problem:
     try:
         problem = load_quietly(args.problem, **options | estimate_options(args))
     except mk.InputError as error:
-        raise mk.InputError(_with_flags(str(error))) from None
-    problem = replace(problem, warnings=tuple(map(_with_flags, problem.warnings)))
-    for warning in problem.warnings if args.run is not _show else ():
-        print(f"warning: {warning}", file=sys.stderr)
+        raise mk.InputError(respelled(str(error), _with_flag)) from None
+    warnings = tuple(respelled(warning, _with_flag) for warning in problem.warnings)
+    if args.run is _show:  # It lists them itself. Other commands may save the problem's own.
+        problem = replace(problem, warnings=warnings)
+    else:
+        for warning in warnings:
+            print(f"warning: {warning}", file=sys.stderr)
     return with_traffic_flags(problem, args)
 
 
-def _with_flags(message: str) -> str:
-    """Add the flag to each keyword that a message names: `b=0.15` is `--b 0.15` here."""
-
-    def both(match: re.Match[str]) -> str:
-        name, flag = match[1], match[1].replace("_", "-")
-        if match[2].startswith("("):
-            return f"{match[0]} [--{flag} {match[2][1:-1].replace(',', '')}]"
-        try:
-            value = ast.literal_eval(match[2])
-        except (ValueError, SyntaxError):
-            return f"{name}= [--{flag}]" if not match[2] else match[0]
-        if isinstance(value, bool):  # A bare --periods means True, as a switch does.
-            return f"{match[0]} [--{'' if value else 'no-'}{flag}]"
-        words = _pairs(value) if isinstance(value, dict) else [str(value)]
-        return f"{match[0]} [--{flag} {shlex.join(words)}]"
-
-    return _KEYWORD.sub(both, message)
+def _with_flag(name: str, value: Any, keyword: str) -> str:
+    """Add the flag to a keyword that a message names: `b=0.15` is `--b 0.15` here."""
+    flag = name.replace("_", "-")
+    if value is ... or isinstance(value, bool):  # A bare --periods means True, as a switch does.
+        return f"{keyword} [--{'' if value else 'no-'}{flag}]"
+    values = value if isinstance(value, tuple) else [value]
+    words = _pairs(value) if isinstance(value, dict) else map(str, values)
+    return f"{keyword} [--{flag} {shlex.join(words)}]"
 
 
 def _pairs(values: dict[str, Any]) -> list[str]:

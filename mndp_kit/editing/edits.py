@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mndp_kit.solver.model.checks import Label, label, number, sequence
-from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.errors import InputError, listed, python_error
 from mndp_kit.solver.model.graph import unroutable_pairs
 from mndp_kit.solver.model.instance import AnyProblem
 from mndp_kit.solver.model.network import Bools, Demand, Floats, Ints, Network, Turn, describe_pairs
@@ -188,13 +188,15 @@ def new_values(count: int, **given: Any) -> dict[str, Floats]:
     }
 
 
-def routable(problem: AnyProblem, remedy: str) -> AnyProblem:
+def routable(problem: AnyProblem, remedy: str, plain_remedy: str = "") -> AnyProblem:
     """Return an edited problem, unless the edit has left some trips without a route."""
     network, demand = problem.network, problem.demand
     if len(pairs := unroutable_pairs(network, demand, ~network.closed)):
-        raise InputError(
+        raise python_error(
             "These trips would have no route, whatever is built: "
-            f"{describe_pairs(network, demand, pairs)}. {remedy}"
+            f"{describe_pairs(network, demand, pairs)}.",
+            remedy,
+            plain_remedy or remedy,
         )
     return problem
 

@@ -13,7 +13,7 @@ from mndp_kit.editing.edits import Links, PerLink
 from mndp_kit.editing.plane import plane_of
 from mndp_kit.editing.tables import Tables
 from mndp_kit.solver.model.checks import Label, label, number, one_of, sequence
-from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.errors import InputError, listed, python_error
 from mndp_kit.solver.model.projects import (
     DECISIONS,
     Change,
@@ -287,7 +287,8 @@ class ProjectMethods(Tables):
                 rule for rule in self.project_rules if name not in (rule.project, rule.other)
             ),
         )
-        return edits.routable(problem, f"Keep {name}, or first remove them with with_trips.")
+        remedy = f"Keep {name}, or first remove them with with_trips."
+        return edits.routable(problem, remedy, f"Keep {name}.")
 
     def with_rules(
         self,
@@ -394,9 +395,10 @@ def offered(
     name = project_name(name)
     if not extend:
         if any(project.name == name for project in projects):
-            raise InputError(
-                f"There is already a project named {name!r}; choose another name, or give "
-                "extend=True to add to it."
+            raise python_error(
+                f"There is already a project named {name!r};",
+                "choose another name, or give extend=True to add to it.",
+                "choose another name.",
             )
         projects = (*projects, Project(name, 0.0))
     place = find_project(projects, name)

@@ -16,7 +16,7 @@ from mndp_kit.io.read.files import File
 from mndp_kit.io.read.settings import FORMAT, check_format, settings_of, tables_of
 from mndp_kit.solver.model.checks import number, one_of, plain_text
 from mndp_kit.solver.model.design import Design
-from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.errors import InputError, Message
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.model.results import STATUSES, PeriodTraffic, Result
@@ -105,7 +105,7 @@ def intact(source: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        raise InputError(Message.of(error).at(source)) from None
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise InputError(f"{source} is damaged ({error!r}); save it again.") from None
 

@@ -41,8 +41,9 @@ def read_problem(source: Any, **arguments: Any) -> BaseProblem:
     """Read a problem as its files have it. `mndp_kit.load` documents the arguments."""
     options = checked_options(arguments)
     given = {role: arguments[role] for role in settings.TABLES if arguments.get(role) is not None}
+    reading = Reading(options)
     try:
-        problem = _read(source, given, arguments.get("backdrop"), Reading(options))
+        problem = _read(source, given, arguments.get("backdrop"), reading)
     except InputError as error:
         error.args = (on_one_screen(str(error)),)
         raise
@@ -52,8 +53,8 @@ def read_problem(source: Any, **arguments: Any) -> BaseProblem:
             "that are not needed, merge small zones, or cut out the study area."
         ) from None
     if isinstance(source, str) and source in BUNDLED and not given and options == Options():
-        problem = replace(problem, warnings=())  # One is meant to be as jammed as it looks.
-    for warning in problem.warnings:
+        return replace(problem, warnings=())  # One is meant to be as jammed as it looks.
+    for warning in reading.report.warnings:  # Those that were saved have been given before.
         warn(warning)
     return problem
 
@@ -65,10 +66,11 @@ def _read(source: Any, given: dict[str, Any], backdrop: Any, reading: Reading) -
     try:
         return _assemble(found, reading, given)
     except TwoWayError:
-        reading = Reading(replace(reading.options, two_way=True))
+        reading.start(replace(reading.options, two_way=True))
     reading.report.warn(
         "The lines do not say which way they run, and as one-way roads they leave most trips with "
-        "no route, so they were read as two-way. If that is wrong, give two_way=False."
+        "no route, so they were read as two-way.",
+        "If that is wrong, give two_way=False.",
     )
     return _read(source, given, backdrop, reading)
 

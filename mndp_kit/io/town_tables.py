@@ -1,4 +1,4 @@
-"""The parts of a `Town` as tables, which every stored form holds beside the links and trips.
+"""The parts of a `Town`, and the warnings, as tables that every stored form holds.
 
 A part that is a tuple of flat records needs only a line in `_RECORDS`. Any other gets a
 `StoredPart` with its own two functions.
@@ -6,7 +6,7 @@ A part that is a tuple of flat records needs only a line in `_RECORDS`. Any othe
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, get_type_hints
 
@@ -20,12 +20,14 @@ from mndp_kit.io.read.tables.table import CellError, Table
 from mndp_kit.io.read.tables.text import unguarded
 from mndp_kit.solver.model import town
 from mndp_kit.solver.model.checks import LARGEST, Label
+from mndp_kit.solver.model.errors import Message
 from mndp_kit.solver.model.network import Floats, Network
 from mndp_kit.solver.model.town import GEOMETRIES, SHAPE_KINDS, Shape
 
 _POINTS_IN_A_CELL = 500  # A workbook's cell holds 32,767 characters.
 _ACTIVITY = ("x", "y", "homes", "jobs")
 _BACKDROP = ("shape", "part", "kind", "geometry", "name", "points")
+_WARNING = ("kind", "source", "finding", "remedy", "plain_remedy")
 _RECORDS: dict[str, Any] = {
     "exits": town.Exit,
     "zones": town.Zone,
@@ -37,7 +39,7 @@ _RECORDS: dict[str, Any] = {
 
 
 class StoredPart(NamedTuple):
-    field: str  # of `Town`
+    field: str  # of `Town`, but for the warnings, which are the problem's
     columns: tuple[str, ...]
     rows: Callable[[Any], Any]
     read: Callable[[Table], Any]
@@ -103,6 +105,29 @@ def _backdrop(table: Table) -> tuple[Shape, ...]:
     return tuple(shapes)
 
 
+def _one_line(text: str) -> str:
+    """What any cell can hold. A warning may quote a damaged file, and must not prevent a save."""
+    return "".join(filter(str.isprintable, " ".join(text.split())))[:30_000]
+
+
+def _warning_rows(warnings: Sequence[str]) -> list[list[str]]:
+    return [[_one_line(getattr(Message.of(each), part)) for part in _WARNING] for each in warnings]
+
+
+def _warnings(table: Table) -> tuple[Message, ...]:
+    rows = zip(*map(table.texts, _WARNING), strict=True)
+    return tuple(Message(**dict(zip(_WARNING, row, strict=True))) for row in rows)
+
+
+def all_warnings(saved: Sequence[Message], fresh: Sequence[Message]) -> tuple[Message, ...]:
+    """The warnings that were saved, and then those of this reading that say something new.
+
+    A finding about the numbers comes up again in the saved copy, under the name of another file.
+    """
+    known = {warning.finding for warning in saved}
+    return (*saved, *(warning for warning in fresh if _one_line(warning.finding) not in known))
+
+
 STORED_PARTS = (
     *(
         StoredPart(field, record._fields, list, partial(_records, record))
@@ -110,23 +135,22 @@ STORED_PARTS = (
     ),
     StoredPart("activity", _ACTIVITY, np.ndarray.tolist, _activity),
     StoredPart("backdrop", _BACKDROP, _backdrop_rows, _backdrop),
+    StoredPart("warnings", _WARNING, _warning_rows, _warnings),
 )
 TOWN_ROLES = tuple(part.role for part in STORED_PARTS)
 
 
 def town_tables(problem: BaseProblem) -> dict[str, pd.DataFrame]:
     """By role, the empty ones too."""
-    parts = problem.town
+    parts = vars(problem.town) | {"warnings": problem.warnings}
     return {
-        part.role: pd.DataFrame(
-            part.rows(getattr(parts, part.field)), columns=[*part.columns], dtype=object
-        )
+        part.role: pd.DataFrame(part.rows(parts[part.field]), columns=[*part.columns], dtype=object)
         for part in STORED_PARTS
     }
 
 
 def town_parts(tables: Mapping[str, Table], network: Network) -> dict[str, Any]:
-    """The arguments of `Town` that these tables give."""
+    """The arguments of `Town` that these tables give, and any `warnings`."""
     for role in ("saved_zones", "saved_zone_ids"):
         if zones := tables.get(role):
             lost = [node not in network.node_position for node in zones.labels("node")]

@@ -13,7 +13,7 @@ from mndp_kit.editing.assumptions import ASSUMPTIONS, checked_assumptions, noted
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.editing.edits import with_town
 from mndp_kit.editing.plane import plane_of
-from mndp_kit.solver.model.errors import InputError, listed, warn
+from mndp_kit.solver.model.errors import InputError, listed, python_error, warn
 from mndp_kit.solver.model.graph import RoadGraph
 from mndp_kit.solver.model.network import Bools, Demand, Floats, Ints
 from mndp_kit.solver.model.periods import with_own_tables
@@ -33,9 +33,9 @@ def with_assumptions(problem: BaseProblem, changes: Mapping[str, Any]) -> BasePr
     changes = checked_assumptions(changes)
     town = problem.town
     if problem.has_trips and not town.has_gravity_trips:
-        raise InputError(
-            f"{problem.name} has trips of its own, which rest on no assumptions. To replace them "
-            "with an estimate, call with_zones and with_gravity_trips."
+        raise python_error(
+            f"{problem.name} has trips of its own, which rest on no assumptions.",
+            "To replace them with an estimate, call with_zones and with_gravity_trips.",
         )
     given, current = _given(problem), {note.name: note.value for note in town.assumptions}
     if changes.keys() & {"population", "trip_rate"}:
@@ -82,9 +82,11 @@ def _estimated(problem: BaseProblem, given: dict[str, float]) -> BaseProblem:
     problem = _with_added_time(problem, 0.0)
     network, town = problem.network, problem.town
     if not given.keys() & {"population", "total"}:
-        raise InputError(
-            "Nothing says how many trips there are. Give the population=, a column 'population' in "
-            "the table of zones, or the total= of trips."
+        raise python_error(
+            "Nothing says how many trips there are.",
+            "Give the population=, a column 'population' in the table of zones, or the total= of "
+            "trips.",
+            "Give the population.",
         )
     value: dict[str, Any] = {name: each.default for name, each in ASSUMPTIONS.items()} | given
     nodes = np.array([network.node_position[zone.node] for zone in town.zones])

@@ -21,7 +21,7 @@ from mndp_kit.editing.edits import with_town
 from mndp_kit.editing.plane import plane_of
 from mndp_kit.extras import require
 from mndp_kit.solver.model.checks import Label, number, whole_number
-from mndp_kit.solver.model.errors import InputError, listed, warn
+from mndp_kit.solver.model.errors import InputError, listed, python_error, warn
 from mndp_kit.solver.model.network import Demand, Floats, Ints
 from mndp_kit.solver.model.town import Exit, SetTrips, Zone
 from mndp_kit.town.gateways import grouped_exits
@@ -89,9 +89,11 @@ def _without_zones(problem: BaseProblem) -> BaseProblem:
     made = np.intersect1d(zones, np.append(network.tail[ours], network.head[ours]))
     for name, _, trips in problem.given_periods:
         if isinstance(trips, Demand) and np.isin([trips.origin, trips.destination], made).any():
-            raise InputError(
+            raise python_error(
                 f"The period {name!r} has a table of trips between these zones, so they cannot be "
-                "replaced; first remove the periods with with_periods()."
+                "replaced;",
+                "first remove the periods with with_periods().",
+                "first remove the periods.",
             )
     touching = np.isin(network.tail, made) | np.isin(network.head, made)
     for place, project in enumerate(problem.candidates):

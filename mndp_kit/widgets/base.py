@@ -230,7 +230,7 @@ class BaseWidget(w.VBox):
 
     def _explained(self, error: Exception) -> str:
         if isinstance(error, InputError | ConvergenceError | CancelledError):
-            return without_python(str(error))
+            return without_python(error)
         logging.getLogger("mndp_kit").error("A widget failed", exc_info=error)
         return f"Something went wrong inside mndp-kit ({error}). Undo goes back; the log says more."
 

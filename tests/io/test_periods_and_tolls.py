@@ -36,7 +36,7 @@ def test_every_model_survives_exactly(tmp_path, form):
     for problem in (everything(), logit, mk.load("braess")):  # Nothing of the one before may stay.
         mk.save(problem, tmp_path / form)
         again = mk.load(tmp_path / form)
-        assert again == problem and again.warnings == ()
+        assert again == problem and again.warnings == problem.warnings
         assert mk.load(mk.to_networkx(problem)) == problem
 
 

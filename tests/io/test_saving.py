@@ -124,11 +124,11 @@ def test_files_of_format_1_still_open():
 
 def test_newer_format_gets_a_clear_message(tmp_path, braess):
     mk.save(braess, tmp_path / "p")
-    (tmp_path / "p/problem.toml").write_text("format = 4\nnew = 1")
+    (tmp_path / "p/problem.toml").write_text("format = 5\nnew = 1")
     (tmp_path / "p/links.csv").write_text("something else")
-    (tmp_path / "r.json").write_text('{"format": 4}')
+    (tmp_path / "r.json").write_text('{"format": 5}')
     for read, path in [(mk.load, "p"), (mk.load_result, "r.json"), (mk.Explorer, "r.json")]:
-        with pytest.raises(mk.InputError, match="format 4.*Upgrade"):
+        with pytest.raises(mk.InputError, match="format 5.*Upgrade"):
             read(tmp_path / path)
 
 

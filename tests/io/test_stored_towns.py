@@ -32,7 +32,7 @@ def test_a_town_survives_exactly(tmp_path, town, form):
     for problem in (town, load({"a.osm": village()}), mk.load("braess")):
         mk.save(problem, tmp_path / form)  # Nothing of the one before may stay.
         again = mk.load(tmp_path / form)
-        assert again == problem and again.warnings == ()
+        assert again == problem and again.warnings == problem.warnings
     assert mk.load(mk.to_networkx(town)) == town
 
 

@@ -60,12 +60,23 @@ def test_messages_name_controls_and_no_calls(braess, tmp_path):
     def message(action, *arguments, **keywords):
         with pytest.raises(mk.InputError) as error:
             action(*arguments, **keywords)
-        return without_python(str(error.value))
+        return without_python(error.value)
 
     twice = message(braess.with_closure, "Shortcut", [1])
     assert twice.endswith("named 'Shortcut'; choose another name.")
     links = b"from,to,free_flow_time,capacity,alpha,beta\n1,2,1,1,0.15,4\n"
     asked = message(mk.load, {"links.csv": links})
     assert "give “Column names” as alpha=b, beta=power." in asked and "{" not in asked
-    advice = "These trips have no route. Keep Ferry, or first remove them with with_trips."
-    assert without_python(advice) == "These trips have no route. Keep Ferry."
+    ferry = braess.with_project(
+        "Ferry", [("Home", 9)], cost=1, free_flow_time=1, capacity=1, nodes={9: (0, 0)}
+    )
+    assert message(ferry.with_trips("Home", 9, 5).without_project, "Ferry").endswith(
+        ". Keep Ferry."
+    )
+
+
+def test_a_name_that_looks_like_python_is_left_alone(braess):
+    name = "Go; with_trips. See `mk.load`"
+    with pytest.raises(mk.InputError) as error:
+        braess.with_closure(name, [1]).with_closure(name, [2])
+    assert repr(name) in without_python(error.value)

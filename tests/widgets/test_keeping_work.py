@@ -82,7 +82,7 @@ def test_the_app_takes_up_where_it_was_left(tmp_path):
     app._toolbar.problem.value = "braess"
     app._toolbar.demand.value = 1.5
     left = leave(app)
-    assert json.loads((tmp_path / "session.json").read_text())["format"] == 3
+    assert json.loads((tmp_path / "session.json").read_text())["format"] == 4
 
     app = visit(tmp_path)
     assert app._store.scenario == left and "is back" in app._browser.notice
@@ -93,6 +93,22 @@ def test_the_app_takes_up_where_it_was_left(tmp_path):
     assert upgraded(app.problem) == [("B", "C"), ("B", "D")] and app.problem.budget.total == 7
     page(app, "Files").afresh.click()
     assert leave(app).problem.project_names == () == leave(visit(tmp_path)).named
+
+
+def test_a_session_of_format_3_keeps_its_work_and_its_warnings(tmp_path):
+    app = visit(tmp_path)
+    app._toolbar.demand.value = 1.5
+    left = leave(app)
+    session = json.loads((tmp_path / "session.json").read_text())
+    (work,) = session["works"]
+    stored = (tmp_path / work["problem"]).read_text().replace('"format": 4', '"format": 3')
+    (tmp_path / "problem-old.json").write_text(stored)
+    for is_first, warnings in [(True, left.base.warnings), (False, ("a.csv: odd.",))]:
+        work |= {"problem": "problem-old.json", "warnings": ["a.csv: odd."], "is_first": is_first}
+        (tmp_path / "session.json").write_text(json.dumps(session | {"format": 3}))
+        works, notice = Session(tmp_path, Scenario.of(left.base)).restore()
+        assert works[-1].latest == left and "is back" in notice
+        assert works[-1].latest.base.warnings == warnings
 
 
 def test_an_upload_keeps_its_warnings_when_the_app_comes_back(tmp_path):

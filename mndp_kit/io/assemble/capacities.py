@@ -26,8 +26,8 @@ def capacities(draft: Draft) -> tuple[Floats, Bools]:
     if (shut := zero & ~closed).any():
         places = [*links.places("vdf_cap", shut & whole), *links.places("capacity", shut & ~whole)]
         links.warn(
-            f"a capacity of 0 closes {counted(shut.sum(), 'link')} ({listed(places, 200)}). If it "
-            "stands for no limit, write a large number."
+            f"a capacity of 0 closes {counted(shut.sum(), 'link')} ({listed(places, 200)}).",
+            "If it stands for no limit, write a large number.",
         )
     capacity = links.numbers("vdf_cap", strict=True, only=whole & ~zero)
     capacity[zero] = 1.0  # A closed link still needs one.
@@ -57,7 +57,8 @@ def capacities(draft: Draft) -> tuple[Floats, Bools]:
         links.used.add("lanes")
         links.warn(
             f"the column {links.headers.get('lanes', 'lanes')!r} was not used, so capacity counts "
-            "all lanes. If it is per lane, give capacity_per_lane=True."
+            "all lanes.",
+            "If it is per lane, give capacity_per_lane=True.",
         )
     _doubt_lanes(draft, capacity, needed, bool(per_lane))
     return capacity, closed | zero
@@ -73,9 +74,9 @@ def _counts_all_lanes(draft: Draft, needed: Bools) -> bool:
     if not impossible.any() or (capacity > _MOST_PER_LANE * lanes)[impossible].mean() > 0.05:
         return False
     links.warn(
-        f"capacity was read as counting all lanes, since no lane carries "
-        f"{capacity[impossible].max():,.0f} vehicles an hour. If it is per lane, give "
-        "capacity_per_lane=True."
+        "capacity was read as counting all lanes, since no lane carries "
+        f"{capacity[impossible].max():,.0f} vehicles an hour.",
+        "If it is per lane, give capacity_per_lane=True.",
     )
     return True
 
@@ -95,7 +96,8 @@ def _doubt_lanes(draft: Draft, capacity: Floats, judged: Bools, per_lane: bool) 
     ):
         cause = "If capacity already counts all lanes, give capacity_per_lane=False. If it"
         links.report.doubt(
-            f"{links.source}: up to {each[impossible].max():,.0f} vehicles per lane is more than a "
-            f"lane carries in an hour ({links.where(impossible, 5)}). "
-            f"{cause if per_lane else 'If capacity'} is for a longer period, so must the trips be."
+            f"up to {each[impossible].max():,.0f} vehicles per lane is more than a lane carries "
+            f"in an hour ({links.where(impossible, 5)}). {cause if per_lane else 'If capacity'} "
+            "is for a longer period, so must the trips be.",
+            source=links.source,
         )

@@ -111,7 +111,7 @@ class Trips:
                     "both ways, give two_way=True."
                 )
                 if self.drop:
-                    table.report.doubt(f"{self.draft.links.source}: {cause}")
+                    table.report.doubt(f"{cause}", source=self.draft.links.source)
                 else:
                     table.report.fault(self.draft.links.source, cause, is_cause=True)
                     if "from" not in self.draft.links and 2 * len(stranded) > len(demand.trips):

@@ -87,8 +87,8 @@ def _part_repeated_ids(draft: Draft, ids: list[Any]) -> None:
     if repeats:
         links.warn(
             f"{counted(len(repeats), 'row')} with the id of an earlier one got a new id, such as "
-            f"{ids[repeats[0]]!r} ({links.where(repeats, 5)}). If they are copies, and not pieces "
-            "of one road, remove them."
+            f"{ids[repeats[0]]!r} ({links.where(repeats, 5)}).",
+            "If they are copies, and not pieces of one road, remove them.",
         )
 
 
@@ -121,8 +121,8 @@ def _senses(draft: Draft) -> Floats:
         if two_way is None and "from" not in links:
             which = "" if np.isnan(sense).all() else " that does not say which way it runs"
             links.warn(
-                f"each line{which} was read as one-way, in the direction it is drawn. For "
-                "roads that run both ways, give two_way=True, or add the column 'directed'."
+                f"each line{which} was read as one-way, in the direction it is drawn.",
+                "For roads that run both ways, give two_way=True, or add the column 'directed'.",
             )
         settle(_BOTH if two_way else _FORWARDS)
     return sense

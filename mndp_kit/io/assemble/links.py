@@ -81,9 +81,10 @@ def _refuse_other_functions(draft: Draft) -> None:
     links.fault("delay_function", others & known & given, remedy)
     if (unsure := others & ~(known & given)).any():
         links.report.doubt(
-            f"{links.source}: the column {links.headers['delay_function']!r} names delay functions "
-            f"({listed(links.places('delay_function', unsure), 3)}), but all links got BPR's. "
-            "Check that b and power describe them."
+            f"the column {links.headers['delay_function']!r} names delay functions "
+            f"({listed(links.places('delay_function', unsure), 3)}), but all links got BPR's.",
+            "Check that b and power describe them.",
+            source=links.source,
         )
 
 

@@ -42,8 +42,8 @@ class Periods:
         if not self.stated:
             self.stated = dict.fromkeys(own, _Stated(1.0))
             table.warn(
-                f"each of the periods {listed(own)} got a weight of 1. For their hours, give "
-                f"periods={dict.fromkeys(own[:3], 2)}."
+                f"each of the periods {listed(own)} got a weight of 1.",
+                f"For their hours, give periods={dict.fromkeys(own[:3], 2)}.",
             )
         self._compare(draft, own, scales)
         kept = [name for name in found if name == BASE or name in self.stated]

@@ -77,8 +77,8 @@ def explain_numbers(links: Table, places: Places, zones: set[Label]) -> None:
         which = "other " * (len(numbered) < len(places.nodes))
         links.warn(
             f"with no columns from and to, the lines' {which}ends became "
-            f"{counted(len(numbered), 'node')}, numbered from {numbered[0]} in the order met. To "
-            "name them for the trips, give nodes= with ids and coordinates."
+            f"{counted(len(numbered), 'node')}, numbered from {numbered[0]} in the order met.",
+            "To name them for the trips, give nodes= with ids and coordinates.",
         )
 
 
@@ -152,8 +152,8 @@ def _nodes_at_ends(
     passed = [bool(junctions & {*line} - {line[0], line[-1]}) for line in lines]
     if any(passed):
         links.warn(
-            f"other lines end in the middle of {links.where(passed, 5)}, and do not join there. "
-            "If these are junctions, split the lines at them."
+            f"other lines end in the middle of {links.where(passed, 5)}, and do not join there.",
+            "If these are junctions, split the lines at them.",
         )
     labels = [node_of[group] for group in groups[len(known) :]]
     return labels[::2], labels[1::2]
@@ -196,8 +196,9 @@ def _bends(links: Table, lines: list[Line | None], coordinates: Floats) -> list[
         )
     if apart:
         links.report.doubt(
-            f"{links.source}, {links.where(apart, 5)}: the line does not end where the other lines "
-            "of its nodes do, and was stretched to reach them. Check its from and to."
+            f"{links.source}, {links.where(apart, 5)}: the line does not end where the other "
+            "lines of its nodes do, and was stretched to reach them.",
+            "Check its from and to.",
         )
     return bends
 

@@ -13,7 +13,7 @@ from mndp_kit.io.assemble.uses import keep_roads
 from mndp_kit.io.read.osm import CREDIT
 from mndp_kit.io.read.settings import problem_arguments
 from mndp_kit.io.read.tables.draft import Draft
-from mndp_kit.io.town_tables import town_parts
+from mndp_kit.io.town_tables import all_warnings, town_parts
 from mndp_kit.io.warnings import header_units, plausibility
 from mndp_kit.io.warnings.survey import Survey
 from mndp_kit.io.warnings.unapplied import warn_if_it_matters
@@ -84,6 +84,7 @@ def build(draft: Draft) -> BaseProblem:
         hint = ", give zones='node_id' if they are those of nodes"
     demands = {name: some.demand(position, hint) for name, some in periods.trips.items()}
     town = draft.town | town_parts(draft.others, network)
+    saved_warnings = town.pop("warnings", ())
     town["backdrop"] = (*town.get("backdrop", ()), *draft.layers)
     if draft.is_from_osm:
         draft.settings.setdefault("credit", CREDIT)
@@ -98,7 +99,8 @@ def build(draft: Draft) -> BaseProblem:
     arguments["town"] = replace(arguments["town"], **town)
     problem = BaseProblem(network, demand, tuple(offers.values()), rules, given, **arguments)
     plausibility.doubt_sizes(draft, problem)
-    return replace(problem, warnings=tuple(report.warnings)) if report.warnings else problem
+    warnings = all_warnings(saved_warnings, report.warnings)
+    return replace(problem, warnings=warnings) if warnings else problem
 
 
 def _name_what_went_unused(draft: Draft) -> None:

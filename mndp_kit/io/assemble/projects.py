@@ -99,8 +99,8 @@ class Changes:
             made[name][link] = Change(network.links[link], capacity, time, closes, toll)
         if narrowed:
             table.warn(
-                f"{table.where(narrowed)}: the upgrade lowers the link's capacity. If it should "
-                "add some, give the new total, and not the increase."
+                f"{table.where(narrowed)}: the upgrade lowers the link's capacity.",
+                "If it should add some, give the new total, and not the increase.",
             )
         for name, changes in made.items():
             projects[name] = projects[name]._replace(changes=tuple(changes.values()))

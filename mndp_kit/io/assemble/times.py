@@ -92,8 +92,8 @@ def _stated(draft: Draft, column: str, option: str, among: dict[str, float]) -> 
     configured: str | None = getattr(draft, option)
     if not given and titled and configured not in (None, titled):
         draft.links.warn(
-            f"{header!r} was read in {titled}, as its header says, and not in {configured}. If "
-            f"that is wrong, give {option}={configured!r}."
+            f"{header!r} was read in {titled}, as its header says, and not in {configured}.",
+            f"If that is wrong, give {option}={configured!r}.",
         )
     return given or titled or configured or ("km" if column == "length" and draft.is_ours else None)
 
@@ -114,23 +114,23 @@ class _Unsettled:
             in_metres = "m" in self.fitting or (not self.fitting and self.length > 15)
             if (length_unit or ("m" if in_metres else None)) == "m":
                 links.warn(
-                    f"lengths were read as metres and speeds as {speed_unit or 'km/h'}"
-                    f"{'' if speed_unit else ', as osm2gmns writes them'}. If that is wrong, give "
-                    "length_unit= and speed_unit=."
+                    "lengths were read as metres and speeds as "
+                    f"{speed_unit or 'km/h'}{'' if speed_unit else ', as osm2gmns writes them'}.",
+                    "If that is wrong, give length_unit= and speed_unit=.",
                 )
                 return 1.0, METRES_PER_HOUR[speed_unit or "km/h"]
         if speed_unit and mapped:
             links.warn(
-                f"lengths were read in {mapped}, which fits the coordinates. If that is wrong, "
-                "give length_unit=."
+                f"lengths were read in {mapped}, which fits the coordinates.",
+                "If that is wrong, give length_unit=.",
             )
             return METRES[mapped], METRES_PER_HOUR[speed_unit]
         is_short_unit = bool({"m", "ft"} & {*self.fitting}) and 60 * self.length > 20 * self.speed
         if not (length_unit or speed_unit or self.mixed or is_short_unit):
             links.warn(
                 "no config table gives long_length and speed, so free_speed was read as units of "
-                "length per hour (miles and mph, or km and km/h). If that is wrong, give "
-                "length_unit= and speed_unit=."
+                "length per hour (miles and mph, or km and km/h).",
+                "If that is wrong, give length_unit= and speed_unit=.",
             )
             return 1.0, 1.0
         self._ask(length_unit, speed_unit)
@@ -198,4 +198,4 @@ def _doubt_units(
     remedy += "." if speed_unit else f" and speed_unit={SPEED_BESIDE[unit]!r}."
     if unit == length_unit or not (fitting or len(signs) > disagrees):
         remedy = "Check the lengths, length_unit=, speed_unit= and crs=."
-    draft.links.report.doubt(f"{draft.links.source}: {', and '.join(signs)}. {remedy}")
+    draft.links.report.doubt(f"{', and '.join(signs)}.", remedy, source=draft.links.source)

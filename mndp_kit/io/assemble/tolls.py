@@ -20,8 +20,10 @@ def tolls(draft: Draft, table: Table) -> Floats:
         table.used.add("toll")
         table.warn(
             f"the column {header!r} has tolls ({table.where(tolled, 5)}), which would change the "
-            "results, but they were not applied. Drivers heed them once the problem has a value of "
-            "time: with_costs(value_of_time=...), or --value-of-time."
+            "results, but they were not applied.",
+            "Drivers heed them once the problem has a value of time: "
+            "with_costs(value_of_time=...), or --value-of-time.",
+            plain_remedy="Drivers heed them once the problem has a value of time.",
         )
         if (unread := np.isnan(amounts) & ~table.empty("toll")).any():
             table.warn(

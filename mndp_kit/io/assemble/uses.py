@@ -89,7 +89,8 @@ def _stated(draft: Draft) -> tuple[Bools, Bools]:
     if unknown:
         links.warn(
             f"the uses {listed([repr(use) for use in unknown])} are not known ones, and their "
-            "links were kept. If cars may not use them, write 'none'."
+            "links were kept.",
+            "If cars may not use them, write 'none'.",
         )
     return np.array([v is True for v in verdicts], bool), np.array(
         [v is False for v in verdicts], bool

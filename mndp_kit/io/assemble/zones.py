@@ -41,8 +41,8 @@ def name_by_zone(draft: Draft, table: Table, named: set[Label]) -> None:
         table.report.raise_faults()
     if column == "node" and table.foreign:
         table.warn(
-            "the ids of its features were taken for those of the zones. If a column has them, name "
-            f"it, as in columns={{{table.foreign[0]!r}: 'node'}}."
+            "the ids of its features were taken for those of the zones.",
+            f"If a column has them, name it, as in columns={{{table.foreign[0]!r}: 'node'}}.",
         )
     ids = table.labels(column)
     table.require_unique(column, ids)
@@ -114,17 +114,17 @@ def _named_by_zone(
         if all_zones or not all_nodes or len(at_home) < max(0.9 * len(named), 10):
             return True
         draft.trips.warn(
-            f"its ids were matched to node ids, since no node has the zone_id "
-            f"{listed(sorted(named - {*members}, key=str), 5)}. If that is wrong, give "
-            "zones='zone_id'. Traffic may pass through those nodes, unless a column 'is_centroid' "
-            "marks them."
+            "its ids were matched to node ids, since no node has the zone_id "
+            f"{listed(sorted(named - {*members}, key=str), 5)}.",
+            "If that is wrong, give zones='zone_id'. Traffic may pass through those nodes, unless "
+            "a column 'is_centroid' marks them.",
         )
         return False
     by_zone = all_zones and (not all_nodes or all(len(members[zone]) == 1 for zone in named))
     if by_zone and all_nodes and len(at_home) < len(named):
         draft.trips.warn(
-            "its ids were matched to the nodes' zone_id. If they are node ids, give "
-            "zones='node_id'."
+            "its ids were matched to the nodes' zone_id.",
+            "If they are node ids, give zones='node_id'.",
         )
     return by_zone
 
@@ -146,7 +146,8 @@ def with_centres(
     nodes.warn(
         f"zones {listed([zone for zone, _ in centres])} have several nodes; their trips start and "
         "end at whichever is quickest, so those between neighbouring zones may take almost no "
-        "time. To choose one node, mark it in a column 'is_centroid'."
+        "time.",
+        "To choose one node, mark it in a column 'is_centroid'.",
     )
     names = [f"zone {zone}" for zone, _ in centres]
     if taken := sorted({*names} & {*network.nodes}):

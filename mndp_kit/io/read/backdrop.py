@@ -100,7 +100,8 @@ def layer_shapes(kind: str, part: Part, crs: str | None, reading: Reading) -> li
         elif own and not crs:
             reading.report.warn(
                 f"{grid.source} was drawn as it is, in {own:.60}, since the roads' projection is "
-                "not known. If theirs is another, give crs=."
+                "not known.",
+                "If theirs is another, give crs=.",
             )
         names = columns["name"][rows] if "name" in columns else [None] * len(rows)
         return [

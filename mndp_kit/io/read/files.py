@@ -88,8 +88,9 @@ def folder_files(folder: Path, report: Report) -> list[File]:
         paths = {path.name: path for path in folder.iterdir() if path.is_file()} | earlier
     if earlier:
         report.warn(
-            f"{folder}: a save was cut short, so the problem from before it was read, from "
-            f"{JOURNAL}. Save to this folder again before you edit its files."
+            f"a save was cut short, so the problem from before it was read, from {JOURNAL}.",
+            "Save to this folder again before you edit its files.",
+            source=str(folder),
         )
     found = [(name, path) for name, path in sorted(paths.items()) if path is not None]
     return [File(str(folder / name), partial(_bytes, path)) for name, path in found]

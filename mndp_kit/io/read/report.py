@@ -1,30 +1,35 @@
 """Collects everything that is wrong with some input, to say it all at once."""
 
+import ast
 import difflib
+import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from mndp_kit.io.read.options import Options
+from mndp_kit.io.read.options import OPTIONS, Options
 from mndp_kit.io.read.tables.columns import normalised
-from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.errors import InputError, Message, listed
 
 MOST_PLACES = 200  # that are kept of a fault; a message shows the first few
 
 _SCREEN = 1500  # characters in a message, which leaves room for the command line's flags
 _MOST_PARAGRAPHS = 8
+_KEYWORD = re.compile(
+    rf"(?<= )({'|'.join(option.name for option in OPTIONS)}|trips|nodes|projects|changes|rules)="
+    r"(\{(?:[^{}]|\{[^{}]*\})*\}|\([^()]*\)|'[^']*'|True|False|\d+(?:\.\d+)?|(?=[ ,]|\.(?!\.)))"
+)
 
 
 class Report:
     def __init__(self) -> None:
         self._faults: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
         self._unlisted: Counter[tuple[str, str]] = Counter()
-        self.warnings: list[str] = []
-        self._doubts = 0
+        self.warnings: list[Message] = []
 
     def fault(
         self, where: str, remedy: str, *places: str, more: int = 0, is_cause: bool = False
@@ -35,14 +40,15 @@ class Report:
         self._faults[where, remedy].update(dict.fromkeys(places))
         self._unlisted[where, remedy] += more
 
-    def warn(self, message: str) -> None:
-        if message not in self.warnings:
+    def warn(self, finding: str, remedy: str = "", **parts: str) -> None:
+        """Note something once. The arguments are those of `Message`."""
+        if (message := Message(finding, remedy, **parts)) not in self.warnings:
             self.warnings.append(message)
 
-    def doubt(self, message: str) -> None:
+    def doubt(self, finding: str, remedy: str = "", **parts: str) -> None:
         """A warning that the numbers are probably wrong, which goes before the others."""
-        self.warnings.insert(self._doubts, message)
-        self._doubts += 1
+        place = sum(warning.kind == "doubt" for warning in self.warnings)
+        self.warnings.insert(place, Message(finding, remedy, kind="doubt", **parts))
 
     def raise_faults(self) -> None:
         """Say as much as fits on a screen: first fewer cases of each fault, then fewer faults."""
@@ -53,17 +59,19 @@ class Report:
         texts = (self._message(*size) for size in sizes)
         message = next((text for text in texts if len(text) <= _SCREEN), self._message(1, 1))
         # A warning, such as one about the encoding, often explains the faults.
+        plain = message
         for note in self.warnings[:_MOST_PARAGRAPHS]:
             if len(longer := f"{message}\nNote: {note}") <= _SCREEN:
-                message = longer
-        raise InputError(message)
+                message, plain = longer, f"{plain}\nNote: {note.plain}"
+        raise InputError(Message(message, plain_finding=plain))
 
     def _message(self, faults: int, cases: int) -> str:
         paragraphs = []
         for (where, remedy), places in islice(self._faults.items(), faults):
             more = max(len(places) - cases, 0) + self._unlisted[where, remedy]
-            named = _varied([*places], cases) + [f"and {more:,} more"] * bool(more)
-            paragraphs.append(f"{where}: {remedy}" + f"\n    {', '.join(named)}" * bool(named))
+            paragraphs.append(f"{where}: {remedy}")
+            if named := _varied([*places], cases) + ([f"and {more:,} more"] if more else []):
+                paragraphs.append(f"    {', '.join(named)}")
         if rest := len(self._faults) - faults:
             paragraphs.append(f"Mend these to see {counted(rest, 'further kind')} of fault.")
         return "\n".join(paragraphs)
@@ -77,6 +85,22 @@ def _varied(places: list[str], count: int) -> list[str]:
         seen[value := place.partition(": ")[2]] += 1
         ranks.append(seen[value])
     return [places[at] for at in sorted(np.argsort(ranks, kind="stable")[:count].tolist())]
+
+
+def respelled(message: str, spell: Callable[[str, Any, str], str]) -> str:
+    """Write each option of `load` that a message names as a flag or a control would have it.
+
+    Messages give options in Python's syntax, as `two_way=True`, or as `crs=` if any value will do.
+    `spell` gets the option's name, its value (`...` for any), and the text that stands for both.
+    """
+
+    def one(match: re.Match[str]) -> str:
+        try:
+            return spell(match[1], ast.literal_eval(match[2] or "..."), match[0])
+        except (ValueError, SyntaxError):  # such as bbox=(west, south, east, north)
+            return spell(match[1], ..., match[0])
+
+    return _KEYWORD.sub(one, message)
 
 
 def on_one_screen(message: str) -> str:
@@ -95,6 +119,10 @@ class Reading:
     )
 
     def __init__(self, options: Options | None = None) -> None:
+        self.start(options)
+
+    def start(self, options: Options | None) -> None:
+        """Begin to read, or begin again with other options and an empty report."""
         self.options = options or Options()
         self.report = Report()
         self.named_nodes: set[Any] = set()  # by the trips and changes, for a map to keep
@@ -122,10 +150,11 @@ class Reading:
         texts |= {("columns", k): f"columns={{{k!r}: {v!r}}}" for k, v in options.columns.items()}
         for column, by_road in options.defaults.items():
             for road in by_road:
-                texts["defaults", (column, road)] = f"the default {column} for {road!r}"
+                where = "" if road == "*" else f" for {road!r}"
+                texts["defaults", (column, road)] = f"the default {column}{where}"
         for column, by_road in options.road_types.items():
             texts |= {("road_types", (column, r)): f"the road type {r!r}" for r in by_road}
-        idle = [t.removesuffix(" for '*'") for k, t in texts.items() if k not in self._applied]
+        idle = [t for k, t in texts.items() if k not in self._applied]
         if idle:
             self.report.warn(
                 f"These options found nothing to apply to: {listed([*dict.fromkeys(idle)], 30)}."
@@ -149,7 +178,7 @@ def spelling_hint(unknown: Iterable[object], known: Iterable[object]) -> str:
         if isinstance(name, str)
         for near in difflib.get_close_matches(name.casefold(), names, 1, 0.8)
     ]
-    return f" Did you mean {listed(guesses)}?" * bool(guesses)
+    return f" Did you mean {listed(guesses)}?" if guesses else ""
 
 
 def counted(count: int, noun: str) -> str:

@@ -18,12 +18,12 @@ from mndp_kit.io.read.tables.text import unguarded
 from mndp_kit.io.town_tables import town_tables
 from mndp_kit.solver.model.checks import number, one_of, plain_text
 from mndp_kit.solver.model.design import Budget
-from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.errors import InputError, Message, listed
 from mndp_kit.solver.model.instance import checked_elasticity
 from mndp_kit.solver.model.town import Town
 from mndp_kit.solver.model.units import Units
 
-FORMAT = 3
+FORMAT = 4
 TABLES_OF_FORMAT_1 = ("links", "trips", "nodes", "projects")
 TABLES = (*TABLES_OF_FORMAT_1, "changes", "rules")
 
@@ -115,7 +115,7 @@ def load_options(source: str, settings: Settings) -> Options:
             one_of("An option under [load]", name, tuple(option.name for option in OPTIONS))
         return checked_options(given)
     except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        raise InputError(Message.of(error).at(source)) from None
 
 
 def checked_settings(source: str, settings: Mapping[str, Any]) -> Settings:
@@ -129,7 +129,7 @@ def checked_settings(source: str, settings: Mapping[str, Any]) -> Settings:
         problem_arguments(settings)
         number("trips_factor", settings.get("trips_factor", 1), strict=True)
     except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        raise InputError(Message.of(error).at(source)) from None
     return {key: crs_name(value) if key == "crs" else value for key, value in settings.items()}
 
 

@@ -30,7 +30,7 @@ from mndp_kit.io.read.tables.columns import normalised
 from mndp_kit.io.read.tables.finding import evident_role
 from mndp_kit.io.read.tables.grid import Grid, Part, ready
 from mndp_kit.io.town_tables import TOWN_ROLES
-from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.errors import InputError, listed, python_error
 from mndp_kit.solver.model.periods import BASE, period_name
 
 BUNDLED = (
@@ -340,22 +340,24 @@ class _Sorter:
     def _name_unread(self, where: str, titles: list[str]) -> None:
         titles = [title for title in titles if not _NEVER_INPUT.search(title)]
         if titles:
-            self.reading.report.warn(f"{where}: these tables were not read: {listed(titles, 30)}.")
+            self.reading.report.warn(
+                f"these tables were not read: {listed(titles, 30)}.", source=where
+            )
 
 
 def _either(first: File | Part, second: File | Part, role: str) -> InputError:
     names = (each.name if isinstance(each, File) else each.source for each in (first, second))
-    return InputError(
-        f"Both {' and '.join(names)} could be the {role}; remove one, or give each file by name: "
-        "load(links, trips=..., nodes=..., projects=...)."
-        + " If each is a period, give periods=True."
-        * (role == "trips")
-    )
+    by_name = "give each file by name: load(links, trips=..., nodes=..., projects=...)."
+    periods = " If each is a period, give periods=True." if role == "trips" else ""
+    finding = f"Both {' and '.join(names)} could be the {role};"
+    return python_error(finding, f"remove one, or {by_name}{periods}", f"remove one.{periods}")
 
 
 def _no_links(where: str, titles: list[str]) -> InputError:
-    return InputError(
-        f"{where}: no table of links among {listed(titles) or 'no files'}. Name it links.csv, "
-        "link.csv, NAME_net.tntp or, as a sheet, links; or give each file by name: "
-        "load(links, trips=...). `mndp template` writes an example."
+    remedy = "Name it links.csv, link.csv, NAME_net.tntp or, as a sheet, links"
+    return python_error(
+        f"{where}: no table of links among {listed(titles) or 'no files'}.",
+        f"{remedy}; or give each file by name: load(links, trips=...). `mndp template` writes an "
+        "example.",
+        f"{remedy}.",
     )

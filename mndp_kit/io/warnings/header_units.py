@@ -41,7 +41,8 @@ def in_the_problems_time(draft: Draft, table: Table, column: str, values: Floats
     if not usual:
         table.warn(
             f"{header!r} was taken as it stands, since the unit of the links' free-flow times is "
-            "not known. If that is another, name it, as in units={'time': 'minutes'}."
+            "not known.",
+            "If that is another, name it, as in units={'time': 'minutes'}.",
         )
     return values
 
@@ -67,8 +68,8 @@ def compare_time(draft: Draft) -> None:
         return
     if unit is None:
         draft.links.warn(
-            f"{header!r} has a unit. For labels and appraisals to use it, give "
-            f"units={{'time': {titled!r}}}."
+            f"{header!r} has a unit.",
+            f"For labels and appraisals to use it, give units={{'time': {titled!r}}}.",
         )
     elif Units(time=unit).minutes != Units(time=titled).minutes:
         _overruled(draft.links, "free_flow_time", "time", unit)
@@ -87,9 +88,10 @@ def _adopt_money(draft: Draft) -> None:
 
 def _overruled(table: Table, column: str, kind: str, unit: str) -> None:
     table.report.doubt(
-        f"{table.source}: the column {table.headers[column]!r} was read in {unit}, the problem's "
-        f"unit of {kind}, and not converted. Give all of it in one unit, and name that with "
-        f"units={{{kind!r}: ...}}."
+        f"the column {table.headers[column]!r} was read in {unit}, the problem's unit of {kind}, "
+        "and not converted.",
+        f"Give all of it in one unit, and name that with units={{{kind!r}: ...}}.",
+        source=table.source,
     )
 
 
@@ -105,10 +107,12 @@ def _compare_traffic(draft: Draft) -> None:
         own = _named(_MULTIPLES, titled) or stated
         if own != multiple or (period and _named(_PERIODS, titled) not in (None, period)):
             table.report.doubt(
-                f"{table.source}: {table.headers.get(column, column)!r} and the links' "
+                f"{table.headers.get(column, column)!r} and the links' "
                 f"{draft.links.headers.get('capacity', 'capacity')!r} seem to be in different "
-                "units, and were not converted. Give both in the same; problem.with_demand(factor) "
-                "scales the trips."
+                "units, and were not converted.",
+                "Give both in the same; problem.with_demand(factor) scales the trips.",
+                plain_remedy="Give both in the same; the slider Demand scales the trips.",
+                source=table.source,
             )
     if multiple and not stated and _named(_MULTIPLES, _bracketed(draft.trips, "trips")) == multiple:
         draft.settings["units.flow"] = f"{multiple} {draft.settings.get('units.flow', 'trips')}"

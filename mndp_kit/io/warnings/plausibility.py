@@ -36,12 +36,14 @@ def doubt_names(table_source: str, draft: Draft, names: Collection[Label], what:
             alike[name.casefold()].append(repr(name))
     if errors := [name for name in names if isinstance(name, str) and is_error_text(name)]:
         draft.reading.report.doubt(
-            f"{table_source}: the {what} {listed(errors)} look like a spreadsheet's errors."
+            f"the {what} {listed(errors)} look like a spreadsheet's errors.", source=table_source
         )
     if groups := [" and ".join(group) for group in alike.values() if len(group) > 1]:
         draft.reading.report.doubt(
-            f"{table_source}: these {what} differ only in case, and count as different ones: "
-            f"{listed(groups, separator='; ')}. If they are the same, spell them alike."
+            f"these {what} differ only in case, and count as different ones: "
+            f"{listed(groups, separator='; ')}.",
+            "If they are the same, spell them alike.",
+            source=table_source,
         )
 
 
@@ -53,8 +55,9 @@ def doubt_sizes(draft: Draft, problem: BaseProblem) -> None:
     typical = np.median(times[times > 0]) * minutes if minutes and times.any() else 0
     if was_stated and typical >= LONG_MINUTES:
         links.report.doubt(
-            f"{links.source}: the typical link takes {typical / 60:,.3g} hours. If the times are "
-            "in a smaller unit, say so, as in units={'time': 'seconds'}."
+            f"the typical link takes {typical / 60:,.3g} hours.",
+            "If the times are in a smaller unit, say so, as in units={'time': 'seconds'}.",
+            source=links.source,
         )
     if not problem.has_trips:
         return
@@ -65,10 +68,13 @@ def doubt_sizes(draft: Draft, problem: BaseProblem) -> None:
     else:
         return
     per_lane = "; if capacity is per lane, give capacity_per_lane=True"
+    per_lane = "" if draft.capacity_per_lane else per_lane
+    scale = "If it is for a day and capacity for an hour, scale it with"
     links.report.doubt(
-        f"{draft.trips.source}: as read, before any scaling, the demand is far beyond capacity, "
-        f"{sign}. If it is for a day and capacity for an hour, scale it with "
-        f"problem.with_demand(0.1){'' if draft.capacity_per_lane else per_lane}."
+        f"as read, before any scaling, the demand is far beyond capacity, {sign}.",
+        f"{scale} problem.with_demand(0.1){per_lane}.",
+        plain_remedy=f"{scale} the slider Demand{per_lane}.",
+        source=draft.trips.source,
     )
 
 
@@ -86,8 +92,8 @@ def doubt_owners(draft: Draft, network: Network) -> None:
         links = draft.links
         links.report.doubt(
             f"{links.source}, {links.where(first + is_new[first])}: no project is named, so the "
-            "link exists already, but its way back belongs to a project. If both are new, name "
-            "the project on both."
+            "link exists already, but its way back belongs to a project.",
+            "If both are new, name the project on both.",
         )
 
 
@@ -105,8 +111,9 @@ def doubt_doubles(draft: Draft, network: Network, has_two_way_rows: bool) -> Non
         links = draft.links
         links.report.doubt(
             f"{links.source}, {links.where(doubled)}: these give the same road more than once, "
-            "which multiplies its capacity. Remove the copies, or mark rows that give one "
-            "direction each with the column 'directed'."
+            "which multiplies its capacity.",
+            "Remove the copies, or mark rows that give one direction each with the column "
+            "'directed'.",
         )
 
 
@@ -134,9 +141,9 @@ def doubt_points(draft: Draft) -> None:
             and table.peek(column)[dotted[0]] < 100
         ):
             table.report.doubt(
-                f"{table.source}, column {table.headers.get(column, column)!r}: the point was read "
-                f"as a decimal mark ({table.places(column, dotted)[0]}). If it separates "
-                "thousands, give decimal=','."
+                f"{table.source}, column {table.headers.get(column, column)!r}: the point was "
+                f"read as a decimal mark ({table.places(column, dotted)[0]}).",
+                "If it separates thousands, give decimal=','.",
             )
 
 

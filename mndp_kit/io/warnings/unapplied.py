@@ -98,7 +98,7 @@ def warn_if_it_matters(draft: Draft, table: Table, header: str) -> None:
             if re.fullmatch(pattern, name) and not is_idle:
                 table.warn(
                     f"the column {header!r} seems to give {meaning}, which would change the "
-                    f"results, but it was not applied. "
-                    + remedy.format(own={header: "background"}, named=named)
+                    f"results, but it was not applied.",
+                    remedy.format(own={header: "background"}, named=named),
                 )
                 return

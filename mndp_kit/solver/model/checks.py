@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.errors import InputError, Message, listed
 
 Label = int | str
 
@@ -27,7 +27,9 @@ def number(name: str, value: Any, *, least: float = 0.0, strict: bool = False) -
         value = given.item() if hasattr(given, "item") else given
     rule = f"above {least:g}" if strict else f"of {least:g} or more"
     rule = "" if least == -math.inf else f" {rule}"
-    raise InputError(f"{name} is {value!r}; give a finite number{rule}.")
+    plain = f"{name.replace('_', ' ')} is {value!r};"
+    remedy = f"give a finite number{rule}."
+    raise InputError(Message(f"{name} is {value!r};", remedy, plain_finding=plain))
 
 
 def whole_number(name: str, value: Any, *, least: int = 0) -> int:

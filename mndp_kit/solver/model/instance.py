@@ -12,7 +12,7 @@ import pandas as pd
 from mndp_kit.solver.model.checks import Label, number, plain_text
 from mndp_kit.solver.model.design import Budget, Design
 from mndp_kit.solver.model.display import vector
-from mndp_kit.solver.model.errors import InputError, listed, warn
+from mndp_kit.solver.model.errors import InputError, Message, listed, python_error, warn
 from mndp_kit.solver.model.graph import unroutable_pairs
 from mndp_kit.solver.model.junctions import split_junctions
 from mndp_kit.solver.model.logic import Logic
@@ -22,7 +22,9 @@ from mndp_kit.solver.model.projects import Changes, Project, Roads, Rule, distin
 from mndp_kit.solver.model.town import ESTIMATE_NOTE, PLACEHOLDER_NOTE, Town
 from mndp_kit.solver.model.units import Units
 
-IDLE_TOLLS_NOTE = "The tolls do not count until a value of time is given."
+IDLE_TOLLS_NOTE = Message(
+    "The tolls do not count until a value of time is given.", kind="idle tolls"
+)
 AnyProblem = TypeVar("AnyProblem", bound="Instance")
 
 
@@ -287,7 +289,8 @@ class Instance:
         """Check that there is traffic to assign, and warn once of tolls that it will not heed."""
         if self._owes_warning:
             vars(self)["_owes_warning"] = False
-            warn(f"{IDLE_TOLLS_NOTE} Give one with with_costs(value_of_time=...).")
+            remedy = "Give one with with_costs(value_of_time=...)."
+            warn(Message(IDLE_TOLLS_NOTE, remedy, kind=IDLE_TOLLS_NOTE.kind, plain_remedy=""))
         if len(self.demand.trips) and all(len(period.demand.trips) for period in self.time_periods):
             return
         ways = "load it with population=... (on the command line, --population), or call with_zones"
@@ -295,10 +298,11 @@ class Instance:
             ways = "call"
         else:
             ways += " and then"
-        raise InputError(
-            f"{self.name} has no trips yet. To estimate them, {ways} with_gravity_trips. If you "
-            "have a table of trips, load it with trips=... (--trips)."
+        remedy = (
+            f"To estimate them, {ways} with_gravity_trips. If you have a table of trips, load it "
+            "with trips=... (--trips)."
         )
+        raise python_error(f"{self.name} has no trips yet.", remedy, "Estimate them under Trips.")
 
     def building_cost(self, u: Any) -> float:
         return math.fsum(itertools.compress(self._costs, u))
@@ -335,9 +339,13 @@ class Instance:
     def no_route(self, u: Any) -> InputError:
         closing = [p.name for p in itertools.compress(self.candidates, u) if _closes(p)]
         remedy = f", or do without a closure ({listed(closing)})" if closing else ""
+        finding = f"these trips have no route: {self.stranded(self.roads(u))}."
         return InputError(
-            f"With u = {vector(u)}, these trips have no route: {self.stranded(self.roads(u))}. "
-            f"Build a project that connects them{remedy}."
+            Message(
+                f"With u = {vector(u)}, {finding}",
+                f"Build a project that connects them{remedy}.",
+                plain_finding=f"With this choice of projects, {finding}",
+            )
         )
 
     def completed(self, design: Design | None, keep_rules: bool = True) -> Design:
@@ -387,10 +395,11 @@ def checked_elasticity(given: Any, dispersion: float | None) -> float:
             f"less, such as {-elasticity:g}."
         )
     if elasticity and dispersion is not None:
-        raise InputError(
+        finding = (
             "Logit route choice (dispersion) and induced trips (elasticity) cannot be used "
-            "together; give one of them. with_drivers() without arguments removes both."
+            "together; give one of them."
         )
+        raise python_error(finding, "with_drivers() without arguments removes both.")
     return elasticity
 
 

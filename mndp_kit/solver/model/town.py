@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mndp_kit.solver.model.checks import Label
+from mndp_kit.solver.model.errors import Message
 from mndp_kit.solver.model.network import Digested, Floats
 
 SHAPE_KINDS = ("water", "park", "railway", "place", "layer")  # "layer" is any other of the user's
 GEOMETRIES = ("point", "line", "area")
-ESTIMATE_NOTE = "The trips are estimates, not a survey."
-PLACEHOLDER_NOTE = "Some costs come from placeholder rates."
+ESTIMATE_NOTE = Message("The trips are estimates, not a survey.", kind="estimate")
+PLACEHOLDER_NOTE = Message("Some costs come from placeholder rates.", kind="placeholder")
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure, vector
-from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.errors import InputError, listed, python_error
 from mndp_kit.solver.model.graph import unroutable_pairs
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Bools, Floats
@@ -214,8 +214,9 @@ class Space:
 
     def require_enumerable(self) -> None:
         if (count := self.free.sum()) > MOST_ENUMERATED:
-            raise InputError(
+            raise python_error(
                 f"Undecided projects to enumerate: {count:,} is over the limit of "
-                f"{MOST_ENUMERATED}. Use solve, which prunes, or DDIA with priced=True or "
-                "discrete='local-search'."
+                f"{MOST_ENUMERATED}.",
+                "Use solve, which prunes, or DDIA with priced=True or discrete='local-search'.",
+                "Choose another method.",
             )

@@ -32,7 +32,8 @@ class Work(NamedTuple):
 
 
 @functools.lru_cache(maxsize=4)
-def _stored(base: Problem) -> tuple[str, bytes]:
+def _stored(base: Problem, warnings: tuple[str, ...]) -> tuple[str, bytes]:
+    """The name and content of its file. Equal problems can differ in their warnings."""
     data = document_bytes(problem_document(base))
     return f"problem-{hashlib.sha256(data).hexdigest()[:16]}.json", data
 
@@ -50,12 +51,11 @@ class Session(NamedTuple):
     def save(self, works: Iterable[Work], current: Scenario) -> None:
         files, entries = {}, []
         for original, latest in works:
-            name, data = _stored(latest.base)
+            name, data = _stored(latest.base, latest.base.warnings)
             files[name] = data
             entries.append(
                 {
                     "problem": name,
-                    "warnings": list(latest.base.warnings),  # which a problem's file leaves out
                     "is_first": latest.base == self.first.base,
                     "is_current": latest.base == current.base,
                     "original": scenario_entries(original),
@@ -91,11 +91,14 @@ class Session(NamedTuple):
 
     def _work(self, entry: dict[str, Any]) -> tuple[Work, str]:
         first, name = self.first, Path(entry["problem"]).name
-        is_same = entry["is_first"] and name == _stored(first.base)[0]
+        is_same = entry["is_first"] and name == _stored(first.base, first.base.warnings)[0]
         base = first.base
         if not is_same:
             base = problem_in(name, parse_document(read_file(self.folder / name)))
-            base = replace(base, warnings=tuple(map(str, entry.get("warnings", ()))))
+            if "warnings" in entry:  # Before format 4, the problem's file left them out.
+                base = replace(base, warnings=tuple(map(str, entry["warnings"])))
+            if entry["is_first"] and base == first.base:  # as an earlier release saved it
+                base, is_same = first.base, True
         original, latest = (scenario_from(base, entry[key]) for key in ("original", "latest"))
         if not entry["is_first"]:
             return Work(original, latest), ""

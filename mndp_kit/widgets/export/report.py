@@ -1,13 +1,13 @@
 """The plan as one page for a council: no scripts and nothing to fetch, so it can be mailed."""
 
 import base64
-import re
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from html import escape
+from pathlib import PureWindowsPath
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from mndp_kit.plots import style
 from mndp_kit.plots.charts import chart, literal
 from mndp_kit.problem import Problem
 from mndp_kit.solver.model.display import figure
-from mndp_kit.solver.model.errors import CancelledError
+from mndp_kit.solver.model.errors import CancelledError, Message
 from mndp_kit.solver.model.results import Result
 from mndp_kit.widgets import assets
 from mndp_kit.widgets.amounts import (
@@ -301,10 +301,10 @@ def _assumed(problem: Problem) -> Iterable[Row]:
 
 
 def _finding(warning: str) -> str:
-    """What reading the files found, without their folder and the advice that follows."""
-    return re.sub(
-        r"^[^:]*(?::\\[^:]*)?[/\\](?=[^:]*: )", "", without_python(warning).split(". ")[0]
-    )
+    """What reading the files found, without their folder and without the remedy."""
+    message = Message.of(warning)
+    name = PureWindowsPath(message.source).name  # This splits at both kinds of slash.
+    return without_python(Message(message.plain_finding, source=name))
 
 
 def _assumptions(frame: Frame) -> str:
@@ -332,7 +332,8 @@ def _assumptions(frame: Frame) -> str:
         if problem.dispersion
         else "Every driver takes the best route, given the others' choices.",
         "“The best known” is the best plan that any search here has found for this money."
-        * ("best known" in words.detail),
+        if words.is_ranked
+        else "",
         str(terms or ""),
         *problem.caveats,
         *map(_finding, problem.warnings),

@@ -1,7 +1,6 @@
 """The tables that both the explorer's pages and the report show, as HTML."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
@@ -10,9 +9,8 @@ from mndp_kit.analysis.appraisal import in_money
 from mndp_kit.plots.layout import project_links
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.display import figure
-from mndp_kit.solver.model.errors import listed
+from mndp_kit.solver.model.errors import Message, listed
 from mndp_kit.solver.model.results import Result
-from mndp_kit.solver.model.town import PLACEHOLDER_NOTE
 from mndp_kit.widgets.amounts import hours_text, money_text, tidy, trip_unit
 from mndp_kit.widgets.controls import Row, note, table, with_note
 from mndp_kit.widgets.frames.headline import METHOD_NAMES
@@ -20,8 +18,8 @@ from mndp_kit.widgets.frames.measures import mean_trip, net_time
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.worth import spent, terms_of
 
-# What the table's own figures say, or one note says for all rows.
-_SAID_ONCE = re.compile("placeholder|trips are estimates|^does not pay")
+# Kinds of remark that the table's own figures show, or that one note says for all rows.
+_SHOWN_OTHERWISE = ("loss", "placeholder", "estimate")
 
 
 def _links_of(names: Sequence[str], frame: Frame) -> list[int]:
@@ -89,13 +87,12 @@ def appraisal_html(savings: pd.DataFrame, frame: Frame) -> str:
     widened, rows = [link for link, added in pairs if added > 0], []
     remarks: list[str] = []
     about_ideas = _remarks_on_ideas(frame.view.scenario)
-    for row in appraised.to_dict("records"):
+    for row, about in zip(appraised.to_dict("records"), appraised.attrs["remarks"], strict=True):
         is_known = math.isfinite(row["saving"])
         saves = hours_text(row["saving"], units).replace("-", "−") if is_known else ""
-        said = [part for part in row["remark"].split("; ") if part]
-        is_guess = any("placeholder" in part for part in said)
+        is_guess = any(remark.kind == "placeholder" for remark in about)
         cells = [row["name"], money_text(row["cost"], units) + "*" * is_guess, saves]
-        said = [part for part in said if not _SAID_ONCE.search(part)]
+        said = [remark for remark in about if remark.kind not in _SHOWN_OTHERWISE]
         said += filter(None, [about_ideas.get(row["name"])])
         remarks += [f"{row['name']}: {'; '.join(said)}."] * bool(said)
         if terms is not None:
@@ -114,5 +111,5 @@ def appraisal_html(savings: pd.DataFrame, frame: Frame) -> str:
         notes.append(
             "“All widening” is that of single links. A project that widens has its own row."
         )
-    caveats = ["* " * (text == PLACEHOLDER_NOTE) + text for text in problem.caveats]
+    caveats = [f"* {it}" if Message.of(it).kind == "placeholder" else it for it in problem.caveats]
     return table(header, rows) + "".join(map(note, [*notes, *caveats, *remarks]))

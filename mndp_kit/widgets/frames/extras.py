@@ -67,5 +67,5 @@ def with_extra(
     try:
         value = _EXTRAS[name](solver, frame, cancel, report)
     except InputError as error:
-        value = without_python(str(error))
+        value = without_python(error)
     return replace(frame, extras={**frame.extras, name: value})

@@ -42,6 +42,7 @@ class Headline(NamedTuple):
     advice: str = ""
     proof: str = ""
     caveats: str = ""
+    is_ranked: bool = False  # whether the detail sets the design against the best known
 
     @property
     def warnings(self) -> list[str]:
@@ -84,6 +85,7 @@ def headline(frame: Frame, lead: str = "") -> Headline:
         " ".join(filter(None, (loss, _advice(frame)))),
         _proof(frame) if is_judged else "",
         " ".join(problem.caveats),
+        is_judged and bool(frame.best_known),
     )
 
 

@@ -214,7 +214,7 @@ class FrameSolver:
                 )
                 found = picked_trips(traffic, routes, view.pick)
             except InputError as error:  # The design can be shown all the same.
-                found = PickedTrips(np.zeros(len(traffic.flows)), without_python(str(error)))
+                found = PickedTrips(np.zeros(len(traffic.flows)), without_python(error))
         saving = self._savings.values.get((shown.problem, shown.design))
         frame = replace(frame, optimum=optimum, before=before, picked_trips=found)
         return frame if view.cooperative else replace(frame, saving=saving)
@@ -247,7 +247,7 @@ class FrameSolver:
             try:
                 results[name] = self._result_of(each, cancel, report)
             except InputError as error:
-                results[name] = without_python(str(error))
+                results[name] = without_python(error)
         return results
 
     def with_reference(self, frame: Frame, cancel: threading.Event) -> Frame:

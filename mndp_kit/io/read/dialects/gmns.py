@@ -38,8 +38,8 @@ def adapt(draft: Draft) -> None:
         draft.settings.setdefault("units.time", "minutes")
     elif "lanes" in links and draft.reading.options.capacity_per_lane is None:
         links.warn(
-            "capacity was read as per lane, as GMNS has it. If it counts all lanes, give "
-            "capacity_per_lane=False."
+            "capacity was read as per lane, as GMNS has it.",
+            "If it counts all lanes, give capacity_per_lane=False.",
         )
     if "config" in draft.others:
         _configure(draft, draft.others["config"])

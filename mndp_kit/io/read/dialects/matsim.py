@@ -16,6 +16,6 @@ def adapt(draft: Draft) -> None:
     if not (options.length_unit and options.speed_unit):
         draft.links.warn(
             f"lengths were read in {options.length_unit or draft.length_unit} and speeds in "
-            f"{options.speed_unit or draft.speed_unit}, since the columns are MATSim's. If that "
-            "is wrong, give length_unit= and speed_unit=."
+            f"{options.speed_unit or draft.speed_unit}, since the columns are MATSim's.",
+            "If that is wrong, give length_unit= and speed_unit=.",
         )

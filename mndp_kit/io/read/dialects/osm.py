@@ -127,7 +127,8 @@ def _one_way_by_nature(links: Table, rows: Rows) -> Rows:
         rows[place]["oneway"] = "-1" if place in back else "yes"
     links.warn(
         f"osmnx has motorways or roundabouts run both ways ({links.where(doubled, 5)}); they were "
-        "read as one-way. If one is not, give it another highway, or load the .osm file itself."
+        "read as one-way.",
+        "If one is not, give it another highway, or load the .osm file itself.",
     )
     wrong = {place for place in back if ends[place][::-1] in forth}
     return _take(links, rows, [place for place in range(len(rows)) if place not in wrong])
@@ -174,8 +175,9 @@ def _speeds(links: Table, rows: Rows) -> None:
         n for n, row in enumerate(rows) if len({*tags.speeds(row.get("maxspeed", ""))}) > 1
     ]:
         links.warn(
-            f"stretches with different speed limits are joined in {links.where(mixed, 5)}, and got "
-            "their mean. For each its own, load the .osm file itself, or an unsimplified graph."
+            f"stretches with different speed limits are joined in {links.where(mixed, 5)}, and "
+            "got their mean.",
+            "For each its own, load the .osm file itself, or an unsimplified graph.",
         )
 
 

@@ -42,7 +42,8 @@ def parts(file: File, reading: Reading) -> list[Part]:
         named = layer.get("crs") and layer["crs"]["properties"]["name"]
     if others := records.pop(None, {}):
         reading.report.warn(
-            f"{file.name}: {counted(len(others), 'feature')}, neither line nor point, left out."
+            f"{counted(len(others), 'feature')}, neither line nor point, left out.",
+            source=file.name,
         )
     if not records:
         raise InputError(f"{file.name} has no lines and no points; give a layer of roads.")

@@ -72,7 +72,7 @@ def _grid(file: File, reading: Reading, name: str | None, role: str) -> Grid:
     ):
         if count:
             reading.report.warn(
-                f"{source}: {what}, was read as no trips, in {counted(count, 'cell')}."
+                f"{what}, was read as no trips, in {counted(count, 'cell')}.", source=source
             )
     origin, destination = np.divmod(np.concatenate(places), size)
     cells = [zones[origin], zones[destination], np.concatenate(trips)]
@@ -121,8 +121,8 @@ def _chosen(file: File, choices: dict[str, Any], option: str, reading: Reading) 
 def _zones(file: File, mappings: dict[str, Any], size: int, reading: Reading) -> Cells:
     if not mappings:
         reading.report.warn(
-            f"{file.name} has no zone mapping, so its rows were taken for the zones 1 to {size}. "
-            "If they are others, add a mapping to the file."
+            f"{file.name} has no zone mapping, so its rows were taken for the zones 1 to {size}.",
+            "If they are others, add a mapping to the file.",
         )
         return np.arange(1, size + 1)
     name = _chosen(file, mappings, "zone_mapping", reading)

@@ -206,7 +206,7 @@ class _Roads:
             verb = "was" if counts.total() == 1 else "were"
             notes.append(f"{listed(unapplied, separator=' and ')} {verb} not applied.")
         for note in notes:
-            self.reading.report.warn(f"{self.source}: {note}")
+            self.reading.report.warn(note, source=self.source)
 
 
 def _key(piece: Piece) -> tuple[int, ...]:

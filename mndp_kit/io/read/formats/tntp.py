@@ -132,7 +132,9 @@ def _network(source: str, text: str, reading: Reading) -> Grid:
     for place, name in enumerate(_CORE):
         if name not in names and names[place : place + 1] == [None]:
             titles[place] = name
-            reading.report.warn(f"{source}: column {place + 1} was read as {name}, as is usual.")
+            reading.report.warn(
+                f"column {place + 1} was read as {name}, as is usual.", source=source
+            )
     columns = _records(source, lines[first:], titles, reading)
     adapt = partial(_apply_metadata, metadata, " ".join(headers))
     return Grid(source, columns, row_word="line", customary=_CUSTOMARY, adapt=adapt)

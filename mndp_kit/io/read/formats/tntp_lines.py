@@ -41,12 +41,13 @@ def compare(table: Table, metadata: dict[str, str], tag: str, found: float) -> N
     stated = declared(table.source, metadata, tag)
     if stated is not None and abs(stated - found) > 1e-6 * found + 0.05:
         table.report.warn(
-            f"{table.source}: <{tag}> is {stated:,.10g}, but the file has {found:,.10g}; "
-            "what the file has was used."
+            f"<{tag}> is {stated:,.10g}, but the file has {found:,.10g}; what the file has was "
+            "used.",
+            source=table.source,
         )
 
 
 def note_text(source: str, lines: Lines, reading: Reading) -> None:
     if lines:
         text = listed([f"line {number}: {shown(line.strip())}" for number, line in lines], 3)
-        reading.report.warn(f"{source}: text before the data was not read ({text}).")
+        reading.report.warn(f"text before the data was not read ({text}).", source=source)

@@ -27,7 +27,7 @@ from mndp_kit.io.read.tables.grid import Columns, Grid, Row
 from mndp_kit.io.read.tables.matrix import matrix_columns
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.read.tables.text import is_error_text
-from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.errors import InputError, listed, python_error
 
 _MATRIX_NEEDS = " A matrix needs the same zone ids above it and to its left, and no notes below it."
 
@@ -41,9 +41,10 @@ class NoSuchTableError(InputError):
 
 
 def swapped(source: str, holds: str, given_as: str) -> InputError:
-    return InputError(
+    return python_error(
         f"{source} holds {holds} but was given as the {given_as}. Are the network and trips "
-        "files swapped? Give the network first: load(network, trips=trips)."
+        "files swapped?",
+        "Give the network first: load(network, trips=trips).",
     )
 
 
@@ -124,8 +125,9 @@ class _Finder:
                     self.reading.report.doubt(
                         f"{grid.source}, row{'s' * (len(self.short_rows) > 1)} "
                         f"{listed(self.short_rows)}: there are fewer cells than zones, and the "
-                        "last zones got no trips. If an earlier cell is missing, the others are in "
-                        "the wrong columns; write 0 where there are no trips."
+                        "last zones got no trips.",
+                        "If an earlier cell is missing, the others are in the wrong columns; "
+                        "write 0 where there are no trips.",
                     )
                 return self._table(columns, delimiter, schema)
         resembles, is_empty = any(f for f, _, _ in found), not any(self.heads.values())
@@ -240,8 +242,9 @@ class _Finder:
             yield number, cells
         if spread:
             self.reading.report.warn(
-                f"{self.grid.source}: the merged cells {listed([*spread])} count in every row and "
-                "column that they span."
+                f"the merged cells {listed([*spread])} count in every row and column that they "
+                "span.",
+                source=self.grid.source,
             )
 
     def _blank(self, delimiter: str, rows: Any, size: int) -> Table:

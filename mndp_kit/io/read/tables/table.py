@@ -111,8 +111,8 @@ class Table:
             places = self.places(column, rows)[:most]
             self.report.fault(where, remedy, *places, more=count - len(places))
 
-    def warn(self, message: str) -> None:
-        self.report.warn(f"{self.source}: {message}")
+    def warn(self, finding: str, remedy: str = "", **parts: str) -> None:
+        self.report.warn(finding, remedy, source=self.source, **parts)
 
     def require(self, column: str, remedy: str = "") -> bool:
         if column not in self:

@@ -62,8 +62,8 @@ def decode(name: str, data: bytes, encoding: str | None, report: Report) -> str:
         at = getattr(error, "start", 0)
         example = re.findall(r"[\w ]*[^\x00-\x7f][\w ]*", text[max(at - 20, 0) : at + 20])[0]
         report.warn(
-            f"{name} is not UTF-8 and was read as Windows-1252. If {example!r} looks wrong, "
-            "give its encoding, such as encoding='cp1250'."
+            f"{name} is not UTF-8 and was read as Windows-1252.",
+            f"If {example!r} looks wrong, give its encoding, such as encoding='cp1250'.",
         )
     if "\x00" in text:
         raise _not_text(name)

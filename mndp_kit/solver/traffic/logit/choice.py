@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.errors import InputError, python_error
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.junctions import turn_links
 from mndp_kit.solver.model.network import Bools, Floats, Ints, Network
@@ -83,10 +83,11 @@ class RouteChoice:
         while high > 1.005 * low:
             middle = math.sqrt(low) * math.sqrt(high)
             low, high = (low, middle) if converges(middle) else (middle, high)
-        return InputError(
-            f"dispersion is {self.dispersion:g}, so small that drivers would circle the loops of "
-            f"{self._name} without end, even on full roads. Give {1.01 * high:.3g} at the very "
-            "least. It is counted per unit of the problem's time, which `problem.units` names."
+        return python_error(
+            f"The dispersion is {self.dispersion:g}, so small that drivers would circle the loops "
+            f"of {self._name} without end, even on full roads. Give {1.01 * high:.3g} at the very "
+            "least. It is counted per unit of the problem's time.",
+            "`problem.units` names that unit.",
         )
 
 
