@@ -10,6 +10,7 @@ import pandas as pd
 
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io.assemble.demand import Trips, TwoWayError
+from mndp_kit.io.assemble.periods import stacked
 from mndp_kit.io.assemble.problem import build
 from mndp_kit.io.documents import Document
 from mndp_kit.io.read import settings
@@ -23,7 +24,6 @@ from mndp_kit.io.read.tables.columns import SCHEMAS, SETTINGS
 from mndp_kit.io.read.tables.draft import Draft, named_nodes
 from mndp_kit.io.read.tables.finding import NoSuchTableError, read_table
 from mndp_kit.io.read.tables.grid import Grid, Part
-from mndp_kit.io.read.tables.stacked import stacked
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.town_tables import STORED_PARTS
 from mndp_kit.io.warnings.unapplied import warn_if_it_matters

@@ -12,7 +12,7 @@ import mndp_kit as mk
 from mndp_kit.cli import main
 from mndp_kit.io.read.options import OPTIONS
 from mndp_kit.io.read.settings import TABLES
-from mndp_kit.io.warnings.congestion import is_slowed
+from mndp_kit.io.warnings.plausibility import is_slowed
 
 DOUBTS = re.compile(
     "typical link|disagree|more than a lane|far beyond|differ only in case"

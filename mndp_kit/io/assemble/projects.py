@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.io.assemble.tolls import tolls
+from mndp_kit.io.assemble.links import tolls
 from mndp_kit.io.read.report import spelling_hint
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.table import Table

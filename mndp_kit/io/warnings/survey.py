@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from mndp_kit.io.read.measures import METRES
-from mndp_kit.io.read.projections import DEGREES, in_degrees
-from mndp_kit.io.read.tables.geometry import could_be_degrees, metres_apart
+from mndp_kit.io.read.tables.geometry import DEGREES, could_be_degrees, in_degrees, metres_apart
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.network import Floats, Ints

@@ -7,9 +7,8 @@ from typing import Any
 from mndp_kit.io import limits
 from mndp_kit.io.read.files import File, unless_damaged
 from mndp_kit.io.read.formats.csv import text_of
-from mndp_kit.io.read.projections import DEGREES
 from mndp_kit.io.read.report import Reading, counted
-from mndp_kit.io.read.tables.geometry import crs_name, inner_point, is_area, points
+from mndp_kit.io.read.tables.geometry import DEGREES, crs_name, inner_point, is_area, points
 from mndp_kit.io.read.tables.grid import FEATURE_ID, Columns, Grid, Part, ready
 from mndp_kit.io.read.tables.table import CellError
 from mndp_kit.solver.model.errors import InputError

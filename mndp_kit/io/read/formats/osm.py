@@ -19,10 +19,9 @@ from mndp_kit.io.read.osm.exits import find_exits
 from mndp_kit.io.read.osm.extract import USE_A_BOX, Extract, read_extract
 from mndp_kit.io.read.osm.road_types import RoadTypes, describe_left_out
 from mndp_kit.io.read.osm.ways import Piece, Way
-from mndp_kit.io.read.projections import DEGREES
 from mndp_kit.io.read.report import Reading, counted
 from mndp_kit.io.read.tables.draft import Draft
-from mndp_kit.io.read.tables.geometry import metres_apart
+from mndp_kit.io.read.tables.geometry import DEGREES, metres_apart
 from mndp_kit.io.read.tables.grid import Columns, Grid, Part
 from mndp_kit.solver.model.errors import InputError, listed
 

@@ -1,25 +1,73 @@
 """TNTP network, trips and node files, as they are found in public collections."""
 
+import bisect
+import math
 import re
 from collections import Counter
+from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+
 from mndp_kit.io import limits
-from mndp_kit.io.read.dialects.design_instance import mark_candidates
 from mndp_kit.io.read.files import File
 from mndp_kit.io.read.formats.csv import text_of
-from mndp_kit.io.read.formats.tntp_lines import Lines, compare, declared, note_text, split
-from mndp_kit.io.read.formats.tntp_trips import is_trips, trips_grid
 from mndp_kit.io.read.measures import METRES, unit_named
 from mndp_kit.io.read.report import Reading, shown
 from mndp_kit.io.read.tables.cells import as_cells
-from mndp_kit.io.read.tables.columns import LINKS, NODES, claims, normalised
-from mndp_kit.io.read.tables.delimited import after_line, refuse_too_many_rows
+from mndp_kit.io.read.tables.columns import LINKS, NODES, TRIPS, claims, normalised
+from mndp_kit.io.read.tables.delimited import after_line, refuse_too_many_rows, slices
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.finding import swapped
 from mndp_kit.io.read.tables.grid import Columns, Grid, Part
-from mndp_kit.io.read.tables.text import read_number
+from mndp_kit.io.read.tables.table import Table
+from mndp_kit.io.read.tables.text import ZEROS, read_number
 from mndp_kit.solver.model.errors import InputError, listed
+
+Lines = list[tuple[int, str]]
+
+_TAG = re.compile(r"<([^<>]*)>(.*)")
+
+
+def split(text: str, first_line: int = 1) -> tuple[dict[str, str], Lines, Lines]:
+    """The metadata, the comment lines and the other lines."""
+    metadata: dict[str, str] = {}
+    comments, lines = [], []
+    for number, raw in enumerate(text.split("\n"), first_line):
+        line = raw.strip()
+        if line.startswith("<") and (tag := _TAG.match(line)):
+            metadata[" ".join(tag[1].upper().split())] = tag[2].strip()
+        elif line.startswith("~"):
+            comments.append((number, line[1:]))
+        elif line.strip("; \t"):
+            lines.append((number, raw.partition("~")[0]))
+    return metadata, comments, lines
+
+
+def declared(source: str, metadata: dict[str, str], tag: str) -> float | None:
+    if tag not in metadata:
+        return None
+    value = read_number((metadata[tag].split() or [""])[0].rstrip(";"), ".")
+    if value is None or not 0 <= value < math.inf:
+        raise InputError(f"{source}: <{tag}> is {shown(metadata[tag])}; give a number.")
+    return value
+
+
+def compare(table: Table, metadata: dict[str, str], tag: str, found: float) -> None:
+    stated = declared(table.source, metadata, tag)
+    if stated is not None and abs(stated - found) > 1e-6 * found + 0.05:
+        table.report.warn(
+            f"<{tag}> is {stated:,.10g}, but the file has {found:,.10g}; what the file has was "
+            "used.",
+            source=table.source,
+        )
+
+
+def note_text(source: str, lines: Lines, reading: Reading) -> None:
+    if lines:
+        text = listed([f"line {number}: {shown(line.strip())}" for number, line in lines], 3)
+        reading.report.warn(f"text before the data was not read ({text}).", source=source)
+
 
 SUFFIXES = (".tntp",)
 
@@ -176,3 +224,124 @@ def _nodes(source: str, text: str, reading: Reading) -> Grid:
         words, lines = lines[0][1].replace(";", " ").split(), lines[1:]
         titles = words if {*titles} <= {*claims(words, NODES, reading.renames)} else titles
     return Grid(source, _records(source, lines, titles, reading), row_word="line")
+
+
+_TRIPS = re.compile(r"(?im)^[ \t]*(<TOTAL OD FLOW>|origin[ \t]*-?[0-9.]+\s+[0-9.]+[ \t]*[:,])")
+_ORIGIN = re.compile(r"\n[ \t]*(?i:origin)[ \t]*([^\s;:,]+)")
+_COMMA = re.compile(r"(?m)((?:^|;)[ \t]*[^\s,;:]+)[ \t]*,")
+_REMEDY = "write 'Origin 1' on a line, then entries like '2 : 100.0;'."
+
+
+def is_trips(head: str) -> bool:
+    return bool(_TRIPS.search(head[:20_000]))
+
+
+class _LineNumbers:
+    """Finds an entry's line on demand, since there may be millions."""
+
+    def __init__(self) -> None:
+        self.firsts: list[int] = []  # each block's first entry
+        self.blocks: list[tuple[int, str]] = []  # its first line, and its text
+
+    def __getitem__(self, entry: int) -> int:
+        block = bisect.bisect_right(self.firsts, entry) - 1
+        line, text = self.blocks[block]
+        after = text.split(":", entry - self.firsts[block] + 1)[-1]
+        return line + text.count("\n", 0, len(text) - len(after))
+
+
+def trips_grid(source: str, text: str, reading: Reading) -> Grid:
+    limits.enforce_rows(text.count(":") - limits.ROWS_ABOVE_DATA, "trips", source)
+    preamble, *pieces = _ORIGIN.split("\n" + text)
+    metadata, _, lines = split(preamble, 0)
+    for number, line in lines:
+        if (words := _entries(line)) and words[0].isdigit():
+            reading.report.fault(source, _REMEDY, f"line {number}: {shown(line.strip())}")
+    note_text(source, [line for line in lines if not _entries(line[1])], reading)
+    origins, sizes, rows, known = [], [], _LineNumbers(), dict[str, str]()
+    destinations: list[str] = []
+    trips: list[str] = []
+    pairs, number = 0, preamble.count("\n") + 1
+    for origin, block in zip(pieces[::2], pieces[1::2], strict=True):
+        for first, part, words in _parts(source, block, number, metadata, reading):
+            rows.firsts.append(len(trips))
+            rows.blocks.append((first, part))
+            origins.append(origin)
+            sizes.append(len(words) // 3)
+            destinations += map(known.setdefault, words[::3], words[::3])
+            trips += words[2::3]
+            pairs += sizes[-1] - sum(map(ZEROS.__contains__, words[2::3]))
+            limits.enforce_pairs(pairs, source)
+        number += block.count("\n") + 1
+    cells = [np.repeat(as_cells(origins), sizes), as_cells(destinations), as_cells(trips)]
+    columns = Columns(list(TRIPS.identifying), cells, rows)
+    return Grid(source, columns, row_word="line", adapt=partial(_check_total, metadata))
+
+
+def _parts(
+    source: str, block: str, number: int, metadata: dict[str, str], reading: Reading
+) -> Iterator[tuple[int, str, list[str]]]:
+    """An origin's entries at one go or, if anything else stands among them, line by line."""
+    for piece in slices(source, block):
+        text = piece if ":" in piece else _COMMA.sub(r"\1 :", piece)
+        if "~" not in text and "<" not in text and (words := _entries(text)) is not None:
+            yield number, text, words
+        else:
+            tags, _, lines = split(piece, number)
+            metadata |= tags
+            for at, line in lines:
+                text = line if ":" in line else _COMMA.sub(r"\1 :", line)
+                if (words := _entries(text)) is None:
+                    reading.report.fault(source, _REMEDY, f"line {at}: {shown(line.strip())}")
+                else:
+                    yield at, text, words
+        number += piece.count("\n")
+
+
+def _entries(text: str) -> list[str] | None:
+    words = text.replace(";", " ").replace(":", " : ").split()
+    count = len(words) // 3
+    is_whole = len(words) == 3 * count == 3 * text.count(":") and words[1::3] == [":"] * count
+    return words if is_whole else None
+
+
+def _check_total(metadata: dict[str, str], draft: Draft) -> None:
+    if math.isfinite(total := float(draft.trips.peek("trips").sum())):
+        compare(draft.trips, metadata, "TOTAL OD FLOW", total)
+
+
+def mark_candidates(draft: Draft, new: int) -> None:
+    links = draft.links
+    if new > len(links):
+        raise InputError(f"{links.source}: <NUMBER OF NEW LINKS> is {new}, more than it has links.")
+    if new:
+        links.require("cost", "Add it, with the cost of each new link.")
+    elif "expansion_cost" in links:
+        # TNTP has no empty cells, so 0 stands for a link that cannot be widened.
+        links.blank("expansion_cost", links.peek("expansion_cost") == 0)
+    existing = len(links) - new
+    if (stray := links.numbers("cost", blank=0.0)[:existing] > 0).any():
+        links.warn(
+            f"the cost on {links.where(stray)} was not used, since only the last <NUMBER OF NEW "
+            "LINKS> rows are candidates."
+            if new
+            else "the column 'cost' was not used. If it is the price of a unit of capacity, give "
+            "columns={'cost': 'expansion_cost'}; if the last rows are candidates, add the tag "
+            "<NUMBER OF NEW LINKS>."
+        )
+    if not new:
+        return
+    names, seen = [], Counter[str]()
+    for tail, head in zip(
+        links.cells("from")[existing:], links.cells("to")[existing:], strict=True
+    ):
+        name = f"Link {tail}-{head}"
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    links.put("project", [*[None] * existing, *names])
+    costs = links.cells("cost")[existing:] if "cost" in links else np.zeros(new)
+    columns = {"project": as_cells(names), "cost": costs}
+    projects = Table(
+        links.source, columns, links.rows[existing:], new, links.report, row_word="line"
+    )
+    draft.others.setdefault("projects", projects)

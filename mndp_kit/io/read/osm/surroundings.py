@@ -12,7 +12,7 @@ from mndp_kit.extras import require
 from mndp_kit.io.read.options import Box
 from mndp_kit.io.read.osm.extract import Feature
 from mndp_kit.io.read.osm.tags import Tags
-from mndp_kit.io.read.shapes import shapes_of
+from mndp_kit.io.read.tables.geometry import shapes_of
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.model.town import Shape
 

@@ -10,7 +10,9 @@ import numpy as np
 from mndp_kit.extras import require
 from mndp_kit.io.read.tables.table import CellError
 from mndp_kit.solver.model.checks import LARGEST
+from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.town import Shape
 
 Point = tuple[float, float]
 Line = tuple[Point, ...]
@@ -89,3 +91,44 @@ def nearer_reversed(line: Line, tail: Point | None, head: Point | None) -> bool:
         return math.dist(first, tail or first) + math.dist(last, head or last)
 
     return off(line[-1], line[0]) < off(line[0], line[-1])
+
+
+DEGREES = "EPSG:4326"
+
+
+def in_degrees(coordinates: Floats, crs: str) -> Floats:
+    """Rows of x and y as rows of longitude and latitude."""
+    return coordinates if crs == DEGREES else projected(coordinates, crs, DEGREES)
+
+
+def projected(coordinates: Floats, crs: str, target: str) -> Floats:
+    into = "longitude and latitude" if target == DEGREES else target
+    pyproj: Any = require("pyproj", "gis", f"Turning {crs:.60} into {into:.60}")
+    try:
+        transformer = pyproj.Transformer.from_crs(crs, target, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError(
+            f"The projection {crs!r:.80} is not a known one; load the problem with its code, such "
+            "as crs='EPSG:32619'."
+        ) from None
+    return np.column_stack(transformer.transform(*coordinates.T.tolist()))
+
+
+_GEOMETRIES = {"Point": "point", "LineString": "line", "LinearRing": "line", "Polygon": "area"}
+
+
+def shapes_of(drawn: Any, kind: str, name: str = "") -> list[Shape]:
+    """One shape for the areas of a geometry, one for its lines and one for its points."""
+    parts: dict[str, list[Any]] = {}
+    waiting = [drawn]
+    while waiting:
+        part = waiting.pop()
+        if hasattr(part, "geoms"):
+            waiting += [*part.geoms][::-1]
+        elif part is not None and not part.is_empty:
+            geometry = _GEOMETRIES[part.geom_type]
+            lines = [part.exterior, *part.interiors] if geometry == "area" else [part]
+            rounded = (np.array(line.coords)[:, :2].round(7) for line in lines)
+            parts.setdefault(geometry, []).extend(p for p in rounded if np.isfinite(p).all())
+    name = " ".join(name.split())
+    return [Shape(kind, geometry, tuple(some), name) for geometry, some in parts.items() if some]
