@@ -109,6 +109,7 @@ def read_document(source: str, document: Document) -> BaseProblem:
 
 
 def _assemble(found: Gathered, reading: Reading, given: Collection[str] = ()) -> BaseProblem:
+    """Read each part as a table, let the formats and dialects adapt them, and build the problem."""
     name, parts = found.name, dict(found.parts)
     # The settings come first: a newer format may have tables that we would misread.
     stored = _stored_settings(parts.pop("settings"), reading) if "settings" in parts else {}

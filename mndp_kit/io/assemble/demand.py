@@ -89,13 +89,17 @@ class Trips:
         total, more = self.trips[entries].sum(), max(len(entries) - MOST_PLACES, 0)
         what = f"{total:,.8g} trips start or end at a zone that the network does not have"
         if self.drop:
-            rest = f", and {len(entries) - 10:,} more" * (len(entries) > 10)
+            rest = f", and {len(entries) - 10:,} more" if len(entries) > 10 else ""
             table.warn(f"{what}, and were dropped: {listed(places[:10])}{rest}.{spelling}")
         else:
             remedy = f"{what}.{spelling} Correct the ids{hint}, or give drop_unroutable=True."
             table.report.fault(table.source, remedy, *places, more=more)
 
     def routable(self, network: Network, demand: Demand) -> Demand:
+        """Check that every pair has a route. Those with none are a fault, or dropped if asked.
+
+        The message names the likely cause: roads read as one-way, or centroids that bar the way.
+        """
         table = self.table
         is_saved = self.draft.is_ours or "format" in self.draft.settings
         if not len(table) and (is_saved or not table.headers):
@@ -125,7 +129,7 @@ class Trips:
                 why = "since centroids bar the way, and traffic may not pass through those"
                 remedy = "Give through_zones=True if it may, add a road around them"
             if self.drop:
-                hint = f" They have none, {why}. {remedy}." * is_barred
+                hint = f" They have none, {why}. {remedy}." if is_barred else ""
                 table.warn(f"trips with no route were dropped: {pairs}.{hint}")
                 demand = Demand(*(np.delete(values, stranded) for values in vars(demand).values()))
             else:

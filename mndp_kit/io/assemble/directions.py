@@ -93,6 +93,11 @@ def _part_repeated_ids(draft: Draft, ids: list[Any]) -> None:
 
 
 def _senses(draft: Draft) -> Floats:
+    """Which way each row runs: forwards, backwards or both.
+
+    The first of these that says so decides: `directed`, `direction`, values for the way back,
+    `oneway`, `two_way`, and the option `two_way`.
+    """
     links = draft.links
     sense = np.where(links.flags("directed", True), _FORWARDS, _BOTH)
     sense[links.empty("directed")] = np.nan

@@ -1,4 +1,4 @@
-"""Each link's travel time function, and the price of widening it."""
+"""Each link's travel time function, capacity, length and toll, and the price of widening it."""
 
 import math
 import re
@@ -31,6 +31,11 @@ _NAMES_OF_BPR = ("bpr", "standard bpr", "standard_bpr", "bpr1")
 _OTHER_FUNCTIONS = re.compile("coni|spiess|ak[cç]el|inrets|davidson|logi[st]|lohse|bpr.?[23]|queue")
 _NAME_IN_ID = re.compile(r"([^\W\d]\D* \D*[^\W\d])(?: \d+)?")  # two words or more
 _BPR = {"b": ("vdf_alpha", 0.15), "power": ("vdf_beta", 4.0)}
+# Vehicles an hour. The best motorway lane carries about 2,400; but a link of one lane is often
+# a whole road that nobody counted the lanes of.
+_MOST_PER_LANE, _MOST_ON_ONE_LANE = 3000, 5000
+_PLACEHOLDER = 49_500  # From here on, a capacity means "no limit".
+_PER_LANE = re.compile(r"(?i)lane|/ln|phpl")
 
 
 def link_attributes(draft: Draft, survey: Survey) -> tuple[dict[str, Any], Floats]:
@@ -151,14 +156,12 @@ def _weighted(draft: Draft, time: Floats) -> Floats:
     return time
 
 
-# Vehicles an hour. The best motorway lane carries about 2,400; but a link of one lane is often
-# a whole road that nobody counted the lanes of.
-_MOST_PER_LANE, _MOST_ON_ONE_LANE = 3000, 5000
-_PLACEHOLDER = 49_500  # From here on, a capacity means "no limit".
-_PER_LANE = re.compile(r"(?i)lane|/ln|phpl")
-
-
 def capacities(draft: Draft) -> tuple[Floats, Bools]:
+    """Each link's capacity over all its lanes, and whether it is closed.
+
+    A capacity of 0 closes a link. Whether the others are per lane is settled by the option, or else
+    by the dialect or the column's header.
+    """
     links, options = draft.links, draft.reading.options
     closed = links.flags("closed", False)
     whole = ~links.empty("vdf_cap")

@@ -27,6 +27,7 @@ class Periods:
     """The rows of the trips by period. Without periods, all are the problem's own."""
 
     def __init__(self, draft: Draft, trips: Trips) -> None:
+        """Split the trips by their column `period`, and check that against the stated periods."""
         self.stated: dict[str, _Stated] = {}
         self.trips = {BASE: trips}
         asked, table = draft.reading.options.periods, draft.trips
@@ -63,7 +64,7 @@ class Periods:
                 table.report.fault(
                     table.source,
                     f"the period {name!r} has {both if name in own else neither}."
-                    + spelling_hint([name] * (name not in own), own),
+                    + spelling_hint([] if name in own else [name], own),
                 )
         if others := [name for name in own if name not in self.stated]:
             if isinstance(draft.reading.options.periods, dict):

@@ -74,7 +74,7 @@ def explain_numbers(links: Table, places: Places, zones: set[Label]) -> None:
     """The numbers that lines' ends were given matter only if the trips may mean them."""
     numbered = places.numbered
     if numbered and zones - ({*places.nodes} - {*numbered}):
-        which = "other " * (len(numbered) < len(places.nodes))
+        which = "other " if len(numbered) < len(places.nodes) else ""
         links.warn(
             f"with no columns from and to, the lines' {which}ends became "
             f"{counted(len(numbered), 'node')}, numbered from {numbered[0]} in the order met.",

@@ -10,7 +10,6 @@ from mndp_kit.io.assemble.links import link_attributes
 from mndp_kit.io.assemble.periods import Periods
 from mndp_kit.io.assemble.places import explain_numbers, find_places
 from mndp_kit.io.assemble.uses import keep_roads
-from mndp_kit.io.read.osm import CREDIT
 from mndp_kit.io.read.settings import problem_arguments
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.town_tables import all_warnings, town_parts
@@ -22,6 +21,11 @@ from mndp_kit.solver.model.network import Network
 
 
 def build(draft: Draft) -> BaseProblem:
+    """Make the network, then its projects, zones and trips.
+
+    Faults are collected, and raised only where a later step could not go on, so that one message
+    names as many as possible.
+    """
     links, report = draft.links, draft.reading.report
     keep_roads(draft)
     if not len(links):
@@ -71,7 +75,7 @@ def build(draft: Draft) -> BaseProblem:
         explain_numbers(links, places, trips.zones)
         network = zones.with_connectors(draft, network, trips.zones)
         lacks_zones = "geometry" in links and "nodes" not in draft.others
-        hint = ", give nodes= with the zones' points or polygons" * lacks_zones
+        hint = ", give nodes= with the zones' points or polygons" if lacks_zones else ""
         position = network.node_position
     else:
         named = trips.zones
@@ -87,6 +91,8 @@ def build(draft: Draft) -> BaseProblem:
     saved_warnings = town.pop("warnings", ())
     town["backdrop"] = (*town.get("backdrop", ()), *draft.layers)
     if draft.is_from_osm:
+        from mndp_kit.io.read.osm import CREDIT
+
         draft.settings.setdefault("credit", CREDIT)
     _name_what_went_unused(draft)
     report.raise_faults()

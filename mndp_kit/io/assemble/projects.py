@@ -59,9 +59,9 @@ def _known_names(
     names = table.labels(column, optional=optional)
     unknown = [row for row, name in enumerate(names) if name is not None and name not in projects]
     hint = spelling_hint((names[row] for row in unknown), projects)
-    table.fault(
-        column, unknown, _UNKNOWN + (hint or f" It has {listed([*projects])}." * bool(projects))
-    )
+    if projects and not hint:
+        hint = f" It has {listed([*projects])}."
+    table.fault(column, unknown, _UNKNOWN + hint)
     return [name if name in projects else None for name in names]
 
 
@@ -110,6 +110,7 @@ class Changes:
         table.report.fault(table.source, remedy, f"{table.row_word} {table.rows[row]}: {what}")
 
     def _contents(self) -> list[tuple[float | None, float | None, bool, float | None]]:
+        """For each row: the new capacity and time, whether the link closes, and the new toll."""
         table = self.table
         capacity = table.numbers("capacity", blank=math.nan, strict=True).tolist()
         stated = table.numbers("free_flow_time", blank=math.nan)
@@ -184,6 +185,7 @@ class Changes:
         return [back for back in backs if network.project[back] < 0 and back != link]
 
     def _link(self, row: int, name: Any, link_id: Any, tail: Any, head: Any) -> int | None:
+        """The position of the link that a row names by id or by its ends; None after a fault."""
         network, between = self.network, self.between.get((tail, head), [])
         if (tail is None) != (head is None) or (link_id is None and tail is None):
             self._fault(row, "give a link's id, or both from and to.", f"{name} names no link")
@@ -195,7 +197,7 @@ class Changes:
             remedy = (
                 "give the id of one, in the column 'link'." if ids else "no link runs that way."
             )
-            what = f"{name} changes {tail} → {head}" + f", which is links {ids}" * bool(ids)
+            what = f"{name} changes {tail} → {head}" + (f", which is links {ids}" if ids else "")
             self._fault(row, remedy, what)
         elif (link := network.link_position.get(link_id)) is None:
             self._fault(row, "there is no such link.", f"{name} changes link {link_id!r}")

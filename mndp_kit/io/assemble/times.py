@@ -45,6 +45,10 @@ def free_flow_times(draft: Draft, survey: Survey) -> tuple[Floats, Floats]:
 
 
 def _minutes(draft: Draft, survey: Survey, needed: Bools) -> tuple[Floats, Floats]:
+    """Minutes as length over speed in the `needed` rows, and their lengths in km.
+
+    A missing length is measured on the map. The km are NaN if the unit of length is unknown.
+    """
     links = draft.links
     measured = links.empty("length") & needed & (survey.crs is not None)
     if survey.crs and (scale := survey.scale_of(links.peek("length"))):
@@ -108,6 +112,10 @@ class _Unsettled:
         self.length, self.speed = _typical(lengths), _typical(speeds)
 
     def sizes(self, length_unit: str | None, speed_unit: str | None) -> tuple[float, float]:
+        """The unit of length in metres, and that of speed in metres an hour.
+
+        Both are 1 where only their ratio is known, and NaN where the user has to be asked.
+        """
         draft, links = self.draft, self.draft.links
         mapped = self.fitting[0] if len(self.fitting) == 1 else None
         if draft.is_from_osm and not (draft.length_unit or draft.speed_unit):
@@ -177,11 +185,12 @@ def _doubt_units(
     speed_unit: str | None,
     minutes: Floats,
 ) -> None:
+    """Warn if the links' times are absurd or their lengths do not fit the map; suggest a unit."""
     typical = _typical(minutes)
     fitting = survey.fitting_units(lengths) if length_unit else None
     disagrees = fitting is not None and length_unit not in fitting
     disagrees &= bool(fitting) or survey.is_projection_known
-    signs = ["the lengths disagree with the coordinates"] * disagrees
+    signs = ["the lengths disagree with the coordinates"] if disagrees else []
     if typical >= LONG_MINUTES:
         signs.insert(0, f"the typical link takes {typical / 60:,.3g} hours")
         likely = ["ft", "m"] if speed_unit == "mph" else ["m", "ft"]

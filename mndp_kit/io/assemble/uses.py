@@ -29,6 +29,7 @@ _NOT_ROADS = re.compile(
 
 
 def keep_roads(draft: Draft) -> None:
+    """Drop the links that cars may not use, by their allowed uses, access tags or type."""
     links = draft.links
     if draft.is_cut_from_a_map:
         return

@@ -104,6 +104,7 @@ def zone_ids(network: Network, members: Members, position: dict[Label, int]) -> 
 def _named_by_zone(
     draft: Draft, members: Members, nodes: tuple[Label, ...], named: set[Label]
 ) -> bool:
+    """Whether the trips' ids are zone ids, not node ids, by their header and by which match."""
     header = normalised(draft.trips.headers.get("origin"))
     all_zones, all_nodes = named <= {*members}, named <= {*nodes}
     at_home = [zone for zone in named & {*members} if zone in (nodes[n] for n in members[zone])]

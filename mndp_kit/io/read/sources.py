@@ -185,7 +185,7 @@ class _Sorter:
                 return self._stack(file.name, named)
         if len(found) != 1 and len(apt) != 1:
             titles = listed([part.title for part in found])
-            each = ", or give periods=True if each is a period" * (role == "trips")
+            each = ", or give periods=True if each is a period" if role == "trips" else ""
             raise InputError(f"{file.name} has the tables {titles}; name one {role!r}{each}.")
         return (apt or found)[0]
 
@@ -250,6 +250,7 @@ class _Sorter:
         self._name_unread(file.name, unread)
 
     def files(self, folder: str, everything: list[File]) -> None:
+        """Give each file of a folder or zip its role: by its name, or else by its header."""
         everything = [file for file in everything if not file.is_hidden]
         for file in everything:
             file.beside = everything

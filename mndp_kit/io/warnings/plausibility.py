@@ -27,6 +27,8 @@ _OVERLOAD = 4.0  # At four times its capacity, BPR's usual link takes 39 times a
 _BUSY, _JAMMED = 0.7, 15  # the load that earns a closer look; time over that on empty roads
 _SAMPLED_ORIGINS, _SAMPLED_CELLS = 4, 5000
 _LIKE_THOUSANDS = re.compile(r"[1-9]\d?\.\d00|[1-9]\.\d\d0")
+_ROUNDS = 10
+_MOST_PAIRS, _MOST_SEARCHED = 200_000, 2_000_000  # The latter counts origins times links.
 
 
 def doubt_names(table_source: str, draft: Draft, names: Collection[Label], what: str) -> None:
@@ -48,6 +50,7 @@ def doubt_names(table_source: str, draft: Draft, names: Collection[Label], what:
 
 
 def doubt_sizes(draft: Draft, problem: BaseProblem) -> None:
+    """Warn of link times, or of demand, so large that their units are probably wrong."""
     links = draft.links
     minutes = Units(time=time_unit(draft)).minutes
     times = problem.network.free_flow_time
@@ -204,10 +207,6 @@ def _mean_time(network: Network, origin: Any, destination: Any, trips: Floats) -
         for row, span in zip(times, spans, strict=True)
     ]
     return float(np.average(means, weights=weights))
-
-
-_ROUNDS = 10
-_MOST_PAIRS, _MOST_SEARCHED = 200_000, 2_000_000  # The latter counts origins times links.
 
 
 def is_slowed(network: Network, demand: Demand, factor: float) -> bool:

@@ -209,6 +209,7 @@ def _joined(cell: Any) -> Any:
 
 
 def geojson(item: Loaded) -> dict[str, Any]:
+    """A result's links as GeoJSON features, in longitude and latitude."""
     network, links = item.problem.network, item.links
     used = np.union1d(network.tail, network.head)
     missing = used[np.isnan(network.coordinates[used]).any(axis=1)]

@@ -23,6 +23,7 @@ def applies(draft: Draft) -> bool:
 
 
 def adapt(draft: Draft) -> None:
+    """Apply GMNS's conventions: capacity per lane, times from speeds, and trips by zone."""
     links = draft.links
     for table in draft.tables:
         for column, cells in table.columns.items():
@@ -55,6 +56,8 @@ def adapt(draft: Draft) -> None:
 
 
 def _configure(draft: Draft, config: Table) -> None:
+    """Take the units, name and projection from the table `config`."""
+
     def setting(column: str) -> str:
         values = config.each(column, lambda cell: str(cell).strip())
         first: str = next(filter(None, values), "")

@@ -25,6 +25,7 @@ def recognises(file: File) -> bool:
 
 
 def parts(file: File, reading: Reading) -> list[Part]:
+    """A table of the lines and one of the points, with the features' properties as columns."""
     limits.enforce_markup(len(file.data), file.name)
     limits.enforce_rows(file.data.count(b'LineString"'), "links", file.name)
     records: dict[str | None, dict[int, dict[str, Any]]] = {}

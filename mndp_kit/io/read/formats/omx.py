@@ -42,6 +42,7 @@ def _h5py(file: File) -> Any:
 
 
 def _grid(file: File, reading: Reading, name: str | None, role: str) -> Grid:
+    """One matrix as a row for each pair with trips. It is read in blocks to keep memory small."""
     h5py = _h5py(file)
     with unless_damaged(file), h5py.File(io.BytesIO(file.data), "r") as store:
         matrices = _arrays(h5py, store, "data", 2)
@@ -110,11 +111,11 @@ def _chosen(file: File, choices: dict[str, Any], option: str, reading: Reading) 
     wanted = reading.use(option)
     if wanted in choices or (wanted is None and len(choices) == 1):
         return str(wanted or next(iter(choices)))
+    may_be_periods = option == "matrix" and not wanted
     raise InputError(
         f"{file.name} has {'no such' if wanted else 'more than one'} {option.replace('_', ' ')}: "
         f"it has {listed([*choices], 30)}. Choose one, as in {option}={next(iter(choices))!r}."
-        + " If each is a period, give periods=True."
-        * (option == "matrix" and not wanted)
+        + (" If each is a period, give periods=True." if may_be_periods else "")
     )
 
 

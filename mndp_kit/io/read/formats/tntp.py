@@ -160,6 +160,7 @@ def _records(source: str, lines: Lines, titles: list[str], reading: Reading) -> 
 
 
 def _network(source: str, text: str, reading: Reading) -> Grid:
+    """The links of a network file. Its header is often a comment, and may be missing."""
     refuse_too_many_rows(source, text, after_line(text, limits.ROWS_ABOVE_DATA), "links")
     metadata, comments, lines = split(text)
     first = next((place for place, (_, line) in enumerate(lines) if _is_record(line)), len(lines))
@@ -251,6 +252,7 @@ class _LineNumbers:
 
 
 def trips_grid(source: str, text: str, reading: Reading) -> Grid:
+    """The blocks of a trips file, one for each origin, as a row for each pair."""
     limits.enforce_rows(text.count(":") - limits.ROWS_ABOVE_DATA, "trips", source)
     preamble, *pieces = _ORIGIN.split("\n" + text)
     metadata, _, lines = split(preamble, 0)
@@ -311,6 +313,7 @@ def _check_total(metadata: dict[str, str], draft: Draft) -> None:
 
 
 def mark_candidates(draft: Draft, new: int) -> None:
+    """Make a project of each of the last `new` links, as TNTP's design instances mean them."""
     links = draft.links
     if new > len(links):
         raise InputError(f"{links.source}: <NUMBER OF NEW LINKS> is {new}, more than it has links.")

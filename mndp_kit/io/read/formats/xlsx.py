@@ -26,6 +26,7 @@ def recognises(file: File) -> bool:
 
 
 def parts(file: File, reading: Reading) -> list[Part]:
+    """A part for each sheet. A sheet's cells are only read when it is used."""
     # openpyxl is slow to import.
     from openpyxl import load_workbook
     from openpyxl.reader.excel import ExcelReader

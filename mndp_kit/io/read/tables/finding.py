@@ -123,7 +123,7 @@ class _Finder:
             if (columns := matrix_columns(head, body, scratch)) is not None:
                 if self.short_rows:
                     self.reading.report.doubt(
-                        f"{grid.source}, row{'s' * (len(self.short_rows) > 1)} "
+                        f"{grid.source}, row{'s' if len(self.short_rows) > 1 else ''} "
                         f"{listed(self.short_rows)}: there are fewer cells than zones, and the "
                         "last zones got no trips.",
                         "If an earlier cell is missing, the others are in the wrong columns; "
@@ -148,8 +148,8 @@ class _Finder:
             f"{source}: no row names the columns {listed(schema.identifying or [*schema.names])}; "
             f"the first row has {listed([shown(cell) for cell in head[0][1]])}. Add that header, "
             "or name your columns with columns={'your name': 'our name'}."
-            + _MATRIX_NEEDS * (schema is TRIPS)
-            + f" These cells hold errors: {listed(broken)}." * bool(broken)
+            + (_MATRIX_NEEDS if schema is TRIPS else "")
+            + (f" These cells hold errors: {listed(broken)}." if broken else "")
         )
 
     def _below(self, place: int, delimiter: str, schema: Schema) -> Columns:
@@ -258,6 +258,7 @@ class _Finder:
         return table
 
     def _table(self, columns: Columns, delimiter: str, schema: Schema) -> Table:
+        """Put the columns under our names, and note the filled ones that mean nothing to us."""
         names = claims(columns.header, schema, self.renames)
         known = [cells for cells, name in zip(columns.cells, names, strict=True) if name]
         table = self._blank(delimiter, columns.rows, len(known[0]))

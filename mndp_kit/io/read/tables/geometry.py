@@ -1,4 +1,4 @@
-"""Points and lines, from well-known text, GeoJSON or shapely."""
+"""Points, lines and shapes from well-known text, GeoJSON or shapely, and their projections."""
 
 import math
 import re
@@ -17,6 +17,8 @@ from mndp_kit.solver.model.town import Shape
 Point = tuple[float, float]
 Line = tuple[Point, ...]
 
+DEGREES = "EPSG:4326"
+_GEOMETRIES = {"Point": "point", "LineString": "line", "LinearRing": "line", "Polygon": "area"}
 _WKT = re.compile(r"(?is)\s*(?:SRID=\d+;)?((?:MULTI)?LINESTRING|POINT)\s*(?:Z|M|ZM)?\s*\((.*)\)\s*")
 _EARTH_RADIUS = 6_371_009.0
 
@@ -93,9 +95,6 @@ def nearer_reversed(line: Line, tail: Point | None, head: Point | None) -> bool:
     return off(line[-1], line[0]) < off(line[0], line[-1])
 
 
-DEGREES = "EPSG:4326"
-
-
 def in_degrees(coordinates: Floats, crs: str) -> Floats:
     """Rows of x and y as rows of longitude and latitude."""
     return coordinates if crs == DEGREES else projected(coordinates, crs, DEGREES)
@@ -112,9 +111,6 @@ def projected(coordinates: Floats, crs: str, target: str) -> Floats:
             "as crs='EPSG:32619'."
         ) from None
     return np.column_stack(transformer.transform(*coordinates.T.tolist()))
-
-
-_GEOMETRIES = {"Point": "point", "LineString": "line", "LinearRing": "line", "Polygon": "area"}
 
 
 def shapes_of(drawn: Any, kind: str, name: str = "") -> list[Shape]:

@@ -59,6 +59,7 @@ def matrix_columns(
 def _entries(
     source: str, titles: list[Any], left: int, body: Iterator[Row]
 ) -> tuple[list[Any], Columns]:
+    """The origins of a matrix, and its filled cells as rows of origin, destination and trips."""
     skipped = _EMPTY if len(titles) <= _SMALL else _NOTHING
     numbers, origins, places, values, count = [], [], [], [], 0
     for number, cells in body:

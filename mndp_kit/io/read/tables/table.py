@@ -96,7 +96,7 @@ class Table:
     def where(self, rows: Any, most: int = 10) -> str:
         """Rows, given by position or as a mask, as a message names them."""
         names = list(dict.fromkeys(self.rows[p] for p in _positions(rows)[:100_000].tolist()))
-        return f"{self.row_word}{'s' * (len(names) > 1)} {listed(names, most)}"
+        return f"{self.row_word}{'s' if len(names) > 1 else ''} {listed(names, most)}"
 
     def places(self, column: str, rows: Any) -> list[str]:
         cells = self.columns.get(column)
