@@ -11,7 +11,6 @@ import pandas as pd
 
 from mndp_kit.editing.assumptions import checked_assumptions
 from mndp_kit.editing.base import BaseProblem
-from mndp_kit.io.documents import Document, parse_document, result_from
 from mndp_kit.io.read.files import read_file
 from mndp_kit.io.reading import PathLike, TableSource, read_document, read_problem
 from mndp_kit.problem import Problem
@@ -217,12 +216,14 @@ def load_result(path: PathLike) -> Result:
     >>> again.design == result.design, round(again.objective)
     (True, 180000)
     """
+    from mndp_kit.io.documents import parse_document, result_from
+
     file = read_file(Path(path).expanduser())
     document = parse_document(file, "result")
     return result_from(file.name, document, problem_in(file.name, document))
 
 
-def problem_in(source: str, document: Document) -> Problem:
+def problem_in(source: str, document: dict[str, Any]) -> Problem:
     """Return the problem that a stored result or scenario holds."""
     return _as_problem(read_document(source, document))
 

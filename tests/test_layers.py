@@ -103,10 +103,16 @@ def test_importing_the_package_loads_nothing_else():
 
 @pytest.mark.slow
 def test_the_papers_ddia_loads_only_what_it_uses():
-    loaded = loaded_by("import mndp_kit as mk; mk.ddia(mk.load('six-node'))")
+    loaded = loaded_by(
+        "import mndp_kit as mk; mk.load('sioux-falls'); mk.ddia(mk.load('six-node'))"
+    )
     ours = ["town", "analysis", "solver.bound", "solver.search.priced", "solver.traffic.logit"]
-    unused = (*(f"mndp_kit.{name}" for name in ours), "scipy.optimize", "matplotlib", "loky")
+    ours += ["io.write", "io.documents", "io.graphs", "io.read.osm", "io.read.dialects.osm"]
+    libraries = ["scipy.optimize", "scipy.spatial", "matplotlib", "loky"]
+    unused = (*(f"mndp_kit.{name}" for name in ours), *libraries)
     assert [name for name in loaded if name.startswith(unused)] == []
+    readers = {name.rpartition(".")[2] for name in loaded if ".io.read.formats." in name}
+    assert readers == {"csv", "toml", "frames"}
 
 
 @pytest.mark.slow

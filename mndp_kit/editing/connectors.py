@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
-from scipy.spatial import KDTree
 
 from mndp_kit.editing.plane import Plane, plane_of
 from mndp_kit.solver.model.errors import InputError, listed
@@ -78,6 +77,8 @@ def connect_zones(
     Further connectors go only to junctions that are close to the first by road as well, so that
     none leaps a river.
     """
+    from scipy.spatial import KDTree  # slow to import, and only maps need it
+
     plane, access = plane_of(network, crs), access_nodes(network)
     spots, spans = plane(network.coordinates), plane.spans(network)
     streets, block = street_graph(network, spans), float(np.nanmedian(spans))

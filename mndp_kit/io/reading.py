@@ -12,11 +12,9 @@ from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io.assemble.demand import Trips, TwoWayError
 from mndp_kit.io.assemble.periods import stacked
 from mndp_kit.io.assemble.problem import build
-from mndp_kit.io.documents import Document
 from mndp_kit.io.read import settings
 from mndp_kit.io.read.backdrop import given_layers, layer_shapes
-from mndp_kit.io.read.dialects import DIALECTS
-from mndp_kit.io.read.formats.stored import document_parts
+from mndp_kit.io.read.dialects import apply_dialects
 from mndp_kit.io.read.options import Options, checked_options
 from mndp_kit.io.read.report import Reading, on_one_screen
 from mndp_kit.io.read.sources import BUNDLED, Gathered, gather, table_part
@@ -103,7 +101,9 @@ def read_trips(problem: BaseProblem, source: Any, period: str) -> Demand:
     return demand
 
 
-def read_document(source: str, document: Document) -> BaseProblem:
+def read_document(source: str, document: dict[str, Any]) -> BaseProblem:
+    from mndp_kit.io.read.formats.stored import document_parts
+
     parts = {part.title: part for part in document_parts(source, document)}
     return _assemble(Gathered("Untitled", parts), Reading())
 
@@ -135,9 +135,7 @@ def _assemble(found: Gathered, reading: Reading, given: Collection[str] = ()) ->
     draft.settings = {"name": name, **_projection(said, draft)}
     for adapt in adaptations:
         adapt(draft)
-    for dialect in DIALECTS:
-        if dialect.applies(draft):
-            dialect.adapt(draft)
+    apply_dialects(draft)
     options = reading.options
     chosen = {f"units.{key}": value for key, value in options.units.items()}
     chosen |= {

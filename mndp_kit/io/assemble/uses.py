@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from mndp_kit.io.read.osm.tags import ACCESS_KEYS, access
 from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.tables.columns import ROAD_TYPES
 from mndp_kit.io.read.tables.draft import Draft
@@ -35,6 +34,8 @@ def keep_roads(draft: Draft) -> None:
         return
     allowed, barred = _stated(draft)
     if draft.is_from_osm:
+        from mndp_kit.io.read.osm.tags import ACCESS_KEYS, access
+
         rows = zip(*map(links.words, ACCESS_KEYS), strict=True)
         uses = (access(dict(zip(ACCESS_KEYS, row, strict=True))) for row in rows)
         barred |= np.array([use == "closed" for use in uses], dtype=bool)

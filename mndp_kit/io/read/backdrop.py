@@ -12,7 +12,6 @@ import pandas as pd
 
 from mndp_kit.extras import require
 from mndp_kit.io.read.files import File, read_file, unless_damaged
-from mndp_kit.io.read.formats import geojson, layers
 from mndp_kit.io.read.formats.csv import text_of
 from mndp_kit.io.read.formats.frames import frame_grid
 from mndp_kit.io.read.report import Reading
@@ -60,6 +59,8 @@ def given_layers(source: Any, reading: Reading, kind: str = "") -> Iterator[tupl
 
 
 def layers_in(file: File, reading: Reading) -> list[Part]:
+    from mndp_kit.io.read.formats import geojson, layers
+
     if layers.recognises(file):
         return layers.every_layer(file, reading)[0]
     if not geojson.recognises(file):

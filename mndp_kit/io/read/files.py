@@ -10,8 +10,10 @@ from pathlib import Path, PurePosixPath
 
 from mndp_kit.io import limits
 from mndp_kit.io.read.report import Report
-from mndp_kit.io.write.atomic import JOURNAL, set_aside
 from mndp_kit.solver.model.errors import InputError
+
+JOURNAL = ".mndp-earlier"  # where `write.atomic` keeps the earlier files during a write
+ABSENT = ".absent"  # marks a file that the unfinished write added
 
 _SMALLER = "Merge small zones, or cut the network down to the study area."
 _SMALLER_MAP = "Get the extract of a smaller region, and give the study area as bbox=."
@@ -72,6 +74,17 @@ def _bytes(path: Path) -> bytes:
             raise InputError(f"{path} is not a file; give the path of one.")
         limits.enforce(status.st_size, limits.FILE_BYTES, f"Bytes in {path}", _remedy(path.name))
         return path.read_bytes()
+
+
+def set_aside(folder: Path) -> dict[str, Path | None]:
+    """By name, where a killed write left each earlier file; None if there was no such file."""
+    journal = folder / JOURNAL
+    if journal.is_symlink() or not journal.is_dir():
+        return {}
+    return {
+        path.name.removesuffix(ABSENT): None if path.suffix == ABSENT else path
+        for path in journal.iterdir()
+    }
 
 
 def read_file(path: Path) -> File:

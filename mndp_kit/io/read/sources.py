@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from mndp_kit.io.graphs import GRAPH_TABLES
 from mndp_kit.io.read import formats
 from mndp_kit.io.read.backdrop import kind_named, layers_in
 from mndp_kit.io.read.files import (
@@ -22,8 +21,6 @@ from mndp_kit.io.read.files import (
     zipped_files,
 )
 from mndp_kit.io.read.formats.frames import frame_grid
-from mndp_kit.io.read.formats.graphml import graph_parts
-from mndp_kit.io.read.formats.layers import SIDECARS
 from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.settings import TABLES
 from mndp_kit.io.read.tables.columns import normalised
@@ -41,7 +38,7 @@ BUNDLED = (
     "harker-friesz-high",
     "sioux-falls-continuous",
 )
-SUFFIXES = (*formats.SUFFIXES, *SIDECARS, ".zip")
+SUFFIXES = (*formats.SUFFIXES, *formats.SIDECARS, ".zip")
 
 Parts = dict[str, Part]  # by role
 
@@ -129,7 +126,7 @@ def _stem(name: str) -> str:
 
 
 def _is_layer(file: File) -> bool:
-    return file.path.suffix in (*formats.layers.SUFFIXES, *formats.geojson.SUFFIXES)
+    return file.path.suffix in formats.READERS["layers"] + formats.READERS["geojson"]
 
 
 def _is_scenery(title: str) -> bool:
@@ -153,6 +150,9 @@ class _Sorter:
         self.backdrop: list[tuple[str, Part]] = []
 
     def graph(self, graph: Any) -> None:
+        from mndp_kit.io.graphs import GRAPH_TABLES
+        from mndp_kit.io.read.formats.graphml import graph_parts
+
         self.parts = {part.title: part for part in graph_parts(graph)}
         for role in GRAPH_TABLES:
             if role in graph.graph:
@@ -306,6 +306,8 @@ class _Sorter:
         return {role: claimant for role, (claimant, _) in chosen.items()}
 
     def _by_content(self, role: str, rest: list[File], everything: list[File]) -> dict[str, File]:
+        from mndp_kit.io.read.formats import unread
+
         apt = [file for file in rest if self._holds(role, file)]
         if role == "nodes":  # They are optional, so only a clear case counts.
             return {role: apt[0]} if len(apt) == 1 else {}
@@ -313,7 +315,7 @@ class _Sorter:
             raise _either(apt[0], apt[1], role)
         # A file that is aptly named, but of a format that is not read, gets to say so.
         named = (f for f in everything if _role(f.path.stem)[0] == role)
-        apt += [f for f in named if f.path.suffix not in SUFFIXES and formats.unread.recognises(f)]
+        apt += [f for f in named if f.path.suffix not in SUFFIXES and unread.recognises(f)]
         return {role: apt[0]} if apt else {}
 
     def _holds(self, role: str, file: File) -> bool:

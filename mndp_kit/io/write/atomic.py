@@ -12,13 +12,11 @@ import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from mndp_kit.io.read.files import ABSENT, JOURNAL, set_aside
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.runtime.folders import scratch_folder
 
-JOURNAL = ".mndp-earlier"
-
 _STAGING = ".mndp-writing-"
-_ABSENT = ".absent"  # marks a file that the unfinished write added
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
@@ -42,17 +40,6 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
 
 def write_file(path: Path, data: bytes) -> None:
     write_files(path.parent, {path.name: data})
-
-
-def set_aside(folder: Path) -> dict[str, Path | None]:
-    """By name, where a killed write left each earlier file; None if there was no such file."""
-    journal = folder / JOURNAL
-    if journal.is_symlink() or not journal.is_dir():
-        return {}
-    return {
-        path.name.removesuffix(_ABSENT): None if path.suffix == _ABSENT else path
-        for path in journal.iterdir()
-    }
 
 
 @contextlib.contextmanager
@@ -88,7 +75,7 @@ def _swap(folder: Path, staging: Path, names: list[str]) -> None:
         if (folder / name).exists():
             shutil.copy2(folder / name, earlier / name)
         else:
-            (earlier / f"{name}{_ABSENT}").touch()
+            (earlier / f"{name}{ABSENT}").touch()
     try:
         os.rename(earlier, folder / JOURNAL)
         for name in names:
@@ -103,7 +90,7 @@ def _undo(folder: Path) -> None:
     for name, earlier in set_aside(folder).items():
         if earlier is None:
             (folder / name).unlink(missing_ok=True)
-            (folder / JOURNAL / f"{name}{_ABSENT}").unlink()
+            (folder / JOURNAL / f"{name}{ABSENT}").unlink()
         elif (folder / name).is_file() and filecmp.cmp(earlier, folder / name, shallow=False):
             earlier.unlink()  # Never swapped, perhaps because another program holds it open.
         else:

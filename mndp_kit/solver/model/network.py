@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from mndp_kit.solver.model.checks import Label
 
@@ -174,6 +173,8 @@ class Network(Digested):
         named = [node for node in self._streets_at if placed[node]]
         if not named:
             return {}
+        from scipy.spatial import KDTree  # slow to import, and only maps need it
+
         numbered = np.array([isinstance(node, int) for node in self.nodes])
         nodes = np.flatnonzero(placed & self.through & numbered).tolist()
         nearest = KDTree(self.coordinates[named]).query(self.coordinates[nodes])[1]

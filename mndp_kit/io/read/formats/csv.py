@@ -5,8 +5,6 @@ from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.tables.grid import Grid, Part
 from mndp_kit.io.read.tables.text import decode
 
-SUFFIXES = (".csv", ".tsv", ".txt")
-
 
 def recognises(file: File) -> bool:
     return True

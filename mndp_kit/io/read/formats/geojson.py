@@ -13,8 +13,6 @@ from mndp_kit.io.read.tables.grid import FEATURE_ID, Columns, Grid, Part, ready
 from mndp_kit.io.read.tables.table import CellError
 from mndp_kit.solver.model.errors import InputError
 
-SUFFIXES = (".geojson",)
-
 _ROLES = {"LineString": "links", "MultiLineString": "links", "Point": "nodes", None: "links"}
 _AREAS = {"Polygon": "nodes", "MultiPolygon": "nodes"}  # zones, in a file that has nothing else
 

@@ -12,8 +12,6 @@ from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.tables.geometry import crs_name
 from mndp_kit.io.read.tables.grid import Columns, Grid, Part, ready
 
-SUFFIXES = (".graphml",)
-
 
 def recognises(file: File) -> bool:
     return file.head.startswith("<") and bool(re.search(r"<graphml\b", file.head[:5000]))

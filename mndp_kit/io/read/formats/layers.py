@@ -15,14 +15,12 @@ import numpy as np
 from mndp_kit.extras import require
 from mndp_kit.io import limits
 from mndp_kit.io.read.files import File, unless_damaged, zip_bytes
+from mndp_kit.io.read.formats import SIDECARS
 from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.tables.cells import as_cells
 from mndp_kit.io.read.tables.geometry import crs_name
 from mndp_kit.io.read.tables.grid import FEATURE_ID, Columns, Grid, Part
 from mndp_kit.solver.model.errors import InputError, listed
-
-SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
-SUFFIXES = (".gpkg", ".shp", ".fgb")
 
 LOGS = ("-wal", "-journal")
 

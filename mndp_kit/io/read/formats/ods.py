@@ -16,8 +16,6 @@ from mndp_kit.io.read.tables.cells import BrokenCell
 from mndp_kit.io.read.tables.grid import Grid, Merge, Part, Row, ready
 from mndp_kit.io.read.tables.text import is_error_text
 
-SUFFIXES = (".ods",)
-
 _TABLE, _OFFICE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}" for name in ("table", "office", "text")
 )

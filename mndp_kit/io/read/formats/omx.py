@@ -16,8 +16,6 @@ from mndp_kit.io.read.tables.grid import Columns, Grid, Part
 from mndp_kit.io.read.tables.matrix import Crossings
 from mndp_kit.solver.model.errors import InputError, listed
 
-SUFFIXES = (".omx",)
-
 _BLOCK = 2_000_000  # cells read at a time
 
 

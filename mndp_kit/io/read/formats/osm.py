@@ -25,8 +25,6 @@ from mndp_kit.io.read.tables.geometry import DEGREES, metres_apart
 from mndp_kit.io.read.tables.grid import Columns, Grid, Part
 from mndp_kit.solver.model.errors import InputError, listed
 
-SUFFIXES = (".osm", ".pbf", ".osm.gz", ".osm.bz2")
-
 WHOLE_BYTES = 50_000_000  # of a packed file that is read with no bounding box
 _XML = re.compile(
     rb"(?s)(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*(<\?xml.*?\?>\s*)?(<!--.*?-->\s*)*<osm[\s>]"

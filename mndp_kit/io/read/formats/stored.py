@@ -9,8 +9,6 @@ from mndp_kit.io.read.tables.cells import as_cells
 from mndp_kit.io.read.tables.grid import Columns, Grid, Part, ready
 from mndp_kit.io.town_tables import TOWN_ROLES
 
-SUFFIXES = (".json",)
-
 
 def recognises(file: File) -> bool:
     return is_document(file)

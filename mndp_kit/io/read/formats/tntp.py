@@ -69,8 +69,6 @@ def note_text(source: str, lines: Lines, reading: Reading) -> None:
         reading.report.warn(f"text before the data was not read ({text}).", source=source)
 
 
-SUFFIXES = (".tntp",)
-
 _CORE = ("from", "to", "capacity", "length", "free_flow_time", "b", "power")
 _STANDARD = (*_CORE, "speed", "toll", "link_type", "cost")
 _CUSTOMARY = ("length", "speed", "speed_limit", "toll", "link_type")

@@ -9,8 +9,6 @@ from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.tables.grid import Grid, Part
 from mndp_kit.solver.model.errors import InputError
 
-SUFFIXES = (".toml",)
-
 
 def recognises(file: File) -> bool:
     return file.path.suffix == ".toml"

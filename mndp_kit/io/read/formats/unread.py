@@ -7,8 +7,6 @@ from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.tables.grid import Part
 from mndp_kit.solver.model.errors import InputError
 
-SUFFIXES: tuple[str, ...] = ()
-
 _AS_FRAME = "read it with pandas, and give the DataFrame"
 _UNPACK = "unpack it, or pack it as a zip"
 _EXPORT = "export its tables as CSV, or its roads as a GeoPackage"

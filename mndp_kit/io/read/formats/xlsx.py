@@ -14,8 +14,6 @@ from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.tables.cells import BrokenCell
 from mndp_kit.io.read.tables.grid import Grid, Merge, Part, Row
 
-SUFFIXES = (".xlsx", ".xlsm")
-
 _MERGE = re.compile(rb'mergeCell ref="([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)"')
 
 

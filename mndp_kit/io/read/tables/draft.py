@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from mndp_kit.io.read.osm.road_types import RoadTypes
 from mndp_kit.io.read.report import Reading, Report
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.solver.model.town import Shape
+
+if TYPE_CHECKING:
+    from mndp_kit.io.read.osm.road_types import RoadTypes
 
 
 @dataclass
@@ -28,7 +30,7 @@ class Draft:
     trips_by_zone: bool = False
     first_through_node: int | None = None
     is_from_osm: bool = False
-    road_types: RoadTypes | None = None  # for the cells that OpenStreetMap leaves empty
+    road_types: "RoadTypes | None" = None  # for the cells that OpenStreetMap leaves empty
     is_cut_from_a_map: bool = False  # The links are ours, made from a map, and need no checking.
     empty_trips_are_none: bool = False
 
