@@ -4,24 +4,26 @@ import itertools
 import math
 import threading
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mndp_kit.analysis.costs import background_time, is_optimum
 from mndp_kit.analysis.labels import labelled
+from mndp_kit.analysis.measures import mean_trip, trips_made
 from mndp_kit.analysis.multiples import multiple
 from mndp_kit.analysis.subjects import Subject, in_period, problem_and_design
 from mndp_kit.analysis.terms import Terms, value_of_time_unit
 from mndp_kit.analysis.winners import matched_pairs
+from mndp_kit.analysis.worth import toll_correction
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.solver.model.checks import number
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import CancelledError, InputError, Message, listed
 from mndp_kit.solver.model.instance import Instance
-from mndp_kit.solver.model.results import Loaded, period_weights
+from mndp_kit.solver.model.results import Loaded, Result
 from mndp_kit.solver.runtime.control import Control, StopError
 from mndp_kit.solver.runtime.interrupts import prompt_interrupts
 from mndp_kit.solver.search.evaluator import Evaluator
@@ -119,21 +121,16 @@ def appraise(
         value_of_time = problem.value_of_time
     given = value_of_time, periods_per_year, years, discount_rate
     terms = Terms.given(problem.units, *given, upkeep=upkeep, construction_years=construction_years)
-    cases = _Cases(number("gap", gap, least=1e-14), cancel)
-    table = _savings(cases, problem, design, *_baseline(problem, baseline))
-    if terms is None:
-        return table
-    table = in_money(table, terms)
-    if table["part"].iloc[-1] == "widening" and table["npv"].iloc[-1] >= 0:
-        _judge_last_widening(table, cases, problem, design, terms)
-    return table
+    cases = Cases(number("gap", gap, least=1e-14), cancel)
+    return appraisal(cases, problem, design, terms, baseline)
 
 
 class _Case(NamedTuple):
-    """A design at equilibrium. Its time is infinite if some trips have no route."""
+    """A design at equilibrium. If some trips have no route, it has only a cost."""
 
     cost: float
     time: float = math.inf  # what the traffic adds to Z
+    traffic: Result | None = None
     time_per_trip: float = math.inf
     vehicle_km: float = math.nan
     trips: float = math.nan
@@ -142,34 +139,38 @@ class _Case(NamedTuple):
     revenue: float = math.nan  # flow times plain money
 
 
-def _case(cost: float, time: float, traffic: Loaded) -> _Case:
-    problem = traffic.problem
-    trips = sum(period_weights(problem)) * problem.demand.trips.sum() + traffic.trips_added
-    background, distance = background_time(traffic), traffic.vehicle_km
+def _case(cost: float, time: float, traffic: Result) -> _Case:
+    distance, revenue = traffic.vehicle_km, traffic.toll_revenue
     return _Case(
         cost,
         time,
-        (time + traffic.added_worth - background) / trips if trips > 0 else math.nan,
+        traffic,
+        mean_trip(traffic),
         math.nan if distance is None else distance,
-        trips,
-        background,
-        traffic.toll_revenue * problem.toll_time,
-        traffic.toll_revenue,
+        trips_made(traffic),
+        background_time(traffic),
+        revenue * traffic.problem.toll_time,
+        revenue,
     )
 
 
-class _Cases:
-    """Solves each design once, from the flows of those before it."""
+class Cases:
+    """Solves each design once, from the flows of those before it.
 
-    def __init__(self, gap: float, cancel: threading.Event | None) -> None:
+    A caller that keeps `known` can appraise the same design on other terms without solving again.
+    """
+
+    def __init__(
+        self, gap: float, cancel: threading.Event | None, known: dict[Any, _Case] | None = None
+    ) -> None:
         self._gap, self._control = gap, Control(cancel=cancel)
         self._evaluators: dict[BaseProblem, Evaluator] = {}
-        self._known: dict[tuple[BaseProblem, Design], _Case] = {}
+        self._known = {} if known is None else known
 
     def of(self, problem: BaseProblem, design: Design) -> _Case:
-        if problem not in self._evaluators:
-            self._evaluators[problem] = Evaluator(problem, self._control, self._gap)
         if (problem, design) not in self._known:
+            if problem not in self._evaluators:
+                self._evaluators[problem] = Evaluator(problem, self._control, self._gap)
             evaluator = self._evaluators[problem]
             try:
                 point = evaluator.point(design.u, np.array(design.y))
@@ -182,6 +183,26 @@ class _Cases:
                 else _Case(cost)
             )
         return self._known[problem, design]
+
+
+def appraisal(
+    cases: Cases,
+    problem: BaseProblem,
+    design: Design,
+    terms: Terms | None,
+    baseline: Design | Loaded | None = None,
+) -> pd.DataFrame:
+    """The table of `appraise`, from arguments that have been checked."""
+    other, start = _baseline(problem, baseline)
+    if (after := cases.of(problem, design)).traffic is None:
+        raise problem.no_route(design.u)
+    table, befores = _savings(cases, problem, design, other, start)
+    if terms is None:
+        return table
+    table = _in_money(table, befores, after, terms)
+    if table["part"].iloc[-1] == "widening" and table["npv"].iloc[-1] >= 0:
+        _judge_last_widening(table, cases, problem, design, terms)
+    return table
 
 
 def _baseline(problem: BaseProblem, baseline: Design | Loaded | None) -> tuple[BaseProblem, Design]:
@@ -205,13 +226,11 @@ def _baseline(problem: BaseProblem, baseline: Design | Loaded | None) -> tuple[B
 
 
 def _savings(
-    cases: _Cases, problem: BaseProblem, design: Design, other: BaseProblem, baseline: Design
-) -> pd.DataFrame:
-    """The part of an appraisal that needs equilibria: one for the design, and one for each row."""
-    units = problem.units
-    if (after := cases.of(problem, design)).time == math.inf:
-        raise problem.no_route(design.u)
-    rows, revenues, said = [], [], []
+    cases: Cases, problem: BaseProblem, design: Design, other: BaseProblem, baseline: Design
+) -> tuple[pd.DataFrame, list[_Case]]:
+    """An appraisal without terms, and the equilibrium that each of its rows is set against."""
+    units, after = problem.units, cases.of(problem, design)
+    rows, befores, said = [], [], []
     for part, name, without, remarks in _parts(problem, design, baseline):
         before = cases.of(other if part == "design" else problem, without)
         saving, cost = before.time - after.time, after.cost - before.cost
@@ -230,14 +249,14 @@ def _savings(
         saving = 0.0 if abs(saving) <= TIE * abs(after.time) else saving
         tolls, background = after.tolls - before.tolls, before.background - after.background
         said.append(tuple(map(Message.of, remarks)))
-        revenues.append(after.revenue - before.revenue)
+        befores.append(before)
         rows.append(
             {
                 "part": part,
                 "name": name,
                 "cost": cost,
-                "time_before": before.time_per_trip * (units.minutes or 1.0),
-                "time_after": after.time_per_trip * (units.minutes or 1.0),
+                "time_before": before.time_per_trip,
+                "time_after": after.time_per_trip,
                 "saving": saving,
                 "user_saving": saving - tolls - background,
                 "toll_revenue": tolls,
@@ -267,11 +286,9 @@ def _savings(
     meanings = _meanings(table, problem)
     table = labelled(table, problem, columns, " ".join([*meanings, _PARTS]))
     table.attrs["remarks"] = tuple(said)  # by row: what the column `remark` joins
-    if applies["toll_revenue"]:
-        table.attrs["revenues"] = tuple(revenues)
     if meanings:
         table.attrs["meanings"] = tuple(meanings)
-    return table
+    return table, befores
 
 
 def _meanings(table: pd.DataFrame, problem: BaseProblem) -> list[str]:
@@ -306,13 +323,25 @@ def _parts(
         yield "widening", "All widening", Design(design.u, baseline.y), []
 
 
-def in_money(savings: pd.DataFrame, terms: Terms) -> pd.DataFrame:
-    """An appraisal that has no terms, with its worth on these. This solves nothing."""
-    worth = terms.worth(savings["saving"], savings["cost"])
+def _correction(before: _Case, after: _Case, terms: Terms) -> float:
+    return (
+        toll_correction(before.traffic, after.traffic, terms)
+        if before.traffic and after.traffic
+        else 0.0
+    )
+
+
+def _in_money(
+    savings: pd.DataFrame, befores: list[_Case], after: _Case, terms: Terms
+) -> pd.DataFrame:
+    """Add each row's worth on these terms, and remarks on the money that does not pay."""
+    corrections = [_correction(before, after, terms) for before in befores]
+    worth = terms.worth(savings["saving"] + corrections, savings["cost"])
     if "toll_revenue" in savings:
         # Revenue is money already, whatever the appraisal takes time to be worth.
         scale = multiple(terms.units.flow, "flow")[0] / multiple(terms.units.money, "money")[0]
-        revenue = np.array(savings.attrs["revenues"]) * scale * terms.periods_per_year
+        raised = np.array([after.revenue - before.revenue for before in befores])
+        revenue = raised * scale * terms.periods_per_year
         worth.insert(0, "yearly_toll_revenue", revenue)
         worth.insert(0, "yearly_user_benefit", worth["yearly_benefit"] - revenue)
         worth.attrs["units"] |= dict.fromkeys(worth.columns[:2], terms.units.money)
@@ -345,12 +374,13 @@ def in_money(savings: pd.DataFrame, terms: Terms) -> pd.DataFrame:
 
 
 def _judge_last_widening(
-    table: pd.DataFrame, cases: _Cases, problem: BaseProblem, design: Design, terms: Terms
+    table: pd.DataFrame, cases: Cases, problem: BaseProblem, design: Design, terms: Terms
 ) -> None:
     """Widening gains less and less, so its last money may lose though its average pays."""
     smaller = np.array(design.y) * (1 - _LAST_SHARE) ** (1 / problem.expansion_cost_power)
     before, after = cases.of(problem, Design(design.u, smaller)), cases.of(problem, design)
-    last = terms.worth(pd.Series([before.time - after.time]), pd.Series([after.cost - before.cost]))
+    saving = before.time - after.time + _correction(before, after, terms)
+    last = terms.worth(pd.Series([saving]), pd.Series([after.cost - before.cost]))
     if (ratio := last["benefit_cost_ratio"][0]) < 1:
         remark = f"the last {_LAST_SHARE:.0%} of the money for widening does not pay"
         _remark(table, len(table) - 1, f"{remark}: {_returns(ratio)}")

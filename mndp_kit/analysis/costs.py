@@ -67,7 +67,7 @@ def pair_costs(item: Loaded) -> PairCosts:
     trips, dearest = demand.trips, np.full(len(demand.trips), np.inf)
     if is_logit(item):
         return PairCosts(trips, mean_costs(problem, on_links), dearest)
-    costs = _least(problem, on_links)
+    costs = least_costs(problem, on_links)
     if problem.elasticity:
         today = baseline(problem)
         trips = today.trips_at(costs)
@@ -91,7 +91,7 @@ def pair_costs(item: Loaded) -> PairCosts:
     return PairCosts(trips, costs * (spent / least if least else 1.0), dearest)
 
 
-def _least(problem: Instance, on_links: Floats) -> Floats:
+def least_costs(problem: Instance, on_links: Floats) -> Floats:
     demand = problem.demand
     origins, row = np.unique(demand.origin, return_inverse=True)
     costs, first = np.zeros(len(row)), 0

@@ -20,9 +20,11 @@ from mndp_kit.analysis.labels import labelled
 from mndp_kit.analysis.methods import METHODS, decode, run_method
 from mndp_kit.analysis.terms import Terms, value_of_time_unit
 from mndp_kit.analysis.workers import cores, outcomes
+from mndp_kit.analysis.worth import toll_correction, values_tolls_otherwise
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io import limits
 from mndp_kit.solver.model.checks import number, one_of, sequence, whole_number
+from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.errors import CancelledError, InputError, listed
 from mndp_kit.solver.model.instance import Instance, checked_problem
 from mndp_kit.solver.model.network import Bools
@@ -241,10 +243,17 @@ def sweep_budgets(
     terms = Terms.given(units, *given, upkeep=upkeep, construction_years=construction_years)
     if terms is None:
         return _sweep(problem, points, BaseProblem.with_budget, options, nested=True)
-    nothing = evaluate(problem.with_budget(0)).objective
+    nothing = evaluate(problem.with_budget(0))
     table = _sweep(problem, points, BaseProblem.with_budget, options, nested=True)
     spent = (table["building_cost"] + table["widening_cost"]).astype(float)
-    worth = terms.worth((nothing - table["objective"].astype(float)).where(spent != 0, 0.0), spent)
+    # Two equilibria of doing nothing differ by noise, which is no saving.
+    is_idle = (spent == 0) & np.array([u == nothing.design.u for u in table["u"]], dtype=bool)
+    saving = (nothing.objective - table["objective"].astype(float)).mask(is_idle, 0.0)
+    if values_tolls_otherwise(problem, terms):
+        for row in table.index[saving.notna() & ~is_idle]:
+            run = evaluate(problem, Design(table["u"][row], table["y"][row]))
+            saving[row] += toll_correction(nothing, run, terms)
+    worth = terms.worth(saving, spent)
     columns = table.attrs["units"] | {
         "npv": units.money,
         "value_of_time": value_of_time_unit(units),

@@ -96,6 +96,11 @@ class Terms:
         building = (1 + self.discount_rate) * self._yearly(years) / years if years else 1.0
         return building + self.upkeep * self.annuity
 
+    @property
+    def cost_weight(self) -> float:
+        """The saving of time that just repays a cost of 1."""
+        return self.cost_factor / (self.yearly_worth * self.annuity)
+
     def _yearly(self, years: float) -> float:
         if self.discount_rate == 0:
             return years

@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
-from mndp_kit.analysis.costs import is_logit, link_costs, mean_costs, pair_costs, places_in
+from mndp_kit.analysis.costs import is_logit, link_costs, mean_costs
 from mndp_kit.analysis.labels import labelled, place_names, zone_ids
 from mndp_kit.analysis.subjects import (
     Subject,
@@ -115,26 +115,6 @@ def _zone_positions(problem: Instance, zones: Iterable[Label] | None) -> Ints:
         raise InputError("There are no zones; give at least one node as `zones`.")
     limits.enforce(len(places), MOST_ZONES, "Zones in a skim", "List fewer of them as `zones`.")
     return np.array(places, dtype=np.int64)
-
-
-def shortest_times(network: Network, link_times: Floats, origins: Ints) -> Floats:
-    """A row per origin, a column per node. Links whose time is NaN are not there."""
-    return np.vstack(list(RoadGraph(network, link_times).times_from(origins)))
-
-
-def pair_times(item: Loaded) -> Floats:
-    """The mean time plus toll of each pair of the demand, over the trips of all periods."""
-    problem = item.problem
-    if not problem.time_periods:
-        return pair_costs(item).costs
-    totals, trips = np.zeros((2, len(problem.demand.trips)))
-    for weight, one in each_period(item):
-        demand = one.problem.demand
-        places = places_in(problem.demand, demand)
-        totals[places] += weight * demand.trips * pair_costs(one).costs
-        trips[places] += weight * demand.trips
-    times: Floats = totals / trips
-    return times
 
 
 def _between(item: Loaded, places: Ints) -> Floats:

@@ -22,7 +22,7 @@ from mndp_kit.solver.model.checks import one_of
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import InputError, listed, python_error
-from mndp_kit.solver.model.network import Ints
+from mndp_kit.solver.model.network import Floats, Ints
 from mndp_kit.solver.model.results import Loaded
 from mndp_kit.solver.traffic.wardrop.engine import baseline
 
@@ -97,6 +97,23 @@ def gains(
     table = labelled(with_place_names(table, problem), problem, columns, _note(problem, others))
     table.attrs |= others
     return table
+
+
+def gains_by_origin(before: Loaded, after: Loaded) -> Floats:
+    """The `saving_per_trip` of `gains` for each node of `after`, in minutes where the units allow.
+
+    It is NaN where no trip starts.
+    """
+    saved = gains(before, after, by="origin").set_index("origin")["saving_per_trip"].to_dict()
+    minutes = after.problem.units.minutes or 1.0
+    return np.array([minutes * saved.get(node, np.nan) for node in after.problem.network.nodes])
+
+
+def shares_faster_and_slower(before: Loaded, after: Loaded, by: float) -> tuple[float, float]:
+    """The shares of all trips whose time falls, and rises, by more than the share `by`."""
+    table = gains(before, after)
+    change, trips = table["saving_per_trip"] / table["time_before"], table["trips"]
+    return trips[change > by].sum() / trips.sum(), trips[change < -by].sum() / trips.sum()
 
 
 def _by_pair(first: Loaded, second: Loaded, order: Ints, weight: float) -> pd.DataFrame:

@@ -16,7 +16,6 @@ from mndp_kit.solver.model.errors import InputError
 
 _MOST_TICKS = 25
 _GOOD_GEH = 5  # the usual mark of a good match, for vehicles in an hour
-_NOISE = 1e-6  # of a trip's time
 
 
 def skim(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -89,7 +88,7 @@ def gains(table: pd.DataFrame, ax: Axes | None = None, *, most: int = 24) -> Axe
     if not isinstance(table, pd.DataFrame) or "saving_per_trip" not in table:
         raise InputError("This plot needs a column 'saving_per_trip'; give the table of `gains`.")
     ranked = table.sort_values("saving", ascending=False, kind="stable", ignore_index=True)
-    losing = int((table["saving_per_trip"] < -_NOISE * table["time_before"]).sum())
+    losing = int((table["saving_per_trip"] < 0).sum())
     last = min(losing, max(most // 2, most - (len(table) - losing)))
     rows = ranked.drop(index=range(most - last, len(table) - last))
     ends = [end for end in ("origin", "destination") if end in table]

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from mndp_kit.analysis.measures import busiest_period
 from mndp_kit.analysis.subjects import in_period
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.plots import style
@@ -86,9 +87,8 @@ def network(
     >>> import mndp_kit as mk
     >>> ax = mk.plots.network(mk.assign(mk.load("sioux-falls")))
     """
-    if period is None and isinstance(item, Loaded) and item.problem.period_names:
-        times = [traffic.travel_time for traffic in item.by_period]
-        period = item.problem.period_names[int(np.argmax(times))]
+    if period is None and isinstance(item, Loaded):
+        period = busiest_period(item)
     item = in_period(item, period)
     problem = item.problem if isinstance(item, Loaded) else item
     checked_problem(problem)

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mndp_kit.analysis.methods import decode, run_method
+from mndp_kit.analysis.terms import TERMS, Terms
 from mndp_kit.io.read.sources import BUNDLED
 from mndp_kit.loading import load
 from mndp_kit.problem import Problem
 from mndp_kit.solver.model.checks import Label, number, one_of
 from mndp_kit.solver.model.design import Budget, Design
+from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.results import Result
 
 PROBLEM_FILE = "problem.json"
@@ -185,6 +187,21 @@ class Scenario:
         free = sum(project.decision == "free" for project in problem.candidates)
         too_many = free > 3 and 2**free * len(problem.network.links) > _MOST_ENUMERATED
         return {"discrete": "local-search"} if too_many and decode(self.method).enumerates else {}
+
+    @property
+    def given_terms(self) -> dict[str, float]:
+        """The value of time by which drivers weigh tolls stands in until the user gives another."""
+        own = self.problem.value_of_time
+        return ({"value_of_time": own} if own else {}) | dict(self.terms)
+
+    @property
+    def appraisal_terms(self) -> Terms | None:
+        """None until all four are given, and where the units let time have no value."""
+        given = self.given_terms if self.terms else {}
+        try:
+            return Terms(self.base.units, **given) if len(given) == len(TERMS) else None
+        except InputError:
+            return None
 
     def solve(self, **control: Any) -> Result:
         return run_method(self.problem, self.method, self.start_u, **self._options, **control)

@@ -7,7 +7,6 @@ from mndp_kit.analysis.multiples import multiple
 from mndp_kit.problem import Problem
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import InputError
-from mndp_kit.solver.model.results import Result
 from mndp_kit.solver.model.units import Units
 
 _SIGNS = {
@@ -130,11 +129,3 @@ def trip_unit(problem: Problem) -> tuple[float, str]:
     """The factor and the name for the time of one trip: minutes, where the units allow."""
     minutes = problem.units.minutes
     return (1.0, problem.units.time) if minutes is None else (minutes, "minutes")
-
-
-def money_left(result: Result) -> tuple[float, ...]:
-    """Of a total budget, or of b1 and b2; negative where it is overspent. Empty with no budget."""
-    budget, building, widening = result.problem.budget, result.building_cost, result.widening_cost
-    if budget.b1 is not None and budget.b2 is not None:
-        return budget.b1 - building, budget.b2 - widening
-    return () if budget.total is None else (budget.total - building - widening,)

@@ -11,8 +11,9 @@ from mapped import small_town
 from pytest import approx
 
 import mndp_kit as mk
-from mndp_kit.analysis import multiples, times
+from mndp_kit.analysis import multiples
 from mndp_kit.analysis.appraisal import appraise
+from mndp_kit.analysis.costs import pair_costs
 from mndp_kit.analysis.selection import select_link
 from mndp_kit.analysis.times import skim
 from mndp_kit.analysis.winners import gains
@@ -62,7 +63,7 @@ def test_skim_agrees_with_networkx(seed, monkeypatch):
         assert table.loc[origin].tolist() == approx([expected.get(n, math.inf) for n in range(5)])
     trips = problem.trips.itertuples()
     expected = [quickest_by_networkx(loaded, t.origin)[t.destination] for t in trips]
-    assert times.pair_times(loaded) == approx(expected)
+    assert pair_costs(loaded).costs == approx(expected)
 
 
 def test_skim_passes_through_no_zone_and_covers_those_without_trips():

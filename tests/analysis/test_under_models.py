@@ -47,6 +47,30 @@ def test_the_rule_of_a_half_with_revenue_on_its_own_line(road):
     assert mk.select_link(problem, 1, design).loc[0, ["trips", "flow"]].tolist() == approx([80, 80])
 
 
+@pytest.mark.parametrize("value_of_time", [6, 12, 24])
+@pytest.mark.parametrize(("toll", "npv"), [(2, -500), (10, -2000)])
+def test_tolls_are_money_whatever_time_is_worth(value_of_time, toll, npv):
+    """No time changes. The last of 1,000 trips is given up at a toll of 4, and half are at 2."""
+    problem = roads([(1, 2, 10, 0)], [(1, 2, 1000)]).with_costs(value_of_time=12)
+    problem = problem.with_upgrade("Toll", [1], cost=0, toll=toll).with_drivers(elasticity=-0.5)
+    terms = TERMS | {"periods_per_year": 1, "value_of_time": value_of_time}
+    assert mk.appraise(problem, mk.Design([1]), **terms).loc[0, "npv"] == approx(npv)
+
+
+def test_a_toll_on_one_of_two_routes_counts_for_those_who_pay_it():
+    """Before, all 100 take the first road, in 20 minutes. A toll of 2 there is worth 6 minutes.
+
+    Then 16 + x / 10 = 22 on both roads, so 60 pay. With q = 200 - 5 c there are 90 trips, which
+    take 18 minutes and pay 4/3 on average.
+    """
+    problem = roads([(1, 2, 10, 0.1), (1, 2, 22, 0)], [(1, 2, 100)]).with_costs(value_of_time=20)
+    problem = problem.with_upgrade("Toll", [1], cost=0, toll=2).with_drivers(elasticity=-1)
+    terms = TERMS | {"periods_per_year": 1, "value_of_time": 60}
+    expected = approx(95 * (20 - 18) - 95 * 4 / 3 + 120)
+    assert mk.appraise(problem, mk.Design([1]), **terms).loc[0, "npv"] == expected
+    assert mk.sweep_budgets(problem, [0], **terms).loc[0, "npv"] == expected
+
+
 def test_trips_that_are_priced_off_lose_no_more_than_they_were_worth(road):
     problem = road.with_upgrade("Toll", [1], cost=0, toll=50).with_drivers(elasticity=-1)
     for by in ("pair", "origin"):  # The triangle from 20 minutes up to 40.

@@ -3,6 +3,7 @@ import threading
 
 import pandas as pd
 import pytest
+from builders import network
 from pytest import approx
 from river_town import XML, town
 
@@ -110,3 +111,11 @@ def test_the_command_saves_a_problem_to_solve(tmp_path, monkeypatch, capsys):
     assert main(["solve", "town.zip", "--json"]) == 0
     solved = json.loads(capsys.readouterr().out)
     assert solved["built"] and len(solved["u"]) == 3 and len(solved["caveats"]) == 2
+
+
+def test_an_idea_widens_a_widened_road_by_its_share_once():
+    """40 trips take 1 + 40 / capacity. Widened by 10 it is 20, and half as much again is 30."""
+    road = network([(1, 2, 1, 1, 10, 1, {"expansion_cost": 1})], [(1, 2, 40)]).with_budget(100)
+    ideas = mk.suggest(road, mk.Design(y=[10]), kinds="widen")
+    assert ideas["saving"].tolist() == pytest.approx([80 - 160 / 3])
+    assert mk.assign(road.with_ideas(ideas), mk.Design([1], [10])).links["capacity"][0] == 30

@@ -36,6 +36,7 @@ def widenings(traffic: Traffic, share: float) -> Iterator[Idea]:
             free[links] = False
             stretches.append(links)
     seen, obstacles = set(), Obstacles(traffic)
+    added = capacity - network.capacity  # The design's own widening comes on top of an upgrade.
     for links in sorted(stretches, key=lambda links: -saving[links].sum()):
         if (name := street[links[0]]) not in seen or not name:
             seen.add(name)
@@ -47,7 +48,7 @@ def widenings(traffic: Traffic, share: float) -> Iterator[Idea]:
                 "widen",
                 km,
                 tuple(network.links[link] for link in links),
-                tuple((capacity[links] * (1 + share)).tolist()),
+                tuple((capacity[links] * (1 + share) - added[links]).tolist()),
                 over_water=share * bridged * is_bridge,
                 remark=f"includes {1000 * bridged:.0f} m of bridge" * is_bridge,
             )

@@ -16,7 +16,7 @@ from mndp_kit.widgets.controls import action_button, fixed, named, row, set_visi
 from mndp_kit.widgets.explorer.pages.page import Page, PageContext
 from mndp_kit.widgets.frames.curves import Axis, total_of
 from mndp_kit.widgets.frames.design_data import PAINTS
-from mndp_kit.widgets.frames.solving import busiest_period, has_choices
+from mndp_kit.widgets.frames.solving import Frame, has_choices
 from mndp_kit.widgets.frames.state import View
 from mndp_kit.widgets.slider import Slider
 
@@ -175,6 +175,8 @@ class Footer(Page):
         watch(self.drivers, lambda cooperative: look(cooperative=cooperative))
         self.period = named(w.Dropdown(tooltip="Period on the map", layout=fixed(7.5)), "period")
         watch(self.period, lambda name: look(period=name))
+        self._store = context.store
+        self._on_map: str | None = None
         cancel.layout.margin = "0 0 0 auto"
         self.box = named(row(self.paint, self.period, self.drivers, cancel), "foot")
 
@@ -182,5 +184,11 @@ class Footer(Page):
         self.paint.value, self.drivers.value = view.paint, view.cooperative
         names = view.scenario.problem.period_names
         controls.set_options(self.period, names)
-        self.period.value = view.period or busiest_period(view.scenario.problem)
+        if (period := view.period or self._on_map) in names:
+            self.period.value = period
         set_visible(self.period, bool(names))
+
+    def show(self, frame: Frame) -> None:
+        """Until the user chooses a period, the menu names the design's busiest."""
+        self._on_map = frame.period
+        self.sync(self._store.view)

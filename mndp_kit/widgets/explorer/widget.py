@@ -342,6 +342,7 @@ class Explorer(BaseWidget):
         is_behind = request.obsolete if frame.searching else request.overtaken.is_set()
         self._present(progress, more_to_come=is_behind, design=drawn)
         with self._actions.quietly():
+            self._footer.show(frame)
             self._tabs.show(frame)
 
     def _show_roads(self, view: View) -> None:

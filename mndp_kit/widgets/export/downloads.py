@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from mndp_kit.analysis.measures import mean_trip
 from mndp_kit.io.documents import document_bytes, problem_document
 from mndp_kit.io.write.saving import csv_bytes, with_notes, zip_bytes
 from mndp_kit.problem import Problem
@@ -13,7 +14,6 @@ from mndp_kit.solver.model.results import Result
 from mndp_kit.widgets.amounts import trip_unit
 from mndp_kit.widgets.export.stills import figures
 from mndp_kit.widgets.frames.headline import headline
-from mndp_kit.widgets.frames.measures import mean_trip
 from mndp_kit.widgets.frames.solving import Frame
 
 KINDS = ("png", "svg", "csv", "python")

@@ -19,7 +19,7 @@ from mndp_kit.scenario.state import Scenario, ample_budget
 from mndp_kit.solver.model.checks import number, one_of, sequence
 from mndp_kit.solver.model.design import Budget
 from mndp_kit.solver.model.display import figure
-from mndp_kit.solver.model.errors import CancelledError, InputError
+from mndp_kit.solver.model.errors import CancelledError, InputError, Message
 from mndp_kit.solver.model.instance import checked_problem
 from mndp_kit.widgets import assets
 from mndp_kit.widgets.amounts import money_text, round_step, tidy
@@ -167,7 +167,7 @@ def page_bytes(
             # The default range may begin with budgets that afford no design; given ones may not.
             if budgets is None and not solved and budget is not wanted[-1]:
                 continue
-            raise InputError(f"With {budget}: {error}") from None
+            raise InputError(Message.of(error).at(f"With {budget}")) from None
         if frame.run.status == "cancelled" or cancel.is_set():
             raise CancelledError("The export was cancelled, and nothing was written.")
         designs.append(_as_text(design_message(frame, roads, tuple(PAINTS)) | {"trace": None}))

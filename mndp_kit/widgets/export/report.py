@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from mndp_kit.analysis.measures import mean_trip
+from mndp_kit.analysis.winners import gains_by_origin, shares_faster_and_slower
 from mndp_kit.plots import style
 from mndp_kit.plots.charts import chart, literal
 from mndp_kit.problem import Problem
@@ -34,10 +36,8 @@ from mndp_kit.widgets.export.tables import appraisal_html, budget_text, comparis
 from mndp_kit.widgets.frames.curves import Curve, pays_best, slider_values
 from mndp_kit.widgets.frames.extras import with_extra
 from mndp_kit.widgets.frames.headline import METHOD_NAMES, headline
-from mndp_kit.widgets.frames.measures import gains_by_origin, mean_trip, shares_faster_and_slower
 from mndp_kit.widgets.frames.solving import Frame, has_choices, solver_knowing
 from mndp_kit.widgets.frames.state import View
-from mndp_kit.widgets.frames.worth import terms_of
 from mndp_kit.widgets.messages import without_python
 from mndp_kit.widgets.runner import Report
 
@@ -276,7 +276,7 @@ def _gains(frame: Frame) -> str:
         ranked = ranked[: _MOST_ROWS * 2 // 3] + ranked[-_MOST_ROWS // 3 :]
     unit = trip_unit(problem)[1]
     rows = [
-        Row([network.node_name(node), f"{figure(abs(saved[node]), 2)} {unit} {way}"])
+        Row([network.node_name(node), f"{figure(abs(saved[node]), 3)} {unit} {way}"])
         for node in ranked
         for way in ["faster" if saved[node] > 0 else "slower"]
     ]
@@ -326,13 +326,13 @@ def _assumptions(frame: Frame) -> str:
     for name, meaning in _DRIVERS.items():
         if value := getattr(problem, name):
             facts.append((meaning, figure(value)))
-    terms = terms_of(scenario)
+    terms = scenario.appraisal_terms
     notes = [
         "Drivers tend to the best routes, but misjudge them."
         if problem.dispersion
         else "Every driver takes the best route, given the others' choices.",
         "“The best known” is the best plan that any search here has found for this money."
-        if words.is_ranked
+        if frame.best_known and frame.shown.within_budget
         else "",
         str(terms or ""),
         *problem.caveats,

@@ -20,7 +20,6 @@ from mndp_kit.problem import Problem
 from mndp_kit.widgets.amounts import trip_unit
 from mndp_kit.widgets.frames.headline import Headline, headline, roads_headline
 from mndp_kit.widgets.frames.map_data import coordinates, geometry
-from mndp_kit.widgets.frames.measures import gains_by_origin
 from mndp_kit.widgets.frames.solving import Frame
 
 Drawn = TypeVar("Drawn")
@@ -92,8 +91,8 @@ def draw_map(frame: Frame, ax: Axes, extent: Sequence[float] = (), names: bool =
         picked_trips(problem, traffic.design, frame.picked_trips.flows, links or [], ax, bounds)
     elif before is not None and paint == "change":
         plots.flow_change(before, traffic, ax, bounds=bounds, names=names)
-    elif before is not None and paint == "gains":
-        gains_by_node(traffic, gains_by_origin(before, traffic), trip_unit(problem)[1], ax, bounds)
+    elif paint == "gains" and not isinstance(frame.gains, str):
+        gains_by_node(traffic, frame.gains, trip_unit(problem)[1], ax, bounds)
     else:
         plots.network(traffic, ax, bounds=bounds, names=names)
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from mndp_kit.analysis.appraisal import in_money
+from mndp_kit.analysis.measures import mean_trip, net_time, spent
 from mndp_kit.plots.layout import project_links
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.display import figure
@@ -14,9 +14,7 @@ from mndp_kit.solver.model.results import Result
 from mndp_kit.widgets.amounts import hours_text, money_text, tidy, trip_unit
 from mndp_kit.widgets.controls import Row, note, table, with_note
 from mndp_kit.widgets.frames.headline import METHOD_NAMES
-from mndp_kit.widgets.frames.measures import mean_trip, net_time
 from mndp_kit.widgets.frames.solving import Frame
-from mndp_kit.widgets.frames.worth import spent, terms_of
 
 # Kinds of remark that the table's own figures show, or that one note says for all rows.
 _SHOWN_OTHERWISE = ("loss", "placeholder", "estimate")
@@ -78,11 +76,10 @@ def _remarks_on_ideas(scenario: Scenario) -> dict[str, str]:
     return {idea["idea"]: idea.get("remark") for ideas in taken for idea in ideas}
 
 
-def appraisal_html(savings: pd.DataFrame, frame: Frame) -> str:
-    """`savings` is the table of `appraise` without terms."""
-    problem, terms = frame.shown.problem, terms_of(frame.view.scenario)
+def appraisal_html(appraised: pd.DataFrame, frame: Frame) -> str:
+    """Show the table of `appraise` for the frame's design and terms, with its remarks as notes."""
+    problem, terms = frame.shown.problem, frame.view.scenario.appraisal_terms
     units, network = problem.units, problem.network
-    appraised = savings if terms is None else in_money(savings, terms)
     pairs = zip(network.expandable.tolist(), frame.shown.design.y, strict=True)
     widened, rows = [link for link, added in pairs if added > 0], []
     remarks: list[str] = []

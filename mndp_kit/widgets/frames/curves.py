@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from mndp_kit.analysis.worth import net_present_value
 from mndp_kit.plots.layout import project_links
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario
@@ -17,7 +18,6 @@ from mndp_kit.solver.model.results import Result
 from mndp_kit.widgets.amounts import money_text, round_step, tidy
 from mndp_kit.widgets.frames.map_data import Message
 from mndp_kit.widgets.frames.solving import Frame
-from mndp_kit.widgets.frames.worth import net_worth, terms_of
 
 # A gap across which the built projects change counts as this many times as wide.
 _JUMP_WEIGHT = 3
@@ -111,10 +111,10 @@ class Curve:
 
     def worths(self, frame: Frame) -> dict[float, float]:
         """Each run's net worth on the frame's terms; empty if it has none."""
-        terms, nothing = terms_of(frame.view.scenario), frame.nothing
+        terms, nothing = frame.view.scenario.appraisal_terms, frame.nothing
         if terms is None or nothing is None:
             return {}
-        return {value: net_worth(run, nothing, terms) for value, run in self.solved}
+        return {value: net_present_value(nothing, run, terms) for value, run in self.solved}
 
     def message(self, frame: Frame) -> Message:
         solved, problem, worths = self.solved, self.scenario.problem, self.worths(frame)

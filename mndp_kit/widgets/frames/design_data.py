@@ -16,7 +16,6 @@ from mndp_kit.widgets.amounts import money_text, tidy
 from mndp_kit.widgets.frames.curves import slider_values
 from mndp_kit.widgets.frames.headline import headline
 from mndp_kit.widgets.frames.map_data import Message, packed
-from mndp_kit.widgets.frames.measures import gains_by_origin
 from mndp_kit.widgets.frames.solving import Frame
 
 PAINTS = {"congestion": "Congestion", "change": "Change in flow", "gains": "Who gains"}
@@ -56,8 +55,8 @@ def design_message(frame: Frame, roads: Message, paints: tuple[str, ...] | None 
         made["toll"] = packed(tolls)
     if before is not None and "change" in (paints or [view.paint]):
         made |= _flows_before(before, traffic)
-    if before is not None and "gains" in (paints or [view.paint]):
-        made["gains"] = packed(gains_by_origin(before, traffic))
+    if "gains" in (paints or [view.paint]) and not isinstance(frame.gains, str):
+        made["gains"] = packed(frame.gains)
     if frame.picked_trips is not None:
         made |= {"paint": "focus", "focus": packed(frame.picked_trips.flows)}
     if frame.saving is not None:

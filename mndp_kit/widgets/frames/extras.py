@@ -5,11 +5,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from mndp_kit.analysis.appraisal import appraise
+from mndp_kit.analysis.appraisal import Cases, appraisal
 from mndp_kit.analysis.values import project_values
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.traffic.protocol import GAP
 from mndp_kit.town.ideas.ranking import suggest
 from mndp_kit.widgets.frames.solving import Frame, FrameSolver
 from mndp_kit.widgets.messages import without_python
@@ -28,8 +29,9 @@ def _worth(solver: FrameSolver, frame: Frame, cancel: threading.Event, report: R
 
 
 def _appraisal(solver: FrameSolver, frame: Frame, cancel: threading.Event, report: Report) -> Any:
-    key = "appraisal", frame.shown.problem, frame.shown.design
-    return solver.extras.get(key, lambda: appraise(frame.shown, cancel=cancel))
+    problem, design = frame.shown.problem, frame.shown.design
+    cases = Cases(GAP, cancel, solver.extras.get(("appraisal", problem, design), dict))
+    return appraisal(cases, problem, design, frame.view.scenario.appraisal_terms)
 
 
 def idea_basis(scenario: Scenario) -> tuple[Problem, float, Any]:

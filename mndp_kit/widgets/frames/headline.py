@@ -1,8 +1,11 @@
 """The headline: a design in words, for a newcomer first."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
+from mndp_kit.analysis.measures import mean_trip, money_left, net_time, spent
+from mndp_kit.analysis.worth import net_present_value
 from mndp_kit.problem import Problem
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import listed
@@ -10,7 +13,6 @@ from mndp_kit.solver.model.results import Loaded, Result
 from mndp_kit.widgets.amounts import (
     distance_text,
     hours_text,
-    money_left,
     money_text,
     revenue_text,
     saving_text,
@@ -18,9 +20,7 @@ from mndp_kit.widgets.amounts import (
     trip_unit,
     trips_text,
 )
-from mndp_kit.widgets.frames.measures import mean_trip, net_time
 from mndp_kit.widgets.frames.solving import Frame, has_choices
-from mndp_kit.widgets.frames.worth import net_worth, spent, terms_of
 
 METHOD_NAMES = {
     "priced": "Priced DDIA",
@@ -42,7 +42,6 @@ class Headline(NamedTuple):
     advice: str = ""
     proof: str = ""
     caveats: str = ""
-    is_ranked: bool = False  # whether the detail sets the design against the best known
 
     @property
     def warnings(self) -> list[str]:
@@ -82,10 +81,9 @@ def headline(frame: Frame, lead: str = "") -> Headline:
         f"Z = {figure(shown.objective, 5)}",
         "\n".join(line[0].upper() + line[1:] for line in lines if line),
         " · ".join(alarms),
-        " ".join(filter(None, (loss, _advice(frame)))),
+        " ".join(filter(None, (loss, _advice(frame), _why_no_gains(frame)))),
         _proof(frame) if is_judged else "",
         " ".join(problem.caveats),
-        is_judged and bool(frame.best_known),
     )
 
 
@@ -95,6 +93,11 @@ def roads_headline(problem: Problem) -> Headline:
     size = f"{len(network.links):,} links between {len(network.nodes):,} nodes"
     detail = f"{size}\nUnder Trips, give the population to estimate its traffic"
     return Headline(f"{problem.name} has roads, but no trips yet", detail=detail)
+
+
+def _why_no_gains(frame: Frame) -> str:
+    reason = frame.gains if frame.view.paint == "gains" else ""
+    return f"Who gains cannot be shown. {reason}" if isinstance(reason, str) and reason else ""
 
 
 def _built(shown: Result) -> str:
@@ -118,9 +121,10 @@ def _origin(frame: Frame) -> str:
 
 def _trips(opening: str, now: Loaded, before: Loaded | None) -> str:
     after, unit = mean_trip(now), trip_unit(now.problem)[1]
-    if before is None:
+    if math.isnan(after):
+        return "Every trip is given up"
+    if before is None or math.isnan(earlier := mean_trip(before)):
         return f"{opening} {figure(after, 3)} {unit}"
-    earlier = mean_trip(before)
     if abs(after - earlier) <= 1e-5 * earlier:
         return f"{opening} {figure(after, 3)} {unit}, as before"
     digits = next((n for n in (3, 4, 5) if figure(after, n) != figure(earlier, n)), 6)
@@ -172,8 +176,8 @@ def _verdict(frame: Frame) -> tuple[str, str]:
         return "", ""
     if shown.design == nothing.design:
         return "", ""
-    if (terms := terms_of(frame.view.scenario)) is not None:
-        net, years = net_worth(shown, nothing, terms), f"in {terms.years:g} years"
+    if (terms := frame.view.scenario.appraisal_terms) is not None:
+        net, years = net_present_value(nothing, shown, terms), f"in {terms.years:g} years"
         amount = money_text(tidy(abs(net), 3), shown.problem.units)
         if net >= 0:
             return f"pays, by {amount} {years}", ""
@@ -189,17 +193,18 @@ def _share_of_saving(frame: Frame) -> float | None:
     if not frame.best_known:
         return None
     z, best = frame.shown.objective, frame.best_known
-    if abs(z - best) <= 1e-7 * best:
+    if abs(z - best) <= 1e-7 * abs(best):
         return 1.0
-    if frame.nothing is None or frame.nothing.objective - best <= 1e-7 * best:
+    if frame.nothing is None or frame.nothing.objective - best <= 1e-7 * abs(best):
         return None
-    return (frame.nothing.objective - z) / (frame.nothing.objective - best)
+    return replace(frame.shown, lower_bound=best, baseline=frame.nothing.objective).secured
 
 
 def _standing(frame: Frame) -> list[str]:
     if not frame.best_known:
         return []
-    above, share = frame.shown.objective / frame.best_known - 1, _share_of_saving(frame)
+    above = (frame.shown.objective - frame.best_known) / abs(frame.best_known)
+    share = _share_of_saving(frame)
     if above <= -1e-6:
         return [f"beats the best known by {figure(-100 * above, 2)}%"]
     if share is None:
@@ -211,8 +216,8 @@ def _standing(frame: Frame) -> list[str]:
 
 def proven_gap(frame: Frame) -> float | None:
     """The largest share of its Z that any other design could save."""
-    z = frame.shown.objective
-    return None if frame.lower_bound is None or not z else max(1 - frame.lower_bound / z, 0.0)
+    gap = replace(frame.shown, lower_bound=frame.lower_bound).gap
+    return None if gap is None or math.isinf(gap) else max(gap, 0.0)
 
 
 def _proof(frame: Frame) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mndp_kit.analysis.choices import Choices
-from mndp_kit.analysis.times import shortest_times
+from mndp_kit.analysis.times import skim
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.network import Floats, Network
 from mndp_kit.solver.model.results import Loaded
@@ -80,8 +80,10 @@ def _routes(traffic: Loaded, routes: Choices, origin: int, destination: int) -> 
     pairs = np.flatnonzero((demand.origin == origin) & (demand.destination == destination))
     if not len(pairs):
         on_links = np.zeros(len(times))
-        time = shortest_times(network, times, np.array([origin]))[0, destination]
-        quickest = f"The quickest route takes {figure(time, 4)} {unit}."
+        ends = [network.nodes[origin], network.nodes[destination]]
+        time = factor * skim(traffic, zones=ends).to_numpy()[0, -1]
+        tolls = ", with any tolls as time" if problem.has_tolls else ""
+        quickest = f"The journey takes {figure(time, 4)} {unit}{tolls}."
         return PickedTrips(
             on_links, f"No trips go {way}. {quickest if time < np.inf else 'No route does.'}"
         )

@@ -11,7 +11,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mndp_kit.analysis.choices import route_choices
+from mndp_kit.analysis.measures import busiest_period
 from mndp_kit.analysis.values import link_values
+from mndp_kit.analysis.winners import gains_by_origin
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.design import Design
@@ -72,12 +74,20 @@ class Frame:
     @property
     def period(self) -> str | None:
         """The one on the map. A mean of the periods would hide the peak's jams."""
-        return self.view.period or busiest_period(self.shown.problem)
+        return self.view.period or busiest_period(self.shown)
 
     @cached_property
     def traffic(self) -> Loaded:
         """What is on the map."""
         return self.in_period(self.optimum or self.shown)
+
+    @cached_property
+    def gains(self) -> Floats | str:
+        """What a trip from each node saves against `before` on the map, or why that is unknown."""
+        try:
+            return gains_by_origin(self.in_period(self.before), self.traffic) if self.before else ""
+        except InputError as error:
+            return without_python(error)
 
     def in_period(self, item: Any) -> Loaded:
         """A named scenario may lack the period, and is then taken whole."""
@@ -88,11 +98,6 @@ class Frame:
     @property
     def last_step(self) -> int:
         return int(self.run.trace["step"].iloc[-1]) if len(self.run.trace) else 0
-
-
-def busiest_period(problem: Problem) -> str | None:
-    periods = problem.time_periods
-    return max(periods, key=lambda each: each.demand.trips.sum()).name if periods else None
 
 
 def has_choices(problem: Problem) -> bool:

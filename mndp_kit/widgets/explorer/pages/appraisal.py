@@ -15,7 +15,6 @@ from mndp_kit.widgets.explorer.pages.page import Page, PageContext
 from mndp_kit.widgets.export.tables import appraisal_html
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
-from mndp_kit.widgets.frames.worth import given_terms, terms_of
 
 # Each term's label, what it means, an example, and what one unit of the field stands for.
 _FIELDS = {
@@ -58,20 +57,20 @@ class AppraisalPage(Page):
     def _seek(self) -> None:
         """With money weighed as the time that would repay it, the least Z is the most net worth."""
         scenario = self.store.scenario
-        if (terms := terms_of(scenario)) is not None:
-            weight = tidy(terms.cost_factor / (terms.yearly_worth * terms.annuity), 6)
+        if (terms := scenario.appraisal_terms) is not None:
+            weight = tidy(terms.cost_weight, 6)
             weighed = edit("with_costs", cost_weight=weight)
             self.store.commit(scenario.edited(weighed, budget=Budget(), by_hand=None))
 
     def sync(self, view: View) -> None:
-        terms = given_terms(view.scenario)
+        terms = view.scenario.given_terms
         for name, field in self.terms.items():
             field.show(tidy(terms[name] / _FIELDS[name][3]) if name in terms else None)
         try:
             about = f"The value of time is in {value_of_time_unit(view.scenario.base.units)}."
         except InputError:
             about = "The unit of money is unclear, so time cannot be given a value."
-        controls.set_visible(self.best, terms_of(view.scenario) is not None)
+        controls.set_visible(self.best, view.scenario.appraisal_terms is not None)
         ask = " Fill in all four to see what the plan is worth in money."
         self._about.value = note(about + ask * (len(terms) < len(TERMS)))
 

@@ -6,13 +6,14 @@ from typing import Any
 
 import ipywidgets as w
 
+from mndp_kit.analysis.measures import money_left
 from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.results import Result
 from mndp_kit.widgets import controls
-from mndp_kit.widgets.amounts import money_left, money_text, tidy
+from mndp_kit.widgets.amounts import money_text, tidy
 from mndp_kit.widgets.controls import named, row, stretch
 from mndp_kit.widgets.explorer.pages.page import Listing, Page, PageContext
 from mndp_kit.widgets.frames.solving import Frame
