@@ -32,6 +32,7 @@ def load(
     projects: TableSource | None = None,
     changes: TableSource | None = None,
     rules: TableSource | None = None,
+    turns: TableSource | None = None,
     name: str | None = None,
     units: Mapping[str, str] | None = None,
     toll_weight: float = 0.0,
@@ -80,7 +81,7 @@ def load(
         Traffic counts to adjust the trips to, as in `Problem.fitted_to_counts`.
     assumptions : dict, optional
         Others for the estimate, as in `Problem.with_assumptions`: ``{"trip_rate": 0.2}``.
-    trips, nodes, projects, changes, rules : DataFrame or path, optional
+    trips, nodes, projects, changes, rules, turns : DataFrame or path, optional
         Add or replace those tables.
     name : str, optional
         The problem's name.

@@ -12,7 +12,7 @@ from mndp_kit.solver.model.instance import checked_problem
 if TYPE_CHECKING:
     import networkx as nx
 
-GRAPH_TABLES = ("trips", "projects", "changes", "rules", "periods", *TOWN_ROLES)
+GRAPH_TABLES = ("trips", "projects", "changes", "rules", "turns", "periods", *TOWN_ROLES)
 
 
 def to_networkx(problem: BaseProblem) -> "nx.MultiDiGraph[Any]":

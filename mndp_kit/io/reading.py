@@ -32,7 +32,12 @@ PathLike = str | os.PathLike[str]
 TableSource: TypeAlias = PathLike | pd.DataFrame
 
 _SCHEMAS = SCHEMAS | {part.role: part.schema for part in STORED_PARTS}
-_SIDE_TABLES = ("config", "use_group", "geometry")  # Their names are common among other programs.
+_SIDE_TABLES = (
+    "config",
+    "use_group",
+    "geometry",
+    "movement",
+)  # Their names are common among other programs.
 
 
 def read_problem(source: Any, **arguments: Any) -> BaseProblem:
@@ -178,7 +183,9 @@ def _table(grid: Grid, role: str, reading: Reading, is_given: bool) -> Table | N
         return read_table(grid, _SCHEMAS[role], reading)
     except NoSuchTableError as error:
         may_be_foreign = (
-            role in ("changes", "rules", "periods") and not error.resembles and not is_given
+            role in ("changes", "rules", "turns", "periods")
+            and not error.resembles
+            and not is_given
         )
         if not (may_be_foreign or role in _SIDE_TABLES):
             raise

@@ -9,6 +9,7 @@ from mndp_kit.io.assemble.directions import one_row_each_way
 from mndp_kit.io.assemble.links import link_attributes
 from mndp_kit.io.assemble.periods import Periods
 from mndp_kit.io.assemble.places import explain_numbers, find_places
+from mndp_kit.io.assemble.turns import with_turns
 from mndp_kit.io.assemble.uses import keep_roads
 from mndp_kit.io.read.settings import problem_arguments
 from mndp_kit.io.read.tables.draft import Draft
@@ -87,6 +88,7 @@ def build(draft: Draft) -> BaseProblem:
         draft.town["zone_ids"] = zones.zone_ids(network, members, position)
         hint = ", give zones='node_id' if they are those of nodes"
     demands = {name: some.demand(position, hint) for name, some in periods.trips.items()}
+    network = with_turns(draft, network)
     town = draft.town | town_parts(draft.others, network)
     saved_warnings = town.pop("warnings", ())
     town["backdrop"] = (*town.get("backdrop", ()), *draft.layers)

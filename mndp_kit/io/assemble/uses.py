@@ -32,7 +32,7 @@ def keep_roads(draft: Draft) -> None:
     links = draft.links
     if draft.is_cut_from_a_map:
         return
-    allowed, barred = _stated(draft)
+    allowed, barred = stated_uses(draft, links)
     if draft.is_from_osm:
         from mndp_kit.io.read.osm.tags import ACCESS_KEYS, access
 
@@ -67,9 +67,9 @@ def _paths(links: Table) -> Bools:
     return np.asarray(np.any([[False] * len(links), *marks], axis=0), dtype=bool)
 
 
-def _stated(draft: Draft) -> tuple[Bools, Bools]:
-    """Which links are said to be open to cars, and which are said not to be."""
-    links, table = draft.links, draft.others.get("use_group")
+def stated_uses(draft: Draft, links: Table) -> tuple[Bools, Bools]:
+    """Say which links, or movements, are stated to be open to cars, and which not to be."""
+    table = draft.others.get("use_group")
     groups = dict(zip(table.words("use_group"), table.words("uses"), strict=True)) if table else {}
     unknown: dict[str, None] = {}
 

@@ -25,7 +25,9 @@ from mndp_kit.solver.model.units import Units
 
 FORMAT = 4
 TABLES_OF_FORMAT_1 = ("links", "trips", "nodes", "projects")
-TABLES = (*TABLES_OF_FORMAT_1, "changes", "rules")
+TABLES_OF_FORMAT_2 = (*TABLES_OF_FORMAT_1, "changes", "rules")
+TABLES = (*TABLES_OF_FORMAT_2, "turns")
+BAN = "ban"  # stands for the infinite time of a banned turn, which JSON and workbooks cannot hold
 
 _TEXT = ("name", "crs", "credit", "trips", "units.time", "units.flow", "units.money")
 _TRIPS = ("given", "estimated")
@@ -73,6 +75,8 @@ def tables_of(problem: BaseProblem) -> dict[str, pd.DataFrame]:
     """All that is stored beside the settings, by role. A town's empty tables are left out."""
     of_town = {role: table for role, table in town_tables(problem).items() if len(table)}
     tables = {role: getattr(problem, role) for role in TABLES}
+    times = [time if time < math.inf else BAN for time in tables["turns"]["time"]]
+    tables["turns"]["time"] = pd.Series(times, dtype=object)
     if problem.period_names:
         tables["trips"] = trips_by_period(problem)
         tables["periods"] = problem.periods.drop(columns="trips")

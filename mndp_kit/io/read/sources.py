@@ -55,6 +55,8 @@ _ROLES = {
     **dict.fromkeys(["nodes", "node"], "nodes"),
     **dict.fromkeys(["projects", "project"], "projects"),
     **dict.fromkeys(["problem", "settings"], "settings"),
+    **dict.fromkeys(["turns", "turn", "turn_penalties"], "turns"),
+    **dict.fromkeys(["movement", "movements"], "movement"),
     **{role: role for role in ("changes", "rules", "config", "geometry", "use_group", *TOWN_ROLES)},
 }
 _TABULAR = (".csv", ".tsv", ".txt", ".tntp", ".toml", ".xlsx", ".xlsm")

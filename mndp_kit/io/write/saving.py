@@ -15,7 +15,7 @@ from mndp_kit.io.read import settings
 from mndp_kit.io.read.files import zip_bytes
 from mndp_kit.io.read.formats import SUFFIXES
 from mndp_kit.io.read.settings import FORMAT
-from mndp_kit.io.read.tables.columns import PERIODS, claims
+from mndp_kit.io.read.tables.columns import PERIODS, TURNS, Schema, claims
 from mndp_kit.io.read.tables.geometry import could_be_degrees, in_degrees
 from mndp_kit.io.reading import PathLike
 from mndp_kit.io.town_tables import town_tables
@@ -87,8 +87,11 @@ def save_tables(
         return
     # Even an empty table is written, so that none of an earlier problem stays behind.
     tables |= {r: t for r, t in town_tables(problem).items() if os.path.isfile(path / f"{r}.csv")}
-    if "periods" not in tables and _holds_periods(path / "periods.csv"):
+    if "periods" not in tables and _holds(path / "periods.csv", PERIODS):
         tables["periods"] = problem.periods.drop(columns="trips")
+    turns = path / "turns.csv"  # Other programs use this name too, and their file must survive.
+    if os.path.isfile(turns) and not _holds(turns, TURNS) and len(tables.pop("turns")):
+        raise InputError(f"{turns} holds another program's table; save to another folder.")
     files = {f"{role}.csv": csv_bytes(table) for role, table in tables.items()}
     hints = "".join(f"# {name} =\n" for name in unset)
     files["problem.toml"] = (settings.toml_text(stored) + hints).encode()
@@ -98,14 +101,14 @@ def save_tables(
         write_files(path, files)
 
 
-def _holds_periods(path: Path) -> bool:
-    """Whether `load` would take this file for a table of periods."""
+def _holds(path: Path, schema: Schema) -> bool:
+    """Whether `load` would take this file for a table of this kind."""
     try:
         with path.open(encoding="utf-8-sig", errors="replace") as file:
             header = re.split(r"[,;\t]", file.readline(1000).replace('"', ""))
     except OSError:
         return False
-    return {*PERIODS.identifying} <= {*claims(header, PERIODS, {})}
+    return {*schema.identifying} <= {*claims(header, schema, {})}
 
 
 def export(item: "Loaded | pd.DataFrame | pd.Series[Any]", path: PathLike) -> None:

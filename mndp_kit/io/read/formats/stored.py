@@ -4,7 +4,7 @@ from mndp_kit.io import limits
 from mndp_kit.io.documents import Document, intact, is_document, parse_document
 from mndp_kit.io.read.files import File
 from mndp_kit.io.read.report import Reading
-from mndp_kit.io.read.settings import TABLES, TABLES_OF_FORMAT_1
+from mndp_kit.io.read.settings import TABLES_OF_FORMAT_1, TABLES_OF_FORMAT_2
 from mndp_kit.io.read.tables.cells import as_cells
 from mndp_kit.io.read.tables.grid import Columns, Grid, Part, ready
 from mndp_kit.io.town_tables import TOWN_ROLES
@@ -23,8 +23,11 @@ def document_parts(source: str, document: Document) -> list[Part]:
         stored = document["problem"]
         limits.enforce_pairs(len(stored["trips"].get("trips", ())), "its trips")
         found = [ready("settings", Grid(source, [], settings=dict(stored["settings"])))]
-        required = TABLES_OF_FORMAT_1 if document["format"] == 1 else TABLES
-        for role in (*required, *(role for role in ("periods", *TOWN_ROLES) if role in stored)):
+        required = TABLES_OF_FORMAT_1 if document["format"] == 1 else TABLES_OF_FORMAT_2
+        for role in (
+            *required,
+            *(role for role in ("turns", "periods", *TOWN_ROLES) if role in stored),
+        ):
             cells = [as_cells([*column]) for column in stored[role].values()]
             (size,) = {len(column) for column in cells}
             columns = Columns(list(stored[role]), cells, range(1, size + 1))

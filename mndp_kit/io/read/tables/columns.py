@@ -149,6 +149,19 @@ CHANGES = schema(
     *("capacity | new_capacity", f"{_TIME} new_free_flow_time", "toll | new_toll"),
 )
 RULES = schema("rules", "project rule other", "project project_id", "rule", "other other_project")
+TURNS = schema(
+    "turns",
+    "from via to",
+    "from from_node from_node_id a_node",
+    "via via_node via_node_id at at_node | node node_id b_node",
+    "to to_node to_node_id c_node",
+    "time turn_time penalty turn_penalty | delay",
+)
+MOVEMENTS = schema(
+    "movement",
+    "node_id ib_link_id ob_link_id",
+    *("node_id", "ib_link_id", "ob_link_id", "penalty", "allowed_uses"),
+)
 PERIODS = schema("periods", "period weight", "period", "weight | hours probability", "scale")
 SETTINGS = schema("settings", "setting value", "setting", "value")
 CONFIG = schema("config", "", "long_length", "speed", "currency", "dataset_name", "crs")
@@ -164,6 +177,8 @@ SCHEMAS = {
         PROJECTS,
         CHANGES,
         RULES,
+        TURNS,
+        MOVEMENTS,
         PERIODS,
         CONFIG,
         USE_GROUPS,
