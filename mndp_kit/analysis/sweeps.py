@@ -405,6 +405,7 @@ def _solve_point(
     threads: int,
     cancel: threading.Event | None = None,
 ) -> Row:
+    """Return one point's row of a sweep. A run that was cancelled almost at once gives none."""
     started = time.monotonic()
     result = run_method(
         vary(problem, **point),
@@ -420,7 +421,7 @@ def _solve_point(
         "u": result.design.u,
         "y": result.design.y,
         **{name: getattr(result, name) for name in _COLUMNS[2:-1]},
-        "error": "Stopped early; this is its best so far." * (result.status == "cancelled"),
+        "error": "Stopped early; this is its best so far." if result.status == "cancelled" else "",
     }
 
 
@@ -431,6 +432,11 @@ def _sweep(
     options: _Options,
     nested: bool = False,
 ) -> pd.DataFrame:
+    """Solve `vary(problem, **point)` for each point, and return a row for each.
+
+    A point that fails or is cancelled keeps its row, with the reason. `nested` says that a larger
+    budget allows every design of a smaller one, so that it may take over a better one.
+    """
     problem.require_trips()
     _limit_points(len(points))
     method, time_limit, count, executor, progress, cancel = options

@@ -150,9 +150,12 @@ def _other_gains(first: Loaded, second: Loaded) -> dict[str, float]:
 
 
 def _note(problem: BaseProblem, others: dict[str, float]) -> str:
-    notes = [WITH_TOLLS] * ("toll_revenue" in others)
-    notes += ["Savings follow the rule of a half."] * bool(problem.elasticity)
-    notes += ["Trips and savings are weighted sums of the periods."] * bool(problem.period_names)
+    applies = {
+        WITH_TOLLS: "toll_revenue" in others,
+        "Savings follow the rule of a half.": problem.elasticity,
+        "Trips and savings are weighted sums of the periods.": problem.period_names,
+    }
+    notes = [note for note in applies if applies[note]]
     return " ".join(notes + beside_the_trips(others, problem.units.travel_time))
 
 

@@ -89,6 +89,11 @@ class _Batch:
             yield position, outcome
 
     def on_processes(self, count: int, joining_in: bool) -> Iterator[Outcome]:
+        """Yield the outcomes as they end, from `count` processes that a thread each keeps busy.
+
+        With `joining_in`, this process takes jobs too. When the caller stops early, running jobs
+        get a short time to return their best so far.
+        """
         over: futures.Future[None] = futures.Future()
         left = len(self._waiting)
         feeders = []

@@ -6,6 +6,8 @@ is collected. With an elasticity the two do not cancel: trips that a toll drives
 and pay nothing. That remainder is taken out of the saving, and counted as money.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -28,6 +30,14 @@ def net_present_value(before: Result, after: Result, terms: Terms) -> float:
     return float(
         terms.worth(pd.Series([saving]), pd.Series([spent(after) - spent(before)]))["npv"][0]
     )
+
+
+def pays_best(worths: Mapping[float, float]) -> float | None:
+    """The least amount with the highest net worth, to within the noise of the equilibria."""
+    if not worths:
+        return None
+    enough = max(worths.values()) - 1e-4 * max(map(abs, worths.values()))
+    return min(value for value, worth in worths.items() if worth >= enough)
 
 
 def values_tolls_otherwise(problem: Instance, terms: Terms) -> bool:

@@ -29,6 +29,8 @@ _MOST_ROWS, _MOST_ZONES = 30, 12
 
 
 def register(commands: Commands) -> None:
+    """Add the commands that ask a question about one design."""
+
     def command(name: str, run: Run, text: str) -> AddFlag:
         add = add_command(commands, name, run, text, problem_flags())
         add("--build", nargs="+", metavar="PROJECT", help="the projects built, by name")

@@ -29,6 +29,7 @@ _START = "DDIA's first u, such as 0,0,0,0,1"
 
 
 def register(commands: Commands) -> None:
+    """Add the commands that search for a design, prove one, or compare the methods."""
     add = add_command(commands, "solve", _solve, "find a design", problem_flags())
     add_solver_flags(add)
     _add_shared_flags(add)

@@ -39,10 +39,8 @@ def _assign(args: argparse.Namespace) -> None:
                 problem, **{name: getattr(flow, name) for name in names}, **traffic_fields(flow)
             )
         else:
-            mean = ", as a mean of the periods; --period NAME shows one" * bool(
-                problem.period_names
-            )
-            print(flow, f"\n\nThe most congested links{mean}:")
+            mean = ", as a mean of the periods; --period NAME shows one"
+            print(flow, f"\n\nThe most congested links{mean if problem.period_names else ''}:")
             links = flow.links.sort_values("flow_to_capacity", ascending=False, kind="stable")
             shown = ["link", "from", "to", "flow", "time", "flow_to_capacity"]
             if "name" in links:

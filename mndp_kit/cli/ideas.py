@@ -37,6 +37,7 @@ def register(commands: Commands) -> None:
 
 
 def _suggest(args: argparse.Namespace) -> None:
+    """List ideas for projects, and save the problem with them on offer if that is asked for."""
     check_files(args)
     problem = load_problem(args)
     if args.budget is not None:

@@ -103,8 +103,9 @@ def traffic_fields(item: mk.Result | mk.Assignment) -> dict[str, Any]:
     problem, fields = item.problem, dict[str, Any]()
     if item.vehicle_km is not None:
         fields["vehicle_km"] = item.vehicle_km
-    names = ["toll_revenue"] * problem.has_tolls
-    names += ["trips_added", "added_worth", "saving_eaten"] * bool(problem.elasticity)
+    names = ["toll_revenue"] if problem.has_tolls else []
+    if problem.elasticity:
+        names += ["trips_added", "added_worth", "saving_eaten"]
     fields |= {name: getattr(item, name) for name in names}
     if problem.time_periods:
         rows = zip(item.periods.to_dict("records"), item.by_period, strict=True)

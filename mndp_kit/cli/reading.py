@@ -45,8 +45,8 @@ def reading_flags() -> argparse.ArgumentParser:
         add(f"--{table}", metavar="FILE", help=f"the {table}, if they are in a file of their own")
     add("--backdrop", metavar="FILE", action="append", help="a GIS layer to draw under the roads")
     for option in OPTIONS:
-        example = f", such as {option.example.replace(', ', ' ')}" * bool(option.example)
-        choices = f": {' or '.join(option.choices)}" * bool(option.choices)
+        example = f", such as {option.example.replace(', ', ' ')}" if option.example else ""
+        choices = f": {' or '.join(option.choices)}" if option.choices else ""
         flag = f"--{option.name.replace('_', '-')}"
         text = ZONES_HELP if option.name == "zones" else option.help + example + choices
         if option.name == "periods":

@@ -33,6 +33,7 @@ def register(commands: Commands) -> None:
 
 
 def _sweep(args: argparse.Namespace) -> None:
+    """Run the one kind of sweep that the flags choose. It fails only if every point does."""
     kinds = [args.total is not None, args.b1 or args.b2, args.totals, args.scales, args.every_u]
     if sum(map(bool, kinds)) != 1 or bool(args.b1) != bool(args.b2):
         raise mk.InputError("Give one of --total, --b1 with --b2, --totals, --scales or --every-u.")
@@ -72,7 +73,7 @@ def _sweep(args: argparse.Namespace) -> None:
             print_csv(table)
         else:
             hidden = ["y", "travel_time", "building_cost", "widening_cost"]
-            hidden += [*terms, *["error"] * (not any(table["error"]))]
+            hidden += [*terms] if any(table["error"]) else [*terms, "error"]
             print_table(table.drop(columns=hidden, errors="ignore"))
             for caveat in problem.caveats:
                 print(caveat)

@@ -13,7 +13,7 @@ from mndp_kit.editing.edits import Links, PerLink
 from mndp_kit.editing.plane import plane_of
 from mndp_kit.editing.tables import Tables
 from mndp_kit.solver.model.checks import Label, label, number, one_of, sequence
-from mndp_kit.solver.model.errors import InputError, listed, python_error
+from mndp_kit.solver.model.errors import InputError, Message, listed, python_error
 from mndp_kit.solver.model.projects import (
     DECISIONS,
     Change,
@@ -381,7 +381,7 @@ def naming(project: Any) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"Project {name!r}: {error}") from None
+        raise InputError(Message.of(error).at(f"Project {name!r}")) from None
 
 
 def changed(projects: Projects, place: int, **values: Any) -> Projects:

@@ -111,6 +111,8 @@ def intact(source: str) -> Iterator[None]:
 
 
 def result_from(source: str, document: Document, problem: BaseProblem) -> Result:
+    """Rebuild a stored result of this problem, checking every value as user input."""
+
     def table(columns: Document) -> pd.DataFrame:
         tupled = {
             name: [tuple(cell) if isinstance(cell, list) else cell for cell in cells]

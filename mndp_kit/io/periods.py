@@ -10,7 +10,7 @@ import pandas as pd
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io.reading import read_trips
 from mndp_kit.solver.model.checks import number
-from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.errors import InputError, Message, listed
 from mndp_kit.solver.model.network import Demand
 from mndp_kit.solver.model.periods import GivenPeriod, base_or_first, period_name
 
@@ -70,4 +70,4 @@ def _trips(problem: BaseProblem, name: str, source: Any) -> Demand | float:
     try:
         return read_trips(problem, source, name)
     except InputError as error:
-        raise InputError(f"Period {name!r}: {error}") from None
+        raise InputError(Message.of(error).at(f"Period {name!r}")) from None

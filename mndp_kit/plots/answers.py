@@ -145,7 +145,7 @@ def appraisal(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.barh(places + 0.19, benefits, 0.36, color=LESS, label="benefits, discounted")
     if "yearly_toll_revenue" in table:
         names = [
-            name + f"\ntolls: {figure(revenue, 3)} a year" * bool(abs(revenue) > 0)
+            name + (f"\ntolls: {figure(revenue, 3)} a year" if abs(revenue) > 0 else "")
             for name, revenue in zip(names, table["yearly_toll_revenue"], strict=True)
         ]
     reach = np.maximum(np.maximum(costs, benefits), 0.0)

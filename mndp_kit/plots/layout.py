@@ -31,6 +31,11 @@ class Geometry(NamedTuple):
 
 
 def geometry(network: Network, crs: str | None = None) -> Geometry:
+    """Place the nodes and the bends of the links in the unit square, keeping their proportions.
+
+    Degrees of longitude are shortened for the latitude. A network without coordinates gets an
+    invented layout, and a node that lacks them is put among its neighbours.
+    """
     points, old = network.coordinates.copy(), ~new_nodes(network)
     known = ~np.isnan(points[:, 0] + points[:, 1])
     invented = bool((known & old).sum() < 2 or not np.ptp(points[known & old], axis=0).any())

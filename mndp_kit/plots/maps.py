@@ -168,6 +168,10 @@ def _offers(
 
 
 def _traffic(canvas: Canvas, key: Key, item: Loaded, done: _Touched) -> Floats:
+    """Draw flows as widths and congestion as colours, with bands for what the design changes.
+
+    Return how far to the right of its centre line each link's drawing reaches.
+    """
     problem = item.problem
     roads = problem.roads(item.design.u, item.design.y)
     classes = style.congestion_classes(canvas.network, item.flows, roads.capacity)

@@ -93,6 +93,7 @@ def _figure_size(problem: BaseProblem) -> tuple[float, float]:
 
 
 def _backdrop(canvas: Canvas, shapes: tuple[Shape, ...]) -> None:
+    """Draw the land, and on it the water, parks, railways and the user's own layers."""
     if not shapes:
         return
     ax, (low, high) = canvas.ax, canvas.view

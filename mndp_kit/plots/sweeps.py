@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from mndp_kit.analysis.worth import pays_best
 from mndp_kit.plots.charts import axes, caveats, chart, literal, shortened, titled
 from mndp_kit.plots.style import BUILD, CATEGORIES, FAINT, FONT, INK, MUTED
 from mndp_kit.solver.model.display import figure, vector
@@ -188,6 +189,7 @@ def _curve(
     mark_best: bool = False,
     y: str = "objective",
 ) -> Axes:
+    """Plot a sweep's column `y` against `x`, with a marker for each choice of projects."""
     _require(table, x, "built")
     ax = axes(ax, 6.8, 4.8)
     rows = table.sort_values(x)
@@ -239,7 +241,8 @@ def _curve(
 
 
 def _mark_peak(ax: Axes, rows: pd.DataFrame) -> None:
-    best = rows.iloc[int(rows["npv"].to_numpy().argmax())]
+    total = pays_best(dict(zip(rows["total"], rows["npv"], strict=True)))
+    best = rows[rows["total"] == total].iloc[0]
     ax.axhline(0, color=MUTED, lw=1)
     ax.plot(best["total"], best["npv"], "o", ms=19, mfc="none", mec=INK, mew=2, gid="peak")
     title = f"Peak at a budget of {figure(best['total'])}: NPV {figure(best['npv'], 4)}"

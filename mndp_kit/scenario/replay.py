@@ -40,7 +40,7 @@ def carried_over(worked: Scenario, original: Scenario, fresh: Scenario) -> tuple
     if worked.budget == original.budget:
         scenario = replace(scenario, budget=fresh.budget)
     notice = "Your edits, settings and named scenarios were carried over to the new files."
-    return scenario, notice + f" These no longer apply: {listed(lost, 12, '; ')}." * bool(lost)
+    return scenario, notice + (f" These no longer apply: {listed(lost, 12, '; ')}." if lost else "")
 
 
 def replayed(scenario: Scenario, base: Problem) -> tuple[Scenario, list[str]]:

@@ -78,15 +78,16 @@ def hours_text(travel_time: float, units: Units) -> str:
         return f"{figure(travel_time, 4)} {units.travel_time}"
     hours = travel_time * trips[0] * units.minutes / 60
     text = in_words(hours if abs(hours) >= 1000 else tidy(hours, 3))
-    return f"{text} hour{'s' * (text != '1')}"
+    return "1 hour" if text == "1" else f"{text} hours"
 
 
-def saving_text(saving: float, units: Units) -> str:
+def saving_text(saving: float, units: Units, would: bool = False) -> str:
+    """Such as "saves 3 hours"; or "would save 3 hours", of a project that is not built."""
     if not math.isfinite(saving):
-        return "some trips have no route without it"
-    if not saving:
-        return "saves nothing"
-    return f"{'saves' if saving > 0 else 'loses'} {hours_text(abs(saving), units)}"
+        return "would strand some trips" if would else "some trips have no route without it"
+    verb = "lose" if saving < 0 else "save"
+    amount = hours_text(abs(saving), units) if saving else "nothing"
+    return f"would {verb} {amount}" if would else f"{verb}s {amount}"
 
 
 def trips_text(trips: float, units: Units) -> str:

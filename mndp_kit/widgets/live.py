@@ -77,7 +77,7 @@ class Live(BaseWidget):
     def _move(self, name: str, value: float) -> None:
         slider, is_whole = self._sliders[name], name in self._whole
         if not slider.min <= value <= slider.max or (is_whole and value % 1):
-            wanted = f"a {'whole ' * is_whole}number from {slider.min:g} to {slider.max:g}"
+            wanted = f"a {'whole ' if is_whole else ''}number from {slider.min:g} to {slider.max:g}"
             raise InputError(f"{slider.label} is {value:g}; give {wanted}.")
         with self._actions.quietly():
             slider.value = value

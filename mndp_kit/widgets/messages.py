@@ -34,7 +34,7 @@ def _typed(value: Any, option: str = "") -> str:
     if option == "road_types":  # by road and then by column, where defaults has the reverse
         return ", ".join(f"{road}:{_typed(row)}" for road, row in value.items())
     return ", ".join(
-        f"{road}{':' * bool(road)}{key}={_typed(each)}"
+        f"{road}{':' if road else ''}{key}={_typed(each)}"
         for key, entry in value.items()
         for road, each in (entry.items() if isinstance(entry, dict) else [("", entry)])
     )

@@ -73,6 +73,7 @@ class _Counted:
 
 
 def _loadings(answer: Any) -> Trials:
+    """Try a student's all-or-nothing loading: each trial is their flows, ours, and a hint."""
     # Link 4 is not built, and the graph lists the others in another order than their numbers.
     graph = nx.DiGraph()
     graph.add_weighted_edges_from(
@@ -144,6 +145,8 @@ def _searches(answer: Any) -> Trials:
 
 
 def _alternations(answer: Any) -> Trials:
+    """Try a student's DDIA on a small formula, from starts that each expose one mistake."""
+
     # Each project shifts the best y, and is worth building only at a y that is large enough.
     def staircase(u: Sequence[int], y: Floats) -> float:
         return float((y[0] - 1 - sum(u)) ** 2 - 3 * u[0] * y[0] + u[1] * (9 - 4 * y[0]) + 9 * u[2])

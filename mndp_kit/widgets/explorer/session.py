@@ -19,6 +19,7 @@ from mndp_kit.scenario.files import scenario_entries, scenario_from
 from mndp_kit.scenario.replay import carried_over
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.errors import InputError
+from mndp_kit.widgets.messages import without_python
 
 _FILE = "session.json"
 _RESTORED = "Your work from last time is back. To drop it, press Start afresh under Files."
@@ -83,11 +84,12 @@ class Session(NamedTuple):
         except InputError as error:
             kept = self.folder.with_name(f"{self.folder.name}-{path.stat().st_mtime_ns}")
             self.folder.rename(kept)
-            return [afresh], f"Your last work could not be opened, and is kept in {kept}. {error}"
+            notice = f"Your last work could not be opened, and is kept in {kept}."
+            return [afresh], f"{notice} {without_python(error)}"
         if all(work.latest.base != self.first.base for work in works):
             works = afresh, *works
         is_changed = works[-1] != afresh
-        return list(works), next(filter(None, notices), _RESTORED * is_changed)
+        return list(works), next(filter(None, notices), _RESTORED if is_changed else "")
 
     def _work(self, entry: dict[str, Any]) -> tuple[Work, str]:
         first, name = self.first, Path(entry["problem"]).name

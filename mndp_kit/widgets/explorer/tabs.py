@@ -74,6 +74,7 @@ class Tabs:
             self._open.receive(item)
 
     def sync(self, view: View) -> None:
+        """Offer the tabs that suit this view, and bring the open page up to date."""
         problem = view.scenario.problem
         # A problem with nothing to show under Money opens on what it needs next.
         start = "Trips" if not problem.has_trips else "Money" if has_choices(problem) else "Ideas"

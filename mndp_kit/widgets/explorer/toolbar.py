@@ -30,6 +30,7 @@ class Toolbar(Page):
     def __init__(
         self, context: PageContext, report: Callable[[], None], open_files: Callable[[], None]
     ) -> None:
+        """Lay out the controls, and connect each to the store."""
         super().__init__(context)
         self._open_files = open_files
         self._ranged: Plan | None = None
@@ -83,7 +84,8 @@ class Toolbar(Page):
         if budget.kind == "none" or not has_choices(scenario.problem):
             return []
         splits = Axis("split", self.split.step, total, Budget(total))
-        return [self._total_axis(budget.kind)] + [splits] * (budget.kind == "split" and total > 0)
+        totals = self._total_axis(budget.kind)
+        return [totals, splits] if budget.kind == "split" and total > 0 else [totals]
 
     def _set_kind(self, kind: str) -> None:
         budget = self._total_axis(kind).budget(tidy(self.total.value))
@@ -106,6 +108,7 @@ class Toolbar(Page):
             self.store.change("split", budget=Budget(**{name: amount, other: rest}))
 
     def sync(self, view: View) -> None:
+        """Set the controls to the scenario, and hide those that its kind of budget does not use."""
         scenario, budget = view.scenario, view.scenario.budget
         total, is_open = total_of(budget), has_choices(scenario.problem)
         if budget.kind == "split" and total and budget != self._total_axis("split").budget(total):

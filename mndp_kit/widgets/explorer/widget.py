@@ -355,6 +355,11 @@ class Explorer(BaseWidget):
     # In the background
 
     def _produce(self, view: View, request: Request) -> None:
+        """Solve a view in the background, and send each better frame to the browser.
+
+        The design comes first. Once the controls rest, the slower additions follow: the worth of
+        more capacity, what the open page needs, and the best known design to compare with.
+        """
         scenario, solver = view.scenario, self._solver
         key = scenario.plan, scenario.not_widened
         roads = self._maps.get(key, lambda: map_data.map_message(scenario.problem))

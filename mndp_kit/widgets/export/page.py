@@ -131,7 +131,7 @@ def _budgets(problem: Problem, totals: Any = None, b1: Any = None) -> list[Budge
         if budget.kind == "split":
             b1 = [*amounts, budget.b1, total]
         else:
-            totals = amounts + [total] * (budget.kind == "total")
+            totals = [*amounts, total] if budget.kind == "total" else amounts
     name, given = ("totals", totals) if b1 is None else ("b1", b1)
     amounts = sorted({number(f"A value of {name}", each) for each in sequence(name, given)})
     if not amounts:
@@ -150,6 +150,7 @@ def page_bytes(
     cancel: threading.Event | None = None,
     progress: Callable[[str], object] = str,
 ) -> bytes:
+    """Solve the scenario at each budget, and return a page with a slider over the designs."""
     problem, cancel = scenario.problem, cancel or threading.Event()
     problem.require_trips()
     wanted = budgets or _budgets(problem)

@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 
 from mndp_kit.analysis.measures import mean_trip
 from mndp_kit.analysis.winners import gains_by_origin, shares_faster_and_slower
+from mndp_kit.analysis.worth import pays_best
 from mndp_kit.plots import style
 from mndp_kit.plots.charts import chart, literal
 from mndp_kit.problem import Problem
@@ -33,7 +34,7 @@ from mndp_kit.widgets.amounts import (
 from mndp_kit.widgets.controls import Row, note, table
 from mndp_kit.widgets.export.stills import FigureSize, draw_map
 from mndp_kit.widgets.export.tables import appraisal_html, budget_text, comparison_html
-from mndp_kit.widgets.frames.curves import Curve, pays_best, slider_values
+from mndp_kit.widgets.frames.curves import Curve, slider_values
 from mndp_kit.widgets.frames.extras import with_extra
 from mndp_kit.widgets.frames.headline import METHOD_NAMES, headline
 from mndp_kit.widgets.frames.solving import Frame, has_choices, solver_knowing
@@ -118,7 +119,8 @@ def _picture(size: FigureSize, draw: Callable[[Axes], object], caption: str) -> 
 
 
 def _map(frame: Frame, paint: str, caption: str) -> str:
-    caption += f" The period is {frame.period}." * bool(frame.period)
+    if frame.period:
+        caption += f" The period is {frame.period}."
     painted = replace(frame, view=frame.view._replace(paint=paint))
     return _picture(_MAP, partial(draw_map, painted, names=True), caption)
 
@@ -141,7 +143,7 @@ def _plan(frame: Frame) -> str:
         for action, item, cost in spending[["action", "item", "cost"]].to_numpy().tolist()
     ]
     picture = _map(frame, "congestion", "The roads with the plan, and how full each is.")
-    return picture + table(["what is done", "costs"], rows) * bool(rows)
+    return picture + (table(["what is done", "costs"], rows) if rows else "")
 
 
 def _facts(result: Result) -> dict[str, str]:
@@ -236,7 +238,8 @@ def _curve_section(curve: Curve, frame: Frame) -> str:
     caption = "The blue dot is this plan."
     if shown:
         caption += " Bars show where each project is built; the curve jumps where one comes in."
-    caption += f" They are for the {_MOST_BARS} built most often." * (len(ever) > _MOST_BARS)
+    if len(ever) > _MOST_BARS:
+        caption += f" They are for the {_MOST_BARS} built most often."
     if curve.best is not None:
         caption += f" The best split found gives {money_text(curve.best, units)} to building."
     if not is_split and (amount := pays_best(worths := curve.worths(frame))) is not None:
@@ -258,7 +261,7 @@ def _worth(frame: Frame) -> str:
         for name, cost, saving in others[["project", "cost", "saving"]].to_numpy().tolist()
         if np.isfinite(saving)
     ]
-    left_out = table(["not in the plan", "costs", "adding it"], rows) * bool(rows)
+    left_out = table(["not in the plan", "costs", "adding it"], rows) if rows else ""
     return appraisal_html(savings, frame) + left_out
 
 
@@ -308,16 +311,19 @@ def _finding(warning: str) -> str:
 
 
 def _assumptions(frame: Frame) -> str:
+    """The report's last section: what the figures rest on, and what reading the files found."""
     scenario, problem = frame.view.scenario, frame.shown.problem
     words = headline(frame)
     trips = f"{figure(problem.demand.trips.sum(), 4)} {problem.units.flow}"
-    trips += f", which is {scenario.demand_scale:g} times the given" * (scenario.demand_scale != 1)
-    facts = [("Trips", trips + ", estimated" * problem.estimated)]
+    if scenario.demand_scale != 1:
+        trips += f", which is {scenario.demand_scale:g} times the given"
+    facts = [("Trips", trips + (", estimated" if problem.estimated else ""))]
     if has_choices(problem):
         method = f"A search by computer: {METHOD_NAMES[scenario.method]}"
         method = method if scenario.by_hand is None else "Made by hand"
         facts += [("Money", budget_text(frame.shown)), ("Method", method)]
-        facts += [("Against the best possible plan", words.proof)] * bool(words.proof)
+        if words.proof:
+            facts.append(("Against the best possible plan", words.proof))
     for decision, name in (("build", "Forced in"), ("skip", "Ruled out")):
         if chosen := [each.name for each in problem.candidates if each.decision == decision]:
             facts.append((name, ", ".join(chosen)))

@@ -43,7 +43,7 @@ def comparison_html(
     """Differences are from the scenario that the map is set against, or else from the first."""
     solved = {name: run for name, run in runs if isinstance(run, Result)}
     first = frame.view.against if frame.view.against in solved else next(iter(solved), "")
-    rows, notes = [], [f"Differences in travel time and money are from {first}."] * bool(first)
+    rows, notes = [], [f"Differences in travel time and money are from {first}."] if first else []
     for name, run in runs:
         if isinstance(run, str):
             rows.append(Row([name, "", "", ""]))
@@ -51,13 +51,15 @@ def comparison_html(
             continue
         problem, scenario = run.problem, scenarios[name]
         trip = f"{figure(mean_trip(run), 3)} {trip_unit(problem)[1].replace('minutes', 'min')}"
-        cost = money_text(spent(run), problem.units) + " (over)" * (not run.within_budget)
+        cost = money_text(spent(run), problem.units) + ("" if run.within_budget else " (over)")
         difference = "" if name == first else _difference(run, solved[first or ""])
         cells = [name, with_note(figure(run.objective, 5), trip), cost, difference]
         rows.append(Row(cells, _links_of(run.built, frame)))
         how = METHOD_NAMES[scenario.method] if scenario.by_hand is None else "made by hand"
-        how += f", demand × {scenario.demand_scale:g}" * (scenario.demand_scale != 1)
-        built, over = listed(run.built, 3) or "nothing", ", OVER BUDGET" * (not run.within_budget)
+        if scenario.demand_scale != 1:
+            how += f", demand × {scenario.demand_scale:g}"
+        built = listed(run.built, 3) or "nothing"
+        over = "" if run.within_budget else ", OVER BUDGET"
         notes.append(f"{name}: builds {built} with {budget_text(run)}{over}; {how}.")
     return table(["scenario", "Z, trip", "spent", "difference"], rows) + "".join(map(note, notes))
 
@@ -88,16 +90,17 @@ def appraisal_html(appraised: pd.DataFrame, frame: Frame) -> str:
         is_known = math.isfinite(row["saving"])
         saves = hours_text(row["saving"], units).replace("-", "−") if is_known else ""
         is_guess = any(remark.kind == "placeholder" for remark in about)
-        cells = [row["name"], money_text(row["cost"], units) + "*" * is_guess, saves]
+        cells = [row["name"], money_text(row["cost"], units) + ("*" if is_guess else ""), saves]
         said = [remark for remark in about if remark.kind not in _SHOWN_OTHERWISE]
         said += filter(None, [about_ideas.get(row["name"])])
-        remarks += [f"{row['name']}: {'; '.join(said)}."] * bool(said)
+        if said:
+            remarks.append(f"{row['name']}: {'; '.join(said)}.")
         if terms is not None:
             ratio = row["benefit_cost_ratio"]
             ratio = f"{figure(ratio, 3)} × its cost" if math.isfinite(ratio) else ""
             cells.append(with_note(money_text(row["npv"], units), ratio) if is_known else "")
         links = _links_of(frame.shown.built if row["part"] == "design" else [row["name"]], frame)
-        rows.append(Row(cells, links + widened * (row["part"] != "project")))
+        rows.append(Row(cells, links if row["part"] == "project" else links + widened))
     header = ["part", "costs", "saves", *(["net worth"] if terms else [])]
     notes = ["Each part is set against the same plan without it, so parts need not add up."]
     if terms is not None:

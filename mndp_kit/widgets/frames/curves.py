@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from mndp_kit.analysis.worth import net_present_value
+from mndp_kit.analysis.worth import net_present_value, pays_best
 from mndp_kit.plots.layout import project_links
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario
@@ -133,14 +133,6 @@ class Curve:
         }
 
 
-def pays_best(worths: Mapping[float, float]) -> float | None:
-    """The least amount with the highest net worth, to within the noise of the equilibria."""
-    if not worths:
-        return None
-    enough = max(worths.values()) - 1e-4 * max(map(abs, worths.values()))
-    return min(value for value, worth in worths.items() if worth >= enough)
-
-
 def stretches(problem: Problem, choices: Mapping[float, Sequence[int]]) -> list[Message]:
     """Neighbouring amounts that build the same projects. `labels` are ever shorter."""
     names = problem.project_names
@@ -160,14 +152,17 @@ def stretches(problem: Problem, choices: Mapping[float, Sequence[int]]) -> list[
         change = [f"adding {listed(added, 3)}"] if added and len(added) < len(built) else []
         change += [f"in place of {listed(dropped, 3)}"] if dropped and built else []
         short = [", ".join(names[place][shared:] for place in built) or "none"]
-        short += [f"+ {', '.join(name[shared:] for name in added)}"] * bool(added and before)
-        span = f"From {figure(amounts[0])}" + f" to {figure(amounts[-1])}" * (len(amounts) > 1)
+        if added and before:
+            short.append(f"+ {', '.join(name[shared:] for name in added)}")
+        if len(built) > 1:
+            short.append(f"{len(built)} built")
+        until = f" to {figure(amounts[-1])}" if len(amounts) > 1 else ""
         found.append(
             {
                 "from": amounts[0],
                 "to": amounts[-1],
-                "text": f"{span} it {', '.join([text, *change])}.",
-                "labels": [whole, *short] + [f"{len(built)} built"] * (len(built) > 1),
+                "text": f"From {figure(amounts[0])}{until} it {', '.join([text, *change])}.",
+                "labels": [whole, *short],
                 "links": [link for place in built for link in project_links(problem, place)],
             }
         )

@@ -134,6 +134,7 @@ def _search(frame: Frame) -> Message:
 
 
 def _trace(frame: Frame) -> Message | None:
+    """The chart of Z by step, with the links that each step changed; None without a history."""
     run = frame.run
     if not len(run.history):
         return None

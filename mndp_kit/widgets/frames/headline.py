@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from mndp_kit.analysis.measures import mean_trip, money_left, net_time, spent
 from mndp_kit.analysis.worth import net_present_value
+from mndp_kit.io.read.report import counted
 from mndp_kit.problem import Problem
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import listed
@@ -66,15 +67,17 @@ def headline(frame: Frame, lead: str = "") -> Headline:
     is_judged = has_choices(problem) and not alarms and frame.optimum is None
     if has_choices(problem):
         deeds = [lead or _origin(frame), f"spends {money_text(spent(shown), units)}"]
-        deeds += [f"builds {_built(shown)}"] * bool(shown.design.u)
+        if shown.design.u:
+            deeds.append(f"builds {_built(shown)}")
         if widened := sum(added > 0 for added in shown.design.y):
-            links = f"{widened:,} link{'s' * (widened > 1)}"
+            links = counted(widened, "link")
             deeds.append(f"widens {links} for {money_text(shown.widening_cost, units)}")
         worth.append(gain)
         worth += _standing(frame) if is_judged else []
     else:
         deeds = ["nothing is on offer yet: add an idea, draw a road, or click a link to change it"]
-        worth += ["a first picture; the exact figures follow"] * frame.searching
+        if frame.searching:
+            worth.append("a first picture; the exact figures follow")
     lines = [" · ".join(filter(None, parts)) for parts in (worth, deeds)]
     return Headline(
         title,
@@ -142,7 +145,7 @@ def _compared(shown: Result, before: Loaded | None, against: str) -> tuple[str, 
     if (share := abs(saved) / before.travel_time) < 1e-7:
         return trip, [f"saves nothing against {against}", *distance]
     percent = f"{share:.1%}" if share >= 0.001 else f"{figure(100 * share, 1)}%"
-    when = " in the peak hour" * (shown.problem.estimated and not shown.problem.period_names)
+    when = " in the peak hour" if shown.problem.estimated and not shown.problem.period_names else ""
     saving = f"{saving_text(saved, units)} ({percent}){when} against {against}"
     if share < _SLIGHT:
         return f"The plan {saving}", [trip, *distance]

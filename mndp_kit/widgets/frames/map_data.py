@@ -45,7 +45,7 @@ def project_text(problem: Problem, place: int) -> str:
         f"{verb} {listed(road_names(network, each), 2)}" for verb, each in links.items() if each
     ]
     cost = f"Costs {money_text(project.cost, problem.units)}"
-    return "; ".join([cost + " (a placeholder)" * project.placeholder, *parts])
+    return "; ".join([cost + (" (a placeholder)" if project.placeholder else ""), *parts])
 
 
 def road_names(network: Network, links: list[int]) -> list[str]:
@@ -96,6 +96,7 @@ def _names(network: Network) -> Message:
 
 
 def map_message(problem: Problem) -> Message:
+    """All that the browser needs to draw a problem, whatever the design. See browser/types.js."""
     units = problem.units
     network = problem.network
     shape = geometry(problem)

@@ -57,7 +57,8 @@ def _users(traffic: Loaded, routes: Choices, link: int) -> PickedTrips:
         rows.append((cells, links, ends))
     pairs = f"{count:,} pairs of zones" if count > 1 else "one pair of zones"
     summary = f"{figure(by_pair.sum(), 4)} {unit} use it, between {pairs}."
-    summary += f" These are the largest {_MOST_ROWS}." * (count > _MOST_ROWS)
+    if count > _MOST_ROWS:
+        summary += f" These are the largest {_MOST_ROWS}."
     return PickedTrips(by_link, summary, ("trips", "flow", "share"), tuple(rows), _caveat(traffic))
 
 
@@ -72,6 +73,7 @@ def _via(network: Network, links: list[int]) -> str:
 
 
 def _routes(traffic: Loaded, routes: Choices, origin: int, destination: int) -> PickedTrips:
+    """The routes between two nodes with their flows, or the skim's time if no trips go that way."""
     problem, units, times = traffic.problem, traffic.problem.units, traffic.times
     factor, unit = trip_unit(traffic.problem)
     times = factor * times
@@ -95,8 +97,10 @@ def _routes(traffic: Loaded, routes: Choices, origin: int, destination: int) -> 
         links = [int(link) for link in route]
         cells = [_via(network, links), figure(flow, 4), figure(times[links].sum(), 4)]
         rows.append((cells, links, []))
-    equal = ", equally quick" * (len({cells[2] for cells, *_ in rows}) == 1)
+    equal = ", equally quick" if len({cells[2] for cells, *_ in rows}) == 1 else ""
     on = f"{count:,} routes{equal}" if count > 1 else "one route"
     summary = f"{figure(trips, 4)} {units.flow} go {way}, on {on}."
     header = "via", "flow", unit
-    return PickedTrips(on_links, summary, header, tuple(rows), _caveat(traffic) * (count > 1))
+    return PickedTrips(
+        on_links, summary, header, tuple(rows), _caveat(traffic) if count > 1 else ""
+    )

@@ -207,6 +207,7 @@ class SweepExplorer(BaseWidget):
         self._submit(partial(self._sweep, *settings))
 
     def _sweep(self, total: float, steps: int, method: str, request: Request) -> None:
+        """Sweep the splits and then the grid in the background, drawing the points as they end."""
         if self._browser.map is None:
             marks = map_data.decisions(self._problem)
             self._browser.show(map=map_data.map_message(self._problem), decisions=marks)

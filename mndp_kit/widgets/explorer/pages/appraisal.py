@@ -72,7 +72,7 @@ class AppraisalPage(Page):
             about = "The unit of money is unclear, so time cannot be given a value."
         controls.set_visible(self.best, view.scenario.appraisal_terms is not None)
         ask = " Fill in all four to see what the plan is worth in money."
-        self._about.value = note(about + ask * (len(terms) < len(TERMS)))
+        self._about.value = note(about + (ask if len(terms) < len(TERMS) else ""))
 
     def show(self, frame: Frame) -> None:
         savings = frame.extras.get("appraisal", "Working it out…")

@@ -27,6 +27,7 @@ class FilesPage(Page):
     needs = ("named",)
 
     def __init__(self, context: PageContext) -> None:
+        """Lay out the buttons. The reading options appear once files have been uploaded."""
         super().__init__(context)
         self._uploaded: dict[str, bytes] = {}
         self._read_as: Problem | None = None
@@ -78,6 +79,10 @@ class FilesPage(Page):
         self._read()
 
     def _read(self) -> None:
+        """Read the uploaded files in the background, with the options that are filled in.
+
+        If they describe the place that is open, the user's edits are carried over to them.
+        """
         files = self._uploaded
         given = {option.name: option.parse(field.value) for option, field in self.options.items()}
         options = {name: value for name, value in given.items() if value is not None}

@@ -96,7 +96,7 @@ class HandPage(Page):
         network, y = problem.network, list(design.y)
         limit = float(network.max_expansion[network.link_position[link]])
         if not 0 <= added <= limit + self.y.rows[link][0].step:
-            most = f" and at most {figure(limit)}" * (limit < math.inf)
+            most = f" and at most {figure(limit)}" if limit < math.inf else ""
             raise InputError(f"The added capacity is {figure(added)}; give at least 0{most}.")
         y[problem.expandable_links.index(link)] = min(added, limit)
         self.store.change(f"widen {link!r}", by_hand=Design(design.u, y))
@@ -122,7 +122,7 @@ class HandPage(Page):
                 if y[link] > slider.max:
                     self._fit(slider, link, y[link])
                 slider.value = y[link]
-        self._unit.value = controls.note(f"Added capacity ({problem.units.flow})" * bool(links))
+        self._unit.value = controls.note(f"Added capacity ({problem.units.flow})" if links else "")
 
 
 def _money_note(frame: Frame) -> str:

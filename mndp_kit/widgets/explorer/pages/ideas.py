@@ -103,8 +103,11 @@ class IdeasPage(Page):
         problem, name = frame.shown.problem, idea["idea"]
         network = problem.network
         facts = [_length_text(idea["length"])] if idea["length"] else []
-        facts += [idea["remark"]] * bool(idea["remark"])
-        cost = money_text(tidy(idea["cost"], 2), problem.units) + "*" * bool(idea["placeholder"])
+        if idea["remark"]:
+            facts.append(idea["remark"])
+        cost = money_text(tidy(idea["cost"], 2), problem.units) + (
+            "*" if idea["placeholder"] else ""
+        )
         cells = [
             controls.with_note(name, " · ".join(facts)),
             controls.with_note(hours_text(tidy(idea["saving"], 3), problem.units), cost),

@@ -28,6 +28,7 @@ _USES = [
 
 class LinkPage(Page):
     def __init__(self, context: PageContext) -> None:
+        """Lay out the fields of every use of a link; `sync` shows those of the chosen one."""
         super().__init__(context)
         self._filled: object = None
         self._link = 0
@@ -104,6 +105,7 @@ class LinkPage(Page):
         self.offer_candidates(scenario.edited(edit(method, self.name.value, ids, **values)))
 
     def sync(self, view: View) -> None:
+        """Fill the form for the picked link. Only another link, problem or use refills it."""
         problem, use = view.scenario.plan.problem, self.use.value
         form = view.pick, problem, use
         if view.pick is None or form == self._filled:
@@ -111,7 +113,8 @@ class LinkPage(Page):
         self._filled, network, units = form, problem.network, problem.units
         link = self._link = network.link_position[view.pick.items[0]]
         title = network.link_name(link)
-        title += f" · link {network.links[link]}" * (not network.street[link])
+        if not network.street[link]:
+            title += f" · link {network.links[link]}"
         self._title.value = f"<b {controls.finding([link])}>{html_text(title)}</b>"
         set_visible(self.trips, use == "trips")
         set_visible(self._form, use != "trips")
@@ -130,7 +133,9 @@ class LinkPage(Page):
         self.time.show(tidy(network.free_flow_time[link], 6))
         cost, source = defaults.project_cost(view.scenario, "widen", float(network.length[link]))
         self.cost.show(0.0 if use in ("close", "toll") else cost)
-        about = f"In {units.flow}, {units.time} and {units.money}. {source}" * (use == "upgrade")
+        about = (
+            f"In {units.flow}, {units.time} and {units.money}. {source}" if use == "upgrade" else ""
+        )
         about += (
             "The solver decides whether it is done. An existing project's name adds it to that."
         )

@@ -21,7 +21,7 @@ def picked_trips_html(frame: Frame, view: View) -> str:
     if frame.picked_trips is None or frame.view.pick != view.pick:
         return note("This comes when the run has ended.")
     found = frame.picked_trips
-    table = controls.table(found.header, itertools.starmap(Row, found.rows)) * bool(found.rows)
+    table = controls.table(found.header, itertools.starmap(Row, found.rows)) if found.rows else ""
     return f"<div>{html_text(found.summary)}</div>{table}{note(found.caveat)}"
 
 

@@ -1,6 +1,5 @@
 """The page of projects: their costs, decisions and rules."""
 
-import math
 from functools import partial
 from typing import Any
 
@@ -34,6 +33,7 @@ class ProjectsPage(Page):
         self.add = self.actions.button("Add rule", self._add_rule)
         self._form = w.VBox([row(self.project, self.rule), row(self.other, self.add)])
         self._worth: dict[str, str] = {}
+        self._built: tuple[str, ...] = ()
         self._about, self._implied = w.HTML(), w.HTML()
         parts = self.projects.box, self._about, self.rules.box, self._implied, self._form
         self.box = named(w.VBox(parts), "projects")
@@ -60,7 +60,7 @@ class ProjectsPage(Page):
         rules = self.store.scenario.problem.project_rules
         self.edit("without_project", name)
         if lost := [f"“{rule}”" for rule in rules if name in (rule.project, rule.other)]:
-            which = f"rule{'s' * (len(lost) > 1)} {listed(lost, 5)}"
+            which = f"rule{'s' if len(lost) > 1 else ''} {listed(lost, 5)}"
             self.context.notify(f"Deleting {name} also deleted the {which}. Undo brings all back.")
 
     def _add_rule(self) -> None:
@@ -72,6 +72,7 @@ class ProjectsPage(Page):
         self.store.change(start=tuple(sorted(others | {name} if chosen else others)))
 
     def sync(self, view: View) -> None:
+        """List the scenario's projects and rules."""
         scenario, names = view.scenario, view.scenario.problem.project_names
         problem = scenario.problem
         self.projects.show({name: name for name in names}, None)
@@ -102,15 +103,9 @@ class ProjectsPage(Page):
         shown, table = frame.shown, frame.extras.get("worth")
         self._worth = dict.fromkeys(shown.problem.project_names, "Not built")
         self._worth |= dict.fromkeys(shown.built, "Built")
+        self._built = shown.built
         for each in table.to_dict("records") if isinstance(table, pd.DataFrame) else ():
-            effect = saving_text(each["saving"], shown.problem.units)
-            if not each["built"]:
-                stranded = not math.isfinite(each["saving"])
-                effect = (
-                    "would strand some trips"
-                    if stranded
-                    else f"would {effect.replace('s ', ' ', 1)}"
-                )
+            effect = saving_text(each["saving"], shown.problem.units, would=not each["built"])
             self._worth[each["project"]] += f" · {effect}"
         self._label_rows()
 
@@ -119,8 +114,8 @@ class ProjectsPage(Page):
         for name, (text, *_) in self.projects.rows.items():
             place = problem.project_names.index(name)
             worth, links = self._worth.get(name, ""), project_links(problem, place)
-            built = " mndp-built" * worth.startswith("Built")
-            facts = [worth, "placeholder cost" * problem.candidates[place].placeholder]
+            built = " mndp-built" if name in self._built else ""
+            facts = [worth, "placeholder cost" if problem.candidates[place].placeholder else ""]
             label = controls.with_note(name, " · ".join(filter(None, facts)))
             text.value = f'<div class="mndp-name{built}" {controls.finding(links)}>{label}</div>'
 

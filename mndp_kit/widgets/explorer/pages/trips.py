@@ -63,6 +63,7 @@ class TripsPage(Page):
         self.store.commit(self.store.scenario.with_plan(estimated))
 
     def sync(self, view: View) -> None:
+        """Show the scenario's trips, and the assumptions of any estimate."""
         plan = view.scenario.plan
         if plan is self._shown or self._pending:
             return

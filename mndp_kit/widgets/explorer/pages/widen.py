@@ -93,5 +93,5 @@ class WidenPage(Page):
             allowed.value = link not in view.scenario.not_widened
             cost.show(network.expansion_cost[network.link_position[link]])
         price = f"{cost_formula(problem)} {problem.units.money}"
-        about = f"A ticked link may get y more capacity, for {price}. " * bool(names)
+        about = f"A ticked link may get y more capacity, for {price}. " if names else ""
         self._about.value = note(f"{about}Click a link on the map to offer it for widening.")
