@@ -21,8 +21,8 @@ from mndp_kit.cli.arguments import (
     given_terms,
     numbers,
 )
-from mndp_kit.cli.output import check_files, files_first, print_csv, print_json, print_table
-from mndp_kit.cli.reading import load_problem, problem_flags
+from mndp_kit.cli.output import files_first, print_csv, print_json, print_table
+from mndp_kit.cli.reading import problem_flags, problem_to_run
 from mndp_kit.solver.model.errors import listed
 
 _MOST_ROWS, _MOST_ZONES = 30, 12
@@ -68,8 +68,7 @@ def register(commands: Commands) -> None:
 
 def _subject(args: argparse.Namespace) -> tuple[mk.Problem, mk.Design | None]:
     """The problem, and the design that the flags give or else the one that was saved with it."""
-    check_files(args)
-    problem = load_problem(args)
+    problem = problem_to_run(args)
     if args.build and args.u:
         raise mk.InputError("--build and --u both say what is built; give one of them.")
     if not (args.build or args.u or args.y):
@@ -163,7 +162,6 @@ def _marginal_tolls(args: argparse.Namespace) -> None:
 
 def _regret(args: argparse.Namespace) -> None:
     problem, design = _subject(args)
-    problem = problem if args.budget is None else problem.with_budget(args.budget)
     table = mk.regret(problem, design, time_limit=args.time_limit, progress=False)
     _report(args, problem, table, table.drop(columns=["own_u", "own_y"]))
 

@@ -1,6 +1,7 @@
 """The commands `solve`, `prove` and `compare`."""
 
 import argparse
+from collections.abc import Sequence
 
 import mndp_kit as mk
 from mndp_kit.analysis.comparison import compare_methods
@@ -8,15 +9,14 @@ from mndp_kit.analysis.methods import decode, implied_method, run_method
 from mndp_kit.cli.arguments import AddFlag, Commands, add_command, add_solver_flags, choice
 from mndp_kit.cli.output import (
     LINK_FILES,
-    check_files,
-    check_mappable,
+    TABLE_FILES,
     files_first,
     print_json,
     print_records,
     print_table,
     traffic_fields,
 )
-from mndp_kit.cli.reading import load_problem, problem_flags
+from mndp_kit.cli.reading import problem_flags, problem_to_run
 from mndp_kit.io.documents import plain
 from mndp_kit.solver.prove import prove
 from mndp_kit.solver.search.steps.named import CONTINUOUS, DISCRETE
@@ -71,15 +71,14 @@ def _add_result_flags(add: AddFlag) -> None:
     add("-o", "--output", metavar="FILE", help="write the links as .csv, .xlsx or .geojson")
 
 
-def _budgeted(args: argparse.Namespace) -> mk.Problem:
-    problem = load_problem(args)
-    if (args.budget, args.b1, args.b2) == (None, None, None):
+def _budgeted(args: argparse.Namespace, suffixes: Sequence[str]) -> mk.Problem:
+    problem = problem_to_run(args, suffixes)
+    if args.b1 is None and args.b2 is None:
         return problem
     return problem.with_budget(args.budget, b1=args.b1, b2=args.b2)
 
 
 def _solve(args: argparse.Namespace) -> None:
-    check_files(args, LINK_FILES)
     start = choice(args.start, "--start")
     own = {name: getattr(args, name) for name in ("priced", "continuous", "discrete")}
     own = {name: value for name, value in own.items() if value}
@@ -88,8 +87,7 @@ def _solve(args: argparse.Namespace) -> None:
         raise mk.InputError(
             f"--{next(iter(own))} is for DDIA; leave out either it or --method solve."
         )
-    problem = _budgeted(args)
-    check_mappable(args, problem)
+    problem = _budgeted(args, LINK_FILES)
     result = run_method(
         problem,
         method,
@@ -104,18 +102,15 @@ def _solve(args: argparse.Namespace) -> None:
 
 
 def _prove(args: argparse.Namespace) -> None:
-    check_files(args, LINK_FILES)
-    problem = _budgeted(args)
-    check_mappable(args, problem)
+    problem = _budgeted(args, LINK_FILES)
     result = prove(problem, args.gap, args.time_limit, seed=args.seed)
     with files_first(args, result):
         _print_result(result, args.json, with_trace=False)
 
 
 def _compare(args: argparse.Namespace) -> None:
-    check_files(args)
     table = compare_methods(
-        _budgeted(args),
+        _budgeted(args, TABLE_FILES),
         args.methods and " ".join(args.methods).replace(",", " ").split(),
         start=choice(args.start, "--start"),
         seed=args.seed,

@@ -6,14 +6,12 @@ import mndp_kit as mk
 from mndp_kit.cli.arguments import Commands, add_command, choice, numbers
 from mndp_kit.cli.output import (
     LINK_FILES,
-    check_files,
-    check_mappable,
     files_first,
     print_json,
     print_table,
     traffic_fields,
 )
-from mndp_kit.cli.reading import load_problem, problem_flags
+from mndp_kit.cli.reading import problem_flags, problem_to_run
 
 
 def register(commands: Commands) -> None:
@@ -27,9 +25,7 @@ def register(commands: Commands) -> None:
 
 
 def _assign(args: argparse.Namespace) -> None:
-    check_files(args, LINK_FILES)
-    problem = load_problem(args)
-    check_mappable(args, problem)
+    problem = problem_to_run(args, LINK_FILES)
     design = mk.Design(choice(args.u, "--u") or (), numbers(args.y, "--y") or ())
     flow = mk.assign(problem, design, gap=args.gap, system_optimal=args.system_optimal)
     with files_first(args, flow):

@@ -6,8 +6,8 @@ import sys
 
 import mndp_kit as mk
 from mndp_kit.cli.arguments import Commands, add_command
-from mndp_kit.cli.output import check_files, files_first, print_records, print_table
-from mndp_kit.cli.reading import load_problem, problem_flags
+from mndp_kit.cli.output import files_first, print_records, print_table
+from mndp_kit.cli.reading import problem_flags, problem_to_run
 from mndp_kit.town.ideas.idea import KINDS
 
 _RATES = {
@@ -38,10 +38,7 @@ def register(commands: Commands) -> None:
 
 def _suggest(args: argparse.Namespace) -> None:
     """List ideas for projects, and save the problem with them on offer if that is asked for."""
-    check_files(args)
-    problem = load_problem(args)
-    if args.budget is not None:
-        problem = problem.with_budget(args.budget)
+    problem = problem_to_run(args)
     rates = {work: rate for work in _RATES if (rate := getattr(args, f"{work}_rate")) is not None}
     ideas = mk.suggest(
         problem,

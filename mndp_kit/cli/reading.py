@@ -3,13 +3,14 @@
 import argparse
 import shlex
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import mndp_kit as mk
 from mndp_kit.cli.arguments import Commands, add_command
 from mndp_kit.cli.estimating import ZONES_HELP, estimate_flags, estimate_options
-from mndp_kit.cli.output import print_json, print_table
+from mndp_kit.cli.output import TABLE_FILES, check_files, check_mappable, print_json, print_table
 from mndp_kit.cli.traffic import periods_to_read, traffic_flags, with_traffic_flags
 from mndp_kit.io.read.options import FILLABLE, OPTIONS
 from mndp_kit.io.read.report import respelled
@@ -82,6 +83,15 @@ def load_problem(args: argparse.Namespace) -> mk.Problem:
         for warning in warnings:
             print(f"warning: {warning}", file=sys.stderr)
     return with_traffic_flags(problem, args)
+
+
+def problem_to_run(args: argparse.Namespace, suffixes: Sequence[str] = TABLE_FILES) -> mk.Problem:
+    """Load the problem with any `--budget`, once it is sure that the outputs can be written."""
+    check_files(args, suffixes)
+    problem = load_problem(args)
+    check_mappable(args, problem)
+    budget = getattr(args, "budget", None)
+    return problem if budget is None else problem.with_budget(budget)
 
 
 def _with_flag(name: str, value: Any, keyword: str) -> str:

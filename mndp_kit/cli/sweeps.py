@@ -11,8 +11,8 @@ from mndp_kit.cli.arguments import (
     given_terms,
     numbers,
 )
-from mndp_kit.cli.output import check_files, files_first, print_csv, print_records, print_table
-from mndp_kit.cli.reading import load_problem, problem_flags
+from mndp_kit.cli.output import files_first, print_csv, print_records, print_table
+from mndp_kit.cli.reading import problem_flags, problem_to_run
 
 
 def register(commands: Commands) -> None:
@@ -41,13 +41,10 @@ def _sweep(args: argparse.Namespace) -> None:
         raise mk.InputError("--step divides --total; give both, or leave --step out.")
     if args.budget is not None and not (args.scales or args.every_u):
         raise mk.InputError("This sweep sets the budgets itself; leave --budget out.")
-    check_files(args)
-    problem = load_problem(args)
+    problem = problem_to_run(args)
     if (terms := given_terms(args, problem)) and not args.totals:
         flag = next(iter(terms)).replace("_", "-")
         raise mk.InputError(f"--{flag} appraises a sweep of --totals; give both, or leave it out.")
-    if args.budget is not None:
-        problem = problem.with_budget(args.budget)
     options = {
         "method": args.method or "solve",
         "time_limit": args.time_limit,

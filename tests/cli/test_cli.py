@@ -120,8 +120,7 @@ def test_closed_pipes_lose_no_file(mndp, monkeypatch, line):
         print("warning: nobody reads this", file=sys.stderr, flush=True)
         return mk.load(args.problem)
 
-    for module in ("design", "flows", "sweeps"):
-        monkeypatch.setattr(f"mndp_kit.cli.{module}.load_problem", warn_first)
+    monkeypatch.setattr("mndp_kit.cli.reading.load_problem", warn_first)
     reader, writer = os.pipe()
     os.close(reader)
     with (
