@@ -9,11 +9,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import mndp_kit as mk
-from mndp_kit.cli import answers, design, flows, ideas, reading, serving, sweeps
-from mndp_kit.cli.console import forgiving_console
+from mndp_kit.cli import answers, design, ideas, reading, serving
+from mndp_kit.cli.output import forgiving_console
 from mndp_kit.solver.runtime.processes import end_idle_workers
 
-_MODULES = (serving, ideas, design, sweeps, flows, answers, reading)
+_MODULES = (serving, ideas, design, answers, reading)
 
 
 def _parser() -> argparse.ArgumentParser:

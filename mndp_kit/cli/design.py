@@ -1,4 +1,4 @@
-"""The commands `solve`, `prove` and `compare`."""
+"""The commands that run the solver: `solve`, `prove`, `compare`, `sweep` and `assign`."""
 
 import argparse
 from collections.abc import Sequence
@@ -6,11 +6,21 @@ from collections.abc import Sequence
 import mndp_kit as mk
 from mndp_kit.analysis.comparison import compare_methods
 from mndp_kit.analysis.methods import decode, implied_method, run_method
-from mndp_kit.cli.arguments import AddFlag, Commands, add_command, add_solver_flags, choice
+from mndp_kit.cli.arguments import (
+    AddFlag,
+    Commands,
+    add_command,
+    add_solver_flags,
+    add_terms,
+    choice,
+    given_terms,
+    numbers,
+)
 from mndp_kit.cli.output import (
     LINK_FILES,
     TABLE_FILES,
     files_first,
+    print_csv,
     print_json,
     print_records,
     print_table,
@@ -29,7 +39,7 @@ _START = "DDIA's first u, such as 0,0,0,0,1"
 
 
 def register(commands: Commands) -> None:
-    """Add the commands that search for a design, prove one, or compare the methods."""
+    """Add the commands that run the solver."""
     add = add_command(commands, "solve", _solve, "find a design", problem_flags())
     add_solver_flags(add)
     _add_shared_flags(add)
@@ -58,6 +68,8 @@ def register(commands: Commands) -> None:
     _add_shared_flags(add)
     add("--start", nargs="+", help=_START)
     add("-o", "--output", metavar="FILE", help="write the table as .csv or .xlsx")
+    _register_sweep(commands)
+    _register_assign(commands)
 
 
 def _add_shared_flags(add: AddFlag) -> None:
@@ -136,3 +148,100 @@ def _print_result(result: mk.Result, as_json: bool, with_trace: bool) -> None:
     if with_trace:
         print()
         print_table(result.trace.filter(items=["step", "kind", "u", "objective", "price"]))
+
+
+def _register_sweep(commands: Commands) -> None:
+    text = "solve for many budgets, demands or sets of projects"
+    add = add_command(commands, "sweep", _sweep, text, problem_flags())
+    add("--total", type=float, help="split this total into b1 and b2")
+    add("--step", type=float, help="between values of b1; by default every sum of project costs")
+    add("--b1", nargs="+", help="with --b2, the values of a grid")
+    add("--b2", nargs="+", help="with --b1, the values of a grid")
+    add("--totals", nargs="+", help="total budgets")
+    add("--scales", nargs="+", help="demand scales")
+    add("--every-u", action="store_true", help="every affordable u with its best y")
+    add("--workers", type=int, help="processes; by default one per core")
+    add("--csv", action="store_true", help="print CSV in place of a table")
+    add("-o", "--output", metavar="FILE", help="write the table as .csv or .xlsx")
+    add_solver_flags(add)
+    add_terms(add)
+
+
+def _sweep(args: argparse.Namespace) -> None:
+    """Run the one kind of sweep that the flags choose. It fails only if every point does."""
+    kinds = [args.total is not None, args.b1 or args.b2, args.totals, args.scales, args.every_u]
+    if sum(map(bool, kinds)) != 1 or bool(args.b1) != bool(args.b2):
+        raise mk.InputError("Give one of --total, --b1 with --b2, --totals, --scales or --every-u.")
+    if args.step is not None and args.total is None:
+        raise mk.InputError("--step divides --total; give both, or leave --step out.")
+    if args.budget is not None and not (args.scales or args.every_u):
+        raise mk.InputError("This sweep sets the budgets itself; leave --budget out.")
+    problem = problem_to_run(args)
+    if (terms := given_terms(args, problem)) and not args.totals:
+        flag = next(iter(terms)).replace("_", "-")
+        raise mk.InputError(f"--{flag} appraises a sweep of --totals; give both, or leave it out.")
+    options = {
+        "method": args.method or "solve",
+        "time_limit": args.time_limit,
+        "workers": args.workers,
+    }
+    if args.total is not None:
+        table = mk.sweep_splits(problem, args.total, args.step, **options)
+    elif args.b1:
+        b1, b2 = numbers(args.b1, "--b1") or [], numbers(args.b2, "--b2") or []
+        table = mk.sweep_grid(problem, b1, b2, **options)
+    elif args.totals:
+        table = mk.sweep_budgets(
+            problem, numbers(args.totals, "--totals") or [], **terms, **options
+        )
+    elif args.scales:
+        table = mk.sweep_demand(problem, numbers(args.scales, "--scales") or [], **options)
+    else:
+        table = mk.sweep_projects(problem, **options)
+    with files_first(args, table):
+        if args.json:
+            print_records(table)
+        elif args.csv:
+            print_csv(table)
+        else:
+            hidden = ["y", "travel_time", "building_cost", "widening_cost"]
+            hidden += [*terms] if any(table["error"]) else [*terms, "error"]
+            print_table(table.drop(columns=hidden, errors="ignore"))
+            for caveat in problem.caveats:
+                print(caveat)
+    if (table["status"] == "failed").all():
+        raise mk.InputError(f"Every point failed. The first: {table['error'].iloc[0]}")
+    if table["objective"].isna().all():
+        raise KeyboardInterrupt  # It was stopped before there was anything to keep.
+
+
+def _register_assign(commands: Commands) -> None:
+    text = "find the equilibrium flows of a design"
+    add = add_command(commands, "assign", _assign, text, problem_flags())
+    add("--gap", type=float, default=1e-10, help="the relative gap to reach")
+    add("--u", nargs="+", help="projects built, such as 0,0,1,0,0")
+    add("--y", nargs="+", help="capacity added to each expandable link")
+    add("--system-optimal", action="store_true", help="minimise total time instead")
+    add("-o", "--output", metavar="FILE", help="write the links as .csv, .xlsx or .geojson")
+
+
+def _assign(args: argparse.Namespace) -> None:
+    problem = problem_to_run(args, LINK_FILES)
+    design = mk.Design(choice(args.u, "--u") or (), numbers(args.y, "--y") or ())
+    flow = mk.assign(problem, design, gap=args.gap, system_optimal=args.system_optimal)
+    with files_first(args, flow):
+        if args.json:
+            names = ("flows", "travel_time", "beckmann", "gap")
+            print_json(
+                problem, **{name: getattr(flow, name) for name in names}, **traffic_fields(flow)
+            )
+        else:
+            mean = ", as a mean of the periods; --period NAME shows one"
+            print(flow, f"\n\nThe most congested links{mean if problem.period_names else ''}:")
+            links = flow.links.sort_values("flow_to_capacity", ascending=False, kind="stable")
+            shown = ["link", "from", "to", "flow", "time", "flow_to_capacity"]
+            if "name" in links:
+                network = problem.network
+                links = links.head(10).assign(road=list(map(network.link_name, links.index[:10])))
+                shown[1:3] = ["road"]
+            print_table(links[shown].head(10))

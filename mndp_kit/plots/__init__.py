@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mndp_kit.plots.answers import appraisal, count_fit, gains, skim
-    from mndp_kit.plots.comparison import methods
     from mndp_kit.plots.flows import flow_change, select_link
     from mndp_kit.plots.maps import network
-    from mndp_kit.plots.runs import convergence, spending, trace
+    from mndp_kit.plots.runs import convergence, methods, spending, trace
     from mndp_kit.plots.sweeps import budgets, demand, grid, projects, splits
 
 __all__ = [
@@ -34,10 +33,9 @@ __all__ = [
 # share its name with a plot: importing it would hide the plot.
 _MODULES = {
     "answers": ("appraisal", "count_fit", "gains", "skim"),
-    "comparison": ("methods",),
     "flows": ("flow_change", "select_link"),
     "maps": ("network",),
-    "runs": ("convergence", "spending", "trace"),
+    "runs": ("convergence", "methods", "spending", "trace"),
     "sweeps": ("budgets", "demand", "grid", "projects", "splits"),
 }
 

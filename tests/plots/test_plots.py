@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 import mndp_kit as mk
 from mndp_kit.plots import layout, style
-from mndp_kit.plots.courses import Courses
+from mndp_kit.plots.canvas import Courses
 from mndp_kit.plots.layout import geometry, positions
 
 

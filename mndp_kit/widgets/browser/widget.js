@@ -1,4 +1,4 @@
-// The entry for Jupyter: one anywidget that draws whatever browser_view.py sends.
+// The entry for Jupyter: one anywidget that draws whatever base.py sends.
 
 import { box, button, html, icon } from "./dom.js";
 import { explainOnRequest } from "./help.js";
