@@ -18,13 +18,14 @@ from mndp_kit.io.read.sources import BUNDLED
 from mndp_kit.loading import load_quietly
 
 _TABLES = [table for table in TABLES if table != "links"]
+_PAIRS: dict[str, Any] = {"action": "extend", "nargs": "+"}
 _KINDS: dict[str, dict[str, Any]] = {
     "number": {"type": float, "metavar": "NUMBER"},
     "text": {"metavar": "NAME"},
     "choice": {"metavar": "CHOICE"},
     "switch": {"action": argparse.BooleanOptionalAction},
     "box": {"nargs": "+", "metavar": "DEGREES"},
-    "pairs": {"action": "extend", "nargs": "+", "metavar": "KEY=VALUE"},
+    "pairs": _PAIRS | {"metavar": "KEY=VALUE"},
 }
 _ANY_PAIRS: dict[str, Any] = _KINDS["pairs"] | {"nargs": "*"}
 
@@ -166,9 +167,6 @@ def estimate_options(args: argparse.Namespace) -> dict[str, Any]:
     if args.zones is not None:
         options["zones"] = int(args.zones) if args.zones.isdecimal() else args.zones
     return options
-
-
-_PAIRS: dict[str, Any] = {"action": "extend", "nargs": "+"}
 
 
 def traffic_flags() -> argparse.ArgumentParser:

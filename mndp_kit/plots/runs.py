@@ -1,4 +1,4 @@
-"""Charts of one run."""
+"""Charts of one run, and of the runs of several methods side by side."""
 
 from typing import Any
 

@@ -23,7 +23,7 @@ from mndp_kit.widgets.slider import Slider
 # A curve stops at this many links times points (some 40 MB), or after this much solving,
 _MOST_LINK_POINTS = 500_000
 _MOST_SECONDS = 60.0
-_FEWEST_POINTS = 5  # but never before it has a shape.
+_FEWEST_POINTS = 5  # but never with fewer points than this.
 _SEND_SECONDS = 0.25
 _IDS = itertools.count(1)
 
@@ -32,7 +32,7 @@ _IDS = itertools.count(1)
 class _Work:
     curve: Curve
     seconds: float = 0.0
-    # The browser keeps the designs of one id. Another way of looking needs them drawn afresh.
+    # The browser caches designs under this id. Another colouring or period needs a new one.
     id: int = field(default_factory=lambda: next(_IDS))
     sent: set[float] = field(default_factory=set)
 

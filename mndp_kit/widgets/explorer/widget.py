@@ -39,9 +39,9 @@ from mndp_kit.widgets.frames.solving import Cache, Frame, FrameSolver, has_choic
 from mndp_kit.widgets.frames.state import NewNode, Pick, Store, View
 from mndp_kit.widgets.runner import Report, Request
 
-# While a slider is moving, whatever goes beyond the picture would only be thrown away.
+# The slower additions to a frame wait this long, since a moving slider would outdate them at once.
 _SETTLE_SECONDS = 0.2
-# Links times steps: a run within this has all its steps sent ahead, for the browser to replay.
+# If a run's links times its steps stay within this, all steps are sent for the browser to replay.
 _MOST_SENT_AHEAD = 5000
 _ROUGH = "A first picture; the exact figures follow"
 _PROOF_SECONDS = 60.0
@@ -94,8 +94,8 @@ class Explorer(BaseWidget):
         self._frame: Frame | None = None
         self._mapped: Problem | None = None  # the problem whose network is on the map
         self._unsent: tuple[Problem, map_data.Message] | None = None
-        self._noticed: Scenario | None = None  # the one that the notice is about
-        self._proofs: list[Result] = []  # that the solver has yet to hear of
+        self._noticed: Scenario | None = None  # the scenario that the notice on screen is about
+        self._proofs: list[Result] = []  # results of `prove` that are not in the solver's cache yet
         browser = self._browser
         context = PageContext(
             self._store,
@@ -325,7 +325,7 @@ class Explorer(BaseWidget):
             self._sync()  # The control that was refused goes back.
 
     def _show_status(self, **traits: Any) -> None:
-        # A new network waits for its picture, unless that is slow to come or never does.
+        # A new network is sent along with its first design, unless that is slow or fails.
         if self._unsent and ("design" in traits or self._is_outdated or self._failure):
             (self._mapped, traits["map"]), self._unsent = self._unsent, None
             traits |= self._marks()

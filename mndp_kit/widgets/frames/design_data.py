@@ -42,7 +42,7 @@ def design_message(frame: Frame, roads: Message, paints: tuple[str, ...] | None 
         "time": packed(traffic.times),
         "added": packed(added),
         "built": np.flatnonzero(design.u).tolist(),
-        # Measured against doing nothing too, so that widths keep still during a drag.
+        # This scales the widths. Doing nothing counts too, so that they keep still in a drag.
         "mostFlow": float(max(each.flows.max() for each in (traffic, nothing or traffic))),
         "money": _money(frame.shown),
         "trace": _search(frame) if frame.searching else _trace(frame),

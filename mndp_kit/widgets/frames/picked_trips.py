@@ -15,7 +15,7 @@ from mndp_kit.widgets.frames.state import Pick
 
 _MOST_ROWS = 500
 _MOST_ROUTES = 30
-_MOST_TRACED = 20  # pairs whose routes a row can find on the map; the others find their ends
+_MOST_TRACED = 20  # rows that highlight their routes on the map; later ones only their ends
 _MOST_NAMED = 6  # nodes or streets on a route
 _NOT_UNIQUE = "Where routes take equally long, this is the most likely division of the trips."
 

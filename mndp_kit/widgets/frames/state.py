@@ -71,7 +71,7 @@ class Store:
         if scenario != self.scenario or scenario.base.warnings != self.scenario.base.warnings:
             now, (last, then) = time.monotonic(), self._drag
             if drag is None or drag != last or now - then > _DRAG_SECONDS:
-                # A copy, which leaves the problem that the original has cached to be freed.
+                # A copy lacks the original's cached problem, whose memory can then be freed.
                 self.past = [*self.past[1 - _MOST_UNDONE :], replace(self.scenario)]
             self.future, self._drag = [], (drag, now)
         elif not looks:

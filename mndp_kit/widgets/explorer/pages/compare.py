@@ -78,7 +78,7 @@ class ComparePage(Page):
             self._results = {}
             self.table.value = note("Keep this scenario, change something, and compare the two.")
             return
-        # Until they come, the last results stand in.
+        # Until the named scenarios are solved again, their last results are shown.
         self._results = frame.extras.get("named") or self._results
         runs = [(name, self._results.get(name, "solving…")) for name in kept]
         if not self.shown.value:

@@ -81,7 +81,7 @@ def widening_offer(scenario: Scenario, link: int) -> tuple[float, float, str]:
         return cost, float(network.max_expansion[link]), ""
     has_prices = len(given.expansion_costs) or any(not it.placeholder for it in given.candidates)
     if km > 0 and ("widen" in own or not has_prices):
-        # As for an idea, the rate buys half as much again, in both directions.
+        # As in `suggest`, the rate per km pays for 50% more capacity in both directions.
         whole = km * (placeholder_rates(problem) | own)["widen"] / 2
         rate = "your rate" if "widen" in own else "the placeholder rate"
         source = (

@@ -28,7 +28,7 @@ class IdeasPage(Page):
     def __init__(self, context: PageContext) -> None:
         super().__init__(context)
         self._ideas: list[dict[str, Any]] = []
-        self._basis: object = None  # what they were found for
+        self._basis: object = None  # the `idea_basis` for which the ideas were found
         self.add_all = self.actions.button(
             "Add them all", self._add_all, "Make every idea a candidate", button_style="primary"
         )

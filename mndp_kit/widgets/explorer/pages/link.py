@@ -93,7 +93,7 @@ class LinkPage(Page):
             return
         values: dict[str, Any] = {"cost": self.cost.number}
         if self.use.value == "upgrade":
-            # A value that is left as it is stays each direction's own.
+            # A field that the user has not changed leaves each direction with its own value.
             for name, field in (("capacity", self.capacity), ("free_flow_time", self.time)):
                 if field.number != tidy(getattr(network, name)[self._link], 6):
                     values[name] = field.number
