@@ -8,7 +8,7 @@ import pandas as pd
 
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.solver.model.design import Design
-from mndp_kit.solver.model.instance import checked_problem
+from mndp_kit.solver.model.instance import checked_problem, with_caveats
 from mndp_kit.solver.model.results import street_columns
 from mndp_kit.solver.runtime.control import Control
 from mndp_kit.solver.runtime.interrupts import prompt_interrupts
@@ -79,7 +79,7 @@ def link_values(
         "marginal_cost": f"{units.money} per unit of capacity",
         "saving_per_money": f"{units.travel_time} per {units.money}",
     }
-    return table
+    return with_caveats(problem, table)
 
 
 @prompt_interrupts()
@@ -145,7 +145,7 @@ def project_values(
         "saving_per_money": f"{units.travel_time} per {units.money}",
         "objective_change": units.travel_time,
     }
-    return table
+    return with_caveats(problem, table)
 
 
 def _evaluator(problem: BaseProblem, cancel: threading.Event | None) -> Evaluator:
