@@ -131,3 +131,27 @@ def test_the_template_has_a_place_for_each(tmp_path):
     problem = mk.load(tmp_path)
     assert problem.links.loc[0, ["background", "toll"]].tolist() == [40, 2]
     assert problem.period_names == ("Peak", "Night") and problem.value_of_time == 12
+
+
+@pytest.mark.parametrize(
+    ("header", "money", "toll"),
+    [("toll (cents)", "euros", 1), ("Toll [pence]", "pounds", 1), ("toll (cents)", "cents", 100)],
+)
+def test_a_toll_in_cents_is_converted(header, money, toll):
+    links = f"from,to,free_flow_time,b,power,capacity,{header}\nA,B,10,0,1,9,100\nA,B,20,0,1,9,0"
+    files = {"links.csv": links.encode(), "trips.csv": b"origin,destination,trips\nA,B,1000"}
+    problem = mk.load(files, units={"money": money, "time": "minutes"})
+    assert problem.links["toll"].tolist() == [toll, 0]
+    flows = mk.assign(problem.with_costs(value_of_time=12 * toll)).flows
+    assert flows.tolist() == [1000, 0]
+
+
+def test_a_total_among_the_periods_is_left_out_or_doubted():
+    links = b"from,to,free_flow_time,b,power,capacity\nA,B,10,0,1,9"
+    files = {"links.csv": links, "trips.csv": b"origin,destination,trips\nA,B,10"}
+    periods = b"period,weight,scale\nMorning,2,1\nNight,8,0.4\nTotal,10,0.4"
+    problem = mk.load(files | {"periods.csv": periods}, periods=True)
+    assert list(problem.period_names) == ["Morning", "Night"]
+    trips = b"origin,destination,period,trips\nA,B,AM,1\nA,B,PM,2\nA,B,Total,3"
+    with pytest.warns(mk.InputWarning, match="'Total' seems to add up"):
+        mk.load(files | {"trips.csv": trips}, periods=True)

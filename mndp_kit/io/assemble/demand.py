@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from mndp_kit.io import limits
 from mndp_kit.io.read.report import MOST_PLACES, counted, spelling_hint
+from mndp_kit.io.read.tables.columns import is_sum
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.errors import listed
@@ -65,7 +66,7 @@ class Trips:
         if not known.all():
             unknown = (zone for labels, _ in self.ends for zone in labels if zone not in position)
             spelling = spelling_hint(unknown, position)
-            if sums := [z for z in self.ends[0][0] if z not in position and _is_sum(z)]:
+            if sums := [z for z in self.ends[0][0] if z not in position and is_sum(z)]:
                 spelling = f" If {sums[0]!r} only adds up the others, remove it."
             self._report_unknown(np.flatnonzero(~known), hint, spelling)
         size = max(position.values(), default=0) + 1
@@ -159,10 +160,6 @@ def _barred_by_zones(network: Network, demand: Demand, stranded: Ints) -> bool:
     opened = replace(network, through=np.ones(len(network.nodes), dtype=bool))
     sample = Demand(demand.origin[some], demand.destination[some], demand.trips[some])
     return 2 * len(unroutable_pairs(opened, sample, ~network.closed)) < len(some)
-
-
-def _is_sum(zone: Label) -> bool:
-    return str(zone).casefold() in ("total", "totals", "grand total", "sum", "all")
 
 
 def _lacks_ways_back(network: Network, demand: Demand, stranded: Ints) -> bool:

@@ -14,7 +14,7 @@ from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.tables.columns import ROAD_TYPES
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.table import Table
-from mndp_kit.io.warnings.header_units import in_the_problems_time
+from mndp_kit.io.warnings.header_units import in_the_problems_time, toll_unit
 from mndp_kit.io.warnings.survey import Survey
 from mndp_kit.solver.model.checks import LARGEST
 from mndp_kit.solver.model.errors import InputError, listed
@@ -284,8 +284,8 @@ def tolls(draft: Draft, table: Table) -> Floats:
     if "toll" not in table or draft.reading.options.toll_weight:
         return np.full(len(table), math.nan)
     if draft.is_current or "value_of_time" in draft.settings:
-        return table.numbers("toll", blank=math.nan)
-    amounts, header = table.peek("toll"), table.headers["toll"]
+        return table.numbers("toll", blank=math.nan) * toll_unit(draft, table)
+    amounts, header = table.peek("toll") * toll_unit(draft, table), table.headers["toll"]
     if (tolled := amounts > 0).any():
         table.used.add("toll")
         table.warn(

@@ -11,6 +11,7 @@ import numpy as np
 from mndp_kit.io.assemble.demand import Trips
 from mndp_kit.io.read.report import spelling_hint
 from mndp_kit.io.read.tables.cells import as_cells
+from mndp_kit.io.read.tables.columns import is_sum
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.solver.model.errors import listed
@@ -52,6 +53,11 @@ class Periods:
                 f"For their hours, give periods={dict.fromkeys(own[:3], 2)}.",
             )
         self._compare(draft, own, scales)
+        if (sums := [*filter(is_sum, self.stated)]) and len(self.stated) > 2:
+            table.report.doubt(
+                f"The period {sums[0]!r} seems to add up the others, so that trips count twice.",
+                "If it does, remove it, or name the others with periods=.",
+            )
         kept = [name for name in found if name == BASE or name in self.stated]
         self.trips = {name: trips.of_rows(names == name) for name in kept}
 
@@ -92,6 +98,10 @@ def _stated(draft: Draft) -> dict[str, _Stated]:
         scales = table.numbers("scale", blank=math.nan, strict=True).tolist()
         table.report.raise_faults()
         stated = dict(zip(map(str, names), map(_Stated, weights, scales), strict=True))
+        adds_up = len(names) > 2 and math.isclose(weights[-1], sum(weights[:-1]))
+        # A saved problem opens whole, whatever its periods are called.
+        if adds_up and is_sum(names[-1]) and not draft.is_current:
+            table.warn(f"the row {stated.popitem()[0]!r} adds up the others, and was left out.")
     if isinstance(asked := draft.reading.options.periods, dict):
         return {n: stated.get(n, _Stated(w))._replace(weight=w) for n, w in asked.items()}
     return stated

@@ -2,7 +2,7 @@
 
 import re
 
-from mndp_kit.io.read.measures import time_in_header
+from mndp_kit.io.read.measures import METRES, time_in_header, unit_named
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.solver.model.network import Floats
@@ -15,8 +15,9 @@ _MULTIPLES = {
     "million": rf"million|\bm(?:io|ln|n)?\b|\bm ?(?:{_CURRENCY})",
     "thousand": rf"thousand|\b1?[,.']?000s?\b|x1,?000\b|\bk\b|\btsd\b|\bk ?(?:{_CURRENCY}|veh|pcu)",
     "hundred": r"hundred|\b100s\b",
+    "hundredth": r"cents?\b|centimes?|centavos?|pence|rappen|[øö]re\b|¢|^(?:ct|c|p)$",
 }
-_PERIODS = {
+PERIODS = {
     "hour": r"hour|/ ?hr?\b|\b(?:v|pcu?)ph",
     "day": r"\bday\b|daily|/ ?d\b|\bvpd\b|aadt|24 ?h",
 }
@@ -45,6 +46,25 @@ def in_the_problems_time(draft: Draft, table: Table, column: str, values: Floats
             "If that is another, name it, as in units={'time': 'minutes'}.",
         )
     return values
+
+
+def toll_unit(draft: Draft, table: Table) -> float:
+    """What the tolls of `toll (cents)` are multiplied by to be in the problem's plain money."""
+    titled, *per = re.split(r" ?/ ?| per ", _bracketed(table, "toll").removeprefix("in "))
+    own, header = _named(_MULTIPLES, titled), table.headers["toll"]
+    in_cents = _named(_MULTIPLES, draft.settings.get("units.money", "")) == "hundredth"
+    if own not in (None, "hundredth") or (per and unit_named(per[0], METRES)):
+        table.report.doubt(
+            f"the column {header!r} was read as plain money for one vehicle on the whole link.",
+            "If it is not, convert it.",
+            source=table.source,
+        )
+    elif own and not in_cents:
+        table.warn(f"{header!r} was divided by 100, since tolls are in whole units of money.")
+        return 0.01
+    elif in_cents and not own and re.search(_CURRENCY, titled, re.I):
+        _overruled(table, "toll", "money", draft.settings["units.money"])
+    return 1.0
 
 
 def _bracketed(table: Table | None, column: str) -> str:
@@ -99,13 +119,13 @@ def _compare_traffic(draft: Draft) -> None:
     """Trips and capacities only make sense in the same multiple, and over the same period."""
     capacity = _bracketed(draft.links, "capacity")
     stated = _named(_MULTIPLES, draft.settings.get("units.flow", ""))
-    multiple, period = _named(_MULTIPLES, capacity) or stated, _named(_PERIODS, capacity)
+    multiple, period = _named(_MULTIPLES, capacity) or stated, _named(PERIODS, capacity)
     for table, column in ((draft.trips, "trips"), (draft.others.get("changes"), "capacity")):
         if not table or column not in table:
             continue
         titled = _bracketed(table, column)
         own = _named(_MULTIPLES, titled) or stated
-        if own != multiple or (period and _named(_PERIODS, titled) not in (None, period)):
+        if own != multiple or (period and _named(PERIODS, titled) not in (None, period)):
             table.report.doubt(
                 f"{table.headers.get(column, column)!r} and the links' "
                 f"{draft.links.headers.get('capacity', 'capacity')!r} seem to be in different "

@@ -65,7 +65,12 @@ def normalised(header: object) -> str:
 @lru_cache(maxsize=4096)
 def _normalised(header: str) -> str:
     text = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", "", _UNCUT.get(header.casefold(), header))
-    return re.sub(r"[\s_-]+", "_", text.replace("\u200b", "").casefold()).strip("_\ufeff")
+    return re.sub(r"[\s_.-]+", "_", text.replace("\u200b", "").casefold()).strip("_\ufeff")
+
+
+def is_sum(name: object) -> bool:
+    """Whether a row or a period is named like one that adds up the others."""
+    return normalised(name).rstrip(":") in ("total", "totals", "grand_total", "sum", "all")
 
 
 def schema(role: str, identifying: str, *columns: str) -> Schema:
