@@ -35,6 +35,7 @@ _RECORDS: dict[str, Any] = {
     "assumptions": town.Assumption,
     "counts": town.Count,
     "set_trips": town.SetTrips,
+    "road_numbers": town.RoadNumber,
 }
 
 

@@ -19,6 +19,7 @@ from mndp_kit.io.warnings.survey import Survey
 from mndp_kit.io.warnings.unapplied import warn_if_it_matters
 from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.network import Network
+from mndp_kit.solver.model.town import RoadNumber
 
 
 def build(draft: Draft) -> BaseProblem:
@@ -91,6 +92,9 @@ def build(draft: Draft) -> BaseProblem:
     network = with_turns(draft, network)
     town = draft.town | town_parts(draft.others, network)
     saved_warnings = town.pop("warnings", ())
+    if "ref" in links:
+        numbered = zip(ids, links.texts("ref"), strict=True)
+        town["road_numbers"] = tuple(RoadNumber(link, ref) for link, ref in numbered if ref)
     town["backdrop"] = (*town.get("backdrop", ()), *draft.layers)
     if draft.is_from_osm:
         from mndp_kit.io.read.osm import CREDIT

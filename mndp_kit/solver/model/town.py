@@ -89,6 +89,13 @@ class Count(NamedTuple):
     reverse: Label | None = None
 
 
+class RoadNumber(NamedTuple):
+    """The number of the road that a link is part of, such as "A14", by which counts find it."""
+
+    link: Label
+    number: str
+
+
 class SetTrips(NamedTuple):
     """Trips that the user set by hand, which a new estimate keeps."""
 
@@ -112,6 +119,7 @@ class Town(Digested):
     assumptions: tuple[Assumption, ...] = ()
     counts: tuple[Count, ...] = ()
     set_trips: tuple[SetTrips, ...] = ()
+    road_numbers: tuple[RoadNumber, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "activity", np.array(self.activity, dtype=float).reshape(-1, 4))

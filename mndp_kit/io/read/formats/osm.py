@@ -164,6 +164,7 @@ class _Roads:
             "to": nodes[-1],
             "directed": True,
             "name": tags.name(chain[0].tags),
+            "ref": chain[0].tags.get("ref"),
             "road_type": chain[0].tags["highway"],
             "length_km": round(sum(km), 6),
             "free_flow_time": 60 * sum(d / speed for d, speed in zip(km, speeds, strict=True)),
