@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,9 @@ import pandas as pd
 
 from mndp_kit.editing.assumptions import checked_assumptions
 from mndp_kit.editing.base import BaseProblem
-from mndp_kit.io.read.files import read_file
+from mndp_kit.io.read.files import File, read_file
+from mndp_kit.io.read.options import checked_options
+from mndp_kit.io.read.report import Reading
 from mndp_kit.io.reading import PathLike, TableSource, read_document, read_problem
 from mndp_kit.problem import Problem
 from mndp_kit.solver.model.errors import InputError, InputWarning, warn
@@ -26,6 +28,8 @@ def load(
     population: float | None = None,
     zones: Any = None,
     counts: Any = None,
+    peak_share: float | None = None,
+    count_year: int | None = None,
     assumptions: Mapping[str, float | None] | None = None,
     trips: TableSource | None = None,
     nodes: TableSource | None = None,
@@ -79,6 +83,8 @@ def load(
         table of trips, "zone_id" or "node_id" says which of the two its ids are.
     counts : DataFrame, path or dict, optional
         Traffic counts to adjust the trips to, as in `Problem.fitted_to_counts`.
+    peak_share, count_year : optional
+        The peak hour's share of daily counts, and the year whose counts to use.
     assumptions : dict, optional
         Others for the estimate, as in `Problem.with_assumptions`: ``{"trip_rate": 0.2}``.
     trips, nodes, projects, changes, rules, turns : DataFrame or path, optional
@@ -116,13 +122,13 @@ def load(
     two_way : bool, optional
         Whether rows that do not say are roads in both directions.
     crs : str or int, optional
-        The projection of the coordinates.
+        The projection of the coordinates; with an OpenStreetMap file, those of zones or counts.
     columns : dict, optional
         Maps your column names to ours.
     decimal, encoding : str, optional
         The decimal mark and the encoding of text files.
     layer : str, optional
-        The layer of a GeoPackage.
+        The layer of a GeoPackage, or the sheet of zones or counts.
     matrix, zone_mapping : str, optional
         The matrix and the list of zones in an OMX file.
     drop_unroutable : bool
@@ -147,17 +153,49 @@ def load(
     notes = checked_assumptions({} if assumptions is None else assumptions)
     notes |= {} if population is None else checked_assumptions({"population": population})
     own_zones = None if zones is None or _says_which_ids(zones) else options.pop("zones")
-    problem = _as_problem(read_problem(**options))
+    reading = Reading(checked_options(options))
+    if own_zones is not None or counts is not None:
+        from mndp_kit.town.count_tables import count_table
+        from mndp_kit.town.zone_tables import zone_table
+
+        # These come first, so that a wrong file is refused before a large map is read.
+        own_zones = zone_table(own_zones, reading.aside())
+        counts = None if counts is None else count_table(counts, reading.aside())
+    problem = _as_problem(read_problem(reading=reading, **options))
     if not notes and own_zones is None and counts is None:
         return problem
+    return _with_warnings(lambda: _counted(_estimated(problem, own_zones, notes), counts))
+
+
+def with_counts(problem: Problem, file: File, **options: Any) -> Problem:
+    """Add counts to a problem that is already read, as `load` would have with these options."""
+    from mndp_kit.town.count_tables import count_table
+
+    table = count_table(file, Reading(checked_options(options)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        return _with_warnings(lambda: _counted(problem, table))
+
+
+def _with_warnings(step: Callable[[], Problem]) -> Problem:
+    """Make a problem, and keep among its `warnings` those that were given meanwhile."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
-        problem = _estimated(problem, own_zones, notes)
-        problem = problem if counts is None else problem.fitted_to_counts(counts)
+        problem = step()
     said = [str(each.message) for each in caught if each.category is InputWarning]
     for warning in said:
         warn(warning)
     return replace(problem, warnings=(*problem.warnings, *said))
+
+
+def _counted(problem: Problem, counts: Any) -> Problem:
+    if counts is None or problem.has_trips:
+        return problem if counts is None else problem.fitted_to_counts(counts)
+    from mndp_kit.town.count_tables import read_counts
+
+    town = replace(problem.town, counts=read_counts(problem, counts))
+    warn("The counts were kept, and trips will be fitted to them when they are estimated.")
+    return replace(problem, town=town)
 
 
 def load_quietly(source: Any, **options: Any) -> Problem:
@@ -188,7 +226,7 @@ def _estimated(problem: Problem, zones: Any, notes: dict[str, float | None]) -> 
         problem = problem.with_zones(zones, seed=int((kept | notes).get("seed") or 0))
         stated = {each.name for each in problem.town.assumptions}
         notes = {n: v for n, v in kept.items() if n not in {*stated, "zones"}} | notes
-        if not (notes or stated & {"population", "total"}):
+        if not (notes or stated & {"population", "total", "zone_trips"}):
             return problem
     return problem.with_assumptions(**notes)
 

@@ -83,6 +83,7 @@ class Problem(BaseProblem):
         population: float | None = None,
         gateways: bool = True,
         seed: int = 0,
+        **options: Any,
     ) -> Self:
         """Add zones, where trips start and end, and join them to the streets.
 
@@ -102,6 +103,9 @@ class Problem(BaseProblem):
             Whether main roads that leave the map get zones for their traffic.
         seed : int
             For placing the zones that are made.
+        **options
+            How to read the table: `columns`, `decimal`, `encoding` and `layer` as for `load`, and
+            `crs`, the projection of its coordinates if that is not the network's.
 
         Returns
         -------
@@ -115,8 +119,11 @@ class Problem(BaseProblem):
         >>> len(town.zones), round(town.zones["population"].sum())
         (6, 90000)
         """
+        from mndp_kit.io.placed import own_reading
+        from mndp_kit.town.zone_tables import zone_table
         from mndp_kit.town.zones import with_zones
 
+        zones = zone_table(zones, own_reading(options))
         return cast(Self, with_zones(self, zones, population, gateways, seed))
 
     def with_gravity_trips(
@@ -201,7 +208,14 @@ class Problem(BaseProblem):
 
         return cast(Self, with_assumptions(self, assumptions))
 
-    def fitted_to_counts(self, counts: Any) -> Self:
+    def fitted_to_counts(
+        self,
+        counts: Any,
+        *,
+        peak_share: float | None = None,
+        count_year: int | None = None,
+        **options: Any,
+    ) -> Self:
         """Adjust the trips until their equilibrium comes close to traffic counts.
 
         The trips are estimates from then on. `mndp_kit.count_fit` shows how well they fit.
@@ -214,7 +228,14 @@ class Problem(BaseProblem):
             A table or GIS file with a `count` in the unit of flow, and where it was taken: a
             `link`, its `from` and `to`, or a position (`x` and `y`, or a `geometry`). A count by
             position is of both directions together, unless it has a `direction` such as "NE". A
-            dict maps links to counts.
+            dict maps links to counts. docs/town.md lists what else an agency's table may hold.
+        peak_share : float, optional
+            Says that the counts are of a whole day, and what share of them falls in the peak hour.
+            If a header such as AADT shows that they are, it is 0.09 by default.
+        count_year : int, optional
+            The year to use. By default each site gives its latest, passing over 2020 and 2021.
+        **options
+            How to read the table, as for `with_zones`.
 
         Returns
         -------
@@ -228,8 +249,10 @@ class Problem(BaseProblem):
         >>> mk.count_fit(fitted)["flow"].round().tolist()
         [8.0, 10.0]
         """
+        from mndp_kit.town.count_tables import given_counts
         from mndp_kit.town.counts import fitted_to_counts
 
+        counts = given_counts(counts, peak_share=peak_share, count_year=count_year, **options)
         return cast(Self, fitted_to_counts(self, counts))
 
     def with_ideas(self, ideas: Any) -> Self:

@@ -21,6 +21,7 @@ ASSUMPTIONS = {
     "gateway_load": Meaning(0.3, "of capacity", "Traffic on the main roads that leave the map"),
     "through_share": Meaning(0.3, "of that traffic", "Traffic that only passes through"),
     "total": Meaning(None, "trips", "All trips, those through the gateways included"),
+    "zone_trips": Meaning(None, "trips", "Trips from the zones, as their table gives them"),
     "mean_time": Meaning(None, "time", "Mean time of a trip on empty roads"),
     "added_time": Meaning(0.0, "time", "Time of each trip off these roads, to meet mean_time"),
     "scale": Meaning(1.0, "times", "Factor on all trips, as for growth"),
@@ -28,7 +29,7 @@ ASSUMPTIONS = {
 }
 
 
-SETTABLE = tuple(name for name in ASSUMPTIONS if name != "added_time")
+SETTABLE = tuple(name for name in ASSUMPTIONS if name not in ("added_time", "zone_trips"))
 
 
 def checked_assumptions(values: Mapping[str, Any]) -> dict[str, float | None]:

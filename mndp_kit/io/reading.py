@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from mndp_kit.editing.base import BaseProblem
+from mndp_kit.io import limits
 from mndp_kit.io.assemble.demand import Trips, TwoWayError
 from mndp_kit.io.assemble.periods import stacked
 from mndp_kit.io.assemble.problem import build
 from mndp_kit.io.read import settings
 from mndp_kit.io.read.backdrop import given_layers, layer_shapes
 from mndp_kit.io.read.dialects import apply_dialects
-from mndp_kit.io.read.options import Options, checked_options
+from mndp_kit.io.read.options import Options
 from mndp_kit.io.read.report import Reading, on_one_screen
 from mndp_kit.io.read.sources import BUNDLED, Gathered, gather, table_part
 from mndp_kit.io.read.tables.columns import SCHEMAS, SETTINGS
@@ -40,11 +41,10 @@ _SIDE_TABLES = (
 )  # Their names are common among other programs.
 
 
-def read_problem(source: Any, **arguments: Any) -> BaseProblem:
+def read_problem(source: Any, reading: Reading, **arguments: Any) -> BaseProblem:
     """Read a problem as its files have it. `mndp_kit.load` documents the arguments."""
-    options = checked_options(arguments)
+    options = reading.options
     given = {role: arguments[role] for role in settings.TABLES if arguments.get(role) is not None}
-    reading = Reading(options)
     try:
         problem = _read(source, given, arguments.get("backdrop"), reading)
     except InputError as error:
@@ -127,7 +127,10 @@ def _assemble(found: Gathered, reading: Reading, given: Collection[str] = ()) ->
         if parts[role].is_read_last:
             reading.named_nodes = named_nodes(tables)
         if by_period := parts[role].by_period:
-            each = {name: _trips_table(part, reading) for name, part in by_period}
+            each: dict[str, Table] = {}
+            for period, part in by_period:
+                each[period] = _trips_table(part, reading)
+                limits.enforce_periods(sum(map(len, each.values())), parts[role].source)
             tables[role] = stacked(parts[role].source, each)
             continue
         grid = parts[role].read(role)
@@ -146,6 +149,8 @@ def _assemble(found: Gathered, reading: Reading, given: Collection[str] = ()) ->
     chosen |= {
         key: value for key in ("name", "crs") if (value := getattr(options, key)) is not None
     }
+    if draft.is_cut_from_a_map:  # It is in degrees, so `crs` can only be that of zones or counts.
+        chosen.pop("crs", None)
     draft.settings |= stored | settings.checked_settings("load", chosen)
     if "trips" in given and options.periods is None and "period" not in trips:
         _keep_scales(draft)

@@ -17,11 +17,13 @@ from mndp_kit.io.documents import (
     problem_document,
 )
 from mndp_kit.io.read.files import File, read_file
-from mndp_kit.loading import load, load_quietly, problem_in
+from mndp_kit.io.read.formats import SIDECARS
+from mndp_kit.loading import load, load_quietly, problem_in, with_counts
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import IDEA_KINDS, Edit, Plan, Scenario, bundled, edit
 from mndp_kit.solver.model.checks import label, number, one_of, plain_text
 from mndp_kit.solver.model.design import Budget, Design
+from mndp_kit.town.count_tables import holds_counts
 
 _SETTINGS = (
     *("demand_scale", "decisions", "not_widened", "method", "start", "by_hand"),
@@ -57,11 +59,25 @@ def is_scenario(source: Any) -> bool:
     return is_json and _holds_scenario(read_file(Path(source).expanduser()))
 
 
-def opened(files: dict[str, bytes], **options: Any) -> Scenario | Problem:
-    """A saved scenario, or else a problem in any format that `load` reads."""
-    if len(files) == 1 and _holds_scenario(file := File(*next(iter(files.items())))):
-        return read_scenario(file)
-    return load_quietly(files, **options)
+def opened(files: dict[str, bytes], base: Problem, **options: Any) -> Scenario | Problem:
+    """A saved scenario, or else a problem in any format that `load` reads.
+
+    One of the files may hold traffic counts. If there is no other, they are counts on `base`.
+    """
+    given = [File(name, data) for name, data in files.items()]
+    if len(files) == 1 and _holds_scenario(given[0]):
+        return read_scenario(given[0])
+    readable = (file for file in given if file.path.suffix not in SIDECARS)
+    if (counts := next(filter(holds_counts, readable), None)) is None:
+        return load_quietly(files, **options)
+    counts.beside = [
+        file
+        for file in given
+        if file.path.suffix in SIDECARS and file.path.stem == counts.path.stem
+    ]
+    if rest := {file.name: file.data for file in given if file not in (counts, *counts.beside)}:
+        return load_quietly(rest, counts=counts, **options)
+    return with_counts(base, counts, **options)
 
 
 def first_scenario(

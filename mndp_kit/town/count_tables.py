@@ -1,32 +1,67 @@
-"""The user's traffic counts: read from a table, and matched to links."""
+"""Traffic counts, from a table as an agency publishes it to one hour's flow on links."""
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mndp_kit.analysis.multiples import multiple
 from mndp_kit.editing import edits
 from mndp_kit.editing.base import BaseProblem
-from mndp_kit.editing.connectors import existing_roads
-from mndp_kit.editing.plane import plane_of
-from mndp_kit.solver.model.checks import number
+from mndp_kit.io.placed import PLACE_COLUMNS, TABLE_OPTIONS, PlacedTable, own_reading, placed_table
+from mndp_kit.io.read.files import File
+from mndp_kit.io.read.formats import READERS
+from mndp_kit.io.read.report import Reading, counted
+from mndp_kit.io.read.tables.columns import normalised, schema
+from mndp_kit.io.read.tables.table import CellError
+from mndp_kit.io.warnings.header_units import PERIODS
 from mndp_kit.solver.model.errors import InputError, listed
 from mndp_kit.solver.model.network import Floats, Network
 from mndp_kit.solver.model.town import Count
-from mndp_kit.town.geometry import Segments, link_segments
-from mndp_kit.town.located import LocatedTable
+from mndp_kit.town.count_sites import Roads
 
-_NEAR_KM = 0.06  # a count further than this from every road is a mistake
+PEAK_SHARE = 0.09  # The peak hour usually carries 8 to 10% of a day's traffic.
 
-_COLUMNS = {
-    "count": ("count", "counts", "flow", "volume", "vehicles", "observed"),
-    "link": ("link", "link_id"),
-    "from": ("from", "from_node", "from_node_id"),
-    "to": ("to", "to_node", "to_node_id"),
-    "direction": ("direction", "bearing", "heading"),
-}
+_PANDEMIC = (2020, 2021)
+_FAR_OVER_CAPACITY = 3
+_COUNTS = schema(
+    "counts",
+    "",
+    "count | counts flow volume vehicles observed all_motor_vehicles total_volume traffic_volume",
+    "link | link_id",
+    "from | from_node from_node_id",
+    "to | to_node to_node_id",
+    "direction | bearing heading direction_of_travel travel_direction travel_dir dir",
+    "site | site_id count_point_id cp station station_id location_id site_no site_number",
+    "road | road_number ref route route_number route_no road_name route_name route_id rte street",
+    "year | count_year aadf_year aadt_year data_year year_record yr",
+    "date | count_date",
+    "hour",
+    "start | start_time time interval date_time timestamp",
+    "end | end_time",
+    *PLACE_COLUMNS,
+)
+# What agencies call a mean day's traffic, and what marks a column as only a part or a forecast.
+_A_DAY = re.compile(r"(?<![a-z])(a?aw?d[tf]|aawt|dtv|tmja|imd|tgm|daily)(?![a-z])")
+_NOT_THE_COUNT = re.compile(r"tr(uc)?k|hgv|heavy|comb|single|pct|perc|fut|year|yr|date|type|factor")
+_YEAR = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:[01]\d[0-3]\d)?(?!\d)")  # also in 20190514
+_SHORT_YEAR = re.compile(r"(?:^|[A-Za-z]_?|\d[./-]\w+[./-])(\d\d)(?: |$)")  # AADT_19 or 14/05/19
+_CLOCK = re.compile(r"(?i)(?<![\d:+])(\d\d?):(\d\d)(?::[\d.]+)? ?([ap]m)?")
 _COMPASS = ("n", "ne", "e", "se", "s", "sw", "w", "nw")
+_BOTH_WAYS = (
+    "both",
+    "bothways",
+    "bothdirections",
+    "twoway",
+    "2way",
+    "combined",
+    "c",
+    "total",
+    "all",
+)
 
 
 def count_name(network: Network, count: Count) -> str:
@@ -34,107 +69,325 @@ def count_name(network: Network, count: Count) -> str:
     return name if count.reverse is None else f"{name} and back"
 
 
-def read_counts(problem: BaseProblem, counts: Any) -> tuple[Count, ...]:
-    network = problem.network
-    if isinstance(counts, Mapping | pd.Series) and "count" not in counts:
-        pairs = list(counts.items())
-        links = edits.find_links(network, [link for link, _ in pairs], existing=True)
-        values = [number(f"The count on link {link}", value) for link, value in pairs]
-        found = [Count(network.links[link], v) for link, v in zip(links, values, strict=True)]
-    else:
-        found = _from_table(problem, LocatedTable(counts, "counts", _COLUMNS))
-    if not found:
-        raise InputError("counts is empty; give at least one, as {link: count}.")
-    is_open = (network.project < 0) & ~network.closed
-    if shut := [
-        count_name(network, c) for c in found if not is_open[network.link_position[c.link]]
-    ]:
-        raise InputError(
-            f"There are counts on {listed(shut, 3, '; ')}, which is closed or not yet built; "
-            "leave them out."
-        )
-    return tuple(found)
+def is_daily(unit: str) -> bool:
+    return bool(re.search(PERIODS["day"], unit, re.I) or _A_DAY.search(normalised(unit)))
 
 
-def _from_table(problem: BaseProblem, table: LocatedTable) -> list[Count]:
-    network = problem.network
+def given_counts(counts: Any, **options: Any) -> PlacedTable:
+    """`count_table` under the keywords of a call. `load` hands over a table that it has read."""
+    if isinstance(counts, PlacedTable):
+        return counts
+    return count_table(counts, own_reading(options, (*TABLE_OPTIONS, "peak_share", "count_year")))
+
+
+def count_table(counts: Any, reading: Reading) -> PlacedTable:
+    """Read a table of counts, or a dict from links to counts.
+
+    A table with no column `count` may have one such as AADT_2019, or one for each of some years.
+    """
+    if isinstance(counts, Mapping | pd.Series) and not any(np.ndim(v) for _, v in counts.items()):
+        if not len(counts):
+            raise InputError("counts is empty; give at least one, as {link: count}.")
+        rows = [
+            dict(zip(("from", "to"), link), count=count)  # noqa: B905
+            if isinstance(link, tuple)
+            else {"link": link, "count": count}
+            for link, count in counts.items()
+        ]
+        counts = pd.DataFrame(rows, [repr(link) for link in dict(counts)], dtype=object)
+    table = placed_table(counts, _COUNTS, reading)
+    daily = [h for h in table.foreign if is_daily(h) and not _NOT_THE_COUNT.search(h.casefold())]
+    if "count" not in table and daily:
+        wanted = reading.options.count_year
+        # The first of the shortest headers is the plainest: AADT before AADT_RPT.
+        header = max(daily, key=lambda h: (_preference(_year_in(h), wanted), -len(h)))
+        columns = {**reading.options.columns, header: "count"}
+        table = placed_table(counts, _COUNTS, Reading(replace(reading.options, columns=columns)))
+        if year := _year_in(header):
+            table.put("year", [year] * len(table))
     by_ends = "from" in table and "to" in table
     if "count" not in table or not ("link" in table or by_ends or table.is_located):
         raise InputError(
             f"{table.source} needs a column 'count', and either 'link', 'from' and 'to', or 'x' "
-            f"and 'y'; it has {table.columns}."
+            f"and 'y'; it has {listed([*table.headers.values(), *table.foreign], 30)}. Name yours "
+            "with columns={'your name': 'count'}."
         )
-    values = table.numbers("count").tolist()
-    if "link" not in table and not by_ends:
-        return _by_position(problem, table, values)
-    names: list[Any] = (
-        table.labels("link")
-        if "link" in table
-        else list(zip(table.labels("from"), table.labels("to"), strict=True))
-    )
-    counts = []
-    for row, (name, value) in enumerate(zip(names, values, strict=True)):
-        try:
-            counts.append(Count(network.links[edits.find_links(network, [name], True)[0]], value))
-        except InputError as error:
-            raise InputError(f"{table.where(row)}: {error}") from None
-    return counts
+    return table
 
 
-def _by_position(problem: BaseProblem, table: LocatedTable, values: list[float]) -> list[Count]:
-    """A count with a direction is of the nearest link that runs that way; one without, of both."""
+def holds_counts(file: File) -> bool:
+    """Whether an uploaded file is of counts: by its name, or by a header of counts at points.
+
+    A table of links may have a column of traffic too, so only the name marks counts on links.
+    """
+    name = normalised(file.path.stem)
+    if file.path.name.endswith((*READERS["osm"], ".json")) or re.search(
+        "link|net|node|saved", name
+    ):
+        return False
+    header = {normalised(cell) for cell in re.split(r'[,;\t"\n]', file.head[:5000])}
+    columns = {"count" if is_daily(cell) else _COUNTS.column(cell) for cell in header}
+    is_at_points = "count" in columns and {"x", "lon"} & columns and "from" not in columns
+    return bool(is_at_points or re.search(r"(^|_)(counts?|aad[tf])(?![a-z])", name))
+
+
+def read_counts(problem: BaseProblem, table: PlacedTable) -> tuple[Count, ...]:
+    """One hour's count for each site and direction. The warnings say how they were come by."""
     network = problem.network
-    plane = plane_of(network, problem.crs)
-    segments = link_segments(network, plane, np.flatnonzero(existing_roads(network)))
-    if not len(segments.owner):
-        raise InputError(f"The roads have no coordinates, so {table.source} must name the links.")
-    reach = _NEAR_KM if plane.in_km else float(np.nanmedian(plane.spans(network))) / 2
-    spots, directions, counts = plane(table.places(problem.crs)[0]), table.texts("direction"), []
-    for row, (spot, value) in enumerate(zip(spots, values, strict=True)):
-        heading = _heading(directions[row], table, row)
-        distances = segments.distances(spot)
-        if heading is not None:
-            distances[segments.headings @ heading < 0.3] = np.inf
-        if distances[nearest := int(distances.argmin())] > reach:
-            way = f" that runs {directions[row]}" if heading is not None else ""
-            away = f" within {1000 * reach:.0f} m" if plane.in_km else " near"
-            raise InputError(
-                f"{table.where(row)}: there is no road{way}{away} of this count. Check that x is "
-                "east and y north, in the network's projection, or name the link."
-            )
-        back = (
-            None if heading is not None else _way_back(network, segments, nearest, distances, reach)
-        )
-        counts.append(Count(network.links[segments.owner[nearest]], value, back))
-    return counts
-
-
-def _way_back(
-    network: Network, segments: Segments, nearest: int, distances: Floats, reach: float
-) -> Any:
-    """The id of the other direction: between the same nodes, or the street's other carriageway."""
-    link, owner = segments.owner[nearest], segments.owner
-    back = (network.tail[owner] == network.head[link]) & (network.head[owner] == network.tail[link])
-    if not back.any() and network.street[link]:
-        back = (np.array(network.street) == network.street[link])[owner] & (owner != link)
-        back &= (segments.headings @ segments.headings[nearest] < -0.8) & (distances < reach)
-    return network.links[owner[back][distances[back].argmin()]] if back.any() else None
-
-
-def _heading(text: str, table: LocatedTable, row: int) -> Floats | None:
-    word = text.casefold().replace("-", "").replace(" ", "").removesuffix("bound")
-    for name in ("north", "east", "south", "west"):
-        word = word.replace(name, name[0])
-    if word in ("", "both"):
-        return None
-    word = word.removesuffix("b")
-    try:
-        degrees = 45.0 * _COMPASS.index(word) if word in _COMPASS else float(word)
-    except ValueError:
-        degrees = np.nan
-    if not 0 <= degrees <= 360:
+    rows = _peak_hour(table, _chosen_years(table, _rows(problem, table)))
+    rows["count"] *= _factor(table, problem.units.flow, is_timed="minute" in rows)
+    if "link" in rows:
+        found = list(map(Count, rows["link"], rows["count"].tolist()))
+    else:
+        rows, found = _on_roads(problem, table, rows)
+    links = np.array([network.link_position[count.link] for count in found])
+    is_shut = (network.project[links] >= 0) | network.closed[links]
+    if shut := [count_name(network, found[at]) for at in np.flatnonzero(is_shut)]:
         raise InputError(
-            f"{table.where(row, 'direction')} is {text!r}; give the direction of travel as N, NE, "
-            "E and so on, in degrees from north, or as 'both'."
+            f"There are counts on {listed(shut, 3, '; ')}, which is closed or not yet built; "
+            "leave them out."
         )
-    return np.array([np.sin(np.radians(degrees)), np.cos(np.radians(degrees))])
+    _name_years(table, rows)
+    room = network.capacity[links] * [1 if count.reverse is None else 2 for count in found]
+    # A textbook's linear law has a capacity that is no limit.
+    over = (rows["count"] > _FAR_OVER_CAPACITY * room) & (network.power[links] >= 2)
+    if over.mean() >= 0.2:
+        table.report.doubt(
+            f"{over.sum()} of {counted(len(over), 'count')} are over {_FAR_OVER_CAPACITY} times "
+            "the road's capacity, and were taken for one hour's all the same.",
+            f"If they are a day's, give the peak hour's share, such as peak_share={PEAK_SHARE}.",
+            source=table.source,
+        )
+    table.finish()
+    return tuple(found)
+
+
+def _rows(problem: BaseProblem, table: PlacedTable) -> pd.DataFrame:
+    """The rows that have a count, indexed by position. `key` numbers each site and direction."""
+    rows = pd.DataFrame({"count": table.numbers("count", blank=np.nan)})
+    if "link" in table or ("from" in table and "to" in table):
+        rows["link"] = rows["site"] = pd.Series(_named_links(problem.network, table), dtype=object)
+        rows["bearing"] = np.nan
+    else:
+        rows[["x", "y"]] = table.positions(problem.crs, optional=True)[0]
+        rows["bearing"], rows["road"] = _bearings(table), table.texts("road")
+        places = zip(table.texts("site"), rows["x"], rows["y"], strict=True)
+        rows["site"] = [site or f"({x:.7g}, {y:.7g})" for site, x, y in places]
+    rows["key"] = rows.groupby(["site", "bearing"], dropna=False, sort=False).ngroup()
+    if (minutes := _minutes(table)) is not None:
+        rows["minute"], rows["span"] = minutes
+    dates = [
+        table.texts(column)
+        for column in ("year", "date", "start")
+        if column != "start" or column in table.used
+    ]
+    rows["when"] = [" ".join(texts) for texts in zip(*dates, table.texts("hour"), strict=True)]
+    rows["year"] = [
+        next(filter(None, map(_year_in, texts)), 0) for texts in zip(*dates, strict=True)
+    ]
+    table.report.raise_faults()
+    # Agencies write a day's traffic of 0 where they have no count.
+    blank = (
+        rows["count"].isna() | ((rows["count"] == 0) & is_daily(table.headers["count"]))
+    ).to_numpy()
+    if blank.all():
+        raise InputError(f"{table.source} has no counts ({table.where(blank)}); fill them in.")
+    if blank.any():
+        table.warn(f"there is no count in {table.where(blank)}, which was left out.")
+    return rows[~blank]
+
+
+def _named_links(network: Network, table: PlacedTable) -> list[Any]:
+    """The id of the link that each row names by id, by its two nodes, or by both."""
+    found = []
+    columns = (table.labels(column, optional=True) for column in ("link", "from", "to"))
+    for row, (link, *ends) in enumerate(zip(*columns, strict=True)):
+        try:
+            at = edits.find_links(network, [ends if link is None else link], existing=True)[0]
+        except InputError as error:
+            raise InputError(f"{table.source}, {table.where([row])}: {error}") from None
+        own = network.labels(np.array([network.tail[at], network.head[at]]))
+        if link is not None and None not in ends and ends != own:
+            remedy = "make the id and the nodes agree, or give only one of them."
+            runs = f"link {link} runs {own[0]} → {own[1]}, and not {ends[0]} → {ends[1]}"
+            table.report.fault(table.source, remedy, f"{table.where([row])}: {runs}")
+        found.append(network.links[at])
+    return found
+
+
+def _bearings(table: PlacedTable) -> Floats:
+    """Directions of travel in degrees from north; NaN for both ways."""
+    remedy = (
+        "give the direction of travel as N, NE, E and so on, in degrees from north, or as both."
+    )
+
+    def degrees(cell: Any) -> float:
+        word = re.sub(r"(?<=.)[ _-]|bound$", "", str(cell).strip().casefold())
+        if word in _BOTH_WAYS:
+            return np.nan
+        word = re.sub("north|east|south|west", lambda name: name[0][0], word).removesuffix("b")
+        if word in _COMPASS:
+            return 45.0 * _COMPASS.index(word)
+        if not (word[:1].isdigit() and 0 <= (angle := table.number(cell)) <= 360):
+            raise CellError(remedy)
+        return angle
+
+    bearings = np.array(table.each("direction", degrees), dtype=float)
+    numbers = table.peek("direction")
+    if normalised(table.headers.get("direction")) != "bearing" and not (numbers > 9).any():
+        # Agencies number their directions in different ways, so no meaning is guessed.
+        table.fault("direction", numbers > 0, f"these look like an agency's codes; {remedy}")
+    return bearings
+
+
+def _year_in(text: str) -> int:
+    """The year in a header, a date or a spreadsheet's serial number of a day; 0 if it has none."""
+    if re.fullmatch(r"[2-6]\d{4}(\.\d+)?", text):
+        return int(1900 + (float(text) - 1) / 365.25)
+    if not (found := _YEAR.search(text) or _SHORT_YEAR.search(text)):
+        return 0
+    return int(found[1]) if len(found[1]) == 4 else 1970 + (int(found[1]) - 70) % 100
+
+
+def _preference(year: int, wanted: float | None) -> tuple[bool, bool, int]:
+    """Sorts years with the best last: the one asked for, or else the latest ordinary one."""
+    return year == wanted, year not in _PANDEMIC, year
+
+
+def _chosen_years(table: PlacedTable, rows: pd.DataFrame) -> pd.DataFrame:
+    """Keep one year of each site. Those with only a pandemic year go, if they are a minority."""
+    wanted, years = table.reading.options.count_year, sorted({*rows["year"]} - {0})
+    if wanted is not None and wanted not in years:
+        stated = listed(years, 30) or "no stated year"
+        raise InputError(f"count_year is {wanted:g}, but {table.source} has counts of {stated}.")
+    best = rows.groupby("site", sort=False)["year"].transform(
+        lambda own: max(own, key=lambda year: _preference(year, wanted))
+    )
+    rows = rows[rows["year"] == (wanted or best)]
+    unusual = rows.loc[rows["year"].isin(_PANDEMIC), "site"].unique().tolist()
+    if wanted or not 0 < 2 * len(unusual) < rows["site"].nunique():
+        return rows
+    table.warn(
+        f"{counted(len(unusual), 'site')} left out, counted only in the pandemic of 2020 and 2021: "
+        f"{listed(unusual)}."
+    )
+    return rows[~rows["year"].isin(_PANDEMIC)]
+
+
+def _name_years(table: PlacedTable, rows: pd.DataFrame) -> None:
+    sites = rows[rows["year"] > 0].groupby("year")["site"].nunique()[::-1]
+    if len(sites):
+        years = listed([f"{year} ({counted(n, 'site')})" for year, n in sites.items()], 30)
+        unusual = (
+            " The pandemic cut traffic in 2020 and 2021." if {*_PANDEMIC} & {*sites.index} else ""
+        )
+        rule = "Each site gives its latest year, passing over 2020 and 2021 if it has another. "
+        is_chosen = table.reading.options.count_year is not None
+        table.warn(
+            f"the counts used are of {years}.{unusual}",
+            "" if is_chosen else f"{rule}For one year alone, give count_year=.",
+        )
+
+
+def _minutes(table: PlacedTable) -> tuple[Floats, Floats] | None:
+    """The minute of the day at which each count starts, and how long it lasts if that is said."""
+    starts, ends = table.texts("start"), table.texts("end")
+    if not any(map(_CLOCK.search, starts)):  # Such a column may as well hold a time of travel.
+        table.used -= {"start", "end"}
+        if "hour" not in table:
+            return None
+        starts = [f"{hour}:00" if hour.isdigit() else hour for hour in table.texts("hour")]
+    clocks = np.full((len(table), 2), np.nan)
+    for row, text in enumerate(map(" ".join, zip(starts, ends, strict=True))):
+        for place, (hour, minute, half) in enumerate(_CLOCK.findall(text)[:2]):
+            hours = int(hour) % 12 + 12 * (half.casefold() == "pm") if half else int(hour)
+            clocks[row, place] = 60 * hours + int(minute)
+    column = "start" if "start" in table.used else "hour"
+    table.fault(column, ~(clocks[:, 0] <= 24 * 60), "give a time of day, such as 08:15.")
+    if not clocks[:, 0].any():  # dates, which a spreadsheet stores as midnight
+        return None
+    spans = (clocks[:, 1] - clocks[:, 0]) % (24 * 60)
+    return clocks[:, 0], np.where(spans > 0, spans, np.nan)
+
+
+def _peak_hour(table: PlacedTable, rows: pd.DataFrame) -> pd.DataFrame:
+    """Make one row of each site and direction that was counted at several times.
+
+    Counts by time of day give their hourly rate in the hour that is busiest over all sites. It is
+    one hour for all, since the trips are those of one hour. Several days give their mean.
+    """
+    if (repeated := rows.duplicated(["key", "when"], keep=False)).any():
+        table.report.doubt(
+            f"some places have several counts ({table.where(rows.index[repeated])}), and the fit "
+            "aims at their mean.",
+            "If they are parts of an hour, give their times in a column 'start'. If they are lanes "
+            "or kinds of vehicle, add them up.",
+            source=table.source,
+        )
+    if "minute" in rows:
+        # Unless the table says how long a count lasts, it lasts until the next, or for an hour.
+        gaps = rows.groupby("key")["minute"].transform(
+            lambda own: np.diff(np.unique(own)).min(initial=60)
+        )
+        spans = rows["span"].fillna(gaps)
+        rows = rows.assign(count=rows["count"] * 60 / spans)
+        minutes, last = rows["minute"], (rows["minute"] + spans).max()
+        starts = [at for at in np.unique(minutes) if at + 60 <= last] or [minutes.min()]
+        hours = {int(at): rows[(minutes < at + 60) & (minutes + spans > at)] for at in starts}
+        start = max(hours, key=lambda at: hours[at].groupby("key")["count"].mean().sum())
+        lost = rows.loc[~rows["key"].isin(hours[start]["key"]), "site"].unique().tolist()
+        table.warn(
+            f"the counts used are those of the busiest hour, from {start // 60:02}:{start % 60:02}."
+            + (f" These sites were not counted then: {listed(lost)}." if lost else "")
+        )
+        rows = hours[start]
+    elif rows.groupby("key")["when"].nunique().max() > 1:
+        table.warn("each site that was counted on several days gives their mean.")
+    else:
+        return rows.copy()
+    return rows.assign(count=rows.groupby("key")["count"].transform("mean")).drop_duplicates("key")
+
+
+def _factor(table: PlacedTable, unit: str, is_timed: bool) -> float:
+    """What turns the table's counts into the problem's unit of flow."""
+    header, share = table.headers["count"], table.reading.options.peak_share
+    if share is not None and not 0 < share <= 1:
+        raise InputError(f"peak_share is {share:g}; give a share of the day, as 0.09 for 9%.")
+    # Great Britain's column is a day's traffic wherever the table has no hours.
+    is_agencys = is_daily(header) or normalised(header) == "all_motor_vehicles"
+    in_unit = 1 / multiple(unit, "flow")[0] if is_agencys else 1.0
+    if is_daily(unit):
+        if is_timed:
+            table.warn(f"to be in {unit}, that hour was taken as {share or PEAK_SHARE:g} of a day.")
+        return in_unit / (share or PEAK_SHARE) if is_timed else in_unit
+    if is_timed and share:
+        table.warn("the counts have times of day, so peak_share= was not needed.")
+    if is_timed or not (share or is_agencys):
+        return in_unit
+    table.warn(
+        f"{header!r} was read as a day's traffic, {share or PEAK_SHARE:g} of it in the peak hour.",
+        "" if share else "That share is a usual one; give your own with peak_share=.",
+    )
+    return in_unit * (share or PEAK_SHARE)
+
+
+def _on_roads(
+    problem: BaseProblem, table: PlacedTable, rows: pd.DataFrame
+) -> tuple[pd.DataFrame, list[Count]]:
+    """The rows that fit a road, and their counts. The others are listed, with the reason."""
+    roads = Roads(problem)
+    if roads.is_empty:
+        raise InputError(f"The roads have no coordinates, so {table.source} must name the links.")
+    found = roads.matched(rows[["x", "y"]].to_numpy(), rows["bearing"], rows["road"], rows["count"])
+    fits = np.array([isinstance(each, Count) for each in found])
+    for reason in dict.fromkeys(each for each in found if isinstance(each, str)):
+        lost = rows[[each == reason for each in found]].drop_duplicates("site")
+        names = [
+            " on ".join(filter(None, each)) for each in zip(lost["site"], lost["road"], strict=True)
+        ]
+        table.warn(f"{counted(len(lost), 'site')} left out, {reason}: {listed(names, 30)}.")
+    if not fits.any():
+        remedy = "Check that x is east and y north, and give their crs=; or name the links."
+        table.report.fault(table.source, f"no count fits a road. {remedy}")
+        table.report.raise_faults()
+    return rows[fits], [each for each in found if isinstance(each, Count)]

@@ -19,7 +19,7 @@ from mndp_kit.solver.model.network import Floats, Network
 from mndp_kit.solver.model.periods import with_own_tables
 from mndp_kit.solver.model.town import Count
 from mndp_kit.solver.traffic.assignment import assign
-from mndp_kit.town.count_tables import count_name, read_counts
+from mndp_kit.town.count_tables import PEAK_SHARE, count_name, given_counts, is_daily, read_counts
 
 GOOD_GEH = 5.0  # the usual standard asks this of 85% of the counts
 _GAP = 1e-5  # far below the error of any count
@@ -131,7 +131,7 @@ def _counted(network: Network, counts: tuple[Count, ...]) -> tuple[list[Count], 
 
 
 def count_fit(
-    problem: BaseProblem, counts: Any = None, *, period: str | None = None
+    problem: BaseProblem, counts: Any = None, *, period: str | None = None, **options: Any
 ) -> pd.DataFrame:
     """Set traffic counts beside the equilibrium flows of doing nothing.
 
@@ -144,6 +144,8 @@ def count_fit(
         Counts that were left out of the fit are the fairer test.
     period : str, optional
         The period that was counted. By default, the counts are of the problem's own trips.
+    **options
+        `peak_share`, `count_year` and how to read `counts`, as for `Problem.fitted_to_counts`.
 
     Returns
     -------
@@ -165,13 +167,18 @@ def count_fit(
     problem = problem if period is None else problem.in_period(period)
     _require_own_trips(problem, "period={!r}")
     problem = _as_counted(problem)
-    given = problem.town.counts if counts is None else read_counts(problem, counts)
+    given = problem.town.counts
+    if counts is not None:
+        given = read_counts(problem, given_counts(counts, **options))
     kept, on_links = _counted(problem.network, given)
     if not kept:
         raise InputError(f"{problem.name} has no counts on its open links; give counts=.")
     flows = on_links @ assign(problem, gap=_GAP / 100).flows
     observed = np.array([count.count for count in kept])
-    vehicles = multiple(problem.units.flow, "flow")[0]
+    vehicles, basis = multiple(problem.units.flow, "flow")[0], ""
+    if is_daily(problem.units.flow):  # GEH is defined for an hour's traffic.
+        vehicles *= (share := options.get("peak_share") or PEAK_SHARE)
+        basis = f", in a peak hour with {share:g} of the day's traffic"
     table = pd.DataFrame(
         {
             "link": [count.link for count in kept],
@@ -184,7 +191,7 @@ def count_fit(
     good = int((table["geh"] < GOOD_GEH).sum())
     table.attrs = {
         "units": dict.fromkeys(["count", "flow"], problem.units.flow),
-        "note": f"{good} of {len(table)} counts have a GEH below {GOOD_GEH:g}.",
+        "note": f"{good} of {len(table)} counts have a GEH below {GOOD_GEH:g}{basis}.",
     }
     return with_caveats(problem, table)
 

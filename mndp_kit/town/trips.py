@@ -81,7 +81,7 @@ def _zones_of_trips(problem: BaseProblem) -> BaseProblem:
 def _estimated(problem: BaseProblem, given: dict[str, float]) -> BaseProblem:
     problem = _with_added_time(problem, 0.0)
     network, town = problem.network, problem.town
-    if not given.keys() & {"population", "total"}:
+    if not given.keys() & {"population", "total", "zone_trips"}:
         raise python_error(
             "Nothing says how many trips there are.",
             "Give the population=, a column 'population' in the table of zones, or the total= of "
@@ -91,10 +91,12 @@ def _estimated(problem: BaseProblem, given: dict[str, float]) -> BaseProblem:
     value: dict[str, Any] = {name: each.default for name, each in ASSUMPTIONS.items()} | given
     nodes = np.array([network.node_position[zone.node] for zone in town.zones])
     times = _empty_road_times(problem, nodes)
-    within = given.get("total", 0.0)
+    within = given.get("zone_trips", given.get("total", 0.0))
     if "population" in given:  # Flows may be in thousands.
         within = value["trip_rate"] * given["population"] / multiple(problem.units.flow, "flow")[0]
     origins, destinations, through = _totals(problem, times, within, value)
+    if "zone_trips" in given and "population" not in given:
+        origins, destinations = _within_zone_totals(problem, within, origins, destinations)
     trips, added = _distributed(
         problem, times, origins, destinations, through, given.get("mean_time")
     )
@@ -207,6 +209,21 @@ def _through_trips(problem: BaseProblem, reaches: Bools, inward: Floats, outward
         trips *= np.minimum(outward / np.maximum(trips.sum(axis=0), 1e-100), ceiling)
     through: Floats = trips
     return through
+
+
+def _within_zone_totals(problem: BaseProblem, total: float, *ends: Floats) -> list[Floats]:
+    """Scale the origins and destinations, where the user has given each zone's trips.
+
+    Those include its trips to and from the gateways. These must then be as many in as out, and are
+    held to half of all.
+    """
+    gateway = np.array([zone.is_gateway for zone in problem.town.zones])
+    crossing = min(total / 2, *(each[gateway].sum() for each in ends))
+    return [
+        each
+        * np.where(gateway, crossing / (each[gateway].sum() or 1), total / each[~gateway].sum())
+        for each in ends
+    ]
 
 
 def _distributed(

@@ -65,7 +65,8 @@ def with_population(problem: BaseProblem, population: float) -> BaseProblem:
     town = problem.town
     factor = population / math.fsum(zone.population for zone in town.zones)
     zones = [z._replace(population=z.population * factor, jobs=z.jobs * factor) for z in town.zones]
-    notes = noted(town.assumptions, population=(population, "given"))
+    others = tuple(note for note in town.assumptions if note.name != "zone_trips")
+    notes = noted(others, population=(population, "given"))
     # Scaling by a rounding error would make an unchanged town unequal to itself.
     kept = town.zones if math.isclose(factor, 1.0) else tuple(zones)
     return with_town(problem, zones=kept, assumptions=notes)
@@ -162,7 +163,7 @@ class _Zoning:
         nodes = self._located(given) if given.nodes is None else given.nodes
         notes = {}
         if homes is not None:
-            notes["total" if given.are_trips else "population"] = homes.sum(), "given"
+            notes["zone_trips" if given.are_trips else "population"] = homes.sum(), "given"
             jobs = homes * _JOBS_PER_PERSON if jobs is None else jobs
         else:
             homes, likely_jobs = self._shares_near(nodes, given.areas)

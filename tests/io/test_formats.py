@@ -227,3 +227,10 @@ def test_an_ods_with_too_many_links_is_refused_unparsed(monkeypatch):
     rows = [["from", "to"], *[[1, 2]] * 100, ["<table:never-closed>"]]
     with pytest.raises(mk.InputError, match="sheet 'links': 100 is over the limit of 10"):
         load({"a.ods": ods({"links": rows})})
+
+
+def test_the_matrices_of_all_periods_have_one_limit(monkeypatch):
+    monkeypatch.setattr("mndp_kit.io.limits.PAIRS_OF_ALL_PERIODS", 10)
+    full = [[0, 1, 1], [1, 0, 1], [1, 1, 0]]
+    with pytest.raises(mk.InputError, match=r"periods of morning\.omx: 12 is over the limit"):
+        from_omx({f"h{hour}": full for hour in range(24)}, {"taz": [1, 2, 3]}, periods=True)

@@ -65,9 +65,9 @@ def test_a_count_that_no_trip_passes_is_named(braess):
     ("counts", "message"),
     [
         ({}, "empty"),
-        ({(102, 103): -1}, "is -1"),
+        ({(102, 103): -1}, r"(?s)0 or more.*\(102, 103\): -1"),
         ({"link": ["x"], "count": [1]}, "row 1: There is no link 'x'"),
-        ({"x": [10.5], "y": [50], "count": [1]}, "no road within 60 m"),
+        ({"x": [10.5], "y": [50], "count": [1]}, "(?s)no count fits a road.*off the map"),
         ({"x": [10], "y": [50], "count": [1], "direction": ["up"]}, "'up'"),
         ({"x": [10], "y": [50], "count": [np.nan]}, "row 1"),
         (pd.DataFrame({"link": [1], "cars": [1]}), "needs a column 'count'.*cars"),

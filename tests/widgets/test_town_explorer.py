@@ -26,6 +26,37 @@ def explorer():
     widget.close()
 
 
+DAILY = "site,year,lon,lat,AADT\n1,2019,{0},{1},20000\n1,2020,{0},{1},9000".format(
+    *river_town.spot(0, 2.5)
+).encode()
+
+
+def counted_flow(explorer):
+    settled(explorer)
+    return mk.count_fit(explorer._tabs.pages["Files"].store.scenario.problem)["flow"].tolist()
+
+
+def test_uploaded_counts_are_fitted_to_the_open_town(explorer):
+    files = upload(explorer, {"download.csv": DAILY})
+    assert counted_flow(explorer) == approx([1800], rel=1e-3)
+    assert "2019 (1 site)" in files._warnings.value and "Peak share" in files._warnings.value
+    next(
+        field for option, field in files.options.items() if option.name == "peak_share"
+    ).value = "0.1"
+    assert counted_flow(explorer) == approx([2000], rel=1e-3)
+    assert "0.09" not in files._warnings.value
+
+
+def test_counts_uploaded_with_a_map_wait_for_its_trips():
+    explorer = mk.Explorer("braess")
+    upload(explorer, {"lathe.osm": river_town.XML, "download.csv": DAILY})
+    trips = page(explorer, "Trips")
+    trips.population.value = "20,000"
+    trips.estimate.click()
+    assert counted_flow(explorer) == approx([1800], rel=1e-3)
+    explorer.close()
+
+
 def test_an_uploaded_map_is_shown_and_then_gets_its_trips():
     explorer = mk.Explorer("braess")
     upload(explorer, {"lathe.osm": river_town.XML})

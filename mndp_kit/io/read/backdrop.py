@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mndp_kit.extras import require
+from mndp_kit.io import limits
 from mndp_kit.io.read.files import File, read_file, unless_damaged
 from mndp_kit.io.read.formats.csv import text_of
 from mndp_kit.io.read.formats.frames import frame_grid
@@ -58,21 +59,32 @@ def given_layers(source: Any, reading: Reading, kind: str = "") -> Iterator[tupl
         )
 
 
-def layers_in(file: File, reading: Reading) -> list[Part]:
+def is_layer(file: File) -> bool:
     from mndp_kit.io.read.formats import geojson, layers
 
-    if layers.recognises(file):
-        return layers.every_layer(file, reading)[0]
-    if not geojson.recognises(file):
+    return layers.recognises(file) or geojson.recognises(file) or layers.is_read_by_path(file)
+
+
+def layers_in(file: File, reading: Reading) -> list[Part]:
+    """Each layer of a GIS file, with all its features, whatever their kind of geometry."""
+    from mndp_kit.io.read.formats import geojson, layers
+
+    if not is_layer(file):
         raise InputError(
             f"{file.name} cannot be a backdrop; give a GeoPackage, a shapefile or GeoJSON."
         )
+    if not geojson.recognises(file):
+        return layers.every_layer(file, reading)[0]
+    limits.enforce_markup(len(file.data), file.name)
     with unless_damaged(file, "not valid GeoJSON"):
         layer = json.loads(text_of(file, reading))
         features = layer.get("features", [layer])
         rows = [{**(f.get("properties") or {}), "geometry": f["geometry"]} for f in features]
+        if all(isinstance(f.get("id"), str) for f in features):
+            rows = [{"id": f["id"]} | row for f, row in zip(features, rows, strict=True)]
         crs = crs_name(layer["crs"]["properties"]["name"]) if layer.get("crs") else DEGREES
-    grid = Grid(file.name, Columns.of(rows or [{"geometry": None}], []), settings={"crs": crs})
+    columns = Columns.of(rows or [{"geometry": None}], range(1, len(rows) + 2))
+    grid = Grid(file.name, columns, row_word="feature", settings={"crs": crs})
     return [Part(file.base.stem, file.name, lambda _: grid)]
 
 

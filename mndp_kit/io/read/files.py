@@ -25,6 +25,7 @@ class File:
     def __init__(self, name: str, data: bytes | Callable[[], bytes]) -> None:
         self.name, self._data = name, data
         self.path = PurePosixPath(name.replace("\\", "/").casefold())
+        self.is_on_disk = False  # whether `name` is a path that the user gave
         self.beside: list[File] = []  # the files it came with, for formats that take several
 
     @cached_property
@@ -90,6 +91,7 @@ def set_aside(folder: Path) -> dict[str, Path | None]:
 def read_file(path: Path) -> File:
     with _reading(path):
         file = File(str(path), _bytes(set_aside(path.parent).get(path.name) or path))
+        file.is_on_disk = True
         if file.path.suffix in (".shp", ".gpkg"):
             file.beside = folder_files(path.parent, Report())
     return file

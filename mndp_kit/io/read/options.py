@@ -124,9 +124,19 @@ OPTIONS = (
     Option("decimal", "choice", "Decimal mark", "the decimal mark, if ambiguous", (".", ",")),
     Option("encoding", "text", "Encoding", "the files' encoding", example="cp1250"),
     Option("crs", "text", "Projection", "the coordinates' projection", example="EPSG:32619"),
-    Option("layer", "text", "Layer", "the layer of a GeoPackage that holds the links"),
+    Option("layer", "text", "Layer", "the layer or sheet that holds the links, zones or counts"),
     Option("matrix", "text", "Matrix", "the matrix of an OMX file that holds the trips"),
     Option("zone_mapping", "text", "Zone mapping", "the mapping of an OMX file that names zones"),
+    Option(
+        "peak_share",
+        "number",
+        "Peak share",
+        "the peak hour's share of daily counts",
+        example="0.09",
+    ),
+    Option(
+        "count_year", "number", "Year of counts", "the year whose counts to use", example="2019"
+    ),
     Option("drop_unroutable", "switch", "Drop trips with no route", "warn of trips with no route"),
     Option("through_zones", "switch", "Pass through zones", "let traffic pass through centroids"),
     Option("name", "text", "Name", "the problem's name"),
@@ -157,6 +167,8 @@ class Options:
     layer: str | None = None
     matrix: str | None = None
     zone_mapping: str | None = None
+    peak_share: float | None = None
+    count_year: float | None = None
     drop_unroutable: bool = False
     through_zones: bool = False
     name: str | None = None

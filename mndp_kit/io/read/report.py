@@ -1,6 +1,7 @@
 """Collects everything that is wrong with some input, to say it all at once."""
 
 import ast
+import copy
 import difflib
 import re
 from collections import Counter, defaultdict
@@ -137,6 +138,12 @@ class Reading:
         unset = Options()
         given = {k: v for k, v in vars(self.options).items() if v != getattr(unset, k)}
         self.options = replace(options, **given)
+
+    def aside(self) -> "Reading":
+        """For a table that is used after the problem is built: it has a report of its own."""
+        other = copy.copy(self)
+        other.report = Report()
+        return other
 
     def use(self, option: str, key: Any = None) -> Any:
         """An option's value, for code that acts on it, or on one key of it."""

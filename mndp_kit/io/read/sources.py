@@ -137,7 +137,7 @@ def _is_scenery(title: str) -> bool:
     return bool(kinds) and kinds <= {"water", "park", "railway"}
 
 
-def _is_zip(file: File) -> bool:
+def is_zip(file: File) -> bool:
     """A zip of files, where a workbook is a zip too."""
     is_archive = file.data.startswith((b"PK\x03\x04", b"PK\x05\x06"))
     marks = {"[Content_Types].xml", "mimetype", "Index/Document.iwa", "doc.kml"}
@@ -223,7 +223,7 @@ class _Sorter:
 
     def file(self, file: File) -> None:
         """A file that holds the links, and perhaps more."""
-        if _is_zip(file):
+        if is_zip(file):
             self.files(file.name, zipped_files(file))
             return
         self.name = _stem(file.base.name)

@@ -5,6 +5,7 @@ from pathlib import Path
 from mndp_kit.io.read import settings
 from mndp_kit.io.read.files import bundled_folder
 from mndp_kit.io.read.formats import SUFFIXES
+from mndp_kit.io.read.report import Reading
 from mndp_kit.io.reading import PathLike, read_problem
 from mndp_kit.io.write.saving import save, save_tables
 from mndp_kit.solver.model.errors import InputError
@@ -38,7 +39,7 @@ def template(path: PathLike) -> None:
     path = Path(path).expanduser()
     if path.is_file() or (path.is_dir() and any(path.iterdir())):
         raise InputError(f"{path} already exists; give a new name for the template.")
-    problem = read_problem(bundled_folder("data") / "wrenford")
+    problem = read_problem(bundled_folder("data") / "wrenford", Reading())
     if path.suffix.casefold() in {*SUFFIXES, ".xls"} - {".xlsx"}:
         save(problem, path)  # as JSON, or not at all
         return

@@ -1,6 +1,5 @@
 """GeoPackages, shapefiles and FlatGeobuf, through pyogrio."""
 
-import io
 import sqlite3
 import warnings
 import zipfile
@@ -24,6 +23,18 @@ from mndp_kit.solver.model.errors import InputError, listed
 
 LOGS = ("-wal", "-journal")
 
+_BY_PATH = (
+    ".kml",
+    ".kmz",
+    ".gml",
+    ".gpx",
+    ".tab",
+    ".mif",
+    ".dbf",
+    ".sqlite",
+    ".geojsonl",
+    ".geojsons",
+)
 _SHAPEFILE = b"\x00\x00\x27\x0a"
 
 
@@ -32,6 +43,11 @@ def recognises(file: File) -> bool:
     is_package = file.data.startswith(b"SQLite format 3") and b"gpkg_contents" in file.data
     is_shapefile = file.data.startswith(_SHAPEFILE) and file.path.suffix != ".shx"
     return is_package or is_shapefile or file.data.startswith(b"fgb\x03fgb")
+
+
+def is_read_by_path(file: File) -> bool:
+    """Whether it is of a rarer GIS format. GDAL reads those from disk, so not from an upload."""
+    return file.is_on_disk and file.path.suffix in _BY_PATH
 
 
 def parts(file: File, reading: Reading) -> list[Part]:
@@ -56,10 +72,11 @@ def every_layer(file: File, reading: Reading) -> tuple[list[Part], dict[str, str
     pyogrio = require("pyogrio", "gis", purpose)
     shapely = require("shapely", "gis", purpose)
     is_package = file.data.startswith(b"SQLite")
-    data = _with_sidecars(file) if is_shapefile else _with_last_edits(file)
+    packed = _with_sidecars(file) if is_shapefile else _with_last_edits(file)
+    data = file.name if is_read_by_path(file) else packed
     with unless_damaged(file), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about the name of the file, which GDAL does not see
-        kinds = {name: kind or "" for name, kind in pyogrio.list_layers(io.BytesIO(data)).tolist()}
+        kinds = {name: kind or "" for name, kind in pyogrio.list_layers(data).tolist()}
 
     def source(layer: str) -> str:
         return file.name if is_shapefile else f"{file.name}, layer {layer!r}"
@@ -69,10 +86,10 @@ def every_layer(file: File, reading: Reading) -> tuple[list[Part], dict[str, str
         options |= {"encoding": reading.options.encoding if is_shapefile else None}
         with unless_damaged(file), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            count = pyogrio.read_info(io.BytesIO(data), **options)["features"]
+            count = pyogrio.read_info(data, **options)["features"]
             limits.enforce_rows(count, role, source(layer))
             options |= {"force_2d": True, "return_fids": True}
-            about, ids, shapes, fields = pyogrio.raw.read(io.BytesIO(data), **options)
+            about, ids, shapes, fields = pyogrio.raw.read(data, **options)
             header, cells = about["fields"].tolist(), [as_cells(field) for field in fields]
             if shapes is not None:
                 header.append("geometry")

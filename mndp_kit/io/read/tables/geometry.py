@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -56,13 +57,19 @@ def is_area(cell: Any) -> bool:
 
 def inner_point(area: Any) -> Point:
     """The centre of a polygon or, if that lies outside it, a point within."""
-    shapely = require("shapely", "gis", "Finding the centres of zones")
-    try:
-        shape = shapely.from_wkt(area) if isinstance(area, str) else shapely.geometry.shape(area)
-        spot = shape.centroid if shape.contains(shape.centroid) else shape.representative_point()
-        return spot.x, spot.y
-    except (shapely.errors.ShapelyError, ValueError, TypeError, LookupError):
-        raise CellError("give a point or a whole polygon.") from None
+    drawn = shape(area)
+    spot = drawn.centroid if drawn.contains(drawn.centroid) else drawn.representative_point()
+    return spot.x, spot.y
+
+
+def shape(cell: Any) -> Any:
+    """A shapely geometry, from one, from well-known text or bytes, or from GeoJSON."""
+    shapely = require("shapely", "gis", "Reading shapes")
+    parse: Any = {str: shapely.from_wkt, bytes: shapely.from_wkb, dict: shapely.geometry.shape}
+    with suppress(shapely.errors.ShapelyError, ValueError, TypeError, LookupError, AttributeError):
+        if not (drawn := parse[type(cell)](cell) if type(cell) in parse else cell).is_empty:
+            return drawn
+    raise CellError("give a point, a line or a whole polygon.")
 
 
 def crs_name(crs: Any) -> str:

@@ -31,10 +31,13 @@ class FilesPage(Page):
         super().__init__(context)
         self._uploaded: dict[str, bytes] = {}
         self._read_as: Problem | None = None
+        self._before_upload = self.store.scenario.base  # Counts that come alone are counts on it.
         self._frame: Frame | None = None
         button = self.actions.button
         self.upload = w.FileUpload(description="Open files", multiple=True, layout=controls.snug())
-        self.upload.tooltip = "A map, a saved scenario, a workbook, a zip, or a problem's files"
+        self.upload.tooltip = (
+            "A map, a saved scenario, a workbook, a zip, a problem's files, or counts"
+        )
         self.actions.watch(self.upload, self._receive)
         self.downloads = {
             kind: button(text, partial(self._download, kind))
@@ -70,6 +73,7 @@ class FilesPage(Page):
         if not files:
             return
         self._uploaded = {file["name"]: bytes(file["content"]) for file in files}
+        self._before_upload = self.store.scenario.base
         self._read_as, self.upload.value = None, ()  # The same files may be opened again.
         # Answers about the last files would be misapplied to these.
         self.options = {option: self._question(option) for option in OPTIONS}
@@ -94,7 +98,7 @@ class FilesPage(Page):
         def job(request: Request, report: Report) -> None:
             report("Reading the files…")
             try:
-                found = opened(files, **options)
+                found = opened(files, self._before_upload, **options)
             except Exception:
                 folded.selected_index = 0
                 raise
