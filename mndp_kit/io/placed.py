@@ -125,13 +125,24 @@ def placed_table(source: Any, schema: Schema, reading: Reading) -> PlacedTable:
         raise errors[0]
     if others := [other.title for other in parts if other is not part]:
         table.warn(f"these other sheets were not read: {listed(others)}.", "Choose with layer=.")
-    if len(table) > 1 and any(is_sum(cells[-1]) for cells in table.columns.values()):
+    if _ends_in_sums(table):
         table.warn(f"{table.where([len(table) - 1])} adds up the others, and was left out.")
         table.take(np.arange(len(table) - 1))
     if not len(table):
         raise InputError(f"{table.source} has no rows; add one for each of the {schema.role}.")
+    for axis, other, angle in (("x", "y", "lat"), ("y", "x", "lon")):  # such as x beside lat
+        if axis in table and other not in table and angle in table:
+            table.columns[other] = table.cells(angle)
     fields = {name: value for name, value in vars(table).items() if not name.startswith("_")}
     return PlacedTable(**fields, reading=reading, crs=grid.settings.get("crs"))
+
+
+def _ends_in_sums(table: Table) -> bool:
+    """Whether the last row is called Total or the like, and some column bears that out."""
+    if len(table) < 3 or not any(is_sum(cells[-1]) for cells in table.columns.values()):
+        return False
+    columns = map(table.peek, table.columns)
+    return any(np.isclose(each[-1], np.nansum(each[:-1]), 1e-3) and each[-1] for each in columns)
 
 
 def _parts(source: Any, role: str, reading: Reading) -> list[Part]:

@@ -234,7 +234,10 @@ def _bearings(table: PlacedTable) -> Floats:
 
     bearings = np.array(table.each("direction", degrees), dtype=float)
     numbers = table.peek("direction")
-    if normalised(table.headers.get("direction")) != "bearing" and not (numbers > 9).any():
+    if (
+        normalised(table.headers.get("direction")) not in ("bearing", "heading")
+        and not (numbers > 9).any()
+    ):
         # Agencies number their directions in different ways, so no meaning is guessed.
         table.fault("direction", numbers > 0, f"these look like an agency's codes; {remedy}")
     return bearings

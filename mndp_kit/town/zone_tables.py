@@ -75,13 +75,14 @@ def read_zones(problem: BaseProblem, table: PlacedTable) -> GivenZones:
         sizes.append(table.numbers(column) if column else None)
         if column and not np.any(sizes[-1]):
             raise InputError(f"{table.source} has no {column} in any zone; give some, or none.")
-    key = "node" if "node" in table else "zone"
-    if not (table.is_located or key in table):
+    key = "node" if not table.empty("node").all() else "zone"
+    has_ids = not table.empty(key).all()  # A GIS layer may have a column `id` that nobody filled.
+    if not (table.is_located or has_ids):
         raise InputError(
             f"{table.source} does not say where the zones are. Give columns x and y, a geometry, "
             f"or the node of each; it has {listed([*table.headers.values(), *table.foreign], 20)}."
         )
-    ids = table.labels(key) if key in table else list(range(1, len(table) + 1))
+    ids = table.labels(key) if has_ids else list(range(1, len(table) + 1))
     table.require_unique(key, ids)
     if key == "node" or not table.is_located:
         unknown = [node is not None and node not in position for node in ids]
@@ -90,7 +91,7 @@ def read_zones(problem: BaseProblem, table: PlacedTable) -> GivenZones:
         spots, areas = np.zeros((0, 2)), [None] * len(ids)
     else:
         nodes, names, (spots, areas) = None, table.texts("name"), table.positions(problem.crs)
-        if key not in table or any(each in position for each in ids):
+        if not has_ids or any(each in position for each in ids):
             ids = [f"zone {each}" for each in ids]
     homes, jobs = sizes
     is_lacking = homes is None or jobs is None

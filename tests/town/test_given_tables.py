@@ -41,6 +41,8 @@ def counted(table, problem=None, **options):
         ("Residents by zone\n" + ZONES.to_csv(index=False), {}),
         (ZONES.to_csv(index=False, sep=";", decimal=","), {}),
         (ZONES.round(3).to_csv(index=False, sep=";"), {}),
+        (ZONES.assign(id="", name=[*"ABC", "All"]).to_csv(index=False), {}),
+        (ZONES.to_csv(index=False, header=["x", "lat", "pop"]), {}),
         (ZONES.to_csv(index=False) + "Total,,2600", {}),
         (
             ZONES.to_csv(index=False, header=["lon", "lat", "POP20"]).replace("1200", '"1,200"'),

@@ -18,7 +18,7 @@ from mndp_kit.io.read.formats.frames import frame_grid
 from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.tables.cells import is_blank
 from mndp_kit.io.read.tables.columns import normalised
-from mndp_kit.io.read.tables.geometry import DEGREES, crs_name, projected, shapes_of
+from mndp_kit.io.read.tables.geometry import DEGREES, crs_name, projected, shapely_of, shapes_of
 from mndp_kit.io.read.tables.grid import Columns, Grid, Part, ready
 from mndp_kit.solver.model.checks import one_of
 from mndp_kit.solver.model.errors import InputError
@@ -97,14 +97,9 @@ def layer_shapes(kind: str, part: Part, crs: str | None, reading: Reading) -> li
     if "geometry" not in columns:
         raise InputError(f"{grid.source} has no column 'geometry', so it cannot be a backdrop.")
 
-    def geometry(cell: Any) -> Any:
-        if isinstance(cell, str):
-            return shapely.from_wkt(cell)
-        return shapely.geometry.shape(cell) if isinstance(cell, Mapping) else cell
-
     rows = [row for row, cell in enumerate(columns["geometry"]) if not is_blank(cell)]
     with unless_damaged(File(grid.source, b""), "not a layer of shapes"):
-        drawn = np.array([geometry(columns["geometry"][row]) for row in rows], dtype=object)
+        drawn = np.array([shapely_of(columns["geometry"][row]) for row in rows], dtype=object)
         own = grid.settings.get("crs")
         if own and crs and own != crs:
             drawn = shapely.transform(drawn, lambda spots: projected(spots, own, crs))

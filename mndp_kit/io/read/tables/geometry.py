@@ -62,12 +62,19 @@ def inner_point(area: Any) -> Point:
     return spot.x, spot.y
 
 
-def shape(cell: Any) -> Any:
+def shapely_of(cell: Any) -> Any:
     """A shapely geometry, from one, from well-known text or bytes, or from GeoJSON."""
     shapely = require("shapely", "gis", "Reading shapes")
-    parse: Any = {str: shapely.from_wkt, bytes: shapely.from_wkb, dict: shapely.geometry.shape}
+    if isinstance(cell, str | bytes):
+        return shapely.from_wkt(cell) if isinstance(cell, str) else shapely.from_wkb(cell)
+    return shapely.geometry.shape(cell) if isinstance(cell, Mapping) else cell
+
+
+def shape(cell: Any) -> Any:
+    """`shapely_of` for a table's cell, which must not be damaged or empty."""
+    shapely = require("shapely", "gis", "Reading shapes")
     with suppress(shapely.errors.ShapelyError, ValueError, TypeError, LookupError, AttributeError):
-        if not (drawn := parse[type(cell)](cell) if type(cell) in parse else cell).is_empty:
+        if not (drawn := shapely_of(cell)).is_empty:
             return drawn
     raise CellError("give a point, a line or a whole polygon.")
 
