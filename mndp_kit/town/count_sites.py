@@ -27,6 +27,9 @@ class Roads:
         self.is_empty = not len(self.segments.owner)
         is_scaled = plane.in_km or self.is_empty
         self.reach = _NEAR_KM if is_scaled else float(np.nanmedian(plane.spans(network))) / 2
+        points = np.vstack([self.segments.start, self.segments.start + self.segments.step])
+        self.middle = points.mean(axis=0) if len(points) else np.zeros(2)
+        self.extent = np.abs(points - self.middle).max(axis=0, initial=0)
         numbers = dict(problem.town.road_numbers)
         pairs = zip(network.links, network.street, strict=True)
         self.names = [_names(numbers.get(link, "")) | _names(street) for link, street in pairs]
@@ -50,7 +53,9 @@ class Roads:
         ground if the count would be unusually large or small for its capacity.
         """
         network, segments, reach = self.network, self.segments, self.reach
-        distances = segments.distances(spot)
+        # An agency's file may cover a whole state, and most of it is quickly ruled out.
+        is_about = (np.abs(spot - self.middle) <= self.extent + _NAMED_REACH * reach).all()
+        distances = segments.distances(spot) if is_about else np.zeros(0)
         near = np.flatnonzero(distances <= _NAMED_REACH * reach)
         if not len(near):
             return "off the map or far from its roads", False

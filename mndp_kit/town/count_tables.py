@@ -37,8 +37,8 @@ _COUNTS = schema(
     "direction | bearing heading direction_of_travel travel_direction travel_dir dir",
     "site | site_id count_point_id cp station station_id location_id site_no site_number",
     "road | road_number ref route route_number route_no road_name route_name route_id rte street",
-    "year | count_year aadf_year aadt_year data_year year_record yr",
-    "date | count_date",
+    "year | count_year aadf_year aadt_year data_year year_record aadt_rpt_year yr",
+    "date | count_date data_date",
     "hour",
     "start | start_time time interval date_time timestamp",
     "end | end_time",
@@ -47,21 +47,13 @@ _COUNTS = schema(
 # What agencies call a mean day's traffic, and what marks a column as only a part or a forecast.
 _A_DAY = re.compile(r"(?<![a-z])(a?aw?d[tf]|aawt|dtv|tmja|imd|tgm|daily)(?![a-z])")
 _NOT_THE_COUNT = re.compile(r"tr(uc)?k|hgv|heavy|comb|single|pct|perc|fut|year|yr|date|type|factor")
+_LONGITUDE = re.compile(r"(?i)(?<![a-z])long?(?![a-z])|longitude")
+_LATITUDE = re.compile(r"(?i)(?<![a-z])lat(?![a-z])|latitude")
 _YEAR = re.compile(r"(?<!\d)((?:19|20)\d\d)(?:[01]\d[0-3]\d)?(?!\d)")  # also in 20190514
 _SHORT_YEAR = re.compile(r"(?:^|[A-Za-z]_?|\d[./-]\w+[./-])(\d\d)(?: |$)")  # AADT_19 or 14/05/19
 _CLOCK = re.compile(r"(?i)(?<![\d:+])(\d\d?):(\d\d)(?::[\d.]+)? ?([ap]m)?")
 _COMPASS = ("n", "ne", "e", "se", "s", "sw", "w", "nw")
-_BOTH_WAYS = (
-    "both",
-    "bothways",
-    "bothdirections",
-    "twoway",
-    "2way",
-    "combined",
-    "c",
-    "total",
-    "all",
-)
+_BOTH_WAYS = "both.*|(two|2)way|combined|[bc]|total|all|ns|sn|ew|we"  # without spaces or slashes
 
 
 def count_name(network: Network, count: Count) -> str:
@@ -81,10 +73,7 @@ def given_counts(counts: Any, **options: Any) -> PlacedTable:
 
 
 def count_table(counts: Any, reading: Reading) -> PlacedTable:
-    """Read a table of counts, or a dict from links to counts.
-
-    A table with no column `count` may have one such as AADT_2019, or one for each of some years.
-    """
+    """Read a table of counts, or a dict from links to counts."""
     if isinstance(counts, Mapping | pd.Series) and not any(np.ndim(v) for _, v in counts.items()):
         if not len(counts):
             raise InputError("counts is empty; give at least one, as {link: count}.")
@@ -96,14 +85,11 @@ def count_table(counts: Any, reading: Reading) -> PlacedTable:
         ]
         counts = pd.DataFrame(rows, [repr(link) for link in dict(counts)], dtype=object)
     table = placed_table(counts, _COUNTS, reading)
-    daily = [h for h in table.foreign if is_daily(h) and not _NOT_THE_COUNT.search(h.casefold())]
-    if "count" not in table and daily:
-        wanted = reading.options.count_year
-        # The first of the shortest headers is the plainest: AADT before AADT_RPT.
-        header = max(daily, key=lambda h: (_preference(_year_in(h), wanted), -len(h)))
-        columns = {**reading.options.columns, header: "count"}
-        table = placed_table(counts, _COUNTS, Reading(replace(reading.options, columns=columns)))
-        if year := _year_in(header):
+    if guesses := _guessed_columns(table):
+        options = replace(reading.options, columns={**reading.options.columns, **guesses})
+        table = placed_table(counts, _COUNTS, Reading(options))
+        table.warn(f"these columns were guessed: columns={guesses}.")
+        if year := _year_in(table.headers.get("count", "")):
             table.put("year", [year] * len(table))
     by_ends = "from" in table and "to" in table
     if "count" not in table or not ("link" in table or by_ends or table.is_located):
@@ -113,6 +99,20 @@ def count_table(counts: Any, reading: Reading) -> PlacedTable:
             "with columns={'your name': 'count'}."
         )
     return table
+
+
+def _guessed_columns(table: PlacedTable) -> dict[str, str]:
+    """Headers that stand for a missing count or position by a word, as AADT_2019 or Begin_Lat.
+
+    Of several, the best year goes first, and then the shortest, which is likely the plainest.
+    """
+    words: dict[str, Any] = {} if "count" in table else {"count": is_daily}
+    if not (table.is_located or "link" in table or "from" in table):
+        words |= {"lon": _LONGITUDE.search, "lat": _LATITUDE.search}
+    headers = [h for h in table.foreign if not _NOT_THE_COUNT.search(h.casefold())]
+    wanted = table.reading.options.count_year
+    headers.sort(key=lambda h: (_preference(_year_in(h), wanted), -len(h)), reverse=True)
+    return {found: name for name, has in words.items() if (found := next(filter(has, headers), ""))}
 
 
 def holds_counts(file: File) -> bool:
@@ -222,10 +222,10 @@ def _bearings(table: PlacedTable) -> Floats:
     )
 
     def degrees(cell: Any) -> float:
-        word = re.sub(r"(?<=.)[ _-]|bound$", "", str(cell).strip().casefold())
-        if word in _BOTH_WAYS:
+        word = re.sub(r"(?<=.)[ _/-]|bound", "", str(cell).strip().casefold())
+        word = re.sub("(north|east|south|west|[nesw])b?", lambda name: name[0][0], word)
+        if re.fullmatch(_BOTH_WAYS, word):
             return np.nan
-        word = re.sub("north|east|south|west", lambda name: name[0][0], word).removesuffix("b")
         if word in _COMPASS:
             return 45.0 * _COMPASS.index(word)
         if not (word[:1].isdigit() and 0 <= (angle := table.number(cell)) <= 360):

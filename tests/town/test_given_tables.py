@@ -235,6 +235,23 @@ def test_years_may_be_columns():
     assert counted(table, peak_share=0.1, count_year=2018)[0]["count"].tolist() == [100]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "RTE,PM,BACK_PEAK_HOUR,BACK_AADT,Lon_S_or_W,Lat_S_or_W\n1,0.5,99,2000,{lon},{lat}",
+        "Station ID,Direction,Truck AADT,AADT,AADT Year,Latitude,Longitude\n"
+        '7,NB/SB,90,"2,000",2019,{lat},{lon}',
+        'ROUTE_ID,AADT_RPT_QTY,WKT\nA,2000,"LINESTRING ({lon} 50.0054, {lon} 50.0081)"',
+        "Zählstelle;DTV 2019;DTV 2021;lon;lat\n7;2 000;900;{lon};{lat}",
+    ],
+)
+def test_the_tables_of_other_agencies(tmp_path, text):
+    (tmp_path / "counts.csv").write_text(text.format(**BRIDGE), "utf-8")
+    fit, _ = counted(tmp_path / "counts.csv", peak_share=0.1)
+    assert fit["count"].tolist() == [200]
+    assert fit["name"][0].startswith("High Street") and fit["name"][0].endswith("and back")
+
+
 def motorway(**tags):
     """Two carriageways that run east and west, with a lane 40 m north of them."""
     nodes = [
