@@ -70,7 +70,7 @@ def prove(
     )
     search, status = Search(run, seed), None
     with run.running():
-        # Where nothing can be widened, the search may as well finish, and prove its design optimal.
+        # Where nothing can be widened the tree is finite, so search it all and prove optimality.
         search.search(gap if run.space.widens else 0.0)
         search.ranges.close_gap(gap, tuning.NODES_BEFORE_SCIP)
         if not search.tree.is_within(gap) and search.tree.leaves and suits_scip(run.space.problem):

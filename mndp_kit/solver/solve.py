@@ -91,7 +91,10 @@ def solve(
 
 
 class Search:
-    """Each phase leaves its best design in the run, so a stop at any moment has an answer."""
+    """The phases of `solve` and `prove`.
+
+    Each phase stores its improvements in the run at once, so a stop at any moment has an answer.
+    """
 
     def __init__(self, run: Run[Any], seed: int) -> None:
         self.run, self.evaluator, self.space = run, run.evaluator, run.space
@@ -114,10 +117,12 @@ class Search:
         self._improve_by_ddia()
         self.tree.search(gap)  # branch and bound over u
         self._restart_widening(gap)
-        self.ranges.close_gap(max(gap, tuning.SOLVE_PROOF_GAP), tuning.SOLVE_NODES)  # and over y
+        # branch and bound over y
+        self.ranges.close_gap(max(gap, tuning.SOLVE_PROOF_GAP), tuning.SOLVE_NODES)
         self._tidy_up(first)
 
     def result(self, status: str | None = None) -> Result:
+        """Return the incumbent with its lower bound. It is "optimal" only if the two meet."""
         self.run.finish()
         status = status or self.run.control.status
         if status == "converged" and not self.space.widens and self.tree.is_within(TIE):
@@ -135,16 +140,16 @@ class Search:
                 self.run.set_best(self._cheapest)
 
     def _find_feasible_design(self) -> Point:
-        """Build only what must be built, and widen nothing."""
+        """Evaluate the design that builds only what must be built, and widens nothing."""
         run, gap = self.run, FIRST_GAP if self.evaluator.is_large else GAP
         u = self.space.first_feasible(run.control.check)
         first = self.evaluator.estimate(u, self.space.no_widening, None, gap)
         assert first is not None, "the first choice connects all trips"
-        run.shortlist(first._replace(reliable=True))
+        run.propose(first._replace(reliable=True))
         return first
 
     def _screen_projects(self, first: Point) -> None:
-        """Try the design that a first lower bound points to, and converge the better design.
+        """Solve the root relaxation, round it to a design, and keep the better of that and `first`.
 
         This pays only on a large network, where judging projects one equilibrium at a time is slow.
         """
@@ -154,16 +159,16 @@ class Search:
             or self._is_quick_to_prove
             or not (space.widens or space.free.any())
         ):
-            run.converge_shortlisted()
+            run.converge_proposed()
             return
         rounds = tuning.SCREENING_WORK // evaluator.traffic.size
         rounds = min(rounds, tuning.LARGE_NODE_EFFORT.least)
         if found := self.tree.bound_root(first, Effort(rounds, rounds)):
             u = space.rounded(found.u, found.margins)
             if trial := evaluator.estimate(u, space.fit_beside(u, found.y), first, FIRST_GAP):
-                run.shortlist(trial)
-        run.converge_shortlisted()
-        if not isinstance(self.tree, DivingTree):  # That soon has a better bound of its own.
+                run.propose(trial)
+        run.converge_proposed()
+        if not isinstance(self.tree, DivingTree):  # That tree computes its own root bound.
             self.tree.bound_root(run.best, tuning.LARGE_NODE_EFFORT)
 
     def _measure_doing_nothing(self, first: Point) -> None:
@@ -180,7 +185,8 @@ class Search:
         if self._is_quick_to_prove:
             return
         alternate_loosely(self.run, self.run.best)
-        if self.evaluator.is_large:  # A time limit may well end the search before its last phase.
+        # On a large network the time limit often strikes before `_tidy_up`, so do this now too.
+        if self.evaluator.is_large:
             self.save_idle_money()
         if self.space.widens:
             self.widening.descend(self.run.best)
@@ -199,11 +205,12 @@ class Search:
     @cached_property
     def _is_quick_to_prove(self) -> bool:
         """Whether branch and bound would finish sooner than a search for a good first design."""
+        # The work of one iteration, times the number of choices of u.
         work = self.evaluator.traffic.size << int(self.space.free.sum())
         return isinstance(self.tree, DivingTree) and work < tuning.QUICK_PROOF_WORK
 
     def _z_of_doing_nothing(self, first: Point) -> float | None:
-        """Return None if doing nothing strands trips, or its equilibrium will not converge."""
+        """Return Z with nothing done; None if that strands trips or will not converge."""
         evaluator, nothing = self.evaluator, (0,) * len(first.u)
         point: Point | None = first
         if any(first.u):

@@ -1,4 +1,4 @@
-"""A quicker branch and bound, for one user equilibrium in which nothing can be widened."""
+"""Shares the compiled depth-first search of dive.py between two threads."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mndp_kit.solver.bound import tuning
-from mndp_kit.solver.bound.dive import Branch, Cut, Setup, dive
+from mndp_kit.solver.bound.dive import EQUILIBRIA, ITERATIONS, Branch, Cut, Setup, dive
 from mndp_kit.solver.bound.projects import BEST, extreme_bpr, projects_of
 from mndp_kit.solver.bound.tree import Frontier, Tree
 from mndp_kit.solver.runtime.threads import THREADS
@@ -24,22 +24,28 @@ class Findings(NamedTuple):
 
     left_open: list[Branch]
     deepest: list[Branch]  # the branch to go on with, if there is one
-    contenders: list[Branch]  # Their `built` could not be ruled out. The last is the best.
+    contenders: list[Branch]  # nodes whose design `built` may beat the incumbent; best last
 
 
 class DivingTree(Tree):
-    """Two threads each dive for a fixed amount of work, and then pool what they found."""
+    """A quicker tree, for the plain traffic model when nothing can be widened.
+
+    Two threads each search depth first for a fixed amount of work, and then pool their open nodes
+    and better designs. The amount is counted in iterations, so the result is reproducible.
+    """
 
     @staticmethod
     def suits(space: Space) -> bool:
         return not space.widens and space.problem.is_plain
 
     def search(self, gap: float = 0.0) -> None:
+        """Search until no node is left, or the incumbent is proven to be within `gap`."""
         run, space, routes = self._run, self._space, self._run.best.state.warm
         self._projects = projects_of(space.problem.split, _engine(run.evaluator))
         self._curvature = self._beckmann_curvature() if space.free.sum() > 1 else 1.0
         bound = self._root.bound if self._root else 0.0
         root = Branch(space.forced, space.free, bound, math.nan, Cut(), routes, routes)
+        # A node holds two sets of routes, and about 2000 bytes of Python objects.
         room = tuning.QUEUE_BYTES // (2 * sum(part.nbytes for part in routes) + 2000)
         self._frontier = frontier = Frontier(root, room)
         while branches := frontier.take(tuning.DIVE_NODES * THREADS, self._target()):
@@ -55,7 +61,11 @@ class DivingTree(Tree):
                 frontier.stack += findings.deepest
 
     def _beckmann_curvature(self) -> float:
-        """The Beckmann value rises faster near an altruism of 0, where it matters: hence the 2."""
+        """Estimate `Setup.curvature` from the user equilibrium and the system optimum.
+
+        The difference between their Beckmann objectives is doubled, since the curve is steeper near
+        an altruism of 0, where the estimate is used.
+        """
         engine, space, values = _engine(self._run.evaluator), self._space, []
         for altruism in (0.0, 1.0):
             bpr = extreme_bpr(self._projects, space.forced, space.free, BEST, altruism)
@@ -64,7 +74,9 @@ class DivingTree(Tree):
         return max(2 * (values[1] - values[0]), 1e-3 * values[0], 1e-300)
 
     def _dive(self, target: float, evaluator: Evaluator, starts: Sequence[Branch]) -> Findings:
-        engine, counts, halt = _engine(evaluator), np.zeros(2), self._run.threads.halt
+        """Dive from each of `starts` in turn, until this thread's allowance of work is spent."""
+        engine, stop_flag = _engine(evaluator), self._run.threads.stop_flag
+        counts = np.zeros(2)  # ITERATIONS and EQUILIBRIA
         allowance = float(max(tuning.DIVE_WORK // engine.size, tuning.DIVE_FEWEST_ITERATIONS))
         setup = Setup(
             engine.graph,
@@ -72,15 +84,15 @@ class DivingTree(Tree):
             engine.highest_power,
             tuning.DIVE_PATIENCE,
             self._curvature,
-            halt,
+            stop_flag,
         )
         waiting, contenders = list(reversed(starts)), []
         stack: list[Branch] = []
-        while waiting and counts[0] < allowance and not halt[0]:
+        while waiting and counts[ITERATIONS] < allowance and not stop_flag[0]:
             stack, found = dive(setup, waiting.pop(), target, allowance, counts)
             contenders += found
-        engine.iterations += int(counts[0])
-        evaluator.evaluations += int(counts[1])
+        engine.iterations += int(counts[ITERATIONS])
+        evaluator.evaluations += int(counts[EQUILIBRIA])
         return Findings(waiting + stack[:-1], stack[-1:], contenders)
 
 

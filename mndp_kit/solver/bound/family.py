@@ -20,18 +20,20 @@ class Family(NamedTuple):
 class Bound(NamedTuple):
     """What a relaxation proved about the feasible designs of a family."""
 
-    value: float  # None that is left in `family` has a lower Z. Infinite if none has routes.
-    family: Family  # Those cut from its ranges of y have a Z at or above the target.
-    # The relaxation's own best design, in which u may be a fraction; and scores for where
-    # branching should help most.
+    # A lower bound on the Z of every design in `family`; infinite if none of them routes all trips.
+    value: float
+    # The family, with its ranges of y tightened. No design that was cut off beats the target.
+    family: Family
+    # The relaxation's solution, in which u may be fractional. The project or the range with the
+    # highest score is the most promising to branch on.
     u: Floats
     project_scores: Floats
     y: Floats
     range_scores: Floats
-    # Skipping a free project raises the bound by a positive margin, and building it by minus a
-    # negative one.
+    # The reduced cost of each free project. If it is positive, skipping the project raises the
+    # bound by that much. If it is negative, building the project raises the bound by its size.
     margins: Floats
-    start: Any  # for bounding a part of this family; it has a size in `nbytes`
+    start: Any  # the relaxation's warm start for this family's children
 
 
 class Effort(NamedTuple):
@@ -39,16 +41,20 @@ class Effort(NamedTuple):
 
     least: int
     most: int
-    # In between, rounds go on while they promise this share of the way to the target.
+    # Between those limits, rounds go on while they are expected to close this share of the distance
+    # from the bound to the target.
     worthwhile: float = 1.0
 
 
 def narrowed(space: Space, family: Family, most_added: float) -> Family | None:
-    """What the rules and the money leave of a family, if money may add only so much to Z."""
+    """Tighten a family by the rules and the budget. Return None if no design is left.
+
+    `most_added` is the most that weighted money may add to Z in a design that is still of interest.
+    """
     projects = space.logic.narrowed(family.built, family.free, space.budget.for_building())
     if projects is None:
         return None
-    # As every link costs at least its lowest y, each can have only what the others leave.
+    # Every link costs at least its lowest y, so each can spend only what the others then leave.
     least = space.problem.widening_costs(family.low)
     spare = space.budget.for_widening(space.problem.building_cost(projects[0])) - least.sum()
     if spare < -1e-12 * least.sum():

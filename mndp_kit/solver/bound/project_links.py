@@ -10,7 +10,7 @@ from mndp_kit.solver.traffic.wardrop.engine import Engine
 
 
 class ProjectLinks(NamedTuple):
-    """There is an entry for each project and link that it opens, changes or closes."""
+    """Arrays with an entry for each project and each link that it opens, changes or closes."""
 
     usual: Floats  # every link's function with nothing built
     project: Ints
@@ -19,6 +19,7 @@ class ProjectLinks(NamedTuple):
 
 
 def project_links(problem: Instance, engine: Engine) -> ProjectLinks:
+    """Work out each project's effect, by building the link functions with it alone."""
     changes, count = problem.link_changes, len(problem.candidates)
     new_links = np.flatnonzero(problem.network.project >= 0)
     project = np.concatenate([problem.network.project[new_links], changes.project])

@@ -1,4 +1,7 @@
-"""Compiled reasoning about a family of designs: all of `built`, and any of `free`."""
+"""The compiled parts of the bound in dive.py: link states, the value of capacity, a knapsack.
+
+Every function considers the designs with all the projects in `built`, and any in `free`.
+"""
 
 from typing import NamedTuple
 
@@ -34,9 +37,9 @@ class Projects(NamedTuple):
     after: Floats
     restricts: Bools  # whether a project closes, narrows or slows some link
     costs: Floats
-    needs: Bools  # these two are `Logic`'s
+    needs: Bools  # `needs` and `bars` are the rules, as in `Logic`
     bars: Bools
-    money: float
+    money: float  # the budget for building; infinite if there is none
     money_weight: float
 
 
@@ -64,7 +67,11 @@ def cost_of(projects: Projects, built: Bools) -> float:
 def extreme_bpr(
     projects: Projects, built: Bools, free: Bools, way: float, altruism: float
 ) -> Floats:
-    """Each link at its BEST or WORST. In every row of its function, less is better."""
+    """Return each link's function in the BEST or WORST state that these designs can give it.
+
+    `way` says which. A smaller number is better in every row of `bpr`, so each row is taken by
+    itself.
+    """
     bpr = projects.usual.copy()
     for entry in range(len(projects.link)):
         project, link = projects.project[entry], projects.link[entry]
@@ -80,7 +87,11 @@ def extreme_bpr(
 
 @compiled
 def _worth_at(time: float, bpr: Floats, column: int, altruism: float) -> float:
-    """What a link's capacity is worth in this state, if using the link is priced at `time`."""
+    """Return the value of a link's capacity in the state `bpr[:, column]`, at the price `time`.
+
+    It is the most by which price times flow can exceed the link's cost: the convex conjugate of
+    that cost, which the Lagrangian bound subtracts.
+    """
     spare, power = time - bpr[BASE, column], bpr[POWER, column]
     delay = bpr[TRUE_DELAY, column] * (1.0 + altruism * power)
     if not (0.0 < spare < np.inf and delay > 0.0):
@@ -92,14 +103,14 @@ def _worth_at(time: float, bpr: Floats, column: int, altruism: float) -> float:
 @compiled
 def capacity_worth(
     projects: Projects, built: Bools, free: Bools, bpr: Floats, state: Floats, altruism: float
-) -> tuple[Floats, Floats]:
-    """What capacity is worth at the prices of `state`, which is under the family's BEST `bpr`.
+) -> tuple[float, Floats, Floats]:
+    """Value all capacity at the link prices in `state`, which was solved for the BEST `bpr`.
 
-    Returns the worth of what is there anyway, followed by what each project adds; and the flow
-    on each project's links.
+    Returns the value of the links as they are, the value that each project adds, and the flow on
+    each project's links.
     """
     links = bpr.shape[1]
-    worth, usage, earlier = np.zeros(len(built) + 1), np.zeros(len(built)), np.zeros(links)
+    worth, usage, earlier = np.zeros(len(built)), np.zeros(len(built)), np.zeros(links)
     for link in range(links):
         if bpr[BASE, link] < np.inf and bpr[TRUE_DELAY, link] > 0.0:
             flow, power = state[FLOW, link], bpr[POWER, link]
@@ -109,52 +120,59 @@ def capacity_worth(
         link = projects.link[entry]
         earlier[link] = _worth_at(state[TIME, link], projects.usual, link, altruism)
     for entry in range(len(projects.link)):
-        # A link that a built project changes has one state. Its state before that could be better.
+        # A link that a built project changes is valued only in its new state, below. Its old state
+        # may be better than the prices assume, and would then have a huge value that only cancels
+        # again.
         if built[projects.project[entry]]:
             earlier[projects.link[entry]] = 0.0
+    existing = 0.0
     for link in range(links):
-        worth[0] += earlier[link]
+        existing += earlier[link]
     for entry in range(len(projects.link)):
         project, link = projects.project[entry], projects.link[entry]
         if built[project] or free[project]:
             later = _worth_at(state[TIME, link], projects.after, entry, altruism)
-            worth[project + 1] += later - earlier[link]
+            worth[project] += later - earlier[link]
             usage[project] += state[FLOW, link]
-    return worth, usage
+    return existing, worth, usage
 
 
 @compiled
 def most_worth(
-    projects: Projects, worth: Floats, built: Bools, free: Bools
+    projects: Projects, existing: float, worth: Floats, built: Bools, free: Bools
 ) -> tuple[float, Floats]:
-    """The most that capacity can be worth, less the weighted money; and each project's margin.
+    """Bound the value of capacity, less weighted money, that an affordable design can have.
 
-    This is a knapsack, relaxed by a price on money. Every price gives a bound. The best is the
-    worth per cost of the project at which the money runs out, if the best are bought first.
+    `existing` and `worth` come from `capacity_worth`. Choosing the projects is a knapsack problem,
+    and relaxing its budget with any price on money gives a bound. The best price is Dantzig's: the
+    worth per cost of the project at which the money runs out, when the best are bought first.
+
+    Also returns each project's margin, or reduced cost: its worth less its cost at that price.
     """
     costs, paid, price = projects.costs, cost_of(projects, built), projects.money_weight
     for project in range(len(costs)):
-        if free[project] and worth[project + 1] > price * costs[project] and costs[project] > 0.0:
-            rate, spent = worth[project + 1] / costs[project], paid
+        if free[project] and worth[project] > price * costs[project] and costs[project] > 0.0:
+            rate, spent = worth[project] / costs[project], paid
             for other in range(len(costs)):
-                if free[other] and costs[other] > 0.0 and worth[other + 1] / costs[other] >= rate:
+                if free[other] and costs[other] > 0.0 and worth[other] / costs[other] >= rate:
                     spent += costs[other]
             price = rate if spent > projects.money else price
-    most = worth[0] + price * (-paid if projects.money == np.inf else projects.money - paid)
+    most = existing + price * (-paid if projects.money == np.inf else projects.money - paid)
     margins = np.empty(len(costs))
     for project in range(len(costs)):
-        margins[project] = worth[project + 1] - price * costs[project]
+        margins[project] = worth[project] - price * costs[project]
         if built[project] or (free[project] and margins[project] > 0.0):
-            most += worth[project + 1] if built[project] else margins[project]
+            most += worth[project] if built[project] else margins[project]
     return most, margins
 
 
 @compiled
 def next_project(built: Bools, free: Bools, margins: Floats, scores: Floats, room: float) -> int:
-    """The free project of highest score, to branch on; or -1, once margins have settled some.
+    """Fix projects by their reduced costs, or else choose one to branch on.
 
-    Skipping a project raises the bound by a positive margin, and building it by minus a negative
-    one. A rise of `room` rules a design out, which is settled in place.
+    Deciding a project against the sign of its margin raises the bound by the margin's size. If that
+    is at least `room`, the distance to the target, the project is fixed in `built` and `free`, and
+    -1 is returned. If none is fixed, the free project with the highest score is returned.
     """
     chosen, has_settled = -1, False
     for project in range(len(free)):

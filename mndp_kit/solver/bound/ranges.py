@@ -1,9 +1,9 @@
-"""Branch and bound over y, for the u that are left. It closes the gap in stages.
+"""Spatial branch and bound over y, for each u that the tree could not rule out.
 
-A stage fixes a target just above the present bound, and searches depth first until every range of
-y is ruled out. A fixed target lets the relaxation cut ranges short, which does most of the work.
-Each stage costs several times the last, so starting afresh wastes little, and a stop at any moment
-keeps the bound of the last stage.
+The gap is closed in stages. A stage fixes a target a little above the present bound, and searches
+depth first until every box of y has a bound at that target. A low, fixed target lets the relaxation
+tighten the ranges, which does most of the work. Each stage costs several times as much as the last,
+so starting afresh wastes little, and a stop keeps the bound of the last stage.
 """
 
 import math
@@ -28,18 +28,18 @@ class Findings(NamedTuple):
     stack: list[Node]
     nodes: int
     stuck: float  # the least bound of the families that were too narrow to split
-    design: Point | None  # at the relaxation's own y in one family that was not ruled out
+    design: Point | None  # the relaxation's y in the last open family, evaluated
 
 
 class RangeSearch:
-    """`descend` gets each better design that turns up."""
+    """Raises the bounds of a tree's leaves. `descend` is called with each better design found."""
 
     def __init__(self, run: Run[Any], tree: Tree, descend: Callable[[Point], object]) -> None:
         self._run, self._tree, self._descend = run, tree, descend
         self.nodes, self._last_stage = 0, 0
 
     def close_gap(self, gap: float, most_nodes: float = math.inf) -> None:
-        """Raise the leaves' bounds to within `gap`, unless that takes more nodes than these."""
+        """Run stages until the bound is within `gap`, or `most_nodes` more nodes are spent."""
         tree, limit = self._tree, self.nodes + most_nodes
         while (
             tree.leaves
@@ -50,20 +50,22 @@ class RangeSearch:
             is_cheap = self._last_stage < tuning.CHEAP_STAGE
             ratio = tuning.STAGE_RATIOS[is_cheap]
             now = min((self._run.objective - lowest) / (abs(self._run.objective) or 1.0), 1.0)
-            # No stage ends so near the last one that it would not be worth its cost.
+            # If this stage would end close to the final gap, go straight there and save a stage.
             aim = gap if gap > now * ratio**1.5 else now * ratio
             if not self._stage(aim, limit) or tree.lower_bound() <= lowest:
                 return
             self._last_stage = self.nodes - began
 
     def _stage(self, gap: float, limit: float) -> bool:
+        """Prove every leaf to within `gap`. Return False if `self.nodes` reaches `limit` first."""
         run, leaves = self._run, self._tree.leaves
         for place in sorted(range(len(leaves)), key=lambda place: leaves[place].bound):
             stack, stuck, began = [leaves[place]], math.inf, self.nodes
             while stack := [node for node in stack if node.bound < self._target(gap)]:
                 if self.nodes >= limit:
                     return False
-                # The threads meet often at first, to share the work out and to try designs.
+                # The nodes for each thread before they next synchronise: few at first, so that work
+                # is shared out and good designs are found early, and more as the stage goes on.
                 nodes = min(
                     1 + (self.nodes - began) // 4,
                     tuning.RANGE_WORK // run.evaluator.traffic.size + 1,
@@ -74,7 +76,8 @@ class RangeSearch:
                 stack = []
                 for findings in run.threads.map(work, shares, 1 if is_brief else len(shares)):
                     stack += findings.stack
-                    self.nodes, stuck = self.nodes + findings.nodes, min(stuck, findings.stuck)
+                    self.nodes += findings.nodes
+                    stuck = min(stuck, findings.stuck)
                     if findings.design and findings.design.beats(run.best):
                         self._descend(findings.design)
             proven = min(self._target(gap), stuck)
@@ -82,14 +85,17 @@ class RangeSearch:
         return True
 
     def _target(self, gap: float) -> float:
-        return below(self._run.objective, gap * (1 - 1e-6))  # A hair inside, against rounding.
+        # Aim slightly inside the gap, so that rounding cannot leave the result just outside it.
+        return below(self._run.objective, gap * (1 - 1e-6))
 
     def _search(
         self, target: float, nodes: int, evaluator: Evaluator, stack: list[Node]
     ) -> Findings:
+        """Bound and split up to `nodes` nodes from `stack`, depth first, on one thread."""
         done, stuck, last = 0, math.inf, None
         while stack and done < nodes:
-            node, done = stack.pop(), done + 1
+            node = stack.pop()
+            done += 1
             found = bounded(evaluator, node, target, tuning.NODE_EFFORT)
             if found is not None and found.value < target:
                 last, bound = found, max(node.bound, found.value)
@@ -104,7 +110,10 @@ class RangeSearch:
 
 
 def _halves(evaluator: Evaluator, found: Bound, bound: float) -> list[Node]:
-    """Split the loosest range near the relaxation's y. Nothing, if all are as good as points."""
+    """Branch on the range of y with the highest score, near the relaxation's own y.
+
+    Returns the two children, which inherit `bound`, or none if every range is too narrow to split.
+    """
     family, network = found.family, evaluator.space.network
     width = family.high - family.low
     is_wide = width > tuning.NARROWEST_RANGE * (network.capacity[network.expandable] + family.low)

@@ -21,6 +21,8 @@ from mndp_kit.solver.search.tuning import TIE
 
 
 class Bounded(Protocol):
+    """A node of either tree, which has a lower bound."""
+
     @property
     def bound(self) -> float: ...
 
@@ -29,9 +31,11 @@ AnyNode = TypeVar("AnyNode", bound=Bounded)
 
 
 class Frontier(Generic[AnyNode]):
-    """Lowest bound first, for up to `room` nodes; beyond that, and on `stack`, depth first.
+    """The open nodes of a tree.
 
-    A node is in some list at every moment, so that an interrupt never loses its bound.
+    Up to `room` nodes wait in a priority queue, lowest bound first. Further ones go on `stack`,
+    which is emptied first, so the search turns depth first when memory is short. A node is in some
+    list at every moment, so that an interrupt never loses its bound.
     """
 
     def __init__(self, root: AnyNode, room: int) -> None:
@@ -45,13 +49,19 @@ class Frontier(Generic[AnyNode]):
         return min((node.bound for node in waiting), default=math.inf)
 
     def take(self, count: int, target: float) -> list[AnyNode]:
-        """The next nodes with a bound under `target`. Those taken before are done with."""
+        """Return up to `count` nodes with a bound under `target`, and prune those passed over.
+
+        They count towards `lowest_bound` until the next call.
+        """
         self._taken = []
         while len(self._taken) < count and (self.stack or self._queue):
             node = self.stack[-1] if self.stack else self._queue[0][2]
             if node.bound < target:
                 self._taken.append(node)
-            self.stack.pop() if self.stack else heapq.heappop(self._queue)
+            if self.stack:
+                self.stack.pop()
+            else:
+                heapq.heappop(self._queue)
         return self._taken
 
     def put(self, node: AnyNode) -> None:
@@ -62,28 +72,32 @@ class Frontier(Generic[AnyNode]):
 
 
 class Node(NamedTuple):
+    """A family of designs that is waiting to be bounded."""
+
     bound: float  # No design of the family has a lower Z.
     family: Family
-    start: Any  # the relaxation's
+    start: Any  # the relaxation's warm start, from the parent
 
 
 class Tree:
-    """Splits the designs by whether a project is built, until each part is ruled out or has one u.
+    """Branches on whether a project is built, until each node is pruned or has a single u.
 
-    Such a u gets `try_choice(u, y)`, which looks for its best y. That is only a local search, so
-    the node stays in `leaves`, and its bound still counts.
+    For such a u, `try_choice(u, y)` looks for the best y. That is only a local search, so the node
+    is kept in `leaves`, and its bound still counts.
     """
 
     def __init__(self, run: Run[Any], try_choice: Callable[[Choice, Floats], None]) -> None:
         self._run, self._space, self._try_choice = run, run.space, try_choice
         self._root: Node | None = None
         self._frontier: Frontier[Any] | None = None
-        self._cut_at = math.inf  # What was cut from the root has at least this Z.
+        # The target at which the root's ranges of y were tightened. It bounds the designs cut off.
+        self._cut_at = math.inf
         self.leaves: list[Node] = []
         self._least = -math.inf if run.space.problem.elasticity else 0.0
-        self.outside_bound = self._least  # on all designs, if something else has proven one
+        self.outside_bound = self._least  # a bound on all designs that SCIP has proven
 
     def lower_bound(self) -> float:
+        """Return the least Z that any design could have, given what has been searched so far."""
         if self._frontier is not None:
             open_bound = self._frontier.lowest_bound()
         else:
@@ -100,23 +114,24 @@ class Tree:
         return self.lower_bound() >= below(self._run.objective, gap)
 
     def bound_root(self, near: Point, effort: Effort) -> Bound | None:
-        """Bound all designs at once, or raise that bound further."""
+        """Bound the root, or raise its bound further. The first call starts from `near`."""
         space, evaluator = self._space, self._run.evaluator
         if self._root is None:
             family = Family(space.forced, space.free, space.no_widening, space.no_widening + np.inf)
             start = relaxation_of(evaluator).start(near.state.warm, near.y, near.objective)
             self._root = Node(self._least, family, start)
-        # Before any design is converged, a loose Z with a wide margin must do as the target.
+        # With no incumbent yet, use twice the loose Z of `near`, which is safely above the optimum.
         self._cut_at = min(self._cut_at, self._run.objective, near.objective + abs(near.objective))
         if found := bounded(evaluator, self._root, self._cut_at, effort):
             self._root = Node(max(self._root.bound, found.value), found.family, found.start)
         return found
 
     def search(self, gap: float = 0.0) -> None:
-        """Go on until no u is left, or the best design is proven within `gap`."""
+        """Search until no node is left, or the incumbent is proven to be within `gap`."""
         if self._root is None:
             self.bound_root(self._run.best, tuning.NODE_EFFORT)
         assert self._root is not None
+        # A node holds its warm start, and about 2000 bytes of Python objects.
         room = tuning.QUEUE_BYTES // (self._root.start.nbytes + 2000)
         self._frontier = frontier = Frontier(self._root, room)
         while nodes := frontier.take(self._run.batch_size, target := self._target()):
@@ -138,7 +153,10 @@ class Tree:
         return bounded(evaluator, node, target, effort)
 
     def _settle(self, found: Bound, bound: float, has_room: bool) -> None:
-        """Deal with a family that has one u."""
+        """Handle a family with a single u: evaluate it, or keep it as a leaf and search its y.
+
+        Without `has_room` in memory, the leaf shares another leaf's warm start.
+        """
         u, run = as_choice(found.family.built), self._run
         if not self._space.largest_y(found.family.built).any():
             run.keep_if_better(run.evaluator.point(u, self._space.no_widening, self._target()))
@@ -160,9 +178,9 @@ def relaxation_of(evaluator: Evaluator) -> Relaxation:
 
 
 def bounded(evaluator: Evaluator, node: Node, target: float, effort: Effort) -> Bound | None:
-    """The relaxation's bound, once the rules and the money have narrowed the node's family.
+    """Tighten a node's family by the rules and the budget, and bound it by the relaxation.
 
-    None if they leave no design under the target.
+    Returns None if the tightening leaves no design that could be under the target.
     """
     relaxation = relaxation_of(evaluator)
     family = narrowed(evaluator.space, node.family, target - relaxation.least_cost)
@@ -170,6 +188,7 @@ def bounded(evaluator: Evaluator, node: Node, target: float, effort: Effort) -> 
 
 
 def _children(found: Bound, bound: float, target: float) -> list[Node]:
+    """Return one child with projects fixed by their reduced costs, or else two by branching."""
     family, margins = found.family, found.margins
     built, free = family.built.copy(), family.free.copy()
     project = next_project(built, free, margins, found.project_scores, target - found.value)

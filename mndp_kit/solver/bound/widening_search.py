@@ -18,22 +18,24 @@ from mndp_kit.solver.search.steps.trials import Trials
 
 
 class WideningSearch:
-    """The run keeps every better design that turns up."""
+    """Local searches in y. Every better design that they find becomes the run's incumbent."""
 
     def __init__(self, run: Run[Any], seed: int) -> None:
         self._run, self._evaluator, self._space, self._seed = run, run.evaluator, run.space, seed
         self._contenders: dict[Choice, Point] = {}
 
     def try_choice(self, u: Choice, y: Floats) -> None:
+        """Look for the best y for the projects u, starting from the relaxation's y."""
         evaluator, y = self._evaluator, self._space.fit_beside(u, y)
         if not evaluator.is_large:
             found = self.descend(evaluator.required(u, y))
-            # Z can rise with y up to a kink, and a descent from beyond it never comes back.
+            # Z can rise with y up to a kink and fall after it. A descent from beyond the kink never
+            # returns to y = 0, so try that too.
             bare = evaluator.point(u, self._space.no_widening, found.objective)
             if bare is not None and bare.beats(found):
                 self.descend(bare)
             return
-        # Converged equilibria are dear here, so loose ones first show whether u has a chance.
+        # Converged equilibria are expensive here, so first see with loose ones whether u can win.
         point = evaluator.estimate(u, y, self._run.best)
         assert point is not None, "the bound found routes for this choice"
         point = improve_y(evaluator, point, to_beat=self._run.objective)
@@ -54,6 +56,7 @@ class WideningSearch:
         return trials.best
 
     def restart_contenders(self) -> None:
+        """Restart the descent for each u whose Z is close to the incumbent's."""
         for contender in list(self._contenders.values()):
             if contender.objective < below(self._run.objective, -tuning.CONTENDER_MARGIN):
                 self._restart(contender)

@@ -1,1 +1,1 @@
-"""Immutable, validated data."""
+"""The problem, its designs and its results, as data that is checked once and never changes."""

@@ -51,14 +51,14 @@ def sequence(name: str, values: Any) -> list[Any]:
 
 
 def plain_text(name: str, value: Any) -> str:
-    """One line of text that every output format can hold."""
+    """Return `value` as one trimmed line, without characters that some output cannot hold."""
     if not isinstance(value, str) or _CONTROL.search(value):
         raise InputError(f"{name} is {value!r}; give one line of text without control characters.")
     return unicodedata.normalize("NFC", value).strip()
 
 
 def label(value: Any, name: str = "The id") -> Label:
-    """The canonical id of a node, link or project: 7, 7.0 and "7.0" are all 7; "007" is text."""
+    """Return the canonical form of an id: 7, 7.0 and "7.0" all become 7, but "007" stays text."""
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         value = str(int(value))
     elif isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value):

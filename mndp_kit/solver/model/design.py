@@ -42,7 +42,8 @@ class Design:
         object.__setattr__(self, "y", tuple(added))
 
 
-# Lets projects of 0.1 and 0.2 fit a budget of 0.3.
+# A budget is stretched by this factor, so that rounding cannot make costs of 0.1 and 0.2 exceed a
+# budget of 0.3.
 _ROUNDING = 1 + 1e-13
 
 

@@ -8,7 +8,7 @@ Facts = list[tuple[str, str]]
 
 
 def figure(value: float, digits: int = 6) -> str:
-    """A number with about this many significant digits and no exponent at everyday sizes."""
+    """Format a number to about this many significant digits, with no exponent at usual sizes."""
     if math.isfinite(value) and 10**digits <= abs(value) + 0.5 < 1e15:
         return f"{value:,.0f}"
     return f"{value:,.{digits}g}"
@@ -19,7 +19,7 @@ def vector(values: Iterable[float]) -> str:
 
 
 def html_text(text: object) -> str:
-    # Jupyter typesets whatever stands between dollar signs in one text node.
+    # Jupyter takes text between two dollar signs for LaTeX, unless a tag separates them.
     return escape(str(text)).replace("$", "<span>$</span>")
 
 

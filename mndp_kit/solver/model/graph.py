@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import breadth_first_order, dijkstra
 from mndp_kit.solver.model.junctions import split_junctions, with_turn_times
 from mndp_kit.solver.model.network import Bools, Demand, Floats, Ints, Network
 
+# The most origin-to-node times that are held in memory at once (32 MB).
 _CELLS_AT_ONCE = 4_000_000
 
 
@@ -20,21 +21,24 @@ class RoadGraph:
     """
 
     def __init__(self, network: Network, link_times: Floats) -> None:
+        """Build the graph. A link with an infinite time is closed, and is left out."""
         self._own_nodes, self._own_links = len(network.nodes), len(link_times)
         network, link_times = split_junctions(network), with_turn_times(network, link_times)
         self._nodes = count = len(network.nodes)
         self._link_count = len(link_times)
         self._leaving = np.where(network.through, 0, count) + np.arange(count)
         links = np.argsort(link_times, kind="stable")[: np.isfinite(link_times).sum()]
+        # One number for each (tail, head), in a graph of 2 * count nodes.
         keys = self._leaving[network.tail[links]] * 2 * count + network.head[links]
-        # A sparse matrix would add up parallel links, so keep the quickest.
+        # A sparse matrix would add up the times of parallel links. The links are sorted by time, so
+        # the first with each key is the quickest, and only that one is kept.
         self._keys, quickest = np.unique(keys, return_index=True)
         self._links = links[quickest]
         ends = tuple(end.astype(np.int32) for end in np.divmod(self._keys, 2 * count))
         self._matrix = sparse.csr_matrix((link_times[self._links], ends), shape=(2 * count,) * 2)
 
     def times_from(self, origins: Ints) -> Iterator[Floats]:
-        """Shortest times to every node, a row per origin, in blocks that fit in a little memory."""
+        """Yield the shortest times to every node, a row per origin, a block of rows at a time."""
         step = max(_CELLS_AT_ONCE // self._nodes, 1)
         for first in range(0, len(origins), step):
             some = origins[first : first + step]
@@ -50,12 +54,13 @@ class RoadGraph:
         return reached[: self._own_nodes]
 
     def all_or_nothing(self, demand: Demand) -> Floats:
-        """Link flows with every trip on its quickest route."""
+        """Return the link flows if every trip takes its quickest route."""
         moving = demand.origin != demand.destination
         origins, tree = np.unique(demand.origin[moving], return_inverse=True)
         before = dijkstra(self._matrix, indices=self._leaving[origins], return_predecessors=True)[1]
         node, trips = demand.destination[moving], demand.trips[moving]
         flows = np.zeros(self._link_count)
+        # Walk all pairs back from their destinations together, one link in each pass.
         while len(node):
             previous = before[tree, node].astype(np.int64)
             tree, node, previous, trips = (a[previous >= 0] for a in (tree, node, previous, trips))
@@ -66,7 +71,7 @@ class RoadGraph:
 
 
 def unroutable_pairs(network: Network, demand: Demand, is_open: Bools) -> Ints:
-    """Positions in `demand` of the pairs that the open links do not join."""
+    """Return the positions in `demand` of the pairs that have no route over the open links."""
     graph = RoadGraph(network, np.where(is_open, 1.0, np.inf))
     routed = np.zeros(len(demand.trips), dtype=bool)
     origins, starts, sizes = np.unique(demand.origin, return_index=True, return_counts=True)

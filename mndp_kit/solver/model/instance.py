@@ -38,7 +38,7 @@ class Instance:
     """
 
     network: Network
-    own_demand: Demand  # the problem's own trips, which the periods that are scales follow
+    own_demand: Demand  # the base table of trips; a period may be a multiple of it
     candidates: tuple[Project, ...] = ()  # in the order of u
     project_rules: tuple[Rule, ...] = ()
     given_periods: tuple[GivenPeriod, ...] = ()
@@ -50,14 +50,16 @@ class Instance:
     value_of_time: float | None = None
     elasticity: float = 0.0
     dispersion: float | None = None
-    # Whether tolls were set by hand. Their author then expects them to count, and is warned if not.
+    # Whether the user set tolls in code, as opposed to loading them. If there is then no value of
+    # time, the first run warns that drivers ignore the tolls.
     expects_tolls: bool = False
-    # The solvers only carry the last three along, for those who show or store a result.
+    # The solvers never read the last three fields. They are for showing and storing results.
     crs: str | None = None  # the projection of the coordinates, such as "EPSG:4326"
     town: Town = field(default_factory=Town)
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        """Validate the scalar fields, and store them in their canonical form."""
         checked = {
             "name": plain_text("name", self.name),
             "cost_weight": number("cost_weight", self.cost_weight),
@@ -72,12 +74,13 @@ class Instance:
                 checked[name] = number(name, value, strict=True)
         checked["elasticity"] = checked_elasticity(self.elasticity, self.dispersion)
         vars(self).update(checked)  # A frozen dataclass refuses ordinary assignment.
-        _ = self.link_changes, self.logic  # Making these checks the projects and the rules.
+        # Building these two validates the projects and the rules.
+        _ = self.link_changes, self.logic
 
     # Equality and pickling
 
     def _key(self) -> tuple[Any, ...]:
-        """Return the fields that make two problems equal. Warnings describe the files only."""
+        """Return the fields that decide equality. Those that only affect warnings do not."""
         ignored = ("warnings", "expects_tolls")
         return tuple(getattr(self, each.name) for each in fields(self) if each.name not in ignored)
 
@@ -143,7 +146,7 @@ class Instance:
 
     @property
     def has_tolls(self) -> bool:
-        """Whether drivers heed a toll under some design."""
+        """Whether some design has a toll that affects route choice."""
         return self._has_any_toll and self.toll_time > 0
 
     @property
@@ -158,6 +161,7 @@ class Instance:
 
     @cached_property
     def _owes_warning(self) -> bool:
+        """Whether the user has yet to be warned that drivers ignore the tolls."""
         # Loading has already warned of the idle tolls that came from a file.
         return self.has_idle_tolls and bool(self.expects_tolls or self.link_changes.toll.any())
 
@@ -286,7 +290,7 @@ class Instance:
         return split
 
     def require_trips(self) -> None:
-        """Check that there is traffic to assign, and warn once of tolls that it will not heed."""
+        """Refuse a problem without trips, and warn once if drivers will ignore its tolls."""
         if self._owes_warning:
             vars(self)["_owes_warning"] = False
             remedy = "Give one with with_costs(value_of_time=...)."
@@ -317,12 +321,13 @@ class Instance:
         return float(self.widening_costs(y).sum())
 
     def marginal_costs(self, y: Floats) -> Floats:
+        """Return the derivative of each link's widening cost at y."""
         return (
             self.expansion_costs * self.expansion_cost_power * y ** (self.expansion_cost_power - 1)
         )
 
     def roads(self, u: Any, y: Any = None) -> Roads:
-        """Every link under a design that keeps to the rules."""
+        """Return the state of every link under a design. The design must keep to the rules."""
         roads = self.link_changes.under(u)
         return roads if y is None else self.widened(roads, y)
 
@@ -332,11 +337,12 @@ class Instance:
         return Roads(roads.is_open, capacity, *roads[2:])
 
     def stranded(self, roads: Roads) -> str:
-        """The trips that these roads leave without a route, in words; empty if there are none."""
+        """Describe the trips that have no route on these roads; return "" if all have one."""
         pairs = unroutable_pairs(self.network, self.demand, roads.is_open)
         return describe_pairs(self.network, self.demand, pairs) if len(pairs) else ""
 
     def no_route(self, u: Any) -> InputError:
+        """Return the error to raise when the projects u leave some trips without a route."""
         closing = [p.name for p in itertools.compress(self.candidates, u) if _closes(p)]
         remedy = f", or do without a closure ({listed(closing)})" if closing else ""
         finding = f"these trips have no route: {self.stranded(self.roads(u))}."
@@ -349,7 +355,7 @@ class Instance:
         )
 
     def completed(self, design: Design | None, keep_rules: bool = True) -> Design:
-        """Check a design against this problem. A part left empty means nothing is done."""
+        """Check a design against this problem, and fill an empty u or y with zeros."""
         design = Design() if design is None else design
         if not isinstance(design, Design):
             raise InputError(f"design is {design!r}; give mndp_kit.Design(u=[...], y=[...]).")
@@ -388,6 +394,8 @@ def _closes(project: Project) -> bool:
 
 
 def checked_elasticity(given: Any, dispersion: float | None) -> float:
+    """Return the elasticity as a float, if it is at most 0 and not combined with logit."""
+    # Adding 0.0 turns -0.0 into 0.0.
     elasticity = number("elasticity", given, least=-math.inf) + 0.0
     if elasticity > 0:
         raise InputError(

@@ -1,7 +1,7 @@
-"""Which sets of projects the rules and the user's decisions allow.
+"""The logical constraints on u: which sets of projects the rules and decisions allow.
 
-A rule either pulls a project in or keeps two apart. So a set, with all that it requires, is
-allowed unless two of its projects exclude each other.
+A rule says either that one project requires another, or that two exclude each other. So a set of
+projects that includes all that they require is allowed, unless two of them exclude each other.
 """
 
 import itertools
@@ -21,19 +21,27 @@ Pair = tuple[int, int]
 
 
 class Logic:
-    """Raises `InputError` for rules that contradict each other or a decision."""
+    """The rules and the user's decisions, with all their consequences worked out.
+
+    `forced` marks the projects that every design has, and `free` those that a search may choose.
+    Making one raises `InputError` if the rules contradict each other or a decision.
+    """
 
     def __init__(self, projects: Sequence[Project], rules: Sequence[Rule]) -> None:
+        """Take the transitive closure of the rules, and propagate the decisions through it."""
         self.names = [project.name for project in projects]
         self.costs: Floats = np.array([project.cost for project in projects], dtype=float)
-        # Projects that change the same link exclude each other; this holds one such link for each.
+        # Two projects that change the same link exclude each other. This maps each such pair to one
+        # of the links that they share, for use in messages.
         self.implied: dict[Pair, Label] = _sharing_a_link(projects)
         self.requirements, stated = self._positions(rules)
         self.exclusions: list[Pair] = list(dict.fromkeys([*stated, *self.implied]))
         self.has_rules = bool(self.requirements or self.exclusions)
         self.forced: Bools = np.array([p.decision == "build" for p in projects], dtype=bool)
         self.free: Bools = np.array([p.decision == "free" for p in projects], dtype=bool)
-        # Row p of `needs` is p and all it requires; of `bars`, what cannot be built beside p.
+        # `needs[p, q]` says that building p requires q, directly or through a chain; p needs
+        # itself. `bars[p, q]` says that p and q cannot both be built. Both are empty if there are
+        # no rules.
         self.needs = self.bars = np.zeros((0, 0), dtype=bool)
         if not self.has_rules:
             return
@@ -54,14 +62,14 @@ class Logic:
         return not self.has_rules or self.broken(u) is None
 
     def broken(self, u: Any) -> str | None:
-        """A rule that u breaks, in words."""
+        """Describe one rule that u breaks, or return None if it breaks none."""
         for project, other in self.requirements:
             if u[project] and not u[other]:
                 return f"{self.names[project]} requires {self.names[other]}"
         return next((self._exclusion(a, b) for a, b in self.exclusions if u[a] and u[b]), None)
 
     def flipped(self, u: Any, project: int) -> Bools:
-        """u with a project added or dropped, and the fewest other changes that the rules need."""
+        """Return u with one project added or dropped, and whatever else the rules then force."""
         built = np.array(u, dtype=bool)
         if not self.has_rules:
             built[project] ^= True
@@ -74,7 +82,7 @@ class Logic:
     def narrowed(
         self, built: Bools, free: Bools, money: float = math.inf
     ) -> tuple[Bools, Bools] | None:
-        """What `narrow` makes of "all of `built` and any of `free`"; None if that allows no u."""
+        """Apply `narrow` to copies of `built` and `free`. Return None if no u is possible."""
         built, free = built.copy(), free.copy()
         is_possible = narrow(self.needs, self.bars, self.costs, money, built, free)
         return (built, free) if is_possible else None
@@ -88,6 +96,7 @@ class Logic:
         return f"{self.names[first]} and {self.names[second]} exclude each other{reason}"
 
     def _positions(self, rules: Sequence[Rule]) -> tuple[list[Pair], list[Pair]]:
+        """Return the requirements and the exclusions, each as a pair of positions in u."""
         position = {name: place for place, name in enumerate(self.names)}
         requirements, exclusions = [], []
         for rule in rules:
@@ -109,7 +118,7 @@ class Logic:
         return requirements, exclusions
 
     def _why_not(self, projects: list[Any]) -> str:
-        """The requirements of these projects, and the exclusion that they run into."""
+        """Spell out the chain of requirements that leads these projects into an exclusion."""
         needed = np.asarray(self.needs[projects].any(axis=0))
         chain = [f"{self.names[a]} requires {self.names[b]}" for a, b in self.requirements]
         chain = [text for text, (a, _) in zip(chain, self.requirements, strict=True) if needed[a]]
@@ -117,6 +126,7 @@ class Logic:
         return "; ".join([*chain, *([clash] if clash else [])])
 
     def _refuse_contradictions(self) -> None:
+        """Raise `InputError` if a project can never be built, or the decisions break a rule."""
         for project in np.flatnonzero(self.bars.diagonal()):
             raise InputError(
                 f"The rules contradict each other, so {self.names[project]} could never be built: "
@@ -139,14 +149,18 @@ class Logic:
 def narrow(
     needs: Bools, bars: Bools, costs: Floats, money: float, built: Bools, free: Bools
 ) -> bool:
-    """Settle, in place, what the rules and the money decide. False if they leave no design.
+    """Propagate the rules and the budget through a partial choice of projects, in place.
 
-    The new `built` is allowed by itself, and beside any one free project and what that needs.
-    It is written in plain loops, since branch and bound also compiles it.
+    `built` marks the projects that are chosen, and `free` those still undecided. Whatever a built
+    project requires becomes built. A project stops being free if it conflicts with a built one,
+    costs more than is left of `money`, or requires one that is ruled out. Returns False if no
+    design remains. It is written in plain loops because branch and bound also compiles it.
     """
-    ruled = len(needs)
+    ruled = len(needs)  # the number of projects, or 0 if there are no rules
     for project in range(ruled):
-        for other in range(ruled if built[project] else 0):
+        if not built[project]:
+            continue
+        for other in range(ruled):
             if needs[project, other]:
                 if not (built[other] or free[other]):
                     return False
@@ -161,9 +175,10 @@ def narrow(
     for project in range(len(free)):
         free[project] = free[project] and costs[project] <= money - spent
     for project in range(ruled):
-        for other in range(ruled if free[project] else 0):
-            if needs[project, other] and not (built[other] or free[other]):
-                free[project] = False
+        if free[project]:
+            for other in range(ruled):
+                if needs[project, other] and not (built[other] or free[other]):
+                    free[project] = False
     return spent <= money
 
 

@@ -17,6 +17,7 @@ Bends = tuple[tuple[float, float], ...]  # the points of a curved link, between 
 
 CONNECTOR = "connector"  # the road type of a link that joins a zone to the roads
 
+# The optional columns of a `Network`, and the value that fills each where it is not given.
 _OPTIONAL: dict[str, Any] = {
     **{"closed": False, "bends": (), "length": np.nan, "background": 0.0, "toll": 0.0},
     **dict.fromkeys(["street", "road_type", "node_names"], ""),
@@ -33,7 +34,7 @@ class Turn(NamedTuple):
 
 
 class ReadOnlyArrays:
-    """Base of dataclasses whose arrays must not change, also after a trip to a worker."""
+    """Base of dataclasses whose arrays are read-only, also after pickling for another process."""
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -46,7 +47,7 @@ class ReadOnlyArrays:
 
 
 class Digested(ReadOnlyArrays):
-    """Base of dataclasses that are equal when their contents are."""
+    """Base of dataclasses that are compared and hashed by a SHA-256 digest of their fields."""
 
     @cached_property
     def digest(self) -> bytes:
@@ -67,7 +68,7 @@ def _as_bytes(value: Any) -> bytes:
     if isinstance(value, Digested):
         return value.digest
     if isinstance(value, np.ndarray):
-        # NaN has many bit patterns, and zero has two.
+        # Equal values must give equal bytes, but NaN has many bit patterns, and zero has two.
         numbers = np.nan_to_num(value.astype(float), nan=-1e300) + 0.0
         return repr(value.shape).encode() + bytes(numbers.tobytes())
     if isinstance(value, tuple) and value and isinstance(value[0], Digested | np.ndarray):
@@ -92,14 +93,14 @@ class Network(Digested):
     expansion_cost: Floats  # NaN where the link cannot be widened
     max_expansion: Floats  # inf where unbounded
     project: Ints  # position among the projects; -1 for an existing link
-    closed: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))  # whatever is built
+    closed: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))  # in every design
     bends: tuple[Bends, ...] = ()
     street: tuple[str, ...] = ()  # "" where unknown
     length: Floats = field(default_factory=lambda: np.zeros(0))  # km; NaN where unknown
     road_type: tuple[str, ...] = ()  # "" where unknown
     node_names: tuple[str, ...] = ()  # "" where a node has no name of its own
-    background: Floats = field(default_factory=lambda: np.zeros(0))  # flow that keeps its link
-    toll: Floats = field(default_factory=lambda: np.zeros(0))  # plain money, for one vehicle
+    background: Floats = field(default_factory=lambda: np.zeros(0))  # flow that never reroutes
+    toll: Floats = field(default_factory=lambda: np.zeros(0))  # money per vehicle
     turns: tuple[Turn, ...] = ()  # A turn that is not listed is free.
 
     def __post_init__(self) -> None:
@@ -144,7 +145,7 @@ class Network(Digested):
         return [self.nodes[position] for position in nodes.tolist()]
 
     def link_name(self, link: int) -> str:
-        """What a link is called: "High Street (Mill Lane → Quay)", or else "3 → 4"."""
+        """Return a link's name for people: "High Street (Mill Lane → Quay)", or else "3 → 4"."""
         street, ends = self.street[link], (int(self.tail[link]), int(self.head[link]))
         if not street:
             names = [self.node_name(node) for node in ends]
@@ -162,13 +163,13 @@ class Network(Digested):
         return f"{street} ({self.nodes[ends[0]]} → {self.nodes[ends[1]]})"
 
     def node_name(self, node: int) -> str:
-        """What a node is called: its own name, the streets at or near it, or else its id."""
+        """Return a node's own name, or else the streets at or near it, or else its id."""
         streets = " / ".join(self._streets_at.get(node, [])[:2])
         return self.node_names[node] or streets or self._near.get(node) or str(self.nodes[node])
 
     @cached_property
     def _near(self) -> dict[int, str]:
-        """For a junction that has only a number, the nearest street with a name."""
+        """Map each junction whose id is a mere number to "near" and the closest named street."""
         placed = ~np.isnan(self.coordinates.sum(axis=1))
         named = [node for node in self._streets_at if placed[node]]
         if not named:
@@ -184,7 +185,7 @@ class Network(Digested):
         }
 
     def landmark(self, node: int, street: str) -> str:
-        """What tells this node from the others along a street; "" if nothing does."""
+        """Return the node's own name, or a street that crosses `street` there, or else ""."""
         others = (name for name in self._streets_at.get(node, []) if name != street)
         return self.node_names[node] or next(others, "")
 

@@ -10,17 +10,23 @@ from mndp_kit.solver.model.checks import label, one_of
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.network import Demand
 
-BASE = "(base)"  # marks the problem's own trips, where a table holds those of periods too
+# In a table that lists the trips of all periods, this name marks the problem's base trips.
+BASE = "(base)"
 
 
 class Period(NamedTuple):
+    """One period, with its weight in Z and its table of trips."""
+
     name: str
     weight: float  # hours, or the probability of a future
     demand: Demand
 
 
 class GivenPeriod(NamedTuple):
-    """A period as a problem keeps it. A scale follows the problem's own trips as they change."""
+    """A period as the user gave it: with a table of trips, or a factor on the base trips.
+
+    A factor is kept as such, so that the period follows later changes to the base trips.
+    """
 
     name: str
     weight: float
@@ -39,7 +45,7 @@ def period_name(name: Any) -> str:
 
 
 def base_or_first(own: Demand, periods: Sequence[GivenPeriod]) -> Demand:
-    """A problem with no trips of its own takes the first table among its periods."""
+    """Return the base trips or, if there are none, the first table that a period has."""
     tables = (period.trips for period in periods if isinstance(period.trips, Demand))
     return own if len(own.trips) else next(tables, own)
 
@@ -54,7 +60,7 @@ def find_period(periods: Sequence[Period | GivenPeriod], name: Any) -> int:
 def with_tables(
     periods: Sequence[GivenPeriod], change: Callable[[Demand], Demand]
 ) -> tuple[GivenPeriod, ...]:
-    """Change the trips of the periods that have their own."""
+    """Apply `change` to each period that has a table of its own; leave those with a factor."""
     return tuple(
         period._replace(trips=change(period.trips)) if isinstance(period.trips, Demand) else period
         for period in periods
@@ -62,7 +68,7 @@ def with_tables(
 
 
 def mean_demand(periods: Sequence[Period]) -> Demand:
-    """Every pair that some period has, with the weighted mean of its trips."""
+    """Return the weighted mean of the periods' trips, for every pair that any period has."""
     origin = np.concatenate([period.demand.origin for period in periods])
     destination = np.concatenate([period.demand.destination for period in periods])
     total = sum(period.weight for period in periods)
@@ -73,5 +79,5 @@ def mean_demand(periods: Sequence[Period]) -> Demand:
 
 
 def with_own_tables(periods: Sequence[GivenPeriod]) -> list[str]:
-    """The names of the periods that do not follow the problem's own trips."""
+    """Name the periods that have a table of their own, rather than a factor on the base trips."""
     return [period.name for period in periods if isinstance(period.trips, Demand)]

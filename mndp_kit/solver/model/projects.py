@@ -20,11 +20,11 @@ class Change(NamedTuple):
     capacity: float | None = None
     free_flow_time: float | None = None
     closes: bool = False
-    toll: float | None = None  # plain money
+    toll: float | None = None  # money per vehicle
 
 
 class Project(NamedTuple):
-    """One place in u. Its new links are those that name it in `Network.project`."""
+    """A yes-or-no decision, one entry of u. `Network.project` says which new links it builds."""
 
     name: str
     cost: float
@@ -34,6 +34,8 @@ class Project(NamedTuple):
 
 
 class Rule(NamedTuple):
+    """A logical constraint: `project` requires `other`, or the two exclude each other."""
+
     project: str
     kind: str  # one of RULES
     other: str
@@ -43,7 +45,7 @@ class Rule(NamedTuple):
 
 
 def canonical_rule(rule: Rule) -> Rule:
-    """The same for "A excludes B" and "B excludes A"."""
+    """Order the names in an exclusion, so that "A excludes B" equals "B excludes A"."""
     if rule.kind == "excludes" and rule.other < rule.project:
         return Rule(rule.other, rule.kind, rule.project)
     return rule
@@ -57,7 +59,7 @@ def distinct_rules(rules: Iterable[Rule]) -> tuple[Rule, ...]:
 
 
 class Roads(NamedTuple):
-    """A value per link. Arrays that no project changes are the network's own."""
+    """The state of every link under one design. Unchanged arrays are shared with the network."""
 
     is_open: Bools
     capacity: Floats
@@ -67,7 +69,11 @@ class Roads(NamedTuple):
 
 
 def rescaled_delay(network: Network, links: Any, free_flow_time: Floats) -> Floats:
-    """The delay at capacity that keeps BPR's b. A link that took no time has no b to keep."""
+    """Return the delay at capacity of links whose free-flow time is changed.
+
+    The BPR function's coefficient b is that delay over the free-flow time, and is held constant.
+    Where the old free-flow time was 0, b is undefined, and the delay stays as it was.
+    """
     before = network.free_flow_time[links]
     scale = np.divide(free_flow_time, before, out=np.ones(len(before)), where=before > 0)
     delay: Floats = network.delay_at_capacity[links] * scale
@@ -75,7 +81,11 @@ def rescaled_delay(network: Network, links: Any, free_flow_time: Floats) -> Floa
 
 
 class Changes:
-    """All projects' upgrades and closures, with an entry for each project and link."""
+    """The upgrades and closures of all projects, as arrays with an entry for each change.
+
+    Entry i says that `project[i]` puts `link[i]` into the state at position i of `after`. `as_is`
+    has the state of every link before any change.
+    """
 
     def __init__(self, network: Network, projects: Sequence[Project], toll_time: float) -> None:
         """`toll_time` is the time that a toll of 1 is worth to a driver."""
@@ -116,10 +126,12 @@ class Changes:
         return len(self.link)
 
     def under(self, u: Any) -> Roads:
+        """Return the state of every link when the projects u are built and nothing is widened."""
         network = self._network
         built = np.empty(len(u) + 1, dtype=bool)
-        built[:-1], built[-1] = u, True  # The last is what an existing link's -1 selects.
-        roads = Roads(built[network.project] > network.closed, *self.as_is[1:])
+        # An existing link has the project -1, and so picks the extra True at the end.
+        built[:-1], built[-1] = u, True
+        roads = Roads(built[network.project] & ~network.closed, *self.as_is[1:])
         if not len(self.link):
             return roads
         roads, made = Roads(*map(np.array, roads)), built[self.project]  # type: ignore[arg-type]
@@ -128,20 +140,21 @@ class Changes:
         return roads
 
     def tolls(self, u: Any) -> Floats:
-        """Each link's toll under a design, in plain money."""
+        """Return each link's toll under the projects u, in money rather than time."""
         tolls, made = self._network.toll.copy(), np.asarray(u, dtype=bool)[self.project]
         tolls[self.link[made]] = self.toll[made]
         return tolls
 
     def may_be_open(self, built: Bools, free: Bools) -> Bools:
-        """The links that are open in some design with all of `built` and any of `free`."""
+        """Mark the links that are open in some design with all of `built` and any of `free`."""
         network = self._network
-        is_open = np.append(built | free, True)[network.project] > network.closed
+        is_open: Bools = np.append(built | free, True)[network.project] & ~network.closed
         is_open[self.link[built[self.project] & ~self.after.is_open]] = False
         return is_open
 
 
 def _check(network: Network, projects: Sequence[Project], project: Project) -> None:
+    """Refuse a project that changes an unknown link, a new link, or the same link twice."""
     seen = set()
     for change in project.changes:
         place = network.link_position.get(change.link)

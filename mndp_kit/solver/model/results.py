@@ -27,8 +27,8 @@ STATUSES = (
     "running",
 )
 
-_NO_TABLE = pd.DataFrame()  # A copy is many times quicker to make than a new one.
-# A saving below this share of T is too small to say how much of it added trips ate.
+_NO_TABLE = pd.DataFrame()  # Copying this is many times quicker than making an empty table.
+# `saving_eaten` divides by a saving. One below this share of T is mostly noise.
 _LEAST_SAVING = 1e-5
 
 
@@ -39,7 +39,8 @@ class PeriodTraffic(NamedTuple):
     travel_time: float
     trips_added: float = 0.0
     added_worth: float = 0.0
-    # What the trips of doing nothing gain in time and tolls, and would if none were added.
+    # The time and tolls saved by the trips that were already made when nothing was done: with the
+    # induced trips on the roads, and as it would be without them.
     saving: float = 0.0
     fixed_saving: float = 0.0
 
@@ -49,7 +50,7 @@ def period_weights(problem: Instance) -> list[float]:
 
 
 def traffic_fields(problem: Instance, periods: Sequence[PeriodTraffic]) -> dict[str, Any]:
-    """The fields of `Loaded` that follow from each period's traffic."""
+    """Combine the periods' traffic into the `flows`, `travel_time` and `by_period` of `Loaded`."""
     weighted = list(zip(period_weights(problem), periods, strict=True))
     total = sum(period_weights(problem))
     return {
@@ -61,9 +62,13 @@ def traffic_fields(problem: Instance, periods: Sequence[PeriodTraffic]) -> dict[
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Loaded(Summarised, ReadOnlyArrays):
-    """A design with traffic on it. `flows` has one value per link, 0 where a link is not built."""
+    """A loaded network: a design, with the link flows that an assignment put on it.
 
-    # The `Instance` that was solved. Users get their `Problem` back, a type that is unknown here.
+    This is the base of `Assignment` and `Result`. `flows` is 0 on a link that is not built.
+    """
+
+    # The `Instance` that was solved. It is typed Any since users get back the `Problem` that they
+    # passed in, and this layer cannot import that subclass.
     problem: Any
     design: Design
     flows: Floats
@@ -201,6 +206,7 @@ class Loaded(Summarised, ReadOnlyArrays):
         return None if math.isnan(total) or np.isnan(network.length).all() else total
 
     def _travel_facts(self) -> Facts:
+        """Return the lines of a summary that describe the traffic."""
         problem, units, km = self._problem, self._problem.units, self.vehicle_km
         facts = [("travel time", f"{figure(self.travel_time)} {units.travel_time}")]
         if problem.time_periods:
@@ -218,6 +224,7 @@ class Loaded(Summarised, ReadOnlyArrays):
         return facts
 
     def _added_trips_fact(self) -> tuple[str, str]:
+        """Return the summary's line on the trips that elastic demand adds or loses."""
         problem, units = self._problem, self._problem.units
         share = self.trips_added / (sum(period_weights(problem)) * problem.demand.trips.sum())
         if abs(share) < 1e-7:
@@ -495,6 +502,7 @@ class Result(Loaded):
         return "Neither step improves this design; another start may find a better one."
 
     def _summary(self) -> tuple[str, Facts]:
+        """Return the title and the lines that `repr` and a notebook show."""
         money = self._problem.units.money
         spent = f"{figure(self.building_cost)} building + {figure(self.widening_cost)} widening"
         facts = [
@@ -531,12 +539,16 @@ class Result(Loaded):
 
 
 def _percent(gap: float) -> str:
-    """Rounded up, and at least the noise in Z, so as never to claim too much."""
+    """Format a proven gap as a percentage that never claims too much.
+
+    It is rounded up to two digits, and is at least 1e-8, the relative noise in Z.
+    """
     percent = Context(2, ROUND_UP).create_decimal(f"{100 * max(gap, 1e-8):.9f}")
     return f"{percent.normalize():f}%"
 
 
 def link_names(problem: Instance) -> pd.DataFrame:
+    """Return the columns that identify each link: its id, its ends, its project and its street."""
     network, names = problem.network, [*problem.logic.names, None]
     table = pd.DataFrame(
         {
@@ -550,7 +562,7 @@ def link_names(problem: Instance) -> pd.DataFrame:
 
 
 def street_columns(network: Network) -> dict[str, Any]:
-    """The columns `name` and `length` (km) of a table of all links, each only if some are known."""
+    """Return the columns `name` and `length` (km), leaving out one that is wholly unknown."""
     columns: dict[str, Any] = {}
     if any(network.street):
         columns["name"] = list(network.street)

@@ -12,13 +12,18 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 _thread_pools = functools.cache(ThreadpoolController)
-# The limit may be process-wide, so two threads that held it at once would undo each other's.
+# The limit on BLAS threads may hold for the whole process. If two of our threads set and restored
+# it at once, each would undo the other's setting, so they take turns.
 _TURN = threading.RLock()
 
 
 @contextmanager
 def single_threaded(function: Callable[..., Any]) -> Iterator[Callable[..., Any]]:
-    """Yield `function`, wrapped so that other threads have their turn while it runs."""
+    """Limit BLAS to one thread within the block, and yield a wrapped `function`.
+
+    `function` is the optimiser's objective, which is slow. The wrapper gives up the limit and its
+    lock during each call, so that an optimiser on another thread is not kept waiting.
+    """
     with ExitStack() as held:
 
         def take_turn() -> None:

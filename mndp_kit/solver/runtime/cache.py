@@ -1,4 +1,4 @@
-"""numba's cache, made to notice damage and edits to callees.
+"""numba's disk cache, extended to detect damaged files and edits to the functions called.
 
 Only this module relies on numba's private classes. If they change, importing it or calling
 `install` raises, and `compiling` falls back to the ordinary cache.
@@ -18,7 +18,8 @@ from numba.core import caching, serialize
 
 from mndp_kit.solver.runtime.folders import check_writable
 
-# Were one of these renamed, our override of it would silently never run.
+# The private members of numba that we override. `install` checks that they exist, since our
+# override of a renamed one would silently never run.
 _OVERRIDDEN = {
     "CompileResultCacheImpl": ("reduce", "rebuild", "_locator_classes"),
     "FunctionCache": ("_impl_class", "_index_key", "load_overload", "save_overload", "flush"),
@@ -27,7 +28,7 @@ _OVERRIDDEN = {
 
 
 class _ProbingOnce:
-    """numba probes a folder with `tempfile`, which on Windows can hang the import."""
+    """Tests a cache folder by one write. numba's own test uses `tempfile`; see folders.py."""
 
     get_cache_path: Callable[[], str]
 
@@ -38,7 +39,7 @@ class _ProbingOnce:
 
 
 class _Checksummed(caching.CompileResultCacheImpl):
-    """Damaged machine code would load without complaint, and then crash or miscalculate."""
+    """Stores a checksum with the machine code, which would otherwise load even if damaged."""
 
     _locator_classes = tuple(  # type: ignore[assignment]
         type(locator.__name__, (_ProbingOnce, locator), {})
@@ -58,9 +59,10 @@ class _Checksummed(caching.CompileResultCacheImpl):
 
 @functools.cache
 def _callees_checksum(function: Any) -> int:
-    """Of the compiled functions, constants and tuples that a function draws on, however deeply.
+    """Return a checksum of a function and, recursively, the functions and constants it uses.
 
-    numba notices an edit to a function's own file, but not to these.
+    numba drops a cached function when its own file changes, but not when another file does from
+    which it takes a compiled function, a number or a named tuple.
     """
     code, scope = function.__code__, function.__globals__
     modules = [scope[name] for name in code.co_names if isinstance(scope.get(name), ModuleType)]
@@ -79,7 +81,7 @@ def _callees_checksum(function: Any) -> int:
 
 
 class _MendingCache(caching.FunctionCache):
-    """Takes an entry that cannot be loaded for a missing one, so that numba compiles it again."""
+    """Treats an entry that cannot be loaded as missing, so that numba compiles it again."""
 
     _impl_class = _Checksummed
 
@@ -102,7 +104,7 @@ class _MendingCache(caching.FunctionCache):
 
 
 def install(dispatcher: Any) -> None:
-    """What `cache=True` does, but numba has no argument for the cache's class."""
+    """Give a compiled function our cache. numba's `cache=True` cannot be told the class to use."""
     for owner, names in _OVERRIDDEN.items():
         for name in names:
             getattr(getattr(caching, owner), name)

@@ -19,17 +19,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def compiled(function: Function) -> Function:
-    """For brief loops, which would lose more time in handing Python's lock over than they take."""
+    """Compile a brief loop. It keeps the GIL, since releasing that would cost more than it runs."""
     return _compiled(function, nogil=False)
 
 
 def compiled_for_threads(function: Function) -> Function:
-    """For long loops: other threads run meanwhile."""
+    """Compile a long loop. It releases the GIL, so that other threads run meanwhile."""
     return _compiled(function, nogil=True)
 
 
 def _compiled(function: Function, nogil: bool) -> Function:
-    # Nothing calls these from C, and each entry point adds to the time of compiling.
+    """Compile lazily, with our disk cache if that works, or else numba's own, or else none."""
+    # Nothing calls these from C, and leaving out that entry point shortens the compilation.
     jit = functools.partial(numba.njit, nogil=nogil, error_model="numpy", no_cfunc_wrapper=True)
     dispatcher = jit()(function)
     with suppress(Exception):  # A numba whose private classes differ can raise anything.
@@ -47,7 +48,7 @@ def _compiled(function: Function, nogil: bool) -> Function:
 
 
 class _Announcer(event.Listener):
-    """Speaks once, and only if numba really compiles: loading from the cache is no event."""
+    """Tells the user, once, that numba has begun to compile. Loading from the cache is silent."""
 
     spoken = False
     outlook = "Later runs load it from a cache."
@@ -67,6 +68,9 @@ _ANNOUNCER = _Announcer()
 
 @contextmanager
 def announced() -> Iterator[None]:
-    """Around first calls. Compiling is slow and has nothing to lose, so Ctrl-C ends it at once."""
+    """Wrap the first calls of compiled functions, to tell the user if they have to be compiled.
+
+    Compiling is slow and holds no result that could be lost, so Ctrl-C ends it at once.
+    """
     with prompt_interrupts(), event.install_listener("numba:compile", _ANNOUNCER):
         yield

@@ -19,6 +19,7 @@ from mndp_kit.solver.runtime.interrupts import Watch, deferred_interrupts
 Arguments = ParamSpec("Arguments")
 Progress = bool | Callable[[str], None]
 
+# Progress is reported at this interval. A run shorter than the second number shows no line.
 _REPORT_SECONDS = 0.25
 _QUIET_SECONDS = 2.0
 
@@ -36,6 +37,7 @@ class Control:
         cancel: threading.Event | None = None,
         progress: Progress = False,
     ) -> None:
+        """Start the clock. The arguments are those of `solve`."""
         if cancel is not None and not hasattr(cancel, "is_set"):
             raise InputError(f"cancel is {cancel!r}; give a threading.Event.")
         seconds = math.inf if time_limit is None else number("time_limit", time_limit)
@@ -54,7 +56,7 @@ class Control:
         now = time.monotonic()
         if self._watch.interrupted or (self._cancel is not None and self._cancel.is_set()):
             raise StopError("cancelled")
-        # Without a first design there would be nothing to return.
+        # The time limit waits for a first design, since there would be nothing to return.
         if now >= self._deadline and self.has_design:
             raise StopError("time limit")
         if self._is_due(now) and self._reporting.acquire(blocking=False):
@@ -78,7 +80,7 @@ class Control:
 
     @contextmanager
     def overtime(self, seconds: float) -> Iterator[None]:
-        """After a run has stopped: a little more time, in which only the clock can stop it."""
+        """Allow a stopped run so many more seconds, ignoring cancellation and Ctrl-C meanwhile."""
         saved = self._deadline, self._cancel, self._watch, self._progress
         self._deadline, self._cancel = time.monotonic() + seconds, None
         self._watch, self._progress = Watch(), False
@@ -111,7 +113,11 @@ class Control:
 
 
 def survives_ctrl_c(method: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Hold Ctrl-C back also outside `Control.running`, as while the result is put together."""
+    """Decorate a solver so that Ctrl-C gives a "cancelled" result rather than an exception.
+
+    `Control.running` covers only the search. This also covers the time before and after it, such as
+    while the result is being put together.
+    """
 
     @functools.wraps(method)
     def guarded(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:

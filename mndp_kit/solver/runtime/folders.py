@@ -20,7 +20,7 @@ def check_writable(folder: Path) -> None:
 
 @contextmanager
 def scratch_folder(parent: Path, prefix: str) -> Iterator[Path]:
-    """A new folder that inherits its parent's permissions, and is removed afterwards."""
+    """Yield a new folder that inherits its parent's permissions, and remove it afterwards."""
     folder = parent / f"{prefix}{uuid.uuid4().hex[:12]}"
     folder.mkdir()
     try:

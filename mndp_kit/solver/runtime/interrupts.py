@@ -1,4 +1,4 @@
-"""Ctrl-C at a moment of our choosing.
+"""Defers Ctrl-C to a point at which it is safe to stop.
 
 Python raises KeyboardInterrupt wherever it happens to be. As a compiled loop returns, that turns
 into a SystemError; in a finaliser it vanishes; and between two assignments it loses a design.
@@ -13,11 +13,16 @@ from typing import Any
 
 
 class Watch:
-    """Whether an interrupt has come. Any thread may ask."""
+    """Signal handlers that record an interrupt in `interrupted`, which any thread may read.
+
+    While `defers` is set, the first interrupt is only recorded. Any other raises as usual.
+    """
 
     def __init__(self) -> None:
         self.interrupted = False
-        self.raised = False  # If so, any exception may be the KeyboardInterrupt in disguise.
+        # Whether a KeyboardInterrupt was let through. Other code may turn it into another
+        # exception, which `_watching` then turns back.
+        self.raised = False
         self.defers = True
         self.undo = ExitStack()
 
@@ -26,28 +31,32 @@ class Watch:
             if callable(earlier := signal.getsignal(number)):
                 self.undo.callback(signal.signal, number, earlier)
                 signal.signal(number, partial(self._handle, earlier))
-        self.undo.callback(_watches.clear)  # Undone first, while interrupts are still held back.
+        # Callbacks run in reverse, so the list is cleared while our handlers are still in place.
+        self.undo.callback(_watches.clear)
         _watches.append(self)
 
     def _handle(self, earlier: Callable[..., Any], *signal_and_frame: Any) -> None:
-        # A program's own handler keeps its say: only what it would raise is held back.
+        """Call the `earlier` handler, which may be the user's, and defer its KeyboardInterrupt."""
         try:
             earlier(*signal_and_frame)
         except KeyboardInterrupt:
             is_first, self.interrupted = not self.interrupted, True
             if not (is_first and self.defers):
                 self.raised = True
-                self.undo.close()  # The exception may strike the very code that would do this.
+                # Restore the handlers now: the exception could interrupt the `finally` meant to do
+                # it.
+                self.undo.close()
                 raise
 
 
-_watches: list[Watch] = []  # the main thread's, while it has one
+_watches: list[Watch] = []  # the main thread's active watch, or nothing
 
 
 @contextmanager
 def _watching(defers: bool) -> Iterator[Watch]:
+    """Yield the active watch, set to defer or not. The outermost block installs the handlers."""
     if threading.current_thread() is not threading.main_thread():
-        yield Watch()  # Signals go to the main thread, and are meant for what it is doing.
+        yield Watch()  # Only the main thread gets signals, so this watch is never triggered.
         return
     is_outermost = not _watches
     watch = Watch() if is_outermost else _watches[0]
@@ -69,10 +78,10 @@ def _watching(defers: bool) -> Iterator[Watch]:
 
 @contextmanager
 def deferred_interrupts() -> Iterator[Watch]:
-    """The first Ctrl-C only sets `interrupted`, and the caller must act on it. A second raises.
+    """Within the block, the first Ctrl-C only sets the watch's `interrupted`; a second raises.
 
-    Ask once more after the block, since one may come as it ends. Blocks within a block share its
-    watch.
+    The caller must poll that flag, and once more after the block, since an interrupt may come just
+    as it ends. Nested blocks share one watch.
     """
     with _watching(defers=True) as watch:
         yield watch
@@ -80,10 +89,10 @@ def deferred_interrupts() -> Iterator[Watch]:
 
 @contextmanager
 def prompt_interrupts() -> Iterator[None]:
-    """Ctrl-C ends this block, or decorated function, with a KeyboardInterrupt and nothing else."""
+    """Let Ctrl-C end the block or decorated function at once, always as a KeyboardInterrupt."""
     with _watching(defers=False) as watch:
         if watch.interrupted:
             raise KeyboardInterrupt
         yield
-    if watch.interrupted:  # Only here has the watch ended, and heard all that it will.
+    if watch.interrupted:  # Catch an interrupt that came while the block was ending.
         raise KeyboardInterrupt

@@ -1,4 +1,4 @@
-"""Worker processes that can die alone, and that never outlive this one."""
+"""Worker processes whose crash fails only their own job, and that end when their parent does."""
 
 import functools
 import multiprocessing
@@ -18,20 +18,20 @@ from typing import Any
 
 import loky
 
-ATTEMPTS = 3
-_IDLE_SECONDS = 120
-_LOOK_SECONDS = 0.05
+ATTEMPTS = 3  # at a job whose process dies
+_IDLE_SECONDS = 120  # after which an unused worker ends
+_LOOK_SECONDS = 0.05  # between two checks for a stop flag's file
 
 # Starting a worker takes seconds, so a finished sweep leaves its own here for the next.
 _idle: deque[Any] = deque()
 
 
 class DismissedError(Exception):
-    """The work is over, and the worker was not waited for."""
+    """Raised in place of a job's result when the whole run ends before the job does."""
 
 
 class StopFlag:
-    """Tells jobs in other processes to stop. It is a file, which exists only while they do."""
+    """Tells jobs in other processes to stop, by means of a temporary file that they poll for."""
 
     def __init__(self) -> None:
         self._path = Path(tempfile.gettempdir(), f"mndp-stop-{uuid.uuid4().hex}")
@@ -44,7 +44,7 @@ class StopFlag:
 
     @contextmanager
     def raised(self) -> Iterator[None]:
-        with suppress(OSError):  # Then the jobs are only killed.
+        with suppress(OSError):  # Without the file, the jobs get no notice before they are killed.
             self._path.touch(exist_ok=False)
         try:
             yield
@@ -54,18 +54,20 @@ class StopFlag:
 
 
 def end_idle_workers() -> None:
-    """Before a program ends, which would otherwise wait for any that is still starting."""
+    """Kill the workers kept for reuse. At exit, Python would wait for any still starting."""
     while _idle:
         _idle.pop().shutdown(wait=True, kill_workers=True)
 
 
 @functools.cache
 def _lifeline() -> tuple[Any, Any]:
-    """A pipe that only this process can write to, so that it closes when this process dies."""
+    """Return a pipe that only this process writes to, so that workers see it close if we die."""
     return multiprocessing.Pipe(duplex=False)
 
 
 def _begin_as_worker(lifeline: Any) -> None:
+    """Set up a new worker: it ignores Ctrl-C, and exits when the `lifeline` pipe closes."""
+
     def follow_parent() -> None:
         with suppress(EOFError, OSError):
             lifeline.recv_bytes()
@@ -94,7 +96,7 @@ class Worker:
         self._attempt(prepare)
 
     def run(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """The function's result. If the process dies, it is tried again in a new one."""
+        """Return the function's result. If the process dies, try again in a new one."""
         try:
             return self._attempt(function, *arguments)
         except DismissedError:
@@ -102,10 +104,12 @@ class Worker:
             raise
 
     def rest(self) -> None:
+        """Keep the process for a later `Worker` to reuse."""
         if self._pool is not None:
             _idle.append(self._pool)
 
     def _attempt(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Run the function in the process and wait for it, restarting a process that dies."""
         for _ in range(ATTEMPTS):
             if self._over.done():
                 raise DismissedError
@@ -122,8 +126,10 @@ class Worker:
         )
 
     def _started(self) -> Any:
+        """Return the executor, and create it if there is none."""
         if self._pool is None:
-            # loky, unlike multiprocessing, needs no main guard in scripts, and minds no threads.
+            # Unlike multiprocessing, loky needs no `if __name__ == "__main__"` in the user's
+            # script, and is safe in a process that has threads.
             self._pool = loky.ProcessPoolExecutor(
                 1,
                 timeout=_IDLE_SECONDS,
@@ -132,8 +138,9 @@ class Worker:
                 env={"OPENBLAS_NUM_THREADS": "1"},
             )
         if os.name == "posix":
-            # A process inherits this thread's mask, and so is deaf to Ctrl-C while it starts.
-            resource_tracker.ensure_running()  # Its first start would lift the mask.
+            # A child inherits this thread's signal mask. Blocking SIGINT here keeps Ctrl-C from
+            # killing it before `_begin_as_worker` has run.
+            resource_tracker.ensure_running()  # Starting the tracker later would unblock SIGINT.
             signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         return self._pool
 

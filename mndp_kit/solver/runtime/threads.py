@@ -1,7 +1,8 @@
-"""Several tasks at once, with the same results on any number of cores.
+"""Runs several tasks at once, with the same results on any number of cores.
 
-A solver remembers how it last scanned the network, which shows in the last digits. So each task
-goes to a fixed copy of the solver, whether or not the copies really run at the same time.
+A solver remembers the order in which it last scanned the nodes, and that affects the last digits of
+its next answer. So each task always goes to the same copy (fork) of the solver, whether or not the
+copies really run at the same time.
 """
 
 import os
@@ -20,6 +21,8 @@ _POLL_SECONDS = 0.02
 
 
 class Forkable(Protocol):
+    """A solver that can be copied for another thread, and take back what the copy has counted."""
+
     def fork(self) -> Self: ...
 
     def absorb(self, fork: Self) -> None: ...
@@ -35,6 +38,8 @@ def usable_cores() -> int:
 
 
 class _Allowance(threading.local):
+    """Whether the current thread is barred from starting another."""
+
     is_single = False
 
 
@@ -67,21 +72,22 @@ def at_once(jobs: Sequence[Callable[[], Outcome]]) -> list[Outcome]:
 
 
 class Threads(Generic[Solver]):
-    """A solver and its forks. `workers` is the most threads to use; None means as many as help."""
+    """A solver and its forks. `workers` is the most threads to use; by default, one per core."""
 
     def __init__(self, main: Solver, check: Callable[[], None], workers: int | None = None) -> None:
         self._solvers, self._check = [main], check
         workers = usable_cores() if workers is None else whole_number("workers", workers, least=1)
         self.count = min(workers, THREADS)
-        # Compiled work cannot call `check`, so it watches this flag.
-        self.halt = np.zeros(1, dtype=bool)
+        # Compiled code cannot call `check`, so it polls this one-element array instead.
+        self.stop_flag = np.zeros(1, dtype=bool)
 
     def map(
         self, work: Callable[[Solver, Task], Outcome], tasks: Sequence[Task], forks: int = THREADS
     ) -> list[Outcome]:
-        """Deal the tasks out to so many solvers. `work` may change nothing that they share.
+        """Return `work(solver, task)` for each task, dealing the tasks out to `forks` solvers.
 
-        Even one solver works on another thread if `forks` allows more, so that `halt` gets set.
+        `work` must change nothing that the solvers share. If `forks` is over 1, even a single task
+        runs on another thread, which leaves this one free to call `check` and set `stop_flag`.
         """
         main = self._solvers[0]
         if forks <= 1:
@@ -108,6 +114,6 @@ class Threads(Generic[Solver]):
                 while wait(futures, _POLL_SECONDS).not_done:
                     self._check()
             except BaseException:
-                self.halt[0] = True
+                self.stop_flag[0] = True
                 raise
         return [future.result() for future in futures]

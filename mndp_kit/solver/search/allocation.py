@@ -1,8 +1,9 @@
 """Divides money among links, by a model of what widening each would save. Compiled.
 
-A link with capacity k + y0 saves s per unit of capacity. The model lets that fall off as
-`s * ((k + y0) / (k + y)) ** (q + 1)`. At fixed flows the stiffness q is the link's power. Rerouting
-lowers it, and a higher one gives a more cautious step.
+A link of capacity k, now widened by y0, saves s for each further unit of capacity. The model lets
+that marginal saving fall off as `s * ((k + y0) / (k + y)) ** (q + 1)`. We call the exponent q the
+link's stiffness. With fixed flows the model is exact when q is the link's BPR power. Rerouting
+makes the true q lower, and a higher q gives a shorter, more cautious step.
 """
 
 import functools
@@ -13,30 +14,34 @@ import numpy as np
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.runtime.compiling import announced, compiled
 
-# Rows of `links`.
-SAVING, CAPACITY, ADDED, STIFFNESS, COST, LOWER, UPPER = range(7)
-# In one step, a link's modelled saving falls by at most e to this power.
+# Rows of `links`: s, k, y0 and q as above, the coefficient of the cost, and the bounds on y.
+SAVING, CAPACITY, ADDED, STIFFNESS, COST, LOWER, UPPER, ROWS = range(8)
+# A trust region: one step may lower a link's marginal saving by at most e to this power.
 _REACH = 8.0
 
 
 @compiled
 def widen_at_price(price: float, links: Floats, power: float, y: Floats) -> tuple[float, float]:
-    """Fill y with the widening that is just worth this price of money. Returns cost and saving."""
+    """Fill y so that each link's marginal saving equals `price` times its marginal cost.
+
+    `power` is the exponent of the widening cost. Returns the cost of y, and its modelled saving.
+    """
     spent = saved = 0.0
     for link in range(len(y)):
         saving, capacity, steep = links[SAVING, link], links[CAPACITY, link], links[STIFFNESS, link]
         now, charge = capacity + links[ADDED, link], price * links[COST, link] * power
         most = min(links[UPPER, link], now * math.exp(_REACH / (steep + 1)) - capacity)
-        if saving <= 0.0:
+        if saving <= 0.0:  # Widening does not help here, so take some back.
             added = links[ADDED, link] - 2 * now / (steep + 1)
-        elif charge == 0.0:
+        elif charge == 0.0 or (power != 1.0 and most <= 0.0):
             added = most
         elif power == 1.0:
             added = now * (saving / charge) ** (1 / (steep + 1)) - capacity
         else:
-            # Newton's method on log y. The condition is convex, so it never overshoots.
+            # Solve the condition by Newton's method in log y. It is convex and increasing there, so
+            # from the upper bound the steps never overshoot.
             added, level = most, math.log(saving / charge)
-            for _ in range(50 if most > 0.0 else 0):
+            for _ in range(50):
                 excess = (steep + 1) * math.log((capacity + added) / now) - level
                 excess += (power - 1) * math.log(added)
                 if excess < 1e-9:
@@ -53,7 +58,11 @@ def widen_at_price(price: float, links: Floats, power: float, y: Floats) -> tupl
 
 @compiled
 def widen_within(money: float, links: Floats, power: float, y: Floats) -> tuple[float, float]:
-    """Fill y with the best widening for this money. Returns the price of money and the saving."""
+    """Fill y with the widening that saves most for this much money.
+
+    The budget's Lagrange multiplier, the price of money, is found by bisection. Returns that price
+    and the modelled saving.
+    """
     spent, saved = widen_at_price(0.0, links, power, y)
     if spent <= money:
         return 0.0, saved
@@ -62,6 +71,8 @@ def widen_within(money: float, links: Floats, power: float, y: Floats) -> tuple[
         typical += max(links[SAVING, link], 0.0) * (links[CAPACITY, link] + links[ADDED, link])
     if typical == 0.0:
         return 0.0, saved
+    # Bracket the price widely around its natural scale. Halving the logarithm of the bracket 36
+    # times leaves a relative error of 1e-9.
     low, high = 1e-15 * typical / spent, 1e15 * typical / spent
     for _ in range(36):
         middle = math.sqrt(low) * math.sqrt(high)
@@ -75,5 +86,5 @@ def widen_within(money: float, links: Floats, power: float, y: Floats) -> tuple[
 @functools.cache
 def compile_allocation() -> None:
     with announced():
-        widen_within(0.0, np.zeros((7, 0)), 1.0, np.zeros(0))
-        widen_at_price(0.0, np.zeros((7, 0)), 1.0, np.zeros(0))
+        widen_within(0.0, np.zeros((ROWS, 0)), 1.0, np.zeros(0))
+        widen_at_price(0.0, np.zeros((ROWS, 0)), 1.0, np.zeros(0))

@@ -1,7 +1,7 @@
 """The dimension-down iterative algorithm (DDIA) of Liu and Chen (2016).
 
 Choosing projects u and widenings y together is hard, so DDIA takes them in turns. `alternate` is
-the whole algorithm. The steps that it alternates are in steps/, and their priced kin in priced/.
+the whole algorithm. The steps that it alternates are in steps/, and priced ones in priced/.
 """
 
 import math
@@ -33,7 +33,8 @@ def alternate(steps: Steps, log: HalfStepLog, current: Point) -> Point:
         log.end_step(current)
 
         log.begin_step("discrete")
-        u_before, current = current.u, steps.build(current)  # the best u, with y fixed
+        u_before = current.u
+        current = steps.build(current)  # the best u, with y fixed
         log.end_step(current)
 
         if current.u == u_before:  # Then the next y step would have nothing new to work on.
@@ -142,10 +143,8 @@ def run_ddia(
         method="ddia",
         settings=settings,
     )
-    steps, space = (
-        variant.step_class(run, variant.continuous, variant.discrete, variant.seed),
-        run.space,
-    )
+    steps = variant.step_class(run, variant.continuous, variant.discrete, variant.seed)
+    space = run.space
     settings |= {**steps.names, "time_limit": control.time_limit}
     settings |= {name: value for name in ("priced", "seed") if (value := getattr(variant, name))}
     design = None if start is None else space.checked_start(start)

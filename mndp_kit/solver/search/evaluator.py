@@ -1,4 +1,4 @@
-"""Z for one design after another, each equilibrium starting from the last."""
+"""Evaluates Z for one design after another, warm-starting each equilibrium from the last."""
 
 import itertools
 import math
@@ -24,12 +24,15 @@ from mndp_kit.solver.traffic.protocol import GAP, State, TrafficModel, not_conve
 
 
 def below(objective: float, share: float) -> float:
-    """So much lower. Z can be negative, where added trips are worth more than all the time."""
+    """Return `objective` lowered by this share of its size. Elastic demand can make Z negative."""
     return objective * (1 - share if objective >= 0 else 1 + share)
 
 
 class Point(NamedTuple):
-    """An evaluated design. If it was abandoned, `objective` is a lower bound above the cutoff."""
+    """A design with its Z and its traffic.
+
+    If the evaluation stopped at a cutoff, `objective` is only a lower bound, above that cutoff.
+    """
 
     u: Choice
     y: Floats
@@ -42,7 +45,7 @@ class Point(NamedTuple):
 
 
 class Evaluator:
-    """Its methods return None for a design that leaves trips without a route."""
+    """Computes Z on one thread. Its methods return None for a design that strands trips."""
 
     def __init__(
         self,
@@ -51,23 +54,25 @@ class Evaluator:
         gap: float = GAP,
         traffic: TrafficModel | None = None,
     ) -> None:
+        """`gap` is the relative gap to which `point` solves each equilibrium."""
         self.problem, self.control, self.gap = problem, control, gap
         self.space = Space(self.problem)
         self.traffic = traffic or traffic_model(self.problem, control.check)
         self.is_large = self.traffic.size >= LARGE_NETWORK
         self.warm: Any = None
-        self.relaxation: Any = None  # Branch and bound keeps this thread's lower bounds here.
+        self.relaxation: Any = None  # this thread's `Relaxation`, made by branch and bound
         self.evaluations = 0
-        # Many designs in a row have the same u.
+        # Consecutive designs often have the same u, so the last u's roads are cached.
         self.roads: Callable[[Choice], Roads] = lru_cache(1)(self.problem.roads)
-        # The least that Z could be, among the designs whose equilibrium would not converge.
+        # A lower bound on the Z of all designs whose equilibrium would not converge. They cannot be
+        # ruled out, so no bound that we report may exceed it.
         self.unresolved = math.inf
 
     def fork(self) -> "Evaluator":
         return Evaluator(self.problem, self.control, self.gap, self.traffic.fork())
 
     def absorb(self, fork: "Evaluator") -> None:
-        """Take over what a fork has counted."""
+        """Move a fork's counts, and its bound on unconverged designs, into this evaluator."""
         self.evaluations += fork.evaluations
         self.traffic.iterations += fork.traffic.iterations
         self.unresolved = min(self.unresolved, fork.unresolved)
@@ -76,7 +81,8 @@ class Evaluator:
     def point(self, u: Choice, y: Floats, cutoff: float = math.inf) -> Point | None:
         """Converge the equilibrium, unless Z is proven above `cutoff` first."""
         self.evaluations += 1
-        money, insist = self._money(u, y), not self.control.has_design
+        money = self._money(u, y)
+        insist = not self.control.has_design  # The first design must converge, or the run fails.
         state = self.traffic.solve(self._roads(u, y), self.warm, self.gap, cutoff - money)
         if state is None:
             return None
@@ -86,6 +92,7 @@ class Evaluator:
         return self._as_point(u, y, money, state, self.gap, insist)
 
     def required(self, u: Choice, y: Floats) -> Point:
+        """Evaluate a design, and raise `InputError` if it leaves trips without a route."""
         point = self.point(u, y)
         if point is None:
             raise self.problem.no_route(u)
@@ -99,15 +106,18 @@ class Evaluator:
         gap: float = LOOSE_GAP,
         roughly: bool = False,
     ) -> Point | None:
-        """Evaluate loosely, from the rival's flows, and only until it seems clear that it loses.
+        """Evaluate a design only as accurately as is needed to compare it with `rival`.
 
-        `roughly` stops as soon as the difference is known to a few tenths, whichever wins.
+        The equilibrium starts from the rival's routes. It stops at `gap`, or once Z is above the
+        rival's by more than its likely error. With `roughly`, it also stops once Z is below by that
+        much. This rule has no proof, so it may steer a search but must never support a bound.
         """
-        iterations, money, is_clear = itertools.count(), self._money(u, y), False
+        money = self._money(u, y)
+        iterations, is_clear = itertools.count(), False
 
         def enough(state: State) -> bool:
             nonlocal is_clear
-            if rival is not None and next(iterations):
+            if rival is not None and next(iterations) > 0:  # The first iterate is too crude.
                 loss = state.cost + money - rival.objective
                 is_clear = USUAL_ERROR * state.excess < (abs(loss) if roughly else loss)
             return is_clear
@@ -121,7 +131,7 @@ class Evaluator:
         return point._replace(reliable=True) if is_clear else point
 
     def converged(self, point: Point, gap: float = GAP, insist: bool = False) -> Point:
-        """The same equilibrium, taken further."""
+        """Continue a point's equilibrium to `gap`. With `insist`, missing it is an error."""
         if point.state.gap <= gap:
             return point
         u, y = point.u, point.y
@@ -137,6 +147,7 @@ class Evaluator:
         return Result(self.problem, Design(point.u, point.y.tolist()), **fields)
 
     def _money(self, u: Choice, y: Floats) -> float:
+        """Return what the design's cost adds to Z."""
         problem, weight = self.problem, self.problem.money_weight
         return weight and weight * (problem.building_cost(u) + problem.widening_cost(y))
 

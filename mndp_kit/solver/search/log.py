@@ -31,6 +31,7 @@ class Log:
         }
 
     def _row(self, point: Point) -> dict[str, Any]:
+        """Return the trace's row for this design."""
         problem = self._evaluator.problem
         return {
             "step": self.step,
@@ -47,7 +48,7 @@ class Log:
 
 
 class HalfStepLog(Log):
-    """For DDIA, which says when each of its steps begins and ends."""
+    """The log of DDIA, which tells it when each u step or y step begins and ends."""
 
     def begin_step(self, kind: str) -> None:
         self.step, self._kind = self.step + 1, kind
@@ -62,11 +63,13 @@ class HalfStepLog(Log):
 
 
 class ImprovementLog(Log):
-    """For `solve`, in which a step is a change of u, or a whole descent in y."""
+    """The log of `solve`, in which a step is a change of u, or a whole descent in y."""
 
     def improved(self, point: Point) -> None:
         if self._trace:
             kind = "continuous" if point.u == self._trace[-1]["u"] else "discrete"
-            self.step, self._kind = self.step + (not kind == self._kind == "continuous"), kind
+            if "discrete" in (kind, self._kind) or self.step == 0:  # Otherwise a descent goes on.
+                self.step += 1
+            self._kind = kind
         self._trace[self.step :] = [self._row(point)]
         super().improved(point)

@@ -95,7 +95,10 @@ def ddia_multistart(
 
 
 def _scattered(space: Space, count: int, seed: int) -> list[Choice]:
-    """Feasible starts from a random pool, each as far as can be from those before it."""
+    """Pick up to `count` feasible u that are far apart, by farthest-point sampling.
+
+    The pool that they come from has 50 random affordable u for each start wanted.
+    """
     random = np.random.default_rng(seed)
     first = space.first_feasible(lambda: None)
     pool = {first: None}

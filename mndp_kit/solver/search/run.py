@@ -1,4 +1,4 @@
-"""What every search keeps: its evaluators, its best design so far, and the log of that."""
+"""The state that every search keeps: its evaluators, its incumbent, and a log of improvements."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -21,7 +21,11 @@ AnyLog = TypeVar("AnyLog", bound=Log)
 
 
 class Run(Generic[AnyLog]):
-    """`best` always has a converged equilibrium. Designs with a loose one wait on a shortlist."""
+    """One run of a solver.
+
+    `best`, the incumbent, always has a converged equilibrium. A design that looks better at a loose
+    equilibrium is first proposed, and is converged later, since a still better one often follows.
+    """
 
     def __init__(
         self,
@@ -32,7 +36,7 @@ class Run(Generic[AnyLog]):
         workers: int | None = None,
         **call: Any,
     ) -> None:
-        """`call` has the result's `method` and `settings`."""
+        """`log` makes the log, and `call` holds the result's `method` and `settings`."""
         if on_design is not None and not callable(on_design):
             raise InputError(f"on_design is {on_design!r}; give a function that takes a Result.")
         self.control, self.evaluator = control, Evaluator(problem, control)
@@ -42,7 +46,7 @@ class Run(Generic[AnyLog]):
         self.batch_size = THREADS if self.evaluator.is_large else 1
         self._on_design, self._call = on_design, call
         self._best: Point | None = None
-        self._shortlisted: Point | None = None
+        self._proposed: Point | None = None
         self._converged_at = 0
 
     @property
@@ -57,12 +61,12 @@ class Run(Generic[AnyLog]):
     def map(
         self, work: Callable[[Evaluator, Task], Outcome], tasks: Sequence[Task]
     ) -> list[Outcome]:
-        """Work on the tasks, in pairs where the network is large enough for that to pay."""
+        """Return `work(evaluator, task)` for each task, on two threads if the network is large."""
         return self.threads.map(work, tasks, min(self.batch_size, len(tasks)))
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """Around the search: a time-out, a cancellation or Ctrl-C ends it, and sets the status."""
+        """Wrap the search, so that a time-out, a cancellation or Ctrl-C sets the status."""
         with one_thread(self.threads.count == 1), self.control.running():
             yield
 
@@ -76,28 +80,29 @@ class Run(Generic[AnyLog]):
         if point is not None and (self._best is None or point.beats(self._best)):
             self.set_best(point)
 
-    def shortlist(self, loose: Point) -> None:
-        """Hold on to a design that looks better, and converge it before long."""
-        rival = self._shortlisted or self._best
+    def propose(self, loose: Point) -> None:
+        """Remember a loosely evaluated design if it looks best, and converge it when due."""
+        rival = self._proposed or self._best
         if rival is None or loose.beats(rival):
-            self._shortlisted, self.control.has_design = loose, True
+            self._proposed, self.control.has_design = loose, True
             waited = self.evaluator.traffic.iterations - self._converged_at
             if rival and waited > ITERATIONS_BETWEEN_CONVERGING:
-                self.converge_shortlisted()
+                self.converge_proposed()
 
-    def converge_shortlisted(self) -> None:
-        if self._shortlisted is not None:
-            # No time limit may cut short the only design that there is to return.
+    def converge_proposed(self) -> None:
+        """Converge the proposed design, and make it the incumbent if it really is better."""
+        if self._proposed is not None:
+            # With no incumbent yet, suspend the time limit: the run needs a design to return.
             self.control.has_design = self._best is not None
             is_only = self._best is None
-            self.keep_if_better(self.evaluator.converged(self._shortlisted, insist=is_only))
-            self._shortlisted, self._converged_at = None, self.evaluator.traffic.iterations
+            self.keep_if_better(self.evaluator.converged(self._proposed, insist=is_only))
+            self._proposed, self._converged_at = None, self.evaluator.traffic.iterations
 
     def finish(self) -> None:
-        """Once the search has ended, give a shortlisted design a moment to converge."""
+        """After the search has ended, give a proposed design a little time to converge."""
         if self._best is not None or self.control.has_design:
             with self.control.overtime(GRACE * (self.control.time_limit or 0.0)):
-                self.converge_shortlisted()
+                self.converge_proposed()
 
     def result(self, **fields: Any) -> Result:
         tables: dict[str, pd.DataFrame] = self.log.tables(self._best)

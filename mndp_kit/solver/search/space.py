@@ -27,6 +27,7 @@ class Space:
     """The u that the budget, the rules and the decisions allow, and the y that go with them."""
 
     def __init__(self, problem: Instance) -> None:
+        """Work out how far each link can usefully be widened: by 0 if its time is constant."""
         self.problem, self.budget, self.logic = problem, problem.budget, problem.logic
         self.network = network = problem.network
         self.costs, self.expansion_costs = problem.costs, problem.expansion_costs
@@ -42,7 +43,10 @@ class Space:
         self.widens = bool(self.largest_y(self.forced, self.free).any())
 
     def room(self, built: Any, free: Bools | None = None) -> Floats:
-        """The most that each link can take beside `built` and any of `free`, whatever it costs."""
+        """Return each link's limit on y, whatever it costs, given `built` and any of `free`.
+
+        The limit is 0 on a link that is closed in all those designs.
+        """
         if self._is_room_fixed:
             return self._room
         built = np.asarray(built, dtype=bool)
@@ -52,7 +56,7 @@ class Space:
     def largest_y(
         self, built: Any, free: Bools | None = None, money: float | Floats | None = None
     ) -> Floats:
-        """The same, within what the money buys on that link alone."""
+        """Return each link's limit on y if it got all `money`, by default what `built` leaves."""
         if money is None:
             money = self.budget.for_widening(self.problem.building_cost(built))
         affordable = np.full(len(self.expansion_costs), math.inf)
@@ -61,7 +65,7 @@ class Space:
         return largest
 
     def worthwhile_y(self, objective: float) -> Floats:
-        """The y beyond which the weighted cost of one link alone would exceed this Z."""
+        """Return the y at which the weighted cost of one link alone would equal `objective`."""
         weighted = self.money_weight * self.expansion_costs
         most = np.divide(
             objective, weighted, out=np.full(len(weighted), math.inf), where=weighted > 0
@@ -79,6 +83,7 @@ class Space:
         return y
 
     def fit_beside(self, u: Any, y: Floats) -> Floats:
+        """Shrink y until it is feasible together with the projects u."""
         if not len(y):
             return y
         money = self.budget.for_widening(self.problem.building_cost(u))
@@ -111,7 +116,7 @@ class Space:
             )
         if not self.affords(self.forced):
             cost = self.problem.building_cost(self.forced)
-            required = ", with those they require" * bool(self.logic.requirements)
+            required = ", with those they require" if self.logic.requirements else ""
             raise InputError(
                 f"The projects forced in{required} ({self._forced_names()}) cost {figure(cost)}, "
                 f"more than {self.budget} allows. Raise the budget or force fewer projects in."
@@ -121,6 +126,7 @@ class Space:
         return listed(list(itertools.compress(self.logic.names, self.forced)))
 
     def checked_start(self, start: Design | Iterable[int]) -> Design:
+        """Return the user's start as a full design, or raise `InputError` if it is infeasible."""
         if hasattr(start, "design"):
             raise InputError("start is a result; give its design, as in start=result.design.")
         if not isinstance(start, Design):
@@ -145,7 +151,11 @@ class Space:
         return design
 
     def first_feasible(self, check: Callable[[], None]) -> Choice:
-        """The forced projects, plus affordable others only as needed to give all trips a route."""
+        """Return the forced projects, plus affordable others if some trips need them for a route.
+
+        It searches depth first, and tries doing without the dearest free project before building
+        it.
+        """
         problem = self.problem
         pending = [(self.forced, self.free)]
         while pending:
@@ -174,8 +184,12 @@ class Space:
         )
 
     def rounded(self, shares: Floats, margins: Floats) -> Choice:
-        """An allowed u near a fractional one: the largest shares first, then by margin."""
-        # Where widening cannot have the projects' money, any project with a use may as well.
+        """Round a relaxation's fractional u, `shares`, to an allowed and affordable one.
+
+        Projects are added greedily, by their share and then by their `margins` (reduced costs).
+        """
+        # If the money has another use, build only projects with a share above a half. If it would
+        # just be left over, build any project that the relaxation uses at all.
         competes = self.budget.kind == "none" or (self.widens and self.budget.kind == "total")
         is_wanted = (
             self.free & (shares > (0.5 if competes else 0.0)) & ~self.problem.link_changes.restricts
@@ -188,20 +202,21 @@ class Space:
         return as_choice(built)
 
     def choices(self, money: float = math.inf) -> Iterator[Choice]:
-        """Every allowed u within `money`, never visiting a superset of an unaffordable set."""
+        """Yield every allowed u within `money`, skipping all supersets of an unaffordable set."""
         pending = [(self.forced, 0)]
         while pending:
             built, first = pending.pop()
             yield as_choice(built)
             for project in np.flatnonzero((self.free & ~built)[first:])[::-1] + first:
                 larger = self.logic.flipped(built, project)
-                # A set that pulls in an earlier project is reached by way of that project.
+                # To list each set once, skip one whose requirements add a project earlier in u. It
+                # is reached when that project is added.
                 is_new = not (built > larger).any() and not (larger > built)[:project].any()
                 if is_new and self.problem.building_cost(larger) <= money:
                     pending.append((larger, project + 1))
 
     def neighbours(self, u: Choice) -> Iterator[Choice]:
-        """u with one project added or dropped, then with one swapped, within the rules."""
+        """Yield u with one project added or dropped, then with one swapped, within the rules."""
         free, flipped = np.flatnonzero(self.free).tolist(), self.logic.flipped
         flips = (flipped(u, project) for project in free)
         pairs = ((old, new) for old in free if u[old] for new in free if not u[new])

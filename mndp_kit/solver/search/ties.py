@@ -1,4 +1,4 @@
-"""Among designs of equal Z, the cheaper is better. Under a budget, Z itself does not say so."""
+"""Breaks ties in Z in favour of the cheaper design. Under a budget, Z itself ignores cost."""
 
 import numpy as np
 
@@ -8,7 +8,11 @@ from mndp_kit.solver.search.tuning import LOOSE_TIE, TIE
 
 
 def as_good(point: Point | None, best: Point) -> Point | None:
-    """`point`, if its Z is no worse than the equilibrium's noise explains. Then Z does not rise."""
+    """Return `point` if it ties with `best` or beats it, and otherwise None.
+
+    If it is higher only by the equilibrium's noise, it is given the Z of `best`, so that the Z in a
+    trace never rises.
+    """
     if point is None or not point.reliable or best.beats(point):
         return None
     noise = max(point.objective - best.objective, 0.0)
@@ -17,7 +21,10 @@ def as_good(point: Point | None, best: Point) -> Point | None:
 
 
 def cheapest_equal(evaluator: Evaluator, best: Point) -> Point:
-    """Drop the projects and widenings that gain nothing, and swap a project for a cheaper equal."""
+    """Return a design with the same Z that costs less, or else `best` itself.
+
+    It drops the projects and widenings that gain nothing, and swaps projects for cheaper ones.
+    """
     space, cost = evaluator.space, evaluator.problem.building_cost
     if space.money_weight:
         return best
@@ -39,6 +46,7 @@ def cheapest_equal(evaluator: Evaluator, best: Point) -> Point:
 
 
 def _without_idle_widening(evaluator: Evaluator, best: Point) -> Point:
+    """Set y to 0 on the links where its effect on Z, to first order, is far below a tie."""
     if not best.y.any():
         return best
     saving = -evaluator.traffic.capacity_gradient(best.state)[evaluator.space.network.expandable]

@@ -126,6 +126,7 @@ def frank_wolfe(
 def _over_periods(
     problem: Instance, design: Design, one_period: Callable[[Instance], Assignment]
 ) -> Assignment:
+    """Assign each period by calling `one_period`, and combine the results with their weights."""
     problem.require_trips()
 
     def with_turns(alone: Instance) -> Assignment:
@@ -139,7 +140,8 @@ def _over_periods(
         parts = for_each_period(jobs, size_of(problem))
     except NoRouteError:
         raise problem.no_route(design.u) from None
-    # A period that has converged keeps its last row.
+    # The periods take different numbers of iterations, so a shorter history repeats its last row. T
+    # and the Beckmann objective are then weighted sums, and the gap (column 0) is the worst.
     steps = np.arange(max(len(part.history) for part in parts))
     rows = [part.history.to_numpy()[np.minimum(steps, len(part.history) - 1), 1:] for part in parts]
     history = np.tensordot(period_weights(problem), rows, 1)
@@ -196,11 +198,14 @@ def _wardrop(
 
 
 def _logit(problem: Instance, design: Design, gap: float, check: Callable[[], None]) -> Assignment:
+    """Find the logit equilibrium of one period, recording each iteration."""
     model, roads, history = Logit(problem, check), problem.roads(design.u, design.y), []
     power = problem.network.power
     for state in model.iterates(roads, None, gap):
         flows = model.flows(state)
         ratio = flows / roads.capacity * (roads.delay_at_capacity > 0)
+        # Each link's mean cost between zero and its flow. Times the flow, that is its Beckmann
+        # term.
         means = (
             roads.free_flow_time + roads.toll + roads.delay_at_capacity * ratio**power / (power + 1)
         )
@@ -217,6 +222,11 @@ def _logit(problem: Instance, design: Design, gap: float, check: Callable[[], No
 
 
 def _frank_wolfe(problem: Instance, design: Design, iterations: int, gap: float) -> Assignment:
+    """Run Frank-Wolfe on one period: all-or-nothing loading, then an exact line search.
+
+    The flows are a convex combination of the loadings. These are kept with their weights, so that
+    the result can list its routes.
+    """
     model = Wardrop(problem, lambda: None)
     engine = model.engine
     bpr = engine.bpr(problem.roads(design.u, design.y))
@@ -251,7 +261,7 @@ def _frank_wolfe(problem: Instance, design: Design, iterations: int, gap: float)
 
 
 def _least_along(slope: Callable[[float], float]) -> float:
-    """The step from 0 to 1 at which a convex function with this slope is least."""
+    """Return the step in [0, 1] that minimises a convex function, given its derivative."""
     if not slope(0.0) < 0:
         return 0.0
     return 1.0 if slope(1.0) <= 0 else float(brentq(slope, 0.0, 1.0, xtol=1e-15, disp=False))
@@ -273,6 +283,7 @@ def _load(bpr: Floats, routes: Routes) -> Floats:
 
 
 def _progress(engine: Engine, iterate: Iterate) -> tuple[float, float, float]:
+    """Return one row of the history: the relative gap, T and the Beckmann objective."""
     measures = engine.measure(iterate)
     is_open = np.isfinite(iterate.bpr[kernel.BASE])
     times = iterate.bpr[kernel.BASE]
@@ -297,10 +308,16 @@ def _assignment(
     gap: float,
     loadings: list[Routes] | None = None,
 ) -> Assignment:
+    """Make the result of one period from its `last` iterate.
+
+    `gap` is the one that was asked for. `loadings` are Frank-Wolfe's weighted all-or-nothing
+    routes, which then take the place of the iterate's own.
+    """
     traffic = model.by_period(model.state(last))[0]._replace(travel_time=history[-1][1])
     if loadings:
         traffic = traffic._replace(flows=last.flows[: len(traffic.flows)])
-    if kind != "user equilibrium":  # The costs of its routes are not what trips pay in the end.
+    # The savings compare least route costs, which are what trips pay only at a user equilibrium.
+    if kind != "user equilibrium":
         traffic = traffic._replace(saving=0.0, fixed_saving=0.0)
     return Assignment(
         problem=problem,
@@ -323,13 +340,17 @@ def _no_route_table(times: Floats) -> pd.DataFrame:
 def _route_table(
     problem: Instance, pairs: Ints, loadings: list[Routes], times: Floats
 ) -> pd.DataFrame:
+    """List the routes that carry flow, adding up a route that occurs in several `loadings`.
+
+    `pairs` gives, for each pair of the routes, its row in the problem's demand.
+    """
     network = problem.network
     flows: dict[tuple[int, tuple[int, ...]], float] = {}
     for routes in loadings:
         pair_of_route = np.repeat(pairs, np.diff(routes.pair_start).astype(np.int64))
         for route in np.flatnonzero(routes.flow > 0):
             backwards = routes.links[routes.route_start[route] : routes.route_start[route + 1]]
-            if backwards[0] >= len(network.links):  # These stay at home.
+            if backwards[0] >= len(network.links):  # the dummy route of trips that are not made
                 continue
             key = int(pair_of_route[route]), tuple(backwards[::-1].tolist())
             flows[key] = flows.get(key, 0.0) + routes.flow[route]

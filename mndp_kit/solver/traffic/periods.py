@@ -16,9 +16,11 @@ from mndp_kit.solver.traffic.protocol import State, TrafficModel
 
 Outcome = TypeVar("Outcome")
 
-# A search that may stop early is shown the sum when all periods have reached each of these gaps.
+# When the caller may stop early, all periods are solved to each of these gaps in turn, and the
+# caller's test is applied to their sum after each.
 _STAGES = (1e-2, 1e-3, 1e-4, 1e-6)
-_WORTH_TWO_THREADS = 10_000  # links times origins; below it, Python's share of the work prevails
+# In links times origins. On a smaller network most of the time goes to Python, which holds the GIL.
+_WORTH_TWO_THREADS = 10_000
 
 
 def for_each_period(jobs: Sequence[Callable[[], Outcome]], size: int) -> list[Outcome]:
@@ -27,7 +29,7 @@ def for_each_period(jobs: Sequence[Callable[[], Outcome]], size: int) -> list[Ou
 
 
 class Periods:
-    """An equilibrium for each period. A warm start is a tuple of the periods' own."""
+    """One equilibrium for each period. Its warm start is a tuple of one for each period."""
 
     def __init__(self, problem: Instance, models: Sequence[TrafficModel]) -> None:
         self._problem, self._models = problem, models
@@ -43,6 +45,7 @@ class Periods:
         cutoff: float = math.inf,
         enough: Callable[[State], bool] | None = None,
     ) -> State | None:
+        """See `TrafficModel.solve`. The periods converge together, by the stages of `_STAGES`."""
         may_stop = enough is not None or cutoff < math.inf
         state = None
         for stage in [*(stage for stage in _STAGES if may_stop and stage > gap), gap]:
@@ -58,7 +61,7 @@ class Periods:
         return state
 
     def flows(self, state: State) -> Floats:
-        """The weighted mean."""
+        """Return the weighted mean of the periods' link flows."""
         flows = [model.flows(part) for model, part in self._parts(state)]
         mean: Floats = self._sum(flows) / self._weights.sum()
         return mean
@@ -82,6 +85,7 @@ class Periods:
         return type(self)(self._problem, [model.fork() for model in self._models])
 
     def _solve(self, roads: Roads, warm: Sequence[Any] | None, gap: float) -> State | None:
+        """Solve every period to `gap`. The state has their weighted sums, and their worst gap."""
         models = self._models
         starts = zip(models, warm or [None] * len(models), strict=True)
         before = [model.iterations for model in models]

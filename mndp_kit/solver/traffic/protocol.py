@@ -1,4 +1,4 @@
-"""All that a search for designs may ask of traffic. It knows nothing of routes or kernels."""
+"""The interface through which a search for designs sees traffic, whatever the model."""
 
 import math
 from collections.abc import Callable
@@ -17,11 +17,11 @@ class State(NamedTuple):
     """Traffic on some roads, at or near its equilibrium."""
 
     cost: float  # what this traffic adds to Z
-    excess: float  # how much the drivers could still gain, in the unit of `cost`
-    gap: float  # the same, as a share
-    warm: Any  # the model's own start for a similar equilibrium
-    solution: Any  # the model's own flows
-    floor: float = -math.inf  # The equilibrium is proven to cost at least this.
+    excess: float  # what drivers could still save by rerouting, in the unit of `cost`
+    gap: float  # the relative gap: `excess` over the total cost of shortest routes
+    warm: Any  # a warm start for similar roads, in a form that only the model reads
+    solution: Any  # the flows, in a form that only the model reads
+    floor: float = -math.inf  # a proven lower bound on the exact equilibrium's `cost`
 
 
 class TrafficModel(Protocol):
@@ -38,29 +38,32 @@ class TrafficModel(Protocol):
         cutoff: float = math.inf,
         enough: Callable[[State], bool] | None = None,
     ) -> State | None:
-        """The equilibrium to within `gap`, or None if the roads leave trips without a route.
+        """Solve the equilibrium to within `gap`. Return None if some trips have no route.
 
         It stops short of the gap once `floor` is above `cutoff`, once `enough` accepts an iterate,
-        or if it will not converge.
+        or if it will not converge. `warm` comes from an earlier state, or is None.
         """
 
     def flows(self, state: State) -> Floats:
-        """The flow on each link, with its background; over several periods, the weighted mean."""
+        """Return each link's flow, with its background; over periods, the weighted mean."""
 
     def by_period(self, state: State) -> tuple[PeriodTraffic, ...]:
-        """What a result tells of each period. It calls no `check`, so a stopped run may ask."""
+        """Return each period's traffic. This never calls `check`, so it works after a stop."""
 
     def added_worth(self, state: State) -> float:
-        """What the trips added by an elasticity are worth: T less `cost`."""
+        """Return what the trips induced by elastic demand are worth, which is T less `cost`."""
 
     def floor(self, state: State) -> float:
-        """A proven floor under the equilibrium's cost, or minus infinity."""
+        """Return a proven lower bound on the exact equilibrium's cost, or minus infinity."""
 
     def capacity_gradient(self, state: State, tolerance: float = 1e-8) -> Floats:
-        """How `cost` changes with each link's capacity, as drivers reroute."""
+        """Return the derivative of `cost` in each link's capacity, as drivers reroute.
+
+        `tolerance` is that of the linear solve. An infinite one holds the flows fixed.
+        """
 
     def fork(self) -> Self:
-        """The same model, for another thread."""
+        """Return a copy of the model that another thread may use."""
 
 
 def not_converged(reached: float, gap: float) -> ConvergenceError:

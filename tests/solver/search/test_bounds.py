@@ -14,6 +14,7 @@ import mndp_kit as mk
 from mndp_kit.solver import solve
 from mndp_kit.solver.bound import dives, tuning
 from mndp_kit.solver.bound.family import Effort, Family
+from mndp_kit.solver.bound.relaxation.prices import NU
 from mndp_kit.solver.bound.tree import relaxation_of
 from mndp_kit.solver.search.evaluator import Evaluator
 
@@ -77,7 +78,7 @@ def test_with_no_weight_on_equilibrium_the_bound_is_the_system_optimum(sioux, mo
     monkeypatch.setattr("mndp_kit.solver.bound.relaxation.relaxation._FIRST_NU", 0.0)
     values = []
     for _ in range(30):
-        start.guess.scalars[2] = 0.0
+        start.dual.scalars[NU] = 0.0
         found = relaxation.bound(family, start, math.inf, Effort(1, 1))
         start = found.start
         values.append(found.value)

@@ -1,10 +1,17 @@
-"""Adds the links' terms up to a bound, and cuts off the y that it rules out. Compiled."""
+"""Adds the links' terms up to the bound, and uses it to tighten the ranges of y. Compiled."""
 
 from typing import Any
 
 import numpy as np
 
-from mndp_kit.solver.bound.relaxation.link import PIECES, Duals, least_term
+from mndp_kit.solver.bound.relaxation.link import (
+    PIECE_BOUND,
+    PIECE_START,
+    PIECES,
+    TABLE_ROWS,
+    Duals,
+    least_term,
+)
 from mndp_kit.solver.bound.relaxation.prices import (
     BUILDING_PRICE,
     COST_SHARE,
@@ -12,7 +19,7 @@ from mndp_kit.solver.bound.relaxation.prices import (
     PRICE,
     REFERENCE,
     WIDENING_PRICE,
-    Guess,
+    DualState,
 )
 from mndp_kit.solver.bound.relaxation.states import Limits, States, range_of, road_of
 from mndp_kit.solver.model.network import Floats
@@ -23,33 +30,31 @@ _PIECES: Any = np.int64(PIECES)  # For a literal, numba would compile its callee
 
 @compiled_for_threads
 def bound_and_shrink(
-    states: States, limits: Limits, guess: Guess, constant: float, target: float, margins: Floats
+    states: States, limits: Limits, dual: DualState, constant: float, target: float, margins: Floats
 ) -> float:
-    """The bound that this guess gives.
+    """Return the Lagrangian bound at these multipliers: L in docs/proof.md.
 
-    `constant` is the shortest routes' total at its prices, plus what all these designs add to Z.
-    Pieces at the ends of a range of y are cut from `limits` if their own bound reaches `target`.
-    `margins` gets the rise in the bound from skipping each free project, or minus that from
-    building it.
+    `constant` is the shortest-route total at the link prices, plus whatever else all these designs
+    add to Z. Pieces at the ends of a range of y are cut from `limits`, in place, if their own bound
+    reaches `target`. `margins` is filled with the projects' reduced costs, as `Bound` describes
+    them.
     """
-    links, scalars, nu, places = guess.links, guess.scalars, guess.scalars[NU], len(limits.low)
+    links, scalars, nu, places = dual.links, dual.scalars, dual.scalars[NU], len(limits.low)
     bound = constant
-    if limits.money[0] < np.inf:
-        bound -= scalars[BUILDING_PRICE] * limits.money[0]
-        bound -= 0.0 if limits.shared else scalars[WIDENING_PRICE] * limits.money[1]
+    if limits.for_building < np.inf:
+        bound -= scalars[BUILDING_PRICE] * limits.for_building
+        bound -= 0.0 if limits.shared else scalars[WIDENING_PRICE] * limits.for_widening
     for project in range(len(margins)):
         margins[project] = -scalars[BUILDING_PRICE] * states.project_costs[project]
-    # For each range: where its pieces end, and how much each raises the bound.
-    table, ends, rises = (
-        np.empty((2, PIECES + 1)),
-        np.empty((places, PIECES + 1)),
-        np.zeros((places, PIECES)),
-    )
+    table = np.empty((TABLE_ROWS, PIECES + 1))
+    # For each range of y: the ends of its pieces, and the rise in the bound if y lay in each piece.
+    ends, rises = np.empty((places, PIECES + 1)), np.zeros((places, PIECES))
     can_cut = np.zeros(places)
     for link in range(links.shape[1]):
         duals = Duals(links[PRICE, link], nu, nu * links[REFERENCE, link])
         widening = range_of(states, limits, link, scalars[WIDENING_PRICE] * links[COST_SHARE, link])
-        first, count, road = 0.0, 0, road_of(states.roads, states.start[link])
+        first, count = 0.0, 0  # the term of the link's first possible state, and how many it has
+        road = road_of(states.roads, states.start[link])
         for state in range(states.start[link], states.start[link + 1]):
             if limits.possible[state]:
                 road = road_of(states.roads, state)
@@ -64,9 +69,10 @@ def bound_and_shrink(
             place = states.widening[link]
             can_cut[place], ends[place, PIECES] = 1.0, widening.high
             for piece in range(PIECES):
-                ends[place, piece] = table[0, piece]
-                rises[place, piece] += table[1, piece] - first
+                ends[place, piece] = table[PIECE_START, piece]
+                rises[place, piece] += table[PIECE_BOUND, piece] - first
     for project in range(len(margins)):
+        # The relaxation builds each free project that lowers the bound. A NaN is passed on.
         if limits.free[project] and not margins[project] <= 0.0:
             bound -= margins[project]
     if not bound < np.inf:  # An overflow proves nothing.

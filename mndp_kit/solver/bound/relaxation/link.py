@@ -1,12 +1,12 @@
-"""One link's term of the bound. Compiled.
+"""Minimises one link's term of the Lagrangian. Compiled.
 
-With a price `pi` on the link, a weight `nu` on the drivers' equilibrium, and `pull` = `nu` times
+With the link's price `pi`, the multiplier `nu` of the equilibrium, and `nu_reference` = `nu` times
 the link's reference flow, the term at capacity c is
 
-    h(c) = min over x >= 0 of ((1 + nu) x - pull) t(x, c) - pi x.
+    h(c) = min over x >= 0 of ((1 + nu) x - nu_reference) t(x, c) - pi x.
 
-That is the plain case. In general, what multiplies nu is the cost that drivers heed, with its
-toll, and the rest is the cost that Z counts. Flows here include the background.
+That is the plain case. In general, nu multiplies the cost by which drivers choose, which includes
+the toll, and the 1 multiplies the cost that Z counts. Flows here include the background.
 """
 
 import math
@@ -20,6 +20,8 @@ from mndp_kit.solver.runtime.compiling import compiled
 
 # A range of y is cut into so many pieces, on each of which h is replaced by its chord.
 PIECES = 12
+# Rows of the `table` that `least_term` fills: the y at which each piece starts, and its own bound.
+PIECE_START, PIECE_BOUND, TABLE_ROWS = range(3)
 
 
 class Road(NamedTuple):
@@ -35,9 +37,11 @@ class Road(NamedTuple):
 
 
 class Duals(NamedTuple):
+    """The multipliers in one link's term, as the module's docstring defines them."""
+
     pi: float
     nu: float
-    pull: float
+    nu_reference: float
 
 
 class Range(NamedTuple):
@@ -50,20 +54,23 @@ class Range(NamedTuple):
 
 
 class Minimum(NamedTuple):
-    """The least value of a term, and where it lies: perhaps at a mixture of two points."""
+    """The least value of a term, and the point that attains it.
+
+    That may be a mixture (a convex combination) of two points, whose fields are then averaged.
+    """
 
     value: float
     flow: float
     time: float  # with the toll
-    flow_time: float  # the mean of the drivers' flow times that
+    flow_time: float  # flow, without the background, times `time`
     capacity: float
     y: float
-    y_cost: float  # the mean of y ** power
+    y_cost: float  # y ** power, to be multiplied by the coefficient of the widening cost
 
 
 @numba.njit(inline="always")
 def raised(base: float, power: float) -> float:
-    """`base ** power`, quickly for the usual powers."""
+    """Return `base ** power`, avoiding the slow `pow` for the usual powers."""
     if power == 1.0:
         return base
     if power == 2.0:
@@ -75,33 +82,41 @@ def raised(base: float, power: float) -> float:
 
 @numba.njit(inline="always")
 def empty_price(road: Road, nu: float) -> float:
-    """The slope of the term where nothing is delayed."""
+    """Return the price at which the first trip onto an undelayed link leaves the term as it is."""
     return road.free_flow + nu * (road.free_flow + road.toll)
 
 
 @compiled
-def _best_ratio(linear: float, steep: float, pulled: float, power: float) -> float:
-    """The r >= 0 that minimises g = linear r + steep r^(p + 1) - pulled r^p, for steep > 0."""
+def _best_ratio(linear: float, steep: float, credit: float, power: float) -> float:
+    """Return the r >= 0 that minimises g(r) = linear r + steep r^(p + 1) - credit r^p.
+
+    This is the term per unit of capacity, up to a constant, with r = flow / capacity and p =
+    `power`. `steep` must be positive. The root of g' is found by Newton's method within a bracket.
+    """
     if power == 1.0:
-        return max((pulled - linear) / (2.0 * steep), 0.0)
-    unpulled = raised(max(-linear, 0.0) / (steep * (power + 1.0)), 1.0 / power)
-    if pulled == 0.0:
-        return unpulled
-    # Above a power of 1, g is first concave. Its tangent from the origin touches at `low`.
-    low = max(pulled * (power - 1.0) / (steep * power), 0.0)
-    if power > 1.0 and linear >= pulled / power * raised(low, power - 1.0):
+        return max((credit - linear) / (2.0 * steep), 0.0)
+    plain_ratio = raised(max(-linear, 0.0) / (steep * (power + 1.0)), 1.0 / power)
+    if credit == 0.0:
+        return plain_ratio
+    # For p > 1, g is concave at first, and its tangent from the origin touches it at `low`. If that
+    # tangent does not fall, g is nowhere below g(0).
+    low = max(credit * (power - 1.0) / (steep * power), 0.0)
+    if power > 1.0 and linear >= credit / power * raised(low, power - 1.0):
         return 0.0
     # From `low` on, g is convex. Its slope is positive at `high`.
-    shift = pulled * power / (steep * (power + 1.0))
-    high = unpulled + shift if power > 1.0 else max(2.0 ** (1.0 / power) * unpulled, 2.0 * shift)
+    shift = credit * power / (steep * (power + 1.0))
+    high = (
+        plain_ratio + shift if power > 1.0 else max(2.0 ** (1.0 / power) * plain_ratio, 2.0 * shift)
+    )
     ratio = high
     for _ in range(200):
         scale = power * raised(ratio, power - 1.0)
-        slope = linear + scale * (steep * (power + 1.0) / power * ratio - pulled)
-        curvature = scale * (steep * (power + 1.0) - pulled * (power - 1.0) / ratio)
+        slope = linear + scale * (steep * (power + 1.0) / power * ratio - credit)
+        curvature = scale * (steep * (power + 1.0) - credit * (power - 1.0) / ratio)
         low, high = (ratio, high) if slope < 0.0 else (low, ratio)
         step = slope / curvature
-        if abs(step) <= 1e-7 * ratio:  # The error in g is then of the order of the fourth power.
+        # After this last step, g is off by about the fourth power of 1e-7.
+        if abs(step) <= 1e-7 * ratio:
             return ratio - step
         ratio = ratio - step if low < ratio - step < high else (low + high) / 2.0
     return ratio
@@ -109,18 +124,21 @@ def _best_ratio(linear: float, steep: float, pulled: float, power: float) -> flo
 
 @compiled
 def _term(road: Road, duals: Duals, y: float) -> Minimum:
-    """The term of an open road that is widened by y."""
-    pi, nu, pull = duals
+    """Minimise the term over the flow, for an open link that is widened by exactly y."""
+    pi, nu, nu_reference = duals
     capacity, linear = road.capacity + y, empty_price(road, nu) - pi
     time = road.free_flow + road.toll
-    if road.delay == 0.0:  # Above the price of a constant time, more flow would gain for ever.
-        value = linear * road.background - pull * time if linear >= 0.0 else -math.inf
+    # With a constant time the term is linear in the flow, and unbounded below if it falls.
+    if road.delay == 0.0:
+        value = linear * road.background - nu_reference * time if linear >= 0.0 else -math.inf
         return Minimum(value, road.background, time, 0.0, capacity, y, 0.0)
     weight = road.counted + nu
-    ratio = _best_ratio(linear, weight * road.delay, pull / capacity * road.delay, road.power)
+    ratio = _best_ratio(
+        linear, weight * road.delay, nu_reference / capacity * road.delay, road.power
+    )
     flow = ratio * capacity
     delay = road.delay * ratio * raised(ratio, road.power - 1.0) if ratio else 0.0
-    value = (linear + weight * delay) * flow - pull * (time + delay)
+    value = (linear + weight * delay) * flow - nu_reference * (time + delay)
     return Minimum(
         value, flow, time + delay, (flow - road.background) * (time + delay), capacity, y, 0.0
     )
@@ -128,7 +146,7 @@ def _term(road: Road, duals: Duals, y: float) -> Minimum:
 
 @compiled
 def mixed(first: Minimum, second: Minimum, share: float) -> Minimum:
-    """`share` of the second, and the rest of the first."""
+    """Return the convex combination with `share` of the second point and the rest of the first."""
     rest = 1.0 - share
     return Minimum(
         rest * first.value + share * second.value,
@@ -143,7 +161,10 @@ def mixed(first: Minimum, second: Minimum, share: float) -> Minimum:
 
 @compiled
 def _on_chord(left: Minimum, right: Minimum, widening: Range) -> Minimum:
-    """The least of h's chord plus the charge. As h is concave in y, it is above its chord."""
+    """Minimise the chord of h between two points, plus the charge for widening.
+
+    h is concave in y, so it lies above its chord, and this is a lower bound between the points.
+    """
     fall, width = left.value - right.value, right.y - left.y
     if not (fall > 0.0 and width > 0.0):
         y = left.y
@@ -160,13 +181,15 @@ def _on_chord(left: Minimum, right: Minimum, widening: Range) -> Minimum:
 
 @compiled
 def least_term(road: Road, duals: Duals, widening: Range, pieces: int, table: Floats) -> Minimum:
-    """A lower bound on the term plus the charge, over a range of y.
+    """Return a lower bound on the term plus the charge for widening, over a range of y.
 
-    Piece k runs from y = `table[0, k]` to `table[0, k + 1]`, and its own bound is `table[1, k]`.
+    The range is cut into `pieces`. `table` gets the start of each, with the end of the last one
+    after them, and each piece's own bound. It is left as it is if the link is closed or y is fixed.
     """
     if road.free_flow == np.inf:
         y_cost = raised(widening.low, widening.power)
-        # A closed link costs nothing. Its background is only booked, as the bound adds it back.
+        # A closed link has no flow, and a term of 0. The caller adds pi times the background for
+        # every link, so take that off here.
         value = widening.charge * y_cost - (
             duals.pi * road.background if duals.pi < np.inf else 0.0
         )
@@ -175,13 +198,15 @@ def least_term(road: Road, duals: Duals, widening: Range, pieces: int, table: Fl
     best = _on_chord(left, left, widening)
     if widening.high <= widening.low:
         return best
-    # h bends most where capacity is small, so the pieces grow in proportion to it.
+    # h is most curved where the capacity is small, so the pieces grow geometrically.
     growth = raised((road.capacity + widening.high) / left.capacity, 1.0 / pieces)
-    table[0, 0] = widening.low
+    table[PIECE_START, 0] = widening.low
     for piece in range(pieces):
         y = min(max(left.capacity * growth - road.capacity, left.y), widening.high)
         right = _term(road, duals, widening.high if piece == pieces - 1 else y)
         here = _on_chord(left, right, widening)
-        table[0, piece + 1], table[1, piece] = right.y, here.value
-        best, left = here if here.value < best.value else best, right
+        table[PIECE_START, piece + 1], table[PIECE_BOUND, piece] = right.y, here.value
+        if here.value < best.value:
+            best = here
+        left = right
     return best

@@ -17,13 +17,15 @@ _BALANCE_SHARE = 0.1
 
 
 class Renewal(NamedTuple):
+    """The routes after shortest ones were added, with totals over all periods."""
+
     routes: list[Routes]  # for each period
     shortest_total: float  # infinite if trips have no route
     excess: float
 
 
 class Loading:
-    """Its arrays have the links of all periods side by side."""
+    """Assigns trips at given link costs. Its arrays hold the links of all periods, end to end."""
 
     def __init__(self, engines: Sequence[Engine]) -> None:
         self._engines = engines
@@ -36,7 +38,10 @@ class Loading:
         self._constant[kernel.BACKGROUND] = self.background
 
     def renew(self, routes: Sequence[Routes], costs: Floats, flows: Floats) -> Renewal:
-        """Add the shortest routes, and move trips off links of infinite cost. Sets `flows`."""
+        """Add the shortest routes at these costs, and move trips off links of infinite cost.
+
+        `flows` is filled with the resulting link flows.
+        """
         renewed, shortest_total, excess = [], 0.0, 0.0
         for engine, span, old in zip(self._engines, self._spans, routes, strict=True):
             engine.check()
@@ -62,7 +67,11 @@ class Loading:
         flows: Floats,
         excess: float,
     ) -> None:
-        """Shift flow among the routes, in place. The costs rise with flow as BPR's do."""
+        """Shift flow among the known routes towards equal costs, changing them and `flows`.
+
+        Each link's cost is modelled as a BPR function with this `delay` and `capacity`, which
+        equals `costs` at the present flows. `excess` is the one that `renew` last found.
+        """
         bpr = self._constant.copy()
         bpr[kernel.BASE] = costs - delay * (flows / capacity) ** self.power
         bpr[[kernel.DELAY, kernel.PER_CAPACITY, kernel.POWER]] = delay, 1 / capacity, self.power

@@ -1,15 +1,18 @@
-"""The link prices at which given flows are the minimum of every link's term. Compiled.
+"""Finds the link prices at which given flows minimise every link's term. Compiled.
 
-A link's term, at its best y and state, is a function of its flow. The price is the slope of that
-function's convex envelope. Where the envelope is straight, the link is a mixture of two points.
+A link's term, at its best y and state, is a function of its flow that need not be convex. The price
+that we want is the slope of that function's convex envelope. Where the envelope is a straight line,
+the relaxation uses a mixture (a convex combination) of the two points at its ends.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mndp_kit.solver.bound.relaxation.link import (
     PIECES,
+    TABLE_ROWS,
     Duals,
     Minimum,
     Range,
@@ -19,51 +22,69 @@ from mndp_kit.solver.bound.relaxation.link import (
     mixed,
     raised,
 )
-from mndp_kit.solver.bound.relaxation.states import Limits, States, range_of, road_of
+from mndp_kit.solver.bound.relaxation.states import (
+    DELAY_AT_CAPACITY,
+    FREE_FLOW,
+    Limits,
+    States,
+    range_of,
+    road_of,
+)
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.runtime.compiling import compiled, compiled_for_threads
 
-# Rows of `Guess.links`. The first five are the price, and the fields of the link's `Minimum`.
+# Rows of `DualState.links`. The first five are the price, and the fields of the link's `Minimum`.
 PRICE, TIME, FLOW_TIME, CAPACITY, Y = range(5)
-# The price rises STIFFNESS times as fast with flow as a time with this DELAY. DAMPING slows the
-# changes in the reference flow. The periods share the cost of a link's widening by COST_SHARE.
+# The price is modelled as a BPR function of the flow, with DELAY times STIFFNESS as its delay at
+# capacity. DAMPING shortens the steps of the reference flow. COST_SHARE is the share of a link's
+# widening cost that this period's copy bears. FLOW is the relaxed flow, and REFERENCE the reference
+# flow.
 DELAY, STIFFNESS, DAMPING, COST_SHARE, FLOW, REFERENCE, ROWS = range(5, 12)
-# Places in `Guess.scalars`. The last two are how far each set of flows is from its balance.
-BUILDING_PRICE, WIDENING_PRICE, NU, EXCESS, REFERENCE_EXCESS = range(5)
+# Positions in `DualState.scalars`: the two prices of money, nu, and the excess cost (the distance
+# from equilibrium) of the relaxed flows and of the reference flows.
+BUILDING_PRICE, WIDENING_PRICE, NU, EXCESS, REFERENCE_EXCESS, SCALARS = range(6)
 
 # The search for a price makes do with fewer pieces than the bound, since it asks many times.
 _SEARCH_PIECES = 4
-# The envelope of a mixture is straight, but steps are only stable if it is taken as curved.
+# On a mixture the price does not rise with the flow, but Newton steps need some slope. So the model
+# keeps this share of its stiffness, and at least this share of the link's capacity.
 _MIXTURE_STIFFNESS, _LEAST_CAPACITY = 0.5, 0.3
-_HIGHEST_PRICE = 1e150  # Any price gives a valid bound, and sums of these do not overflow.
+# A cap on prices, so that their sums cannot overflow. Any price gives a valid bound.
+_HIGHEST_PRICE = 1e150
 
 
-class Guess(NamedTuple):
-    """The values from which the bound is worked out. Each round improves them, in place."""
+class DualState(NamedTuple):
+    """The multipliers, and the flows used to find them. Each round improves it in place."""
 
     links: Floats
     scalars: Floats
-    shares: Floats  # For each state of a free project: its share of the project's cost,
-    weights: Floats  # and its weight in its link's mixture.
+    shares: (
+        Floats  # for each link state of a free project, the part of that project's cost it bears
+    )
+    weights: Floats  # for each link state, its weight in the link's mixture
 
 
 @compiled
 def _at_fixed_capacity(
-    road: Road, nu: float, pull: float, flow: float
+    road: Road, nu: float, nu_reference: float, flow: float
 ) -> tuple[float, float, Minimum]:
-    """The price, the stiffness and the minimum, where there is no choice of y or state."""
+    """Return the price, its stiffness and the `Minimum` at this flow, for a fixed y and state."""
     weight, power = road.counted + nu, road.power
     # Below this flow the envelope is straight or, for a power under 1, too steep to follow.
-    bend = pull / weight * ((power - 1.0) / power if power >= 1.0 else power / (power + 1.0))
-    busy, delay, pulled, share = max(flow, bend), 0.0, 0.0, 1.0
+    bend = (
+        nu_reference / weight * ((power - 1.0) / power if power >= 1.0 else power / (power + 1.0))
+    )
+    # A flow below the bend is a mixture of an empty link and `share` of one with the flow `busy`.
+    busy = max(flow, bend)
+    delay, per_flow, share = 0.0, 0.0, 1.0
     if busy > 0.0:
-        ratio, pulled, share = busy / road.capacity, pull / busy, flow / busy
+        ratio, per_flow, share = busy / road.capacity, nu_reference / busy, flow / busy
         delay = road.delay * ratio * raised(ratio, power - 1.0)
-    price = empty_price(road, nu) + delay * (weight + power * (weight - pulled))
+    price = empty_price(road, nu) + delay * (weight + power * (weight - per_flow))
     time = road.free_flow + road.toll + share * delay
     flow_time = flow * (time + (1.0 - share) * delay) - road.background * time
     at = Minimum(0.0, flow, time, flow_time, road.capacity, 0.0, 0.0)
-    return max(price, 0.0), 2.0 * weight + (power - 1.0) * (weight - pulled), at
+    return max(price, 0.0), 2.0 * weight + (power - 1.0) * (weight - per_flow), at
 
 
 @compiled
@@ -77,18 +98,26 @@ def _search_price(
     table: Floats,
     weights: Floats,
 ) -> tuple[float, Minimum, bool]:
-    """The price at which the cheapest of these states carries `flow`; and whether it mixes."""
-    price, nu, pull = start
-    pieces = _SEARCH_PIECES if widening.power > 1.0 and pull > 0.0 else 1
+    """Find the price at which a link with a choice of state or y is best off carrying `flow`.
+
+    `roads` are the link's states, and `charges` the priced project cost of each; infinite rules a
+    state out. The search begins at the price in `start`, brackets the answer with growing steps,
+    and stays at or below `highest`. `table` is scratch space, and `weights` gets each state's
+    weight.
+
+    Returns the price, the `Minimum`, and whether that is a mixture of different capacities.
+    """
+    price, nu, nu_reference = start
+    pieces = _SEARCH_PIECES if widening.power > 1.0 and nu_reference > 0.0 else 1
     at = below = above = Minimum(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    low = high = np.nan
+    low = high = np.nan  # prices that give too little flow and too much, once they are known
     step, cheapest, state_below, state_above = 0.0, 0, 0, 0
     for turn in range(60):
         least = np.inf
         for state in range(len(roads)):
             if charges[state] < np.inf:
                 here = least_term(
-                    road_of(roads, state), Duals(price, nu, pull), widening, pieces, table
+                    road_of(roads, state), Duals(price, nu, nu_reference), widening, pieces, table
                 )
                 if here.value + charges[state] < least:
                     at, least, cheapest = here, here.value + charges[state], state
@@ -97,9 +126,11 @@ def _search_price(
             low, below, state_below = price, at, cheapest
         else:
             high, above, state_above = price, at, cheapest
-        if low == low and high == high:
-            # The term plus price times flow is concave in the price. Its tangents meet at a kink,
-            # and a secant finds a smooth maximum; so take the two in turns.
+        if not (math.isnan(low) or math.isnan(high)):
+            # We maximise the term plus price times flow, which is concave in the price. If the
+            # maximum is at a kink, the tangents at the bracket's ends meet there; if it is smooth,
+            # a secant step finds it. So the two alternate, until the tangents show that next to
+            # nothing can be gained.
             share = (flow - below.flow) / (above.flow - below.flow)
             meeting = above.value - below.value + above.flow * high - below.flow * low
             meeting = min(max(meeting / (above.flow - below.flow), low), high)
@@ -112,8 +143,10 @@ def _search_price(
         elif price == (highest if at.flow < flow else 0.0):
             break
         else:
+            # No bracket yet. Step by the relative miss in flow times the part of the price that
+            # congestion causes, and at least four times as far as before.
             miss = abs(at.flow - flow) / max(at.flow, flow)
-            delay = abs(price - (1.0 + nu) * at.time) + at.time - roads[cheapest, 0]
+            delay = abs(price - (1.0 + nu) * at.time) + at.time - roads[cheapest, FREE_FLOW]
             step = max(4.0 * step, miss * (delay if at.flow else 0.1 * price), 1e-4 * price, 1e-30)
             price = min(price + step, highest) if at.flow < flow else max(price - step, 0.0)
     weights[cheapest] = 1.0
@@ -122,31 +155,38 @@ def _search_price(
 
 
 @compiled_for_threads
-def price_links(states: States, limits: Limits, guess: Guess) -> tuple[float, float]:
-    """Price every link at its flow. Returns what building and widening then cost."""
-    links, scalars, shares, weights = guess
+def price_links(states: States, limits: Limits, dual: DualState) -> tuple[float, float]:
+    """Set each link's price so that its relaxed flow minimises its term.
+
+    This fills the rows of `dual.links` from PRICE to STIFFNESS, and `dual.weights`. Returns what
+    the relaxation then spends on building and on widening.
+    """
+    links, scalars, shares, weights = dual
     start, roads, possible, nu = states.start, states.roads, limits.possible, scalars[NU]
-    table, charges = np.empty((2, PIECES + 1)), np.empty(len(shares))
+    table, charges = np.empty((TABLE_ROWS, PIECES + 1)), np.empty(len(shares))
     building = widening_cost = 0.0
     for link in range(links.shape[1]):
         first, last = start[link], start[link + 1]
-        count, highest, shown = 0, _HIGHEST_PRICE, first
+        count, shown = 0, first  # the number of possible states, and one of them: open, if any is
+        highest = _HIGHEST_PRICE
         for state in range(first, last):
             weights[state], charges[state] = 0.0, np.inf
             if possible[state]:
                 charges[state] = scalars[BUILDING_PRICE] * shares[state]
-                count, shown = count + 1, state if count == 0 or roads[state, 0] < np.inf else shown
-                if roads[state, 1] == 0.0:
+                if count == 0 or roads[state, FREE_FLOW] < np.inf:
+                    shown = state
+                count += 1
+                # Above this price, a state of constant time would make the term unbounded.
+                if roads[state, DELAY_AT_CAPACITY] == 0.0:
                     highest = min(highest, empty_price(road_of(roads, state), nu))
-        widening, road = (
-            range_of(states, limits, link, scalars[WIDENING_PRICE] * links[COST_SHARE, link]),
-            road_of(roads, shown),
-        )
-        flow, pull = links[FLOW, link], nu * links[REFERENCE, link]
+        widening = range_of(states, limits, link, scalars[WIDENING_PRICE] * links[COST_SHARE, link])
+        road = road_of(roads, shown)
+        flow, nu_reference = links[FLOW, link], nu * links[REFERENCE, link]
         y = min(max(links[Y, link], widening.low), widening.high)
         road = Road(road.free_flow, road.delay, road.capacity + y, *road[3:])
-        price, stiffness, at = _at_fixed_capacity(road, nu, pull, flow)
-        price, y_cost = price if price < highest else highest, raised(y, widening.power)
+        price, stiffness, at = _at_fixed_capacity(road, nu, nu_reference, flow)
+        price = price if price < highest else highest  # Unlike `min`, this also replaces a NaN.
+        y_cost = raised(y, widening.power)
         if road.free_flow == np.inf:
             price, y, y_cost = np.inf, widening.low, raised(widening.low, widening.power)
             at = Minimum(0.0, 0.0, 0.0, 0.0, road.capacity, 0.0, 0.0)
@@ -154,7 +194,7 @@ def price_links(states: States, limits: Limits, guess: Guess) -> tuple[float, fl
             price, at, is_mixture = _search_price(
                 roads[first:last],
                 charges[first:last],
-                Duals(price, nu, pull),
+                Duals(price, nu, nu_reference),
                 widening,
                 max(flow, road.background + 1e-9 * road.capacity),
                 highest,

@@ -1,8 +1,8 @@
-"""The rounds that raise the bound.
+"""The rounds of dual ascent that raise the bound.
 
-The bound is highest at a saddle point. The relaxed flows seek the shortest routes at the link
-prices, and the reference flows seek them at the travel times. A round moves each a little, and
-adjusts nu and the price of money.
+The bound is highest at a saddle point of two sets of flows. The *relaxed flows* are at equilibrium
+under the link prices, and the *reference flows* take the shortest routes at the relaxed flows'
+travel times. A round moves each set a step towards that, and adjusts nu and the prices of money.
 """
 
 import math
@@ -12,42 +12,51 @@ import numpy as np
 
 from mndp_kit.solver.bound.relaxation import prices
 from mndp_kit.solver.bound.relaxation.loading import Loading
-from mndp_kit.solver.bound.relaxation.prices import EXCESS, NU, REFERENCE_EXCESS, Guess, price_links
-from mndp_kit.solver.bound.relaxation.states import Limits, States
+from mndp_kit.solver.bound.relaxation.prices import (
+    EXCESS,
+    NU,
+    REFERENCE_EXCESS,
+    DualState,
+    price_links,
+)
+from mndp_kit.solver.bound.relaxation.states import FREE_FLOW, Limits, States
 from mndp_kit.solver.model.network import Floats, Ints
 from mndp_kit.solver.traffic.wardrop.kernel import Routes
 
 # nu + _NU_OFFSET changes by at most this share in a round, so nu can both reach 0 and leave it.
 _NU_STEP, _NU_OFFSET = 0.4, 0.3
-# A link's damping is this many times the response of its time to its reference flow, or else
-# this share of what it was. Undamped, wide ranges of y make the rounds swing ever further.
+# The reference flows take damped steps, since with wide ranges of y they would oscillate. A link's
+# damping is the first number times the measured response of its time to its reference flow. It
+# keeps at least the second number's share of its last value, and is capped at the third.
 _DAMPING, _DAMPING_KEPT, _MOST_DAMPING = 1.5, 0.7, 100.0
-# The relaxed flows are balanced so often in a round, at fresh prices each time.
+# The relaxed flows are balanced this many times in a round, with fresh prices each time.
 _BALANCES = 2
-# The price of money is sought for so many turns, or until spending is this close to the budget.
+# The search for a price of money ends after this many steps, or when spending is within this share
+# of the budget.
 _MONEY_TURNS, _MONEY_TOLERANCE = 8, 2e-3
 
 
 class Rounds:
-    """Improves a guess for one family, in place."""
+    """Improves the multipliers for one family, in place."""
 
     def __init__(
         self,
         loading: Loading,
         states: States,
         limits: Limits,
-        guess: Guess,
+        dual: DualState,
         relaxed: Sequence[Routes],
         reference: Sequence[Routes],
     ) -> None:
-        self._loading, self._states, self._limits, self._guess = loading, states, limits, guess
-        self._links, self._scalars = guess.links, guess.scalars
+        """Start from copies of the parent's routes, for the `relaxed` and `reference` flows."""
+        self._loading, self._states, self._limits, self._dual = loading, states, limits, dual
+        self._links, self._scalars = dual.links, dual.scalars
         self.relaxed, self.reference = _copied(relaxed), _copied(reference)
-        self._may_close = states.link[limits.possible & (states.roads[:, 0] == np.inf)]
+        self._may_close = states.link[limits.possible & (states.roads[:, FREE_FLOW] == np.inf)]
         self.shortest_total = math.nan
 
     def price(self) -> tuple[float, float]:
-        return price_links(self._states, self._limits, self._guess)
+        return price_links(self._states, self._limits, self._dual)
 
     def renew(self) -> bool:
         """Find the shortest routes at the present prices. False if some trips have none."""
@@ -57,7 +66,7 @@ class Rounds:
         return self.shortest_total < math.inf
 
     def improve(self, moves_reference: bool) -> None:
-        """One round, up to the shortest routes. The reference flows must move unless nu is 0."""
+        """Do one round, except for `renew`. `moves_reference` may be False only if nu is 0."""
         if moves_reference:
             self.price()
             self._move_reference()
@@ -66,23 +75,25 @@ class Rounds:
         self._move_relaxed()
 
     def _move_reference(self) -> None:
-        """A damped step towards the quickest routes, on links that are open in every design."""
+        """Take a damped step of the reference flows towards the quickest routes.
+
+        They must be feasible in every design of the family, so they avoid the links that may be
+        closed.
+        """
         links, scalars, power = self._links, self._scalars, self._loading.power
-        flows, damping, times = (
-            links[prices.REFERENCE],
-            links[prices.DAMPING],
-            links[prices.TIME].copy(),
-        )
-        times[~((times >= 0) & (times < 1e150))] = 0.0
+        flows, damping = links[prices.REFERENCE], links[prices.DAMPING]
+        times = links[prices.TIME].copy()
+        times[~((times >= 0) & (times < 1e150))] = 0.0  # An overflow must not close a link.
         costs = times.copy()
         costs[self._may_close] = np.inf
         self.reference, total, scalars[REFERENCE_EXCESS] = self._loading.renew(
             self.reference, costs, flows
         )
-        if total == math.inf:  # No flow is feasible in every design.
+        # No flows are feasible in every design, so the equilibrium cannot be used.
+        if total == math.inf:
             scalars[NU] = 0.0
             return
-        # The relaxed flows follow the reference flows by about this share.
+        # When a reference flow moves, the relaxed flow follows by about this share of the move.
         following = (scalars[NU] + 0.1) / (2 * scalars[NU] + 1 + power)
         delay, capacity = links[[prices.DELAY, prices.CAPACITY]]
         before, step_back = flows.copy(), _undoing(self.reference, flows)
@@ -93,42 +104,51 @@ class Rounds:
         self.price()
         rise = delay * ((flows / capacity) ** power - (before / capacity) ** power)
         response, moved = links[prices.TIME] - times, flows - before
-        expected, found = (
-            ((following + damping) * rise) @ moved,
-            (following * rise + response) @ moved,
-        )
+        # The curvature along the step: as the model assumed it, and as repricing showed it to be.
+        expected = ((following + damping) * rise) @ moved
+        found = (following * rise + response) @ moved
         wanted = np.divide(
             _DAMPING * response, rise, out=0 * rise, where=np.abs(rise) > 1e-9 * times
         )
         damping[:] = np.fmax(_DAMPING_KEPT * damping, np.minimum(wanted, _MOST_DAMPING))
-        if found > 1.3 * expected > 0:
+        if found > 1.3 * expected > 0:  # The step overshot by more than 30%, so shorten it.
             step_back(max(expected / found, 0.1))
 
     def _share_costs(self) -> None:
-        """Shift a purchase's cost to the links that want it most, so that they come to agree."""
-        states, guess, links = self._states, self._guess, self._links
+        """Move shares of a joint cost towards the links that use the purchase most.
+
+        Each link of a project, and each period's copy of a widened link, decides by itself whether
+        to buy. This multiplicative update of their shares drives them to decide alike.
+        """
+        states, dual, links = self._states, self._dual, self._links
         if self._limits.free.any():
-            wanted = guess.shares * (guess.weights + 0.02) ** 1.5
+            wanted = dual.shares * (dual.weights + 0.02) ** 1.5
             costs = np.append(states.project_costs, 0.0)[states.project]
-            guess.shares[:] = _normalised(wanted, states.project) * costs
+            dual.shares[:] = _normalised(wanted, states.project) * costs
         if len(self.relaxed) > 1:
             wanted = links[prices.COST_SHARE] * links[prices.CAPACITY] ** 2
             links[prices.COST_SHARE] = _normalised(wanted, states.widening)
 
     def price_money(self) -> None:
-        """Price the links, at prices of money at which they spend just the budget."""
-        scalars, shared, spending = self._scalars, self._limits.shared, self.price()
-        for purse, money in enumerate(self._limits.money[: 2 - shared].tolist()):
+        """Price the links, and set each price of money so that its budget is just spent.
+
+        The search is on the logarithm of the price: doubling steps until the root is bracketed, and
+        then regula falsi.
+        """
+        scalars, limits = self._scalars, self._limits
+        spending = self.price()
+        for part, money in enumerate((limits.for_building, limits.for_widening)):
+            # `part` indexes both `spending` and the prices. One total budget needs one search.
+            if not 0 < money < math.inf or (limits.shared and part == prices.WIDENING_PRICE):
+                continue
+            # The last (level, miss) that overspent, and the last that underspent.
             over: tuple[float, float] | None = None
             under, step = over, 0.0
-            for _ in range(_MONEY_TURNS if 0 < money < math.inf else 0):
-                miss, level = (
-                    (sum(spending) if shared else spending[purse]) / money - 1,
-                    math.log(scalars[purse]),
-                )
-                is_negligible = (
-                    miss < 0 and scalars[purse] * money < 1e-3 * scalars[EXCESS] + 1e-200
-                )
+            for _ in range(_MONEY_TURNS):
+                miss = (sum(spending) if limits.shared else spending[part]) / money - 1
+                level = math.log(scalars[part])
+                # Money is left over, but its price is already too low to affect the bound.
+                is_negligible = miss < 0 and scalars[part] * money < 1e-3 * scalars[EXCESS] + 1e-200
                 if not abs(miss) > _MONEY_TOLERANCE or is_negligible:
                     break
                 over, under = ((level, miss), under) if miss > 0 else (over, (level, miss))
@@ -137,19 +157,19 @@ class Rounds:
                 else:
                     step = min(max(2 * step, min(2 * abs(miss), 1.0)), 4.0)
                     level += math.copysign(step, miss)
-                scalars[purse : purse + 1 + shared] = math.exp(min(level, 300.0))
+                scalars[part] = math.exp(min(level, 300.0))  # The cap prevents an overflow.
+                if limits.shared:
+                    scalars[prices.WIDENING_PRICE] = scalars[part]
                 spending = self.price()
 
     def _move_relaxed(self) -> None:
+        """Move the relaxed flows towards equilibrium under the prices, and reprice the links."""
         links = self._links
         flows, costs = links[prices.FLOW], links[prices.PRICE]
         is_open = costs < np.inf
         for _ in range(_BALANCES):
-            before, earlier_costs, step_back = (
-                flows.copy(),
-                costs[is_open],
-                _undoing(self.relaxed, flows),
-            )
+            before, earlier_costs = flows.copy(), costs[is_open]
+            step_back = _undoing(self.relaxed, flows)
             steep = links[prices.DELAY] * links[prices.STIFFNESS]
             self._loading.balance(
                 self.relaxed, costs, steep, links[prices.CAPACITY], flows, self._scalars[EXCESS]
@@ -157,12 +177,14 @@ class Rounds:
             self.price()
             moved = (flows - before)[is_open]
             downhill, uphill = -earlier_costs @ moved, costs[is_open] @ moved
-            if uphill > 0.5 * downhill > 0:  # The step went far past a kink in some price.
+            # The slope along the step has turned well uphill, as it does past a kink in some price.
+            # Go back to where a secant puts its zero.
+            if uphill > 0.5 * downhill > 0:
                 step_back(downhill / (downhill + uphill))
                 self.price()
 
     def adjust_nu(self) -> None:
-        """Raise nu while the relaxed flows break the drivers' equilibrium, else lower it."""
+        """Take a subgradient step: raise nu if its inequality is violated, and else lower it."""
         links, scalars = self._links, self._scalars
         slower = (links[prices.FLOW] - links[prices.REFERENCE]) @ links[prices.TIME]
         mixing = self.mixing().sum()
@@ -172,7 +194,11 @@ class Rounds:
             scalars[NU] = max((scalars[NU] + _NU_OFFSET) * (1 + _NU_STEP * slope) - _NU_OFFSET, 0.0)
 
     def mixing(self) -> Floats:
-        """By how much each link seems to keep the equilibrium only because it is a mixture."""
+        """Return, for each link, its mean flow times its mean time, less the mean of their product.
+
+        This is 0 at a single point. On a mixture, it is the slack that the relaxation gains in the
+        equilibrium's inequality, and that branching on the link would remove.
+        """
         links = self._links
         drivers = links[prices.FLOW] - self._loading.background
         gained: Floats = drivers * links[prices.TIME] - links[prices.FLOW_TIME]
@@ -184,7 +210,7 @@ def _copied(routes: Sequence[Routes]) -> list[Routes]:
 
 
 def _undoing(routes: Sequence[Routes], flows: Floats) -> Callable[[float], None]:
-    """A function that later takes the flows back, to a share of the way they went from here."""
+    """Remember the flows, and return a function that later shortens their move to a share of it."""
     arrays = [(now, now.copy()) for now in (flows, *(own.flow for own in routes))]
 
     def step_back(share: float) -> None:
@@ -195,7 +221,11 @@ def _undoing(routes: Sequence[Routes], flows: Floats) -> Callable[[float], None]
 
 
 def _normalised(wanted: Floats, group: Ints) -> Floats:
-    """Shares that sum to 1 in each group that wants any. None falls so low as to stay there."""
+    """Normalise the weights `wanted` within each `group`; a group of zeros stays zero.
+
+    A floor keeps a weight from reaching zero, from which a multiplicative update could not raise
+    it.
+    """
     totals = np.bincount(group + 1, wanted)[group + 1]
     wanted = np.where(totals > 0, wanted + 1e-6 * totals, 0.0)
     shares: Floats = np.divide(

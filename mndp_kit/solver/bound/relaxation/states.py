@@ -17,6 +17,9 @@ from mndp_kit.solver.model.network import Bools, Floats, Ints
 from mndp_kit.solver.traffic.wardrop import kernel
 from mndp_kit.solver.traffic.wardrop.engine import Engine
 
+# Columns of `States.roads`, which are the fields of a `Road`.
+FREE_FLOW, DELAY_AT_CAPACITY, OWN_CAPACITY, POWER, TOLL, BACKGROUND, COUNTED = range(7)
+
 
 class States(NamedTuple):
     """Link a has the states `start[a]:start[a + 1]`: as it is, then as each project leaves it."""
@@ -32,19 +35,20 @@ class States(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """A `Family`, with its states and its money."""
+    """A `Family` in the form that compiled code needs, with its link states and its money."""
 
     built: Bools
     free: Bools
     low: Floats
     high: Floats
-    possible: Bools  # for each state
-    # What the free projects may cost, and the widening. Both are one total if they are `shared`.
-    money: Floats  # infinite without a budget
-    shared: bool
+    possible: Bools  # for each state, whether some design of the family puts its link in it
+    for_building: float  # the money left for the free projects; infinite without a budget
+    for_widening: float
+    shared: bool  # whether those two are the same money, from one total budget
 
 
 def states_of(problem: Instance, engines: Sequence[Engine], weights: Sequence[float]) -> States:
+    """List every state of every link, given an engine and a weight for each period."""
     expandable, parts, first = problem.network.expandable, [], 0
     for engine, weight in zip(engines, weights, strict=True):
         changed, count = project_links(problem, engine), len(engine.power)
@@ -76,30 +80,33 @@ def states_of(problem: Instance, engines: Sequence[Engine], weights: Sequence[fl
 
 
 def limits_of(problem: Instance, states: States, family: Family) -> Limits:
+    """Work out which link states a family allows, and the money that its built projects leave."""
     built, free = (np.append(chosen, False)[states.project] for chosen in family[:2])
     is_changed = np.bincount(states.link, built)[states.link] > 0
     paid, budget = problem.building_cost(family.built), problem.budget
-    for_building, shared = max(budget.for_building() - paid, 0.0), budget.kind == "total"
-    money = np.array([for_building, for_building if shared else budget.for_widening(paid)])
-    return Limits(*family, built | free | (states.project < 0) & ~is_changed, money, shared)
+    shared = budget.kind == "total"
+    for_building = max(budget.for_building() - paid, 0.0)
+    for_widening = for_building if shared else budget.for_widening(paid)
+    possible = built | free | (states.project < 0) & ~is_changed
+    return Limits(*family, possible, for_building, for_widening, shared)
 
 
 @numba.njit(inline="always")
 def road_of(roads: Floats, state: int) -> Road:
     return Road(
-        roads[state, 0],
-        roads[state, 1],
-        roads[state, 2],
-        roads[state, 3],
-        roads[state, 4],
-        roads[state, 5],
-        roads[state, 6],
+        roads[state, FREE_FLOW],
+        roads[state, DELAY_AT_CAPACITY],
+        roads[state, OWN_CAPACITY],
+        roads[state, POWER],
+        roads[state, TOLL],
+        roads[state, BACKGROUND],
+        roads[state, COUNTED],
     )
 
 
 @numba.njit(inline="always")
 def range_of(states: States, limits: Limits, link: int, price: float) -> Range:
-    """The link's y, charged at this price of money."""
+    """Return the link's range of y, with its cost charged at this `price` of money."""
     place = states.widening[link]
     if place < 0:
         return Range(0.0, 0.0, 0.0, 1.0)

@@ -14,7 +14,8 @@ from mndp_kit.solver.model.errors import ConvergenceError, warn
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.search.run import Run
 
-# With more flows than these, each with a binary, SCIP is slower than splitting the ranges of y.
+# SCIP's model has a flow and a binary for each origin and link. With more than this many, it is
+# slower than our own splitting of y.
 _MOST_FLOWS = 200
 # SCIP aims a little inside the gap, so that its tolerances do not leave the result just outside.
 _AIM, _TOLERANCE = 0.95, 1e-6
@@ -55,7 +56,8 @@ def finish_with_scip(run: Run[Any], tree: Tree, widening: WideningSearch, gap: f
             else:
                 tree.outside_bound = max(tree.outside_bound, report["bound"])
             if tree.outside_bound > run.objective * (1 + _TOLERANCE):
-                tree.outside_bound = 0.0  # A design refutes SCIP's bound, so it is worth nothing.
+                # A real design lies below SCIP's bound, so SCIP has erred. Discard its bound.
+                tree.outside_bound = 0.0
                 break
             if tree.is_within(gap):
                 return "converged"
@@ -65,7 +67,7 @@ def finish_with_scip(run: Run[Any], tree: Tree, widening: WideningSearch, gap: f
 
 
 def _try_design(run: Run[Any], widening: WideningSearch, u: list[int], y: list[float]) -> None:
-    """SCIP's designs hold only to its tolerances: fit, evaluate and polish them here."""
+    """Take a design from SCIP, which is feasible only to its tolerances: fit it and descend."""
     space = run.space
     if space.permits(u) and space.affords(u):
         with suppress(ConvergenceError):

@@ -23,17 +23,20 @@ if TYPE_CHECKING:
 
 Report = Callable[[dict[str, Any]], None]
 
-_TANGENTS = 40
-# SCIP takes a far smaller coefficient for zero, which would make a tangent cut too deep.
+_TANGENTS = 40  # cuts under each arc's total time
+# SCIP rounds tiny coefficients to zero, which would make a tangent invalid. A tangent with a
+# coefficient below this is left out.
 _LEAST_COEFFICIENT = 1e-6
-# An equilibrium is a single point, which rounding could cut off. This gives it some thickness.
+# The equilibrium conditions hold at a single point, which rounding could make infeasible. So each
+# is relaxed by this much, which can only lower the bound.
 _PLAY = 1e-6
 _REPORT_SECONDS = 0.1
 _SETTINGS = {
     "limits/memory": 2000,  # megabytes
     "misc/catchctrlc": False,
     "nlp/disable": True,  # The local solver can abort on large models.
-    # These two pile up rounding errors, until a feasible model seems infeasible.
+    # These two presolving steps accumulate rounding errors, until a feasible model seems
+    # infeasible.
     "presolving/donotmultaggr": True,
     "propagating/probing/maxprerounds": 0,
 }
@@ -43,6 +46,7 @@ class Formulation:
     """Minimise Z over the designs and their equilibria, which are stated as constraints."""
 
     def __init__(self, statement: Statement) -> None:
+        """Build the model. docs/proof.md lists its variables and constraints."""
         self.statement = statement
         self.model = model = Model()
         model.hideOutput()
@@ -62,6 +66,7 @@ class Formulation:
         model.setObjective(travel + statement["money_weight"] * self._spending())
 
     def _exists(self, arc: Arc) -> Any:
+        """Return the linear expression in u that is 1 if the arc exists, and otherwise 0."""
         if arc["needs"] is not None:
             return self.u[arc["needs"]]
         return 1 - quicksum(self.u[project] for project in arc["unless"])
@@ -73,6 +78,7 @@ class Formulation:
         self.model.addCons((difference <= _PLAY) >= -_PLAY)
 
     def _time(self, arc: Arc, flow: Any) -> Any:
+        """Add the arc's BPR function as constraints, and return the expression for its time."""
         if not arc["delay"]:
             return arc["base"]
         model = self.model
@@ -82,7 +88,7 @@ class Formulation:
         return arc["base"] + delay
 
     def _route(self, origin: Origin) -> Any:
-        """Send an origin's trips along shortest routes only, and return their total time."""
+        """Add one origin's flow conservation and Wardrop conditions. Return its total time."""
         model, arcs = self.model, self.statement["arcs"]
         earliest, latest = origin["earliest"], origin["latest"]
         nodes = {node for at in origin["arcs"] for node in (arcs[at]["tail"], arcs[at]["head"])}
@@ -96,8 +102,9 @@ class Formulation:
             model.addCons(flow <= leaving * is_used)
             model.addCons(is_used <= self._exists(arc))
             detour = self._times[place] + arrival[tail] - arrival[head]
-            # No arc is a shortcut unless it does not exist, and none in use is a detour. This is
-            # not left to SCIP's SOS1 constraints, which can cut off the optimum.
+            # Complementarity, by big-M constraints: an arc that exists has a reduced cost of at
+            # least 0, and an arc in use has one of at most 0. SCIP's own SOS1 constraints can cut
+            # off the optimum.
             least = min(arc["base"] + earliest[tail] - latest[head], 0.0)
             most = max(arc["base"] + arc["delay"] + latest[tail] - earliest[head], 0.0)
             model.addCons(detour >= least * (1 - self._exists(arc)) - _PLAY)
@@ -111,7 +118,10 @@ class Formulation:
         return quicksum(trips * arrival[node] for node, trips in origin["trips"])
 
     def _total_time(self, arc: Arc, flow: Any) -> Any:
-        """At most flow times time. That is convex in flow and capacity, so above its tangents."""
+        """Return a linear underestimate of the arc's flow times its time.
+
+        That product is convex in flow and capacity together, so it lies above its tangent planes.
+        """
         if not arc["delay"]:
             return arc["base"] * flow
         delays, power = self.model.addVar(), arc["power"]
@@ -131,7 +141,7 @@ class Formulation:
             self.model.addCons(self.u[project] + self.u[other] <= 1)
 
     def _spending(self) -> Any:
-        """Keep within the budget, and return the money spent."""
+        """Add the budget's constraints, and return the expression for the money spent."""
         model, statement = self.model, self.statement
         building = quicksum(cost * u for cost, u in zip(statement["costs"], self.u, strict=True))
         bills = [model.addVar() for _ in self.y]
@@ -190,7 +200,11 @@ def search(formulation: Formulation, cutoff: float, gap: float, report: Report) 
 
 
 def _follow_parent(parent: int) -> None:
-    """End with the parent. A fork of it may hold the pipe open, so its number is watched too."""
+    """Exit when the parent process does.
+
+    Its death normally closes our input. But a fork of the parent may hold that pipe open, so the
+    parent's process id is watched too.
+    """
 
     def until_closed() -> None:
         os.read(0, 1)
@@ -201,12 +215,13 @@ def _follow_parent(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
-    # On Windows a launcher may stand between the two, and nothing forks.
+    # On Windows our direct parent may be a launcher, and there are no forks to worry about.
     for watch in [until_closed, until_orphaned] if os.name == "posix" else [until_closed]:
         threading.Thread(target=watch, daemon=True).start()
 
 
 def _main() -> None:
+    """Read the job from standard input, solve it, and write the reports to standard output."""
     reports = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # What SCIP prints must not get among the reports.
     job = json.loads(sys.stdin.buffer.readline())

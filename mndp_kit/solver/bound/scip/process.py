@@ -1,4 +1,4 @@
-"""SCIP in a child process, where a crash harms nobody and a stop takes no time."""
+"""Runs SCIP in a child process, which can crash without harm and be killed at once."""
 
 import json
 import os
@@ -19,9 +19,9 @@ Reports = Iterator[dict[str, Any]]
 
 @contextmanager
 def scip_reports(job: dict[str, Any], check: Callable[[], None]) -> Iterator[Reports]:
-    """The child's reports, until it ends or dies. Leaving the block ends it.
+    """Start SCIP on a job, and yield an iterator over its reports. Leaving the block kills it.
 
-    `check` runs many times a second meanwhile, and may raise.
+    `check` runs many times a second while the iterator waits, and may raise.
     """
     request = json.dumps({**job, "parent": os.getpid()}).encode() + b"\n"
     try:
@@ -51,7 +51,8 @@ def scip_reports(job: dict[str, Any], check: Callable[[], None]) -> Iterator[Rep
 def _talk(
     to_child: IO[bytes], from_child: IO[bytes], request: bytes, lines: queue.SimpleQueue[bytes]
 ) -> None:
-    # The child's input stays open for as long as it is wanted.
+    """Send the request, then queue each line that the child writes, and b"" at the end."""
+    # The child exits when its input closes, so that stays open until its output has ended.
     with suppress(OSError), to_child, from_child:
         to_child.write(request)
         to_child.flush()

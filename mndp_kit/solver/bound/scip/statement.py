@@ -1,7 +1,7 @@
-"""A problem in the terms of the proof: plain numbers of moderate size, and a bound on each unknown.
+"""Restates a problem for SCIP: scaled to moderate numbers, with bounds on every variable.
 
-Every bound holds at the equilibrium of each design whose Z is at most the ceiling. docs/proof.md
-gives the reasons.
+The bounds hold at the equilibrium of each design whose Z is at most the ceiling, which is the best
+known Z. docs/proof.md gives the reasons.
 """
 
 import math
@@ -33,11 +33,13 @@ class Arc(TypedDict):
     delay: float
     power: float
     capacity: float
-    most_ratio: float  # flow over widened capacity at a load of 1, which is the greatest
+    most_ratio: float  # the upper bound on flow over capacity; `load` is the share of this
     most_flow: float
 
 
 class Origin(TypedDict):
+    """One origin's trips, and what is known in advance about their routes."""
+
     node: int
     trips: list[tuple[int, float]]  # by destination
     arcs: list[int]  # those that its trips might use
@@ -46,6 +48,8 @@ class Origin(TypedDict):
 
 
 class Statement(TypedDict):
+    """The scaled problem, in types that JSON can carry to SCIP's process."""
+
     arcs: list[Arc]
     origins: list[Origin]
     u_bounds: list[tuple[int, int]]
@@ -53,7 +57,7 @@ class Statement(TypedDict):
     exclusions: list[tuple[int, int]]
     most_y: list[float]
     costs: list[float]
-    prices: list[float]
+    prices: list[float]  # the coefficients of the widening costs
     cost_power: float
     money_weight: float
     budget: dict[str, float]
@@ -62,6 +66,8 @@ class Statement(TypedDict):
 
 
 class _Units(NamedTuple):
+    """What 1 in the scaled problem stands for, in the problem's own units."""
+
     flow: float
     time: float
     money: float
@@ -74,14 +80,16 @@ def size_of(problem: Instance) -> int:
 
 
 def state(problem: Instance, ceiling: float) -> Statement:
-    """The designs whose Z is at most `ceiling`, which must be positive and reached by one."""
+    """State the problem for the designs with Z at most `ceiling`, some design's positive Z."""
     space, budget, logic = Space(problem), problem.budget, problem.logic
     moving = problem.demand.origin != problem.demand.destination
     flow = float(problem.demand.trips[moving].sum()) / _ALL_TRIPS or 1.0
     objective = ceiling / _CEILING
     weight = problem.money_weight
-    purse = budget.total or budget.b2 or budget.b1 or float(space.costs.sum()) or 1.0
-    units = _Units(flow, objective / flow, objective / weight if weight else purse / _CEILING)
+    typical_money = budget.total or budget.b2 or budget.b1 or float(space.costs.sum()) or 1.0
+    units = _Units(
+        flow, objective / flow, objective / weight if weight else typical_money / _CEILING
+    )
     possible = space.forced | space.free & (space.costs <= budget.for_building())
     arcs = _arcs(problem, possible, units)
     origins = _origins(problem, arcs, units)
@@ -117,7 +125,10 @@ def state(problem: Instance, ceiling: float) -> Statement:
 
 
 def _arcs(problem: Instance, possible: Bools, units: _Units) -> list[Arc]:
-    """Parallel arcs for each link as it is and as each upgrade leaves it, not yet bounded."""
+    """Return parallel arcs for each link as it is and as each upgrade leaves it.
+
+    `possible` marks the projects that could be built. `_bound_loads` sets the arcs' bounds later.
+    """
     network, changes = problem.network, problem.link_changes
     place_in_y = {link: place for place, link in enumerate(network.expandable.tolist())}
     as_is = changes.as_is
@@ -154,6 +165,7 @@ def _arcs(problem: Instance, possible: Bools, units: _Units) -> list[Arc]:
 
 
 def _origins(problem: Instance, arcs: list[Arc], units: _Units) -> list[Origin]:
+    """List each origin's trips, the arcs that could serve them, and its free-flow times."""
     demand, through = problem.demand, problem.network.through
     moving = demand.origin != demand.destination
     origins = []
@@ -182,7 +194,7 @@ def _origins(problem: Instance, arcs: list[Arc], units: _Units) -> list[Origin]:
 
 
 def _fastest(arcs: list[Arc], nodes: int) -> sparse.csr_matrix:
-    """The least time on an empty road from node to node. An explicit zero is still a road."""
+    """Return the matrix of free-flow times between nodes. A stored 0 is an arc to scipy."""
     least: dict[tuple[int, int], float] = {}
     for arc in arcs:
         ends = arc["tail"], arc["head"]
@@ -192,7 +204,11 @@ def _fastest(arcs: list[Arc], nodes: int) -> sparse.csr_matrix:
 
 
 def _bound_times(origin: Origin, spare: float) -> None:
-    """Times are capped at that of the last arrival, since no trip gets to a later node."""
+    """Set the bounds on an origin's time to each node, if all trips may lose `spare` in total.
+
+    Every time is capped at the latest arrival at a destination, since no route in use goes through
+    a node that is reached later.
+    """
     earliest = origin["earliest"]
     arrivals = {to: earliest[to] + spare / trips for to, trips in origin["trips"]}
     horizon = max(arrivals.values())
@@ -202,6 +218,7 @@ def _bound_times(origin: Origin, spare: float) -> None:
 
 
 def _bound_loads(arcs: list[Arc], origins: list[Origin], spare: float) -> None:
+    """Bound each arc's flow and its ratio to capacity, and rescale its delay to that ratio."""
     most_flow, most_time = np.zeros(len(arcs)), np.zeros(len(arcs))
     tails = np.array([arc["tail"] for arc in arcs], dtype=int)
     heads = np.array([arc["head"] for arc in arcs], dtype=int)

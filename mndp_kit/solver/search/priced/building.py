@@ -1,4 +1,4 @@
-"""The u step of priced DDIA: add, drop or swap projects, and let widening make up the money."""
+"""The u step of priced DDIA: add, drop or swap projects, and adjust y to the money left."""
 
 import itertools
 import math
@@ -18,14 +18,17 @@ from mndp_kit.solver.search.tuning import LOOSE_GAP, LOOSE_TIE, RANKING_GAP
 
 
 class ProjectMoves:
-    """Shortlists each better design. Remembers the u that lost: Z only falls, so they stay lost."""
+    """A local search over u, which proposes each better design to the run.
+
+    A u that has lost once is not tried again, since the Z to beat only falls.
+    """
 
     def __init__(self, run: Run[Any]) -> None:
         self._run, self._space = run, run.space
         self._lost: set[Choice] = set()
 
     def improved(self, point: Point) -> Point:
-        """One pass: measure each project's effect, then try the moves that promise most."""
+        """Measure each project's effect once, then make improving moves until none is found."""
         space, start = self._space, point
         effects = np.zeros(len(point.u))
         free = np.flatnonzero(space.free).tolist()
@@ -38,22 +41,27 @@ class ProjectMoves:
             )
             if better is None:
                 return point
+            # Flipping a project back would undo its effect, so that changes sign.
             effects = np.where(np.not_equal(better.u, point.u), -effects, effects)
             point = better
-            self._run.shortlist(point)
+            self._run.propose(point)
 
     def with_least_built(self, point: Point) -> Point | None:
-        """Build only what must be built, if that is better. Single moves may not get there."""
+        """Return the design with only the forced projects, if it beats `point`.
+
+        Dropping one project at a time may not get there.
+        """
         u = as_choice(self._space.forced)
         if u == point.u:
             return None
         return self._first_better(SavingModel(self._run.evaluator, point), iter([u]))
 
     def all_but_the_weakest(self, near: Point) -> Point | None:
-        """Build all that can be, then drop what saves least for its cost, until the money suffices.
+        """Run a greedy drop heuristic: build everything, then drop projects until it is affordable.
 
-        On a congested network this avoids the slow equilibria of designs that build little, and
-        it keeps projects that help only together. None if trips would be stranded.
+        Each time, the project that saves least for its cost goes. On a congested network this
+        avoids the slow equilibria of designs that build little, and it keeps projects that help
+        only together. `near` supplies y. Returns None if trips would be stranded.
         """
         space, main = self._space, self._run.evaluator
         built = space.forced
@@ -65,7 +73,7 @@ class ProjectMoves:
         worth = dict.fromkeys(
             np.flatnonzero(built & space.free & (space.costs > 0)).tolist(), -math.inf
         )
-        fresh: set[int] = set()
+        fresh: set[int] = set()  # the projects whose worth was measured at the present design
         while point is not None and not space.affords(point.u):
             ranked = sorted((p for p in worth if point.u[p]), key=worth.__getitem__)
             if ranked[0] in fresh:
@@ -73,8 +81,8 @@ class ProjectMoves:
                 y = np.minimum(y, space.largest_y(u))
                 point, fresh = main.estimate(u, y, point, gap=RANKING_GAP), set()
                 continue
-            # Dropping one project seldom makes another less valuable, so only the front runners
-            # are measured again.
+            # Lazy evaluation: dropping one project seldom makes another less valuable, so only
+            # those that are next in line to be dropped are measured again.
             stale = [project for project in ranked if project not in fresh]
             stale = stale if worth[stale[0]] == -math.inf else stale[: self._run.batch_size]
             losses = self._run.map(partial(self._effect, point, RANKING_GAP), stale)
@@ -84,7 +92,7 @@ class ProjectMoves:
         return point and main.estimate(point.u, space.fit_beside(point.u, y), point)
 
     def _effect(self, point: Point, gap: float, evaluator: Evaluator, project: int) -> float:
-        """How Z changes when a project is added or dropped, and y stays."""
+        """Estimate the change in Z when a project is added or dropped while y stays."""
         u = as_choice(self._space.logic.flipped(point.u, project))
         flipped = evaluator.estimate(u, point.y, point, gap=gap, roughly=True)
         return math.inf if flipped is None else flipped.objective - point.objective
@@ -94,6 +102,7 @@ class ProjectMoves:
         return cost(self._space.logic.flipped(u, project)) - cost(u)
 
     def _first_better(self, model: SavingModel, moves: Iterator[Choice]) -> Point | None:
+        """Try the moves a batch at a time, and return the best of the first batch that wins."""
         while batch := list(itertools.islice(moves, self._run.batch_size)):
             trials = self._run.map(partial(self._try, model), batch)
             winners = [trial for trial in trials if trial and trial.beats(model.point, LOOSE_TIE)]
@@ -103,6 +112,7 @@ class ProjectMoves:
         return None
 
     def _try(self, model: SavingModel, evaluator: Evaluator, u: Choice) -> Point | None:
+        """Evaluate u with the y that the model plans, and improve that y while it could win."""
         rival = model.point
         trial = evaluator.estimate(u, model.plan(u).y if self._space.widens else rival.y, rival)
         if trial is None or trial.beats(rival, LOOSE_TIE):
@@ -110,12 +120,18 @@ class ProjectMoves:
         return improve_y(evaluator, trial, to_beat=below(rival.objective, LOOSE_TIE))
 
     def _moves(self, model: SavingModel, effects: Floats) -> Iterator[Choice]:
-        """Untried, affordable u: single flips that should pay, then swaps, by what they promise."""
+        """Yield the affordable neighbours of the present u that have not lost, best first.
+
+        A move's predicted change in Z is the sum of its projects' `effects`, plus the loss from the
+        widening that its cost displaces. Single flips that are predicted to gain come first. The
+        other flips follow, together with swaps of one project for one or two, and of two for one.
+        """
         space, u = self._space, model.point.u
         free = np.flatnonzero(space.free).tolist()
         costs = np.zeros(len(u))
         costs[free] = [self._extra_cost(u, project) for project in free]
-        # Dropping a project that some trips need can be half of a swap, whose worth is unknown.
+        # Dropping a project that some trips depend on has an infinite effect. In a swap another
+        # project may serve those trips, so count the effect as 0, and test the routes later.
         is_vital = np.isinf(effects)
         effects = np.where(is_vital, 0.0, effects)
         spare = space.budget.for_building() - space.problem.building_cost(u)
@@ -128,6 +144,7 @@ class ProjectMoves:
         moves += itertools.product(drops, adds)
         moves += [(*pair, add) for pair in itertools.combinations(drops, 2) for add in adds]
         moves += [(drop, *pair) for pair in itertools.combinations(adds, 2) for drop in drops]
+        # Pad each move to three projects with -1, which picks the 0 appended below.
         members = np.array([(*move, -1, -1)[:3] for move in moves], dtype=int).reshape(-1, 3)
         extra = np.append(costs, 0.0)[members].sum(axis=1)
         promise = np.append(effects, 0.0)[members].sum(axis=1) + displaced(extra)
@@ -146,7 +163,10 @@ class ProjectMoves:
                     yield choice
 
     def _displaced_widening(self, model: SavingModel) -> Callable[[Floats], Floats]:
-        """What Z loses in widening when projects take so much more of a total budget."""
+        """Return a function from extra spending on projects to the rise in Z from widening less.
+
+        It is 0 unless both draw on one total budget.
+        """
         space, u = self._space, model.point.u
         if not space.widens or space.budget.total is None:
             return lambda extra: 0 * extra

@@ -24,12 +24,14 @@ from mndp_kit.solver.search.tuning import (
     LOOSE_GAP,
     LOOSE_TIE,
     PASSING_TOLERANCE,
+    PLATEAU_SHARE,
     SMALL_SAVING,
-    WORTH_A_LEAP,
 )
 
 
 class PricedSteps(Steps):
+    """DDIA's steps with a price on money. A named optimiser may still take either step."""
+
     defaults = "gradient", None
 
     def __init__(
@@ -53,43 +55,48 @@ class PricedSteps(Steps):
         return HalfStepLog(evaluator, price=partial(price_of_money, evaluator))
 
     def widen(self, design: Point) -> Point:
+        """Take the y step: descend to a local minimum, then look past plateaus and kinks."""
         if self.names["continuous"] != "gradient":
             return super().widen(design)
-        evaluator, shortlist = self.run.evaluator, self.run.shortlist
+        evaluator, propose = self.run.evaluator, self.run.propose
         self._first = self._first or design
-        point = improve_y(evaluator, design, shortlist)
+        point = improve_y(evaluator, design, propose)
         saving = self._first.objective - point.objective
-        point = past_plateau(evaluator, point, shortlist, WORTH_A_LEAP * saving)
+        point = past_plateau(evaluator, point, propose, PLATEAU_SHARE * saving)
         if saving < SMALL_SAVING * abs(self._first.objective):
-            past_kinks(evaluator, point, shortlist)
-        self.run.converge_shortlisted()
+            past_kinks(evaluator, point, propose)
+        self.run.converge_proposed()
         return self.run.best
 
     def build(self, design: Point) -> Point:
+        """Take the u step by priced moves. If they find nothing, try any named optimiser."""
         self._moves.improved(design)
-        self.run.converge_shortlisted()
+        self.run.converge_proposed()
         if self.run.best is design and self.names["discrete"] is not None:
             return super().build(design)
         return self.run.best
 
 
 def alternate_loosely(run: Run[Any], point: Point) -> None:
-    """The same two steps in turns, for `solve`. The run keeps the best design.
+    """Alternate the two priced steps for `solve`. The run keeps the best design.
 
-    It is quicker than `PricedSteps`, since it settles y and the equilibrium only at the end.
+    This is quicker than `PricedSteps`, since y and the equilibrium are converged tightly only at
+    the end.
     """
     evaluator, space, moves = run.evaluator, run.space, ProjectMoves(run)
-    widen = partial(improve_y, evaluator, on_better=run.shortlist, tolerance=PASSING_TOLERANCE)
-    point, kind = widen(point), space.budget.kind
-    # A second start: build much where projects have money of their own, and otherwise little.
+    widen = partial(improve_y, evaluator, on_better=run.propose, tolerance=PASSING_TOLERANCE)
+    point = widen(point)
+    kind = space.budget.kind
+    # Try a second start. If projects do not compete with widening for money, it is likely best to
+    # build much; otherwise, try building as little as possible.
     has_own_money = kind == "split" or (kind == "total" and not space.widens)
     restart = moves.all_but_the_weakest if has_own_money else moves.with_least_built
     if space.free.any() and (other := restart(point)) and other.beats(point):
-        run.shortlist(other)
+        run.propose(other)
         point = widen(other)
     point = evaluator.converged(point, LOOSE_GAP)
-    run.converge_shortlisted()
+    run.converge_proposed()
     while (moved := moves.improved(point)) is not point:
         point = widen(moved)
     widen(point, tolerance=LOOSE_TIE)
-    run.converge_shortlisted()
+    run.converge_proposed()

@@ -1,4 +1,4 @@
-"""The y step of priced DDIA: widen each link until it saves just what its money is worth."""
+"""The y step of priced DDIA: widen each link until its marginal saving matches its cost."""
 
 import math
 from collections.abc import Callable
@@ -13,8 +13,10 @@ from mndp_kit.solver.search.space import Choice
 
 
 class WideningPlan(NamedTuple):
+    """The y that a `SavingModel` recommends."""
+
     y: Floats
-    price: float  # of money
+    price: float  # the budget's multiplier: the fall in Z for one more unit of money
     gain: float  # how far this y should lower Z
 
 
@@ -28,6 +30,7 @@ class SavingModel:
         stiffness: Floats | None = None,
         reroutes: bool = True,
     ) -> None:
+        """Fit the model to the gradient at `point`; without `reroutes`, at fixed flows."""
         space, gradient = evaluator.space, evaluator.traffic.capacity_gradient
         self._space, self.point = space, point
         links = space.network.expandable
@@ -40,7 +43,7 @@ class SavingModel:
         self._saving[np.abs(self._saving) * self._capacity < negligible] = 0.0
 
     def plan(self, u: Choice, money: float | None = None) -> WideningPlan:
-        """The y to go with u, for so much money, or else for what the budget leaves."""
+        """Return the best y for the projects u, within `money` or else what the budget leaves."""
         space, now = self._space, self.point.y
         if money is None:
             money = space.budget.for_widening(space.problem.building_cost(u))
@@ -64,9 +67,10 @@ def improve_y(
     to_beat: float | None = None,
     rounds: int = tuning.WIDENING_ROUNDS,
 ) -> Point:
-    """Improve y until a round promises less than `tolerance` times Z.
+    """Improve y by repeatedly fitting a `SavingModel` and moving to its optimum.
 
-    With `to_beat`, stop as soon as Z is below it, or the model says that it will not get there.
+    It ends when the model predicts a gain below `tolerance` times Z. With `to_beat`, it also ends
+    as soon as Z is below that value, or the model says that it will not get there.
     """
     if not evaluator.space.widens:
         return point
@@ -81,13 +85,17 @@ def improve_y(
             break
         trial = evaluator.estimate(point.u, y, point)
         if trial is None or not trial.beats(point, tolerance / 10):
-            model.stiffness, failures = 3 * model.stiffness + 2, failures + 1
+            # The step was too long. Its length goes as 1 / (stiffness + 1), so cut it to a third.
+            model.stiffness = 3 * model.stiffness + 2
+            failures += 1
             continue
-        # A link that turns back has met a kink, or overshot. One that keeps going can be bolder.
+        # A link whose y reverses has overshot or met a kink, so shorten its next step. A link that
+        # keeps its direction gets a longer one.
         move = trial.y - point.y
         turns_back = move * last_move < 0
         stiffness = np.where(turns_back, 1.5 * model.stiffness + 0.5, 0.7 * model.stiffness)
-        point, last_move, failures = trial, move, 0
+        point, last_move = trial, move
+        failures = 0
         on_better(point)
         model = SavingModel(evaluator, point, np.maximum(stiffness, tuning.LEAST_STIFFNESS))
     return point
@@ -96,20 +104,22 @@ def improve_y(
 def past_plateau(
     evaluator: Evaluator, point: Point, on_better: Callable[[Point], None], least_gain: float
 ) -> Point:
-    """Look beyond a stretch where Z is flat or rises, which no gradient can see past.
+    """Look for a better y beyond a stretch where Z is flat or rises, which stops a descent.
 
-    There, a widened link fills up again from other routes, until those are empty. So leap to the y
-    that would be best if nobody changed route, and descend from there. It must promise more than
-    `least_gain`.
+    On such a stretch a widened link fills up again with traffic from other routes, until those are
+    empty. So jump to the y that would be best if nobody changed route, and descend from there. The
+    first jump is made only if it predicts a gain above `least_gain`.
     """
+    if not evaluator.space.widens:
+        return point
     trial = point
-    for _ in range(tuning.LEAPS if evaluator.space.widens else 0):
+    for _ in range(tuning.PLATEAU_JUMPS):
         y, _, gain = SavingModel(evaluator, trial, reroutes=False).plan(point.u)
         is_worth_it = gain > least_gain or trial is not point
-        if not is_worth_it or (leap := evaluator.estimate(point.u, y, point)) is None:
+        if not is_worth_it or (jumped := evaluator.estimate(point.u, y, point)) is None:
             break
-        trial = leap
-        landed = improve_y(evaluator, leap, to_beat=point.objective, rounds=1)
+        trial = jumped
+        landed = improve_y(evaluator, jumped, to_beat=point.objective, rounds=1)
         if landed.beats(point, tuning.LOOSE_TIE):
             on_better(landed)
             return improve_y(evaluator, landed, on_better)
@@ -117,7 +127,11 @@ def past_plateau(
 
 
 def past_kinks(evaluator: Evaluator, point: Point, on_better: Callable[[Point], None]) -> None:
-    """Z has a bump where a widened link draws in a new route. Try a long stride on each link."""
+    """Try a long step on each of the links that have the most money, and descend from there.
+
+    Z has a small local maximum where a widened link draws in a new route, and a descent stops
+    before it. A step is skipped if the budget shrinks it to under 10% more widening.
+    """
     spent = evaluator.problem.widening_costs(point.y)
     for link in np.argsort(spent)[-tuning.STRIDE_LINKS :]:
         y = point.y.copy()
@@ -131,7 +145,7 @@ def past_kinks(evaluator: Evaluator, point: Point, on_better: Callable[[Point], 
 
 
 def price_of_money(evaluator: Evaluator, point: Point) -> float:
-    """What one more unit of money for widening would take off Z, once y is at its best."""
+    """Return how far one more unit of money for widening would lower Z, at the best y."""
     space = evaluator.space
     if not space.widens:
         return space.money_weight if space.budget.kind == "none" else math.nan

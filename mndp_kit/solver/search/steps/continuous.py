@@ -48,6 +48,7 @@ class ContinuousStep:
     """
 
     def __init__(self, trials: Trials) -> None:
+        """Start from the design `trials.first`, without its widening of closed links."""
         self._trials, evaluator, first = trials, trials.evaluator, trials.first
         self._space = evaluator.space
         self.problem, self.u, self.seed = evaluator.problem, first.u, trials.seed
@@ -209,12 +210,12 @@ class ContinuousStep:
         return self._point(self.fit(y))
 
 
-# No search looks at a link with room for this many times all the trips.
+# A link is never widened beyond this many times the number of all trips.
 _AMPLE = 10
 
 
 def reach(step: ContinuousStep) -> Floats:
-    """A finite limit to each link's widening, also where the problem sets none."""
+    """Return a finite upper bound on each link's y, for optimisers that need a box to search."""
     problem = step.problem
     most = np.minimum(step.upper, _AMPLE * problem.demand.trips.sum())
     worthwhile = Space(problem).worthwhile_y(abs(step.objective(step.best)))

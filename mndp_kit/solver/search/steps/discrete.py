@@ -130,6 +130,7 @@ class DiscreteStep:
         return math.inf if point is None else point.objective
 
     def _point(self, u: Choice, cutoff: float = math.inf) -> Point | None:
+        """Evaluate u, and record it if it is better than the best, or as good and cheaper."""
         trials = self._trials
         if u == trials.best.u:
             return trials.best

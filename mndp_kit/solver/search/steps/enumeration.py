@@ -12,7 +12,7 @@ def enumeration(step: DiscreteStep) -> Choice:
 
 
 def implicit_enumeration(step: DiscreteStep) -> Choice:
-    """The same answer, without listing the supersets of an unaffordable set."""
+    """Evaluate every affordable u, without listing the supersets of an unaffordable set."""
     return _best_of(step, step.choices())
 
 

@@ -9,7 +9,7 @@ from mndp_kit.solver.search.allocation import compile_allocation, widen_at_price
 from mndp_kit.solver.search.steps.continuous import ContinuousStep, reach
 
 _ROUNDS = 30
-_SETTLED = 1e-4  # of a link's capacity
+_SETTLED = 1e-4  # Optimisation-assignment ends once no y moves by this share of its capacity.
 _HALVINGS = 14
 
 
@@ -43,7 +43,7 @@ def equilibrium_decomposed(step: ContinuousStep) -> Floats:
 
 
 def _best_for_flows(step: ContinuousStep, y: Floats, least: Floats, most: Floats) -> Floats:
-    """The best affordable widening between the bounds, if the flows at y stayed as they are."""
+    """Return the best affordable y from `least` to `most`, with the flows fixed at those of y."""
     compile_allocation()
     problem, best = step.problem, np.empty(len(y))
     links, weight = problem.network.expandable, problem.money_weight

@@ -34,13 +34,14 @@ def descend_from(step: ContinuousStep, start: Floats, tolerance: float = 1e-6) -
 # SLSQP's work grows with the cube of the number of variables.
 _MOST_FOR_SLSQP = 150
 _ITERATIONS = 100
-_DUST = 1e-10  # SLSQP leaves this much on links that it means to leave alone.
-# At a kink the optimisers thrash. Stop after this many evaluations without progress.
+_NEARLY_ZERO = 1e-10  # SLSQP leaves a scaled y of up to this where it means 0.
+# At a kink of Z the optimisers keep searching in vain, so a descent stops after this many
+# evaluations without progress.
 _PATIENCE = 8
 
 
 class _StalledError(Exception):
-    pass
+    """Raised from within the objective, to make scipy's optimiser stop."""
 
 
 def descend(
@@ -51,16 +52,22 @@ def descend(
     money: float,
     tolerance: float,
 ) -> Floats:
-    """Minimise `function`, which returns a value and a gradient, and return a feasible y."""
+    """Minimise `function`, which returns a value and a gradient, and return a feasible y.
+
+    y must lie between 0 and `upper`, and cost at most `money`. A fall by less than the relative
+    `tolerance` does not count as progress.
+    """
     best = start = space.fit(start, upper, money)
     value, slope = function(start)
     lowest, idle = value, 0
     patience = _PATIENCE if len(start) <= _MOST_FOR_SLSQP else 10 * _PATIENCE
 
     def watched(y: Floats) -> tuple[float, Floats]:
+        """Evaluate y for the optimiser, and track the best feasible y and any stall."""
         nonlocal best, lowest, idle
         found, slope_here = function(y)
-        # Steps overspend on the way, so judge them by what cutting back would cost, with a margin.
+        # Iterates may exceed the budget. So judge each by a merit function: its value, plus twice
+        # the first-order loss from shrinking it to fit.
         fitted = space.fit(y, upper, money)
         merit = found + 2 * float(np.abs(slope_here * (y - fitted)).sum())
         idle = 0 if merit < below(lowest, tolerance) else idle + 1
@@ -85,7 +92,13 @@ def _optimise(
     money: float,
     tolerance: float,
 ) -> None:
-    # Scaled so that a first step of unit length is sensible, whatever the problem's units.
+    """Run scipy's optimiser from `start`, where `function` has this `value` and `slope`.
+
+    It uses L-BFGS-B without a budget. With one it uses SLSQP, or an augmented Lagrangian if there
+    are many links. Nothing is returned, since `function` records the best point.
+    """
+    # Scale y by the capacities and Z by its steepest slope, so that a first step of length 1 is
+    # sensible in any units.
     unit = np.minimum(space.network.capacity[space.network.expandable], upper)
     unit = np.where(unit > 0, unit, 1.0)
     size = max(float(np.abs(slope * unit)[upper > 0].max(initial=0.0)), 1e-6 * abs(value))
@@ -96,7 +109,7 @@ def _optimise(
     def unscaled(z: Floats) -> Floats:
         if not np.isfinite(z).all():
             raise _StalledError
-        return np.minimum(np.where(z > _DUST, z * unit, 0.0), upper)
+        return np.minimum(np.where(z > _NEARLY_ZERO, z * unit, 0.0), upper)
 
     def scaled(z: Floats) -> tuple[float, Floats]:
         value, slope = function(unscaled(z))
@@ -129,16 +142,17 @@ def _optimise(
         )
         return
 
-    multiplier, stiffness = 0.0, 10.0
+    multiplier, penalty = 0.0, 10.0
 
     def augmented_lagrangian(z: Floats) -> tuple[float, Floats]:
         value, slope = scaled(z)
-        force = max(multiplier - stiffness * slack(z), 0.0)
-        return value + force**2 / (2 * stiffness), slope - force * slack_slope(z)
+        force = max(multiplier - penalty * slack(z), 0.0)
+        return value + force**2 / (2 * penalty), slope - force * slack_slope(z)
 
+    # The method of multipliers: triple the penalty until the budget is met to 0.01%, or is slack.
     for _ in range(8):
         z = within_bounds(augmented_lagrangian, z)
-        multiplier = max(multiplier - stiffness * slack(z), 0.0)
+        multiplier = max(multiplier - penalty * slack(z), 0.0)
         if multiplier == 0 or abs(slack(z)) < 1e-4:
             break
-        stiffness *= 3
+        penalty *= 3

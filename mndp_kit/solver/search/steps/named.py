@@ -36,7 +36,7 @@ DISCRETE = {
 
 
 class Steps:
-    """`widen` and `build` each take a design, and return one that is no worse."""
+    """DDIA's two steps. `widen` and `build` each take a design, and return one no worse."""
 
     defaults: tuple[str, str | None] = "hooke-jeeves", "implicit-enumeration"
 
@@ -47,6 +47,7 @@ class Steps:
         discrete: Discrete | None,
         seed: int,
     ) -> None:
+        """Look up the optimisers for y (`continuous`) and u (`discrete`); None is the default."""
         for_y = self.defaults[0] if continuous is None else continuous
         for_u = self.defaults[1] if discrete is None else discrete
         self.run, self._seed = run, seed

@@ -10,15 +10,17 @@ from mndp_kit.solver.search.evaluator import below
 from mndp_kit.solver.search.steps.continuous import ContinuousStep
 from mndp_kit.solver.search.tuning import TIE
 
-# Of the links' median capacity. On the paper's networks that is about its 1, down to 1/16.
+# The first step length, as a share of the links' median capacity, and how often it is halved. On
+# the paper's networks this gives about the paper's own steps, from 1 down to 1/16.
 _FIRST_STRIDE = 0.25
 _HALVINGS = 4
 
+# The function to minimise. It takes y and a value to beat, above which it may stop early.
 Value = Callable[[Floats, float], float]
 
 
 def hooke_jeeves(step: ContinuousStep) -> Floats:
-    """The paper's pattern search, with an exterior penalty on overspending."""
+    """Run the paper's pattern search, with an exterior penalty on overspending."""
     network = step.problem.network
     typical = float(np.median(network.capacity[network.expandable]))
     first = min(_FIRST_STRIDE * typical, float(step.upper.max()))
@@ -27,6 +29,7 @@ def hooke_jeeves(step: ContinuousStep) -> Floats:
     if math.isinf(step.budget) or step.budget == 0:
         return _pattern_search(_penalised(step, 0.0), y, step.upper, strides)
     size = abs(step.objective(y))
+    # Raise the penalty until the overspending is at most 0.2%.
     for weight in (1.0, 10.0, 100.0, 1000.0):
         y = _pattern_search(_penalised(step, weight * size), y, step.upper, strides)
         if step.cost(y) <= step.budget * 1.002:
@@ -36,12 +39,14 @@ def hooke_jeeves(step: ContinuousStep) -> Floats:
     def within_budget(y: Floats, to_beat: float) -> float:
         return step.objective(step.fit(y), to_beat)
 
-    # Moves of one link at a time stick on the penalty's ridge. These slide along the budget.
+    # Coordinate moves get stuck in the narrow valley that the penalty makes along the budget. So
+    # finish with moves that are projected onto the budget, and can slide along it.
     _pattern_search(within_budget, y, step.upper, strides[-1:])
     return step.best
 
 
 def _penalised(step: ContinuousStep, weight: float) -> Value:
+    """Return Z plus `weight` times the square of the share by which y exceeds the budget."""
     widening_cost = step.problem.widening_cost
 
     def value(y: Floats, to_beat: float) -> float:
@@ -57,6 +62,12 @@ def _penalised(step: ContinuousStep, weight: float) -> Value:
 
 
 def _pattern_search(value: Value, base: Floats, upper: Floats, strides: list[float]) -> Floats:
+    """Minimise `value` from `base` by Hooke and Jeeves's method, at each step length in turn.
+
+    An exploratory move tries each coordinate up and down. After a success, a pattern move repeats
+    the whole displacement, and explores again from there.
+    """
+
     def explore(y: Floats, best: float, stride: float) -> tuple[Floats, float]:
         for link in range(len(y)):
             for move in (stride, -stride):
@@ -75,7 +86,7 @@ def _pattern_search(value: Value, base: Floats, upper: Floats, strides: list[flo
             if found >= below(lowest, TIE):
                 break
             while found < below(lowest, TIE):
-                leap = np.clip(2 * y - base, 0.0, upper)
+                pattern_move = np.clip(2 * y - base, 0.0, upper)
                 base, lowest = y, found
-                y, found = explore(leap, value(leap, math.inf), stride)
+                y, found = explore(pattern_move, value(pattern_move, math.inf), stride)
     return base

@@ -12,13 +12,15 @@ from mndp_kit.solver.search.space import Choice, as_choice
 from mndp_kit.solver.search.steps.continuous import ContinuousStep, reach
 from mndp_kit.solver.search.steps.discrete import DiscreteStep
 
-_DIGITS = 6
+_DIGITS = 6  # to which `_score` rounds
 _TRIALS_PER_PROJECT, _MOST_TRIALS = 40, 1000
 _COOLING = 1e-3  # the last temperature over the first
 _U_POPULATION = 16
 
 
 class _Moves:
+    """Random changes to u that keep it feasible, and the cached `score` of each u."""
+
     def __init__(self, step: DiscreteStep) -> None:
         self._step, self._problem = step, step.problem
         self.free = np.flatnonzero(self._problem.logic.free)
@@ -28,12 +30,12 @@ class _Moves:
         self.score = functools.cache(lambda u: _score(step.objective(u), first))
 
     def some(self, share: float) -> list[int]:
-        """Each undecided project with this probability, in a random order."""
+        """Pick each undecided project with the probability `share`, in a random order."""
         chosen = self.free[self.random.random(len(self.free)) < share]
         return list(self.random.permutation(chosen))
 
     def changed(self, u: Choice, projects: Iterable[int]) -> Choice:
-        """u with these projects added or dropped, and others dropped until it is affordable."""
+        """Flip these projects in u, then drop random ones, these last, until it is affordable."""
         step, built, projects = self._step, np.array(u, dtype=bool), list(projects)
         for project in projects:
             if built[project] == u[project]:
@@ -45,17 +47,17 @@ class _Moves:
 
 
 def annealed_building(step: DiscreteStep) -> Choice:
-    """Add or drop one project at a time, and take a loss ever less readily."""
+    """Run simulated annealing on u, flipping one project at a time, with geometric cooling."""
     moves, u = _Moves(step), step.start
     losses: list[float] = []
     for trial in range(moves.trials):
         other = moves.changed(u, [moves.random.choice(moves.free)])
-        loss, luck = moves.score(other) - moves.score(u), moves.random.exponential()
+        loss = moves.score(other) - moves.score(u)
         if 0 < loss < math.inf:
             losses.append(loss)
-        # The usual loss sets the scale of the temperature.
+        # The temperature is scaled by the mean loss so far, so that it suits any problem.
         temperature = sum(losses) / max(len(losses), 1) * _COOLING ** (trial / moves.trials)
-        if loss <= temperature * luck:
+        if loss <= temperature * moves.random.exponential():  # Metropolis's rule
             u = other
     return step.best
 
@@ -81,33 +83,35 @@ def genetic_building(step: DiscreteStep) -> Choice:
 
 _EQUILIBRIA_PER_LINK, _MOST_EQUILIBRIA = 150, 2000
 _Y_POPULATION = 20
-# Scores are shares of Z. This makes a loss of 1% as likely to be taken as a long stride is.
+# Scores are shares of Z, and scipy's annealing uses one temperature both for its step lengths and
+# for accepting a loss. This factor makes a loss of 1% comparable to a step across the cube.
 _ENERGY = 100.0
-# The cube reaches below zero, so that leaving a link alone is a likely choice.
+# The range of each coordinate. A negative one means y = 0, which makes leaving a link as it is a
+# likely choice.
 _SIDE = (-0.25, 1.0)
 
 
 class _Cube:
-    """The links that can be widened, as a cube in which every point is an affordable y."""
+    """Maps a box onto the feasible y, so that optimisers for box constraints can be used."""
 
     def __init__(self, step: ContinuousStep) -> None:
         most = reach(step)
         self._step, self._links = step, np.flatnonzero(most)
         self._most, self._first = most[self._links], step.objective(step.start)
         self.bounds = [_SIDE] * len(self._links)
-        # Rounding gives the very same start in any units.
+        # Rounding makes the start, and so the whole search, the same in any units.
         self.start = np.sqrt(step.start[self._links] / self._most).round(6)
         self.effort = min(_EQUILIBRIA_PER_LINK * (len(self._links) + 1), _MOST_EQUILIBRIA)
 
     def energy(self, place: Floats) -> float:
         y = np.zeros(len(self._step.start))
-        # Squares look closely at small widenings, which are the usual ones.
+        # Squaring samples small widenings, which are the usual ones, more densely.
         y[self._links] = self._most * place.clip(0) ** 2
         return _ENERGY * _score(self._step.objective(self._step.fit(y)), self._first)
 
 
 def annealed_widening(step: ContinuousStep) -> Floats:
-    """Fast simulated annealing: Cauchy strides, and a temperature that falls as 1 / time."""
+    """Run fast simulated annealing on y: Cauchy steps, and a temperature that falls as 1 / time."""
     cube = _Cube(step)
     if cube.bounds:
         dual_annealing(
@@ -141,5 +145,5 @@ def evolved_widening(step: ContinuousStep) -> Floats:
 
 
 def _score(objective: float, first: float) -> float:
-    """Z over the step's first Z, rounded so that the equilibrium's noise decides no comparison."""
+    """Return Z over the step's first Z, rounded so that noise decides no comparison."""
     return round(objective / (abs(first) or 1.0), _DIGITS)

@@ -15,9 +15,11 @@ from mndp_kit.solver.runtime.compiling import announced
 from mndp_kit.solver.traffic.logit import kernel
 from mndp_kit.solver.traffic.logit.kernel import Pattern
 
-_MOST_CELLS = 150_000_000  # in the factors of all destinations, of which two sets are kept
-# A trip's cost times θ is capped here. The equilibrium is then the user equilibrium to eight
-# digits, and at a larger θ rounding errors in the costs would decide between routes.
+# The most entries in the LU factors of all destinations together. Two sets are held at once.
+_MOST_CELLS = 150_000_000
+# θ is capped so that θ times the mean cost of a trip is at most this. The logit equilibrium then
+# equals the user equilibrium to eight digits, and with a larger θ, rounding errors in the costs
+# would decide between routes.
 _SHARPEST = 1e8
 
 
@@ -25,6 +27,7 @@ class RouteChoice:
     """The trips of one period, ready to be loaded at one set of costs after another."""
 
     def __init__(self, problem: Instance) -> None:
+        """Work out the sparsity pattern of the linear systems, which no later cost changes."""
         assert problem.dispersion is not None
         assert not problem.network.turns, "give problem.split, which has its turns as links"
         problem.require_trips()
@@ -38,7 +41,8 @@ class RouteChoice:
                 f"{problem.name} is too large for logit route choice, with {len(place):,} nodes "
                 f"and {len(destinations):,} destinations. Use fewer zones, or no dispersion."
             )
-        self.cells = place[demand.origin], destination  # of the pairs, among nodes by destinations
+        # Where each pair lies in an array of nodes by destinations.
+        self.cells = place[demand.origin], destination
         self.trips = demand.trips
         self.ends = np.zeros((len(place), len(destinations)))
         self.ends[place[destinations], np.arange(len(destinations))] = 1.0
@@ -50,13 +54,16 @@ class RouteChoice:
             self.dispersion = _SHARPEST / self.usual_cost
 
     def load(self, costs: Floats) -> "Loading":
-        """A closed link has an infinite cost. Raises `InputError` if loops diverge."""
+        """Load the trips at these link costs, which are infinite on closed links.
+
+        Raises `InputError` if θ is so small that the sum over routes with loops diverges.
+        """
         if (loading := self.try_to_load(costs)) is None:
             raise self._endless_loops(costs)
         return loading
 
     def try_to_load(self, costs: Floats) -> "Loading | None":
-        """None if loops diverge."""
+        """Load the trips at these costs, or return None if the sum over looping routes diverges."""
         least, weights = self._weigh(costs, self.dispersion)
         factors = np.zeros((len(self.pattern.column), weights.shape[1]))
         if not kernel.factorise(self.pattern, weights, factors):
@@ -69,6 +76,8 @@ class RouteChoice:
         return least, weights
 
     def _endless_loops(self, costs: Floats) -> InputError:
+        """Return the error for diverging loops, with the least θ that works, found by bisection."""
+
         def converges(dispersion: float) -> bool:
             factors = np.zeros((len(self.pattern.column), self.ends.shape[1]))
             return kernel.factorise(self.pattern, self._weigh(costs, dispersion)[1], factors)
@@ -92,37 +101,45 @@ class RouteChoice:
 
 
 class Loading:
-    """The flow of trips on each link, and what else follows from the same route choice."""
+    """A logit network loading: the link flows at fixed costs, and figures derived from them.
+
+    A link's flow is the weight of all routes that reach its tail, times its own weight, times the
+    weight of all routes from its head onward, summed over the destinations.
+    """
 
     def __init__(
         self, choice: RouteChoice, least: Floats, weights: Floats, factors: Floats
     ) -> None:
+        """Load the trips, given the links' `weights` and the LU `factors` made of them."""
         self._choice, self._weights, self._factors = choice, weights, factors
-        self.least = least  # for each pair, the cost of its best route; infinite if it has none
+        self.least = (
+            least  # for each pair, the cost of its best route; infinite if it has no_floats
+        )
         pattern, cells = choice.pattern, choice.cells
-        # The weight of all routes from each node to each destination.
+        # The total weight of all routes from each node to each destination.
         self._onward = choice.ends.copy()
         kernel.sum_onward(pattern, factors, self._onward)
         self._total = np.where(least < np.inf, self._onward[cells], np.inf)
-        # The same from all origins to each node, with each origin scaled to send its trips.
+        # The total weight of all routes from the origins to each node. Each origin is scaled so
+        # that it sends exactly its trips.
         self._arriving = np.zeros(choice.ends.shape)
         self._arriving[cells] = self._sent = choice.trips / self._total
         kernel.sum_arriving(pattern, factors, self._arriving)
         self.flows = kernel.across(pattern, weights, self._arriving, self._onward)
 
     def perceived(self) -> Floats:
-        """For each pair, the expected least cost as its drivers perceive it: the logsum."""
+        """Return each pair's expected least perceived cost, the logsum."""
         routed = np.where(self.least < np.inf, self._total, 1.0)
         return self.least - np.log(routed) / self._choice.dispersion
 
     def mean(self, values: Floats) -> Floats:
-        """For each pair, the sum of these finite link values that a trip meets on average."""
+        """Return, for each pair, the expected sum of these finite link values along its route."""
         return self._onward_sums(np.array(values, dtype=float))[self._choice.cells] / self._total
 
     def response(self, rise: Floats) -> Floats:
-        """The flow that each link loses as costs rise by so much, to first order.
+        """Return the flow that each link loses, to first order, when link costs go up by `rise`.
 
-        It is θ times the covariance of the trips' link counts, times `rise`.
+        It is θ times the covariance matrix of how often trips use the links, times `rise`.
         """
         choice, weights = self._choice, self._weights
         pattern, onward = choice.pattern, self._onward_sums(rise)
@@ -153,12 +170,17 @@ def usable_towards(network: Network, destinations: Ints) -> Bools:
 
 
 def _pattern(network: Network, destinations: Ints) -> tuple[Ints, Pattern]:
-    """Each node's place in an order of elimination that keeps the factors sparse, and those."""
+    """Do the symbolic LU factorisation that all destinations share.
+
+    Returns each node's position in a minimum-degree order of elimination, which keeps the factors
+    sparse, and the pattern of their entries.
+    """
     count = len(network.nodes)
     ends = network.tail.astype(np.int32), network.head.astype(np.int32)
     joined = sparse.csc_matrix((np.ones(len(network.tail)), ends), shape=(count, count))
     joined = joined + joined.T
-    # No entry of this matrix's factors cancels, so they show every entry that others can have.
+    # Factorise the graph's Laplacian, made regular by a small shift. No entries cancel in it, so
+    # its factors have a nonzero wherever those of any matrix on this graph can.
     model = sparse.diags(np.asarray(joined.sum(axis=0)).ravel() + 1e-6) - joined
     lu = splu(model.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
     filled = (abs(lu.L) + abs(lu.U)).tocsr()
@@ -176,13 +198,13 @@ def _pattern(network: Network, destinations: Ints) -> tuple[Ints, Pattern]:
 
 @functools.cache
 def compile_logit() -> None:
-    """Compile or load every loop now, by running it on nothing, so that no run pauses later."""
-    nowhere, none, empty = np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros((0, 0))
-    pattern = Pattern(nowhere, nowhere, nowhere, np.zeros((0, 0), bool), nowhere, nowhere, nowhere)
+    """Compile or load the logit loops now, by calling them on empty arrays."""
+    no_ints, no_floats, empty = np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros((0, 0))
+    pattern = Pattern(no_ints, no_ints, no_ints, np.zeros((0, 0), bool), no_ints, no_ints, no_ints)
     with announced():
-        kernel.weigh(pattern, none, 1.0, empty, empty)
+        kernel.weigh(pattern, no_floats, 1.0, empty, empty)
         kernel.factorise(pattern, empty, empty)
         kernel.sum_onward(pattern, empty, empty)
         kernel.sum_arriving(pattern, empty, empty)
-        kernel.carry(nowhere, nowhere, none, empty, empty)
+        kernel.carry(no_ints, no_ints, no_floats, empty, empty)
         kernel.across(pattern, empty, empty, empty)

@@ -12,21 +12,26 @@ import numpy as np
 from mndp_kit.solver.model.network import Bools, Floats, Ints
 from mndp_kit.solver.runtime.compiling import compiled, compiled_for_threads
 
-# A pivot is the chance that a trip never returns to its node. Below this, loops never end.
+# A pivot is the probability that a trip never returns to its node. Below this value, the sum over
+# looping routes is taken to diverge.
 _LEAST_PIVOT = 1e-9
-# Lighter links carry nothing, and would only slow the arithmetic with subnormal numbers.
+# A link whose weight is below e to this power gets a weight of 0. It would carry next to nothing,
+# and subnormal numbers slow the arithmetic down.
 _LEAST_EXPONENT = -80.0
 
 
 class Pattern(NamedTuple):
-    """The links, and the entries of the LU factors by rows, with nodes in order of elimination."""
+    """The links, and the sparsity pattern of the LU factors in compressed-row form.
+
+    Nodes are numbered in their order of elimination.
+    """
 
     tail: Ints
     head: Ints
-    entry: Ints  # of each link
+    entry: Ints  # each link's position among the entries of the factors
     usable: Bools  # whether a trip to each destination may take each link
     row_start: Ints
-    diagonal: Ints
+    diagonal: Ints  # the position of each row's diagonal entry
     column: Ints
 
 
@@ -34,12 +39,15 @@ class Pattern(NamedTuple):
 def weigh(
     pattern: Pattern, costs: Floats, dispersion: float, least: Floats, weights: Floats
 ) -> None:
-    """Weigh each link by what it adds to the least cost, so that the best weigh 1 at any θ.
+    """Fill `weights` with exp(-θ times each link's reduced cost), for every destination.
 
-    `least` comes as 0 at the destinations and infinite elsewhere, and leaves as the least costs.
+    The reduced cost is what taking the link adds to the least cost of getting to the destination.
+    So links on shortest routes weigh 1, and nothing underflows however large θ is. `least` comes in
+    as 0 at the destinations and infinite elsewhere, and is filled with the least costs.
     """
     tail, head, usable = pattern.tail, pattern.head, pattern.usable
     links, count = weights.shape
+    # Bellman-Ford, sweeping the links in alternate directions.
     improved, backwards = 1, False
     while improved:
         improved, backwards = 0, not backwards
@@ -60,9 +68,10 @@ def weigh(
 
 @compiled_for_threads
 def factorise(pattern: Pattern, weights: Floats, factors: Floats) -> bool:
-    """Turn zeros into the LU factors of I - W, with the pivots inverted. False if loops diverge.
+    """Fill `factors`, which must be zero, with the LU factors of I - W; pivots are inverted.
 
-    The sum over all routes is finite just where every pivot is positive, so no rows need swapping.
+    The sum over all routes converges exactly when every pivot is positive, so no pivoting is
+    needed. Returns False if it diverges.
     """
     row_start, diagonal, column = pattern.row_start, pattern.diagonal, pattern.column
     count = weights.shape[1]
@@ -96,7 +105,7 @@ def _add_product(total: Floats, scale: float, first: Floats, second: Floats) -> 
 
 @compiled_for_threads
 def sum_onward(pattern: Pattern, factors: Floats, values: Floats) -> None:
-    """Replace `values` by their weighted sums over all routes from each node: solve I - W."""
+    """Solve (I - W) z = `values` in place: z sums them over all weighted routes from each node."""
     row_start, diagonal, column = pattern.row_start, pattern.diagonal, pattern.column
     for row in range(len(diagonal)):
         for entry in range(row_start[row], diagonal[row]):
@@ -110,7 +119,7 @@ def sum_onward(pattern: Pattern, factors: Floats, values: Floats) -> None:
 
 @compiled_for_threads
 def sum_arriving(pattern: Pattern, factors: Floats, values: Floats) -> None:
-    """The same over all routes to each node: solve the transpose."""
+    """Solve (I - W)' z = `values` in place: z sums them over all weighted routes to each node."""
     row_start, diagonal, column = pattern.row_start, pattern.diagonal, pattern.column
     for row in range(len(diagonal)):
         for each in range(values.shape[1]):
@@ -124,7 +133,7 @@ def sum_arriving(pattern: Pattern, factors: Floats, values: Floats) -> None:
 
 @compiled_for_threads
 def carry(source: Ints, target: Ints, scale: Floats, weights: Floats, values: Floats) -> Floats:
-    """For each node, the sum of scale * weight * value at the source, over links that target it."""
+    """Move values along the links: each adds scale * weight * its source's value to its target."""
     total = np.zeros(values.shape)
     for link in range(len(scale)):
         _add_product(total[target[link]], scale[link], weights[link], values[source[link]])
@@ -133,7 +142,7 @@ def carry(source: Ints, target: Ints, scale: Floats, weights: Floats, values: Fl
 
 @compiled_for_threads
 def across(pattern: Pattern, weights: Floats, at_tail: Floats, at_head: Floats) -> Floats:
-    """For each link, the sum over destinations of its weight times the values at its ends."""
+    """Return each link's weight times the values at its two ends, summed over destinations."""
     total = np.empty(len(weights))
     for link in range(len(weights)):
         before, after, summed = at_tail[pattern.tail[link]], at_head[pattern.head[link]], 0.0

@@ -16,19 +16,26 @@ from mndp_kit.solver.traffic.protocol import State
 from mndp_kit.solver.traffic.wardrop.engine import Engine, NoRouteError
 from mndp_kit.solver.traffic.wardrop.kernel import Routes
 
+# Limits on Newton steps, on cuts of one step's length, and on doublings in `_first_trial`.
 _NEWTON_STEPS, _BACKTRACKS, _DOUBLINGS = 300, 40, 40
-_LEAST_RATIO = 1e-30  # of flow to capacity
-# Newton's method starts from the user equilibrium at this gap, over θ times a trip's cost.
+# A floor on flow over capacity, since below a power of 1 the slope at zero flow is infinite.
+_LEAST_RATIO = 1e-30
+# Newton's method starts from the user equilibrium, solved to this gap divided by θ times the mean
+# cost of a trip: the larger θ is, the closer the start must be.
 _START_GAP = 1e-3
-_ROUNDING = 2e-15  # of a route's cost, which θ magnifies in the flows
+_ROUNDING = 2e-15  # The relative rounding error in a route's cost. θ magnifies it in the flows.
 
 
 class Warm(NamedTuple):
+    """A warm start: the user equilibrium is solved again, and the same difference added to it."""
+
     routes: Routes  # of the user equilibrium
     difference: Floats  # the logit flows less those
 
 
 class Solution(NamedTuple):
+    """The roads, and the logit flows on them."""
+
     roads: Roads
     flows: Floats  # with the background
 
@@ -61,6 +68,7 @@ class Logit:
         cutoff: float = math.inf,
         enough: Callable[[State], bool] | None = None,
     ) -> State | None:
+        """See `TrafficModel.solve`. This model has no lower bound, so it ignores `cutoff`."""
         try:
             for state in self.iterates(roads, warm, gap):
                 if enough is not None and enough(state):
@@ -70,7 +78,7 @@ class Logit:
         return state
 
     def iterates(self, roads: Roads, warm: Warm | None, gap: float) -> Iterator[State]:
-        """Ever better flows, up to the first within `gap`, unless they will not converge."""
+        """Yield the Newton iterates, until one is within `gap` or no step makes progress."""
         engine, choice = self._engine, self._choice
         start_gap = _START_GAP / max(choice.dispersion * choice.usual_cost, 1.0)
         start = engine.solve(engine.bpr(roads), warm and warm.routes, start_gap, insist=False)
@@ -87,6 +95,7 @@ class Logit:
             yield State(cost, excess, reached, warm, Solution(roads, trial.flows))
             if reached <= gap:
                 return
+            # An inexact Newton step: the linear solve gets more accurate as the gap closes.
             trial = self._improved(roads, trial, min(math.sqrt(reached), 0.03))
 
     def flows(self, state: State) -> Floats:
@@ -103,7 +112,11 @@ class Logit:
         return -math.inf
 
     def capacity_gradient(self, state: State, tolerance: float = 1e-8) -> Floats:
-        """dT/dt = x - (I + S H)^-1 S m, for the response S, slopes H and marginal times m."""
+        """Return dT/d(capacity), by implicit differentiation of the equilibrium.
+
+        With flows x, the loading's response S, the slopes H of the link times and the marginal
+        times m, the derivative of T in the link times is x - (I + S H)^-1 S m.
+        """
         roads, flows = state.solution
         at = self._first_trial(roads, flows)
         moved = np.zeros(len(flows))
@@ -118,7 +131,12 @@ class Logit:
         return type(self)(self._problem, self._check)
 
     def _first_trial(self, roads: Roads, flows: Floats) -> _Trial:
-        """Where loops diverge at these flows, the traffic that circles them will slow them down."""
+        """Return a trial to start from, at these flows or at higher ones.
+
+        If the sum over looping routes diverges at these flows, the loops are too quick. At
+        equilibrium their traffic would slow them down, so the flows are doubled until the sum
+        converges.
+        """
         if not self._is_checked:
             self._refuse_endless_loops()
         for _ in range(_DOUBLINGS):
@@ -129,7 +147,11 @@ class Logit:
         raise AssertionError("loading raises where loops diverge")
 
     def _refuse_endless_loops(self) -> None:
-        """Judge the dispersion once for all designs: by the roads as they are, full or fuller."""
+        """Raise `InputError` if θ is so small that loops diverge even on congested roads.
+
+        The test is made once, on the roads with nothing built, so that it does not depend on the
+        design. Each link carries its capacity, or its equilibrium flow if that is more.
+        """
         engine, roads = self._engine, self._problem.roads([0] * len(self._problem.candidates))
         flows = roads.capacity
         if self._choice.try_to_load(self._costs(roads, flows)) is None:
@@ -140,7 +162,6 @@ class Logit:
         self._is_checked = True
 
     def _delays(self, roads: Roads, flows: Floats) -> Floats:
-        # Below a power of 1 the slope at zero flow is infinite.
         ratio = np.maximum(flows / roads.capacity, _LEAST_RATIO) * (roads.delay_at_capacity > 0)
         delays: Floats = roads.delay_at_capacity * ratio**self._problem.network.power
         return delays * roads.is_open
@@ -150,7 +171,7 @@ class Logit:
         return np.where(roads.is_open, costs, np.inf)
 
     def _trial(self, roads: Roads, flows: Floats) -> _Trial | None:
-        """None if loops diverge."""
+        """Load the trips at the times that these flows cause. Return None if loops diverge."""
         self._check()
         self.iterations += 1
         network, choice = self._problem.network, self._choice
@@ -167,7 +188,10 @@ class Logit:
         return _Trial(flows, times, slopes, loading, background + loading.flows - flows, merit)
 
     def _error(self, trial: _Trial, roads: Roads) -> tuple[float, float]:
-        """The flow that is out of place, valued at its marginal cost; and that as a share."""
+        """Return the excess and the gap: the residual flow at its marginal cost, and its share.
+
+        The part of the residual that rounding errors can explain is not counted.
+        """
         costs = trial.times + roads.toll + trial.flows * trial.slopes
         total, choice = float(costs @ trial.flows), self._choice
         noise = _ROUNDING * (1 + choice.dispersion * total / choice.trips.sum()) * total
@@ -175,7 +199,10 @@ class Logit:
         return excess, excess and excess / max(total, excess)
 
     def _improved(self, roads: Roads, trial: _Trial, tolerance: float) -> _Trial | None:
-        """Newton's step, cut back until it lowers the merit. None if no length does."""
+        """Take a Newton step with a backtracking line search. Return None if no length helps.
+
+        `tolerance` is the relative accuracy to which the Newton system is solved.
+        """
         step = self._damped(trial, trial.residual, tolerance, 0.0)
         length = 1.0
         noise = 10 * _ROUNDING * (abs(trial.merit) + float(trial.flows @ trial.times))
@@ -184,18 +211,23 @@ class Logit:
             if after is None:
                 length /= 2
                 continue
-            # The merit's slope in a link's time is minus its residual.
-            hope = max(float(trial.residual @ (after.times - trial.times)), 0.0)
+            # The merit's derivative in a link's time is minus its residual. That predicts a fall,
+            # of which Armijo's rule demands a tenth.
+            predicted = max(float(trial.residual @ (after.times - trial.times)), 0.0)
             rise = after.merit - trial.merit
-            if rise <= noise - 0.1 * hope:
+            if rise <= noise - 0.1 * predicted:
                 return after
-            length *= min(max(0.5 * hope / (hope + rise), 0.1), 0.5)
+            # Go to the minimum of the interpolating parabola, within a tenth and a half of the
+            # length.
+            length *= min(max(0.5 * predicted / (predicted + rise), 0.1), 0.5)
         return None
 
     def _damped(self, at: _Trial, change: Floats, share: float, tolerance: float) -> Floats:
-        """What is left of a change in flows once drivers answer to it: solve (I + S H) x = change.
+        """Solve (I + S H) x = `change`: what remains of a change in flows once drivers reroute.
 
-        The matrix is symmetric in the inner product of H, so conjugate gradients apply.
+        S is the loading's response and H holds the slopes of the link times. The matrix is
+        symmetric in the inner product that H defines, so conjugate gradients apply. They stop when
+        the residual has fallen to `share` of its first size, or below `tolerance`.
         """
         slopes, residual, direction = at.slopes, change.copy(), change.copy()
         solution, size = np.zeros(len(change)), float((slopes * change) @ change)
@@ -212,7 +244,8 @@ class Logit:
             residual -= size / curvature * image
             earlier, size = size, float((slopes * residual) @ residual)
             direction = residual + size / earlier * direction
-        # That inner product is blind to links of constant time, whose flow simply follows.
+        # That inner product ignores links of constant time, so their residual is still open. Add it
+        # in full there, and hardly at all on links whose time responds strongly.
         stiffness = self._choice.dispersion * slopes * at.loading.flows
         solution += residual / (1 + 10 * stiffness)
         return solution

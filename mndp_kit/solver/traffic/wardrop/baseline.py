@@ -1,4 +1,4 @@
-"""What trips cost when nothing is done, against which elastic demand measures every design."""
+"""The do-nothing equilibrium, whose costs anchor the demand curves of elastic demand."""
 
 import threading
 from collections import OrderedDict
@@ -12,12 +12,13 @@ from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.traffic.wardrop import kernel
 from mndp_kit.solver.traffic.wardrop.kernel import Routes
 
+# The cache of baselines holds at most this much memory, and this many entries.
 _REMEMBERED_BYTES = 200_000_000
 _REMEMBERED = 64
 
 
 class Baseline(NamedTuple):
-    """Doing nothing in one period. `trips` and `costs` have a value for each row of its demand."""
+    """The do-nothing equilibrium of one period, with `trips` and `costs` for each pair."""
 
     elasticity: float
     trips: Floats
@@ -25,7 +26,7 @@ class Baseline(NamedTuple):
     routes: Routes
 
     def trips_at(self, costs: Floats) -> Floats:
-        """The trips that are made at these costs. Those that cost nothing before do not change."""
+        """Evaluate the linear demand curves. A pair whose baseline cost is 0 keeps its trips."""
         rise = np.divide(costs, self.costs, out=np.ones(len(costs)), where=self.costs > 0) - 1
         trips: Floats = self.trips * np.maximum(1 + self.elasticity * rise, 0.0)
         return trips
@@ -51,19 +52,22 @@ def remembered_baseline(problem: Instance, solve: Callable[[], tuple[Floats, Rou
 
 
 def least_costs(routes: Routes, state: Floats) -> Floats:
-    """For each pair, the cost of the best of its routes."""
+    """Return, for each pair, the cost of the cheapest of its known routes."""
     costs = np.add.reduceat(state[kernel.TIME][routes.links], routes.route_start[:-1].astype(int))
     least: Floats = np.minimum.reduceat(costs, routes.pair_start[:-1].astype(int))
     return least
 
 
-def with_home_routes(routes: Routes, first_home: int, at_home: Floats) -> Routes:
-    """Give each pair one more route, of its own column from `first_home` on, with this flow."""
+def with_dummy_routes(routes: Routes, first_dummy: int, at_home: Floats) -> Routes:
+    """Give each pair one more route, which carries the trips `at_home` that are not made.
+
+    That route is a single dummy link. Pair p has the one in column `first_dummy + p`.
+    """
     pairs, ends = np.arange(len(at_home), dtype=np.uint32), routes.pair_start[1:].astype(int)
     lengths = np.insert(np.diff(routes.route_start), ends, 1)
     return Routes(
         (routes.pair_start + np.arange(len(at_home) + 1)).astype(np.uint32),
         np.append(0, np.cumsum(lengths)).astype(np.uint32),
-        np.insert(routes.links, routes.route_start[ends].astype(int), first_home + pairs),
+        np.insert(routes.links, routes.route_start[ends].astype(int), first_dummy + pairs),
         np.insert(routes.flow, ends, at_home),
     )

@@ -1,4 +1,4 @@
-"""Drives the kernel: one problem's arrays, solved again and again for different roads."""
+"""Runs the compiled kernel for one problem, which is solved many times with different roads."""
 
 import functools
 import math
@@ -19,20 +19,25 @@ from mndp_kit.solver.traffic.wardrop.baseline import (
     Baseline,
     least_costs,
     remembered_baseline,
-    with_home_routes,
+    with_dummy_routes,
 )
 from mndp_kit.solver.traffic.wardrop.halves import FIRST_PARTS, advance_in_halves, renew_in_halves
 from mndp_kit.solver.traffic.wardrop.kernel import Graph, Indices, Routes
 from mndp_kit.solver.traffic.wardrop.rescue import shift_together
 
 MAX_ITERATIONS = 2000
-LONGEST_TIME = 1e200  # on one link; beyond it, sums overflow
+LONGEST_TIME = 1e200  # A link time beyond this counts as an overflow.
 
-# On small networks, several iterations run between two visits to Python, up to this much work.
+# Returning to Python costs as much as an iteration on a small network. So the kernel runs a burst
+# of iterations in one call: up to this much work (links times origins), and up to this many.
 _BURST_SIZE, _LONGEST_BURST = 100_000, 8
-_PATIENCE = 8  # iterations that fail to quarter the gap, before it counts as stalled
-_REMEMBERED_SCANS = 50_000_000  # nodes times origins; beyond it, origins share an order of scanning
-_WORTH_TWO_THREADS = 500_000  # links times origins, at which an iteration takes milliseconds
+# An equilibrium has stalled if this many iterations fail to cut its gap to a quarter.
+_PATIENCE = 8
+# Each origin remembers its order of scanning the nodes, up to this many entries in all. Beyond
+# that, origins share their rows.
+_REMEMBERED_SCANS = 50_000_000
+# In links times origins. From here on an iteration takes milliseconds, and a thread pays off.
+_WORTH_TWO_THREADS = 500_000
 
 
 class Iterate(NamedTuple):
@@ -61,6 +66,8 @@ class Iterate(NamedTuple):
 
 
 class Measures(NamedTuple):
+    """Sums over the links of an iterate, from `Engine.measure`."""
+
     delay_totals: Floats  # per link, flow times the part of its time that traffic causes
     beckmann: float
     max_error: float  # the equilibrium's total time is at least the iterate's, less this
@@ -75,7 +82,7 @@ def _indices(values: Any) -> Indices:
 
 
 def size_of(problem: Instance) -> int:
-    """The work of one iteration, roughly: links times origins."""
+    """Return a rough measure of the work in one iteration: links times origins."""
     demand = problem.demand
     origins = demand.origin[demand.origin != demand.destination]  # They are sorted.
     return (int(np.count_nonzero(np.diff(origins))) + 1) * len(problem.network.links)
@@ -84,13 +91,17 @@ def size_of(problem: Instance) -> int:
 class Engine:
     """Solves user equilibria of one period. `check` runs at every iteration and may raise.
 
-    Its arrays have a column for each link. With an elasticity e, one more follows for each pair:
-    a link that those who stay at home take, of q0 (1 - e) trips in all. Its time is the cost at
-    which the last of them would travel. Z is `cost_offset` plus the sum of `counted_share` times
-    flow times time, tolls apart.
+    The arrays have a column for each link. Elastic demand uses the excess-demand formulation: with
+    an elasticity e, a pair has a fixed q0 (1 - e) potential trips, and those that stay at home take
+    a dummy link, whose time is the inverse demand function. These links follow the real ones.
+
+    The traffic's part of Z is `cost_offset` plus the sum of `counted_share` times flow times time,
+    without tolls. That share is 1 on a real link. On a dummy link it is 1/2, which gives the area
+    under the linear demand curve.
     """
 
     def __init__(self, problem: Instance, check: Callable[[], None] = lambda: None) -> None:
+        """Lay the network and the trips out as the kernel needs them."""
         assert not problem.network.turns, "give problem.split, which has its turns as links"
         problem.require_trips()
         compile_kernel()
@@ -117,48 +128,53 @@ class Engine:
             demand.trips[self.pairs],
             np.zeros((remembered, nodes + 1), dtype=np.uint32),
         )
+        # A link of constant time gets a power of 1 and no delay, so the kernel never sees a power
+        # of 0.
         constant = (network.power == 0) | (network.delay_at_capacity == 0)
         self._link_power = self.power = np.where(constant, 1.0, network.power)
         self.background, self.counted_share = network.background, np.ones(len(network.links))
         self.no_routes = self._first_routes = Routes(
             _indices(np.zeros(len(self.pairs) + 1)), _indices([0]), _indices([]), np.zeros(0)
         )
-        self.cost_offset, self._homes = 0.0, np.zeros((kernel.TOLL + 1, 0))
+        self.cost_offset, self._dummy_bpr = 0.0, np.zeros((kernel.TOLL + 1, 0))
         self.baseline = baseline(problem, check) if problem.elasticity else None
         if self.baseline is not None:
-            self._add_homes(self.baseline)
+            self._add_dummy_links(self.baseline)
         self._is_plain = not (problem.has_tolls or problem.has_background or problem.elasticity)
         self._in_halves = self.size >= _WORTH_TWO_THREADS and remembered >= FIRST_PARTS
         self.highest_power = float(self.power.max())
         self._usual_bpr = self._open_bpr(network.free_flow_time, network.delay_at_capacity)
 
-    def _add_homes(self, today: Baseline) -> None:
+    def _add_dummy_links(self, today: Baseline) -> None:
+        """Add each pair's dummy link, calibrated to the do-nothing equilibrium `today`."""
         costs, links, count = today.costs[self.pairs], len(self.power), len(self.pairs)
         at_home = -today.elasticity * self.graph.trips * (costs > 0)
         self.graph = self.graph._replace(trips=self.graph.trips + at_home)
-        homes = self._homes = np.zeros((kernel.TOLL + 1, count))
-        homes[kernel.BASE] = np.where(at_home > 0, 0.0, np.inf)
-        homes[kernel.DELAY], homes[kernel.POWER] = costs, 1.0
-        homes[kernel.PER_CAPACITY] = 1 / np.where(at_home > 0, at_home, 1.0)
+        dummies = self._dummy_bpr = np.zeros((kernel.TOLL + 1, count))
+        dummies[kernel.BASE] = np.where(at_home > 0, 0.0, np.inf)
+        dummies[kernel.DELAY], dummies[kernel.POWER] = costs, 1.0
+        dummies[kernel.PER_CAPACITY] = 1 / np.where(at_home > 0, at_home, 1.0)
         self.power = np.append(self.power, np.ones(count))
         self.background = np.append(self.background, np.zeros(count))
         self.counted_share = np.append(self.counted_share, np.full(count, 0.5))
         self.cost_offset = -0.5 * float(at_home @ costs)
-        self._first_routes = with_home_routes(today.routes, links, at_home)
+        self._first_routes = with_dummy_routes(today.routes, links, at_home)
 
     def _open_bpr(self, free_flow_time: Floats, delay_at_capacity: Floats) -> Floats:
+        """Return the rows of `bpr` with every link open. `fill_bpr` sets the capacities later."""
         fixed = np.where(self.network.power == 0, delay_at_capacity, 0.0)
         delay = delay_at_capacity - fixed
         rows = [free_flow_time + fixed, delay, delay, self._link_power, delay]
         if self._is_plain:
             return np.array(rows)
-        return np.hstack([[*rows, self.network.background, np.zeros(len(delay))], self._homes])
+        return np.hstack([[*rows, self.network.background, np.zeros(len(delay))], self._dummy_bpr])
 
     def bpr(self, roads: Roads, altruism: float = 0.0) -> Floats:
-        """The kernel's link functions.
+        """Return the cost functions of these roads, as the kernel's array `bpr`.
 
-        Drivers heed this share of the delay they cause to others, and ignore this share of their
-        tolls: an `altruism` of 0 gives the user equilibrium, and 1 the system optimum.
+        `altruism` is the share of the delay to others that drivers take into account, and also the
+        share of their tolls that they ignore. So 0 gives the user equilibrium, and 1 the system
+        optimum.
         """
         network = self.network
         if (
@@ -178,40 +194,40 @@ class Engine:
         return bpr
 
     def cost(self, iterate: Iterate) -> float:
-        """What this traffic adds to Z, if its drivers have no altruism."""
+        """Return what this traffic adds to Z. The iterate must have an altruism of 0."""
         if self._is_plain:
             return iterate.total_time
         total = kernel.counted_total(iterate.bpr, iterate.state, self.counted_share)
         return total + self.cost_offset
 
     def added_worth(self, iterate: Iterate) -> float:
-        """What the trips added to those of doing nothing are worth; negative for trips lost."""
+        """Return what the induced trips are worth to their makers; negative for trips lost."""
         if self.baseline is None:
             return 0.0
-        homes = self._homes
+        dummies = self._dummy_bpr
         at_home = iterate.flows[len(self._link_power) :]
-        slopes = homes[kernel.DELAY] * homes[kernel.PER_CAPACITY]
+        slopes = dummies[kernel.DELAY] * dummies[kernel.PER_CAPACITY]
         return -self.cost_offset - 0.5 * float(slopes @ at_home**2)
 
     def renew(self, bpr: Floats, state: Floats, routes: Routes) -> tuple[Routes, float, float]:
-        """`kernel.renew_routes`, on two threads if the network is large."""
+        """Call `kernel.renew_routes`, on two threads if the network is large."""
         renew = renew_in_halves if self._in_halves else kernel.renew_routes
         return renew(self.graph, bpr, state, routes)
 
     def link_flows(self, routes: Routes) -> Floats:
-        """Summed afresh from the routes, without the dust of many small shifts."""
+        """Sum the link flows from the routes, free of the rounding that many shifts build up."""
         flows: Floats = kernel.load_routes(self._usual_bpr, *routes[1:])[kernel.FLOW]
         return flows
 
     def measure(self, iterate: Iterate) -> Measures:
-        """docs/methods.md derives `max_error`, which holds for the user equilibrium."""
+        """Measure an iterate. `max_error`, derived in docs/methods.md, needs an altruism of 0."""
         delay_totals = np.empty(len(self.power))
         beckmann, spread = kernel.measure(iterate.bpr, iterate.state, delay_totals)
         max_error = kernel.max_error(spread, iterate.excess, self.highest_power)
         return Measures(delay_totals, beckmann, max_error)
 
     def all_or_nothing(self, bpr: Floats, state: Floats) -> tuple[Routes, float]:
-        """Everyone on a shortest route at these times, and their total time."""
+        """Put every trip on a shortest route at these times. Return the routes and total time."""
         frozen = bpr.copy()
         frozen[kernel.BASE], frozen[kernel.DELAY] = state[kernel.TIME], 0.0
         routes, total, _ = kernel.renew_routes(self.graph, frozen, state.copy(), self.no_routes)
@@ -226,21 +242,24 @@ class Engine:
         gap: float = GAP,
         cutoff: float | None = None,
     ) -> Iterator[Iterate]:
-        """Ever better flows, up to the first within `gap`. Each expires with the next.
+        """Yield iterates until one is within `gap`, or `MAX_ITERATIONS` have passed.
 
-        They end early, short of the gap, after `MAX_ITERATIONS`.
-        With a `cutoff`, flows are passed over unless they prove the total time to be above it.
+        Each iterate shares its arrays with the next, so use it before asking for another. Without a
+        `cutoff`, every iteration is yielded. With one, the kernel runs in bursts, and ends a burst
+        early if it proves that the equilibrium's total time is above the cutoff.
         """
-        routes, state = self._fitting(start), np.empty((3, len(self.power)))
+        routes, state = self._fitting(start), np.empty((kernel.STATE_ROWS, len(self.power)))
         shortest_total = excess = math.nan
-        record, count, progressed = math.inf, 0, 0
+        count = 0
+        record, progressed = math.inf, 0  # the gap at the last good progress, and its iteration
         burst, cutoff = (1, math.inf) if cutoff is None else (self._burst, cutoff)
         while count < MAX_ITERATIONS:
             self.check()
             stops = gap, cutoff, self.highest_power, min(burst, MAX_ITERATIONS - count)
             if self._in_halves:
-                latest, done = (bpr, state, routes, shortest_total, excess), 1
+                latest = bpr, state, routes, shortest_total, excess
                 routes, shortest_total, excess = advance_in_halves(self.graph, *latest, gap)
+                done = 1
             else:
                 arrays, shortest_total, excess, done = kernel.advance(
                     self.graph[:], bpr, state, routes[:], shortest_total, excess, *stops
@@ -249,7 +268,7 @@ class Engine:
             count, self.iterations = count + done, self.iterations + done
             if not shortest_total < math.inf:
                 self._refuse(bpr, state)
-            if excess == math.inf:
+            if excess == math.inf:  # Trips were just rerouted, so the gap is not known yet.
                 continue
             iterate = Iterate(routes, bpr, state, shortest_total, excess)
             yield iterate
@@ -265,20 +284,25 @@ class Engine:
     def solve(
         self, bpr: Floats, start: Routes | None = None, gap: float = GAP, insist: bool = True
     ) -> Iterate:
-        """The last of `iterates`. Missing the gap is an error if we `insist`."""
+        """Return the last of `iterates`. With `insist`, missing the gap raises an error."""
         last = deque(self.iterates(bpr, start, gap, math.inf), maxlen=1)[0]
         if insist and last.gap > gap:
             raise not_converged(last.gap, gap)
         return last
 
     def _fitting(self, start: Routes | None) -> Routes:
-        """Routes from before links were added still serve, unless that moved the homes' columns."""
+        """Return the warm start if it can be used here, and otherwise the cold start.
+
+        Routes from a network with fewer links are still valid. The exception is elastic demand,
+        where adding links has moved the columns of the dummy links.
+        """
         first = self._first_routes
         if start is None or (self.baseline and start.links.max() < first.links.max()):
             return first
         return start
 
     def _refuse(self, bpr: Floats, state: Floats) -> None:
+        """Raise the error that explains an infinite total: no route, or an overflowing time."""
         overflowed = np.isfinite(bpr[kernel.BASE]) & ~(state[kernel.TIME] < LONGEST_TIME)
         if not overflowed.any():
             raise NoRouteError
@@ -299,11 +323,7 @@ def baseline(problem: Instance, check: Callable[[], None] = lambda: None) -> Bas
 
 
 def _solve_doing_nothing(problem: Instance, check: Callable[[], None]) -> tuple[Floats, Routes]:
-    from mndp_kit.solver.traffic.wardrop.engine import (  # It imports this module.
-        Engine,
-        NoRouteError,
-    )
-
+    """Solve the equilibrium with nothing built. Return each pair's cost, and the routes."""
     engine, roads = Engine(problem, check), problem.roads([0] * len(problem.candidates))
     try:
         today = engine.solve(engine.bpr(roads))
@@ -320,7 +340,7 @@ def _solve_doing_nothing(problem: Instance, check: Callable[[], None]) -> tuple[
 
 
 def empty_graph() -> tuple[Graph, Routes]:
-    """A network of nothing, on which to compile."""
+    """Return an empty graph and routes, with the types that the compiled functions take."""
     none, zero, empty = _indices([]), _indices([0]), np.zeros(0)
     graph = Graph(
         zero, none, none, np.zeros(0, bool), none, none, zero, none, empty, _indices([[0]])
@@ -330,9 +350,10 @@ def empty_graph() -> tuple[Graph, Routes]:
 
 @functools.cache
 def compile_kernel() -> None:
-    """Compile or load every loop now, by running it on nothing, so that no run pauses later."""
+    """Compile or load the kernel now, by calling it on empty arrays, so no run pauses later."""
     graph, routes = empty_graph()
-    bpr, state, empty = np.zeros((5, 0)), np.zeros((3, 0)), np.zeros(0)
+    bpr, state = np.zeros((kernel.PLAIN_ROWS, 0)), np.zeros((kernel.STATE_ROWS, 0))
+    empty = np.zeros(0)
     with announced():
         kernel.load_routes(bpr, routes.route_start, routes.links, empty)
         kernel.renew_routes(graph, bpr, state, routes)

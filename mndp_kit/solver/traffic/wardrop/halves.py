@@ -14,8 +14,9 @@ from mndp_kit.solver.runtime.threads import at_once
 from mndp_kit.solver.traffic.wardrop import kernel
 from mndp_kit.solver.traffic.wardrop.kernel import Graph, Indices, Routes
 
-# Trips without routes start far better if they see the traffic of those loaded before them. So
-# the origins then go in so many parts, and the threads pool their flows after each two.
+# A cold start is far better if it loads incrementally, so that later origins see the congestion
+# from earlier ones. The origins are then cut into this many parts, and the two threads add their
+# flows together after each has done one part.
 FIRST_PARTS = 16
 
 
@@ -28,7 +29,7 @@ def advance_in_halves(
     excess: float,
     gap: float,
 ) -> tuple[Routes, float, float]:
-    """One iteration of `kernel.advance`."""
+    """Do one iteration of `kernel.advance`, with the same arguments, on two threads."""
     if math.isnan(excess):
         state[:] = kernel.load_routes(bpr, *routes[1:])
     elif excess < math.inf:
@@ -41,11 +42,12 @@ def advance_in_halves(
 def renew_in_halves(
     graph: Graph, bpr: Floats, state: Floats, routes: Routes
 ) -> tuple[Routes, float, float]:
-    """As `kernel.renew_routes`."""
+    """Do what `kernel.renew_routes` does, with half of the origins on each thread."""
     count = 1 if len(routes.flow) else FIRST_PARTS // 2
     parts, turns = _parts(graph, 2 * count), []
     for pair in zip(parts[:count], parts[count:], strict=True):
-        states = state.copy(), state.copy()  # Rerouting trips changes them.
+        # Each thread adds the trips that it reroutes to its own.
+        states = state.copy(), state.copy()
         jobs = zip(pair, (bpr, bpr), states, strict=True)
         turns.append(at_once([partial(kernel.renew_routes, *job, routes) for job in jobs]))
         if any(excess == math.inf for *_, excess in turns[-1]):
@@ -57,7 +59,7 @@ def renew_in_halves(
 
 
 def _parts(graph: Graph, count: int) -> list[Graph]:
-    """Graphs that each have a share of the origins."""
+    """Split the origins into `count` graphs, which share the arrays of links."""
 
     def share(rows: Indices, part: int) -> slice:
         return slice(len(rows) * part // count, len(rows) * (part + 1) // count)
@@ -73,6 +75,8 @@ def _parts(graph: Graph, count: int) -> list[Graph]:
 
 
 def _joined(parts: tuple[Routes, ...]) -> Routes:
+    """Concatenate the routes of consecutive groups of origins."""
+
     def starts(own: tuple[Indices, ...]) -> Indices:
         offsets = itertools.accumulate(each[-1] for each in own)
         later = (each[1:] + offset for each, offset in zip(own[1:], offsets, strict=False))
@@ -86,6 +90,7 @@ def _joined(parts: tuple[Routes, ...]) -> Routes:
 
 
 def _detours(columns: int, link_count: int, routes: Routes) -> tuple[Indices, Indices]:
+    """Do what `kernel.list_detours` does, with half of the pairs on each thread."""
     middle = len(routes.pair_start) // 2
     parts = routes.pair_start[: middle + 1], routes.pair_start[middle:]
     jobs = [
@@ -93,6 +98,6 @@ def _detours(columns: int, link_count: int, routes: Routes) -> tuple[Indices, In
         for p in parts
     ]
     (first, first_links), (second, second_links) = at_once(jobs)
-    used, more = (rows[-1, -1] if len(rows) else 0 for rows in (first, second))
-    second[:, 2:] += used
+    used, more = (rows[-1, kernel.END] if len(rows) else 0 for rows in (first, second))
+    second[:, kernel.START :] += used
     return np.vstack([first, second]), np.append(first_links[:used], second_links[:more])

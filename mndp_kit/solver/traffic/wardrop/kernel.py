@@ -1,4 +1,8 @@
-"""Compiled loops of route-based equilibrium assignment.
+"""Compiled loops of route-based equilibrium assignment, by gradient projection.
+
+An iteration shifts flow among each pair's known routes (`balance_routes`), and then generates each
+pair's shortest route as a new column (`renew_routes`). The *excess* is the total time less the
+total if every trip took a shortest route; it is 0 at equilibrium.
 
 Indices are unsigned, which spares numba its test for negative ones. Arrays are filled by loops,
 since each numpy function would add to the time of the first compilation.
@@ -30,31 +34,35 @@ class Routes(NamedTuple):
 
 
 class Graph(NamedTuple):
-    """The links by their tail, and the trips by their origin."""
+    """The network as a forward star, and the trips grouped by origin."""
 
-    out_start: Indices
+    out_start: Indices  # The links out of node n are `out_link[out_start[n]:out_start[n + 1]]`,
     out_link: Indices
-    out_head: Indices
-    through: Bools
+    out_head: Indices  # and these are their heads.
+    through: Bools  # whether a route may pass through each node
     tail: Indices
     origins: Indices
-    origin_start: Indices
+    origin_start: Indices  # Origin o has the pairs `origin_start[o]:origin_start[o + 1]`.
     destination: Indices
     trips: Floats
-    scan_orders: Indices  # These change with every search, so a thread needs a graph of its own.
+    # Each origin's `order` for `_grow_tree`. It is overwritten, so each thread needs its own graph.
+    scan_orders: Indices
 
 
 # Rows of `bpr`, the links' travel time functions:
 # time = BASE + DELAY * (flow * PER_CAPACITY) ** POWER.
-# A closed link has an infinite BASE. DELAY is what drivers heed, and TRUE_DELAY what they suffer.
-# The last two rows may be missing. The flow includes BACKGROUND, and BASE includes TOLL.
-# Columns beyond the links are one for each pair: a route of its own, for staying at home.
+# A closed link has an infinite BASE. Drivers choose routes by DELAY, and experience TRUE_DELAY; the
+# two differ where marginal costs are used, as for the system optimum. The flow includes BACKGROUND,
+# and BASE includes TOLL. Under elastic demand, each pair's dummy link follows the real links.
 BASE, DELAY, PER_CAPACITY, POWER, TRUE_DELAY, BACKGROUND, TOLL = range(7)
-# Rows of `state`.
-FLOW, TIME, SLOPE = range(3)
+PLAIN_ROWS = BACKGROUND  # Without background, tolls or elasticity, the last two rows are left out.
+# Rows of `state`: each link's flow, its time, and the derivative of that time in the flow.
+FLOW, TIME, SLOPE, STATE_ROWS = range(4)
+# Columns of `detours`, which `list_detours` explains.
+ROUTE, BUSIEST, START, MIDDLE, END, DETOUR_COLUMNS = range(6)
 
-# The most sweeps over the routes in one iteration. After two rounds of them that fail to settle
-# the flows, each further round ends in a leap along the net shift of the last two.
+# An iteration makes at most this many sweeps over the routes, in rounds of this many. From the
+# third round on, each ends by extrapolating the net shift of the last two rounds.
 _SWEEPS, _ROUND = 200, 10
 
 
@@ -62,6 +70,7 @@ _SWEEPS, _ROUND = 200, 10
 def _time_and_slope(
     flow: float, base: float, delay: float, per_capacity: float, power: float
 ) -> tuple[float, float]:
+    """Return a link's BPR time and its derivative. The usual powers avoid the slow `pow`."""
     ratio = flow * per_capacity
     if power == 4.0:
         steepness = delay * ratio * ratio * ratio
@@ -87,7 +96,7 @@ def _set_flow(bpr: Floats, state: Floats, link: int, flow: float) -> None:
 
 @compiled
 def fill_bpr(bpr: Floats, is_open: Bools, capacity: Floats, altruism: float) -> None:
-    """Close links, set capacities, and add the share of delay to others that drivers heed."""
+    """Close links, set capacities, and add the share `altruism` of the external delay."""
     for link in range(len(capacity)):
         if not is_open[link]:
             bpr[BASE, link] = np.inf
@@ -97,8 +106,8 @@ def fill_bpr(bpr: Floats, is_open: Bools, capacity: Floats, altruism: float) -> 
 
 @compiled
 def load_routes(bpr: Floats, route_start: Indices, links: Indices, flow: Floats) -> Floats:
-    """The state of every link under these route flows."""
-    state = np.empty((3, bpr.shape[1]))
+    """Return the `state` of every link under these route flows."""
+    state = np.empty((STATE_ROWS, bpr.shape[1]))
     for link in range(bpr.shape[1]):
         state[FLOW, link] = bpr[BACKGROUND, link] if len(bpr) > BACKGROUND else 0.0
     for route in range(len(flow)):
@@ -110,13 +119,17 @@ def load_routes(bpr: Floats, route_start: Indices, links: Indices, flow: Floats)
 
 
 def state_at(bpr: Floats, flows: Floats) -> Floats:
-    """The state of every link under these link flows, which include the background."""
+    """Return the `state` of every link under these link flows, which include the background."""
     each_link = np.arange(len(flows) + 1, dtype=np.uint32)
     return load_routes(np.ascontiguousarray(bpr[:BACKGROUND]), each_link, each_link[:-1], flows)
 
 
 @compiled
 def _keep_last_scans(log: Indices, count: Count, last_scan: Indices, kept: Indices) -> Count:
+    """Copy the first `count` scans of `log` to `kept`, keeping only each node's last scan.
+
+    `last_scan` has each node's latest position in the log, and is updated. Returns the number kept.
+    """
     size = np.int64(0)
     for place in range(count):
         node = log[place]
@@ -142,12 +155,16 @@ def _grow_tree(
     last_scan: Indices,
     idle: Bools,
 ) -> None:
-    """Shortest paths by label correcting. `arrival` is the link by which each node is reached.
+    """Find the shortest-path tree from an origin, by a label-correcting method.
 
-    `order` lists the nodes as this origin last scanned them, and ends with their count. Times
-    change little between calls, so that order usually settles each node in one scan. A node that
-    improves after its turn joins a queue, small labels first. The last four arrays are scratch
-    space; `idle` marks the nodes that may be passed through and await no scan.
+    It fills `distance`, and `arrival` with the link by which each node is reached. `order` lists
+    the nodes as this origin last scanned them, and its final entry is their count. Times change
+    little between calls, so that order usually settles each node in one scan. A node whose label
+    improves after its turn joins a queue, by the small-label-first rule.
+
+    The last four arrays are scratch space. `queue` is a ring buffer whose length is a power of 2.
+    `log` and `last_scan` record the scans, to make the next call's `order`. `idle` marks the nodes
+    that may be passed through and are not waiting for a scan.
     """
     nodes = len(distance)
     mask = len(queue) - 1
@@ -177,7 +194,8 @@ def _grow_tree(
             link, head = out_link[place], out_head[place]
             reach, before = here + state[TIME, link], distance[head]
             better = reach < before
-            # Arithmetic in place of a branch that the processor could not predict.
+            # These lines use arithmetic in place of `if better`. The processor cannot predict that
+            # branch, and this is the innermost loop.
             distance[head] = min(reach, before)
             arrival[head] += (link - arrival[head]) * better
             if np.uint8(better) * np.uint8(idle[head]):
@@ -196,11 +214,12 @@ def _grow_tree(
 def renew_routes(
     graph: Graph, bpr: Floats, state: Floats, old: Routes
 ) -> tuple[Routes, float, float]:
-    """Drop empty and closed routes, and give each pair its shortest route.
+    """Drop the empty and the closed routes, and add each pair's shortest route if it is new.
 
-    Returns the new routes, the total time were everyone on a shortest route (infinite if a pair
-    has none), and by how much the actual total exceeds it. Trips without an open route go to the
-    shortest; the excess is then infinite, since the times moved meanwhile.
+    Returns the new routes, the total time if every trip took a shortest route (infinite if a pair
+    has none), and the excess of the actual total over that. Trips that have no open route are
+    loaded onto the shortest one. That changes the times midway, so the excess is then reported as
+    infinite.
     """
     out_start, out_link, out_head, through, tail = graph[:5]
     origins, origin_start, destination, trips, orders = graph[5:]
@@ -248,6 +267,9 @@ def renew_routes(
         old_links = np.int64(route_start[pair_start[last_pair]] - route_start[pair_start[pair]])
         rerouted = False
         while pair < last_pair:
+            # Make room for all the old routes of this origin and one new route. Growing the array
+            # is kept out of the loop below, which numba compiles to faster code if it never rebinds
+            # an array.
             if used + old_links + nodes > len(new_links):
                 larger = np.empty(2 * (used + old_links + nodes), np.uint32)
                 for place in range(used):
@@ -261,7 +283,7 @@ def renew_routes(
                     shortest = state[TIME, len(tail) + pair]
                 shortest_total += shortest * trips[own]
                 best_time, best_route = np.inf, routes
-                homeless = trips[own] if pair_start[own] == pair_start[after] else 0.0
+                unrouted = trips[own] if pair_start[own] == pair_start[after] else 0.0
                 for route in range(pair_start[own], pair_start[after]):
                     if flow[route] <= 0.0:
                         continue
@@ -271,7 +293,7 @@ def renew_routes(
                         time += state[TIME, link]
                         end += 1
                     if time == np.inf:
-                        homeless += flow[route]
+                        unrouted += flow[route]
                         for place in range(used, end):
                             link = new_links[place]
                             state[FLOW, link] = max(state[FLOW, link] - flow[route], 0.0)
@@ -282,6 +304,7 @@ def renew_routes(
                     new_flow[np.uint64(routes)] = flow[route]
                     routes, used = routes + 1, end
                     new_route_start[np.uint64(routes)] = used
+                # The shortest route is new if it beats every known one by more than rounding.
                 if shortest * (1.0 + 1e-14) < best_time:
                     node = destination[pair]
                     if stays_home:
@@ -295,14 +318,15 @@ def renew_routes(
                     new_flow[routes] = 0.0
                     routes += 1
                     new_route_start[routes] = used
-                if homeless > 0.0 and shortest < np.inf:
+                if unrouted > 0.0 and shortest < np.inf:
                     excess, rerouted = np.inf, True
-                    new_flow[best_route] += homeless
+                    new_flow[best_route] += unrouted
                     first, last = new_route_start[best_route], new_route_start[best_route + 1]
                     for place in range(first, last):
-                        state[FLOW, new_links[place]] += homeless
+                        state[FLOW, new_links[place]] += unrouted
                 pair += 1
                 new_pair_start[np.uint64(pair - first_pair)] = routes
+        # Update the times, so that the next origin sees the trips that were just loaded.
         if rerouted:
             for link in range(len(tail)):
                 _set_flow(bpr, state, link, state[FLOW, link])
@@ -317,13 +341,17 @@ def renew_routes(
 
 @compiled_for_threads
 def list_detours(columns: int, link_count: int, routes: Routes) -> tuple[Indices, Indices]:
-    """Compare each route with the busiest of its pair.
+    """List the links in which each route differs from the busiest route of its pair.
 
-    Staying at home counts as the busiest only if nobody travels: its cost rises so steeply that
-    shifts between two roads by way of it would be tiny.
+    The busiest is the basic route of gradient projection: flow moves between it and each other
+    route, and only the links that they do not share are affected. We call that difference a detour.
 
-    A row of the first result is (route, busiest, start, middle, end). In the second result,
-    `start:middle` are the links only the route has, and `middle:end` those only the busiest has.
+    Returns `detours` and `differing`. A row of `detours` has a ROUTE, its pair's BUSIEST route, and
+    three positions in `differing`: from START to MIDDLE are the links that only the route has, and
+    from MIDDLE to END those that only the busiest has.
+
+    `columns` counts all links, and `link_count` the real ones. A dummy route of elastic demand is
+    the busiest only if nobody travels: its cost is so steep that shifts by way of it would be tiny.
     """
     pair_start, route_start, links, flow = routes
     count = room = np.int64(0)
@@ -333,7 +361,7 @@ def list_detours(columns: int, link_count: int, routes: Routes) -> tuple[Indices
             count += others
             length = np.int64(route_start[pair_start[pair + 1]] - route_start[pair_start[pair]])
             room += others * length
-    detours = np.empty((count, 5), np.uint32)
+    detours = np.empty((count, DETOUR_COLUMNS), np.uint32)
     differing = np.empty(room + 1, np.uint32)
     marks = np.empty(columns, np.uint32)
     for link in range(columns):
@@ -345,54 +373,63 @@ def list_detours(columns: int, link_count: int, routes: Routes) -> tuple[Indices
             continue
         busiest, most = pair_start[pair], -1.0
         for route in range(pair_start[pair], pair_start[pair + 1]):
-            is_home = columns > link_count and links[route_start[route]] >= link_count
-            if (busy := min(flow[route], 1e-300) if is_home else flow[route]) > most:
+            is_dummy = columns > link_count and links[route_start[route]] >= link_count
+            if (busy := min(flow[route], 1e-300) if is_dummy else flow[route]) > most:
                 busiest, most = route, busy
         for route in range(pair_start[pair], pair_start[pair + 1]):
             if route == busiest:
                 continue
-            detours[count, 0], detours[count, 1], detours[count, 2] = route, busiest, used
-            for side in range(2):
-                own, other = detours[count, side], detours[count, 1 - side]
+            detours[count, ROUTE], detours[count, BUSIEST] = route, busiest
+            detours[count, START] = used
+            for side in range(2):  # first the route's own links, then those of the busiest
+                own, other = detours[count, ROUTE + side], detours[count, BUSIEST - side]
                 mark += 1
                 for place in range(route_start[other], route_start[other + 1]):
                     marks[links[place]] = mark
                 for place in range(route_start[own], route_start[own + 1]):
+                    # Write every link, but advance only past those that the other route lacks. That
+                    # avoids a branch.
                     differing[np.uint64(used)] = links[place]
                     used += marks[links[place]] != mark
-                detours[count, 3 + side] = used
+                detours[count, MIDDLE + side] = used
             count += 1
     return detours, differing
 
 
 @compiled
-def _leap(
+def _extrapolate(
     bpr: Floats, state: Floats, detours: Indices, differing: Indices, flow: Floats, earlier: Floats
 ) -> None:
-    """Carry the shifts made since `earlier` on, twice as far each time, while that pays.
+    """Continue the shifts made since the route flows were `earlier`, by a line search.
 
-    Where detours undo each other's work on a steep link, sweeps only creep, but in one direction.
+    Where two detours undo each other's work on a steep link, each sweep moves very little, but
+    always in the same direction. The step along that direction is doubled for as long as the
+    Beckmann objective falls. It is cut back for each route that would get a negative flow.
     """
     shift, given, change = np.empty(len(detours)), np.empty(len(flow)), np.empty(state.shape[1])
-    length, lowest, is_final = 0.25, 0.0, False
+    length = 0.25  # of the step, as a multiple of the shifts since `earlier`
+    lowest = 0.0  # the best change in the objective so far
+    is_final = False  # whether this pass only recomputes the best step, to apply it
     while True:
         for row in range(len(detours)):
-            given[detours[row, 1]] = 0.0
+            given[detours[row, BUSIEST]] = 0.0
         for row in range(len(detours)):
-            route = detours[row, 0]
+            route = detours[row, ROUTE]
             shift[row] = max(length * (flow[route] - earlier[route]), -flow[route])
-            given[detours[row, 1]] += shift[row]
+            given[detours[row, BUSIEST]] += shift[row]
         for link in range(len(change)):
             change[link] = 0.0
         for row in range(len(detours)):
-            busiest = detours[row, 1]
+            busiest = detours[row, BUSIEST]
             if given[busiest] > flow[busiest]:
                 shift[row] *= flow[busiest] / given[busiest]
-            for place in range(detours[row, 2], detours[row, 4]):
-                change[differing[place]] += shift[row] if place < detours[row, 3] else -shift[row]
+            for place in range(detours[row, START], detours[row, END]):
+                change[differing[place]] += (
+                    shift[row] if place < detours[row, MIDDLE] else -shift[row]
+                )
         if is_final:
             break
-        # The rise in the Beckmann value, by Simpson's rule.
+        # Six times the change in the Beckmann objective, by Simpson's rule on each link.
         rise = 0.0
         for link in range(len(change)):
             if change[link] != 0.0:
@@ -410,10 +447,10 @@ def _leap(
         else:
             length, is_final = length / 2, True
     for row in range(len(detours)):
-        flow[detours[row, 0]] = max(flow[detours[row, 0]] + shift[row], 0.0)
-        flow[detours[row, 1]] -= shift[row]
+        flow[detours[row, ROUTE]] = max(flow[detours[row, ROUTE]] + shift[row], 0.0)
+        flow[detours[row, BUSIEST]] -= shift[row]
     for row in range(len(detours)):
-        flow[detours[row, 1]] = max(flow[detours[row, 1]], 0.0)
+        flow[detours[row, BUSIEST]] = max(flow[detours[row, BUSIEST]], 0.0)
     for link in range(len(change)):
         if change[link] != 0.0:
             _set_flow(bpr, state, link, max(state[FLOW, link] + change[link], 0.0))
@@ -429,30 +466,35 @@ def balance_routes(
     target: float,
     link_count: int,
 ) -> None:
-    """Newton steps along each detour in turn, until the excess time is below `target`.
+    """Shift flow by a Newton step along each detour in turn, until the excess is below `target`.
 
-    Every pair may stay at home, and those many detours barely disturb each other. So they get one
-    sweep a round, and one whenever the others are balanced.
+    This changes the route flows `flow`, and `state`, in place. Under elastic demand every pair has
+    a detour over its dummy link, in a column from `link_count` on. These many detours barely
+    interact, so they are swept only once a round, and whenever the others are balanced.
     """
-    earlier = np.empty((2, len(flow)))  # before each of the last two rounds of sweeps
-    excess, has_homes = 0.0, state.shape[1] > link_count
+    earlier = np.empty((2, len(flow)))  # the route flows before each of the last two rounds
+    excess, is_elastic = 0.0, state.shape[1] > link_count
     for sweep in range(_SWEEPS):
-        skips_homes = has_homes and sweep % _ROUND > 0 and excess > target
+        skips_dummies = is_elastic and sweep % _ROUND > 0 and excess > target
         if sweep % _ROUND == 0 and sweep > 0:
             oldest = earlier[sweep // _ROUND % 2]
             if sweep > 2 * _ROUND:
-                _leap(bpr, state, detours, differing, flow, oldest)
+                _extrapolate(bpr, state, detours, differing, flow, oldest)
             for route in range(len(flow)):
                 oldest[route] = flow[route]
         excess = 0.0
-        # Many sweeps mean that detours undo each other's work; over-relaxing cures that.
+        # If four sweeps were not enough, detours are undoing each other's work, and successive
+        # over-relaxation by 1.6 speeds them up. Plain sweeps follow each extrapolation, to settle
+        # it.
         stride = 1.0 if sweep < 4 or (sweep > 2 * _ROUND and sweep % _ROUND < 4) else 1.6
+        # Detours this close to balance are skipped. Together they hold at most a tenth of the
+        # target.
         negligible = 0.1 * target / max(len(detours), 1)
         for row in range(len(detours)):
-            route, busiest = detours[row, 0], detours[row, 1]
-            start, middle, end = detours[row, 2], detours[row, 3], detours[row, 4]
-            is_home = has_homes and start < middle and differing[start] >= link_count
-            if is_home and skips_homes:
+            route, busiest = detours[row, ROUTE], detours[row, BUSIEST]
+            start, middle, end = detours[row, START], detours[row, MIDDLE], detours[row, END]
+            is_dummy = is_elastic and start < middle and differing[start] >= link_count
+            if is_dummy and skips_dummies:
                 continue
             slower = slope = 0.0
             for place in range(start, middle):
@@ -465,7 +507,7 @@ def balance_routes(
             excess += slower * movable
             if slower * movable <= negligible:
                 continue
-            push = slower if is_home else stride * slower
+            push = slower if is_dummy else stride * slower
             shift = push / slope if abs(push) < slope * abs(movable) else movable
             moved = 0.0
             for _attempt in range(60):
@@ -476,13 +518,15 @@ def balance_routes(
                     sign = 1.0 if place < middle else -1.0
                     _set_flow(bpr, state, link, max(state[FLOW, link] - sign * step, 0.0))
                     after += sign * state[TIME, link]
-                # Newton can overshoot and cycle where a link is flat at first and then steep.
+                # Newton's method can overshoot and cycle where a link is flat at first and then
+                # steep. Accept the shift unless the difference in time has reversed to 90% of its
+                # old size; otherwise shorten it by a secant step.
                 if after / slower > -0.9:
                     break
                 shift *= max(slower / (slower - after), 0.1)
             flow[route] -= moved
             flow[busiest] += moved
-        if excess <= target and not skips_homes:
+        if excess <= target and not skips_dummies:
             break
 
 
@@ -495,10 +539,11 @@ def project_flows(
     tolls: Floats,
     tolerance: float,
 ) -> Floats:
-    """Return x - A w, where A'HA w = A'(H x - tolls), by preconditioned conjugate gradients.
+    """Solve the linear system of the equilibrium's sensitivity analysis.
 
-    The columns of A are the detours, H = diag(slope) and x = flows. A'HA is singular, but the
-    system is consistent.
+    Returns x - A w, where A'HA w = A'(H x - tolls). The columns of A are the detours, H =
+    diag(`slope`) and x = `flows`. A'HA is singular, but the system is consistent, so conjugate
+    gradients with a diagonal preconditioner solve it, to the relative `tolerance`.
     """
     count = len(detours)
     scale, scaled, direction = np.empty(count), np.empty(count), np.empty(count)
@@ -509,17 +554,18 @@ def project_flows(
         size += slope[link] * flows[link] * flows[link] + tolls[link] * flows[link]
     for row in range(count):
         scale[row] = direction[row] = 0.0
-        for place in range(detours[row, 2], detours[row, 4]):
+        for place in range(detours[row, START], detours[row, END]):
             scale[row] += slope[differing[place]]
     previous = np.inf
+    # In exact arithmetic the rank of A would bound the steps. Rounding calls for a margin.
     for _ in range(50 + 5 * min(count, len(flows))):
         residual = 0.0
         for row in range(count):
             total = 0.0
-            for place in range(detours[row, 2], detours[row, 4]):
+            for place in range(detours[row, START], detours[row, END]):
                 link = differing[place]
                 term = slope[link] * remainder[link] - tolls[link]
-                total += term if place < detours[row, 3] else -term
+                total += term if place < detours[row, MIDDLE] else -term
             scaled[row] = total / scale[row] if scale[row] > 0.0 else 0.0
             residual += total * scaled[row]
         if residual <= tolerance * tolerance * size:
@@ -528,8 +574,8 @@ def project_flows(
             change[link] = 0.0
         for row in range(count):
             amount = direction[row] = scaled[row] + residual / previous * direction[row]
-            for place in range(detours[row, 2], detours[row, 4]):
-                change[differing[place]] += amount if place < detours[row, 3] else -amount
+            for place in range(detours[row, START], detours[row, END]):
+                change[differing[place]] += amount if place < detours[row, MIDDLE] else -amount
         curvature = descent = 0.0
         for link in range(len(flows)):
             curvature += slope[link] * change[link] * change[link]
@@ -544,9 +590,10 @@ def project_flows(
 
 @compiled
 def measure(bpr: Floats, state: Floats, delay_totals: Floats) -> tuple[float, float]:
-    """Fill `delay_totals` with flow times true delay.
+    """Fill `delay_totals` with each link's flow times its true delay.
 
-    Returns the Beckmann objective and the sum of power * delay_totals.
+    Returns the Beckmann objective, and the `spread` that `max_error` needs: the sum of power times
+    `delay_totals`.
     """
     beckmann = spread = 0.0
     for link in range(len(delay_totals)):
@@ -563,7 +610,7 @@ def measure(bpr: Floats, state: Floats, delay_totals: Floats) -> tuple[float, fl
 
 @compiled
 def counted_total(bpr: Floats, state: Floats, counted_share: Floats) -> float:
-    """The sum of flow times time, without tolls, over the open columns."""
+    """Return the sum over open links of `counted_share` times flow times time, without tolls."""
     total = 0.0
     for link in range(len(counted_share)):
         if bpr[BASE, link] < np.inf:
@@ -574,13 +621,21 @@ def counted_total(bpr: Floats, state: Floats, counted_share: Floats) -> float:
 
 @compiled
 def max_error(spread: float, excess: float, highest_power: float) -> float:
-    """How far the user equilibrium's total time can lie below that of flows with this excess."""
+    """Bound how far the equilibrium's total time can lie below that of flows with this excess.
+
+    `spread` comes from `measure`. docs/methods.md derives the formula.
+    """
     return (1.0 + highest_power) * excess + math.sqrt(spread * excess)
 
 
 @compiled
 def balance_target(shortest_total: float, excess: float, gap: float) -> float:
-    """Far from equilibrium, new routes help more than a fine balance of the known ones."""
+    """Return the excess down to which this iteration should balance the known routes.
+
+    Far from equilibrium, new routes help more than a fine balance of the known ones. So the target
+    is 10% of the present excess at first, and falls to 0.2% as the gap closes. There is no need to
+    go much below the `gap` that was asked for.
+    """
     share = min(max(10.0 * math.sqrt(excess / shortest_total), 0.002), 0.1)
     return max(share * excess, 0.3 * gap * shortest_total)
 
@@ -598,20 +653,24 @@ def advance(
     highest_power: float,
     iterations: int,
 ) -> tuple[tuple[Any, ...], float, float, int]:
-    """Balance the routes and renew them, up to so many times, and say how often.
+    """Balance the routes and renew them, up to `iterations` times.
 
-    Stops within `gap`, or once the equilibrium's total time is proven above `cutoff`.
-    An `excess` of NaN means that `state` is yet to be set. The `Graph` and the `Routes` come and go
-    as plain tuples, which numba takes from Python far more quickly than named ones.
+    Returns the routes, the shortest-route total, the excess and the number of iterations done. It
+    stops within `gap`, or once the equilibrium's total time is proven to be above `cutoff`.
+
+    `shortest_total` and `excess` come from the previous call; an `excess` of NaN means that there
+    was none, and `state` is yet to be filled. The `Graph` and the `Routes` are passed as plain
+    tuples, which numba takes from Python far more quickly than named ones.
     """
     graph, routes, links = Graph(*graph_arrays), Routes(*route_arrays), state.shape[1]
     if math.isnan(excess):
         loaded = load_routes(bpr, routes.route_start, routes.links, routes.flow)
-        for row in range(3):
+        for row in range(STATE_ROWS):
             for link in range(links):
                 state[row, link] = loaded[row, link]
     count = 0
-    while count < iterations + (excess == np.inf):  # Rerouting trips is no iterate to stop at.
+    # After trips were rerouted the gap is unknown, so one more iteration is allowed to find it.
+    while count < (iterations + 1 if excess == np.inf else iterations):
         count += 1
         if excess < np.inf:
             target = balance_target(shortest_total, excess, gap)

@@ -37,7 +37,7 @@ class Wardrop:
 
     @cached_property
     def engine(self) -> Engine:
-        """Made on first use, since with an elasticity that takes an equilibrium."""
+        """The engine. It is made on first use, since elastic demand first needs an equilibrium."""
         return Engine(self._problem, self._check)
 
     @property
@@ -57,8 +57,10 @@ class Wardrop:
         cutoff: float = math.inf,
         enough: Callable[[State], bool] | None = None,
     ) -> State | None:
+        """See `TrafficModel.solve`."""
         engine = self.engine
-        # The kernel can compare only a plain total with the cutoff.
+        # `enough` must see every iterate, which None asks for. Otherwise the kernel may run in
+        # bursts, but it can test the cutoff itself only where the cost is the plain total time.
         stop = None if enough else cutoff if self._is_plain else math.inf
         try:
             for flows in engine.iterates(engine.bpr(roads), warm, gap, stop):
@@ -80,6 +82,7 @@ class Wardrop:
         return flows[: self._links].copy()
 
     def by_period(self, state: State) -> tuple[PeriodTraffic, ...]:
+        """Return the one period's traffic, with the effects of any induced trips."""
         engine, last, today = self.engine, state.solution, self.engine.baseline
         if today is None:
             return (PeriodTraffic(self.flows(state), state.cost),)
@@ -96,7 +99,11 @@ class Wardrop:
         return self.engine.added_worth(state.solution)
 
     def floor(self, state: State) -> float:
-        """The proof in docs/methods.md needs drivers to heed all that Z counts, and no tolls."""
+        """Return a lower bound on the exact equilibrium's cost, as docs/methods.md derives it.
+
+        The derivation needs drivers to minimise the same cost that Z counts, so with tolls there is
+        no bound.
+        """
         bpr = state.solution.bpr
         if len(bpr) > kernel.TOLL and bpr[kernel.TOLL].any():
             return -math.inf
@@ -110,7 +117,7 @@ class Wardrop:
 
     @cached_property
     def _fixed_trips(self) -> Engine:
-        """It has no `check`, since a run that was stopped still reports its design."""
+        """An engine without elasticity. It has no `check`, so that a stopped run can report."""
         return Engine(self._problem.with_fixed_trips())
 
     def _with_floor(self, state: State) -> State:
@@ -118,18 +125,19 @@ class Wardrop:
 
 
 def capacity_gradient(equilibrium: Iterate, links: int, tolerance: float = 1e-8) -> Floats:
-    """dZ/d(capacity) for each of the `links`, with drivers rerouting among the routes in use.
+    """Return dZ/d(capacity) for the first `links` links, as drivers reroute among used routes.
 
-    It is (x - A w) * dt/dy, for the w of `kernel.project_flows`. One more trip on a link adds to Z
-    what its driver heeds, plus the delay to others, less the toll. One more at home adds only the
-    first, which sums to 0 along every detour.
+    It is (x - A w) * dt/dy, with the w of `kernel.project_flows`. One more trip on a link adds to Z
+    its driver's cost, plus the delay to others, less the toll. The drivers' costs cancel along
+    every detour at equilibrium, which leaves the other two. On a dummy link Z counts only the
+    driver's cost, so its flow is set to 0 here.
     """
     bpr, slopes = equilibrium.bpr, equilibrium.state[kernel.SLOPE]
     flows = equilibrium.flows.copy()
     flows[links:] = 0.0
     tolls = bpr[kernel.TOLL] if len(bpr) > kernel.TOLL else np.zeros(len(flows))
     detours, differing = kernel.list_detours(len(flows), links, equilibrium.routes)
-    in_use = detours[equilibrium.routes.flow[detours[:, 0]] > 0]
+    in_use = detours[equilibrium.routes.flow[detours[:, kernel.ROUTE]] > 0]
     unmoved = kernel.project_flows(slopes, in_use, differing, flows, tolls, tolerance)
     gradient: Floats = -unmoved * slopes * flows * bpr[kernel.PER_CAPACITY]
     return gradient[:links]

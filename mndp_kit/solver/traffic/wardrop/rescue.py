@@ -18,7 +18,10 @@ _BISECTIONS = 40
 def shift_together(
     bpr: Floats, state: Floats, detours: Indices, differing: Indices, flow: Floats
 ) -> None:
-    """Lower the Beckmann value, changing `flow` and `state` in place."""
+    """Take a Newton step on all detours at once, changing `flow` and `state` in place.
+
+    Its length is found by bisection on the derivative of the Beckmann objective.
+    """
     if not len(detours):
         return
     route, busiest, start, middle, end = detours.T.astype(np.int64)
@@ -50,7 +53,12 @@ def shift_together(
 def _newton_shift(
     incidence: sparse.csr_array, state: Floats, flow: Floats, route: Ints, busiest: Ints
 ) -> Floats:
-    """Conjugate gradients on the quadratic model, starting afresh whenever a route runs empty."""
+    """Return the flow to move onto each `route` from the `busiest` route of its pair.
+
+    It minimises the quadratic model of the Beckmann objective by conjugate gradients. When a route
+    runs empty, its detours are frozen and the method restarts. `incidence` has a row for each
+    detour, with +1 on the route's own links and -1 on those of the busiest.
+    """
     slopes = state[kernel.SLOPE]
     slower, diagonal = incidence @ state[kernel.TIME], abs(incidence) @ slopes
     free = (flow[route] > 0) & (diagonal > 0)
