@@ -157,7 +157,9 @@ def most_worth(
                 if free[other] and costs[other] > 0.0 and worth[other] / costs[other] >= rate:
                     spent += costs[other]
             price = rate if spent > projects.money else price
-    most = existing + price * (-paid if projects.money == np.inf else projects.money - paid)
+    most = existing - price * paid
+    if projects.money < np.inf:  # The budget's own multiplier is the price less the cost weight.
+        most = existing + price * (projects.money - paid) - projects.money_weight * projects.money
     margins = np.empty(len(costs))
     for project in range(len(costs)):
         margins[project] = worth[project] - price * costs[project]

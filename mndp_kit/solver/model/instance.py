@@ -44,7 +44,8 @@ class Instance:
     given_periods: tuple[GivenPeriod, ...] = ()
     name: str = "Untitled"
     budget: Budget = field(default_factory=Budget)
-    cost_weight: float = 1.0
+    cost_weight: float = 1.0  # what one unit of money adds to Z, if there is no budget
+    cost_weight_within_budget: float = 0.0  # the same under a budget, which then also caps the cost
     expansion_cost_power: float = 1.0
     units: Units = field(default_factory=Units)
     value_of_time: float | None = None
@@ -63,6 +64,7 @@ class Instance:
         checked = {
             "name": plain_text("name", self.name),
             "cost_weight": number("cost_weight", self.cost_weight),
+            "cost_weight_within_budget": number("The cost weight", self.cost_weight_within_budget),
             "expansion_cost_power": number(
                 "expansion_cost_power", self.expansion_cost_power, least=1
             ),
@@ -137,8 +139,8 @@ class Instance:
 
     @cached_property
     def money_weight(self) -> float:
-        """What one unit of money adds to Z. Under a budget, money is a constraint instead."""
-        return self.cost_weight if self.budget.kind == "none" else 0.0
+        """What one unit of money adds to Z. Under a budget that is usually nothing."""
+        return self.cost_weight if self.budget.kind == "none" else self.cost_weight_within_budget
 
     @cached_property
     def _has_any_toll(self) -> bool:

@@ -392,7 +392,7 @@ class Result(Loaded):
 
     @property
     def objective(self) -> float:
-        """Z: the travel time less `added_worth`, plus the weighted money if there is no budget."""
+        """Z: the travel time less `added_worth`, plus the money if the problem weighs it."""
         money = self.building_cost + self.widening_cost
         return self.travel_time - self.added_worth + self._problem.money_weight * money
 

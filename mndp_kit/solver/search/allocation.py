@@ -21,7 +21,7 @@ _REACH = 8.0
 
 
 @compiled
-def widen_at_price(price: float, links: Floats, power: float, y: Floats) -> tuple[float, float]:
+def _widen_at_price(price: float, links: Floats, power: float, y: Floats) -> tuple[float, float]:
     """Fill y so that each link's marginal saving equals `price` times its marginal cost.
 
     `power` is the exponent of the widening cost. Returns the cost of y, and its modelled saving.
@@ -57,34 +57,37 @@ def widen_at_price(price: float, links: Floats, power: float, y: Floats) -> tupl
 
 
 @compiled
-def widen_within(money: float, links: Floats, power: float, y: Floats) -> tuple[float, float]:
-    """Fill y with the widening that saves most for this much money.
+def widen_within(
+    money: float, weight: float, links: Floats, power: float, y: Floats
+) -> tuple[float, float, float]:
+    """Fill y with the widening that gains most, for at most this much `money`.
 
-    The budget's Lagrange multiplier, the price of money, is found by bisection. Returns that price
-    and the modelled saving.
+    Each unit of money adds `weight` to Z, so its price is at least that. If the budget binds, the
+    price is raised by bisection until the money suffices. Returns the price, the cost of y and its
+    modelled saving.
     """
-    spent, saved = widen_at_price(0.0, links, power, y)
-    if spent <= money:
-        return 0.0, saved
+    spent, saved = _widen_at_price(weight, links, power, y)
+    if not spent > money:
+        return weight, spent, saved
     typical = 0.0
     for link in range(len(y)):
         typical += max(links[SAVING, link], 0.0) * (links[CAPACITY, link] + links[ADDED, link])
     if typical == 0.0:
-        return 0.0, saved
+        return weight, spent, saved
     # Bracket the price widely around its natural scale. Halving the logarithm of the bracket 36
     # times leaves a relative error of 1e-9.
-    low, high = 1e-15 * typical / spent, 1e15 * typical / spent
+    low, high = weight + 1e-15 * typical / spent, weight + 1e15 * typical / spent
     for _ in range(36):
         middle = math.sqrt(low) * math.sqrt(high)
-        if widen_at_price(middle, links, power, y)[0] > money:
+        if _widen_at_price(middle, links, power, y)[0] > money:
             low = middle
         else:
             high = middle
-    return high, widen_at_price(high, links, power, y)[1]
+    spent, saved = _widen_at_price(high, links, power, y)
+    return high, spent, saved
 
 
 @functools.cache
 def compile_allocation() -> None:
     with announced():
-        widen_within(0.0, np.zeros((ROWS, 0)), 1.0, np.zeros(0))
-        widen_at_price(0.0, np.zeros((ROWS, 0)), 1.0, np.zeros(0))
+        widen_within(0.0, 0.0, np.zeros((ROWS, 0)), 1.0, np.zeros(0))

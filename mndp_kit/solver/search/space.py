@@ -190,7 +190,8 @@ class Space:
         """
         # If the money has another use, build only projects with a share above a half. If it would
         # just be left over, build any project that the relaxation uses at all.
-        competes = self.budget.kind == "none" or (self.widens and self.budget.kind == "total")
+        kind = self.budget.kind
+        competes = kind == "none" or self.money_weight or (self.widens and kind == "total")
         is_wanted = (
             self.free & (shares > (0.5 if competes else 0.0)) & ~self.problem.link_changes.restricts
         )

@@ -40,19 +40,21 @@ def bound_and_shrink(
     them.
     """
     links, scalars, nu, places = dual.links, dual.scalars, dual.scalars[NU], len(limits.low)
+    building_price = states.money_weight + scalars[BUILDING_PRICE]
+    widening_price = states.money_weight + scalars[WIDENING_PRICE]
     bound = constant
     if limits.for_building < np.inf:
         bound -= scalars[BUILDING_PRICE] * limits.for_building
         bound -= 0.0 if limits.shared else scalars[WIDENING_PRICE] * limits.for_widening
     for project in range(len(margins)):
-        margins[project] = -scalars[BUILDING_PRICE] * states.project_costs[project]
+        margins[project] = -building_price * states.project_costs[project]
     table = np.empty((TABLE_ROWS, PIECES + 1))
     # For each range of y: the ends of its pieces, and the rise in the bound if y lay in each piece.
     ends, rises = np.empty((places, PIECES + 1)), np.zeros((places, PIECES))
     can_cut = np.zeros(places)
     for link in range(links.shape[1]):
         duals = Duals(links[PRICE, link], nu, nu * links[REFERENCE, link])
-        widening = range_of(states, limits, link, scalars[WIDENING_PRICE] * links[COST_SHARE, link])
+        widening = range_of(states, limits, link, widening_price * links[COST_SHARE, link])
         first, count = 0.0, 0  # the term of the link's first possible state, and how many it has
         road = road_of(states.roads, states.start[link])
         for state in range(states.start[link], states.start[link + 1]):

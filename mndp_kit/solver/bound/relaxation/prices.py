@@ -40,8 +40,9 @@ PRICE, TIME, FLOW_TIME, CAPACITY, Y = range(5)
 # widening cost that this period's copy bears. FLOW is the relaxed flow, and REFERENCE the reference
 # flow.
 DELAY, STIFFNESS, DAMPING, COST_SHARE, FLOW, REFERENCE, ROWS = range(5, 12)
-# Positions in `DualState.scalars`: the two prices of money, nu, and the excess cost (the distance
-# from equilibrium) of the relaxed flows and of the reference flows.
+# Positions in `DualState.scalars`: the multipliers of the budgets for building and widening, nu,
+# and the excess cost (the distance from equilibrium) of the relaxed flows and of the reference
+# flows. The full price of money is its budget's multiplier plus `States.money_weight`.
 BUILDING_PRICE, WIDENING_PRICE, NU, EXCESS, REFERENCE_EXCESS, SCALARS = range(6)
 
 # The search for a price makes do with fewer pieces than the bound, since it asks many times.
@@ -164,6 +165,8 @@ def price_links(states: States, limits: Limits, dual: DualState) -> tuple[float,
     links, scalars, shares, weights = dual
     start, roads, possible, nu = states.start, states.roads, limits.possible, scalars[NU]
     table, charges = np.empty((TABLE_ROWS, PIECES + 1)), np.empty(len(shares))
+    building_price = states.money_weight + scalars[BUILDING_PRICE]
+    widening_price = states.money_weight + scalars[WIDENING_PRICE]
     building = widening_cost = 0.0
     for link in range(links.shape[1]):
         first, last = start[link], start[link + 1]
@@ -172,14 +175,14 @@ def price_links(states: States, limits: Limits, dual: DualState) -> tuple[float,
         for state in range(first, last):
             weights[state], charges[state] = 0.0, np.inf
             if possible[state]:
-                charges[state] = scalars[BUILDING_PRICE] * shares[state]
+                charges[state] = building_price * shares[state]
                 if count == 0 or roads[state, FREE_FLOW] < np.inf:
                     shown = state
                 count += 1
                 # Above this price, a state of constant time would make the term unbounded.
                 if roads[state, DELAY_AT_CAPACITY] == 0.0:
                     highest = min(highest, empty_price(road_of(roads, state), nu))
-        widening = range_of(states, limits, link, scalars[WIDENING_PRICE] * links[COST_SHARE, link])
+        widening = range_of(states, limits, link, widening_price * links[COST_SHARE, link])
         road = road_of(roads, shown)
         flow, nu_reference = links[FLOW, link], nu * links[REFERENCE, link]
         y = min(max(links[Y, link], widening.low), widening.high)

@@ -85,7 +85,7 @@ class Relaxation:
         amounts = (budget.total,) * 2 if budget.kind == "total" else (budget.b1, budget.b2)
         for price, money in zip((BUILDING_PRICE, WIDENING_PRICE), amounts, strict=True):
             usual = _FIRST_MONEY_PRICE * (abs(objective) or 1.0) / (money or 1.0)
-            scalars[price] = self._problem.money_weight if money is None else usual
+            scalars[price] = 0.0 if money is None else usual
         # At first, a project's cost is shared equally among the link states that it makes.
         sizes = np.bincount(states.project + 1, minlength=len(states.project_costs) + 1)
         shares = (np.append(0.0, states.project_costs) / np.maximum(sizes, 1))[states.project + 1]
@@ -207,6 +207,7 @@ def compile_relaxation() -> None:
         no_floats,
         1.0,
         no_floats,
+        0.0,
     )
     limits = Limits(no_bools, no_bools, no_floats, no_floats, no_bools, 0.0, 0.0, False)
     dual = DualState(np.zeros((prices.ROWS, 0)), np.zeros(prices.SCALARS), no_floats, no_floats)

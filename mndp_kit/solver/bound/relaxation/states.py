@@ -32,6 +32,7 @@ class States(NamedTuple):
     expansion_costs: Floats
     cost_power: float
     project_costs: Floats
+    money_weight: float  # what one unit of money adds to Z
 
 
 class Limits(NamedTuple):
@@ -75,6 +76,7 @@ def states_of(problem: Instance, engines: Sequence[Engine], weights: Sequence[fl
         problem.expansion_costs.copy(),
         float(problem.expansion_cost_power),
         problem.costs.copy(),
+        float(problem.money_weight),
     )
     return States(start, np.ascontiguousarray(roads), link, project, widening, *costs)
 

@@ -16,7 +16,7 @@ class WideningPlan(NamedTuple):
     """The y that a `SavingModel` recommends."""
 
     y: Floats
-    price: float  # the budget's multiplier: the fall in Z for one more unit of money
+    price: float  # the fall in travel time that the last unit of money buys
     gain: float  # how far this y should lower Z
 
 
@@ -50,12 +50,10 @@ class SavingModel:
         upper, y = space.room(u), np.empty(len(now))
         costs, lower = space.expansion_costs, space.no_widening
         links = np.array([self._saving, self._capacity, now, self.stiffness, costs, lower, upper])
-        if money == math.inf:
-            price = space.money_weight
-            spent, gain = allocation.widen_at_price(price, links, space.cost_power, y)
-            gain -= price * (spent - space.problem.widening_cost(now))
-        else:
-            price, gain = allocation.widen_within(money, links, space.cost_power, y)
+        weight = space.money_weight
+        price, spent, gain = allocation.widen_within(money, weight, links, space.cost_power, y)
+        if weight:
+            gain -= weight * (spent - space.problem.widening_cost(now))
         return WideningPlan(space.fit(y, upper, money), price, gain)
 
 

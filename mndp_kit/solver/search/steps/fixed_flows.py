@@ -1,11 +1,9 @@
 """Two classic methods for y, which judge a widening as if no driver changed route."""
 
-import math
-
 import numpy as np
 
 from mndp_kit.solver.model.network import Floats
-from mndp_kit.solver.search.allocation import compile_allocation, widen_at_price, widen_within
+from mndp_kit.solver.search.allocation import compile_allocation, widen_within
 from mndp_kit.solver.search.steps.continuous import ContinuousStep, reach
 
 _ROUNDS = 30
@@ -52,8 +50,5 @@ def _best_for_flows(step: ContinuousStep, y: Floats, least: Floats, most: Floats
     power = np.maximum(problem.network.power[links], 1e-9)
     capacity = problem.roads(step.u).capacity[links]
     table = np.array([saving, capacity, y, power, problem.expansion_costs, least, most])
-    if math.isinf(step.budget):
-        widen_at_price(weight, table, problem.expansion_cost_power, best)
-    else:
-        widen_within(step.budget, table, problem.expansion_cost_power, best)
+    widen_within(step.budget, weight, table, problem.expansion_cost_power, best)
     return best
