@@ -67,7 +67,8 @@ def length_error(town, total, first, second, there, back):
     roads = town.links.query("road_type != 'connector'")
     graph = nx.from_pandas_edgelist(roads, "from", "to", "length", nx.MultiDiGraph)
     ways = (first, second), (second, first)
-    ours = [roads["length"].sum(), *(nx.shortest_path_length(graph, *w, "length") for w in ways)]
+    core = graph.subgraph(max(nx.strongly_connected_components(graph), key=len))
+    ours = [core.size("length"), *(nx.shortest_path_length(graph, *w, "length") for w in ways)]
     return 100 * np.abs(np.divide(ours, [total, there, back]) - 1).max()
 
 

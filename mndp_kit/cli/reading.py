@@ -11,7 +11,7 @@ import mndp_kit as mk
 from mndp_kit.cli.arguments import Commands, add_command
 from mndp_kit.cli.output import TABLE_FILES, check_files, check_mappable, print_json, print_table
 from mndp_kit.editing.assumptions import ASSUMPTIONS, SETTABLE
-from mndp_kit.io.read.options import FILLABLE, OPTIONS, Option
+from mndp_kit.io.read.options import DELAYS, FILLABLE, OPTIONS, Option
 from mndp_kit.io.read.report import respelled
 from mndp_kit.io.read.settings import TABLES
 from mndp_kit.io.read.sources import BUNDLED
@@ -106,7 +106,8 @@ def _with_flag(name: str, value: Any, keyword: str) -> str:
 
 def _pairs(values: dict[str, Any]) -> list[str]:
     return [
-        ":".join(filter(None, (key, road) if road in FILLABLE else (road, key))) + f"={value}"
+        ":".join(filter(None, (key, road) if road in (*FILLABLE, *DELAYS) else (road, key)))
+        + f"={value}"
         for key, entry in values.items()
         for road, value in (entry.items() if isinstance(entry, dict) else [("", entry)])
     ]

@@ -14,7 +14,7 @@ from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 from matplotlib.transforms import Bbox, TransformedBbox
 
-from mndp_kit.plots.charts import literal
+from mndp_kit.plots.charts import is_drawable, literal
 from mndp_kit.plots.layout import geometry, new_nodes
 from mndp_kit.plots.style import BUILD, FONT, INK
 from mndp_kit.solver.model.errors import InputError
@@ -109,7 +109,8 @@ class Canvas:
         ax.set(xlim=(0, self.width), ylim=(0, self.height), aspect="equal")
         ax.set_axis_off()
         self._names = [
-            own or node for node, own in zip(network.nodes, network.node_names, strict=True)
+            own if own and is_drawable(own) else node
+            for node, own in zip(network.nodes, network.node_names, strict=True)
         ]
         self.named = any(len(str(name)) > 3 for name in self._names)
         # Beside the names of streets, a map's long node numbers would only be noise.

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mndp_kit.plots.style import FONT, GRID, MUTED
@@ -37,6 +38,12 @@ def shortened(text: str, most: int) -> str:
 def literal(text: object, most: int = 80) -> str:
     """Users' text, cut to fit, that matplotlib will not typeset as mathematics."""
     return shortened(str(text), most).replace("$", r"\$")
+
+
+def is_drawable(text: object) -> bool:
+    """Whether the font has all these letters. For any other it would draw an empty box."""
+    font = get_font(findfont(FontProperties()))
+    return all(font.get_char_index(ord(letter)) for letter in str(text))
 
 
 def titled(table: pd.DataFrame, title: str, column: object) -> str:

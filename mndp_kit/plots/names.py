@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib import patheffects
-from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.path import Path
 from scipy.spatial import KDTree
 
 from mndp_kit.plots.canvas import Canvas
-from mndp_kit.plots.charts import literal
+from mndp_kit.plots.charts import is_drawable, literal
 from mndp_kit.plots.style import BUILD, INK, MUTED, WATER_NAME
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.model.town import Shape
@@ -47,13 +46,12 @@ def write_names(canvas: Canvas, shapes: tuple[Shape, ...], taken: Floats) -> Non
     if not shapes and not any(canvas.network.street):
         return
     important = KDTree(canvas.important)
-    letters = get_font(findfont(FontProperties())).get_charmap()
     for kind, (look, room) in _LOOKS.items():
         left = most = math.ceil(np.prod(canvas.view[1] - canvas.view[0]) / room)
         things = _streets(canvas) if kind == "street" else _shapes(canvas, shapes, kind)
         for name, points, is_line in things:
-            if not all(ord(letter) in letters for letter in name):
-                continue  # The font would draw empty boxes.
+            if not is_drawable(name):
+                continue
             half = (0.33 if kind == "place" else 0.28) * look["size"] * min(len(name), _LONGEST)
             for middle, along in _along(points, half) if is_line else _around(points[0], half):
                 covered = middle + np.arange(-half, half + _STEP, _STEP)[:, None] * along

@@ -14,7 +14,8 @@ from samples import geojson, load, osm, said, trips, village
 import mndp_kit as mk
 from mndp_kit.cli import main
 from mndp_kit.io.read.formats import osm as reader
-from mndp_kit.io.read.osm.road_types import ROAD_TYPES
+from mndp_kit.io.read.osm import extract
+from mndp_kit.io.read.osm.road_types import JUNCTIONS, ROAD_TYPES
 
 osmium = pytest.importorskip("osmium")
 
@@ -62,16 +63,16 @@ def test_a_village_s_surroundings():
     assert exits == {1: (1100, 1100), 4: (2200, 2200)} and "OpenStreetMap" in town.credit
 
 
-def test_carriageways_that_are_cut_off_still_lead_off_the_map():
+def test_carriageways_that_never_meet_lead_off_the_map():
     spots = {1: (0, 0), 2: (0, 1), 3: (-20, 0), 4: (-20, 1), 5: (9, 0)}
     motorway = {"highway": "motorway"}
     ways = [([3, 1], motorway), ([2, 4], motorway), ([2, 1, 5], {"highway": "residential"})]
     problem = load({"a.osm": osm(spots, ways)})
     assert {(e.node, *e[3:5]) for e in problem.town.exits} == {
-        (1, 4000, 0),
-        (2, 0, 4000),
+        (3, 4000, 0),
+        (4, 0, 4000),
     }
-    assert {*problem.nodes["node"]} == {1, 2, 5}
+    assert {*problem.nodes["node"]} == {1, 2, 3, 4, 5}
 
 
 def test_the_sea_lies_right_of_the_coast_and_a_lake_keeps_its_island():
@@ -168,6 +169,8 @@ def test_the_manual_has_the_table_of_road_types():
     page = (ROOT / "docs/formats/openstreetmap.md").read_text("utf-8")
     rows = re.findall(r"(?m)^\| `(\w+)` \| (\d+) \| (\d+) \| (\d+) \|$", page)
     assert {road: tuple(map(int, values)) for road, *values in rows} == ROAD_TYPES
+    rows = re.findall(r"(?m)^\| `(\w+)` \| ([\d.]+) \| [a-zA-Z]", page)
+    assert {column: float(value) for column, value in rows} == JUNCTIONS
 
 
 def as_osm(tags, _):
@@ -207,6 +210,9 @@ PRIMARY = {"highway": "primary"}
         (PRIMARY | {"junction": "circular"}, (60, 1100), None),
         (PRIMARY | {"access": "no", "motorcar": "yes"}, (60, 1100), (60, 1100)),
         (PRIMARY | {"access": "yes", "vehicle": "no"}, None, None),
+        (PRIMARY | {"lanes": "4", "lanes:psv": "2"}, (60, 1100), (60, 1100)),
+        (PRIMARY | {"motor_vehicle:forward": "no"}, None, (60, 1100)),
+        (PRIMARY | {"construction": "yes"}, None, None),
         (PRIMARY | {"access": "private"}, None, None),
         ({"highway": "service"}, None, None),
         ({"waterway": "river"}, None, None),
@@ -251,10 +257,15 @@ def test_joined_speed_limits_are_named():
         ("campo-grande.osm.pbf", 2580.7, (319155021, 1668054031), (5.177, 4.983)),
     ],
 )
-def test_real_places_agree_with_an_independent_reader(public, file, km, ends, distances):
+def test_real_places_agree_with_an_independent_reader(
+    public, monkeypatch, file, km, ends, distances
+):
+    monkeypatch.setattr(extract, "stops_cars", lambda _: False)
     problem = mk.load(public / "osm" / file)
     graph = nx.from_pandas_edgelist(problem.links, "from", "to", "length", nx.MultiDiGraph)
-    assert graph.size("length") == approx(km, rel=0.005) and nx.is_strongly_connected(graph)
+    # That reader drops the main roads that only lead off the map, and heeds no barrier.
+    core = graph.subgraph(max(nx.strongly_connected_components(graph), key=len))
+    assert core.size("length") == approx(km, rel=0.005)
     found = [nx.shortest_path_length(graph, *way, "length") for way in (ends, ends[::-1])]
     assert found == approx(distances, rel=0.002)
     assert all(each.node in graph for each in problem.town.exits)

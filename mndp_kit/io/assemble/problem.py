@@ -53,6 +53,7 @@ def build(draft: Draft) -> BaseProblem:
         bends=tuple(links.columns["bends"]),
         node_names=tuple(draft.others["nodes"].texts("name")) if "nodes" in draft.others else (),
         project=projects.owners(links, offers),
+        turns=draft.turns,
         **attributes,
     )
     plausibility.doubt_owners(draft, network)

@@ -15,6 +15,7 @@ from mndp_kit.solver.model.periods import period_name
 
 ANY_ROAD = "*"
 FILLABLE = ("capacity", "free_speed", "lanes")
+DELAYS = ("priority_delay", "give_way_delay", "roundabout_delay", "signal_delay", "queue_factor")
 
 _BY_ROAD = ("defaults", "road_types")
 
@@ -235,14 +236,15 @@ def _box(value: Any) -> Box:
 def _by_road(name: str, given: Mapping[Any, Any]) -> Defaults:
     """A dict by road type may stand inside a column's entry, or around it."""
     defaults: Defaults = {}
+    columns = (*FILLABLE, *DELAYS) if name == "road_types" else FILLABLE
     for key, entry in given.items():
-        if name == "road_types" and key not in FILLABLE and (entry is None or entry is False):
+        if name == "road_types" and key not in columns and (entry is None or entry is False):
             defaults.setdefault("lanes", {})[str(key).strip().casefold()] = 0.0
             continue
         for inner, value in entry.items() if isinstance(entry, Mapping) else [(ANY_ROAD, entry)]:
-            column, road = (inner, key) if inner in FILLABLE else (key, inner)
-            if column not in FILLABLE:
-                raise InputError(f"{name} has {key!r}: {entry!r}; it fills {listed(FILLABLE)}.")
-            size = number(f"The default {column}", value, strict=True)
+            column, road = (inner, key) if inner in columns else (key, inner)
+            if column not in columns:
+                raise InputError(f"{name} has {key!r}: {entry!r}; it fills {listed(columns)}.")
+            size = number(f"The default {column}", value, strict=column in FILLABLE)
             defaults.setdefault(column, {})[str(road).strip().casefold()] = size
     return defaults

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mndp_kit.io.read.osm import tags
-from mndp_kit.io.read.osm.road_types import SIDE_REASONS, RoadTypes, describe_left_out
+from mndp_kit.io.read.osm.road_types import CLOSED, SIDE_REASONS, RoadTypes, describe_left_out
 from mndp_kit.io.read.osm.ways import ways_out
 from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.tables.cells import is_blank
@@ -49,18 +49,18 @@ def adapt(draft: Draft) -> None:
     for column in ("highway", *tags.ACCESS_KEYS):
         links.put(column, [row.get(column, "") for row in rows])
     links.put("name", [tags.name(row) for row in rows])
-    links.put("oneway", [_ONEWAY[tags.direction(row)] for row in rows])
+    links.put("oneway", [_ONEWAY[_direction(row)] for row in rows])
     _speeds(links, rows)
     # Who gives a capacity for streets with no lanes at all means it for the whole street.
     has_lanes = "lanes" in links or any(key.startswith("lanes") for row in rows for key in row)
     if has_lanes or "capacity" not in draft.reading.options.defaults:
-        _lanes(links, rows)
+        _lanes(links, rows, draft.road_types)
 
 
 def _tags(links: Table) -> Rows:
     """GDAL packs most tags into the one column other_tags."""
     packed = links.each("other_tags", lambda cell: _OTHER_TAG.findall(str(cell)))
-    rows = [{key: value for key, value in pairs or () if key in _COLUMNS} for pairs in packed]
+    rows = [dict(pairs or ()) for pairs in packed]
     for tag, column in _COLUMNS.items():
         for row, cell in zip(rows, links.cells(column), strict=True) if column in links else ():
             if text := _text(cell):
@@ -88,7 +88,13 @@ def _public_roads(draft: Draft, types: RoadTypes, rows: Rows) -> Rows:
     is_way = ~links.empty("osm_id") if "osm_id" in links else ~links.empty("other_tags")
     judged = (is_way & links.empty("project")).tolist()
     reasons = [types.why_left_out(row) if j else None for row, j in zip(rows, judged, strict=True)]
-    kept = np.array([reason is None for reason in reasons], dtype=bool)
+    closed = [
+        j and not r and not _open_sides(row)
+        for row, j, r in zip(rows, judged, reasons, strict=True)
+    ]
+    kept = np.array([reason is None for reason in reasons], dtype=bool) & ~np.array(
+        closed, dtype=bool
+    )
     side = [place for place, reason in enumerate(reasons) if reason in SIDE_REASONS]
     needed: list[int] = []
     if side and "from" in links:
@@ -96,12 +102,27 @@ def _public_roads(draft: Draft, types: RoadTypes, rows: Rows) -> Rows:
         on_roads = {node for row in np.flatnonzero(kept).tolist() for node in ends[row]}
         named = named_nodes({"trips": draft.trips, **draft.others})
         needed = [side[at] for at in ways_out([ends[row] for row in side], named, on_roads)]
-    if side and "link" not in links:  # A link keeps its number, whichever side roads are left out.
+    # A link keeps its number, whichever side roads and closed roads are left out.
+    if (side or any(closed)) and "link" not in links:
         links.put("link", np.cumsum([r is None or r in SIDE_REASONS for r in reasons]))
     if not kept.all():
-        links.warn(describe_left_out(Counter(filter(None, reasons)), len(needed)))
+        left_out = Counter(filter(None, reasons)) + Counter({CLOSED: sum(closed)})
+        links.warn(describe_left_out(left_out, len(needed)))
     kept[needed] = True
     return _take(links, rows, np.flatnonzero(kept).tolist())
+
+
+def _open_sides(row: dict[str, str]) -> list[str]:
+    """osmnx has a row for each direction, and has already turned those that `oneway` reverses."""
+    is_one_side = "reversed" in row and tags.direction(row) == tags.BOTH
+    sides = _sides(row) if is_one_side else ["forward", "backward"]
+    return [side for side in sides if tags.is_open(row, side)]
+
+
+def _direction(row: dict[str, str]) -> int:
+    if "reversed" not in row and len(sides := _open_sides(row)) == 1:
+        return tags.FORWARDS if sides == ["forward"] else tags.BACKWARDS
+    return tags.direction(row)
 
 
 def _take(links: Table, rows: Rows, places: list[int]) -> Rows:
@@ -181,9 +202,9 @@ def _speeds(links: Table, rows: Rows) -> None:
         )
 
 
-def _lanes(links: Table, rows: Rows) -> None:
+def _lanes(links: Table, rows: Rows, types: RoadTypes) -> None:
     def count(row: dict[str, str], side: str) -> float | None:
-        return tags.lanes(row, side, tags.direction(row) == tags.BOTH)
+        return types.lanes(row, side, tags.direction(row) == tags.BOTH)
 
     _put(links, "lanes", "lanes", rows, count)
 

@@ -3,4 +3,4 @@
 `tags` and `road_types` serve every way in: its own files, osmnx's graphs and GDAL's layers.
 """
 
-CREDIT = "© OpenStreetMap contributors (ODbL)"
+CREDIT = "© OpenStreetMap contributors (ODbL, openstreetmap.org/copyright)"

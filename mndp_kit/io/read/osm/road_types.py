@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import NamedTuple
 
-from mndp_kit.io.read.options import ANY_ROAD
-from mndp_kit.io.read.osm.tags import Tags, access, values
+from mndp_kit.io.read.options import ANY_ROAD, DELAYS
+from mndp_kit.io.read.osm.tags import Tags, access, lanes, values
 from mndp_kit.io.read.report import Reading, counted
 from mndp_kit.solver.model.errors import listed
 
@@ -34,9 +34,20 @@ ROAD_TYPES = {
 }
 OTHER = RoadType(1, 20, 300)  # for a type that the user adds, such as service
 
+# What the junction at its end adds to a link, for every type of road: seconds when it is empty, and
+# how many times as long that takes at capacity.
+JUNCTIONS = {
+    "priority_delay": 2.5,  # behind cars that turn, and for people who cross
+    "give_way_delay": 9.0,  # to brake, look, and speed up again
+    "roundabout_delay": 6.0,
+    "signal_delay": 18.0,  # Half of the cars meet a red light, and lose about 35 s.
+    "queue_factor": 10.0,  # A junction lets through less than its road can bring, so queues grow.
+}
+
 # Why a way is left out. Cars can use the first two kinds, but they carry no through traffic.
 _PRIVATE, _SERVICE = SIDE_REASONS = ("private", "service roads and tracks")
-_CLOSED, _NO_ROAD, _UNWANTED = "closed to cars", "paths and other ways", "left out by road_types"
+CLOSED, _NO_ROAD, _UNWANTED = "closed to cars", "paths and other ways", "left out by road_types"
+
 
 _SIDE_ROADS = ("service", "track")
 _WORDS = {"lanes": "lanes", "free_speed": "speed", "capacity": "capacity per lane"}
@@ -48,7 +59,7 @@ class RoadTypes:
     def __init__(self, reading: Reading) -> None:
         self._reading, options = reading, reading.options
         given = (*options.road_types.values(), *options.defaults.values())
-        self._left_out = {road for by in given for road, value in by.items() if not value}
+        self._left_out = {road for road, n in options.road_types.get("lanes", {}).items() if not n}
         self._named = {road for by_road in given for road in by_road}
         self.filled = Counter[str]()  # links, by column, as its user counts them
 
@@ -57,7 +68,7 @@ class RoadTypes:
         reasons = {
             self._why(road, access(tags)) for road in values(tags.get("highway", "")) or [""]
         }
-        order = (_NO_ROAD, _UNWANTED, _CLOSED, _SERVICE, _PRIVATE)
+        order = (_NO_ROAD, _UNWANTED, CLOSED, _SERVICE, _PRIVATE)
         return next((reason for reason in order if reason in reasons), None)
 
     def _why(self, road: str, use: str) -> str | None:
@@ -68,11 +79,11 @@ class RoadTypes:
         if not is_road and not road.startswith(_SIDE_ROADS):
             return _NO_ROAD
         if use == "closed":
-            return _CLOSED
+            return CLOSED
         return _SERVICE if not is_road else _PRIVATE if use == "private" else None
 
     def _note_use(self, road: str) -> None:
-        for column in RoadType._fields:
+        for column in (*RoadType._fields, *DELAYS):
             self._reading.use("road_types", (column, road))
 
     def value(self, road: str, column: str) -> float:
@@ -80,10 +91,19 @@ class RoadTypes:
         self._note_use(road)
         for key in (road, road.removesuffix("_link"), ANY_ROAD):
             for option in ("road_types", "defaults"):
-                if given := getattr(self._reading.options, option).get(column, {}).get(key):
+                given = getattr(self._reading.options, option).get(column, {}).get(key)
+                if given or (given == 0 and column in DELAYS):
                     self._reading.use(option, (column, key))
                     return float(given)
-        return float(getattr(ROAD_TYPES.get(road, OTHER), column))
+        return float((JUNCTIONS | ROAD_TYPES.get(road, OTHER)._asdict())[column])
+
+    def lanes(self, tags: Tags, side: str, is_two_way: bool) -> float | None:
+        """The lanes that the tags give. A trunk road is only divided for two or more each way."""
+        options = self._reading.options
+        given = {*options.road_types.get("lanes", ()), *options.defaults.get("lanes", ())}
+        is_divided = tags.get("highway") == "trunk" and not is_two_way
+        usual = 2.0 if is_divided and not given & {"trunk", ANY_ROAD} else None
+        return lanes(tags, side, is_two_way) or usual
 
     def assumed(self, highway: str, column: str) -> float | None:
         """`value` for a row of a table; None if `defaults` fills it, or the type is strange."""

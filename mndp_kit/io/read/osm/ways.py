@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from mndp_kit.io.read.osm.tags import BACKWARDS, BOTH, Tags, direction, name
+from mndp_kit.io.read.osm.tags import BACKWARDS, BOTH, DELETED, Tags, direction, name
 
 
 class Way(NamedTuple):
@@ -17,6 +17,7 @@ class Way(NamedTuple):
 
     nodes: list[int]
     tags: Tags
+    id: int
 
 
 class Piece(NamedTuple):
@@ -26,27 +27,54 @@ class Piece(NamedTuple):
     tags: Tags
     is_reversed: bool  # against the way's own order, to which its tags refer
     is_two_way: bool
+    way: int
+
+    @property
+    def side(self) -> str:
+        return "backward" if self.is_reversed else "forward"
 
     def turned(self) -> "Piece":
         return self._replace(nodes=self.nodes[::-1], is_reversed=not self.is_reversed)
+
+
+class Link(NamedTuple):
+    """One direction of a chain of pieces."""
+
+    id: int
+    pieces: list[Piece]
+    tail: Any
+    head: Any
+
+    @classmethod
+    def along(cls, id: int, pieces: list[Piece]) -> "Link":
+        return cls(id, pieces, pieces[0].nodes[0], pieces[-1].nodes[-1])
+
+    @property
+    def nodes(self) -> list[Any]:
+        return [self.tail, *(node for piece in self.pieces for node in piece.nodes[1:])]
+
+    @property
+    def road(self) -> str:
+        return self.pieces[0].tags["highway"]
 
 
 def split(ways: Collection[Way], kept: Collection[int] = ()) -> list[Piece]:
     """Cut the ways where they meet, and at the `kept` nodes. One-way pieces run as cars do."""
     visits = Counter(node for way in ways for node in way.nodes)
     pieces: dict[tuple[int, ...], Piece] = {}  # A stretch that is mapped twice counts once.
-    for nodes, tags in ways:
+    for nodes, tags, way in ways:
         sense, last = direction(tags), len(nodes) - 1
         cuts = [0, *(n for n in range(1, last) if visits[nodes[n]] > 1 or nodes[n] in kept), last]
         for start, end in pairwise(cuts):
             # A loop is cut in two, so that no link ends where it starts.
             middle = [(start + end) // 2] * (nodes[start] == nodes[end])
             for first, final in pairwise([start, *middle, end]):
-                piece = Piece(nodes[first : final + 1], tags, False, sense == BOTH)
+                piece = Piece(nodes[first : final + 1], tags, False, sense == BOTH, way)
                 piece = piece.turned() if sense == BACKWARDS else piece
                 key = piece.nodes if sense != BOTH else min(piece.nodes, piece.nodes[::-1])
-                if piece.nodes[0] != piece.nodes[-1]:
-                    pieces.setdefault((piece.is_two_way, *key), piece)
+                first_seen = pieces.get((piece.is_two_way, *key))
+                if nodes[first] != nodes[final] and (not first_seen or DELETED in first_seen.tags):
+                    pieces[(piece.is_two_way, *key)] = piece
     return [*pieces.values()]
 
 
@@ -57,13 +85,38 @@ def arcs(pieces: Iterable[Piece]) -> Iterator[tuple[int, int]]:
             yield piece.nodes[-1], piece.nodes[0]
 
 
-def largest_part(pieces: list[Piece], connection: str = "strong") -> set[int]:
-    """The most junctions that all reach each other or, if "weak", that merely hang together."""
-    nodes, ends = np.unique(np.array([*arcs(pieces)]), return_inverse=True)
+def parts(pairs: Iterable[tuple[int, int]], connection: str) -> dict[int, int]:
+    """Label the nodes that all reach each other or, if "weak", that merely hang together."""
+    nodes, ends = np.unique(np.array([*pairs]), return_inverse=True)
     tail, head = ends.reshape(-1, 2).T
     graph = sparse.csr_matrix((np.ones(len(tail)), (tail, head)), (len(nodes),) * 2)
-    part = connected_components(graph, connection=connection)[1]
-    return {*nodes[part == np.bincount(part).argmax()].tolist()}
+    labels = connected_components(graph, connection=connection)[1]
+    return dict(zip(nodes.tolist(), labels.tolist(), strict=True))
+
+
+def main_part(pairs: list[tuple[int, int]], named: set[int]) -> tuple[set[int], bool]:
+    """The junctions to keep, and whether they all reach each other.
+
+    A lone motorway has no way round, and the `named` nodes may need what lies outside the part.
+    """
+
+    def largest(connection: str) -> set[int]:
+        part = parts(pairs, connection)
+        label = np.bincount([*part.values()]).argmax()
+        return {node for node in part if part[node] == label}
+
+    if len(core := largest("strong")) > 1 and named <= core:
+        return core, True
+    return {node for pair in pairs for node in pair} if named else largest("weak"), False
+
+
+def links_at(links: Iterable[Link]) -> tuple[dict[Any, list[Link]], dict[Any, list[Link]]]:
+    """The links that arrive at each node, and those that leave it."""
+    arriving, leaving = defaultdict(list), defaultdict(list)
+    for link in links:
+        arriving[link.head].append(link)
+        leaving[link.tail].append(link)
+    return arriving, leaving
 
 
 def pieces_at(pieces: Iterable[Piece]) -> dict[int, list[Piece]]:

@@ -22,6 +22,9 @@ OSM_TAGS = (
         "maxspeed:forward",
         "maxspeed:backward",
     ),
+    *(f"lanes:{who}{side}" for who in ("bus", "psv") for side in ("", ":forward", ":backward")),
+    *(f"{who}:{side}" for who in ("vehicle", "motor_vehicle") for side in ("forward", "backward")),
+    *("construction", "impassable"),
 )
 ZONE_NAMES = ("zone_id", "zone", "name")  # may stand for the ids of nodes, in a table with none
 DESCRIPTIVE = (

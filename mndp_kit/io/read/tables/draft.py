@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from mndp_kit.io.read.report import Reading, Report
 from mndp_kit.io.read.tables.table import Table
+from mndp_kit.solver.model.network import Turn
 from mndp_kit.solver.model.town import Shape
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ class Draft:
     others: dict[str, Table]  # by role
     settings: dict[str, Any] = field(default_factory=dict)
     town: dict[str, Any] = field(default_factory=dict)  # the parts of a `Town`
+    turns: tuple[Turn, ...] = ()  # those that a map bans
     layers: list[Shape] = field(default_factory=list)  # the user's, to add to its backdrop
 
     # What a format or dialect takes for granted. Options, and units in headers, outrank it.
