@@ -137,9 +137,9 @@ class Problem(BaseProblem):
     ) -> Self:
         """Replace the trips by those of a doubly constrained gravity model.
 
-        Trips leave the zones in proportion to their people, arrive in proportion to their jobs,
-        and fall off exponentially with time. A problem with trips but no zones keeps the totals
-        of its own trips. An argument that is left out keeps the value that it was given before.
+        Trips run between the zones' people and their jobs, both ways, and fall off exponentially
+        with time. A problem with trips but no zones keeps the totals of its own trips. An
+        argument that is left out keeps the value that it was given before.
 
         Parameters
         ----------
@@ -152,8 +152,8 @@ class Problem(BaseProblem):
         trip_rate : float, optional
             Car trips within the area for each resident; by default 0.15, for a peak hour.
         gateway_load : float, optional
-            The traffic on each road that leaves the map, as a share of its capacity; by default
-            0.3.
+            The traffic on a primary road that leaves the map, as a share of its capacity; by
+            default 0.3. Other kinds of road follow it.
         through_share : float, optional
             The share of that traffic which only passes through; by default 0.3.
 
@@ -188,9 +188,9 @@ class Problem(BaseProblem):
         Parameters
         ----------
         **assumptions : float or None
-            Any of `population`, `zones`, `trip_rate`, `gateway_load`, `through_share`, `total`,
-            `mean_time`, `scale` and `seed`, which the table `assumptions` explains. None restores
-            a default.
+            Any of `population`, `zones`, `trip_rate`, `return_share`, `gateway_load`,
+            `through_share`, `total`, `mean_time`, `scale` and `seed`, which the table
+            `assumptions` explains. None restores a default.
 
         Returns
         -------
@@ -207,6 +207,45 @@ class Problem(BaseProblem):
         from mndp_kit.town.trips import with_assumptions
 
         return cast(Self, with_assumptions(self, assumptions))
+
+    def with_gateway(
+        self, gateway: str, *, traffic: float | None = None, through_share: float | None = None
+    ) -> Self:
+        """Set the traffic on one road that leaves the map, and estimate the trips anew.
+
+        Later estimates and saved files keep the setting. What is left out is estimated again.
+
+        Parameters
+        ----------
+        gateway : str
+            Its id or its name in the table `zones`.
+        traffic : float, optional
+            The flow in and out together, before any `scale` or fit to counts. 0 removes the
+            gateway's traffic.
+        through_share : float, optional
+            The share of that traffic which only passes through, as far as the other gateways
+            can take it.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> import pandas as pd
+        >>> links = pd.DataFrame({"from": [1, 2, 3], "to": [2, 3, 4], "free_flow_time": 2})
+        >>> links = links.assign(capacity=900, b=0.15, power=4, road_type="primary")
+        >>> nodes = pd.DataFrame({"node": [1, 2, 3, 4], "x": [0, 1, 2, 3], "y": 0})
+        >>> town = mk.load(links, nodes=nodes, two_way=True, population=5000)
+        >>> zones = town.with_gateway("gateway 1", traffic=400).zones.set_index("zone")
+        >>> round(zones.loc["gateway 1", "trips_from"])
+        200
+        """
+        from mndp_kit.town.trips import with_gateway
+
+        return cast(Self, with_gateway(self, gateway, traffic, through_share))
 
     def fitted_to_counts(
         self,

@@ -18,7 +18,8 @@ ASSUMPTIONS = {
     "population": Meaning(None, "people", "Residents of the mapped area"),
     "zones": Meaning(None, "zones", "Zones made from where homes and jobs are"),
     "trip_rate": Meaning(0.15, "trips a person", "Car trips within the area in the peak hour"),
-    "gateway_load": Meaning(0.3, "of capacity", "Traffic on the main roads that leave the map"),
+    "return_share": Meaning(0.4, "of the trips", "Trips that run from jobs to homes"),
+    "gateway_load": Meaning(0.3, "of capacity", "Traffic on a primary road that leaves the map"),
     "through_share": Meaning(0.3, "of that traffic", "Traffic that only passes through"),
     "total": Meaning(None, "trips", "All trips, those through the gateways included"),
     "zone_trips": Meaning(None, "trips", "Trips from the zones, as their table gives them"),
@@ -45,8 +46,9 @@ def _checked(name: str, value: Any) -> float:
     if name in ("zones", "seed"):
         whole = int(value) if isinstance(value, float) and value.is_integer() else value
         return float(whole_number(name, whole, least=2 if name == "zones" else 0))
-    amount = number(name, value, strict=name not in ("gateway_load", "through_share"))
-    if amount > (most := {"through_share": 1, "gateway_load": 2}.get(name, amount)):
+    shares = {"return_share": 1, "through_share": 1, "gateway_load": 2}  # the most of each
+    amount = number(name, value, strict=name not in shares)
+    if amount > (most := shares.get(name, amount)):
         raise InputError(f"{name} is {value!r}; give a share of at most {most}, as 0.3 for 30%.")
     return amount
 

@@ -16,6 +16,7 @@ def problem_facts(problem: Instance) -> Facts:
         budget += f"; money counts {problem.cost_weight:g} in Z"
     return [
         *_network_facts(problem),
+        *([("counts", problem.town.estimate_note)] if problem.town.unseen_flows else []),
         *_traffic_facts(problem),
         ("budget", budget),
         ("units", f"{units.time}; {units.flow}; {units.money}"),
@@ -36,11 +37,12 @@ def _traffic_facts(problem: Instance) -> Facts:
         tolls = f"{tolls}, and in projects" if network.toll.any() else "in projects"
     if problem.has_idle_tolls:
         tolls += f". {IDLE_TOLLS_NOTE}"
+    local = ", with the ends of trips on side streets" if problem.town.local_flows else ""
     per = "hour" if units.minutes else f"unit of time ({units.time})"
     facts = {
         "periods": listed(periods),
         "background": problem.has_background
-        and f"on {_counted(int((network.background > 0).sum()), 'link')}",
+        and f"on {_counted(int((network.background > 0).sum()), 'link')}{local}",
         "tolls": (problem.has_tolls or problem.has_idle_tolls) and tolls,
         "value of time": value_of_time and f"{figure(value_of_time)} per {per}",
         "elasticity": problem.elasticity and figure(problem.elasticity),

@@ -206,6 +206,9 @@ def count_fit(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     )
     ax.fill(across, up, color=GRID, lw=0, label=f"GEH under {_GOOD_GEH}")
     ax.plot([0, top], [0, top], color=MUTED, lw=1)
+    if "unseen_flow" in table and (table["unseen_flow"] != table["flow"]).any():
+        look: Any = {"mfc": "none", "color": MUTED, "ms": 5, "label": "when left out of the fit"}
+        ax.plot(table["count"], table["unseen_flow"].clip(upper=top), "o", clip_on=False, **look)
     good = table["geh"] < _GOOD_GEH
     for rows, colour, marker in ((table[good], LESS, "o"), (table[~good], MORE, "D")):
         ax.plot(rows["count"], rows["flow"], marker, color=colour, ms=5, alpha=0.8, clip_on=False)
@@ -218,7 +221,10 @@ def count_fit(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     ax.set(xlim=(0, top), ylim=(0, top))
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
-    ax.set_title(f"{good.sum():,} of {len(good):,} counts have a GEH under {_GOOD_GEH}", size=FONT)
+    title = f"{good.sum():,} of {len(good):,} counts have a GEH under {_GOOD_GEH}"
+    if (error := table.attrs.get("unseen_error")) is not None:
+        title = f"Counts that the fit did not see are missed by {error:.0%}\n{title}"
+    ax.set_title(title, size=FONT)
     ax.legend(loc="best", fontsize=FONT - 2, frameon=False)
     caveats(ax, table.attrs.get("caveats", ()))
     return ax

@@ -1,11 +1,14 @@
 """Trips adjusted to traffic counts, by the gradient method of Spiess (1990)."""
 
-from dataclasses import replace
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
 
 from mndp_kit.analysis.costs import link_costs, logit_loading
 from mndp_kit.analysis.multiples import multiple
@@ -13,11 +16,13 @@ from mndp_kit.analysis.routes import route_flows
 from mndp_kit.editing.assumptions import noted
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.editing.edits import with_town
+from mndp_kit.editing.plane import plane_of
+from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.errors import InputError, listed, warn
-from mndp_kit.solver.model.instance import checked_problem, with_caveats
-from mndp_kit.solver.model.network import Floats, Network
+from mndp_kit.solver.model.instance import checked_problem, with_caveats, with_local_flows
+from mndp_kit.solver.model.network import Bools, Floats, Ints, Network
 from mndp_kit.solver.model.periods import with_own_tables
-from mndp_kit.solver.model.town import Count
+from mndp_kit.solver.model.town import Count, LinkFlow, relative_rmse
 from mndp_kit.solver.traffic.assignment import assign
 from mndp_kit.town.count_tables import PEAK_SHARE, count_name, given_counts, is_daily, read_counts
 
@@ -26,6 +31,9 @@ _GAP = 1e-5  # far below the error of any count
 _EQUILIBRIA = 8
 _STEPS = 5  # between two equilibria, with the routes' shares held
 _LARGEST_STEP = 0.5  # of a pair's trips
+_EVIDENCE = 0.05  # of all trips; counts that add up to less say little about the whole town
+_FOLDS = 5
+_SAME_PLACE_KM = 0.15
 
 
 def fitted_to_counts(problem: BaseProblem, counts: Any) -> BaseProblem:
@@ -37,7 +45,8 @@ def fitted_to_counts(problem: BaseProblem, counts: Any) -> BaseProblem:
     notes = town.assumptions
     if town.has_gravity_trips:  # Counts describe the town before any growth.
         notes = noted(notes, scale=(1.0, "default"))
-    return refitted(with_town(problem, counts=kept + new, estimated=True, assumptions=notes))
+    seen = {link for count in town.counts for link in (count.link, count.reverse)}
+    return refitted(with_town(problem, counts=kept + new, estimated=True, assumptions=notes), seen)
 
 
 def _require_own_trips(problem: BaseProblem, call: str) -> None:
@@ -54,36 +63,41 @@ def _as_counted(problem: BaseProblem) -> BaseProblem:
     return replace(problem, given_periods=(), elasticity=0.0)
 
 
-def refitted(problem: BaseProblem) -> BaseProblem:
-    """Scale each pair's trips by the errors along its routes, until the stored counts are met."""
+def refitted(problem: BaseProblem, seen: Collection[Label | None] = ()) -> BaseProblem:
+    """Scale each pair's trips by the errors along its routes, until the stored counts are met.
+
+    The trips have already been fitted to counts on the links in `seen`, so those cannot test them.
+    """
     network, demand = problem.network, problem.own_demand
     counts, on_links = _counted(network, problem.town.counts)
     if not counts:
-        return problem
-    observed = np.array([count.count for count in counts])
-    # As in GEH, an error weighs less on a busy road.
-    weights = 1 / (observed + (0.05 * observed.mean() or 1.0))
-    observed = observed - on_links @ network.background  # which is counted too, but is no trip
-    free = np.ones(len(demand.trips), dtype=bool)
+        return with_town(problem, unseen_flows=())
+    # The local flow on each side street is one more unknown, after the trips of the pairs.
+    local, pairs = problem.town.local_flow_on(network), len(demand.trips)
+    fixed = on_links @ (network.background - local)  # which is counted too, but is no trip
+    counted, unknowns = np.array([count.count for count in counts]), np.append(demand.trips, local)
+    free = np.ones(len(unknowns), dtype=bool)
     for origin, destination, _ in problem.town.set_trips:
         start, end = network.node_position[origin], network.node_position[destination]
-        free &= (demand.origin != start) | (demand.destination != end)
-    trips, best, least_error = demand.trips, problem, np.inf
-    for _ in range(_EQUILIBRIA):
-        trial = replace(problem, own_demand=replace(demand, trips=trips))
-        shares = _shares(_as_counted(trial), on_links)
-        if (error := weights @ (shares @ trips - observed) ** 2) < least_error:
+        free[:pairs] &= (demand.origin != start) | (demand.destination != end)
+    # An estimate may be too high or too low as a whole. A table that the user gave is not scaled.
+    doubt = _EVIDENCE * demand.trips.sum() if problem.town.has_gravity_trips else np.inf
+
+    def with_unknowns(values: Floats) -> tuple[BaseProblem, _Fit]:
+        trial = replace(problem, own_demand=replace(demand, trips=values[:pairs]))
+        trial = with_local_flows(trial, values[pairs:])
+        shares = sparse.hstack([_shares(_as_counted(trial), on_links), on_links], "csr")
+        return trial, _Fit(shares, counted, fixed, free)
+
+    best, fit = with_unknowns(unknowns)
+    unseen = _unseen_flows(problem, counts, fit, unknowns, doubt, seen)
+    least_error, unknowns = fit.error(unknowns), fit.scaled(unknowns, doubt)
+    for _ in range(_EQUILIBRIA - 1):
+        trial, fit = with_unknowns(unknowns := fit.improved(unknowns, _STEPS))
+        if (error := fit.error(unknowns)) < least_error:
             best, least_error = trial, error
-        for _ in range(_STEPS):
-            errors = shares @ trips - observed
-            gradient = (shares.T @ (weights * errors)) * free
-            change = shares @ (trips * gradient)
-            if (curvature := weights @ change**2) > 0:
-                step = min(
-                    weights @ (change * errors) / curvature, _LARGEST_STEP / abs(gradient).max()
-                )
-                trips = trips * (1 - step * gradient)
-    unused = (shares @ trips == 0) & (observed > 0)
+    best = with_town(best, unseen_flows=unseen)
+    unused = (fit.shares @ unknowns == 0) & (counted > fixed)
     if unused.any():
         names = [count_name(network, counts[row]) for row in np.flatnonzero(unused)]
         warn(
@@ -96,6 +110,86 @@ def refitted(problem: BaseProblem) -> BaseProblem:
         total = float(best.own_demand.trips.sum())
         best = with_town(best, assumptions=noted(notes, total=(total, "derived")))
     return best
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """Counts of `shares @ trips + fixed`, which holds while the routes stay as they are."""
+
+    shares: Any
+    counts: Floats
+    fixed: Floats
+    free: Bools  # the trips that may change
+
+    @property
+    def weights(self) -> Floats:
+        """As in GEH, an error weighs less on a busy road."""
+        weights: Floats = 1 / (self.counts + (0.05 * self.counts.mean() or 1.0))
+        return weights
+
+    def flows(self, trips: Floats) -> Floats:
+        flows: Floats = self.shares @ trips + self.fixed
+        return flows
+
+    def error(self, trips: Floats) -> float:
+        return float(self.weights @ (self.flows(trips) - self.counts) ** 2)
+
+    def scaled(self, trips: Floats, doubt: float) -> Floats:
+        """One factor on all trips. Counts that add up to `doubt` get half of what they ask for."""
+        missing, flow = self.counts - self.flows(trips), self.shares @ (trips * self.free)
+        growth = max(missing.sum(), -flow.sum()) / (flow.sum() + doubt)
+        scaled: Floats = trips * (1 + growth * self.free)
+        return scaled
+
+    def improved(self, trips: Floats, steps: int) -> Floats:
+        """Spiess's steps: each pair changes in proportion to its trips, so none turns negative."""
+        weights = self.weights
+        for _ in range(steps):
+            errors = self.flows(trips) - self.counts
+            gradient = (self.shares.T @ (weights * errors)) * self.free * (trips > 0)
+            change = self.shares @ (trips * gradient)
+            if (curvature := weights @ change**2) > 0:
+                best = weights @ (change * errors) / curvature
+                trips = trips * (1 - min(best, _LARGEST_STEP / abs(gradient).max()) * gradient)
+        return trips
+
+
+def _unseen_flows(
+    problem: BaseProblem,
+    counts: list[Count],
+    fit: _Fit,
+    trips: Floats,
+    doubt: float,
+    seen: Collection[Label | None],
+) -> tuple[LinkFlow, ...]:
+    """Cross-validate: for each count, the flow of a fit to the other four fifths.
+
+    All these fits keep the routes of the trips as they were, so they need no further equilibrium.
+    """
+    fold, flows = _places(problem, counts) % _FOLDS, fit.flows(trips)
+    for part in np.unique(fold) if fold.any() else ():
+        rest = fold != part
+        others = _Fit(fit.shares[rest], fit.counts[rest], fit.fixed[rest], fit.free)
+        fitted = others.improved(others.scaled(trips, doubt), _STEPS * (_EQUILIBRIA - 1))
+        flows[~rest] = fit.flows(fitted)[~rest]
+    earlier = (each for each in problem.town.unseen_flows if each.link in seen)
+    pairs = zip(counts, flows.tolist(), strict=True)
+    new = (LinkFlow(c.link, flow, c.reverse) for c, flow in pairs if c.link not in seen)
+    return (*earlier, *new)
+
+
+def _places(problem: BaseProblem, counts: list[Count]) -> Ints:
+    """Number the counts so that those at one place, which would give each other away, are alike."""
+    network, plane = problem.network, plane_of(problem.network, problem.crs)
+    links = [network.link_position[count.link] for count in counts]
+    ends = np.sort([network.tail[links], network.head[links]], axis=0)
+    middles = plane(network.coordinates[ends].mean(axis=0))
+    is_near = plane.in_km & (cdist(middles, middles) <= _SAME_PLACE_KM)
+    count, place = connected_components(is_near | (cdist(ends.T, ends.T) == 0))
+    shuffled: Ints = np.random.default_rng(0).permutation(count)[
+        place
+    ]  # Tables often follow roads.
+    return shuffled
 
 
 def _shares(problem: BaseProblem, on_links: Any) -> Any:
@@ -152,7 +246,9 @@ def count_fit(
     DataFrame
         A row for each count: `link`, `name`, `count`, `flow` and `geh`. GEH is
         ``sqrt(2 (flow - count)**2 / (flow + count))`` in vehicles an hour, and below 5 is a good
-        fit. ``attrs["note"]`` says how many counts are fitted that well.
+        fit. A fit nearly always meets its own counts, so a fitted problem also has `unseen_flow`
+        and `unseen_geh`, from fits that left that count out. ``attrs["note"]`` leads with their
+        root mean square error over the mean count, which is ``attrs["unseen_error"]``.
 
     Examples
     --------
@@ -189,10 +285,25 @@ def count_fit(
         }
     )
     good = int((table["geh"] < GOOD_GEH).sum())
-    table.attrs = {
-        "units": dict.fromkeys(["count", "flow"], problem.units.flow),
-        "note": f"{good} of {len(table)} counts have a GEH below {GOOD_GEH:g}{basis}.",
-    }
+    note = f"{good} of {len(table)} counts have a GEH below {GOOD_GEH:g}{basis}."
+    table.attrs = {"units": dict.fromkeys(["count", "flow"], problem.units.flow), "note": note}
+    if not problem.town.counts:
+        return with_caveats(problem, table)
+
+    unseen = np.where(*problem.town.unseen_flows_at(kept), flows)
+    table["unseen_flow"], table["unseen_geh"] = unseen, _geh(unseen * vehicles, observed * vehicles)
+    table.attrs["units"]["unseen_flow"] = problem.units.flow
+    if (known := ~np.isnan(unseen)).any():
+        table.attrs["unseen_error"] = error = relative_rmse(unseen[known], observed[known])
+        met = f"{(table['unseen_geh'] < GOOD_GEH).sum()} of {known.sum()}"
+        lead = (
+            f"Counts that the fit did not see are missed by {error:.0%} (RMSE), and {met} have a "
+            f"GEH below {GOOD_GEH:g}{basis}."
+        )
+    else:
+        lead = "The error on counts that the fit did not see is unknown; a new estimate gives it."
+    is_own = (unseen != flows).any()
+    table.attrs["note"] = f"{lead} Once they are fitted, {note}" if is_own else lead
     return with_caveats(problem, table)
 
 

@@ -1,30 +1,120 @@
-"""Zones for the traffic on main roads that leave the map."""
+"""Gateways: zones for the traffic on main roads that leave the map."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
+from mndp_kit.editing.base import BaseProblem
 from mndp_kit.editing.connectors import existing_roads
-from mndp_kit.editing.plane import Plane
-from mndp_kit.solver.model.network import Network
+from mndp_kit.editing.plane import Plane, plane_of
+from mndp_kit.solver.model.network import Floats, Network
 from mndp_kit.solver.model.town import Exit
 
 _MAIN_ROADS = ("motorway", "trunk", "primary", "secondary")
 _SAME_ROAD_KM = 0.15  # exits this close are the carriageways of one road
 _SECONDARY = 0.25  # of its capacity counts, since such a road often leads only to the next village
 _EDGE = 0.1  # of the map's width or height
+# A motorway or a divided trunk road is built where traffic is heavy, and for long journeys. By
+# default it runs at 0.54 of its capacity where another road has 0.3, and 70% pass through, not 30%.
+_EXPRESS_LOAD, _EXPRESS_ODDS = 1.8, 5.4
+_COMMUTERS = 0.5  # trips into the area, and out of it, are each at most this times those within it
+_DIRECTNESS = 4  # A way through that is a sixth slower, as the crow flies, draws half the trips.
 
 
-def grouped_exits(network: Network, plane: Plane, exits: tuple[Exit, ...]) -> list[list[Exit]]:
-    """The exits of each gateway. Without any from the map, dead ends of main roads serve."""
+class GatewayTrips(NamedTuple):
+    """For each zone, the trips that come in and stop, and those that start inside and go out."""
+
+    inward: Floats
+    outward: Floats
+    through: Floats  # from each zone to each
+
+
+def gateway_exits(network: Network, plane: Plane, exits: tuple[Exit, ...]) -> dict[str, list[Exit]]:
+    """The exits of each gateway, by its id. Without any on the map, main roads' dead ends serve."""
     roads = existing_roads(network)
     served = {*network.labels(network.tail[roads]), *network.labels(network.head[roads])}
-    usable = [_discounted(each) for each in exits or _dead_ends(network) if each.node in served]
-    if not usable:
-        return []
-    spots = plane([(each.x, each.y) for each in usable])
-    count, group = connected_components(cdist(spots, spots) <= _SAME_ROAD_KM * plane.in_km)
-    return [[usable[row] for row in np.flatnonzero(group == n)] for n in range(count)]
+    every = [_discounted(each) for each in exits or _dead_ends(network)]
+    if not every:
+        return {}
+    spots = plane([(each.x, each.y) for each in every])
+    group = connected_components(cdist(spots, spots) <= _SAME_ROAD_KM * plane.in_km)[1]
+    gateways: dict[str, list[Exit]] = {}
+    for number, each in zip(group + 1, every, strict=True):
+        if each.node in served:
+            gateways.setdefault(f"gateway {number}", []).append(each)
+    return gateways
+
+
+def gateway_trips(
+    problem: BaseProblem, times: Floats, within: float, value: Mapping[str, float]
+) -> GatewayTrips:
+    """Share out each gateway's traffic, given the `times` between zones and the trips `within`."""
+    zones = problem.town.zones
+    is_gateway = np.array([zone.is_gateway for zone in zones])
+    if not is_gateway.any():
+        return GatewayTrips(np.zeros(len(zones)), np.zeros(len(zones)), np.zeros(times.shape))
+    plane = plane_of(problem.network, problem.crs)
+    exits = gateway_exits(problem.network, plane, problem.town.exits)
+    is_express = np.array([any(map(_is_express, exits.get(str(z.node), ()))) for z in zones])
+    capacity = np.array([(zone.capacity_in, zone.capacity_out) for zone in zones]).T
+    flow = capacity * value["gateway_load"] * np.where(is_express, _EXPRESS_LOAD, 1.0)
+    passing = value["through_share"] * np.where(is_express, _EXPRESS_ODDS, 1.0)
+    share = passing / (passing + 1 - value["through_share"])
+
+    given = {(each.gateway, each.name): each.value for each in problem.town.gateway_settings}
+    traffic, own_share = (
+        np.array([given.get((zone.node, name), math.nan) for zone in zones])
+        for name in ("traffic", "through_share")
+    )
+    is_estimated = np.isnan(traffic)
+    flow = np.where(
+        is_estimated, flow, traffic * capacity / np.maximum(capacity.sum(axis=0), 1e-100)
+    )
+    # A motorway past a village carries what it carries, but few of its drivers stop there.
+    most = _COMMUTERS * within
+    share = np.where(is_express, 1 - (1 - share) * _factor(flow * (1 - share), most), share)
+    share = np.where(np.isnan(own_share), share, own_share)
+
+    through = _through_trips(problem, plane, times, *(flow * share))
+    # Those for whom there is no sensible way through have business in the area.
+    stopping = np.maximum(flow - [through.sum(axis=1), through.sum(axis=0)], 0.0)
+    stopping *= [np.isfinite(each[:, ~is_gateway]).any(axis=1) for each in (times, times.T)]
+    stopping[:, is_estimated & (share == 1)] = 0.0
+    stopping[:, is_estimated] *= _factor(stopping[:, is_estimated], most)
+    return GatewayTrips(stopping[0], stopping[1], through)
+
+
+def _is_express(each: Exit) -> bool:
+    is_divided = not (each.capacity_in and each.capacity_out)
+    return each.road_type == "motorway" or (each.road_type == "trunk" and is_divided)
+
+
+def _factor(flows: Floats, most: float) -> float:
+    """What keeps the sum of each row at or below `most`."""
+    return min(1.0, most / max(float(flows.sum(axis=1).max()), 1e-100))
+
+
+def _through_trips(
+    problem: BaseProblem, plane: Plane, times: Floats, inward: Floats, outward: Floats
+) -> Floats:
+    """Trips between gateways, most of them to the far side of the map and by a direct road."""
+    network = problem.network
+    nodes = [network.node_position[zone.node] for zone in problem.town.zones]
+    spots = np.nan_to_num(plane(network.coordinates[nodes] - np.nanmean(network.coordinates, 0)))
+    bearing = np.arctan2(spots[:, 1], spots[:, 0])
+    across = np.sin((bearing[:, None] - bearing) / 2) ** 2
+    speed = cdist(spots, spots) / np.maximum(times, 1e-100) * np.outer(inward > 0, outward > 0)
+    trips = across * (speed / (speed.max() or 1.0)) ** _DIRECTNESS * np.outer(inward, outward)
+    # The gateways' totals need not agree, so these are ceilings: the last pass only scales down.
+    for ceiling in [math.inf] * 5 + [1.0]:
+        trips *= np.minimum(inward / np.maximum(trips.sum(axis=1), 1e-100), ceiling)[:, None]
+        trips *= np.minimum(outward / np.maximum(trips.sum(axis=0), 1e-100), ceiling)
+    through: Floats = trips
+    return through
 
 
 def _discounted(each: Exit) -> Exit:

@@ -1,6 +1,5 @@
 """Trips estimated from the zones' people and jobs, on stated assumptions."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,20 +11,22 @@ from mndp_kit.editing import edits
 from mndp_kit.editing.assumptions import ASSUMPTIONS, checked_assumptions, noted
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.editing.edits import with_town
-from mndp_kit.editing.plane import plane_of
+from mndp_kit.solver.model.checks import number, one_of
 from mndp_kit.solver.model.errors import InputError, listed, python_error, warn
 from mndp_kit.solver.model.graph import RoadGraph
+from mndp_kit.solver.model.instance import with_local_flows
 from mndp_kit.solver.model.network import Bools, Demand, Floats, Ints
 from mndp_kit.solver.model.periods import with_own_tables
-from mndp_kit.solver.model.town import Zone
+from mndp_kit.solver.model.town import GatewaySetting, Zone
 from mndp_kit.town import gravity
 from mndp_kit.town.counts import refitted
+from mndp_kit.town.gateways import gateway_trips
+from mndp_kit.town.side_streets import side_streets
 from mndp_kit.town.zones import with_population, with_zones
 
-_BETA_PER_MINUTE = (
-    0.2  # without a mean time: five minutes more make a place e times less attractive
-)
-_COMMUTERS = 0.5  # trips into the area, and out of it, are each at most this times those within it
+# Without a mean time, five minutes more make a place e times less attractive.
+_BETA_PER_MINUTE = 0.2
+_NORTH_AMERICAN_RATE = 0.25  # People there make nearly twice as many trips by car as in Europe.
 
 
 def with_assumptions(problem: BaseProblem, changes: Mapping[str, Any]) -> BaseProblem:
@@ -63,6 +64,25 @@ def with_gravity_trips(problem: BaseProblem, changes: Mapping[str, Any]) -> Base
     return _estimated(problem, given | changed)
 
 
+def with_gateway(
+    problem: BaseProblem, gateway: Any, traffic: float | None, through_share: float | None
+) -> BaseProblem:
+    network, town = problem.network, problem.town
+    ids = [str(zone.node) for zone in town.zones if zone.is_gateway]
+    if not (ids and town.has_gravity_trips):
+        raise InputError(
+            f"{problem.name} has no gateways with estimated trips. They are made where main roads "
+            "leave a map that is loaded with population=."
+        )
+    names = {network.node_name(network.node_position[each]): each for each in ids}
+    gateway = one_of("The gateway", names.get(str(gateway), gateway), ids)
+    values = checked_assumptions({"through_share": through_share})
+    values["traffic"] = None if traffic is None else number("traffic", traffic)
+    settings = [each for each in town.gateway_settings if each.gateway != gateway]
+    settings += [GatewaySetting(gateway, name, v) for name, v in values.items() if v is not None]
+    return with_assumptions(with_town(problem, gateway_settings=tuple(sorted(settings))), {})
+
+
 def _given(problem: BaseProblem) -> dict[str, Any]:
     notes = problem.town.assumptions
     return {name: value for name, value, source in notes if source == "given"}
@@ -88,12 +108,18 @@ def _estimated(problem: BaseProblem, given: dict[str, float]) -> BaseProblem:
             "trips.",
             "Give the population.",
         )
-    value: dict[str, Any] = {name: each.default for name, each in ASSUMPTIONS.items()} | given
+    value: dict[str, Any] = {name: each.default for name, each in ASSUMPTIONS.items()}
+    if _is_in_north_america(problem):
+        value["trip_rate"] = _NORTH_AMERICAN_RATE
+    value |= given
     nodes = np.array([network.node_position[zone.node] for zone in town.zones])
-    times = _empty_road_times(problem, nodes)
+    streets = side_streets(problem, nodes)
+    times = _empty_road_times(problem, nodes) + streets.times(network)
     within = given.get("zone_trips", given.get("total", 0.0))
     if "population" in given:  # Flows may be in thousands.
         within = value["trip_rate"] * given["population"] / multiple(problem.units.flow, "flow")[0]
+    else:  # Zones that are given as trips say themselves which way those run.
+        value["return_share"] = given.get("return_share", 0.0)
     origins, destinations, through = _totals(problem, times, within, value)
     if "zone_trips" in given and "population" not in given:
         origins, destinations = _within_zone_totals(problem, within, origins, destinations)
@@ -104,17 +130,18 @@ def _estimated(problem: BaseProblem, given: dict[str, float]) -> BaseProblem:
 
     notes = {"total": (trips.sum(), "derived"), "scale": (1.0, "default")}
     notes["mean_time"] = gravity.mean_time(times, trips), "derived"
-    used = ["trip_rate"] * ("population" in given)
-    used += ["gateway_load", "through_share"] * any(zone.is_gateway for zone in town.zones)
+    used = ["trip_rate", "return_share"] if "population" in given else []
+    if any(zone.is_gateway for zone in town.zones):
+        used += ["gateway_load", "through_share"]
     notes |= {name: (value[name], "default") for name in used}
-    notes |= {name: (given[name], "given") for name in notes.keys() & given.keys()}
+    notes |= {name: (given[name], "given") for name in {*notes, "return_share"} & given.keys()}
     town = replace(town, estimated=True, assumptions=noted(town.assumptions, **notes))
 
-    order = np.argsort(nodes)
+    order, local = np.argsort(nodes), streets.flows(trips)
     trips, nodes = trips[np.ix_(order, order)], nodes[order]
     rows, columns = np.nonzero(trips > 1e-12 * trips.sum())
     demand = Demand(nodes[rows], nodes[columns], trips[rows, columns])
-    problem = replace(problem, own_demand=demand, town=town)
+    problem = with_local_flows(replace(problem, own_demand=demand, town=town), local)
     if kept := with_own_tables(problem.given_periods):
         warn(
             f"The periods {listed(kept)} have tables of their own, which the estimate leaves alone."
@@ -122,6 +149,17 @@ def _estimated(problem: BaseProblem, given: dict[str, float]) -> BaseProblem:
     if town.counts:  # They describe the town before any growth.
         problem = refitted(_with_set_trips(problem, 1.0, 1 / value["scale"]))
     return _with_added_time(_with_set_trips(problem, value["scale"], 1.0), added)
+
+
+def _is_in_north_america(problem: BaseProblem) -> bool:
+    """Whether this is a map from OpenStreetMap that lies about where the US and Canada do."""
+    if problem.crs != "EPSG:4326" or "OpenStreetMap" not in problem.credit:
+        return False
+    longitude, latitude = np.nanmedian(problem.network.coordinates, axis=0)
+    mexican_border = np.interp(
+        longitude, [-125, -117, -106.5, -97, -80], [18, 32.5, 31.6, 25.8, 24]
+    )
+    return bool(-170 < longitude < -52 and latitude > mexican_border)
 
 
 def _starts(problem: BaseProblem) -> Bools | None:
@@ -156,7 +194,8 @@ def _with_set_trips(
         if origin in position and destination in position:
             ends = position[origin], position[destination]
             demand = edits.set_trips(demand, *ends, trips * set_factor)
-    return replace(problem, own_demand=demand)
+    local = estimated_factor * problem.town.local_flow_on(problem.network)
+    return with_local_flows(replace(problem, own_demand=demand), local)
 
 
 def _empty_road_times(problem: BaseProblem, nodes: Ints) -> Floats:
@@ -171,7 +210,7 @@ def _totals(
 ) -> tuple[Floats, Floats, Floats]:
     """The trips from and to each zone that the gravity model spreads, and the through trips."""
     zones = problem.town.zones
-    people, jobs, inward, outward = np.array([zone[1:] for zone in zones]).T
+    people, jobs = np.array([(zone.population, zone.jobs) for zone in zones]).T
     reaches = np.isfinite(times) & ~np.eye(len(zones), dtype=bool)
     cut_off = ((people > 0) & ~reaches[:, jobs > 0].any(axis=1) & ((jobs > 0).sum() > 1)) | (
         (jobs > 0) & ~reaches[people > 0].any(axis=0) & ((people > 0).sum() > 1)
@@ -182,33 +221,11 @@ def _totals(
             f"No open road joins these zones to the others: {names}. Reopen a road, or give other "
             "zones; trips need at least two."
         )
-    inward *= value["gateway_load"] * reaches[:, jobs > 0].any(axis=1)
-    outward *= value["gateway_load"] * reaches[people > 0].any(axis=0)
-    # A motorway past a village carries what it carries, but few of its drivers stop there.
-    busiest = max(inward.sum(), outward.sum(), 1e-300)
-    stopping = min(1 - value["through_share"], _COMMUTERS * within / busiest)
-    through = _through_trips(problem, reaches, inward * (1 - stopping), outward * (1 - stopping))
-    origins = people / people.sum() * (within + stopping * outward.sum()) + stopping * inward
-    destinations = jobs / jobs.sum() * (within + stopping * inward.sum()) + stopping * outward
+    inward, outward, through = gateway_trips(problem, times, within, value)
+    people, jobs, back = people / people.sum(), jobs / jobs.sum(), value["return_share"]
+    origins = ((1 - back) * people + back * jobs) * (within + outward.sum()) + inward
+    destinations = ((1 - back) * jobs + back * people) * (within + inward.sum()) + outward
     return origins, destinations, through
-
-
-def _through_trips(problem: BaseProblem, reaches: Bools, inward: Floats, outward: Floats) -> Floats:
-    """Trips between gateways, most of them to the far side of the map."""
-    if not inward.any():
-        return np.zeros(reaches.shape)
-    network, plane = problem.network, plane_of(problem.network, problem.crs)
-    nodes = [network.node_position[zone.node] for zone in problem.town.zones]
-    spots = plane(network.coordinates[nodes] - np.nanmean(network.coordinates, axis=0))
-    bearing = np.nan_to_num(np.arctan2(spots[:, 1], spots[:, 0]))
-    across = np.sin((bearing[:, None] - bearing) / 2) ** 2 * reaches
-    trips = across * np.outer(inward, outward)
-    # The gateways' totals need not agree, so these are ceilings: the last passes only scale down.
-    for ceiling in [math.inf] * 5 + [1.0]:
-        trips *= np.minimum(inward / np.maximum(trips.sum(axis=1), 1e-100), ceiling)[:, None]
-        trips *= np.minimum(outward / np.maximum(trips.sum(axis=0), 1e-100), ceiling)
-    through: Floats = trips
-    return through
 
 
 def _within_zone_totals(problem: BaseProblem, total: float, *ends: Floats) -> list[Floats]:

@@ -15,6 +15,7 @@ from mndp_kit.editing.connectors import (
     CONNECTORS_PER_ZONE,
     connect_zones,
     connector_pace,
+    existing_roads,
     with_connectors,
 )
 from mndp_kit.editing.edits import with_town
@@ -22,10 +23,12 @@ from mndp_kit.editing.plane import plane_of
 from mndp_kit.extras import require
 from mndp_kit.solver.model.checks import Label, number, whole_number
 from mndp_kit.solver.model.errors import InputError, listed, python_error, warn
+from mndp_kit.solver.model.instance import with_local_flows
 from mndp_kit.solver.model.network import Demand, Floats, Ints
 from mndp_kit.solver.model.town import Exit, SetTrips, Zone
-from mndp_kit.town.gateways import grouped_exits
+from mndp_kit.town.gateways import gateway_exits
 from mndp_kit.town.land_use import LandUse, districts, land_use, spread
+from mndp_kit.town.side_streets import is_side_street
 from mndp_kit.town.zone_tables import MOST_ZONES, GivenZones, read_zones
 
 _USUAL_ZONES = 100  # more add little on a town's map, and slow every equilibrium
@@ -74,6 +77,7 @@ def with_population(problem: BaseProblem, population: float) -> BaseProblem:
 
 def _without_zones(problem: BaseProblem) -> BaseProblem:
     """Remove earlier zones, with their connectors and the trips estimated for them."""
+    problem = with_local_flows(problem, np.zeros(len(problem.network.links)))
     network, town, demand = problem.network, problem.town, problem.own_demand
     if not town.zones:
         return problem
@@ -107,7 +111,7 @@ def _without_zones(problem: BaseProblem) -> BaseProblem:
     network, demand, periods = edits.drop_idle_nodes(
         edits.keep_links(network, ~ours), demand, problem.given_periods, made
     )
-    town = replace(town, zones=(), assumptions=(), set_trips=())
+    town = replace(town, zones=(), assumptions=(), set_trips=(), unseen_flows=())
     return replace(problem, network=network, own_demand=demand, given_periods=periods, town=town)
 
 
@@ -237,12 +241,17 @@ class _Zoning:
         slow = connector_pace(self.roads, self.plane, self.minutes)
         fast, rows = self.plane.pace(self.roads), []
         parking = _PARKING_MINUTES / self.minutes if self.minutes else 0.0
+        is_side = is_side_street(self.roads)
+        on_main_road = np.isin(land.nodes, self.roads.tail[existing_roads(self.roads) & ~is_side])
         for zone, group in groups.items():
             spots, weights = land.spots[group], (land.homes + land.jobs)[group] + 1e-12
             joined = spread(spots, weights, CONNECTORS_PER_ZONE, self.seed)
-            to_connector = np.average(KDTree(spots[joined]).query(spots)[0], weights=weights)
+            if len(main := np.flatnonzero(on_main_road[group])):  # where the side streets lead
+                joined = np.unique(main[KDTree(spots[main]).query(spots[joined])[1]])
             off_centre = np.hypot(*(spots[joined] - np.average(spots, 0, weights)).T)
-            times = parking + slow * to_connector + fast * off_centre / 2
+            times = parking + fast * off_centre / 2
+            if not is_side.any():  # Else the drive to the connectors is on the side streets.
+                times += slow * np.average(KDTree(spots[joined]).query(spots)[0], weights=weights)
             for node, time in zip(land.nodes[group[joined]], times, strict=True):
                 rows += [(zone, node, time), (node, zone, time)]
         self.network = with_connectors(self.network, list(groups), rows)
@@ -252,11 +261,11 @@ class _Zoning:
         self.zones += map(Zone, ids, homes.tolist(), jobs.tolist())
 
     def add_gateways(self) -> None:
-        groups = grouped_exits(self.roads, self.plane, self.town.exits)
-        if not groups:
+        gateways = gateway_exits(self.roads, self.plane, self.town.exits)
+        if not gateways:
             return
+        ids, groups = [*gateways], [*gateways.values()]
         spots = [np.mean([(each.x, each.y) for each in group], axis=0) for group in groups]
-        ids = [f"gateway {n + 1}" for n in range(len(groups))]
         centre = np.nanmean(self.roads.coordinates, axis=0)
         names = [_road_out(g, self.plane(s - centre)) for g, s in zip(groups, spots, strict=True)]
         names = [n + f" ({i})" * (names.count(n) > 1) for n, i in zip(names, ids, strict=True)]

@@ -76,3 +76,42 @@ def test_a_count_that_no_trip_passes_is_named(braess):
 def test_bad_counts_are_named(counts, message):
     with pytest.raises(mk.InputError, match=message):
         town().fitted_to_counts(counts)
+
+
+MAIN_ROAD = [(100 + row, 101 + row) for row in range(5)]
+
+
+def test_counts_that_are_all_higher_raise_the_trips_that_pass_none_of_them():
+    fitted = town().fitted_to_counts({link: 1.5 * flow(town(), *link) for link in MAIN_ROAD})
+    growth = fitted.trips["trips"] / town().trips["trips"]
+    assert growth.median() == approx(1.5, rel=0.05) and growth.min() > 1.2
+    assert fitted.network.background.sum() == approx(
+        1.5 * town().network.background.sum(), rel=0.05
+    )
+
+
+def test_a_fit_leads_with_its_error_on_counts_that_it_did_not_see(tmp_path):
+    links = pd.DataFrame({"from": [1, 3], "to": [2, 4], "free_flow_time": 1, "capacity": 500})
+    trips = pd.DataFrame({"origin": [1, 3], "destination": [2, 4], "trips": 100})
+    # The two roads share no trips, so neither count says anything about the other.
+    fitted = load_quietly(links, trips=trips, b=0.15, power=4).fitted_to_counts({1: 400, 2: 400})
+    mk.save(fitted, tmp_path / "fitted.zip")
+    for problem in (
+        fitted,
+        load_quietly(tmp_path / "fitted.zip"),
+        fitted.fitted_to_counts({1: 400}),
+    ):
+        fit = mk.count_fit(problem)
+        assert fit["flow"].tolist() == approx([400, 400])
+        assert fit["unseen_flow"].tolist() == approx([100, 100])
+        assert fit.attrs["note"].startswith("Counts that the fit did not see are missed by 75%")
+        assert "missed by 75%" in repr(problem) and "missed by 75%" in problem.caveats[0]
+
+
+def test_the_unseen_flow_is_that_of_a_fit_to_the_other_counts():
+    counts = dict(zip(MAIN_ROAD, [700, 500, 900, 600, 400], strict=True))
+    unseen = mk.count_fit(town().fitted_to_counts(counts))["unseen_flow"]
+    for row, link in enumerate(counts):
+        others = town().fitted_to_counts({k: count for k, count in counts.items() if k != link})
+        assert unseen[row] == approx(flow(others, *link), rel=0.1)
+    assert (abs(unseen / [*counts.values()] - 1) > 0.2).sum() >= 3

@@ -42,14 +42,15 @@ def test_the_matrix_is_that_of_aequilibrae():
     assert estimate.trip_matrix.to_numpy() == approx(np.array(MATRIX), abs=1e-4)
 
 
-@pytest.mark.parametrize("mean_time", [2.9, 3.1])
+@pytest.mark.parametrize("mean_time", [3.3, 3.5])
 def test_a_town_meets_its_total_and_mean_time(mean_time):
     estimate = town().with_gravity_trips(total=3750, mean_time=mean_time)
     assert total(estimate) == approx(3750)
     assert mean_on_empty_roads(estimate) == approx(mean_time)
     zones = estimate.zones.query("not gateway")
-    for trips, size in (("trips_from", "population"), ("trips_to", "jobs")):
-        rates = zones[trips] / zones[size]
+    people, jobs = (zones[size] / zones[size].sum() for size in ("population", "jobs"))
+    for trips, back in (("trips_from", 0.4), ("trips_to", 0.6)):  # Trips run both ways.
+        rates = zones[trips] / ((1 - back) * people + back * jobs)
         assert rates.min() == approx(rates.max(), rel=1e-6)
 
 

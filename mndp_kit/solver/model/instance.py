@@ -19,7 +19,7 @@ from mndp_kit.solver.model.logic import Logic
 from mndp_kit.solver.model.network import Demand, Floats, Network, describe_pairs
 from mndp_kit.solver.model.periods import GivenPeriod, Period, find_period, mean_demand, with_tables
 from mndp_kit.solver.model.projects import Changes, Project, Roads, Rule, distinct_rules
-from mndp_kit.solver.model.town import ESTIMATE_NOTE, PLACEHOLDER_NOTE, Town
+from mndp_kit.solver.model.town import PLACEHOLDER_NOTE, LinkFlow, Town
 from mndp_kit.solver.model.units import Units
 
 IDLE_TOLLS_NOTE = Message(
@@ -191,7 +191,7 @@ class Instance:
     def caveats(self) -> tuple[str, ...]:
         """Sentences that belong beside any result: on estimates, and on tolls left out."""
         applies = {
-            ESTIMATE_NOTE: self.estimated,
+            self.town.estimate_note: self.estimated,
             PLACEHOLDER_NOTE: any(project.placeholder for project in self.candidates),
             IDLE_TOLLS_NOTE: self.has_idle_tolls,
         }
@@ -244,7 +244,9 @@ class Instance:
             return replace(demand, trips=demand.trips * scale)
 
         demand, periods = scaled(self.own_demand), with_tables(self.given_periods, scaled)
-        return replace(self, own_demand=demand, given_periods=periods, town=self.town.scaled(scale))
+        town = self.town.scaled(scale)
+        changed = replace(self, own_demand=demand, given_periods=periods, town=town)
+        return with_local_flows(changed, scale * town.local_flow_on(self.network))
 
     def in_period(self, name: str) -> Self:
         """The problem with one period's trips alone, at a weight of 1.
@@ -411,6 +413,17 @@ def checked_elasticity(given: Any, dispersion: float | None) -> float:
         )
         raise python_error(finding, "with_drivers() without arguments removes both.")
     return elasticity
+
+
+def with_local_flows(problem: AnyProblem, flows: Floats) -> AnyProblem:
+    """Replace the part of the background flow that belongs to the estimated trips."""
+    network, town = problem.network, problem.town
+    if not (town.local_flows or flows.any()):
+        return problem
+    background = network.background - town.local_flow_on(network) + flows
+    local = (LinkFlow(*each) for each in zip(network.links, flows.tolist(), strict=True) if each[1])
+    town = replace(town, local_flows=tuple(local))
+    return replace(problem, network=replace(network, background=background), town=town)
 
 
 def with_caveats(problem: Instance, table: pd.DataFrame) -> pd.DataFrame:

@@ -4,6 +4,7 @@ Coordinates are in the problem's own projection. Nodes and links are named by id
 the network leave all this as it is.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.errors import Message
-from mndp_kit.solver.model.network import Digested, Floats
+from mndp_kit.solver.model.network import Digested, Floats, Network
 
 SHAPE_KINDS = ("water", "park", "railway", "place", "layer")  # "layer" is any other of the user's
 GEOMETRIES = ("point", "line", "area")
@@ -96,12 +97,33 @@ class RoadNumber(NamedTuple):
     number: str
 
 
+class LinkFlow(NamedTuple):
+    """A flow on a link; with `reverse`, on the two together."""
+
+    link: Label
+    flow: float
+    reverse: Label | None = None
+
+
+class GatewaySetting(NamedTuple):
+    """What the user set for one gateway, which a new estimate keeps."""
+
+    gateway: Label
+    name: str  # "traffic" or "through_share"
+    value: float
+
+
 class SetTrips(NamedTuple):
     """Trips that the user set by hand, which a new estimate keeps."""
 
     origin: Label
     destination: Label
     trips: float
+
+
+def relative_rmse(flows: Floats, counts: Floats) -> float:
+    """The root mean square error, as a share of the mean count."""
+    return float(np.sqrt(np.mean((flows - counts) ** 2)) / (counts.mean() or 1.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +142,10 @@ class Town(Digested):
     counts: tuple[Count, ...] = ()
     set_trips: tuple[SetTrips, ...] = ()
     road_numbers: tuple[RoadNumber, ...] = ()
+    gateway_settings: tuple[GatewaySetting, ...] = ()
+    # The part of the background flow that is the ends of estimated trips, on side streets.
+    local_flows: tuple[LinkFlow, ...] = ()
+    unseen_flows: tuple[LinkFlow, ...] = ()  # at each count, by a fit that left it out
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "activity", np.array(self.activity, dtype=float).reshape(-1, 4))
@@ -140,6 +166,32 @@ class Town(Digested):
         )
         set_trips = tuple(each._replace(trips=each.trips * factor) for each in self.set_trips)
         return replace(self, assumptions=assumptions, set_trips=set_trips)
+
+    def local_flow_on(self, network: Network) -> Floats:
+        flows, position = np.zeros(len(network.links)), network.link_position
+        for link, flow, _ in self.local_flows:
+            if link in position:
+                flows[position[link]] = flow
+        return np.minimum(flows, network.background)  # The user may have set a lower one since.
+
+    def unseen_flows_at(self, counts: Sequence[Count]) -> tuple[list[bool], list[float]]:
+        """Whether the fit saw each count's link, and its flow when it did not; NaN if unknown."""
+        seen = {link for count in self.counts for link in (count.link, count.reverse)}
+        flows = {frozenset([link, reverse]): flow for link, flow, reverse in self.unseen_flows}
+        unseen = [flows.get(frozenset([count.link, count.reverse]), np.nan) for count in counts]
+        return [count.link in seen for count in counts], unseen
+
+    @property
+    def estimate_note(self) -> Message:
+        """That the trips are estimates, and how far out they are, if counts have shown that."""
+        flows = np.array(self.unseen_flows_at(self.counts)[1])
+        if not (known := ~np.isnan(flows)).any():
+            return ESTIMATE_NOTE
+        error = relative_rmse(flows[known], np.array([each.count for each in self.counts])[known])
+        text = (
+            f"{ESTIMATE_NOTE} Counts that their fit did not see are missed by {error:.0%} (RMSE)."
+        )
+        return Message(text, kind="estimate")
 
     def with_set_trips(self, origin: Label, destination: Label, trips: float) -> "Town":
         if not self.has_gravity_trips:

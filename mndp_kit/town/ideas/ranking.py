@@ -20,7 +20,7 @@ from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.instance import Instance, checked_problem
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.model.projects import Roads
-from mndp_kit.solver.model.town import ESTIMATE_NOTE, PLACEHOLDER_NOTE
+from mndp_kit.solver.model.town import PLACEHOLDER_NOTE
 from mndp_kit.solver.runtime.control import Progress
 from mndp_kit.solver.runtime.interrupts import prompt_interrupts
 from mndp_kit.solver.traffic.assignment import cancel_check
@@ -260,7 +260,7 @@ def _table(
     table["saving_share"] = table["saving"] / (total or 1.0)
     table["saving_per_cost"] = table["saving"] / table["cost"].replace(0, np.nan)
     units = problem.units
-    caveats = (ESTIMATE_NOTE,) * problem.estimated
+    caveats = (problem.town.estimate_note,) * problem.estimated
     caveats += (PLACEHOLDER_NOTE,) * bool(table["placeholder"].any())
     table.attrs = {
         "units": {"saving": units.travel_time, "cost": units.money, "length": "km"},
