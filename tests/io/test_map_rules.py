@@ -184,6 +184,15 @@ def test_a_roundabout_delays_those_who_enter_it():
     road = PRIMARY | {"maxspeed": "50"}
     ways = [([3, 4, 5, 6, 3], road | {"junction": "roundabout"}), ([1, 3], road), ([2, 5], road)]
     assert seconds_lost(osm(spots, ways)) == {(1, 3): 6, (2, 5): 6}
+    assert load({"a.osm": osm(spots, ways)}).links["capacity"].tolist() == [2200] * 2 + [1100] * 4
+
+
+def test_a_full_trunk_road_loses_more_of_its_speed():
+    def b(road, **options):
+        link = load({"a.osm": triangle(highway=road)}, **options).links.iloc[0]
+        return link["delay_at_capacity"] / link["free_flow_time"]
+
+    assert [b("primary"), b("trunk"), b("trunk", b=0.3)] == approx([0.15, 0.8, 0.3])
 
 
 def test_delays_grow_with_traffic_and_can_be_changed():

@@ -4,11 +4,12 @@ Few towns have all their signs mapped, so the rest follows from the ranks and an
 """
 
 import math
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from itertools import accumulate, pairwise
 
 from mndp_kit.io.read.osm.extract import Extract
-from mndp_kit.io.read.osm.ways import Link, links_at
+from mndp_kit.io.read.osm.ways import Link, links_at, parts
 
 _RANKS = ("residential", "unclassified", "tertiary", "secondary", "primary", "trunk", "motorway")
 _STOP_LINE = 40  # metres from a junction, within which a signal or a sign belongs to it
@@ -87,6 +88,20 @@ class Junctions:
     def _heading(self, start: int, end: int) -> float:
         east, north = self._step(start, end)
         return math.atan2(north, east)
+
+
+def ring_capacities(links: list[Link], capacity: Callable[[Link], float]) -> dict[int, float]:
+    """For each link of a roundabout, what its two largest entries can bring.
+
+    Cars on the ring have priority, so the queues are on the entries, whatever the ring's own type.
+    """
+    rings = [link for link in links if _is_roundabout(link)]
+    ring_at = parts([(link.tail, link.head) for link in rings], "weak") if rings else {}
+    entries = defaultdict(list)
+    for link in links:
+        if link.head in ring_at and not _is_roundabout(link):
+            entries[ring_at[link.head]].append(capacity(link))
+    return {link.id: sum(sorted(entries[ring_at[link.head]])[-2:]) for link in rings}
 
 
 def _cosine(heading: float, other: float) -> float:

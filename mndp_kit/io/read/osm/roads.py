@@ -11,7 +11,7 @@ from mndp_kit.io.read.options import Box
 from mndp_kit.io.read.osm import tags, ways
 from mndp_kit.io.read.osm.exits import MAIN, NEVER_END, Edge
 from mndp_kit.io.read.osm.extract import Extract
-from mndp_kit.io.read.osm.junctions import Junctions, rank
+from mndp_kit.io.read.osm.junctions import Junctions, rank, ring_capacities
 from mndp_kit.io.read.osm.road_types import RoadTypes, describe_left_out
 from mndp_kit.io.read.osm.turns import Bans
 from mndp_kit.io.read.osm.ways import Link, Piece, Way
@@ -22,6 +22,7 @@ from mndp_kit.solver.model.network import Turn
 from mndp_kit.solver.model.town import Exit
 
 _B, _POWER = 0.15, 4.0  # BPR's usual parameters
+_FAST_B = 0.8  # A full motorway or trunk road runs at little over half its speed limit.
 _QUEUE_POWER = 2.0  # A queue at a junction builds up long before the road itself is full.
 
 
@@ -52,6 +53,7 @@ class Roads:
         self.exit_nodes = edge.exits()
         self.links, self.is_strong = self._connected()
         self.junctions = Junctions(extract, self.links)
+        self.rings = ring_capacities(self.links, self._capacity)
         self.bans = Bans(self.links, extract.restrictions)
         self.last_id = len(self.drawn) + len(against)
 
@@ -146,6 +148,9 @@ class Roads:
     def _length(self, link: Link) -> float:
         return sum(self._km[_key(piece)] for piece in link.pieces)
 
+    def _capacity(self, link: Link) -> float:
+        return min(self._traits(piece)[1] for piece in link.pieces)
+
     def exits(self) -> tuple[Exit, ...]:
         """An exit for each two-way road, and one for each carriageway of a divided road."""
         arriving, leaving = ways.links_at(link for link in self.links if link.road in MAIN)
@@ -158,8 +163,7 @@ class Roads:
                 blank = Exit(
                     node, *self.extract.spots[node], 0, 0, link.road, tags.name(piece.tags)
                 )
-                capacity = min(self._traits(each)[1] for each in link.pieces)
-                change: Any = {"capacity_in" if is_inward else "capacity_out": capacity}
+                change: Any = {"capacity_in" if is_inward else "capacity_out": self._capacity(link)}
                 roads[_key(piece)] = roads.get(_key(piece), blank)._replace(**change)
             exits += roads.values()
         return tuple(exits)
@@ -190,7 +194,8 @@ class Roads:
         driving = 60 * sum(length / speed for length, speed in zip(km, speeds, strict=True))
         column, options = self.junctions.delay_of(link), self.reading.options
         waiting = self._value(link.road, column) / 60 if column else 0.0
-        b = _B if options.b is None else options.b
+        usual = _FAST_B if link.road in NEVER_END else _B
+        b = usual if options.b is None else options.b
         if waiting:
             queue = waiting * max(self._value(link.road, "queue_factor") - 1, 0.0)
             b = (b * driving + queue) / (driving + waiting)
@@ -204,7 +209,7 @@ class Roads:
             "road_type": link.road,
             "length_km": round(sum(km), 6),
             "free_flow_time": driving + waiting,
-            "capacity": min(capacities),
+            "capacity": max(min(capacities), self.rings.get(link.id, 0.0)),
             "b": b,
             "power": options.power or (_QUEUE_POWER if waiting else _POWER),
             "geometry": _line([*map(self.extract.spots.get, link.nodes)]),
