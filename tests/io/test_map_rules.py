@@ -306,6 +306,11 @@ def test_a_street_for_access_takes_no_through_traffic():
         assert not any(5 in route(problem, start, end) for end in {*GRID} - {5, start})
 
 
+def test_a_map_of_nothing_but_streets_for_access_can_be_driven():
+    problem = grid(access_only=BLOCKS)
+    assert all(route(problem, start, 10 - start) for start in {*GRID} - {5})
+
+
 # Edges: a small town beside a motorway whose carriageways never meet.
 def test_a_motorway_runs_to_the_edge_both_ways_and_is_numbered_after_the_town():
     spots = {1: (0, 0), 2: (5, 0), 3: (5, 5), 4: (0, 5), 11: (-30, 8), 12: (2, 8), 13: (30, 8)}

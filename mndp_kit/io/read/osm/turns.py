@@ -106,8 +106,9 @@ class Bans:
     def _lift_needed(self, links: list[Link]) -> None:
         """Lift the fewest bans that leave every junction a way to and from the rest of the map.
 
-        The shortest paths run from link to link, so that each step is a turn. A banned one counts
-        for more than any route without it.
+        Every junction must reach one hub, and be reached from it. The shortest paths run from
+        link to link, so that each step is a turn. A banned one counts for more than any route
+        without it.
         """
         pairs = {(link.tail, link.head): None for link in links}
         for link, middle in self.copies.values():
@@ -120,6 +121,9 @@ class Bans:
             starts |= {node for other, node in self.copies.values() if other.head == link.tail}
             for start in starts - {self._entries[middle]}:
                 self.turns[start, link.tail, middle] = set()
+        hub = self._hub([*pairs])
+        for turn in [turn for turn in self.turns if turn[1] == hub]:
+            self.unapplied |= self.turns.pop(turn)
         steps = [
             (place, then, len(pairs) if (tail, head, end) in self.turns else 1)
             for place, (tail, head) in enumerate(pairs)
@@ -127,9 +131,7 @@ class Bans:
         ]
         rows, columns, weights = np.array(steps, dtype=np.int32).reshape(-1, 3).T
         graph = sparse.csr_matrix((weights, (rows, columns)), shape=(len(pairs),) * 2, dtype=float)
-        ends, restricted = [*pairs], {via for _, via, _ in self.turns}
-        if (hub := self._hub(ends, restricted)) is None:
-            return
+        ends = [*pairs]
         for is_outward in (True, False):
             sources = [place for place, pair in enumerate(ends) if pair[not is_outward] == hub]
             cost, before, _ = dijkstra(
@@ -142,7 +144,8 @@ class Bans:
                     self.unapplied |= self.turns.pop((*ends[first], ends[second][1]), set())
                     place = before[place]
 
-    def _hub(self, pairs: list[tuple[Any, Any]], restricted: set[Any]) -> Any:
-        """A junction of the main network at which every turn is allowed, if there is one."""
+    def _hub(self, pairs: list[tuple[Any, Any]]) -> Any:
+        """A large junction of the main network, if possible one with no bans."""
         core = main_part([p for p in pairs if not {*p} & self._entries.keys()], set())[0]
-        return max(sorted(core - restricted), key=lambda n: len(self.leaving[n]), default=None)
+        restricted = {via for _, via, _ in self.turns}
+        return max(sorted(core), key=lambda node: (node not in restricted, len(self.leaving[node])))
