@@ -15,6 +15,8 @@ from mndp_kit.town.geometry import link_segments
 _NEAR_KM = 0.06  # how far a site may lie from its road
 _NAMED_REACH = 5  # times as far if the site names the road, since agencies round their positions
 _USUAL_LOAD = 0.02, 1.0  # The peak hour's flow over capacity is seldom outside this range.
+_LEAST_LOAD_OF_A_HIGHWAY = 0.08  # Nobody builds several fast lanes each way for less.
+_HIGHWAY_CAPACITY = 3000  # vehicles an hour
 
 
 class Roads:
@@ -63,6 +65,9 @@ class Roads:
         usable = np.array([bool(names & self.names[link]) for link in links])
         if not (is_named := usable.any()):
             usable = distances[near] <= reach
+        # Agencies count a slip road under its main road's number, which maps seldom give it.
+        is_slip = np.array([network.road_type[link].endswith("_link") for link in links])
+        usable |= is_slip & (distances[near] <= reach)
         is_one_way = not np.isnan(bearing)
         angle = np.radians(bearing)
         along = segments.headings[near] @ (np.sin(angle), np.cos(angle)) if is_one_way else 1.0
@@ -70,7 +75,9 @@ class Roads:
             within = f"within {1000 * reach:.0f} m" if self.plane.in_km else "near"
             return f"with no road {within}{' that runs that way' if is_one_way else ''}", False
         loads = count / network.capacity[links] / (1 if is_one_way else 2)
-        unusual = np.abs(np.log((loads + 1e-9) / np.clip(loads, *_USUAL_LOAD)))
+        is_highway = network.capacity[links] >= _HIGHWAY_CAPACITY
+        least = np.where(is_highway, _LEAST_LOAD_OF_A_HIGHWAY, _USUAL_LOAD[0])
+        unusual = np.abs(np.log((loads + 1e-9) / np.clip(loads, least, _USUAL_LOAD[1])))
         cost = distances[near] / reach + (1 - along) + unusual
         best = int(np.where(usable, cost, np.inf).argmin())
         back = None if is_one_way else self._way_back(near[best], near, distances[near])

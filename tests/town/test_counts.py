@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 from river_town import spot, town
+from samples import load, osm, trips
 
 import mndp_kit as mk
 from mndp_kit.loading import load_quietly
@@ -106,6 +107,21 @@ def test_a_fit_leads_with_its_error_on_counts_that_it_did_not_see(tmp_path):
         assert fit["unseen_flow"].tolist() == approx([100, 100])
         assert fit.attrs["note"].startswith("Counts that the fit did not see are missed by 75%")
         assert "missed by 75%" in repr(problem) and "missed by 75%" in problem.caveats[0]
+
+
+def test_a_count_too_small_for_a_motorway_goes_to_its_slip_road():
+    spots = {1: (-30, 0), 2: (0, 0), 3: (30, 0), 4: (5, -0.3), 5: (5, -5), 6: (9, -5)}
+    ways = [([1, 2, 3], {"highway": "motorway", "ref": "M1", "name": "Main line"})]
+    ways += [
+        ([2, 4, 5], {"highway": "motorway_link", "name": "Exit"}),
+        ([5, 6], {"highway": "road"}),
+    ]
+    road = load({"a.osm": osm(spots, ways)}, trips=trips((1, 3, 2000), (1, 6, 100)))
+    sites = pd.DataFrame({"site": [1, 2], "lon": [8.004, 8.005], "lat": 0.0, "count": [2000, 100]})
+    assert mk.count_fit(road, sites.assign(road="M1", direction="E"))["flow"].tolist() == [
+        2000,
+        100,
+    ]
 
 
 def test_the_unseen_flow_is_that_of_a_fit_to_the_other_counts():
