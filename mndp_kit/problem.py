@@ -189,7 +189,7 @@ class Problem(BaseProblem):
         ----------
         **assumptions : float or None
             Any of `population`, `zones`, `trip_rate`, `return_share`, `gateway_load`,
-            `through_share`, `total`, `mean_time`, `scale` and `seed`, which the table
+            `through_share`, `total`, `mean_time`, `scale`, `seed` and `edition`, which the table
             `assumptions` explains. None restores a default.
 
         Returns

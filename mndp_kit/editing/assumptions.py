@@ -27,6 +27,7 @@ ASSUMPTIONS = {
     "added_time": Meaning(0.0, "time", "Time of each trip off these roads, to meet mean_time"),
     "scale": Meaning(1.0, "times", "Factor on all trips, as for growth"),
     "seed": Meaning(0, "", "Seed for placing the zones"),
+    "edition": Meaning(2, "", "Edition of the method; 1 repeats the estimates of older scenarios"),
 }
 
 
@@ -43,6 +44,10 @@ def checked_assumptions(values: Mapping[str, Any]) -> dict[str, float | None]:
 
 
 def _checked(name: str, value: Any) -> float:
+    if name == "edition":
+        if value not in (1, 2):
+            raise InputError(f"edition is {value!r}; give 2, or 1 for the first method.")
+        return float(value)
     if name in ("zones", "seed"):
         whole = int(value) if isinstance(value, float) and value.is_integer() else value
         return float(whole_number(name, whole, least=2 if name == "zones" else 0))

@@ -8,6 +8,7 @@ from typing import Any
 
 from mndp_kit.analysis.methods import METHODS
 from mndp_kit.analysis.terms import TERMS
+from mndp_kit.editing.assumptions import ASSUMPTIONS
 from mndp_kit.io.documents import (
     document_bytes,
     intact,
@@ -44,6 +45,7 @@ def scenario_entries(scenario: Scenario) -> dict[str, Any]:
 def _settings(scenario: Scenario) -> dict[str, Any]:
     return {
         "edits": [plain(each._asdict()) for each in scenario.plan.edits],
+        "edition": ASSUMPTIONS["edition"].default,  # of the method behind `with_assumptions`
         "budget": asdict(scenario.budget),
         **{name: plain(getattr(scenario, name)) for name in _SETTINGS},
     }
@@ -134,6 +136,9 @@ def _amounts(pairs: Iterable[Any], known: Sequence[str]) -> tuple[tuple[str, flo
 
 def _scenario(plans: dict[str, Plan], stored: dict[str, Any]) -> Scenario:
     edits = [Edit(**each) for each in stored["edits"]] if "edits" in stored else _format_1(stored)
+    if "edition" not in stored:
+        first = {"with_assumptions": {"edition": 1}}
+        edits = [e._replace(keywords=e.keywords | first.get(e.method, {})) for e in edits]
     scenario = Scenario(
         _plan(plans, edits),
         Budget(**stored["budget"]),

@@ -81,7 +81,9 @@ def refitted(problem: BaseProblem, seen: Collection[Label | None] = ()) -> BaseP
         start, end = network.node_position[origin], network.node_position[destination]
         free[:pairs] &= (demand.origin != start) | (demand.destination != end)
     # An estimate may be too high or too low as a whole. A table that the user gave is not scaled.
-    doubt = _EVIDENCE * demand.trips.sum() if problem.town.has_gravity_trips else np.inf
+    is_first_edition = ("edition", 1, "given") in problem.town.assumptions
+    is_scaled = problem.town.has_gravity_trips and not is_first_edition
+    doubt = _EVIDENCE * demand.trips.sum() if is_scaled else np.inf
 
     def with_unknowns(values: Floats) -> tuple[BaseProblem, _Fit]:
         trial = replace(problem, own_demand=replace(demand, trips=values[:pairs]))

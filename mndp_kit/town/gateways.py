@@ -79,7 +79,7 @@ def gateway_trips(
     share = np.where(is_express, 1 - (1 - share) * _factor(flow * (1 - share), most), share)
     share = np.where(np.isnan(own_share), share, own_share)
 
-    through = _through_trips(problem, plane, times, *(flow * share))
+    through = _through_trips(zone_spots(problem), times, *(flow * share))
     # Those for whom there is no sensible way through have business in the area.
     stopping = np.maximum(flow - [through.sum(axis=1), through.sum(axis=0)], 0.0)
     stopping *= [np.isfinite(each[:, ~is_gateway]).any(axis=1) for each in (times, times.T)]
@@ -98,17 +98,30 @@ def _factor(flows: Floats, most: float) -> float:
     return min(1.0, most / max(float(flows.sum(axis=1).max()), 1e-100))
 
 
-def _through_trips(
-    problem: BaseProblem, plane: Plane, times: Floats, inward: Floats, outward: Floats
-) -> Floats:
+def _through_trips(spots: Floats, times: Floats, inward: Floats, outward: Floats) -> Floats:
     """Trips between gateways, most of them to the far side of the map and by a direct road."""
-    network = problem.network
-    nodes = [network.node_position[zone.node] for zone in problem.town.zones]
-    spots = np.nan_to_num(plane(network.coordinates[nodes] - np.nanmean(network.coordinates, 0)))
-    bearing = np.arctan2(spots[:, 1], spots[:, 0])
-    across = np.sin((bearing[:, None] - bearing) / 2) ** 2
     speed = cdist(spots, spots) / np.maximum(times, 1e-100) * np.outer(inward > 0, outward > 0)
-    trips = across * (speed / (speed.max() or 1.0)) ** _DIRECTNESS * np.outer(inward, outward)
+    directness = (speed / (speed.max() or 1.0)) ** _DIRECTNESS
+    return within_totals(across(spots) * directness, inward, outward)
+
+
+def zone_spots(problem: BaseProblem) -> Floats:
+    """Where the zones lie on the plane, from the middle of the map."""
+    network, plane = problem.network, plane_of(problem.network, problem.crs)
+    nodes = [network.node_position[zone.node] for zone in problem.town.zones]
+    return np.nan_to_num(plane(network.coordinates[nodes] - np.nanmean(network.coordinates, 0)))
+
+
+def across(spots: Floats) -> Floats:
+    """For each pair, 1 if they lie on opposite sides of the map, and 0 if on the same."""
+    bearing = np.arctan2(spots[:, 1], spots[:, 0])
+    opposite: Floats = np.sin((bearing[:, None] - bearing) / 2) ** 2
+    return opposite
+
+
+def within_totals(weights: Floats, inward: Floats, outward: Floats) -> Floats:
+    """Trips in proportion to the weights, that come as close to both totals as they can."""
+    trips = weights * np.outer(inward, outward)
     # The gateways' totals need not agree, so these are ceilings: the last pass only scales down.
     for ceiling in [math.inf] * 5 + [1.0]:
         trips *= np.minimum(inward / np.maximum(trips.sum(axis=1), 1e-100), ceiling)[:, None]

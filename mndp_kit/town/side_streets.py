@@ -42,14 +42,14 @@ def is_side_street(network: Network, *also: str) -> Bools:
     return is_side
 
 
-def side_streets(problem: BaseProblem, zones: Ints) -> SideStreets:
+def side_streets(problem: BaseProblem, zones: Ints, is_wanted: bool = True) -> SideStreets:
     """Each junction's homes and jobs take the quickest way to and from the connectors nearby."""
     network, count = problem.network, len(problem.network.nodes)
     is_side, shape = is_side_street(network, "tertiary"), (len(network.links), len(zones))
     zone_at = np.full(count, -1)
     zone_at[zones] = [-1 if zone.is_gateway else n for n, zone in enumerate(problem.town.zones)]
     joins = network.connector & (zone_at[network.tail] >= 0)
-    if not (is_side.any() and joins.any()) or np.isnan(network.coordinates).all():
+    if not (is_wanted and is_side.any() and joins.any()) or np.isnan(network.coordinates).all():
         return SideStreets(sparse.csr_matrix(shape), sparse.csr_matrix(shape))
     land = land_use(network, plane_of(network, problem.crs), problem.town.activity)
     weight = np.bincount(land.nodes, land.homes + land.jobs, count)

@@ -18,7 +18,7 @@ from mndp_kit.solver.model.instance import with_local_flows
 from mndp_kit.solver.model.network import Bools, Demand, Floats, Ints
 from mndp_kit.solver.model.periods import with_own_tables
 from mndp_kit.solver.model.town import GatewaySetting, Zone
-from mndp_kit.town import gravity
+from mndp_kit.town import first_edition, gravity
 from mndp_kit.town.counts import refitted
 from mndp_kit.town.gateways import gateway_trips
 from mndp_kit.town.side_streets import side_streets
@@ -46,7 +46,9 @@ def with_assumptions(problem: BaseProblem, changes: Mapping[str, Any]) -> BasePr
     if not town.zones or any(changes[n] != current.get(n) for n in layout & changes.keys()):
         count, seed = given.get("zones"), int(given.get("seed", 0))
         gateways = not town.zones or any(zone.is_gateway for zone in town.zones)
-        problem = with_zones(problem, count and int(count), None, gateways, seed)
+        problem = with_zones(
+            problem, count and int(count), None, gateways, seed, given.get("edition") == 1
+        )
     if "population" in given:
         problem = with_population(problem, given["population"])
     return _estimated(problem, given)
@@ -80,7 +82,8 @@ def with_gateway(
     values["traffic"] = None if traffic is None else number("traffic", traffic)
     settings = [each for each in town.gateway_settings if each.gateway != gateway]
     settings += [GatewaySetting(gateway, name, v) for name, v in values.items() if v is not None]
-    return with_assumptions(with_town(problem, gateway_settings=tuple(sorted(settings))), {})
+    changed = with_town(problem, gateway_settings=tuple(sorted(settings)))
+    return with_assumptions(changed, {"edition": None})  # The first knows no such settings.
 
 
 def _given(problem: BaseProblem) -> dict[str, Any]:
@@ -109,11 +112,13 @@ def _estimated(problem: BaseProblem, given: dict[str, float]) -> BaseProblem:
             "Give the population.",
         )
     value: dict[str, Any] = {name: each.default for name, each in ASSUMPTIONS.items()}
-    if _is_in_north_america(problem):
+    if is_first := given.get("edition") == 1:
+        value["return_share"] = 0.0
+    elif _is_in_north_america(problem):
         value["trip_rate"] = _NORTH_AMERICAN_RATE
     value |= given
     nodes = np.array([network.node_position[zone.node] for zone in town.zones])
-    streets = side_streets(problem, nodes)
+    streets = side_streets(problem, nodes, is_wanted=not is_first)
     times = _empty_road_times(problem, nodes) + streets.times(network)
     within = given.get("zone_trips", given.get("total", 0.0))
     if "population" in given:  # Flows may be in thousands.
@@ -134,7 +139,9 @@ def _estimated(problem: BaseProblem, given: dict[str, float]) -> BaseProblem:
     if any(zone.is_gateway for zone in town.zones):
         used += ["gateway_load", "through_share"]
     notes |= {name: (value[name], "default") for name in used}
-    notes |= {name: (given[name], "given") for name in {*notes, "return_share"} & given.keys()}
+    notes |= {
+        name: (given[name], "given") for name in {*notes, "return_share", "edition"} & given.keys()
+    }
     town = replace(town, estimated=True, assumptions=noted(town.assumptions, **notes))
 
     order, local = np.argsort(nodes), streets.flows(trips)
@@ -156,10 +163,10 @@ def _is_in_north_america(problem: BaseProblem) -> bool:
     if problem.crs != "EPSG:4326" or "OpenStreetMap" not in problem.credit:
         return False
     longitude, latitude = np.nanmedian(problem.network.coordinates, axis=0)
-    mexican_border = np.interp(
+    southern_limit = np.interp(  # south of Hawaii, along the Mexican border, and round Florida
         longitude, [-125, -117, -106.5, -97, -80], [18, 32.5, 31.6, 25.8, 24]
     )
-    return bool(-170 < longitude < -52 and latitude > mexican_border)
+    return bool(-170 < longitude < -52 and latitude > southern_limit)
 
 
 def _starts(problem: BaseProblem) -> Bools | None:
@@ -221,7 +228,10 @@ def _totals(
             f"No open road joins these zones to the others: {names}. Reopen a road, or give other "
             "zones; trips need at least two."
         )
-    inward, outward, through = gateway_trips(problem, times, within, value)
+    if value["edition"] == 1:
+        inward, outward, through = first_edition.gateway_trips(problem, reaches, within, value)
+    else:
+        inward, outward, through = gateway_trips(problem, times, within, value)
     people, jobs, back = people / people.sum(), jobs / jobs.sum(), value["return_share"]
     origins = ((1 - back) * people + back * jobs) * (within + outward.sum()) + inward
     destinations = ((1 - back) * jobs + back * people) * (within + inward.sum()) + outward

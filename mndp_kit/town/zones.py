@@ -39,13 +39,18 @@ _PARKING_MINUTES = 0.5  # at each end of a trip
 
 
 def with_zones(
-    problem: BaseProblem, zones: Any, population: float | None, gateways: bool, seed: int
+    problem: BaseProblem,
+    zones: Any,
+    population: float | None,
+    gateways: bool,
+    seed: int,
+    is_first_edition: bool = False,
 ) -> BaseProblem:
     seed = whole_number("seed", seed)
     if population is not None:
         population = number("population", population, strict=True)
     before, problem = problem, _without_zones(problem)
-    zoning = _Zoning(problem, seed)
+    zoning = _Zoning(problem, seed, is_first_edition)
     if zones is None or isinstance(zones, numbers.Number):
         notes = zoning.make(None if zones is None else whole_number("zones", zones, least=2))
     else:
@@ -133,7 +138,8 @@ def _moved_trips(before: BaseProblem, zoning: "_Zoning") -> tuple[SetTrips, ...]
 class _Zoning:
     """A network that gains zones."""
 
-    def __init__(self, problem: BaseProblem, seed: int) -> None:
+    def __init__(self, problem: BaseProblem, seed: int, is_first_edition: bool) -> None:
+        self.is_side = is_side_street(problem.network) & (not is_first_edition)
         self.roads = self.network = problem.network
         self.town, self.seed = problem.town, seed
         self.crs, self.minutes = problem.crs, problem.units.minutes
@@ -241,8 +247,9 @@ class _Zoning:
         slow = connector_pace(self.roads, self.plane, self.minutes)
         fast, rows = self.plane.pace(self.roads), []
         parking = _PARKING_MINUTES / self.minutes if self.minutes else 0.0
-        is_side = is_side_street(self.roads)
-        on_main_road = np.isin(land.nodes, self.roads.tail[existing_roads(self.roads) & ~is_side])
+        on_main_road = np.isin(
+            land.nodes, self.roads.tail[existing_roads(self.roads) & ~self.is_side]
+        )
         for zone, group in groups.items():
             spots, weights = land.spots[group], (land.homes + land.jobs)[group] + 1e-12
             joined = spread(spots, weights, CONNECTORS_PER_ZONE, self.seed)
@@ -250,7 +257,7 @@ class _Zoning:
                 joined = np.unique(main[KDTree(spots[main]).query(spots[joined])[1]])
             off_centre = np.hypot(*(spots[joined] - np.average(spots, 0, weights)).T)
             times = parking + fast * off_centre / 2
-            if not is_side.any():  # Else the drive to the connectors is on the side streets.
+            if not self.is_side.any():  # Else the drive to the connectors is on the side streets.
                 times += slow * np.average(KDTree(spots[joined]).query(spots)[0], weights=weights)
             for node, time in zip(land.nodes[group[joined]], times, strict=True):
                 rows += [(zone, node, time), (node, zone, time)]

@@ -12,6 +12,8 @@ from samples import load, trips, village, whole_town
 
 import mndp_kit as mk
 from mndp_kit.editing.edits import with_town
+from mndp_kit.io.read.files import File, read_file
+from mndp_kit.scenario.files import read_scenario, scenario_bytes
 from mndp_kit.solver.model.town import Shape
 
 pytest.importorskip("osmium")
@@ -70,3 +72,14 @@ def test_exports_have_names_credit_and_caveats(tmp_path, town):
     about = [*openpyxl.load_workbook(tmp_path / "a.xlsx")["about"].values]
     for notes in map(str, (table.iloc[0, -1], layer, about)):
         assert "OpenStreetMap contributors" in notes and "trips are estimates" in notes
+
+
+def test_a_stored_scenario_repeats_its_estimate_as_it_was_made():
+    """It fits a town to a count, and then changes the population and the zones."""
+    scenario = read_scenario(read_file(STORED / "estimated-scenario.json"))
+    for each in (scenario, read_scenario(File("again.json", scenario_bytes(scenario)))):
+        flows = each.problem.trips["trips"]
+        # These are the figures of the release that wrote the file.
+        assert (flows.sum(), (flows**2).sum()) == approx((5337.3313001, 431143.11158))
+        assert mk.assign(each.problem).travel_time == approx(20903.020076)
+    assert scenario.problem.with_assumptions(edition=None).has_background
