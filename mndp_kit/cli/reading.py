@@ -128,6 +128,11 @@ def _show(args: argparse.Namespace) -> None:
         if len(problem.assumptions):
             print()
             print_table(problem.assumptions)
+        if problem.has_trips and (problem.estimated or problem.town.counts):
+            from mndp_kit.town.implausible import implausible_flows, implausible_note
+
+            found = implausible_flows(problem, mk.assign(problem, gap=1e-3).flows)
+            print(f"\n{implausible_note(found) or 'No flow is plainly implausible.'}")
 
 
 def _template(args: argparse.Namespace) -> None:

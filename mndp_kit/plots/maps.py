@@ -19,6 +19,7 @@ from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.instance import Instance, checked_problem
 from mndp_kit.solver.model.network import Bools, Floats
 from mndp_kit.solver.model.results import Loaded
+from mndp_kit.town.implausible import implausible_flows
 
 _DASHED, _DOTTED = (0, style.ON_OFFER), (0, style.RULED_OUT)
 _MAIN_ROADS = [
@@ -60,7 +61,8 @@ def network(
 ) -> Axes:
     """Map a design with its congestion or, for a problem, what may be built and widened.
 
-    A real place also gets its water, parks and railways, its names, and a scale bar.
+    A real place also gets its water, parks and railways, its names, and a scale bar. A town's
+    traffic is drawn with its gateways, and with a halo on each flow that is implausible.
 
     Parameters
     ----------
@@ -97,6 +99,7 @@ def network(
         if isinstance(item, Loaded):
             chosen, wording = np.array(item.design.u, dtype=bool), "not"
             period_key(legend, problem, period)
+            _estimate(canvas, legend, item)
             edge = _traffic(canvas, legend, item, _touched(problem, chosen))
         else:
             chosen, wording = np.zeros(len(problem.candidates), dtype=bool), "may be"
@@ -241,12 +244,24 @@ def _plan(canvas: Canvas, key: Key) -> Floats:
     return edge
 
 
-def _zones(canvas: Canvas, key: Key, problem: Instance) -> None:
+def _estimate(canvas: Canvas, key: Key, item: Loaded) -> None:
+    """Draw a town's gateways, and a halo behind each link whose flow no real road would carry."""
+    links = [each.link for each in implausible_flows(item.problem, item.flows, item.design)]
+    if links or (not canvas.labelled and any(z.is_gateway for z in item.problem.town.zones)):
+        key.title("Estimate")
+    _zones(canvas, key, item.problem, only_gateways=True)
+    if links:
+        widths, halo = link_widths(canvas, item.flows)[links], style.IMPLAUSIBLE
+        canvas.lines(np.array(links), widths / 2, widths + 9, halo, zorder=1.4, capstyle="round")
+        key.line("implausible", halo, 9)
+
+
+def _zones(canvas: Canvas, key: Key, problem: Instance, only_gateways: bool = False) -> None:
     """Where a town's trips start and end, in place of connectors, which would hide its streets."""
     position = problem.network.node_position
     for gateway, name, shape in ((False, "zone", "o"), (True, "gateway", "D")):
         zones = [zone for zone in problem.town.zones if zone.is_gateway == gateway]
-        if zones and not canvas.labelled:
+        if zones and not canvas.labelled and (gateway or not only_gateways):
             x, y = canvas.points[[position[zone.node] for zone in zones]].T
             look: Any = {"marker": shape, "edgecolors": "white", "linewidths": 0.7, "zorder": 3}
             canvas.ax.scatter(x, y, 24, style.PRICE, **look)

@@ -13,6 +13,7 @@ UPGRADE = "#AA4499"
 MORE = "#D55E00"  # more traffic, or a longer trip
 LESS = "#0072B2"
 PRICE = "#A66B00"
+IMPLAUSIBLE = "#F9B8E0"  # a halo, paler than any flow or project
 INK = "#222222"
 CLOSE = INK  # Closures are told by their crosses; every hue left would pass for congestion.
 MUTED = "#6B6B6B"
