@@ -5,6 +5,7 @@ from mndp_kit import paper as paper
 from mndp_kit import plots as plots
 from mndp_kit.analysis.appraisal import appraise as appraise
 from mndp_kit.analysis.comparison import compare_methods as compare_methods
+from mndp_kit.analysis.records import records as records
 from mndp_kit.analysis.regret import regret as regret
 from mndp_kit.analysis.selection import select_link as select_link
 from mndp_kit.analysis.sweeps import sweep_budgets as sweep_budgets

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from mndp_kit.analysis.records import stored_records
 from mndp_kit.editing.assumptions import checked_assumptions
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io.read.files import File, read_file
@@ -72,7 +73,8 @@ def load(
     ----------
     source : str, path, DataFrame, graph or dict
         A bundled problem: "sioux-falls", "six-node", "braess", "harker-friesz-low" or "-high", or
-        "sioux-falls-continuous". Or an extract of OpenStreetMap; a folder or zip of CSV,
+        "sioux-falls-continuous"; or any name in `records`.
+        Or an extract of OpenStreetMap; a folder or zip of CSV,
         TNTP or GMNS files; a workbook; a saved .json file; a dict of file names to bytes; or the
         links alone, as a file, GIS layer, DataFrame, or networkx or osmnx graph.
     population : float, optional
@@ -161,7 +163,11 @@ def load(
         # These come first, so that a wrong file is refused before a large map is read.
         own_zones = zone_table(own_zones, reading.aside())
         counts = None if counts is None else count_table(counts, reading.aside())
+    record = stored_records().get(source, {}) if isinstance(source, str) else {}
+    options["source"] = record.get("network", source)
     problem = _as_problem(read_problem(reading=reading, **options))
+    for edit, keywords in record.get("edits", ()):
+        problem = replace(getattr(problem, edit)(**keywords), name=name or source)
     if not notes and own_zones is None and counts is None:
         return problem
     return _with_warnings(lambda: _counted(_estimated(problem, own_zones, notes), counts))

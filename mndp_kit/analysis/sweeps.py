@@ -7,23 +7,21 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from contextlib import closing, suppress
 from typing import Any, NamedTuple, ParamSpec
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from tqdm import tqdm
 
 from mndp_kit.analysis.labels import labelled
-from mndp_kit.analysis.methods import METHODS, decode, run_method
+from mndp_kit.analysis.methods import AnyMethod, checked_method, decode, run_method
 from mndp_kit.analysis.terms import Terms, value_of_time_unit
-from mndp_kit.analysis.workers import cores, outcomes
+from mndp_kit.analysis.workers import collect, outcomes, portable, worker_count
 from mndp_kit.analysis.worth import toll_correction, values_tolls_otherwise
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io import limits
-from mndp_kit.solver.model.checks import number, one_of, sequence, whole_number
+from mndp_kit.solver.model.checks import number, sequence
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.errors import CancelledError, InputError, listed
 from mndp_kit.solver.model.instance import Instance, checked_problem
@@ -59,7 +57,7 @@ TableProgress = bool | Callable[[pd.DataFrame], None]
 class _Options(NamedTuple):
     """The arguments that every sweep takes."""
 
-    method: str
+    method: AnyMethod
     time_limit: float | None
     workers: int | None
     executor: Executor | None
@@ -68,9 +66,9 @@ class _Options(NamedTuple):
 
 
 _SHARED_PARAMETERS = """\
-method : {"solve", "ddia", "gradient", "priced"}
+method : {"solve", "ddia", "gradient", "priced"} or callable
     What finds each point's design: `solve`, the paper's DDIA, DDIA with the gradient step for y,
-    or priced DDIA.
+    priced DDIA, or a function of your own, as in `compare_methods`.
 time_limit : float, optional
     Seconds for each point.
 workers : int, optional
@@ -106,7 +104,7 @@ def sweep_splits(
     total: float,
     step: float | None = None,
     *,
-    method: str = "solve",
+    method: AnyMethod = "solve",
     time_limit: float | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -156,7 +154,7 @@ def sweep_grid(
     b1: Iterable[float],
     b2: Iterable[float],
     *,
-    method: str = "solve",
+    method: AnyMethod = "solve",
     time_limit: float | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -202,7 +200,7 @@ def sweep_budgets(
     discount_rate: float | None = None,
     upkeep: float = 0.0,
     construction_years: int = 0,
-    method: str = "solve",
+    method: AnyMethod = "solve",
     time_limit: float | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -267,7 +265,7 @@ def sweep_demand(
     problem: BaseProblem,
     scales: Iterable[float],
     *,
-    method: str = "solve",
+    method: AnyMethod = "solve",
     time_limit: float | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -307,7 +305,7 @@ def sweep_demand(
 def sweep_projects(
     problem: BaseProblem,
     *,
-    method: str = "solve",
+    method: AnyMethod = "solve",
     time_limit: float | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -400,7 +398,7 @@ def _solve_point(
     problem: BaseProblem,
     vary: Callable[..., BaseProblem],
     point: Row,
-    method: str,
+    method: AnyMethod,
     time_limit: float | None,
     threads: int,
     cancel: threading.Event | None = None,
@@ -440,37 +438,29 @@ def _sweep(
     problem.require_trips()
     _limit_points(len(points))
     method, time_limit, count, executor, progress, cancel = options
-    method = one_of("method", method, METHODS)
+    method = checked_method(method)
     time_limit = None if time_limit is None else number("time_limit", time_limit)
-    count = cores() if count is None else whole_number("workers", count, least=1)
-    if executor is not None and not isinstance(executor, Executor):
-        raise InputError(
-            f"executor is {executor!r:.60}; give a concurrent.futures.Executor, such as Dask's "
-            "client.get_executor()."
-        )
+    count = worker_count(count, executor)
     if decode(method).enumerates and vary is not _with_choice:
         Space(problem).require_enumerable()
 
     rows = [{"status": "cancelled", "error": "Not run.", **point} for point in points]
     # A point gets threads only for the cores that have no point of their own.
     threads = max(count // len(points), 1) if executor is None else 1
-    jobs = [(problem, vary, point, method, time_limit, threads) for point in points]
+    jobs = [(problem, vary, point, portable(method), time_limit, threads) for point in points]
     cancel = cancel or threading.Event()
     quick = (
         len(problem.network.links) <= _QUICK_LINKS and len(problem.candidates) <= _QUICK_PROJECTS
     )
     ended = outcomes(_solve_point, jobs, count, executor, cancel, quick)
+
+    def keep(position: int, row: Row) -> None:
+        rows[position] = row | points[position]
+        if callable(progress) and row["status"] != "cancelled":
+            progress(_table(problem, points, rows))
+
     with deferred_interrupts():  # `outcomes` stops on it, and the finished rows stay.
-        hidden = progress is not True
-        bar = tqdm(total=len(jobs), unit="point", delay=1, leave=False, disable=hidden)
-        with suppress(KeyboardInterrupt), bar, closing(ended):
-            for position, outcome in ended:
-                if isinstance(outcome, BaseException):
-                    outcome = {"status": "failed", "error": str(outcome) or type(outcome).__name__}
-                rows[position] = {"error": "", **outcome, **points[position]}
-                bar.update()
-                if callable(progress) and rows[position]["status"] != "cancelled":
-                    progress(_table(problem, points, rows))
+        collect(ended, len(jobs), progress is True, keep)
         if nested and method == "solve":
             _inherit_better_designs(points, rows)
         return _table(problem, points, rows)

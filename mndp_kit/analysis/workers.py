@@ -6,12 +6,14 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent import futures
-from contextlib import nullcontext, suppress
+from contextlib import closing, nullcontext, suppress
 from typing import Any
 
 import loky
+from tqdm import tqdm
 
-from mndp_kit.solver.model.errors import CancelledError
+from mndp_kit.solver.model.checks import whole_number
+from mndp_kit.solver.model.errors import CancelledError, InputError
 from mndp_kit.solver.precompile import compile_solvers
 from mndp_kit.solver.runtime.interrupts import deferred_interrupts
 from mndp_kit.solver.runtime.processes import DismissedError, StopFlag, Worker
@@ -25,6 +27,37 @@ _GRACE_SECONDS = 3.0  # for a stopped job to hand in what it has
 
 def cores() -> int:
     return int(loky.cpu_count())
+
+
+def worker_count(workers: int | None, executor: futures.Executor | None) -> int:
+    """Check a user's `workers` and `executor`, and return the number of processes to use."""
+    if executor is not None and not isinstance(executor, futures.Executor):
+        raise InputError(
+            f"executor is {executor!r:.60}; give a concurrent.futures.Executor, such as Dask's "
+            "client.get_executor()."
+        )
+    return cores() if workers is None else whole_number("workers", workers, least=1)
+
+
+def portable(method: Any) -> Any:
+    """Wrap a function so that any executor can send it, even if it was defined in a notebook."""
+    return loky.wrap_non_picklable_objects(method, False) if callable(method) else method
+
+
+def collect(
+    ended: Generator[Outcome, None, None],
+    total: int,
+    shows_bar: bool,
+    keep: Callable[[int, dict[str, Any]], None],
+) -> None:
+    """Pass each job's position and row to `keep`. A job that raised gets a row that says why."""
+    bar = tqdm(total=total, unit="run", delay=1, leave=False, disable=not shows_bar)
+    with suppress(KeyboardInterrupt), bar, closing(ended):
+        for position, outcome in ended:
+            if isinstance(outcome, BaseException):
+                outcome = {"status": "failed", "error": str(outcome) or type(outcome).__name__}
+            bar.update()
+            keep(position, {"error": "", **outcome})
 
 
 def outcomes(

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mndp_kit.plots.answers import appraisal, count_fit, gains, skim
+    from mndp_kit.plots.comparisons import methods, profile
     from mndp_kit.plots.flows import flow_change, select_link
     from mndp_kit.plots.maps import network
-    from mndp_kit.plots.runs import convergence, methods, spending, trace
+    from mndp_kit.plots.runs import convergence, spending, trace
     from mndp_kit.plots.sweeps import budgets, demand, grid, projects, splits
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "grid",
     "methods",
     "network",
+    "profile",
     "projects",
     "select_link",
     "skim",
@@ -33,9 +35,10 @@ __all__ = [
 # share its name with a plot: importing it would hide the plot.
 _MODULES = {
     "answers": ("appraisal", "count_fit", "gains", "skim"),
+    "comparisons": ("methods", "profile"),
     "flows": ("flow_change", "select_link"),
     "maps": ("network",),
-    "runs": ("convergence", "methods", "spending", "trace"),
+    "runs": ("convergence", "spending", "trace"),
     "sweeps": ("budgets", "demand", "grid", "projects", "splits"),
 }
 

@@ -36,6 +36,7 @@ def solve(
     problem: Instance,
     *,
     time_limit: float | None = None,
+    max_equilibria: int | None = None,
     seed: int = 0,
     cancel: threading.Event | None = None,
     progress: Progress = True,
@@ -51,6 +52,8 @@ def solve(
     time_limit : float, optional
         Seconds, counted after compilation. The best design so far is returned then, as it is after
         Ctrl-C. A run has one converged design before it stops, even past the limit.
+    max_equilibria : int, optional
+        Stop after so many equilibria. Unlike a time limit, this gives the same on any machine.
     seed : int, default 0
         For the restarts in y.
     cancel : threading.Event, optional
@@ -79,7 +82,7 @@ def solve(
     checked_problem(problem)
     seed = whole_number("seed", seed)
     compile_for(problem)
-    control = Control(time_limit, cancel, progress)
+    control = Control(time_limit, cancel, progress, max_equilibria)
     settings = {"time_limit": control.time_limit, "seed": seed}
     run = Run(
         problem, control, ImprovementLog, on_design, workers, method="solve", settings=settings

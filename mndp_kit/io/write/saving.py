@@ -20,7 +20,7 @@ from mndp_kit.io.read.tables.geometry import could_be_degrees, in_degrees
 from mndp_kit.io.reading import PathLike
 from mndp_kit.io.town_tables import town_tables
 from mndp_kit.io.write.atomic import write_file, write_files
-from mndp_kit.io.write.sheets import csv_bytes, workbook_bytes
+from mndp_kit.io.write.sheets import csv_bytes, latex_bytes, workbook_bytes
 from mndp_kit.solver.model.display import summary_of
 from mndp_kit.solver.model.errors import InputError, listed, warn
 from mndp_kit.solver.model.projects import DECISIONS, RULES
@@ -112,7 +112,7 @@ def _holds(path: Path, schema: Schema) -> bool:
 
 
 def export(item: "Loaded | pd.DataFrame | pd.Series[Any]", path: PathLike) -> None:
-    """Write a result's links, or any table, as .csv or .xlsx, with units in the headers.
+    """Write a result's links, or any table, as .csv, .xlsx or .tex, with units in the headers.
 
     The file credits the map's source and says if the trips are estimates, where either applies.
 
@@ -121,8 +121,8 @@ def export(item: "Loaded | pd.DataFrame | pd.Series[Any]", path: PathLike) -> No
     item : Result, Assignment, DataFrame or Series
         What to write. Of a result or an assignment, it is the table `links`.
     path : str or path
-        A .csv or .xlsx file. A result or an assignment can also go to .geojson, if its nodes have
-        coordinates.
+        A .csv or .xlsx file, or .tex for a LaTeX `tabular` with seven significant digits. A result
+        or an assignment can also go to .geojson, if its nodes have coordinates.
 
     Returns
     -------
@@ -150,6 +150,8 @@ def export(item: "Loaded | pd.DataFrame | pd.Series[Any]", path: PathLike) -> No
         table.attrs |= {"caveats": item.problem.caveats, "credit": item.problem.credit}
     if suffix == ".csv":
         write_file(path, csv_bytes(with_notes(table)))
+    elif suffix == ".tex":
+        write_file(path, latex_bytes(with_notes(table)))
     elif suffix == ".xlsx":
         sheets = {"links" if isinstance(item, Loaded) else "table": for_people(table)}
         if isinstance(item, Result | Assignment) and item.problem.period_names:
@@ -172,7 +174,7 @@ def export(item: "Loaded | pd.DataFrame | pd.Series[Any]", path: PathLike) -> No
     elif suffix == ".geojson" and isinstance(item, Loaded):
         write_file(path, document_bytes(geojson(item)))
     else:
-        raise InputError(f"{path}: export to .csv or .xlsx or, for a result's links, to .geojson.")
+        raise InputError(f"{path}: export to .csv or .xlsx, to .tex or, for links, to .geojson.")
 
 
 def with_notes(table: pd.DataFrame) -> pd.DataFrame:

@@ -18,6 +18,10 @@ from mndp_kit.solver.model.errors import InputError
 _LARGEST_EXACT = 10**15
 _ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _USE_CSV = "Use CSV files."
+# A row that began with [ or * would be read as an option of the \\ that ends the row before it.
+_LATEX = {sign: "\\" + sign for sign in "&%$#_{}"} | {sign: f"{{{sign}}}" for sign in "[*"}
+_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 
 
 def _rows(table: pd.DataFrame) -> list[list[Any]]:
@@ -36,6 +40,21 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     # Excel takes a file for UTF-8 only if it starts with a byte-order mark.
     encoding = "utf-8" if text.getvalue().isascii() else "utf-8-sig"
     return text.getvalue().encode(encoding, "backslashreplace")
+
+
+def latex_bytes(table: pd.DataFrame) -> bytes:
+    """A `tabular` that needs no package. Text is escaped, so that it cannot act as a command."""
+
+    def cell(value: Any) -> str:
+        if isinstance(value, float):
+            return np.format_float_positional(value, 7, fractional=False, trim="-")
+        text = "" if value is None else " ".join(_ILLEGAL.sub(" ", str(value)).split())
+        return "".join(_LATEX.get(sign, sign) for sign in text)
+
+    sides = "".join("r" if kind.kind in "iuf" else "l" for kind in table.dtypes)
+    head, *body = (" & ".join(map(cell, row)) + r" \\" for row in [[*table], *_rows(table)])
+    lines = [rf"\begin{{tabular}}{{{sides}}}", r"\hline", head, r"\hline", *body, r"\hline"]
+    return "\n".join([*lines, r"\end{tabular}", ""]).encode()
 
 
 def workbook_bytes(

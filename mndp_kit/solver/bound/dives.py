@@ -92,7 +92,7 @@ class DivingTree(Tree):
             stack, found = dive(setup, waiting.pop(), target, allowance, counts)
             contenders += found
         engine.iterations += int(counts[ITERATIONS])
-        evaluator.evaluations += int(counts[EQUILIBRIA])
+        evaluator.count(int(counts[EQUILIBRIA]))
         return Findings(waiting + stack[:-1], stack[-1:], contenders)
 
 

@@ -21,6 +21,7 @@ STATUSES = (
     "optimal",
     "converged",
     "time limit",
+    "equilibria limit",
     "cancelled",
     "too large",
     "solver failed",
@@ -488,6 +489,8 @@ class Result(Loaded):
             return "The search goes on; this is the best design so far."
         if self.status != "converged":
             return "The search stopped early; this is the best design it had found."
+        if self.method == "own":
+            return "This is the best design that your method evaluated; it is not proven best."
         if self.method == "evaluate":
             return "The design is as given; only its equilibrium was solved."
         if self.method == "solve" and not self.design.y:

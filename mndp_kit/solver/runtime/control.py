@@ -11,7 +11,7 @@ from typing import ParamSpec
 
 from tqdm import tqdm
 
-from mndp_kit.solver.model.checks import number
+from mndp_kit.solver.model.checks import number, whole_number
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.results import Result
 from mndp_kit.solver.runtime.interrupts import Watch, deferred_interrupts
@@ -24,8 +24,11 @@ _REPORT_SECONDS = 0.25
 _QUIET_SECONDS = 2.0
 
 
-class StopError(Exception):
-    """Unwinds a search. Its argument is the status to report."""
+class StopError(BaseException):
+    """Unwinds a search. Its argument is the status to report.
+
+    Like `KeyboardInterrupt`, it passes through an `except Exception` in a user's optimiser.
+    """
 
 
 class Control:
@@ -36,12 +39,16 @@ class Control:
         time_limit: float | None = None,
         cancel: threading.Event | None = None,
         progress: Progress = False,
+        max_equilibria: int | None = None,
     ) -> None:
         """Start the clock. The arguments are those of `solve`."""
         if cancel is not None and not hasattr(cancel, "is_set"):
             raise InputError(f"cancel is {cancel!r}; give a threading.Event.")
         seconds = math.inf if time_limit is None else number("time_limit", time_limit)
         self.time_limit = None if time_limit is None else seconds
+        self.max_equilibria = max_equilibria
+        if max_equilibria is not None:
+            self.max_equilibria = whole_number("max_equilibria", max_equilibria, least=1)
         self._started = self._reported = time.monotonic()
         self._deadline = self._started + seconds
         self._cancel, self._progress = cancel, progress

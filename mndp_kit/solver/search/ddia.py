@@ -51,6 +51,7 @@ def ddia(
     priced: bool = False,
     seed: int = 0,
     time_limit: float | None = None,
+    max_equilibria: int | None = None,
     cancel: threading.Event | None = None,
     progress: Progress = True,
     on_design: OnDesign = None,
@@ -75,7 +76,7 @@ def ddia(
         of money.
     seed : int, default 0
         For the steps that draw random numbers.
-    time_limit, cancel, progress, on_design, workers
+    time_limit, max_equilibria, cancel, progress, on_design, workers
         As in `solve`.
 
     Returns
@@ -103,7 +104,7 @@ def ddia(
     checked_problem(problem)
     variant = Variant(continuous, discrete, bool(priced), whole_number("seed", seed))
     variant.step_class.compile()
-    control = Control(time_limit, cancel, progress)
+    control = Control(time_limit, cancel, progress, max_equilibria)
     return run_ddia(problem, start, variant, control, on_design, workers)
 
 

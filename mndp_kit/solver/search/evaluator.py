@@ -15,7 +15,7 @@ from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.model.projects import Roads
 from mndp_kit.solver.model.results import Result, traffic_fields
-from mndp_kit.solver.runtime.control import Control
+from mndp_kit.solver.runtime.control import Control, StopError
 from mndp_kit.solver.runtime.interrupts import prompt_interrupts
 from mndp_kit.solver.search.space import Choice, Space
 from mndp_kit.solver.search.tuning import LARGE_NETWORK, LOOSE_GAP, TIE, USUAL_ERROR
@@ -73,14 +73,25 @@ class Evaluator:
 
     def absorb(self, fork: "Evaluator") -> None:
         """Move a fork's counts, and its bound on unconverged designs, into this evaluator."""
-        self.evaluations += fork.evaluations
         self.traffic.iterations += fork.traffic.iterations
         self.unresolved = min(self.unresolved, fork.unresolved)
-        fork.evaluations = fork.traffic.iterations = 0
+        solved, fork.evaluations, fork.traffic.iterations = fork.evaluations, 0, 0
+        self.count(solved)
+
+    def count(self, equilibria: int) -> None:
+        """Count equilibria, and stop the search before it can use one beyond its limit.
+
+        Each evaluator looks only at its own count, so the stop does not depend on threads' timing.
+        """
+        self.evaluations += equilibria
+        most = self.control.max_equilibria
+        if most is not None and self.evaluations > most and self.control.has_design:
+            self.evaluations = most
+            raise StopError("equilibria limit")
 
     def point(self, u: Choice, y: Floats, cutoff: float = math.inf) -> Point | None:
         """Converge the equilibrium, unless Z is proven above `cutoff` first."""
-        self.evaluations += 1
+        self.count(1)
         money = self._money(u, y)
         insist = not self.control.has_design  # The first design must converge, or the run fails.
         state = self.traffic.solve(self._roads(u, y), self.warm, self.gap, cutoff - money)
@@ -122,7 +133,7 @@ class Evaluator:
                 is_clear = USUAL_ERROR * state.excess < (abs(loss) if roughly else loss)
             return is_clear
 
-        self.evaluations += 1
+        self.count(1)
         warm = rival and rival.state.warm
         state = self.traffic.solve(self._roads(u, y), warm, gap, enough=enough)
         if state is None:

@@ -45,6 +45,8 @@ class Run(Generic[AnyLog]):
         self.threads = Threads(self.evaluator, control.check, workers)
         self.batch_size = THREADS if self.evaluator.is_large else 1
         self._on_design, self._call = on_design, call
+        if control.max_equilibria is not None:
+            call["settings"]["max_equilibria"] = control.max_equilibria
         self._best: Point | None = None
         self._proposed: Point | None = None
         self._converged_at = 0
@@ -101,7 +103,9 @@ class Run(Generic[AnyLog]):
     def finish(self) -> None:
         """After the search has ended, give a proposed design a little time to converge."""
         if self._best is not None or self.control.has_design:
-            with self.control.overtime(GRACE * (self.control.time_limit or 0.0)):
+            is_counted = self.control.status == "equilibria limit"  # Then no clock may decide.
+            seconds = math.inf if is_counted else GRACE * (self.control.time_limit or 0.0)
+            with self.control.overtime(seconds):
                 self.converge_proposed()
 
     def result(self, **fields: Any) -> Result:

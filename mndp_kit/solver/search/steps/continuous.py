@@ -6,8 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Floats
-from mndp_kit.solver.search.evaluator import Point
+from mndp_kit.solver.search.evaluator import Evaluator, Point
 from mndp_kit.solver.search.space import Space
 from mndp_kit.solver.search.steps.trials import Trials
 
@@ -86,7 +87,7 @@ class ContinuousStep:
         >>> _ = mk.ddia(mk.load("sioux-falls").with_budget(1000), continuous=look)
         0.0
         """
-        return self.problem.widening_cost(self._checked(y))
+        return self.problem.widening_cost(checked_y(self.problem, y))
 
     def fit(self, y: Iterable[float]) -> Floats:
         """Clip y to its bounds, and shrink it in proportion until it is within the budget.
@@ -109,7 +110,7 @@ class ContinuousStep:
         >>> _ = mk.ddia(mk.load("sioux-falls").with_budget(1000), continuous=look)
         1000
         """
-        return self._space.fit(self._checked(y), self._upper, self._budget)
+        return self._space.fit(checked_y(self.problem, y), self._upper, self._budget)
 
     def objective(self, y: Iterable[float], cutoff: float = math.inf) -> float:
         """Z at y, also above `upper` or over the budget.
@@ -134,7 +135,7 @@ class ContinuousStep:
         >>> _ = mk.ddia(mk.load("sioux-falls").with_budget(1000), continuous=look)
         101.06
         """
-        y = self._checked(y)
+        y = checked_y(self.problem, y)
         if (known := self._known(y)) is not None:
             return known.objective
         point = self._trials.evaluator.point(self.u, y, cutoff)
@@ -168,11 +169,8 @@ class ContinuousStep:
         >>> _ = mk.ddia(mk.load("sioux-falls").with_budget(1000), continuous=look)
         True
         """
-        problem, y = self.problem, self._checked(y)
-        travel = self._trials.evaluator.traffic.capacity_gradient(
-            self._point(y).state, 1e-8 if reroutes else math.inf
-        )
-        return travel[problem.network.expandable] + problem.money_weight * problem.marginal_costs(y)
+        point = self._point(checked_y(self.problem, y))
+        return gradient_at(self._trials.evaluator, point, reroutes)
 
     def _known(self, y: Floats) -> Point | None:
         """Return the last or the best design if it has this y, as optimisers often ask twice."""
@@ -186,21 +184,9 @@ class ContinuousStep:
             self.objective(y)
         return self._known(y) or self._last
 
-    def _checked(self, y: Iterable[float]) -> Floats:
-        try:
-            values = np.asarray(y, dtype=float)
-        except (TypeError, ValueError):
-            values = np.array(math.nan)
-        if values.shape != self._upper.shape or not math.isfinite(sum(values.tolist())):
-            raise InputError(
-                f"The continuous step gave y = {y!r}; give {len(self._upper)} finite numbers."
-            )
-        clipped: Floats = np.maximum(values, 0.0)
-        return clipped
-
     def _accept(self, answer: Iterable[float]) -> Point:
         """Check the y that an optimiser returned, and evaluate it."""
-        y = self._checked(answer)
+        y = checked_y(self.problem, answer)
         cost, slack = self.cost(y), 1 + _OVERSPEND
         if (y > self._upper * slack + 1e-9).any() or cost > self._budget * slack + 1e-9:
             raise InputError(
@@ -208,6 +194,27 @@ class ContinuousStep:
                 f"budget of {self._budget:g} or step.upper. Return step.fit(y)."
             )
         return self._point(self.fit(y))
+
+
+def checked_y(problem: Instance, y: Iterable[float]) -> Floats:
+    """Return an optimiser's y as a new array, with any negative value raised to 0."""
+    try:
+        values = np.asarray(y, dtype=float)
+    except (TypeError, ValueError):
+        values = np.array(math.nan)
+    count = len(problem.expansion_costs)
+    if values.shape != (count,) or not math.isfinite(sum(values.tolist())):
+        raise InputError(f"The optimiser gave y = {y!r}; give {count} finite numbers.")
+    clipped: Floats = np.maximum(values, 0.0)
+    return clipped
+
+
+def gradient_at(evaluator: Evaluator, point: Point, reroutes: bool = True) -> Floats:
+    """Return dZ/dy at a design that has been evaluated."""
+    problem = evaluator.problem
+    travel = evaluator.traffic.capacity_gradient(point.state, 1e-8 if reroutes else math.inf)
+    money = problem.money_weight * problem.marginal_costs(point.y)
+    return travel[problem.network.expandable] + money
 
 
 # A link is never widened beyond this many times the number of all trips.

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.errors import InputError
+from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.search.evaluator import Point
 from mndp_kit.solver.search.space import Choice
@@ -80,7 +81,7 @@ class DiscreteStep:
         False
         """
         self._trials.evaluator.control.check()
-        u = self._checked(u)
+        u = checked_u(self.problem, u)
         affordable = self.problem.building_cost(u) <= self._budget
         return u == self._trials.first.u or (affordable and self._space.permits(u))
 
@@ -126,7 +127,7 @@ class DiscreteStep:
         >>> _ = mk.ddia(mk.load("sioux-falls").with_budget(b1=1800, b2=0), discrete=look)
         101.06
         """
-        point = self._point(self._checked(u), cutoff)
+        point = self._point(checked_u(self.problem, u), cutoff)
         return math.inf if point is None else point.objective
 
     def _point(self, u: Choice, cutoff: float = math.inf) -> Point | None:
@@ -144,18 +145,20 @@ class DiscreteStep:
                 trials.keep(equal)
         return point
 
-    def _checked(self, u: Iterable[int]) -> Choice:
-        is_plain = type(u) is tuple and all(type(x) is int and 0 <= x <= 1 for x in u)
-        if is_plain and len(choice := tuple(u)) == len(self.costs):  # This spares a slow check.
-            return choice
-        return self.problem.completed(Design(u=u), keep_rules=False).u
-
     def _accept(self, answer: Iterable[int]) -> Point | None:
         """Check the u that an optimiser returned, and evaluate it."""
-        u = self._checked(answer)
+        u = checked_u(self.problem, answer)
         if not self.allows(u):
             raise InputError(
                 f"The discrete step returned u = {u}, which breaks the budget of "
                 f"{self._budget:g}, a rule or a forced decision. Return a u that step.allows."
             )
         return self._point(u)
+
+
+def checked_u(problem: Instance, u: Iterable[int]) -> Choice:
+    """Return an optimiser's u as a tuple of 0s and 1s, which may still break a rule."""
+    is_plain = type(u) is tuple and all(type(x) is int and 0 <= x <= 1 for x in u)
+    if is_plain and len(choice := tuple(u)) == len(problem.costs):  # This spares a slow check.
+        return choice
+    return problem.completed(Design(u=u), keep_rules=False).u
