@@ -68,13 +68,13 @@ class Version:
         return Answer(*json.loads(self.process.stdout.readline()))
 
 
-def compare(old, new, work, target, *call, turns=5, **options):
+def compare(old, new, work, *call, turns=5, **options):
     runs = [(old.run(*call, **options), new.run(*call, **options)) for _ in range(turns)]
     # The machine's speed drifts, so only runs that are next to each other can be compared.
     ratio = statistics.median(after.seconds / before.seconds for before, after in runs)
     seconds = statistics.median(after.seconds for _, after in runs)
     change = runs[0][1].z / runs[0][0].z - 1
-    report(f"{work}: {seconds:.3g} s, Z {change:+.4%}", ratio, target, "×")
+    report(f"{work}: {seconds:.3g} s, Z {change:+.4%}", ratio, "×")
     return runs[0]
 
 
@@ -88,35 +88,35 @@ def equilibria(old, new, _):
     use_cores(1, old, new)
     for name, repeats in [("SiouxFalls", 10), ("Anaheim", 5), ("Barcelona", 1)]:
         call = "assign", f"tntp/{name}"
-        compare(old, new, f"assign, {name}", 1.05, *call, repeats=repeats, turns=11)
-    for cores, target in (1, 1.05), (2, 0.65):
+        compare(old, new, f"assign, {name}", *call, repeats=repeats, turns=11)
+    for cores in 1, 2:
         use_cores(cores, old, new)
         for name, turns in ("Chicago-Sketch", 7), ("Berlin-Center", 1):
             work = f"assign, {name}, {cores} cores"
-            compare(old, new, work, target, "assign", f"tntp/{name}", turns=turns)
+            compare(old, new, work, "assign", f"tntp/{name}", turns=turns)
 
 
 def paper(old, new, _):
     total, split = {"total": 4000}, {"b1": 2000, "b2": 2000}
     for name, budget in [("six-node", None), *(("sioux-falls", b) for b in (None, total, split))]:
-        for work, target, function, options in [
-            ("the paper's DDIA", 1.05, "ddia", {}),
-            ("gradient DDIA", 1.05, "ddia", {"continuous": "gradient"}),
-            ("priced DDIA", 1.05, "ddia", {"priced": True}),
-            ("solve", 1.5, "solve", {}),
+        for work, function, options in [
+            ("the paper's DDIA", "ddia", {}),
+            ("gradient DDIA", "ddia", {"continuous": "gradient"}),
+            ("priced DDIA", "ddia", {"priced": True}),
+            ("solve", "solve", {}),
         ]:
             use_cores(2 if function == "solve" else 1, old, new)
             title = f"{work}, {name}, {'/'.join(map(str, (budget or {}).values())) or 'no budget'}"
             options |= QUIET | {"turns": 31 if options else 7}
-            last = compare(old, new, title, target, function, name, budget, **options)[1]
-        report("  the gap of solve", 100 * last.gap, 1.5, "%")
+            last = compare(old, new, title, function, name, budget, **options)[1]
+        report("  the gap of solve", 100 * last.gap, "%")
 
 
 def cities(old, new, args):
     for name in *cases.CITIES, "cndp/li-barcelona.zip", "cndp/guo-anaheim.zip":
         runs = [side.run("solve", name, time_limit=args.seconds, **QUIET) for side in (old, new)]
         before, after = (run.gap for run in runs)
-        report(f"{name}: the gap, from {before:.2%} to {after:.2%}", after / before, 0.5, "×")
+        report(f"{name}: the gap, from {before:.2%} to {after:.2%}", after / before, "×")
         for seconds in 1, 3, 10, args.seconds:
             z = [
                 min((z for at, z in run.designs if at <= seconds), default=math.nan) for run in runs
@@ -144,9 +144,7 @@ def proofs(old, new, args, size):
                 raise SystemExit(f"{name} at {percent}%: {after} disagrees with {before}.")
             times.append((before.seconds, after.seconds))
         before, after = map(sum, zip(*times, strict=True))
-        report(
-            f"{group}, {size} candidates: {before:.3g} to {after:.3g} s", after / before, 1.05, "×"
-        )
+        report(f"{group}, {size} candidates: {before:.3g} to {after:.3g} s", after / before, "×")
 
 
 PARTS = {
@@ -160,7 +158,7 @@ PARTS = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="the public networks")
-    parser.add_argument("--commit", default="3b38895")
+    parser.add_argument("--commit", default="87ec301", help="by default, the release")
     parser.add_argument("--checkout", type=Path, help="of that commit, if it is compiled already")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)

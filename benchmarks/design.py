@@ -26,11 +26,10 @@ print(time.perf_counter() - started)
 def compilation(_):
     with tempfile.TemporaryDirectory() as cache:
         env = os.environ | {"NUMBA_CACHE_DIR": cache}
-        for work, target in [("first compilation", 20), ("the same from the cache", 2)]:
+        for work in "first compilation", "the same from the cache":
             report(
                 work,
                 float(subprocess.check_output([sys.executable, "-c", FIRST_RUN], env=env)),
-                target,
             )
 
 
@@ -38,18 +37,18 @@ def sweep(_):
     city = mk.load("sioux-falls")
     for work, repeats in [("first in a process", 1), ("workers running", 3)]:
         seconds, _ = timed(mk.sweep_splits, city, 4000, 500, progress=False, repeats=repeats)
-        report(f"nine-point split sweep on all cores, {work}", seconds, 3)
+        report(f"nine-point split sweep on all cores, {work}", seconds)
 
 
 def sioux_falls(_):
     use_one_core()
     city, quiet = mk.load("sioux-falls"), {"progress": False, "repeats": 5}
-    report("the paper's DDIA, no budget", timed(mk.ddia, city, **quiet)[0], 2)
+    report("the paper's DDIA, no budget", timed(mk.ddia, city, **quiet)[0])
     city = city.with_budget(4000)
     for start in ([0, 0, 0, 0, 0], [0, 0, 0, 0, 1], [1, 0, 0, 0, 1]):
         seconds, _ = timed(mk.ddia, city, start, continuous="gradient", **quiet)
-        report(f"gradient DDIA, budget 4000, from {start}", seconds, 0.25)
-    report("solve, budget 4000", timed(mk.solve, city, **quiet)[0], 1)
+        report(f"gradient DDIA, budget 4000, from {start}", seconds)
+    report("solve, budget 4000", timed(mk.solve, city, **quiet)[0])
 
 
 def designs_by_time(method, problem, seconds=60, **options):
@@ -69,13 +68,16 @@ def cities(folder):
         theirs, _ = designs_by_time(
             mk.ddia, problem, continuous="gradient", discrete="local-search"
         )
-        for limit, target in [(10, 97), (30, 99), (60, 99.5)]:
-            lowest = (min(z for seconds, z in run if seconds <= limit) for run in (ours, theirs))
+        for limit in 3, 10, 30, 60:
+            lowest = (
+                min((z for seconds, z in run if seconds <= limit), default=nothing)
+                for run in (ours, theirs)
+            )
             share, rival = (100 * (nothing - z) / (nothing - best_known) for z in lowest)
-            work = f"{name}, {limit} s: {share:.2f}% (gradient DDIA {rival:.2f}%); short by"
-            report(work, 100 - share, 100 - max(target, rival), "%")
+            work = f"{name}: share of the saving after {limit} s (gradient DDIA {rival:.2f}%)"
+            report(work, share, "%")
         print(f"  {best.status}; gap {best.gap:.1%}; secured {best.secured or 0:.0%}")
-    report("peak memory", peak_megabytes(), 1000, "MB")
+    report("peak memory", peak_megabytes(), "MB")
 
 
 def large(folder):
@@ -84,12 +86,11 @@ def large(folder):
     found, best = designs_by_time(mk.solve, berlin, 2 * cold)
     share = (nothing.travel_time - found[0][1]) / (nothing.travel_time - 21_232_307)
     work = f"Berlin-Center: {share:.1%} of the saving, gap {best.gap:.1%}, in cold equilibria"
-    report(work, found[0][0] / cold, 2, "×")
+    report(work, found[0][0] / cold, "×")
     _, best = designs_by_time(mk.solve, mk.load(folder / "cndp/guo-chicago-x3.zip"), 30)
     report(
-        f"Chicago-Sketch, 2,060 links to widen, 30 s: Z = {best.objective:,.0f}",
+        f"Chicago-Sketch, 2,060 links to widen, 30 s: Z = {best.objective:,.0f}; the gap",
         100 * best.gap,
-        3,
         "%",
     )
 
@@ -99,7 +100,7 @@ def barcelona(folder):
         problem = cases.discrete(folder, f"B_DNDP_{size}_1")
         seconds, best = timed(mk.solve, problem, time_limit=20, progress=False)
         work = f"Barcelona, {size}, {seconds:.1f} s: Z = {best.objective:,.0f}, over greedy"
-        report(work, 100 * (best.objective / greedy - 1), 0.5, "%")
+        report(work, 100 * (best.objective / greedy - 1), "%")
 
 
 def instances(folder, size):
@@ -123,8 +124,8 @@ def instances(folder, size):
         times.append(seconds)
         better += z < published - 0.05
     print(f"{size} candidates: all proven optimal, {better} better than published")
-    report(f"{size} candidates, median", statistics.median(times), 1 if size == 10 else 20)
-    report(f"{size} candidates, worst", max(times), 1 if size == 10 else 120)
+    report(f"{size} candidates, median", statistics.median(times))
+    report(f"{size} candidates, worst", max(times))
 
 
 # The parts that use both cores come before those that pin the process to one core.

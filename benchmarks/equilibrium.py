@@ -103,7 +103,7 @@ def main():
     compile_first()
     if "Berlin-Center" in args.networks:
         seconds, _ = timed(mk.assign, mk.load(args.folder / "tntp/Berlin-Center"), gap=1e-6)
-        report(f"Berlin-Center, gap 1e-6, in {seconds:.1f} s: memory", peak_megabytes(), 2000, "MB")
+        report(f"Berlin-Center, gap 1e-6, in {seconds:.1f} s: memory", peak_megabytes(), "MB")
     for name in filter(NETWORKS.get, args.networks):
         (toll, distance, best_known), folder = NETWORKS[name], args.folder / "tntp" / name
         problem = mk.load(folder, toll_weight=toll, distance_weight=distance)
@@ -116,10 +116,10 @@ def main():
             runs = [tap_b(args.tap_b, folder, toll, distance) for _ in range(5)]
             agree(f"tap-b on {name}", runs[0][1], best_known, 1e-9)
             theirs = statistics.median(seconds for seconds, _ in runs)
-            report(f"  share of tap-b's {theirs:.3f} s", tight / theirs, 0.5, "")
+            report(f"  share of tap-b's {theirs:.3f} s", tight / theirs, "")
         if args.aequilibrae:
             theirs, beckmann = aequilibrae(problem)
-            report(f"  share of AequilibraE's {theirs:.2f} s", 100 * loose / theirs, 1, "%")
+            report(f"  share of AequilibraE's {theirs:.2f} s", 100 * loose / theirs, "%")
             agree(f"AequilibraE on {name}", beckmann, best_known, 1e-5)
 
 

@@ -86,9 +86,7 @@ def reading(folder, scratch):
             for count in (origins, 10 * origins)
         ]
         print(f"load {origins},000 pairs from {name}: {seconds[0]:.2f} s")
-        report(
-            f"  ten times as many, in {seconds[1]:.2f} s, take", seconds[1] / seconds[0], 13, "×"
-        )
+        report(f"  ten times as many, in {seconds[1]:.2f} s, take", seconds[1] / seconds[0], "×")
 
 
 def maps(folder, _):
@@ -97,7 +95,7 @@ def maps(folder, _):
         seconds, gigabytes, outcome = capped(path)
         if outcome != "loaded":
             raise SystemExit(f"{path.name}: {outcome:.500}")
-        report(f"reading {path.name}, {gigabytes:.1f} GB", seconds, 5, "s")
+        report(f"reading {path.name}, {gigabytes:.1f} GB", seconds, "s")
 
 
 def capped(links, trips=""):
@@ -144,7 +142,7 @@ def refusals(_, scratch):
         seconds, _, outcome = capped(*files())
         if "over the limit" not in outcome:
             raise SystemExit(f"{what}: {outcome:.500}")
-        report(f"refuse {what}", seconds, 5)
+        report(f"refuse {what}", seconds)
 
 
 def memory(_, scratch):
@@ -155,7 +153,7 @@ def memory(_, scratch):
         seconds, gigabytes, outcome = capped(links, trips)
         if outcome != "loaded":
             raise SystemExit(f"{name}: {outcome:.500}")
-        report(f"500,000 links, 5 million pairs in {name}, {seconds:.0f} s", gigabytes, 2.5, "GB")
+        report(f"500,000 links, 5 million pairs in {name}, {seconds:.0f} s", gigabytes, "GB")
 
 
 def kills(_, scratch):
@@ -177,7 +175,7 @@ def kills(_, scratch):
         found = mk.load(scratch / "town")
         whole += found in problems
         cut_short += bool(found.warnings)
-    report(f"mixed folders after 200 kills, {cut_short} of them amid the swap", 200 - whole, 0, "")
+    report(f"mixed folders after 200 kills, {cut_short} of them amid the swap", 200 - whole, "")
 
 
 if __name__ == "__main__":

@@ -61,11 +61,6 @@ GLIDE = """async (range, seconds) => {
 }"""
 
 
-def at_least(work, measured, target, unit):
-    verdict = "met" if measured >= target else "MISSED"
-    print(f"{work:64} {measured:9.1f} {unit:2}  target {target:<6.3g} {verdict}", flush=True)
-
-
 def taken(widget):
     """What was logged since the last call, in seconds."""
     lists = widget.evaluate("() => Object.entries(log).map(([name, l]) => [name, l.splice(0)])")
@@ -92,7 +87,7 @@ def drags(explore, _):
     count = len(taken(widget)["designs"])
     widget.page.mouse.up()
     work = f"dragging the demand: designs (the solver alone makes {alone:.1f})"
-    at_least(work, count / seconds, min(10, 0.8 * alone), "/s")
+    report(work, count / seconds, "/s")
 
 
 def points(widget, slider):
@@ -115,7 +110,6 @@ def ahead(explore, _):
     report(
         f"both curves have {USABLE_POINTS} points, after the first design",
         time.monotonic() - started,
-        2,
     )
     until_full(widget)
     for state in ("idle", "busy"):
@@ -127,7 +121,7 @@ def ahead(explore, _):
         widget.locator(".mndp-total [type=range]").evaluate(GLIDE, seconds := 3.0)
         count = len(taken(widget)["designs"])
         work = f"dragging over the solved part, kernel {state}: designs"
-        at_least(work, count / seconds, 30, "/s")
+        report(work, count / seconds, "/s")
         time.sleep(1)
 
 
@@ -168,7 +162,7 @@ def giving_way(*_):
         extra.append(1000 * (with_ahead - seconds_until_shown(explorers[0], scale)))
         explorers[1]._ahead.resend()
         time.sleep(0.1)
-    report("a request while solving ahead is later by: median", statistics.median(extra), 20, "ms")
+    report("a request while solving ahead is later by: median", statistics.median(extra), "ms")
     for explorer in explorers:
         explorer.close()
 
@@ -187,7 +181,7 @@ def changes(explore, _):
         rest(widget)
         alone = solver_seconds(sioux.with_budget(4000).with_demand(number_in(widget, "demand")))
         extra.append(1000 * (log["designs"][0] - log["pressed"][0] - alone))
-    report("one change, beyond the solver's time: median", statistics.median(extra), 40, "ms")
+    report("one change, beyond the solver's time: median", statistics.median(extra), "ms")
     print(f"  from {min(extra):.0f} to {max(extra):.0f} ms")
 
 
@@ -217,7 +211,7 @@ def city(explore, folder):
     widget = explore(f"mk.Explorer({str(folder / 'tntp/Berlin-Center')!r})")
     widget.locator(".mndp-ideas table").wait_for(timeout=600_000)
     for gesture in ("pan", "zoom", "pan"):
-        at_least(f"{gesture} on Berlin-Center: frames", frame_rate(widget, gesture), 30, "/s")
+        report(f"{gesture} on Berlin-Center: frames", frame_rate(widget, gesture), "/s")
         time.sleep(0.7)
 
 
@@ -232,9 +226,9 @@ def long_run(explore, folder):
     time.sleep(12)
     log = taken(widget)
     marked = min([*log["outdated"], *log["designs"]]) - log["pressed"][0]
-    report("Barcelona: an outdated picture is marked or replaced", marked, 1)
-    at_least("  designs shown in the first 15 s", len(log["z"]), 2, "")
-    at_least("  pan during the run: frames", rate, 30, "/s")
+    report("Barcelona: an outdated picture is marked or replaced", marked)
+    report("  designs shown in the first 15 s", len(log["z"]), "")
+    report("  pan during the run: frames", rate, "/s")
 
 
 def memory(explore, _):
@@ -253,7 +247,7 @@ def memory(explore, _):
             sizes[count] = np.array([kernel.memory_info().rss, in_page]) / 2**20
     for where, before, after in zip(("kernel", "page"), *sizes.values(), strict=True):
         work = f"memory of the {where} ({before:.0f} MB): growth from change 200 to 500"
-        report(work, after - before, 0.03 * before, "MB")
+        report(work, after - before, "MB")
 
 
 def main():

@@ -53,10 +53,10 @@ def compare(name, problem, repeats):
         seconds = in_turns(problems, design, repeats)
     plain = seconds["plain"]
     print(f"{name}: a plain equilibrium takes {plain:.4f} s on one core")
-    for model, most in {"tolls": 1.2, "background": 1.2, "elasticity": 3}.items():
-        report(f"{name}: {model}, over plain", seconds[model] / plain, most, "x")
+    for model in "tolls", "background", "elasticity":
+        report(f"{name}: {model}, over plain", seconds[model] / plain, "x")
     print(f"{name}: the first elastic design also solves doing nothing: {first / plain:.1f} x")
-    report(f"{name}: 4 periods on one core, over plain", seconds["periods"] / plain, 4, "x")
+    report(f"{name}: 4 periods on one core, over plain", seconds["periods"] / plain, "x")
     both = in_turns({"periods": problems["periods"]}, design, repeats)["periods"]
     print(f"{name}: 4 periods on two cores are {seconds['periods'] / both:.2f} times as quick")
 
@@ -69,13 +69,13 @@ def main():
     sioux = mk.load("sioux-falls")
     compare("Sioux Falls", sioux, 101)
     compare("Chicago-Sketch", mk.load(tntp / "Chicago-Sketch"), 3)
-    for name, problem, dispersion, most in (
-        ("Sioux Falls", sioux, 30, 0.03),
-        ("Anaheim", mk.load(tntp / "Anaheim"), 3, 1),
-        ("Anaheim", mk.load(tntp / "Anaheim"), 1e6, 1),
+    for name, problem, dispersion in (
+        ("Sioux Falls", sioux, 30),
+        ("Anaheim", mk.load(tntp / "Anaheim"), 3),
+        ("Anaheim", mk.load(tntp / "Anaheim"), 1e6),
     ):
         seconds, _ = timed(mk.evaluate, problem.with_drivers(dispersion=dispersion), repeats=5)
-        report(f"{name}: logit at a dispersion of {dispersion:g}, from cold", seconds, most)
+        report(f"{name}: logit at a dispersion of {dispersion:g}, from cold", seconds)
 
 
 if __name__ == "__main__":

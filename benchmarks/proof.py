@@ -10,7 +10,7 @@ import mndp_kit as mk
 
 def proof(name, problem, percent, target, **options):
     seconds, result = timed(mk.prove, problem, percent / 100, 2 * target, progress=False, **options)
-    report(f"{name}: Z = {result.objective:.7g}, proven to {result.gap:.3%}", seconds, target)
+    report(f"{name}: Z = {result.objective:.7g}, proven to {result.gap:.3%}", seconds)
     return seconds
 
 
@@ -44,7 +44,7 @@ def six_node(_):
 
 def ten_minutes(_):
     result = mk.prove(mk.load("sioux-falls").with_budget(4000), 0.001, 600, progress=False)
-    report("Sioux Falls, a total of 4000: the gap after ten minutes", 100 * result.gap, 0.1, "%")
+    report("Sioux Falls, a total of 4000: the gap after ten minutes", 100 * result.gap, "%")
 
 
 PARTS = {

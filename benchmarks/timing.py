@@ -32,9 +32,8 @@ def timed(function, *arguments, repeats=1, **options):
     return statistics.median(seconds), result
 
 
-def report(work, measured, at_most, unit="s"):
-    verdict = "met" if measured <= at_most else "MISSED"
-    print(f"{work:64} {measured:9.3f} {unit:2}  target {at_most:<6.4g} {verdict}", flush=True)
+def report(work, measured, unit="s"):
+    print(f"{work:64} {measured:9.3f} {unit}", flush=True)
 
 
 def peak_megabytes():

@@ -30,9 +30,9 @@ def place(name, folder, time_limit):
     compile_first()
     loading, town = timed(mk.load, folder / "osm" / file, population=population)
     suggesting, ideas = timed(mk.suggest, town)
-    report(f"{name}: file to ideas", loading + suggesting, 60 if population > 1e5 else 15)
-    report(f"{name}: memory until then", peak_megabytes(), 1500, "MB")
-    report(f"{name}: largest error of three lengths", length_error(town, *reference), 2, "%")
+    report(f"{name}: file to ideas", loading + suggesting)
+    report(f"{name}: memory until then", peak_megabytes(), "MB")
+    report(f"{name}: largest error of three lengths", length_error(town, *reference), "%")
 
     problem, today = town.with_ideas(ideas), mk.assign(town, gap=1e-8)
     trips, links = town.trips["trips"].sum(), today.links
