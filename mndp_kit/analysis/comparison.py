@@ -107,7 +107,7 @@ def compare_methods(
     takes_turns = is_single and count == 1 and executor is None
     shared: dict[str, Any] = {"time_limit": time_limit, "max_equilibria": max_equilibria}
     shared |= {"progress": progress} if takes_turns else {"progress": False, "workers": 1}
-    jobs = {}
+    jobs: dict[tuple[str, str, int], tuple[Any, ...]] = {}
     for (title, each), (name, method) in itertools.product(problems.items(), named.items()):
         options = shared | _options(each, method, start)
         jobs |= {(title, name, s): (each, portable(method), options | {"seed": s}) for s in seeds}

@@ -6,7 +6,7 @@ from itertools import compress
 from pathlib import Path
 from typing import Any
 
-from mndp_kit.analysis.methods import METHODS
+from mndp_kit.analysis.methods import METHODS, AnyMethod, checked_method
 from mndp_kit.analysis.terms import TERMS
 from mndp_kit.editing.assumptions import ASSUMPTIONS
 from mndp_kit.io.documents import (
@@ -43,6 +43,8 @@ def scenario_entries(scenario: Scenario) -> dict[str, Any]:
 
 
 def _settings(scenario: Scenario) -> dict[str, Any]:
+    if callable(scenario.method):  # A stored scenario holds no code, so it gets the usual method.
+        scenario = replace(scenario, method=Scenario.method)
     return {
         "edits": [plain(each._asdict()) for each in scenario.plan.edits],
         "edition": ASSUMPTIONS["edition"].default,  # of the method behind `with_assumptions`
@@ -83,7 +85,7 @@ def opened(files: dict[str, bytes], base: Problem, **options: Any) -> Scenario |
 
 
 def first_scenario(
-    source: Any, method: str | None = None, start: Iterable[int] | None = None
+    source: Any, method: AnyMethod | None = None, start: Iterable[int] | None = None
 ) -> Scenario:
     """What an explorer opens with, given a problem, a path or nothing."""
     if source is None:
@@ -95,7 +97,7 @@ def first_scenario(
     else:
         scenario = Scenario.of(source if isinstance(source, Problem) else load(source))
     if method is not None:
-        scenario = replace(scenario, method=one_of("method", method, METHODS))
+        scenario = replace(scenario, method=checked_method(method))
     if start is not None:
         u = scenario.problem.completed(Design(start)).u
         names = compress(scenario.problem.project_names, u)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mndp_kit.analysis.methods import decode, run_method
+from mndp_kit.analysis.methods import AnyMethod, decode, run_method
 from mndp_kit.analysis.terms import TERMS, Terms
 from mndp_kit.io.read.sources import BUNDLED
 from mndp_kit.loading import load
@@ -98,7 +98,7 @@ class Scenario:
     demand_scale: float = 1.0
     decisions: tuple[tuple[str, str], ...] = ()  # only those that differ from the plan's
     not_widened: tuple[Label, ...] = ()
-    method: str = "priced"
+    method: AnyMethod = "priced"
     start: tuple[str, ...] = ()  # names of the projects that DDIA starts with
     by_hand: Design | None = None
     named: tuple[tuple[str, "Scenario"], ...] = ()
@@ -177,7 +177,7 @@ class Scenario:
         return [int(c or p.decision == "build") for c, p in zip(chosen, projects, strict=True)]
 
     @property
-    def task(self) -> tuple[Problem, str, tuple[int, ...]]:
+    def task(self) -> tuple[Problem, AnyMethod, tuple[int, ...]]:
         """Equal for scenarios that ask for the same run."""
         return self.problem, self.method, tuple(self.start_u or ())
 
@@ -223,7 +223,11 @@ class Scenario:
         options |= method.keywords | self._options
         given = "".join(f", {key}={value!r}" for key, value in options.items())
         call = f"{method.function}(problem{given})"
-        lines += [*map(str, edits), f"result = mk.{call}", "print(result)"]
+        lines += map(str, edits)
+        if callable(self.method):
+            lines.append("run = mk.compare_methods(problem, [my_method]).iloc[0]  # your function")
+            call, step = "evaluate(problem, mk.Design(run['u'], run['y']))", None
+        lines += [f"result = mk.{call}", "print(result)"]
         design = None
         if self.by_hand is not None:
             design = f"u={list(self.by_hand.u)}, y={list(self.by_hand.y)}"

@@ -10,7 +10,7 @@ import ipywidgets as w
 
 from mndp_kit.solver.model.display import html_text
 from mndp_kit.widgets.amounts import field_text, tidy, typed_number
-from mndp_kit.widgets.frames.headline import METHOD_NAMES
+from mndp_kit.widgets.frames.headline import METHOD_NAMES, method_name
 from mndp_kit.widgets.slider import Slider
 
 
@@ -110,8 +110,9 @@ def named(widget: Any, name: str) -> Any:
     return widget.add_class(f"mndp-{name}")
 
 
-def method_menu(**options: Any) -> Any:
-    methods = [(text, method) for method, text in METHOD_NAMES.items()]
+def method_menu(first: Any, **options: Any) -> Any:
+    """Our methods, and also the `first` to be shown if that is a user's function."""
+    methods = [(method_name(method), method) for method in dict.fromkeys([*METHOD_NAMES, first])]
     return named(
         w.Dropdown(options=methods, tooltip="Method", layout=fixed(10.5), **options), "method"
     )

@@ -14,6 +14,7 @@ from pytest import approx
 
 import mndp_kit as mk
 from mndp_kit.analysis.methods import run_method
+from mndp_kit.scenario.files import first_scenario
 
 RECORDS = mk.records()
 
@@ -55,7 +56,8 @@ def test_a_search_evaluates_counts_and_keeps_the_best():
     problem, u, seen = mk.load("sioux-falls-4000"), (0, 0, 1, 0, 0), {}
 
     def probe(search):
-        assert search.allows(u) and not search.allows([1] * 5) and search.budget == 4000
+        assert search.allows(u) and not search.allows([1] * 5)
+        assert search.budget == approx(4000)
         assert problem.widening_cost(search.fit(u, search.upper)) == approx(4000 - 1800)
         nothing(search)
         y = np.full(10, 2.0)
@@ -163,3 +165,18 @@ def test_latex_keeps_text_as_text(tmp_path):
     lines = (tmp_path / "table.tex").read_text().splitlines()
     assert lines[0] == r"\begin{tabular}{lrr}" and lines[2] == r"my\_method & Z & n \\"
     assert lines[4] == r"{[}a] \& \textbackslash{}input\{b\} 5\% & 67.85843 &  \\"
+
+
+@pytest.mark.slow
+def test_the_explorer_takes_a_function(manual_method, tmp_path):
+    problem = mk.load("sioux-falls-discrete-4000-0")
+    explorer = mk.Explorer(problem, method=manual_method)
+    assert explorer.wait(240) and explorer.error is None
+    assert explorer.result.method == "own" and explorer.result.design.u == (0, 0, 1, 0, 1)
+    explorer.save(tmp_path / "scenario.json")
+    explorer.close()
+    assert first_scenario(tmp_path / "scenario.json").method == "priced"
+    names = {"my_method": manual_method}
+    exec(first_scenario(problem, manual_method).python(step=1), names)
+    assert names["result"].design.u == (0, 0, 1, 0, 1)
+    pyplot.close("all")

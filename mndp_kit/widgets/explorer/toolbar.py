@@ -42,7 +42,8 @@ class Toolbar(Page):
         watch(named(self.problem, "problem"), self._choose_problem)
         kinds = [("No budget", "none"), ("Total", "total"), ("Split", "split")]
         self.kind = watch(named(w.ToggleButtons(options=kinds), "kind"), self._set_kind)
-        self.method = watch(controls.method_menu(), lambda method: change(method=method))
+        methods = controls.method_menu(self.store.scenario.method)
+        self.method = watch(methods, lambda method: change(method=method))
         self.demand = Slider(name="demand", label="Demand ×", min=0.1, layout=stretch())
         watch(named(self.demand, "demand"), lambda scale: change("demand", demand_scale=scale))
         self.undo = named(button("", self.store.undo, "Undo", icon="undo"), "undo")

@@ -10,6 +10,7 @@ from typing import Any
 
 from traitlets import TraitError
 
+from mndp_kit.analysis.methods import AnyMethod
 from mndp_kit.io.documents import plain
 from mndp_kit.io.reading import PathLike
 from mndp_kit.io.write.atomic import write_file, write_files
@@ -58,7 +59,7 @@ class Explorer(BaseWidget):
     problem : Problem or path, optional
         A problem, anything that `load` reads, or a saved scenario. By default, Sioux Falls with
         2000 for building and 2000 for widening.
-    method : {"priced", "gradient", "ddia", "solve"}, optional
+    method : {"priced", "gradient", "ddia", "solve"} or callable, optional
         Priced DDIA unless a saved scenario has its own. "ddia" is the paper's method, and
         "gradient" is the same with a faster step for y. Both get trapped under a total budget.
     start : sequence of int, optional
@@ -82,7 +83,7 @@ class Explorer(BaseWidget):
         self,
         problem: Problem | PathLike | None = None,
         *,
-        method: str | None = None,
+        method: AnyMethod | None = None,
         start: Iterable[int] | None = None,
         tour: Iterable[Step] | None = None,
     ) -> None:

@@ -26,7 +26,7 @@ from mndp_kit.widgets.amounts import money_text, round_step, tidy
 from mndp_kit.widgets.frames import map_data
 from mndp_kit.widgets.frames.curves import stretches
 from mndp_kit.widgets.frames.design_data import PAINTS, design_message
-from mndp_kit.widgets.frames.headline import METHOD_NAMES
+from mndp_kit.widgets.frames.headline import method_name
 from mndp_kit.widgets.frames.help import HELP
 from mndp_kit.widgets.frames.solving import FrameSolver, has_choices
 from mndp_kit.widgets.frames.state import View
@@ -178,7 +178,7 @@ def page_bytes(
         solved.append(budget)
         choices[amount or 0.0] = frame.run.design.u
     across = "b1, for building" if wanted[0].kind == "split" else "Budget"
-    title = f"Z ({problem.units.travel_time}) · {METHOD_NAMES[scenario.method]}"
+    title = f"Z ({problem.units.travel_time}) · {method_name(scenario.method)}"
     contents = {
         "map": _as_text(roads),
         "designs": designs,

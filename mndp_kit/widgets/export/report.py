@@ -36,7 +36,7 @@ from mndp_kit.widgets.export.stills import FigureSize, draw_map
 from mndp_kit.widgets.export.tables import appraisal_html, budget_text, comparison_html
 from mndp_kit.widgets.frames.curves import Curve, slider_values
 from mndp_kit.widgets.frames.extras import with_extra
-from mndp_kit.widgets.frames.headline import METHOD_NAMES, headline
+from mndp_kit.widgets.frames.headline import headline, method_name
 from mndp_kit.widgets.frames.solving import Frame, has_choices, solver_knowing
 from mndp_kit.widgets.frames.state import View
 from mndp_kit.widgets.messages import without_python
@@ -319,7 +319,7 @@ def _assumptions(frame: Frame) -> str:
         trips += f", which is {scenario.demand_scale:g} times the given"
     facts = [("Trips", trips + (", estimated" if problem.estimated else ""))]
     if has_choices(problem):
-        method = f"A search by computer: {METHOD_NAMES[scenario.method]}"
+        method = f"A search by computer: {method_name(scenario.method)}"
         method = method if scenario.by_hand is None else "Made by hand"
         facts += [("Money", budget_text(frame.shown)), ("Method", method)]
         if words.proof:

@@ -13,7 +13,7 @@ from mndp_kit.solver.model.errors import Message, listed
 from mndp_kit.solver.model.results import Result
 from mndp_kit.widgets.amounts import hours_text, money_text, tidy, trip_unit
 from mndp_kit.widgets.controls import Row, note, table, with_note
-from mndp_kit.widgets.frames.headline import METHOD_NAMES
+from mndp_kit.widgets.frames.headline import method_name
 from mndp_kit.widgets.frames.solving import Frame
 
 # Kinds of remark that the table's own figures show, or that one note says for all rows.
@@ -55,7 +55,7 @@ def comparison_html(
         difference = "" if name == first else _difference(run, solved[first or ""])
         cells = [name, with_note(figure(run.objective, 5), trip), cost, difference]
         rows.append(Row(cells, _links_of(run.built, frame)))
-        how = METHOD_NAMES[scenario.method] if scenario.by_hand is None else "made by hand"
+        how = method_name(scenario.method) if scenario.by_hand is None else "made by hand"
         if scenario.demand_scale != 1:
             how += f", demand × {scenario.demand_scale:g}"
         built = listed(run.built, 3) or "nothing"

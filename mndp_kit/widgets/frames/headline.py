@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mndp_kit.analysis.measures import mean_trip, money_left, net_time, spent
+from mndp_kit.analysis.methods import AnyMethod
 from mndp_kit.analysis.worth import net_present_value
 from mndp_kit.io.read.report import counted
 from mndp_kit.problem import Problem
@@ -233,10 +234,14 @@ def _proof(frame: Frame) -> str:
     return f"proven within {100 * unit * math.ceil(gap / unit):.8f}".rstrip("0").rstrip(".") + "%"
 
 
+def method_name(method: AnyMethod) -> str:
+    return "Your method" if callable(method) else METHOD_NAMES[method]
+
+
 def _advice(frame: Frame) -> str:
     """What to do about a run of DDIA that missed much of the saving."""
     run, method, total = frame.run, frame.view.scenario.method, frame.run.problem.budget.total
-    is_answer = frame.shown is run and run.status == "converged" and method != "solve"
+    is_answer = frame.shown is run and run.status == "converged" and run.method == "ddia"
     if not (is_answer and frame.best_known):
         return ""
     share = _share_of_saving(frame)

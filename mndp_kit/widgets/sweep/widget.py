@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from mndp_kit import plots
-from mndp_kit.analysis.methods import METHODS
+from mndp_kit.analysis.methods import AnyMethod, checked_method
 from mndp_kit.analysis.sweeps import sweep_grid, sweep_splits
 from mndp_kit.io.reading import PathLike
 from mndp_kit.io.write.atomic import write_files
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario, ample_budget, bundled
-from mndp_kit.solver.model.checks import number, one_of, whole_number
+from mndp_kit.solver.model.checks import number, whole_number
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import CancelledError, InputError, listed
@@ -57,7 +57,7 @@ class SweepExplorer(BaseWidget):
         The money to split. By default, the problem's budget.
     steps : int or None, default 8
         The number of equal steps in b1. None takes every sum of project costs.
-    method : {"gradient", "priced", "ddia", "solve"}, default "gradient"
+    method : {"gradient", "priced", "ddia", "solve"} or callable, default "gradient"
         As in `Explorer`. Every budget here is split, so none of them is trapped by a total.
 
     Examples
@@ -74,13 +74,13 @@ class SweepExplorer(BaseWidget):
         total: float | None = None,
         *,
         steps: int | None = 8,
-        method: str = "gradient",
+        method: AnyMethod = "gradient",
     ) -> None:
         problem = bundled("sioux-falls").with_budget(4000) if problem is None else problem
         ample = ample_budget(checked_problem(problem))
         if total is None:
             total = sum(problem.budget.arguments.values()) or tidy(0.36 * ample, 1)
-        total, method = number("total", total, strict=True), one_of("method", method, METHODS)
+        total, method = number("total", total, strict=True), checked_method(method)
         counts = sorted({4, 8, 16, 4 if steps is None else whole_number("steps", steps, least=1)})
         super().__init__("sweep")
         self._problem, self._solver = problem, FrameSolver()
@@ -97,7 +97,7 @@ class SweepExplorer(BaseWidget):
         self._steps = w.Dropdown(
             options=resolutions, value=steps or 0, tooltip="Steps in b1", layout=fixed(11)
         )
-        self._method = controls.method_menu(value=method)
+        self._method = controls.method_menu(method, value=method)
         self._actions.watch(self._total, self._set_total)
         for control in (named(self._steps, "resolution"), self._method):
             self._actions.watch(control, lambda _: self._start())

@@ -6,6 +6,7 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
+from mndp_kit.analysis.methods import decode
 from mndp_kit.plots.layout import project_links
 from mndp_kit.solver.model.display import html_text
 from mndp_kit.solver.model.errors import listed
@@ -83,7 +84,7 @@ class ProjectsPage(Page):
             decision.value = project.decision
             is_free = project.decision == "free"
             start.value = name in scenario.start if is_free else project.decision == "build"
-            start.disabled = scenario.method == "solve" or not is_free
+            start.disabled = not decode(scenario.method).takes_start or not is_free
         key = (
             f"Costs are in {scenario.base.units.money}. The solver decides (?), or you force in "
             "(✓) or rule out (✕). DDIA starts with the ticked projects."
