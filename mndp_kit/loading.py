@@ -9,12 +9,12 @@ from typing import Any
 
 import pandas as pd
 
-from mndp_kit.analysis.records import stored_records
 from mndp_kit.editing.assumptions import checked_assumptions
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io.read.files import File, read_file
 from mndp_kit.io.read.options import checked_options
 from mndp_kit.io.read.report import Reading
+from mndp_kit.io.read.sources import stored_records
 from mndp_kit.io.reading import PathLike, TableSource, read_document, read_problem
 from mndp_kit.problem import Problem
 from mndp_kit.solver.model.errors import InputError, InputWarning, warn

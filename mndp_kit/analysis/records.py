@@ -1,18 +1,8 @@
 """The named instances that ship with us, each with its best known design and a proven bound."""
 
-import functools
-import json
-from typing import Any
-
 import pandas as pd
 
-from mndp_kit.io.read.files import bundled_folder
-
-
-@functools.cache
-def stored_records() -> dict[str, dict[str, Any]]:
-    """By name, each record's bundled `network`, the `edits` that make it, and its figures."""
-    return dict(json.loads((bundled_folder("data") / "records.json").read_text("utf-8")))
+from mndp_kit.io.read.sources import stored_records
 
 
 def records() -> pd.DataFrame:

@@ -169,7 +169,7 @@ def test_latex_keeps_text_as_text(tmp_path):
 
 @pytest.mark.slow
 def test_the_explorer_takes_a_function(manual_method, tmp_path):
-    problem = mk.load("sioux-falls-discrete-4000-0")
+    problem = mk.load("sioux-falls").with_budget(b1=4000, b2=0)
     explorer = mk.Explorer(problem, method=manual_method)
     assert explorer.wait(240) and explorer.error is None
     assert explorer.result.method == "own" and explorer.result.design.u == (0, 0, 1, 0, 1)

@@ -1,5 +1,7 @@
 """Sorts whatever the user gave into the parts of a problem: links, trips, nodes and so on."""
 
+import functools
+import json
 import os
 import re
 import sys
@@ -98,6 +100,12 @@ def gather(source: Any, given: Mapping[str, Any], reading: Reading) -> Gathered:
 
 def table_part(role: str, value: Any, reading: Reading) -> Part:
     return _Sorter({}, reading).table(role, value)
+
+
+@functools.cache
+def stored_records() -> dict[str, dict[str, Any]]:
+    """By name, each record's bundled `network`, the `edits` that make it, and its figures."""
+    return dict(json.loads((bundled_folder("data") / "records.json").read_text("utf-8")))
 
 
 def _locate(source: Any) -> Path:
