@@ -14,14 +14,14 @@ from mndp_kit.analysis.sweeps import sweep_grid as sweep_grid
 from mndp_kit.analysis.sweeps import sweep_projects as sweep_projects
 from mndp_kit.analysis.sweeps import sweep_splits as sweep_splits
 from mndp_kit.analysis.times import skim as skim
-from mndp_kit.analysis.tolls import marginal_tolls as marginal_tolls
 from mndp_kit.analysis.values import link_values as link_values
+from mndp_kit.analysis.values import marginal_tolls as marginal_tolls
 from mndp_kit.analysis.values import project_values as project_values
 from mndp_kit.analysis.winners import gains as gains
 from mndp_kit.io.graphs import to_networkx as to_networkx
 from mndp_kit.io.write.saving import export as export
 from mndp_kit.io.write.saving import save as save
-from mndp_kit.io.write.template import template as template
+from mndp_kit.io.write.saving import template as template
 from mndp_kit.loading import load as load
 from mndp_kit.loading import load_result as load_result
 from mndp_kit.problem import Problem as Problem

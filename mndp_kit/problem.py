@@ -71,7 +71,7 @@ class Problem(BaseProblem):
         >>> day.periods["trips"].tolist()
         [3000.0, 1200.0]
         """
-        from mndp_kit.io.periods import with_periods
+        from mndp_kit.io.reading import with_periods
 
         changed = cast(Self, with_periods(self, periods, weights))
         return edits.routable(changed, "Add a link or a project for them first.")

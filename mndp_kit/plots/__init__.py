@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mndp_kit.plots.answers import appraisal, count_fit, gains, skim
     from mndp_kit.plots.comparisons import methods, profile
-    from mndp_kit.plots.flows import flow_change, select_link
-    from mndp_kit.plots.maps import network
+    from mndp_kit.plots.maps import flow_change, network, select_link
     from mndp_kit.plots.runs import convergence, spending, trace
     from mndp_kit.plots.sweeps import budgets, demand, grid, projects, splits
 
@@ -36,8 +35,7 @@ __all__ = [
 _MODULES = {
     "answers": ("appraisal", "count_fit", "gains", "skim"),
     "comparisons": ("methods", "profile"),
-    "flows": ("flow_change", "select_link"),
-    "maps": ("network",),
+    "maps": ("flow_change", "network", "select_link"),
     "runs": ("convergence", "spending", "trace"),
     "sweeps": ("budgets", "demand", "grid", "projects", "splits"),
 }

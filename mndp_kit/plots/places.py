@@ -1,24 +1,29 @@
-"""What makes a map a place: water, parks and railways, names, a scale bar and the credit."""
+"""What makes a map a place: water, parks and railways, names, a scale bar and the credit.
+
+It names as many places, waters and streets as fit without touching.
+"""
 
 import math
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.patches import Rectangle
 from matplotlib.path import Path
+from scipy.spatial import KDTree
 
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.plots import style
-from mndp_kit.plots.canvas import KEY_WIDTH, Bounds, Canvas
-from mndp_kit.plots.charts import literal, map_axes
-from mndp_kit.plots.key import Key
+from mndp_kit.plots.canvas import KEY_WIDTH, Bounds, Canvas, Key
+from mndp_kit.plots.charts import is_drawable, literal, map_axes
 from mndp_kit.plots.layout import geometry, project_links
-from mndp_kit.plots.names import HALO, name_projects, node_names, write_names
+from mndp_kit.plots.style import BUILD, INK, MUTED, WATER_NAME
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.model.town import Shape
@@ -154,3 +159,166 @@ def _scale_bar(canvas: Canvas) -> Floats:
     words = f"{km:g} km" if km >= 1 else f"{1000 * km:g} m"
     canvas.ax.text(x + length / 2, y + 4, words, size=9, ha="center", **look)
     return np.column_stack([np.linspace(x, x + length, 12), np.full(12, y + 5)])
+
+
+HALO: Any = [patheffects.withStroke(linewidth=2.4, foreground="white", alpha=0.9)]
+
+_LONGEST = 32  # letters
+_FLAG_SIZE = 9.0
+_STEP = 3.0  # points between the samples of a street or a name
+_CLEARANCE = 13.0  # points between the middle lines of two names
+# Each kind's look, and the square points of map that one such name needs.
+_LOOKS: dict[str, tuple[dict[str, Any], float]] = {
+    "place": ({"size": 8.5, "color": INK, "weight": "bold"}, 22_000),
+    "water": ({"size": 8.5, "color": WATER_NAME, "style": "italic"}, 70_000),
+    "street": ({"size": 7.5, "color": INK}, 13_000),
+    "layer": ({"size": 8.0, "color": MUTED, "style": "italic"}, 22_000),
+}
+
+
+def node_names(canvas: Canvas) -> Floats:
+    """Points that the nodes and their names cover, where those are drawn."""
+    if not canvas.labelled:
+        return np.zeros((0, 2))
+    names = [text.get_position() for text in canvas.ax.texts]
+    beside = np.reshape(names, (-1, 1, 2)) + np.linspace(-1, 1, 9)[:, None] * (30, 0)
+    return np.vstack([canvas.points, beside.reshape(-1, 2)])
+
+
+def write_names(canvas: Canvas, shapes: tuple[Shape, ...], taken: Floats) -> None:
+    """`taken` holds points that no name may cover."""
+    if not shapes and not any(canvas.network.street):
+        return
+    important = KDTree(canvas.important)
+    for kind, (look, room) in _LOOKS.items():
+        left = most = math.ceil(np.prod(canvas.view[1] - canvas.view[0]) / room)
+        things = _streets(canvas) if kind == "street" else _shapes(canvas, shapes, kind)
+        for name, points, is_line in things:
+            if not is_drawable(name):
+                continue
+            half = (0.33 if kind == "place" else 0.28) * look["size"] * min(len(name), _LONGEST)
+            for middle, along in _along(points, half) if is_line else _around(points[0], half):
+                covered = middle + np.arange(-half, half + _STEP, _STEP)[:, None] * along
+                apart = np.linalg.norm(covered[:, None] - taken, axis=2).min(initial=math.inf)
+                hides = important.query(covered)[0].min() < 0.7 * look["size"]
+                # After the largest few, places spread over the map and leave room for streets.
+                least = _CLEARANCE * (2.5 if kind == "place" and most - left > 5 else 1)
+                if apart > least and not hides and canvas.sees(covered, 6).all():
+                    _write(canvas, name, middle, along, look)
+                    taken, left = np.vstack([taken, covered]), left - 1
+                    break
+            if not left:
+                break
+
+
+def name_projects(canvas: Canvas, projects: Mapping[str, list[int]], taken: Floats) -> Floats:
+    """A flag on each project, where it hides least. Returns `taken` with what they cover."""
+    roads = canvas.courses.every(2 * _STEP, np.flatnonzero(canvas.roads))
+    box = {"boxstyle": "round,pad=0.25", "fc": "white", "ec": BUILD, "lw": 1.0}
+    pole = {"arrowstyle": "-", "color": INK, "lw": 0.9, "shrinkA": 0, "shrinkB": 0}
+    look: Any = {"size": _FLAG_SIZE, "color": INK, "ha": "center", "va": "center", "zorder": 7}
+    angles = np.arange(12) * np.pi / 6
+    ways = np.column_stack([np.cos(angles), np.sin(angles)])
+    for name, links in projects.items():
+        foot = canvas.courses.at([max(links, key=canvas.courses.lengths.__getitem__)], 0.4)[0][0]
+        if not canvas.sees(foot):
+            continue
+        lines = textwrap.wrap(name, 24, max_lines=3, placeholder="…") or [name]
+        half = _FLAG_SIZE * np.array([0.3 * max(map(len, lines)), 0.62 * len(lines)]) + 3
+        reaches = np.repeat([10.0, 25.0, 45.0, 70.0], len(ways))
+        around = np.tile(ways, (4, 1))
+        spots = foot + around * reaches[:, None] + np.clip(1.5 * around, -1, 1) * half
+        harm = reaches + 1e4 * ~(canvas.sees(spots - half) & canvas.sees(spots + half))
+        for points, weight in ((taken, 300), (canvas.important, 8), (roads, 0.5)):
+            harm += weight * (np.abs(points - spots[:, None]) < half + 5).all(axis=2).sum(axis=1)
+        spot, text = spots[harm.argmin()], "\n".join(literal(line, 30) for line in lines)
+        canvas.ax.annotate(text, foot, spot, bbox=box, arrowprops=pole, **look)
+        grid = np.stack(np.meshgrid(np.linspace(-1, 1, 15), (-1, 0, 1)), axis=-1).reshape(-1, 2)
+        taken = np.vstack([taken, spot + half * grid, np.linspace(foot, spot, 6)])
+    return taken
+
+
+def _write(canvas: Canvas, name: str, at: Floats, along: Floats, look: dict[str, Any]) -> None:
+    angle = math.degrees(math.atan2(along[1], along[0]))
+    where: Any = {"ha": "center", "va": "center", "rotation": angle, "rotation_mode": "anchor"}
+    text = literal(name, _LONGEST)
+    canvas.ax.text(at[0], at[1], text, zorder=6, path_effects=HALO, **where, **look)
+
+
+def _streets(canvas: Canvas) -> Iterator[tuple[str, Floats, bool]]:
+    """Each street in view as points along it, those with the most road first."""
+    network, courses = canvas.network, canvas.courses
+    named = np.array([bool(street) for street in network.street]) & ~network.connector
+    links: dict[str, list[int]] = defaultdict(list)
+    for link in np.flatnonzero(named & canvas.sees(courses.at(slice(None), 0.5)[0])).tolist():
+        links[network.street[link]].append(link)
+    weight = courses.lengths * network.capacity**2
+    for street in sorted(links, key=lambda street: -weight[links[street]].sum())[:200]:
+        yield street, courses.every(_STEP, links[street]), True
+
+
+def _shapes(
+    canvas: Canvas, shapes: tuple[Shape, ...], kind: str
+) -> Iterator[tuple[str, Floats, bool]]:
+    """Lines as points along them, and anything else as its middle; the largest in view first."""
+    lines: dict[str, list[Floats]] = defaultdict(list)
+    found: list[tuple[float, str, Floats, bool]] = []
+    for shape in shapes:
+        if shape.kind != kind or not shape.name:
+            continue
+        for part in (canvas.placed(part) for part in shape.parts if len(part)):
+            if shape.geometry == "line":
+                lines[shape.name].append(_sampled(part))
+                continue
+            size = float(np.hypot(*np.ptp(part, axis=0)))
+            if shape.geometry == "point":
+                found.append((size, shape.name, np.add(part, (0, 9 * (kind == "layer"))), False))
+            elif size > 25:
+                found.append((size, shape.name, _deepest(canvas, part), False))
+    for name, parts in lines.items():
+        points = np.vstack(parts)
+        points = points[canvas.sees(points)]
+        found.append((_STEP * len(points), name, points, True))
+    seen = set()
+    for _, name, points, is_line in sorted(found, key=lambda each: -each[0]):
+        if name not in seen and len(points):
+            seen.add(name)
+            yield name, points, is_line
+
+
+def _deepest(canvas: Canvas, ring: Floats) -> Floats:
+    """The point in view that lies furthest inside a ring; the middle of a bent one is outside."""
+    low, high = np.clip([ring.min(axis=0), ring.max(axis=0)], *canvas.view)
+    grid = np.stack(np.meshgrid(*np.linspace(low, high, 25).T), axis=-1).reshape(-1, 2)
+    inside = grid[Path(ring).contains_points(grid) & canvas.sees(grid, 30)]
+    depth = KDTree(_sampled(ring)).query(inside)[0]
+    return np.asarray(inside[np.argsort(-depth)[:1]])
+
+
+def _sampled(line: Floats) -> Floats:
+    along = np.append(0.0, np.cumsum(np.hypot(*np.diff(line, axis=0).T)))
+    steps = np.linspace(0, along[-1], min(int(along[-1] / _STEP) + 2, 2000))
+    return np.column_stack([np.interp(steps, along, axis) for axis in line.T])
+
+
+def _around(point: Floats, half: float) -> list[tuple[Floats, Floats]]:
+    """Spots for a level name: on the point, above, below, and then to its sides."""
+    shifts = [(0.0, lift) for lift in (0, 14, -14)]
+    shifts += [(side * (half + 10), lift) for lift in (0, 12, -12) for side in (1, -1)]
+    return [(np.add(point, shift), np.array([1.0, 0.0])) for shift in shifts]
+
+
+def _along(points: Floats, half: float) -> list[tuple[Floats, Floats]]:
+    """Spots beside a line where it runs straight for most of a name's length; straightest first."""
+    spots = []
+    for centre in points[:: len(points) // 24 + 1]:
+        near = points[np.hypot(*(points - centre).T) < half]
+        middle = near.mean(axis=0)
+        along = np.linalg.eigh((near - middle).T @ (near - middle))[1][:, 1]
+        along = along * (1 if along[0] > 0 else -1)
+        up = along[::-1] * (-1, 1)
+        span, bend = np.ptp((near - middle) @ along), np.ptp((near - middle) @ up)
+        if span > 1.1 * half and bend < 10 + 0.15 * half:
+            for side in (1, -1):
+                spots.append((bend - 0.2 * span, middle + side * (6.5 + bend / 3) * up, along))
+    return [spot[1:] for spot in sorted(spots, key=lambda spot: spot[0])]

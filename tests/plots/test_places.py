@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from pytest import approx
 
 import mndp_kit as mk
-from mndp_kit.plots import flows, style
+from mndp_kit.plots import maps, style
 from mndp_kit.plots.layout import geometry
 from mndp_kit.solver.model.network import CONNECTOR, Demand
 
@@ -89,7 +89,7 @@ def test_every_map_names_the_place_and_gives_credit():
         drawn(mk.plots.network, result),
         drawn(mk.plots.flow_change, mk.assign(problem), result),
         drawn(mk.plots.select_link, result, 3),
-        drawn(flows.gains_by_node, result, np.array([7, -1, np.nan, 0]), "minutes"),
+        drawn(maps.gains_by_node, result, np.array([7, -1, np.nan, 0]), "minutes"),
     ):
         assert {"High Street", "Millbrook", "Long Pond", r"\$chool\$"} <= {*words(ax)}
         assert "estimates" in (text := " ".join(words(ax))) and "© Mappers" in text

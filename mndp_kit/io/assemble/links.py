@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.io.assemble.gaps import filled
-from mndp_kit.io.assemble.times import free_flow_times
+from mndp_kit.io.assemble.places import Survey
+from mndp_kit.io.assemble.times import filled, free_flow_times
 from mndp_kit.io.read.measures import METRES, unit_in_header
 from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.tables.columns import ROAD_TYPES
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.warnings.header_units import in_the_problems_time, toll_unit
-from mndp_kit.io.warnings.survey import Survey
 from mndp_kit.solver.model.checks import LARGEST
 from mndp_kit.solver.model.errors import InputError, listed
 from mndp_kit.solver.model.network import Bools, Floats

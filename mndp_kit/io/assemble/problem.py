@@ -4,19 +4,16 @@ from dataclasses import replace
 
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io.assemble import projects, zones
-from mndp_kit.io.assemble.demand import Trips
-from mndp_kit.io.assemble.directions import one_row_each_way
+from mndp_kit.io.assemble.demand import Periods, Trips
+from mndp_kit.io.assemble.directions import keep_roads, one_row_each_way
 from mndp_kit.io.assemble.links import link_attributes
-from mndp_kit.io.assemble.periods import Periods
-from mndp_kit.io.assemble.places import explain_numbers, find_places
+from mndp_kit.io.assemble.places import Survey, explain_numbers, find_places
 from mndp_kit.io.assemble.turns import with_turns
-from mndp_kit.io.assemble.uses import keep_roads
 from mndp_kit.io.read.settings import problem_arguments
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.town_tables import all_warnings, town_parts
 from mndp_kit.io.warnings import header_units, plausibility
-from mndp_kit.io.warnings.survey import Survey
-from mndp_kit.io.warnings.unapplied import warn_if_it_matters
+from mndp_kit.io.warnings.plausibility import warn_if_it_matters
 from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.network import Network
 from mndp_kit.solver.model.town import RoadNumber

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.io.assemble.uses import stated_uses
+from mndp_kit.io.assemble.directions import stated_uses
 from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.settings import BAN
 from mndp_kit.io.read.tables.draft import Draft

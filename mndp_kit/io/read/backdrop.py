@@ -16,10 +16,9 @@ from mndp_kit.io.read.files import File, read_file, unless_damaged
 from mndp_kit.io.read.formats.csv import text_of
 from mndp_kit.io.read.formats.frames import frame_grid
 from mndp_kit.io.read.report import Reading
-from mndp_kit.io.read.tables.cells import is_blank
 from mndp_kit.io.read.tables.columns import normalised
 from mndp_kit.io.read.tables.geometry import DEGREES, crs_name, projected, shapely_of, shapes_of
-from mndp_kit.io.read.tables.grid import Columns, Grid, Part, ready
+from mndp_kit.io.read.tables.grid import Columns, Grid, Part, is_blank, ready
 from mndp_kit.solver.model.checks import one_of
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.town import SHAPE_KINDS, Shape

@@ -1,4 +1,4 @@
-"""`save` for what reopens, `export` for what other programs read."""
+"""`save` for what reopens, `export` for what other programs read, and a `template` to fill in."""
 
 import os
 import re
@@ -12,12 +12,13 @@ import pandas as pd
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io.documents import document_bytes, plain, problem_document, result_document
 from mndp_kit.io.read import settings
-from mndp_kit.io.read.files import zip_bytes
+from mndp_kit.io.read.files import bundled_folder, zip_bytes
 from mndp_kit.io.read.formats import SUFFIXES
+from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.settings import FORMAT
 from mndp_kit.io.read.tables.columns import PERIODS, TURNS, Schema, claims
 from mndp_kit.io.read.tables.geometry import could_be_degrees, in_degrees
-from mndp_kit.io.reading import PathLike
+from mndp_kit.io.reading import PathLike, read_problem
 from mndp_kit.io.town_tables import town_tables
 from mndp_kit.io.write.atomic import write_file, write_files
 from mndp_kit.io.write.sheets import csv_bytes, latex_bytes, workbook_bytes
@@ -258,3 +259,42 @@ def _on_the_globe(spots: Any, crs: str | None) -> Any:
             doubt, remedy = str(error).rstrip(".") + ".", ""
     warn(f"{doubt} GeoJSON is read as longitude and latitude, so maps may misplace it. {remedy}")
     return spots
+
+
+_TO_FILL_IN = {"links": ("background", "toll"), "trips": ("period",), "changes": ("toll",)}
+
+
+def template(path: PathLike) -> None:
+    """Write the made-up town of Wrenford to a new folder, workbook or zip, to be edited.
+
+    The places for periods, background flow and tolls are there too, and empty.
+
+    Parameters
+    ----------
+    path : str or path
+        A folder that is empty or does not exist yet, or a new .xlsx or .zip file.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     mk.template(folder)
+    ...     mk.load(folder).name
+    'Wrenford'
+    """
+    path = Path(path).expanduser()
+    if path.is_file() or (path.is_dir() and any(path.iterdir())):
+        raise InputError(f"{path} already exists; give a new name for the template.")
+    problem = read_problem(bundled_folder("data") / "wrenford", Reading())
+    if path.suffix.casefold() in {*SUFFIXES, ".xls"} - {".xlsx"}:
+        save(problem, path)  # as JSON, or not at all
+        return
+    tables = settings.tables_of(problem) | {"periods": problem.periods.drop(columns="trips")}
+    for role, columns in _TO_FILL_IN.items():
+        tables[role] = tables[role].assign(**dict.fromkeys(columns))
+    save_tables(problem, tables, path, settings.TRAFFIC)

@@ -15,7 +15,7 @@ from PIL import Image
 from mndp_kit import plots
 from mndp_kit.plots import style
 from mndp_kit.plots.charts import literal
-from mndp_kit.plots.flows import gains_by_node, picked_trips
+from mndp_kit.plots.maps import gains_by_node, picked_trips
 from mndp_kit.problem import Problem
 from mndp_kit.widgets.amounts import trip_unit
 from mndp_kit.widgets.frames.headline import Headline, headline, roads_headline

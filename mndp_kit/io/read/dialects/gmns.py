@@ -4,10 +4,10 @@ import numpy as np
 
 from mndp_kit.io.read.measures import METRES, METRES_PER_HOUR, speed_with_unit, unit_named
 from mndp_kit.io.read.report import counted
-from mndp_kit.io.read.tables.cells import is_blank
 from mndp_kit.io.read.tables.columns import normalised
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.geometry import crs_name
+from mndp_kit.io.read.tables.grid import is_blank
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.solver.model.errors import listed
 

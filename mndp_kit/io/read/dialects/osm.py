@@ -11,10 +11,10 @@ from mndp_kit.io.read.osm import tags
 from mndp_kit.io.read.osm.road_types import CLOSED, SIDE_REASONS, RoadTypes, describe_left_out
 from mndp_kit.io.read.osm.ways import ways_out
 from mndp_kit.io.read.report import counted
-from mndp_kit.io.read.tables.cells import is_blank
 from mndp_kit.io.read.tables.columns import OSM_TAGS, normalised
 from mndp_kit.io.read.tables.draft import Draft, named_nodes
 from mndp_kit.io.read.tables.geometry import Line, points
+from mndp_kit.io.read.tables.grid import is_blank
 from mndp_kit.io.read.tables.table import CellError, Table
 from mndp_kit.solver.model.errors import listed
 

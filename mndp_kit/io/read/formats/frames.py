@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mndp_kit.io.read.tables.cells import Cells
 from mndp_kit.io.read.tables.columns import TRIPS
 from mndp_kit.io.read.tables.geometry import crs_name
-from mndp_kit.io.read.tables.grid import Columns, Grid
+from mndp_kit.io.read.tables.grid import Cells, Columns, Grid
 from mndp_kit.solver.model.errors import InputError
 
 

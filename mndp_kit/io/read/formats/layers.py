@@ -16,9 +16,8 @@ from mndp_kit.io import limits
 from mndp_kit.io.read.files import File, unless_damaged, zip_bytes
 from mndp_kit.io.read.formats import SIDECARS
 from mndp_kit.io.read.report import Reading
-from mndp_kit.io.read.tables.cells import as_cells
 from mndp_kit.io.read.tables.geometry import crs_name
-from mndp_kit.io.read.tables.grid import FEATURE_ID, Columns, Grid, Part
+from mndp_kit.io.read.tables.grid import FEATURE_ID, Columns, Grid, Part, as_cells
 from mndp_kit.solver.model.errors import InputError, listed
 
 LOGS = ("-wal", "-journal")

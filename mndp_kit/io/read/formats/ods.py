@@ -12,8 +12,7 @@ from xml.etree.ElementTree import Element, iterparse
 from mndp_kit.io import limits
 from mndp_kit.io.read.files import File, archive_names, opened_archive
 from mndp_kit.io.read.report import Reading
-from mndp_kit.io.read.tables.cells import BrokenCell
-from mndp_kit.io.read.tables.grid import Grid, Merge, Part, Row, ready
+from mndp_kit.io.read.tables.grid import BrokenCell, Grid, Merge, Part, Row, ready
 from mndp_kit.io.read.tables.text import is_error_text
 
 _TABLE, _OFFICE, _TEXT = (

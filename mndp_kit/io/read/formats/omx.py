@@ -10,10 +10,9 @@ from mndp_kit.extras import require
 from mndp_kit.io import limits
 from mndp_kit.io.read.files import File, unless_damaged
 from mndp_kit.io.read.report import Reading, counted
-from mndp_kit.io.read.tables.cells import Cells, as_cells
 from mndp_kit.io.read.tables.columns import TRIPS
-from mndp_kit.io.read.tables.grid import Columns, Grid, Part
-from mndp_kit.io.read.tables.matrix import Crossings
+from mndp_kit.io.read.tables.finding import Crossings
+from mndp_kit.io.read.tables.grid import Cells, Columns, Grid, Part, as_cells
 from mndp_kit.solver.model.errors import InputError, listed
 
 _BLOCK = 2_000_000  # cells read at a time

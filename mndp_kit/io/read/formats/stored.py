@@ -5,8 +5,7 @@ from mndp_kit.io.documents import Document, intact, is_document, parse_document
 from mndp_kit.io.read.files import File
 from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.settings import TABLES_OF_FORMAT_1, TABLES_OF_FORMAT_2
-from mndp_kit.io.read.tables.cells import as_cells
-from mndp_kit.io.read.tables.grid import Columns, Grid, Part, ready
+from mndp_kit.io.read.tables.grid import Columns, Grid, Part, as_cells, ready
 from mndp_kit.io.town_tables import TOWN_ROLES
 
 

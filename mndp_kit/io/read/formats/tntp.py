@@ -14,12 +14,11 @@ from mndp_kit.io.read.files import File
 from mndp_kit.io.read.formats.csv import text_of
 from mndp_kit.io.read.measures import METRES, unit_named
 from mndp_kit.io.read.report import Reading, shown
-from mndp_kit.io.read.tables.cells import as_cells
 from mndp_kit.io.read.tables.columns import LINKS, NODES, TRIPS, claims, normalised
 from mndp_kit.io.read.tables.delimited import after_line, refuse_too_many_rows, slices
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.finding import swapped
-from mndp_kit.io.read.tables.grid import Columns, Grid, Part
+from mndp_kit.io.read.tables.grid import Columns, Grid, Part, as_cells
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.read.tables.text import ZEROS, read_number
 from mndp_kit.solver.model.errors import InputError, listed

@@ -11,8 +11,7 @@ from typing import Any
 from mndp_kit.io import limits
 from mndp_kit.io.read.files import File, archive_names, opened_archive
 from mndp_kit.io.read.report import Reading
-from mndp_kit.io.read.tables.cells import BrokenCell
-from mndp_kit.io.read.tables.grid import Grid, Merge, Part, Row
+from mndp_kit.io.read.tables.grid import BrokenCell, Grid, Merge, Part, Row
 
 _MERGE = re.compile(rb'mergeCell ref="([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)"')
 

@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mndp_kit.io import limits
-from mndp_kit.io.read.tables.cells import blanks
-from mndp_kit.io.read.tables.grid import Columns, Row
+from mndp_kit.io.read.tables.grid import Columns, Row, blanks
 from mndp_kit.solver.model.errors import InputError
 
 _SLICE = 1_000_000

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mndp_kit.io.read.report import MOST_PLACES, Report, shown
-from mndp_kit.io.read.tables.cells import (
+from mndp_kit.io.read.tables.grid import (
     BrokenCell,
     Cells,
     as_cells,
