@@ -178,15 +178,13 @@ def with_counts(problem: Problem, file: File, **options: Any) -> Problem:
     from mndp_kit.town.count_tables import count_table
 
     table = count_table(file, Reading(checked_options(options)))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
         return _with_warnings(lambda: _counted(problem, table))
 
 
 def _with_warnings(step: Callable[[], Problem]) -> Problem:
     """Make a problem, and keep among its `warnings` those that were given meanwhile."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", InputWarning)
+    with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
         problem = step()
     said = [str(each.message) for each in caught if each.category is InputWarning]
     for warning in said:
@@ -206,8 +204,7 @@ def _counted(problem: Problem, counts: Any) -> Problem:
 
 def load_quietly(source: Any, **options: Any) -> Problem:
     """`load`, for callers that show `problem.warnings` themselves."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
         return load(source, **options)
 
 

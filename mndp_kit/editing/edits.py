@@ -113,8 +113,8 @@ def add_links(network: Network, pairs: list[Any], two_way: bool, **values: Float
     return replace(network, links=ids, **columns)
 
 
-def keep_links(network: Network, keep: Bools) -> Network:
-    """Return the network with only these links, and only the turns between them."""
+def keep_links(network: Network, keep: Bools | Ints) -> Network:
+    """Return the network with only these links, in their order, and the turns between them."""
     others = (*_NODE_FIELDS, "turns")
     per_link_fields = [field.name for field in fields(network) if field.name not in others]
     kept = replace(network, **_kept(network, per_link_fields, keep))
@@ -156,10 +156,10 @@ def drop_idle_nodes(
     return network, renumbered(demand), with_tables(periods, renumbered)
 
 
-def _kept(network: Network, names: Iterable[str], keep: Bools) -> dict[str, Any]:
+def _kept(network: Network, names: Iterable[str], keep: Bools | Ints) -> dict[str, Any]:
     columns = {name: getattr(network, name) for name in names}
     return {
-        name: tuple(column[i] for i in np.flatnonzero(keep))
+        name: tuple(column[i] for i in np.arange(len(column))[keep])
         if isinstance(column, tuple)
         else column[keep]
         for name, column in columns.items()

@@ -41,9 +41,7 @@ def plain(value: Any) -> Any:
 
 def _columns(table: pd.DataFrame) -> Document:
     def cells(column: "pd.Series[Any]") -> Any:
-        is_plain = column.dtype.kind in "iub" or (
-            column.dtype.kind == "f" and np.isfinite(column).all()
-        )
+        is_plain = column.dtype.kind in "iubf" and np.isfinite(column).all()
         return column.tolist() if is_plain else plain(column.tolist())
 
     return {str(name): cells(column) for name, column in table.items()}
@@ -131,6 +129,7 @@ def result_from(source: str, document: Document, problem: BaseProblem) -> Result
         flows = _flows(problem, document["flows"])
         least = -math.inf if problem.elasticity else 0.0  # Added trips may be worth more than T.
         stated = {name: document.get(name) for name in _optional_numbers()}
+        stated = {n: number(n, v, least=least) for n, v in stated.items() if v is not None}
         return Result(
             problem=problem,
             design=problem.completed(Design(**document["design"])),
@@ -140,9 +139,7 @@ def result_from(source: str, document: Document, problem: BaseProblem) -> Result
             status=one_of("status", document["status"], STATUSES),
             method=plain_text("method", document["method"]),
             settings={name: setting(value) for name, value in document["settings"].items()},
-            **{
-                n: number(n, value, least=least) for n, value in stated.items() if value is not None
-            },
+            **stated,
             **{name: table(document[name]) for name in _RESULT_TABLES},
         )
 

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -100,8 +99,7 @@ class PlacedTable(Table):
 
     def finish(self, hint: str = "") -> None:
         """Raise the faults, or else give the warnings, with the columns that were not used."""
-        if unused := self.unused:
-            self.warn(f"these columns were not used: {listed(unused, 40)}.", hint)
+        self.name_unused(hint)
         self.report.raise_faults()
         for warning in self.report.warnings:
             warn(warning)
@@ -148,12 +146,12 @@ def _ends_in_sums(table: Table) -> bool:
 def _parts(source: Any, role: str, reading: Reading) -> list[Part]:
     """The tables that may be meant: the one that `layer` or the role names, or else all."""
     if isinstance(source, Mapping):
-        with suppress(ValueError):
-            source = pd.DataFrame(dict(source)).rename(
-                index=lambda i: i + 1 if type(i) is int else i
-            )
-        if isinstance(source, Mapping):
-            raise InputError(f"The table of {role} needs a list of equal length for each column.")
+        try:
+            source = pd.DataFrame(dict(source))
+        except ValueError:
+            needs = "needs a list of equal length for each column"
+            raise InputError(f"The table of {role} {needs}.") from None
+        source = source.rename(index=lambda row: row + 1 if type(row) is int else row)
     if isinstance(source, pd.DataFrame):
         return [ready(role, frame_grid(role, source))]
     if not isinstance(source, str | os.PathLike | File):

@@ -19,7 +19,7 @@ from mndp_kit.io.read.dialects import apply_dialects
 from mndp_kit.io.read.options import Options
 from mndp_kit.io.read.report import Reading, on_one_screen
 from mndp_kit.io.read.sources import BUNDLED, Gathered, gather, table_part
-from mndp_kit.io.read.tables.columns import SCHEMAS, SETTINGS
+from mndp_kit.io.read.tables.columns import GMNS_TABLES, SCHEMAS, SETTINGS
 from mndp_kit.io.read.tables.draft import Draft, named_nodes
 from mndp_kit.io.read.tables.finding import NoSuchTableError, read_table
 from mndp_kit.io.read.tables.grid import Grid, Part
@@ -27,7 +27,7 @@ from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.town_tables import STORED_PARTS
 from mndp_kit.io.warnings.plausibility import warn_if_it_matters
 from mndp_kit.solver.model.checks import number
-from mndp_kit.solver.model.errors import InputError, Message, listed, warn
+from mndp_kit.solver.model.errors import InputError, errors_at, listed, warn
 from mndp_kit.solver.model.network import Demand
 from mndp_kit.solver.model.periods import GivenPeriod, base_or_first, period_name
 
@@ -35,12 +35,6 @@ PathLike = str | os.PathLike[str]
 TableSource: TypeAlias = PathLike | pd.DataFrame
 
 _SCHEMAS = SCHEMAS | {part.role: part.schema for part in STORED_PARTS}
-_SIDE_TABLES = (
-    "config",
-    "use_group",
-    "geometry",
-    "movement",
-)  # Their names are common among other programs.
 
 
 def read_problem(source: Any, reading: Reading, **arguments: Any) -> BaseProblem:
@@ -99,7 +93,7 @@ def read_trips(problem: BaseProblem, source: Any, period: str) -> Demand:
     is_by_node = trips.zones <= {node for _, node in problem.town.zone_ids}
     demand = trips.demand(position if is_by_node else position | by_zone)
     if (demand.origin == demand.destination).all():
-        reading.report.fault(table.source, "there are no trips between different zones; add some.")
+        table.refuse("there are no trips between different zones; add some.")
     reading.report.raise_faults()
     for header in table.unused:
         warn_if_it_matters(draft, table, header)
@@ -148,9 +142,7 @@ def _assemble(found: Gathered, reading: Reading, given: Collection[str] = ()) ->
     apply_dialects(draft)
     options = reading.options
     chosen = {f"units.{key}": value for key, value in options.units.items()}
-    chosen |= {
-        key: value for key in ("name", "crs") if (value := getattr(options, key)) is not None
-    }
+    chosen |= {key: value for key in ("name", "crs") if (value := vars(options)[key]) is not None}
     if draft.is_cut_from_a_map:  # It is in degrees, so `crs` can only be that of zones or counts.
         chosen.pop("crs", None)
     draft.settings |= stored | settings.checked_settings("load", chosen)
@@ -189,12 +181,8 @@ def _table(grid: Grid, role: str, reading: Reading, is_given: bool) -> Table | N
     try:
         return read_table(grid, _SCHEMAS[role], reading)
     except NoSuchTableError as error:
-        may_be_foreign = (
-            role in ("changes", "rules", "turns", "periods")
-            and not error.resembles
-            and not is_given
-        )
-        if not (may_be_foreign or role in _SIDE_TABLES):
+        may_be_foreign = role in ("changes", "rules", "turns", "periods") and not is_given
+        if not ((may_be_foreign and not error.resembles) or _SCHEMAS[role] in GMNS_TABLES):
             raise
         if not error.is_empty:
             reading.report.warn(f"{grid.source} was not read, since it is no table of {role}.")
@@ -234,10 +222,8 @@ def with_periods(problem: BaseProblem, periods: Any, weights: Any) -> BaseProble
         kept = problem.given_periods if weights is not None else ()
         trips = {period.name: period.trips for period in kept}
     elif isinstance(periods, Mapping):
-        trips = {
-            name: _trips(problem, name, source)
-            for name, source in _by_name("periods", periods).items()
-        }
+        named = _by_name("periods", periods)
+        trips = {name: _trips(problem, name, source) for name, source in named.items()}
     else:
         raise InputError(f"periods is {periods!r:.60}; give a dict like {{'AM': 1, 'Night': 0.4}}.")
     weighed = _weights(list(trips), weights)
@@ -276,12 +262,8 @@ def _trips(problem: BaseProblem, name: str, source: Any) -> Demand | float:
         if source.period_names:
             raise InputError(f"Period {name!r} is a problem with periods; choose with in_period.")
         source = source.trips
-    elif isinstance(source, Mapping) and all(
-        isinstance(pair, tuple) and len(pair) == 2 for pair in source
-    ):
+    elif isinstance(source, Mapping) and all(isinstance(k, tuple) and len(k) == 2 for k in source):
         rows = [(*pair, trips) for pair, trips in source.items()]
         source = pd.DataFrame(rows, columns=["origin", "destination", "trips"])
-    try:
+    with errors_at(f"Period {name!r}"):
         return read_trips(problem, source, name)
-    except InputError as error:
-        raise InputError(Message.of(error).at(f"Period {name!r}")) from None

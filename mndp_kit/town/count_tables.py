@@ -121,9 +121,8 @@ def holds_counts(file: File) -> bool:
     A table of links may have a column of traffic too, so only the name marks counts on links.
     """
     name = normalised(file.path.stem)
-    if file.path.name.endswith((*READERS["osm"], ".json")) or re.search(
-        "link|net|node|saved", name
-    ):
+    is_map = file.path.name.endswith((*READERS["osm"], ".json"))
+    if is_map or re.search("link|net|node|saved", name):
         return False
     header = {normalised(cell) for cell in re.split(r'[,;\t"\n]', file.head[:5000])}
     columns = {"count" if is_daily(cell) else _COUNTS.column(cell) for cell in header}
@@ -152,11 +151,10 @@ def read_counts(problem: BaseProblem, table: PlacedTable) -> tuple[Count, ...]:
     # A textbook's linear law has a capacity that is no limit.
     over = (rows["count"] > _FAR_OVER_CAPACITY * room) & (network.power[links] >= 2)
     if over.mean() >= 0.2:
-        table.report.doubt(
+        table.doubt(
             f"{over.sum()} of {counted(len(over), 'count')} are over {_FAR_OVER_CAPACITY} times "
             "the road's capacity, and were taken for one hour's all the same.",
             f"If they are a day's, give the peak hour's share, such as peak_share={PEAK_SHARE}.",
-            source=table.source,
         )
     table.finish()
     return tuple(found)
@@ -176,20 +174,15 @@ def _rows(problem: BaseProblem, table: PlacedTable) -> pd.DataFrame:
     rows["key"] = rows.groupby(["site", "bearing"], dropna=False, sort=False).ngroup()
     if (minutes := _minutes(table)) is not None:
         rows["minute"], rows["span"] = minutes
-    dates = [
-        table.texts(column)
-        for column in ("year", "date", "start")
-        if column != "start" or column in table.used
-    ]
-    rows["when"] = [" ".join(texts) for texts in zip(*dates, table.texts("hour"), strict=True)]
-    rows["year"] = [
-        next(filter(None, map(_year_in, texts)), 0) for texts in zip(*dates, strict=True)
-    ]
+    dated = ["year", "date", "start"] if "start" in table.used else ["year", "date"]
+    dates = list(zip(*map(table.texts, dated), strict=True))
+    hours = table.texts("hour")
+    rows["when"] = [" ".join([*texts, hour]) for texts, hour in zip(dates, hours, strict=True)]
+    rows["year"] = [next(filter(None, map(_year_in, texts)), 0) for texts in dates]
     table.report.raise_faults()
     # Agencies write a day's traffic of 0 where they have no count.
-    blank = (
-        rows["count"].isna() | ((rows["count"] == 0) & is_daily(table.headers["count"]))
-    ).to_numpy()
+    counts = rows["count"].to_numpy()
+    blank = np.isnan(counts) | ((counts == 0) & is_daily(table.headers["count"]))
     if blank.all():
         raise InputError(f"{table.source} has no counts ({table.where(blank)}); fill them in.")
     if blank.any():
@@ -210,7 +203,7 @@ def _named_links(network: Network, table: PlacedTable) -> list[Any]:
         if link is not None and None not in ends and ends != own:
             remedy = "make the id and the nodes agree, or give only one of them."
             runs = f"link {link} runs {own[0]} → {own[1]}, and not {ends[0]} → {ends[1]}"
-            table.report.fault(table.source, remedy, f"{table.where([row])}: {runs}")
+            table.refuse(remedy, f"{table.where([row])}: {runs}")
         found.append(network.links[at])
     return found
 
@@ -234,10 +227,8 @@ def _bearings(table: PlacedTable) -> Floats:
 
     bearings = np.array(table.each("direction", degrees), dtype=float)
     numbers = table.peek("direction")
-    if (
-        normalised(table.headers.get("direction")) not in ("bearing", "heading")
-        and not (numbers > 9).any()
-    ):
+    is_angle = normalised(table.headers.get("direction")) in ("bearing", "heading")
+    if not (is_angle or (numbers > 9).any()):
         # Agencies number their directions in different ways, so no meaning is guessed.
         table.fault("direction", numbers > 0, f"these look like an agency's codes; {remedy}")
     return bearings
@@ -281,9 +272,8 @@ def _name_years(table: PlacedTable, rows: pd.DataFrame) -> None:
     sites = rows[rows["year"] > 0].groupby("year")["site"].nunique()[::-1]
     if len(sites):
         years = listed([f"{year} ({counted(n, 'site')})" for year, n in sites.items()], 30)
-        unusual = (
-            " The pandemic cut traffic in 2020 and 2021." if {*_PANDEMIC} & {*sites.index} else ""
-        )
+        has_pandemic = {*_PANDEMIC} & {*sites.index}
+        unusual = " The pandemic cut traffic in 2020 and 2021." if has_pandemic else ""
         rule = "Each site gives its latest year, passing over 2020 and 2021 if it has another. "
         is_chosen = table.reading.options.count_year is not None
         table.warn(
@@ -320,12 +310,11 @@ def _peak_hour(table: PlacedTable, rows: pd.DataFrame) -> pd.DataFrame:
     one hour for all, since the trips are those of one hour. Several days give their mean.
     """
     if (repeated := rows.duplicated(["key", "when"], keep=False)).any():
-        table.report.doubt(
+        table.doubt(
             f"some places have several counts ({table.where(rows.index[repeated])}), and the fit "
             "aims at their mean.",
             "If they are parts of an hour, give their times in a column 'start'. If they are lanes "
             "or kinds of vehicle, add them up.",
-            source=table.source,
         )
     if "minute" in rows:
         # Unless the table says how long a count lasts, it lasts until the next, or for an hour.
@@ -385,12 +374,10 @@ def _on_roads(
     fits = np.array([isinstance(each, Count) for each in found])
     for reason in dict.fromkeys(each for each in found if isinstance(each, str)):
         lost = rows[[each == reason for each in found]].drop_duplicates("site")
-        names = [
-            " on ".join(filter(None, each)) for each in zip(lost["site"], lost["road"], strict=True)
-        ]
+        names = [" on ".join(filter(None, row)) for row in lost[["site", "road"]].to_numpy()]
         table.warn(f"{counted(len(lost), 'site')} left out, {reason}: {listed(names, 30)}.")
     if not fits.any():
         remedy = "Check that x is east and y north, and give their crs=; or name the links."
-        table.report.fault(table.source, f"no count fits a road. {remedy}")
+        table.refuse(f"no count fits a road. {remedy}")
         table.report.raise_faults()
     return rows[fits], [each for each in found if isinstance(each, Count)]

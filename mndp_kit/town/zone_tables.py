@@ -94,10 +94,6 @@ def read_zones(problem: BaseProblem, table: PlacedTable) -> GivenZones:
         if not has_ids or any(each in position for each in ids):
             ids = [f"zone {each}" for each in ids]
     homes, jobs = sizes
-    is_lacking = homes is None or jobs is None
-    table.finish(
-        "If one holds people or jobs, say so: columns={'its name': 'population'}."
-        if is_lacking
-        else ""
-    )
+    hint = "If one holds people or jobs, say so: columns={'its name': 'population'}."
+    table.finish(hint if homes is None or jobs is None else "")
     return GivenZones(nodes, ids, names, spots, areas, homes, jobs, "origins" in table)

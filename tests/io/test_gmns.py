@@ -10,6 +10,7 @@ from sample_tables import BLANKS, GMNS, ROAD
 from samples import BPR, gmns, load, said
 
 import mndp_kit as mk
+from mndp_kit.loading import load_quietly
 
 APART_850_M = "node_id,zone_id,x_coord,y_coord\n1,1,10,50\n3,3,10,50.00764\n"
 
@@ -258,3 +259,17 @@ def test_osm2gmns_speeds_and_capacities_are_those_of_its_streets(public):
 def test_derived_times_are_in_the_unit_of_the_stated_ones():
     files = gmns(f"{ROAD},free_flow_time (s)\n1,1,2,1,60,1,900,45\n2,2,3,1,60,1,900,")
     assert column("free_flow_time", files) == approx([45, 60])
+
+
+def test_tolls_and_background_stay_on_their_links_when_a_zone_gets_connectors():
+    files = {
+        "links.csv": "link,from,to,free_flow_time,capacity,b,power,toll,background\n"
+        "a,1,2,1,100,0.15,4,2,10\nb,2,3,1,100,0.15,4,3,20\n",
+        "nodes.csv": "node,zone_id\n1,A\n2,A\n3,B\n",
+        "trips.csv": "origin,destination,trips\nA,B,5\n",
+    }
+    files = {name: text.encode() for name, text in files.items()}
+    links = load_quietly(files, two_way=True, background=True).links.set_index("link").fillna(0)
+    assert links.loc[["a-reverse", "b-reverse"], "toll"].tolist() == [2, 3]
+    assert links.loc[["a-reverse", "b-reverse"], "background"].tolist() == [10, 20]
+    assert (links["toll"].sum(), links["background"].sum(), len(links)) == (10, 60, 8)

@@ -62,9 +62,7 @@ class Trips:
 
     @property
     def zones(self) -> set[Label]:
-        return {
-            labels[c] for labels, codes in self.ends for c in np.flatnonzero(np.bincount(codes))
-        }
+        return {ids[code] for ids, codes in self.ends for code in np.bincount(codes).nonzero()[0]}
 
     def demand(self, position: Mapping[Label, int], hint: str = "") -> Demand:
         table = self.table
@@ -112,8 +110,7 @@ class Trips:
         The message names the likely cause: roads read as one-way, or centroids that bar the way.
         """
         table = self.table
-        is_saved = self.draft.is_ours or "format" in self.draft.settings
-        if not len(table) and (is_saved or not table.headers):
+        if not len(table) and (self.draft.is_saved or not table.headers):
             return demand  # A network may have no trips yet, but an empty table is likely a slip.
         if len(stranded := _stranded(network, demand)):
             pairs = describe_pairs(network, demand, stranded)
@@ -126,34 +123,26 @@ class Trips:
                     "both ways, give two_way=True."
                 )
                 if self.drop:
-                    table.report.doubt(f"{cause}", source=self.draft.links.source)
+                    self.draft.links.doubt(cause)
                 else:
                     table.report.fault(self.draft.links.source, cause, is_cause=True)
                     if "from" not in self.draft.links and 2 * len(stranded) > len(demand.trips):
                         raise TwoWayError
-            is_barred = _barred_by_zones(network, demand, stranded)
-            why, remedy = (
-                "even with every project built",
-                "Add the missing links (a link runs one way)",
-            )
-            if is_barred:
+            why = "even with every project built"
+            remedy = "Add the missing links (a link runs one way)"
+            if is_barred := _barred_by_zones(network, demand, stranded):
                 why = "since centroids bar the way, and traffic may not pass through those"
                 remedy = "Give through_zones=True if it may, add a road around them"
             if self.drop:
                 hint = f" They have none, {why}. {remedy}." if is_barred else ""
                 table.warn(f"trips with no route were dropped: {pairs}.{hint}")
-                demand = Demand(*(np.delete(values, stranded) for values in vars(demand).values()))
+                demand = _pairs(demand, np.delete(np.arange(len(demand.trips)), stranded))
             else:
-                table.report.fault(
-                    table.source,
-                    f"these trips have no route, {why}: {pairs}. "
-                    f"{remedy}, or give drop_unroutable=True.",
-                )
+                remedy += ", or give drop_unroutable=True."
+                table.refuse(f"these trips have no route, {why}: {pairs}. {remedy}")
         within = demand.origin == demand.destination
         if within.all():
-            table.report.fault(
-                table.source, "there are no trips between different zones; add some."
-            )
+            table.refuse("there are no trips between different zones; add some.")
         elif within.any():
             table.warn(
                 f"{demand.trips[within].sum():,.8g} trips stay within their zone; they count in "
@@ -162,14 +151,17 @@ class Trips:
         return demand
 
 
+def _pairs(demand: Demand, places: Ints) -> Demand:
+    return Demand(demand.origin[places], demand.destination[places], demand.trips[places])
+
+
 def _barred_by_zones(network: Network, demand: Demand, stranded: Ints) -> bool:
     """Whether most of these pairs would have a route if traffic could pass through every node."""
     if network.through.all():
         return False
     some = stranded[:: len(stranded) // 200 + 1]
     opened = replace(network, through=np.ones(len(network.nodes), dtype=bool))
-    sample = Demand(demand.origin[some], demand.destination[some], demand.trips[some])
-    return 2 * len(unroutable_pairs(opened, sample, ~network.closed)) < len(some)
+    return 2 * len(unroutable_pairs(opened, _pairs(demand, some), ~network.closed)) < len(some)
 
 
 def _lacks_ways_back(network: Network, demand: Demand, stranded: Ints) -> bool:
@@ -188,17 +180,13 @@ def _stranded(network: Network, demand: Demand) -> Ints:
     # One pass settles most pairs, where a search from each origin would take far longer.
     if not len(doubtful := np.flatnonzero(~_surely_joined(network, demand))):
         return doubtful
-    rest = Demand(demand.origin[doubtful], demand.destination[doubtful], demand.trips[doubtful])
-    return doubtful[unroutable_pairs(network, rest, ~network.closed)]
+    return doubtful[unroutable_pairs(network, _pairs(demand, doubtful), ~network.closed)]
 
 
 def _surely_joined(network: Network, demand: Demand) -> Bools:
     """Pairs that reach and leave the largest part in which all nodes reach each other."""
-    tail, head, count = (
-        network.tail[~network.closed],
-        network.head[~network.closed],
-        len(network.nodes),
-    )
+    tail, head = network.tail[~network.closed], network.head[~network.closed]
+    count = len(network.nodes)
     inner = network.through[tail] & network.through[head]
     graph = sparse.csr_matrix((np.ones(inner.sum()), (tail[inner], head[inner])), (count, count))
     part = connected_components(graph, connection="strong")[1]
@@ -257,17 +245,15 @@ class Periods:
             if (name in own) == (name in scales):
                 both = "both trips and a scale; remove one"
                 neither = f"no trips; the trips have {listed(own) or 'no periods'}"
-                table.report.fault(
-                    table.source,
-                    f"the period {name!r} has {both if name in own else neither}."
-                    + spelling_hint([] if name in own else [name], own),
-                )
+                hint = spelling_hint([] if name in own else [name], own)
+                table.refuse(f"the period {name!r} has {both if name in own else neither}.{hint}")
         if others := [name for name in own if name not in self.stated]:
             if isinstance(draft.reading.options.periods, dict):
                 table.warn(f"the trips of {listed(others)} were left out, as periods= asks.")
             else:
-                remedy = f"the table of periods lacks {listed(others)}; add each with its weight."
-                table.report.fault(table.source, remedy)
+                table.refuse(
+                    f"the table of periods lacks {listed(others)}; add each with its weight."
+                )
 
     def given(self, demands: dict[str, Demand]) -> tuple[Demand, tuple[GivenPeriod, ...]]:
         """The problem's own trips, and its periods."""

@@ -12,7 +12,7 @@ import numpy as np
 from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.tables.columns import ROAD_TYPES, SIDED, normalised
 from mndp_kit.io.read.tables.draft import Draft
-from mndp_kit.io.read.tables.table import Table
+from mndp_kit.io.read.tables.table import Table, repeated
 from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.network import Bools, Floats
@@ -100,9 +100,8 @@ def stated_uses(draft: Draft, links: Table) -> tuple[Bools, Bools]:
             "links were kept.",
             "If cars may not use them, write 'none'.",
         )
-    return np.array([v is True for v in verdicts], bool), np.array(
-        [v is False for v in verdicts], bool
-    )
+    said = np.array(verdicts, dtype=float)  # NaN where the cell does not say
+    return said == 1, said == 0
 
 
 _FORWARDS, _BOTH, _BACKWARDS = 1.0, 0.0, -1.0
@@ -163,10 +162,8 @@ def _part_shared_ids(links: Table, ids: list[Any]) -> dict[Label, Label]:
 def _part_repeated_ids(draft: Draft, ids: list[Any]) -> None:
     """The pieces of a split road often keep its id. That is harmless, unless a change names it."""
     links, changes = draft.links, draft.others.get("changes")
-    first: dict[Label, int] = {}
-    repeats = [
-        n for n, link in enumerate(ids) if link is not None and first.setdefault(link, n) != n
-    ]
+
+    repeats = repeated(ids)
     named = {*changes.labels("link", optional=True)} if changes and repeats else set()
     remedy = "an earlier row has this id, and the changes refer to it; give each row its own."
     links.fault("link", [row for row in repeats if ids[row] in named], remedy)
@@ -244,10 +241,7 @@ def _turn(links: Table, turned: Bools) -> None:
     columns = links.columns
     if turned.any():
         tail, head = columns["tail"], columns["head"]
-        columns["tail"], columns["head"] = (
-            np.where(turned, head, tail),
-            np.where(turned, tail, head),
-        )
+        columns["tail"], columns["head"] = np.where(turned, (head, tail), (tail, head))
         bends = zip(columns["bends"], turned.tolist(), strict=True)
         links.put("bends", [points[::-1] if turn else points for points, turn in bends])
     for column in ("lanes", "free_speed"):  # as OpenStreetMap's tags give them

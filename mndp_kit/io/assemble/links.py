@@ -41,7 +41,7 @@ def link_attributes(draft: Draft, survey: Survey) -> tuple[dict[str, Any], Float
     """The network's columns, and the part of each time that stands for tolls and distance."""
     links = draft.links
     if "alpha" in links or "beta" in links:
-        links.report.fault(links.source, _ALPHA_BETA)
+        links.refuse(_ALPHA_BETA)
         links.report.raise_faults()
     time, km = free_flow_times(draft, survey)
     capacity, closed = capacities(draft)
@@ -84,11 +84,10 @@ def _refuse_other_functions(draft: Draft) -> None:
     )
     links.fault("delay_function", others & known & given, remedy)
     if (unsure := others & ~(known & given)).any():
-        links.report.doubt(
+        links.doubt(
             f"the column {links.headers['delay_function']!r} names delay functions "
             f"({listed(links.places('delay_function', unsure), 3)}), but all links got BPR's.",
             "Check that b and power describe them.",
-            source=links.source,
         )
 
 
@@ -129,9 +128,8 @@ def _bpr(draft: Draft, name: str, remedy: str) -> Floats:
 def _delays(draft: Draft, time: Floats) -> Floats:
     links = draft.links
     if "delay_at_capacity" not in links:
-        return time * _bpr(
-            draft, "b", "Add it or 'delay_at_capacity', or give b=0.15 for all links."
-        )
+        remedy = "Add it or 'delay_at_capacity', or give b=0.15 for all links."
+        return time * _bpr(draft, "b", remedy)
     delay = links.numbers("delay_at_capacity", blank=math.nan)
     delay = in_the_problems_time(draft, links, "delay_at_capacity", delay)
     from_b = time * links.numbers("b", blank=math.nan)
@@ -176,20 +174,18 @@ def capacities(draft: Draft) -> tuple[Floats, Bools]:
     if not (needed := ~whole & ~zero).any():
         return capacity, closed | zero
 
-    empty = links.empty("capacity")
+    empty, has_lanes = links.empty("capacity"), "lanes" in links or "lanes" in options.defaults
     per_lane = default_per_lane = draft.reading.use("capacity_per_lane")
     is_open = False  # whether nothing says what a capacity counts
     if per_lane is None:
-        per_lane = draft.capacity_per_lane or bool(
-            _PER_LANE.search(links.headers.get("capacity", ""))
-        )
+        header = links.headers.get("capacity", "")
+        per_lane = draft.capacity_per_lane or bool(_PER_LANE.search(header))
         is_open = not per_lane
-        has_lanes = "lanes" in links or "lanes" in options.defaults
         default_per_lane = per_lane or draft.is_from_osm or (empty.all() and has_lanes)
         per_lane = per_lane and not _counts_all_lanes(draft, needed)
     values = filled(draft, "capacity", needed, ", per lane" if default_per_lane else "")
     by_lane = needed & np.where(empty, default_per_lane, per_lane)
-    if "lanes" in links or "lanes" in options.defaults:
+    if has_lanes:
         values[by_lane] *= filled(draft, "lanes", by_lane)[by_lane]
     elif by_lane.any():
         links.warn("there is no column 'lanes', so each link got one lane.")
@@ -233,15 +229,13 @@ def _doubt_lanes(draft: Draft, capacity: Floats, judged: Bools, per_lane: bool) 
     for column in {*ROAD_TYPES} & {*links.columns}:
         judged &= np.array(["connector" not in str(kind).lower() for kind in links.columns[column]])
     impossible = judged & (each > np.where(lanes > 1, _MOST_PER_LANE, _MOST_ON_ONE_LANE))
-    if impossible.any() and impossible.sum() >= 0.05 * min(
-        judged.sum(), (lanes > 1).sum() or np.inf
-    ):
+    telling = min(judged.sum(), (lanes > 1).sum() or np.inf)
+    if impossible.any() and impossible.sum() >= 0.05 * telling:
         cause = "If capacity already counts all lanes, give capacity_per_lane=False. If it"
-        links.report.doubt(
+        links.doubt(
             f"up to {each[impossible].max():,.0f} vehicles per lane is more than a lane carries "
             f"in an hour ({links.where(impossible, 5)}). {cause if per_lane else 'If capacity'} "
-            "is for a longer period, so must the trips be.",
-            source=links.source,
+            "is for a longer period, so must the trips be."
         )
 
 
@@ -256,8 +250,7 @@ def kilometres(draft: Draft, survey: Survey, known: Floats) -> Floats:
             places = listed(links.places("length", unread), 5)
             links.warn(f"these lengths are no plain numbers, and were not kept: {places}.")
     drawn = np.isnan(km) & ~links.empty("geometry")
-    is_saved = draft.is_ours or "format" in draft.settings
-    if drawn.any() and survey.crs and not is_saved and not links.empty("geometry").any():
+    if drawn.any() and survey.crs and not draft.is_saved and not links.empty("geometry").any():
         with suppress(InputError):  # The projection is unknown, or needs an extra.
             km[drawn] = survey.metres(np.flatnonzero(drawn)) / 1000
     return np.where(np.isfinite(km), km, np.nan)

@@ -229,11 +229,7 @@ def _disputed_spots(
 
         return min([near for near, _ in ends] + [far for _, far in ends], key=miss)
 
-    return {
-        node: meeting_point(ends)
-        for node, ends in met.items()
-        if any(near != ends[0][0] for near, _ in ends)
-    }
+    return {node: meeting_point(ends) for node, ends in met.items() if len(dict(ends)) > 1}
 
 
 _SAMPLE = 400

@@ -14,7 +14,6 @@ from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.town_tables import all_warnings, town_parts
 from mndp_kit.io.warnings import header_units, plausibility
 from mndp_kit.io.warnings.plausibility import warn_if_it_matters
-from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.network import Network
 from mndp_kit.solver.model.town import RoadNumber
 
@@ -28,18 +27,18 @@ def build(draft: Draft) -> BaseProblem:
     links, report = draft.links, draft.reading.report
     keep_roads(draft)
     if not len(links):
-        report.fault(links.source, "there are no links; add a row for each.")
+        links.refuse("there are no links; add a row for each.")
         report.raise_faults()
     header_units.adopt(draft)
     places = find_places(draft)
-    plausibility.doubt_names(links.source, draft, places.nodes, "nodes")
+    plausibility.doubt_names(links, places.nodes, "nodes")
     ids, way_back, first_added = one_row_each_way(draft)
     survey = Survey(links, places.coordinates, draft.settings.get("crs"))
     attributes, extra_time = link_attributes(draft, survey)
     header_units.compare_time(draft)
     offers = projects.listed_projects(draft)
     if offers:
-        plausibility.doubt_names(draft.others["projects"].source, draft, offers, "projects")
+        plausibility.doubt_names(draft.others["projects"], offers, "projects")
     network = Network(
         nodes=places.nodes,
         through=zones.passable(draft, places.nodes),
@@ -57,11 +56,8 @@ def build(draft: Draft) -> BaseProblem:
     plausibility.doubt_doubles(draft, network, bool(way_back))
     plausibility.doubt_points(draft)
     if changes := draft.others.get("changes"):
-        if (
-            None in ids
-            or len(set(ids)) < len(ids)
-            or min(network.tail.min(), network.head.min()) < 0
-        ):
+        has_ends = min(network.tail.min(), network.head.min()) >= 0
+        if None in ids or len(set(ids)) < len(ids) or not has_ends:
             report.raise_faults()
         extra = dict(zip(ids, extra_time.tolist(), strict=True))
         projects.Changes(draft, network, way_back).added_to(offers, extra)
@@ -81,9 +77,8 @@ def build(draft: Draft) -> BaseProblem:
         named = trips.zones
         in_use = {zone: inside for zone, inside in members.items() if zone in named}
         network, position = zones.with_centres(draft, network, in_use, first_added)
-        network = zones.with_connectors(
-            draft, network, {network.nodes[n] for n in position.values()}
-        )
+        centres = {network.nodes[at] for at in position.values()}
+        network = zones.with_connectors(draft, network, centres)
         draft.town["zone_ids"] = zones.zone_ids(network, members, position)
         hint = ", give zones='node_id' if they are those of nodes"
     demands = {name: some.demand(position, hint) for name, some in periods.trips.items()}
@@ -117,6 +112,5 @@ def _name_what_went_unused(draft: Draft) -> None:
     for table in draft.tables:
         for header in table.unused:
             warn_if_it_matters(draft, table, header)
-        if unused := table.unused:
-            table.warn(f"these columns were not used: {listed(unused, 40)}.")
+        table.name_unused()
     draft.reading.name_idle_options()

@@ -20,6 +20,8 @@ from mndp_kit.solver.model.projects import DECISIONS, Change, Project, Rule
 
 _CLOSES = {"upgrade": False, "close": True, "closure": True, "closed": True}
 _RULES = {word: rule for rule in ("requires", "excludes") for word in (rule, rule[:-1])}
+_SAY_WHAT = "give an upgrade its new capacity or free_flow_time, a toll, or write close."
+_SAY_WHICH = "To say which is meant, add the column 'directed': true for one way, false for both."
 _UNKNOWN = "the projects table lacks this project; add it with its cost."
 
 
@@ -73,9 +75,8 @@ class Changes:
         position = network.link_position
         self.twin = {position[a]: position[b] for a, b in way_back.items()}
         self.between: dict[tuple[Label, Label], list[int]] = defaultdict(list)
-        for link, ends in enumerate(
-            zip(*map(network.labels, (network.tail, network.head)), strict=True)
-        ):
+        tails, heads = network.labels(network.tail), network.labels(network.head)
+        for link, ends in enumerate(zip(tails, heads, strict=True)):
             self.between[ends].append(link)
 
     def added_to(self, projects: dict[Any, Project], extra: Mapping[Label, float]) -> None:
@@ -106,8 +107,7 @@ class Changes:
             projects[name] = projects[name]._replace(changes=tuple(changes.values()))
 
     def _fault(self, row: int, remedy: str, what: str) -> None:
-        table = self.table
-        table.report.fault(table.source, remedy, f"{table.row_word} {table.rows[row]}: {what}")
+        self.table.refuse(remedy, f"{self.table.where([row])}: {what}")
 
     def _contents(self) -> list[tuple[float | None, float | None, bool, float | None]]:
         """For each row: the new capacity and time, whether the link closes, and the new toll."""
@@ -116,19 +116,14 @@ class Changes:
         stated = table.numbers("free_flow_time", blank=math.nan)
         time = in_the_problems_time(self.draft, table, "free_flow_time", stated).tolist()
         closes = table.choices("change", _CLOSES, "write upgrade or close.")
-        bare, unsaid = (
-            table.empty("capacity") & table.empty("free_flow_time"),
-            table.empty("change"),
-        )
+        bare = table.empty("capacity") & table.empty("free_flow_time")
+        unsaid = table.empty("change")
         toll = tolls(self.draft, table).tolist()
         for row, name in enumerate(table.labels("project")):
             if closes[row]:
                 toll[row] = math.nan  # Nobody pays on a closed road.
             if bare[row] and math.isnan(toll[row]) and (closes[row] is False or unsaid[row]):
-                remedy = (
-                    "give an upgrade its new capacity or free_flow_time, a toll, or write close."
-                )
-                self._fault(row, remedy, f"{name} changes nothing")
+                self._fault(row, _SAY_WHAT, f"{name} changes nothing")
             elif closes[row] and not bare[row]:
                 remedy = "a closure takes no capacity or free_flow_time; leave them empty."
                 self._fault(row, remedy, f"{name} closes a link")
@@ -154,9 +149,8 @@ class Changes:
             found.append((row, link))
             backs = self._ways_back(link)
             if both_ways[row] and len(backs) != 1:
-                what = (
-                    f"{names[row]} finds {len(backs)} ways back for {self.network.link_name(link)}"
-                )
+                way = self.network.link_name(link)
+                what = f"{names[row]} finds {len(backs)} ways back for {way}"
                 self._fault(row, "leave 'directed' empty, and give each link its own row.", what)
             elif both_ways[row]:
                 found.append((row, backs[0]))
@@ -164,17 +158,12 @@ class Changes:
                 if link in self.twin and tails[row] is None:
                     found.append((row, self.twin[link]))
                     doubled.append(row)
-                elif backs and (
-                    ids[row] is None or link in self.twin or ids[row] != self.network.links[link]
-                ):
+                elif backs and (link in self.twin or ids[row] != self.network.links[link]):
                     halved.append(row)
-        remedy = (
-            "To say which is meant, add the column 'directed': true for one way, false for both."
-        )
         if doubled:
-            table.warn(f"{table.where(doubled)}: both ways of a two-way link change. {remedy}")
+            table.warn(f"{table.where(doubled)}: both ways of a two-way link change.", _SAY_WHICH)
         if halved:
-            table.warn(f"{table.where(halved)}: the way back stays as it is. {remedy}")
+            table.warn(f"{table.where(halved)}: the way back stays as it is.", _SAY_WHICH)
         return found
 
     def _ways_back(self, link: int) -> list[int]:
@@ -194,11 +183,12 @@ class Changes:
             if len(between) == 1:
                 return between[0]
             ids = listed([network.links[link] for link in between])
-            remedy = (
-                "give the id of one, in the column 'link'." if ids else "no link runs that way."
-            )
-            what = f"{name} changes {tail} → {head}" + (f", which is links {ids}" if ids else "")
-            self._fault(row, remedy, what)
+            what = f"{name} changes {tail} → {head}"
+            if ids:
+                remedy = "give the id of one, in the column 'link'."
+                self._fault(row, remedy, f"{what}, which is links {ids}")
+            else:
+                self._fault(row, "no link runs that way.", what)
         elif (link := network.link_position.get(link_id)) is None:
             self._fault(row, "there is no such link.", f"{name} changes link {link_id!r}")
         elif tail is None or link in between:

@@ -20,19 +20,20 @@ from mndp_kit.io.read.options import ANY_ROAD
 from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.tables.columns import ROAD_TYPES
 from mndp_kit.io.read.tables.draft import Draft
+from mndp_kit.io.read.tables.table import Table
 from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.network import Bools, Floats
 from mndp_kit.solver.model.units import Units
 
+_Units = tuple[str | None, str | None]  # of length and of speed
 LONG_MINUTES = 90  # No typical link of a city or region takes this long.
 
 
 def free_flow_times(draft: Draft, survey: Survey) -> tuple[Floats, Floats]:
     """The times, and the lengths in km that any of them came from."""
     links, options = draft.links, draft.reading.options
-    column = (
-        "vdf_fftt" if "vdf_fftt" in links and "free_flow_time" not in links else "free_flow_time"
-    )
+    is_vdf = "vdf_fftt" in links and "free_flow_time" not in links
+    column = "vdf_fftt" if is_vdf else "free_flow_time"
     km = np.full(len(links), np.nan)
     only_speeds = "free_speed" in links and links.empty(column).all()
     if not (draft.times_from_speeds or only_speeds or "free_speed" in options.defaults):
@@ -81,8 +82,8 @@ def _minutes(draft: Draft, survey: Survey, needed: Bools) -> tuple[Floats, Float
         length_size, speed_size = METRES[length_unit], METRES_PER_HOUR[speed_unit]
     else:
         mixed = bool(measured.any() or (needed & ~bare).any())
-        unsettled = _Unsettled(draft, survey.fitting_units(lengths) or [], lengths, speeds, mixed)
-        length_size, speed_size = unsettled.sizes(length_unit, speed_unit)
+        fitting, units = survey.fitting_units(lengths) or [], (length_unit, speed_unit)
+        length_size, speed_size = _unstated(draft, fitting, lengths, speeds, units, mixed)
         is_relative = speed_size == 1
     metres = np.zeros(len(links))
     if measured.any():
@@ -108,70 +109,52 @@ def _stated(draft: Draft, column: str, option: str, among: dict[str, float]) -> 
     return given or titled or configured or ("km" if column == "length" and draft.is_ours else None)
 
 
-class _Unsettled:
-    """A unit that nothing states is read off the map, or taken from osm2gmns, or asked for."""
+def _unstated(
+    draft: Draft, fitting: list[str], lengths: Floats, speeds: Floats, units: _Units, mixed: bool
+) -> tuple[float, float]:
+    """Read a unit that nothing states off the map, or take it from osm2gmns, or ask for it.
 
-    def __init__(
-        self, draft: Draft, fitting: list[str], lengths: Floats, speeds: Floats, mixed: bool
-    ) -> None:
-        self.draft, self.fitting, self.mixed = draft, fitting, mixed
-        self.length, self.speed = _typical(lengths), _typical(speeds)
-
-    def sizes(self, length_unit: str | None, speed_unit: str | None) -> tuple[float, float]:
-        """The unit of length in metres, and that of speed in metres an hour.
-
-        Both are 1 where only their ratio is known, and NaN where the user has to be asked.
-        """
-        draft, links = self.draft, self.draft.links
-        mapped = self.fitting[0] if len(self.fitting) == 1 else None
-        if draft.is_from_osm and not (draft.length_unit or draft.speed_unit):
-            in_metres = "m" in self.fitting or (not self.fitting and self.length > 15)
-            if (length_unit or ("m" if in_metres else None)) == "m":
-                links.warn(
-                    "lengths were read as metres and speeds as "
-                    f"{speed_unit or 'km/h'}{'' if speed_unit else ', as osm2gmns writes them'}.",
-                    "If that is wrong, give length_unit= and speed_unit=.",
-                )
-                return 1.0, METRES_PER_HOUR[speed_unit or "km/h"]
-        if speed_unit and mapped:
-            links.warn(
-                f"lengths were read in {mapped}, which fits the coordinates.",
-                "If that is wrong, give length_unit=.",
-            )
-            return METRES[mapped], METRES_PER_HOUR[speed_unit]
-        is_short_unit = bool({"m", "ft"} & {*self.fitting}) and 60 * self.length > 20 * self.speed
-        if not (length_unit or speed_unit or self.mixed or is_short_unit):
-            links.warn(
-                "no config table gives long_length and speed, so free_speed was read as units of "
-                "length per hour (miles and mph, or km and km/h).",
-                "If that is wrong, give length_unit= and speed_unit=.",
-            )
-            return 1.0, 1.0
-        self._ask(length_unit, speed_unit)
-        return np.nan, np.nan
-
-    def _ask(self, length_unit: str | None, speed_unit: str | None) -> None:
-        likely = length_unit or next(iter(self.fitting), "mi" if speed_unit == "mph" else "km")
-        questions = {
-            f"length_unit={likely!r} (or {_others(METRES, likely)})": length_unit,
-            f"speed_unit={(usual := SPEED_BESIDE[likely])!r} "
-            f"(or {_others(METRES_PER_HOUR, usual)})": speed_unit,
-        }
-        links = self.draft.links
-        what = " and ".join(
-            n for n, u in (("lengths", length_unit), ("speeds", speed_unit)) if not u
+    Return the unit of length in metres, and that of speed in metres an hour. Both are 1 where only
+    their ratio is known, and NaN where the user has to be asked. `fitting` has the units in which
+    the lengths fit the map, and `mixed` says that some cells have a unit of their own.
+    """
+    links, (length_unit, speed_unit) = draft.links, units
+    length, speed = _typical(lengths), _typical(speeds)
+    give_both = "If that is wrong, give length_unit= and speed_unit=."
+    if draft.is_from_osm and not (draft.length_unit or draft.speed_unit):
+        in_metres = "m" in fitting or (not fitting and length > 15)
+        if length_unit == "m" or (in_metres and not length_unit):
+            unit = speed_unit or "km/h, as osm2gmns writes them"
+            links.warn(f"lengths were read as metres and speeds as {unit}.", give_both)
+            return 1.0, METRES_PER_HOUR[speed_unit or "km/h"]
+    if speed_unit and len(fitting) == 1:
+        remedy = "If that is wrong, give length_unit=."
+        links.warn(f"lengths were read in {fitting[0]}, which fits the coordinates.", remedy)
+        return METRES[fitting[0]], METRES_PER_HOUR[speed_unit]
+    is_short_unit = bool({"m", "ft"} & {*fitting}) and 60 * length > 20 * speed
+    if not (length_unit or speed_unit or mixed or is_short_unit):
+        links.warn(
+            "no config table gives long_length and speed, so free_speed was read as units of "
+            "length per hour (miles and mph, or km and km/h).",
+            give_both,
         )
-        hint = (
-            f" The lengths fit the coordinates in {' or '.join(self.fitting)}."
-            if self.fitting
-            else ""
-        )
-        options = " and ".join(question for question, answer in questions.items() if not answer)
-        if not speed_unit and (header := links.headers.get("free_speed")) in links.cut_headers:
+        return 1.0, 1.0
+    _ask_for_units(links, fitting, length_unit, speed_unit)
+    return np.nan, np.nan
+
+
+def _ask_for_units(links: Table, fitting: list[str], length: str | None, speed: str | None) -> None:
+    likely = length or next(iter(fitting), "mi" if speed == "mph" else "km")
+    hint = f" The lengths fit the coordinates in {' or '.join(fitting)}." if fitting else ""
+    usual, asked = SPEED_BESIDE[likely], {}
+    if not length:
+        asked["lengths"] = f"length_unit={likely!r} (or {_others(METRES, likely)})"
+    if not speed:
+        asked["speeds"] = f"speed_unit={usual!r} (or {_others(METRES_PER_HOUR, usual)})"
+        if (header := links.headers.get("free_speed")) in links.cut_headers:
             hint += f" A shapefile cuts names to ten letters, so {header!r} may have lost its unit."
-        links.report.fault(
-            links.source, f"nothing says what unit the {what} are in.{hint} Give {options}."
-        )
+    what, options = " and ".join(asked), " and ".join(asked.values())
+    links.refuse(f"nothing says what unit the {what} are in.{hint} Give {options}.")
 
 
 def _others(units: dict[str, float], but: str) -> str:
@@ -213,7 +196,7 @@ def _doubt_units(
     remedy += "." if speed_unit else f" and speed_unit={SPEED_BESIDE[unit]!r}."
     if unit == length_unit or not (fitting or len(signs) > disagrees):
         remedy = "Check the lengths, length_unit=, speed_unit= and crs=."
-    draft.links.report.doubt(f"{', and '.join(signs)}.", remedy, source=draft.links.source)
+    draft.links.doubt(f"{', and '.join(signs)}.", remedy)
 
 
 _EXAMPLES = {"capacity": 900, "free_speed": 30, "lanes": 1}

@@ -24,19 +24,16 @@ _BANS = (BAN, "banned", "prohibited", "forbidden", "no turn", "∞")
 def with_turns(draft: Draft, network: Network) -> Network:
     """Add the turns of the tables to those that a map has given the network, if any."""
     if (table := draft.others.get("turns")) is not None:
-        if "movement" in draft.others:
-            draft.others.pop("movement").warn(
-                f"it was not read, since {table.source} has the turns."
-            )
+        if (unread := draft.others.pop("movement", None)) is not None:
+            unread.warn(f"it was not read, since {table.source} has the turns.")
         stated = _listed_turns(draft, table, network)
     elif (table := draft.others.get("movement")) is not None:
         stated = _movements(draft, table, network)
     else:
         return network
     times = {turn[:3]: turn.time for turn in network.turns} | stated
-    return replace(
-        network, turns=tuple(Turn(*nodes, time) for nodes, time in times.items() if time)
-    )
+    turns = tuple(Turn(*nodes, time) for nodes, time in times.items() if time)
+    return replace(network, turns=turns)
 
 
 def _listed_turns(draft: Draft, table: Table, network: Network) -> Times:
@@ -60,10 +57,8 @@ def _listed_turns(draft: Draft, table: Table, network: Network) -> Times:
         ends = "from this node to `via`" if column == "from" else "from `via` to this node"
         table.fault(column, lacking, f"no link runs {ends}; give three nodes in a row.")
     found: Times = {}
-    differs = [
-        found.setdefault(turn, time) != time
-        for turn, time in zip(turns, times.tolist(), strict=True)
-    ]
+    rows = zip(turns, times.tolist(), strict=True)
+    differs = [found.setdefault(turn, time) != time for turn, time in rows]
     table.fault("time", differs & ~np.isnan(times), "an earlier row gives this turn another time.")
     return found
 

@@ -8,24 +8,21 @@ from typing import Any
 import numpy as np
 
 from mndp_kit.editing.connectors import connect_zones
+from mndp_kit.editing.edits import keep_links
 from mndp_kit.io.read.tables.columns import ZONE_NAMES, normalised
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.geometry import is_area
+from mndp_kit.io.read.tables.grid import as_cells
 from mndp_kit.io.read.tables.table import Table
 from mndp_kit.io.warnings.header_units import time_unit
 from mndp_kit.solver.model.checks import Label
-from mndp_kit.solver.model.errors import InputError, listed
+from mndp_kit.solver.model.errors import errors_at, listed
+from mndp_kit.solver.model.junctions import with_constant_links
 from mndp_kit.solver.model.network import CONNECTOR, Bools, Network
 from mndp_kit.solver.model.town import ZoneId
 from mndp_kit.solver.model.units import Units
 
 Members = dict[Label, list[int]]  # each zone's nodes, by position
-
-_CONNECTOR = {
-    **{"free_flow_time": 0.0, "delay_at_capacity": 0.0, "capacity": 1e9, "power": 1.0},
-    **{"expansion_cost": math.nan, "max_expansion": math.inf, "project": -1, "closed": False},
-    "length": math.nan,
-}
 
 
 def name_by_zone(draft: Draft, table: Table, named: set[Label]) -> None:
@@ -62,9 +59,7 @@ def passable(draft: Draft, nodes: tuple[Label, ...]) -> Bools:
     elif table is not None:
         through[: len(table)] = ~table.flags("is_centroid", False)
         if draft.trips_by_zone or "zone_id" in table:
-            through[: len(table)] &= np.array(
-                [k != "centroid" for k in table.words("node_type")], bool
-            )
+            through[: len(table)] &= as_cells(table.words("node_type")) != "centroid"
     if (first := draft.first_through_node) is not None:
         through &= np.array([not isinstance(n, int) or n >= first for n in nodes], dtype=bool)
     return through
@@ -80,7 +75,7 @@ def zone_members(draft: Draft, nodes: tuple[Label, ...], named: set[Label]) -> M
                 members[zone].append(row)
     if table is None or not members:
         if choice == "zone_id":
-            draft.links.report.fault(draft.trips.source, "zones='zone_id', but no node has one.")
+            draft.trips.refuse("zones='zone_id', but no node has one.")
         elif choice is None and draft.trips_by_zone and named:
             draft.trips.warn("no node has a zone_id, so the zones were matched to node ids.")
         return None
@@ -153,7 +148,7 @@ def with_centres(
     names = [f"zone {zone}" for zone, _ in centres]
     if taken := sorted({*names} & {*network.nodes}):
         remedy = "these ids are needed for the centres of zones; change them."
-        nodes.report.fault(nodes.source, remedy, *map(str, taken))
+        nodes.refuse(remedy, *map(str, taken))
     spots = [_middle(network.coordinates[access]) for _, access in centres]
     network = replace(
         network,
@@ -163,9 +158,8 @@ def with_centres(
     )
     pairs = [(position[zone], node) for zone, access in centres for node in access]
     network = _taken_over(network, {n: centre for centre, n in pairs if not network.through[n]})
-    return _connected(
-        network, [pair for pair in pairs if network.through[pair[1]]], first_added
-    ), position
+    joined = [pair for pair in pairs if network.through[pair[1]]]
+    return _connected(network, joined, first_added), position
 
 
 def with_connectors(draft: Draft, network: Network, named: set[Label]) -> Network:
@@ -180,11 +174,9 @@ def with_connectors(draft: Draft, network: Network, named: set[Label]) -> Networ
     if not off:
         return network
     links.report.raise_faults()
-    try:
+    with errors_at(nodes.source):
         minutes = Units(time=time_unit(draft)).minutes
         joined = connect_zones(network, off, draft.settings.get("crs"), minutes)
-    except InputError as error:
-        raise InputError(f"{nodes.source}: {error}") from None
     nodes.warn(
         f"no line ends at the zones {listed([network.nodes[at] for at in off])}, so connectors "
         "join them to the nearest junctions."
@@ -205,23 +197,10 @@ def _taken_over(network: Network, centre_of: dict[int, int]) -> Network:
 
 
 def _connected(network: Network, pairs: list[tuple[int, int]], place: int) -> Network:
-    centre, node = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+    """Join each centre to its node: inwards before the link `place`, and outwards at the end."""
     ids = [f"{network.nodes[a]} to {network.nodes[b]}" for a, b in pairs]
-
-    def spliced(old: Any, there: Any, back: Any) -> list[Any]:
-        return [*old[:place], *there, *old[place:], *back]
-
-    columns: dict[str, Any] = {
-        name: np.array(spliced(getattr(network, name), [value] * len(ids), [value] * len(ids)))
-        for name, value in _CONNECTOR.items()
-    }
-    return replace(
-        network,
-        links=tuple(spliced(network.links, ids, [f"{link}-reverse" for link in ids])),
-        tail=np.array(spliced(network.tail, centre, node)),
-        head=np.array(spliced(network.head, node, centre)),
-        bends=tuple(spliced(network.bends, [()] * len(ids), [()] * len(ids))),
-        street=tuple(spliced(network.street, [""] * len(ids), [""] * len(ids))),
-        road_type=tuple(spliced(network.road_type, *[[CONNECTOR] * len(ids)] * 2)),
-        **columns,
-    )
+    ids += [f"{link}-reverse" for link in ids]
+    rows = [(a, b, 0.0) for a, b in pairs] + [(b, a, 0.0) for a, b in pairs]
+    count, added = len(network.links), len(pairs)
+    order = np.r_[:place, count : count + added, place:count, count + added : count + 2 * added]
+    return keep_links(with_constant_links(network, ids, rows, CONNECTOR), order)

@@ -1,6 +1,5 @@
 """The user's own GIS layers, to be drawn under the roads."""
 
-import json
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -11,14 +10,12 @@ import numpy as np
 import pandas as pd
 
 from mndp_kit.extras import require
-from mndp_kit.io import limits
 from mndp_kit.io.read.files import File, read_file, unless_damaged
-from mndp_kit.io.read.formats.csv import text_of
 from mndp_kit.io.read.formats.frames import frame_grid
 from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.tables.columns import normalised
-from mndp_kit.io.read.tables.geometry import DEGREES, crs_name, projected, shapely_of, shapes_of
-from mndp_kit.io.read.tables.grid import Columns, Grid, Part, is_blank, ready
+from mndp_kit.io.read.tables.geometry import projected, shapely_of, shapes_of
+from mndp_kit.io.read.tables.grid import Columns, Part, is_blank, ready
 from mndp_kit.solver.model.checks import one_of
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.town import SHAPE_KINDS, Shape
@@ -72,19 +69,9 @@ def layers_in(file: File, reading: Reading) -> list[Part]:
         raise InputError(
             f"{file.name} cannot be a backdrop; give a GeoPackage, a shapefile or GeoJSON."
         )
-    if not geojson.recognises(file):
-        return layers.every_layer(file, reading)[0]
-    limits.enforce_markup(len(file.data), file.name)
-    with unless_damaged(file, "not valid GeoJSON"):
-        layer = json.loads(text_of(file, reading))
-        features = layer.get("features", [layer])
-        rows = [{**(f.get("properties") or {}), "geometry": f["geometry"]} for f in features]
-        if all(isinstance(f.get("id"), str) for f in features):
-            rows = [{"id": f["id"]} | row for f, row in zip(features, rows, strict=True)]
-        crs = crs_name(layer["crs"]["properties"]["name"]) if layer.get("crs") else DEGREES
-    columns = Columns.of(rows or [{"geometry": None}], range(1, len(rows) + 2))
-    grid = Grid(file.name, columns, row_word="feature", settings={"crs": crs})
-    return [Part(file.base.stem, file.name, lambda _: grid)]
+    if geojson.recognises(file):
+        return [geojson.whole_layer(file, reading)]
+    return layers.every_layer(file, reading)[0]
 
 
 def layer_shapes(kind: str, part: Part, crs: str | None, reading: Reading) -> list[Shape]:

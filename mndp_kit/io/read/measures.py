@@ -17,6 +17,7 @@ _SPELLINGS = {
     "mph": "mi/h mi/hr mile/h miles/h miles/hour",
     "m/s": "mps",
 }
+_SPEED = re.compile(r"\s*(\d{1,4}(?:\.\d+)?) ?([a-zA-Z/]+)\s*")
 UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in (unit, *words.split())}
 
 
@@ -33,13 +34,10 @@ def time_in_header(header: str) -> str | None:
 
 def speed_with_unit(cell: object) -> float | None:
     """Metres per hour, if the cell is text such as "35 mph"."""
-    match = (
-        re.fullmatch(r"\s*(\d{1,4}(?:\.\d+)?) ?([a-zA-Z/]+)\s*", cell)
-        if type(cell) is str
-        else None
-    )
-    unit = unit_named(match[2], METRES_PER_HOUR) if match else None
-    return float(match[1]) * METRES_PER_HOUR[unit] if match and unit else None
+    if type(cell) is not str or not (match := _SPEED.fullmatch(cell)):
+        return None
+    unit = unit_named(match[2], METRES_PER_HOUR)
+    return float(match[1]) * METRES_PER_HOUR[unit] if unit else None
 
 
 def unit_in_header(header: str, among: dict[str, float]) -> str | None:

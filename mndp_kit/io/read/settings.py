@@ -18,7 +18,7 @@ from mndp_kit.io.read.tables.text import unguarded
 from mndp_kit.io.town_tables import town_tables
 from mndp_kit.solver.model.checks import number, one_of, plain_text
 from mndp_kit.solver.model.design import Budget
-from mndp_kit.solver.model.errors import InputError, Message, listed
+from mndp_kit.solver.model.errors import InputError, errors_at, listed
 from mndp_kit.solver.model.instance import checked_elasticity
 from mndp_kit.solver.model.town import Town
 from mndp_kit.solver.model.units import Units
@@ -32,16 +32,8 @@ BAN = "ban"  # stands for the infinite time of a banned turn, which JSON and wor
 _TEXT = ("name", "crs", "credit", "trips", "units.time", "units.flow", "units.money")
 _TRIPS = ("given", "estimated")
 TRAFFIC = ("value_of_time", "elasticity", "dispersion")
-_NUMERIC = (
-    "format",
-    "cost_weight",
-    "expansion_cost_power",
-    *TRAFFIC,
-    "trips_factor",
-    "budget.total",
-    "budget.b1",
-    "budget.b2",
-)
+_COSTS = ("cost_weight", "expansion_cost_power")
+_NUMERIC = ("format", *_COSTS, *TRAFFIC, "trips_factor", "budget.total", "budget.b1", "budget.b2")
 
 Settings = dict[str, Any]  # flat, with dotted keys
 
@@ -63,8 +55,7 @@ def settings_of(problem: BaseProblem) -> Settings:
         **({"crs": problem.crs} if problem.crs else {}),
         **({"credit": problem.credit} if problem.credit else {}),
         **({"trips": "estimated"} if problem.estimated else {}),
-        "cost_weight": problem.cost_weight,
-        "expansion_cost_power": problem.expansion_cost_power,
+        **{name: getattr(problem, name) for name in _COSTS},
         **{name: value for name in TRAFFIC if (value := getattr(problem, name))},
         **{f"units.{key}": value for key, value in asdict(problem.units).items()},
         **{f"budget.{key}": value for key, value in problem.budget.arguments.items()},
@@ -114,12 +105,10 @@ def load_options(source: str, settings: Settings) -> Options:
     """Take the table [load] out of the settings: how the files beside them are to be read."""
     keys = [key for key in settings if key.startswith("load.")]
     given = {key.removeprefix("load."): settings.pop(key) for key in keys}
-    try:
+    with errors_at(source):
         for name in given:
             one_of("An option under [load]", name, tuple(option.name for option in OPTIONS))
         return checked_options(given)
-    except InputError as error:
-        raise InputError(Message.of(error).at(source)) from None
 
 
 def checked_settings(source: str, settings: Mapping[str, Any]) -> Settings:
@@ -129,11 +118,9 @@ def checked_settings(source: str, settings: Mapping[str, Any]) -> Settings:
             raise InputError(
                 f"{source}: {key} = {value!r} is not a setting; use {listed(_TEXT + _NUMERIC, 30)}."
             )
-    try:
+    with errors_at(source):
         problem_arguments(settings)
         number("trips_factor", settings.get("trips_factor", 1), strict=True)
-    except InputError as error:
-        raise InputError(Message.of(error).at(source)) from None
     return {key: crs_name(value) if key == "crs" else value for key, value in settings.items()}
 
 

@@ -332,14 +332,10 @@ class _Sorter:
         if _is_layer(file) and role != "trips":
             with suppress(InputError):
                 found = formats.parts_of(file, Reading(self.reading.options))
-                has_roads = any(
-                    part.role == "links" or not part.geometry + (part.role or "") for part in found
-                )
-                return (
-                    has_roads
-                    if role == "links"
-                    else not has_roads and len(found) == 1 and bool(_ZONES.search(file.path.stem))
-                )
+                has_roads = any(p.role == "links" or not (p.geometry or p.role) for p in found)
+                if role == "links":
+                    return has_roads
+                return not has_roads and len(found) == 1 and bool(_ZONES.search(file.path.stem))
         if file.path.suffix not in (*_TABULAR, ".ods"):
             return role == ("trips" if file.path.suffix == ".omx" else "links")
         trial = Reading(self.reading.options)  # Its warnings may be of files that go unread.
@@ -351,11 +347,8 @@ class _Sorter:
         return False
 
     def _name_unread(self, where: str, titles: list[str]) -> None:
-        titles = [title for title in titles if not _NEVER_INPUT.search(title)]
-        if titles:
-            self.reading.report.warn(
-                f"these tables were not read: {listed(titles, 30)}.", source=where
-            )
+        if unread := listed([title for title in titles if not _NEVER_INPUT.search(title)], 30):
+            self.reading.report.warn(f"these tables were not read: {unread}.", source=where)
 
 
 def _either(first: File | Part, second: File | Part, role: str) -> InputError:

@@ -54,10 +54,9 @@ def toll_unit(draft: Draft, table: Table) -> float:
     own, header = _named(_MULTIPLES, titled), table.headers["toll"]
     in_cents = _named(_MULTIPLES, draft.settings.get("units.money", "")) == "hundredth"
     if own not in (None, "hundredth") or (per and unit_named(per[0], METRES)):
-        table.report.doubt(
+        table.doubt(
             f"the column {header!r} was read as plain money for one vehicle on the whole link.",
             "If it is not, convert it.",
-            source=table.source,
         )
     elif own and not in_cents:
         table.warn(f"{header!r} was divided by 100, since tolls are in whole units of money.")
@@ -107,11 +106,10 @@ def _adopt_money(draft: Draft) -> None:
 
 
 def _overruled(table: Table, column: str, kind: str, unit: str) -> None:
-    table.report.doubt(
+    table.doubt(
         f"the column {table.headers[column]!r} was read in {unit}, the problem's unit of {kind}, "
         "and not converted.",
         f"Give all of it in one unit, and name that with units={{{kind!r}: ...}}.",
-        source=table.source,
     )
 
 
@@ -126,13 +124,12 @@ def _compare_traffic(draft: Draft) -> None:
         titled = _bracketed(table, column)
         own = _named(_MULTIPLES, titled) or stated
         if own != multiple or (period and _named(PERIODS, titled) not in (None, period)):
-            table.report.doubt(
+            table.doubt(
                 f"{table.headers.get(column, column)!r} and the links' "
                 f"{draft.links.headers.get('capacity', 'capacity')!r} seem to be in different "
                 "units, and were not converted.",
                 "Give both in the same; problem.with_demand(factor) scales the trips.",
                 plain_remedy="Give both in the same; the slider Demand scales the trips.",
-                source=table.source,
             )
     if multiple and not stated and _named(_MULTIPLES, _bracketed(draft.trips, "trips")) == multiple:
         draft.settings["units.flow"] = f"{multiple} {draft.settings.get('units.flow', 'trips')}"

@@ -10,8 +10,6 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io.assemble.times import LONG_MINUTES
@@ -35,21 +33,18 @@ _ROUNDS = 10
 _MOST_PAIRS, _MOST_SEARCHED = 200_000, 2_000_000  # The latter counts origins times links.
 
 
-def doubt_names(table_source: str, draft: Draft, names: Collection[Label], what: str) -> None:
+def doubt_names(table: Table, names: Collection[Label], what: str) -> None:
     alike = defaultdict(list)
     for name in names:
         if isinstance(name, str):
             alike[name.casefold()].append(repr(name))
     if errors := [name for name in names if isinstance(name, str) and is_error_text(name)]:
-        draft.reading.report.doubt(
-            f"the {what} {listed(errors)} look like a spreadsheet's errors.", source=table_source
-        )
+        table.doubt(f"the {what} {listed(errors)} look like a spreadsheet's errors.")
     if groups := [" and ".join(group) for group in alike.values() if len(group) > 1]:
-        draft.reading.report.doubt(
+        table.doubt(
             f"these {what} differ only in case, and count as different ones: "
             f"{listed(groups, separator='; ')}.",
             "If they are the same, spell them alike.",
-            source=table_source,
         )
 
 
@@ -61,10 +56,9 @@ def doubt_sizes(draft: Draft, problem: BaseProblem) -> None:
     was_stated = not (links.empty("free_flow_time") & links.empty("vdf_fftt")).all()
     typical = np.median(times[times > 0]) * minutes if minutes and times.any() else 0
     if was_stated and typical >= LONG_MINUTES:
-        links.report.doubt(
+        links.doubt(
             f"the typical link takes {typical / 60:,.3g} hours.",
             "If the times are in a smaller unit, say so, as in units={'time': 'seconds'}.",
-            source=links.source,
         )
     if not problem.has_trips:
         return
@@ -77,11 +71,10 @@ def doubt_sizes(draft: Draft, problem: BaseProblem) -> None:
     per_lane = "; if capacity is per lane, give capacity_per_lane=True"
     per_lane = "" if draft.capacity_per_lane else per_lane
     scale = "If it is for a day and capacity for an hour, scale it with"
-    links.report.doubt(
+    draft.trips.doubt(
         f"as read, before any scaling, the demand is far beyond capacity, {sign}.",
         f"{scale} problem.with_demand(0.1){per_lane}.",
         plain_remedy=f"{scale} the slider Demand{per_lane}.",
-        source=draft.trips.source,
     )
 
 
@@ -96,10 +89,10 @@ def doubt_owners(draft: Draft, network: Network) -> None:
     paired = np.pad(halves, 1)
     first = first[~paired[first] & ~paired[first + 2]]
     if len(first):
-        links = draft.links
-        links.report.doubt(
-            f"{links.source}, {links.where(first + is_new[first])}: no project is named, so the "
-            "link exists already, but its way back belongs to a project.",
+        draft.links.doubt_rows(
+            first + is_new[first],
+            "no project is named, so the link exists already, but its way back belongs to a "
+            "project.",
             "If both are new, name the project on both.",
         )
 
@@ -115,10 +108,9 @@ def doubt_doubles(draft: Draft, network: Network, has_two_way_rows: bool) -> Non
         law = f"{network.free_flow_time[link]:.5g}", network.capacity[link]
         alike[ends[link], network.project[link], network.bends[link], *law].append(link)
     if doubled := sorted(link for group in alike.values() if len(group) > 1 for link in group):
-        links = draft.links
-        links.report.doubt(
-            f"{links.source}, {links.where(doubled)}: these give the same road more than once, "
-            "which multiplies its capacity.",
+        draft.links.doubt_rows(
+            doubled,
+            "these give the same road more than once, which multiplies its capacity.",
             "Remove the copies, or mark rows that give one direction each with the column "
             "'directed'.",
         )
@@ -128,25 +120,16 @@ def doubt_points(draft: Draft) -> None:
     """Among whole numbers in the hundreds, the text "1.200" is more likely 1200 than 1.2."""
     if draft.reading.options.decimal:
         return
-    columns = (
-        (draft.links, "capacity"),
-        (draft.trips, "trips"),
-        (draft.others.get("projects"), "cost"),
-    )
-    for table, column in columns:
+    tables = {"capacity": draft.links, "trips": draft.trips, "cost": draft.others.get("projects")}
+    for column, table in tables.items():
         if table is None or column not in table or table.columns[column].dtype != object:
             continue
         texts = [str(cell).strip() for cell in table.columns[column][:_SAMPLED_CELLS]]
         whole = [int(text) for text in texts if text.isdecimal() and len(text) < 10]
         dotted = [row for row, text in enumerate(texts) if "." in text]
         are_thousands = all(_LIKE_THOUSANDS.fullmatch(texts[row]) for row in dotted)
-        if (
-            dotted
-            and are_thousands
-            and whole
-            and 100 <= max(whole) < 1000
-            and table.peek(column)[dotted[0]] < 100
-        ):
+        are_hundreds = 100 <= max(whole, default=0) < 1000
+        if dotted and are_thousands and are_hundreds and table.peek(column)[dotted[0]] < 100:
             table.report.doubt(
                 f"{table.source}, column {table.headers.get(column, column)!r}: the point was "
                 f"read as a decimal mark ({table.places(column, dotted)[0]}).",
@@ -167,10 +150,9 @@ def _load(network: Network, demand: Demand) -> float:
     room[network.closed] = 0
     moving = demand.origin != demand.destination
     origin, destination, trips = (values[moving] for values in vars(demand).values())
+    count = len(network.nodes)
     at_gates = [
-        _at_gates(
-            np.bincount(zone, trips, len(network.nodes)), np.bincount(end, room, len(network.nodes))
-        )
+        _at_gates(np.bincount(zone, trips, count), np.bincount(end, room, count))
         for zone, end in ((origin, network.tail), (destination, network.head))
     ]
     is_road &= ~network.closed
@@ -196,15 +178,7 @@ def _mean_time(network: Network, origin: Any, destination: Any, trips: Floats) -
     passed = np.cumsum(trips)
     marks = (np.arange(_SAMPLED_ORIGINS) + 0.5) / _SAMPLED_ORIGINS * passed[-1]
     sources, weights = np.unique(origin[np.searchsorted(passed, marks)], return_counts=True)
-    # Rows that share their ends stay apart in this form, where another would add them up.
-    count, order = len(network.nodes), np.argsort(network.tail, kind="stable")
-    starts = np.searchsorted(network.tail[order], np.arange(count + 1))
-    arcs = (
-        network.free_flow_time[order],
-        network.head[order].astype(np.int32),
-        starts.astype(np.int32),
-    )
-    times = dijkstra(sparse.csr_matrix(arcs, shape=(count, count)), indices=sources)
+    times = np.vstack([*RoadGraph(network, network.free_flow_time).times_from(sources)])
     spans = (slice(*np.searchsorted(origin, [source, source + 1])) for source in sources)
     means = [
         np.average(row[destination[span]], weights=trips[span])
@@ -315,11 +289,8 @@ def warn_if_it_matters(draft: Draft, table: Table, header: str) -> None:
     constant = table.constant.get(header, "")
     for column in ("period", "background"):
         if header == table.headers.get(column):
-            values = {str(cell).strip() for cell in distinct(table.columns[column])[0]} - {
-                "",
-                "nan",
-                "None",
-            }
+            values = {str(cell).strip() for cell in distinct(table.columns[column])[0]}
+            values -= {"", "nan", "None"}
             constant = values.pop() if len(values) == 1 else ""
     named = "" if header == table.headers.get("period") else f" and columns={ {header: 'period'} }"
     for role in (role for role, each in roles.items() if each is table):

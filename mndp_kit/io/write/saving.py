@@ -24,10 +24,9 @@ from mndp_kit.io.write.atomic import write_file, write_files
 from mndp_kit.io.write.sheets import csv_bytes, latex_bytes, workbook_bytes
 from mndp_kit.solver.model.display import summary_of
 from mndp_kit.solver.model.errors import InputError, listed, warn
+from mndp_kit.solver.model.network import Network
 from mndp_kit.solver.model.projects import DECISIONS, RULES
 from mndp_kit.solver.model.results import Assignment, Loaded, Result
-
-__all__ = ["csv_bytes", "export", "for_people", "save", "with_notes", "zip_bytes"]
 
 _MENUS = {"decision": DECISIONS, "change": ("upgrade", "close"), "rule": RULES}
 
@@ -161,16 +160,16 @@ def export(item: "Loaded | pd.DataFrame | pd.Series[Any]", path: PathLike) -> No
             stack = pd.concat(each, names=["period"]).droplevel(1).reset_index()
             stack.attrs = table.attrs
             sheets["links by period"] = for_people(stack)
-        about: settings.Settings = {"format": settings.FORMAT}
+        about: settings.Settings = {"format": FORMAT}
         if isinstance(item, Loaded):
             title, facts = summary_of(item)
             about |= {"result": title, **dict(facts)}
-        if note := table.attrs.get("note"):
-            about["note"] = note
-        if caveats := table.attrs.get("caveats"):
-            about["caveats"] = " ".join(caveats)
-        if credit := table.attrs.get("credit"):
-            about["map data"] = credit
+        notes = {
+            "note": table.attrs.get("note"),
+            "caveats": " ".join(table.attrs.get("caveats", ())),
+        }
+        notes["map data"] = table.attrs.get("credit")
+        about |= {name: note for name, note in notes.items() if note}
         write_file(path, workbook_bytes({**sheets, "about": settings.settings_frame(about)}))
     elif suffix == ".geojson" and isinstance(item, Loaded):
         write_file(path, document_bytes(geojson(item)))
@@ -217,13 +216,7 @@ def _joined(cell: Any) -> Any:
 def geojson(item: Loaded) -> dict[str, Any]:
     """A result's links as GeoJSON features, in longitude and latitude."""
     network, links = item.problem.network, item.links
-    used = np.union1d(network.tail, network.head)
-    missing = used[np.isnan(network.coordinates[used]).any(axis=1)]
-    if len(missing):
-        raise InputError(
-            f"GeoJSON needs coordinates; nodes {listed(network.labels(missing))} have "
-            "none. Load the problem with a nodes table that has x and y, or export to CSV."
-        )
+    require_coordinates(network, "export to CSV")
     ends = network.coordinates[network.tail].tolist(), network.coordinates[network.head].tolist()
     lines = [(a, *bends, b) for bends, a, b in zip(network.bends, *ends, strict=True)]
     spots = _on_the_globe(np.array([point for line in lines for point in line]), item.problem.crs)
@@ -240,6 +233,16 @@ def geojson(item: Loaded) -> dict[str, Any]:
     notes = {"attribution": item.problem.credit, "caveats": [*item.problem.caveats]}
     about |= {key: note for key, note in notes.items() if note}
     return {"type": "FeatureCollection", **about, "features": features}
+
+
+def require_coordinates(network: Network, otherwise: str) -> None:
+    """Refuse GeoJSON for links whose ends have no coordinates."""
+    used = np.union1d(network.tail, network.head)
+    if missing := network.labels(used[np.isnan(network.coordinates[used]).any(axis=1)]):
+        raise InputError(
+            f"GeoJSON needs coordinates; nodes {listed(missing)} have none. Load the problem with "
+            f"a nodes table that has x and y, or {otherwise}."
+        )
 
 
 def _on_the_globe(spots: Any, crs: str | None) -> Any:

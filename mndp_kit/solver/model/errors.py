@@ -2,7 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 
 class Message(str):
@@ -116,6 +117,15 @@ class CancelledError(RuntimeError):
 def python_error(finding: str, remedy: str, otherwise: str = "") -> InputError:
     """An error whose remedy takes Python. A widget shows `otherwise` in its place."""
     return InputError(Message(finding, remedy, plain_remedy=otherwise))
+
+
+@contextmanager
+def errors_at(source: str) -> Iterator[None]:
+    """Say of any `InputError` in the block which file, table or item it is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(Message.of(error).at(source)) from None
 
 
 def listed(items: Sequence[object], most: int = 10, separator: str = ", ") -> str:

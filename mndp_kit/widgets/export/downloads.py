@@ -6,7 +6,9 @@ import pandas as pd
 
 from mndp_kit.analysis.measures import mean_trip
 from mndp_kit.io.documents import document_bytes, problem_document
-from mndp_kit.io.write.saving import csv_bytes, with_notes, zip_bytes
+from mndp_kit.io.read.files import zip_bytes
+from mndp_kit.io.write.saving import with_notes
+from mndp_kit.io.write.sheets import csv_bytes
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import PROBLEM_FILE
 from mndp_kit.solver.model.errors import InputError

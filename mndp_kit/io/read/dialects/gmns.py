@@ -28,9 +28,8 @@ def adapt(draft: Draft) -> None:
     for table in draft.tables:
         for column, cells in table.columns.items():
             if cells.dtype == object and column not in ("from", "to", "node", "project", "link"):
-                table.blank(
-                    column, np.array([type(c) is str and c in _MISSING for c in cells], bool)
-                )
+                is_missing = [type(cell) is str and cell in _MISSING for cell in cells]
+                table.blank(column, np.array(is_missing, bool))
     draft.capacity_per_lane = draft.times_from_speeds = True
     draft.trips_by_zone = draft.empty_trips_are_none = True
     draft.is_from_osm = "osm_way_id" in map(normalised, links.foreign)
@@ -68,12 +67,8 @@ def _configure(draft: Draft, config: Table) -> None:
     def unit(column: str, known: dict[str, float], option: str) -> str | None:
         named = unit_named(setting(column), known)
         is_needed = (draft.links.empty("vdf_fftt") & draft.links.empty("free_flow_time")).any()
-        if (
-            setting(column)
-            and not named
-            and is_needed
-            and not getattr(draft.reading.options, option)
-        ):
+        is_given = getattr(draft.reading.options, option)
+        if setting(column) and is_needed and not (named or is_given):
             config.fault(column, [0], f"write one of {listed([*known])}, or give {option}=.")
         return named
 

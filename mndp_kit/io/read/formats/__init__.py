@@ -36,8 +36,7 @@ _PLAIN_STARTS = {".csv": rb"\w+,\w", ".toml": rb"\w+ = "}
 def parts_of(file: File, reading: Reading) -> list[Part]:
     suffix = file.path.suffix
     is_plain = suffix in _PLAIN_STARTS and re.match(_PLAIN_STARTS[suffix], file.data)
-    readers = (
-        import_module(f"{__name__}.{name}") for name in ([suffix[1:]] if is_plain else READERS)
-    )
+    names = [suffix[1:]] if is_plain else READERS
+    readers = (import_module(f"{__name__}.{name}") for name in names)
     found: list[Part] = next(each for each in readers if each.recognises(file)).parts(file, reading)
     return found

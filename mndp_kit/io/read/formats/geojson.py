@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from mndp_kit.io import limits
@@ -24,25 +26,18 @@ def recognises(file: File) -> bool:
 
 def parts(file: File, reading: Reading) -> list[Part]:
     """A table of the lines and one of the points, with the features' properties as columns."""
-    limits.enforce_markup(len(file.data), file.name)
     limits.enforce_rows(file.data.count(b'LineString"'), "links", file.name)
     records: dict[str | None, dict[int, dict[str, Any]]] = {}
-    with unless_damaged(file, "not valid GeoJSON"):
-        layer = json.loads(text_of(file, reading))
-        features = layer.get("features", [layer])
+    with _opened(file, reading) as (features, crs):
         kinds = {feature["geometry"] and feature["geometry"]["type"] for feature in features}
         roles: Any = _AREAS if kinds <= {*_AREAS} else _ROLES
         for number, feature in enumerate(features, 1):
             shape = feature["geometry"]
-            record = {**(feature.get("properties") or {}), "geometry": shape}
-            record[FEATURE_ID] = feature.get("id")
+            record = _record(feature) | {FEATURE_ID: feature.get("id")}
             records.setdefault(roles.get(shape and shape["type"]), {})[number] = record
-        named = layer.get("crs") and layer["crs"]["properties"]["name"]
     if others := records.pop(None, {}):
-        reading.report.warn(
-            f"{counted(len(others), 'feature')}, neither line nor point, left out.",
-            source=file.name,
-        )
+        what = f"{counted(len(others), 'feature')}, neither line nor point, left out."
+        reading.report.warn(what, source=file.name)
     if not records:
         raise InputError(f"{file.name} has no lines and no points; give a layer of roads.")
     found = []
@@ -52,10 +47,35 @@ def parts(file: File, reading: Reading) -> list[Part]:
             features = [{k: v for k, v in each.items() if k != FEATURE_ID} for each in features]
         grid = Grid(file.name, Columns.of(features, [*by_number]), row_word="feature")
         grid.customary = (FEATURE_ID,)
-        if named or all(_in_degrees(feature["geometry"]) for feature in features[:100]):
-            grid.settings["crs"] = crs_name(named or DEGREES)
+        if crs or all(_in_degrees(feature["geometry"]) for feature in features[:100]):
+            grid.settings["crs"] = crs or DEGREES
         found.append(ready(str(role), grid))
     return found
+
+
+def whole_layer(file: File, reading: Reading) -> Part:
+    """All the features as one table, whatever their kind of geometry."""
+    with _opened(file, reading) as (features, crs):
+        rows = [*map(_record, features)]
+        if all(isinstance(f.get("id"), str) for f in features):
+            rows = [{"id": f["id"]} | row for f, row in zip(features, rows, strict=True)]
+    columns = Columns.of(rows or [{"geometry": None}], range(1, len(rows) + 2))
+    grid = Grid(file.name, columns, row_word="feature", settings={"crs": crs or DEGREES})
+    return Part(file.base.stem, file.name, lambda _: grid)
+
+
+@contextmanager
+def _opened(file: File, reading: Reading) -> Iterator[tuple[list[Any], str | None]]:
+    """The features, and any projection that is named. Damage met in the block is reported too."""
+    limits.enforce_markup(len(file.data), file.name)
+    with unless_damaged(file, "not valid GeoJSON"):
+        layer = json.loads(text_of(file, reading))
+        named = layer.get("crs") and layer["crs"]["properties"]["name"]
+        yield layer.get("features", [layer]), crs_name(named) if named else None
+
+
+def _record(feature: dict[str, Any]) -> dict[str, Any]:
+    return {**(feature.get("properties") or {}), "geometry": feature["geometry"]}
 
 
 def _in_degrees(shape: Any) -> bool:

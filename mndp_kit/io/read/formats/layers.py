@@ -1,5 +1,6 @@
 """GeoPackages, shapefiles and FlatGeobuf, through pyogrio."""
 
+import re
 import sqlite3
 import warnings
 import zipfile
@@ -22,18 +23,7 @@ from mndp_kit.solver.model.errors import InputError, listed
 
 LOGS = ("-wal", "-journal")
 
-_BY_PATH = (
-    ".kml",
-    ".kmz",
-    ".gml",
-    ".gpx",
-    ".tab",
-    ".mif",
-    ".dbf",
-    ".sqlite",
-    ".geojsonl",
-    ".geojsons",
-)
+_BY_PATH = re.compile(r"\.(km[lz]|gml|gpx|tab|mif|dbf|sqlite|geojson[ls])")
 _SHAPEFILE = b"\x00\x00\x27\x0a"
 
 
@@ -46,7 +36,7 @@ def recognises(file: File) -> bool:
 
 def is_read_by_path(file: File) -> bool:
     """Whether it is of a rarer GIS format. GDAL reads those from disk, so not from an upload."""
-    return file.is_on_disk and file.path.suffix in _BY_PATH
+    return file.is_on_disk and bool(_BY_PATH.fullmatch(file.path.suffix))
 
 
 def parts(file: File, reading: Reading) -> list[Part]:
@@ -65,16 +55,14 @@ def parts(file: File, reading: Reading) -> list[Part]:
 def every_layer(file: File, reading: Reading) -> tuple[list[Part], dict[str, str]]:
     """The layers, and the kind of geometry in each."""
     is_shapefile = file.data.startswith(_SHAPEFILE)
-    purpose = (
-        f"Reading {file.name}, a {'shapefile' if is_shapefile else 'GeoPackage or GIS layer'},"
-    )
-    pyogrio = require("pyogrio", "gis", purpose)
-    shapely = require("shapely", "gis", purpose)
+    what = "shapefile" if is_shapefile else "GeoPackage or GIS layer"
+    purpose = f"Reading {file.name}, a {what},"
+    pyogrio, shapely = require("pyogrio", "gis", purpose), require("shapely", "gis", purpose)
     is_package = file.data.startswith(b"SQLite")
     packed = _with_sidecars(file) if is_shapefile else _with_last_edits(file)
     data = file.name if is_read_by_path(file) else packed
-    with unless_damaged(file), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about the name of the file, which GDAL does not see
+    # GDAL warns about the name of the file, which it does not see.
+    with unless_damaged(file), warnings.catch_warnings(action="ignore"):
         kinds = {name: kind or "" for name, kind in pyogrio.list_layers(data).tolist()}
 
     def source(layer: str) -> str:
@@ -83,8 +71,7 @@ def every_layer(file: File, reading: Reading) -> tuple[list[Part], dict[str, str
     def read(layer: str, role: str) -> Grid:
         options: dict[str, Any] = {"layer": layer}
         options |= {"encoding": reading.options.encoding if is_shapefile else None}
-        with unless_damaged(file), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with unless_damaged(file), warnings.catch_warnings(action="ignore"):
             count = pyogrio.read_info(data, **options)["features"]
             limits.enforce_rows(count, role, source(layer))
             options |= {"force_2d": True, "return_fids": True}
@@ -132,10 +119,8 @@ def _uncut(header: list[str]) -> list[str]:
     if "capacity" not in names:
         whole |= {"capacity_a": "capacity_ab", "capacity_b": "capacity_ba"}
     for side in ("ab", "ba"):
-        whole |= {
-            f"{side}_capacit": f"{side}_capacity",
-            f"{side}_free_fl": f"{side}_free_flow_time",
-        }
+        whole[f"{side}_capacit"] = f"{side}_capacity"
+        whole[f"{side}_free_fl"] = f"{side}_free_flow_time"
     return [whole.get(name, title) for name, title in zip(names, header, strict=True)]
 
 

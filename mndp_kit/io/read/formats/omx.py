@@ -64,18 +64,15 @@ def _grid(file: File, reading: Reading, name: str | None, role: str) -> Grid:
             places.append(start * size + filled)
             trips.append(block[filled].astype(float))
             limits.enforce_pairs(sum(map(len, trips)), source)
-    for count, what in (
-        (marked, f"its mark for no value, {listed(absent)}"),
-        (unknown, "NaN, or no value"),
-    ):
+    mark = f"its mark for no value, {listed(absent)}"
+    for count, what in ((marked, mark), (unknown, "NaN, or no value")):
         if count:
-            reading.report.warn(
-                f"{what}, was read as no trips, in {counted(count, 'cell')}.", source=source
-            )
+            cells = counted(count, "cell")
+            reading.report.warn(f"{what}, was read as no trips, in {cells}.", source=source)
     origin, destination = np.divmod(np.concatenate(places), size)
-    cells = [zones[origin], zones[destination], np.concatenate(trips)]
+    columns = [zones[origin], zones[destination], np.concatenate(trips)]
     rows = Crossings(range(1, size + 1), origin, destination)
-    return Grid(source, Columns(list(TRIPS.identifying), cells, rows))
+    return Grid(source, Columns(list(TRIPS.identifying), columns, rows))
 
 
 def _no_value(matrix: Any) -> list[Any]:

@@ -23,10 +23,8 @@ def document_parts(source: str, document: Document) -> list[Part]:
         limits.enforce_pairs(len(stored["trips"].get("trips", ())), "its trips")
         found = [ready("settings", Grid(source, [], settings=dict(stored["settings"])))]
         required = TABLES_OF_FORMAT_1 if document["format"] == 1 else TABLES_OF_FORMAT_2
-        for role in (
-            *required,
-            *(role for role in ("turns", "periods", *TOWN_ROLES) if role in stored),
-        ):
+        optional = [role for role in ("turns", "periods", *TOWN_ROLES) if role in stored]
+        for role in (*required, *optional):
             cells = [as_cells([*column]) for column in stored[role].values()]
             (size,) = {len(column) for column in cells}
             columns = Columns(list(stored[role]), cells, range(1, size + 1))

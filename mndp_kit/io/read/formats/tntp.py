@@ -55,11 +55,8 @@ def declared(source: str, metadata: dict[str, str], tag: str) -> float | None:
 def compare(table: Table, metadata: dict[str, str], tag: str, found: float) -> None:
     stated = declared(table.source, metadata, tag)
     if stated is not None and abs(stated - found) > 1e-6 * found + 0.05:
-        table.report.warn(
-            f"<{tag}> is {stated:,.10g}, but the file has {found:,.10g}; what the file has was "
-            "used.",
-            source=table.source,
-        )
+        finding = f"<{tag}> is {stated:,.10g}, but the file has {found:,.10g}"
+        table.warn(f"{finding}; what the file has was used.")
 
 
 def note_text(source: str, lines: Lines, reading: Reading) -> None:
@@ -332,16 +329,13 @@ def mark_candidates(draft: Draft, new: int) -> None:
     if not new:
         return
     names, seen = [], Counter[str]()
-    for tail, head in zip(
-        links.cells("from")[existing:], links.cells("to")[existing:], strict=True
-    ):
-        name = f"Link {tail}-{head}"
+    tails, heads = links.cells("from")[existing:], links.cells("to")[existing:]
+    for name in map("Link {}-{}".format, tails, heads):
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
     links.put("project", [*[None] * existing, *names])
     costs = links.cells("cost")[existing:] if "cost" in links else np.zeros(new)
     columns = {"project": as_cells(names), "cost": costs}
-    projects = Table(
-        links.source, columns, links.rows[existing:], new, links.report, row_word="line"
-    )
+    rows = links.rows[existing:]
+    projects = Table(links.source, columns, rows, new, links.report, row_word="line")
     draft.others.setdefault("projects", projects)

@@ -34,16 +34,15 @@ def parts(file: File, reading: Reading) -> list[Part]:
 
     def read(title: str, role: str) -> Grid:
         source = f"{file.name}, sheet {title!r}"
-        with opened_archive(file) as archive, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
+        # openpyxl warns about styles and extensions, which do not matter here.
+        with opened_archive(file) as archive, warnings.catch_warnings(action="ignore"):
             merges, has_formulas = _surveyed(archive, members[title], source, role)
             rows = _rows(book(True)[title], source)
             if has_formulas:
                 _mark_uncalculated(_rows(book(False)[title], source), rows)
         return Grid(source, rows, usual_decimal=None, merges=merges)
 
-    with opened_archive(file), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with opened_archive(file), warnings.catch_warnings(action="ignore"):
         reader = ExcelReader(io.BytesIO(file.data), read_only=True)
         reader.read_manifest()
         reader.read_workbook()

@@ -15,28 +15,15 @@ SIDED = (
 
 OSM_TAGS = (
     *("access", "vehicle", "motor_vehicle", "motorcar", "junction", "area", "ref"),
-    *(
-        "lanes:forward",
-        "lanes:backward",
-        "lanes:both_ways",
-        "maxspeed:forward",
-        "maxspeed:backward",
-    ),
+    *(f"lanes:{side}" for side in ("forward", "backward", "both_ways")),
+    *(f"maxspeed:{side}" for side in ("forward", "backward")),
     *(f"lanes:{who}{side}" for who in ("bus", "psv") for side in ("", ":forward", ":backward")),
     *(f"{who}:{side}" for who in ("vehicle", "motor_vehicle") for side in ("forward", "backward")),
     *("construction", "impassable"),
 )
 ZONE_NAMES = ("zone_id", "zone", "name")  # may stand for the ids of nodes, in a table with none
-DESCRIPTIVE = (
-    "name",
-    "osm_id",
-    "delay_function",
-    "other_tags",
-    "reversed",
-    "period",
-    "background",
-    *OSM_TAGS,
-)  # A second such column does no harm.
+_ABOUT = ("name", "osm_id", "delay_function", "other_tags", "reversed", "period", "background")
+DESCRIPTIVE = (*_ABOUT, *OSM_TAGS)  # A second such column does no harm.
 
 # A shapefile cuts names to ten letters, and so do tables made from one.
 _UNCUT = {
@@ -176,23 +163,9 @@ CONFIG = schema("config", "", "long_length", "speed", "currency", "dataset_name"
 USE_GROUPS = schema("use_group", "use_group uses", "use_group", "uses")
 GEOMETRY = schema("geometry", "geometry_id geometry", "geometry_id", "geometry")
 
-SCHEMAS = {
-    each.role: each
-    for each in (
-        LINKS,
-        TRIPS,
-        NODES,
-        PROJECTS,
-        CHANGES,
-        RULES,
-        TURNS,
-        MOVEMENTS,
-        PERIODS,
-        CONFIG,
-        USE_GROUPS,
-        GEOMETRY,
-    )
-}
+_OURS = (LINKS, TRIPS, NODES, PROJECTS, CHANGES, RULES, TURNS, PERIODS)
+GMNS_TABLES = (MOVEMENTS, CONFIG, USE_GROUPS, GEOMETRY)  # Other programs use their names too.
+SCHEMAS = {each.role: each for each in (*_OURS, *GMNS_TABLES)}
 
 _SIDE = re.compile(r"(ab|ba)_(.+)|(.+)_(ab|ba)")
 _SIDED_GUESSES = {"travel_time": "free_flow_time", "time": "free_flow_time", "cap": "capacity"}

@@ -94,8 +94,7 @@ def refuse_too_many_pairs(
 
 
 def _parsed(text: str, delimiter: str, **options: Any) -> pd.DataFrame:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+    with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
         stream = io.BytesIO(text.encode())
         plain = {"header": None, "na_filter": False, "low_memory": False}
         return pd.read_csv(stream, sep=delimiter, skipinitialspace=True, **plain, **options)

@@ -46,12 +46,14 @@ class Draft:
     @property
     def is_ours(self) -> bool:
         """Whether the links are laid out as `Problem.links` has them, with lengths in km."""
-        version = self.settings.get("format")
-        return (
-            version >= 3
-            if version
-            else {"delay_at_capacity", "max_expansion"} <= {*self.links.columns}
-        )
+        if self.settings.get("format"):
+            return self.is_current
+        return "delay_at_capacity" in self.links and "max_expansion" in self.links
+
+    @property
+    def is_saved(self) -> bool:
+        """Whether `save` wrote the tables, in any format."""
+        return self.is_ours or "format" in self.settings
 
     @property
     def tables(self) -> list[Table]:

@@ -179,20 +179,17 @@ class _Finder:
                 places = [names.index(name) for name in TRIPS.identifying]
                 delimited.refuse_too_many_pairs(source, content, start, delimiter, places)
             wanted = [name is not None for name in names]
-            if (
-                bulk := delimited.bulk_columns(source, content, header, delimiter, wanted)
-            ) is not None:
+            if bulk := delimited.bulk_columns(source, content, header, delimiter, wanted):
                 self._note_rows_above(place, delimiter)
                 return bulk
         numbers: list[Any] = []
         columns: list[list[Any]] = [[] for _ in titles]
         body = self._body(place, delimiter)
         while block := list(itertools.islice(body, 1000)):
-            numbers += [number for number, _ in block]
+            some, rows = zip(*block, strict=True)
+            numbers += some
             limits.enforce_rows(len(numbers), schema.role, source)
-            for column, cells in zip(
-                columns, zip(*(c for _, c in block), strict=True), strict=True
-            ):
+            for column, cells in zip(columns, zip(*rows, strict=True), strict=True):
                 column += map(sys.intern, cells) if delimiter else cells
         return Columns(list(titles), [as_cells(column) for column in columns], numbers)
 
@@ -212,7 +209,7 @@ class _Finder:
         header_number, titles = self.heads[delimiter][place]
         width, widths, padded = len(titles), set(), list[str]()
         titled = max((at for at, title in enumerate(titles, 1) if not is_blank(title)), default=0)
-        self.short_rows = []
+        self.short_rows, report = [], self.reading.report
         remedy = f"the header has {width} cells but these rows have more. Name every column"
         remedy += f", and quote cells that contain {delimiter!r}." if delimiter else "."
         rows = itertools.islice(self._rows(delimiter, strict=True), place + 1, None)
@@ -223,22 +220,18 @@ class _Finder:
             if len(cells) > width:
                 described = f"row {number}: {shown(list(cells))}" if len(padded) < 1000 else ""
                 if not all(map(is_blank, cells[width:])):
-                    self.reading.report.fault(
-                        self.grid.source, remedy, described or f"row {number}"
-                    )
+                    report.fault(self.grid.source, remedy, described or f"row {number}")
                 elif delimiter and described:
                     padded.append(described)
             yield number, cells if len(cells) == width else [*cells, *[""] * width][:width]
         # An empty cell too many is harmless only if every row has it.
         if padded and len(widths) > 1:
-            self.reading.report.fault(self.grid.source, remedy, *padded)
+            report.fault(self.grid.source, remedy, *padded)
 
     def _unmerged(self, rows: Iterator[Row], header_number: Any) -> Iterator[Row]:
         """A sheet stores a merged range's value in its first cell, and shows it in all."""
-        merges = sorted(
-            (merge for merge in self.grid.merges if merge.rows[0] > header_number),
-            key=lambda merge: -merge.rows[0],
-        )
+        merges = [merge for merge in self.grid.merges if merge.rows[0] > header_number]
+        merges.sort(key=lambda merge: -merge.rows[0])
         spread, running = dict[str, None](), []
         for number, cells in rows:
             while merges and merges[-1].rows[0] <= number:
@@ -253,11 +246,8 @@ class _Finder:
                     spread[merge.name] = None
             yield number, cells
         if spread:
-            self.reading.report.warn(
-                f"the merged cells {listed([*spread])} count in every row and column that they "
-                "span.",
-                source=self.grid.source,
-            )
+            what = f"the merged cells {listed([*spread])} count in every row and column"
+            self.reading.report.warn(f"{what} that they span.", source=self.grid.source)
 
     def _blank(self, delimiter: str, rows: Any, size: int) -> Table:
         grid = self.grid

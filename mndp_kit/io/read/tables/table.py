@@ -114,13 +114,25 @@ class Table:
     def warn(self, finding: str, remedy: str = "", **parts: str) -> None:
         self.report.warn(finding, remedy, source=self.source, **parts)
 
+    def doubt(self, finding: str, remedy: str = "", **parts: str) -> None:
+        self.report.doubt(finding, remedy, source=self.source, **parts)
+
+    def doubt_rows(self, rows: Any, finding: str, remedy: str) -> None:
+        self.report.doubt(finding, remedy, source=f"{self.source}, {self.where(rows)}")
+
+    def refuse(self, remedy: str, *places: str) -> None:
+        """Note a fault that is not that of one column."""
+        self.report.fault(self.source, remedy, *places)
+
+    def name_unused(self, hint: str = "") -> None:
+        if unused := self.unused:
+            self.warn(f"these columns were not used: {listed(unused, 40)}.", hint)
+
     def require(self, column: str, remedy: str = "") -> bool:
         if column not in self:
             found = listed([*self.headers.values(), *self.foreign], 20)
             remedy = remedy or f"Add it, or name yours with columns={{'your name': '{column}'}}."
-            self.report.fault(
-                self.source, f"there is no column {column!r} (it has {found}). {remedy}"
-            )
+            self.refuse(f"there is no column {column!r} (it has {found}). {remedy}")
         return column in self
 
     def numbers(
@@ -206,24 +218,18 @@ class Table:
             if isinstance(cell, BrokenCell) or is_blank(cell):
                 return ""
             whole = str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
-            words = (unguarded(whole) if self.is_csv else whole).split()
-            return "".join(
-                c for c in " ".join(words) if unicodedata.category(c) not in ("Cc", "Cs")
-            )
+            line = " ".join((unguarded(whole) if self.is_csv else whole).split())
+            return "".join(c for c in line if unicodedata.category(c) not in ("Cc", "Cs"))
 
         cells, codes = distinct(self.cells(column))
         return list(as_cells([text(cell) for cell in cells])[codes])
 
     def each(self, column: str, convert: Callable[[Any], Any]) -> list[Any]:
-        if column not in self:
-            return [None] * len(self)
         values, codes = self.converted(column, convert)
         return list(as_cells(values)[codes])
 
     def require_unique(self, column: str, labels: list[Any]) -> None:
-        seen: dict[Any, int] = {}
-        repeats = [p for p, x in enumerate(labels) if x is not None and seen.setdefault(x, p) != p]
-        self.fault(column, repeats, "an earlier row has this id; give each row its own.")
+        self.fault(column, repeated(labels), "an earlier row has this id; give each row its own.")
 
     def converted(
         self, column: str, convert: Callable[[Any], Any], only: Bools | None = None
@@ -319,6 +325,12 @@ class Table:
             return label(cell)
         except InputError:
             raise CellError("give a whole number or a one-line name.") from None
+
+
+def repeated(labels: list[Any]) -> list[int]:
+    """The rows whose id an earlier row has."""
+    first: dict[Any, int] = {}
+    return [n for n, x in enumerate(labels) if x is not None and first.setdefault(x, n) != n]
 
 
 def _positions(rows: Any) -> Ints:
