@@ -32,19 +32,13 @@ __all__ = [
 
 # Plots load on first use, so that `style` and `layout` come without matplotlib. A module may not
 # share its name with a plot: importing it would hide the plot.
-_MODULES = {
-    "answers": ("appraisal", "count_fit", "gains", "skim"),
-    "comparisons": ("methods", "profile"),
-    "maps": ("flow_change", "network", "select_link"),
-    "runs": ("convergence", "spending", "trace"),
-    "sweeps": ("budgets", "demand", "grid", "projects", "splits"),
-}
+_MODULES = ("maps", "runs", "sweeps", "answers", "comparisons")
 
 
 def __getattr__(name: str) -> Any:
-    for module, plots in _MODULES.items():
-        if name in plots:
-            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    for module in _MODULES if name in __all__ else ():
+        if plot := getattr(importlib.import_module(f"{__name__}.{module}"), name, None):
+            return plot
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -6,10 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter
 
 from mndp_kit.analysis.winners import beside_the_trips
-from mndp_kit.plots.charts import axes, caveats, chart, literal, titled
+from mndp_kit.plots.charts import (
+    axes,
+    caveats,
+    chart,
+    literal,
+    require_columns,
+    round_ticks,
+    titled,
+)
 from mndp_kit.plots.style import FONT, GRID, INK, LESS, MORE, MUTED, ROAD
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import InputError
@@ -45,20 +53,15 @@ def skim(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     image = ax.imshow(np.ma.masked_invalid(table.to_numpy(float)), cmap="cividis_r", aspect="auto")
     for axis, zones in ((ax.xaxis, table.columns), (ax.yaxis, table.index)):
         places = range(0, len(zones), (len(zones) - 1) // _MOST_TICKS + 1)
-        names = [
-            literal(called.get(zones[place], zones[place]), 30 if called else 16)
-            for place in places
-        ]
+        names = [literal(called.get(zone, zone), 30 if called else 16) for zone in zones[places]]
         axis.set_ticks(places, names, fontsize=FONT if len(places) <= 15 else FONT - 3)
     if called or any(len(str(zone)) > 2 for zone in table.columns):
         ax.tick_params(axis="x", labelrotation=90)
     ax.set_xlabel("destination", fontsize=FONT)
     ax.set_ylabel("origin", fontsize=FONT)
     bar = ax.figure.colorbar(image, ax=ax, format=FuncFormatter(lambda time, _: figure(time)))
-    bar.set_label(
-        literal(titled(table, table.attrs.get("measure", "travel time"), table.columns[0])),
-        fontsize=FONT,
-    )
+    measure = table.attrs.get("measure", "travel time")
+    bar.set_label(literal(titled(table, measure, table.columns[0])), fontsize=FONT)
     caveats(ax, table.attrs.get("caveats", ()))
     return ax
 
@@ -85,8 +88,7 @@ def gains(table: pd.DataFrame, ax: Axes | None = None, *, most: int = 24) -> Axe
     >>> import mndp_kit as mk
     >>> ax = mk.plots.gains(mk.gains(mk.load("braess"), mk.Design([1])))
     """
-    if not isinstance(table, pd.DataFrame) or "saving_per_trip" not in table:
-        raise InputError("This plot needs a column 'saving_per_trip'; give the table of `gains`.")
+    require_columns(table, "the table of `gains`", "saving_per_trip")
     ranked = table.sort_values("saving", ascending=False, kind="stable", ignore_index=True)
     losing = int((table["saving_per_trip"] < 0).sum())
     last = min(losing, max(most // 2, most - (len(table) - losing)))
@@ -131,10 +133,7 @@ def appraisal(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     >>> terms = dict(value_of_time=12, periods_per_year=500, years=30, discount_rate=0.04)
     >>> ax = mk.plots.appraisal(mk.appraise(mk.load("braess"), mk.Design([1]), **terms))
     """
-    if not isinstance(table, pd.DataFrame) or "npv" not in table:
-        raise InputError(
-            "This plot needs a column 'npv'; give the table of `appraise` with a value of time."
-        )
+    require_columns(table, "the table of `appraise` with a value of time", "npv")
     names = [literal(name, 40) for name in table["name"]]
     ax = axes(ax, max(7.0, 5.2 + 0.09 * max(map(len, names), default=0)), 1.5 + 0.5 * len(table))
     costs, label = table["cost"], "cost"
@@ -148,14 +147,12 @@ def appraisal(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
             name + (f"\ntolls: {figure(revenue, 3)} a year" if abs(revenue) > 0 else "")
             for name, revenue in zip(names, table["yearly_toll_revenue"], strict=True)
         ]
-    reach = np.maximum(np.maximum(costs, benefits), 0.0)
+    reach = np.maximum(np.maximum(costs.to_numpy(), benefits.to_numpy()), 0.0)
     style: Any = {"textcoords": "offset points", "va": "center", "size": FONT}
-    for place, end, npv, ratio in zip(
-        places, reach, table["npv"], table["benefit_cost_ratio"], strict=True
-    ):
+    for place, (npv, ratio) in enumerate(table[["npv", "benefit_cost_ratio"]].to_numpy(float)):
         verdict = "indispensable" if np.isnan(npv) else f"NPV {figure(npv, 3)}"
         verdict += "" if np.isnan(ratio) else f"\nratio {ratio:.2f}"
-        ax.annotate(verdict, (end, place), (6, 0), color=MORE if npv < 0 else INK, **style)
+        ax.annotate(verdict, (reach[place], place), (6, 0), color=MORE if npv < 0 else INK, **style)
     _label_bars(ax, names, titled(table, "money", "npv"))
     least = min(benefits.min(), costs.min(), 0.0)
     ax.set_xlim(1.05 * least, reach.max() + 0.4 * ((reach.max() - least) or 1.0))
@@ -187,24 +184,16 @@ def count_fit(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     >>> mk.plots.count_fit(table).get_title()
     '1 of 2 counts have a GEH under 5'
     """
-    if (
-        not isinstance(table, pd.DataFrame)
-        or not {"count", "flow", "geh"} <= {*table}
-        or table.empty
-    ):
-        raise InputError(
-            "This plot needs rows of 'count', 'flow' and 'geh'; give the table of `count_fit`."
-        )
+    require_columns(table, "the table of `count_fit`", "count", "flow", "geh")
+    if table.empty:
+        raise InputError("This plot needs at least one row of the table of `count_fit`.")
     ax = axes(ax, 6.2, 5.6)
     top = 1.08 * max(table["count"].max(), table["flow"].max(), 1.0)
     # GEH is |flow - count| over the root of their mean, so its band is straight across the mean.
     mean = np.linspace(0, np.sqrt(1.5 * top), 200) ** 2
     half = _GOOD_GEH * np.sqrt(mean) / 2
-    across, up = (
-        np.append(mean - half, (mean + half)[::-1]),
-        np.append(mean + half, (mean - half)[::-1]),
-    )
-    ax.fill(across, up, color=GRID, lw=0, label=f"GEH under {_GOOD_GEH}")
+    across = np.append(mean - half, (mean + half)[::-1])
+    ax.fill(across, across[::-1], color=GRID, lw=0, label=f"GEH under {_GOOD_GEH}")
     ax.plot([0, top], [0, top], color=MUTED, lw=1)
     if "unseen_flow" in table and (table["unseen_flow"] != table["flow"]).any():
         look: Any = {"mfc": "none", "color": MUTED, "ms": 5, "label": "when left out of the fit"}
@@ -219,8 +208,7 @@ def count_fit(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         ax.plot([], [], " ", label=f"{rank}: {literal(name, 34)}, GEH {row['geh']:.1f}")
     chart(ax, titled(table, "counted flow", "count"), titled(table, "modelled flow", "flow"))
     ax.set(xlim=(0, top), ylim=(0, top))
-    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
+    round_ticks(ax.xaxis, 3)
     title = f"{good.sum():,} of {len(good):,} counts have a GEH under {_GOOD_GEH}"
     if (error := table.attrs.get("unseen_error")) is not None:
         title = f"Counts that the fit did not see are missed by {error:.0%}\n{title}"
@@ -237,7 +225,6 @@ def _label_bars(ax: Axes, names: Sequence[str], title: str) -> None:
     ax.tick_params(labelsize=FONT, left=False)
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.axvline(0, color=MUTED, lw=1)
-    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
+    round_ticks(ax.xaxis)
     ax.grid(axis="x", color=GRID)
     ax.set_axisbelow(True)

@@ -108,18 +108,15 @@ class Canvas:
         self.width, self.height = (72 * side / ax.figure.dpi for side in (box.width, box.height))
         ax.set(xlim=(0, self.width), ylim=(0, self.height), aspect="equal")
         ax.set_axis_off()
-        self._names = [
-            own if own and is_drawable(own) else node
-            for node, own in zip(network.nodes, network.node_names, strict=True)
-        ]
+        names = zip(network.nodes, network.node_names, strict=True)
+        self._names = [own if own and is_drawable(own) else node for node, own in names]
         self.named = any(len(str(name)) > 3 for name in self._names)
         # Beside the names of streets, a map's long node numbers would only be noise.
         is_noise = any(network.street) and any(isinstance(n, int) and n > 999 for n in self._names)
         self.labelled = len(network.nodes) <= _MOST_LABELLED and not is_noise
         self.roads = ~network.connector | self.labelled  # the links that are drawn at all
-        self.view = np.array(
-            [(0.0, footer), (self.width - (KEY_WIDTH + 6 * is_place) * key, self.height)]
-        )
+        right = self.width - (KEY_WIDTH + 6 * is_place) * key
+        self.view = np.array([(0.0, footer), (right, self.height)])
         self.shape = shape = geometry(network, crs)
         margin = np.array([26.0, 28.0] if self.labelled and self.named else [16.0, 16.0])
         shown = shape.vertices[np.repeat(self.roads | (not self.roads.any()), np.diff(shape.start))]
@@ -274,11 +271,8 @@ class Key:
     def __init__(self) -> None:
         self._rows: list[tuple[str, str, dict[str, Any]]] = []
 
-    def title(self, text: str) -> None:
-        self._rows.append(("title", text, {}))
-
-    def note(self, text: str) -> None:
-        self._rows.append(("note", literal(text, 23), {}))
+    def title(self, text: str, *notes: str) -> None:
+        self._rows += [("title", text, {}), *(("note", literal(note, 23), {}) for note in notes)]
 
     def line(self, text: str, colour: str, width: float, dashes: Any = "solid") -> None:
         self._rows.append(("line", text, {"color": colour, "lw": width, "ls": dashes}))

@@ -5,11 +5,15 @@ from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.font_manager import FontProperties, findfont, get_font
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
-from mndp_kit.plots.style import FONT, GRID, MUTED
+from mndp_kit.plots.style import FONT, GRID, INK, MUTED
 from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.errors import InputError
+
+RING: Any = {"ms": 19, "mfc": "none", "mec": INK, "mew": 2}  # singles out one point of a curve
 
 
 def axes(ax: Axes | None, width: float = 6.5, height: float = 3.8) -> Axes:
@@ -26,9 +30,8 @@ def map_axes(ax: Axes | None, width: float = 7.0, height: float = 4.6) -> Axes:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=(width, height + 0.35)).add_axes(
-        (0, 0, 1, height / (height + 0.35))
-    )
+    whole = height + 0.35
+    return pyplot.figure(figsize=(width, whole)).add_axes((0, 0, 1, height / whole))
 
 
 def shortened(text: str, most: int) -> str:
@@ -52,6 +55,19 @@ def titled(table: pd.DataFrame, title: str, column: object) -> str:
     return f"{title} ({unit})" if unit else title
 
 
+def require_columns(table: Any, maker: str, *columns: str) -> None:
+    """Refuse what is not the table that a plot needs. `maker` says where to get that."""
+    for column in columns:
+        if not isinstance(table, pd.DataFrame) or column not in table:
+            raise InputError(f"This plot needs a column {column!r}; give {maker}.")
+
+
+def round_ticks(axis: Axis, least: int = 2) -> None:
+    """A few ticks at round numbers, which are written as everywhere else."""
+    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=least))
+    axis.set_major_formatter(lambda value, _: figure(value))
+
+
 def caveats(ax: Axes, sentences: Iterable[str], under_legend: bool = False) -> None:
     """What a chart's numbers rest on, in small print under its x axis."""
     if text := "\n".join(sentences):
@@ -66,7 +82,6 @@ def chart(ax: Axes, x: str, y: str) -> None:
     ax.set_xlabel(literal(x), fontsize=FONT)
     ax.set_ylabel(literal(y), fontsize=FONT)
     ax.tick_params(labelsize=FONT)
-    ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
+    round_ticks(ax.yaxis, 3)
     ax.grid(axis="y", color=GRID)
     ax.set_axisbelow(True)

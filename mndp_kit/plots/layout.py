@@ -77,11 +77,6 @@ def _km(network: Network, vertices: Floats, start: Ints, crs: str | None) -> flo
     return float(middle) if high < (1.5 if crs else 1.1) * low else None
 
 
-def positions(network: Network) -> Floats:
-    """A row (x, y) per node, in the frame of `geometry`."""
-    return geometry(network).nodes
-
-
 def new_nodes(network: Network) -> Bools:
     """The nodes that only projects' links touch; none, if every link is a project's."""
     is_new, existing = np.zeros(len(network.nodes), dtype=bool), network.project < 0

@@ -131,8 +131,7 @@ def network(
 
 def period_key(key: Key, problem: BaseProblem, period: str | None) -> None:
     if period is not None or problem.period_names:
-        key.title("Period")
-        key.note("mean of all" if period is None else literal(period, 18))
+        key.title("Period", "mean of all" if period is None else literal(period, 18))
 
 
 def _tolls(canvas: Canvas, key: Key, problem: Instance, chosen: Bools, edge: Floats) -> None:
@@ -202,13 +201,13 @@ def _traffic(canvas: Canvas, key: Key, item: Loaded, done: _Touched) -> Floats:
     key.title("Flow ÷ capacity")
     for name, colour in zip(style.CONGESTION_NAMES, style.CONGESTION, strict=True):
         key.line(name, colour, 5)
-    key.title("Width is flow")
-    key.note(f"up to {figure((item.flows * canvas.roads).max(), 3)}")
-    key.note(item.problem.units.flow)
+    key.title(
+        "Width is flow",
+        f"up to {figure((item.flows * canvas.roads).max(), 3)}",
+        item.problem.units.flow,
+    )
     if (distance := item.vehicle_km) is not None:
-        key.title("Distance driven")
-        key.note(figure(distance, 3))
-        key.note(f"{item.problem.units.flow} × km")
+        key.title("Distance driven", figure(distance, 3), f"{item.problem.units.flow} × km")
     key.title("Design")
 
     growth = roads.capacity / problem.roads(item.design.u).capacity - 1
@@ -241,13 +240,9 @@ def _plan(canvas: Canvas, key: Key) -> Floats:
     edge = np.zeros(len(existing))
     main = existing & np.isin(roads.road_type, _MAIN_ROADS)
     key.title("Links")
+    other, thin = ("other road", 1.4) if main.any() else ("existing", 2.0)
     for links, name, colour, width in (
-        (
-            existing & ~expandable & ~main,
-            "other road" if main.any() else "existing",
-            ROAD,
-            (1.4 if main.any() else 2.0) * canvas.scale,
-        ),
+        (existing & ~expandable & ~main, other, ROAD, thin * canvas.scale),
         (main & ~expandable, "main road", MUTED, max(3.0 * canvas.scale, 1.3)),
         (expandable, "may be widened", WIDEN, max(3.0 * canvas.scale, 1.2)),
     ):
@@ -343,9 +338,7 @@ def flow_change(
         key.line("less", LESS, 5)
         key.line("about the same", FAINT, 1)
         closed_links(canvas, key, np.isnan(new) & ~np.isnan(old), "no longer open", CLOSE)
-        key.title("Width is change")
-        key.note(f"up to {figure(amounts.max(), 3)}")
-        key.note(after.problem.units.flow)
+        key.title("Width is change", f"up to {figure(amounts.max(), 3)}", after.problem.units.flow)
         period_key(key, after.problem, period)
     return canvas.ax
 
@@ -414,13 +407,12 @@ def picked_trips(
             key.line("this link" if len(selected) == 1 else "these links", MORE, 5)
         key.line("also use these" if selected else "use these", BUILD, 5)
         key.line("but not these", FAINT, 1)
-        key.title("Width is flow")
-        key.note(f"up to {figure((flows * canvas.roads).max(), 3)}")
-        key.note(problem.units.flow)
+        key.title(
+            "Width is flow", f"up to {figure((flows * canvas.roads).max(), 3)}", problem.units.flow
+        )
         period_key(key, problem, period)
         if problem.dispersion is None:
-            key.title("Route flows")
-            key.note("the most likely ones")
+            key.title("Route flows", "the most likely ones")
     return canvas.ax
 
 
@@ -441,9 +433,7 @@ def gains_by_node(
             areas = least + full * np.abs(saved[sign * saved > 0]) / (most or 1.0)
             canvas.ax.scatter(x, y, areas, colour, alpha=0.65, edgecolors="white", zorder=3)
             key.marker(name, "o", colour, "white")
-        key.title("Area is time")
-        key.note(f"up to {figure(most, 3)}")
-        key.note(unit)
+        key.title("Area is time", f"up to {figure(most, 3)}", unit)
     return canvas.ax
 
 

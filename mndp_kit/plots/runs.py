@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from mndp_kit.plots.charts import axes, caveats, chart, literal
+from mndp_kit.plots.charts import RING, axes, caveats, chart, literal
 from mndp_kit.plots.style import BUILD, CATEGORIES, FONT, INK, MUTED, PRICE, WIDEN
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import InputError
@@ -61,25 +61,14 @@ def trace(
     steps, values = [0, *rows["step"]], [result.history["objective"].iloc[0], *rows["objective"]]
     ax.plot(steps, values, color=MUTED, lw=1.5, marker="o", markevery=[0], zorder=2)
     for kind, (name, colour, marker) in _KINDS.items():
-        chosen = rows[rows["kind"] == kind]
-        ax.plot(
-            chosen["step"], chosen["objective"], marker, color=colour, ms=10, label=name, zorder=3
-        )
+        x, z = rows.loc[rows["kind"] == kind, ["step", "objective"]].to_numpy().T
+        ax.plot(x, z, marker, color=colour, ms=10, label=name, zorder=3)
     if best_known is not None:
         value = figure(best_known, 5)
         label = f"best known {value}" if len(value) <= 7 else "best known"
         ax.axhline(best_known, color=INK, ls="--", lw=1.3, label=label)
     if step is not None and step in steps:
-        ax.plot(
-            step,
-            values[steps.index(step)],
-            "o",
-            ms=19,
-            mfc="none",
-            mec=INK,
-            mew=2,
-            clip_on=step == 0,
-        )
+        ax.plot(step, values[steps.index(step)], "o", clip_on=step == 0, **RING)
     chart(ax, "step", f"Z ({result.problem.units.travel_time})")
     ticks = steps if len(steps) <= 9 else steps[:: len(steps) // 8 + 1]
     ax.set_xticks(ticks, ["start", *map(str, ticks[1:])])
@@ -169,9 +158,8 @@ def spending(result: Result, ax: Axes | None = None, *, most: int = 12) -> Axes:
         bars += [(verb + item if fits else item, cost, colour) for item, cost in named]
         if rest := len(rows) - len(shown):
             noun = "links" if action == "widen" else "projects"
-            bars.append(
-                (f"{verb}{rest} more {noun}", rows["cost"].iloc[len(shown) :].sum(), colour)
-            )
+            together = rows["cost"].iloc[len(shown) :].sum()
+            bars.append((f"{verb}{rest} more {noun}", together, colour))
     if bars:
         names, costs, colours = zip(*bars, strict=True)
         ax.barh(range(len(bars)), costs, 0.72, color=colours)

@@ -5,13 +5,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter
 
 from mndp_kit.analysis.worth import pays_best
-from mndp_kit.plots.charts import axes, caveats, chart, literal, shortened, titled
+from mndp_kit.plots.charts import (
+    RING,
+    axes,
+    caveats,
+    chart,
+    literal,
+    require_columns,
+    round_ticks,
+    shortened,
+    titled,
+)
 from mndp_kit.plots.style import BUILD, CATEGORIES, FAINT, FONT, INK, MUTED
 from mndp_kit.solver.model.display import figure, vector
-from mndp_kit.solver.model.errors import InputError
 
 _MARKERS = "osD^vPX"
 _MOST_ANNOTATED = 9
@@ -37,7 +46,7 @@ def splits(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     >>> import mndp_kit as mk
     >>> ax = mk.plots.splits(mk.sweep_splits(mk.load("braess"), 500, workers=1))
     """
-    return _curve(table, "b1", "b1, for building", ax, mark_best=True)
+    return _curve(table, "b1", "b1, for building", ax)
 
 
 def budgets(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -174,21 +183,10 @@ def projects(
 
 
 def _require(table: Any, *columns: str) -> None:
-    for column in (*columns, "objective"):
-        if not isinstance(table, pd.DataFrame) or column not in table:
-            raise InputError(
-                f"This plot needs a column {column!r}; give the matching sweep's table."
-            )
+    require_columns(table, "the matching sweep's table", *columns, "objective")
 
 
-def _curve(
-    table: pd.DataFrame,
-    x: str,
-    title: str,
-    ax: Axes | None,
-    mark_best: bool = False,
-    y: str = "objective",
-) -> Axes:
+def _curve(table: pd.DataFrame, x: str, title: str, ax: Axes | None, y: str = "objective") -> Axes:
     """Plot a sweep's column `y` against `x`, with a marker for each choice of projects."""
     _require(table, x, "built")
     ax = axes(ax, 6.8, 4.8)
@@ -208,7 +206,7 @@ def _curve(
         points = solved[[chosen not in named for chosen in solved["built"]]]
         handles += ax.plot(points[x], points[y], ".", color=MUTED, ms=9)
         names.append("other projects")
-    if mark_best and len(solved):
+    if x == "b1" and len(solved):
         best = solved.iloc[int(solved["objective"].to_numpy().argmin())]
         split = f"{figure(best['b1'])} / {figure(best['b2'])}"
         ax.set_title(f"Best split {split}: Z = {figure(best['objective'], 5)}", fontsize=FONT)
@@ -219,8 +217,7 @@ def _curve(
         names.append(f"{failed} failed: see the table")
     if (span := rows[x].max() - rows[x].min()) > 0:
         ax.set_xlim(rows[x].min() - 0.04 * span, rows[x].max() + 0.04 * span)
-    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
+    round_ticks(ax.xaxis)
     ax.margins(y=0.08)
     if handles:
         ax.legend(
@@ -244,7 +241,7 @@ def _mark_peak(ax: Axes, rows: pd.DataFrame) -> None:
     total = pays_best(dict(zip(rows["total"], rows["npv"], strict=True)))
     best = rows[rows["total"] == total].iloc[0]
     ax.axhline(0, color=MUTED, lw=1)
-    ax.plot(best["total"], best["npv"], "o", ms=19, mfc="none", mec=INK, mew=2, gid="peak")
+    ax.plot(best["total"], best["npv"], "o", gid="peak", **RING)
     title = f"Peak at a budget of {figure(best['total'])}: NPV {figure(best['npv'], 4)}"
     if best["npv"] <= 0:
         title = "None of these budgets pays"

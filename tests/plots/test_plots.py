@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 import mndp_kit as mk
 from mndp_kit.plots import layout, style
 from mndp_kit.plots.canvas import Courses
-from mndp_kit.plots.layout import geometry, positions
+from mndp_kit.plots.layout import geometry
 
 
 def drawn(plot, *items, **options):
@@ -91,12 +91,12 @@ def test_layout_unfolds_a_grid_repeatably():
         (n, n + side) for n in range(side**2 - side)
     ]
     roads = network([(a, b, 1, 1, 1, 1) for a, b in ends], [(0, 1, 1)]).network
-    points = positions(roads)
+    points = geometry(roads).nodes
     lengths = np.linalg.norm(points[roads.tail] - points[roads.head], axis=1)
     apart = np.linalg.norm(points[:, None] - points, axis=2) + np.eye(side**2)
     assert apart.min() > 0.3 * lengths.mean() and lengths.max() < 2 * lengths.mean()
     layout._layout.cache_clear()
-    assert (positions(roads) == points).all()
+    assert (geometry(roads).nodes == points).all()
 
 
 def crosses_in(ax):
