@@ -48,12 +48,8 @@ _BRIDGES = {
     "East Viaduct": (30, -42),
 }
 _WATER = "#d4eaf8"
-_LETTERING: Any = {
-    "ha": "center",
-    "va": "center",
-    "zorder": 7,
-    "path_effects": [withStroke(linewidth=3, foreground="w")],
-}
+_HALO = [withStroke(linewidth=3, foreground="w")]
+_LETTERING: Any = {"ha": "center", "va": "center", "zorder": 7, "path_effects": _HALO}
 
 
 def copy_files() -> Path:

@@ -13,10 +13,8 @@ def _commute(name: str, **links: object) -> Problem:
     table = pd.DataFrame({"from": "Home", "to": "Work", "capacity": 1000, "power": 1, **links})
     trips = pd.DataFrame({"origin": ["Home"], "destination": ["Work"], "trips": [3000]})
     units = {"time": "minutes", "flow": "vehicles", "money": "thousand dollars"}
-    projects = {"projects": pd.DataFrame({"project": ["Bypass"], "cost": [1500]})}
-    return load(
-        table, trips=trips, name=name, units=units, **(projects if "project" in links else {})
-    )
+    projects = pd.DataFrame({"project": ["Bypass"], "cost": [1500]}) if "project" in links else None
+    return load(table, trips=trips, projects=projects, name=name, units=units)
 
 
 def two_routes() -> Problem:

@@ -5,7 +5,7 @@ import importlib
 import importlib.util
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from numbers import Real
@@ -17,7 +17,12 @@ from mndp_kit.solver.model.display import figure, html_text
 from mndp_kit.solver.model.errors import InputError
 
 RIGHT, WRONG, UNANSWERED = "right", "not right yet", "not answered yet"
-NOT_A_FUNCTION = "Give the function itself: its name, with no brackets after it."
+# Each trial of an answer: what it returned, what is right, and the hint if they differ.
+Trials = Iterator[tuple[Any, Any, str]]
+
+
+class EndlessError(Exception):
+    """A student's program does not stop. The text is the hint."""
 
 
 class UnansweredError(Exception):
@@ -139,25 +144,39 @@ def function(
     within: float = 0.001,
 ) -> Exercise:
     """A function that returns the same numbers as `expected` for each tuple of arguments."""
-    trials = list(cases)
+    given = list(cases)
+
+    def trials(answer: Callable[..., Any]) -> Trials:
+        for case in given:
+            # A copy, since an answer may sort or empty a list that it is given.
+            found = answer(*copy.deepcopy(case))
+            shown = figure(found) if is_number(found) else repr(found)
+            arguments = ", ".join(map(repr, case))
+            yield found, expected(*case), f"Given {arguments}, it returns {shown}. {hint}"
+
+    return Exercise(program(trials, within).judge, wrong, given)
+
+
+def program(trials: Callable[[Any], Trials], within: float, *wrong: Any) -> Exercise:
+    """A function that passes all the trials, to the share `within`."""
 
     def judge(answer: Any) -> str | None:
         if not callable(answer):
-            return NOT_A_FUNCTION
-        for case in trials:
-            # A copy, since an answer may sort or empty a list that it is given.
-            given, right = answered(answer(*copy.deepcopy(case))), expected(*case)
-            if given is None:
-                return "Your function returns nothing. Does it end with `return`?"
-            if not same_numbers(given, right, within):
-                shown = figure(given) if is_number(given) else repr(given)
-                return f"Given {', '.join(map(repr, case))}, it returns {shown}. {hint}"
+            return "Give the function itself: its name, with no brackets after it."
+        try:
+            for given, right, hint in trials(lambda *case: answered(answer(*case))):
+                if given is None:
+                    return "Your function returns nothing. Does it end with `return`?"
+                if not _same_numbers(given, right, within):
+                    return hint
+        except EndlessError as error:
+            return str(error)
         return None
 
-    return Exercise(judge, wrong, trials)
+    return Exercise(judge, wrong)
 
 
-def same_numbers(given: Any, right: Any, within: float) -> bool:
+def _same_numbers(given: Any, right: Any, within: float) -> bool:
     try:
         given, right = np.asarray(given, float), np.asarray(right, float)
     except (TypeError, ValueError):

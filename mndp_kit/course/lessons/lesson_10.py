@@ -1,6 +1,6 @@
 """Build it yourself. Each exercise is a program, which is tried on several small problems."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,17 +8,9 @@ import networkx as nx
 import numpy as np
 
 from mndp_kit.course import algorithms
-from mndp_kit.course.exercises import (
-    NOT_A_FUNCTION,
-    Exercise,
-    answered,
-    check,
-    same_numbers,
-)
+from mndp_kit.course.exercises import EndlessError, Trials, check, program
 from mndp_kit.solver.model.network import Floats
 
-# Each trial of an answer: what it returned, what is right, and the hint if they differ.
-Trials = Iterator[tuple[Any, Any, str]]
 _OURS: dict[str, Callable[..., Any]] = {
     "10.1": algorithms.all_or_nothing,
     "10.2": algorithms.frank_wolfe,
@@ -27,10 +19,6 @@ _OURS: dict[str, Callable[..., Any]] = {
 }
 _STRIDES = (1, 0.5, 0.25)
 _MOST_CALLS = 5000
-
-
-class _EndlessError(Exception):
-    pass
 
 
 def yours_or_ours(exercise: str, answer: Callable[..., Any]) -> Callable[..., Any]:
@@ -42,23 +30,6 @@ def yours_or_ours(exercise: str, answer: Callable[..., Any]) -> Callable[..., An
     return _OURS[exercise]
 
 
-def _program(trials: Callable[[Any], Trials], within: float, *wrong: Any) -> Exercise:
-    def judge(answer: Any) -> str | None:
-        if not callable(answer):
-            return NOT_A_FUNCTION
-        try:
-            for given, right, hint in trials(lambda *case: answered(answer(*case))):
-                if given is None:
-                    return "Your function returns nothing. Does it end with `return`?"
-                if not same_numbers(given, right, within):
-                    return hint
-        except _EndlessError:
-            return f"It had not stopped after {_MOST_CALLS:,} values of Z. Keep only real gains."
-        return None
-
-    return Exercise(judge, wrong)
-
-
 class _Counted:
     """An objective that counts its calls, and ends a search that would never stop."""
 
@@ -68,7 +39,8 @@ class _Counted:
     def __call__(self, *design: Any) -> float:
         self.calls += 1
         if self.calls > _MOST_CALLS:
-            raise _EndlessError
+            hint = f"It had not stopped after {_MOST_CALLS:,} values of Z. Keep only real gains."
+            raise EndlessError(hint)
         return float(self.objective(*design))
 
 
@@ -79,27 +51,17 @@ def _loadings(answer: Any) -> Trials:
     graph.add_weighted_edges_from(
         [("A", "C", 2), ("B", "C", 1), ("C", "A", 3), ("A", "B", 0)], "link"
     )
-    for trips, times, flows, hint in (
-        (
-            [("A", "C", 7)],
-            [1, 1, 1, 1, 1],
-            [0, 0, 7, 0, 0],
-            'Return a flow for each of the times, at the position that an edge\'s "link" gives.',
-        ),
-        (
-            [("A", "C", 7)],
-            [1, 1, 3, 1, 1],
-            [7, 7, 0, 0, 0],
-            "The fastest route need not be the one with the fewest links.",
-        ),
-        (
-            [("A", "C", 7), ("B", "A", 2.5)],
-            [1, 1, 3, 1, 1],
-            [7, 9.5, 0, 2.5, 0],
-            "Trips that share a link add up, and they need not be whole numbers.",
-        ),
-    ):
-        yield answer(graph.copy(), trips, np.array(times, float)), flows, hint
+
+    def loaded(trips: list[Any], times: list[float]) -> Any:
+        return answer(graph.copy(), trips.copy(), np.array(times, float))
+
+    one, two = [("A", "C", 7)], [("A", "C", 7), ("B", "A", 2.5)]
+    hint = 'Return a flow for each of the times, at the position that an edge\'s "link" gives.'
+    yield loaded(one, [1, 1, 1, 1, 1]), [0, 0, 7, 0, 0], hint
+    hint = "The fastest route need not be the one with the fewest links."
+    yield loaded(one, [1, 1, 3, 1, 1]), [7, 7, 0, 0, 0], hint
+    hint = "Trips that share a link add up, and they need not be whole numbers."
+    yield loaded(two, [1, 1, 3, 1, 1]), [7, 9.5, 0, 2.5, 0], hint
 
 
 def _equilibria(answer: Any) -> Trials:
@@ -134,11 +96,8 @@ def _searches(answer: Any) -> Trials:
     ):
         yield answer(bowl(*bottom), np.array(start, float), strides), end, hint
     valleys = _Counted(lambda y: min((y[0] - 1) ** 2, (y[0] - 20) ** 2))
-    yield (
-        answer(valleys, np.array([18.0]), _STRIDES),
-        [20],
-        "It must begin at the y that it is given.",
-    )
+    hint = "It must begin at the y that it is given."
+    yield answer(valleys, np.array([18.0]), _STRIDES), [20], hint
     far = bowl(300, 300)
     yield answer(far, np.zeros(2), _STRIDES), [300, 300], "It stops short of a distant bottom."
     yield far.calls < 600, True, "It arrives, but slowly. After a round that has helped, jump."
@@ -170,12 +129,9 @@ def _alternations(answer: Any) -> Trials:
     steps = answer(_Counted(staircase), staying, (0, 0, 0), np.array([6.0]))
     hint = "Start the first search from the y that you are given, and each later one from the last."
     yield None if steps is None else starts[:1], [[6]], hint
+    at_once = "From a design that cannot be improved, return two steps, each a pair (u, y)."
     for u, y, hint in (
-        (
-            (1, 1, 0),
-            6,
-            "From a design that cannot be improved, return two steps, each a pair (u, y).",
-        ),
+        ((1, 1, 0), 6, at_once),
         ((0, 0, 0), 0, "Go on until u stays the same, and start each search from the last y."),
         ((0, 0, 1), 7, "The discrete step must try every u, at the y of the step before."),
     ):
@@ -215,7 +171,7 @@ def _with_share(share: Callable[[int], float], times_at: Any, load: Any, iterati
 
 _load, _assign, _search, _alternate = _OURS.values()
 EXERCISES = (
-    _program(
+    program(
         _loadings,
         1e-9,
         lambda graph, trips, times: _load(graph, trips, np.ones(len(times))),
@@ -223,7 +179,7 @@ EXERCISES = (
         lambda graph, trips, times: _load(graph, trips, times).astype(int),
         lambda graph, trips, times: np.max([_load(graph, [trip], times) for trip in trips], axis=0),
     ),
-    _program(
+    program(
         _equilibria,
         0.01,
         partial(_with_share, lambda k: 1),
@@ -232,7 +188,7 @@ EXERCISES = (
         lambda times_at, load, iterations: _assign(times_at, load, min(iterations, 1)),
         lambda times_at, load, iterations: _assign(times_at, load, 20),
     ),
-    _program(
+    program(
         _searches,
         1e-9,
         _without_jumps,
@@ -242,7 +198,7 @@ EXERCISES = (
         lambda objective, y, strides: _search(objective, y, _STRIDES),
         lambda objective, y, strides: _search(objective, 0 * y, strides),
     ),
-    _program(
+    program(
         _alternations,
         1e-9,
         lambda objective, search, u, y: _alternate(objective, search, u, y)[:2],
