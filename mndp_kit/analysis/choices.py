@@ -53,14 +53,10 @@ def route_choices(
     problem = problem_and_design(item, design)[0]
     if problem.time_periods:
         total = sum(period.weight for period in problem.time_periods)
-        parts = [
-            (
-                weight / total,
-                places_in(problem.demand, period.demand),
-                route_choices(one, design, check),
-            )
-            for period, (weight, one) in zip(problem.time_periods, each_period(item), strict=True)
-        ]
+        parts = []
+        for period, (weight, one) in zip(problem.time_periods, each_period(item), strict=True):
+            places = places_in(problem.demand, period.demand)
+            parts.append((weight / total, places, route_choices(one, design, check)))
         return _MeanOfPeriods(parts, len(problem.demand.trips))
     if problem.network.turns:
         if isinstance(item, Assignment):
@@ -101,9 +97,8 @@ class _LogitChoices:
         ahead = next(RoadGraph(network, self._costs).times_from(np.array([origin])))[0]
         dispersion, perceived = self._choice.dispersion, self._perceived[pair]
         limit = max(perceived - math.log(_NOTABLE) / dispersion, ahead[end] * (1 + 1e-12))
-        leaves = (network.through[network.tail] | (network.tail == origin)) & usable_towards(
-            network, np.array([end])
-        )[:, 0]
+        leaves = network.through[network.tail] | (network.tail == origin)
+        leaves &= usable_towards(network, np.array([end]))[:, 0]
         order = itertools.count(0, -1)
         waiting = [(ahead[end], next(order), 0.0, end, list[int]())]
         routes = []
@@ -121,10 +116,8 @@ class _LogitChoices:
         return routes[:most], len(routes)
 
     def _trips_of(self, pair: int | None) -> Floats:
-        values: Floats = (
-            self.made if pair is None else self.made * (np.arange(len(self.made)) == pair)
-        )
-        return values
+        pairs = np.arange(len(self.made))
+        return self.made if pair is None else np.where(pairs == pair, self.made, 0.0)
 
     def _flows(self, trips: Floats, costs: Floats) -> Floats:
         choice = copy.copy(self._choice)

@@ -7,20 +7,16 @@ import pandas as pd
 
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.solver.model.checks import Label
-from mndp_kit.solver.model.instance import Instance
+from mndp_kit.solver.model.instance import Instance, with_caveats
 
 
 def labelled(
     table: pd.DataFrame, problem: BaseProblem, units: Mapping[Any, str], note: str = ""
 ) -> pd.DataFrame:
     """The table, with the `attrs` that exports, plots and the command line show beside it."""
-    said = {
-        "note": " ".join([*problem.caveats, note]).strip(),
-        "caveats": problem.caveats,
-        "credit": problem.credit,
-    }
-    table.attrs = {"units": dict(units)} | {key: text for key, text in said.items() if text}
-    return table
+    note = " ".join([*problem.caveats, note]).strip()
+    table.attrs = {"units": dict(units), "note": note} if note else {"units": dict(units)}
+    return with_caveats(problem, table)
 
 
 def zone_ids(problem: Instance) -> dict[Label, Label]:

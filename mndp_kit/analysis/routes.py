@@ -75,10 +75,9 @@ class LikelyRoutes(NamedTuple):
 
     def of_pair(self, pair: int) -> Floats:
         """The flow of one pair on every link."""
-        passing = self.bushes.backward(
-            self.share, self.bushes.sum_at(self.end, self._trips_of(pair))
-        )
-        return self._on_links(self.share * passing[self.bushes.head])
+        bushes, share = self.bushes, self.share
+        passing = bushes.backward(share, bushes.sum_at(self.end, self._trips_of(pair)))
+        return self._on_links(share * passing[bushes.head])
 
     def listed(self, pair: int, most: int) -> tuple[list[tuple[list[int], float]], int]:
         """A pair's `most` busiest routes, as their links and flow, and how many it has in all."""
@@ -205,14 +204,12 @@ def _bushes(problem: Instance, found: RouteFlows, costs: Floats) -> Iterator[_Bu
     taken = taken[np.argsort(found.pair[taken], kind="stable")]
     origins, firsts = np.unique(demand.origin[found.pair[taken]], return_index=True)
     distances = itertools.chain.from_iterable(RoadGraph(network, costs).times_from(origins))
-    for origin, routes, distance in zip(
-        origins, np.split(taken, firsts[1:]), distances, strict=False
-    ):
+    by_origin = np.split(taken, firsts[1:])
+    for origin, routes, distance in zip(origins, by_origin, distances, strict=False):
         own = _some(found, routes)
         flow = own.on_links(own.flow, len(costs))
-        leaves = (network.through[network.tail] | (network.tail == origin)) & (
-            network.head != origin
-        )
+        leaves = network.through[network.tail] | (network.tail == origin)
+        leaves &= network.head != origin
         via, best = distance[network.tail] + costs, distance[network.head]
         ties = leaves & np.isfinite(via) & (via <= best * (1 + _TIE))
         bush = _bush(network, origin, ties, flow, own, demand.destination[own.pair])

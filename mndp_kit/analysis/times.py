@@ -89,9 +89,7 @@ def skim(
     labels = [ids.get(node, node) for node in nodes]
     if len(set(labels)) < len(labels):  # A node outside every zone has a zone's number.
         labels = [ids.get(node, f"node {node}") for node in nodes]
-    table = pd.DataFrame(
-        matrix, index=pd.Index(labels, name="origin"), columns=pd.Index(labels, name="destination")
-    )
+    table = pd.DataFrame(matrix, labels, labels).rename_axis(index="origin", columns="destination")
     table = labelled(table, problem, dict.fromkeys(labels, problem.units.time), " ".join(notes))
     if problem.has_tolls:
         table.attrs["measure"] = "time plus toll"
@@ -122,9 +120,8 @@ def _between(item: Loaded, places: Ints) -> Floats:
     if not is_logit(item):
         return _least_between(problem.network, costs, places)
     origin, destination = (end.ravel() for end in np.meshgrid(places, places, indexing="ij"))
-    everyone = replace(
-        problem, own_demand=Demand(origin, destination, np.ones(len(origin))), given_periods=()
-    )
+    pairs = Demand(origin, destination, np.ones(len(origin)))
+    everyone = replace(problem, own_demand=pairs, given_periods=())
     return mean_costs(everyone, costs).reshape(len(places), -1)
 
 

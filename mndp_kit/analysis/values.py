@@ -51,8 +51,7 @@ def link_values(
     >>> sorted([int(best["from"]), int(best["to"])])
     [6, 8]
     """
-    checked_problem(problem)
-    design = problem.completed(design)
+    design = checked_problem(problem).completed(design)
     evaluator = _evaluator(problem, cancel)
     point = evaluator.required(design.u, np.array(design.y))
     network, units, power = problem.network, problem.units, problem.expansion_cost_power
@@ -114,8 +113,7 @@ def project_values(
     >>> table.loc[table["saving"].idxmax(), "project"]
     'Road 11-15'
     """
-    checked_problem(problem)
-    design = problem.completed(design)
+    design = checked_problem(problem).completed(design)
     evaluator, y = _evaluator(problem, cancel), np.array(design.y)
     here = evaluator.required(design.u, y)
     rows = []
@@ -189,8 +187,7 @@ def marginal_tolls(
     >>> round(mk.assign(priced).travel_time, 4) == round(optimum.travel_time, 4)
     True
     """
-    checked_problem(problem)
-    design, check = problem.completed(design), cancel_check(cancel)
+    design, check = checked_problem(problem).completed(design), cancel_check(cancel)
     problem.require_trips()
     roads, power = problem.roads(design.u, design.y), problem.network.power
     marginal = roads._replace(

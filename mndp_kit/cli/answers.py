@@ -82,7 +82,7 @@ def _subject(args: argparse.Namespace) -> tuple[mk.Problem, mk.Design | None]:
                 f"{listed(names) or 'none'}. Put a name with spaces in quotes."
             )
         u = [int(name in args.build) for name in names]
-    return problem, mk.Design(u, numbers(args.y, "--y") or ())
+    return problem, mk.Design(u, numbers(args.y, "--y"))
 
 
 def _is_result(source: str) -> bool:
@@ -130,13 +130,10 @@ def _baseline(args: argparse.Namespace) -> mk.Result | None:
 
 def _appraise(args: argparse.Namespace) -> None:
     problem, design = _subject_with_design(args)
-    baseline = _baseline(args)
-    table = mk.appraise(
-        problem, design, baseline=baseline, gap=args.gap, **given_terms(args, problem)
-    )
+    baseline, terms = _baseline(args), given_terms(args, problem)
+    table = mk.appraise(problem, design, baseline=baseline, gap=args.gap, **terms)
     hidden = ["part", "yearly_benefit", "remark", *TERMS, *OPTIONAL_TERMS]
-    shown = table.drop(columns=hidden, errors="ignore")
-    _report(args, problem, table, shown)
+    _report(args, problem, table, table.drop(columns=hidden, errors="ignore"))
     if not (args.json or args.csv):
         for name, remark in zip(table["name"], table["remark"], strict=True):
             if remark:

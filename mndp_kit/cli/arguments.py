@@ -14,11 +14,7 @@ AddFlag = Callable[..., object]
 
 
 def add_command(
-    commands: Commands,
-    name: str,
-    run: Run,
-    text: str,
-    *shared_flags: argparse.ArgumentParser,
+    commands: Commands, name: str, run: Run, text: str, *shared_flags: argparse.ArgumentParser
 ) -> AddFlag:
     """Add a command, and return the function that adds a flag to it."""
     parser = commands.add_parser(
@@ -52,20 +48,17 @@ def given_terms(args: argparse.Namespace, problem: mk.Problem) -> dict[str, Any]
     return {} if is_for_tolls else terms
 
 
-def numbers(texts: Sequence[str] | None, flag: str) -> list[float] | None:
+def numbers(texts: Sequence[str] | None, flag: str) -> list[float]:
     """Values given one by one, or in one string with commas or spaces."""
-    if texts is None:
-        return None
+    text = " ".join(texts or ())
     try:
-        return [float(word) for word in " ".join(texts).replace(",", " ").strip("[]()").split()]
+        return [float(word) for word in text.replace(",", " ").strip("[]()").split()]
     except ValueError:
-        raise mk.InputError(
-            f"{flag} is {' '.join(texts)!r}; give numbers, such as 0,0,1."
-        ) from None
+        raise mk.InputError(f"{flag} is {text!r}; give numbers, such as 0,0,1.") from None
 
 
 def choice(texts: Sequence[str] | None, flag: str) -> Any:
     """A vector u, as `numbers` reads it or as one word such as 00101."""
     if texts and len(texts) == 1 and set(texts[0]) <= {"0", "1"}:
         texts = list(texts[0])
-    return numbers(texts, flag)
+    return None if texts is None else numbers(texts, flag)

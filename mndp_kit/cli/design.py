@@ -100,15 +100,8 @@ def _solve(args: argparse.Namespace) -> None:
             f"--{next(iter(own))} is for DDIA; leave out either it or --method solve."
         )
     problem = _budgeted(args, LINK_FILES)
-    result = run_method(
-        problem,
-        method,
-        start,
-        time_limit=args.time_limit,
-        seed=args.seed,
-        workers=args.workers,
-        **own,
-    )
+    limits = {"time_limit": args.time_limit, "workers": args.workers}
+    result = run_method(problem, method, start, seed=args.seed, **limits, **own)
     with files_first(args, result):
         _print_result(result, args.json, with_trace=decode(method).takes_start)
 
@@ -139,8 +132,7 @@ def _compare(args: argparse.Namespace) -> None:
 
 def _print_result(result: mk.Result, as_json: bool, with_trace: bool) -> None:
     if as_json:
-        fields = {name: getattr(result, name) for name in _FIELDS.split()}
-        fields |= traffic_fields(result)
+        fields = traffic_fields(result, *_FIELDS.split())
         trace = result.trace.to_dict("records")
         print_json(result.problem, **plain(result.design), **fields, trace=trace)
         return
@@ -180,22 +172,17 @@ def _sweep(args: argparse.Namespace) -> None:
     if (terms := given_terms(args, problem)) and not args.totals:
         flag = next(iter(terms)).replace("_", "-")
         raise mk.InputError(f"--{flag} appraises a sweep of --totals; give both, or leave it out.")
-    options = {
-        "method": args.method or "solve",
-        "time_limit": args.time_limit,
-        "workers": args.workers,
-    }
+    method = args.method or "solve"
+    options = {"method": method, "time_limit": args.time_limit, "workers": args.workers}
     if args.total is not None:
         table = mk.sweep_splits(problem, args.total, args.step, **options)
     elif args.b1:
-        b1, b2 = numbers(args.b1, "--b1") or [], numbers(args.b2, "--b2") or []
+        b1, b2 = numbers(args.b1, "--b1"), numbers(args.b2, "--b2")
         table = mk.sweep_grid(problem, b1, b2, **options)
     elif args.totals:
-        table = mk.sweep_budgets(
-            problem, numbers(args.totals, "--totals") or [], **terms, **options
-        )
+        table = mk.sweep_budgets(problem, numbers(args.totals, "--totals"), **terms, **options)
     elif args.scales:
-        table = mk.sweep_demand(problem, numbers(args.scales, "--scales") or [], **options)
+        table = mk.sweep_demand(problem, numbers(args.scales, "--scales"), **options)
     else:
         table = mk.sweep_projects(problem, **options)
     with files_first(args, table):
@@ -227,14 +214,11 @@ def _register_assign(commands: Commands) -> None:
 
 def _assign(args: argparse.Namespace) -> None:
     problem = problem_to_run(args, LINK_FILES)
-    design = mk.Design(choice(args.u, "--u") or (), numbers(args.y, "--y") or ())
+    design = mk.Design(choice(args.u, "--u") or (), numbers(args.y, "--y"))
     flow = mk.assign(problem, design, gap=args.gap, system_optimal=args.system_optimal)
     with files_first(args, flow):
         if args.json:
-            names = ("flows", "travel_time", "beckmann", "gap")
-            print_json(
-                problem, **{name: getattr(flow, name) for name in names}, **traffic_fields(flow)
-            )
+            print_json(problem, **traffic_fields(flow, "flows", "travel_time", "beckmann", "gap"))
         else:
             mean = ", as a mean of the periods; --period NAME shows one"
             print(flow, f"\n\nThe most congested links{mean if problem.period_names else ''}:")

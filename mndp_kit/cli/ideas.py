@@ -27,12 +27,8 @@ def register(commands: Commands) -> None:
     for work, what in _RATES.items():
         add(f"--{work}-rate", type=float, metavar="MONEY", help=f"the cost per km of {what}")
     add("--budget", type=float, help="a total budget for the saved problem")
-    add(
-        "--save",
-        dest="save_problem",
-        metavar="PATH",
-        help="store the problem with the ideas as candidates: .zip, .xlsx, .json or a folder",
-    )
+    text = "store the problem with the ideas as candidates: .zip, .xlsx, .json or a folder"
+    add("--save", dest="save_problem", metavar="PATH", help=text)
     add("-o", "--output", metavar="FILE", help="write the ideas as .csv or .xlsx")
 
 

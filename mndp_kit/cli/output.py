@@ -18,7 +18,8 @@ import pandas as pd
 
 import mndp_kit as mk
 from mndp_kit.io.documents import plain
-from mndp_kit.io.write.saving import csv_bytes, with_notes
+from mndp_kit.io.write.saving import with_notes
+from mndp_kit.io.write.sheets import csv_bytes
 from mndp_kit.solver.model.display import figure, vector
 from mndp_kit.solver.runtime.folders import check_writable
 from mndp_kit.solver.runtime.interrupts import deferred_interrupts
@@ -50,17 +51,6 @@ def check_files(args: argparse.Namespace, suffixes: Sequence[str] = TABLE_FILES)
                 raise mk.InputError(f"--output would replace the input {output!r}; rename it.")
 
 
-def check_mappable(args: argparse.Namespace, problem: mk.Problem) -> None:
-    """Refuse GeoJSON for links whose ends have no coordinates."""
-    if args.output and Path(args.output).suffix.casefold() == ".geojson":
-        nodes, links = problem.nodes.reindex(columns=["node", "x", "y"]), problem.links
-        if not {*links["from"], *links["to"]} <= set(nodes.dropna()["node"]):
-            raise mk.InputError(
-                "GeoJSON needs coordinates, and some nodes have none. Load the problem with a "
-                "nodes table that has x and y, or give --output a .csv file."
-            )
-
-
 def _check_writable(flag: str, path: Path) -> None:
     try:
         if path.is_dir():
@@ -74,21 +64,14 @@ def _check_writable(flag: str, path: Path) -> None:
 
 
 @contextmanager
-def files_first(
-    args: argparse.Namespace, item: Any, problem: mk.Problem | None = None
-) -> Iterator[None]:
+def files_first(args: argparse.Namespace, item: Any, problem: Any = None) -> Iterator[None]:
     """Write `--save` and `--output`, then let the block print, even if a write failed."""
     failures = []
     with deferred_interrupts() as watch:
-        files: dict[str, Any] = {
-            "save": (mk.save, item),
-            "output": (mk.export, item),
-            "save_problem": (mk.save, problem),
-        }
-        for flag, (write, content) in files.items():
+        for flag, write in (("save", mk.save), ("output", mk.export), ("save_problem", mk.save)):
             if path := getattr(args, flag, None):
                 try:
-                    write(content, path)
+                    write(problem if flag == "save_problem" else item, path)
                 except mk.InputError as error:
                     failures.append(str(error))
     yield
@@ -104,9 +87,9 @@ def print_json(problem: mk.Problem, **fields: Any) -> None:
     print(json.dumps(plain({**fields, "units": vars(problem.units)})))
 
 
-def traffic_fields(item: mk.Result | mk.Assignment) -> dict[str, Any]:
-    """For JSON, the figures that only some problems have."""
-    problem, fields = item.problem, dict[str, Any]()
+def traffic_fields(item: mk.Result | mk.Assignment, *always: str) -> dict[str, Any]:
+    """For JSON, these figures of the item, and then those that only some problems have."""
+    problem, fields = item.problem, {name: getattr(item, name) for name in always}
     if item.vehicle_km is not None:
         fields["vehicle_km"] = item.vehicle_km
     names = ["toll_revenue"] if problem.has_tolls else []

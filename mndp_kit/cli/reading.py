@@ -5,16 +5,18 @@ import shlex
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import mndp_kit as mk
 from mndp_kit.cli.arguments import Commands, add_command
-from mndp_kit.cli.output import TABLE_FILES, check_files, check_mappable, print_json, print_table
+from mndp_kit.cli.output import TABLE_FILES, check_files, print_json, print_table
 from mndp_kit.editing.assumptions import ASSUMPTIONS, SETTABLE
 from mndp_kit.io.read.options import DELAYS, FILLABLE, OPTIONS, Option
 from mndp_kit.io.read.report import respelled
 from mndp_kit.io.read.settings import TABLES
 from mndp_kit.io.read.sources import BUNDLED
+from mndp_kit.io.write.saving import require_coordinates
 from mndp_kit.loading import load_quietly
 
 _TABLES = [table for table in TABLES if table != "links"]
@@ -73,7 +75,7 @@ def load_problem(args: argparse.Namespace) -> mk.Problem:
     if "periods" in options:
         options["periods"] = periods_to_read(args, options["periods"])
     try:
-        problem = load_quietly(args.problem, **options | estimate_options(args))
+        problem = load_quietly(args.problem, **options | _estimate_options(args))
     except mk.InputError as error:
         raise mk.InputError(respelled(str(error), _with_flag)) from None
     warnings = tuple(respelled(warning, _with_flag) for warning in problem.warnings)
@@ -89,7 +91,8 @@ def problem_to_run(args: argparse.Namespace, suffixes: Sequence[str] = TABLE_FIL
     """Load the problem with any `--budget`, once it is sure that the outputs can be written."""
     check_files(args, suffixes)
     problem = load_problem(args)
-    check_mappable(args, problem)
+    if Path(args.output or "").suffix.casefold() == ".geojson":
+        require_coordinates(problem.network, "give --output a .csv file")
     budget = getattr(args, "budget", None)
     return problem if budget is None else problem.with_budget(budget)
 
@@ -116,9 +119,7 @@ def _pairs(values: dict[str, Any]) -> list[str]:
 def _show(args: argparse.Namespace) -> None:
     problem = load_problem(args)
     if args.json:
-        sizes: dict[str, Any] = {
-            table: len(getattr(problem, table)) for table in ("nodes", "links", "projects")
-        }
+        sizes: Any = {name: len(getattr(problem, name)) for name in ("nodes", "links", "projects")}
         trips = problem.trips["trips"].sum()
         if problem.period_names:
             sizes["periods"] = problem.periods.to_dict("records")
@@ -163,16 +164,13 @@ def estimate_flags() -> argparse.ArgumentParser:
     return parser
 
 
-def estimate_options(args: argparse.Namespace) -> dict[str, Any]:
+def _estimate_options(args: argparse.Namespace) -> dict[str, Any]:
     """The arguments of `load` that these flags, and `--zones`, stand for."""
-    values = {name: getattr(args, flag) for name, flag in _FLAGS.items()}
-    options = {
-        "assumptions": {name: value for name, value in values.items() if value is not None},
-        "counts": args.counts,
+    given = {
+        name: value for name, flag in _FLAGS.items() if (value := vars(args)[flag]) is not None
     }
-    if args.zones is not None:
-        options["zones"] = int(args.zones) if args.zones.isdecimal() else args.zones
-    return options
+    zones = int(args.zones) if (args.zones or "").isdecimal() else args.zones
+    return {"assumptions": given, "counts": args.counts, "zones": zones}
 
 
 def traffic_flags() -> argparse.ArgumentParser:
