@@ -80,9 +80,10 @@ def refitted(problem: BaseProblem, seen: Collection[Label | None] = ()) -> BaseP
     for origin, destination, _ in problem.town.set_trips:
         start, end = network.node_position[origin], network.node_position[destination]
         free[:pairs] &= (demand.origin != start) | (demand.destination != end)
-    # An estimate may be too high or too low as a whole. A table that the user gave is not scaled.
-    is_first_edition = ("edition", 1, "given") in problem.town.assumptions
-    is_scaled = problem.town.has_gravity_trips and not is_first_edition
+    # Trips from a rate may be too many or too few as a whole. A total that the user gave is not.
+    stated = {note.name: note for note in problem.town.assumptions}
+    is_first_edition = "edition" in stated and stated["edition"].value == 1
+    is_scaled = "trip_rate" in stated and stated["total"].source != "given" and not is_first_edition
     doubt = _EVIDENCE * demand.trips.sum() if is_scaled else np.inf
 
     def with_unknowns(values: Floats) -> tuple[BaseProblem, _Fit]:
