@@ -47,7 +47,7 @@ def _identity(source: str | None) -> str:
 
 
 def _app(args: argparse.Namespace) -> None:
-    from mndp_kit.widgets.explorer.session import Session
+    from mndp_kit.scenario.session import Session
 
     source = args.problem
     if source is not None and not is_scenario(source):

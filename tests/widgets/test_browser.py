@@ -19,9 +19,9 @@ from playwright.sync_api import expect
 import mndp_kit as mk
 from mndp_kit.cli import main
 from mndp_kit.scenario.files import scenario_bytes
+from mndp_kit.scenario.session import Work
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.display import figure
-from mndp_kit.widgets.explorer.session import Work
 from mndp_kit.widgets.explorer.tabs import TABS
 from mndp_kit.widgets.frames.help import HELP
 from mndp_kit.widgets.frames.map_data import geometry

@@ -11,9 +11,9 @@ from widget_driver import page, pick, send, settled, upload
 import mndp_kit as mk
 from mndp_kit.lab import copy_notebooks
 from mndp_kit.scenario.files import first_scenario
+from mndp_kit.scenario.session import Session
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.widgets.explorer.app import App
-from mndp_kit.widgets.explorer.session import Session
 
 HEADER = "from,to,free_flow_time,capacity,b,power\n"
 LINKS = ["A,B,5,10,1,1", "B,C,5,10,1,1", "A,D,7,10,1,1", "D,C,7,10,1,1", "B,D,1,10,1,1"]

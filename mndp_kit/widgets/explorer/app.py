@@ -7,8 +7,8 @@ from typing import Any
 
 from ipywidgets import VBox
 
+from mndp_kit.scenario.session import Session, Work
 from mndp_kit.solver.model.errors import InputError
-from mndp_kit.widgets.explorer.session import Session, Work
 from mndp_kit.widgets.explorer.widget import Explorer
 from mndp_kit.widgets.frames.state import View
 from mndp_kit.widgets.runner import Request, Runner

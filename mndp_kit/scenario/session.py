@@ -18,8 +18,7 @@ from mndp_kit.problem import Problem
 from mndp_kit.scenario.files import scenario_entries, scenario_from
 from mndp_kit.scenario.replay import carried_over
 from mndp_kit.scenario.state import Scenario
-from mndp_kit.solver.model.errors import InputError
-from mndp_kit.widgets.messages import without_python
+from mndp_kit.solver.model.errors import InputError, Message
 
 _FILE = "session.json"
 _RESTORED = "Your work from last time is back. To drop it, press Start afresh under Files."
@@ -85,7 +84,7 @@ class Session(NamedTuple):
             kept = self.folder.with_name(f"{self.folder.name}-{path.stat().st_mtime_ns}")
             self.folder.rename(kept)
             notice = f"Your last work could not be opened, and is kept in {kept}."
-            return [afresh], f"{notice} {without_python(error)}"
+            return [afresh], f"{notice} {Message.of(error).plain}"
         if all(work.latest.base != self.first.base for work in works):
             works = afresh, *works
         is_changed = works[-1] != afresh
