@@ -1,5 +1,6 @@
 """Starts JupyterLab on a working copy of the notebooks, or the explorer alone in Voilà."""
 
+import contextlib
 import hashlib
 import html
 import ipaddress
@@ -7,6 +8,8 @@ import json
 import os
 import secrets
 import shutil
+import signal
+import sys
 import tempfile
 import threading
 import webbrowser
@@ -153,14 +156,20 @@ def session_folder(source: str) -> Path:
     from jupyter_core.paths import jupyter_data_dir
 
     name = hashlib.sha256(source.encode(errors="replace")).hexdigest()[:16]
-    return Path(jupyter_data_dir(), "mndp-kit", name)
+    folder = Path(jupyter_data_dir(), "mndp-kit").absolute()
+    with contextlib.suppress(OSError):  # The app says so if it cannot keep the work.
+        folder.mkdir(parents=True, exist_ok=True)
+        folder.chmod(0o700)
+    return folder / name
 
 
 def launch_app(session: bytes, access: Access, dark: bool) -> None:
     """Serve the explorer until Ctrl-C. Each visit takes up the session where the last left it."""
+    # A voila.py in the current folder must not run, neither as the module nor as its configuration.
+    sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != Path.cwd()]
     voila = require("voila.app", "app", "mndp app")
     compile_solvers()
-    with tempfile.TemporaryDirectory(prefix="mndp-app-") as name:
+    with tempfile.TemporaryDirectory(prefix="mndp-app-") as name, contextlib.chdir(name):
         folder = Path(name)
         (folder / "session").write_bytes(session)
         (folder / "mndp-kit.ipynb").write_text(json.dumps(_notebook(folder / "session")))
@@ -172,9 +181,11 @@ def launch_app(session: bytes, access: Access, dark: bool) -> None:
         ]
         server = _guarded(
             voila.Voila, access, headers={"Content-Security-Policy": _OWN_STYLES}
-        ).problem()
+        ).instance()
         server.initialize([str(folder / "mndp-kit.ipynb"), *flags])
         server.launch_browser = lambda: _open_in_browser(server.display_url, folder)
+        # Voilà's own handler fails, and the signal is lost, until its event loop runs.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
         server.start()
 
 

@@ -1,7 +1,8 @@
 """The explorer's whole state as one value, which can be solved and written out as Python."""
 
 import functools
-from collections.abc import Mapping
+import itertools
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -56,6 +57,11 @@ def _check_scales(step: Edit) -> None:
     periods = step.arguments[0] if step.arguments else step.keywords.get("periods")
     for name, scale in dict(periods or {}).items():
         number(f"The scale of {name}", scale if isinstance(scale, int | float) else repr(scale))
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    names = itertools.chain([name], (f"{name} ({count})" for count in itertools.count(2)))
+    return next(each for each in names if each not in taken)
 
 
 @functools.cache

@@ -103,7 +103,7 @@ def app(tmp_path_factory):
     def earlier_server(handed_over, *_):
         session = pickle.loads(handed_over)
         left = session.first.changed(demand_scale=1.5)
-        session.save([Work(session.first, left)], left)
+        session.save([Work(session.first, left)], left, {})
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("JUPYTER_DATA_DIR", str(home / "JUPYTER_DATA"))

@@ -92,7 +92,37 @@ def test_the_app_takes_up_where_it_was_left(tmp_path):
     app = visit(tmp_path, ["C,B,5,10,1,1", *LINKS], budget=mk.Budget(7))
     assert upgraded(app.problem) == [("B", "C"), ("B", "D")] and app.problem.budget.total == 7
     page(app, "Files").afresh.click()
-    assert leave(app).problem.project_names == () == leave(visit(tmp_path)).named
+    assert leave(app).problem.project_names == ()
+    assert leave(visit(tmp_path, ["C,B,5,10,1,1", *LINKS])).named == ()
+
+
+@pytest.mark.parametrize("other", [["A,X,5,10,1,1", "X,C,5,10,1,1"], LINKS[2:4]])
+def test_two_cuts_of_one_map_each_keep_their_work(tmp_path, other):
+    work_on(app := visit(tmp_path))
+    first = leave(app)
+    app = visit(tmp_path, other)
+    assert app._store.scenario.base == mk.load(files(other))
+    app._toolbar.demand.value = 1.5
+    second = leave(app)
+    assert leave(visit(tmp_path)) == first and leave(visit(tmp_path, other)) == second
+
+
+def test_a_slider_in_a_stale_tab_deletes_nothing(tmp_path):
+    stale, busy = visit(tmp_path), visit(tmp_path)
+    work_on(busy)
+    worked = busy._store.scenario
+    upload(busy, {path.name: path.read_bytes() for path in (ROOT / "data/wrenford").iterdir()})
+    busy._toolbar.demand.value = 1.1
+    town = leave(busy)
+    for scale in (1.2, 1.3):
+        stale._toolbar.demand.value = scale
+        assert stale._writer.idle.wait(60)
+    leave(stale)
+    app = visit(tmp_path)
+    named = dict(app._store.scenario.named)
+    assert app._store.scenario.demand_scale == 1.3 and app._store.latest[town.base] == town
+    assert list(named) == ["Mine", "From another tab"]
+    assert named["From another tab"].problem == worked.problem
 
 
 def test_a_session_of_format_3_keeps_its_work_and_its_warnings(tmp_path):

@@ -23,7 +23,7 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
     """Put these files in `folder`, all or none, and leave its other files alone."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with _turn_in(folder), scratch_folder(folder, _STAGING) as staging:
+        with turn_in(folder), scratch_folder(folder, _STAGING) as staging:
             _undo(folder)
             _stage(folder, staging, files)
             if len(files) == 1:
@@ -43,7 +43,7 @@ def write_file(path: Path, data: bytes) -> None:
 
 
 @contextlib.contextmanager
-def _turn_in(folder: Path) -> Iterator[None]:
+def turn_in(folder: Path) -> Iterator[None]:
     """Wait for other writers. Whatever is then still being staged belongs to a dead one."""
     with contextlib.ExitStack() as stack:
         if sys.platform != "win32":

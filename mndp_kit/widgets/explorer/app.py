@@ -25,6 +25,7 @@ class App(Explorer):
         with self._actions.lock:
             self._writer = Runner(self._actions.lock, self._warn, lambda: None)
             self._store.latest = {work.latest.base: work.latest for work in works}
+            self._seen = dict(self._store.latest)
             self._store.originals = {work.latest.base: work.original for work in works}
             self._toolbar.list_problems()
             self._notify(notice)
@@ -38,7 +39,8 @@ class App(Explorer):
 
     def _write(self, works: list[Work], view: View, request: Request) -> None:
         if not request.overtaken.wait(_PAUSE_SECONDS):
-            self._session.save(works, view.scenario)
+            self._session.save(works, view.scenario, self._seen)
+            self._seen = {work.latest.base: work.latest for work in works}
 
     def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, Any]:
         """A browser is waiting, and has no use for a still picture."""
