@@ -247,6 +247,70 @@ class Problem(BaseProblem):
 
         return cast(Self, with_gateway(self, gateway, traffic, through_share))
 
+    def with_development(
+        self, place: tuple[float, float], *, people: float = 0.0, jobs: float = 0.0
+    ) -> Self:
+        """Add homes or jobs as a new zone, whose estimated trips come on top of the others.
+
+        Its trips follow the `trip_rate` of `assumptions`, and go where those of the three nearest
+        zones go. A new estimate of the other trips keeps them.
+
+        Parameters
+        ----------
+        place : (x, y)
+            In the network's projection; for a map, longitude and latitude.
+        people, jobs : float
+            The new residents, and the new jobs.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> city = mk.load("sioux-falls")
+        >>> grown = city.with_development(city.nodes[["x", "y"]].mean().tolist(), people=20_000)
+        >>> round(grown.trips["trips"].sum() - city.trips["trips"].sum())  # thousand vehicles
+        3
+        """
+        from mndp_kit.town.development import with_development
+
+        return cast(Self, with_development(self, place, people, jobs))
+
+    def with_junction(self, node: int | str, place: tuple[float, float], link: Any) -> Self:
+        """Split a link and its reverse at a new node, where a new road can then join them.
+
+        The first part of each keeps its id. Times, lengths, tolls and widening costs are divided
+        by length, so that the two parts together are as the whole was.
+
+        Parameters
+        ----------
+        node : int or str
+            The id of the new node.
+        place : (x, y)
+            The node goes to the point of the link that is nearest to this.
+        link : int, str or (from, to)
+            An existing link.
+
+        Returns
+        -------
+        Problem
+            A changed copy.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> city = mk.load("sioux-falls")
+        >>> middle = city.nodes[["x", "y"]].iloc[:2].mean().tolist()
+        >>> len(city.with_junction("Mill", middle, (1, 2)).links) - len(city.links)
+        2
+        """
+        from mndp_kit.town.streets import with_junction
+
+        return cast(Self, with_junction(self, node, place, link))
+
     def fitted_to_counts(
         self,
         counts: Any,

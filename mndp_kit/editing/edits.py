@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from mndp_kit.solver.model.checks import Label, label, number, sequence
-from mndp_kit.solver.model.errors import InputError, listed, python_error
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.errors import InputError, Message, listed
 from mndp_kit.solver.model.graph import unroutable_pairs
 from mndp_kit.solver.model.instance import AnyProblem
 from mndp_kit.solver.model.network import Bools, Demand, Floats, Ints, Network, Turn, describe_pairs
@@ -178,27 +179,35 @@ def set_trips(demand: Demand, origin: int, destination: int, trips: float) -> De
     return Demand(origins[order], destinations[order], amounts[order])
 
 
-def new_values(count: int, **given: Any) -> dict[str, Floats]:
-    if all(value is None for value in given.values()):
-        raise InputError(f"Nothing would change; give one or more of {listed(list(given))}.")
-    return {
-        name: per_link(name, value, count, strict=name == "capacity")
-        for name, value in given.items()
-        if value is not None
-    }
+class CutOffError(InputError):
+    """An edit would leave trips with no route. Each of those starts or ends at one of `nodes`."""
+
+    nodes: tuple[Label, ...] = ()
 
 
 def routable(problem: AnyProblem, remedy: str, plain_remedy: str = "") -> AnyProblem:
     """Return an edited problem, unless the edit has left some trips without a route."""
     network, demand = problem.network, problem.demand
-    if len(pairs := unroutable_pairs(network, demand, ~network.closed)):
-        raise python_error(
-            "These trips would have no route, whatever is built: "
-            f"{describe_pairs(network, demand, pairs)}.",
+    if not len(pairs := unroutable_pairs(network, demand, ~network.closed)):
+        return problem
+    # Taking the place with the most stranded pairs, again and again, gives the smaller side.
+    ends, places = np.array([demand.origin[pairs], demand.destination[pairs]]), []
+    while ends.size:
+        places.append(int(np.bincount(ends.ravel()).argmax()))
+        ends = ends[:, (ends != places[-1]).all(axis=0)]
+    names = listed(list(dict.fromkeys(map(network.node_name, places))), 3)
+    trips = f"{figure(demand.trips[pairs].sum(), 3)} {problem.units.flow}"
+    stranded = describe_pairs(network, demand, pairs)
+    error = CutOffError(
+        Message(
+            f"These trips would have no route, whatever is built: {stranded}.",
             remedy,
-            plain_remedy or remedy,
+            plain_finding=f"That would cut off {names}: {trips} would have no route.",
+            plain_remedy=plain_remedy or remedy,
         )
-    return problem
+    )
+    error.nodes = tuple(network.nodes[place] for place in places)
+    raise error
 
 
 def with_town(problem: AnyProblem, **parts: Any) -> AnyProblem:

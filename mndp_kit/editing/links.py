@@ -1,5 +1,6 @@
 """A problem's methods for its existing links."""
 
+import difflib
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from mndp_kit.editing import edits
+from mndp_kit.editing import edits, layouts
 from mndp_kit.editing.edits import Links, PerLink
 from mndp_kit.editing.tables import Tables
 from mndp_kit.solver.model.checks import Label
@@ -17,6 +18,37 @@ from mndp_kit.solver.model.projects import rescaled_delay
 
 
 class LinkMethods(Tables):
+    def links_of(self, street: str) -> list[Label]:
+        """Return the ids of a street's links, in both directions and on both carriageways.
+
+        Parameters
+        ----------
+        street : str
+            Its name, or the number of its road, such as "A14". Case does not matter.
+
+        Returns
+        -------
+        list
+            The ids, in the order of the table `links`.
+
+        Examples
+        --------
+        >>> import mndp_kit as mk
+        >>> import pandas as pd
+        >>> links = pd.DataFrame({"from": [1, 2, 2], "to": [2, 1, 3], "free_flow_time": 2})
+        >>> links = links.assign(capacity=900, b=0.15, power=4, name=["Quay", "Quay", "Mill Lane"])
+        >>> mk.load(links).links_of("quay")
+        [1, 2]
+        """
+        network, sought = self.network, str(street).strip().casefold()
+        named = [*zip(network.links, network.street, strict=True), *self.town.road_numbers]
+        found = {link for link, name in named if name and name.casefold() == sought}
+        if not found:
+            close = difflib.get_close_matches(str(street), {name for _, name in named if name})
+            remedy = f"did you mean {listed(close)}?" if close else "problem.links has the names."
+            raise InputError(f"{self.name} has no street named {street!r}; {remedy}")
+        return [link for link in network.links if link in found]
+
     def with_expandable(
         self, links: Links, *, cost: PerLink, max_expansion: PerLink | None = None
     ) -> Self:
@@ -82,8 +114,10 @@ class LinkMethods(Tables):
         free_flow_time: PerLink | None = None,
         background: PerLink | None = None,
         toll: PerLink | None = None,
+        free_speed: PerLink | None = None,
+        lanes: PerLink | None = None,
     ) -> Self:
-        """Change links' capacity, free-flow time, background flow or toll, whatever is built.
+        """Change links' capacity, lanes, time, speed, background flow or toll, whatever is built.
 
         Parameters
         ----------
@@ -97,6 +131,11 @@ class LinkMethods(Tables):
         toll : float or list of float, optional
             What one vehicle pays, in plain money (not thousands). It counts once `with_costs` has
             a `value_of_time`.
+        free_speed : float or list of float, optional
+            In km/h, in place of `free_flow_time`. The time at a link's junction comes on top.
+        lanes : float or list of float, optional
+            In the link's own direction, in place of `capacity`. A lane keeps its capacity, so the
+            links must have been read with their lanes, as those of OpenStreetMap are.
 
         Returns
         -------
@@ -110,18 +149,22 @@ class LinkMethods(Tables):
         30.0
         """
         chosen = edits.find_links(self.network, links, existing=True)
-        values = edits.new_values(
-            len(chosen),
+        values = layouts.new_values(
+            self,
+            chosen,
             capacity=capacity,
             free_flow_time=free_flow_time,
             background=background,
             toll=toll,
+            free_speed=free_speed,
+            lanes=lanes,
         )
         if (time := values.get("free_flow_time")) is not None:
             values["delay_at_capacity"] = rescaled_delay(self.network, chosen, time)
         network = edits.set_values(self.network, chosen, **values)
         expects_tolls = self.expects_tolls or toll is not None
-        return replace(self, network=network, expects_tolls=expects_tolls)
+        changed = replace(self, network=network, expects_tolls=expects_tolls)
+        return changed if lanes is None else layouts.with_lanes(changed, chosen, lanes)
 
     def with_closed_links(self, links: Links, *, closed: bool = True) -> Self:
         """Close links, whatever is built, or reopen them. They keep their rows in every table.

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mndp_kit.editing import edits
+from mndp_kit.editing import edits, layouts
 from mndp_kit.editing.edits import Links, PerLink
 from mndp_kit.editing.plane import plane_of
 from mndp_kit.editing.tables import Tables
@@ -114,6 +114,8 @@ class ProjectMethods(Tables):
         capacity: PerLink | None = None,
         free_flow_time: PerLink | None = None,
         toll: PerLink | None = None,
+        free_speed: PerLink | None = None,
+        lanes: PerLink | None = None,
         extend: bool = False,
     ) -> Self:
         """Add a project that gives existing links a new capacity, free-flow time or toll.
@@ -133,6 +135,11 @@ class ProjectMethods(Tables):
         toll : float or list of float, optional
             What one vehicle then pays, in plain money. It counts once `with_costs` has a
             `value_of_time`.
+        free_speed : float or list of float, optional
+            In km/h, in place of `free_flow_time`. The time at a link's junction comes on top.
+        lanes : float or list of float, optional
+            In the link's own direction, in place of `capacity`. A lane keeps its capacity, so the
+            links must have been read with their lanes, as those of OpenStreetMap are.
         extend : bool
             Add to the project of that name, and to its cost, in place of making a new one.
 
@@ -151,8 +158,14 @@ class ProjectMethods(Tables):
         """
         with naming(name):
             ids = self._ids(links)
-            values = edits.new_values(
-                len(ids), capacity=capacity, free_flow_time=free_flow_time, toll=toll
+            values = layouts.new_values(
+                self,
+                edits.find_links(self.network, ids),
+                capacity=capacity,
+                free_flow_time=free_flow_time,
+                toll=toll,
+                free_speed=free_speed,
+                lanes=lanes,
             )
         changes = [
             Change(link, **{key: column[row].item() for key, column in values.items()})

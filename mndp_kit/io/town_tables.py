@@ -36,6 +36,7 @@ _RECORDS: dict[str, Any] = {
     "counts": town.Count,
     "set_trips": town.SetTrips,
     "road_numbers": town.RoadNumber,
+    "layouts": town.LinkLayout,
     "gateway_settings": town.GatewaySetting,
     "local_flows": town.LinkFlow,
     "unseen_flows": town.LinkFlow,

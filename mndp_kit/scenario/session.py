@@ -59,7 +59,7 @@ class Session(NamedTuple):
         self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         with turn_in(self.folder.parent):
             stored = self._entries() if (self.folder / _FILE).exists() else []
-            entries = {entry["problem"]: entry | {"is_current": False} for entry in stored}
+            entries: dict[str, Any] = {it["problem"]: it | {"is_current": False} for it in stored}
             files = {}
             for original, latest in works:
                 name, data = _stored(latest.base, latest.base.warnings)

@@ -33,7 +33,7 @@ from mndp_kit.town.zone_tables import MOST_ZONES, GivenZones, read_zones
 
 _USUAL_ZONES = 100  # more add little on a town's map, and slow every equilibrium
 _JUNCTIONS_PER_ZONE = 6
-_JOBS_PER_PERSON = 0.5  # only for show: trips follow each zone's share of the jobs
+JOBS_PER_PERSON = 0.5  # only for show: trips follow each zone's share of the jobs
 _PLACE_KM = 0.4  # a place further than this from the streets names no zone
 _PARKING_MINUTES = 0.5  # at each end of a trip
 
@@ -174,10 +174,10 @@ class _Zoning:
         notes = {}
         if homes is not None:
             notes["zone_trips" if given.are_trips else "population"] = homes.sum(), "given"
-            jobs = homes * _JOBS_PER_PERSON if jobs is None else jobs
+            jobs = homes * JOBS_PER_PERSON if jobs is None else jobs
         else:
             homes, likely_jobs = self._shares_near(nodes, given.areas)
-            jobs = likely_jobs if jobs is None else jobs * _JOBS_PER_PERSON / jobs.sum()
+            jobs = likely_jobs if jobs is None else jobs * JOBS_PER_PERSON / jobs.sum()
         self._record(nodes, homes, jobs)
         return notes
 
@@ -205,7 +205,7 @@ class _Zoning:
         if np.isnan(spots).any():
             warn("The zones have no population and no coordinates, so all are taken as equal.")
             equal = np.full(len(nodes), 1 / len(nodes))
-            return equal, equal * _JOBS_PER_PERSON
+            return equal, equal * JOBS_PER_PERSON
         land = land_use(self.roads, self.plane, self.town.activity)
         nearest = KDTree(spots).query(land.spots)[1]
         groups = [
@@ -307,4 +307,4 @@ def _road_out(exits: list[Exit], offset: Floats) -> str:
 
 def _sums(land: LandUse, groups: list[Ints]) -> tuple[Floats, Floats]:
     homes, jobs = (np.array([w[group].sum() for group in groups]) for w in (land.homes, land.jobs))
-    return homes / homes.sum(), _JOBS_PER_PERSON * jobs / jobs.sum()
+    return homes / homes.sum(), JOBS_PER_PERSON * jobs / jobs.sum()

@@ -15,7 +15,7 @@ from mndp_kit.io.town_tables import all_warnings, town_parts
 from mndp_kit.io.warnings import header_units, plausibility
 from mndp_kit.io.warnings.plausibility import warn_if_it_matters
 from mndp_kit.solver.model.network import Network
-from mndp_kit.solver.model.town import RoadNumber
+from mndp_kit.solver.model.town import LinkLayout, RoadNumber
 
 
 def build(draft: Draft) -> BaseProblem:
@@ -88,6 +88,9 @@ def build(draft: Draft) -> BaseProblem:
     if "ref" in links:
         numbered = zip(ids, links.texts("ref"), strict=True)
         town["road_numbers"] = tuple(RoadNumber(link, ref) for link, ref in numbered if ref)
+    if "lanes" in links:
+        lanes = zip(ids, links.peek("lanes").tolist(), strict=True)
+        town["layouts"] = tuple(LinkLayout(link, count) for link, count in lanes if count > 0)
     town["backdrop"] = (*town.get("backdrop", ()), *draft.layers)
     if draft.is_from_osm:
         from mndp_kit.io.read.osm import CREDIT

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mndp_kit.solver.model.checks import Label
+from mndp_kit.solver.model.display import figure
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -232,9 +233,13 @@ def describe_pairs(network: Network, demand: Demand, pairs: Ints) -> str:
 
     names = ", ".join(
         f"{end(demand.origin[pair])} → {end(demand.destination[pair])} "
-        f"({demand.trips[pair]:g} trips)"
+        f"({figure(demand.trips[pair], 4)} trips)"
         for pair in largest
     )
     if len(pairs) > len(largest):
         names += f", and {len(pairs) - len(largest):,} more pairs"
-    return names if len(pairs) == 1 else f"{names}; {demand.trips[pairs].sum():,.8g} trips in all"
+    return (
+        names
+        if len(pairs) == 1
+        else f"{names}; {figure(demand.trips[pairs].sum(), 4)} trips in all"
+    )

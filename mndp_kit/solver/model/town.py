@@ -97,6 +97,14 @@ class RoadNumber(NamedTuple):
     number: str
 
 
+class LinkLayout(NamedTuple):
+    """What went into a link's capacity and free-flow time, for a change of lanes or of speed."""
+
+    link: Label
+    lanes: float
+    junction_seconds: float = 0.0
+
+
 class LinkFlow(NamedTuple):
     """A flow on a link; with `reverse`, on the two together."""
 
@@ -142,6 +150,7 @@ class Town(Digested):
     counts: tuple[Count, ...] = ()
     set_trips: tuple[SetTrips, ...] = ()
     road_numbers: tuple[RoadNumber, ...] = ()
+    layouts: tuple[LinkLayout, ...] = ()
     gateway_settings: tuple[GatewaySetting, ...] = ()
     # The part of the background flow that is the ends of estimated trips, on side streets.
     local_flows: tuple[LinkFlow, ...] = ()

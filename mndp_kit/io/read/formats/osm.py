@@ -15,6 +15,7 @@ from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.geometry import DEGREES
 from mndp_kit.io.read.tables.grid import Columns, Grid, Part
+from mndp_kit.solver.model.town import LinkLayout
 
 WHOLE_BYTES = 50_000_000  # of a packed file that is read with no bounding box
 _START = 8000  # bytes, within which the XML must say what it is
@@ -54,7 +55,10 @@ def _grid(file: File, reading: Reading) -> Grid:
     for note in roads.notes(len(links)):
         reading.report.warn(note, source=file.name)
     extent = roads.extent()
+    # These two are in the capacity and the time already, so they are no columns.
+    layouts = [LinkLayout(link["link"], link.pop("lanes"), link.pop("seconds")) for link in links]
     town = {
+        "layouts": tuple(layouts),
         "exits": roads.exits(),
         "backdrop": tuple(surroundings.backdrop(extract.features, extent)),
         "activity": surroundings.activity(extract.features, extent),

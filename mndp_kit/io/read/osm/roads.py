@@ -178,7 +178,7 @@ class Roads:
             line = row["geometry"]["coordinates"]
             half = len(line) // 2
             spot = tuple(np.mean(line[half - 1 : half + 1], axis=0).tolist())
-            row |= {key: row[key] / 2 for key in ("length_km", "free_flow_time")}
+            row |= {key: row[key] / 2 for key in ("length_km", "free_flow_time", "seconds")}
             halves = ("to", [*line[:half], spot]), ("from", [spot, *line[half:]])
             rows += [
                 row | {"link": next(ids), end: middle, "geometry": _line(part)}
@@ -210,6 +210,8 @@ class Roads:
             "length_km": round(sum(km), 6),
             "free_flow_time": driving + waiting,
             "capacity": max(min(capacities), self.rings.get(link.id, 0.0)),
+            "lanes": round(min(capacities) / self._value(link.road, "capacity"), 6),
+            "seconds": 60 * waiting,
             "b": b,
             "power": options.power or (_QUEUE_POWER if waiting else _POWER),
             "geometry": _line([*map(self.extract.spots.get, link.nodes)]),
