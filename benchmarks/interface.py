@@ -25,6 +25,7 @@ from lab_driver import (
     press,
     run_notebook,
     running_lab,
+    show_more,
     type_into,
 )
 
@@ -171,6 +172,7 @@ def changes(explore, _):
     """A click on the demand's track, from an explorer at rest."""
     sioux = mk.load("sioux-falls")
     widget, extra = explore("mk.Explorer(mk.load('sioux-falls').with_budget(4000))"), []
+    show_more(widget)
     track = widget.locator(".mndp-demand [type=range]").bounding_box()
     for share in 0.1 + 0.8 * (0.618 * np.arange(1, 32) % 1):  # far apart, and never the same twice
         rest(widget)
@@ -219,6 +221,7 @@ def long_run(explore, folder):
     with tempfile.TemporaryDirectory() as scratch:
         mk.save(cases.city(folder, "barcelona")[0], path := f"{scratch}/city.json")
         widget = explore(f"mk.Explorer({path!r})")
+    show_more(widget)
     widget.locator(".mndp-z").wait_for()
     taken(widget)
     widget.locator(".mndp-demand [type=range]").click(position={"x": 5, "y": 2})

@@ -1,4 +1,4 @@
-"""Records docs/explorer.gif: a real drag in `mndp app`, played back at the speed it happened."""
+"""Records docs/explorer.gif: a real visit to `mndp app`, played back at the speed it happened."""
 
 import base64
 import io
@@ -10,9 +10,7 @@ from pathlib import Path
 from PIL import Image
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
-from lab_driver import chromium, drag, place_of, serving
-
-import mndp_kit as mk
+from lab_driver import choose, chromium, drag, press, serving
 
 TARGET = Path(__file__).with_name("explorer.gif")
 SIZE = {"width": 1100, "height": 660}
@@ -32,11 +30,17 @@ POINTER = """() => {
 def perform(page):
     widget = page.locator(".mndp")
     page.wait_for_timeout(500)
-    drag(widget, "total", [0.36, 0.05, 0.85, 0.55], 5.0)
+    drag(widget, "total", [0.36, 0.1, 0.8, 0.36], 3.5)
     page.mouse.up()
-    page.wait_for_timeout(600)
-    page.mouse.move(*place_of(widget, mk.load("sioux-falls"), 10, 16), steps=12)
-    page.wait_for_timeout(1000)
+    menus = {"Kind of budget": "Total budget", "Method": "The paper's DDIA"}
+    for menu, option in (menus | {"Second run": "Beside: Priced DDIA"}).items():
+        widget.get_by_role("combobox", name=menu, exact=True).hover()
+        choose(widget, menu, option)
+        page.wait_for_timeout(1000)
+    page.get_by_text("Trapped").wait_for(timeout=120_000)
+    for _ in range(3):
+        press(widget, "Next step")
+        page.wait_for_timeout(1300)
 
 
 def record(page):

@@ -35,6 +35,7 @@ from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.instance import Instance, checked_problem
 from mndp_kit.solver.model.network import Bools, Floats, Network
 from mndp_kit.solver.model.results import Loaded
+from mndp_kit.solver.model.town import DEVELOPMENT
 from mndp_kit.town.implausible import implausible_flows
 
 _DASHED, _DOTTED = (0, style.ON_OFFER), (0, style.RULED_OUT)
@@ -448,8 +449,9 @@ def _draw(canvas: Canvas, amounts: Floats, colours: Any, is_open: Bools) -> None
 
 
 def _has_the_nodes(network: Network, other: Network) -> bool:
-    """Whether it has all of the other's nodes, but those that only projects bring."""
-    return set(other.labels(np.flatnonzero(~new_nodes(other)))) <= set(network.nodes)
+    """Whether it has all of the other's nodes, but those of projects and developments."""
+    labels = other.labels(np.flatnonzero(~new_nodes(other)))
+    return {node for node in labels if not str(node).startswith(DEVELOPMENT)} <= set(network.nodes)
 
 
 def _flows_on(frame: Network, item: Loaded) -> Floats:

@@ -10,7 +10,8 @@ from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.errors import InputError, listed
 
 # Where each edit has its links among its arguments.
-_LINKS_AT = {"with_upgrade": 1, "with_closure": 1, "with_expandable": 0, "with_links": 0}
+_LINKS_AT = {"with_upgrade": 1, "with_closure": 1}
+_LINKS_AT |= dict.fromkeys(["with_expandable", "with_links", "with_closed_links"], 0)
 _DEEDS = {
     "with_project": "the new road",
     "with_upgrade": "the upgrade",
@@ -20,6 +21,7 @@ _DEEDS = {
     "with_rules": "a rule",
     "without_rules": "deleting a rule",
     "with_assumptions": "the assumptions about trips",
+    "fitted_to_counts": "a count",
 }
 _SHARED_LINKS = 0.8
 
@@ -99,14 +101,29 @@ def _applied(step: Edit, old: Problem, plan: Plan, lost: list[str]) -> Plan:
             arguments = [[idea | {"links": _same_links(idea["links"], old, plan.problem)}]]
         return plan.then(step._replace(arguments=arguments))
     except InputError:
-        lost.append(_described(step, old))
+        lost.append(described(step, old))
         return plan
 
 
-def _described(step: Edit, problem: Problem) -> str:
+def described(step: Edit, problem: Problem) -> str:
+    """An edit in words, for the middle of a sentence."""
     first: Any = step.arguments[0] if step.arguments else ""
-    if deed := {"with_expandable": "widening", "with_links": "the toll on"}.get(step.method):
-        return f"{deed} {listed([_link_name(problem, link) for link in first], 3)}"
+    network, values = problem.network, step.keywords
+    if _LINKS_AT.get(step.method) == 0:
+        links = [network.link_position[link] for link in first if link in network.link_position]
+        streets = dict.fromkeys(network.street[link] or network.link_name(link) for link in links)
+        deed = "closing" if values.get("closed", True) else "reopening"
+        if "free_speed" in values:
+            deed = f"{values['free_speed']:g} km/h on"
+        elif step.method == "with_links":
+            deed = f"a change of {' and '.join(values).replace('_', ' ')} on"
+        return f"{'widening' if 'cost' in values else deed} {listed(list(streets), 2)}"
+    if step.method == "with_turns":
+        _, via, _, time = first[0]
+        at = network.node_name(network.node_position[via]) if via in network.node_position else via
+        return f"{'banning' if time is None else 'allowing'} a turn at {at}"
+    if step.method == "with_development":
+        return f"a development for {values['people']:,.0f} people and {values['jobs']:,.0f} jobs"
     if step.method == "with_ideas":
         return f"the idea {first[0]['idea']}"
     deed = _DEEDS.get(step.method, f"a change of {step.method.partition('_')[2]}")

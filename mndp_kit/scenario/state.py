@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -25,7 +26,15 @@ IDEA_KINDS = ("widen", "new", "bridge", "close")
 EDITS = (
     *("with_project", "with_upgrade", "with_closure", "with_project_cost", "without_project"),
     *("with_rules", "without_rules", "with_expandable", "with_ideas", "with_assumptions"),
-    *("with_periods", "with_drivers", "with_costs", "with_links"),
+    *("with_periods", "with_drivers", "with_costs", "with_links", "with_closed_links"),
+    *("with_turns", "with_development", "with_junction", "with_gateway", "fitted_to_counts"),
+)
+# These change the map at once, and their effect is shown against the map without them.
+CHANGES = ("with_links", "with_closed_links", "with_turns", "with_development")
+# These describe the place as it is today, so they go before all changes, whenever they are made.
+_AS_IT_IS = (
+    *("with_assumptions", "with_gateway", "fitted_to_counts"),
+    *("with_periods", "with_drivers", "with_costs"),
 )
 
 # Choices of u, times links: beyond this, trying every choice takes more than a few seconds.
@@ -39,12 +48,19 @@ class Edit(NamedTuple):
     arguments: list[Any]
     keywords: dict[str, Any]
 
+    @property
+    def _arguments(self) -> list[Any]:
+        """JSON has no tuples as keys, and no infinity. A row holds the nodes, and null for that."""
+        if self.method not in ("with_turns", "fitted_to_counts"):
+            return self.arguments
+        return [{tuple(at): math.inf if it is None else it for *at, it in self.arguments[0]}]
+
     def __call__(self, problem: Problem) -> Problem:
-        edited: Problem = getattr(problem, self.method)(*self.arguments, **self.keywords)
+        edited: Problem = getattr(problem, self.method)(*self._arguments, **self.keywords)
         return edited
 
     def __str__(self) -> str:
-        given = [*map(repr, self.arguments), *(f"{k}={v!r}" for k, v in self.keywords.items())]
+        given = [*map(repr, self._arguments), *(f"{k}={v!r}" for k, v in self.keywords.items())]
         return f"problem = problem.{self.method}({', '.join(given)})"
 
 
@@ -78,21 +94,37 @@ class Plan:
     problem: Problem
     # The problem before the latest ideas were taken on, and whatever was done to their costs.
     before_ideas: Problem | None = field(default=None, compare=False)
+    unchanged: "Plan | None" = field(default=None, compare=False)  # before the first of CHANGES
+
+    @property
+    def since(self) -> tuple[Edit, ...]:
+        """The edits from the first change of the map on."""
+        return self.edits[len(self.unchanged.edits) :] if self.unchanged else ()
 
     def then(self, *edits: Edit) -> "Plan":
-        problem, before = self.problem, self.before_ideas
-        for each in edits:
-            one_of("The edit", each.method, EDITS)
-            if each.method == "with_periods":
-                _check_scales(each)
-            if each.method == "with_ideas":
-                before = before or problem
-            elif each.method not in ("with_project_cost", "without_project"):
-                before = None
-            problem = each(problem)
+        return functools.reduce(Plan._then, edits, self)
+
+    def _then(self, step: Edit) -> "Plan":
+        one_of("The edit", step.method, EDITS)
+        if step.method == "with_periods":
+            _check_scales(step)
+        if self.unchanged and step.method in _AS_IT_IS:
+            return self.unchanged.then(step, *self.since)
+        before = self.before_ideas
+        if step.method == "with_ideas":
+            before = before or self.problem
+        elif step.method not in ("with_project_cost", "without_project"):
+            before = None
+        problem = step(self.problem)
         # Ideas may bring a budget, but that is the scenario's to set.
         problem = problem if problem.budget.kind == "none" else problem.with_budget()
-        return Plan(self.base, (*self.edits, *edits), problem, before)
+        unchanged = self.unchanged or (self if step.method in CHANGES else None)
+        return Plan(self.base, (*self.edits, step), problem, before, unchanged)
+
+    def without(self, changes: Container[int]) -> "Plan":
+        """Leave out the edits at these positions in `since`."""
+        kept = (step for place, step in enumerate(self.since) if place not in changes)
+        return (self.unchanged or self).then(*kept)
 
 
 @dataclass(frozen=True)
@@ -135,6 +167,16 @@ class Scenario:
     @functools.cached_property
     def problem(self) -> Problem:
         return functools.reduce(lambda made, each: each(made), self._settings(), self.plan.problem)
+
+    @property
+    def unchanged(self) -> Problem | None:
+        """The same traffic on the map before its changes, if it has any."""
+        plan = self.plan
+        if plan.unchanged is None:
+            return None
+        # With the same junctions, the two maps have the same links to compare.
+        junctions = (step for step in plan.since if step.method == "with_junction")
+        return Scenario(plan.unchanged.then(*junctions), demand_scale=self.demand_scale).problem
 
     def changed(self, **settings: Any) -> "Scenario":
         """With other settings. A design made by hand is carried over by name."""
@@ -212,7 +254,7 @@ class Scenario:
     def solve(self, **control: Any) -> Result:
         return run_method(self.problem, self.method, self.start_u, **self._options, **control)
 
-    @property
+    @functools.cached_property
     def bundled_name(self) -> str | None:
         return next((name for name in BUNDLED if bundled(name).with_budget() == self.base), None)
 
@@ -224,6 +266,8 @@ class Scenario:
         if has_own and self.budget.kind == "none":
             edits.append(edit("with_budget"))
         lines = ["import mndp_kit as mk", "", f"problem = mk.load({name or PROBLEM_FILE!r})"]
+        if any(each.method == "with_turns" for each in edits):
+            lines.insert(0, "from math import inf")
         options: dict[str, Any] = {} if self.start_u is None else {"start": self.start_u}
         method = decode(self.method)
         options |= method.keywords | self._options

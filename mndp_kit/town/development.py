@@ -15,9 +15,9 @@ from mndp_kit.editing.plane import plane_of
 from mndp_kit.solver.model.checks import number
 from mndp_kit.solver.model.errors import InputError, listed, warn
 from mndp_kit.solver.model.periods import with_own_tables
+from mndp_kit.solver.model.town import DEVELOPMENT
 from mndp_kit.town.zones import JOBS_PER_PERSON
 
-NAME = "Development"
 _NEIGHBOURS = 3  # zones whose trips show where those of the new one go
 
 
@@ -28,7 +28,9 @@ def with_development(problem: BaseProblem, place: Any, people: float, jobs: floa
     if not people + jobs or place is None:
         raise InputError("A development needs a place (x, y), and people or jobs.")
     old, demand, town = problem.network, problem.own_demand, problem.town
-    name = next(n for k in itertools.count(1) if (n := f"{NAME} {k}") not in old.node_position)
+    name = next(
+        n for k in itertools.count(1) if (n := f"{DEVELOPMENT} {k}") not in old.node_position
+    )
     network, new = edits.add_nodes(old, {name: place}), len(old.nodes)
     network = connect_zones(network, [new], problem.crs, problem.units.minutes)
     value: dict[str, Any] = {key: each.default for key, each in ASSUMPTIONS.items()}

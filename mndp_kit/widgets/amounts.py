@@ -23,20 +23,28 @@ _NOTATIONS = (
     (r"[1-9]\d{0,2}(\.\d{3})+,\d+|[1-9]\d{0,2}(\.\d{3}){2,}", ".", ","),
     (r"\d+,(\d{1,2}|\d{4,})|0,\d+", "", ","),
 )
+_SIZES = {"thousand": 1e3, "million": 1e6, "billion": 1e9, "trillion": 1e12}
 
 
-def typed_number(name: str, text: str) -> float:
-    """Read 8,000 and 8 000 as eight thousand, and 900,5 as 900.5. Refuse what is unclear."""
+def typed_number(name: str, text: str, unit: str = "") -> float:
+    """Read 8,000 and 8 000 as eight thousand, and 900,5 as 900.5. Refuse what is unclear.
+
+    "10 million" and "$650,000" mean what they say, also where the `unit` is thousand dollars.
+    """
     plain = re.sub(r"[\s'’]+", " ", text.strip().casefold().replace("−", "-"))
+    factor, parts = 1.0, re.fullmatch(rf"([$€£]?) ?(.*?) ?({'|'.join(_SIZES)}|)", plain)
+    if parts and (parts[1] or parts[3]):
+        scale = _multiple(unit, "money") or _multiple(unit, "flow") or (1.0, "")
+        plain, factor = parts[2], _SIZES.get(parts[3], 1.0) / scale[0]
     sign, digits = (-1, plain[1:]) if plain.startswith("-") else (1, plain.removeprefix("+"))
     if re.fullmatch(r"[1-9]\d{0,2}\.\d\d0", digits):
         whole, small = digits.replace(".", ""), f"{float(digits):g}"
         raise InputError(f"{name} is “{digits}”, which is unclear; write {whole} or {small}.")
     for pattern, thousands, point in _NOTATIONS:
         if re.fullmatch(pattern, digits, re.ASCII):
-            value = sign * float(digits.replace(thousands, "").replace(point, "."))
+            value = factor * sign * float(digits.replace(thousands, "").replace(point, "."))
             if abs(value) < 1e18:
-                return value
+                return value if factor == 1 else tidy(value)
     said = f"“{text.strip():.40}”" if text.strip() else "empty"
     raise InputError(f"{name} is {said}; write a number, such as 8,000 or 900.5.")
 
@@ -55,8 +63,8 @@ def _multiple(unit: str, kind: str) -> tuple[float, str] | None:
 
 def in_words(value: float) -> str:
     """3.8 million, or 650,000."""
-    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
-        if abs(tidy(value, 4)) >= size:
+    for word, size in reversed(_SIZES.items()):
+        if abs(tidy(value, 4)) >= size >= 1e6:
             return f"{figure(value / size, 4)} {word}"
     return figure(tidy(value, 4), 4)
 

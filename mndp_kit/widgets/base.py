@@ -17,7 +17,7 @@ from mndp_kit.solver.model.checks import number
 from mndp_kit.solver.model.errors import CancelledError, ConvergenceError, InputError
 from mndp_kit.solver.precompile import compile_solvers
 from mndp_kit.widgets import assets
-from mndp_kit.widgets.controls import Actions, close_all, descendants, named
+from mndp_kit.widgets.controls import Actions, Form, close_all, descendants
 from mndp_kit.widgets.messages import without_python
 from mndp_kit.widgets.runner import Job, Request, Runner
 
@@ -37,6 +37,7 @@ class BrowserView(anywidget.AnyWidget):
     charts: Any = traitlets.Dict().tag(sync=True)
     ahead: Any = traitlets.Dict().tag(sync=True)
     guide: Any = traitlets.Dict().tag(sync=True)
+    panels: Any = traitlets.Dict().tag(sync=True)
     notice = traitlets.Unicode().tag(sync=True)
     extent: Any = traitlets.List().tag(sync=True, echo_update=False)  # empty unless zoomed
     polls = traitlets.Bool(False).tag(sync=True)
@@ -77,10 +78,9 @@ class BaseWidget(w.VBox):
         self.add_class("mndp")
         self._actions = Actions(self._acted)
         self._browser = BrowserView(kind=kind, polls=_drops_messages_of_threads())
-        self._browser.on_msg(lambda _, message, __: self._hear(message))
+        self._browser.on_msg(lambda _, message, buffers: self._hear(message, buffers))
         self._unpolled: list[tuple[str, bytes]] | None = None  # downloads; None if nothing is new
-        self._cancel = self._actions.button("Cancel", self.cancel, "Stop, and show what was found")
-        named(self._cancel, "cancel").disabled = True
+        self._forms: list[Form] = []  # those on screen
         self._runner = Runner(self._actions.lock, self._fail, self._rest)
         self._side_runner = Runner(self._actions.lock, self._acted, self._rest_aside)
         self._refusal: str | None = None  # of the last action, which changed nothing
@@ -150,18 +150,29 @@ class BaseWidget(w.VBox):
                 self._stop_timer()
                 self._on_close()
                 close_all(self)
-                close_all(self._cancel)
 
-    def _hear(self, message: dict[str, Any]) -> None:
+    def _hear(self, message: dict[str, Any], buffers: list[Any]) -> None:
         """A message with no kind asks whether Python is there."""
         if message.get("kind") == "shown":
             with self._actions.lock:
                 self._on_shown()
+        elif message.get("kind") == "cancel":
+            self.cancel()
+        elif message.get("kind") == "control":
+            value = message["value"]  # With buffers, it is the names of uploaded files.
+            value = dict(zip(value, map(bytes, buffers), strict=True)) if buffers else value
+            self._actions.act(lambda: self._use(message["name"], value))
         elif "kind" in message:
             self._actions.act(lambda: self._receive(message))
         else:
             self._browser.send({})
             self._send_again()
+
+    def _use(self, name: str, value: Any) -> None:
+        actions = {key: action for form in self._forms for key, action in form.actions.items()}
+        if name not in actions:
+            raise InputError(f"“{name}” is no longer on screen.")
+        actions[name](value)
 
     def _on_close(self) -> None:
         """Stop any other work."""
@@ -248,7 +259,6 @@ class BaseWidget(w.VBox):
         outdated = self._is_outdated or self._failure is not None
         status = {"text": text, "outdated": outdated, "error": self.error}
         self._browser.show(status=status, **traits)
-        self._cancel.disabled = not text
         self._unpolled = self._unpolled or []
 
     def _acted(self, error: Exception | None) -> None:

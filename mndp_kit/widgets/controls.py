@@ -1,17 +1,19 @@
-"""Making ipywidgets controls, and wiring them to actions."""
+"""Controls as HTML, which browser/panels.js shows, and whose use it reports back by name."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from html import escape
 from typing import Any, NamedTuple
 
 import ipywidgets as w
 
+from mndp_kit.solver.model.checks import one_of
 from mndp_kit.solver.model.display import html_text
 from mndp_kit.widgets.amounts import field_text, tidy, typed_number
-from mndp_kit.widgets.frames.headline import METHOD_NAMES, method_name
 from mndp_kit.widgets.slider import Slider
+
+Action = Callable[[Any], object]
 
 
 class Actions:
@@ -34,7 +36,7 @@ class Actions:
 
     @contextmanager
     def quietly(self) -> Iterator[None]:
-        """Set controls without that counting as the user's doing."""
+        """Set sliders without that counting as the user's doing."""
         with self.lock:
             before, self._is_quiet = self._is_quiet, True
             try:
@@ -42,95 +44,134 @@ class Actions:
             finally:
                 self._is_quiet = before
 
-    def watch(self, control: Any, action: Callable[[Any], object]) -> Any:
-        """Call `action` with each value that the user gives the control."""
-        if isinstance(control, Slider):
-            control.on_typed(
-                lambda text: self.act(lambda: action(typed_number(control.label, text)))
-            )
-
-        def value() -> Any:
-            if isinstance(control, NumberField):
-                return control.given if control.is_optional else control.number
-            return tidy(control.value) if isinstance(control, Slider) else control.value
-
-        control.observe(lambda _: self.act(lambda: action(value())), "value")
-        return control
-
-    def button(
-        self, text: str, action: Callable[[], object], tooltip: str = "", **more: Any
-    ) -> Any:
-        made = w.Button(description=text, tooltip=tooltip, layout=snug(), **more)
-        made.on_click(lambda _: self.act(action))
+    def slider(self, action: Action, **traits: Any) -> Slider:
+        """A slider that calls `action` with each value that the user drags to or types."""
+        made = Slider(**traits)
+        made.on_typed(
+            lambda text: self.act(lambda: action(typed_number(made.label, text, made.unit)))
+        )
+        made.observe(lambda _: self.act(lambda: action(tidy(made.value))), "value")
+        made.add_class(f"mndp-{made.name or 'own'}")
         return made
 
 
-class NumberField(w.Text):
-    """Text, because a browser's own number field silently drops commas and spaces."""
-
-    def __init__(
-        self, name: str, text: str = "", layout: Any = None, *, is_optional: bool = False
-    ) -> None:
-        look = {"description": description(text), "tooltip": name, "layout": layout or stretch()}
-        super().__init__(continuous_update=False, placeholder="", **look)
-        self.name, self.is_optional = name, is_optional
-        named(self, "number")
-
-    @property
-    def number(self) -> float:
-        return typed_number(self.name, self.value)
-
-    @property
-    def given(self) -> float | None:
-        return self.number if self.value.strip() else None
-
-    def show(self, number: float | None) -> None:
-        self.value = "" if number is None else field_text(number)
-
-
-def row(*children: Any, wrap: bool = False) -> Any:
-    box = w.HBox(children).add_class("mndp-row")
-    return box.add_class("mndp-wrap") if wrap else box
-
-
-def fixed(ems: float) -> dict[str, str]:
-    return {"width": f"{ems}em", "flex": "none"}
-
-
-def snug() -> dict[str, str]:
-    return {"width": "auto", "flex": "none"}
-
-
-def stretch(share: float = 1) -> dict[str, str]:
-    return {"width": "auto", "flex": f"{share} 1 0"}
-
-
-def named(widget: Any, name: str) -> Any:
-    """Give a widget the CSS class by which styles and browser tests find it."""
-    return widget.add_class(f"mndp-{name}")
-
-
-def method_menu(first: Any, **options: Any) -> Any:
-    """Our methods, and also the `first` to be shown if that is a user's function."""
-    methods = [(method_name(method), method) for method in dict.fromkeys([*METHOD_NAMES, first])]
-    return named(
-        w.Dropdown(options=methods, tooltip="Method", layout=fixed(10.5), **options), "method"
-    )
-
-
-def checkbox(text: str, layout: dict[str, str], tooltip: str | None = None, **more: Any) -> Any:
-    return w.Checkbox(
-        description=description(text), indent=False, layout=layout, tooltip=tooltip, **more
-    )
-
-
-def description(text: object) -> str:
-    """Jupyter typesets what stands between dollar signs in a description; it ignores this one."""
-    return str(text).replace("$", "\N{FULLWIDTH DOLLAR SIGN}")
-
-
 class Markup(str):
-    """A table's cell that is HTML already."""
+    """Text that is HTML already."""
+
+
+def tag(name: str, *content: object, **attributes: object) -> Markup:
+    """An element. Content is escaped unless it is `Markup`, and `css="x"` is the class mndp-x."""
+    if css := attributes.pop("css", ""):
+        attributes["class"] = " ".join(f"mndp-{each}" for each in str(css).split())
+    given = "".join(
+        f' {key.replace("_", "-")}="{"" if value is True else escape(str(value))}"'
+        for key, value in attributes.items()
+        if value is not False and value is not None
+    )
+    inner = "".join(it if isinstance(it, Markup) else html_text(it) for it in content)
+    return Markup(f"<{name}{given}>" + ("" if name == "input" else f"{inner}</{name}>"))
+
+
+class Form:
+    """Writes controls, and keeps what each does under its name, which is unique in the form.
+
+    A form is written anew whenever anything changes, so no control has a state of its own to be
+    kept in step. A field without an action keeps what is typed, for a button to `read`.
+    """
+
+    def __init__(self) -> None:
+        self.actions: dict[str, Action] = {}
+        self.typed: dict[str, str] = {}
+        self._filled: dict[str, str] = {}
+
+    def control(
+        self, element: str, name: str, action: Action, /, *inner: Any, **more: Any
+    ) -> Markup:
+        self.actions[name] = action
+        return tag(element, *inner, data_name=name, aria_label=name, title=name, **more)
+
+    def button(
+        self, name: str, action: Callable[[], object], face: str = "", **more: Any
+    ) -> Markup:
+        more["css"] = f"button {more.get('css', '')}"
+        return self.control("button", name, lambda _: action(), face or name, **more)
+
+    def toggle(self, name: str, is_on: bool, action: Callable[[], object], **more: Any) -> Markup:
+        return self.button(name, action, aria_pressed=str(is_on).lower(), **more)
+
+    def tick(self, name: str, is_on: bool, action: Action, **more: Any) -> Markup:
+        return self.control("input", name, action, type="checkbox", checked=is_on, **more)
+
+    def menu(
+        self, name: str, options: Mapping[Any, str], value: Any, action: Action, **more: Any
+    ) -> Markup:
+        keys = {str(key): key for key in options}
+        items = [
+            tag("option", options[it], value=k, selected=it == value) for k, it in keys.items()
+        ]
+        return self.control(
+            "select", name, lambda key: action(keys[one_of(name, key, list(keys))]), *items, **more
+        )
+
+    def text(self, name: str, value: str = "", action: Action | None = None, **more: Any) -> Markup:
+        self._filled[name] = value
+        action = action or (lambda text: self.typed.update({name: text}))
+        return self.control("input", name, action, type="text", value=self.text_in(name), **more)
+
+    def number(
+        self,
+        name: str,
+        value: float | None,
+        action: Action | None = None,
+        unit: str = "",
+        **more: Any,
+    ) -> Markup:
+        """A text field, because a browser's own for numbers silently drops commas and spaces.
+
+        One with a `placeholder` may be left empty, which `action` hears as None.
+        """
+
+        def parsed(text: str) -> object:
+            is_empty = "placeholder" in more and not text.strip()
+            return action and action(None if is_empty else typed_number(name, text, unit))
+
+        text = "" if value is None else field_text(value)
+        return self.text(name, text, action and parsed, css="number", **more)
+
+    def field(self, name: str, *given: Any, about: str = "", **more: Any) -> Markup:
+        """A `number` in a row with its name."""
+        return labelled(name, about or more.get("unit", ""), self.number(name, *given, **more))
+
+    def text_in(self, name: str) -> str:
+        return self.typed.get(name, self._filled.get(name, ""))
+
+    def read(self, name: str, unit: str = "") -> float:
+        return typed_number(name, self.text_in(name), unit)
+
+
+def browser_button(face: str, action: str, name: str) -> Markup:
+    """One that the browser handles by itself."""
+    return tag("button", face, css="button", data_action=action, title=name)
+
+
+def row(*content: object, css: str = "") -> Markup:
+    return tag("div", *content, css=f"row {css}")
+
+
+def labelled(text: object, below: object, *controls: object, **more: Any) -> Markup:
+    return tag("div", tag("span", with_note(text, below)), *controls, css="field", **more)
+
+
+def folded(title: str, *content: object, **more: Any) -> Markup:
+    return tag("details", tag("summary", title), *content, **more)
+
+
+def note(text: object) -> Markup:
+    return tag("div", text, css="note")
+
+
+def with_note(text: object, below: object) -> Markup:
+    return Markup(html_text(text) + note(below))
 
 
 class Row(NamedTuple):
@@ -141,45 +182,21 @@ class Row(NamedTuple):
     nodes: Sequence[int] = ()
 
 
-def finding(links: Iterable[int], nodes: Iterable[int] = ()) -> str:
-    """The HTML attributes that tie an element to these positions on the map."""
+def finding(links: Iterable[int], nodes: Iterable[int] = ()) -> dict[str, Any]:
+    """The attributes that tie an element to these positions on the map."""
     on_links, at_nodes = (",".join(map(str, each)) for each in (links, nodes))
-    attributes = f'data-links="{on_links}" data-nodes="{at_nodes}" tabindex="0"'
-    return attributes if on_links or at_nodes else ""
+    attributes = {"data_links": on_links, "data_nodes": at_nodes, "tabindex": 0}
+    return attributes if on_links or at_nodes else {}
 
 
-def action_button(text: str, action: str, tooltip: str, item: object = "") -> Markup:
-    """A button within HTML. The browser handles it, or passes it to the open page's `receive`."""
-    data = f'data-action="{action}" data-item="{escape(str(item))}" title="{escape(tooltip)}"'
-    return Markup(f'<button type="button" class="mndp-button" {data}>{html_text(text)}</button>')
+def table(header: Sequence[str], rows: Iterable[Row]) -> Markup:
+    top = tag("tr", *(tag("th", name) for name in header))
+    body = (tag("tr", *(tag("td", it) for it in cells), **finding(*at)) for cells, *at in rows)
+    return tag("table", top, *body)
 
 
-def with_note(text: object, below: object) -> Markup:
-    return Markup(html_text(text) + note(below))
-
-
-def note(text: object) -> str:
-    return f'<div class="mndp-note">{html_text(text)}</div>'
-
-
-def table(header: Sequence[str], rows: Iterable[Row]) -> str:
-    def cell(content: object) -> str:
-        return f"<td>{content if isinstance(content, Markup) else html_text(content)}</td>"
-
-    top = "".join(f"<th>{html_text(name)}</th>" for name in header)
-    body = "".join(
-        f"<tr {finding(row.links, row.nodes)}>{''.join(map(cell, row.cells))}</tr>" for row in rows
-    )
-    return f"<table><tr>{top}</tr>{body}</table>"
-
-
-def set_visible(widget: Any, visible: bool) -> None:
-    widget.layout.display = None if visible else "none"
-
-
-def set_options(menu: Any, options: Sequence[Any]) -> None:
-    if list(menu.options) != list(options):
-        menu.options = options
+def slider_row(*sliders: Slider) -> Any:
+    return w.HBox(sliders).add_class("mndp-sliders")
 
 
 def descendants(widget: Any) -> Iterator[Any]:
@@ -194,9 +211,3 @@ def close_all(widget: Any) -> None:
     """ipywidgets keeps every widget, layout and style alive until it is closed."""
     for part in descendants(widget):
         w.Widget.close(part)
-
-
-def replace_children(box: Any, children: list[Any]) -> None:
-    old, box.children = box.children, children
-    for child in old:
-        close_all(child)

@@ -9,11 +9,10 @@ from typing import Any
 from mndp_kit.solver.model.checks import sequence
 from mndp_kit.solver.model.errors import ConvergenceError, InputError
 from mndp_kit.widgets.base import BaseWidget
-from mndp_kit.widgets.controls import row, stretch
+from mndp_kit.widgets.controls import slider_row
 from mndp_kit.widgets.export.stills import FigureSize, make_room, still
 from mndp_kit.widgets.frames.headline import Headline
 from mndp_kit.widgets.runner import Request
-from mndp_kit.widgets.slider import Slider
 
 _SIZE = FigureSize(7.0, 4.0)
 
@@ -66,12 +65,13 @@ class Live(BaseWidget):
         for name, (lowest, highest, step) in sliders.items():
             if all(isinstance(limit, int) for limit in (lowest, highest, step)):
                 self._whole.add(name)
-            slider = Slider(label=name.replace("_", " "), min=lowest, max=highest, step=step)
-            slider.value = min(max(defaults.get(name, lowest), lowest), highest)
-            slider.layout = stretch()
-            self._sliders[name] = self._actions.watch(slider, partial(self._move, name))
+            value = min(max(defaults.get(name, lowest), lowest), highest)
+            limits = {"min": lowest, "max": highest, "step": step, "value": value}
+            self._sliders[name] = self._actions.slider(
+                partial(self._move, name), label=name.replace("_", " "), **limits
+            )
         self.add_class("mndp-live")
-        self.children = [row(*self._sliders.values(), wrap=True), self._browser]
+        self.children = [slider_row(*self._sliders.values()), self._browser]
         self._refresh()
 
     def _move(self, name: str, value: float) -> None:

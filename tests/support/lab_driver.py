@@ -205,6 +205,17 @@ def press(widget, name):
     widget.get_by_role("button", name=name, exact=True).click()
 
 
+def choose(widget, menu, option):
+    widget.get_by_role("combobox", name=menu, exact=True).select_option(label=option)
+
+
+def show_more(widget):
+    """Bring up every control and tab, unless they are there."""
+    if widget.get_attribute("data-hidden"):
+        press(widget, "More")
+        widget.locator(".mndp-more[aria-pressed=true]").wait_for()
+
+
 def type_into(widget, slider, value):
     """As a user would: click the number, type, and press Enter."""
     field = widget.locator(f".mndp-{slider} input[type=text]")

@@ -13,7 +13,18 @@ import pandas as pd
 import pytest
 import river_town
 from builders import ROOT, nasty, network
-from lab_driver import drag, new_page, number_in, place_of, press, status, type_into, view_of
+from lab_driver import (
+    choose,
+    drag,
+    new_page,
+    number_in,
+    place_of,
+    press,
+    show_more,
+    status,
+    type_into,
+    view_of,
+)
 from playwright.sync_api import expect
 
 import mndp_kit as mk
@@ -46,16 +57,16 @@ ahead._MOST_LINK_POINTS, report._POINTS, stills._PRINT_DPI = 0, 5, 60
 city = mk.load("sioux-falls").with_budget(b1=2000, b2=2000)"""
 
 AFRESH = """with widget._actions.lock:
-    widget._tabs.tabs.value = "Money"
     fresh = Scenario.of(city).changed(method="gradient")
-    widget._store.commit(fresh, paint="congestion", cooperative=False, pick=None)"""
+    widget._store.commit(fresh, paint="congestion", cooperative=False, pick=None,
+        tab=None, more=True, second_run=None)"""
 
 # Elements whose content is cut off, or that stick out of the widget.
 CLIPPED = """root => [root, ...root.querySelectorAll("*")].filter(e => {
     const [box, room] = [e.getBoundingClientRect(), root.getBoundingClientRect()];
     if (!e.checkVisibility({visibilityProperty: true})) return false;
     if (e.closest(".mndp-caption")) return false;
-    const style = getComputedStyle(e), scrolls = e.closest(".mndp-page, .mndp-money");
+    const style = getComputedStyle(e), scrolls = e.closest(".mndp-page, .mndp-money, .mndp-aside");
     return box.right > room.right + 1 || box.left < room.left - 1
         || style.overflowX != "visible" && e.scrollWidth > e.clientWidth + 1
         || !scrolls && style.overflowY != "visible" && e.scrollHeight > e.clientHeight + 2;
@@ -63,6 +74,12 @@ CLIPPED = """root => [root, ...root.querySelectorAll("*")].filter(e => {
 
 UNEXPLAINED = """(root, known) => [...root.querySelectorAll("button, input, select, .mndp-chart")]
     .filter(e => e.checkVisibility() && !e.closest(known)).map(e => e.outerHTML.slice(0, 90))"""
+
+SHOWN = """root => [...root.querySelectorAll("button, input, select, summary")]
+    .filter(e => e.checkVisibility()).map(e => e.ariaLabel ?? e.textContent)"""
+
+READ = """(canvas, [x, y]) => { const box = canvas.getBoundingClientRect();
+    return [...canvas.getContext("2d").getImageData(x - box.x, y - box.y, 1, 1).data] }"""
 
 COLLECT = """(element) => {
     window.seen = new Set();
@@ -171,6 +188,7 @@ def open_problem(widget, problem, folder):
 
 
 def open_files(widget, paths):
+    show_more(widget)
     press(widget, "Files")
     with widget.page.expect_file_chooser() as chooser:
         widget.get_by_text("Open files").click()
@@ -189,9 +207,7 @@ def click(widget, problem, *nodes):
 
 
 def pixel(widget, x, y):
-    read = """(canvas, [x, y]) => { const box = canvas.getBoundingClientRect();
-        return [...canvas.getContext("2d").getImageData(x - box.x, y - box.y, 1, 1).data] }"""
-    red, green, blue, _ = widget.locator(".mndp-map canvas").first.evaluate(read, [x, y])
+    red, green, blue, _ = widget.locator(".mndp-map canvas").first.evaluate(READ, [x, y])
     return f"#{red:02X}{green:02X}{blue:02X}"
 
 
@@ -202,8 +218,27 @@ def cells(table):
 # Alive
 
 
+def test_the_first_view_is_small_and_steps_through_the_trap_beside_its_cure(explorer, sioux):
+    press(explorer, "More")
+    expect(explorer.locator(".mndp-demand")).to_be_hidden()
+    assert len(explorer.evaluate(SHOWN)) <= 20 and explorer.bounding_box()["height"] <= 640
+    assert explorer.locator(".mndp-trace .mndp-plot").bounding_box()["height"] > 150
+    choose(explorer, "Kind of budget", "Total budget")
+    choose(explorer, "Second run", "Beside: Priced DDIA")
+    expect(explorer.locator(".mndp-legend")).to_contain_text("Gradient DDIAPriced DDIA")
+    says(explorer, "Trapped")
+    for result, left in [
+        (mk.evaluate(sioux), "$4 million"),
+        (gradient(sioux.with_budget(4000)), "$0"),
+    ]:
+        press(explorer, "Next step")
+        shows(explorer, result)
+        expect(explorer.locator(".mndp-money li").first).to_have_text(f"left {left}")
+    expect(explorer.locator('[data-spot="Road 11-15"]')).to_have_text("?")
+
+
 def test_designs_appear_during_a_drag_and_the_last_is_that_of_a_plain_call(explorer, sioux):
-    press(explorer, "Total")
+    choose(explorer, "Kind of budget", "Total budget")
     expect(explorer.locator(".mndp-headline mark")).to_contain_text("Trapped")
     explorer.locator(".mndp-headline").evaluate(COLLECT)
     for _ in range(20):  # A loaded machine needs a longer drag.
@@ -219,7 +254,7 @@ def test_designs_appear_during_a_drag_and_the_last_is_that_of_a_plain_call(explo
 
 def test_the_curve_explains_its_jumps_and_leads_to_the_best_split(explorer, sioux):
     curve = explorer.locator(".mndp-split .mndp-curve")
-    expect(curve).to_contain_text("best at 1,800")
+    expect(curve).to_contain_text("at 1,800")
     curve.locator(".mndp-star").hover()
     expect(curve.locator(".mndp-why")).to_contain_text("builds Road 11-15 for $1.8 million")
     curve.locator(".mndp-star").click()
@@ -227,7 +262,7 @@ def test_the_curve_explains_its_jumps_and_leads_to_the_best_split(explorer, siou
 
 
 def test_typed_numbers_are_kept_and_unclear_ones_refused(explorer, sioux):
-    press(explorer, "Total")
+    choose(explorer, "Kind of budget", "Total budget")
     for text, total in [("8,000", 8000), ("5 000", 5000), ("4321", 4321), ("20000", 20_000)]:
         type_into(explorer, "total", text)
         shows(explorer, gradient(sioux.with_budget(total)))
@@ -243,7 +278,7 @@ def test_typed_numbers_are_kept_and_unclear_ones_refused(explorer, sioux):
 
 
 def test_a_trapped_run_names_the_best_known_line_and_not_its_own(explorer):
-    press(explorer, "Total")
+    choose(explorer, "Kind of budget", "Total budget")
     says(explorer, "Trapped")
     name, line, run = (
         explorer.locator(f".mndp-trace .mndp-{part}").bounding_box()
@@ -270,7 +305,7 @@ def test_the_browser_does_not_round_an_odd_budget(widget, sioux, tmp_path):
 
 
 def test_the_budget_slider_is_off_for_a_problem_without_a_budget(explorer, braess):
-    explorer.locator(".mndp-problem select").select_option(label="Braess")
+    explorer.locator(".mndp-problem").select_option(label="Braess")
     shows(explorer, gradient(braess))
     expect(explorer.locator(".mndp-total")).to_be_hidden()
 
@@ -281,7 +316,7 @@ def test_a_long_run_shows_its_designs_and_can_be_cancelled(widget, sioux, tmp_pa
             road = {"cost": 100 + end, "free_flow_time": 0.1, "capacity": 5}
             sioux = sioux.with_project(f"{start} to {end}", [(start, end)], **road)
     open_problem(widget, sioux.with_budget(4000), tmp_path)
-    widget.locator(".mndp-method select").select_option(label="Best (solve)")
+    widget.locator(".mndp-method").select_option(label="Best (solve)")
     expect(widget.locator(".mndp-flag")).to_contain_text("bound")
     says(widget, "Still searching")
     before = view_of(widget)
@@ -289,7 +324,7 @@ def test_a_long_run_shows_its_designs_and_can_be_cancelled(widget, sioux, tmp_pa
     assert view_of(widget)[0] > before[0]
     press(widget, "Cancel")
     says(widget, "Cancelled. Best so far")
-    expect(widget.get_by_role("button", name="Cancel")).to_be_disabled()
+    expect(widget.get_by_role("button", name="Cancel")).to_be_hidden()
 
 
 # Explore
@@ -325,16 +360,16 @@ def test_colours_and_drivers(explorer, problem, run):
     style, ratio = mk.plots.style, run.links.set_index(["from", "to"])["flow_to_capacity"]
     worst = sum(ratio[20, 18] >= edge for edge in style.CONGESTION_EDGES)
     assert pixel(explorer, *place_of(explorer, problem, 20, 18)) == style.CONGESTION[worst]
-    explorer.locator(".mndp-paint select").select_option(label="Change in flow")
+    explorer.locator(".mndp-paint").select_option(label="Change in flow")
     most = abs(run.flows - mk.evaluate(problem).flows).max()
     expect(explorer.locator(".mndp-key")).to_contain_text(f"up to {most:.3g} ")
     assert pixel(explorer, *place_of(explorer, problem, 11, 15)) == style.MORE
-    explorer.locator(".mndp-paint select").select_option(label="Who gains")
+    explorer.locator(".mndp-paint").select_option(label="Who gains")
     expect(explorer.locator(".mndp-key")).to_contain_text("get faster")
-    explorer.locator(".mndp-paint select").select_option(label="Congestion")
-    press(explorer, "System optimum")
+    explorer.locator(".mndp-paint").select_option(label="Congestion")
+    choose(explorer, "Drivers", "System optimum")
     says(explorer, f"{mk.assign(problem, run.design, system_optimal=True).travel_time:.5g}")
-    press(explorer, "Selfish drivers")
+    choose(explorer, "Drivers", "Selfish drivers")
 
 
 def test_routes_and_whose_trips_use_a_link(explorer, problem, run):
@@ -365,7 +400,7 @@ def test_routes_and_whose_trips_use_a_link(explorer, problem, run):
 
 
 def test_bars_find_their_links_and_steps_replay(explorer, problem, run):
-    bar = explorer.locator(".mndp-money li").first
+    bar = explorer.locator(".mndp-money li").nth(2)
     expect(bar).to_have_text("Road 11-15 $1.8 million")
     is_lit = "c => c.getContext('2d').getImageData(0, 0, c.width, c.height).data.some(v => v)"
     for target, lit in [(explorer.locator(".mndp-headline"), False), (bar, True)]:
@@ -383,6 +418,27 @@ def test_bars_find_their_links_and_steps_replay(explorer, problem, run):
 # Edit
 
 
+def test_an_area_is_selected_by_a_drag_and_a_refused_closure_marks_the_map(explorer, problem):
+    expect(explorer.locator('[data-spot="Road 11-15"]')).to_have_text("+")
+    press(explorer, "Select an area")
+    expect(explorer.locator(".mndp-chip")).to_contain_text("Drag a box")
+    mouse, (left, _), (right, bottom) = (
+        explorer.page.mouse,
+        *(place_of(explorer, problem, n) for n in (13, 24)),
+    )
+    top = place_of(explorer, problem, 12)[1]
+    mouse.move(left - 20, top + 20)
+    mouse.down()
+    mouse.move(right - 20, bottom + 20, steps=3)
+    mouse.up()
+    expect(explorer.locator(".mndp-link")).to_contain_text("4 links")
+    press(explorer, "Close")
+    expect(explorer.get_by_role("alert")).to_contain_text("would cut off 13:")
+    x, y = place_of(explorer, problem, 13)
+    red, green, *_ = explorer.locator(".mndp-map canvas").last.evaluate(READ, [x, y])
+    assert red > 150 > 50 > green
+
+
 def test_clicking_a_project_forces_it_in_then_rules_it_out(explorer, problem):
     spot = explorer.locator('[data-spot="Road 13-14"]')
     spot.click()
@@ -396,6 +452,7 @@ def test_clicking_a_project_forces_it_in_then_rules_it_out(explorer, problem):
 
 def test_drawing_upgrading_undoing_and_comparing(explorer, problem, run):
     press(explorer, "Draw a road")
+    expect(explorer.locator(".mndp-chip")).to_be_visible()
     for node in (10, 20):
         click(explorer, problem, node)
     form = explorer.locator(".mndp-road")
@@ -409,15 +466,16 @@ def test_drawing_upgrading_undoing_and_comparing(explorer, problem, run):
     shows(explorer, with_road := gradient(drawn))
 
     click(explorer, problem, 16, 17)
-    press(explorer, "Upgrade")
     form = explorer.locator(".mndp-link")
-    expect(form.get_by_label("Project")).to_have_value("Upgrade 16-17")
-    form.get_by_label("Cost").fill("50")
-    form.get_by_label("Capacity").fill("12")
-    press(explorer, "Offer this upgrade")
+    form.get_by_label("Capacity (").fill("12")
+    explorer.page.keyboard.press("Enter")
+    shows(explorer, changed := gradient(drawn.with_links([(16, 17), (17, 16)], capacity=12)))
+    expect(form.get_by_label("Project")).to_have_value("Change 16-17")
+    form.get_by_label("Cost", exact=True).fill("50")
+    press(explorer, "Make it a candidate")
     both = gradient(drawn.with_upgrade("U", [(16, 17), (17, 16)], cost=50, capacity=12))
     shows(explorer, both)
-    for keys, result in [("z", with_road), ("z", run), ("Shift+z", with_road)]:
+    for keys, result in [("z", changed), ("z", with_road), ("z", run), ("Shift+z", with_road)]:
         explorer.locator(".mndp-map canvas").last.press(f"Control+{keys}")
         shows(explorer, result)
 
@@ -449,14 +507,16 @@ def test_periods_tolls_and_drivers_under_traffic(widget, braess, tmp_path):
     press(widget, "Add period")
     problem = problem.with_periods({"As given": 1, "Period 2": 0.5})
     shows(widget, gradient(problem))
-    expect(widget.locator(".mndp-period select")).to_be_visible()
+    expect(widget.locator(".mndp-period")).to_be_visible()
     click(widget, problem, "Home", "North")
-    press(widget, "Toll")
-    widget.locator(".mndp-link").get_by_label("Value of time").fill("12")
-    press(widget, "Charge it now")
+    widget.get_by_text("Charge a toll").click()
+    for name, text in [("Value of time", "12"), ("Toll (", "1")]:
+        widget.locator(".mndp-link").get_by_label(name).fill(text)
+        widget.page.keyboard.press("Enter")
     problem = problem.with_costs(value_of_time=12).with_links([("Home", "North")], toll=1)
     shows(widget, gradient(problem))
     says(widget, "tolls raise")
+    press(widget, "Traffic")
     form = widget.locator(".mndp-traffic")
     for name, value in [("elasticity", -0.5), ("dispersion", 0.1)]:
         form.get_by_label(name).press_sequentially(f"{value}\n")
@@ -506,13 +566,13 @@ def test_a_narrow_panel_gives_the_map_its_whole_width(explorer, problem):
 
 def test_controls_explain_themselves_and_do_nothing_meanwhile(explorer):
     explorer.locator("[data-action=help]").click()
-    press(explorer, "Total")
-    expect(explorer.locator(".mndp-bubble")).to_have_text(HELP["kind"][1])
+    press(explorer, "More")
+    expect(explorer.locator(".mndp-bubble")).to_have_text(HELP["more"][1])
     explorer.locator(".mndp-trace").hover()
     expect(explorer.locator(".mndp-bubble")).to_have_text(HELP["steps"][1])
     explorer.locator("[data-action=help]").click()
     expect(explorer.locator(".mndp-bubble")).to_be_hidden()
-    expect(explorer.locator(".mndp-split")).to_be_visible()
+    expect(explorer.locator(".mndp-demand")).to_be_visible()
 
 
 def test_it_works_by_keyboard_and_every_control_has_a_name(explorer, problem):
@@ -622,6 +682,7 @@ def test_a_town_from_its_upload_to_its_report(widget, browser, tmp_path):
     expect(widget.locator(".mndp-tip")).to_contain_text("300 m")
 
     press(widget, "Draw a road")
+    expect(widget.locator(".mndp-chip")).to_be_visible()
     (x, south), (_, north) = (place_of(widget, town, west + row) for row in (0, 1))
     for spot in [(x, south), (x + 30, (south + north) / 2), (x, north)]:
         widget.page.mouse.click(*spot)
@@ -629,7 +690,7 @@ def test_a_town_from_its_upload_to_its_report(widget, browser, tmp_path):
     press(widget, "Add road")
     says(widget, "builds Road Dyer Lane")
     press(widget, "Ideas")
-    widget.get_by_role("button", name="Add", exact=True).first.click()
+    widget.locator(".mndp-ideas td button").first.click()
     expect(widget.locator(".mndp-ideas")).to_contain_text("added")
     scale = view_of(widget)[0]
     widget.get_by_placeholder("Search").press_sequentially("oak av\n")
@@ -651,11 +712,12 @@ def test_a_corrected_file_keeps_the_work_and_names_with_spaces_are_found(widget,
         says(widget, f"Z = {z} ")
         if time == 4:
             widget.get_by_placeholder("Search").press_sequentially("Old Bridge-Market\n")
-            press(widget, "Upgrade")
-            press(widget, "Offer this upgrade")
+            widget.get_by_label("Capacity (").fill("15")
+            widget.page.keyboard.press("Enter")
+            press(widget, "Make it a candidate")
             expect(widget.locator("[data-spot]")).to_have_count(1)
     expect(widget.locator(".mndp-notice")).to_contain_text("carried over")
-    expect(widget.locator("[data-spot='Upgrade Old Bridge-Market']")).to_have_count(1)
+    expect(widget.locator("[data-spot='Change Old Bridge-Market']")).to_have_count(1)
 
 
 @pytest.mark.parametrize(("server", "path"), [("lab", "contents"), ("app", "kernels/0-0-0-0-0")])
@@ -681,7 +743,7 @@ def test_the_app_follows_the_handle_alone_and_keeps_the_work(browser, app):
     assert "mndp_kit" not in page.inner_text("body") and root.evaluate(CLIPPED) == []
     type_into(root, "demand", 1.2)
     shows(root, mk.ddia(six.with_demand(1.2).with_budget(9), priced=True))
-    press(root, "Split")
+    choose(root, "Kind of budget", "Split budget")
     split = mk.ddia(six.with_demand(1.2).with_budget(b1=4, b2=5), priced=True)
     shows(root, split)
     says(root, "best known")
@@ -732,7 +794,7 @@ def test_the_sweep_explorer_and_live(desk, braess):
     lesson.scroll_into_view_if_needed()
     lesson.locator(".mndp-headline").evaluate(COLLECT)
     for _ in range(20):
-        drag(lesson, "row", [0.1, 0.9], 1.0)
+        drag(lesson, "own", [0.1, 0.9], 1.0)
         if count := lesson.evaluate("() => window.seen.size > 2"):
             break
     lesson.page.mouse.up()
@@ -747,6 +809,8 @@ def test_lesson_one_has_its_tour_and_lives_on_after_a_reload(desk):
     root = page.locator(".mndp")
     says(root, "Z = 68.206")
     expect(root.locator(".mndp-tour")).to_contain_text("Step 1 of")
+    box = root.bounding_box()
+    assert box["y"] > 0 and box["y"] + box["height"] < 768 and len(root.evaluate(SHOWN)) <= 20
     while not root.locator(".mndp-options").count():
         press(root, "Next")
     expect(root.locator(".mndp-total")).to_have_css("outline-style", "solid")
@@ -757,7 +821,7 @@ def test_lesson_one_has_its_tour_and_lives_on_after_a_reload(desk):
     with page.expect_response(
         lambda answer: answer.request.method == "PUT" and "/contents/" in answer.url
     ):
-        lab_driver.choose_from_menu(page, "File", "Save Notebook")
+        root.locator("[role=application]").press("Control+s")
     page.reload()
     says(root, "9.28 minutes")
     type_into(root, "total", 4000)

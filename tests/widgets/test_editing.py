@@ -3,11 +3,23 @@
 import json
 import runpy
 
-import ipywidgets
 import pytest
 from builders import ROOT, island, nasty
 from pytest import approx
-from widget_driver import drawn, page, pick, send, settled, slide, upload
+from widget_driver import (
+    controls,
+    drawn,
+    fill,
+    page,
+    panel,
+    pick,
+    send,
+    settled,
+    slide,
+    upload,
+    use,
+    value,
+)
 
 import mndp_kit as mk
 from mndp_kit.io.read.options import OPTIONS
@@ -50,8 +62,10 @@ def test_a_drag_is_undone_as_one(explorer, monkeypatch):
     bar, first = explorer._toolbar, explorer.problem
     for total in range(4100, 5000, 100):
         bar.total.value = total
-    bar.undo.click()
-    assert explorer.problem == first and bar.total.value == 4000 and bar.undo.disabled
+    use(explorer, "Undo")
+    assert (
+        explorer.problem == first and bar.total.value == 4000 and "Undo" not in controls(explorer)
+    )
 
 
 @pytest.mark.slow
@@ -62,26 +76,28 @@ def test_every_edit_is_undone_redone_saved_and_reproduced(explorer, sioux, tmp_p
         assert explorer.error is None and explorer.problem != problems[-1]
         problems.append(explorer.problem)
 
-    road = pick(explorer, "road", 1, 4, 20)
-    road.cost.value, road.time.value, road.capacity.value = "100", "0,2", "9"
-    road.add.click()
+    pick(explorer, "road", 1, 4, 20)
+    fill(explorer, {"Cost": "100", "Time": "0,2", "Capacity": "9", "Add road": None})
     done()
-    for use, link in [("widen", 34), ("upgrade", 29), ("close", 1)]:
-        form = pick(explorer, "link", link)
-        form.use.value, form.cost.value, form.capacity.value = use, "50", "9"
-        form.offer.click()
+    pick(explorer, "link", 34)
+    fill(explorer, {"Cost of widening": "50", "Offer this widening": None})
+    done()
+    for link, change in [(29, {"Capacity (thousand vehicles)": "9"}), (1, {"Close": None})]:
+        pick(explorer, "link", link)
+        fill(explorer, change)
         done()
-    projects = page(explorer, "Projects")
-    projects.projects.rows["Road 7-16"][1].value = "150"
+        fill(explorer, {"Cost": "$50,000", "Make it a candidate": None})
+        done()
+    use(explorer, "Cost of Road 7-16", "150")
     done()
-    projects.projects.rows["Road 13-14"][4].click()
+    use(explorer, "Delete Road 13-14")
     done()
-    projects.project.value, projects.other.value = "Road 1-20", "Close 1-2"
-    projects.add.click()
+    fill(explorer, {"Project": "Road 1-20", "Other project": "Close 1-2", "Add rule": None})
     done()
     send(explorer, kind="decide", name="Road 7-16")
     done()
-    page(explorer, "Widen").links.rows[16][0].value = False
+    page(explorer, "Widen")
+    use(explorer, "Let link 16 be widened", False)
     done()
     explorer._toolbar.demand.value = 1.2
     done()
@@ -93,7 +109,7 @@ def test_every_edit_is_undone_redone_saved_and_reproduced(explorer, sioux, tmp_p
             "Road 1-20", [(1, 4), (4, 20)], cost=100, free_flow_time=times, capacity=9
         )
         .with_expandable([(11, 14), (14, 11)], cost=50)
-        .with_upgrade("Upgrade 10-16", [(10, 16), (16, 10)], cost=50, capacity=9)
+        .with_upgrade("Change 10-16", [(10, 16), (16, 10)], cost=50, capacity=9)
         .with_closure("Close 1-2", [(1, 2), (2, 1)], cost=50)
         .with_project_cost("Road 7-16", 150)
         .without_project("Road 13-14")
@@ -107,7 +123,7 @@ def test_every_edit_is_undone_redone_saved_and_reproduced(explorer, sioux, tmp_p
         send(explorer, kind="undo")
         assert explorer.problem == problem
     for _ in problems[1:]:
-        explorer._toolbar.redo.click()
+        use(explorer, "Redo")
     shown = settled(explorer)
     assert shown.problem == expected
 
@@ -121,12 +137,14 @@ def test_every_edit_is_undone_redone_saved_and_reproduced(explorer, sioux, tmp_p
 
 
 def test_a_refused_edit_changes_nothing_and_its_control_goes_back(explorer):
-    before, cost = explorer.problem, page(explorer, "Projects").projects.rows["Road 7-16"][1]
-    cost.value = "-5"
+    before = explorer.problem
+    page(explorer, "Projects")
+    use(explorer, "Cost of Road 7-16", "-5")
     assert explorer.wait() and "Road 7-16 is -5" in explorer.error
     assert explorer.error.startswith("Nothing was changed")
-    assert explorer.problem == before and cost.number == before.projects["cost"][0]
-    cost.value = "5"
+    assert explorer.problem == before and value(explorer, "Cost of Road 7-16") == "1,500"
+    assert explorer._browser.panels["refusals"] == 1
+    use(explorer, "Cost of Road 7-16", "5")
     settled(explorer)
 
 
@@ -135,30 +153,30 @@ def test_each_problem_is_found_as_it_was_left(explorer):
     edited = explorer.problem
     upload(explorer, {path.name: path.read_bytes() for path in (ROOT / "data/wrenford").iterdir()})
     explorer._toolbar.demand.value = 1.5
-    own, menu = explorer.problem, explorer._toolbar.problem
+    own = explorer.problem
     page(explorer, "Money")
-    menu.value = "Your own files…"
-    assert (menu.value, explorer._tabs.tabs.value) == (0, "Files")
-    for choice, problem in [("braess", mk.load("braess")), ("sioux-falls", edited), (0, own)]:
-        menu.value = choice
+    use(explorer, "Problem", "Your own files…")
+    assert value(explorer, "Problem") == "0" and "Open files" in controls(explorer)
+    for choice, problem in [("braess", mk.load("braess")), ("sioux-falls", edited), ("0", own)]:
+        use(explorer, "Problem", choice)
         assert explorer.problem == problem
 
 
 @pytest.mark.slow
 def test_named_scenarios(explorer, sioux, tmp_path):
-    compare, runs = page(explorer, "Compare"), {}
+    runs = {}
+    page(explorer, "Compare")
     for name, total in [("Lean", 2000), ("Rich", 8000)]:
         explorer._toolbar.total.value = total
-        compare.name.value = name
-        compare.keep.click()
+        fill(explorer, {"Name of the scenario": name, "Keep scenario": None})
         runs[name] = mk.ddia(sioux.with_budget(b1=total / 2, b2=total / 2), continuous="gradient")
-    assert [name for name, _ in compare.shown.options] == ["Lean", "Rich"]
-    compare.shown.value, compare.against.value = "Lean", "Rich"
+    assert [name for name, _ in explorer._store.scenario.named] == ["Lean", "Rich"]
+    fill(explorer, {"Show": "Lean", "Against": "Rich"})
     settled(explorer)
     assert drawn(explorer, "flow") == approx(runs["Lean"].flows, rel=1e-6)
     assert drawn(explorer, "before") == approx(runs["Rich"].flows, rel=1e-6)
     for name, run in runs.items():
-        assert f"<td>{name}</td><td>{run.objective:.5g}<" in compare.table.value
+        assert f"<td>{name}</td><td>{run.objective:.5g}<" in panel(explorer)
     page(explorer, "Money")
     explorer.export(tmp_path)
     assert f"{runs['Rich'].objective:.6f}"[:-1] in (tmp_path / "comparison.csv").read_text()
@@ -166,10 +184,13 @@ def test_named_scenarios(explorer, sioux, tmp_path):
 
 def test_a_road_that_only_the_other_scenario_has_shows_as_lost_flow(braess):
     explorer = mk.Explorer(braess.with_decisions({"Shortcut": "build"}))
-    with_shortcut, compare = settled(explorer), page(explorer, "Compare")
-    compare.keep.click()
-    page(explorer, "Projects").projects.rows["Shortcut"][4].click()
-    compare.against.value = "Scenario 1"
+    with_shortcut = settled(explorer)
+    page(explorer, "Compare")
+    use(explorer, "Keep scenario")
+    page(explorer, "Projects")
+    use(explorer, "Delete Shortcut")
+    page(explorer, "Compare")
+    use(explorer, "Against", "Scenario 1")
     settled(explorer)
     assert explorer._browser.design["gone"] == [[1, 2, with_shortcut.flows[4]]]
 
@@ -223,21 +244,27 @@ def test_a_damaged_scenario_is_refused(tmp_path, old, new, complaint):
 def test_an_upload_has_every_option_and_is_read_again_with_the_answers(explorer):
     files = {path.name: path.read_bytes() for path in (ROOT / "data/wrenford").iterdir()}
     files["links.csv"] = files["links.csv"].replace(b",b,", b",alpha,").replace(b"power", b"beta")
-    fields = {option.name: field for option, field in upload(explorer, files).options.items()}
-    assert "alpha and beta" in explorer.error and len(fields) == len(OPTIONS)
-    fields["columns"].value = "alpha=b, beta=power"
+    upload(explorer, files)
+    labels = {option.name: option.label for option in OPTIONS}
+    assert "alpha and beta" in explorer.error and '<details open="">' in panel(explorer)
+    assert len(set(labels.values()) & controls(explorer).keys()) == len(OPTIONS)
+    use(explorer, labels["columns"], "alpha=b, beta=power")
     assert settled(explorer).problem == mk.load(ROOT / "data/wrenford")
 
 
 def test_warnings_are_flagged(explorer):
-    assert "mndp-warned" not in explorer._tabs.tabs._dom_classes
+    assert "mndp-warned" not in panel(explorer, "tabs")
     links = b"from,to,free_flow_time,capacity,b,power\n1,2,90000,1000,0.15,4\n"
     trips = b"origin,destination,trips\n1,2,2000\n1,1,5\n"
     upload(explorer, {"links.csv": links, "trips.csv": trips})
     assert settled(explorer).objective == approx(2000 * 90000 * (1 + 0.15 * 2**4))
-    assert "mndp-warned" in explorer._tabs.tabs._dom_classes
-    shown = explorer._tabs.pages["Files"]._warnings.value
-    assert shown.count("<p>") == len(explorer.problem.warnings) > 0
+    assert "mndp-warned" in panel(explorer, "tabs")
+    assert panel(explorer).count("<p ") == len(explorer.problem.warnings) > 0
+
+
+def is_text(explorer):
+    written = "".join(explorer._browser.panels["html"].values())
+    return "<b>x</b>" not in written and "<i>" not in written
 
 
 @pytest.mark.slow
@@ -246,15 +273,13 @@ def test_names_stay_text(tmp_path, monkeypatch):
     for name in ["'); import os #", "<b>x</b>"]:
         send(explorer, kind="decide", name=name)
     for kind, items in [("link", [1]), ("pair", ["=SUM(A1)", "-x"]), ("road", ["<b>x</b>", "-x"])]:
-        form = pick(explorer, kind, *items)
-        explorer.wait()
-    form.add.click()
+        pick(explorer, kind, *items)
+        assert explorer.wait() and is_text(explorer)
+    use(explorer, "Add road")
     for tab in ("Compare", "Projects", "Widen", "By hand", "Files"):
         page(explorer, tab)
+        assert explorer.wait() and is_text(explorer)
     shown = settled(explorer)
-    for widget in ipywidgets.widgets.widget._instances.values():
-        if isinstance(widget, ipywidgets.HTML):
-            assert "<b>x</b>" not in widget.value and "<i>" not in widget.value
     explorer.export(tmp_path)
     monkeypatch.chdir(tmp_path)
     assert runpy.run_path("rerun.py")["result"].design == shown.design

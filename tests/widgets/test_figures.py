@@ -13,7 +13,13 @@ import pytest
 from builders import network
 from pytest import approx
 from traffic_models import MODELS, TOLLED, sioux_under
-from widget_driver import drawn, said, settled
+from widget_driver import (
+    drawn,
+    said,
+    settled,
+    use,
+    value,
+)
 
 import mndp_kit as mk
 from mndp_kit.cli import main
@@ -99,9 +105,10 @@ def test_the_map_its_hover_data_and_its_download(case):
     for name, figures in expected.items():
         sent = np.frombuffer(message[name], "<f4")
         assert sent == approx(np.array(figures), rel=1e-5, abs=1e-5, nan_ok=True), name
-    assert sum(bar["cost"] for bar in message["money"]["bars"]) == approx(
-        run.spending["cost"].sum()
-    )
+    bars = message["money"]["bars"]
+    spent = sum(bar["cost"] for bar in bars if bar["kind"] != "left")
+    assert spent == approx(run.spending["cost"].sum())
+    assert bars[0]["cost"] == approx(problem.budget.total - spent)
     download = pd.read_csv(io.BytesIO(exported(frame, "csv")["links.csv"]))
     assert download[f"flow ({problem.units.flow})"].tolist() == approx(links["flow"].tolist())
 
@@ -154,12 +161,12 @@ def test_the_busiest_period_has_the_most_travel_time_and_not_the_most_trips(monk
     problem = roads.with_periods({"Many": 1, "Long": {(2, 1): 5}})
     explorer = mk.Explorer(problem)
     run = settled(explorer)
-    assert explorer._footer.period.value == "Long" and drawn(explorer, "flow") == approx([0, 5])
+    assert value(explorer, "Period") == "Long" and drawn(explorer, "flow") == approx([0, 5])
     keys = []
     monkeypatch.setattr("mndp_kit.plots.maps.period_key", lambda *given: keys.append(given[-1]))
     mk.plots.network(run)
     assert keys == ["Long"]
-    explorer._footer.period.value = "Many"
+    use(explorer, "Period", "Many")
     assert settled(explorer) and drawn(explorer, "flow") == approx([10, 0])
     assert "cannot be shown" not in said(explorer)
 

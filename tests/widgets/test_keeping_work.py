@@ -6,9 +6,18 @@ import nbformat
 import pytest
 from builders import ROOT
 from nbformat.sign import NotebookNotary
-from widget_driver import page, pick, send, settled, upload
+from widget_driver import (
+    fill,
+    page,
+    pick,
+    send,
+    settled,
+    upload,
+    use,
+)
 
 import mndp_kit as mk
+from mndp_kit.io.read.options import OPTIONS
 from mndp_kit.lab import copy_notebooks
 from mndp_kit.scenario.files import first_scenario
 from mndp_kit.scenario.session import Session
@@ -27,12 +36,13 @@ def files(links):
 
 def work_on(explorer):
     """Upgrades B → C, closes B → D, and keeps that as a scenario."""
-    for use, link in (("upgrade", 2), ("close", 5)):
-        form = pick(explorer, "link", link)
-        form.use.value = use
-        form.offer.click()
+    pick(explorer, "link", 2)
+    fill(explorer, {"Capacity (trips)": "15", "Make it a candidate": None})
+    pick(explorer, "link", 5)
+    fill(explorer, {"Close": None, "Make it a candidate": None})
     send(explorer, kind="decide", name="Close B-D")
-    page(explorer, "Compare").name.value = "Mine"
+    page(explorer, "Compare")
+    use(explorer, "Name of the scenario", "Mine")
 
 
 def upgraded(problem):
@@ -46,10 +56,10 @@ def test_edits_follow_their_roads_into_a_corrected_file_and_the_rest_are_named()
     assert explorer._browser.notice == ""
     work_on(explorer)
     # A new first row shifts every id, and B → D is gone.
-    options = upload(explorer, files(["C,B,5,10,1,1", *LINKS[:4], LINKS[5]])).options
+    upload(explorer, files(["C,B,5,10,1,1", *LINKS[:4], LINKS[5]]))
     assert upgraded(settled(explorer).problem) == [("B", "C")]
     assert "no longer apply: the closure Close B-D; the decision on" in explorer._browser.notice
-    next(field for option, field in options.items() if option.name == "name").value = "Ours"
+    use(explorer, next(option.label for option in OPTIONS if option.name == "name"), "Ours")
     scenario = explorer.wait() and explorer._store.scenario
     assert scenario.problem.name == "Ours" and upgraded(scenario.problem) == [("B", "C")]
     assert dict(scenario.named)["Mine"].problem == scenario.problem
@@ -79,19 +89,20 @@ def test_the_app_takes_up_where_it_was_left(tmp_path):
     assert app._browser.notice == ""
     work_on(app)
     own = app._store.scenario
-    app._toolbar.problem.value = "braess"
+    use(app, "Problem", "braess")
     app._toolbar.demand.value = 1.5
     left = leave(app)
     assert json.loads((tmp_path / "session.json").read_text())["format"] == 4
 
     app = visit(tmp_path)
     assert app._store.scenario == left and "is back" in app._browser.notice
-    app._toolbar.problem.value = 0
+    use(app, "Problem", "0")
     assert leave(app) == own
 
     app = visit(tmp_path, ["C,B,5,10,1,1", *LINKS], budget=mk.Budget(7))
     assert upgraded(app.problem) == [("B", "C"), ("B", "D")] and app.problem.budget.total == 7
-    page(app, "Files").afresh.click()
+    page(app, "Files")
+    use(app, "Start afresh")
     assert leave(app).problem.project_names == ()
     assert leave(visit(tmp_path, ["C,B,5,10,1,1", *LINKS])).named == ()
 

@@ -9,7 +9,19 @@ import numpy as np
 import pytest
 from builders import network
 from pytest import approx
-from widget_driver import page, pick, said, send, settled, slide
+from widget_driver import (
+    controls,
+    fill,
+    page,
+    panel,
+    pick,
+    said,
+    send,
+    settled,
+    slide,
+    use,
+    value,
+)
 
 import mndp_kit as mk
 from mndp_kit.scenario.state import Scenario
@@ -99,10 +111,15 @@ def test_a_typed_number_is_kept_and_extends_its_slider(explorer):
     assert explorer.problem.trips["trips"].sum() == 70 and bar.demand.max == 3.5
 
 
+def give_terms(explorer, *texts):
+    page(explorer, "Appraisal")
+    fill(explorer, dict(zip(controls(explorer, "page"), texts, strict=True)))
+
+
 def test_the_default_escapes_the_trap_and_a_trapped_run_warns_in_its_exports(sioux, tmp_path):
     explorer = mk.Explorer(sioux.with_budget(4000))
     assert settled(explorer).objective == approx(67.858, rel=1e-4)
-    explorer._toolbar.method.value = "gradient"
+    use(explorer, "Method", "gradient")
     settled(explorer)
     for kind, name in [("csv", "links.csv"), ("python", "rerun.py"), ("svg", "network.svg")]:
         assert b"Trapped" in exported(explorer._frame, kind)[name]
@@ -137,27 +154,26 @@ def test_the_proven_gap_can_be_tightened():
 @pytest.mark.slow
 def test_projects_appraisal_and_differences_agree_with_the_plain_calls(braess, tmp_path):
     explorer = mk.Explorer(braess.with_budget(400))
-    run, projects = settled(explorer), page(explorer, "Projects")
+    run = settled(explorer)
+    page(explorer, "Projects")
     settled(explorer)
     lost = -mk.project_values(run.problem, run.design)["saving"][0] / 60
-    assert f"Not built · would lose {lost:.3g} hours" in projects.projects.rows["Shortcut"][0].value
+    assert f"Not built · would lose {lost:.3g} hours" in panel(explorer)
 
-    appraisal = page(explorer, "Appraisal")
-    for field, text in zip(appraisal.terms.values(), ["12", "500", "30", "4"], strict=True):
-        field.value = text
+    give_terms(explorer, "12", "500", "30", "4")
     terms = {"value_of_time": 12, "periods_per_year": 500, "years": 30, "discount_rate": 0.04}
     ratio = mk.appraise(settled(explorer), **terms)["benefit_cost_ratio"][0]
-    assert f"{ratio:.3g} × its cost" in appraisal.table.value
+    assert f"{ratio:.3g} × its cost" in panel(explorer)
     explorer.report(tmp_path / "report.html")
     assert ratio > 1 and "pays, by" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    appraisal.terms["years"].value = "2.5"
-    assert "whole number" in explorer.error and appraisal.terms["years"].value == "30"
+    use(explorer, "Years of benefits", "2.5")
+    assert "whole number" in explorer.error and value(explorer, "Years of benefits") == "30"
 
-    compare = page(explorer, "Compare")
-    compare.name.value = "First"
+    page(explorer, "Compare")
+    use(explorer, "Name of the scenario", "First")
     explorer._toolbar.total.value = 0
     hours = (settled(explorer).travel_time - run.travel_time) / 60
-    assert f"<td>+{hours:.3g} hours<" in compare.table.value and "400,000<" in compare.table.value
+    assert f"<td>+{hours:.3g} hours<" in panel(explorer) and "400,000<" in panel(explorer)
 
 
 @pytest.mark.slow
@@ -170,8 +186,7 @@ def test_a_loss_is_called_one_and_the_curve_marks_what_pays_best():
     explorer = mk.Explorer(road.with_budget(100))
     assert "loss" not in (settled(explorer) and said(explorer))
     # The 60 trips take 70 minutes, 30 with Cheap and 25 with Dear, and a minute less is worth $1.
-    for field, text in zip(page(explorer, "Appraisal").terms.values(), "1110", strict=True):
-        field.value = text
+    give_terms(explorer, *"1110")
     send(explorer, kind="shown")
     filled(explorer)
     loss = explorer.result.building_cost - 45
@@ -182,20 +197,22 @@ def test_a_loss_is_called_one_and_the_curve_marks_what_pays_best():
     explorer._toolbar.total.value = 10
     assert settled(explorer) and "pays, by $30" in said(explorer)
     explorer._toolbar.total.value = 100
-    page(explorer, "Appraisal").best.click()
+    use(explorer, "Seek the best net worth")
     assert settled(explorer).built == ("Cheap",) and explorer.problem.budget.kind == "none"
     explorer.close()
 
 
 def test_without_terms_a_loss_is_a_higher_z_than_doing_nothing(braess):
     explorer = mk.Explorer(braess.without_expandable())
-    page(explorer, "By hand").u.rows["Shortcut"][0].value = True
+    page(explorer, "By hand")
+    use(explorer, "Build Shortcut", True)
     assert settled(explorer) and "A loss: doing nothing has a lower Z" in said(explorer)
 
 
 def test_deleting_a_project_names_the_rules_that_go_with_it(parallel):
     explorer = mk.Explorer(parallel.with_rules(requires={"Road B": ["Road A"]}))
-    page(explorer, "Projects").projects.rows["Road A"][4].click()
+    page(explorer, "Projects")
+    use(explorer, "Delete Road A")
     assert "also deleted the rule “Road B requires Road A”" in explorer._browser.notice
     send(explorer, kind="undo")
     assert explorer._browser.notice == "" and len(explorer.problem.rules) == 1
@@ -212,15 +229,16 @@ def test_pictures_follow_the_colours_the_pick_and_the_zoom(explorer, monkeypatch
 
     pictures = [picture(), picture(0, -0.2, 0.4, 0.2)]
     for paint in ("change", "gains"):
-        explorer._footer.paint.value = paint
+        use(explorer, "Colour", paint)
         pictures.append(picture())
-    pick(explorer, "link", 1)
+    pick(explorer, "users", 1)
     assert len({*pictures, picture()}) == 5 and picture() == picture()
 
 
 @pytest.mark.slow
 def test_the_report_has_every_part(explorer, tmp_path):
-    page(explorer, "Compare").name.value = "<b>Lean</b>"
+    page(explorer, "Compare")
+    use(explorer, "Name of the scenario", "<b>Lean</b>")
     explorer._toolbar.split.value = 40
     explorer.report(tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -250,7 +268,8 @@ def test_a_faulty_tour_is_refused(tour, complaint):
 def test_where_threads_are_not_heard_a_poll_gets_all_again(monkeypatch):
     monkeypatch.setitem(sys.modules, "google.colab", sys)
     explorer, sent = mk.Explorer("braess"), []
-    page(explorer, "Files")._save()
+    page(explorer, "Files")
+    use(explorer, "Save scenario")
     settled(explorer)
     monkeypatch.setattr(explorer._browser, "_send", lambda message, **_: sent.append(message))
     for _ in range(2):

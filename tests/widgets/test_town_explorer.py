@@ -8,7 +8,17 @@ import numpy as np
 import pytest
 import river_town
 from pytest import approx
-from widget_driver import page, pick, said, send, settled, upload
+from widget_driver import (
+    fill,
+    page,
+    panel,
+    pick,
+    said,
+    settled,
+    upload,
+    use,
+    value,
+)
 
 import mndp_kit as mk
 from mndp_kit.scenario.state import Scenario
@@ -33,26 +43,22 @@ DAILY = "site,year,lon,lat,AADT\n1,2019,{0},{1},20000\n1,2020,{0},{1},9000".form
 
 def counted_flow(explorer):
     settled(explorer)
-    return mk.count_fit(explorer._tabs.pages["Files"].store.scenario.problem)["flow"].tolist()
+    return mk.count_fit(explorer.problem)["flow"].tolist()
 
 
 def test_uploaded_counts_are_fitted_to_the_open_town(explorer):
-    files = upload(explorer, {"download.csv": DAILY})
+    upload(explorer, {"download.csv": DAILY})
     assert counted_flow(explorer) == approx([1800], rel=1e-3)
-    assert "2019 (1 site)" in files._warnings.value and "Peak share" in files._warnings.value
-    next(
-        field for option, field in files.options.items() if option.name == "peak_share"
-    ).value = "0.1"
+    assert "2019 (1 site)" in panel(explorer) and "Peak share" in panel(explorer)
+    use(explorer, "Peak share", "0.1")
     assert counted_flow(explorer) == approx([2000], rel=1e-3)
-    assert "0.09" not in files._warnings.value
+    assert "0.09" not in panel(explorer).partition("<details")[0]
 
 
 def test_counts_uploaded_with_a_map_wait_for_its_trips():
     explorer = mk.Explorer("braess")
     upload(explorer, {"lathe.osm": river_town.XML, "download.csv": DAILY})
-    trips = page(explorer, "Trips")
-    trips.population.value = "20,000"
-    trips.estimate.click()
+    fill(explorer, {"Population": "20,000", "Estimate trips": None})
     assert counted_flow(explorer) == approx([1800], rel=1e-3)
     explorer.close()
 
@@ -65,13 +71,10 @@ def test_an_uploaded_map_is_shown_and_then_gets_its_trips():
     assert "OpenStreetMap" in roads["credit"] and "High Street" in roads["streets"]
     assert roads["backdrop"]["shapes"] == [["water", "area", "Lathe", 1]]
     assert explorer._repr_mimebundle_()["image/png"].startswith(b"\x89PNG")
-    assert explorer._tabs.tabs.value == "Trips"
-    trips = explorer._tabs.pages["Trips"]
-    trips.population.value = "20,000"
-    trips.estimate.click()
+    fill(explorer, {"Population": "20,000", "Estimate trips": None})
     expected = mk.evaluate(river_town.roads().with_assumptions(population=20_000))
     assert settled(explorer).travel_time == approx(expected.travel_time)
-    assert ESTIMATE_NOTE in said(explorer) and explorer._tabs.tabs.value == "Ideas"
+    assert ESTIMATE_NOTE in said(explorer) and "Ideas, best first" in panel(explorer)
     assert f"{float(f'{expected.vehicle_km:.4g}'):,.0f} vehicle-km" in said(explorer)
 
 
@@ -87,15 +90,14 @@ def test_the_scale_and_the_river_are_in_the_roads_frame(explorer):
 
 @pytest.mark.slow
 def test_ideas_become_candidates_and_outlive_new_assumptions(explorer, tmp_path, monkeypatch):
-    ideas, expected = explorer._tabs.pages["Ideas"], mk.suggest(river_town.town())
-    places = [ideas.table.value.index(html.escape(name)) for name in expected["idea"]]
-    assert places == sorted(places) and "crosses water" in ideas.table.value
-    assert ideas.table.value.count("*<") == len(expected)
-    ideas.rates["widen"].value, ideas.rates["new"].value = "1 000", "3,000"
-    ideas.rates["bridge"].value = "0"
+    expected = mk.suggest(river_town.town())
+    places = [panel(explorer).index(html.escape(name)) for name in expected["idea"]]
+    assert places == sorted(places) and "crosses water" in panel(explorer)
+    assert panel(explorer).count("*<") == len(expected)
+    fill(explorer, {"Widening": "1 000", "A new road": "3,000", "A bridge, extra": "0"})
     settled(explorer)
     first = expected.iloc[0]
-    send(explorer, kind="page", item=first["idea"])
+    use(explorer, f"Add {first['idea']}")
     assert settled(explorer).built == (first["idea"],) and PLACEHOLDER_NOTE not in said(explorer)
     rated = mk.suggest(river_town.town(), rates={"widen": 1000, "new": 3000, "bridge": 0})
     assert explorer.problem.budget == river_town.town().with_ideas(rated).budget
@@ -104,10 +106,11 @@ def test_ideas_become_candidates_and_outlive_new_assumptions(explorer, tmp_path,
     saved = mk.evaluate(river_town.town()).travel_time - explorer.result.travel_time
     assert saved == approx(first["saving"], rel=1e-3)
 
-    ideas.add_all.click()
+    use(explorer, "Add them all")
     before = explorer.problem
     assert set(before.project_names) == set(expected["idea"])
-    page(explorer, "Trips").fields["population"].value = "30 000"
+    page(explorer, "Trips")
+    use(explorer, "Residents of the mapped area", "30 000")
     shown = settled(explorer)
     assert shown.problem.project_names == before.project_names
     assert shown.problem.trips["trips"].sum() > before.trips["trips"].sum()
@@ -126,26 +129,28 @@ def test_ideas_become_candidates_and_outlive_new_assumptions(explorer, tmp_path,
 
 def test_widening_is_priced_like_the_ideas_and_has_a_limit(explorer):
     fullest = explorer.result.links.nlargest(1, "flow_to_capacity").iloc[0]
-    page(explorer, "Widen").busiest.click()
+    page(explorer, "Widen")
+    use(explorer, "Offer 10 of the fullest links")
     assert settled(explorer) and len(explorer.problem.expandable_links) == 10
-    form = pick(explorer, "link", fullest["link"])
-    assert form.use.value == "widen" and form.limit.number == fullest["capacity"]
+    pick(explorer, "link", fullest["link"])
+    assert value(explorer, "Add at most") == f"{fullest['capacity']:,.0f}"
     # Half as much again, in both directions, costs 2 million a km.
-    assert form.cost.number * fullest["capacity"] == approx(2e6 * fullest["length"], rel=0.05)
+    cost = float(value(explorer, "Cost of widening").replace(",", ""))
+    assert cost * fullest["capacity"] == approx(2e6 * fullest["length"], rel=0.05)
 
 
 def test_routes_and_links_are_named_by_their_streets(explorer):
     problem = explorer.problem
     bridge = problem.links.set_index(["from", "to"])["link"][102, 103]
-    link = pick(explorer, "link", bridge)
+    pick(explorer, "users", bridge)
     settled(explorer)
-    assert "High Street (Dyer Lane → Fisher Lane)" in link._title.value
-    assert link.trips.value.count("<tr data") == len(mk.select_link(explorer.result, bridge)) > 6
-    routes = pick(
+    assert "High Street (Dyer Lane → Fisher Lane)" in panel(explorer)
+    assert panel(explorer).count("<tr data") == len(mk.select_link(explorer.result, bridge)) > 6
+    pick(
         explorer, "pair", *mk.select_link(explorer.result, bridge).loc[0, ["origin", "destination"]]
     )
     settled(explorer)
-    assert "High Street" in routes.box.value
+    assert "High Street" in panel(explorer)
 
 
 def test_a_drawn_road_can_have_a_new_node(explorer):
@@ -154,7 +159,7 @@ def test_a_drawn_road_can_have_a_new_node(explorer):
     first, last = (problem.network.node_position[end] for end in ends)
     items = [first, (spot * shape.scale + shape.offset).tolist(), last]
     explorer._browser.set_state({"pick": {"kind": "road", "items": items}})
-    explorer._tabs.pages["road"].add.click()
+    use(explorer, "Add road")
     shown = settled(explorer)
     assert shown.problem.nodes.set_index("node").loc["N1", ["x", "y"]].tolist() == approx(spot)
     lengths = shown.problem.links.dropna(subset="project").query("project != ''")["length"]
@@ -175,6 +180,6 @@ def test_a_city_shows_rough_traffic_and_its_ideas_before_the_exact_run(monkeypat
     explorer, exact = mk.Explorer(river_town.town()), mk.evaluate(river_town.town()).travel_time
     assert waiting.wait(120) and "first picture" in explorer._browser.status["text"]
     assert explorer.result.travel_time == approx(exact, rel=0.01)
-    assert "<table>" in explorer._tabs.pages["Ideas"].table.value
+    assert "<table>" in panel(explorer)
     release.set()
     assert settled(explorer).travel_time == approx(exact, rel=1e-8)

@@ -5,7 +5,17 @@ import json
 import pytest
 from builders import network
 from pytest import approx
-from widget_driver import drawn, page, pick, said, settled
+from widget_driver import (
+    drawn,
+    fill,
+    page,
+    panel,
+    pick,
+    said,
+    settled,
+    use,
+    value,
+)
 
 import mndp_kit as mk
 
@@ -20,20 +30,19 @@ def road():
 @pytest.mark.slow
 def test_periods_are_set_shown_and_stored(road, tmp_path):
     explorer = mk.Explorer(road)
-    traffic = page(explorer, "Traffic")
-    traffic.name.value = "Night"
-    traffic.add.click()
-    _, scale, weight, _ = traffic.periods.rows["Night"]
-    scale.value, weight.value = "0,4", "5"
+    page(explorer, "Traffic")
+    fill(explorer, {"New period": "Night", "Add period": None})
+    fill(explorer, {"Scale of Night": "0,4", "Weight of Night": "5"})
     # 10 trips of 10 minutes, and five times 4 trips of 7; before, of 20 and 14.
     assert settled(explorer).objective == approx(240)
     assert "takes 8 minutes, down from 16 " in said(explorer)
     assert drawn(explorer, "flow") == approx([10])
-    explorer._footer.period.value, explorer._footer.paint.value = "Night", "gains"
+    fill(explorer, {"Period": "Night", "Colour": "gains"})
     settled(explorer)
     assert drawn(explorer, "flow") == approx([4]) and drawn(explorer, "gains")[0] == approx(7)
-    link = pick(explorer, "link", 1)
-    assert settled(explorer) and "4 trips use it" in link.trips.value
+    pick(explorer, "link", 1)
+    use(explorer, "Who uses it")
+    assert settled(explorer) and "4 trips use it" in panel(explorer)
 
     explorer.save(stored := tmp_path / "scenario.json")
     assert mk.Explorer(stored).problem == explorer.problem
@@ -48,16 +57,15 @@ def test_periods_are_set_shown_and_stored(road, tmp_path):
 
 def test_elastic_trips_save_by_the_rule_of_a_half(road):
     explorer = mk.Explorer(road)
-    fields = page(explorer, "Traffic").fields
-    fields["elasticity"].value = "-1"
+    page(explorer, "Traffic")
+    use(explorer, "Elasticity", "-1")
     # q = 10 (2 - c / 20) and c = 5 + q / 2 meet at q = 14, c = 12, which saves 8 × 12 minutes.
     assert settled(explorer).flows == approx([14])
     assert "takes 12 minutes, down from 20" in said(explorer)
     assert "Saves 1.6 hours" in said(explorer) and "4 trips added" in said(explorer)
-    fields["dispersion"].value = "2"
-    assert "Nothing was changed" in explorer.error and fields["dispersion"].value == ""
-    fields["elasticity"].value = ""
-    fields["dispersion"].value = "2"
+    use(explorer, "Dispersion", "2")
+    assert "Nothing was changed" in explorer.error and value(explorer, "Dispersion") == ""
+    fill(explorer, {"Elasticity": "", "Dispersion": "2"})
     assert settled(explorer).problem == road.with_drivers(dispersion=2)
 
 
@@ -71,11 +79,10 @@ def test_a_toll_by_clicking_a_link():
     """Pigou's two roads. A toll worth 5 minutes leaves the short one at its optimum of 5 trips."""
     links = [(1, 2, 1e-9, 10, 10, 1), (1, 2, 10, 0, 1, 1)]
     explorer = mk.Explorer(network(links, [(1, 2, 10)], units={"time": "minutes"}))
-    for button in ("offer", "charge"):
-        form = pick(explorer, "link", 1)
-        form.use.value, form.toll.value = "toll", "1"
-        form.value_of_time.value = "12"
-        getattr(form, button).click()
+    pick(explorer, "link", 1)
+    use(explorer, "Value of time", "12")
+    for name, text in {"Toll (money units)": "1", "Make it a candidate": None}.items():
+        use(explorer, name, text)
         assert settled(explorer).travel_time == approx(75)
         assert drawn(explorer, "toll") == approx([1, 0]) and "tolls raise 5" in said(explorer)
-        explorer._toolbar.undo.click()
+    assert explorer.result.built == ("Toll 1-2",)

@@ -9,7 +9,18 @@ import pytest
 from builders import island, network
 from PIL import Image
 from pytest import approx
-from widget_driver import drawn, page, pick, said, send, settled
+from widget_driver import (
+    controls,
+    drawn,
+    fill,
+    page,
+    panel,
+    pick,
+    said,
+    send,
+    settled,
+    use,
+)
 
 import mndp_kit as mk
 from mndp_kit.analysis.methods import METHODS
@@ -41,17 +52,18 @@ def test_the_trap_and_its_escapes(explorer, sioux):
     assert "widens 10 links for $4 million" in said(explorer) and "Trapped" in said(explorer)
     assert "Saves 24,210 hours (24.0%)" in said(explorer)
     assert drawn(explorer, "flow") == approx(run.flows, rel=1e-6)
-    page(explorer, "Projects").projects.rows["Road 13-14"][3].value = True
+    page(explorer, "Projects")
+    use(explorer, "Start DDIA with Road 13-14", True)
     assert settled(explorer).objective == approx(67.8582, rel=2e-4)
     assert "Trapped" not in said(explorer)
-    explorer._toolbar.method.value = "ddia"
+    use(explorer, "Method", "ddia")
     assert settled(explorer).settings["continuous"] == "hooke-jeeves"
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_is_on_the_menu_and_its_script_repeats_it(method, braess):
     explorer, script = mk.Explorer(braess.with_budget(700)), {}
-    explorer._toolbar.method.value = method
+    use(explorer, "Method", method)
     shown = settled(explorer)
     exec(explorer.python, script)
     assert (script["result"].design, script["result"].settings) == (shown.design, shown.settings)
@@ -98,7 +110,7 @@ def test_a_long_run_is_marked_shows_its_designs_and_gives_way(explorer, monkeypa
         return solve(scenario, cancel=cancel)
 
     monkeypatch.setattr(Scenario, "solve", endless)
-    explorer._toolbar.method.value = "ddia"
+    use(explorer, "Method", "ddia")
     assert found.wait(60)
     assert explorer.result.built == ("Road 11-15",) and "Still searching" in said(explorer)
     assert explorer._browser.design["trace"]["points"][0]["z"] == explorer.result.objective
@@ -106,9 +118,9 @@ def test_a_long_run_is_marked_shows_its_designs_and_gives_way(explorer, monkeypa
     # Looking around leaves the run alone.
     running = explorer._runner._running
     monkeypatch.setattr(runner, "_SHORT_SECONDS", 0)
-    explorer._footer.paint.value = "change"
+    use(explorer, "Colour", "change")
     assert not running.is_set()
-    explorer._toolbar.method.value = "gradient"
+    use(explorer, "Method", "gradient")
     assert settled(explorer).objective == approx(76.85, abs=0.01)
     assert explorer._browser.status == {"text": "", "outdated": False, "error": None}
 
@@ -116,7 +128,7 @@ def test_a_long_run_is_marked_shows_its_designs_and_gives_way(explorer, monkeypa
 def test_cancel_shows_the_best_so_far(explorer, monkeypatch):
     def cancelled_midway(scenario, **control):
         def step(step):
-            explorer._cancel.click()
+            send(explorer, kind="cancel")
             return step.fit(step.start + 1)
 
         return mk.ddia(scenario.problem, continuous=step, **control)
@@ -124,8 +136,9 @@ def test_cancel_shows_the_best_so_far(explorer, monkeypatch):
     monkeypatch.setattr(Scenario, "solve", cancelled_midway)
     explorer._toolbar.total.value = 3000
     assert settled(explorer).status == "cancelled" and "Cancelled" in said(explorer)
-    best, link = explorer.result, pick(explorer, "link", 29)
-    assert settled(explorer) is best and f"{best.flows[28]:.4g} thousand" in link.trips.value
+    best = explorer.result
+    pick(explorer, "users", 29)
+    assert settled(explorer) is best and f"{best.flows[28]:.4g} thousand" in panel(explorer)
 
 
 def test_many_projects_get_the_local_search_and_so_does_the_script(sioux):
@@ -155,7 +168,7 @@ def test_after_an_error_the_markers_agree_with_the_settings(explorer):
 
 @pytest.mark.slow
 def test_steps_are_sent_ahead_and_the_script_follows_them(explorer):
-    explorer._toolbar.kind.value = "split"
+    use(explorer, "Kind of budget", "split")
     run, ahead = settled(explorer), explorer._browser.steps
     assert len(ahead) == len(run.trace)
     for step, z in enumerate([101.0614, *run.trace["objective"][:2]]):
@@ -168,15 +181,15 @@ def test_steps_are_sent_ahead_and_the_script_follows_them(explorer):
 
 
 def test_a_design_by_hand_is_judged_fairly(explorer, sioux):
-    hand = page(explorer, "By hand")
-    hand.u.rows["Road 11-15"][0].value, hand.y.rows[16][0].value = True, 10
+    page(explorer, "By hand")
+    fill(explorer, {"Build Road 11-15": True, "Widen link 16": "10"})
     expected = mk.evaluate(sioux.with_budget(4000), mk.Design([0, 0, 1, 0, 0], [10] + [0] * 9))
     assert settled(explorer).objective == expected.objective
     over = expected.building_cost + expected.widening_cost - 4000
     assert f"OVER BUDGET by ${1000 * float(f'{over:.4g}'):,.0f} " in said(
         explorer
     ) and "best known" not in said(explorer)
-    hand.y.rows[16][0].value = 0
+    use(explorer, "Capacity added to link 16", "0")
     for _ in range(2):
         send(explorer, kind="decide", name="Road 11-15")
     settled(explorer)
@@ -184,22 +197,25 @@ def test_a_design_by_hand_is_judged_fairly(explorer, sioux):
 
 
 def test_by_hand_starts_from_a_copy_of_the_solvers_design(explorer):
-    run, hand = explorer.result, page(explorer, "By hand")
-    hand.copy.click()
+    run = explorer.result
+    page(explorer, "By hand")
+    use(explorer, "Copy the solver's")
     copy = settled(explorer)
-    assert hand.active.value and copy.design.u == run.design.u and copy.within_budget
+    assert "checked" in controls(explorer)["Show my own design"]
+    assert copy.design.u == run.design.u and copy.within_budget
     assert copy.design.y == approx(run.design.y, abs=0.1) and copy.design != run.design
     left = float(f"{4000 - copy.building_cost - copy.widening_cost:.4g}")
-    assert f"{1000 * left:,.0f}<" in hand.left.value
+    assert f"{1000 * left:,.0f}<" in panel(explorer)
 
 
 def test_a_design_by_hand_can_beat_the_best_known(sioux, monkeypatch):
     """As when the reference run ends at its time limit."""
     monkeypatch.setattr("mndp_kit.widgets.frames.solving._REFERENCE_SECONDS", 0)
     explorer = mk.Explorer(sioux.with_budget(4000), method="gradient")
-    run, hand = settled(explorer), page(explorer, "By hand")
+    run = settled(explorer)
+    page(explorer, "By hand")
     for name in ("Road 11-15", "Road 13-14"):
-        hand.u.rows[name][0].value = True
+        use(explorer, f"Build {name}", True)
     better = 100 * (1 - settled(explorer).objective / run.objective)
     assert better > 1 and f"beats the best known by {better:.2g}%" in said(explorer)
 
@@ -209,15 +225,15 @@ def test_colours_and_the_system_optimum_equal_the_plain_calls(explorer, sioux):
     values = mk.link_values(sioux, run.design).sort_values("link")
     saving = drawn(explorer, "saving")
     assert saving[~np.isnan(saving)] == approx(values["saving_per_capacity"], rel=1e-5, abs=1e-9)
-    explorer._footer.paint.value = "change"
+    use(explorer, "Colour", "change")
     settled(explorer)
     assert drawn(explorer, "before") == approx(nothing.flows, rel=1e-6)
-    explorer._footer.paint.value = "gains"
+    use(explorer, "Colour", "gains")
     settled(explorer)
     trips = sioux.trip_matrix
     saved = ((mk.skim(nothing) - mk.skim(run)) * trips).sum(axis=1) / trips.sum(axis=1)
     assert drawn(explorer, "gains") == approx(60 * saved.to_numpy(), rel=1e-4)
-    explorer._footer.drivers.value = True
+    use(explorer, "Drivers", "True")
     settled(explorer)
     optimum = mk.assign(sioux, run.design, system_optimal=True)
     assert drawn(explorer, "flow") == approx(optimum.flows, rel=1e-6)
@@ -226,20 +242,20 @@ def test_colours_and_the_system_optimum_equal_the_plain_calls(explorer, sioux):
 
 def test_routes_also_where_no_trips_go(braess):
     explorer = mk.Explorer(braess.with_decisions({"Shortcut": "skip"}).without_expandable())
-    routes = pick(explorer, "pair", "Home", "Work")
+    pick(explorer, "pair", "Home", "Work")
     settled(explorer)
-    assert "2 routes, equally quick" in routes.box.value
-    assert routes.box.value.count("<td>1,500</td><td>60</td>") == 2
+    assert "2 routes, equally quick" in panel(explorer)
+    assert panel(explorer).count("<td>1,500</td><td>60</td>") == 2
     for ends, words in [(("Home", "North"), "takes 20 minutes"), (("Work", "Home"), "No route")]:
         pick(explorer, "pair", *ends)
         settled(explorer)
-        assert words in routes.box.value
+        assert words in panel(explorer)
 
 
 def test_a_layout_says_when_it_is_invented_and_doing_nothing_may_be_impossible(explorer):
     assert explorer._browser.map["note"] == ""
     cut_off = mk.Explorer(island())
-    cut_off._footer.paint.value = "gains"
+    use(cut_off, "Colour", "gains")
     settled(cut_off)
     assert "invented" in cut_off._browser.map["note"] and "from" not in said(cut_off)
 
@@ -257,7 +273,7 @@ def test_switching_problems_and_closing_leak_no_widgets():
     before, counts = set(alive), []
     explorer = mk.Explorer("braess")
     for name in ["six-node", "braess"] * 2:
-        explorer._toolbar.problem.value = name
+        use(explorer, "Problem", name)
         for tab in TABS:
             page(explorer, tab)
         counts.append(len(alive))
@@ -285,7 +301,7 @@ def test_sweep_explorer(sioux, monkeypatch):
     assert settled(sweep).objective == approx(74.8841, rel=1e-5)
     assert charts["grid"]["built"][20] == ", builds Road 11-15, Road 13-14"
     assert sweep._repr_mimebundle_()["image/png"].startswith(b"\x89PNG")
-    sweep._open.click()
+    use(sweep, "Open in the explorer")
     assert settled(sweep.explorer).objective == approx(74.8841, rel=1e-5)
     assert sweep.explorer in sweep.children
     sweep._back.click()

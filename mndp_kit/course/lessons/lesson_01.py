@@ -46,7 +46,7 @@ TOUR = (
     {
         "at": "project",
         "set": {"kind": "split", "budget": 4000, "split": 2000},
-        "text": "Overrule the solver: click the ? on the road from 11 to 15. One click forces the "
+        "text": "Overrule the solver: click the + on the road from 11 to 15. One click forces the "
         "project in (✓), and a second rules it out (✕). Road 9-11 is then built instead, and the "
         "trip takes 11.4 minutes. Click a third time to give the choice back.",
     },
@@ -60,7 +60,7 @@ TOUR = (
     },
     {
         "at": "kind",
-        "ask": "Total removes the wall between the two budgets, so that the same money may be "
+        "ask": "A total budget removes the wall between b1 and b2, so that the same money may be "
         "spent in any way. Can that make the plan worse?",
         "choices": ["Yes", "No"],
         "set": {"kind": "total", "budget": 4000, "method": "gradient", "colour": "congestion"},
@@ -69,10 +69,15 @@ TOUR = (
         "everything on widening, and leaves nothing for a road.",
     },
     {
+        "at": "steps",
+        "text": "Press Step through, and then Next step. The map and the money follow the search. "
+        "After its first step no money is left, so the second can choose no project.",
+    },
+    {
         "at": "method",
         "text": "Choose Best (solve) here, and Z falls to 67.858. A solver's answer is not always "
         "the best answer, and much of this course is about telling the two apart. From here on, "
-        "the ? at the top right explains any control.",
+        "More at the top right has the other controls, and a ? that explains each.",
     },
 )
 
@@ -95,7 +100,7 @@ EXERCISES = (
     ),
     number(
         lambda: _plan(1.2).objective / _plan().objective,
-        "With the budget split into 2000 and 2000, divide Z at a demand of 1.2 by Z at 1.",
+        "Demand is under More. With 2000 and 2000, divide Z at a demand of 1.2 by Z at 1.",
         within=0.02,
         mistakes={1.2: "That would hold if no trip got slower. Read Z from the explorer."},
     ),

@@ -1,6 +1,7 @@
 """Summaries as text and as HTML, with users' text kept as text."""
 
 import math
+import re
 from collections.abc import Iterable
 from html import escape
 
@@ -19,8 +20,10 @@ def vector(values: Iterable[float]) -> str:
 
 
 def html_text(text: object) -> str:
-    # Jupyter takes text between two dollar signs for LaTeX, unless a tag separates them.
-    return escape(str(text)).replace("$", "<span>$</span>")
+    """Escape text, so that Jupyter does not typeset it and it does not reverse what follows it."""
+    # LaTeX is what stands between dollar signs or after a backslash, unless a tag is in the way.
+    plain = re.sub("[\u200f\u061c\u202a-\u202e\u2066-\u2069]", "", str(text))
+    return re.sub(r"[$\\]", r"<span>\g<0></span>", escape(plain))
 
 
 def facts_text(title: str, facts: Facts) -> str:

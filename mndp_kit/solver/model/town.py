@@ -16,6 +16,7 @@ from mndp_kit.solver.model.network import Digested, Floats, Network
 
 SHAPE_KINDS = ("water", "park", "railway", "place", "layer")  # "layer" is any other of the user's
 GEOMETRIES = ("point", "line", "area")
+DEVELOPMENT = "Development"  # how the id of a zone from `with_development` begins
 ESTIMATE_NOTE = Message("The trips are estimates, not a survey.", kind="estimate")
 PLACEHOLDER_NOTE = Message("Some costs come from placeholder rates.", kind="placeholder")
 

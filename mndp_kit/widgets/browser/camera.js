@@ -70,7 +70,8 @@ export class Camera {
  * @property {() => void} moved
  * @property {(x: number, y: number) => void} pointed
  * @property {() => void} left
- * @property {(x: number, y: number) => void} clicked
+ * @property {(x: number, y: number, adds: boolean) => void} clicked
+ * @property {(corners: number[], isDone: boolean) => boolean} boxed  false if a drag is to pan
  */
 
 /**
@@ -80,7 +81,7 @@ export class Camera {
 export function followGestures(surface, camera, on, signal) {
   /** @type {Map<number, [number, number]>} */
   const fingers = new Map();
-  let travelled = 0;
+  let [travelled, start] = [0, [0, 0]];
   let pageScrolled = -Infinity;
   /** @type {(event: MouseEvent) => [number, number]} */
   const place = (event) => {
@@ -92,14 +93,14 @@ export function followGestures(surface, camera, on, signal) {
     if (event.button !== 0 || !(event.target instanceof HTMLCanvasElement)) return;
     event.target.setPointerCapture(event.pointerId);
     fingers.set(event.pointerId, place(event));
-    travelled = fingers.size > 1 ? Infinity : 0;
+    [travelled, start] = [fingers.size > 1 ? Infinity : 0, place(event)];
   });
   surface.addEventListener("pointermove", (event) => {
     const [now, before] = [place(event), fingers.get(event.pointerId)];
     if (!before) return event.target instanceof HTMLCanvasElement ? on.pointed(...now) : undefined;
     travelled += Math.hypot(now[0] - before[0], now[1] - before[1]);
     fingers.set(event.pointerId, now);
-    if (travelled < CLICK_PIXELS) return;
+    if (travelled < CLICK_PIXELS || on.boxed([...start, ...now], false)) return;
     camera.pan((now[0] - before[0]) / fingers.size, (now[1] - before[1]) / fingers.size);
     const other = [...fingers].find(([id]) => id !== event.pointerId)?.[1];
     if (other) {
@@ -111,7 +112,9 @@ export function followGestures(surface, camera, on, signal) {
     on.moved();
   });
   surface.addEventListener("pointerup", (event) => {
-    if (fingers.delete(event.pointerId) && travelled < CLICK_PIXELS) on.clicked(...place(event));
+    if (!fingers.delete(event.pointerId)) return;
+    if (travelled < CLICK_PIXELS) on.clicked(...place(event), event.shiftKey);
+    else on.boxed([...start, ...place(event)], true);
   });
   surface.addEventListener("pointercancel", (event) => fingers.delete(event.pointerId));
   surface.addEventListener("pointerleave", on.left);

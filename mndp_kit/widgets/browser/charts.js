@@ -1,7 +1,7 @@
 // Z along a line, money as bars, and Z over a grid.
 
 import { bands } from "./bands.js";
-import { box, clamp, figure, finding, html, onPress, refill, svg } from "./dom.js";
+import { box, clamp, figure, finding, html, onPress, refill, revise, svg } from "./dom.js";
 
 /** @import { Host } from "./host.js" */
 /** @import { Curve, Grid, Money } from "./types.js" */
@@ -25,6 +25,7 @@ function ticks(low, high, count) {
 export class LineChart {
   #title = box("title");
   #plot = box("plot");
+  #key = box("legend");
   #size = [0, 0];
   /** @type {[Curve | undefined, number | null]} */
   #shown = [undefined, null];
@@ -36,7 +37,13 @@ export class LineChart {
    */
   constructor(host, name, choose) {
     this.choose = choose;
-    this.element = html("div", { class: `mndp-chart mndp-${name}` }, this.#title, this.#plot);
+    this.element = html(
+      "div",
+      { class: `mndp-chart mndp-${name}` },
+      this.#title,
+      this.#key,
+      this.#plot,
+    );
     host.onResize(this.#plot, (...size) => {
       // Everything grows with the text, which grows with the window.
       const zoom = parseFloat(getComputedStyle(this.#plot).fontSize) / 13;
@@ -55,19 +62,27 @@ export class LineChart {
   #draw() {
     const [curve, ringed] = this.#shown;
     this.#title.textContent = curve?.title ?? "";
+    const entries = Object.entries(curve?.key ?? {});
+    revise(
+      this.#key,
+      entries.map(([kind, text]) => box("entry", html("i", { class: `mndp-${kind}` }), text)),
+    );
     const [width, height] = this.#size;
     const values = curve?.points.flatMap(({ z }) => z ?? []) ?? [];
     if (!curve || !values.length || !width) return this.#plot.replaceChildren();
-    const { points, best, first, across, stretches = [] } = curve;
-    const all = best ? [...values, best] : values;
+    const { points, best, first, across, stretches = [], second = [] } = curve;
+    const all = [...values, ...second.map(({ z }) => z ?? values[0]), best || values[0]];
     const [least, most] = [Math.min(...all), Math.max(...all)];
     const margin = Math.max(0.1 * (most - least), 0.002 * most) || 1;
-    const [low, high] = [least - margin * (best || stretches.length ? 3 : 1), most + margin];
+    const [low, high] = [least - margin * (stretches.length ? 3 : best ? 2 : 1), most + margin];
     const levels = ticks(low, high, clamp(height / 38, 2.5, 6));
     const labels = levels.map((level) => figure(level, 6));
     const left = 8 + DIGIT_PIXELS * Math.max(...labels.map((label) => label.length), 2);
     const bottom = height - (across ? 34 : 18);
-    const [start, end] = [points[0].x, points[points.length - 1].x];
+    const [start, end] = [
+      points[0].x,
+      Math.max(points[points.length - 1].x, second.at(-1)?.x ?? 0),
+    ];
     const inset = Math.max(16, (DIGIT_PIXELS * figure(end).length) / 2 + 2);
     const x = (/** @type {number} */ value) =>
       left + 14 + ((width - left - 14 - inset) * (value - start)) / (end - start || 1);
@@ -97,12 +112,18 @@ export class LineChart {
         svg("text", { x: left + 4, y: y(best) + 13, class: "mndp-best-name" }, text),
       );
     }
-    const line = points.flatMap((point) => (point.z === null ? [] : `${x(point.x)},${y(point.z)}`));
-    parts.push(svg("polyline", { class: "mndp-path", points: line.join(" ") }));
-    const size = clamp((width - left) / points.length / 3.2, 2.5, 5.5);
-    points.forEach(({ x: value, z, text, kind = "", links }, place) => {
+    for (const [kind, run] of /** @type {const} */ ([
+      ["second", second],
+      ["path", points],
+    ])) {
+      const line = run.flatMap((point) => (point.z === null ? [] : `${x(point.x)},${y(point.z)}`));
+      parts.push(svg("polyline", { class: `mndp-${kind}`, points: line.join(" ") }));
+    }
+    const size = clamp((width - left) / Math.max(points.length, second.length) / 3.2, 2.5, 5.5);
+    [...points, ...second].forEach(({ x: value, z, text, kind = "", links }, place) => {
       if (z === null) return;
-      const attributes = { role: "button", tabindex: 0, "aria-label": text, "data-key": place };
+      const role = { role: "button", tabindex: 0, "aria-label": text, "data-key": place };
+      const attributes = place < points.length ? role : { class: "mndp-other" };
       const spot = svg(
         "g",
         { ...attributes, ...finding(links), transform: `translate(${x(value)} ${y(z)})` },
@@ -118,7 +139,7 @@ export class LineChart {
             })
           : svg("circle", { class: `mndp-${kind || "spot"}`, r: size }),
       );
-      onPress(spot, () => this.choose(place));
+      if (place < points.length) onPress(spot, () => this.choose(place));
       parts.push(spot);
     });
     refill(this.#plot, [

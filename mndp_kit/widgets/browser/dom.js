@@ -2,6 +2,9 @@
 
 /** @typedef {Record<string, string | number>} Attributes */
 
+/** Marks in a name that would reverse the text after it. Python's `html_text` drops them too. */
+const TURNING = /[\u200f\u061c\u202a-\u202e\u2066-\u2069]/g;
+
 /**
  * @template {Element} T
  * @param {T} element
@@ -10,7 +13,7 @@
  */
 function filled(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, `${value}`);
-  element.append(...children);
+  element.append(...children.map((it) => (typeof it === "string" ? it.replace(TURNING, "") : it)));
   return element;
 }
 
@@ -55,9 +58,14 @@ export function icon(name) {
   );
 }
 
-/** @type {(label: string, face: Node | string, action: () => void) => HTMLButtonElement} */
-export function button(label, face, action) {
-  const attributes = { class: "mndp-button", type: "button", title: label, "aria-label": label };
+/** @type {(label: string, face: Node | string, action: () => void, name?: string) => HTMLButtonElement} */
+export function button(label, face, action, name = "plain") {
+  const attributes = {
+    class: `mndp-button mndp-${name}`,
+    type: "button",
+    title: label,
+    "aria-label": label,
+  };
   const made = html("button", attributes, face);
   made.addEventListener("click", action);
   return made;
@@ -101,22 +109,36 @@ export function refill(/** @type {Element} */ parent, /** @type {(Node | string)
   /** @type {HTMLElement | undefined} */ (again)?.focus({ preventScroll: true });
 }
 
+/** The fields that the user has changed and not yet submitted, which `revise` leaves alone. */
+export const typing = new WeakSet();
+
 /**
- * As `replaceChildren`, but what is already there stays, since new elements are slow to style.
+ * As `replaceChildren`, but what is already there stays, with its focus, and unfolded if it was.
  * @type {(parent: Element, children: Node[]) => void}
  */
 export function revise(parent, children) {
   const shown = [...parent.childNodes];
-  if (shown.length !== children.length) return parent.replaceChildren(...children);
+  for (const extra of shown.slice(children.length)) extra.remove();
   children.forEach((child, place) => {
     const old = shown[place];
-    if (old.isEqualNode(child)) return;
-    if (old instanceof Text && child instanceof Text) old.data = child.data;
-    else if (old instanceof Element && old.cloneNode().isEqualNode(child.cloneNode())) {
-      revise(old, [...child.childNodes]);
-    } else old.replaceWith(child);
+    if (!old) return parent.append(child);
+    if (old instanceof Text && child instanceof Text) return assign(old, { data: child.data });
+    const isSame =
+      old instanceof HTMLElement && child instanceof HTMLElement && kind(old) === kind(child);
+    if (!isSame) return old.replaceWith(child);
+    const { value, checked } = /** @type {HTMLInputElement} */ (child);
+    for (const name of old.getAttributeNames()) {
+      if (name !== "open" && !child.hasAttribute(name)) old.removeAttribute(name);
+    }
+    for (const { name, value: text } of child.attributes) {
+      if (old.getAttribute(name) !== text) old.setAttribute(name, text);
+    }
+    revise(old, [...child.childNodes]);
+    if (old.matches("input, select") && !typing.has(old)) assign(old, { value, checked });
   });
 }
+
+const kind = (/** @type {HTMLElement} */ { tagName, dataset }) => `${tagName} ${dataset.name}`;
 
 /** As `Object.assign`, without the needless changes that would make the browser draw again. */
 export function assign(/** @type {any} */ element, /** @type {Record<string, unknown>} */ values) {

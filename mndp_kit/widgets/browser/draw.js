@@ -1,7 +1,7 @@
 // Drawing the network on a canvas.
 
 import { clamp } from "./dom.js";
-import { HIDDEN } from "./paint.js";
+import { HIDDEN, markColour } from "./paint.js";
 
 /** @import { Camera } from "./camera.js" */
 /** @import { Network } from "./network.js" */
@@ -211,6 +211,20 @@ export class Pen {
       context.fill();
     }
     context.globalAlpha = 1;
+    for (const [name, nodes] of Object.entries(this.network.roads.marks)) {
+      context.fillStyle = markColour(name, paint.colours);
+      for (const [x, y] of nodes.map((it) => this.#placeOf(it)))
+        context.fillRect(x - 5, y - 5, 10, 10);
+    }
+  }
+
+  /** Discs where an edit would leave trips with no route. @param {number[]} nodes */
+  cutOff(nodes) {
+    this.context.fillStyle = "#c2182bb0";
+    for (const node of nodes) {
+      this.circle(node, this.network.isTown ? this.nodeRadius + 6 : 9);
+      this.context.fill();
+    }
   }
 
   /**
@@ -220,7 +234,8 @@ export class Pen {
   highlights({ colours, weight }, { kind, items = [] }, { links = [], nodes: lit = [] }) {
     const { context } = this;
     context.lineCap = context.lineJoin = "round";
-    const outlined = kind === "link" ? [...links, .../** @type {number[]} */ (items)] : links;
+    const isOnLinks = ["link", "users", "street", "area"].includes(kind ?? "");
+    const outlined = isOnLinks ? [...links, .../** @type {number[]} */ (items)] : links;
     for (const [operation, margin] of /** @type {const} */ ([
       ["source-over", 12],
       ["destination-out", 7],
@@ -241,7 +256,7 @@ export class Pen {
     }
     context.globalCompositeOperation = "source-over";
     context.globalAlpha = 0.35;
-    const nodes = [...(kind === "link" ? [] : items), ...lit];
+    const nodes = [...(isOnLinks ? [] : items), ...lit];
     if (kind === "road") this.through(nodes, colours.build, 5);
     else if (lit.length === 2 && !links.length) this.through(lit, colours.build, 5);
     context.globalAlpha = 1;

@@ -1,4 +1,4 @@
-// What a view needs from the page around it: size, theme, full screen, and names for its controls.
+// What a view needs from the page around it: size, theme, focus and full screen.
 
 /** @import { Colours } from "./paint.js" */
 /** @import { Palette } from "./types.js" */
@@ -72,10 +72,12 @@ export class Host {
   adopt(root) {
     this.root.removeAttribute("style");
     this.root = root;
-    // Or JupyterLab takes the arrow keys, and letters, as commands for the notebook.
-    root.dataset.lmSuppressShortcuts = "true";
     root.classList.add("mathjax_ignore", "tex2jax_ignore");
     const { signal } = this;
+    // JupyterLab would take the arrow keys, and letters, as commands. It may have Ctrl+S.
+    const guard = (/** @type {KeyboardEvent} */ { key, ctrlKey, metaKey }) =>
+      root.toggleAttribute("data-lm-suppress-shortcuts", !((ctrlKey || metaKey) && key === "s"));
+    window.addEventListener("keydown", guard, { signal, capture: true });
     for (const name of ["pointerover", "focusin"]) {
       root.addEventListener(name, ({ target }) => this.#find(target), { signal });
     }
@@ -93,15 +95,6 @@ export class Host {
     selectOnClick(root, signal);
     this.#holdFocus(root);
     root.addEventListener("pointerleave", () => this.#find(null), { signal });
-    const isControl = (/** @type {MutationRecord} */ { target, type }) =>
-      target instanceof Element &&
-      (type === "attributes"
-        ? target.matches(".widget-toggle-button")
-        : !target.closest(".mndp-view, .mndp-slider, .mndp-bubble"));
-    const watcher = new MutationObserver((found) => found.some(isControl) && nameControls(root));
-    const watched = { childList: true, subtree: true, attributeFilter: ["class"] };
-    this.#keep(watcher).observe(root, watched);
-    nameControls(root);
     this.retheme();
   }
 
@@ -114,11 +107,15 @@ export class Host {
       signal: this.signal,
     });
     const watcher = new MutationObserver(() => {
-      if (!(last instanceof HTMLButtonElement)) return;
+      if (!(last instanceof HTMLButtonElement || last instanceof HTMLInputElement)) return;
       const hasMovedOn = ![last, document.body].some((each) => each === document.activeElement);
       if (!hasMovedOn && (last.disabled || !last.offsetParent)) root.focus({ preventScroll: true });
     });
-    this.#keep(watcher).observe(root, { childList: true, subtree: true });
+    this.#keep(watcher).observe(root, {
+      childList: true,
+      subtree: true,
+      attributeFilter: ["hidden"],
+    });
   }
 
   /** @param {EventTarget | null} target */
@@ -132,7 +129,7 @@ export class Host {
 
   /** A row of a list, unless it was one of the row's own controls that was pressed. */
   #zoomTo(/** @type {Element} */ target) {
-    const row = target.closest("button, input, [data-links]");
+    const row = target.closest("button, input, select, [data-links]");
     if (row instanceof HTMLElement && row.matches("[data-links]:not(button)"))
       this.#tell(row, true);
   }
@@ -224,24 +221,4 @@ function selectOnClick(root, signal) {
   root.addEventListener("click", ({ target }) => target === entered && entered?.select(), {
     signal,
   });
-}
-
-/** ipywidgets leaves many controls nameless to a screen reader, and its toggles stateless. */
-function nameControls(/** @type {HTMLElement} */ root) {
-  // It also writes a missing tooltip as this word.
-  for (const label of root.querySelectorAll("label[title=null]")) label.removeAttribute("title");
-  const titled = "[title]:not([title=''])";
-  for (const control of root.querySelectorAll("select, input, button")) {
-    if (control.closest(".mndp-view, .mndp-slider")) continue;
-    if (control.matches(".widget-toggle-button")) {
-      control.setAttribute("aria-pressed", `${control.matches(".mod-active")}`);
-    }
-    if (control.matches("button") && /\p{L}/u.test(control.textContent ?? "")) continue;
-    const widget = control.closest(".jupyter-widgets:not(.widget-toggle-button)");
-    const tooltip = (control.closest(titled) ?? widget?.querySelector(titled))?.getAttribute(
-      "title",
-    );
-    const name = tooltip || widget?.querySelector("label")?.textContent;
-    if (name) control.setAttribute("aria-label", name);
-  }
 }

@@ -6,7 +6,7 @@ import { describeLink, describeNode, describeProject } from "./describe.js";
 import { box, button, clamp, html, icon, revise } from "./dom.js";
 import { Pen } from "./draw.js";
 import { Markers } from "./markers.js";
-import { Network, Traffic } from "./network.js";
+import { boxOf, CANDIDATE, CONNECTOR, Network, Traffic } from "./network.js";
 import { Paint } from "./paint.js";
 import { afterClick, hint } from "./picking.js";
 import { Scale } from "./scale.js";
@@ -36,6 +36,8 @@ export class MapView {
   #hint = html("span", { role: "status" });
   #note = box("layout-note");
   #scale = new Scale();
+  #box = html("div", { class: "mndp-box", hidden: "" });
+  /** @type {number[]} */ #cutOff = [];
   #wasBlank = true;
   #lookTimer = 0;
   #extent = "[]";
@@ -57,31 +59,27 @@ export class MapView {
     this.host = host;
     this.editor = editor;
     this.markers = new Markers(editor?.decide);
-    this.drawButton = button("Draw a road", "Draw a road", () =>
-      this.#choose(this.#pick.kind === "road" ? {} : { kind: "road", items: [] }),
-    );
-    this.drawButton.hidden = !editor;
-    this.drawButton.classList.add("mndp-draw");
     const search = searchBox(
       (typed) => (this.network ? matches(this.network, this.#surface.shapes, typed) : []),
       (match) => this.#goTo(match),
     );
     const buttons = box(
       "buttons",
-      button("Zoom in", icon("plus"), () => this.#zoom(1.6)),
-      button("Zoom out", icon("minus"), () => this.#zoom(1 / 1.6)),
-      button("Fit the map", icon("fit"), () => this.fit()),
-      button("Full screen", icon("expand"), () => host.toggleFullScreen()),
+      button("Zoom in", icon("plus"), () => this.#zoom(1.6), "zoom"),
+      button("Zoom out", icon("minus"), () => this.#zoom(1 / 1.6), "zoom"),
+      button("Fit the map", icon("fit"), () => this.fit(), "fit"),
+      button("Full screen", icon("expand"), () => host.toggleFullScreen(), "fit"),
     );
-    this.side = box("side", search, buttons, this.drawButton, this.#key, this.#note);
+    this.side = box("side", search, buttons, this.#key, this.#note);
     this.chip = box(
       "chip",
       this.#hint,
       button("Clear the pick", icon("close"), () => this.#choose({})),
     );
     this.chip.hidden = true;
-    const layers = [this.#surface.canvas, this.#overlay, this.markers.element];
-    this.element = box("map", ...layers, this.#scale.element, this.side, this.chip, this.#tip);
+    const layers = [this.#surface.canvas, this.#overlay, this.markers.element, this.#box];
+    this.messages = box("messages", this.chip);
+    this.element = box("map", ...layers, this.#scale.element, this.side, this.messages, this.#tip);
     this.#listen();
   }
 
@@ -92,12 +90,13 @@ export class MapView {
       pointed: (/** @type {number} */ x, /** @type {number} */ y) =>
         this.#point(this.#at(x, y), x, y),
       left: () => this.#point(null, 0, 0),
-      clicked: (/** @type {number} */ x, /** @type {number} */ y) => {
+      boxed: this.#boxed.bind(this),
+      clicked: (/** @type {number} */ x, /** @type {number} */ y, adds = false) => {
         const [across, down] = camera.toNetwork(x, y);
         this.#kept = {};
         this.#request("overlay");
         this.#point(this.#at(x, y), x, y);
-        this.#choose(afterClick(this.#pick, this.#at(x, y), [across, -down]));
+        this.#choose(afterClick(this.#pick, this.#at(x, y), [across, -down], adds));
       },
     };
     followGestures(this.element, camera, reactions, host.signal);
@@ -154,13 +153,36 @@ export class MapView {
     if (this.network.isTown) this.#draw();
   }
 
-  /** @param {Pick} pick */
-  showPick(pick) {
-    if (pick === this.#pick) return;
-    this.#pick = pick;
+  /** @type {(corners: number[], isDone: boolean) => boolean} */
+  #boxed(corners, isDone) {
+    const { network, camera } = this;
+    if (!network || this.#pick.kind !== "area") return false;
+    const [left, top, right, bottom] = boxOf(corners);
+    this.#box.hidden = isDone;
+    this.#box.style.inset = `${top}px ${camera.width - right}px ${camera.height - bottom}px ${left}px`;
+    const isInside = (/** @type {number} */ link) => {
+      const [u, v] = network.along(link, 0.5);
+      const [x, y] = camera.toScreen(u, v);
+      return (
+        !(network.kind[link] & (CONNECTOR | CANDIDATE)) &&
+        x > left &&
+        x < right &&
+        y > top &&
+        y < bottom
+      );
+    };
+    if (isDone) this.#choose({ kind: "area", items: [...network.tail.keys()].filter(isInside) });
+    return true;
+  }
+
+  /** @type {(pick: Pick, cutOff?: number[]) => void} */
+  showPick(pick, cutOff = this.#cutOff) {
+    const isNew = `${cutOff}` !== `${this.#cutOff}`;
+    if (pick === this.#pick && !isNew) return;
+    [this.#pick, this.#cutOff] = [pick, cutOff];
+    if (isNew && cutOff.length && this.camera.moved) this.fit();
     this.#hint.textContent = this.network && hint(this.network, pick);
     this.chip.hidden = !this.#hint.textContent;
-    this.drawButton.setAttribute("aria-pressed", `${pick.kind === "road"}`);
     this.#request("overlay");
   }
 
@@ -231,13 +253,14 @@ export class MapView {
     const { kind, items = [] } = this.#pick;
     const wantsNode = kind === "road" || (kind === "pair" && items.length === 1);
     const reach = wantsNode ? 22 : clamp((network.typicalLength * camera.scale) / 4.5, 3, 15);
-    // Routes run between zones, so those are found first.
-    const seeksZone = network.isStreetMap && kind === "pair";
-    const zone = seeksZone ? network.nearestNode(...point, 14 / camera.scale, network.zones) : -1;
+    // Routes run between zones, so those are found first; and otherwise the gateways are.
+    const first =
+      network.isStreetMap && kind === "pair" ? network.zones : new Set(network.roads.marks.gateway);
+    const zone = network.nearestNode(...point, 12 / camera.scale, first);
     const near = kind === "road" && !network.isTown ? 9 : reach;
     const node = zone >= 0 ? zone : network.nearestNode(...point, near / camera.scale);
     if (node >= 0) return { kind: "node", index: node };
-    const link = kind === "road" ? -1 : network.nearestLink(...point, 12 / camera.scale);
+    const link = network.nearestLink(...point, (kind === "road" ? 6 : 12) / camera.scale);
     return link < 0 ? null : { kind: "link", index: link };
   }
 
@@ -310,7 +333,9 @@ export class MapView {
     if (kind === "place") return this.#zoomTo(this.#surface.shapes[index].box);
     if (kind === "street") {
       const links = [...network.tail.keys()].filter((link) => network.street?.[link] === index);
-      return this.#find({ links, nodes: [] }, null, true);
+      this.#zoomTo(network.boxAround(links));
+      if (!this.editor) this.#kept = { links };
+      return this.#pick.kind === "road" ? undefined : this.#choose({ kind, items: links });
     }
     const links = kind === "project" ? network.roads.projects[index].links : [index];
     const around = kind === "node" ? network.boxAround([], [index]) : network.boxAround(links);
@@ -349,11 +374,12 @@ export class MapView {
     const count = (/** @type {Partial<Found>} */ { links = [], nodes = [] }) =>
       links.length + nodes.length;
     const lit = count(this.#lit) ? this.#lit : this.#kept;
-    const isBlank = !this.#pick.items?.length && !count(lit);
+    const isBlank = !this.#pick.items?.length && !count(lit) && !this.#cutOff.length;
     if (isBlank && this.#wasBlank) return;
     this.#wasBlank = isBlank;
     const pen = new Pen(cleared(this.#overlay, camera), paint.network, camera);
     pen.highlights(paint, this.#pick, lit);
+    pen.cutOff(this.#cutOff);
   }
 
   /** So that an exported picture shows the same part. */

@@ -52,7 +52,7 @@ export class Markers {
       const state = `${isBuilt ? "Built" : "Not built"}; ${text}.${this.decide ? " Click to change." : ""}`;
       if (button.dataset.state === state) continue;
       Object.assign(button.dataset, { state, decision, built: isBuilt });
-      button.textContent = sign;
+      button.textContent = isBuilt && decision === "free" ? "+" : sign;
       button.setAttribute("aria-label", `${name}. ${state}`);
     }
   }

@@ -55,9 +55,15 @@ export function start(
   const ask = button("Explain the page", "?", () => {});
   ask.dataset.action = "help";
   explainOnRequest(host, help);
-  const bar = box("top", html("h1", {}, roads.name), player.element, paint, box("guides", ask));
+  const bar = box("top", html("h1", {}, roads.name), player.element, paint, box("help", ask));
   const foot = box("foot", box("note", GUIDE));
-  root.replaceChildren(bar, headline.element, map.element, foot, chart.element, money.element);
+  root.replaceChildren(
+    bar,
+    headline.element,
+    map.element,
+    foot,
+    box("aside", chart.element, money.element),
+  );
   host.adopt(root);
   show();
 }

@@ -9,6 +9,9 @@ import { CANDIDATE, CONGESTIBLE, CONNECTOR, EXPANDABLE } from "./network.js";
 
 export const HIDDEN = 255;
 
+export const markColour = (/** @type {string} */ name, /** @type {Colours} */ colours) =>
+  name === "gateway" ? colours.muted : colours.widen;
+
 /** The look of every link, whatever the zoom. */
 export class Paint {
   /** Whether the colours leave room for the bands beside changed links. */
@@ -41,7 +44,7 @@ export class Paint {
     this.key = [];
 
     const paint = traffic?.design.paint;
-    if (traffic?.design.period) this.#heading("Period", traffic.design.period);
+    if (traffic?.design.period) this.#heading(`Period: ${traffic.design.period}`);
     if (!traffic) this.#plain();
     else if (paint === "focus" && traffic.focus) this.#focus(traffic.focus);
     else if (paint === "change" && traffic.before) this.#change(traffic, traffic.before);
@@ -217,7 +220,8 @@ export class Paint {
     }
     if (entries.size) this.#heading("Design");
     for (const [text, look] of [...entries].sort()) this.#entry(text, ...look);
-    if (entries.size && network.roads.projects.length)
-      this.#entry("solver decides", colours.build, "marker");
+    for (const [name, nodes] of Object.entries(network.roads.marks)) {
+      if (nodes.length) this.#entry(name, markColour(name, colours), "square");
+    }
   }
 }

@@ -81,11 +81,11 @@ export class SliderCurve {
   /** The dot and the words are about what is pointed at, or else about the handle. */
   #explain() {
     if (!this.#curve) return;
-    const { title, points, stretches, best = null, paysBest = null } = this.#curve;
+    const { title, points, stretches, best = null, paysBest = null, isFull } = this.#curve;
     const value = this.#pointed ?? this.#value;
     const { z, worth } = points.find(({ x }) => x === value) ?? {};
     const stretch = stretches.find(({ from, to }) => from <= value && value <= to);
-    const star = best === null ? "" : `, best at ${figure(best, 6)}`;
+    const star = best === null ? "" : `, best ${isFull ? "" : "so far "}at ${figure(best, 6)}`;
     const pays = paysBest === null ? "" : `, best net worth so far at ${figure(paysBest, 6)}`;
     const builds = stretch?.labels.find((label) => label.length < 40);
     const text = points.length ? title + star + pays + (builds ? ` · here: ${builds}` : "") : "";

@@ -8,16 +8,15 @@ import { box, button, html, icon } from "./dom.js";
 export class Tour {
   element = html("div", { class: "mndp-tour", role: "region", "aria-label": "Tour", hidden: "" });
   #highlight = html("style");
+  /** @type {TourStep[]} */ steps = [];
 
   /**
    * @param {Host} host
-   * @param {TourStep[]} steps
    * @param {Help} help  has the selector of each control
    * @param {(step: number) => void} apply  sets the controls as that step asks
    */
-  constructor(host, steps, help, apply) {
+  constructor(host, help, apply) {
     this.host = host;
-    this.steps = steps;
     this.help = help;
     this.apply = apply;
     host.onAction("tour", () => (this.element.hidden ? this.begin() : this.#go(-1)));
@@ -40,6 +39,8 @@ export class Tour {
     this.#highlight.textContent = `${selector} { outline: 3px solid #e8a200; outline-offset: -1px; }`;
     if (step.set && !step.ask) this.apply(place);
     this.#draw(place, null);
+    const subject = step.at ? root.querySelector(this.help[step.at][0]) : null;
+    for (const part of [root, this.element, subject]) part?.scrollIntoView({ block: "nearest" });
   }
 
   /** @type {(place: number, guess: string | null) => void} */
@@ -64,7 +65,7 @@ export class Tour {
     const word = place === this.steps.length - 1 ? "Done" : "Next";
     const back = button("Back", "Back", () => this.#go(place - 1));
     const next = button(word, word, () => this.#go(place + 1));
-    back.disabled = !place;
+    back.hidden = !place;
     next.classList.toggle("mndp-primary", !isAsking);
     const count = html("b", {}, `Step ${place + 1} of ${this.steps.length}`);
     const close = button("End the tour", icon("close"), () => this.#go(-1));

@@ -52,6 +52,7 @@
  * @property {Packed} length  float32 km per link; NaN where unknown
  * @property {Packed | null} background  float32 flow per link
  * @property {number[]} zones  the nodes where trips start or end
+ * @property {Record<string, number[]>} marks  the nodes of gateways, and of developments
  * @property {string[]} [nodeNames]  these four only where there are names besides ids
  * @property {string[]} [linkNames]
  * @property {string[]} [streets]  the first is ""
@@ -80,6 +81,7 @@
  * @property {Stretch[]} stretches
  * @property {{x: number, text: string}[]} [ticks]
  * @property {number | null} [best]  the split with the least Z
+ * @property {boolean} [isFull]  whether every point is solved
  * @property {number | null} [paysBest]  the total with the highest net worth
  */
 /** @typedef {Record<string, [string, string]>} Help  by name, a selector and an explanation */
@@ -92,6 +94,8 @@
  * @typedef {object} Curve
  * @property {string} title
  * @property {Point[]} points
+ * @property {Point[]} [second]  another run, laid over this one
+ * @property {Record<string, string>} [key]  what each kind of mark means
  * @property {number | null} [best]  the best known Z
  * @property {string} [first]  a word for the first point's x
  * @property {boolean} [fixed]  its steps cannot be replayed
@@ -128,7 +132,19 @@
  * @property {number | null} [step]  null for the run's end
  */
 
-/** @typedef {{kind?: "link" | "pair" | "road", items?: (number | number[])[]}} Pick  a new node is its x and y */
+/**
+ * @typedef {object} PanelData
+ * @property {Record<string, string>} [html]  of "top", "tabs", "page" and "foot"
+ * @property {string[]} [hidden]  controls, by their names in the help
+ * @property {TourStep[]} [tour]
+ * @property {number[]} [cutOff]  the nodes that a refused edit would have stranded
+ * @property {number} [refusals]  when this grows, the fields go back to what Python has
+ */
+
+/**
+ * frames/state.py has the kinds. A "street" or an "area" is links, which Python makes a "link".
+ * @typedef {{kind?: string, items?: (number | number[])[]}} Pick  a new node is x, y and any link
+ */
 /** @typedef {{text?: string, outdated?: boolean, error?: string}} Status */
 
 /**
@@ -137,7 +153,7 @@
  * @property {(name: string) => any} get
  * @property {(name: string, value: unknown) => void} set
  * @property {() => void} save_changes
- * @property {(message: object) => void} send
+ * @property {(message: object, callbacks?: undefined, buffers?: ArrayBuffer[]) => void} send
  * @property {(event: string, react: (...given: any[]) => void) => void} on
  * @property {(event: string, react: (...given: any[]) => void) => void} off
  */

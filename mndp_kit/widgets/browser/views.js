@@ -2,13 +2,13 @@
 
 import { Ahead } from "./ahead.js";
 import { Bars, Heat, LineChart } from "./charts.js";
-import { html } from "./dom.js";
+import { button, html } from "./dom.js";
 import { MapView } from "./map.js";
 import { Player } from "./player.js";
 
 /** @import { Host } from "./host.js" */
 /** @import { Model, DesignData, HeadlineText } from "./types.js" */
-/** @typedef {{parts: HTMLElement[], map?: MapView, update: () => Shown}} View */
+/** @typedef {{picture: HTMLElement, charts: HTMLElement[], map?: MapView, update: () => Shown}} View */
 /** @typedef {{headline?: HeadlineText, isAhead?: boolean, key?: string}} Shown */
 
 /** In a quick drag the map and the headline follow every frame, and the charts this often. */
@@ -55,6 +55,17 @@ function explorer(model, host, refresh) {
   const trace = new LineChart(host, "trace", go);
   const player = new Player("Step of the run", STEP_MS, go);
   const money = new Bars();
+  // From the end, the next step is the start again.
+  const turn = (/** @type {number} */ by) => {
+    const count = shown?.trace?.points.length ?? 1;
+    player.pause();
+    go(((step ?? count - 1) + by + count) % count);
+  };
+  const next = button("Next step", "", () => turn(1), "primary");
+  player.element.prepend(
+    button("Step back", "Back", () => turn(-1)),
+    next,
+  );
   trace.element.append(player.element);
   host.signal.addEventListener("abort", () => player.pause());
 
@@ -77,7 +88,7 @@ function explorer(model, host, refresh) {
     wasSolved = solved;
     shown = solved ?? steps.get(step) ?? latest;
     if (model.get("map")) map.show(model.get("map"), shown, model.get("decisions"));
-    map.showPick(model.get("pick"));
+    map.showPick(model.get("pick"), model.get("panels").cutOff ?? []);
     clearTimeout(chartsTimer);
     const left = solved ? chartedAt + CHARTS_MS - performance.now() : 0;
     if (left > 0) chartsTimer = setTimeout(() => chart(latest, solved), left);
@@ -92,14 +103,13 @@ function explorer(model, host, refresh) {
     const points = run?.points ?? [];
     const last = run?.fixed ? 0 : Math.max(points.length - 1, 0);
     trace.show(run, solved ? null : step);
-    player.show(
-      step ?? last,
-      last,
-      step === null ? (last ? "the end" : "") : (points[step]?.text.split(":")[0] ?? ""),
-    );
+    trace.element.hidden = !run;
+    next.textContent = step === null ? "Step through" : "Next step";
+    next.disabled = !last;
+    player.show(step ?? last, last, last ? points[step ?? last]?.text : "");
     money.show(shown?.money);
   };
-  return { parts: [map.element, trace.element, money.element], map, update };
+  return { picture: map.element, charts: [trace.element, money.element], map, update };
 }
 
 /** @type {(model: Model, host: Host) => View} */
@@ -114,7 +124,7 @@ function sweep(model, host) {
     heat.show(grid, ringed.grid ?? null);
     return { headline: model.get("design")?.headline };
   };
-  return { parts: [map.element, curve.element, heat.element], map, update };
+  return { picture: map.element, charts: [curve.element, heat.element], map, update };
 }
 
 /** A matplotlib figure. The old image stays until the new one has loaded. */
@@ -132,7 +142,7 @@ function figure(/** @type {Model} */ model, /** @type {Host} */ host) {
     shown = design;
     return { headline: design?.headline };
   };
-  return { parts: [image], update };
+  return { picture: image, charts: [], update };
 }
 
 /** @type {Record<string, (model: Model, host: Host, refresh: () => void) => View>} */

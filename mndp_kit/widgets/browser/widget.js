@@ -5,6 +5,7 @@ import { explainOnRequest } from "./help.js";
 import { Tour } from "./tour.js";
 import { Headline } from "./headline.js";
 import { Host } from "./host.js";
+import { Panels } from "./panels.js";
 import { VIEWS } from "./views.js";
 
 /** @import { Model } from "./types.js" */
@@ -12,7 +13,17 @@ import { VIEWS } from "./views.js";
 const PATIENCE_MS = 4000;
 const POLL_MS = 500;
 const SILENT = { outdated: true, text: "Python does not answer: it is busy, or has stopped" };
-const TRAITS = ["map", "design", "steps", "decisions", "pick", "charts", "status", "notice"];
+const TRAITS = [
+  "map",
+  "design",
+  "steps",
+  "decisions",
+  "pick",
+  "charts",
+  "status",
+  "notice",
+  "panels",
+];
 
 /** @param {{model: Model}} widget */
 function initialize({ model }) {
@@ -38,6 +49,10 @@ function render({ model, el }) {
   );
   notice.hidden = true;
   const flag = html("div", { class: "mndp-flag", role: "status", hidden: "" });
+  const cancel = button("Cancel", "Cancel", () => model.send({ kind: "cancel" }), "cancel");
+  const { help = {}, begins = false } = model.get("guide");
+  const panels = new Panels(model, host, help);
+  const tour = new Tour(host, help, (step) => model.send({ kind: "tour", step }));
   let isDue = false;
   // One message may change several traits; they are drawn once, together.
   const refresh = () => {
@@ -51,6 +66,9 @@ function render({ model, el }) {
     // A design that was solved ahead is right for the handle, whatever Python is doing.
     const status = isAhead ? {} : isSilent ? SILENT : model.get("status");
     headline.show(words, status);
+    panels.show(model.get("panels"));
+    tour.steps = model.get("panels").tour ?? [];
+    cancel.hidden = !status.text || isSilent;
     if (said.textContent !== model.get("notice")) {
       said.textContent = model.get("notice");
       notice.hidden = !said.textContent;
@@ -78,13 +96,12 @@ function render({ model, el }) {
   };
   model.on("msg:custom", hear);
   el.classList.add("mndp-view");
-  el.append(headline.element, ...view.parts);
-  view.map?.element.append(box("messages", flag, notice));
-  const { help = {}, tour: steps = [], begins = false } = model.get("guide");
-  const tour = new Tour(host, steps, help, (step) => model.send({ kind: "tour", step }));
-  el.append(tour.element);
+  const { top, tabs, page, foot } = panels.parts;
+  const aside = box("aside", tabs, ...view.charts, tour.element, page);
+  // In this order, the tabs and the page are a few key presses from the top.
+  el.append(panels.style, top, headline.element, aside, view.picture, foot);
+  view.map?.messages.append(box("row", flag, cancel), notice);
   explainOnRequest(host, help);
-  host.onAction("page", (item) => model.send({ kind: "page", item }));
   const poll = model.get("polls") ? setInterval(() => model.send({}), POLL_MS) : 0;
 
   // The view is made before it is put among its controls.
@@ -93,10 +110,11 @@ function render({ model, el }) {
     if (!(root instanceof HTMLElement) || root === host.root) return;
     host.adopt(root);
     model.send({ kind: "shown" });
+    draw();
     if (begins) tour.begin();
     for (const name of ["pointerdown", "keydown"]) {
       const isControl = (/** @type {Event} */ { target }) =>
-        !el.contains(/** @type {Node} */ (target));
+        target instanceof Element && target.closest("[data-name], .mndp-slider");
       // After the control's own message, which is the urgent one.
       const later = (/** @type {Event} */ event) => isControl(event) && setTimeout(ask, 300);
       root.addEventListener(name, later, { signal: host.signal, capture: true });

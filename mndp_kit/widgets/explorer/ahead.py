@@ -12,7 +12,7 @@ from typing import Any
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.errors import CancelledError
 from mndp_kit.solver.model.results import Result
-from mndp_kit.widgets.frames.curves import Axis, Curve, slider_values, without_budget
+from mndp_kit.widgets.frames.curves import FEWEST_POINTS, Axis, Curve, slider_values, without_budget
 from mndp_kit.widgets.frames.design_data import design_message
 from mndp_kit.widgets.frames.map_data import Message
 from mndp_kit.widgets.frames.solving import Frame
@@ -20,10 +20,9 @@ from mndp_kit.widgets.frames.state import View
 from mndp_kit.widgets.runner import Request, Runner
 from mndp_kit.widgets.slider import Slider
 
-# A curve stops at this many links times points (some 40 MB), or after this much solving,
+# A curve stops at this many links times points (some 40 MB), or after this much solving.
 _MOST_LINK_POINTS = 500_000
 _MOST_SECONDS = 60.0
-_FEWEST_POINTS = 5  # but never with fewer points than this.
 _SEND_SECONDS = 0.25
 _IDS = itertools.count(1)
 
@@ -55,7 +54,15 @@ class SolveAhead:
         self.runner.abandon()
         self._rest, before, shared = None, self._ids, without_budget(view.scenario)
         rival = dict(view.scenario.named).get(view.against or "")
-        look = view.paint, view.period, view.against, rival, _is_plain(view), view.scenario.terms
+        look = (
+            view.more,
+            view.paint,
+            view.period,
+            view.against,
+            rival,
+            _is_plain(view),
+            view.scenario.terms,
+        )
         works = {}
         for axis in axes:
             work = self._works.get(axis.name)
@@ -111,7 +118,7 @@ class SolveAhead:
                 work, started = waiting.pop(0), time.monotonic()
                 count, value = len(work.curve.runs), work.curve.next_value()
                 is_spent = count >= most or work.seconds > _MOST_SECONDS
-                if value is None or (is_spent and count >= _FEWEST_POINTS):
+                if value is None or (is_spent and count >= FEWEST_POINTS):
                     continue
                 run = work.curve.solve(value, request)
                 request.publish(_keep, work, value, run)
@@ -150,7 +157,7 @@ def _keep(work: _Work, value: float, run: Result | None) -> None:
 
 def _is_plain(view: View) -> bool:
     """Whether the run alone makes the picture, with no further equilibrium."""
-    return view.pick is None and not view.cooperative and view.scenario.by_hand is None
+    return not (view.pick or view.cooperative or view.second_run or view.scenario.by_hand)
 
 
 def _log(error: Exception) -> None:

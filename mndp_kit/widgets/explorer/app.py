@@ -27,7 +27,7 @@ class App(Explorer):
             self._store.latest = {work.latest.base: work.latest for work in works}
             self._seen = dict(self._store.latest)
             self._store.originals = {work.latest.base: work.original for work in works}
-            self._toolbar.list_problems()
+            self._sync()
             self._notify(notice)
 
     def _update(self, view: View) -> None:

@@ -1,4 +1,4 @@
-"""What each control and chart says of itself, and tours that lead through them."""
+"""Tours that lead through the explorer."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -13,43 +13,41 @@ Step = str | Mapping[str, Any]
 _KEYS = ("text", "at", "ask", "choices", "reveal", "set")
 SETTABLE = ("kind", "budget", "split", "demand", "method", "colour", "drivers", "tabs")
 
-FIRST_TOUR: tuple[Step, ...] = (
+METHOD_TOUR: tuple[Step, ...] = (
     {
         "at": "headline",
-        "text": "The explorer chooses which roads to build or widen, knowing that drivers then "
-        "take their own quickest routes. This sentence says what its plan achieves.",
+        "text": "The solver chooses which roads to build or widen, knowing that drivers then take "
+        "their own quickest routes. Z is the time of all trips, which it tries to make small.",
     },
+    {
+        "at": "budget",
+        "text": "Drag the budget and the plan follows. The curve above a slider is Z for every "
+        "amount. A project is built whole or not at all, so it jumps where one becomes affordable.",
+    },
+    {
+        "at": "steps",
+        "set": {"kind": "total", "method": "ddia"},
+        "text": "The paper's DDIA widens (y) and chooses projects (u) in turn. Here it has one "
+        "total budget. Step through it, and watch how much money its first step leaves.",
+    },
+    {
+        "at": "second-run",
+        "text": "Lay Priced DDIA over it. That method gives money a price, so its u step can take "
+        "some back from widening. More has the other controls, and a ? that explains each.",
+    },
+)
+TOWN_TOUR: tuple[Step, ...] = (
     {
         "at": "map",
-        "text": "Wider lines carry more traffic, and the key gives the colours for congestion. "
-        "Point at a road for its figures, or click it to see who uses it.",
+        "text": "Wider lines carry more traffic. Click a street to close it, or to change its "
+        "speed or lanes. The map then shows where the traffic goes, and Undo takes it back.",
     },
+    {"at": "edit", "text": "These change a whole area at once, or add homes or jobs."},
     {
-        "at": "tabs",
-        "text": "A plan is chosen from candidates. Ideas finds some for your town, and Projects "
-        "lists them, with what is built and what each is worth.",
-    },
-    {
-        "at": "budget",
-        "text": "Once there are candidates, drag the budget and the plan follows. The curve above "
-        "the slider is the total travel time for every budget, so lower is better.",
-    },
-    {
-        "at": "kind",
-        "text": "Press Split to set apart the money for building and for widening. A second curve "
-        "appears, and its star is the best split. Click the star to go there.",
-    },
-    {
-        "at": "budget",
-        "ask": "Why would such a curve jump?",
-        "choices": ["Traffic is random", "A project becomes affordable"],
-        "reveal": "A project is built whole or not at all, so the curve jumps where the money "
-        "first pays for one. Point at a band under the curve to see what is built there.",
-    },
-    {
-        "at": "report",
-        "text": "Report downloads the plan as one page to read or print. The ? beside it explains "
-        "any control, and Undo takes back any change.",
+        "at": "ideas",
+        "set": {"tabs": "Ideas"},
+        "text": "These would save the most time. Add some, and the explorer picks the best for "
+        "your budget. More has the appraisal, your files, and a ? that explains each control.",
     },
 )
 

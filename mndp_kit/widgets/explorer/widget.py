@@ -4,35 +4,45 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from pathlib import Path
 from threading import Event
 from typing import Any
 
-from traitlets import TraitError
-
 from mndp_kit.analysis.methods import AnyMethod
+from mndp_kit.editing.connectors import has_no_access
+from mndp_kit.editing.edits import CutOffError
 from mndp_kit.io.documents import plain
 from mndp_kit.io.reading import PathLike
 from mndp_kit.io.write.atomic import write_file, write_files
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.files import first_scenario, scenario_bytes
 from mndp_kit.scenario.state import Scenario
+from mndp_kit.solver.model.checks import one_of, sequence
 from mndp_kit.solver.model.errors import CancelledError, InputError
 from mndp_kit.solver.model.projects import DECISIONS
 from mndp_kit.solver.model.results import Result
 from mndp_kit.solver.prove import prove
+from mndp_kit.town.streets import way_back
 from mndp_kit.widgets.base import BaseWidget
+from mndp_kit.widgets.controls import tag
 from mndp_kit.widgets.explorer.ahead import SolveAhead
-from mndp_kit.widgets.explorer.guide import FIRST_TOUR, SETTABLE, Step, checked_tour
-from mndp_kit.widgets.explorer.pages.page import PageContext
-from mndp_kit.widgets.explorer.tabs import Tabs
-from mndp_kit.widgets.explorer.toolbar import Footer, Toolbar
+from mndp_kit.widgets.explorer.guide import METHOD_TOUR, SETTABLE, TOWN_TOUR, Step, checked_tour
+from mndp_kit.widgets.explorer.pages.page import Page, PageContext
+from mndp_kit.widgets.explorer.tabs import PAGES, TABS, Tabs, open_tab
+from mndp_kit.widgets.explorer.toolbar import (
+    CONTROLS,
+    Footer,
+    Toolbar,
+    usual_controls,
+)
+from mndp_kit.widgets.explorer.toolbar import KINDS as BUDGETS
 from mndp_kit.widgets.export.downloads import KINDS, exported
 from mndp_kit.widgets.export.page import html_path
 from mndp_kit.widgets.export.report import report_bytes
 from mndp_kit.widgets.export.stills import figures, roads_still, still
 from mndp_kit.widgets.frames import map_data
-from mndp_kit.widgets.frames.design_data import design_message
+from mndp_kit.widgets.frames.design_data import PAINTS, design_message
 from mndp_kit.widgets.frames.extras import with_extra
 from mndp_kit.widgets.frames.headline import headline, roads_headline
 from mndp_kit.widgets.frames.help import HELP
@@ -50,7 +60,7 @@ _LEAST_GAP = 1e-6
 
 
 class Explorer(BaseWidget):
-    """Pick projects, budgets and a method, and see the design that results.
+    """Watch a method find a design, or change a town's map and see where the traffic goes.
 
     It solves in the background, so call `wait` before reading `result`.
 
@@ -68,6 +78,9 @@ class Explorer(BaseWidget):
         Steps to lead the user through, shown at once. A step is a text, or a dict with any of
         "text"; "at", the control to highlight; "ask", "choices" and "reveal", for a prediction;
         and "set", values for controls, which are applied with the reveal if there is one.
+    controls : list of str, optional
+        The controls to show, such as ``["budget", "method", "steps"]``; a wrong name gets the list.
+        By default, those that suit the problem. With "more" among them, the rest are a click away.
 
     Examples
     --------
@@ -86,12 +99,19 @@ class Explorer(BaseWidget):
         method: AnyMethod | None = None,
         start: Iterable[int] | None = None,
         tour: Iterable[Step] | None = None,
+        controls: Iterable[str] | None = None,
     ) -> None:
-        steps = checked_tour(FIRST_TOUR if tour is None else tour)
+        self._own_tour = None if tour is None else checked_tour(tour)
+        self._controls = None
+        if controls is not None:
+            names = sequence("controls", controls)
+            self._controls = [one_of("A name in controls", name, CONTROLS) for name in names]
         scenario = first_scenario(problem, method, start)
         super().__init__("explorer")
         self._store, self._solver = Store(scenario, self._update), FrameSolver()
-        self._maps, self._tour = Cache(3), steps
+        self._maps, self._refusals = Cache(3), 0
+        self._cut_off: list[int] = []  # the nodes that the refused edit would have stranded
+        self._picked: Pick | None = None  # what the open page's fields were filled for
         self._frame: Frame | None = None
         self._mapped: Problem | None = None  # the problem whose network is on the map
         self._unsent: tuple[Problem, map_data.Message] | None = None
@@ -106,16 +126,14 @@ class Explorer(BaseWidget):
             self._notify,
             lambda: list(browser.extent),
         )
-        self._toolbar = Toolbar(
-            context, self._download_report, lambda: self._set_controls({"tabs": "Files"})
-        )
-        self._footer, self._tabs = Footer(context, self._cancel), Tabs(context, self)
+        self._toolbar = Toolbar(context, self._download_report)
+        self._bars = {"top": self._toolbar, "foot": Footer(context), "tabs": Tabs(context)}
+        self._pages = {name: page(context) for name, page in PAGES.items()}
         sliders = {"total": self._toolbar.total, "split": self._toolbar.split}
         self._ahead = SolveAhead(self._actions.lock, sliders, lambda it: browser.show(ahead=it))
         self.add_class("mndp-wide")
-        self.children = [self._toolbar.box, browser, self._footer.box, *self._tabs.parts]
-        shown = [step | {"set": bool(step["set"])} for step in steps]
-        browser.show(guide={"help": HELP, "tour": shown, "begins": tour is not None})
+        self.children = [self._toolbar.sliders, browser]
+        browser.show(guide={"help": HELP, "begins": tour is not None})
         browser.observe(lambda new: self._actions.act(lambda: self._pick(new["new"])), "pick")
         with self._actions.lock:
             self._update(self._store.view)
@@ -209,8 +227,6 @@ class Explorer(BaseWidget):
             store.undo()
         elif message["kind"] == "redo":
             store.redo()
-        elif message["kind"] == "page":
-            self._tabs.receive(message["item"])
         elif message["kind"] == "tour":
             self._set_controls(self._tour[message["step"]]["set"])
         elif message["kind"] == "prove":
@@ -222,16 +238,29 @@ class Explorer(BaseWidget):
     def _on_close(self) -> None:
         self._ahead.runner.abandon()
 
+    @property
+    def _tour(self) -> list[dict[str, Any]]:
+        usual = TOWN_TOUR if self._store.view.is_town else METHOD_TOUR
+        return checked_tour(usual) if self._own_tour is None else self._own_tour
+
     def _set_controls(self, values: dict[str, Any]) -> None:
-        bar, footer = self._toolbar, self._footer
-        controls = [bar.kind, bar.total, bar.split, bar.demand, bar.method]
-        controls += [footer.paint, footer.drivers, self._tabs.tabs]
-        self._store.look(pick=None)
-        for name, control in zip(SETTABLE, controls, strict=True):
-            try:
-                control.value = values.get(name, control.value)
-            except TraitError:
-                raise InputError(f"The tour cannot set {name} to {values[name]!r}.") from None
+        bar, look = self._toolbar, self._store.look
+        sliders = {"budget": bar.total, "split": bar.split, "demand": bar.demand}
+        menus: dict[str, Any] = {
+            "kind": (BUDGETS, bar.set_kind),
+            "method": (bar.methods, bar.set_method),
+            "colour": (PAINTS, lambda paint: look(paint=paint)),
+            "drivers": ((False, True), lambda cooperative: look(cooperative=cooperative)),
+            "tabs": (TABS, lambda tab: look(tab=tab)),
+        }
+        look(pick=None)
+        for name in filter(values.__contains__, SETTABLE):
+            if name in sliders and isinstance(values[name], Real):
+                sliders[name].value = float(values[name])
+            elif name in menus and values[name] in tuple(menus[name][0]):
+                menus[name][1](values[name])
+            else:
+                raise InputError(f"The tour cannot set {name} to {values[name]!r}.")
 
     def _prove(self) -> None:
         """Halve the proven gap, or get as near to that as the time allows."""
@@ -284,12 +313,19 @@ class Explorer(BaseWidget):
                 self._store.commit(scenario.deciding(name, DECISIONS[(now + 2) % 3]))
 
     def _pick(self, picked: dict[str, Any]) -> None:
+        """A clicked link brings its way back with it, and an area leaves out its motorways."""
         pick = None
-        if picked and self._mapped is not None:
-            network = self._mapped.network
-            known = network.links if picked["kind"] == "link" else network.nodes
-            items = [NewNode(*it) if isinstance(it, list) else known[it] for it in picked["items"]]
-            pick = Pick(picked["kind"], tuple(items))
+        if picked and (problem := self._mapped) is not None:
+            network, kind, items = problem.network, picked["kind"], picked["items"]
+            if kind == "link":
+                items = [*items, *way_back(problem, items[-1])]
+            elif kind == "area":
+                barred = has_no_access(network)
+                items = [link for link in items if not barred[link]]
+            kind = "link" if kind in ("street", "area") and items else kind
+            known = network.links if kind in ("link", "users") else network.nodes
+            ids = [NewNode(*it) if isinstance(it, list) else known[it] for it in items]
+            pick = Pick(kind, tuple(dict.fromkeys(ids)))
         self._store.look(pick=pick if pick and pick.positions(self.problem) is not None else None)
 
     # To the browser
@@ -306,11 +342,40 @@ class Explorer(BaseWidget):
         self._noticed = self._store.scenario if text else None
         self._browser.show(notice=text)
 
+    @property
+    def _page(self) -> Page | None:
+        view = self._store.view
+        return self._pages.get(view.pick.kind if view.pick else open_tab(view))
+
+    @property
+    def _needs(self) -> tuple[str, ...]:
+        """What the open page wants worked out."""
+        return page.needs if (page := self._page) else ()
+
     def _sync(self) -> None:
         with self._actions.quietly():
-            for part in (self._toolbar, self._footer, self._tabs):
-                part.sync(self._store.view)
-            self._browser.show(**self._marks())
+            self._toolbar.sync(self._store.scenario)
+            self._browser.show(**self._marks(), panels=self._panels())
+
+    def _panels(self) -> dict[str, Any]:
+        """Write the bars and the open page anew. browser/types.js describes the `Panels`."""
+        view, page = self._store.view, self._page
+        if page is not None and view.pick != self._picked:
+            page.typed.clear()
+        self._picked, written = view.pick, {"page": ""}
+        forms = self._bars | ({} if page is None else {"page": page})
+        for name, form in forms.items():
+            form.actions = {}
+            written[name] = tag("div", *form.content(view, self._frame), css=form.css or "row")
+        self._forms = list(forms.values())
+        shown = usual_controls(view) if self._controls is None else self._controls
+        return {
+            "html": written,
+            "hidden": [] if view.more else [name for name in CONTROLS if name not in shown],
+            "tour": [step | {"set": bool(step["set"])} for step in self._tour],
+            "cutOff": self._cut_off,
+            "refusals": self._refusals,
+        }
 
     def _marks(self) -> dict[str, Any]:
         """What the map shows of the settings themselves, whatever becomes of the run."""
@@ -322,8 +387,11 @@ class Explorer(BaseWidget):
 
     def _acted(self, error: Exception | None) -> None:
         super()._acted(error)
-        if error is not None:
-            self._sync()  # The control that was refused goes back.
+        nodes = error.nodes if isinstance(error, CutOffError) else ()
+        position = self.problem.network.node_position
+        self._cut_off = [position[node] for node in nodes if node in position]
+        self._refusals += error is not None  # This makes the control that was refused go back.
+        self._sync()
 
     def _show_status(self, **traits: Any) -> None:
         # A new network is sent along with its first design, unless that is slow or fails.
@@ -341,17 +409,13 @@ class Explorer(BaseWidget):
     def _show(self, request: Request, frame: Frame, drawn: Any, progress: str = "") -> None:
         self._frame = frame
         is_behind = request.obsolete if frame.searching else request.overtaken.is_set()
-        self._present(progress, more_to_come=is_behind, design=drawn)
-        with self._actions.quietly():
-            self._footer.show(frame)
-            self._tabs.show(frame)
+        self._present(progress, more_to_come=is_behind, design=drawn, panels=self._panels())
 
     def _show_roads(self, view: View) -> None:
         """Without trips there is no design, only a map."""
         self._frame, problem = None, view.scenario.problem
-        self._tabs.show(None)
         message = {"revision": view.revision, "headline": roads_headline(problem)._asdict()}
-        self._present(design=message)
+        self._present(design=message, panels=self._panels())
 
     # In the background
 
@@ -391,11 +455,13 @@ class Explorer(BaseWidget):
                 show(best, text)
 
         is_new = self._frame is None or self._frame.view.scenario.base != scenario.base
-        if (is_new or not has_choices(scenario.problem)) and (
-            rough := solver.rough_frame(view, request)
+        if (
+            (is_new or not has_choices(scenario.problem))
+            and not scenario.plan.since
+            and (rough := solver.rough_frame(view, request))
         ):
             show(rough, _ROUGH)
-            if "ideas" in self._tabs.needs:  # They need no exact equilibrium either.
+            if "ideas" in self._needs:  # They need no exact equilibrium either.
                 report = partial(request.publish, self._report)
                 show(with_extra("ideas", solver, report, rough, request), _ROUGH)
         frame = solver.frame(view, request, on_progress)
@@ -410,16 +476,14 @@ class Explorer(BaseWidget):
         with suppress(CancelledError):
             report = partial(request.publish, self._report)
             stages: list[Callable[[Frame, Request], Frame]]
-            stages = [partial(with_extra, name, solver, report) for name in self._tabs.needs]
+            stages = [partial(with_extra, name, solver, report) for name in self._needs]
             request.publish(self._rest_on, request, frame, roads)
             for improve in (solver.with_saving, *stages, solver.with_reference):
                 better = improve(frame, request)
                 if better is not frame and not request.is_set():
                     show(frame := better)
             self._send_steps(frame, roads, request)
-        if request.cancelled and (
-            missing := set(self._tabs.needs) - frame.extras.keys() - {"named"}
-        ):
+        if request.cancelled and (missing := set(self._needs) - frame.extras.keys() - {"named"}):
             stopped = dict.fromkeys(missing, "This was cancelled. Open the page again to go on.")
             show(replace(frame, extras={**frame.extras, **stopped}))
 

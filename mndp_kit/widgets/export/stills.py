@@ -87,7 +87,7 @@ def draw_map(frame: Frame, ax: Axes, extent: Sequence[float] = (), names: bool =
         (left, bottom), (right, top) = coordinates(geometry(problem), extent).tolist()
         bounds = left, bottom, right, top
     if frame.picked_trips is not None and (pick := frame.view.pick) is not None:
-        links = pick.positions(problem) if pick.kind == "link" else []
+        links = pick.positions(problem) if pick.kind == "users" else []
         picked_trips(problem, traffic.design, frame.picked_trips.flows, links or [], ax, bounds)
     elif before is not None and paint == "change":
         plots.flow_change(before, traffic, ax, bounds=bounds, names=names)

@@ -12,9 +12,9 @@ from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import Message, listed
 from mndp_kit.solver.model.results import Result
 from mndp_kit.widgets.amounts import hours_text, money_text, tidy, trip_unit
-from mndp_kit.widgets.controls import Row, note, table, with_note
+from mndp_kit.widgets.controls import Row, note, table, tag, with_note
 from mndp_kit.widgets.frames.headline import method_name
-from mndp_kit.widgets.frames.solving import Frame
+from mndp_kit.widgets.frames.solving import Frame, builds
 
 # Kinds of remark that the table's own figures show, or that one note says for all rows.
 _SHOWN_OTHERWISE = ("loss", "placeholder", "estimate")
@@ -60,8 +60,10 @@ def comparison_html(
             how += f", demand × {scenario.demand_scale:g}"
         built = listed(run.built, 3) or "nothing"
         over = "" if run.within_budget else ", OVER BUDGET"
-        notes.append(f"{name}: builds {built} with {budget_text(run)}{over}; {how}.")
-    return table(["scenario", "Z, trip", "spent", "difference"], rows) + "".join(map(note, notes))
+        notes.append(f"{name}: {builds(problem)} {built} with {budget_text(run)}{over}; {how}.")
+    return tag(
+        "div", table(["scenario", "Z, trip", "spent", "difference"], rows), *map(note, notes)
+    )
 
 
 def budget_text(run: Result) -> str:
@@ -112,4 +114,4 @@ def appraisal_html(appraised: pd.DataFrame, frame: Frame) -> str:
             "“All widening” is that of single links. A project that widens has its own row."
         )
     caveats = [f"* {it}" if Message.of(it).kind == "placeholder" else it for it in problem.caveats]
-    return table(header, rows) + "".join(map(note, [*notes, *caveats, *remarks]))
+    return tag("div", table(header, rows), *map(note, [*notes, *caveats, *remarks]))

@@ -17,11 +17,12 @@ from mndp_kit.solver.model.errors import ConvergenceError, InputError, listed
 from mndp_kit.solver.model.results import Result
 from mndp_kit.widgets.amounts import money_text, round_step, tidy
 from mndp_kit.widgets.frames.map_data import Message
-from mndp_kit.widgets.frames.solving import Frame
+from mndp_kit.widgets.frames.solving import Frame, builds
 
 # A gap across which the built projects change counts as this many times as wide.
 _JUMP_WEIGHT = 3
 _MOST_TICKS = 6
+FEWEST_POINTS = 5  # With fewer, a curve has no shape yet, and no best point.
 
 
 def total_of(budget: Budget) -> float:
@@ -123,13 +124,15 @@ class Curve:
             point["worth"] = money_text(tidy(worths[point["x"]], 3), problem.units)
         step = round_step(self.axis.end / _MOST_TICKS)
         ticks = [step * count for count in range(int(self.axis.end / step + 1e-9) + 1)]
+        has_shape = len(self.runs) >= min(FEWEST_POINTS, len(self.axis.values))
         return {
             "title": f"Z along the {'split' if self.axis.name == 'split' else 'budget'}",
             "points": points,
             "stretches": stretches(problem, {x: run.design.u for x, run in solved}),
             "ticks": [{"x": x, "text": money_text(x, problem.units)} for x in ticks],
-            "best": self.best,
-            "paysBest": pays_best(worths) if self.axis.name == "total" else None,
+            "best": self.best if has_shape else None,
+            "paysBest": pays_best(worths) if has_shape and self.axis.name == "total" else None,
+            "isFull": self.next_value() is None,
         }
 
 
@@ -148,7 +151,7 @@ def stretches(problem: Problem, choices: Mapping[float, Sequence[int]]) -> list[
         dropped = [names[place] for place in before or () if place not in built]
         whole = listed([names[place] for place in built], 4) or "nothing"
         cost = money_text(problem.building_cost(u), problem.units)
-        text = f"builds {whole} for {cost}" if built else "builds nothing"
+        text = f"{builds(problem)} {whole}" + (f" for {cost}" if built else "")
         change = [f"adding {listed(added, 3)}"] if added and len(added) < len(built) else []
         change += [f"in place of {listed(dropped, 3)}"] if dropped and built else []
         short = [", ".join(names[place][shared:] for place in built) or "none"]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mndp_kit.analysis.measures import money_left
 from mndp_kit.plots.layout import project_links
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import listed
@@ -14,7 +15,7 @@ from mndp_kit.solver.model.network import Network
 from mndp_kit.solver.model.results import Loaded, Result
 from mndp_kit.widgets.amounts import money_text, tidy
 from mndp_kit.widgets.frames.curves import slider_values
-from mndp_kit.widgets.frames.headline import headline
+from mndp_kit.widgets.frames.headline import headline, method_name
 from mndp_kit.widgets.frames.map_data import Message, packed
 from mndp_kit.widgets.frames.solving import Frame
 
@@ -47,7 +48,7 @@ def design_message(frame: Frame, roads: Message, paints: tuple[str, ...] | None 
         "money": _money(frame.shown),
         "trace": _search(frame) if frame.searching else _trace(frame),
         "paint": view.paint,
-        "against": view.against or "doing nothing",
+        "against": frame.against,
     }
     if frame.period is not None:
         made["period"] = frame.period
@@ -99,6 +100,11 @@ def _money(shown: Result) -> Message:
     room = _MOST_BARS - min(len(widening), _MOST_BARS // 2)
     bars = _bars(building, room, "build", "{} more projects")
     bars += _bars(widening, _MOST_BARS - len(bars), "widen", "widen {} more links")
+    left = money_left(shown)
+    uses = (" for building", " for widening") if len(left) > 1 else ("",)
+    for amount, use in zip(left, uses, strict=False):
+        cost = amount if amount > 1e-4 * sum(problem.budget.arguments.values()) else 0.0
+        bars.insert(0, {"label": f"left{use}", "cost": cost, "kind": "left", "links": []})
     for bar in bars:
         bar["text"] = money_text(tidy(bar["cost"], 3), shown.problem.units)
     return {"title": "Where the money goes", "bars": bars}
@@ -134,10 +140,31 @@ def _search(frame: Frame) -> Message:
 
 
 def _trace(frame: Frame) -> Message | None:
-    """The chart of Z by step, with the links that each step changed; None without a history."""
-    run = frame.run
+    """The chart of Z by step, with any second run; None without a history."""
+    run, view = frame.run, frame.view
     if not len(run.history):
         return None
+    is_fixed = view.scenario.by_hand is not None
+    subject = "The solver's Z" if is_fixed else "Z by step"
+    key = {"widen": "y step: widen", "build": "u step: choose projects"}
+    if view.second_run and frame.second_run:
+        key["path"] = method_name(view.scenario.method)
+        key["second"] = method_name(view.second_run)
+    return {
+        "title": f"{subject} ({run.problem.units.travel_time})",
+        "points": _steps(run),
+        "second": _steps(frame.second_run) if frame.second_run else [],
+        "key": key,
+        "best": frame.best_known,
+        "first": "start",
+        "fixed": is_fixed,
+    }
+
+
+def _steps(run: Result) -> list[Message]:
+    """A point for each step, with the links that it changed."""
+    if not len(run.history):
+        return []
     problem = run.problem
     columns = [run.trace[name].tolist() for name in ("step", "kind", "u", "y", "objective")]
     first = float(run.history["objective"].iloc[0])
@@ -159,17 +186,8 @@ def _trace(frame: Frame) -> Message | None:
                 "x": step,
                 "z": z,
                 "kind": "widen" if widens else "build",
-                "text": f"step {text}; changes {names}" if names else f"step {text}",
+                "text": f"step {text}" + ("" if widens else f"; changes {names or 'no project'}"),
                 "links": links + moved.tolist(),
             }
         )
-    is_fixed = frame.view.scenario.by_hand is not None
-    subject = "The solver's Z" if is_fixed else "Z by step"
-    title = f"{subject} ({run.problem.units.travel_time})"
-    return {
-        "title": title,
-        "points": points,
-        "best": frame.best_known,
-        "first": "start",
-        "fixed": is_fixed,
-    }
+    return points

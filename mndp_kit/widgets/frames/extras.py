@@ -11,6 +11,7 @@ from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.traffic.protocol import GAP
+from mndp_kit.town.counts import count_fit
 from mndp_kit.town.ideas.ranking import suggest
 from mndp_kit.widgets.frames.solving import Frame, FrameSolver
 from mndp_kit.widgets.messages import without_python
@@ -32,6 +33,14 @@ def _appraisal(solver: FrameSolver, frame: Frame, cancel: threading.Event, repor
     problem, design = frame.shown.problem, frame.shown.design
     cases = Cases(GAP, cancel, solver.extras.get(("appraisal", problem, design), dict))
     return appraisal(cases, problem, design, frame.view.scenario.appraisal_terms)
+
+
+def _counts(solver: FrameSolver, frame: Frame, cancel: threading.Event, report: Report) -> Any:
+    plan = frame.view.scenario.plan
+    today = (plan.unchanged or plan).problem
+    return (
+        solver.extras.get(("counts", today), lambda: count_fit(today)) if today.town.counts else ""
+    )
 
 
 def idea_basis(scenario: Scenario) -> tuple[Problem, float, Any]:
@@ -59,6 +68,7 @@ _EXTRAS: dict[str, Callable[[FrameSolver, Frame, threading.Event, Report], Any]]
     "worth": _worth,
     "appraisal": _appraisal,
     "ideas": _ideas,
+    "counts": _counts,
 }
 
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from mndp_kit.analysis.measures import mean_trip, money_left, net_time, spent
-from mndp_kit.analysis.methods import AnyMethod
+from mndp_kit.analysis.measures import mean_trip, money_left, net_time, spent, trips_made
+from mndp_kit.analysis.methods import METHODS, AnyMethod
 from mndp_kit.analysis.worth import net_present_value
 from mndp_kit.io.read.report import counted
 from mndp_kit.problem import Problem
@@ -22,7 +22,7 @@ from mndp_kit.widgets.amounts import (
     trip_unit,
     trips_text,
 )
-from mndp_kit.widgets.frames.solving import Frame, has_choices
+from mndp_kit.widgets.frames.solving import Frame, builds, has_choices
 
 METHOD_NAMES = {
     "priced": "Priced DDIA",
@@ -31,6 +31,8 @@ METHOD_NAMES = {
     "solve": "Best (solve)",
 }
 
+
+_FINEST_GAP = 1e-5  # More digits would tell a reader nothing.
 _SAME = 0.9995  # A greater share of the saving would be written as 100.0%.
 _POOR = 0.95  # With less of the best known saving, a run deserves a warning.
 _SLIGHT = 0.02  # A smaller change of the average trip is easier to grasp as hours saved in all.
@@ -59,8 +61,8 @@ def headline(frame: Frame, lead: str = "") -> Headline:
         title = _trips("If drivers cooperated, a trip would take", frame.optimum, shown)
         total = f"{figure(frame.optimum.travel_time, 5)} {units.travel_time}"
         worth = [f"the system optimum of this design is {total}; Z is for selfish drivers"]
-    elif frame.view.against is not None and frame.before is not None:
-        title, worth = _compared(shown, frame.before, frame.view.against)
+    elif frame.before is not None and frame.before is not frame.nothing:
+        title, worth = _compared(shown, frame.before, frame.against)
     else:
         nothing = frame.nothing if has_choices(problem) else None
         title, worth = _compared(shown, nothing, "doing nothing")
@@ -69,14 +71,16 @@ def headline(frame: Frame, lead: str = "") -> Headline:
     if has_choices(problem):
         deeds = [lead or _origin(frame), f"spends {money_text(spent(shown), units)}"]
         if shown.design.u:
-            deeds.append(f"builds {_built(shown)}")
+            deeds.append(f"{builds(problem)} {_built(shown)}")
         if widened := sum(added > 0 for added in shown.design.y):
             links = counted(widened, "link")
             deeds.append(f"widens {links} for {money_text(shown.widening_cost, units)}")
         worth.append(gain)
-        worth += _standing(frame) if is_judged else []
+        worth += (
+            _standing(frame) if is_judged and (frame.view.more or not frame.view.is_town) else []
+        )
     else:
-        deeds = ["nothing is on offer yet: add an idea, draw a road, or click a link to change it"]
+        deeds = ["click a street to change it"]
         if frame.searching:
             worth.append("a first picture; the exact figures follow")
     lines = [" · ".join(filter(None, parts)) for parts in (worth, deeds)]
@@ -142,6 +146,11 @@ def _compared(shown: Result, before: Loaded | None, against: str) -> tuple[str, 
     distance = _distance(shown, before) + _responses(shown)
     if before is None or not before.travel_time:
         return trip, [f"{hours_text(shown.travel_time, units)} of travel in all", *distance]
+    more = trips_made(shown) - trips_made(before)
+    if abs(more) > 1e-6 * trips_made(before) and not shown.problem.elasticity:
+        # The time of trips that only one side has is neither saved nor lost.
+        trips = f"{trips_text(tidy(abs(more), 3), units)} {'more' if more > 0 else 'fewer'}"
+        return trip, [f"{trips} against {against}", *distance]
     saved = net_time(before) - net_time(shown)
     if (share := abs(saved) / before.travel_time) < 1e-7:
         return trip, [f"saves nothing against {against}", *distance]
@@ -230,12 +239,21 @@ def _proof(frame: Frame) -> str:
     if gap <= 1e-9:
         return "proven optimal"
     # Rounded up, so as never to claim too much.
+    gap = max(gap, _FINEST_GAP)
     unit = 10.0 ** (math.floor(math.log10(gap)) - 1)
-    return f"proven within {100 * unit * math.ceil(gap / unit):.8f}".rstrip("0").rstrip(".") + "%"
+    return (
+        f"proven within {100 * unit * math.ceil(tidy(gap / unit)):.8f}".rstrip("0").rstrip(".")
+        + "%"
+    )
 
 
 def method_name(method: AnyMethod) -> str:
-    return "Your method" if callable(method) else METHOD_NAMES[method]
+    return "Your method" if callable(method) else METHOD_NAMES.get(method, method)
+
+
+def method_menu(first: AnyMethod) -> dict[AnyMethod, str]:
+    """Our methods, and also the `first` to be shown if that is a user's function."""
+    return {method: method_name(method) for method in (*METHODS, first)}
 
 
 def _advice(frame: Frame) -> str:

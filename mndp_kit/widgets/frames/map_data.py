@@ -10,6 +10,7 @@ from mndp_kit.plots import layout, style
 from mndp_kit.problem import Problem
 from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.network import Floats, Network
+from mndp_kit.solver.model.town import DEVELOPMENT
 from mndp_kit.widgets.amounts import money_text, plain_currency, trip_unit
 
 Message = dict[str, Any]
@@ -95,6 +96,15 @@ def _names(network: Network) -> Message:
     }
 
 
+def _marks(problem: Problem) -> dict[str, list[int]]:
+    """The nodes that get a sign of their own, by its name in the key."""
+    nodes, position = problem.network.nodes, problem.network.node_position
+    return {
+        "gateway": [position[zone.node] for zone in problem.town.zones if zone.is_gateway],
+        "development": [position[node] for node in nodes if str(node).startswith(DEVELOPMENT)],
+    }
+
+
 def map_message(problem: Problem) -> Message:
     """All that the browser needs to draw a problem, whatever the design. See browser/types.js."""
     units = problem.units
@@ -108,7 +118,7 @@ def map_message(problem: Problem) -> Message:
     )
     return {
         "id": next(_IDS),
-        "place": f"{problem.name}: {np.count_nonzero((network.project < 0) & ~network.connector)}",
+        "place": f"{problem.name}: {network.nodes[0]}, {network.coordinates[0]}",
         "name": problem.name,
         "note": _layout_note(shape.invented, network.coordinates),
         "nodes": [str(node) for node in network.nodes],
@@ -123,6 +133,7 @@ def map_message(problem: Problem) -> Message:
         "length": packed(network.length),
         "background": packed(network.background) if problem.has_background else None,
         "zones": np.union1d(problem.demand.origin, problem.demand.destination).tolist(),
+        "marks": _marks(problem),
         **_names(network),
         "backdrop": _backdrop(problem, shape),
         "km": shape.km,

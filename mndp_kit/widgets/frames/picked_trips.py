@@ -30,7 +30,7 @@ class PickedTrips(NamedTuple):
 
 def picked_trips(traffic: Loaded, routes: Choices, pick: Pick) -> PickedTrips:
     positions = pick.positions(traffic.problem) or []
-    if pick.kind == "link":
+    if pick.kind == "users":
         return _users(traffic, routes, positions[0])
     return _routes(traffic, routes, positions[0], positions[1])
 

@@ -67,9 +67,16 @@ class Frame:
     lower_bound: float | None = None  # proven for every design
     optimum: Assignment | None = None  # the system optimum of `shown`, if that is on the map
     before: Loaded | None = None  # what change and gains are measured from
+    second_run: Result | None = None
     picked_trips: PickedTrips | None = None
     saving: Floats | None = None  # per link, what one more unit of capacity saves
     extras: Mapping[str, Any] = field(default_factory=dict)  # by their names in extras.py
+
+    @property
+    def against(self) -> str:
+        """The name of `before`."""
+        is_nothing = self.before is None or self.before is self.nothing
+        return self.view.against or ("doing nothing" if is_nothing else "the unchanged map")
 
     @property
     def period(self) -> str | None:
@@ -98,6 +105,11 @@ class Frame:
     @property
     def last_step(self) -> int:
         return int(self.run.trace["step"].iloc[-1]) if len(self.run.trace) else 0
+
+
+def builds(problem: Problem) -> str:
+    """The verb for its projects. Nobody builds a closure."""
+    return "chooses" if any(each.changes for each in problem.candidates) else "builds"
 
 
 def has_choices(problem: Problem) -> bool:
@@ -206,12 +218,18 @@ class FrameSolver:
     def _looked_at(self, frame: Frame, cancel: threading.Event, report: Report) -> Frame:
         view, shown = frame.view, frame.shown
         optimum = self._optimum(shown, cancel) if view.cooperative else None
-        before: Loaded | None = None
-        if view.paint != "congestion":
-            rival = dict(view.scenario.named).get(view.against or "")
-            before = frame.nothing if rival is None else self._result_of(rival, cancel, report)
+        named: dict[Any, Scenario] = dict(view.scenario.named)
+        second = None
+        before: Loaded | None = None if view.paint == "congestion" else frame.nothing
+        if view.against is not None and view.paint != "congestion":
+            before = self._result_of(named[view.against], cancel, report)
+        elif view.against is None and (unchanged := view.scenario.unchanged) is not None:
+            before = self.nothing(unchanged, cancel)
+        if view.second_run is not None:
+            other = named.get(view.second_run) or replace(view.scenario, method=view.second_run)
+            second = self._run(other, cancel, lambda text: report(f"The second run: {text}"))
         found, traffic = None, replace(frame, optimum=optimum).traffic
-        if view.pick and len(view.pick.items) == {"link": 1, "pair": 2}.get(view.pick.kind):
+        if view.pick and len(view.pick.items) == {"users": 1, "pair": 2}.get(view.pick.kind):
             try:
                 routes = self._routes.get(
                     (traffic.problem, traffic.design, view.cooperative),
@@ -222,6 +240,7 @@ class FrameSolver:
                 found = PickedTrips(np.zeros(len(traffic.flows)), without_python(error))
         saving = self._savings.values.get((shown.problem, shown.design))
         frame = replace(frame, optimum=optimum, before=before, picked_trips=found)
+        frame = replace(frame, second_run=second)
         return frame if view.cooperative else replace(frame, saving=saving)
 
     def nothing(self, problem: Problem, cancel: threading.Event) -> Result | None:

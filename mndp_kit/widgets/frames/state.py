@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from mndp_kit.analysis.methods import AnyMethod
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario
 
@@ -15,14 +16,20 @@ _DRAG_SECONDS = 1.0
 
 
 class NewNode(NamedTuple):
-    """A place on the drawn map, for a node of a road that is being drawn."""
+    """A place on the drawn map, for a development or a node of a road that is being drawn."""
 
     x: float
     y: float
+    link: int | None = None  # the position of the link that it lies on
 
 
 class Pick(NamedTuple):
-    """A "link" by its id, or the nodes of a "pair" of zones or of a "road" being drawn."""
+    """What is picked on the map, by id. With no items, it is a tool that waits for a click.
+
+    A "link" is links to change, and "users" one whose trips are shown. A "pair" is one or two
+    nodes, a "road" the nodes of one being drawn, and a "place" that of a development. An "area"
+    becomes a "link" once it is drawn.
+    """
 
     kind: str
     items: tuple[Any, ...] = ()
@@ -30,7 +37,7 @@ class Pick(NamedTuple):
     def positions(self, problem: Problem) -> list[Any] | None:
         """None if the problem lacks one of the items. A new node stays as it is."""
         network = problem.network
-        known = network.link_position if self.kind == "link" else network.node_position
+        known = network.link_position if self.kind in ("link", "users") else network.node_position
         found = [item if isinstance(item, NewNode) else known.get(item) for item in self.items]
         return None if None in found else found
 
@@ -44,13 +51,23 @@ class View(NamedTuple):
     period: str | None = None  # whose traffic is on the map; None for the busiest
     cooperative: bool = False  # show the system optimum's flows
     pick: Pick | None = None
+    tab: str | None = None  # None for the one that suits the problem
+    more: bool = False  # show every control, and the solver's words in a town too
+    second_run: AnyMethod | None = None  # a method or a named scenario, to lay over the trace
+
+    @property
+    def is_town(self) -> bool:
+        """Whether this is a real place for a planner, and no problem from a textbook."""
+        base = self.scenario.base
+        return base.estimated or not base.has_trips or any(base.network.street)
 
 
 class Store:
     """Holds the one `view`, and calls `on_change` with each new one."""
 
     def __init__(self, scenario: Scenario, on_change: Callable[[View], None]) -> None:
-        self.view, self._on_change = View(scenario), on_change
+        self.view = View(scenario, paint="change" if scenario.plan.since else "congestion")
+        self._on_change = on_change
         self.past: list[Scenario] = []
         self.future: list[Scenario] = []
         # Where the user left each problem, oldest first.
@@ -91,6 +108,8 @@ class Store:
             self._move(source.pop())
 
     def _move(self, scenario: Scenario, **looks: Any) -> None:
+        if bool(scenario.plan.since) != bool(self.scenario.plan.since):
+            looks = {"paint": "change" if scenario.plan.since else "congestion"} | looks
         view = self.view._replace(scenario=scenario, step=None, **looks)
         elsewhere = scenario.base != self.scenario.base
         if view.pick and (elsewhere or view.pick.positions(scenario.problem) is None):
@@ -99,6 +118,8 @@ class Store:
             view = view._replace(period=None)
         if view.against not in dict(scenario.named):
             view = view._replace(against=None)
+        if view.second_run in dict(self.scenario.named).keys() - dict(scenario.named):
+            view = view._replace(second_run=None)
         self.latest[scenario.base] = scenario
         if len(self.latest) > _MOST_PROBLEMS:
             del self.latest[next(base for base in self.latest if base != scenario.base)]
@@ -111,10 +132,6 @@ class Store:
         view = self.view._replace(**looks)
         if view != self.view:
             self._show(view._replace(revision=view.revision + (set(looks) != {"step"})))
-
-    def refresh(self) -> None:
-        """Work the same view out again, for a page that needs more of it."""
-        self._show(self.view)
 
     def _show(self, view: View) -> None:
         self.view = view

@@ -26,19 +26,18 @@ from mndp_kit.solver.model.results import Result
 from mndp_kit.widgets import controls
 from mndp_kit.widgets.amounts import tidy
 from mndp_kit.widgets.base import BaseWidget
-from mndp_kit.widgets.controls import fixed, named
+from mndp_kit.widgets.controls import Form, browser_button, row, slider_row, tag
 from mndp_kit.widgets.explorer.widget import Explorer, go_to
 from mndp_kit.widgets.export.downloads import as_one_file, csv_files
 from mndp_kit.widgets.export.stills import MAP, FigureSize, make_room, still
 from mndp_kit.widgets.frames import map_data
 from mndp_kit.widgets.frames.curves import stretches
 from mndp_kit.widgets.frames.design_data import design_message
-from mndp_kit.widgets.frames.headline import Headline, headline
+from mndp_kit.widgets.frames.headline import Headline, headline, method_menu
 from mndp_kit.widgets.frames.help import HELP
-from mndp_kit.widgets.frames.solving import Frame, FrameSolver
+from mndp_kit.widgets.frames.solving import Frame, FrameSolver, builds
 from mndp_kit.widgets.frames.state import View
 from mndp_kit.widgets.runner import Report, Request
-from mndp_kit.widgets.slider import Slider
 
 _SPLITS = FigureSize(4.7, 4.4, left=0.85, bottom=1.5, right=0.25, top=0.35)
 _REDRAW_SECONDS = 0.1
@@ -89,29 +88,38 @@ class SweepExplorer(BaseWidget):
         self._picked: tuple[str, int] | None = None  # by the user
         self._mapped: tuple[str, int] | None = None
         self._explorer: Explorer | None = None
-        self._total = Slider(label="Total", unit=problem.units.money, continuous=False)
-        named(self._total, "total").reach(max(ample, 1.25 * total))
-        self._total.min, self._total.value = min(self._total.step, total), total
-        self._total.layout = controls.stretch()
-        resolutions = [*((f"{count} steps", count) for count in counts), ("Every cost sum", 0)]
-        self._steps = w.Dropdown(
-            options=resolutions, value=steps or 0, tooltip="Steps in b1", layout=fixed(11)
-        )
-        self._method = controls.method_menu(method, value=method)
-        self._actions.watch(self._total, self._set_total)
-        for control in (named(self._steps, "resolution"), self._method):
-            self._actions.watch(control, lambda _: self._start())
-        button = self._actions.button
-        self._open = named(button("Open in the explorer", self._open_point), "open")
-        self._save = named(button("Export", self._download_all), "save")
-        self._back = button("Back to the sweep", self._close_point)
-        explain = controls.action_button("?", "help", "Explain the controls")
-        guides = named(w.HTML(explain, layout=controls.snug()), "guides")
-        top = self._total, self._steps, self._method, self._open, self._save, self._cancel, guides
-        self._parts = [named(controls.row(*top, wrap=True), "top"), self._browser]
-        self._browser.show(guide={"help": HELP, "tour": []})
+        self._settings: dict[str, Any] = {"steps": steps or 0, "method": method}
+        self._methods = method_menu(method)
+        self._resolutions = {count: f"{count} steps" for count in counts} | {0: "Every cost sum"}
+        look = {"name": "total", "label": "Total", "unit": problem.units.money, "continuous": False}
+        self._total = self._actions.slider(self._set_total, value=total, **look)
+        self._total.reach(max(ample, 1.25 * total))
+        self._total.min = min(self._total.step, total)
+        self._back = w.Button(description="Back to the sweep", layout={"width": "max-content"})
+        self._back.on_click(lambda _: self._close_point())
+        self._parts, self._forms = [slider_row(self._total), self._browser], [Form()]
+        self._browser.show(guide={"help": HELP})
         self._close_point()
         self._actions.act(self._start)
+
+    def _toolbar(self) -> str:
+        form, steps, method = self._forms[0], *self._settings.values()
+        return row(
+            form.menu(
+                "Steps in b1",
+                self._resolutions,
+                steps,
+                lambda it: self._start(steps=it),
+                css="resolution",
+            ),
+            form.menu(
+                "Method", self._methods, method, lambda it: self._start(method=it), css="method"
+            ),
+            tag("span", css="gap"),
+            form.button("Open in the explorer", self._open_point, css="open"),
+            form.button("Export", self._download_all, css="save"),
+            tag("span", browser_button("?", "help", "Explain the controls"), css="help"),
+        )
 
     @property
     def splits(self) -> pd.DataFrame | None:
@@ -175,9 +183,9 @@ class SweepExplorer(BaseWidget):
         if self._result is None:
             raise InputError("No point has been solved yet.")
         if self._explorer is None:
-            self._explorer = Explorer(self._result.problem, method=self._method.value)
+            self._explorer = Explorer(self._result.problem, method=self._settings["method"])
         else:
-            go_to(self._explorer, self._result.problem, self._method.value)
+            go_to(self._explorer, self._result.problem, self._settings["method"])
         self.remove_class("mndp-wide").remove_class("mndp-sweep")
         self.children = [self._back, self._explorer]
 
@@ -199,12 +207,13 @@ class SweepExplorer(BaseWidget):
             self._total.min, self._total.value = min(self._total.step, total), total
         self._start()
 
-    def _start(self) -> None:
+    def _start(self, **settings: Any) -> None:
+        self._settings |= settings
+        self._browser.show(panels={"html": {"top": self._toolbar()}})
         self._tables, self._picked, self._mapped = {}, None, None
         self._side_runner.abandon()
         self._runner.abandon()
-        settings = tidy(self._total.value), self._steps.value, self._method.value
-        self._submit(partial(self._sweep, *settings))
+        self._submit(partial(self._sweep, tidy(self._total.value), *self._settings.values()))
 
     def _sweep(self, total: float, steps: int, method: str, request: Request) -> None:
         """Sweep the splits and then the grid in the background, drawing the points as they end."""
@@ -247,9 +256,9 @@ class SweepExplorer(BaseWidget):
         self._redraw()
 
     def _receive(self, message: dict[str, Any]) -> None:
-        kind, row = message["kind"], message["row"]
-        if kind in self._tables and pd.notna(self._tables[kind]["objective"].get(row)):
-            self._picked = kind, row
+        kind, point = message["kind"], message["row"]
+        if kind in self._tables and pd.notna(self._tables[kind]["objective"].get(point)):
+            self._picked = kind, point
             self._redraw()
 
     def _redraw(self) -> None:
@@ -292,7 +301,7 @@ def _built(table: pd.DataFrame, problem: Problem) -> list[str]:
     """For each row, the end of a sentence on what it builds."""
     names = problem.project_names
     return [
-        f", builds {listed(list(compress(names, u)), 4) or 'nothing'}"
+        f", {builds(problem)} {listed(list(compress(names, u)), 4) or 'nothing'}"
         if names and is_solved
         else ""
         for u, is_solved in zip(table["u"], table["objective"].notna(), strict=True)

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from mndp_kit.problem import Problem
-from mndp_kit.scenario.state import Scenario
+from mndp_kit.scenario.state import Edit, Scenario, edit
 from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.display import figure
-from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.network import Floats, Network
 from mndp_kit.town.ideas.rates import placeholder_rates
 from mndp_kit.widgets.amounts import money_text, tidy
-from mndp_kit.widgets.frames.map_data import coordinates, geometry
+from mndp_kit.widgets.frames.map_data import coordinates, geometry, road_names
 from mndp_kit.widgets.frames.state import NewNode
 
 # With nothing to go by, a project, or doubling a typical link, costs this much.
@@ -48,7 +48,7 @@ def road_parts(problem: Problem, nodes: Sequence[int | NewNode]) -> tuple[list[f
     lengths = np.hypot(*(points[network.tail] - points[network.head]).T)
     is_road = (lengths > 0) & ~network.connector
     pace = _typical(network.free_flow_time[is_road] / lengths[is_road])
-    way = np.array([node if isinstance(node, NewNode) else points[node] for node in nodes])
+    way = np.array([node[:2] if isinstance(node, NewNode) else points[node] for node in nodes])
     stretches = np.hypot(*np.diff(way, axis=0).T)
     times = [float(pace * length) or _typical(network.free_flow_time) for length in stretches]
     if shape.km is None or np.isnan(network.length).all():
@@ -56,16 +56,31 @@ def road_parts(problem: Problem, nodes: Sequence[int | NewNode]) -> tuple[list[f
     return times, [tidy(shape.km * length, 3) for length in stretches]
 
 
-def with_new_nodes(problem: Problem, items: Sequence[Any]) -> tuple[list[Label], dict[str, Any]]:
-    """The ids of a drawn road's nodes, and the coordinates of the new ones among them."""
-    taken, shape = problem.network.node_position, geometry(problem)
-    ids = (name for count in itertools.count(1) if (name := f"N{count}") not in taken)
-    nodes = [next(ids) if isinstance(item, NewNode) else item for item in items]
-    return nodes, {
-        node: None if shape.invented else [tidy(value, 9) for value in coordinates(shape, item)[0]]
-        for node, item in zip(nodes, items, strict=True)
-        if isinstance(item, NewNode)
-    }
+def place_name(network: Network, node: int | NewNode) -> str:
+    if not isinstance(node, NewNode):
+        return network.node_name(node)
+    return "a new node" if node.link is None else road_names(network, [node.link])[0]
+
+
+def with_new_nodes(
+    problem: Problem, items: Sequence[int | NewNode]
+) -> tuple[list[Label], dict[Label, Any], list[Edit]]:
+    """A drawn road's nodes, the places of those on open ground, and the junctions that it needs."""
+    network, shape = problem.network, geometry(problem)
+    ids = (name for n in itertools.count(1) if (name := f"N{n}") not in network.node_position)
+    nodes = [next(ids) if isinstance(item, NewNode) else network.nodes[item] for item in items]
+    new, junctions = {}, []
+    for node, item in zip(nodes, items, strict=True):
+        if isinstance(item, NewNode):
+            place = (
+                None if shape.invented else [tidy(v, 9) for v in coordinates(shape, item[:2])[0]]
+            )
+            if item.link is None:
+                new[node] = place
+            else:
+                ends = network.labels(np.array([network.tail[item.link], network.head[item.link]]))
+                junctions.append(edit("with_junction", node, place, ends))
+    return nodes, new, junctions
 
 
 def widening_offer(scenario: Scenario, link: int) -> tuple[float, float, str]:
@@ -97,8 +112,3 @@ def widening_offer(scenario: Scenario, link: int) -> tuple[float, float, str]:
         return tidy(_typical(problem.expansion_costs), 2), np.inf, ""
     length = network.free_flow_time[link] / _typical(network.free_flow_time) or 1.0
     return tidy(TYPICAL_COST * length / capacity**problem.expansion_cost_power, 2), np.inf, ""
-
-
-def unused_name(name: str, problem: Problem) -> str:
-    names = itertools.chain([name], (f"{name} ({count})" for count in itertools.count(2)))
-    return next(each for each in names if each not in problem.project_names)

@@ -3,17 +3,20 @@
 from functools import partial
 from typing import Any
 
-import ipywidgets as w
-
 from mndp_kit.io.read.options import OPTIONS, Option
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.files import opened, scenario_bytes
 from mndp_kit.scenario.replay import carried_over, is_same_place
 from mndp_kit.scenario.state import Scenario
-from mndp_kit.solver.model.display import facts_html, html_text, summary_of
+from mndp_kit.solver.model.display import facts_html, summary_of
 from mndp_kit.solver.model.errors import InputError
-from mndp_kit.widgets import controls
-from mndp_kit.widgets.controls import named, row, stretch
+from mndp_kit.widgets.controls import (
+    Markup,
+    folded,
+    labelled,
+    row,
+    tag,
+)
 from mndp_kit.widgets.explorer.pages.page import Page, PageContext
 from mndp_kit.widgets.export.downloads import KINDS, as_one_file, exported
 from mndp_kit.widgets.export.page import page_bytes
@@ -24,95 +27,91 @@ from mndp_kit.widgets.runner import Report, Request
 
 
 class FilesPage(Page):
-    needs = ("named",)
+    css, needs = "files", ("named",)
 
     def __init__(self, context: PageContext) -> None:
-        """Lay out the buttons. The reading options appear once files have been uploaded."""
         super().__init__(context)
         self._uploaded: dict[str, bytes] = {}
+        self._answers: dict[Option, str] = {}
         self._read_as: Problem | None = None
         self._before_upload = self.store.scenario.base  # Counts that come alone are counts on it.
-        self._frame: Frame | None = None
-        button = self.actions.button
-        self.upload = w.FileUpload(description="Open files", multiple=True, layout=controls.snug())
-        self.upload.tooltip = (
-            "A map, a saved scenario, a workbook, a zip, a problem's files, or counts"
+        self._has_failed = False
+
+    def content(self, view: View, frame: Frame | None) -> list[Any]:
+        scenario = view.scenario
+        chooser = self.control("input", "Open files", self._receive, type="file", multiple=True)
+        save = self.button(
+            "Save scenario",
+            lambda: self.context.download("scenario.json", scenario_bytes(scenario)),
         )
-        self.actions.watch(self.upload, self._receive)
-        self.downloads = {
-            kind: button(text, partial(self._download, kind))
+        original = self.store.originals[scenario.base]
+        afresh = self.button("Start afresh", lambda: self.store.commit(original, pick=None))
+        downloads = [
+            self.button(text, partial(self._download, frame, kind))
             for kind, text in zip(KINDS, ("PNG", "SVG", "CSV", "Python"), strict=True)
-        }
-        self.page = button(
-            "HTML", self._export_page, "One file to mail, with a slider over the solver's designs"
-        )
-        self.afresh = button("Start afresh", self._start_afresh, "Drop all edits and scenarios")
-        self.options: dict[Option, Any] = {}
-        self._warnings, self._questions = named(w.HTML(), "warnings"), w.VBox()
-        self._code, self._about = w.HTML(), named(w.HTML(), "about")
-        script = w.Accordion([self._code], titles=["The same as a script"])
-        rows = [
-            row(self.upload, button("Save scenario", self._save), self.afresh, wrap=True),
-            row(w.Label("Export"), self.page, *self.downloads.values(), wrap=True),
         ]
-        self.box = named(
-            w.VBox([*rows, self._warnings, self._questions, self._about, script]), "files"
-        )
+        questions = map(self._question, OPTIONS if self._uploaded else ())
+        title, facts = summary_of(scenario.problem)
+        about = Markup(facts_html(title, [fact for fact in facts if fact[0] != "warning"]))
+        return [
+            row(tag("label", "Open files", chooser, css="button"), save, afresh),
+            row("Export", self.button("HTML", self._export_page), *downloads),
+            *(tag("p", without_python(each), css="warning") for each in scenario.base.warnings),
+            folded(
+                "How to read the files",
+                *questions,
+                open=self._has_failed,
+                hidden=not self._uploaded,
+            ),
+            tag("div", about, css="about"),
+            folded("The same as a script", tag("pre", scenario.python(view.step))),
+        ]
 
-    def _question(self, option: Option) -> Any:
-        look = {"description": option.label, "tooltip": option.help}
+    def _question(self, option: Option) -> Markup:
+        said, answer = self._answers.get(option, ""), lambda text: self._read({option: text})
         if option.kind in ("choice", "switch"):
-            choices = [(choice, choice) for choice in option.choices or ("yes", "no")]
-            control = w.Dropdown(options=[("as the files say", ""), *choices], **look)
+            choices = {"": "as the files say"} | {it: it for it in option.choices or ("yes", "no")}
+            control = self.menu(option.label, choices, said, answer)
         else:
-            control = w.Text(placeholder=option.example, continuous_update=False, **look)
-        control.layout, control.style.description_width = stretch(), "11.5em"
-        return self.actions.watch(control, lambda _: self._read())
+            control = self.text(option.label, said, answer, placeholder=option.example)
+        return labelled(option.label, "", control, title=option.help)
 
-    def _receive(self, files: Any) -> None:
-        if not files:
-            return
-        self._uploaded = {file["name"]: bytes(file["content"]) for file in files}
-        self._before_upload = self.store.scenario.base
-        self._read_as, self.upload.value = None, ()  # The same files may be opened again.
-        # Answers about the last files would be misapplied to these.
-        self.options = {option: self._question(option) for option in OPTIONS}
-        questions = w.VBox([row(control) for control in self.options.values()])
-        folded = w.Accordion([questions], titles=["How to read the files"])
-        controls.replace_children(self._questions, [folded])
-        self._read()
+    def _receive(self, files: dict[str, bytes]) -> None:
+        self._uploaded, self._before_upload = files, self.store.scenario.base
+        self._read_as, self._answers = None, {}  # Earlier answers would be misapplied to these.
+        self._read({})
 
-    def _read(self) -> None:
+    def _read(self, answers: dict[Option, str]) -> None:
         """Read the uploaded files in the background, with the options that are filled in.
 
         If they describe the place that is open, the user's edits are carried over to them.
         """
-        files = self._uploaded
-        given = {option.name: option.parse(field.value) for option, field in self.options.items()}
+        files, answers = self._uploaded, self._answers | answers
+        given = {option.name: option.parse(text) for option, text in answers.items()}
         options = {name: value for name, value in given.items() if value is not None}
-        folded = self._questions.children[0]
-
         before, is_second = self.store.scenario, self._read_as == self.store.scenario.base
-        original = self.store.originals[before.base]
+        original, self._answers = self.store.originals[before.base], answers
 
         def job(request: Request, report: Report) -> None:
             report("Reading the files…")
             try:
                 found = opened(files, self._before_upload, **options)
             except Exception:
-                folded.selected_index = 0
+                self._has_failed = True
                 raise
             if isinstance(found, Scenario):
                 fresh = scenario = found
             else:
                 fresh = scenario = Scenario.of(found).changed(method=before.method)
-            notice, replaces = "", is_second
+            notice, replaces = "", False
             if isinstance(found, Problem) and (is_second or is_same_place(before.base, found)):
                 scenario, notice = carried_over(before, original, fresh)
-                replaces = before.bundled_name is None
+                # Another cut of a map may lack roads that were edited, so the first one stays.
+                is_whole = len(scenario.plan.edits) >= len(before.plan.edits)
+                replaces = before.bundled_name is None and is_whole
             if not request.is_set():
                 done = partial(self._open, before, fresh, scenario, notice, replaces)
-                request.publish(self.actions.act, done)
+                request.publish(self.context.actions.act, done)
 
         self.context.aside(job)
 
@@ -125,20 +124,12 @@ class FilesPage(Page):
         if replaces and before.base != scenario.base:
             self.store.latest.pop(before.base, None)
         self._read_as, self.store.originals[scenario.base] = scenario.base, fresh
-        self.store.commit(scenario, pick=None, paint="congestion")
+        self._has_failed, tab = False, "Files" if scenario.problem.has_trips else None
+        self.store.commit(scenario, pick=None, paint="congestion", tab=tab)
         self.context.notify(notice)
 
-    def _start_afresh(self) -> None:
-        self.store.commit(self.store.originals[self.store.scenario.base], pick=None)
-
-    def _save(self) -> None:
-        self.context.download("scenario.json", scenario_bytes(self.store.scenario))
-
-    def _download(self, kind: str) -> None:
-        frame, extent = (
-            self._frame if self.store.scenario.problem.has_trips else None,
-            self.context.extent(),
-        )
+    def _download(self, frame: Frame | None, kind: str) -> None:
+        extent = self.context.extent()
 
         def job(request: Request, report: Report) -> None:
             report("Exporting…")
@@ -155,15 +146,3 @@ class FilesPage(Page):
             request.publish(self.context.download, "explorer.html", page)
 
         self.context.aside(job)
-
-    def sync(self, view: View) -> None:
-        title, facts = summary_of(view.scenario.problem)
-        self._about.value = facts_html(title, [fact for fact in facts if fact[0] != "warning"])
-        warnings = view.scenario.base.warnings
-        self._warnings.value = "".join(
-            f"<p>{html_text(without_python(warning))}</p>" for warning in warnings
-        )
-        self._code.value = f"<pre>{html_text(view.scenario.python(view.step))}</pre>"
-
-    def show(self, frame: Frame) -> None:
-        self._frame = frame

@@ -1,159 +1,200 @@
-"""The page of a picked link: whose trips use it, and what may be offered for it."""
+"""The page of picked links, which changes them at once."""
 
+import itertools
+import math
+from functools import partial
 from typing import Any
 
-import ipywidgets as w
 import numpy as np
 
+from mndp_kit.editing.layouts import lanes_of, speeds_of
+from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario, edit
-from mndp_kit.solver.model.display import figure, html_text
-from mndp_kit.widgets import controls
-from mndp_kit.widgets.amounts import plain_currency, tidy
-from mndp_kit.widgets.controls import NumberField, named, row, set_visible, stretch
+from mndp_kit.solver.model.errors import listed
+from mndp_kit.solver.model.network import Floats, Network
+from mndp_kit.town.streets import running_against, way_back
+from mndp_kit.widgets.amounts import (
+    plain_currency,
+    tidy,
+)
+from mndp_kit.widgets.controls import (
+    Markup,
+    Row,
+    finding,
+    folded,
+    labelled,
+    note,
+    row,
+    table,
+    tag,
+)
 from mndp_kit.widgets.explorer.pages import defaults
-from mndp_kit.widgets.explorer.pages.nodes import picked_trips_html
-from mndp_kit.widgets.explorer.pages.page import Page, PageContext
-from mndp_kit.widgets.explorer.pages.widen import cost_formula, offer
+from mndp_kit.widgets.explorer.pages.changes import ChangesPage
+from mndp_kit.widgets.explorer.pages.widen import cost_formula, widenable
+from mndp_kit.widgets.frames.map_data import road_names
 from mndp_kit.widgets.frames.solving import Frame
-from mndp_kit.widgets.frames.state import View
+from mndp_kit.widgets.frames.state import Pick, View
 
-_USES = [
-    ("Who uses it", "trips"),
-    ("Widen", "widen"),
-    ("Upgrade", "upgrade"),
-    ("Closure", "close"),
-    ("Toll", "toll"),
-]
+_CALM_SPEED = 30.0
 
 
-class LinkPage(Page):
-    def __init__(self, context: PageContext) -> None:
-        """Lay out the fields of every use of a link; `sync` shows those of the chosen one."""
-        super().__init__(context)
-        self._filled: object = None
-        self._link = 0
-        self._title, self._about, self.trips = w.HTML(), w.HTML(), w.HTML()
-        self.use = named(w.ToggleButtons(options=_USES), "uses")
-        self.actions.watch(self.use, lambda _: self.sync(self.store.view))
-        self.name = w.Text(description="Project", layout=stretch())
-        self.cost = NumberField("Cost", "Cost")
-        self.capacity = NumberField("New capacity", "Capacity")
-        self.time = NumberField("New free-flow time", "Time")
-        self.limit = NumberField("Most capacity to add", "Add at most", is_optional=True)
-        self.limit.placeholder = "no limit"
-        self.both = controls.checkbox("Both directions", stretch(), value=True)
-        self.offer = self.actions.button("Offer", self._offer, button_style="primary")
-        self.toll = NumberField("Toll", "Toll")
-        self.value_of_time = NumberField("Value of time", "Value of time")
-        self.value_of_time.placeholder = "e.g. 12"
-        self.charge = self.actions.button("Charge it now", self._charge, "Whatever is built")
-        self._tolling = row(self.toll, self.value_of_time)
-        self._name_row, self._values = row(self.name), w.VBox([row(self.capacity), row(self.time)])
-        self._form = w.VBox(
-            [
-                self._name_row,
-                self._values,
-                self._tolling,
-                row(self.cost, self.both),
-                row(self.limit),
-                row(self.offer, self.charge),
-                self._about,
-            ]
-        )
-        self.box = named(w.VBox([self._title, row(self.use), self._form, self.trips]), "link")
+def heading(network: Network, link: int) -> str:
+    """An arrow for a link's direction on the map; without coordinates, where it leads."""
+    east, north = network.coordinates[network.head[link]] - network.coordinates[network.tail[link]]
+    if not abs(east) + abs(north) > 0:
+        return f"to {network.node_name(int(network.head[link]))}"
+    return "→↗↑↖←↙↓↘"[round(4 * math.atan2(north, east) / math.pi) % 8]
 
-    def _links(self) -> list[int]:
-        """The picked link, and if asked for, its way back."""
-        network, link = self.store.scenario.problem.network, self._link
-        back = (network.tail == network.head[link]) & (network.head == network.tail[link])
-        back &= network.project == network.project[link]
-        return list(dict.fromkeys([link, *np.flatnonzero(back & self.both.value)[:1].tolist()]))
 
-    def _with_value_of_time(self) -> Scenario:
-        """Drivers heed no toll without one."""
-        scenario, value = self.store.scenario, self.value_of_time.number
-        if value == scenario.problem.value_of_time:
-            return scenario
-        return scenario.edited(edit("with_costs", value_of_time=value))
+def picked_trips(view: View, frame: Frame | None) -> list[Any]:
+    if frame is None or frame.picked_trips is None or frame.view.pick != view.pick:
+        return [note("This comes when the run has ended.")]
+    found = frame.picked_trips
+    rows = table(found.header, itertools.starmap(Row, found.rows)) if found.rows else ""
+    return [tag("div", found.summary), rows, note(found.caveat)]
 
-    def _charge(self) -> None:
-        links = self.store.scenario.problem.network.links
-        toll = edit("with_links", [links[link] for link in self._links()], toll=self.toll.number)
-        self.store.commit(self._with_value_of_time().edited(toll), pick=None)
 
-    def _offer(self) -> None:
-        scenario, links = self.store.scenario, self._links()
+class LinkPage(ChangesPage):
+    css = "link"
+
+    def content(self, view: View, frame: Frame | None) -> list[Any]:
+        """What is picked, the ways to change it, and the changes so far."""
+        problem, pick = view.scenario.plan.problem, view.pick
+        if pick is None or not pick.items:
+            return [note("Drag a box over the streets. Motorways and ramps are left out.")]
+        network, links = problem.network, pick.positions(problem) or []
+        first, names = links[0], road_names(network, links)
+        title = network.link_name(first) if len(links) <= 2 else listed(names, 3)
+        if pick.kind == "users":
+            back = self.button("Back", partial(self._select, [first, *way_back(problem, first)]))
+            return [labelled(title, "", back, **finding(links)), *picked_trips(view, frame)]
+        is_street = len(links) <= 2 or len(names) == 1
+        against = running_against(network, links) if is_street else []
+        extent = f"{len(links):,} links" if len(links) > 1 else "One link"
+        if is_street:
+            extent += ", in both directions" if against else ", in one direction only"
+        buttons = self._closures(problem, links, against) + self._lanes_and_limit(problem, links)
+        return [
+            tag("b", title, **finding(links)),
+            note(extent),
+            row(*self._selections(problem, links, against)) if is_street else "",
+            row(*buttons),
+            *self._fields(problem, links),
+            self._widening(view.scenario, links) if is_street else "",
+            *self.changes(view),
+        ]
+
+    def _select(self, links: list[int], kind: str = "link") -> None:
+        ids = self.store.scenario.problem.network.links
+        self.store.look(pick=Pick(kind, tuple(dict.fromkeys(ids[link] for link in links))))
+
+    def _selections(self, problem: Problem, links: list[int], against: list[int]) -> list[Markup]:
+        network, first = problem.network, links[0]
+        street = [
+            k for k, name in enumerate(network.street) if name and name == network.street[first]
+        ]
+        one_way = [link for link in links if link not in against]
+        return [
+            self.button(
+                "Whole street",
+                partial(self._select, [first, *street]),
+                hidden=len(street) <= len(links),
+            ),
+            self.button("One direction", partial(self._select, one_way), hidden=not against),
+            self.button("Who uses it", partial(self._select, [first], "users")),
+        ]
+
+    def _change(self, method: str, links: list[int], **values: Any) -> None:
+        """An area is then let go of, since its outlines would hide where the traffic went."""
+        scenario, pick = self.store.scenario, self.store.view.pick
         network = scenario.problem.network
-        ids = [network.links[link] for link in links]
-        if self.use.value == "widen":
-            limit = np.inf if self.limit.given is None else self.limit.number
-            edits = [offer(scenario.plan.problem, link, self.cost.number, limit) for link in links]
-            barred = tuple(link for link in scenario.not_widened if link not in ids)
-            self.store.commit(scenario.edited(*edits, not_widened=barred), pick=None)
-            return
-        values: dict[str, Any] = {"cost": self.cost.number}
-        if self.use.value == "upgrade":
-            # A field that the user has not changed leaves each direction with its own value.
-            for name, field in (("capacity", self.capacity), ("free_flow_time", self.time)):
-                if field.number != tidy(getattr(network, name)[self._link], 6):
-                    values[name] = field.number
-        if self.use.value == "toll":
-            scenario, values["toll"] = self._with_value_of_time(), self.toll.number
-        if self.name.value.strip() in scenario.problem.project_names:
-            values["extend"] = True
-        method = "with_closure" if self.use.value == "close" else "with_upgrade"
-        self.offer_candidates(scenario.edited(edit(method, self.name.value, ids, **values)))
+        if (
+            pick
+            and len(pick.items) > 2
+            and len(road_names(network, pick.positions(scenario.problem) or [])) > 1
+        ):
+            pick = None
+        step = edit(method, [network.links[link] for link in links], **values)
+        self.store.commit(scenario.edited(step), pick=pick, paint="change", tab="Changes")
 
-    def sync(self, view: View) -> None:
-        """Fill the form for the picked link. Only another link, problem or use refills it."""
-        problem, use = view.scenario.plan.problem, self.use.value
-        form = view.pick, problem, use
-        if view.pick is None or form == self._filled:
-            return
-        self._filled, network, units = form, problem.network, problem.units
-        link = self._link = network.link_position[view.pick.items[0]]
-        title = network.link_name(link)
-        if not network.street[link]:
-            title += f" · link {network.links[link]}"
-        self._title.value = f"<b {controls.finding([link])}>{html_text(title)}</b>"
-        set_visible(self.trips, use == "trips")
-        set_visible(self._form, use != "trips")
-        set_visible(self._name_row, use != "widen")
-        set_visible(self._values, use == "upgrade")
-        set_visible(self._tolling, use == "toll")
-        set_visible(self.limit, use == "widen")
-        set_visible(self.charge, use == "toll")
-        self.toll.show(float(network.toll[link]) or 1.0)
-        self.value_of_time.show(problem.value_of_time)
-        ends = int(network.tail[link]), int(network.head[link])
-        road = network.street[link] or "-".join(map(network.node_name, ends))
-        self.name.value = defaults.unused_name(f"{use.capitalize()} {road}", problem)
-        self.capacity.show(tidy(1.5 * network.capacity[link], 3))
-        self.time.description = controls.description(f"Time ({units.time})")
-        self.time.show(tidy(network.free_flow_time[link], 6))
-        cost, source = defaults.project_cost(view.scenario, "widen", float(network.length[link]))
-        self.cost.show(0.0 if use in ("close", "toll") else cost)
-        about = (
-            f"In {units.flow}, {units.time} and {units.money}. {source}" if use == "upgrade" else ""
-        )
-        about += (
-            "The solver decides whether it is done. An existing project's name adds it to that."
-        )
-        if use == "widen":
-            cost, limit, source = defaults.widening_offer(view.scenario, link)
-            self.cost.show(cost)
-            self.limit.show(limit if limit < np.inf else None)
-            about = (
-                f"It takes {figure(network.capacity[link])} {units.flow} now. The solver may add "
-                f"y more, for {cost_formula(problem)} {units.money}. {source}"
-            )
-        if use == "toll":
-            about = (
-                f"The toll, and the value of an hour, are in {plain_currency(units)}. Charge it "
-                "now (0 ends a toll), or offer it as a project on which the solver decides."
-            )
-        noun = {"widen": "widening", "close": "closure"}.get(use, use)
-        self.offer.description, self._about.value = f"Offer this {noun}", controls.note(about)
+    def _closures(self, problem: Problem, links: list[int], against: list[int]) -> list[Markup]:
+        network, close = problem.network, partial(self._change, "with_closed_links")
+        if closed := [link for link in links if network.closed[link]]:
+            reopen = self.button("Reopen", partial(close, closed, closed=False))
+            return [reopen, self.button("Close", partial(close, links), hidden=closed == links)]
+        ways = [link for link in links if link not in against], against
+        pairs = zip(ways, ways[::-1], strict=True) if all(ways) else ()
+        one_way = {f"One-way {heading(network, kept[0])}": other for kept, other in pairs}
+        return [
+            self.button(name, partial(close, it))
+            for name, it in ({"Close": links} | one_way).items()
+        ]
 
-    def show(self, frame: Frame) -> None:
-        self.trips.value = picked_trips_html(frame, self.store.view)
+    def _lanes_and_limit(self, problem: Problem, links: list[int]) -> list[Markup]:
+        """Each applies to those of the links that it can."""
+        chosen, change, buttons = np.array(links), partial(self._change, "with_links"), []
+        if faster := chosen[speeds_of(problem, chosen) > _CALM_SPEED + 0.1].tolist():
+            limit = partial(change, faster, free_speed=_CALM_SPEED)
+            buttons.append(self.button(f"Limit to {_CALM_SPEED:g} km/h", limit))
+        for name, more in (("Add a lane", 1), ("Take a lane", -1)):
+            lanes = lanes_of(problem, chosen) + more
+            if (can := lanes >= 1).any():
+                action = partial(change, chosen[can].tolist(), lanes=lanes[can].tolist())
+                buttons.append(self.button(name, action))
+        return buttons
+
+    def _fields(self, problem: Problem, links: list[int]) -> list[Markup]:
+        """A field is empty where the links differ."""
+        network, units, speeds = problem.network, problem.units, speeds_of(problem, np.array(links))
+
+        def field(name: str, keyword: str, now: Floats, unit: str) -> Markup:
+            def change(value: float) -> None:
+                self._change("with_links", links, **{keyword: value})
+
+            value = tidy(now[0], 4) if np.allclose(now, now[0], rtol=1e-3) else None
+            return self.field(f"{name} ({unit})", value, change)
+
+        def value_time(value: float) -> None:
+            self.edit("with_costs", value_of_time=value)
+
+        def count(flow: float) -> None:
+            ends = network.labels(np.array([network.tail[links[0]], network.head[links[0]]]))
+            self.edit_slowly(edit("fitted_to_counts", [[*ends, flow]]), pick=None, tab="Trips")
+
+        money, way = plain_currency(units), heading(network, links[0])
+        toll = field("Toll", "toll", network.toll[links], money)
+        if not problem.value_of_time:
+            toll = self.field(
+                "Value of time", None, value_time, about=f"For a toll; {money} an hour"
+            )
+        counted = self.field("Count here", None, count, about=f"{units.flow}, heading {way}")
+        return [
+            field("Speed", "free_speed", speeds, "km/h")
+            if np.isfinite(speeds).all()
+            else field("Time", "free_flow_time", network.free_flow_time[links], units.time),
+            field("Capacity", "capacity", network.capacity[links], units.flow),
+            *([counted] if len(links) <= 2 and problem.has_trips else []),
+            folded("Charge a toll", toll),
+        ]
+
+    def _widening(self, scenario: Scenario, links: list[int]) -> Markup:
+        problem = scenario.plan.problem
+        cost, limit, source = defaults.widening_offer(scenario, links[0])
+
+        def offer() -> None:
+            most = self.read("Add at most") if self.text_in("Add at most").strip() else math.inf
+            edits = [widenable(problem, it, self.read("Cost of widening"), most) for it in links]
+            barred = [
+                it for it in scenario.not_widened if problem.network.link_position[it] not in links
+            ]
+            self.store.commit(
+                scenario.edited(*edits, not_widened=tuple(barred)), pick=None, tab="Widen"
+            )
+
+        return folded(
+            "Let the solver widen it",
+            note(f"It may add y more capacity, for {cost_formula(problem)}. {source}"),
+            self.field("Cost of widening", cost),
+            self.field("Add at most", limit if limit < math.inf else None, placeholder="no limit"),
+            self.button("Offer this widening", offer),
+        )

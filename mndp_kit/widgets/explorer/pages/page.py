@@ -1,19 +1,18 @@
-"""What every page is given, and a list of controls for pages to share."""
+"""What every page is given, and the edits that pages share."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
-import ipywidgets as w
-
-from mndp_kit.scenario.state import Scenario, edit
+from mndp_kit.scenario.state import Edit, Plan, Scenario, edit
 from mndp_kit.solver.model.design import Budget
-from mndp_kit.widgets import controls
-from mndp_kit.widgets.controls import Actions
+from mndp_kit.solver.model.errors import InputError
+from mndp_kit.widgets.controls import Actions, Form, labelled
 from mndp_kit.widgets.frames.solving import Frame, has_choices
 from mndp_kit.widgets.frames.state import Store, View
-from mndp_kit.widgets.runner import Job
+from mndp_kit.widgets.runner import Job, Report, Request
 
-_ROWS = 20
+_MOST_ROWS = 50
 
 
 class PageContext(NamedTuple):
@@ -25,74 +24,68 @@ class PageContext(NamedTuple):
     extent: Callable[[], list[float]]  # the part of the map that is in view; empty for all of it
 
 
-class Page:
-    """Only the page that is open hears of views and frames."""
-
-    box: Any
+class Page(Form):
+    css = ""  # its name in frames/help.py
     needs: tuple[str, ...] = ()  # what it wants in `Frame.extras`
 
     def __init__(self, context: PageContext) -> None:
-        self.context, self.store, self.actions = context, context.store, context.actions
+        super().__init__()
+        self.context, self.store = context, context.store
+        self._pending: list[Edit] = []
 
-    def sync(self, view: View) -> None:
-        """Make the controls agree with the settings."""
-
-    def show(self, frame: Frame) -> None:
-        """Show what was computed."""
-
-    def receive(self, item: str) -> None:
-        """Act on a `controls.action_button` of the page."""
-
-    def offer_candidates(self, scenario: Scenario, budget: float = 0.0) -> None:
-        """The first projects of a town get a budget: at least `budget`, and enough for any one.
-
-        With none, Z would add their cost to one period's travel time, and nothing would pay.
-        """
-        problem, costs = self.store.scenario.problem, scenario.problem.costs
-        is_unpriced = scenario.budget.kind == "none" and problem.cost_weight == 1
-        if is_unpriced and not has_choices(problem) and costs.any():
-            scenario = scenario.changed(budget=Budget(max(budget, float(costs.max()))))
-        self.store.commit(scenario, pick=None)
+    def content(self, view: View, frame: Frame | None) -> list[Any]:
+        """Its text and controls. The frame is the last one solved, so it may lag the view."""
+        raise NotImplementedError
 
     def edit(self, method: str, *arguments: Any, **keywords: Any) -> None:
         """Call one of `scenario.EDITS` on the problem."""
         self.store.commit(self.store.scenario.edited(edit(method, *arguments, **keywords)))
 
+    def edit_slowly(self, step: Edit, **looks: Any) -> None:
+        """Make an edit that estimates trips, and so takes seconds on a city, in the background.
 
-class Listing:
-    """A row of controls per item, a few at a time, because each control is slow to create."""
+        One that is made meanwhile starts the work again, with both.
+        """
+        self._pending.append(step)
+        plan, steps = self.store.scenario.plan, list(self._pending)
 
-    def __init__(self, page: Page, make_row: Callable[[Any], list[Any]]) -> None:
-        self._page, self._make_row = page, make_row
-        self._first = 0
-        self._listed: object = None
-        self.rows: dict[Any, list[Any]] = {}
-        actions = page.actions
-        self.filter = w.Text(placeholder="Filter", tooltip="Filter", layout=controls.stretch())
-        actions.watch(self.filter, lambda _: self._turn(-self._first))
-        self._count = w.Label(layout=controls.snug())
-        self._back = actions.button("", lambda: self._turn(-_ROWS), "Previous", icon="angle-left")
-        self._on = actions.button("", lambda: self._turn(_ROWS), "Next", icon="angle-right")
-        self._pager = controls.row(self.filter, self._back, self._count, self._on)
-        self._list = w.VBox()
-        self.box = w.VBox([self._pager, self._list])
+        def take(edited: Plan) -> None:
+            if self.store.scenario.plan != plan:
+                raise InputError(
+                    "The roads were edited during the estimate; give the number again."
+                )
+            self.store.commit(self.store.scenario.with_plan(edited), **looks)
 
-    def _turn(self, rows: int) -> None:
-        self._first += rows
-        with self._page.actions.quietly():
-            self._page.sync(self._page.store.view)
+        def job(request: Request, report: Report) -> None:
+            report("Estimating the trips…")
+            try:
+                edited = plan.then(*steps)
+            finally:
+                if not request.overtaken.is_set():
+                    request.publish(self._pending.clear)
+            if not request.is_set():
+                request.publish(self.context.actions.act, partial(take, edited))
 
-    def show(self, names: Mapping[Any, str], context: Hashable) -> None:
-        """Fill `rows` for these items. They are made afresh when the `context` changes."""
-        is_long, sought = len(names) > _ROWS, self.filter.value.strip().casefold()
-        items = [item for item, name in names.items() if not is_long or sought in name.casefold()]
-        first = self._first = min(self._first, max(len(items) - 1, 0) // _ROWS * _ROWS)
-        shown = items[first : first + _ROWS]
-        controls.set_visible(self._pager, is_long)
-        self._count.value = f"{first + bool(shown)} to {first + len(shown)} of {len(items):,}"
-        self._back.disabled, self._on.disabled = first == 0, first + _ROWS >= len(items)
-        if (shown, context) != self._listed:
-            self._listed = shown, context
-            self.rows = {item: self._make_row(item) for item in shown}
-            rows = [controls.row(*each) for each in self.rows.values()]
-            controls.replace_children(self._list, rows)
+        self.context.aside(job)
+
+    def offer(self, scenario: Scenario, budget: float = 0.0, tab: str = "Projects") -> None:
+        """Commit new candidates. A town's first get at least `budget`, and enough for any one.
+
+        With no budget, Z would add their cost to one period's travel time, and nothing would pay.
+        """
+        problem, costs = self.store.scenario.problem, scenario.problem.costs
+        is_unpriced = scenario.budget.kind == "none" and problem.cost_weight == 1
+        if is_unpriced and not has_choices(problem) and costs.any():
+            scenario = scenario.changed(budget=Budget(max(budget, float(costs.max()))))
+        self.typed.clear()
+        self.store.commit(scenario, pick=None, tab=tab)
+
+    def listing(self, kind: str, names: Mapping[Any, str], row: Callable[[Any], Any]) -> list[Any]:
+        """A row for each item. A long list shows its first rows, and has a filter for the rest."""
+        if len(names) <= _MOST_ROWS:
+            return [*map(row, names)]
+        sought = self.text_in(f"Filter the {kind}").strip().casefold()
+        items = [item for item, name in names.items() if sought in name.casefold()]
+        count = f"{min(len(items), _MOST_ROWS)} of {len(names):,} {kind}"
+        search = self.text(f"Filter the {kind}", placeholder="Filter")
+        return [labelled(count, "", search), *map(row, items[:_MOST_ROWS])]

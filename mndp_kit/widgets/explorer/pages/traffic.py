@@ -4,14 +4,20 @@ import math
 from functools import partial
 from typing import Any
 
-import ipywidgets as w
-
+from mndp_kit.scenario.state import unused_name
 from mndp_kit.solver.model.checks import plain_text
 from mndp_kit.solver.model.errors import InputError
-from mndp_kit.widgets import controls
-from mndp_kit.widgets.amounts import plain_currency
-from mndp_kit.widgets.controls import NumberField, fixed, named, note, row, stretch, with_note
-from mndp_kit.widgets.explorer.pages.page import Listing, Page, PageContext
+from mndp_kit.widgets.amounts import (
+    plain_currency,
+)
+from mndp_kit.widgets.controls import (
+    Markup,
+    labelled,
+    note,
+    row,
+)
+from mndp_kit.widgets.explorer.pages.page import Page
+from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
 
 # Each setting's label, and what it means in the problem's units.
@@ -23,29 +29,46 @@ _SETTINGS = {
 
 
 class TrafficPage(Page):
-    def __init__(self, context: PageContext) -> None:
-        super().__init__(context)
-        self.fields, self._labels = {}, {}
-        for name, (label, _) in _SETTINGS.items():
-            field = NumberField(label, layout=fixed(5.5), is_optional=True)
-            field.placeholder = "none"
-            self.fields[name] = self.actions.watch(field, partial(self._set, name))
-            self._labels[name] = w.HTML(layout=stretch())
-        self.periods = Listing(self, self._period)
-        self.name = w.Text(placeholder="Such as Night", tooltip="New period", layout=stretch())
-        self.add = self.actions.button("Add period", self._add)
-        about = note(
+    css = "traffic"
+
+    def content(self, view: View, frame: Frame | None) -> list[Any]:
+        problem = view.scenario.plan.problem
+        units = {"time": f"time ({problem.units.time})", "money": plain_currency(problem.units)}
+        parts = [note("Left empty, the trips are fixed and every driver takes the best route.")]
+        for name, (label, meaning) in _SETTINGS.items():
+            value, action = getattr(problem, name) or None, partial(self._set, name)
+            about = meaning.format(**units)
+            parts.append(self.field(label, value, action, about=about, placeholder="none"))
+        about = (
             "One plan serves all periods. Each has the trips times its scale, and counts in Z by "
             "its weight: its hours, or the chance of that future."
         )
-        parts = [
-            w.HTML(note("Left empty, the trips are fixed and every driver takes the best route.")),
-            *(row(self._labels[name], self.fields[name]) for name in _SETTINGS),
-            w.HTML(f"<b>Periods</b>{about}"),
-            self.periods.box,
-            row(self.name, self.add),
+        new = self.text("New period", placeholder="Such as Night")
+        periods = map(self._period, problem.period_names)
+        return [
+            *parts,
+            labelled("Periods", about),
+            *periods,
+            row(new, self.button("Add period", self._add)),
         ]
-        self.box = named(w.VBox(parts), "traffic")
+
+    def _period(self, name: str) -> Markup:
+        scales, weights = self._table("scale"), self._table("weight")
+        scale = self.number(
+            f"Scale of {name}", scales[name], lambda it: self._rescale(scales | {name: it})
+        )
+
+        def weigh(weight: float) -> None:
+            self.edit("with_periods", weights=weights | {name: weight})
+
+        others = {each: value for each, value in scales.items() if each != name}
+        return labelled(
+            name,
+            "",
+            *(() if math.isnan(scales[name]) else ("scale", scale)),
+            *("weight", self.number(f"Weight of {name}", weights[name], weigh)),
+            self.button(f"Delete {name}", partial(self._rescale, others), "✕"),
+        )
 
     def _set(self, name: str, value: float | None) -> None:
         if name != "value_of_time":
@@ -57,8 +80,8 @@ class TrafficPage(Page):
             self.edit("with_costs", value_of_time=value)
 
     def _table(self, column: str) -> dict[str, float]:
-        table = self.store.scenario.plan.problem.periods
-        return dict(zip(table["period"], table[column].astype(float).tolist(), strict=True))
+        periods = self.store.scenario.plan.problem.periods
+        return dict(zip(periods["period"], periods[column].astype(float).tolist(), strict=True))
 
     def _rescale(self, scales: dict[str, float]) -> None:
         if any(map(math.isnan, scales.values())):
@@ -71,37 +94,7 @@ class TrafficPage(Page):
 
     def _add(self) -> None:
         scales = self._table("scale") or {"As given": 1.0}
-        name = plain_text("The period's name", self.name.value) or f"Period {len(scales) + 1}"
+        name = plain_text("The period's name", self.typed.pop("New period", ""))
         if name in scales:
             raise InputError(f"There is already a period named {name}; choose another name.")
-        self._rescale(scales | {name: 0.5})
-        self.name.value = ""
-
-    def _remove(self, name: str) -> None:
-        self._rescale({each: scale for each, scale in self._table("scale").items() if each != name})
-
-    def _weigh(self, name: str, weight: float) -> None:
-        self.edit("with_periods", weights=self._table("weight") | {name: weight})
-
-    def _period(self, name: str) -> list[Any]:
-        scale = NumberField(f"Scale of {name}", "scale", fixed(6.6))
-        weight = NumberField(f"Weight of {name}", "weight", fixed(7.2))
-        self.actions.watch(scale, lambda value: self._rescale(self._table("scale") | {name: value}))
-        self.actions.watch(weight, partial(self._weigh, name))
-        remove = self.actions.button(
-            "", partial(self._remove, name), f"Delete {name}", icon="trash"
-        )
-        return [w.HTML(with_note(name, ""), layout=stretch()), scale, weight, remove]
-
-    def sync(self, view: View) -> None:
-        problem = view.scenario.plan.problem
-        units = {"time": f"time ({problem.units.time})", "money": plain_currency(problem.units)}
-        for name, (label, meaning) in _SETTINGS.items():
-            self._labels[name].value = with_note(label, meaning.format(**units))
-            self.fields[name].show(getattr(problem, name) or None)
-        scales, weights = self._table("scale"), self._table("weight")
-        self.periods.show({name: name for name in scales}, None)
-        for name, (_, scale, weight, _) in self.periods.rows.items():
-            controls.set_visible(scale, not math.isnan(scales[name]))
-            scale.show(None if math.isnan(scales[name]) else scales[name])
-            weight.show(weights[name])
+        self._rescale(scales | {name or unused_name(f"Period {len(scales) + 1}", scales): 0.5})

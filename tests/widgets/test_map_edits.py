@@ -1,0 +1,183 @@
+"""The first view, and changes of the map: what they do, show, store and write as Python."""
+
+import math
+import runpy
+from dataclasses import replace
+
+import pytest
+import river_town
+from builders import network
+from pytest import approx
+from widget_driver import controls, drawn, fill, page, panel, pick, said, send, settled, slide, use
+
+import mndp_kit as mk
+from mndp_kit.solver.model.display import html_text
+from mndp_kit.widgets.frames.curves import Axis, Curve
+from mndp_kit.widgets.frames.headline import headline
+from mndp_kit.widgets.frames.map_data import geometry
+
+
+@pytest.fixture
+def town():
+    pytest.importorskip("osmium")
+    return river_town.town()
+
+
+@pytest.fixture
+def explorer(town, monkeypatch):
+    monkeypatch.setattr("mndp_kit.widgets.explorer.pages.ideas.IdeasPage.needs", ())
+    widget = mk.Explorer(town)
+    yield widget
+    widget.close()
+
+
+def link(problem, tail, head):
+    return int(problem.links.set_index(["from", "to"])["link"][tail, head])
+
+
+def drawn_at(problem, column, row):
+    shape = geometry(problem)
+    return (river_town.spot(column, row) * shape.scale + shape.offset).tolist()
+
+
+def test_the_first_view_follows_the_problem_and_a_lesson_chooses_its_own(explorer):
+    def hidden(widget):
+        return set(widget._browser.panels["hidden"])
+
+    assert {"method", "z", "steps"} <= hidden(explorer) and "edit" not in hidden(explorer)
+    use(explorer, "More")
+    assert not hidden(explorer)
+    paper = mk.Explorer("braess")
+    assert {"edit", "tabs", "demand"} <= hidden(paper) and not {"method", "steps"} & hidden(paper)
+    lesson = mk.Explorer("braess", controls=["demand"])
+    assert {"method", "more"} <= hidden(lesson) and "demand" not in hidden(lesson)
+    with pytest.raises(mk.InputError, match="A name in controls is 'bugdet'"):
+        mk.Explorer("braess", controls=["bugdet"])
+
+
+@pytest.mark.slow
+def test_a_second_run_lies_over_the_trace_and_the_money_shows_the_trap(sioux):
+    explorer = mk.Explorer(city := sioux.with_budget(4000), method="gradient")
+    use(explorer, "Second run", "priced")
+    settled(explorer)
+    second = [point["z"] for point in explorer._browser.design["trace"]["second"]]
+    assert second[1:] == mk.ddia(city, priced=True).trace["objective"].tolist()
+    for step, left in enumerate(["$4 million", "$0"]):
+        send(explorer, kind="step", step=step, revision=explorer._store.view.revision)
+        assert settled(explorer) and explorer._browser.design["money"]["bars"][0]["text"] == left
+    slide(explorer._toolbar.total, "10 million")
+    assert explorer.problem.budget.total == 10_000
+    explorer.close()
+
+
+def test_a_closure_applies_at_once_to_both_directions_and_becomes_a_candidate(explorer, town):
+    ways = [link(town, 100, 101), link(town, 101, 100)]
+    pick(explorer, "link", ways[0])
+    use(explorer, "Close")
+    assert settled(explorer).problem == town.with_closed_links(ways)
+    assert explorer._browser.design["paint"] == "change" and "the unchanged map" in said(explorer)
+    assert drawn(explorer, "before") == approx(mk.evaluate(town).flows, rel=1e-5, abs=1e-3)
+    fill(explorer, {"Cost": "1.5 million", "Make it a candidate": None})
+    expected = town.with_closure("Close High Street", ways, cost=1.5e6)
+    assert settled(explorer).problem.with_budget() == expected
+    assert "builds" not in said(explorer) and explorer._browser.design["paint"] == "congestion"
+
+
+def test_a_whole_street_becomes_one_way_and_loses_a_lane(explorer, town):
+    pick(explorer, "link", link(town, 100, 101))
+    fill(explorer, {"Whole street": None, "Add a lane": None})
+    street = town.links_of("High Street")
+    assert settled(explorer).problem == town.with_links(explorer._store.view.pick.items, lanes=2)
+    assert set(explorer._store.view.pick.items) == set(street)
+    use(explorer, "Take a lane")
+    assert "Take a lane" not in controls(explorer)
+    pick(explorer, "link", link(town, 100, 101))
+    use(explorer, "One-way ↑")
+    assert settled(explorer).problem.links.query("closed")["link"].tolist() == [
+        link(town, 101, 100)
+    ]
+
+
+def test_closing_the_only_bridge_marks_who_is_cut_off():
+    links = [(a, b, 1, 1, 1, 1) for pair in ("AB", "BC", "CD") for a, b in (pair, pair[::-1])]
+    explorer = mk.Explorer(problem := network(links, [(a, "D", 1106.1067) for a in "AB"]))
+    pick(explorer, "link", 5)
+    use(explorer, "Close")
+    assert explorer._browser.panels["cutOff"] == [3] and explorer.problem == problem
+    assert "cut off D: 2,212 trips would" in explorer.error and "\n" not in explorer.error
+    pick(explorer, "link", 1)
+    assert explorer._browser.panels["cutOff"] == []
+
+
+@pytest.mark.slow
+def test_an_area_homes_a_ban_and_a_count_are_stored_replayed_and_undone(
+    explorer, town, tmp_path, monkeypatch
+):
+    area = town.links_of("High Street")
+    pick(explorer, "area", *area)
+    use(explorer, "Limit to 30 km/h")
+    use(explorer, "Homes or jobs here")
+    explorer._browser.set_state({"pick": {"kind": "place", "items": [drawn_at(town, 1.2, 1.2)]}})
+    fill(explorer, {"Homes": "2,000", "Add them": None})
+    assert settled(explorer) and "690 trips more" in said(explorer)
+    assert len(explorer._browser.map["marks"]["development"]) == 1
+    pick(explorer, "pair", 101)
+    use(explorer, "Ban 100-101-102")
+    pick(explorer, "link", link(town, 102, 103))
+    use(explorer, "Count here", "900")
+    shown = settled(explorer)
+    assert "<td>900</td>" in panel(explorer) and "GEH" in panel(explorer)
+
+    # The count is of the town as it is, so it goes before the changes.
+    counted = town.fitted_to_counts({(102, 103): 900})
+    expected = counted.with_links(area, free_speed=30).with_turns({(100, 101, 102): math.inf})
+    expected = expected.with_development(river_town.spot(1.2, 1.2), people=4600)
+    assert shown.travel_time == approx(mk.evaluate(expected).travel_time, rel=1e-5)
+    explorer.save(tmp_path / "scenario.json")
+    assert mk.Explorer(tmp_path / "scenario.json").problem == shown.problem
+    explorer.export(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    assert runpy.run_path("rerun.py")["result"].objective == approx(shown.objective)
+    page(explorer, "Changes")
+    for _ in range(3):
+        use(explorer, "Remove change 1")
+    assert explorer.problem == counted
+    for _ in range(7):
+        use(explorer, "Undo")
+    assert explorer.problem == town
+
+
+@pytest.mark.slow
+def test_a_gateway_is_on_the_map_and_can_be_changed_or_removed(explorer, town):
+    settled(explorer)
+    gateway = town.network.nodes[explorer._browser.map["marks"]["gateway"][0]]
+    pick(explorer, "pair", gateway)
+    use(explorer, "Traffic, in and out", "400")
+    assert settled(explorer).problem == town.with_gateway(gateway, traffic=400)
+    use(explorer, "Remove this gateway")
+    assert gateway not in settled(explorer).problem.trips["origin"].tolist()
+
+
+def test_a_drawn_road_joins_a_street_in_mid_link(explorer, town):
+    settled(explorer)
+    on = town.network.link_position[link(town, 100, 101)]
+    items = [[*drawn_at(town, 0, 0.5), on], town.network.node_position[river_town.junction(1, 1)]]
+    explorer._browser.set_state({"pick": {"kind": "road", "items": items}})
+    use(explorer, "Add road")
+    lengths = settled(explorer).problem.links.set_index(["from", "to"])["length"]
+    assert [lengths[100, "N1"], lengths[101, "N1"]] == approx([river_town.BLOCK_KM / 2] * 2, 0.01)
+    assert ("N1", river_town.junction(1, 1)) in lengths
+
+
+def test_a_curve_of_one_point_has_no_best_and_a_tiny_gap_has_few_digits(braess):
+    explorer = mk.Explorer(braess.with_budget(b1=500, b2=500))
+    curve = Curve(explorer._store.scenario, Axis("split", 10, 1000, mk.Budget(1000)))
+    curve.runs = {500.0: settled(explorer)}
+    assert curve.message(explorer._frame)["best"] is None
+    frame = explorer._frame
+    close = replace(frame, lower_bound=frame.shown.objective * (1 - 3e-9))
+    assert headline(close).proof == "proven within 0.001%"
+
+
+def test_a_name_is_not_typeset_and_reverses_nothing():
+    assert html_text("\\(x\\) \u202eab") == "<span>\\</span>(x<span>\\</span>) ab"
