@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import re
+import zlib
 
 import networkx as nx
 import pandas as pd
@@ -269,3 +270,19 @@ def test_real_places_agree_with_an_independent_reader(
     found = [nx.shortest_path_length(graph, *way, "length") for way in (ends, ends[::-1])]
     assert found == approx(distances, rel=0.002)
     assert all(each.node in graph for each in problem.town.exits)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("file", "count", "checksum"),
+    [
+        ("krems.osm.pbf", 616, 3027178953),
+        ("monaco.osm.gz", 662, 4113583722),
+        ("helsinki.osm.pbf", 309, 3276002374),
+    ],
+)
+def test_links_keep_the_ids_that_users_hold(public, file, count, checksum):
+    """The checksums are of the first release's links, without those that barriers close."""
+    links = mk.load(public / "osm" / file).links[["link", "from", "to"]]
+    first = links[links["link"] <= count].to_numpy().tolist()
+    assert zlib.crc32(str(first).encode()) == checksum

@@ -8,6 +8,7 @@ from samples import load, osm
 
 import mndp_kit as mk
 from mndp_kit.loading import load_quietly
+from mndp_kit.town.gateways import _through_trips
 
 
 def star(kinds, population=50_000):
@@ -35,6 +36,13 @@ def test_through_trips_cross_the_map():
     assert matrix.loc[WEST, EAST] + matrix.loc[WEST, NEAR_EAST] == approx(
         0.3 * 0.3 * 1100, rel=0.02
     )
+
+
+def test_through_trips_go_to_the_far_side_even_if_the_near_one_is_as_direct():
+    spots = np.array([(-10.0, 0.0), (10.0, 0.0), (10.0, 3.0)])
+    times = np.linalg.norm(spots[:, None] - spots, axis=2)
+    through = _through_trips(spots, times, np.array([200.0, 100, 100]), np.array([200.0, 100, 100]))
+    assert through[1, 0] > 95 and through[1, 2] < 5
 
 
 def test_a_gateway_s_traffic_follows_its_kind_of_road():
