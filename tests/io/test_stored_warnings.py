@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import shutil
 import warnings
 
 import pytest
@@ -79,3 +80,22 @@ def test_files_of_format_4_still_open():
         assert problem == doubtful() and parts(problem) == parts(problems[0])
     assert [warning.kind for warning in problem.warnings] == ["doubt", "note", "note", "note"]
     assert "problem.with_demand(0.1)" in problem.warnings[0].remedy
+
+
+@pytest.mark.parametrize("form", ["folder", "zip", "files"])
+def test_a_saved_problem_does_not_show_the_users_folders(tmp_path, form):
+    folder = tmp_path / "secret client" / "town"
+    folder.mkdir(parents=True)
+    (folder / "links.csv").write_bytes(LINKS.replace("red", "grün").encode("cp1252"))
+    (folder / "trips.csv").write_text("origin,destination,trips\n1,2,900\n")
+    (folder / "notes.csv").write_text("a,b\n1,2\n")
+    if form == "files":
+        problem = load_quietly(folder / "links.csv", trips=folder / "trips.csv")
+    else:
+        problem = load_quietly(
+            shutil.make_archive(folder, form, folder) if form == "zip" else folder
+        )
+    assert problem.warnings[0].source == "trips.csv"
+    assert any(warning.startswith("links.csv is not UTF-8") for warning in problem.warnings)
+    mk.save(problem, tmp_path / "shared.json")
+    assert "secret" not in (tmp_path / "shared.json").read_text("utf-8")

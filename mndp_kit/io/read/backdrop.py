@@ -69,6 +69,7 @@ def layers_in(file: File, reading: Reading) -> list[Part]:
         raise InputError(
             f"{file.name} cannot be a backdrop; give a GeoPackage, a shapefile or GeoJSON."
         )
+    reading.report.note_path(file.name)
     if geojson.recognises(file):
         return [geojson.whole_layer(file, reading)]
     return layers.every_layer(file, reading)[0]

@@ -7,7 +7,9 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import reduce
 from itertools import islice
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -30,7 +32,22 @@ class Report:
     def __init__(self) -> None:
         self._faults: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
         self._unlisted: Counter[tuple[str, str]] = Counter()
-        self.warnings: list[Message] = []
+        self._warnings: list[Message] = []
+        self._paths: set[str] = set()
+
+    def note_path(self, name: str) -> None:
+        """Note a file that is read, and the folders and archives that it lies in."""
+        self._paths |= {name, *(str(each) for each in PurePath(name).parents if each.parent.name)}
+
+    @property
+    def warnings(self) -> list[Message]:
+        """They name files without their folders, since they are saved with the problem."""
+        paths = sorted(self._paths, key=len, reverse=True)
+
+        def short(text: str) -> str:
+            return reduce(lambda text, path: text.replace(path, PurePath(path).name), paths, text)
+
+        return [Message(**{k: short(v) for k, v in vars(each).items()}) for each in self._warnings]
 
     def fault(
         self, where: str, remedy: str, *places: str, more: int = 0, is_cause: bool = False
@@ -43,13 +60,13 @@ class Report:
 
     def warn(self, finding: str, remedy: str = "", **parts: str) -> None:
         """Note something once. The arguments are those of `Message`."""
-        if (message := Message(finding, remedy, **parts)) not in self.warnings:
-            self.warnings.append(message)
+        if (message := Message(finding, remedy, **parts)) not in self._warnings:
+            self._warnings.append(message)
 
     def doubt(self, finding: str, remedy: str = "", **parts: str) -> None:
         """A warning that the numbers are probably wrong, which goes before the others."""
-        place = sum(warning.kind == "doubt" for warning in self.warnings)
-        self.warnings.insert(place, Message(finding, remedy, kind="doubt", **parts))
+        place = sum(warning.kind == "doubt" for warning in self._warnings)
+        self._warnings.insert(place, Message(finding, remedy, kind="doubt", **parts))
 
     def raise_faults(self) -> None:
         """Say as much as fits on a screen: first fewer cases of each fault, then fewer faults."""

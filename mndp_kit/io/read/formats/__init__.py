@@ -34,6 +34,7 @@ _PLAIN_STARTS = {".csv": rb"\w+,\w", ".toml": rb"\w+ = "}
 
 
 def parts_of(file: File, reading: Reading) -> list[Part]:
+    reading.report.note_path(file.name)
     suffix = file.path.suffix
     is_plain = suffix in _PLAIN_STARTS and re.match(_PLAIN_STARTS[suffix], file.data)
     names = [suffix[1:]] if is_plain else READERS
