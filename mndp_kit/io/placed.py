@@ -113,6 +113,7 @@ def own_reading(options: Mapping[str, Any], known: tuple[str, ...] = TABLE_OPTIO
 def placed_table(source: Any, schema: Schema, reading: Reading) -> PlacedTable:
     """Read a file, a DataFrame or a dict of columns. A last row that adds up the others goes."""
     parts, table, errors = _parts(source, schema.role, reading), None, []
+    schema = schema._replace(any_separator=True)
     for part in parts:
         try:
             table = read_table(grid := part.read(schema.role), schema, reading)

@@ -349,3 +349,11 @@ def test_every_export_of_a_town_has_its_caveat_and_credit(tmp_path):
         mk.export(table, tmp_path / "table.csv")
         text = (tmp_path / "table.csv").read_text("utf-8")
         assert "estimates" in text and "OpenStreetMap" in text, text[:200]
+
+
+@pytest.mark.parametrize("sign", ["/", " / ", ":", "_"])
+def test_any_sign_may_part_the_words_of_a_header(sign):
+    zones = ZONES.rename(columns={"population": f"Trips{sign}From"})
+    problem = roads().with_zones(zones).with_gravity_trips()
+    same = roads().with_zones(ZONES.rename(columns={"population": "origins"})).with_gravity_trips()
+    assert problem == same and problem.has_trips

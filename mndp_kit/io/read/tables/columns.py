@@ -42,6 +42,7 @@ class Schema(NamedTuple):
     role: str
     identifying: tuple[str, ...]  # the columns that mark a row as this table's header
     names: Mapping[str, tuple[str, int]]  # every accepted header, normalised: column and rank
+    any_separator: bool = False  # whether every sign parts words, as in "trips/from"
 
     def column(self, header: object) -> str | None:
         return self.names.get(normalised(header), (None,))[0]
@@ -195,7 +196,7 @@ def _claim(name: str, schema: Schema, renames: Mapping[str, str]) -> tuple[str, 
             end = side or named_side
             return (f"{column}_{end}" if end and column in SIDED else column), _RENAMED
     if not side:
-        return schema.names.get(name)
+        return schema.names.get(re.sub(r"[\W_]+", "_", name) if schema.any_separator else name)
     claim = schema.names.get(base) or (_SIDED_GUESSES.get(base, ""), _OWN + 1)
     return (f"{claim[0]}_{side}", claim[1]) if claim[0] in SIDED else None
 
