@@ -11,16 +11,8 @@ import pandas as pd
 import mndp_kit as mk
 from mndp_kit.analysis import selection, winners
 from mndp_kit.analysis.terms import OPTIONAL_TERMS, TERMS
-from mndp_kit.cli.arguments import (
-    AddFlag,
-    Commands,
-    Run,
-    add_command,
-    add_terms,
-    choice,
-    given_terms,
-    numbers,
-)
+from mndp_kit.cli import arguments
+from mndp_kit.cli.arguments import AddFlag, Commands, Run, add_command
 from mndp_kit.cli.output import files_first, print_csv, print_json, print_table
 from mndp_kit.cli.reading import problem_flags, problem_to_run
 from mndp_kit.solver.model.errors import listed
@@ -41,7 +33,7 @@ def register(commands: Commands) -> None:
         return add
 
     add = command("appraise", _appraise, "say whether a saved result or a design pays")
-    add_terms(add)
+    arguments.add_terms(add)
     add("--baseline", metavar="RESULT", help="a saved result to compare with, not doing nothing")
     add("--gap", type=float, default=1e-10, help="the relative gap of each equilibrium")
 
@@ -73,7 +65,7 @@ def _subject(args: argparse.Namespace) -> tuple[mk.Problem, mk.Design | None]:
         raise mk.InputError("--build and --u both say what is built; give one of them.")
     if not (args.build or args.u or args.y):
         return problem, mk.load_result(args.problem).design if _is_result(args.problem) else None
-    u = choice(args.u, "--u") or ()
+    u = arguments.choice(args.u, "--u") or ()
     if args.build:
         names = problem.project_names
         if unknown := [name for name in args.build if name not in names]:
@@ -82,7 +74,7 @@ def _subject(args: argparse.Namespace) -> tuple[mk.Problem, mk.Design | None]:
                 f"{listed(names) or 'none'}. Put a name with spaces in quotes."
             )
         u = [int(name in args.build) for name in names]
-    return problem, mk.Design(u, numbers(args.y, "--y"))
+    return problem, mk.Design(u, arguments.numbers(args.y, "--y"))
 
 
 def _is_result(source: str) -> bool:
@@ -130,7 +122,7 @@ def _baseline(args: argparse.Namespace) -> mk.Result | None:
 
 def _appraise(args: argparse.Namespace) -> None:
     problem, design = _subject_with_design(args)
-    baseline, terms = _baseline(args), given_terms(args, problem)
+    baseline, terms = _baseline(args), arguments.given_terms(args, problem)
     table = mk.appraise(problem, design, baseline=baseline, gap=args.gap, **terms)
     hidden = ["part", "yearly_benefit", "remark", *TERMS, *OPTIONAL_TERMS]
     _report(args, problem, table, table.drop(columns=hidden, errors="ignore"))

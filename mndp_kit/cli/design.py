@@ -6,26 +6,9 @@ from collections.abc import Sequence
 import mndp_kit as mk
 from mndp_kit.analysis.comparison import compare_methods
 from mndp_kit.analysis.methods import decode, implied_method, run_method
-from mndp_kit.cli.arguments import (
-    AddFlag,
-    Commands,
-    add_command,
-    add_solver_flags,
-    add_terms,
-    choice,
-    given_terms,
-    numbers,
-)
-from mndp_kit.cli.output import (
-    LINK_FILES,
-    TABLE_FILES,
-    files_first,
-    print_csv,
-    print_json,
-    print_records,
-    print_table,
-    traffic_fields,
-)
+from mndp_kit.cli import arguments, output
+from mndp_kit.cli.arguments import AddFlag, Commands, add_command, choice, numbers
+from mndp_kit.cli.output import LINK_FILES, TABLE_FILES, files_first
 from mndp_kit.cli.reading import problem_flags, problem_to_run
 from mndp_kit.io.documents import plain
 from mndp_kit.solver.prove import prove
@@ -41,7 +24,7 @@ _START = "DDIA's first u, such as 0,0,0,0,1"
 def register(commands: Commands) -> None:
     """Add the commands that run the solver."""
     add = add_command(commands, "solve", _solve, "find a design", problem_flags())
-    add_solver_flags(add)
+    arguments.add_solver_flags(add)
     _add_shared_flags(add)
     add("--start", nargs="+", help=_START)
     add("--priced", action="store_true", help="DDIA that moves money between u and y")
@@ -123,23 +106,23 @@ def _compare(args: argparse.Namespace) -> None:
     )
     with files_first(args, table):
         if args.json:
-            print_records(table)
+            output.print_records(table)
         else:
             above_best = table["above_best"].map("{:.3%}".format)
             shown = table.assign(above_best=above_best, seconds=table["seconds"].round(2))
-            print_table(shown.drop(columns="y"))
+            output.print_table(shown.drop(columns="y"))
 
 
 def _print_result(result: mk.Result, as_json: bool, with_trace: bool) -> None:
     if as_json:
-        fields = traffic_fields(result, *_FIELDS.split())
+        fields = output.traffic_fields(result, *_FIELDS.split())
         trace = result.trace.to_dict("records")
-        print_json(result.problem, **plain(result.design), **fields, trace=trace)
+        output.print_json(result.problem, **plain(result.design), **fields, trace=trace)
         return
     print(result)
     if with_trace:
         print()
-        print_table(result.trace.filter(items=["step", "kind", "u", "objective", "price"]))
+        output.print_table(result.trace.filter(items=["step", "kind", "u", "objective", "price"]))
 
 
 def _register_sweep(commands: Commands) -> None:
@@ -155,8 +138,8 @@ def _register_sweep(commands: Commands) -> None:
     add("--workers", type=int, help="processes; by default one per core")
     add("--csv", action="store_true", help="print CSV in place of a table")
     add("-o", "--output", metavar="FILE", help="write the table as .csv or .xlsx")
-    add_solver_flags(add)
-    add_terms(add)
+    arguments.add_solver_flags(add)
+    arguments.add_terms(add)
 
 
 def _sweep(args: argparse.Namespace) -> None:
@@ -169,7 +152,7 @@ def _sweep(args: argparse.Namespace) -> None:
     if args.budget is not None and not (args.scales or args.every_u):
         raise mk.InputError("This sweep sets the budgets itself; leave --budget out.")
     problem = problem_to_run(args)
-    if (terms := given_terms(args, problem)) and not args.totals:
+    if (terms := arguments.given_terms(args, problem)) and not args.totals:
         flag = next(iter(terms)).replace("_", "-")
         raise mk.InputError(f"--{flag} appraises a sweep of --totals; give both, or leave it out.")
     method = args.method or "solve"
@@ -187,13 +170,13 @@ def _sweep(args: argparse.Namespace) -> None:
         table = mk.sweep_projects(problem, **options)
     with files_first(args, table):
         if args.json:
-            print_records(table)
+            output.print_records(table)
         elif args.csv:
-            print_csv(table)
+            output.print_csv(table)
         else:
             hidden = ["y", "travel_time", "building_cost", "widening_cost"]
             hidden += [*terms] if any(table["error"]) else [*terms, "error"]
-            print_table(table.drop(columns=hidden, errors="ignore"))
+            output.print_table(table.drop(columns=hidden, errors="ignore"))
             for caveat in problem.caveats:
                 print(caveat)
     if (table["status"] == "failed").all():
@@ -218,7 +201,9 @@ def _assign(args: argparse.Namespace) -> None:
     flow = mk.assign(problem, design, gap=args.gap, system_optimal=args.system_optimal)
     with files_first(args, flow):
         if args.json:
-            print_json(problem, **traffic_fields(flow, "flows", "travel_time", "beckmann", "gap"))
+            output.print_json(
+                problem, **output.traffic_fields(flow, "flows", "travel_time", "beckmann", "gap")
+            )
         else:
             mean = ", as a mean of the periods; --period NAME shows one"
             print(flow, f"\n\nThe most congested links{mean if problem.period_names else ''}:")
@@ -228,4 +213,4 @@ def _assign(args: argparse.Namespace) -> None:
                 network = problem.network
                 links = links.head(10).assign(road=list(map(network.link_name, links.index[:10])))
                 shown[1:3] = ["road"]
-            print_table(links[shown].head(10))
+            output.print_table(links[shown].head(10))

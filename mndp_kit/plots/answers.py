@@ -9,15 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from mndp_kit.analysis.winners import beside_the_trips
-from mndp_kit.plots.charts import (
-    axes,
-    caveats,
-    chart,
-    literal,
-    require_columns,
-    round_ticks,
-    titled,
-)
+from mndp_kit.plots import charts
+from mndp_kit.plots.charts import axes, caveats, chart, literal, titled
 from mndp_kit.plots.style import FONT, GRID, INK, LESS, MORE, MUTED, ROAD
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import InputError
@@ -88,7 +81,7 @@ def gains(table: pd.DataFrame, ax: Axes | None = None, *, most: int = 24) -> Axe
     >>> import mndp_kit as mk
     >>> ax = mk.plots.gains(mk.gains(mk.load("braess"), mk.Design([1])))
     """
-    require_columns(table, "the table of `gains`", "saving_per_trip")
+    charts.require_columns(table, "the table of `gains`", "saving_per_trip")
     ranked = table.sort_values("saving", ascending=False, kind="stable", ignore_index=True)
     losing = int((table["saving_per_trip"] < 0).sum())
     last = min(losing, max(most // 2, most - (len(table) - losing)))
@@ -133,7 +126,7 @@ def appraisal(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     >>> terms = dict(value_of_time=12, periods_per_year=500, years=30, discount_rate=0.04)
     >>> ax = mk.plots.appraisal(mk.appraise(mk.load("braess"), mk.Design([1]), **terms))
     """
-    require_columns(table, "the table of `appraise` with a value of time", "npv")
+    charts.require_columns(table, "the table of `appraise` with a value of time", "npv")
     names = [literal(name, 40) for name in table["name"]]
     ax = axes(ax, max(7.0, 5.2 + 0.09 * max(map(len, names), default=0)), 1.5 + 0.5 * len(table))
     costs, label = table["cost"], "cost"
@@ -184,7 +177,7 @@ def count_fit(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     >>> mk.plots.count_fit(table).get_title()
     '1 of 2 counts have a GEH under 5'
     """
-    require_columns(table, "the table of `count_fit`", "count", "flow", "geh")
+    charts.require_columns(table, "the table of `count_fit`", "count", "flow", "geh")
     if table.empty:
         raise InputError("This plot needs at least one row of the table of `count_fit`.")
     ax = axes(ax, 6.2, 5.6)
@@ -208,7 +201,7 @@ def count_fit(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         ax.plot([], [], " ", label=f"{rank}: {literal(name, 34)}, GEH {row['geh']:.1f}")
     chart(ax, titled(table, "counted flow", "count"), titled(table, "modelled flow", "flow"))
     ax.set(xlim=(0, top), ylim=(0, top))
-    round_ticks(ax.xaxis, 3)
+    charts.round_ticks(ax.xaxis, 3)
     title = f"{good.sum():,} of {len(good):,} counts have a GEH under {_GOOD_GEH}"
     if (error := table.attrs.get("unseen_error")) is not None:
         title = f"Counts that the fit did not see are missed by {error:.0%}\n{title}"
@@ -225,6 +218,6 @@ def _label_bars(ax: Axes, names: Sequence[str], title: str) -> None:
     ax.tick_params(labelsize=FONT, left=False)
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.axvline(0, color=MUTED, lw=1)
-    round_ticks(ax.xaxis)
+    charts.round_ticks(ax.xaxis)
     ax.grid(axis="x", color=GRID)
     ax.set_axisbelow(True)

@@ -16,18 +16,7 @@ from mndp_kit.plots.canvas import Bounds, Canvas, Key
 from mndp_kit.plots.charts import literal
 from mndp_kit.plots.layout import new_nodes
 from mndp_kit.plots.places import map_of
-from mndp_kit.plots.style import (
-    BUILD,
-    CLOSE,
-    FAINT,
-    LESS,
-    MORE,
-    MUTED,
-    ROAD,
-    UPGRADE,
-    WIDEN,
-    change_classes,
-)
+from mndp_kit.plots.style import BUILD, CLOSE, FAINT, LESS, MORE, MUTED, ROAD, UPGRADE, WIDEN
 from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure
@@ -331,7 +320,7 @@ def flow_change(
     named = larger.design.u if names else ()
     with map_of(larger.problem, ax, bounds, named=named) as (canvas, key):
         change = (np.nan_to_num(new) - np.nan_to_num(old)) * canvas.roads
-        classes = change_classes(change, after.flows.max())
+        classes = style.change_classes(change, after.flows.max())
         amounts = np.abs(change * classes)
         _draw(canvas, amounts, np.array([FAINT, MORE, LESS])[classes], ~np.isnan(new))
         key.title("Change in flow")

@@ -8,17 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from mndp_kit.analysis.worth import pays_best
-from mndp_kit.plots.charts import (
-    RING,
-    axes,
-    caveats,
-    chart,
-    literal,
-    require_columns,
-    round_ticks,
-    shortened,
-    titled,
-)
+from mndp_kit.plots import charts
+from mndp_kit.plots.charts import axes, caveats, chart, literal, shortened, titled
 from mndp_kit.plots.style import BUILD, CATEGORIES, FAINT, FONT, INK, MUTED
 from mndp_kit.solver.model.display import figure, vector
 
@@ -183,7 +174,7 @@ def projects(
 
 
 def _require(table: Any, *columns: str) -> None:
-    require_columns(table, "the matching sweep's table", *columns, "objective")
+    charts.require_columns(table, "the matching sweep's table", *columns, "objective")
 
 
 def _curve(table: pd.DataFrame, x: str, title: str, ax: Axes | None, y: str = "objective") -> Axes:
@@ -217,7 +208,7 @@ def _curve(table: pd.DataFrame, x: str, title: str, ax: Axes | None, y: str = "o
         names.append(f"{failed} failed: see the table")
     if (span := rows[x].max() - rows[x].min()) > 0:
         ax.set_xlim(rows[x].min() - 0.04 * span, rows[x].max() + 0.04 * span)
-    round_ticks(ax.xaxis)
+    charts.round_ticks(ax.xaxis)
     ax.margins(y=0.08)
     if handles:
         ax.legend(
@@ -241,7 +232,7 @@ def _mark_peak(ax: Axes, rows: pd.DataFrame) -> None:
     total = pays_best(dict(zip(rows["total"], rows["npv"], strict=True)))
     best = rows[rows["total"] == total].iloc[0]
     ax.axhline(0, color=MUTED, lw=1)
-    ax.plot(best["total"], best["npv"], "o", gid="peak", **RING)
+    ax.plot(best["total"], best["npv"], "o", gid="peak", **charts.RING)
     title = f"Peak at a budget of {figure(best['total'])}: NPV {figure(best['npv'], 4)}"
     if best["npv"] <= 0:
         title = "None of these budgets pays"

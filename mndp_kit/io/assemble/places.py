@@ -13,19 +13,9 @@ from scipy.sparse.csgraph import connected_components
 from mndp_kit.io.assemble.zones import name_by_zone
 from mndp_kit.io.read.measures import METRES
 from mndp_kit.io.read.report import Report, counted, spelling_hint
+from mndp_kit.io.read.tables import geometry
 from mndp_kit.io.read.tables.draft import Draft, named_nodes
-from mndp_kit.io.read.tables.geometry import (
-    DEGREES,
-    Line,
-    Point,
-    could_be_degrees,
-    in_degrees,
-    inner_point,
-    is_area,
-    metres_apart,
-    nearer_reversed,
-    points,
-)
+from mndp_kit.io.read.tables.geometry import Line, Point
 from mndp_kit.io.read.tables.grid import FEATURE_ID
 from mndp_kit.io.read.tables.table import CellError, Table
 from mndp_kit.solver.model.checks import Label
@@ -107,9 +97,9 @@ def _lines(table: Table, least: int = 2) -> list[Line | None]:
     """Where nodes have ids, a line that cannot be read only costs the drawing."""
 
     def line(cell: Any) -> Line:
-        if least == 1 and is_area(cell):
-            return (inner_point(cell),)
-        if len(found := points(cell)) < least:
+        if least == 1 and geometry.is_area(cell):
+            return (geometry.inner_point(cell),)
+        if len(found := geometry.points(cell)) < least:
             raise CellError("give a line of at least two points.")
         return found
 
@@ -135,7 +125,7 @@ def _nodes_at_ends(
     ends = np.array([point for line in lines for point in (line[0], line[-1])])
     known = np.flatnonzero(~np.isnan(located).any(axis=1))
     spots, spot_of = np.unique(np.vstack([located[known], ends]), axis=0, return_inverse=True)
-    reach = 1e-6 if could_be_degrees(spots) else 0.1  # about ten centimetres, either way
+    reach = 1e-6 if geometry.could_be_degrees(spots) else 0.1  # about ten centimetres, either way
     tree = KDTree(spots)
     # Linking each spot to its nearest few is enough, and stays linear in a crowd.
     near = tree.query(spots, k=4, distance_upper_bound=reach)[1]
@@ -180,7 +170,7 @@ def _bends(links: Table, lines: list[Line | None], coordinates: Floats) -> list[
             bends.append(())
             continue
         first, last = spots[tail], spots[head]
-        if (first != line[0] or last != line[-1]) and nearer_reversed(line, first, last):
+        if (first != line[0] or last != line[-1]) and geometry.nearer_reversed(line, first, last):
             line = line[::-1]
         first, last = spots[tail], spots[head] = first or line[0], last or line[-1]
         off = math.dist(first, line[0]) + math.dist(last, line[-1])
@@ -243,7 +233,7 @@ class Survey:
         """Along each link, where the projection is known."""
         assert self.crs is not None
         spots, owner = self._spots(rows)
-        return _along(in_degrees(spots, self.crs), owner, metres_apart)
+        return _along(geometry.in_degrees(spots, self.crs), owner, geometry.metres_apart)
 
     @cached_property
     def is_projection_known(self) -> bool:
@@ -251,22 +241,22 @@ class Survey:
         spots = self._coordinates[~np.isnan(self._coordinates).any(axis=1)][:_SAMPLE]
         if self.crs is None or not len(spots):
             return False
-        if self.crs != DEGREES and could_be_degrees(spots) and np.ptp(spots) < 10:
+        if self.crs != geometry.DEGREES and geometry.could_be_degrees(spots) and np.ptp(spots) < 10:
             return False  # Degrees, whatever the label says.
         try:
-            return could_be_degrees(in_degrees(spots, self.crs))
+            return geometry.could_be_degrees(geometry.in_degrees(spots, self.crs))
         except InputError:
             return False
 
     @property
     def is_on_the_globe(self) -> bool:
         """Whether lengths that fit the map tell their unit. A plain grid could be in any."""
-        return self.is_projection_known or could_be_degrees(self._coordinates)
+        return self.is_projection_known or geometry.could_be_degrees(self._coordinates)
 
     def scale_of(self, lengths: Floats) -> float | None:
         """If a GIS measured these lengths on a projection that distorts, by how much it does."""
         rows = np.flatnonzero(lengths > 0)
-        if not len(rows) or self.crs == DEGREES or not self.is_projection_known:
+        if not len(rows) or self.crs == geometry.DEGREES or not self.is_projection_known:
             return None
         rows = rows[:: len(rows) // _SAMPLE + 1]
         flat, ground = _along(*self._spots(rows), _flat), self.metres(rows)
@@ -287,8 +277,8 @@ class Survey:
         spots, owner = self._spots(rows)
         if self.is_projection_known and np.isfinite(ground := self.metres(rows)).any():
             readings = [ground]
-        elif could_be_degrees(spots):
-            readings = [_along(spots, owner, metres_apart)]
+        elif geometry.could_be_degrees(spots):
+            readings = [_along(spots, owner, geometry.metres_apart)]
         else:  # A projection counts in metres or in feet.
             steps = _along(spots, owner, _flat)
             readings = [steps, steps * METRES["ft"]]

@@ -8,14 +8,8 @@ import math
 import numpy as np
 
 from mndp_kit.io.assemble.places import Survey
-from mndp_kit.io.read.measures import (
-    METRES,
-    METRES_PER_HOUR,
-    SPEED_BESIDE,
-    speed_with_unit,
-    time_in_header,
-    unit_in_header,
-)
+from mndp_kit.io.read import measures
+from mndp_kit.io.read.measures import METRES, METRES_PER_HOUR, SPEED_BESIDE
 from mndp_kit.io.read.options import ANY_ROAD
 from mndp_kit.io.read.report import counted
 from mndp_kit.io.read.tables.columns import ROAD_TYPES
@@ -45,7 +39,7 @@ def free_flow_times(draft: Draft, survey: Survey) -> tuple[Floats, Floats]:
     if needed.any():
         draft.times_from_speeds = True
         minutes, km = _minutes(draft, survey, needed)
-        titled = time_in_header(links.headers.get(column, ""))
+        titled = measures.time_in_header(links.headers.get(column, ""))
         unit = draft.settings.setdefault("units.time", titled or "minutes")
         times[needed] = minutes[needed] / (Units(time=unit).minutes or 1.0)
     return times, np.where(needed, km, np.nan)
@@ -68,7 +62,9 @@ def _minutes(draft: Draft, survey: Survey, needed: Bools) -> tuple[Floats, Float
     lengths = links.numbers("length", only=needed & ~measured)
     if (needed & ~measured).any():
         links.require("length", "Add it, or give crs= to have the lengths measured on the map.")
-    own = np.array(links.each("free_speed", speed_with_unit), dtype=float)  # such as "35 mph"
+    own = np.array(
+        links.each("free_speed", measures.speed_with_unit), dtype=float
+    )  # such as "35 mph"
     bare = needed & ~(own > 0)
     # Where no cell needs a unit, any will do.
     length_unit = _stated(draft, "length", "length_unit", METRES) if (lengths >= 0).any() else "m"
@@ -99,7 +95,7 @@ def _minutes(draft: Draft, survey: Survey, needed: Bools) -> tuple[Floats, Float
 
 def _stated(draft: Draft, column: str, option: str, among: dict[str, float]) -> str | None:
     header = draft.links.headers.get(column, "")
-    given, titled = draft.reading.use(option), unit_in_header(header, among)
+    given, titled = draft.reading.use(option), measures.unit_in_header(header, among)
     configured: str | None = getattr(draft, option)
     if not given and titled and configured not in (None, titled):
         draft.links.warn(

@@ -3,6 +3,7 @@
 import re
 
 from mndp_kit.io.read.files import File, archive_names
+from mndp_kit.io.read.formats import SIDECARS
 from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.tables.grid import Part
 from mndp_kit.solver.model.errors import InputError
@@ -54,26 +55,19 @@ _BY_MEMBER = [
     ("doc.kml", "a KMZ file", _EXPORT),
 ]
 _BY_SUFFIX = {
-    **dict.fromkeys(
-        [".dbf", ".shx", ".prj", ".cpg"], ("part of a shapefile", "give the .shp file")
-    ),
+    **dict.fromkeys(SIDECARS, ("part of a shapefile", "give the .shp file")),
     ".aem": ("an AequilibraE matrix", "export it as OMX"),
     ".mtx": ("a TransCAD, Visum or Matrix Market matrix", "export it as OMX or CSV"),
     ".mat": ("a Cube or MATLAB matrix", "export it as OMX or CSV"),
 }
-# One group for each kind, so that the group that matches says which it is.
-_STARTS = re.compile(b"|".join(b"(%b)" % kind[0] for kind in _BY_START), re.DOTALL)
-_TEXTS = re.compile("|".join(f"({kind[0]})" for kind in _BY_TEXT), re.DOTALL | re.IGNORECASE)
 
 
 def _identified(file: File) -> tuple[str, str] | None:
-    if start := _STARTS.match(file.data[:300]):
-        return _BY_START[(start.lastindex or 1) - 1][1:]
-    if text := _TEXTS.match(file.head[:2000]):
-        return _BY_TEXT[(text.lastindex or 1) - 1][1:]
-    members = archive_names(file)
-    packed = (kind[1:] for kind in _BY_MEMBER if kind[0] in members)
-    return next(packed, _BY_SUFFIX.get(file.path.suffix))
+    start, text, members = file.data[:300], file.head[:2000], archive_names(file)
+    kinds = [kind[1:] for kind in _BY_START if re.match(kind[0], start, re.DOTALL)]
+    kinds += [kind[1:] for kind in _BY_TEXT if re.match(kind[0], text, re.DOTALL | re.IGNORECASE)]
+    kinds += [kind[1:] for kind in _BY_MEMBER if kind[0] in members]
+    return kinds[0] if kinds else _BY_SUFFIX.get(file.path.suffix)
 
 
 def recognises(file: File) -> bool:
