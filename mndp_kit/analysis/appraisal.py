@@ -184,6 +184,20 @@ class Cases:
             )
         return self._known[problem, design]
 
+    def change(
+        self, problem: BaseProblem, old: Design, new: Design, terms: Terms | None
+    ) -> tuple[float, float, float]:
+        """The cost of going from one design to another, its saving, and its net present value.
+
+        The saving is infinite if only one of the two gives all trips a route. Without terms, the
+        net present value is NaN.
+        """
+        before, after = self.of(problem, old), self.of(problem, new)
+        cost, saving = after.cost - before.cost, before.time - after.time
+        if terms is None:
+            return cost, saving, math.nan
+        return cost, saving, terms.npv(saving + _correction(before, after, terms), cost)
+
 
 def appraisal(
     cases: Cases,
@@ -307,20 +321,25 @@ def _parts(
 ) -> Iterator[tuple[str, str, Design, list[str]]]:
     """Each row's kind and name, the design that it is set against, and remarks."""
     yield "design", "Whole design", baseline, []
-    names, network = problem.logic.names, problem.network
-    built, y = np.array(design.u, dtype=bool), np.array(design.y)
+    names, built = problem.logic.names, np.array(design.u, dtype=bool)
     for place in np.flatnonzero(built > np.array(baseline.u, dtype=bool)).tolist():
-        kept = problem.logic.flipped(design.u, place)
-        dropped, remarks = built > kept, []
+        without = flipped(problem, design, place)
+        dropped, remarks = built > np.array(without.u, dtype=bool), []
         if others := [name for name in itertools.compress(names, dropped) if name != names[place]]:
             remarks.append(f"with what requires it: {listed(others)}")
-        # Nobody would pay to widen a road that is not built.
-        unbuilt = np.append(dropped, False)[network.project[network.expandable]]
-        if y[unbuilt].any():
+        if without.y != design.y:
             remarks.append("with the widening of its new links")
-        yield "project", names[place], Design(kept, np.where(unbuilt, 0.0, y)), remarks
+        yield "project", names[place], without, remarks
     if design.y != baseline.y:
         yield "widening", "All widening", Design(design.u, baseline.y), []
+
+
+def flipped(problem: Instance, design: Design, project: int) -> Design:
+    """Add or drop one project, with whatever else the rules then force."""
+    network, u = problem.network, problem.logic.flipped(design.u, project)
+    # Nobody would pay to widen a road that is not built.
+    unbuilt = np.append(np.greater(design.u, u), False)[network.project[network.expandable]]
+    return Design(u, np.where(unbuilt, 0.0, design.y))
 
 
 def _correction(before: _Case, after: _Case, terms: Terms) -> float:

@@ -42,3 +42,10 @@ def busiest_period(item: Loaded) -> str | None:
     names: tuple[str, ...] = item.problem.period_names
     times = [traffic.travel_time for traffic in item.by_period]
     return names[int(np.argmax(times))] if names else None
+
+
+def links_over_capacity(item: Loaded) -> int:
+    """Of the roads whose time depends on their flow."""
+    network = item.problem.network
+    is_full = item.flows > item.problem.roads(item.design.u, item.design.y).capacity
+    return int(np.count_nonzero(is_full & (network.delay_at_capacity > 0) & ~network.connector))

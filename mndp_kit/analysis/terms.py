@@ -14,6 +14,8 @@ from mndp_kit.solver.model.units import Units
 
 TERMS = ("value_of_time", "periods_per_year", "years", "discount_rate")
 OPTIONAL_TERMS = ("upkeep", "construction_years")
+# Round figures for a town's estimated peak hour, which stands for four hours of 250 working days.
+TOWN_TERMS = dict(zip(TERMS, (15.0, 1000.0, 30.0, 0.04), strict=True))
 
 
 def value_of_time_unit(units: Units) -> str:
@@ -111,6 +113,10 @@ class Terms:
         """The four terms, and the optional ones that are not 0."""
         names = [*TERMS, *(name for name in OPTIONAL_TERMS if getattr(self, name))]
         return {name: getattr(self, name) for name in names}
+
+    def npv(self, saving: float, cost: float) -> float:
+        """The net present value of one saving of time, at this cost."""
+        return saving * self.yearly_worth * self.annuity - cost * self.cost_factor
 
     def worth(self, saving: pd.Series, cost: pd.Series) -> pd.DataFrame:
         """The columns that say what these savings of time are worth, at these costs."""

@@ -9,7 +9,6 @@ and pay nothing. That remainder is taken out of the saving, and counted as money
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from mndp_kit.analysis.choices import route_choices
 from mndp_kit.analysis.costs import least_costs, link_costs, pair_costs
@@ -27,9 +26,7 @@ _NUDGE = 1e-6  # a relative change of all tolls that is too small to change the 
 def net_present_value(before: Result, after: Result, terms: Terms) -> float:
     """The `npv` that `appraise` gives a whole design, from traffic that is known already."""
     saving = net_time(before) - net_time(after) + toll_correction(before, after, terms)
-    return float(
-        terms.worth(pd.Series([saving]), pd.Series([spent(after) - spent(before)]))["npv"][0]
-    )
+    return terms.npv(saving, spent(after) - spent(before))
 
 
 def pays_best(worths: Mapping[float, float]) -> float | None:

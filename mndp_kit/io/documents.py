@@ -23,7 +23,7 @@ from mndp_kit.solver.model.results import STATUSES, PeriodTraffic, Result
 
 Document = dict[str, Any]
 
-_RESULT_TABLES = ("trace", "history", "starts")
+_RESULT_TABLES = ("trace", "history", "starts", "order")
 
 
 def plain(value: Any) -> Any:
@@ -126,6 +126,7 @@ def result_from(source: str, document: Document, problem: BaseProblem) -> Result
         return Design(**value) if isinstance(value, dict) else value
 
     with intact(source):
+        document = {"order": {}} | document  # Formats up to 3 have none.
         flows = _flows(problem, document["flows"])
         least = -math.inf if problem.elasticity else 0.0  # Added trips may be worth more than T.
         stated = {name: document.get(name) for name in _optional_numbers()}

@@ -15,6 +15,11 @@ def figure(value: float, digits: int = 6) -> str:
     return f"{value:,.{digits}g}"
 
 
+def rounded(value: float, digits: int) -> float:
+    """Keep this many significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
 def vector(values: Iterable[float]) -> str:
     return " ".join(f"{round(value, 4):g}" for value in values)
 

@@ -183,6 +183,11 @@ class Instance:
         return self.town.estimated
 
     @property
+    def meaningful_digits(self) -> int:
+        """How many digits of a saving or of its worth to show. An estimate has at most two."""
+        return 2 if self.estimated else 4
+
+    @property
     def credit(self) -> str:
         """Whose map data this is, to be shown with every map; "" if none is owed."""
         return self.town.credit

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mndp_kit.solver.model.design import Design
-from mndp_kit.solver.model.display import Facts, Summarised, facts_html, figure, vector
+from mndp_kit.solver.model.display import Facts, Summarised, facts_html, figure, rounded, vector
 from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.instance import Instance, with_caveats
 from mndp_kit.solver.model.network import Floats, Network, ReadOnlyArrays
@@ -363,6 +363,10 @@ class Result(Loaded):
         A row for each improvement within those steps.
     starts : DataFrame
         A row for each start of a multi-start.
+    money_weight : float or None
+        Of `recommend`: what one unit of money adds to this result's Z, in place of the problem's.
+    order : DataFrame
+        Of `recommend`: a row for each step of building, with what it adds to those before it.
 
     Examples
     --------
@@ -380,6 +384,8 @@ class Result(Loaded):
     history: pd.DataFrame = field(default_factory=_NO_TABLE.copy)
     starts: pd.DataFrame = field(default_factory=_NO_TABLE.copy)
     baseline: float | None = None
+    money_weight: float | None = None
+    order: pd.DataFrame = field(default_factory=_NO_TABLE.copy)
 
     @property
     def building_cost(self) -> float:
@@ -393,9 +399,10 @@ class Result(Loaded):
 
     @property
     def objective(self) -> float:
-        """Z: the travel time less `added_worth`, plus the money if the problem weighs it."""
+        """Z: the travel time less `added_worth`, plus the money if that has a weight."""
         money = self.building_cost + self.widening_cost
-        return self.travel_time - self.added_worth + self._problem.money_weight * money
+        weight = self.money_weight or self._problem.money_weight
+        return self.travel_time - self.added_worth + weight * money
 
     def in_period(self, name: str) -> "Result":
         """This design in one period alone, with that period's own flows, times and Z.
@@ -471,7 +478,10 @@ class Result(Loaded):
     def message(self) -> str:
         """What the status means for this result, in a sentence."""
         if self.status == "optimal":
-            return "No feasible design is better."
+            claim = "has a higher net present value" if self.money_weight else "is better"
+            if self._problem.estimated:
+                return f"For the trips as estimated, no feasible choice of these projects {claim}."
+            return f"No feasible design {claim}."
         if self.method == "prove" and self.gap is not None:
             why = {
                 "converged": "",
@@ -493,9 +503,11 @@ class Result(Loaded):
             return "This is the best design that your method evaluated; it is not proven best."
         if self.method == "evaluate":
             return "The design is as given; only its equilibrium was solved."
-        if self.method == "solve" and not self.design.y:
+        if self.method == "recommend" and self.lower_bound is None:
+            return "It is not proven that no other design has a higher net present value."
+        if self.method in ("solve", "recommend") and not self.design.y:
             return "An equilibrium would not converge, so this design is not proven best."
-        if self.method == "solve":
+        if self.method in ("solve", "recommend"):
             if self.gap is None or self.gap >= 1:
                 return "Every u was tried or ruled out; y is a local optimum, not proven best."
             return (
@@ -515,18 +527,36 @@ class Result(Loaded):
             ("y", listed([f"{added:.2f}" for added in self.design.y], 30, " ") or "none"),
             ("spent", f"{spent} ({money}){'' if self.within_budget else ': OVER BUDGET'}"),
         ]
+        facts += self._order_facts()
         if self.lower_bound is not None:
             facts.append(("lower bound", f"{figure(self.lower_bound)} (gap {self.gap:.2%})"))
         if self.secured is not None:
             share = math.floor(1000 * self.secured) / 1000
             amount = "all" if share == 1 else f"at least {share:.1%}"
-            facts.append(("secured", f"{amount} of the greatest possible saving"))
+            gain = "net present value" if self.money_weight else "saving"
+            facts.append(("secured", f"{amount} of the greatest possible {gain}"))
         facts.append(("status", f"{self.status}. {self.message}"))
         method = f"priced {self.method}" if self.settings.get("priced") else self.method
         return (
             f"{self._problem.name} with {self._problem.budget}: {method}",
             facts + self._caveats(),
         )
+
+    def _order_facts(self) -> Facts:
+        """Return the lines on what a recommended plan is worth, step by step."""
+        if "npv" not in self.order:
+            return []
+        digits = self._problem.meaningful_digits
+
+        def money(amount: float) -> str:
+            return "unknown" if math.isnan(amount) else figure(rounded(amount, digits))
+
+        total = money(self.order["npv"].sum(skipna=False))
+        facts = [("net present value", f"{total} ({self._problem.units.money})")]
+        for number, step in enumerate(self.order.to_dict("records"), 1):
+            worth = f"costs {money(step['cost'])}, net present value {money(step['npv'])}"
+            facts.append((f"step {number}", f"{step['project']}: {worth}"))
+        return facts
 
     def _repr_html_(self) -> str:
         title, facts = self._summary()
