@@ -5,6 +5,7 @@ from mndp_kit import paper as paper
 from mndp_kit import plots as plots
 from mndp_kit.analysis.appraisal import appraise as appraise
 from mndp_kit.analysis.comparison import compare_methods as compare_methods
+from mndp_kit.analysis.recommendation import recommend as recommend
 from mndp_kit.analysis.records import records as records
 from mndp_kit.analysis.regret import regret as regret
 from mndp_kit.analysis.selection import select_link as select_link
@@ -44,6 +45,7 @@ from mndp_kit.solver.traffic.assignment import assign as assign
 from mndp_kit.solver.traffic.assignment import frank_wolfe as frank_wolfe
 from mndp_kit.town.counts import count_fit as count_fit
 from mndp_kit.town.ideas.ranking import suggest as suggest
+from mndp_kit.town.ranges import uncertainty as uncertainty
 from mndp_kit.widgets.explorer.widget import Explorer as Explorer
 from mndp_kit.widgets.export.page import export_html as export_html
 from mndp_kit.widgets.live import live as live

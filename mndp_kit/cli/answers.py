@@ -1,4 +1,4 @@
-"""The commands `appraise`, `gains`, `marginal-tolls`, `regret`, `skim` and `select-link`."""
+"""The commands that ask a question about one design, such as `appraise` and `skim`."""
 
 import argparse
 import json
@@ -15,6 +15,7 @@ from mndp_kit.cli import arguments
 from mndp_kit.cli.arguments import AddFlag, Commands, Run, add_command
 from mndp_kit.cli.output import files_first, print_csv, print_json, print_table
 from mndp_kit.cli.reading import problem_flags, problem_to_run
+from mndp_kit.solver.model.display import rounded
 from mndp_kit.solver.model.errors import listed
 
 _MOST_ROWS, _MOST_ZONES = 30, 12
@@ -36,6 +37,13 @@ def register(commands: Commands) -> None:
     arguments.add_terms(add)
     add("--baseline", metavar="RESULT", help="a saved result to compare with, not doing nothing")
     add("--gap", type=float, default=1e-10, help="the relative gap of each equilibrium")
+
+    add = command("uncertainty", _uncertainty, "give each project's saving as a range")
+    add_terms(add)
+    add("--spread", type=float, help="how far out your own trips may be: 0.1 for 10%%")
+    add("--draws", type=int, default=20, help="how many tables of trips to try (%(default)s)")
+    add("--seed", type=int, default=0, help="for the draws (%(default)s)")
+    add("--workers", type=int, help="processes; by default one per core")
 
     add = command("gains", _gains, "say who gains and who loses by a saved result or a design")
     add("--by", choices=winners.GROUPS, default="pair", help="what a row is; by default a pair")
@@ -133,6 +141,16 @@ def _appraise(args: argparse.Namespace) -> None:
         if "npv" not in table:
             flags = ", ".join("--" + name.replace("_", "-") for name in TERMS)
             print(f"For the net present value, give {flags}.")
+
+
+def _uncertainty(args: argparse.Namespace) -> None:
+    problem, design = _subject(args)
+    options = {"spread": args.spread, "workers": args.workers, **given_terms(args, problem)}
+    table = mk.uncertainty(problem, design, args.draws, args.seed, **options)
+    shown = table.drop(columns=["count_at", "count_link"])
+    for column in table.attrs["units"]:
+        shown[column] = [rounded(value, problem.meaningful_digits) for value in table[column]]
+    _report(args, problem, table, shown)
 
 
 def _gains(args: argparse.Namespace) -> None:

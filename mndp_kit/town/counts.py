@@ -1,6 +1,6 @@
 """Trips adjusted to traffic counts, by the gradient method of Spiess (1990)."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -113,6 +113,31 @@ def refitted(problem: BaseProblem, seen: Collection[Label | None] = ()) -> BaseP
         total = float(best.own_demand.trips.sum())
         best = with_town(best, assumptions=noted(notes, total=(total, "derived")))
     return best
+
+
+def quick_fit(problem: BaseProblem) -> Callable[[Floats, Floats, Floats], list[Floats]]:
+    """Return a function that fits other trips and local flows to the counts, on today's routes.
+
+    Its third argument has a factor for each count. It solves no equilibrium, so it suits many
+    tables of trips that lie around the problem's own.
+    """
+    network, town = problem.network, problem.town
+    counts, on_links = _counted(network, town.counts)
+    if not counts:
+        return lambda trips, local, _: [trips, local]
+    shares = sparse.hstack([_shares(_as_counted(problem), on_links), on_links], "csr")
+    fixed = on_links @ (network.background - town.local_flow_on(network))
+    # The aim is the flow that the problem's own fit reached at each count. That includes any growth
+    # since, and what no table of trips can meet does not pull all others the same way.
+    counted = shares @ np.append(problem.own_demand.trips, town.local_flow_on(network)) + fixed
+
+    def fitted(trips: Floats, local: Floats, factors: Floats) -> list[Floats]:
+        values, doubt = np.append(trips, local), _EVIDENCE * trips.sum()
+        fit = _Fit(shares, counted * factors[: len(counts)], fixed, values > 0)
+        values = fit.improved(fit.scaled(values, doubt), _STEPS * (_EQUILIBRIA - 1))
+        return np.split(values, [len(trips)])
+
+    return fitted
 
 
 @dataclass(frozen=True)
