@@ -39,7 +39,7 @@ def register(commands: Commands) -> None:
     add("--gap", type=float, default=1e-10, help="the relative gap of each equilibrium")
 
     add = command("uncertainty", _uncertainty, "give each project's saving as a range")
-    add_terms(add)
+    arguments.add_terms(add)
     add("--spread", type=float, help="how far out your own trips may be: 0.1 for 10%%")
     add("--draws", type=int, default=20, help="how many tables of trips to try (%(default)s)")
     add("--seed", type=int, default=0, help="for the draws (%(default)s)")
@@ -145,7 +145,11 @@ def _appraise(args: argparse.Namespace) -> None:
 
 def _uncertainty(args: argparse.Namespace) -> None:
     problem, design = _subject(args)
-    options = {"spread": args.spread, "workers": args.workers, **given_terms(args, problem)}
+    options = {
+        "spread": args.spread,
+        "workers": args.workers,
+        **arguments.given_terms(args, problem),
+    }
     table = mk.uncertainty(problem, design, args.draws, args.seed, **options)
     shown = table.drop(columns=["count_at", "count_link"])
     for column in table.attrs["units"]:

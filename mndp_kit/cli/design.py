@@ -1,16 +1,20 @@
-"""The commands that run the solver: `solve`, `prove`, `compare`, `sweep` and `assign`."""
+"""The commands that run the solver: `solve`, `recommend`, `prove`, `sweep` and the like."""
 
 import argparse
+import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 import mndp_kit as mk
 from mndp_kit.analysis.comparison import compare_methods
 from mndp_kit.analysis.methods import decode, implied_method, run_method
+from mndp_kit.analysis.terms import OPTIONAL_TERMS, TERMS
 from mndp_kit.cli import arguments, output
 from mndp_kit.cli.arguments import AddFlag, Commands, add_command, choice, numbers
 from mndp_kit.cli.output import LINK_FILES, TABLE_FILES, files_first
 from mndp_kit.cli.reading import problem_flags, problem_to_run
 from mndp_kit.io.documents import plain
+from mndp_kit.io.write.atomic import write_file
 from mndp_kit.solver.prove import prove
 from mndp_kit.solver.search.steps.named import CONTINUOUS, DISCRETE
 
@@ -41,6 +45,16 @@ def register(commands: Commands) -> None:
     add("--gap", type=float, default=1e-4, help="the share of Z to prove it to (%(default)s)")
     add("--time-limit", type=float, default=120, metavar="SECONDS", help="in all (%(default)s)")
     add("--budget", type=float, help="a total budget")
+    _add_shared_flags(add)
+    _add_result_flags(add)
+
+    text = "find the plan that pays best within the budget, and the order in which to build it"
+    add = add_command(commands, "recommend", _recommend, text, problem_flags())
+    add("--budget", type=float, help="a total budget")
+    add("--time-limit", type=float, metavar="SECONDS", help="for the search")
+    add("--report", metavar="FILE", help="write a report for printing, as .html")
+    add("--spread", type=float, help="for the report: how far out your own trips may be, as 0.1")
+    arguments.add_terms(add)
     _add_shared_flags(add)
     _add_result_flags(add)
 
@@ -89,6 +103,24 @@ def _solve(args: argparse.Namespace) -> None:
         _print_result(result, args.json, with_trace=decode(method).takes_start)
 
 
+def _recommend(args: argparse.Namespace) -> None:
+    """Recommend a plan. A town that has no projects first gets those of `suggest`."""
+    if args.report and Path(args.report).suffix.casefold() not in (".html", ".htm"):
+        raise mk.InputError(f"--report is {args.report!r}; give an .html file.")
+    problem = _budgeted(args, LINK_FILES)
+    if problem.town.has_gravity_trips and not (problem.candidates or problem.expandable_links):
+        ideas = mk.suggest(problem, progress=sys.stderr.isatty())
+        problem = problem.with_ideas(ideas).with_budget(**problem.budget.arguments)
+    terms = {name: getattr(args, name) for name in (*TERMS, *OPTIONAL_TERMS)}
+    plan = mk.recommend(problem, time_limit=args.time_limit, seed=args.seed, **terms)
+    with files_first(args, plan):
+        _print_result(plan, args.json, with_trace=False)
+        if args.report:
+            from mndp_kit.widgets.export.report import recommendation_report  # loads matplotlib
+
+            write_file(Path(args.report).expanduser(), recommendation_report(plan, args.spread))
+
+
 def _prove(args: argparse.Namespace) -> None:
     problem = _budgeted(args, LINK_FILES)
     result = prove(problem, args.gap, args.time_limit, seed=args.seed)
@@ -116,6 +148,8 @@ def _compare(args: argparse.Namespace) -> None:
 def _print_result(result: mk.Result, as_json: bool, with_trace: bool) -> None:
     if as_json:
         fields = output.traffic_fields(result, *_FIELDS.split())
+        if result.method == "recommend":
+            fields["order"] = result.order.to_dict("records")
         trace = result.trace.to_dict("records")
         output.print_json(result.problem, **plain(result.design), **fields, trace=trace)
         return

@@ -36,6 +36,8 @@ def check_files(args: argparse.Namespace, suffixes: Sequence[str] = TABLE_FILES)
                 f"--save is {save!r}; a result is saved as .json, and --output writes its links."
             )
         _check_writable("--save", Path(save).expanduser())
+    if report := getattr(args, "report", None):
+        _check_writable("--report", Path(report).expanduser())
     if folder_or_file := getattr(args, "save_problem", None):
         path = Path(folder_or_file).expanduser()
         _check_writable("--save", path / "links.csv" if path.is_dir() else path)

@@ -2,7 +2,8 @@
 
 import functools
 import math
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -150,3 +151,16 @@ def project_links(problem: Instance, place: int) -> list[int]:
     network, changes = problem.network, problem.candidates[place].changes
     added: list[int] = np.flatnonzero(network.project == place).tolist()
     return added + [network.link_position[change.link] for change in changes]
+
+
+def close_up(problem: Instance, projects: Iterable[str]) -> tuple[Any, ...] | None:
+    """Bounds around some projects, with a few blocks to spare; None without coordinates."""
+    network = problem.network
+    places = map(problem.project_names.index, projects)
+    links = [link for place in places for link in project_links(problem, place)]
+    ends = network.coordinates[np.append(network.tail[links], network.head[links]).astype(int)]
+    if not len(ends) or np.isnan(ends).any():
+        return None
+    spans = abs(network.coordinates[network.tail] - network.coordinates[network.head])
+    margin = 0.15 * np.ptp(ends, axis=0) + 1.5 * np.nanmean(spans)
+    return (*(ends.min(axis=0) - margin), *(ends.max(axis=0) + margin))

@@ -1,6 +1,6 @@
 """Maps of a problem or a design, and of a part of the traffic: what changed, what uses a link."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,7 +63,7 @@ def network(
     key: bool = True,
     bounds: Bounds | None = None,
     period: str | None = None,
-    names: bool = False,
+    names: bool | Mapping[str, str] = False,
 ) -> Axes:
     """Map a design with its congestion or, for a problem, what may be built and widened.
 
@@ -82,8 +82,9 @@ def network(
         The part to show, in the nodes' coordinates. By default, all the roads.
     period : str, optional
         One of the problem's periods. By default, the busiest, since a mean would hide its queues.
-    names : bool
-        Whether to name the built projects; at most the twelve dearest.
+    names : bool or dict
+        Whether to name the built projects; at most the twelve dearest. A dict gives a label of your
+        own to each project that it names.
 
     Returns
     -------
@@ -101,7 +102,10 @@ def network(
     problem = item.problem if isinstance(item, Loaded) else item
     checked_problem(problem)
     named = item.design.u if names and isinstance(item, Loaded) else ()
-    with map_of(problem, ax, bounds, key, named) as (canvas, legend):
+    with map_of(problem, ax, bounds, key, names if isinstance(names, Mapping) else named) as (
+        canvas,
+        legend,
+    ):
         if isinstance(item, Loaded):
             chosen, wording = np.array(item.design.u, dtype=bool), "not"
             period_key(legend, problem, period)

@@ -24,6 +24,7 @@ from mndp_kit.plots.canvas import KEY_WIDTH, Bounds, Canvas, Key
 from mndp_kit.plots.charts import is_drawable, literal, map_axes
 from mndp_kit.plots.layout import geometry, project_links
 from mndp_kit.plots.style import BUILD, INK, MUTED, WATER_NAME
+from mndp_kit.solver.model.checks import one_of
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.model.town import Shape
@@ -46,11 +47,11 @@ def map_of(
     ax: Axes | None,
     bounds: Bounds | None = None,
     keyed: bool = True,
-    named: Sequence[int] = (),
+    named: Sequence[int] | Mapping[str, str] = (),
 ) -> Iterator[tuple[Canvas, Key]]:
     """A canvas with the place on it. The block draws the links; then come nodes, names and key.
 
-    `named` is a design's u, whose projects get their names.
+    `named` is a design's u, whose projects get their names; or else a label for some projects.
     """
     network, shapes = problem.network, problem.town.backdrop
     is_place = bool(shapes or problem.crs or any(network.street))
@@ -71,7 +72,7 @@ def map_of(
     if shapes or bounds is not None:
         canvas.clip()
     taken = np.vstack([_scale_bar(canvas) if is_place else np.zeros((0, 2)), node_names(canvas)])
-    if projects := _dearest(problem, named):
+    if projects := _flagged(problem, named):
         taken = name_projects(canvas, projects, taken)
     write_names(canvas, shapes, taken)
     for place, line in enumerate(reversed(footer)):
@@ -81,10 +82,16 @@ def map_of(
         key.draw(canvas)
 
 
-def _dearest(problem: Instance, u: Sequence[int]) -> dict[str, list[int]]:
-    """The links of the built projects that cost most, by name."""
-    places = sorted(np.flatnonzero(u).tolist(), key=lambda place: -problem.costs[place])
-    found = {problem.candidates[at].name: project_links(problem, at) for at in places[:_MOST_NAMED]}
+def _flagged(problem: Instance, named: Sequence[int] | Mapping[str, str]) -> dict[str, list[int]]:
+    """By label, the links of the projects that have one, or of the built ones that cost most."""
+    names = problem.project_names
+    if not isinstance(named, Mapping):
+        places = sorted(np.flatnonzero(named).tolist(), key=lambda place: -problem.costs[place])
+        named = {names[place]: names[place] for place in places[:_MOST_NAMED]}
+    found = {
+        label: project_links(problem, names.index(one_of("The project", name, names)))
+        for name, label in named.items()
+    }
     return {name: links for name, links in found.items() if links}
 
 

@@ -6,7 +6,7 @@ from itertools import compress
 from pathlib import Path
 from typing import Any
 
-from mndp_kit.analysis.methods import METHODS, AnyMethod, checked_method
+from mndp_kit.analysis.methods import AnyMethod, checked_method
 from mndp_kit.analysis.terms import TERMS
 from mndp_kit.editing.assumptions import ASSUMPTIONS
 from mndp_kit.io.documents import (
@@ -21,7 +21,15 @@ from mndp_kit.io.read.files import File, read_file
 from mndp_kit.io.read.formats import SIDECARS
 from mndp_kit.loading import load, load_quietly, problem_in, with_counts
 from mndp_kit.problem import Problem
-from mndp_kit.scenario.state import IDEA_KINDS, Edit, Plan, Scenario, bundled, edit
+from mndp_kit.scenario.state import (
+    IDEA_KINDS,
+    SCENARIO_METHODS,
+    Edit,
+    Plan,
+    Scenario,
+    bundled,
+    edit,
+)
 from mndp_kit.solver.model.checks import label, number, one_of, plain_text
 from mndp_kit.solver.model.design import Budget, Design
 from mndp_kit.town.count_tables import holds_counts
@@ -97,7 +105,9 @@ def first_scenario(
     else:
         scenario = Scenario.of(source if isinstance(source, Problem) else load(source))
     if method is not None:
-        scenario = replace(scenario, method=checked_method(method))
+        scenario = replace(
+            scenario, method=method if method == "recommend" else checked_method(method)
+        )
     if start is not None:
         u = scenario.problem.completed(Design(start)).u
         names = compress(scenario.problem.project_names, u)
@@ -147,7 +157,7 @@ def _scenario(plans: dict[str, Plan], stored: dict[str, Any]) -> Scenario:
         number("demand_scale", stored["demand_scale"], strict=True),
         tuple((name, decision) for name, decision in stored["decisions"]),
         tuple(label(link) for link in stored["not_widened"]),
-        one_of("method", stored["method"], METHODS),
+        one_of("method", stored["method"], SCENARIO_METHODS),
         tuple(str(name) for name in stored["start"]),
         terms=_amounts(stored.get("terms", ()), TERMS),
         rates=_amounts(stored.get("rates", ()), IDEA_KINDS),

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mndp_kit.analysis.methods import AnyMethod, decode, run_method
-from mndp_kit.analysis.terms import TERMS, Terms
+from mndp_kit.analysis.methods import METHODS, AnyMethod, Method, decode, run_method
+from mndp_kit.analysis.recommendation import recommend, weighed
+from mndp_kit.analysis.terms import TERMS, TOWN_TERMS, Terms
 from mndp_kit.io.read.sources import BUNDLED
 from mndp_kit.loading import load
 from mndp_kit.problem import Problem
@@ -21,6 +22,7 @@ from mndp_kit.solver.model.results import Result
 
 PROBLEM_FILE = "problem.json"
 IDEA_KINDS = ("widen", "new", "bridge", "close")
+SCENARIO_METHODS = (*METHODS, "recommend")  # The last needs terms, which only a scenario has.
 
 # The methods of a problem that a plan may call. A stored scenario can name no others.
 EDITS = (
@@ -166,7 +168,10 @@ class Scenario:
 
     @functools.cached_property
     def problem(self) -> Problem:
-        return functools.reduce(lambda made, each: each(made), self._settings(), self.plan.problem)
+        made = functools.reduce(lambda made, each: each(made), self._settings(), self.plan.problem)
+        # With money in Z, designs made by hand and proofs are judged as the recommendation is.
+        terms = self.appraisal_terms if self.method == "recommend" else None
+        return weighed(made, terms) if terms else made
 
     @property
     def unchanged(self) -> Problem | None:
@@ -220,7 +225,7 @@ class Scenario:
         """The chosen start, made to agree with the decisions; None leaves it to DDIA."""
         projects = self.problem.candidates
         chosen = [project.decision == "free" and project.name in self.start for project in projects]
-        if not decode(self.method).takes_start or not any(chosen):
+        if not self._method.takes_start or not any(chosen):
             return None
         return [int(c or p.decision == "build") for c, p in zip(chosen, projects, strict=True)]
 
@@ -230,28 +235,38 @@ class Scenario:
         return self.problem, self.method, tuple(self.start_u or ())
 
     @property
+    def _method(self) -> Method:
+        if self.method == "recommend":
+            return Method("recommend", self.given_terms)
+        return decode(self.method)
+
+    @property
     def _options(self) -> dict[str, str]:
         problem = self.problem
         free = sum(project.decision == "free" for project in problem.candidates)
         too_many = free > 3 and 2**free * len(problem.network.links) > _MOST_ENUMERATED
-        return {"discrete": "local-search"} if too_many and decode(self.method).enumerates else {}
+        return {"discrete": "local-search"} if too_many and self._method.enumerates else {}
 
     @property
     def given_terms(self) -> dict[str, float]:
         """The value of time by which drivers weigh tolls stands in until the user gives another."""
-        own = self.problem.value_of_time
-        return ({"value_of_time": own} if own else {}) | dict(self.terms)
+        problem = self.plan.problem
+        own = {"value_of_time": problem.value_of_time} if problem.value_of_time else {}
+        is_assumed = self.method == "recommend" and problem.town.has_gravity_trips
+        return (TOWN_TERMS if is_assumed else {}) | own | dict(self.terms)
 
     @property
     def appraisal_terms(self) -> Terms | None:
         """None until all four are given, and where the units let time have no value."""
-        given = self.given_terms if self.terms else {}
+        given = self.given_terms
         try:
-            return Terms(self.base.units, **given) if len(given) == len(TERMS) else None
+            return Terms(self.base.units, **given) if given.keys() >= set(TERMS) else None
         except InputError:
             return None
 
     def solve(self, **control: Any) -> Result:
+        if self.method == "recommend":
+            return recommend(self.problem, **self._method.keywords, **control)
         return run_method(self.problem, self.method, self.start_u, **self._options, **control)
 
     @functools.cached_property
@@ -269,7 +284,7 @@ class Scenario:
         if any(each.method == "with_turns" for each in edits):
             lines.insert(0, "from math import inf")
         options: dict[str, Any] = {} if self.start_u is None else {"start": self.start_u}
-        method = decode(self.method)
+        method = self._method
         options |= method.keywords | self._options
         given = "".join(f", {key}={value!r}" for key, value in options.items())
         call = f"{method.function}(problem{given})"

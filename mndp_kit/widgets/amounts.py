@@ -2,12 +2,15 @@
 
 import math
 import re
+from typing import Any
 
 from mndp_kit.analysis.multiples import multiple
 from mndp_kit.problem import Problem
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.units import Units
+
+Record = dict[Any, Any]  # a row of a table, by column
 
 _SIGNS = {
     **dict.fromkeys(["$", "dollar", "dollars", "usd"], "$"),
@@ -79,12 +82,12 @@ def money_text(amount: float, units: Units) -> str:
     return f"{sign}{size} {currency}"
 
 
-def hours_text(travel_time: float, units: Units) -> str:
+def hours_text(travel_time: float, units: Units, digits: int = 12) -> str:
     """A total travel time in hours, where the units allow."""
     trips = _multiple(units.flow, "flow")
     if trips is None or units.minutes is None:
-        return f"{figure(travel_time, 4)} {units.travel_time}"
-    hours = travel_time * trips[0] * units.minutes / 60
+        return f"{figure(tidy(travel_time, digits), 4)} {units.travel_time}"
+    hours = tidy(travel_time * trips[0] * units.minutes / 60, digits)
     text = in_words(hours if abs(hours) >= 1000 else tidy(hours, 3))
     return "1 hour" if text == "1" else f"{text} hours"
 
@@ -96,6 +99,24 @@ def saving_text(saving: float, units: Units, would: bool = False) -> str:
     verb = "lose" if saving < 0 else "save"
     amount = hours_text(abs(saving), units) if saving else "nothing"
     return f"would {verb} {amount}" if would else f"{verb}s {amount}"
+
+
+def ranged_text(row: Record, column: str, problem: Problem) -> tuple[str, str]:
+    """A figure of `uncertainty` and its range, to the digits that mean something; else empty."""
+
+    def text(name: str) -> str:
+        if not math.isfinite(value := row.get(name, math.nan)):
+            return ""
+        if column == "chance_to_pay":  # Twenty draws can show no certainty.
+            tenths = round(10 * value)
+            return {0: "under 1 in 10", 10: "over 9 in 10"}.get(tenths, f"{tenths} in 10")
+        if column == "saving":
+            return hours_text(value, problem.units, problem.meaningful_digits).replace("-", "−")
+        is_given = column == "cost" and not any(each.placeholder for each in problem.candidates)
+        return money_text(tidy(value, 4 if is_given else problem.meaningful_digits), problem.units)
+
+    low, high = (text(end if column == "saving" else f"{column}_{end}") for end in ("low", "high"))
+    return text(column), low and f"{low.removesuffix(' hours')} to {high}"
 
 
 def trips_text(trips: float, units: Units) -> str:

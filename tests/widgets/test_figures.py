@@ -25,6 +25,7 @@ import mndp_kit as mk
 from mndp_kit.cli import main
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.display import figure
+from mndp_kit.town.ranges import plan_ranges
 from mndp_kit.widgets.amounts import hours_text, money_text, revenue_text, saving_text, tidy
 from mndp_kit.widgets.export import report
 from mndp_kit.widgets.export.downloads import exported
@@ -121,10 +122,11 @@ def test_the_report(case, monkeypatch):
     facts = text_of(report._before_and_after(frame))
     assert f"The average trip {before} {after}" in facts
     assert hours_text(run.travel_time, units) in facts
-    worth = text_of(report._worth(frame))
-    for row in table.itertuples():
-        saves = hours_text(row.saving, units).replace("-", "−")
-        assert f"{money_text(row.cost, units)} {saves} {money_text(row.npv, units)}" in worth
+    terms = frame.view.scenario.appraisal_terms
+    ranges = plan_ranges(run.problem, run.design, terms, None, threading.Event())[1]
+    worth = text_of(report._worth(run.problem, ranges.to_dict("records")))
+    saves = hours_text(whole["saving"], units, 4).replace("-", "−")
+    assert f"{money_text(whole['cost'], units)} {saves} {money_text(whole['npv'], units)}" in worth
     gains = mk.gains(run, by="origin").set_index("origin")["saving_per_trip"]
     rows = re.findall(r"(\d+) ([\d.]+) minutes (faster|slower)", text_of(report._gains(frame)))
     assert len(rows) == 12

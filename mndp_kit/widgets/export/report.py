@@ -1,39 +1,49 @@
 """The plan as one page for a council: no scripts and nothing to fetch, so it can be mailed."""
 
 import base64
+import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from datetime import date
 from functools import partial
 from html import escape
 from pathlib import PureWindowsPath
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 
-from mndp_kit.analysis.measures import mean_trip
+from mndp_kit import plots
+from mndp_kit.analysis.measures import links_over_capacity, mean_trip
+from mndp_kit.analysis.recommendation import Step
+from mndp_kit.analysis.terms import OPTIONAL_TERMS, TERMS
 from mndp_kit.analysis.winners import gains_by_origin, shares_faster_and_slower
 from mndp_kit.analysis.worth import pays_best
+from mndp_kit.io.read.report import counted
 from mndp_kit.plots import style
 from mndp_kit.plots.charts import chart, literal
+from mndp_kit.plots.layout import close_up
 from mndp_kit.problem import Problem
+from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import CancelledError, Message
 from mndp_kit.solver.model.results import Result
+from mndp_kit.town.counts import count_fit
+from mndp_kit.town.ranges import plan_ranges
 from mndp_kit.widgets import assets
 from mndp_kit.widgets.amounts import (
+    Record,
     distance_text,
     hours_text,
     money_text,
-    saving_text,
+    ranged_text,
     tidy,
     trip_unit,
 )
-from mndp_kit.widgets.controls import Row, note, table
+from mndp_kit.widgets.controls import Row, note, table, with_note
 from mndp_kit.widgets.export.stills import FigureSize, draw_map
-from mndp_kit.widgets.export.tables import appraisal_html, budget_text, comparison_html
+from mndp_kit.widgets.export.tables import budget_text, comparison_html, remarks_on_ideas
 from mndp_kit.widgets.frames.curves import Curve, slider_values
 from mndp_kit.widgets.frames.extras import with_extra
 from mndp_kit.widgets.frames.headline import headline, method_name
@@ -42,11 +52,22 @@ from mndp_kit.widgets.frames.state import View
 from mndp_kit.widgets.messages import without_python
 from mndp_kit.widgets.runner import Report
 
-_MAP = FigureSize(9.0, 5.8)
+# Pictures are drawn as wide as the printed page, so that their lettering keeps its size.
+_MAP, _CLOSE_UP = FigureSize(7.0, 4.7), FigureSize(7.0, 2.2)
 _CURVE_INCHES, _ROW_INCHES = 2.2, 0.24
 # A curve gets this many points, unless those beyond the fewest take longer than this.
 _POINTS, _FEWEST_POINTS, _CURVE_SECONDS = 25, 5, 20.0
 _MOST_ROWS, _MOST_BARS = 12, 20
+_COLUMNS = {
+    "cost": "Cost",
+    "saving": "Time saved",
+    "npv": "Net worth",
+    "chance_to_pay": "Chance to pay",
+}
+_TOLLS = (
+    "The benefit is the time saved. Toll revenue counts as a benefit too, though some national "
+    "guidance takes it off the cost, which gives another ratio but the same net worth."
+)
 _DRIVERS = {
     "elasticity": "Elasticity: the change in trips, in percent, when they get 1% dearer",
     "dispersion": "Dispersion: how well drivers tell routes apart",
@@ -63,6 +84,7 @@ _PAGE = """<!doctype html>
 <style>{style}</style>
 <main>
 <h1>{title}</h1>
+<p class="mndp-note">{day.day} {day:%B %Y}</p>
 {body}
 </main>
 </html>
@@ -75,8 +97,9 @@ def report_bytes(
     curves: Sequence[Curve],
     cancel: threading.Event,
     report: Report,
+    spread: float | None = None,
 ) -> bytes:
-    """`on_screen` and `curves` spare it the runs that they hold."""
+    """`on_screen` and `curves` spare it the runs that they hold. `spread` is `uncertainty`'s."""
     problem = view.scenario.problem
     problem.require_trips()
     report("Writing the report…")
@@ -85,14 +108,21 @@ def report_bytes(
     if on_screen is not None and on_screen.best_known and on_screen.run is frame.run:
         frame = replace(frame, best_known=on_screen.best_known, lower_bound=on_screen.lower_bound)
     frame = solver.with_reference(frame, cancel)
-    for name in ("named", "worth", "appraisal") if has_choices(problem) else ("named",):
-        frame = with_extra(name, solver, report, frame, cancel)
+    frame = with_extra("named", solver, report, frame, cancel)
+    terms = view.scenario.appraisal_terms
+    steps, worth = plan_ranges(problem, frame.shown.design, terms, spread, cancel)
+    whole, *rows = worth.to_dict("records")
+    built, left_out = rows[: len(steps)], rows[len(steps) :]
+    flags = {
+        name: str(number) for number, step in enumerate(steps, 1) for name in step.added(problem)
+    }
     sections = [
-        _summary(frame),
-        _section("The plan", _plan(frame)),
+        _summary(frame, whole, built, flags),
+        _section("How sure this is", _sureness(problem, whole, worth.attrs["meanings"])),
+        _section("The projects, in order", _projects(frame, steps, built)),
+        _section("Left out, and what each would add to the plan", _worth(problem, left_out)),
         _section("Before and after", _before_and_after(frame)),
         *(_curve_section(_filled(curve, frame, cancel, report), frame) for curve in curves),
-        _section("What each project is worth", _worth(frame)),
         _section("Who gains", _gains(frame)),
         _section("Other scenarios", _scenarios(frame)),
         _section("Assumptions", _assumptions(frame)),
@@ -101,7 +131,17 @@ def report_bytes(
         raise CancelledError("The report was cancelled, and nothing was written.")
     subject = "a plan for the roads" if has_choices(problem) else "the traffic today"
     title, body = escape(f"{problem.name}: {subject}"), "\n".join(sections)
-    return _PAGE.format(title=title, style=assets.read("report.css"), body=body).encode()
+    css = assets.read("report.css")
+    return _PAGE.format(title=title, day=date.today(), style=css, body=body).encode()
+
+
+def recommendation_report(plan: Result, spread: float | None) -> bytes:
+    """The report on a result of `recommend`, without an explorer."""
+    terms = tuple(item for item in plan.settings.items() if item[0] in (*TERMS, *OPTIONAL_TERMS))
+    view = View(replace(Scenario.of(plan.problem), method="recommend", terms=terms))
+    run = replace(plan, problem=view.scenario.problem)
+    frame = Frame(view, run, run, None)
+    return report_bytes(view, frame, (), threading.Event(), lambda _: None, spread)
 
 
 def _section(title: str, body: str) -> str:
@@ -122,41 +162,90 @@ def _map(frame: Frame, paint: str, caption: str) -> str:
     if frame.period:
         caption += f" The period is {frame.period}."
     painted = replace(frame, view=frame.view._replace(paint=paint))
-    return _picture(_MAP, partial(draw_map, painted, names=True), caption)
+    return _picture(_MAP, partial(draw_map, painted), caption)
 
 
-def _summary(frame: Frame) -> str:
-    words = headline(frame)
-    lines = words.detail.splitlines() if has_choices(frame.shown.problem) else []
-    period = "one peak hour" if frame.shown.problem.estimated else "one period of the given trips"
+def _summary(frame: Frame, whole: Record, built: list[Record], flags: dict[str, str]) -> str:
+    """The recommendation in a sentence, what it comes to, and the map of it."""
+    words, shown, problem = headline(frame), frame.shown, frame.shown.problem
+    is_advice = frame.run.method == "recommend" and frame.view.scenario.by_hand is None
+    lead = f"{words.title}."
+    if built:
+        more = f" first and then {counted(len(built) - 1, 'more step')}" if built[1:] else ""
+        first = f"{'We recommend' if is_advice else 'The plan is'} “{built[0]['project']}”"
+        cost = ranged_text(whole, "cost", problem)[0]
+        lead = f"{first}{more}, spending {cost} with {budget_text(shown)}."
+    elif is_advice:
+        lead = "We recommend spending nothing: no plan was found that repays its cost."
+    period = "one peak hour" if problem.estimated else "one period of the given trips"
     period = "all periods, by their weights" if frame.period else period
-    lines += [f"Hours and distances are for {period}."]
-    warnings = "".join(_paragraph(text, "warning") for text in words.warnings)
-    return _paragraph(f"{words.title}.", "lead") + "".join(map(_paragraph, lines)) + warnings
+    rows = [row | {"project": f"{n}. {row['project']}"} for n, row in enumerate(built, 1)]
+    text = _paragraph(lead, "lead") + _worth(problem, [*rows, whole] if rows else [])
+    text += note(f"Hours and distances are for {period}.")
+    if built:
+        text += note("Each row is what it adds to those above. Net worth is benefit less cost.")
+    text += "".join(_paragraph(warning, "warning") for warning in words.warnings)
+    caption = "The roads with the plan, and how full each is."
+    caption += f" The period is {frame.period}." if frame.period else ""
+    return text + _picture(_MAP, partial(plots.network, frame.traffic, names=flags), caption)
 
 
-def _plan(frame: Frame) -> str:
-    shown = frame.shown
-    spending = shown.spending.sort_values("cost", ascending=False, kind="stable")
-    rows = [
-        Row([item if action == "build" else f"Widen {item}", money_text(cost, shown.problem.units)])
-        for action, item, cost in spending[["action", "item", "cost"]].to_numpy().tolist()
+def _worth(problem: Problem, rows: list[Record]) -> str:
+    """A table of rows of `plan_ranges`, with the columns that are known."""
+    shown = [
+        name for name in _COLUMNS if any(math.isfinite(row.get(name, math.nan)) for row in rows)
     ]
-    picture = _map(frame, "congestion", "The roads with the plan, and how full each is.")
-    return picture + (table(["what is done", "costs"], rows) if rows else "")
+    cells = (
+        [row["project"], *(with_note(*ranged_text(row, name, problem)) for name in shown)]
+        for row in rows
+    )
+    return table(["", *map(_COLUMNS.__getitem__, shown)], map(Row, cells)) if rows else ""
+
+
+def _sureness(problem: Problem, whole: Record, notes: Sequence[str]) -> str:
+    said = list(notes) or ["The trips are taken as they were given, so no figure has a range."]
+    if whole["cost"] and math.isfinite(whole.get("chance_to_pay", math.nan)):
+        net, limits = ranged_text(whole, "npv", problem)
+        chance = ranged_text(whole, "chance_to_pay", problem)[0]
+        said.insert(0, f"The plan's net worth is {net} ({limits}). Its chance to pay is {chance}.")
+    if problem.town.counts:
+        fit = count_fit(problem).attrs["note"]
+        said.append(f"The trips were fitted to {len(problem.town.counts)} traffic counts. {fit}")
+    elif problem.estimated:
+        said.append("No counts were given, so the model is untested against real traffic.")
+    return "".join(map(_paragraph, said))
+
+
+def _projects(frame: Frame, steps: list[Step], rows: list[Record]) -> str:
+    """Each step with its figures and a close-up of the roads that it changes."""
+    problem, blocks = frame.shown.problem, []
+    remarks, spending = remarks_on_ideas(frame.view.scenario), frame.shown.spending
+    for number, (step, row) in enumerate(zip(steps, rows, strict=True), 1):
+        figures = ((label, *ranged_text(row, name, problem)) for name, label in _COLUMNS.items())
+        facts = [f"{a}: {b}{f' ({c})' if c else ''}" for a, b, c in figures if b]
+        body = _paragraph(" · ".join(facts)) + _paragraph(remarks.get(step.name) or "", "mndp-note")
+        if step.before.y != step.after.y:
+            widened = spending[spending["action"] == "widen"].sort_values("cost", ascending=False)
+            links = widened.rename(columns={"item": "project"}).to_dict("records")
+            body += _worth(problem, links)
+        elif bounds := close_up(problem, added := step.added(problem)):
+            flags = dict.fromkeys(added, str(number))
+            draw = partial(plots.network, frame.traffic, key=False, bounds=bounds, names=flags)
+            body += _picture(_CLOSE_UP, draw, f"Project {number}, with the traffic of the plan.")
+        blocks.append(f"<article><h3>{number}. {escape(step.name)}</h3>{body}</article>")
+    return "".join(blocks)
 
 
 def _facts(result: Result) -> dict[str, str]:
-    problem, links = result.problem, result.links
-    network = problem.network
-    is_full = (links["flow_to_capacity"] > 1).to_numpy() & (network.delay_at_capacity > 0)
+    problem = result.problem
+    digits = max(problem.meaningful_digits, 3)  # With two, before and after would often be alike.
     facts = {
-        "The average trip": f"{figure(mean_trip(result), 4)} {trip_unit(problem)[1]}",
-        "All trips together": hours_text(result.travel_time, problem.units),
-        "Links over their capacity": f"{np.count_nonzero(is_full & ~network.connector):,}",
+        "The average trip": f"{figure(mean_trip(result), digits)} {trip_unit(problem)[1]}",
+        "All trips together": hours_text(result.travel_time, problem.units, digits),
+        "Links over their capacity": f"{links_over_capacity(result):,}",
     }
     if result.vehicle_km is not None:
-        facts["Distance driven"] = distance_text(result.vehicle_km, problem.units)
+        facts["Distance driven"] = distance_text(tidy(result.vehicle_km, digits), problem.units)
     return facts
 
 
@@ -245,24 +334,9 @@ def _curve_section(curve: Curve, frame: Frame) -> str:
     if not is_split and (amount := pays_best(worths := curve.worths(frame))) is not None:
         net, budget = (money_text(tidy(each, 3), units) for each in (worths[amount], amount))
         caption += f" The best net worth found, {net}, comes with a budget of {budget}."
-    size = FigureSize(8.5, _CURVE_INCHES + below + 0.8, 2.6, below + 0.7, 0.1, 0.1)
+    size = FigureSize(7.0, _CURVE_INCHES + below + 0.8, 2.6, below + 0.7, 0.1, 0.1)
     title = "Other splits of the budget" if is_split else "Other budgets"
     return _section(title, _picture(size, draw, caption))
-
-
-def _worth(frame: Frame) -> str:
-    savings, values = frame.extras.get("appraisal"), frame.extras.get("worth")
-    if not isinstance(savings, pd.DataFrame) or not isinstance(values, pd.DataFrame):
-        return _paragraph(savings if isinstance(savings, str) else values or "")
-    units = frame.shown.problem.units
-    others = values[~values["built"].astype(bool)].sort_values("saving", ascending=False)
-    rows = [
-        Row([name, money_text(cost, units), saving_text(saving, units)])
-        for name, cost, saving in others[["project", "cost", "saving"]].to_numpy().tolist()
-        if np.isfinite(saving)
-    ]
-    left_out = table(["not in the plan", "costs", "adding it"], rows) if rows else ""
-    return appraisal_html(savings, frame) + left_out
 
 
 def _gains(frame: Frame) -> str:
@@ -279,7 +353,12 @@ def _gains(frame: Frame) -> str:
         ranked = ranked[: _MOST_ROWS * 2 // 3] + ranked[-_MOST_ROWS // 3 :]
     unit = trip_unit(problem)[1]
     rows = [
-        Row([network.node_name(node), f"{figure(abs(saved[node]), 3)} {unit} {way}"])
+        Row(
+            [
+                network.node_name(node),
+                f"{figure(abs(saved[node]), min(problem.meaningful_digits, 3))} {unit} {way}",
+            ]
+        )
         for node in ranked
         for way in ["faster" if saved[node] > 0 else "slower"]
     ]
@@ -314,7 +393,8 @@ def _assumptions(frame: Frame) -> str:
     """The report's last section: what the figures rest on, and what reading the files found."""
     scenario, problem = frame.view.scenario, frame.shown.problem
     words = headline(frame)
-    trips = f"{figure(problem.demand.trips.sum(), 4)} {problem.units.flow}"
+    total = tidy(problem.demand.trips.sum(), problem.meaningful_digits)
+    trips = f"{figure(total)} {problem.units.flow}"
     if scenario.demand_scale != 1:
         trips += f", which is {scenario.demand_scale:g} times the given"
     facts = [("Trips", trips + (", estimated" if problem.estimated else ""))]
@@ -337,10 +417,7 @@ def _assumptions(frame: Frame) -> str:
         "Drivers tend to the best routes, but misjudge them."
         if problem.dispersion
         else "Every driver takes the best route, given the others' choices.",
-        "“The best known” is the best plan that any search here has found for this money."
-        if frame.best_known and frame.shown.within_budget
-        else "",
-        str(terms or ""),
+        f"{terms} {_TOLLS}" if terms else "",
         *problem.caveats,
         *map(_finding, problem.warnings),
         problem.credit,

@@ -78,7 +78,7 @@ def make_room(ax: Axes) -> None:
     ax.set_position((left, box.y0, box.x1 - left, box.height))
 
 
-def draw_map(frame: Frame, ax: Axes, extent: Sequence[float] = (), names: bool = False) -> None:
+def draw_map(frame: Frame, ax: Axes, extent: Sequence[float] = ()) -> None:
     """The map in the colours that the frame asks for. `extent` is in the browser's frame."""
     traffic, paint = frame.traffic, frame.view.paint
     before = frame.before and frame.in_period(frame.before)
@@ -90,11 +90,11 @@ def draw_map(frame: Frame, ax: Axes, extent: Sequence[float] = (), names: bool =
         links = pick.positions(problem) if pick.kind == "users" else []
         picked_trips(problem, traffic.design, frame.picked_trips.flows, links or [], ax, bounds)
     elif before is not None and paint == "change":
-        plots.flow_change(before, traffic, ax, bounds=bounds, names=names)
+        plots.flow_change(before, traffic, ax, bounds=bounds)
     elif paint == "gains" and not isinstance(frame.gains, str):
         gains_by_node(traffic, frame.gains, trip_unit(problem)[1], ax, bounds)
     else:
-        plots.network(traffic, ax, bounds=bounds, names=names)
+        plots.network(traffic, ax, bounds=bounds)
 
 
 def roads_still(problem: Problem) -> bytes:

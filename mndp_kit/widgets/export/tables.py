@@ -75,7 +75,7 @@ def budget_text(run: Result) -> str:
     return "no budget" if budget.total is None else f"a budget of {money_text(budget.total, units)}"
 
 
-def _remarks_on_ideas(scenario: Scenario) -> dict[str, str]:
+def remarks_on_ideas(scenario: Scenario) -> dict[str, str]:
     taken = [each.arguments[0] for each in scenario.plan.edits if each.method == "with_ideas"]
     return {idea["idea"]: idea.get("remark") for ideas in taken for idea in ideas}
 
@@ -87,7 +87,7 @@ def appraisal_html(appraised: pd.DataFrame, frame: Frame) -> str:
     pairs = zip(network.expandable.tolist(), frame.shown.design.y, strict=True)
     widened, rows = [link for link, added in pairs if added > 0], []
     remarks: list[str] = []
-    about_ideas = _remarks_on_ideas(frame.view.scenario)
+    about_ideas = remarks_on_ideas(frame.view.scenario)
     for row, about in zip(appraised.to_dict("records"), appraised.attrs["remarks"], strict=True):
         is_known = math.isfinite(row["saving"])
         saves = hours_text(row["saving"], units).replace("-", "−") if is_known else ""

@@ -29,6 +29,7 @@ METHOD_NAMES = {
     "gradient": "Gradient DDIA",
     "ddia": "The paper's DDIA",
     "solve": "Best (solve)",
+    "recommend": "What pays (recommend)",
 }
 
 
@@ -237,7 +238,8 @@ def _proof(frame: Frame) -> str:
     if (gap := proven_gap(frame)) is None:
         return ""
     if gap <= 1e-9:
-        return "proven optimal"
+        is_estimate = frame.shown.problem.estimated
+        return "proven best for the estimated trips" if is_estimate else "proven optimal"
     # Rounded up, so as never to claim too much.
     gap = max(gap, _FINEST_GAP)
     unit = 10.0 ** (math.floor(math.log10(gap)) - 1)

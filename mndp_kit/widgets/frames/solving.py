@@ -293,7 +293,7 @@ class FrameSolver:
             for run in self._runs.values.values()
             if run.problem.budget == problem.budget and run.problem == problem
         ]
-        if not any(run.method in ("solve", "prove") for run in runs):
+        if not any(run.method in ("solve", "prove", "recommend") for run in runs):
             return {}
         bound = max(run.lower_bound or 0.0 for run in runs)
         return {"best_known": min(run.objective for run in runs), "lower_bound": bound or None}
