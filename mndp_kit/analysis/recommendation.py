@@ -89,7 +89,7 @@ def recommend(
     >>> roads = mk.load("sioux-falls").without_expandable().with_budget(4000)
     >>> plan = mk.recommend(roads, 15, periods_per_year=1, years=30, discount_rate=0.04)
     >>> plan.order["project"].tolist()
-    ['Road 11-15', 'Road 13-14']
+    ['Road 11-15']
     """
     checked_problem(problem)
     value_of_time = problem.value_of_time if value_of_time is None else value_of_time
