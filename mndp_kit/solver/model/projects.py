@@ -155,6 +155,10 @@ class Changes:
 
 def _check(network: Network, projects: Sequence[Project], project: Project) -> None:
     """Refuse a project that changes an unknown link, a new link, or the same link twice."""
+
+    def named(link: int) -> str:  # Only for a message, since a city's names are slow to find.
+        return f"link {network.links[link]} ({network.link_name(link)})"
+
     seen = set()
     for change in project.changes:
         place = network.link_position.get(change.link)
@@ -163,13 +167,12 @@ def _check(network: Network, projects: Sequence[Project], project: Project) -> N
                 f"{project.name} changes link {change.link!r}, which does not exist; the ids are "
                 f"{listed(network.links)}."
             )
-        link = f"link {change.link} ({network.link_name(place)})"
         if network.project[place] >= 0:
             raise InputError(
-                f"{project.name} changes {link}, which is a new link of "
+                f"{project.name} changes {named(place)}, which is a new link of "
                 f"{projects[network.project[place]].name}; a project can upgrade or close only an "
                 "existing link. Offer the other version as a project of its own."
             )
         if place in seen:
-            raise InputError(f"{project.name} changes {link} twice; give it one change.")
+            raise InputError(f"{project.name} changes {named(place)} twice; give it one change.")
         seen.add(place)
