@@ -11,6 +11,7 @@ from mndp_kit.io.read.osm import CREDIT, surroundings
 from mndp_kit.io.read.osm.extract import USE_A_BOX, read_extract, unpacked
 from mndp_kit.io.read.osm.road_types import RoadTypes
 from mndp_kit.io.read.osm.roads import Roads
+from mndp_kit.io.read.osm.tags import currency
 from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.tables.draft import Draft
 from mndp_kit.io.read.tables.geometry import DEGREES
@@ -69,6 +70,8 @@ def _grid(file: File, reading: Reading) -> Grid:
         draft.turns = roads.turns()
         draft.times_from_speeds = draft.is_cut_from_a_map = True
         draft.settings |= {"credit": CREDIT, "units.time": "minutes", "units.flow": "vehicles"}
+        if money := currency([w.tags for w in extract.roads] + [f.tags for f in extract.features]):
+            draft.settings["units.money"] = money
 
     columns = Columns.of(links, [link["link"] for link in links])
     return Grid(file.name, columns, row_word="link", settings={"crs": DEGREES}, adapt=adapt)

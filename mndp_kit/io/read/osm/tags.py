@@ -5,7 +5,8 @@ A tag may hold several values, separated by semicolons, as it does where ways ha
 
 import re
 import statistics
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 from mndp_kit.io.read.measures import speed_with_unit
@@ -42,12 +43,28 @@ _WORDED_SPEEDS = {
     **dict.fromkeys([f"{land}:motorway" for land in ("de", "at", "fr", "it", "cz", "ro")], 130.0),
     **dict.fromkeys(["ru:motorway", "gb:motorway", "uk:motorway"], 110.0),
 }
+# Only currencies of about a euro's worth are listed, since the placeholder costs are of that order.
+_EURO = "ad at be bg cy de ee es fi fr gr hr ie it lt lu lv mc me mt nl pt si sk sm va xk"
+_CURRENCIES = dict.fromkeys(_EURO.split(), "euros") | {
+    **{"gb": "pounds", "uk": "pounds", "ch": "Swiss francs", "li": "Swiss francs"},
+    **{"us": "US dollars", "ca": "Canadian dollars", "au": "Australian dollars"},
+    "nz": "New Zealand dollars",
+}
+_COUNTRY_KEYS = ("addr:country", "is_in:country_code", "maxspeed:type", "source:maxspeed")
 _NO_NAMES = ("", "fixme", "noname", "no name", "unknown", "unnamed", "?")  # mappers' placeholders
 _SPEED_ZONE = re.compile(r"[a-z]{2}:(?:zone:?)?(\d{1,3})")
 
 
 def values(text: str) -> list[str]:
     return [value for part in re.split(r"[;|]|,\s", text) if (value := part.strip().casefold())]
+
+
+def currency(objects: Iterable[Tags]) -> str:
+    """The currency of the country that most addresses and speed limits name; "" if unknown."""
+    said = (tags[key] for tags in objects for key in _COUNTRY_KEYS if key in tags)
+    codes = Counter(text.partition(":")[0].casefold() for text in said)
+    country = max((code for code in codes if len(code) == 2), key=codes.__getitem__, default="")
+    return _CURRENCIES.get(country, "")
 
 
 def access(tags: Tags) -> str:
