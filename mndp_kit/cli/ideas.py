@@ -11,15 +11,15 @@ from mndp_kit.cli.reading import problem_flags, problem_to_run
 from mndp_kit.town.ideas.idea import KINDS
 
 _RATES = {
-    "widen": "widening",
+    "widen": "widening, which also prices junctions",
     "new": "a new road",
     "bridge": "a bridge, on top of its road",
-    "close": "closing a road",
+    "close": "closing a road, or changing its rules",
 }
 
 
 def register(commands: Commands) -> None:
-    text = "rank roads to widen, build or close"
+    text = "rank ideas for roads, junctions and traffic rules"
     add = add_command(commands, "suggest", _suggest, text, problem_flags())
     add("--count", type=int, default=10, help="the most ideas to list (%(default)s)")
     add("--kinds", nargs="+", choices=KINDS, default=KINDS, help="what to seek (all)")
@@ -59,6 +59,7 @@ def _suggest(args: argparse.Namespace) -> None:
             width = ideas["idea"].str.len().max()
             shown["idea"] = ideas["idea"].str.ljust(width)
             print_table(shown[["idea", "saving", "share", "cost", "length", "remark"]])
+            print(f"Best for their cost first. Costs are in {problem.units.money}.")
             print(ideas.attrs["note"], *ideas.attrs["caveats"], problem.credit)
             if args.save_problem:
                 print(f"Next: mndp solve {shlex.quote(args.save_problem)}")

@@ -11,8 +11,8 @@ from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Demand, Floats
 from mndp_kit.town.side_streets import is_side_street
 
-_OVERLOAD = 1.5  # A queue can explain a flow somewhat above capacity, but not for a whole hour.
-_BUSY_SIDE_STREET = 0.8  # of its capacity
+_OVERLOAD = 1.8  # A queue can explain a flow somewhat above capacity, but not for a whole hour.
+_BUSY_SIDE_STREET = 1.0  # of its capacity
 _COUNT_FACTOR, _COUNT_GEH = 2.0, 10.0  # A flow must miss its count by both.
 
 

@@ -39,10 +39,10 @@ def test_a_road_at_twice_its_capacity_is_found_and_drawn(quiet):
         assert (IMPLAUSIBLE.lower() in colours) == is_marked
 
 
-def test_a_gateways_traffic_on_a_side_street_is_found_below_capacity(quiet):
+def test_a_gateways_traffic_on_a_side_street_is_found_sooner(quiet):
     (link,) = find_links(quiet.network, BRIDGE)
     full = quiet.with_assumptions(gateway_load=0.9, through_share=0.9)
-    full = full.with_links(BRIDGE, capacity=mk.assign(full).flows[link] / 0.9)
+    full = full.with_links(BRIDGE, capacity=mk.assign(full).flows[link] / 1.1)
     assert not causes(full)
     kinds = [*full.network.road_type]
     kinds[link] = "residential"

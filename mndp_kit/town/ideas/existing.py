@@ -1,28 +1,27 @@
-"""Existing roads that are worth a trial of widening or closing."""
+"""Existing roads and junctions that are worth a trial of more capacity."""
 
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from mndp_kit.editing.connectors import has_no_access
-from mndp_kit.solver.model.network import Floats, Ints, Network
+from mndp_kit.solver.model.network import Ints, Network
 from mndp_kit.town.ideas.idea import Idea, Traffic
-from mndp_kit.town.ideas.obstacles import Obstacles
 
 _AS_BUSY = 0.65  # a road is widened as far as its load is this share of its worst link's
 _GAP_KM = 0.25  # pieces of one street this close are one stretch, as across a roundabout
 _STRAIGHT = 0.7  # the cosine of the sharpest bend in a road that has no name
-_LEAST_BRIDGE_KM = 0.01
-_SHUNNED = 0.1  # to be tried closed, a link must lose this share of its flow at the system optimum
+_JUNCTION_KM = 0.06  # A one-way link this short lies within a junction, such as a roundabout.
+_LEAST_KM = 0.15  # Widening less than this is work on a junction, where the map has junctions.
 
 
 def widenings(traffic: Traffic, share: float) -> Iterator[Idea]:
     """Whole busy stretches, one to a street, by the delay that they would save at today's flows."""
-    network, capacity = traffic.network, traffic.roads.capacity
+    network, prices = traffic.network, traffic.prices
     saving = traffic.flows * traffic.delays * (1 - (1 + share) ** -network.power)
-    load, street = traffic.flows / capacity, np.array(network.street)
+    load, street = traffic.flows / traffic.roads.capacity, np.array(network.street)
     free = traffic.changeable & (traffic.roads.delay_at_capacity > 0)
     stretches: list[Ints] = []
     for worst in np.argsort(-saving, kind="stable").tolist():
@@ -30,28 +29,71 @@ def widenings(traffic: Traffic, share: float) -> Iterator[Idea]:
             break
         if free[worst]:
             busy = free & (street == street[worst]) & (load >= _AS_BUSY * load[worst])
-            links = (_stretch if street[worst] else _chain)(traffic, worst, np.flatnonzero(busy))
+            links = (_stretch if street[worst] else chain)(traffic, worst, np.flatnonzero(busy))
             back = traffic.way_back[links]
             links = np.union1d(links, back[(back >= 0) & free[back]])
             free[links] = False
             stretches.append(links)
-    seen, obstacles = set(), Obstacles(traffic)
-    added = capacity - network.capacity  # The design's own widening comes on top of an upgrade.
+    seen = set()
     for links in sorted(stretches, key=lambda links: -saving[links].sum()):
-        if (name := street[links[0]]) not in seen or not name:
+        km, name = traffic.road_km(links), street[links[0]]
+        queues = prices.queues[links] * prices.must_stop[links] / network.delay_at_capacity[links]
+        # If nearly all the delay is at its junctions, the road between them needs no widening.
+        is_junction = saving[links] @ queues > 0.8 * saving[links].sum()
+        if is_junction or (km < _LEAST_KM and prices.must_stop.any()) or (name and name in seen):
+            continue
+        seen.add(name)
+        price, capacity = prices.widening(links, share), traffic.upgraded(links, 1 + share)
+        title = f"Widen {road_name(traffic, links)}"
+        yield Idea(title, "widen", saving[links].sum(), price, km, traffic.ids(links), capacity)
+
+
+def junctions(traffic: Traffic, share: float) -> Iterator[Idea]:
+    """Junctions that let this share more through, by the queues that they would save.
+
+    Only the junction's part of an approach's delay falls. The link gets the capacity at which its
+    whole delay is just that much lower, whatever the flow.
+    """
+    network, prices, count = traffic.network, traffic.prices, len(traffic.network.nodes)
+    stops = np.flatnonzero(prices.must_stop & traffic.changeable & (network.power > 0))
+    power, queued = network.power[stops], prices.queues[stops] / network.delay_at_capacity[stops]
+    relief = queued * (1 - (1 + share) ** -power)
+    saving = (traffic.flows * traffic.delays)[stops] * relief
+    inner = traffic.changeable & (prices.km < _JUNCTION_KM) & (traffic.way_back < 0)
+    joined = sparse.coo_matrix(
+        (inner[inner], (network.tail[inner], network.head[inner])), (count,) * 2
+    )
+    junction = connected_components(joined, directed=False)[1][network.head[stops]]
+    totals, seen = np.bincount(junction, saving, count), set()
+    for each in np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]:
+        own = junction == each
+        links, name = stops[own], _junction_name(traffic, stops[own])
+        if name not in seen:  # A large interchange is offered once, at its worst part.
             seen.add(name)
-            km, bridged = traffic.road_km(links), sum(map(obstacles.bridged_km, links.tolist()))
-            bridged *= km / (traffic.km[links].sum() or 1.0)  # Both directions share a bridge.
-            is_bridge = bool(bridged > _LEAST_BRIDGE_KM)
             yield Idea(
-                f"Widen {_road_name(traffic, links)}",
-                "widen",
-                km,
-                tuple(network.links[link] for link in links),
-                tuple((capacity[links] * (1 + share) - added[links]).tolist()),
-                over_water=share * bridged * is_bridge,
-                remark=f"includes {1000 * bridged:.0f} m of bridge" * is_bridge,
+                f"Improve the junction {name}",
+                "junction",
+                totals[each],
+                prices.junction(len(links), share),
+                links=traffic.ids(links),
+                capacity=traffic.upgraded(links, (1 - relief[own]) ** (-1 / power[own])),
+                remark=f"lets {share:.0%} more through where drivers have to stop or give way",
             )
+
+
+def _junction_name(traffic: Traffic, approaches: Ints) -> str:
+    """Such as "of High Street and Mill Lane", by the largest streets that meet at or near it."""
+    network, nodes = traffic.network, traffic.network.head[approaches]
+    links = np.flatnonzero(np.isin(network.head, nodes) | np.isin(network.tail, nodes))
+    largest_first = links[np.argsort(-network.capacity[links], kind="stable")]
+    streets = [*dict.fromkeys(filter(None, (network.street[link] for link in largest_first)))]
+    if len(streets) > 1:
+        return f"of {streets[0]} and {streets[1]}"
+    away = np.hypot(*(traffic.spots[network.tail] - traffic.spots[nodes[0]]).T)
+    nearby = (network.street[link] for link in np.argsort(away, kind="stable"))
+    near = next((street for street in nearby if street and street not in streets), None)
+    near = near or f"node {network.nodes[nodes[0]]}"
+    return f"on {streets[0]} near {near}" if streets else f"near {near}"
 
 
 def _stretch(traffic: Traffic, worst: int, busy: Ints) -> Ints:
@@ -62,68 +104,33 @@ def _stretch(traffic: Traffic, worst: int, busy: Ints) -> Ints:
     for one in ends:
         for other in ends:
             near |= one[:, None] == other
-            if traffic.plane.in_km:
-                spots = (traffic.plane(network.coordinates[end]) for end in (one, other))
-                near |= cdist(*spots) < _GAP_KM
+            if traffic.prices.plane.in_km:
+                near |= cdist(traffic.spots[one], traffic.spots[other]) < _GAP_KM
     part = connected_components(near, directed=False)[1]
     stretch: Ints = busy[part == part[busy == worst]]
     return stretch
 
 
-def _chain(traffic: Traffic, worst: int, busy: Ints) -> Ints:
-    """Without a name, a road is the busy links of one type that run straight on from the worst."""
+def chain(traffic: Traffic, first: int, among: Ints) -> Ints:
+    """The links of one type that run straight on from one of them, both ways, in driving order."""
     network = traffic.network
-    busy = busy[[network.road_type[link] == network.road_type[worst] for link in busy]]
-    spots = traffic.plane(network.coordinates)
-    chain, passed = [worst], {network.tail[worst], network.head[worst]}
-    for near, far in ((network.tail, network.head), (network.head, network.tail)):
-        link = worst
-        while onward := [n for n in busy[near[busy] == far[link]] if far[n] not in passed]:
-            came, *ways = (spots[far[n]] - spots[near[n]] for n in (link, *onward))
-            with np.errstate(invalid="ignore"):
-                straight = np.array([came @ w / np.hypot(*came) / np.hypot(*w) for w in ways])
+    among = among[[network.road_type[link] == network.road_type[first] for link in among]]
+    links, passed = [first], {network.tail[first], network.head[first]}
+    for near, far in ((network.head, network.tail), (network.tail, network.head)):
+        links.reverse()
+        link = first
+        while onward := [n for n in among[near[among] == far[link]] if far[n] not in passed]:
+            straight = traffic.headings[onward] @ traffic.headings[link]
             is_only_way = len(set(far[near == far[link]].tolist()) - {near[link]}) == 1
             if not (is_only_way or (straight > _STRAIGHT).any()):
                 break
             link = onward[int(np.nan_to_num(straight).argmax())]
-            chain.append(link)
+            links.append(link)
             passed.add(far[link])
-    return np.array(chain)
+    return np.array(links)
 
 
-def closures(traffic: Traffic, optimal_flows: Floats) -> Iterator[Idea]:
-    """Links that drivers would leave if they heeded the delay that they cause to others."""
-    network, flows = traffic.network, traffic.flows
-    # Closing the route of a bus would seem to save all its time.
-    closable = traffic.changeable & ~has_no_access(network) & (network.background == 0)
-    left = np.where(closable, flows - optimal_flows, 0.0)
-    share = np.maximum(left, 0) / np.maximum(flows, 1e-300)
-    seen: set[object] = set()
-    for link in np.argsort(-left * share**2, kind="stable").tolist():
-        if share[link] < _SHUNNED:
-            continue
-        # The next link of the same short cut has the same flow, and closing it is the same idea.
-        marks = {network.street[link] or link, ("flow", f"{flows[link]:.4g}", f"{share[link]:.2f}")}
-        if not marks & seen:
-            back = traffic.way_back[link]
-            links = np.array([link, back] if back >= 0 and share[back] >= _SHUNNED else [link])
-            seen.update(links.tolist())
-            one_way = back >= 0 and len(links) == 1
-            if one_way and (network.street[link] or not any(network.street)):
-                name = network.link_name(link)
-            else:
-                name = _road_name(traffic, links)
-            yield Idea(
-                f"Close {name}",
-                "close",
-                traffic.road_km(links),
-                tuple(network.links[each] for each in links),
-                remark="one direction only" if one_way else "",
-            )
-        seen |= marks
-
-
-def _road_name(traffic: Traffic, links: Ints) -> str:
+def road_name(traffic: Traffic, links: Ints) -> str:
     """Such as "High Street (Mill Lane to Quay)"."""
     network, street = traffic.network, traffic.network.street[int(links[0])]
     nodes = np.union1d(network.tail[links], network.head[links])

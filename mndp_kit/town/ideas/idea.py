@@ -8,26 +8,29 @@ from typing import NamedTuple
 import numpy as np
 
 from mndp_kit.editing.connectors import existing_roads
-from mndp_kit.editing.plane import Plane
 from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Bools, Floats, Ints, Network
 from mndp_kit.solver.model.projects import Roads
+from mndp_kit.town.ideas.rates import Price, Prices
 
-KINDS = ("widen", "new", "close")
-_USUAL_KM_PER_MINUTE = 40 / 60
+KINDS = ("widen", "new", "close", "junction", "two_way", "allow_turn", "ban_turn")
 
 
 class Idea(NamedTuple):
     name: str
     kind: str  # one of KINDS
-    length: float  # km of road
-    links: tuple[Label, ...] = ()  # to widen or close
-    capacity: tuple[float, ...] = ()  # of each widened link, or of the new road each way
-    ends: tuple[Label, Label] | tuple[None, None] = (None, None)  # of a new road
-    free_flow_time: float = math.nan  # of a new road
-    over_water: float = 0.0  # km of new bridge; for a widening, its share of the old one
+    promise: float  # a rough saving, by which ideas of one kind are compared before any trial
+    price: Price
+    length: float = 0.0  # km of road
+    links: tuple[Label, ...] = ()  # those that it changes; of a turn, the links before and after
+    capacity: tuple[float, ...] = ()  # of each changed link, or of the new road each way
     remark: str = ""
+    # Only a new road has these.
+    ends: tuple[Label, Label] | tuple[None, None] = (None, None)
+    free_flow_time: float = math.nan
+    b: float = math.nan
+    power: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -35,14 +38,26 @@ class Traffic:
     """The equilibrium that ideas should improve on."""
 
     problem: Instance
-    plane: Plane
-    minutes: float | None  # in a unit of time
+    prices: Prices
     roads: Roads
     flows: Floats
 
     @property
     def network(self) -> Network:
         return self.problem.network
+
+    @cached_property
+    def spots(self) -> Floats:
+        """The nodes on the plane."""
+        return self.prices.plane(self.network.coordinates)
+
+    @cached_property
+    def headings(self) -> Floats:
+        """A vector of length 1 from each link's tail to its head; NaN where that is unknown."""
+        steps = self.spots[self.network.head] - self.spots[self.network.tail]
+        with np.errstate(invalid="ignore"):
+            headings: Floats = steps / np.hypot(*steps.T)[:, None]
+        return headings
 
     @cached_property
     def delays(self) -> Floats:
@@ -67,20 +82,24 @@ class Traffic:
         return links
 
     @cached_property
-    def km(self) -> Floats:
-        """Each link's length: as given, or else as drawn, or else as driven at a usual speed."""
-        network = self.network
-        drawn = self.plane.spans(network) if self.plane.in_km else np.nan
-        driven = network.free_flow_time * (self.minutes or 1.0) * _USUAL_KM_PER_MINUTE
-        known = np.where(np.isnan(network.length), drawn, network.length)
-        return np.where(np.isnan(known), driven, known)
+    def link_between(self) -> dict[tuple[int, int], int]:
+        """The changeable link from one node to another."""
+        pairs = zip(self.network.tail.tolist(), self.network.head.tolist(), strict=True)
+        return {pair: link for link, pair in enumerate(pairs) if self.changeable[link]}
 
     @cached_property
     def way_back(self) -> Ints:
         """For each link, the changeable one between the same nodes the other way, or -1."""
-        pairs = list(zip(self.network.tail.tolist(), self.network.head.tolist(), strict=True))
-        link_of = {pairs[link]: link for link in np.flatnonzero(self.changeable).tolist()}
-        return np.array([link_of.get(pair[::-1], -1) for pair in pairs])
+        pairs = zip(self.network.head.tolist(), self.network.tail.tolist(), strict=True)
+        return np.array([self.link_between.get(pair, -1) for pair in pairs])
+
+    def ids(self, links: Ints) -> tuple[Label, ...]:
+        return tuple(self.network.links[link] for link in links)
+
+    def upgraded(self, links: Ints, factor: Floats | float) -> tuple[float, ...]:
+        """The capacities for an upgrade by this factor. A design's own widening comes on top."""
+        added = self.roads.capacity[links] * (factor - 1)
+        return tuple((self.network.capacity[links] + added).tolist())
 
     def place_name(self, node: int) -> str:
         """One street at or near the node, to keep an idea's name short."""
@@ -89,12 +108,7 @@ class Traffic:
     def road_km(self, links: Ints) -> float:
         """The length of these links, with a two-way road or dual carriageway counted once."""
         is_two_way = np.isin(self.way_back[links], links)
-        network, one_way = self.network, links[~is_two_way]
-        ways = (
-            network.coordinates[network.head[one_way]] - network.coordinates[network.tail[one_way]]
-        )
-        km, ways = self.km[one_way], self.plane(ways)
+        km, ways = self.prices.km[links[~is_two_way]], self.headings[links[~is_two_way]]
         against = ways @ ways[km.argmax()] < 0 if len(km) else np.zeros(0, dtype=bool)
-        return float(
-            self.km[links[is_two_way]].sum() / 2 + max(km[against].sum(), km[~against].sum())
-        )
+        both = self.prices.km[links[is_two_way]].sum()
+        return float(both / 2 + max(km[against].sum(), km[~against].sum()))

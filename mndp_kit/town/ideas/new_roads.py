@@ -8,17 +8,19 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from mndp_kit.editing.connectors import existing_roads, has_no_access, street_graph
+from mndp_kit.io.read.osm.road_types import JUNCTIONS
 from mndp_kit.solver.model.graph import RoadGraph
 from mndp_kit.solver.model.network import Floats, Ints, Turn
 from mndp_kit.town.ideas.idea import Idea, Traffic
-from mndp_kit.town.ideas.obstacles import Obstacles
+from mndp_kit.town.side_streets import is_side_street
 
 _ENDS = 700  # junctions at which a new road may start
 _PAIRS = 4000  # of origin and destination, on which the saving is estimated
 _SCREENED = 12_000  # straight lines between those junctions
 _EXAMINED = 1500  # the best of those, for what they cross
-_SHORTEST_KM, _LONGEST_KM = 0.03, 2.0  # a network of long links may have new ones as long
-_JUNCTION_KM = 0.1
+_SHORTEST_KM = 0.15  # Anything shorter is a gap in a median, a barrier, or a slip of the mapper.
+_SHORT_CUT_KM = 0.5  # From a street to itself, a shorter road joins carriageways or cuts a hairpin.
+_LONGEST_KM = 2.0  # A network of long links may have new ones as long.
 _DETOUR = 1.4  # today's roads between the ends must be at least this many times as long
 _WINDING = 1.1  # a new road's length over the straight line
 _ALIKE = 0.65  # two roads whose savings by pair have this cosine are one idea
@@ -30,48 +32,51 @@ def new_roads(traffic: Traffic) -> Iterator[Idea]:
     network, ends = traffic.network, _ends(traffic)
     if len(ends) < 2:
         return
-    spots = traffic.plane(network.coordinates[ends])
-    km_per_unit, pace, capacity = _usual_road(traffic)
+    spots, prices = traffic.spots[ends], traffic.prices
+    km_per_unit, pace, capacity, queue = _usual_road(traffic)
     pairs = _lines(traffic, ends, spots, km_per_unit)
     spans = np.hypot(*(spots[pairs[:, 0]] - spots[pairs[:, 1]]).T)
-    savings = _Savings(traffic, ends)
+    # Like the map's own links, a new one ends at a junction, whose queue grows with its traffic.
+    wait = queue / (JUNCTIONS["queue_factor"] - 1)
+    times, savings = pace * spans + wait, Savings(traffic, ends)
+    lengths = spans * km_per_unit * _WINDING
     total = np.array(
-        [savings.by_pair(i, j, pace * s).sum() for (i, j), s in zip(pairs, spans, strict=True)]
+        [savings.by_pair(i, j, t).sum() for (i, j), t in zip(pairs, times, strict=True)]
     )
-    obstacles = Obstacles(traffic)
     chosen: list[tuple[Floats, Floats]] = []  # the savings by pair, and the two ends
-    # Between a short road and a long one that saves a little more, the short one is the idea.
-    for line in np.argsort(-total / (spans * km_per_unit + 0.5) ** 0.5, kind="stable")[:_EXAMINED]:
+    # Before its obstacles are known, a road's cost is its length and a share for the rest.
+    for line in np.argsort(-total / (lengths + 0.5), kind="stable")[:_EXAMINED]:
         if total[line] <= 0:
             return
-        (i, j), time = pairs[line], pace * spans[line]
-        gains = savings.by_pair(i, j, time)
+        (i, j), time, length = pairs[line], float(times[line]), float(lengths[line])
+        gains, course = savings.by_pair(i, j, time), spots[[i, j]]
         gains /= np.linalg.norm(gains)
-        course = spots[[i, j]]
         if any(gains @ other > _ALIKE or _is_beside(course, its) for other, its in chosen):
             continue
-        if obstacles.is_blocked(spots[i], spots[j]):
+        if prices.obstacles.is_blocked(*course):
             continue
         chosen.append((gains, course))
-        if savings.is_offered(i, j):
+        first, last = network.labels(ends[[i, j]])
+        if {(first, last), (last, first)} & network.joined:
             continue
-        names = [traffic.place_name(node) for node in ends[[i, j]].tolist()]
+        names, price = [*map(traffic.place_name, ends[[i, j]])], prices.new_road(course, length)
+        streets = [{*np.array(network.street)[network.tail == end]} - {""} for end in ends[[i, j]]]
+        if length < _SHORT_CUT_KM and streets[0] & streets[1] and not price.crosses_water:
+            continue
         street = names[0].removeprefix("near ")
-        over_water, remark = obstacles.crossed(spots[i], spots[j])
-        length = float(spans[line] * km_per_unit * _WINDING)
-        if length < _JUNCTION_KM and not remark:
-            remark = "mostly a new junction, which may cost more than its length says"
         yield Idea(
-            f"New {'bridge' if over_water > length / 5 else 'road'} from {names[0]} to {names[1]}"
+            f"New {'bridge' if price.crosses_water else 'road'} from {names[0]} to {names[1]}"
             if street != names[1].removeprefix("near ")
             else f"New short cut on {street}",
             "new",
+            total[line],
+            price,
             length,
             capacity=(capacity,),
-            ends=(network.nodes[ends[i]], network.nodes[ends[j]]),
-            free_flow_time=float(time),
-            over_water=over_water,
-            remark=remark,
+            ends=(first, last),
+            free_flow_time=time,
+            b=0.15 + queue / time,
+            power=2.0 if queue else 4.0,
         )
 
 
@@ -81,20 +86,25 @@ def _is_beside(course: Floats, other: Floats) -> bool:
 
 
 def _ends(traffic: Traffic) -> Ints:
-    """Junctions all over the map, the busiest of each small area, and none on a motorway."""
+    """Junctions all over the map, the largest of each small area, and none on a motorway.
+
+    Side streets are no place for through traffic. And a short cut to one mostly seems to pay
+    because a whole zone's trips start there.
+    """
     network, count = traffic.network, len(traffic.network.nodes)
     roads = existing_roads(network)
     barred = roads & has_no_access(network) & (np.array(network.road_type) != "trunk")
     usable = network.through & ~np.isnan(network.coordinates).any(axis=1)
-    usable &= np.bincount(network.tail[roads], minlength=count) > 0
+    main = roads & ~is_side_street(network)
+    usable &= np.bincount(network.tail[main if main.any() else roads], minlength=count) > 0
     usable[np.append(network.tail[barred], network.head[barred])] = False
     # What lies beyond a gateway is not on the map, so a road from there may exist already.
     gateways = [network.node_position[z.node] for z in traffic.problem.town.zones if z.is_gateway]
     usable[network.head[np.isin(network.tail, gateways)]] = False
     usable[network.tail[np.isin(network.head, gateways)]] = False
-    busy = np.bincount(network.head, traffic.flows, count)
-    nodes = np.flatnonzero(usable)[np.argsort(-busy[usable], kind="stable")]
-    spots = traffic.plane(network.coordinates[nodes])
+    size = np.bincount(network.head[roads], network.capacity[roads], count)
+    nodes = np.flatnonzero(usable)[np.argsort(-size[usable], kind="stable")]
+    spots = traffic.spots[nodes]
     cell = float(np.ptp(spots, axis=0).max()) / 2000 if len(nodes) else 0.0
     while len(nodes) > _ENDS:
         first = np.sort(np.unique(spots // (cell or 1.0), axis=0, return_index=True)[1])
@@ -104,30 +114,33 @@ def _ends(traffic: Traffic) -> Ints:
     return nodes
 
 
-def _usual_road(traffic: Traffic) -> tuple[float, float, float]:
-    """Km in a unit of the plane, and a new road's time for that unit and its capacity."""
-    network, spans = traffic.network, traffic.plane.spans(traffic.network)
+def _usual_road(traffic: Traffic) -> tuple[float, float, float, float]:
+    """Km in a unit of the plane; a new road's time for that unit, its capacity, and its queue."""
+    network, prices = traffic.network, traffic.prices
+    spans = prices.plane.spans(network)
     links = np.flatnonzero(existing_roads(network) & (spans > 0) & (network.free_flow_time > 0))
     ordinary = links[~has_no_access(network)[links]]
     links = ordinary if len(ordinary) else links
     if not len(links):
-        return 1.0, np.inf, 1.0
+        return 1.0, np.inf, 1.0, 0.0
     # The median of the kilometres driven: a road like those that carry the town's traffic.
     weights = traffic.flows[links] * spans[links] + 1e-12
 
     def median(values: Floats) -> float:
         return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
 
-    km = 1.0 if traffic.plane.in_km else median(traffic.km[links] / spans[links])
-    pace = median(network.free_flow_time[links] / np.maximum(traffic.km[links], 1e-9)) * km
-    return km, pace * _WINDING, median(network.capacity[links])
+    km = 1.0 if prices.plane.in_km else median(prices.km[links] / spans[links])
+    driving = network.free_flow_time - prices.queues / (JUNCTIONS["queue_factor"] - 1)
+    pace = median(driving[links] / np.maximum(prices.km[links], 1e-9)) * km
+    queue = float(np.median(prices.queues[prices.must_stop].tolist() or [0.0]))
+    return km, pace * _WINDING, median(network.capacity[links]), queue
 
 
 def _lines(traffic: Traffic, ends: Ints, spots: Floats, km_per_unit: float) -> Ints:
     """Pairs of ends of a plausible distance, between which today's roads go a long way round."""
-    spans = traffic.plane.spans(traffic.network)
+    spans = traffic.prices.plane.spans(traffic.network)
     usual = float(np.median(spans[existing_roads(traffic.network) & (spans > 0)].tolist() or [0]))
-    longest = max(2.5 * usual, _LONGEST_KM * traffic.plane.in_km)
+    longest = max(2.5 * usual, _LONGEST_KM * traffic.prices.plane.in_km)
     pairs = KDTree(spots).query_pairs(longest, output_type="ndarray")
     pairs = pairs[np.lexsort(pairs.T)]
     straight = np.hypot(*(spots[pairs[:, 0]] - spots[pairs[:, 1]]).T)
@@ -144,7 +157,7 @@ def _lines(traffic: Traffic, ends: Ints, spots: Floats, km_per_unit: float) -> I
     return lines
 
 
-class _Savings:
+class Savings:
     """A road from i to j first saves each trip max(0, c(o, d) - c(o, i) - its time - c(j, d))."""
 
     def __init__(self, traffic: Traffic, ends: Ints) -> None:
@@ -167,17 +180,16 @@ class _Savings:
         self._left = np.ascontiguousarray(today - outward[origin, : len(ends)].T, np.float32)
         self._to_go = np.ascontiguousarray(inward[destination].T, np.float32)
         self._trips = trips.astype(np.float32)
-        new = network.project >= 0
-        self._offered = set(
-            zip(network.tail[new].tolist(), network.head[new].tolist(), strict=True)
-        )
-        self._ends = ends.tolist()
 
     def by_pair(self, i: int, j: int, time: float) -> Floats:
         either = np.maximum(self._left[i] - self._to_go[j], self._left[j] - self._to_go[i])
         gains: Floats = np.maximum(either - np.float32(time), 0) * self._trips
         return gains
 
-    def is_offered(self, i: int, j: int) -> bool:
-        first, last = self._ends[i], self._ends[j]
-        return bool({(first, last), (last, first)} & self._offered)
+    @classmethod
+    def one_way(cls, traffic: Traffic, starts: Ints, ends: Ints, times: Floats) -> Floats:
+        """Return what each of several one-way connections would save in all."""
+        self, count = cls(traffic, np.append(starts, ends)), len(starts)
+        gains = self._left[:count] - self._to_go[count:] - times[:, None]
+        totals: Floats = np.maximum(gains, 0) @ self._trips
+        return totals

@@ -1,34 +1,46 @@
 """Water, railways, parks, buildings and streets that stand in the way of road works."""
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from mndp_kit.editing.connectors import existing_roads
+from mndp_kit.editing.connectors import existing_roads, has_no_access
+from mndp_kit.editing.plane import Plane
+from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.town.geometry import Segments, link_segments
-from mndp_kit.town.ideas.idea import Traffic
 
 _CROSSED = 1  # streets that it may pass over; more, and it runs through a built-up block
 _AROUND_KM = 0.075  # buildings this near to the line say how densely its land is built on
 _BUILT_UP, _DENSE = 0.2, 0.7  # floor area over land area: houses, and blocks of a town centre
 _DEMOLISHED_KM = 0.08  # the most that a new road may run through such blocks
 _STREAM_KM = 0.02  # the bridge over water that is drawn as a line
+_ONE_SPAN_KM = 0.06  # Tracks or carriageways this close together are crossed as one.
+
+
+class Crossed(NamedTuple):
+    water_km: float
+    overpasses: int  # over railways and motorways
+    streets: int
+    built_up_km: float
+    words: str
 
 
 class Obstacles:
     """What a straight line between two junctions would cross."""
 
-    def __init__(self, traffic: Traffic) -> None:
-        self._network, self._plane = network, plane = traffic.network, traffic.plane
+    def __init__(self, problem: Instance, plane: Plane) -> None:
+        network = self._network = problem.network
+        self._plane, self._is_fast = plane, has_no_access(network)
         roads = (
             existing_roads(network) & network.through[network.tail] & network.through[network.head]
         )
         self._streets = link_segments(network, plane, np.flatnonzero(roads))
         self._shapes = [
             shape
-            for shape in traffic.problem.town.backdrop
+            for shape in problem.town.backdrop
             if shape.kind in ("water", "railway", "park") and shape.geometry != "point"
         ]
         lines = {
@@ -38,7 +50,7 @@ class Obstacles:
         }
         self._outlines = Segments.of_lines(lines.values(), (place for place, _ in lines))
 
-        activity = traffic.problem.town.activity
+        activity = problem.town.activity
         self._buildings, self._floor = KDTree(plane(activity[:, :2])), activity[:, 2:].sum(axis=1)
 
     def _built_up_km(self, first: Floats, last: Floats, density: float) -> float:
@@ -56,30 +68,38 @@ class Obstacles:
         # The two directions of a street cross at one place.
         return len(np.unique(along[(along > 0.01) & (along < 0.99)].round(4))) > _CROSSED
 
-    def crossed(self, first: Floats, last: Floats) -> tuple[float, str]:
-        """The km over water, and in words what is crossed."""
+    def crossed(self, first: Floats, last: Floats) -> Crossed:
+        """Measure and name what the line crosses."""
+        span, water, names = float(np.hypot(*(last - first))), 0.0, dict[str, str]()
+        along, links = self._streets.crossings(first, last)
+        is_crossed, is_fast = (along > 0.01) & (along < 0.99), self._is_fast[links]
+        streets, overpasses = along[is_crossed & ~is_fast], along[is_crossed & is_fast]
+        if len(overpasses):
+            names["main road"] = self._network.street[links[is_crossed & is_fast][0]]
         along, owners = self._outlines.crossings(first, last)
-        span, over_water = float(np.hypot(*(last - first))), 0.0
-        names: dict[str, str] = {}
         for owner in np.unique(owners):
             shape, at = self._shapes[owner], np.sort(along[owners == owner])
+            within = at[(at > 0) & (at < 1)]
             if shape.geometry == "area":  # The endless line goes in and out by turns.
                 km = span * float(np.diff(np.clip(at, 0, 1))[::2].sum())
             else:
-                km = _STREAM_KM * bool(((at > 0) & (at < 1)).any())
+                km = _STREAM_KM if len(within) else 0.0
             if km > 0 and not names.get(shape.kind):
                 names[shape.kind] = shape.name
             if shape.kind == "water":
-                over_water = max(over_water, km)
+                water = max(water, km)
+            elif shape.kind == "railway":
+                overpasses = np.append(overpasses, within)
         words = [
-            ("water" if kind == "water" else f"a {kind}") + f" ({name})" * bool(name)
+            ("water" if kind == "water" else f"a {kind}") + (f" ({name})" if name else "")
             for kind, name in sorted(names.items(), reverse=True)
         ]
-        words += ["built-up land"] * (
-            self._built_up_km(first, last, _BUILT_UP) > _DEMOLISHED_KM / 2
-        )
+        if (built_up := self._built_up_km(first, last, _BUILT_UP)) > _DEMOLISHED_KM / 2:
+            words.append("built-up land")
         listing = " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-        return over_water, f"crosses {listing}" * bool(words)
+        gaps = (np.diff(np.sort(span * at), prepend=-np.inf) for at in (overpasses, streets))
+        spans, junctions = (int((gap > _ONE_SPAN_KM).sum()) for gap in gaps)
+        return Crossed(water, spans, junctions, built_up, listing and f"crosses {listing}")
 
     def bridged_km(self, link: int) -> float:
         """How much of an existing link runs over water that is drawn as an area."""

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ import pandas as pd
 from tqdm import tqdm
 
 from mndp_kit.editing.base import BaseProblem
-from mndp_kit.editing.plane import plane_of
 from mndp_kit.editing.projects import project_name
 from mndp_kit.solver.model.checks import number, one_of, sequence, whole_number
 from mndp_kit.solver.model.design import Design
@@ -21,30 +21,43 @@ from mndp_kit.solver.model.instance import Instance, checked_problem
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.model.projects import Roads
 from mndp_kit.solver.model.town import PLACEHOLDER_NOTE
+from mndp_kit.solver.model.units import Units
 from mndp_kit.solver.runtime.control import Progress
 from mndp_kit.solver.runtime.interrupts import prompt_interrupts
 from mndp_kit.solver.traffic.assignment import cancel_check
 from mndp_kit.solver.traffic.models import traffic_model
 from mndp_kit.solver.traffic.protocol import State, TrafficModel
 from mndp_kit.town.ideas.candidates import with_idea
-from mndp_kit.town.ideas.existing import closures, widenings
+from mndp_kit.town.ideas.existing import junctions, widenings
 from mndp_kit.town.ideas.idea import KINDS, Idea, Traffic
 from mndp_kit.town.ideas.new_roads import new_roads
-from mndp_kit.town.ideas.rates import checked_rates, placeholder_rates
+from mndp_kit.town.ideas.rates import Prices
+from mndp_kit.town.ideas.rules import closures, lifted_bans, new_bans, two_way_streets
+from mndp_kit.town.implausible import Implausible, implausible_flows, implausible_note
 
-_LARGE = 200_000  # links times origins, from which equilibria are fewer and looser
-_GAPS = 1e-8, 1e-6  # of a small and a large network
-_TRIED = {"widen": (1.2, 0.7), "new": (1.2, 0.7), "close": (0.8, 0.3)}  # times `count`, likewise
+_LARGE = 200_000  # links times origins, from which equilibria are looser
+_GAPS = 1e-8, 1e-6  # of the savings that are reported, on a small and a large network
+_TRIAL_ITERATIONS = 12, 3  # at most, likewise, for the trials that choose which ideas to report
 _SCREENING_GAP = 1e-4
+_TRIED = {"widen": 1.0, "new": 1.2, "junction": 1.5}  # times `count`; 0.3 for the other kinds
+_PRICED = 3  # ideas for each that is tried, since a bridge or a railway may spoil a promising one
 _ITERATIONS = 200  # for one equilibrium
 _NOISE = 30  # a saving within this many gaps of the total time may be the equilibria's own error
 _LEAST_SHARE = 1e-5  # of the total time; nobody would notice less
+_TRIFLE = 0.02  # of the largest saving that rests on no implausible flow
+_POOR = 0.1  # An idea with this share of the best saving for cost only fills an empty place.
+_RESTS_ON = 0.5  # An idea rests on the implausible flows if this much of its saving is theirs.
+_NO_CURRENCY = (
+    "No currency is named, and the placeholder costs are of the order of euros or dollars; name "
+    "yours with units={'money': ...} (--units money=...)."
+)
 
 COLUMNS = [
     *("idea", "kind", "saving", "saving_share", "cost", "saving_per_cost", "length"),
     *("crosses_water", "placeholder", "remark"),
-    *("links", "from", "to", "capacity", "free_flow_time"),
+    *("links", "from", "to", "capacity", "free_flow_time", "b", "power", "doubtful"),
 ]
+Row = dict[str, Any]
 
 
 @prompt_interrupts()
@@ -59,7 +72,7 @@ def suggest(
     cancel: threading.Event | None = None,
     progress: Progress | None = False,
 ) -> pd.DataFrame:
-    """Rank roads to widen, new connections, and closures that would save travel time.
+    """Rank ideas for roads, junctions and traffic rules by the time that they save for their cost.
 
     Many ideas are screened at today's traffic. The most promising are each tried alone, in an
     equilibrium of their own. The list is thus not exhaustive, and its savings do not add up.
@@ -71,16 +84,18 @@ def suggest(
     design : Design, optional
         What is already built and widened; by default nothing.
     count : int
-        The most ideas to return. The best of each kind that helps is among them, and no kind
-        takes more than half of the places unless the others run out.
+        The most ideas to return. The largest saving and the best of each kind are among them, and
+        no kind takes more than half of the places, unless the others run out or return far
+        less for their cost.
     rates : dict, optional
         The cost of a km of road in the problem's money: to "widen", to build "new", to "close",
         and on top for a "bridge" over water. A cost that needs a rate not given here rests on a
         placeholder, and is marked.
     kinds : str or list of str
-        Which of "widen", "new" and "close" to seek.
+        Which to seek of "widen", "new", "close", "junction", "two_way", "allow_turn" and
+        "ban_turn". Making a street one-way is a closure.
     widening : float
-        The share by which widening raises a road's capacity.
+        The share by which widening raises the capacity of a road or a junction.
     cancel : threading.Event, optional
         Once it is set, `CancelledError` is raised.
     progress : bool or callable
@@ -89,9 +104,10 @@ def suggest(
     Returns
     -------
     DataFrame
-        A row for each idea, the largest `saving` of total travel time first, with its
-        `saving_share`, `cost`, `saving_per_cost`, `length` in km, `crosses_water`, `placeholder`
-        and a `remark`. The other columns tell `Problem.with_ideas` what to build.
+        A row for each idea, the largest `saving_per_cost` first, with its `saving` of total travel
+        time, `saving_share`, `cost`, `length` in km, `crosses_water`, `placeholder` and a `remark`.
+        An idea that rests on an implausible flow is `doubtful`, and comes after the others. The
+        other columns tell `Problem.with_ideas` what to build.
 
     Examples
     --------
@@ -100,8 +116,8 @@ def suggest(
     >>> ideas = mk.suggest(problem, count=2, kinds="widen", rates={"widen": 100})
     >>> ideas[["idea", "saving"]].round(1)
                                idea  saving
-    0   Widen the road from 5 to 21    17.8
-    1  Widen the road from 12 to 16    15.0
+    0    Widen the road from 6 to 8     7.2
+    1  Widen the road from 13 to 21     9.1
     >>> len(problem.with_ideas(ideas).projects)
     7
     """
@@ -110,9 +126,9 @@ def suggest(
     design, count = problem.completed(design), whole_number("count", count, least=1)
     kinds = [kinds] if isinstance(kinds, str) else sequence("kinds", kinds)
     kinds = [one_of("A kind of idea", kind, KINDS) for kind in kinds]
-    rates, widening = checked_rates(rates), number("widening", widening, strict=True)
+    prices, widening = Prices(problem, rates), number("widening", widening, strict=True)
     with _reporting(progress) as say:
-        return _ranked(problem, design, count, rates, kinds, widening, cancel_check(cancel), say)
+        return _ranked(problem, design, count, prices, kinds, widening, cancel_check(cancel), say)
 
 
 @contextmanager
@@ -128,57 +144,111 @@ def _ranked(
     problem: BaseProblem,
     design: Design,
     count: int,
-    rates: dict[str, float],
+    prices: Prices,
     kinds: list[str],
     widening: float,
     check: Callable[[], None],
     say: Callable[[str], None],
 ) -> pd.DataFrame:
+    """Screen at today's traffic, try the promising ideas roughly, and the best of them closely."""
     say("Finding today's traffic")
     model, roads = traffic_model(problem, check), problem.roads(design.u, design.y)
     is_large = model.size > _LARGE
-    today = _equilibrium(model, roads, None, _GAPS[is_large] / 10)
+    today = _equilibrium(model, roads, None, _SCREENING_GAP if is_large else _GAPS[0])
     if today is None:
         raise problem.no_route(design.u)
-    plane = plane_of(problem.network, problem.crs)
     periods = [
-        Traffic(alone, plane, problem.units.minutes, roads, flows)
-        for alone, flows in _busiest_first(problem, model, today)
+        Traffic(alone, prices, roads, x) for alone, x in _busiest_first(problem, model, today)
     ]
-    screens: dict[str, Callable[[Traffic], Iterable[Idea]]] = {
-        "widen": lambda traffic: widenings(traffic, widening),
-        "new": new_roads,
-        "close": lambda traffic: closures(
-            traffic, _optimal_flows(traffic, today.warm if problem.is_plain else None, check)
-        ),
+    implausible = implausible_flows(periods[0].problem, periods[0].flows, design)
+    warm = None if problem.time_periods or problem.elasticity or problem.dispersion else today.warm
+    optimum = cache(lambda period: _optimal_flows(periods[period], warm, check))
+    screens: dict[str, Callable[[int], Iterable[Idea]]] = {
+        "widen": lambda n: widenings(periods[n], widening),
+        "new": lambda n: new_roads(periods[n]),
+        "close": lambda n: closures(periods[n], optimum(n)),
+        "junction": lambda n: junctions(periods[n], widening),
+        "two_way": lambda n: two_way_streets(periods[n]),
+        "allow_turn": lambda n: lifted_bans(periods[n]),
+        "ban_turn": lambda n: new_bans(periods[n], optimum(n)),
     }
-    rows: list[dict[str, Any]] = []
+    ideas: list[Idea] = []
     for kind in (kind for kind in KINDS if kind in kinds):
-        tried = max(math.ceil(count * _TRIED[kind][is_large]), 3, count * (len(kinds) == 1))
-        for idea in itertools.islice(_in_turn(map(screens[kind], periods)), tried):
-            say(f"Trying: {idea.name}")
-            row = _row(idea, rates, placeholder_rates(problem))
-            trial = with_idea(problem, *_named(problem, [row]))
-            built = trial.roads((*design.u, 1), design.y)
-            # Only routes over the roads alone still fit a network that has more links.
-            has_more = problem.elasticity or problem.dispersion or problem.network.turns
-            fits = idea.kind != "new" or not has_more
-            warm = today.warm if fits else None
-            after = _equilibrium(traffic_model(trial, check), built, warm, _GAPS[is_large])
-            if after is None:  # The closure leaves trips without a route.
-                continue
-            noise = max(_NOISE * max(after.gap, today.gap), _LEAST_SHARE) * today.cost
-            if (saving := today.cost - after.cost) > noise:
-                rows.append(row | {"saving": saving})
-    table = _table(problem, rows, count, today.cost)
-    if not plane.in_km and np.isnan(problem.network.length[periods[0].changeable]).any():
+        check()
+        tried = max(math.ceil(count * _TRIED.get(kind, 0.3)), 3, count * (len(kinds) == 1))
+        lists = (_by_promise(screens[kind](n), _PRICED * tried) for n in range(len(periods)))
+        ideas += itertools.islice(_in_turn(lists), tried)
+
+    rows = list(_named(problem, map(_row, ideas)))
+    trials = _Trials(problem, design, rows, implausible, _GAPS[is_large], check, say)
+    rough = _best(trials.tried(rows, _TRIAL_ITERATIONS[is_large]), count)
+    table = _table(problem, _best(trials.tried(rough), count), trials.today.cost)
+    if not prices.plane.in_km and np.isnan(problem.network.length[periods[0].changeable]).any():
         table.attrs["note"] += " The network has no lengths, so they are guessed from its times."
+    if table["placeholder"].any() and problem.units.money == Units().money:
+        table.attrs["note"] += f" {_NO_CURRENCY}"
+    if implausible:
+        table.attrs["note"] += f" {implausible_note(implausible)}"
     return table
 
 
-def _equilibrium(model: TrafficModel, roads: Roads, warm: Any, gap: float) -> State | None:
+class _Trials:
+    """All ideas as projects of one problem, so that each equilibrium can start from today's."""
+
+    def __init__(
+        self,
+        problem: BaseProblem,
+        design: Design,
+        rows: list[Row],
+        implausible: list[Implausible],
+        gap: float,
+        check: Callable[[], None],
+        say: Callable[[str], None],
+    ) -> None:
+        self._names = [row["idea"] for row in rows]
+        self._problem = reduce(with_idea, rows, problem)
+        self._design, self._implausible, self._say = design, implausible, say
+        self._model, self._gap = traffic_model(self._problem, check), gap
+        today = _equilibrium(self._model, self._roads(None), None, gap / 10)
+        assert today is not None, "these roads had routes before the ideas were added"
+        self.today, self._before = today, self._implausible_times(self._roads(None), today)
+
+    def _roads(self, name: str | None) -> Roads:
+        built = (each == name for each in self._names)
+        return self._problem.roads((*self._design.u, *built), self._design.y)
+
+    def _implausible_times(self, roads: Roads, state: State) -> Floats:
+        """Return the total time that traffic spends on each link with an implausible flow."""
+        links = [each.link for each in self._implausible]
+        flows, power = self._model.flows(state)[links], self._problem.network.power[links]
+        delays = roads.delay_at_capacity[links] * (flows / roads.capacity[links]) ** power
+        times: Floats = flows * (roads.free_flow_time[links] + delays)
+        return times
+
+    def tried(self, rows: list[Row], iterations: int = _ITERATIONS) -> Iterator[Row]:
+        """Yield the ideas that save time, each with its saving and any doubt of it."""
+        today = self.today
+        for row in rows:
+            self._say(f"Trying: {row['idea']}")
+            roads = self._roads(row["idea"])
+            after = _equilibrium(self._model, roads, today.warm, self._gap, iterations)
+            if after is None:  # It leaves trips without a route.
+                continue
+            # A rough trial gets the benefit of the doubt, since a close one follows.
+            gap = max(after.gap if iterations == _ITERATIONS else 0.0, today.gap)
+            noise = max(_NOISE * gap, _LEAST_SHARE) * today.cost
+            if (saving := today.cost - after.cost) > noise:
+                relief = self._before - self._implausible_times(roads, after)
+                is_doubtful = relief.sum() > _RESTS_ON * saving
+                doubt = self._implausible[relief.argmax()].finding if is_doubtful else ""
+                yield row | {"saving": saving, "doubtful": is_doubtful, "doubt": doubt}
+
+
+def _equilibrium(
+    model: TrafficModel, roads: Roads, warm: Any, gap: float, most: int = _ITERATIONS
+) -> State | None:
     iterations = itertools.count()
-    return model.solve(roads, warm, gap, enough=lambda state: next(iterations) >= _ITERATIONS)
+    return model.solve(roads, warm, gap, enough=lambda state: next(iterations) >= most)
 
 
 def _busiest_first(
@@ -190,6 +260,13 @@ def _busiest_first(
     parts = zip(problem.time_periods, model.by_period(today), strict=True)
     ranked = sorted(parts, key=lambda part: -part[1].travel_time)
     return [(problem.in_period(period.name), traffic.flows) for period, traffic in ranked]
+
+
+def _by_promise(ideas: Iterable[Idea], most: int) -> list[Idea]:
+    """Sort a screen's first ideas by what they promise for their cost, but the largest first."""
+    first = [*itertools.islice(ideas, most)]
+    largest = max((idea.promise for idea in first), default=0.0)
+    return sorted(first, key=lambda idea: (idea.promise < largest, idea.price.cost / idea.promise))
 
 
 def _in_turn(lists: Iterable[Iterable[Idea]]) -> Iterator[Idea]:
@@ -214,48 +291,54 @@ def _optimal_flows(traffic: Traffic, warm: Any, check: Callable[[], None]) -> Fl
     return model.flows(optimum) if optimum else traffic.flows
 
 
-def _named(problem: BaseProblem, rows: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+def _named(problem: BaseProblem, rows: Iterable[Row]) -> Iterator[Row]:
     """Number an idea whose name a project or an earlier idea has."""
     taken = set(problem.project_names)
     for row in rows:
-        names = (project_name(row["idea"] + f" ({n})" * (n > 1)) for n in itertools.count(1))
+        numbered = (f"{row['title']} ({n})" for n in itertools.count(2))
+        names = map(project_name, itertools.chain([row["title"]], numbered))
         taken.add(name := next(name for name in names if name not in taken))
         yield row | {"idea": name}
 
 
-def _row(idea: Idea, rates: dict[str, float], placeholders: dict[str, float]) -> dict[str, Any]:
-    work = {idea.kind: idea.length, "bridge": idea.over_water}
-    cost = sum(km * (placeholders | rates)[kind] for kind, km in work.items())
-    return {
-        "idea": idea.name,
-        "kind": idea.kind,
-        "cost": cost,
-        "length": idea.length,
-        "crosses_water": idea.over_water > 0,
-        "placeholder": any(km > 0 and kind not in rates for kind, km in work.items()),
-        "remark": idea.remark,
-        "links": idea.links,
-        "from": idea.ends[0],
-        "to": idea.ends[1],
-        "capacity": idea.capacity,
-        "free_flow_time": idea.free_flow_time,
-    }
+def _row(idea: Idea) -> Row:
+    named = {"title": idea.name, "from": idea.ends[0], "to": idea.ends[1]}
+    remark = idea.remark or idea.price.remark
+    return idea._asdict() | idea.price._asdict() | named | {"remark": remark}
 
 
-def _table(
-    problem: BaseProblem, rows: list[dict[str, Any]], count: int, total: float
-) -> pd.DataFrame:
-    rows = sorted(rows, key=lambda row: -row["saving"])
-    # The best of each kind comes in, and no kind fills over half the list while others are left.
-    kinds = [row["kind"] for row in rows]
+def _best(tried: Iterable[Row], count: int) -> list[Row]:
+    """Choose a varied list without trifles, and sort it by saving for cost, the doubtful last.
+
+    The largest saving comes in, and so does the best of each kind. No kind fills over half the
+    list while others are left. Doubtful ideas count as one kind.
+    """
+    rows = sorted(tried, key=lambda row: (row["cost"] / row["saving"], -row["saving"]))
+    largest = max((row["saving"] for row in rows if not row["doubtful"]), default=0.0)
+    rows = [row for row in rows if row["saving"] >= _TRIFLE * largest]
+    kinds = ["doubtful" if row["doubtful"] else row["kind"] for row in rows]
     rank = [kinds[:place].count(kind) for place, kind in enumerate(kinds)]
-    places = sorted(range(len(rows)), key=lambda n: (rank[n] > 0, rank[n] >= count / 2))[:count]
+    dearness = [row["cost"] / row["saving"] for row in rows]
+    least = next((dearness[n] for n, row in enumerate(rows) if not row["doubtful"]), math.inf)
+
+    def precedence(n: int) -> tuple[bool, ...]:
+        is_poor, is_first = _POOR * dearness[n] > least, rank[n] == 0 and not rows[n]["doubtful"]
+        is_largest = count > 2 and rows[n]["saving"] == largest
+        return not is_largest, is_poor, not is_first, rank[n] >= count / 2
+
+    places = sorted(range(len(rows)), key=precedence)
+    return [rows[n] for n in sorted(places[:count], key=lambda n: (rows[n]["doubtful"], n))]
+
+
+def _table(problem: BaseProblem, rows: list[Row], total: float) -> pd.DataFrame:
+    for row in rows:
+        doubt = row["doubt"] and f"rests on an implausible flow: {row['doubt']}"
+        row["remark"] = "; ".join(filter(None, [row["remark"], doubt]))
     # As objects, so that ids of nodes beside None do not turn into floats.
-    rows = list(_named(problem, [rows[place] for place in sorted(places)]))
-    table = pd.DataFrame(rows, columns=COLUMNS, dtype=object)
+    table = pd.DataFrame(list(_named(problem, rows)), columns=COLUMNS, dtype=object)
     table = table.astype(
-        dict.fromkeys(["saving", "cost", "length", "free_flow_time"], float)
-        | dict.fromkeys(["crosses_water", "placeholder"], bool)
+        dict.fromkeys(["saving", "cost", "length", "free_flow_time", "b", "power"], float)
+        | dict.fromkeys(["crosses_water", "placeholder", "doubtful"], bool)
     )
     table["saving_share"] = table["saving"] / (total or 1.0)
     table["saving_per_cost"] = table["saving"] / table["cost"].replace(0, np.nan)
