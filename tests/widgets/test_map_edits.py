@@ -11,7 +11,9 @@ from pytest import approx
 from widget_driver import controls, drawn, fill, page, panel, pick, said, send, settled, slide, use
 
 import mndp_kit as mk
+from mndp_kit.scenario.state import edit
 from mndp_kit.solver.model.display import html_text
+from mndp_kit.widgets.explorer.pages import defaults
 from mndp_kit.widgets.frames.curves import Axis, Curve
 from mndp_kit.widgets.frames.headline import headline
 from mndp_kit.widgets.frames.map_data import geometry
@@ -181,3 +183,18 @@ def test_a_curve_of_one_point_has_no_best_and_a_tiny_gap_has_few_digits(braess):
 
 def test_a_name_is_not_typeset_and_reverses_nothing():
     assert html_text("\\(x\\) \u202eab") == "<span>\\</span>(x<span>\\</span>) ab"
+
+
+def test_drawn_works_cost_what_ideas_do_whatever_was_tried_before(explorer, town):
+    pick(explorer, "link", link(town, 100, 101))
+    fill(explorer, {"Close": None, "Make it a candidate": None})
+    assert settled(explorer).problem.costs.tolist() == [100_000]
+    scenario, position = explorer._store.scenario, town.network.node_position
+    # 300 m of road, two junctions of 100 m, and a bridge of 60 m.
+    cost, source = defaults.road_cost(scenario, [position[132], position[133]], 0.3)
+    assert cost == approx(0.5 * 5e6 + 0.06 * 40e6) and "crosses water (Lathe)" in source
+
+    ways = [link(town, 102, 103), link(town, 103, 102)]
+    wider = scenario.edited(edit("with_links", ways, capacity=1650))
+    cost, _ = defaults.change_cost(wider, [town.network.link_position[way] for way in ways])
+    assert cost == approx(0.3 * 2e6 + 0.5 * 0.06 * 40e6)

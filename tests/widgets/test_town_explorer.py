@@ -101,14 +101,13 @@ def test_ideas_become_candidates_and_outlive_new_assumptions(explorer, tmp_path,
     assert settled(explorer).built == (first["idea"],) and PLACEHOLDER_NOTE not in said(explorer)
     rated = mk.suggest(river_town.town(), rates={"widen": 1000, "new": 3000, "bridge": 0})
     assert explorer.problem.budget == river_town.town().with_ideas(rated).budget
-    rate = {"widen": 1000, "new": 3000}[first["kind"]]
-    assert explorer.result.building_cost == approx(rate * first["length"], rel=0.02)
+    assert explorer.result.building_cost == approx(rated.set_index("idea")["cost"][first["idea"]])
     saved = mk.evaluate(river_town.town()).travel_time - explorer.result.travel_time
     assert saved == approx(first["saving"], rel=1e-3)
 
     use(explorer, "Add them all")
     before = explorer.problem
-    assert set(before.project_names) == set(expected["idea"])
+    assert set(before.project_names) == set(rated["idea"])
     page(explorer, "Trips")
     use(explorer, "Residents of the mapped area", "30 000")
     shown = settled(explorer)

@@ -53,12 +53,8 @@ class ChangesPage(Page):
         plan, network = scenario.plan, scenario.plan.problem.network
         same = [*itertools.takewhile(lambda it: it[:2] == step[:2], reversed(plan.since))][::-1]
         values = {name: value for each in same for name, value in each.keywords.items()}
-        # A road's length counts once, though it has a link each way.
-        km = {frozenset([network.tail[it], network.head[it]]): network.length[it] for it in links}
-        cost, source = defaults.project_cost(scenario, "widen", float(sum(km.values())))
+        cost, source = defaults.change_cost(scenario, links)
         deed = "Toll" if "toll" in values else "Change" if values else "Close"
-        if not values.keys() - {"toll", "free_speed"}:  # These take a sign, and no building.
-            cost, source = 0.0, ""
         ends = map(network.node_name, (int(network.tail[links[0]]), int(network.head[links[0]])))
         name = f"{deed} {network.street[links[0]] or '-'.join(ends)}"
         money = plan.problem.units.money

@@ -1,7 +1,8 @@
 """Numbers to fill a form with, taken from what the problem already has."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from mndp_kit.scenario.state import Edit, Scenario, edit
 from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.network import Floats, Network
-from mndp_kit.town.ideas.rates import placeholder_rates
+from mndp_kit.town.ideas.rates import Price, Prices
 from mndp_kit.widgets.amounts import money_text, tidy
 from mndp_kit.widgets.frames.map_data import coordinates, geometry, road_names
 from mndp_kit.widgets.frames.state import NewNode
@@ -25,15 +26,52 @@ def _typical(values: Floats, otherwise: float = 1.0) -> float:
     return float(np.median(usable)) if len(usable) else otherwise
 
 
-def project_cost(scenario: Scenario, work: str, km: float) -> tuple[float, str]:
-    """Like the other projects' cost, or else by the rate per km; and a sentence that says which."""
-    problem, own = scenario.plan.problem, dict(scenario.rates)
-    priced = np.array([each.cost for each in problem.candidates if not each.placeholder])
-    if not km > 0 or (work not in own and len(priced)):
-        return tidy(_typical(problem.costs, TYPICAL_COST), 2), ""
-    rate = "your rate" if work in own else "a placeholder rate"
-    cost = km * (placeholder_rates(problem) | own)[work]
-    return tidy(cost, 2), f"The cost is {figure(km, 2)} km at {rate}. "
+def _prices(scenario: Scenario, work: str) -> Prices | None:
+    """The rule that prices ideas, unless the problem came with costs of its own to go by."""
+    problem, given = scenario.plan.problem, scenario.base
+    has_costs = len(given.expansion_costs) or any(
+        it.cost and not it.placeholder for it in given.candidates
+    )
+    has_lengths = (problem.network.length > 0).any()
+    is_ruled = has_lengths and (work in dict(scenario.rates) or not has_costs)
+    return _rule(problem, scenario.rates) if is_ruled else None
+
+
+@lru_cache(1)  # It holds the outlines of the whole town, and a form asks for link after link.
+def _rule(problem: Problem, rates: tuple[tuple[str, float], ...]) -> Prices:
+    return Prices(problem, dict(rates))
+
+
+def project_cost(
+    scenario: Scenario, work: str, price: Callable[[Prices], Price]
+) -> tuple[float, str]:
+    """As an idea would cost, or else like the other projects; and a sentence that says which."""
+    if (prices := _prices(scenario, work)) is None:
+        return 0.0 if work == "close" else tidy(
+            _typical(scenario.plan.problem.costs, TYPICAL_COST), 2
+        ), ""
+    cost, is_placeholder, _, remark = price(prices)
+    source = f"By {'placeholder' if is_placeholder else 'your'} rates under Ideas"
+    return tidy(cost, 2), f"{source}; it {remark}. " if remark else f"{source}. "
+
+
+def change_cost(scenario: Scenario, links: list[int]) -> tuple[float, str]:
+    """The cost of what was done to some links: a widening, or else a rule that takes signs."""
+    network, base = scenario.plan.problem.network, scenario.base.network
+    known = [link for link in links if network.links[link] in base.link_position]
+    before = base.capacity[[base.link_position[network.links[link]] for link in known]]
+    if known and (share := float(np.mean(network.capacity[known] / before)) - 1) > 0:
+        return project_cost(scenario, "widen", lambda it: it.widening(np.array(links), share))
+    # A road's length counts once, though it has a link each way.
+    ways = [*{frozenset([network.tail[it], network.head[it]]): it for it in links}.values()]
+    return project_cost(scenario, "close", lambda it: it.rule(it.km[ways].sum()))
+
+
+def road_cost(scenario: Scenario, nodes: Sequence[int | NewNode], km: float) -> tuple[float, str]:
+    shape = geometry(scenario.plan.problem)
+    way = [node[:2] if isinstance(node, NewNode) else shape.nodes[node] for node in nodes]
+    course = coordinates(shape, np.ravel(way).tolist())
+    return project_cost(scenario, "new", lambda it: it.new_road(it.plane(course), km))
 
 
 def road_capacity(problem: Problem) -> float:
@@ -88,26 +126,17 @@ def widening_offer(scenario: Scenario, link: int) -> tuple[float, float, str]:
 
     They are its own; or by the rate per km, in a town without prices; or like the other links'.
     """
-    problem, own = scenario.plan.problem, dict(scenario.rates)
-    given = scenario.base
-    network = problem.network
-    capacity, km = float(network.capacity[link]), float(network.length[link])
+    problem = scenario.plan.problem
+    network, capacity = problem.network, float(problem.network.capacity[link])
     if not np.isnan(cost := float(network.expansion_cost[link])):
         return cost, float(network.max_expansion[link]), ""
-    has_prices = len(given.expansion_costs) or any(not it.placeholder for it in given.candidates)
-    if km > 0 and ("widen" in own or not has_prices):
-        # As in `suggest`, the rate per km pays for 50% more capacity in both directions.
-        whole = km * (placeholder_rates(problem) | own)["widen"] / 2
-        rate = "your rate" if "widen" in own else "the placeholder rate"
-        source = (
-            f"By {rate} under Ideas, {figure(capacity / 2)} more would cost "
-            f"{money_text(tidy(whole, 2), problem.units)} each way."
+    if network.length[link] > 0 and _prices(scenario, "widen"):
+        whole, source = project_cost(
+            scenario, "widen", lambda it: it.widening(np.array([link]), 0.5)
         )
-        return (
-            tidy(whole / (capacity / 2) ** problem.expansion_cost_power, 2),
-            tidy(capacity, 3),
-            source,
-        )
+        source += f"{figure(capacity / 2)} more costs {money_text(whole, problem.units)} each way."
+        each = whole / (capacity / 2) ** problem.expansion_cost_power
+        return tidy(each, 2), tidy(capacity, 3), source
     if len(problem.expansion_costs):
         return tidy(_typical(problem.expansion_costs), 2), np.inf, ""
     length = network.free_flow_time[link] / _typical(network.free_flow_time) or 1.0

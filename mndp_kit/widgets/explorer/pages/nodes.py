@@ -120,7 +120,7 @@ class RoadPage(Page):
             return [note("Click junctions or streets to join them. Open ground gets a new node.")]
         names = [defaults.place_name(problem.network, node) for node in nodes]
         times, lengths = defaults.road_parts(problem, nodes)
-        cost, source = defaults.project_cost(view.scenario, "new", sum(lengths))
+        cost, source = defaults.road_cost(view.scenario, nodes, sum(lengths))
         name = unused_name(f"Road {names[0]}-{names[-1]}", problem.project_names)
         ways = {"": "both directions", "one": "one direction"}
         return [
