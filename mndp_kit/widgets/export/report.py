@@ -204,7 +204,7 @@ def _worth(problem: Problem, rows: list[Record]) -> str:
 
 def _sureness(problem: Problem, whole: Record, notes: Sequence[str]) -> str:
     said = list(notes) or ["The trips are taken as they were given, so no figure has a range."]
-    if whole["cost"] and math.isfinite(whole.get("chance_to_pay", math.nan)):
+    if math.isfinite(whole.get("chance_to_pay", math.nan)) and whole["cost"]:
         net, limits = ranged_text(whole, "npv", problem)
         chance = ranged_text(whole, "chance_to_pay", problem)[0]
         said.insert(0, f"The plan's net worth is {net} ({limits}). Its chance to pay is {chance}.")
