@@ -26,7 +26,7 @@ def shortcut(cost):
 @pytest.fixture(scope="module")
 def town():
     town = river_town.town()
-    return town.with_ideas(mk.suggest(town, count=3, progress=False))
+    return town.with_ideas(mk.suggest(town, count=3, kinds=["widen", "new"]))
 
 
 def test_the_range_and_the_chance_are_those_of_the_law():
