@@ -19,7 +19,7 @@ from mndp_kit.solver.precompile import compile_solvers
 from mndp_kit.widgets import assets
 from mndp_kit.widgets.controls import Actions, Form, close_all, descendants
 from mndp_kit.widgets.messages import without_python
-from mndp_kit.widgets.runner import Job, Request, Runner
+from mndp_kit.widgets.runner import Job, Maker, Request, Runner
 
 
 class BrowserView(anywidget.AnyWidget):
@@ -31,7 +31,6 @@ class BrowserView(anywidget.AnyWidget):
     kind = traitlets.Unicode().tag(sync=True)
     map: Any = traitlets.Any(None).tag(sync=True)
     design: Any = traitlets.Any(None).tag(sync=True)
-    steps: Any = traitlets.List().tag(sync=True)
     decisions: Any = traitlets.Dict().tag(sync=True)
     pick: Any = traitlets.Dict().tag(sync=True, echo_update=False)
     charts: Any = traitlets.Dict().tag(sync=True)
@@ -207,6 +206,10 @@ class BaseWidget(w.VBox):
             job(request, partial(request.publish, self._report_aside))
 
         self._side_runner.submit(work)
+
+    def _download_later(self, make: Maker) -> None:
+        """Make a file beside the solver, and send it."""
+        self._aside(lambda request, report: request.publish(self._download, *make(request, report)))
 
     def _submit(self, job: Callable[[Request], None], aim: object = None) -> None:
         self._runner.submit(job, aim)

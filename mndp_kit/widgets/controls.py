@@ -14,6 +14,7 @@ from mndp_kit.widgets.amounts import field_text, tidy, typed_number
 from mndp_kit.widgets.slider import Slider
 
 Action = Callable[[Any], object]
+Options = Mapping[Any, str]  # a menu's values, and the text of each
 
 
 class Actions:
@@ -102,20 +103,23 @@ class Form:
     def tick(self, name: str, is_on: bool, action: Action, **more: Any) -> Markup:
         return self.control("input", name, action, type="checkbox", checked=is_on, **more)
 
-    def menu(
-        self, name: str, options: Mapping[Any, str], value: Any, action: Action, **more: Any
-    ) -> Markup:
-        keys = {str(key): key for key in options}
-        items = [
-            tag("option", options[it], value=k, selected=it == value) for k, it in keys.items()
-        ]
-        return self.control(
-            "select", name, lambda key: action(keys[one_of(name, key, list(keys))]), *items, **more
-        )
+    def menu(self, name: str, options: Options, value: Any, action: Action | None = None) -> Markup:
+        """Its CSS class follows from its name. One with no options is hidden."""
+        keys, act = {str(key): key for key in options}, action or self._keeper(name)
+        items = [tag("option", options[v], value=k, selected=v == value) for k, v in keys.items()]
+
+        def choose(key: str) -> object:
+            return act(keys[one_of(name, key, list(keys))])
+
+        css = name.lower().replace(" ", "-")
+        return self.control("select", name, choose, *items, css=css, hidden=not options)
+
+    def _keeper(self, name: str) -> Action:
+        return lambda text: self.typed.update({name: text})
 
     def text(self, name: str, value: str = "", action: Action | None = None, **more: Any) -> Markup:
         self._filled[name] = value
-        action = action or (lambda text: self.typed.update({name: text}))
+        action = action or self._keeper(name)
         return self.control("input", name, action, type="text", value=self.text_in(name), **more)
 
     def number(
@@ -145,17 +149,20 @@ class Form:
     def text_in(self, name: str) -> str:
         return self.typed.get(name, self._filled.get(name, ""))
 
-    def read(self, name: str, unit: str = "") -> float:
-        return typed_number(name, self.text_in(name), unit)
+    def read(self, name: str, unit: str = "", empty: float | None = None) -> float:
+        text = self.text_in(name)
+        return typed_number(name, text, unit) if text.strip() or empty is None else empty
 
 
-def browser_button(face: str, action: str, name: str) -> Markup:
-    """One that the browser handles by itself."""
-    return tag("button", face, css="button", data_action=action, title=name)
+# The browser handles these two by itself.
+HELP_BUTTON = tag(
+    "button", "?", css="button help", data_action="help", title="Explain the controls"
+)
+TOUR_BUTTON = tag("button", "Tour", css="button guides", data_action="tour", title="Take the tour")
 
 
-def row(*content: object, css: str = "") -> Markup:
-    return tag("div", *content, css=f"row {css}")
+def row(*content: object) -> Markup:
+    return tag("div", *content, css="row")
 
 
 def labelled(text: object, below: object, *controls: object, **more: Any) -> Markup:

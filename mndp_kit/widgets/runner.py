@@ -47,6 +47,7 @@ class Request(threading.Event):
 
 Report = Callable[[str], None]
 Job = Callable[[Request, Report], None]
+Maker = Callable[[Request, Report], tuple[str, bytes]]  # of a file's name and content
 
 
 class Runner:

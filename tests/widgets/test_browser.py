@@ -360,13 +360,13 @@ def test_colours_and_drivers(explorer, problem, run):
     style, ratio = mk.plots.style, run.links.set_index(["from", "to"])["flow_to_capacity"]
     worst = sum(ratio[20, 18] >= edge for edge in style.CONGESTION_EDGES)
     assert pixel(explorer, *place_of(explorer, problem, 20, 18)) == style.CONGESTION[worst]
-    explorer.locator(".mndp-paint").select_option(label="Change in flow")
+    explorer.locator(".mndp-colour").select_option(label="Change in flow")
     most = abs(run.flows - mk.evaluate(problem).flows).max()
     expect(explorer.locator(".mndp-key")).to_contain_text(f"up to {most:.3g} ")
     assert pixel(explorer, *place_of(explorer, problem, 11, 15)) == style.MORE
-    explorer.locator(".mndp-paint").select_option(label="Who gains")
+    explorer.locator(".mndp-colour").select_option(label="Who gains")
     expect(explorer.locator(".mndp-key")).to_contain_text("get faster")
-    explorer.locator(".mndp-paint").select_option(label="Congestion")
+    explorer.locator(".mndp-colour").select_option(label="Congestion")
     choose(explorer, "Drivers", "System optimum")
     says(explorer, f"{mk.assign(problem, run.design, system_optimal=True).travel_time:.5g}")
     choose(explorer, "Drivers", "Selfish drivers")

@@ -167,14 +167,13 @@ def test_after_an_error_the_markers_agree_with_the_settings(explorer):
 
 
 @pytest.mark.slow
-def test_steps_are_sent_ahead_and_the_script_follows_them(explorer):
+def test_each_step_is_shown_and_the_script_follows_it(explorer):
     use(explorer, "Kind of budget", "split")
-    run, ahead = settled(explorer), explorer._browser.steps
-    assert len(ahead) == len(run.trace)
+    run, revision = settled(explorer), explorer._store.view.revision
     for step, z in enumerate([101.0614, *run.trace["objective"][:2]]):
-        send(explorer, kind="step", step=step, revision=ahead[0]["revision"])
+        send(explorer, kind="step", step=step, revision=revision)
         assert settled(explorer).objective == approx(z, rel=1e-6)
-        assert ahead[step]["flow"] == explorer._browser.design["flow"]
+        assert drawn(explorer, "flow") == approx(explorer.result.flows, rel=1e-6)
         script = {}
         exec(explorer.python, script)
         assert script["shown"].design == explorer.result.design
@@ -296,10 +295,12 @@ def test_sweep_explorer(sioux, monkeypatch):
     assert [point["z"] for point in charts["splits"]["points"]] == sweep.splits[
         "objective"
     ].tolist()
-    assert charts["grid"]["z"] == sweep.grid["objective"].tolist() and len(sweep.grid) == 25
-    send(sweep, kind="grid", row=20)
+    cells = controls(sweep, "page")
+    assert len(cells) == len(sweep.grid) == 25
+    for b1, b2, z in sweep.grid[["b1", "b2", "objective"]].to_numpy():
+        assert any(it.startswith(f"b1 = {b1:,.0f}, b2 = {b2:,.0f}: Z = {z:.5g},") for it in cells)
+    use(sweep, "b1 = 4,000, b2 = 0: Z = 74.884, builds Road 11-15, Road 13-14")
     assert settled(sweep).objective == approx(74.8841, rel=1e-5)
-    assert charts["grid"]["built"][20] == ", builds Road 11-15, Road 13-14"
     assert sweep._repr_mimebundle_()["image/png"].startswith(b"\x89PNG")
     use(sweep, "Open in the explorer")
     assert settled(sweep.explorer).objective == approx(74.8841, rel=1e-5)

@@ -1,10 +1,10 @@
-// Z along a line, money as bars, and Z over a grid.
+// Z along a line, and money as bars.
 
 import { bands } from "./bands.js";
-import { box, clamp, figure, finding, html, onPress, refill, revise, svg } from "./dom.js";
+import { box, clamp, entry, figure, finding, html, onPress, refill, revise, svg } from "./dom.js";
 
 /** @import { Host } from "./host.js" */
-/** @import { Curve, Grid, Money } from "./types.js" */
+/** @import { Curve, Money } from "./types.js" */
 
 const DIGIT_PIXELS = 7.4;
 
@@ -37,13 +37,7 @@ export class LineChart {
    */
   constructor(host, name, choose) {
     this.choose = choose;
-    this.element = html(
-      "div",
-      { class: `mndp-chart mndp-${name}` },
-      this.#title,
-      this.#key,
-      this.#plot,
-    );
+    this.element = box(`chart mndp-${name}`, this.#title, this.#key, this.#plot);
     host.onResize(this.#plot, (...size) => {
       // Everything grows with the text, which grows with the window.
       const zoom = parseFloat(getComputedStyle(this.#plot).fontSize) / 13;
@@ -62,11 +56,8 @@ export class LineChart {
   #draw() {
     const [curve, ringed] = this.#shown;
     this.#title.textContent = curve?.title ?? "";
-    const entries = Object.entries(curve?.key ?? {});
-    revise(
-      this.#key,
-      entries.map(([kind, text]) => box("entry", html("i", { class: `mndp-${kind}` }), text)),
-    );
+    const key = Object.entries(curve?.key ?? {}).map(([kind, text]) => entry(kind, text));
+    revise(this.#key, key);
     const [width, height] = this.#size;
     const values = curve?.points.flatMap(({ z }) => z ?? []) ?? [];
     if (!curve || !values.length || !width) return this.#plot.replaceChildren();
@@ -79,10 +70,7 @@ export class LineChart {
     const labels = levels.map((level) => figure(level, 6));
     const left = 8 + DIGIT_PIXELS * Math.max(...labels.map((label) => label.length), 2);
     const bottom = height - (across ? 34 : 18);
-    const [start, end] = [
-      points[0].x,
-      Math.max(points[points.length - 1].x, second.at(-1)?.x ?? 0),
-    ];
+    const [start, end] = [points[0].x, Math.max(...[...points, ...second].map((it) => it.x))];
     const inset = Math.max(16, (DIGIT_PIXELS * figure(end).length) / 2 + 2);
     const x = (/** @type {number} */ value) =>
       left + 14 + ((width - left - 14 - inset) * (value - start)) / (end - start || 1);
@@ -112,10 +100,7 @@ export class LineChart {
         svg("text", { x: left + 4, y: y(best) + 13, class: "mndp-best-name" }, text),
       );
     }
-    for (const [kind, run] of /** @type {const} */ ([
-      ["second", second],
-      ["path", points],
-    ])) {
+    for (const [kind, run] of Object.entries({ second, path: points })) {
       const line = run.flatMap((point) => (point.z === null ? [] : `${x(point.x)},${y(point.z)}`));
       parts.push(svg("polyline", { class: `mndp-${kind}`, points: line.join(" ") }));
     }
@@ -130,25 +115,14 @@ export class LineChart {
         svg("title", {}, text),
         svg("circle", { class: place === ringed ? "mndp-ring" : "mndp-reach", r: size + 5 }),
         kind === "build"
-          ? svg("rect", {
-              class: "mndp-build",
-              x: -size,
-              y: -size,
-              width: 2 * size,
-              height: 2 * size,
-            })
+          ? svg("path", { class: "mndp-build", d: `M${-size} ${-size}H${size}V${size}H${-size}z` })
           : svg("circle", { class: `mndp-${kind || "spot"}`, r: size }),
       );
       if (place < points.length) onPress(spot, () => this.choose(place));
       parts.push(spot);
     });
-    refill(this.#plot, [
-      svg(
-        "svg",
-        { viewBox: `0 0 ${width} ${height}`, role: "group", "aria-label": curve.title },
-        ...parts,
-      ),
-    ]);
+    const frame = { viewBox: `0 0 ${width} ${height}`, role: "group", "aria-label": curve.title };
+    refill(this.#plot, [svg("svg", frame, ...parts)]);
   }
 }
 
@@ -159,79 +133,12 @@ export class Bars {
   show(money) {
     if (!money) return this.element.replaceChildren();
     const most = Math.max(...money.bars.map(({ cost }) => cost)) || 1;
-    const rows = money.bars.map(({ label, cost, text, kind, links }) =>
-      html(
-        "li",
-        { tabindex: 0, "data-key": label, ...finding(links) },
-        html("span", {}, label, " "),
-        html(
-          "span",
-          {},
-          html("i", { class: `mndp-${kind}`, style: `width:${(100 * cost) / most}%` }),
-        ),
-        html("span", {}, text),
-      ),
-    );
+    const rows = money.bars.map(({ label, cost, text, kind, links }) => {
+      const bar = html("i", { class: `mndp-${kind}`, style: `width:${(100 * cost) / most}%` });
+      const cells = [`${label} `, bar, text].map((content) => html("span", {}, content));
+      return html("li", { tabindex: 0, "data-key": label, ...finding(links) }, ...cells);
+    });
     const list = rows.length ? html("ul", {}, ...rows) : box("note", "Nothing is spent.");
     refill(this.element, [box("title", money.title), list]);
-  }
-}
-
-export class Heat {
-  element = html("div", { class: "mndp-chart mndp-grid" });
-
-  /** @param {(place: number) => void} choose */
-  constructor(choose) {
-    this.choose = choose;
-  }
-
-  /** @type {(grid: Grid | undefined, ringed: number | null) => void} */
-  show(grid, ringed) {
-    if (!grid) return this.element.replaceChildren();
-    const values = grid.z.flatMap((z) => z ?? []);
-    const [least, most] = [Math.min(...values), Math.max(...values)];
-    // Long numbers would not fit a cell, so they are written in thousands or millions.
-    const power = most >= 1e4 ? Math.floor(Math.log10(most) / 3) : 0;
-    const scaled =
-      ["", ", in thousands", ", in millions", ", in billions"][power] ?? `, in 1e${3 * power}`;
-    const amount = new Intl.NumberFormat("en-US", {
-      notation: "compact",
-      maximumSignificantDigits: 3,
-    });
-    const short = (/** @type {number} */ value) =>
-      value < 1e4 ? `${+value.toPrecision(4)}` : amount.format(value);
-    const cells = [...grid.b2.keys()].reverse().flatMap((row) => [
-      html("span", {}, short(grid.b2[row])),
-      ...grid.b1.map((b1, column) => {
-        const place = column * grid.b2.length + row;
-        const z = grid.z[place];
-        if (z === null) return html("span", { class: "mndp-unsolved" });
-        const text = `b1 = ${figure(b1, 6)}, b2 = ${figure(grid.b2[row], 6)}: Z = ${figure(z, 5)}${grid.built[place]}`;
-        const depth = (most - z) / (most - least || 1);
-        const attributes = {
-          type: "button",
-          title: text,
-          "aria-label": text,
-          "aria-pressed": `${place === ringed}`,
-          "data-key": place,
-          style: `--depth:${Math.round(6 + 54 * depth)}%`,
-        };
-        const cell = html(
-          "button",
-          attributes,
-          (z / 1000 ** power).toPrecision(grid.b1.length > 6 ? 3 : 4),
-        );
-        cell.addEventListener("click", () => this.choose(place));
-        return cell;
-      }),
-    ]);
-    cells.push(html("span"), ...grid.b1.map((b1) => html("span", {}, short(b1))));
-    const table = html(
-      "div",
-      { class: "mndp-cells", style: `--columns:${grid.b1.length}` },
-      ...cells,
-    );
-    const axes = box("note", "across: b1, for building · up: b2, for widening");
-    refill(this.element, [box("title", grid.title + scaled), table, axes]);
   }
 }

@@ -39,6 +39,10 @@ export function svg(tag, attributes = {}, ...children) {
 /** @type {(name: string, ...children: (Node | string)[]) => HTMLDivElement} */
 export const box = (name, ...children) => html("div", { class: `mndp-${name}` }, ...children);
 
+/** A row of a key. @type {(shape: string, text: string, colour?: string) => HTMLElement} */
+export const entry = (shape, text, colour = "") =>
+  box("entry", html("i", { class: `mndp-${shape}`, style: `color:${colour}` }), text);
+
 const ICONS = {
   plus: "M3 8h10M8 3v10",
   minus: "M3 8h10",
@@ -51,11 +55,8 @@ const ICONS = {
 
 /** @param {keyof ICONS} name */
 export function icon(name) {
-  return svg(
-    "svg",
-    { viewBox: "0 0 16 16", "aria-hidden": "true" },
-    svg("path", { d: ICONS[name] }),
-  );
+  const path = svg("path", { d: ICONS[name] });
+  return svg("svg", { viewBox: "0 0 16 16", "aria-hidden": "true" }, path);
 }
 
 /** @type {(label: string, face: Node | string, action: () => void, name?: string) => HTMLButtonElement} */

@@ -47,7 +47,7 @@ export function start(
   const options = Object.entries(paints).map(([value, text]) => html("option", { value }, text));
   const paint = html(
     "select",
-    { class: "mndp-paint", "aria-label": "Colour the map by" },
+    { class: "mndp-colour", "aria-label": "Colour the map by" },
     ...options,
   );
   paint.addEventListener("change", () => show());

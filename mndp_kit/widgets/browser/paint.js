@@ -1,6 +1,6 @@
 // What colour and weight each link gets, and the key that explains it.
 
-import { box, figure, html, largest } from "./dom.js";
+import { box, entry, figure, html, largest } from "./dom.js";
 import { CANDIDATE, CONGESTIBLE, CONNECTOR, EXPANDABLE } from "./network.js";
 
 /** @import { Network, Traffic } from "./network.js" */
@@ -68,9 +68,7 @@ export class Paint {
 
   /** @type {(text: string, colour: string, shape?: string) => void} */
   #entry(text, colour, shape = "line") {
-    this.key.push(
-      box("entry", html("i", { class: `mndp-${shape}`, style: `color:${colour}` }), text),
-    );
+    this.key.push(entry(shape, text, colour));
   }
 
   #plain() {
@@ -189,15 +187,10 @@ export class Paint {
         }
         dashed.set(`${network.tail[link]} ${network.head[link]}`, this.dashes.length);
         const ruledOut = projects && decisions[network.roads.projects[projects[0]].name] === "skip";
-        const [text, colour, dots] = !isCandidate
-          ? ["closed", colours.ink, true]
-          : ruledOut
-            ? ["ruled out", colours.muted, true]
-            : [
-                "not built",
-                traffic?.design.paint === "change" ? colours.ink : colours.build,
-                false,
-              ];
+        const text = !isCandidate ? "closed" : ruledOut ? "ruled out" : "not built";
+        const dots = text !== "not built";
+        const isPlain = !isCandidate || traffic?.design.paint === "change";
+        const colour = text === "ruled out" ? colours.muted : isPlain ? colours.ink : colours.build;
         this.dashes.push({ link, colour, dots, crossed: !isCandidate, oneWay: true });
         entries.set(text, [colour, !isCandidate ? "crossed" : dots ? "dotted" : "dashed"]);
       } else if (withRims) {

@@ -18,20 +18,14 @@ export class Panels {
       ([name, [selector]]) =>
         `.mndp[data-hidden~="${name}"]:not([data-tour="${name}"]) :is(${selector})`,
     );
-    this.style = html(
-      "style",
-      {},
-      rules.length ? `${rules.join()} { display: none !important; }` : "",
-    );
+    this.style = html("style", {}, rules.map((it) => `${it} {display: none !important}`).join(""));
     const send = async (/** @type {HTMLInputElement} */ control) => {
       const { name } = control.dataset;
       if (!name || (control.type === "text" && !typing.has(control))) return;
       if (control.type !== "range") typing.delete(control);
       const files = [...(control.files ?? [])];
-      let value = /** @type {unknown} */ (
-        control.type === "checkbox" ? control.checked : control.value
-      );
-      if (control.type === "file") value = files.map((file) => file.name);
+      const byType = { checkbox: control.checked, file: files.map((file) => file.name) };
+      const value = byType[/** @type {"file"} */ (control.type)] ?? control.value;
       if (control.type === "file" && !files.length) return;
       const buffers = files.length ? await Promise.all(files.map((it) => it.arrayBuffer())) : [];
       model.send({ kind: "control", name, value }, undefined, buffers);
@@ -43,10 +37,7 @@ export class Panels {
     });
     host.on("change", ({ target }) => send(target).then(() => typing.delete(target)));
     // JupyterLab swallows the change that Enter would otherwise bring.
-    host.on(
-      "keydown",
-      ({ target, key }) => key === "Enter" && target.type === "text" && send(target),
-    );
+    host.on("keydown", (it) => it.key === "Enter" && it.target.type === "text" && send(it.target));
   }
 
   /** @param {PanelData} data */

@@ -14,23 +14,13 @@ export class Player {
   constructor(label, interval, go) {
     this.interval = interval;
     this.go = go;
-    this.slider = html("input", {
-      type: "range",
-      class: "mndp-play",
-      min: 0,
-      max: 0,
-      "aria-label": label,
-    });
+    this.slider = html("input", { type: "range", class: "mndp-play", "aria-label": label });
     this.slider.addEventListener("input", () => {
       this.pause();
       go(this.slider.valueAsNumber);
     });
-    this.button = button(
-      "Play",
-      icon("play"),
-      () => (this.#timer ? this.pause() : this.#play()),
-      "play",
-    );
+    const toggle = () => (this.#timer ? this.pause() : this.#play());
+    this.button = button("Play", icon("play"), toggle, "play");
     this.element = box("player", this.button, this.slider, this.#caption);
   }
 

@@ -103,8 +103,6 @@
  * @property {Stretch[]} [stretches]  of x that build the same projects
  */
 
-/** @typedef {{title: string, b1: number[], b2: number[], z: (number | null)[], built: string[]}} Grid */
-
 /**
  * One design with its traffic. Arrays are float32 per link, unless they say otherwise.
  * @typedef {object} DesignData

@@ -1,7 +1,7 @@
 // The parts of each widget, put together. Each view returns the function that brings it up to date.
 
 import { Ahead } from "./ahead.js";
-import { Bars, Heat, LineChart } from "./charts.js";
+import { Bars, LineChart } from "./charts.js";
 import { button, html } from "./dom.js";
 import { MapView } from "./map.js";
 import { Player } from "./player.js";
@@ -17,17 +17,13 @@ const STEP_MS = 1300;
 
 /** @type {(model: Model, host: Host, refresh: () => void) => View} */
 function explorer(model, host, refresh) {
-  const map = new MapView(host, {
-    decide: (name) => model.send({ kind: "decide", name }),
-    pick: (pick) => {
-      model.set("pick", pick);
-      model.save_changes();
-    },
-    look: (extent) => {
-      model.set("extent", extent);
-      model.save_changes();
-    },
-  });
+  /** @type {(trait: string) => (value: unknown) => void} */
+  const tell = (trait) => (value) => {
+    model.set(trait, value);
+    model.save_changes();
+  };
+  const decide = (/** @type {string} */ name) => model.send({ kind: "decide", name });
+  const map = new MapView(host, { decide, pick: tell("pick"), look: tell("extent") });
   const ahead = new Ahead();
   const receive = () => {
     ahead.receive(model.get("ahead"));
@@ -39,8 +35,6 @@ function explorer(model, host, refresh) {
     ahead.slide(detail.name, detail.value);
     refresh();
   });
-  /** @type {Map<number | null | undefined, DesignData>} the steps of this run that have arrived */
-  const steps = new Map();
   /** @type {number | undefined} */ let revision;
   /** @type {number | null} */ let step = null;
   /** @type {DesignData | null} */ let shown = null;
@@ -62,10 +56,8 @@ function explorer(model, host, refresh) {
     go(((step ?? count - 1) + by + count) % count);
   };
   const next = button("Next step", "", () => turn(1), "primary");
-  player.element.prepend(
-    button("Step back", "Back", () => turn(-1)),
-    next,
-  );
+  const back = button("Step back", "Back", () => turn(-1));
+  player.element.prepend(back, next);
   trace.element.append(player.element);
   host.signal.addEventListener("abort", () => player.pause());
 
@@ -74,19 +66,14 @@ function explorer(model, host, refresh) {
     const latest = model.get("design");
     if (latest?.revision !== revision) {
       [revision, step] = [latest?.revision, latest?.step ?? null];
-      steps.clear();
       player.pause();
     }
-    for (const design of model.get("steps")) {
-      if (design.revision === revision && !steps.has(design.step)) steps.set(design.step, design);
-    }
-    if (latest) steps.set(latest.step, latest);
     const solved = ahead.instead(latest);
     if (solved !== wasSolved) {
       host.root.dispatchEvent(new CustomEvent("mndp-ahead", { detail: solved?.at }));
     }
     wasSolved = solved;
-    shown = solved ?? steps.get(step) ?? latest;
+    shown = solved ?? latest;
     if (model.get("map")) map.show(model.get("map"), shown, model.get("decisions"));
     map.showPick(model.get("pick"), model.get("panels").cutOff ?? []);
     clearTimeout(chartsTimer);
@@ -116,15 +103,13 @@ function explorer(model, host, refresh) {
 function sweep(model, host) {
   const map = new MapView(host);
   const curve = new LineChart(host, "splits", (row) => model.send({ kind: "splits", row }));
-  const heat = new Heat((row) => model.send({ kind: "grid", row }));
   const update = () => {
-    const { splits, grid, ringed = {} } = model.get("charts");
+    const { splits, ringed = null } = model.get("charts");
     if (model.get("map")) map.show(model.get("map"), model.get("design"), model.get("decisions"));
-    curve.show(splits, ringed.splits ?? null);
-    heat.show(grid, ringed.grid ?? null);
+    curve.show(splits, ringed);
     return { headline: model.get("design")?.headline };
   };
-  return { picture: map.element, charts: [curve.element, heat.element], map, update };
+  return { picture: map.element, charts: [curve.element], map, update };
 }
 
 /** A matplotlib figure. The old image stays until the new one has loaded. */

@@ -13,17 +13,7 @@ import { VIEWS } from "./views.js";
 const PATIENCE_MS = 4000;
 const POLL_MS = 500;
 const SILENT = { outdated: true, text: "Python does not answer: it is busy, or has stopped" };
-const TRAITS = [
-  "map",
-  "design",
-  "steps",
-  "decisions",
-  "pick",
-  "charts",
-  "status",
-  "notice",
-  "panels",
-];
+const TRAITS = ["map", "design", "decisions", "pick", "charts", "status", "notice", "panels"];
 
 /** @param {{model: Model}} widget */
 function initialize({ model }) {

@@ -9,7 +9,7 @@ from mndp_kit.scenario.state import Plan, Scenario, ample_budget, bundled, unuse
 from mndp_kit.solver.model.checks import number
 from mndp_kit.solver.model.design import Budget
 from mndp_kit.widgets.amounts import round_step, tidy
-from mndp_kit.widgets.controls import Markup, browser_button, note, slider_row, tag
+from mndp_kit.widgets.controls import HELP_BUTTON, TOUR_BUTTON, Markup, note, slider_row, tag
 from mndp_kit.widgets.explorer.pages.page import Page, PageContext
 from mndp_kit.widgets.explorer.tabs import offered_tabs
 from mndp_kit.widgets.frames.curves import Axis, total_of
@@ -68,23 +68,24 @@ class Toolbar(Page):
             others: dict[Any, str] = {**self.methods, **{name: name for name, _ in scenario.named}}
             runs = {None: "No second run"} | {key: f"Beside: {it}" for key, it in others.items()}
             parts += [
-                self.menu("Kind of budget", KINDS, scenario.budget.kind, self.set_kind, css="kind"),
-                self.menu("Method", self.methods, scenario.method, self.set_method, css="method"),
-                self.menu("Second run", runs, view.second_run, self._set_second, css="second-run"),
+                self.menu("Kind of budget", KINDS, scenario.budget.kind, self.set_kind),
+                self.menu("Method", self.methods, scenario.method, self.set_method),
+                self.menu(
+                    "Second run", runs, view.second_run, lambda it: store.look(second_run=it)
+                ),
             ]
         for kind, name in _TOOLS.items():
             is_on = view.pick is not None and view.pick.kind == kind
             take_up = partial(store.look, pick=None if is_on else Pick(kind))
-            parts.append(
-                self.toggle(name, is_on, take_up, css="draw" if kind == "road" else "edit")
-            )
+            css = "draw" if kind == "road" else "edit"
+            parts.append(self.toggle(name, is_on, take_up, css=css))
         parts += [
             tag("span", css="gap"),
             self.button("Undo", store.undo, css="undo", hidden=not store.past),
             self.button("Redo", store.redo, css="undo", hidden=not store.future),
             self.button("Report", self._report, css="report", disabled=not problem.has_trips),
-            tag("span", browser_button("Tour", "tour", "Take the tour"), css="guides"),
-            tag("span", browser_button("?", "help", "Explain the controls"), css="help"),
+            TOUR_BUTTON,
+            HELP_BUTTON,
             self.toggle("More", view.more, partial(store.look, more=not view.more), css="more"),
         ]
         if has_choices(problem) and scenario.budget.kind == "none":
@@ -104,12 +105,11 @@ class Toolbar(Page):
                 self.store.look(tab="Files", pick=None)
                 return
             fresh = Scenario.of(bundled(key) if isinstance(key, str) else own[key])
-            self.store.commit(
-                self.store.latest.get(fresh.base, fresh.changed(method=scenario.method))
-            )
+            fresh = fresh.changed(method=scenario.method)
+            self.store.commit(self.store.latest.get(fresh.base, fresh))
 
         chosen = scenario.bundled_name or own.index(scenario.base)
-        return self.menu("Problem", names | {_OWN_FILES: _OWN_FILES}, chosen, choose, css="problem")
+        return self.menu("Problem", names | {_OWN_FILES: _OWN_FILES}, chosen, choose)
 
     def _total_axis(self, kind: str) -> Axis:
         like = self._like if kind == "split" else Budget()
@@ -126,9 +126,6 @@ class Toolbar(Page):
 
     def set_method(self, method: str) -> None:
         self.store.change(method=method)
-
-    def _set_second(self, name: str | None) -> None:
-        self.store.look(second_run=name)
 
     def _set_demand(self, scale: float) -> None:
         self.store.change("demand", demand_scale=scale)
@@ -188,18 +185,7 @@ class Footer(Page):
         drivers = {False: "Selfish drivers", True: "System optimum"}
         period = view.period or (frame and frame.period)
         return [
-            self.menu(
-                "Colour", PAINTS, view.paint, lambda it: look(paint=it, pick=None), css="paint"
-            ),
-            self.menu(
-                "Period",
-                periods,
-                period,
-                lambda it: look(period=it),
-                css="period",
-                hidden=not periods,
-            ),
-            self.menu(
-                "Drivers", drivers, view.cooperative, lambda it: look(cooperative=it), css="drivers"
-            ),
+            self.menu("Colour", PAINTS, view.paint, lambda it: look(paint=it, pick=None)),
+            self.menu("Period", periods, period, lambda it: look(period=it)),
+            self.menu("Drivers", drivers, view.cooperative, lambda it: look(cooperative=it)),
         ]

@@ -30,12 +30,7 @@ from mndp_kit.widgets.explorer.ahead import SolveAhead
 from mndp_kit.widgets.explorer.guide import METHOD_TOUR, SETTABLE, TOWN_TOUR, Step, checked_tour
 from mndp_kit.widgets.explorer.pages.page import Page, PageContext
 from mndp_kit.widgets.explorer.tabs import PAGES, TABS, Tabs, open_tab
-from mndp_kit.widgets.explorer.toolbar import (
-    CONTROLS,
-    Footer,
-    Toolbar,
-    usual_controls,
-)
+from mndp_kit.widgets.explorer.toolbar import CONTROLS, Footer, Toolbar, usual_controls
 from mndp_kit.widgets.explorer.toolbar import KINDS as BUDGETS
 from mndp_kit.widgets.export.downloads import KINDS, exported
 from mndp_kit.widgets.export.page import html_path
@@ -52,8 +47,6 @@ from mndp_kit.widgets.runner import Report, Request
 
 # The slower additions to a frame wait this long, since a moving slider would outdate them at once.
 _SETTLE_SECONDS = 0.2
-# If a run's links times its steps stay within this, all steps are sent for the browser to replay.
-_MOST_SENT_AHEAD = 5000
 _ROUGH = "A first picture; the exact figures follow"
 _PROOF_SECONDS = 60.0
 _LEAST_GAP = 1e-6
@@ -121,7 +114,7 @@ class Explorer(BaseWidget):
         context = PageContext(
             self._store,
             self._actions,
-            self._download,
+            self._download_later,
             self._aside,
             self._notify,
             lambda: list(browser.extent),
@@ -482,7 +475,6 @@ class Explorer(BaseWidget):
                 better = improve(frame, request)
                 if better is not frame and not request.is_set():
                     show(frame := better)
-            self._send_steps(frame, roads, request)
         if request.cancelled and (missing := set(self._needs) - frame.extras.keys() - {"named"}):
             stopped = dict.fromkeys(missing, "This was cancelled. Open the page again to go on.")
             show(replace(frame, extras={**frame.extras, **stopped}))
@@ -490,17 +482,6 @@ class Explorer(BaseWidget):
     def _rest_on(self, request: Request, frame: Frame, roads: map_data.Message) -> None:
         if not request.overtaken.is_set() and frame.run.status != "cancelled":
             self._ahead.resume(frame, roads)
-
-    def _send_steps(self, frame: Frame, roads: map_data.Message, request: Request) -> None:
-        view, sent = frame.view, self._browser.steps
-        is_small = frame.last_step * len(frame.shown.flows) <= _MOST_SENT_AHEAD
-        is_sent = sent and sent[0]["revision"] == view.revision
-        if is_small and not is_sent and view.scenario.by_hand is None:
-            steps = [
-                design_message(self._solver.frame(view._replace(step=step), request), roads)
-                for step in range(frame.last_step)
-            ]
-            request.publish(partial(self._browser.show, steps=steps))
 
     def _still(self) -> bytes:
         if (frame := self._frame) is None:

@@ -72,7 +72,7 @@ _SELECTORS = {
     "budget": ".mndp-total",
     "split": ".mndp-split, .mndp-b2",
     "project": ".mndp-markers button",
-    "colour": ".mndp-paint",
+    "kind": ".mndp-kind-of-budget",
     "steps": ".mndp-trace",
     "curve": ".mndp-splits",
     "export": ".mndp-save",

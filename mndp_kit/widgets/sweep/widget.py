@@ -24,9 +24,9 @@ from mndp_kit.solver.model.errors import CancelledError, InputError, listed
 from mndp_kit.solver.model.instance import checked_problem
 from mndp_kit.solver.model.results import Result
 from mndp_kit.widgets import controls
-from mndp_kit.widgets.amounts import tidy
+from mndp_kit.widgets.amounts import in_words, tidy
 from mndp_kit.widgets.base import BaseWidget
-from mndp_kit.widgets.controls import Form, browser_button, row, slider_row, tag
+from mndp_kit.widgets.controls import HELP_BUTTON, Form, note, row, slider_row, tag
 from mndp_kit.widgets.explorer.widget import Explorer, go_to
 from mndp_kit.widgets.export.downloads import as_one_file, csv_files
 from mndp_kit.widgets.export.stills import MAP, FigureSize, make_room, still
@@ -37,7 +37,7 @@ from mndp_kit.widgets.frames.headline import Headline, headline, method_menu
 from mndp_kit.widgets.frames.help import HELP
 from mndp_kit.widgets.frames.solving import Frame, FrameSolver, builds
 from mndp_kit.widgets.frames.state import View
-from mndp_kit.widgets.runner import Report, Request
+from mndp_kit.widgets.runner import Request
 
 _SPLITS = FigureSize(4.7, 4.4, left=0.85, bottom=1.5, right=0.25, top=0.35)
 _REDRAW_SECONDS = 0.1
@@ -105,20 +105,12 @@ class SweepExplorer(BaseWidget):
     def _toolbar(self) -> str:
         form, steps, method = self._forms[0], *self._settings.values()
         return row(
-            form.menu(
-                "Steps in b1",
-                self._resolutions,
-                steps,
-                lambda it: self._start(steps=it),
-                css="resolution",
-            ),
-            form.menu(
-                "Method", self._methods, method, lambda it: self._start(method=it), css="method"
-            ),
+            form.menu("Resolution", self._resolutions, steps, lambda it: self._start(steps=it)),
+            form.menu("Method", self._methods, method, lambda it: self._start(method=it)),
             tag("span", css="gap"),
             form.button("Open in the explorer", self._open_point, css="open"),
             form.button("Export", self._download_all, css="save"),
-            tag("span", browser_button("?", "help", "Explain the controls"), css="help"),
+            HELP_BUTTON,
         )
 
     @property
@@ -173,10 +165,7 @@ class SweepExplorer(BaseWidget):
         return files
 
     def _download_all(self) -> None:
-        def job(request: Request, _: Report) -> None:
-            request.publish(self._download, *as_one_file(self._files(), "sweep.zip"))
-
-        self._aside(job)
+        self._download_later(lambda *_: as_one_file(self._files(), "sweep.zip"))
 
     def _open_point(self) -> None:
         """The explorer takes the sweep's place, and keeps its edits for the next point."""
@@ -209,7 +198,7 @@ class SweepExplorer(BaseWidget):
 
     def _start(self, **settings: Any) -> None:
         self._settings |= settings
-        self._browser.show(panels={"html": {"top": self._toolbar()}})
+        self._browser.show(panels={"html": {"top": self._toolbar(), "page": ""}})
         self._tables, self._picked, self._mapped = {}, None, None
         self._side_runner.abandon()
         self._runner.abandon()
@@ -265,11 +254,40 @@ class SweepExplorer(BaseWidget):
         """The map shows the user's pick, or else the best split so far."""
         z = self._tables["splits"]["objective"]
         chosen = self._picked or (("splits", int(z.idxmin())) if z.notna().any() else None)
-        charts = {kind: _CHARTS[kind](table, self._problem) for kind, table in self._tables.items()}
-        self._show_status(charts=charts | {"ringed": dict([chosen] if chosen else [])})
+        kind, point = chosen or ("", None)
+        curve = _curve(self._tables["splits"], self._problem)
+        panels = {"top": self._toolbar(), "page": self._grid(point if kind == "grid" else None)}
+        charts = {"splits": curve, "ringed": point if kind == "splits" else None}
+        self._show_status(charts=charts, panels={"html": panels})
         if chosen is not None and chosen != self._mapped:
             self._mapped = chosen
             self._side_runner.submit(partial(self._map, self._tables[chosen[0]].iloc[chosen[1]]))
+
+    def _grid(self, chosen: int | None) -> str:
+        """A button for each pair of budgets, the deeper in colour the lower its Z."""
+        if (table := self.grid) is None or (z := table["objective"]).isna().all():
+            return ""
+        # Long numbers would not fit a cell, so they are written in thousands or millions.
+        unit = 1000 ** int(np.log10(z.max()) // 3) if z.max() >= 1e4 else 1
+        depths, built = (z.max() - z) / (z.max() - z.min() or 1), _built(table, self._problem)
+        cells: list[str] = []
+        columns = table["b1"].unique()
+        for b2 in table["b2"].unique():
+            line, points = [tag("span", in_words(b2))], table[table["b2"] == b2]
+            for point, b1 in zip(points.index, points["b1"], strict=True):
+                name = f"{_split(b1, b2)}: Z = {figure(z[point], 5)}{built[point]}"
+                pick = partial(self._receive, {"kind": "grid", "row": point})
+                look: Any = {
+                    "face": figure(z[point] / unit, 4),
+                    "style": f"--depth:{depths[point]:.2f}",
+                }
+                cell = self._forms[0].toggle(name, point == chosen, pick, **look)
+                line.append(cell if pd.notna(z[point]) else tag("span", css="unsolved"))
+            cells[:0] = line
+        cells += [tag("span"), *(tag("span", in_words(b1)) for b1 in columns)]
+        title = tag("b", "Z for other budgets" + (f", × {unit:,}" if unit > 1 else ""))
+        body = tag("div", *cells, css="cells", style=f"--columns:{len(columns)}")
+        return tag("div", title, body, note("across: b1, to build · up: b2, to widen"), css="grid")
 
     def _map(self, point: Any, request: Request) -> None:
         problem = self._problem.with_budget(b1=point["b1"], b2=point["b2"])
@@ -326,12 +344,3 @@ def _curve(table: pd.DataFrame, problem: Problem) -> map_data.Message:
         "across": across,
         "stretches": stretches(problem, dict(zip(solved["b1"].tolist(), solved["u"], strict=True))),
     }
-
-
-def _grid(table: pd.DataFrame, problem: Problem) -> map_data.Message:
-    z = [None if np.isnan(each) else each for each in table["objective"].astype(float).tolist()]
-    amounts = {name: table[name].unique().tolist() for name in ("b1", "b2")}
-    return {"title": "Z for other budgets", "z": z, "built": _built(table, problem), **amounts}
-
-
-_CHARTS = {"splits": _curve, "grid": _grid}

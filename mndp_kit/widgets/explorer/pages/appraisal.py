@@ -7,12 +7,8 @@ from mndp_kit.analysis.terms import TERMS, Terms, value_of_time_unit
 from mndp_kit.scenario.state import edit
 from mndp_kit.solver.model.design import Budget
 from mndp_kit.solver.model.errors import InputError
-from mndp_kit.widgets.amounts import (
-    tidy,
-)
-from mndp_kit.widgets.controls import (
-    note,
-)
+from mndp_kit.widgets.amounts import tidy
+from mndp_kit.widgets.controls import note
 from mndp_kit.widgets.explorer.pages.page import Page
 from mndp_kit.widgets.export.tables import appraisal_html
 from mndp_kit.widgets.frames.solving import Frame

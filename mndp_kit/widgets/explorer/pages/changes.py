@@ -6,13 +6,7 @@ from typing import Any
 
 from mndp_kit.scenario.replay import described
 from mndp_kit.scenario.state import CHANGES, Edit, Scenario, edit, unused_name
-from mndp_kit.widgets.controls import (
-    Markup,
-    finding,
-    labelled,
-    note,
-    tag,
-)
+from mndp_kit.widgets.controls import Markup, finding, labelled, note, tag
 from mndp_kit.widgets.explorer.pages import defaults
 from mndp_kit.widgets.explorer.pages.page import Page
 from mndp_kit.widgets.frames.solving import Frame

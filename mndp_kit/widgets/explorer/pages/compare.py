@@ -6,11 +6,7 @@ from functools import partial
 from typing import Any
 
 from mndp_kit.solver.model.checks import plain_text
-from mndp_kit.widgets.controls import (
-    labelled,
-    note,
-    row,
-)
+from mndp_kit.widgets.controls import labelled, note, row
 from mndp_kit.widgets.explorer.pages.page import Page
 from mndp_kit.widgets.export.tables import comparison_html
 from mndp_kit.widgets.frames.solving import Frame

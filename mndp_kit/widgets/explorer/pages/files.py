@@ -10,15 +10,9 @@ from mndp_kit.scenario.replay import carried_over, is_same_place
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.display import facts_html, summary_of
 from mndp_kit.solver.model.errors import InputError
-from mndp_kit.widgets.controls import (
-    Markup,
-    folded,
-    labelled,
-    row,
-    tag,
-)
+from mndp_kit.widgets.controls import Markup, folded, labelled, row, tag
 from mndp_kit.widgets.explorer.pages.page import Page, PageContext
-from mndp_kit.widgets.export.downloads import KINDS, as_one_file, exported
+from mndp_kit.widgets.export.downloads import as_one_file, exported
 from mndp_kit.widgets.export.page import page_bytes
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
@@ -40,22 +34,28 @@ class FilesPage(Page):
     def content(self, view: View, frame: Frame | None) -> list[Any]:
         scenario = view.scenario
         chooser = self.control("input", "Open files", self._receive, type="file", multiple=True)
-        save = self.button(
-            "Save scenario",
-            lambda: self.context.download("scenario.json", scenario_bytes(scenario)),
-        )
+        download, extent = self.context.download, self.context.extent
+
+        def export(kind: str, request: Request, report: Report) -> tuple[str, bytes]:
+            report("Exporting…")
+            if kind == "html":
+                return "explorer.html", page_bytes(scenario, cancel=request, progress=report)
+            return as_one_file(exported(frame, kind, extent()), f"mndp-{kind}.zip")
+
+        saved = partial(download, lambda *_: ("scenario.json", scenario_bytes(scenario)))
+        save = self.button("Save scenario", saved)
         original = self.store.originals[scenario.base]
         afresh = self.button("Start afresh", lambda: self.store.commit(original, pick=None))
+        kinds = ("HTML", "PNG", "SVG", "CSV", "Python")
         downloads = [
-            self.button(text, partial(self._download, frame, kind))
-            for kind, text in zip(KINDS, ("PNG", "SVG", "CSV", "Python"), strict=True)
+            self.button(it, partial(download, partial(export, it.lower()))) for it in kinds
         ]
         questions = map(self._question, OPTIONS if self._uploaded else ())
         title, facts = summary_of(scenario.problem)
         about = Markup(facts_html(title, [fact for fact in facts if fact[0] != "warning"]))
         return [
             row(tag("label", "Open files", chooser, css="button"), save, afresh),
-            row("Export", self.button("HTML", self._export_page), *downloads),
+            row("Export", *downloads),
             *(tag("p", without_python(each), css="warning") for each in scenario.base.warnings),
             folded(
                 "How to read the files",
@@ -127,22 +127,3 @@ class FilesPage(Page):
         self._has_failed, tab = False, "Files" if scenario.problem.has_trips else None
         self.store.commit(scenario, pick=None, paint="congestion", tab=tab)
         self.context.notify(notice)
-
-    def _download(self, frame: Frame | None, kind: str) -> None:
-        extent = self.context.extent()
-
-        def job(request: Request, report: Report) -> None:
-            report("Exporting…")
-            files = exported(frame, kind, extent)
-            request.publish(self.context.download, *as_one_file(files, f"mndp-{kind}.zip"))
-
-        self.context.aside(job)
-
-    def _export_page(self) -> None:
-        scenario = self.store.scenario
-
-        def job(request: Request, report: Report) -> None:
-            page = page_bytes(scenario, cancel=request, progress=report)
-            request.publish(self.context.download, "explorer.html", page)
-
-        self.context.aside(job)

@@ -12,19 +12,8 @@ from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import InputError
-from mndp_kit.widgets.amounts import (
-    money_text,
-    round_step,
-    tidy,
-)
-from mndp_kit.widgets.controls import (
-    Markup,
-    finding,
-    labelled,
-    note,
-    row,
-    tag,
-)
+from mndp_kit.widgets.amounts import money_text, round_step, tidy
+from mndp_kit.widgets.controls import Markup, finding, labelled, note, row, tag
 from mndp_kit.widgets.explorer.pages.page import Page
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View

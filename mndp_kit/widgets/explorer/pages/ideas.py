@@ -10,21 +10,8 @@ from mndp_kit.solver.model.checks import number
 from mndp_kit.solver.model.display import figure
 from mndp_kit.town.ideas.candidates import first_budget
 from mndp_kit.town.ideas.rates import placeholder_rates
-from mndp_kit.widgets.amounts import (
-    field_text,
-    hours_text,
-    money_text,
-    tidy,
-)
-from mndp_kit.widgets.controls import (
-    Markup,
-    Row,
-    folded,
-    labelled,
-    note,
-    table,
-    with_note,
-)
+from mndp_kit.widgets.amounts import field_text, hours_text, money_text, tidy
+from mndp_kit.widgets.controls import Markup, Row, folded, labelled, note, table, with_note
 from mndp_kit.widgets.explorer.pages.page import Page
 from mndp_kit.widgets.frames.extras import idea_basis
 from mndp_kit.widgets.frames.solving import Frame

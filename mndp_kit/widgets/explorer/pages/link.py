@@ -13,21 +13,8 @@ from mndp_kit.scenario.state import Scenario, edit
 from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.network import Floats, Network
 from mndp_kit.town.streets import running_against, way_back
-from mndp_kit.widgets.amounts import (
-    plain_currency,
-    tidy,
-)
-from mndp_kit.widgets.controls import (
-    Markup,
-    Row,
-    finding,
-    folded,
-    labelled,
-    note,
-    row,
-    table,
-    tag,
-)
+from mndp_kit.widgets.amounts import plain_currency, tidy
+from mndp_kit.widgets.controls import Markup, Row, finding, folded, labelled, note, row, table, tag
 from mndp_kit.widgets.explorer.pages import defaults
 from mndp_kit.widgets.explorer.pages.changes import ChangesPage
 from mndp_kit.widgets.explorer.pages.widen import cost_formula, widenable
@@ -44,6 +31,10 @@ def heading(network: Network, link: int) -> str:
     if not abs(east) + abs(north) > 0:
         return f"to {network.node_name(int(network.head[link]))}"
     return "→↗↑↖←↙↓↘"[round(4 * math.atan2(north, east) / math.pi) % 8]
+
+
+def _is_one_street(network: Network, links: list[int]) -> bool:
+    return len(links) <= 2 or len(road_names(network, links)) == 1
 
 
 def picked_trips(view: View, frame: Frame | None) -> list[Any]:
@@ -68,7 +59,7 @@ class LinkPage(ChangesPage):
         if pick.kind == "users":
             back = self.button("Back", partial(self._select, [first, *way_back(problem, first)]))
             return [labelled(title, "", back, **finding(links)), *picked_trips(view, frame)]
-        is_street = len(links) <= 2 or len(names) == 1
+        is_street = _is_one_street(network, links)
         against = running_against(network, links) if is_street else []
         extent = f"{len(links):,} links" if len(links) > 1 else "One link"
         if is_street:
@@ -89,17 +80,12 @@ class LinkPage(ChangesPage):
         self.store.look(pick=Pick(kind, tuple(dict.fromkeys(ids[link] for link in links))))
 
     def _selections(self, problem: Problem, links: list[int], against: list[int]) -> list[Markup]:
-        network, first = problem.network, links[0]
-        street = [
-            k for k, name in enumerate(network.street) if name and name == network.street[first]
-        ]
+        streets, first = problem.network.street, links[0]
+        street = [link for link, name in enumerate(streets) if name and name == streets[first]]
+        whole, is_whole = partial(self._select, [first, *street]), len(street) <= len(links)
         one_way = [link for link in links if link not in against]
         return [
-            self.button(
-                "Whole street",
-                partial(self._select, [first, *street]),
-                hidden=len(street) <= len(links),
-            ),
+            self.button("Whole street", whole, hidden=is_whole),
             self.button("One direction", partial(self._select, one_way), hidden=not against),
             self.button("Who uses it", partial(self._select, [first], "users")),
         ]
@@ -108,12 +94,8 @@ class LinkPage(ChangesPage):
         """An area is then let go of, since its outlines would hide where the traffic went."""
         scenario, pick = self.store.scenario, self.store.view.pick
         network = scenario.problem.network
-        if (
-            pick
-            and len(pick.items) > 2
-            and len(road_names(network, pick.positions(scenario.problem) or [])) > 1
-        ):
-            pick = None
+        picked = (pick and pick.positions(scenario.problem)) or []
+        pick = pick if _is_one_street(network, picked) else None
         step = edit(method, [network.links[link] for link in links], **values)
         self.store.commit(scenario.edited(step), pick=pick, paint="change", tab="Changes")
 
@@ -125,10 +107,8 @@ class LinkPage(ChangesPage):
         ways = [link for link in links if link not in against], against
         pairs = zip(ways, ways[::-1], strict=True) if all(ways) else ()
         one_way = {f"One-way {heading(network, kept[0])}": other for kept, other in pairs}
-        return [
-            self.button(name, partial(close, it))
-            for name, it in ({"Close": links} | one_way).items()
-        ]
+        closures = {"Close": links} | one_way
+        return [self.button(name, partial(close, closed)) for name, closed in closures.items()]
 
     def _lanes_and_limit(self, problem: Problem, links: list[int]) -> list[Markup]:
         """Each applies to those of the links that it can."""
@@ -182,14 +162,11 @@ class LinkPage(ChangesPage):
         cost, limit, source = defaults.widening_offer(scenario, links[0])
 
         def offer() -> None:
-            most = self.read("Add at most") if self.text_in("Add at most").strip() else math.inf
+            most = self.read("Add at most", empty=math.inf)
             edits = [widenable(problem, it, self.read("Cost of widening"), most) for it in links]
-            barred = [
-                it for it in scenario.not_widened if problem.network.link_position[it] not in links
-            ]
-            self.store.commit(
-                scenario.edited(*edits, not_widened=tuple(barred)), pick=None, tab="Widen"
-            )
+            ids = [problem.network.links[link] for link in links]
+            barred = tuple(link for link in scenario.not_widened if link not in ids)
+            self.store.commit(scenario.edited(*edits, not_widened=barred), pick=None, tab="Widen")
 
         return folded(
             "Let the solver widen it",

@@ -11,17 +11,8 @@ from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Edit, edit, unused_name
 from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.display import figure
-from mndp_kit.widgets.amounts import (
-    tidy,
-)
-from mndp_kit.widgets.controls import (
-    Markup,
-    finding,
-    labelled,
-    note,
-    row,
-    tag,
-)
+from mndp_kit.widgets.amounts import tidy
+from mndp_kit.widgets.controls import Markup, finding, labelled, note, row, tag
 from mndp_kit.widgets.explorer.pages import defaults
 from mndp_kit.widgets.explorer.pages.link import heading, picked_trips
 from mndp_kit.widgets.explorer.pages.page import Page
@@ -51,9 +42,8 @@ class NodePage(Page):
     def _turns(self, problem: Problem, node: int) -> list[Markup]:
         network, rows = problem.network, {}
         banned = {turn[:3] for turn in network.turns if turn.time == math.inf}
-        into, out = (
-            np.flatnonzero((it == node) & ~network.connector) for it in (network.head, network.tail)
-        )
+        roads = np.flatnonzero(~network.connector)
+        into, out = roads[network.head[roads] == node], roads[network.tail[roads] == node]
         for links in itertools.product(into.tolist(), out.tolist()):
             nodes = network.labels(np.array([network.tail[links[0]], node, network.head[links[1]]]))
             is_banned = tuple(nodes) in banned
@@ -100,9 +90,7 @@ class PlacePage(Page):
         ]
 
     def _add(self, spot: NewNode) -> None:
-        homes, jobs = (
-            self.read(it) if self.text_in(it).strip() else 0.0 for it in ("Homes", "Jobs")
-        )
+        homes, jobs = self.read("Homes", empty=0), self.read("Jobs", empty=0)
         place = coordinates(geometry(self.store.scenario.problem), spot[:2])[0]
         people = tidy(homes * self.read("People in a home"))
         step = edit("with_development", [tidy(it, 9) for it in place], people=people, jobs=jobs)
@@ -130,7 +118,7 @@ class RoadPage(Page):
             self.field("Time", tidy(sum(times), 2), about=f"{units.time}, from its length"),
             self.field("Cost", cost, about=f"In {units.money}. {source}"),
             row(
-                self.menu("Way", ways, self.text_in("Way"), partial(self.typed.__setitem__, "Way")),
+                self.menu("Way", ways, self.text_in("Way")),
                 self.button("Add road", partial(self._add, nodes, times, lengths), css="primary"),
             ),
             note("The solver decides whether the road is built."),
@@ -145,11 +133,8 @@ class RoadPage(Page):
             "capacity": self.read("Capacity", problem.units.flow),
         }
         ids, new, junctions = defaults.with_new_nodes(problem, nodes)
-        optional = {
-            "length": lengths,
-            "nodes": new,
-            "extend": name.strip() in problem.project_names,
-        }
+        extends = name.strip() in problem.project_names
+        optional = {"length": lengths, "nodes": new, "extend": extends}
         values |= {key: value for key, value in optional.items() if value}
         values |= {"two_way": False} if self.text_in("Way") else {}
         road = edit("with_project", name, list(itertools.pairwise(ids)), **values)

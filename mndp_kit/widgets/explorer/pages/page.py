@@ -10,7 +10,7 @@ from mndp_kit.solver.model.errors import InputError
 from mndp_kit.widgets.controls import Actions, Form, labelled
 from mndp_kit.widgets.frames.solving import Frame, has_choices
 from mndp_kit.widgets.frames.state import Store, View
-from mndp_kit.widgets.runner import Job, Report, Request
+from mndp_kit.widgets.runner import Job, Maker, Report, Request
 
 _MOST_ROWS = 50
 
@@ -18,7 +18,7 @@ _MOST_ROWS = 50
 class PageContext(NamedTuple):
     store: Store
     actions: Actions
-    download: Callable[[str, bytes], None]
+    download: Callable[[Maker], None]
     aside: Callable[[Job], None]  # runs a job, which may report its progress, beside the solver
     notify: Callable[[str], None]  # says what an action did beyond what was asked
     extent: Callable[[], list[float]]  # the part of the map that is in view; empty for all of it

@@ -9,16 +9,8 @@ from mndp_kit.analysis.methods import decode
 from mndp_kit.plots.layout import project_links
 from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.projects import RULES, Rule
-from mndp_kit.widgets.amounts import (
-    saving_text,
-)
-from mndp_kit.widgets.controls import (
-    Markup,
-    finding,
-    labelled,
-    note,
-    row,
-)
+from mndp_kit.widgets.amounts import saving_text
+from mndp_kit.widgets.controls import Markup, finding, labelled, note, row
 from mndp_kit.widgets.explorer.pages.page import Page
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
@@ -87,9 +79,7 @@ class ProjectsPage(Page):
         )
         for label, options, usual in parts:
             chosen.append(options.get(self.text_in(label)) or list(options)[usual])
-            menus.append(
-                self.menu(label, options, chosen[-1], partial(self.typed.__setitem__, label))
-            )
+            menus.append(self.menu(label, options, chosen[-1]))
         add = partial(self.edit, "with_rules", **_arguments(Rule(*chosen)))
         return row(*menus, self.button("Add rule", add))
 

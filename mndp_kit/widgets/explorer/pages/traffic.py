@@ -7,15 +7,8 @@ from typing import Any
 from mndp_kit.scenario.state import unused_name
 from mndp_kit.solver.model.checks import plain_text
 from mndp_kit.solver.model.errors import InputError
-from mndp_kit.widgets.amounts import (
-    plain_currency,
-)
-from mndp_kit.widgets.controls import (
-    Markup,
-    labelled,
-    note,
-    row,
-)
+from mndp_kit.widgets.amounts import plain_currency
+from mndp_kit.widgets.controls import Markup, labelled, note, row
 from mndp_kit.widgets.explorer.pages.page import Page
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View

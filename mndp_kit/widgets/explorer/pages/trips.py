@@ -8,15 +8,8 @@ from mndp_kit.editing.assumptions import SETTABLE
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import edit
 from mndp_kit.solver.model.display import figure
-from mndp_kit.widgets.amounts import (
-    tidy,
-)
-from mndp_kit.widgets.controls import (
-    Markup,
-    Row,
-    note,
-    table,
-)
+from mndp_kit.widgets.amounts import tidy
+from mndp_kit.widgets.controls import Markup, Row, note, table
 from mndp_kit.widgets.explorer.pages.page import Page
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View

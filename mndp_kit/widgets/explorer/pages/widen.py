@@ -9,12 +9,7 @@ import numpy as np
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Edit, edit
 from mndp_kit.solver.model.errors import InputError
-from mndp_kit.widgets.controls import (
-    Markup,
-    finding,
-    labelled,
-    note,
-)
+from mndp_kit.widgets.controls import Markup, finding, labelled, note
 from mndp_kit.widgets.explorer.pages.defaults import widening_offer
 from mndp_kit.widgets.explorer.pages.page import Page
 from mndp_kit.widgets.frames.solving import Frame
