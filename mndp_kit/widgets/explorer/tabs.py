@@ -5,18 +5,14 @@ from typing import Any
 
 from mndp_kit.solver.model.errors import Message
 from mndp_kit.widgets.explorer.pages.appraisal import AppraisalPage
-from mndp_kit.widgets.explorer.pages.changes import ChangesPage
+from mndp_kit.widgets.explorer.pages.changes import ChangesPage, LinkPage
 from mndp_kit.widgets.explorer.pages.compare import ComparePage
 from mndp_kit.widgets.explorer.pages.files import FilesPage
-from mndp_kit.widgets.explorer.pages.hand import HandPage
 from mndp_kit.widgets.explorer.pages.ideas import IdeasPage
-from mndp_kit.widgets.explorer.pages.link import LinkPage
 from mndp_kit.widgets.explorer.pages.nodes import NodePage, PlacePage, RoadPage
 from mndp_kit.widgets.explorer.pages.page import Page
-from mndp_kit.widgets.explorer.pages.projects import ProjectsPage
-from mndp_kit.widgets.explorer.pages.traffic import TrafficPage
-from mndp_kit.widgets.explorer.pages.trips import TripsPage
-from mndp_kit.widgets.explorer.pages.widen import WidenPage
+from mndp_kit.widgets.explorer.pages.projects import HandPage, ProjectsPage, WidenPage
+from mndp_kit.widgets.explorer.pages.traffic import TrafficPage, TripsPage
 from mndp_kit.widgets.frames.solving import Frame, has_choices
 from mndp_kit.widgets.frames.state import View
 

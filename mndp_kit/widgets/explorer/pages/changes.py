@@ -1,16 +1,27 @@
-"""The page of what was changed on the map. The last change can become a candidate."""
+"""The pages that change links at once, and that list the changes or make one a candidate."""
 
 import itertools
+import math
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from mndp_kit.editing.layouts import lanes_of, speeds_of
+from mndp_kit.problem import Problem
 from mndp_kit.scenario.replay import described
 from mndp_kit.scenario.state import CHANGES, Edit, Scenario, edit, unused_name
-from mndp_kit.widgets.controls import Markup, finding, labelled, note, tag
+from mndp_kit.solver.model.errors import listed
+from mndp_kit.solver.model.network import Floats, Network
+from mndp_kit.town.streets import running_against, way_back
+from mndp_kit.widgets.amounts import plain_currency, tidy
+from mndp_kit.widgets.controls import Markup, Row, finding, folded, labelled, note, row, table, tag
 from mndp_kit.widgets.explorer.pages import defaults
 from mndp_kit.widgets.explorer.pages.page import Page
+from mndp_kit.widgets.explorer.pages.projects import cost_formula, widenable
+from mndp_kit.widgets.frames.map_data import road_names
 from mndp_kit.widgets.frames.solving import Frame
-from mndp_kit.widgets.frames.state import View
+from mndp_kit.widgets.frames.state import Pick, View
 
 _AS_PROJECT = {"with_links": "with_upgrade", "with_closed_links": "with_closure"}
 
@@ -69,4 +80,159 @@ class ChangesPage(Page):
             self.field("Cost", cost, unit=money, about=f"In {money}. {source}"),
             self.button("Make it a candidate", offer, css="primary"),
             css="candidate",
+        )
+
+
+_CALM_SPEED = 30.0
+
+
+def heading(network: Network, link: int) -> str:
+    """An arrow for a link's direction on the map; without coordinates, where it leads."""
+    east, north = network.coordinates[network.head[link]] - network.coordinates[network.tail[link]]
+    if not abs(east) + abs(north) > 0:
+        return f"to {network.node_name(int(network.head[link]))}"
+    return "→↗↑↖←↙↓↘"[round(4 * math.atan2(north, east) / math.pi) % 8]
+
+
+def _is_one_street(network: Network, links: list[int]) -> bool:
+    return len(links) <= 2 or len(road_names(network, links)) == 1
+
+
+def picked_trips(view: View, frame: Frame | None) -> list[Any]:
+    if frame is None or frame.picked_trips is None or frame.view.pick != view.pick:
+        return [note("This comes when the run has ended.")]
+    found = frame.picked_trips
+    rows = table(found.header, itertools.starmap(Row, found.rows)) if found.rows else ""
+    return [tag("div", found.summary), rows, note(found.caveat)]
+
+
+class LinkPage(ChangesPage):
+    css = "link"
+
+    def content(self, view: View, frame: Frame | None) -> list[Any]:
+        """What is picked, the ways to change it, and the changes so far."""
+        problem, pick = view.scenario.plan.problem, view.pick
+        if pick is None or not pick.items:
+            return [note("Drag a box over the streets. Motorways and ramps are left out.")]
+        network, links = problem.network, pick.positions(problem) or []
+        first, names = links[0], road_names(network, links)
+        title = network.link_name(first) if len(links) <= 2 else listed(names, 3)
+        if pick.kind == "users":
+            back = self.button("Back", partial(self._select, [first, *way_back(problem, first)]))
+            return [labelled(title, "", back, **finding(links)), *picked_trips(view, frame)]
+        is_street = _is_one_street(network, links)
+        against = running_against(network, links) if is_street else []
+        extent = f"{len(links):,} links" if len(links) > 1 else "One link"
+        if is_street:
+            extent += ", in both directions" if against else ", in one direction only"
+        buttons = self._closures(problem, links, against) + self._lanes_and_limit(problem, links)
+        return [
+            tag("b", title, **finding(links)),
+            note(extent),
+            row(*self._selections(problem, links, against)) if is_street else "",
+            row(*buttons),
+            *self._fields(problem, links),
+            self._widening(view.scenario, links) if is_street else "",
+            *self.changes(view),
+        ]
+
+    def _select(self, links: list[int], kind: str = "link") -> None:
+        ids = self.store.scenario.problem.network.links
+        self.store.look(pick=Pick(kind, tuple(dict.fromkeys(ids[link] for link in links))))
+
+    def _selections(self, problem: Problem, links: list[int], against: list[int]) -> list[Markup]:
+        streets, first = problem.network.street, links[0]
+        street = [link for link, name in enumerate(streets) if name and name == streets[first]]
+        whole, is_whole = partial(self._select, [first, *street]), len(street) <= len(links)
+        one_way = [link for link in links if link not in against]
+        return [
+            self.button("Whole street", whole, hidden=is_whole),
+            self.button("One direction", partial(self._select, one_way), hidden=not against),
+            self.button("Who uses it", partial(self._select, [first], "users")),
+        ]
+
+    def _change(self, method: str, links: list[int], **values: Any) -> None:
+        """An area is then let go of, since its outlines would hide where the traffic went."""
+        scenario, pick = self.store.scenario, self.store.view.pick
+        network = scenario.problem.network
+        picked = (pick and pick.positions(scenario.problem)) or []
+        pick = pick if _is_one_street(network, picked) else None
+        step = edit(method, [network.links[link] for link in links], **values)
+        self.store.commit(scenario.edited(step), pick=pick, paint="change", tab="Changes")
+
+    def _closures(self, problem: Problem, links: list[int], against: list[int]) -> list[Markup]:
+        network, close = problem.network, partial(self._change, "with_closed_links")
+        if closed := [link for link in links if network.closed[link]]:
+            reopen = self.button("Reopen", partial(close, closed, closed=False))
+            return [reopen, self.button("Close", partial(close, links), hidden=closed == links)]
+        ways = [link for link in links if link not in against], against
+        pairs = zip(ways, ways[::-1], strict=True) if all(ways) else ()
+        one_way = {f"One-way {heading(network, kept[0])}": other for kept, other in pairs}
+        closures = {"Close": links} | one_way
+        return [self.button(name, partial(close, closed)) for name, closed in closures.items()]
+
+    def _lanes_and_limit(self, problem: Problem, links: list[int]) -> list[Markup]:
+        """Each applies to those of the links that it can."""
+        chosen, change, buttons = np.array(links), partial(self._change, "with_links"), []
+        if faster := chosen[speeds_of(problem, chosen) > _CALM_SPEED + 0.1].tolist():
+            limit = partial(change, faster, free_speed=_CALM_SPEED)
+            buttons.append(self.button(f"Limit to {_CALM_SPEED:g} km/h", limit))
+        for name, more in (("Add a lane", 1), ("Take a lane", -1)):
+            lanes = lanes_of(problem, chosen) + more
+            if (can := lanes >= 1).any():
+                action = partial(change, chosen[can].tolist(), lanes=lanes[can].tolist())
+                buttons.append(self.button(name, action))
+        return buttons
+
+    def _fields(self, problem: Problem, links: list[int]) -> list[Markup]:
+        """A field is empty where the links differ."""
+        network, units, speeds = problem.network, problem.units, speeds_of(problem, np.array(links))
+
+        def field(name: str, keyword: str, now: Floats, unit: str) -> Markup:
+            def change(value: float) -> None:
+                self._change("with_links", links, **{keyword: value})
+
+            value = tidy(now[0], 4) if np.allclose(now, now[0], rtol=1e-3) else None
+            return self.field(f"{name} ({unit})", value, change)
+
+        def value_time(value: float) -> None:
+            self.edit("with_costs", value_of_time=value)
+
+        def count(flow: float) -> None:
+            ends = network.labels(np.array([network.tail[links[0]], network.head[links[0]]]))
+            self.edit_slowly(edit("fitted_to_counts", [[*ends, flow]]), pick=None, tab="Trips")
+
+        money, way = plain_currency(units), heading(network, links[0])
+        toll = field("Toll", "toll", network.toll[links], money)
+        if not problem.value_of_time:
+            toll = self.field(
+                "Value of time", None, value_time, about=f"For a toll; {money} an hour"
+            )
+        counted = self.field("Count here", None, count, about=f"{units.flow}, heading {way}")
+        return [
+            field("Speed", "free_speed", speeds, "km/h")
+            if np.isfinite(speeds).all()
+            else field("Time", "free_flow_time", network.free_flow_time[links], units.time),
+            field("Capacity", "capacity", network.capacity[links], units.flow),
+            *([counted] if len(links) <= 2 and problem.has_trips else []),
+            folded("Charge a toll", toll),
+        ]
+
+    def _widening(self, scenario: Scenario, links: list[int]) -> Markup:
+        problem = scenario.plan.problem
+        cost, limit, source = defaults.widening_offer(scenario, links[0])
+
+        def offer() -> None:
+            most = self.read("Add at most", empty=math.inf)
+            edits = [widenable(problem, it, self.read("Cost of widening"), most) for it in links]
+            ids = [problem.network.links[link] for link in links]
+            barred = tuple(link for link in scenario.not_widened if link not in ids)
+            self.store.commit(scenario.edited(*edits, not_widened=barred), pick=None, tab="Widen")
+
+        return folded(
+            "Let the solver widen it",
+            note(f"It may add y more capacity, for {cost_formula(problem)}. {source}"),
+            self.field("Cost of widening", cost),
+            self.field("Add at most", limit if limit < math.inf else None, placeholder="no limit"),
+            self.button("Offer this widening", offer),
         )

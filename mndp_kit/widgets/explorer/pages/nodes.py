@@ -14,7 +14,7 @@ from mndp_kit.solver.model.display import figure
 from mndp_kit.widgets.amounts import tidy
 from mndp_kit.widgets.controls import Markup, finding, labelled, note, row, tag
 from mndp_kit.widgets.explorer.pages import defaults
-from mndp_kit.widgets.explorer.pages.link import heading, picked_trips
+from mndp_kit.widgets.explorer.pages.changes import heading, picked_trips
 from mndp_kit.widgets.explorer.pages.page import Page
 from mndp_kit.widgets.frames.map_data import coordinates, geometry
 from mndp_kit.widgets.frames.solving import Frame
