@@ -20,11 +20,8 @@ export function bands(stretches, x, top, bottom, titled = true) {
     const right = after ? (x(to) + x(after.from)) / 2 : x(to) + 4;
     const shape = { x: left, y: top, width: right - left, height: bottom - top };
     const look = { class: `mndp-stretch mndp-stretch-${place % 2}` };
-    const band = svg(
-      "rect",
-      { ...shape, ...look, ...finding(links) },
-      ...(titled ? [svg("title", {}, text)] : []),
-    );
+    const tooltip = titled ? [svg("title", {}, text)] : [];
+    const band = svg("rect", { ...shape, ...look, ...finding(links) }, ...tooltip);
     const label = labels.find((each) => each.length * LETTER_PIXELS < right - left - 1);
     const at = { class: "mndp-builds", x: (left + right) / 2, y: bottom - 3 };
     return label ? [band, svg("text", at, label)] : [band];

@@ -56,11 +56,8 @@ export function describeLink(network, traffic, link) {
   }
   for (const project of network.projectsOf.get(link) ?? [])
     facts.push(["project", projects[project].name]);
-  return card(
-    network.nameOf(link) +
-      (network.isStreetMap || network.street?.[link] ? "" : ` · link ${links[link]}`),
-    facts,
-  );
+  const id = network.isStreetMap || network.street?.[link] ? "" : ` · link ${links[link]}`;
+  return card(network.nameOf(link) + id, facts);
 }
 
 /** @type {(network: Network, traffic: Traffic | null, node: number) => HTMLElement[]} */

@@ -72,6 +72,17 @@ export function button(label, face, action, name = "plain") {
   return made;
 }
 
+/** A message over the map, with a button to close it. It is hidden while it has no text. */
+export function message(/** @type {string} */ name, /** @type {string} */ label, close = () => {}) {
+  const text = html("span", { role: "status" });
+  const closer = button(label, icon("close"), () => (close(), (element.hidden = true)));
+  const element = html("div", { class: `mndp-${name}`, hidden: "" }, text, closer);
+  const say = (/** @type {string} */ words) => {
+    if (words !== text.textContent) [text.textContent, element.hidden] = [words, !words];
+  };
+  return { element, say };
+}
+
 /** @type {Intl.NumberFormat[]} */
 const formats = [];
 

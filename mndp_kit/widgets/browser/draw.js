@@ -184,11 +184,8 @@ export class Pen {
       const colour =
         ink === 0 && width <= 1 && this.network.isHuge ? paint.colours.road : paint.inks[ink];
       this.lines(batch, colour, width, this.offsetOf(width));
-      this.#arrows(
-        batch.filter((link) => !rimmed.has(link)),
-        colour,
-        width + 0.6 * size,
-      );
+      const plain = batch.filter((link) => !rimmed.has(link));
+      this.#arrows(plain, colour, width + 0.6 * size);
     }
     if (this.room < 15) rims();
     for (const { tail, head, weight } of paint.ghosts) {
@@ -246,9 +243,8 @@ export class Pen {
         this.lines([link], colours.ink, width + margin, this.offsetOf(width));
       }
     }
-    for (const link of (this.room > 52 && !this.network.isStreetMap) || this.network.isTown
-      ? outlined
-      : []) {
+    const hasLabels = (this.room > 52 && !this.network.isStreetMap) || this.network.isTown;
+    for (const link of hasLabels ? outlined : []) {
       for (const end of [this.network.tail[link], this.network.head[link]]) {
         this.circle(end, this.nodeRadius);
         context.fill();

@@ -18,15 +18,8 @@ export class Headline {
     const said = JSON.stringify([words, status.error, words ? "" : status.text]);
     if (said === this.#said) return;
     this.#said = said;
-    const {
-      title,
-      z,
-      detail = "",
-      alarm,
-      advice,
-      proof,
-      caveats,
-    } = words ?? { title: "Starting…", detail: status.text };
+    const shown = words ?? { title: "Starting…", detail: status.text };
+    const { title, z, detail = "", alarm, advice, proof, caveats } = shown;
     this.element.classList.toggle("mndp-alarmed", Boolean(alarm) && !status.error);
     if (status.error) {
       const attributes = { class: "mndp-error", role: "alert", tabindex: 0 };

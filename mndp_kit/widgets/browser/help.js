@@ -31,12 +31,8 @@ export function explainOnRequest(host, help) {
     bubble.replaceChildren(...(own ? [html("b", {}, own, ". ")] : []), text);
     const [room, place] = [host.root.getBoundingClientRect(), subject.getBoundingClientRect()];
     const { offsetWidth: width, offsetHeight: height } = bubble;
-    const below = place.bottom + 8 + height < room.bottom;
-    const top = below
-      ? place.bottom + 8
-      : place.height > 3 * height
-        ? place.bottom - height - 8
-        : place.top - height - 8;
+    const above = place.height > 3 * height ? place.bottom : place.top;
+    const top = place.bottom + 8 + height < room.bottom ? place.bottom + 8 : above - height - 8;
     const left = clamp(place.left - room.left, 4, room.width - width - 4);
     bubble.style.translate = `${left}px ${top - room.top + host.root.scrollTop}px`;
   };

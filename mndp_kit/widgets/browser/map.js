@@ -3,7 +3,7 @@
 import { shapesOf } from "./backdrop.js";
 import { Camera, followGestures } from "./camera.js";
 import { describeLink, describeNode, describeProject } from "./describe.js";
-import { box, button, clamp, html, icon, revise } from "./dom.js";
+import { box, button, clamp, html, icon, message, revise } from "./dom.js";
 import { Pen } from "./draw.js";
 import { Markers } from "./markers.js";
 import { boxOf, CANDIDATE, CONNECTOR, Network, Traffic } from "./network.js";
@@ -25,6 +25,8 @@ import { cleared, Surface } from "./surface.js";
  */
 
 const REST_MS = 250;
+/** @type {Record<string, number[]>} */
+const PANS = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 const HELP = "Arrow keys pan, plus and minus zoom, 0 fits. Search picks a node or a link.";
 
 export class MapView {
@@ -33,7 +35,7 @@ export class MapView {
   #overlay = html("canvas", { tabindex: 0, role: "application" });
   #key = box("key");
   #tip = html("div", { class: "mndp-tip", role: "status", hidden: "" });
-  #hint = html("span", { role: "status" });
+  #chip = message("chip", "Clear the pick", () => this.#choose({}));
   #note = box("layout-note");
   #scale = new Scale();
   #box = html("div", { class: "mndp-box", hidden: "" });
@@ -71,14 +73,8 @@ export class MapView {
       button("Full screen", icon("expand"), () => host.toggleFullScreen(), "fit"),
     );
     this.side = box("side", search, buttons, this.#key, this.#note);
-    this.chip = box(
-      "chip",
-      this.#hint,
-      button("Clear the pick", icon("close"), () => this.#choose({})),
-    );
-    this.chip.hidden = true;
     const layers = [this.#surface.canvas, this.#overlay, this.markers.element, this.#box];
-    this.messages = box("messages", this.chip);
+    this.messages = box("messages", this.#chip.element);
     this.element = box("map", ...layers, this.#scale.element, this.side, this.messages, this.#tip);
     this.#listen();
   }
@@ -93,20 +89,13 @@ export class MapView {
       boxed: this.#boxed.bind(this),
       clicked: (/** @type {number} */ x, /** @type {number} */ y, adds = false) => {
         const [across, down] = camera.toNetwork(x, y);
-        this.#kept = {};
-        this.#request("overlay");
         this.#point(this.#at(x, y), x, y);
         this.#choose(afterClick(this.#pick, this.#at(x, y), [across, -down], adds));
       },
     };
     followGestures(this.element, camera, reactions, host.signal);
     this.#overlay.addEventListener("keydown", (event) => this.#press(event));
-    this.element.addEventListener("keydown", ({ key }) => {
-      if (key !== "Escape") return;
-      this.#kept = {};
-      this.#request("overlay");
-      this.#choose({});
-    });
+    this.element.addEventListener("keydown", ({ key }) => key === "Escape" && this.#choose({}));
     host.onResize(this.element, (width, height) => {
       const [dx, dy] = [(width - camera.width) / 2, (height - camera.height) / 2];
       Object.assign(camera, { width, height, x: camera.x + dx, y: camera.y + dy });
@@ -163,13 +152,8 @@ export class MapView {
     const isInside = (/** @type {number} */ link) => {
       const [u, v] = network.along(link, 0.5);
       const [x, y] = camera.toScreen(u, v);
-      return (
-        !(network.kind[link] & (CONNECTOR | CANDIDATE)) &&
-        x > left &&
-        x < right &&
-        y > top &&
-        y < bottom
-      );
+      const isRoad = !(network.kind[link] & (CONNECTOR | CANDIDATE));
+      return isRoad && x > left && x < right && y > top && y < bottom;
     };
     if (isDone) this.#choose({ kind: "area", items: [...network.tail.keys()].filter(isInside) });
     return true;
@@ -181,8 +165,7 @@ export class MapView {
     if (pick === this.#pick && !isNew) return;
     [this.#pick, this.#cutOff] = [pick, cutOff];
     if (isNew && cutOff.length && this.camera.moved) this.fit();
-    this.#hint.textContent = this.network && hint(this.network, pick);
-    this.chip.hidden = !this.#hint.textContent;
+    this.#chip.say(this.network ? hint(this.network, pick) : "");
     this.#request("overlay");
   }
 
@@ -203,6 +186,8 @@ export class MapView {
 
   /** @param {Pick} pick */
   #choose(pick) {
+    this.#kept = {};
+    this.#request("overlay");
     if (!this.editor || JSON.stringify(pick) === JSON.stringify(this.#pick)) return;
     this.showPick(pick);
     this.editor.pick(pick);
@@ -229,9 +214,7 @@ export class MapView {
 
   /** @param {KeyboardEvent} event */
   #press(event) {
-    const pan = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] }[
-      event.key
-    ];
+    const pan = PANS[event.key];
     const zoom = { "+": 1.4, "=": 1.4, "-": 1 / 1.4 }[event.key];
     if (event.ctrlKey || event.metaKey) return;
     if (pan) {
@@ -287,11 +270,7 @@ export class MapView {
     const { network } = this;
     if (!target && !this.#describe && !this.#lit.links) return;
     const describe = target?.kind === "node" ? describeNode : describeLink;
-    this.#lit = !target
-      ? {}
-      : target.kind === "node"
-        ? { nodes: [target.index] }
-        : { links: [target.index] };
+    this.#lit = target ? { [`${target.kind}s`]: [target.index] } : {};
     this.#overlay.style.cursor = target && this.editor ? "pointer" : "";
     this.#say(network && target && (() => describe(network, this.traffic, target.index)), x, y);
     this.#request("overlay");
@@ -334,8 +313,9 @@ export class MapView {
     if (kind === "street") {
       const links = [...network.tail.keys()].filter((link) => network.street?.[link] === index);
       this.#zoomTo(network.boxAround(links));
-      if (!this.editor) this.#kept = { links };
-      return this.#pick.kind === "road" ? undefined : this.#choose({ kind, items: links });
+      if (this.editor && this.#pick.kind !== "road") this.#choose({ kind, items: links });
+      else this.#kept = { links };
+      return;
     }
     const links = kind === "project" ? network.roads.projects[index].links : [index];
     const around = kind === "node" ? network.boxAround([], [index]) : network.boxAround(links);

@@ -26,10 +26,8 @@ const GUIDE =
   "Z is the time of all trips added together. Scroll to zoom, and point at a road for its figures.";
 
 /** @type {(root: HTMLElement, contents: Contents) => void} */
-export function start(
-  root,
-  { map: roads, designs, captions, curve, first, decisions, paints, help },
-) {
+export function start(root, contents) {
+  const { map: roads, designs, captions, curve, first, decisions, paints, help } = contents;
   const host = new Host(root);
   let place = first;
   const show = (chosen = place) => {
@@ -45,11 +43,7 @@ export function start(
   const chart = new LineChart(host, "splits", show);
   const player = new Player(curve.across ?? "Budget", 700, show);
   const options = Object.entries(paints).map(([value, text]) => html("option", { value }, text));
-  const paint = html(
-    "select",
-    { class: "mndp-colour", "aria-label": "Colour the map by" },
-    ...options,
-  );
+  const paint = html("select", { class: "mndp-colour", "aria-label": "Colour" }, ...options);
   paint.addEventListener("change", () => show());
   player.slider.classList.add("mndp-total");
   const ask = button("Explain the page", "?", () => {});
@@ -57,13 +51,8 @@ export function start(
   explainOnRequest(host, help);
   const bar = box("top", html("h1", {}, roads.name), player.element, paint, box("help", ask));
   const foot = box("foot", box("note", GUIDE));
-  root.replaceChildren(
-    bar,
-    headline.element,
-    map.element,
-    foot,
-    box("aside", chart.element, money.element),
-  );
+  const aside = box("aside", chart.element, money.element);
+  root.replaceChildren(bar, headline.element, map.element, foot, aside);
   host.adopt(root);
   show();
 }

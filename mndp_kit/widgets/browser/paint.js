@@ -71,6 +71,11 @@ export class Paint {
     this.key.push(entry(shape, text, colour));
   }
 
+  /** @type {(title: string, most: number, unit?: string) => void} */
+  #range(title, most, unit = this.network.roads.units.flow) {
+    this.#heading(title, `up to ${figure(most, 3)} ${unit}`);
+  }
+
   #plain() {
     this.inks.push(this.colours.widen);
     this.ink = this.network.kind.map((kind) => (kind & EXPANDABLE ? 1 : 0));
@@ -82,7 +87,6 @@ export class Paint {
 
   /** @param {Traffic} traffic */
   #congestion({ flow, capacity, design }) {
-    const { units } = this.network.roads;
     const { congestion_edges: edges, congestion_names: names } = this.colours;
     const { isStreetMap } = this.network;
     // Most of a real town flows freely, and the palest grey would lose it against the backdrop.
@@ -98,10 +102,7 @@ export class Paint {
     }
     this.#heading("Flow ÷ capacity");
     names.forEach((name, place) => this.#entry(name, this.inks[place]));
-    this.#heading(
-      "Width is flow",
-      `up to ${figure(largest(this.#onRoads(flow)), 3)} ${units.flow}`,
-    );
+    this.#range("Width is flow", largest(this.#onRoads(flow)));
   }
 
   /** @type {(traffic: Traffic, before: Float32Array) => void} */
@@ -110,23 +111,19 @@ export class Paint {
     const gone = design.gone ?? [];
     const most = Math.max(largest(change), ...gone.map(([, , lost]) => lost));
     const noticeable = Math.max(this.colours.least_change * most, 1e-6 * design.mostFlow);
+    const weigh = (/** @type {number} */ amount) => 0.1 + (1.1 * Math.abs(amount)) / most;
     this.inks.push(this.colours.less, this.colours.more);
     change.forEach((amount, link) => {
       if (Math.abs(amount) <= noticeable) return;
       this.ink[link] = amount > 0 ? 2 : 1;
-      this.weight[link] = 0.1 + (1.1 * Math.abs(amount)) / most;
+      this.weight[link] = weigh(amount);
     });
-    this.ghosts = gone.map(([tail, head, lost]) => ({
-      tail,
-      head,
-      weight: 0.1 + (1.1 * lost) / most,
-    }));
+    this.ghosts = gone.map(([tail, head, lost]) => ({ tail, head, weight: weigh(lost) }));
     this.#heading("Change in flow", `against ${design.against}`);
     this.#entry("more", this.colours.more);
     this.#entry("less", this.colours.less);
     this.#entry("about the same", this.colours.faint);
-    const range = `up to ${figure(most > noticeable ? most : 0, 3)} ${this.network.roads.units.flow}`;
-    this.#heading("Width is change", range);
+    this.#range("Width is change", most > noticeable ? most : 0);
   }
 
   /** @type {(traffic: Traffic, gains: Float32Array) => void} */
@@ -142,10 +139,7 @@ export class Paint {
     this.#heading("Trips from here", `against ${design.against}`);
     this.#entry("get faster", this.colours.less, "disc");
     this.#entry("get slower", this.colours.more, "disc");
-    this.#heading(
-      "Area is change",
-      `up to ${figure(most, 3)} ${this.network.roads.units.trip} a trip`,
-    );
+    this.#range("Area is change", most, `${this.network.roads.units.trip} a trip`);
   }
 
   /** @param {Float32Array} focus */
@@ -160,7 +154,7 @@ export class Paint {
     this.#heading("The picked trips");
     this.#entry("their routes", this.colours.more);
     this.#entry("other links", this.colours.faint);
-    this.#heading("Width is flow", `up to ${figure(most, 3)} ${this.network.roads.units.flow}`);
+    this.#range("Width is flow", most);
   }
 
   /** @type {(traffic: Traffic | null, decisions: Record<string, string>) => void} */

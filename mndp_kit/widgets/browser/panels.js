@@ -28,6 +28,7 @@ export class Panels {
       const value = byType[/** @type {"file"} */ (control.type)] ?? control.value;
       if (control.type === "file" && !files.length) return;
       const buffers = files.length ? await Promise.all(files.map((it) => it.arrayBuffer())) : [];
+      if (files.length) control.value = ""; // The same files may be opened again.
       model.send({ kind: "control", name, value }, undefined, buffers);
     };
     host.on("click", ({ target }) => target.matches("button[data-name]") && send(target));

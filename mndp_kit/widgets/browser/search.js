@@ -36,16 +36,13 @@ function listsOf(network, shapes) {
   const ends = (/** @type {string[]} */ names) =>
     links.map((_, i) => `${names[tail[i]]} ${names[head[i]]}`);
   const isStreet = new Set(streets);
+  // A junction with one street's name would only repeat that street.
+  const junctions = nodeNames.map((it) => (network.isStreetMap && isStreet.has(it) ? "" : it));
   /** @type {[Kind, string[], (index: number) => string][]} */
   const lists = [
     ["street", streets, (i) => streets[i]],
     ["place", shapes.map(({ name }) => name), (i) => `${shapes[i].name} (${shapes[i].kind})`],
-    // A junction with one street's name would only repeat that street.
-    [
-      "node",
-      nodeNames.map((name) => (network.isStreetMap && isStreet.has(name) ? "" : name)),
-      node,
-    ],
+    ["node", junctions, node],
     ["node", nodes, node],
     ["link", ends(nodes), link],
     ["link", network.isStreetMap ? [] : ends(nodeNames), link],
@@ -97,12 +94,8 @@ export function searchBox(find, choose) {
 
   const show = () => {
     const options = found.map((match, place) => {
-      const attributes = {
-        id: `${id}-${place}`,
-        role: "option",
-        "aria-selected": `${place === active}`,
-      };
-      const option = html("li", attributes, match.text);
+      const attributes = { role: "option", "aria-selected": `${place === active}` };
+      const option = html("li", { id: `${id}-${place}`, ...attributes }, match.text);
       option.addEventListener("mousedown", (event) => {
         event.preventDefault();
         take(match);

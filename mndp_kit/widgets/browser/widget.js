@@ -1,6 +1,6 @@
 // The entry for Jupyter: one anywidget that draws whatever base.py sends.
 
-import { box, button, html, icon } from "./dom.js";
+import { box, button, html, message } from "./dom.js";
 import { explainOnRequest } from "./help.js";
 import { Tour } from "./tour.js";
 import { Headline } from "./headline.js";
@@ -17,10 +17,10 @@ const TRAITS = ["map", "design", "decisions", "pick", "charts", "status", "notic
 
 /** @param {{model: Model}} widget */
 function initialize({ model }) {
-  model.on("msg:custom", (message, buffers) => {
-    if (!message.download) return;
+  model.on("msg:custom", ({ download }, buffers) => {
+    if (!download) return;
     const address = URL.createObjectURL(new Blob(buffers));
-    html("a", { href: address, download: message.download }).click();
+    html("a", { href: address, download }).click();
     setTimeout(() => URL.revokeObjectURL(address), 60_000);
   });
 }
@@ -31,13 +31,7 @@ function render({ model, el }) {
   const headline = new Headline(
     model.get("kind") === "explorer" ? () => model.send({ kind: "prove" }) : undefined,
   );
-  const said = html("span", { role: "status" });
-  const notice = box(
-    "notice",
-    said,
-    button("Dismiss", icon("close"), () => (notice.hidden = true)),
-  );
-  notice.hidden = true;
+  const notice = message("notice", "Dismiss");
   const flag = html("div", { class: "mndp-flag", role: "status", hidden: "" });
   const cancel = button("Cancel", "Cancel", () => model.send({ kind: "cancel" }), "cancel");
   const { help = {}, begins = false } = model.get("guide");
@@ -59,10 +53,7 @@ function render({ model, el }) {
     panels.show(model.get("panels"));
     tour.steps = model.get("panels").tour ?? [];
     cancel.hidden = !status.text || isSilent;
-    if (said.textContent !== model.get("notice")) {
-      said.textContent = model.get("notice");
-      notice.hidden = !said.textContent;
-    }
+    notice.say(model.get("notice"));
     el.dataset.at = key;
     el.dataset.revision = model.get("design")?.revision ?? "";
     el.classList.toggle("mndp-stale", Boolean(status.outdated && words));
@@ -90,7 +81,7 @@ function render({ model, el }) {
   const aside = box("aside", tabs, ...view.charts, tour.element, page);
   // In this order, the tabs and the page are a few key presses from the top.
   el.append(panels.style, top, headline.element, aside, view.picture, foot);
-  view.map?.messages.append(box("row", flag, cancel), notice);
+  view.map?.messages.append(box("row", flag, cancel), notice.element);
   explainOnRequest(host, help);
   const poll = model.get("polls") ? setInterval(() => model.send({}), POLL_MS) : 0;
 
@@ -102,15 +93,12 @@ function render({ model, el }) {
     model.send({ kind: "shown" });
     draw();
     if (begins) tour.begin();
-    for (const name of ["pointerdown", "keydown"]) {
-      const isControl = (/** @type {Event} */ { target }) =>
-        target instanceof Element && target.closest("[data-name], .mndp-slider");
-      // After the control's own message, which is the urgent one.
-      const later = (/** @type {Event} */ event) => isControl(event) && setTimeout(ask, 300);
-      root.addEventListener(name, later, { signal: host.signal, capture: true });
-    }
-    root.addEventListener("keydown", (event) => undoKeys(event, model), { signal: host.signal });
   });
+  // After the control's own message, which is the urgent one.
+  const askLater = (/** @type {any} */ { target }) =>
+    target.closest("[data-name], .mndp-slider") && setTimeout(ask, 300);
+  for (const name of ["pointerdown", "keydown"]) host.on(name, askLater, true);
+  host.on("keydown", (event) => undoKeys(event, model));
   for (const trait of TRAITS) model.on(`change:${trait}`, refresh);
   draw();
   return () => {
@@ -125,9 +113,7 @@ function render({ model, el }) {
 function undoKeys(event, model) {
   const key = event.key.toLowerCase();
   const { target } = event;
-  const isTyping =
-    target instanceof HTMLElement &&
-    target.matches("[type=text], [type=number], [contenteditable]");
+  const isTyping = target instanceof HTMLElement && target.matches("[type=text]");
   if (!(event.ctrlKey || event.metaKey) || isTyping || !["z", "y"].includes(key)) return;
   event.preventDefault();
   event.stopPropagation();

@@ -211,19 +211,15 @@ class Explorer(BaseWidget):
     # From the browser
 
     def _receive(self, message: dict[str, Any]) -> None:
-        store = self._store
-        if message["kind"] == "decide":
+        store, kind = self._store, message["kind"]
+        if kind == "decide":
             self._decide(message["name"])
-        elif message["kind"] == "step" and message["revision"] == store.view.revision:
+        elif kind == "step" and message["revision"] == store.view.revision:
             store.look(step=message["step"])
-        elif message["kind"] == "undo":
-            store.undo()
-        elif message["kind"] == "redo":
-            store.redo()
-        elif message["kind"] == "tour":
+        elif kind == "tour":
             self._set_controls(self._tour[message["step"]]["set"])
-        elif message["kind"] == "prove":
-            self._prove()
+        elif action := {"undo": store.undo, "redo": store.redo, "prove": self._prove}.get(kind):
+            action()
 
     def _on_shown(self) -> None:
         self._ahead.resend()
@@ -351,7 +347,7 @@ class Explorer(BaseWidget):
             self._browser.show(**self._marks(), panels=self._panels())
 
     def _panels(self) -> dict[str, Any]:
-        """Write the bars and the open page anew. browser/types.js describes the `Panels`."""
+        """Write the bars and the open page anew. browser/types.js describes the `PanelData`."""
         view, page = self._store.view, self._page
         if page is not None and view.pick != self._picked:
             page.typed.clear()
@@ -374,8 +370,7 @@ class Explorer(BaseWidget):
         """What the map shows of the settings themselves, whatever becomes of the run."""
         pick = self._store.view.pick
         items = None if pick is None or self._mapped is None else pick.positions(self._mapped)
-        picked = {} if pick is None or items is None else {"kind": pick.kind, "items": items}
-        picked = picked and picked | {"items": plain(items)}
+        picked = {} if pick is None or items is None else {"kind": pick.kind, "items": plain(items)}
         return {"decisions": map_data.decisions(self.problem), "pick": picked}
 
     def _acted(self, error: Exception | None) -> None:

@@ -97,13 +97,8 @@ def export_html(
     scenario = replace(scenario, method=one_of("method", method, METHODS))
     target = html_path(path)
     budgets = None if totals is None and b1 is None else _budgets(problem, totals, b1)
-    with tqdm(
-        total=len(budgets or _budgets(problem)),
-        unit="design",
-        delay=1,
-        leave=False,
-        disable=not progress,
-    ) as bar:
+    count = len(budgets or _budgets(problem))
+    with tqdm(total=count, unit="design", delay=1, leave=False, disable=not progress) as bar:
         page = page_bytes(scenario, budgets, time_limit=time_limit, progress=lambda _: bar.update())
     write_file(target, page)
 

@@ -181,13 +181,7 @@ def _steps(run: Result) -> list[Message]:
         names = listed([problem.candidates[place].name for place in flipped], 3)
         text = f"{step}, {'widen (y)' if widens else 'build (u)'}: Z = {figure(z, 5)}"
         links = [link for place in flipped for link in project_links(problem, place)]
-        points.append(
-            {
-                "x": step,
-                "z": z,
-                "kind": "widen" if widens else "build",
-                "text": f"step {text}" + ("" if widens else f"; changes {names or 'no project'}"),
-                "links": links + moved.tolist(),
-            }
-        )
+        text += "" if widens else f"; changes {names or 'no project'}"
+        point = {"x": step, "z": z, "kind": "widen" if widens else "build", "text": f"step {text}"}
+        points.append(point | {"links": links + moved.tolist()})
     return points

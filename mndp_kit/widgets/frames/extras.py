@@ -38,9 +38,9 @@ def _appraisal(solver: FrameSolver, frame: Frame, cancel: threading.Event, repor
 def _counts(solver: FrameSolver, frame: Frame, cancel: threading.Event, report: Report) -> Any:
     plan = frame.view.scenario.plan
     today = (plan.unchanged or plan).problem
-    return (
-        solver.extras.get(("counts", today), lambda: count_fit(today)) if today.town.counts else ""
-    )
+    if not today.town.counts:
+        return ""
+    return solver.extras.get(("counts", today), lambda: count_fit(today))
 
 
 def idea_basis(scenario: Scenario) -> tuple[Problem, float, Any]:
