@@ -149,16 +149,9 @@ class LinkMethods(Tables):
         30.0
         """
         chosen = edits.find_links(self.network, links, existing=True)
-        values = layouts.new_values(
-            self,
-            chosen,
-            capacity=capacity,
-            free_flow_time=free_flow_time,
-            background=background,
-            toll=toll,
-            free_speed=free_speed,
-            lanes=lanes,
-        )
+        given = {"capacity": capacity, "free_flow_time": free_flow_time, "background": background}
+        given |= {"toll": toll, "free_speed": free_speed, "lanes": lanes}
+        values = layouts.new_values(self, chosen, **given)
         if (time := values.get("free_flow_time")) is not None:
             values["delay_at_capacity"] = rescaled_delay(self.network, chosen, time)
         network = edits.set_values(self.network, chosen, **values)

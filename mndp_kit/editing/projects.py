@@ -81,6 +81,7 @@ class ProjectMethods(Tables):
         with naming(name):
             pairs = sequence("links", links)
             time = edits.per_link("free_flow_time", free_flow_time, len(pairs))
+            km = {} if length is None else {"length": edits.per_link("length", length, len(pairs))}
             network = edits.add_links(
                 edits.add_nodes(self.network, {} if nodes is None else nodes),
                 pairs,
@@ -90,18 +91,11 @@ class ProjectMethods(Tables):
                 delay_at_capacity=time * edits.per_link("b", b, len(pairs)),
                 capacity=edits.per_link("capacity", capacity, len(pairs), strict=True),
                 power=edits.per_link("power", power, len(pairs)),
-                **(
-                    {}
-                    if length is None
-                    else {"length": edits.per_link("length", length, len(pairs))}
-                ),
+                **km,
             )
         if length is None and not np.isnan(self.network.length).all():
-            added, plane = (
-                np.arange(len(self.network.links), len(network.links)),
-                plane_of(network, self.crs),
-            )
-            if plane.in_km:
+            added = np.arange(len(self.network.links), len(network.links))
+            if (plane := plane_of(network, self.crs)).in_km:
                 network = edits.set_values(network, added, length=plane.spans(network)[added])
         return replace(self, network=network, candidates=projects)
 
@@ -158,15 +152,9 @@ class ProjectMethods(Tables):
         """
         with naming(name):
             ids = self._ids(links)
-            values = layouts.new_values(
-                self,
-                edits.find_links(self.network, ids),
-                capacity=capacity,
-                free_flow_time=free_flow_time,
-                toll=toll,
-                free_speed=free_speed,
-                lanes=lanes,
-            )
+            given = {"capacity": capacity, "free_flow_time": free_flow_time, "toll": toll}
+            chosen = edits.find_links(self.network, ids)
+            values = layouts.new_values(self, chosen, **given, free_speed=free_speed, lanes=lanes)
         changes = [
             Change(link, **{key: column[row].item() for key, column in values.items()})
             for row, link in enumerate(ids)

@@ -266,9 +266,8 @@ class BaseWidget(w.VBox):
 
     def _acted(self, error: Exception | None) -> None:
         if error is not None or self._refusal is not None:
-            self._refusal = (
-                None if error is None else f"Nothing was changed. {self._explained(error)}"
-            )
+            why = None if error is None else self._explained(error)
+            self._refusal = why and f"Nothing was changed. {why}"
             self._show_status()
 
     def _fail(self, error: Exception) -> None:

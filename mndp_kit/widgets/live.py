@@ -57,11 +57,8 @@ class Live(BaseWidget):
         super().__init__("figure")
         self._draw, self._sliders = draw, {}
         self._whole: set[str] = set()
-        defaults = {
-            n: p.default
-            for n, p in inspect.signature(draw).parameters.items()
-            if p.default is not p.empty
-        }
+        parameters = inspect.signature(draw).parameters
+        defaults = {n: it.default for n, it in parameters.items() if it.default is not it.empty}
         for name, (lowest, highest, step) in sliders.items():
             if all(isinstance(limit, int) for limit in (lowest, highest, step)):
                 self._whole.add(name)

@@ -64,7 +64,7 @@ AFRESH = """with widget._actions.lock:
 # Elements whose content is cut off, or that stick out of the widget.
 CLIPPED = """root => [root, ...root.querySelectorAll("*")].filter(e => {
     const [box, room] = [e.getBoundingClientRect(), root.getBoundingClientRect()];
-    if (!e.checkVisibility({visibilityProperty: true})) return false;
+    if (!e.checkVisibility({visibilityProperty: true, opacityProperty: true})) return false;
     if (e.closest(".mndp-caption")) return false;
     const style = getComputedStyle(e), scrolls = e.closest(".mndp-page, .mndp-money, .mndp-aside");
     return box.right > room.right + 1 || box.left < room.left - 1
@@ -418,7 +418,7 @@ def test_bars_find_their_links_and_steps_replay(explorer, problem, run):
 # Edit
 
 
-def test_an_area_is_selected_by_a_drag_and_a_refused_closure_marks_the_map(explorer, problem):
+def test_an_area_is_selected_by_a_drag_and_a_closure_marks_who_is_cut_off(explorer, problem):
     expect(explorer.locator('[data-spot="Road 11-15"]')).to_have_text("+")
     press(explorer, "Select an area")
     expect(explorer.locator(".mndp-chip")).to_contain_text("Drag a box")
@@ -490,6 +490,7 @@ def test_drawing_upgrading_undoing_and_comparing(explorer, problem, run):
     expect(table).to_contain_text(f"With road{with_road.objective:.5g}")
     expect(table).to_contain_text(f"On screen{run.objective:.5g}")
     press(explorer, "Projects")
+    expect(explorer.locator(".mndp-projects")).to_contain_text("would save")
     explorer.get_by_role("combobox", name="Other project").select_option(label="Road 11-15")
     press(explorer, "Add rule")
     expect(explorer.locator(".mndp-projects")).to_contain_text("Road 7-16 requires Road 11-15")

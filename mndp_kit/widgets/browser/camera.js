@@ -104,10 +104,8 @@ export function followGestures(surface, camera, on, signal) {
     camera.pan((now[0] - before[0]) / fingers.size, (now[1] - before[1]) / fingers.size);
     const other = [...fingers].find(([id]) => id !== event.pointerId)?.[1];
     if (other) {
-      const [apart, was] = [now, before].map(
-        ([x, y]) => Math.hypot(x - other[0], y - other[1]) || 1,
-      );
-      camera.zoom(apart / was, (now[0] + other[0]) / 2, (now[1] + other[1]) / 2);
+      const apart = (/** @type {number[]} */ [x, y]) => Math.hypot(x - other[0], y - other[1]) || 1;
+      camera.zoom(apart(now) / apart(before), (now[0] + other[0]) / 2, (now[1] + other[1]) / 2);
     }
     on.moved();
   });
@@ -129,10 +127,8 @@ export function followGestures(surface, camera, on, signal) {
     if (!event.ctrlKey && (passing || (event.deltaY > 0 && !camera.moved))) return;
     event.preventDefault();
     const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
-    camera.zoom(
-      Math.exp(-clamp(pixels * (event.ctrlKey ? 0.01 : 0.002), -0.7, 0.7)),
-      ...place(event),
-    );
+    const growth = -clamp(pixels * (event.ctrlKey ? 0.01 : 0.002), -0.7, 0.7);
+    camera.zoom(Math.exp(growth), ...place(event));
     on.moved();
   };
   surface.addEventListener("wheel", zoom, { passive: false });

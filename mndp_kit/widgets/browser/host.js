@@ -52,11 +52,11 @@ export class Host {
       this.#themed.forEach((react) => react());
     };
     this.retheme = retheme;
+    selectOnClick(this);
     const attributeFilter = ["data-jp-theme-light", "data-jp-theme-name", "class"];
     this.#keep(new MutationObserver(retheme)).observe(document.body, { attributeFilter });
-    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", retheme, {
-      signal: this.signal,
-    });
+    const scheme = matchMedia("(prefers-color-scheme: dark)");
+    scheme.addEventListener("change", retheme, { signal: this.signal });
   }
 
   /**
@@ -78,9 +78,9 @@ export class Host {
     const guard = (/** @type {KeyboardEvent} */ { key, ctrlKey, metaKey }) =>
       root.toggleAttribute("data-lm-suppress-shortcuts", !((ctrlKey || metaKey) && key === "s"));
     window.addEventListener("keydown", guard, { signal, capture: true });
-    for (const name of ["pointerover", "focusin"]) {
-      root.addEventListener(name, ({ target }) => this.#find(target), { signal });
-    }
+    for (const name of ["pointerover", "focusin"]) this.on(name, (it) => this.#find(it.target));
+    this.on("pointerleave", () => this.#find(null));
+    this.#holdFocus(root);
     this.on("click", ({ target }) => this.#zoomTo(target));
     this.on("keydown", ({ target, key }) => key === "Enter" && this.#zoomTo(target));
     for (const [name, react, capture] of this.#listeners) {
@@ -92,9 +92,6 @@ export class Host {
       // In the next frame, since this changes the size that is being watched.
       requestAnimationFrame(() => (root.dataset.width = size));
     });
-    selectOnClick(root, signal);
-    this.#holdFocus(root);
-    root.addEventListener("pointerleave", () => this.#find(null), { signal });
     this.retheme();
   }
 
@@ -103,9 +100,7 @@ export class Host {
     /** @type {Element | null} */
     let last = null;
     root.tabIndex = -1;
-    root.addEventListener("focusin", () => (last = document.activeElement), {
-      signal: this.signal,
-    });
+    this.on("focusin", () => (last = document.activeElement));
     const watcher = new MutationObserver(() => {
       if (!(last instanceof HTMLButtonElement || last instanceof HTMLInputElement)) return;
       const hasMovedOn = ![last, document.body].some((each) => each === document.activeElement);
@@ -136,10 +131,8 @@ export class Host {
 
   /** @type {(source: HTMLElement | null, zoom: boolean) => void} */
   #tell(source, zoom) {
-    const found = {
-      links: positions(source?.dataset.links),
-      nodes: positions(source?.dataset.nodes),
-    };
+    const { links, nodes } = source?.dataset ?? {};
+    const found = { links: positions(links), nodes: positions(nodes) };
     this.#finders.forEach((react) => react(found, source, zoom));
   }
 
@@ -209,16 +202,14 @@ export class Host {
   }
 }
 
-/** Typing into a number's field replaces the number. @type {(root: HTMLElement, signal: AbortSignal) => void} */
-function selectOnClick(root, signal) {
+/** Typing into a number's field replaces the number. @param {Host} host */
+function selectOnClick(host) {
   /** @type {HTMLInputElement | null} */
   let entered = null;
   const note = (/** @type {MouseEvent} */ { target }) => {
     const isField = target instanceof HTMLInputElement && target !== document.activeElement;
     entered = isField && target.closest(".mndp-number, .mndp-amount") ? target : null;
   };
-  root.addEventListener("mousedown", note, { signal, capture: true });
-  root.addEventListener("click", ({ target }) => target === entered && entered?.select(), {
-    signal,
-  });
+  host.on("mousedown", note, true);
+  host.on("click", ({ target }) => target === entered && entered?.select());
 }

@@ -76,13 +76,11 @@ export function drawNames(pen, paint, shapes, taken) {
     // The middle of a winding river's box is on land.
     const isInside = geometry === "point" || (geometry === "area" && covers(shape, pen));
     const spot = { x, y: y - 12 * Number(geometry === "point"), angle: 0 };
-    if (
+    const isWritten =
       geometry === "line"
         ? writeAlong(name, onScreen(parts, pen), 0)
-        : isInside && write(name, spot, context.measureText(name).width, 4)
-    ) {
-      done.add(name);
-    }
+        : isInside && write(name, spot, context.measureText(name).width, 4);
+    if (isWritten) done.add(name);
   }
 
   context.font = "11px system-ui, sans-serif";
@@ -90,10 +88,8 @@ export function drawNames(pen, paint, shapes, taken) {
   written = 0;
   for (const [street, links] of streetsInView(pen, paint).slice(0, MOST_STREETS_TRIED)) {
     if (written >= area / PIXELS_PER_STREET) break;
-    const points = onScreen(
-      links.map((link) => network.pathOf(link)),
-      pen,
-    );
+    const paths = links.map((link) => network.pathOf(link));
+    const points = onScreen(paths, pen);
     const aside = 7 + pen.widthOf(Math.max(...links.map((link) => paint.weight[link])));
     written += Number(writeAlong(network.roads.streets?.[street] ?? "", points, aside));
   }

@@ -103,10 +103,7 @@ export class Network {
     const roads = [...this.tail.keys()].filter((link) => !(this.kind[link] & CONNECTOR));
     const whole = this.boxAround(roads);
     const ends = [0, 1].map((axis) => {
-      const sorted = Float32Array.from(
-        roads,
-        (link) => this.points[2 * this.tail[link] + axis],
-      ).sort();
+      const sorted = Float32Array.from(roads, (it) => this.points[2 * this.tail[it] + axis]).sort();
       const outliers = Math.floor(0.015 * sorted.length);
       return [sorted[outliers], sorted[sorted.length - 1 - outliers]];
     });

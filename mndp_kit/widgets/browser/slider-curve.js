@@ -92,11 +92,8 @@ export class SliderCurve {
     if (this.#caption.textContent !== text) this.#caption.textContent = text;
     this.#why.hidden = this.#pointed === null;
     if (this.#pointed !== null && z) {
-      const lines = [
-        `At ${figure(value, 6)}, Z = ${figure(z, 5)}. Click to go there.`,
-        stretch?.text,
-        worth && `Its net worth is ${worth}.`,
-      ];
+      const lead = `At ${figure(value, 6)}, Z = ${figure(z, 5)}. Click to go there.`;
+      const lines = [lead, stretch?.text, worth && `Its net worth is ${worth}.`];
       this.#why.textContent = lines.filter(Boolean).join("\n");
     }
     this.#dot.setAttribute("visibility", z ? "visible" : "hidden");
@@ -127,10 +124,8 @@ export class SliderCurve {
     const bottom = height - 5 - (stretches.length ? NAMES_PIXELS : 0);
     this.#y = (z) => bottom - ((bottom - 4) * (z - least)) / span;
     const line = points.map(({ x, z }) => `${this.#x(x)},${this.#y(z)}`).join(" ");
-    const parts = [
-      ...bands(stretches, this.#x, 0, height, false),
-      svg("polyline", { class: "mndp-path", points: line }),
-    ];
+    const parts = bands(stretches, this.#x, 0, height, false);
+    parts.push(svg("polyline", { class: "mndp-path", points: line }));
     /** @type {(amount: number | null | undefined, kind: string, d: string, aim: string) => void} */
     const mark = (amount, kind, d, aim) => {
       const point = points.find(({ x }) => x === amount);

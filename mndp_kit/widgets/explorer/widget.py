@@ -11,7 +11,7 @@ from typing import Any
 
 from mndp_kit.analysis.methods import AnyMethod
 from mndp_kit.editing.connectors import has_no_access
-from mndp_kit.editing.edits import CutOffError
+from mndp_kit.editing.edits import CutOffError, routable
 from mndp_kit.io.documents import plain
 from mndp_kit.io.reading import PathLike
 from mndp_kit.io.write.atomic import write_file, write_files
@@ -111,14 +111,8 @@ class Explorer(BaseWidget):
         self._noticed: Scenario | None = None  # the scenario that the notice on screen is about
         self._proofs: list[Result] = []  # results of `prove` that are not in the solver's cache yet
         browser = self._browser
-        context = PageContext(
-            self._store,
-            self._actions,
-            self._download_later,
-            self._aside,
-            self._notify,
-            lambda: list(browser.extent),
-        )
+        ways_out = self._download_later, self._aside, self._notify, lambda: list(browser.extent)
+        context = PageContext(self._store, self._actions, *ways_out)
         self._toolbar = Toolbar(context, self._download_report)
         self._bars = {"top": self._toolbar, "foot": Footer(context), "tabs": Tabs(context)}
         self._pages = {name: page(context) for name, page in PAGES.items()}
@@ -375,10 +369,25 @@ class Explorer(BaseWidget):
 
     def _acted(self, error: Exception | None) -> None:
         super()._acted(error)
+        self._refusals += error is not None  # This makes the control that was refused go back.
+        self._mark_cut_off(error)
+
+    def _fail(self, error: Exception) -> None:
+        """A closure may leave some trips only a candidate road, which the solver cannot build."""
+        if isinstance(error, InputError) and self._store.scenario.plan.since:
+            network = self.problem.network
+            existing = replace(network, closed=network.closed | (network.project >= 0))
+            try:
+                routable(replace(self.problem, network=existing), "Undo it, or build them a road.")
+            except CutOffError as stranded:
+                error = stranded
+        super()._fail(error)
+        self._mark_cut_off(error)
+
+    def _mark_cut_off(self, error: Exception | None) -> None:
         nodes = error.nodes if isinstance(error, CutOffError) else ()
         position = self.problem.network.node_position
         self._cut_off = [position[node] for node in nodes if node in position]
-        self._refusals += error is not None  # This makes the control that was refused go back.
         self._sync()
 
     def _show_status(self, **traits: Any) -> None:

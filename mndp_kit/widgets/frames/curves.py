@@ -160,14 +160,9 @@ def stretches(problem: Problem, choices: Mapping[float, Sequence[int]]) -> list[
         if len(built) > 1:
             short.append(f"{len(built)} built")
         until = f" to {figure(amounts[-1])}" if len(amounts) > 1 else ""
-        found.append(
-            {
-                "from": amounts[0],
-                "to": amounts[-1],
-                "text": f"From {figure(amounts[0])}{until} it {', '.join([text, *change])}.",
-                "labels": [whole, *short],
-                "links": [link for place in built for link in project_links(problem, place)],
-            }
-        )
+        words = f"From {figure(amounts[0])}{until} it {', '.join([text, *change])}."
+        stretch = {"from": amounts[0], "to": amounts[-1], "text": words, "labels": [whole, *short]}
+        links = [link for place in built for link in project_links(problem, place)]
+        found.append(stretch | {"links": links})
         before = built
     return found

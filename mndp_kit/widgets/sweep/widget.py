@@ -157,10 +157,9 @@ class SweepExplorer(BaseWidget):
         if result is None or "splits" not in tables:
             raise InputError("There is nothing to export yet; wait for a point to be solved.")
         files = csv_files(tables, self._problem, self._problem.caveats)
+        curve = partial(plots.splits, tables["splits"])
         for kind in ("png", "svg"):
-            files[f"splits.{kind}"] = _SPLITS.render(partial(plots.splits, tables["splits"]), kind)[
-                0
-            ]
+            files[f"splits.{kind}"] = _SPLITS.render(curve, kind)[0]
             files[f"network.{kind}"] = MAP.render(partial(plots.network, result), kind)[0]
         return files
 
