@@ -106,7 +106,7 @@ class Toolbar(Page):
                 return
             fresh = Scenario.of(bundled(key) if isinstance(key, str) else own[key])
             fresh = fresh.changed(method=scenario.method)
-            self.store.commit(self.store.latest.get(fresh.base, fresh))
+            self.store.commit(self.store.latest.get(fresh.base, fresh), tab=None)
 
         chosen = scenario.bundled_name or own.index(scenario.base)
         return self.menu("Problem", names | {_OWN_FILES: _OWN_FILES}, chosen, choose)
