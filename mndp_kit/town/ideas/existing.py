@@ -55,7 +55,9 @@ def junctions(traffic: Traffic, share: float) -> Iterator[Idea]:
     whole delay is just that much lower, whatever the flow.
     """
     network, prices, count = traffic.network, traffic.prices, len(traffic.network.nodes)
-    stops = np.flatnonzero(prices.must_stop & traffic.changeable & (network.power > 0))
+    # Traffic merges onto a motorway, so a stop there is the map's mistake.
+    is_merge = np.isin(network.head, network.tail[np.array(network.road_type) == "motorway"])
+    stops = np.flatnonzero(prices.must_stop & traffic.changeable & (network.power > 0) & ~is_merge)
     power, queued = network.power[stops], prices.queues[stops] / network.delay_at_capacity[stops]
     relief = queued * (1 - (1 + share) ** -power)
     saving = (traffic.flows * traffic.delays)[stops] * relief

@@ -21,6 +21,7 @@ _EXAMINED = 1500  # the best of those, for what they cross
 _SHORTEST_KM = 0.15  # Anything shorter is a gap in a median, a barrier, or a slip of the mapper.
 _SHORT_CUT_KM = 0.5  # From a street to itself, a shorter road joins carriageways or cuts a hairpin.
 _LONGEST_KM = 2.0  # A network of long links may have new ones as long.
+_EDGE_KM = 0.5  # A new road keeps this far from a gateway.
 _DETOUR = 1.4  # today's roads between the ends must be at least this many times as long
 _WINDING = 1.1  # a new road's length over the straight line
 _ALIKE = 0.65  # two roads whose savings by pair have this cosine are one idea
@@ -93,7 +94,8 @@ def _ends(traffic: Traffic) -> Ints:
     """
     network, count = traffic.network, len(traffic.network.nodes)
     roads = existing_roads(network)
-    barred = roads & has_no_access(network) & (np.array(network.road_type) != "trunk")
+    is_undivided_trunk = (np.array(network.road_type) == "trunk") & (traffic.way_back >= 0)
+    barred = roads & has_no_access(network) & ~is_undivided_trunk
     usable = network.through & ~np.isnan(network.coordinates).any(axis=1)
     main = roads & ~is_side_street(network)
     usable &= np.bincount(network.tail[main if main.any() else roads], minlength=count) > 0
@@ -102,6 +104,8 @@ def _ends(traffic: Traffic) -> Ints:
     gateways = [network.node_position[z.node] for z in traffic.problem.town.zones if z.is_gateway]
     usable[network.head[np.isin(network.tail, gateways)]] = False
     usable[network.tail[np.isin(network.head, gateways)]] = False
+    for spot in traffic.spots[gateways] if traffic.prices.plane.in_km else ():
+        usable &= np.hypot(*(traffic.spots - spot).T) > _EDGE_KM
     size = np.bincount(network.head[roads], network.capacity[roads], count)
     nodes = np.flatnonzero(usable)[np.argsort(-size[usable], kind="stable")]
     spots = traffic.spots[nodes]

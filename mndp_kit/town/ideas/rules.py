@@ -134,6 +134,8 @@ def _shunned(traffic: Traffic, optimal_flows: Floats) -> tuple[Floats, Floats]:
     """Return the share of each link's flow that leaves it at the system optimum, and a score."""
     # Closing the route of a bus would seem to save all its time.
     closable = _is_ordinary(traffic) & (traffic.network.background == 0)
+    if traffic.prices.must_stop.any():  # On a map, such a link is mostly a part of a junction.
+        closable &= traffic.way_back >= 0
     left = np.where(closable, np.maximum(traffic.flows - optimal_flows, 0.0), 0.0)
     share = left / np.maximum(traffic.flows, 1e-300)
     return share, np.where(share >= _SHUNNED, left * share**2, 0.0)
