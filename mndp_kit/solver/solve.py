@@ -179,7 +179,7 @@ class Search:
 
         On a large, jammed network that equilibrium could take minutes, and is left to the end.
         """
-        is_jammed = first.objective > tuning.JAMMED * abs(self.run.objective)
+        is_jammed = first.objective > tuning.JAMMED * self.run.best.scale
         if not (self.evaluator.is_large and is_jammed):
             self.baseline = self._z_of_doing_nothing(first)
 
@@ -228,5 +228,5 @@ class Search:
         if z == math.inf:
             return "finding a first design"
         bound = self.tree.lower_bound()
-        gap = (z - bound) / abs(z) if z else 0.0
+        gap = (z - bound) / self.run.best.scale
         return f"Z = {figure(z)}, bound {figure(bound)} (gap {gap:.3%}), {designs:,} tried"

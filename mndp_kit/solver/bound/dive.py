@@ -184,7 +184,9 @@ def _cut(
         existing, worth, usage = capacity_worth(projects, built, free, bpr, state, altruism)
         gain, margins = most_worth(projects, existing, worth, built, free)
         bound = shortest / altruism - gain
-        if altruism < 1.0:
+        if not (abs(gain) < np.inf and excess < np.inf):  # An overflow proves nothing.
+            bound, margins = -np.inf, np.zeros(len(free))
+        elif altruism < 1.0:
             bound -= (1.0 / altruism - 1.0) * ceiling
         # Converging can add at most excess / altruism at these prices. Trust that once the gap is
         # small.

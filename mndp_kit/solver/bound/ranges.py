@@ -17,7 +17,7 @@ from mndp_kit.solver.bound import tuning
 from mndp_kit.solver.bound.family import Bound
 from mndp_kit.solver.bound.tree import Node, Tree, bounded, relaxation_of
 from mndp_kit.solver.runtime.threads import THREADS
-from mndp_kit.solver.search.evaluator import Evaluator, Point, below
+from mndp_kit.solver.search.evaluator import Evaluator, Point
 from mndp_kit.solver.search.run import Run
 from mndp_kit.solver.search.space import as_choice
 
@@ -49,7 +49,7 @@ class RangeSearch:
             lowest, began = tree.lower_bound(), self.nodes
             is_cheap = self._last_stage < tuning.CHEAP_STAGE
             ratio = tuning.STAGE_RATIOS[is_cheap]
-            now = min((self._run.objective - lowest) / (abs(self._run.objective) or 1.0), 1.0)
+            now = min((self._run.objective - lowest) / self._run.best.scale, 1.0)
             # If this stage would end close to the final gap, go straight there and save a stage.
             aim = gap if gap > now * ratio**1.5 else now * ratio
             if not self._stage(aim, limit) or tree.lower_bound() <= lowest:
@@ -86,7 +86,7 @@ class RangeSearch:
 
     def _target(self, gap: float) -> float:
         # Aim slightly inside the gap, so that rounding cannot leave the result just outside it.
-        return below(self._run.objective, gap * (1 - 1e-6))
+        return self._run.best.below(gap * (1 - 1e-6))
 
     def _search(
         self, target: float, nodes: int, evaluator: Evaluator, stack: list[Node]

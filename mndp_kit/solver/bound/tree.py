@@ -14,7 +14,7 @@ from mndp_kit.solver.bound.family import Bound, Effort, Family, narrowed
 from mndp_kit.solver.bound.projects import next_project
 from mndp_kit.solver.bound.relaxation.relaxation import Relaxation
 from mndp_kit.solver.model.network import Floats
-from mndp_kit.solver.search.evaluator import Evaluator, Point, below
+from mndp_kit.solver.search.evaluator import Evaluator, Point
 from mndp_kit.solver.search.run import Run
 from mndp_kit.solver.search.space import Choice, as_choice
 from mndp_kit.solver.search.tuning import TIE
@@ -111,17 +111,17 @@ class Tree:
         return max(own, min(self.outside_bound, self._run.objective))
 
     def is_within(self, gap: float) -> bool:
-        return self.lower_bound() >= below(self._run.objective, gap)
+        return self.lower_bound() >= self._run.best.below(gap)
 
     def bound_root(self, near: Point, effort: Effort) -> Bound | None:
         """Bound the root, or raise its bound further. The first call starts from `near`."""
         space, evaluator = self._space, self._run.evaluator
         if self._root is None:
             family = Family(space.forced, space.free, space.no_widening, space.no_widening + np.inf)
-            start = relaxation_of(evaluator).start(near.state.warm, near.y, near.objective)
+            start = relaxation_of(evaluator).start(near.state.warm, near.y, near.scale)
             self._root = Node(self._least, family, start)
         # With no incumbent yet, use twice the loose Z of `near`, which is safely above the optimum.
-        self._cut_at = min(self._cut_at, self._run.objective, near.objective + abs(near.objective))
+        self._cut_at = min(self._cut_at, self._run.objective, near.objective + near.scale)
         if found := bounded(evaluator, self._root, self._cut_at, effort):
             self._root = Node(max(self._root.bound, found.value), found.family, found.start)
         return found
@@ -166,7 +166,7 @@ class Tree:
         self._try_choice(u, found.y)
 
     def _target(self) -> float:
-        return below(self._run.objective, TIE)
+        return self._run.best.below(TIE)
 
 
 def relaxation_of(evaluator: Evaluator) -> Relaxation:

@@ -8,7 +8,7 @@ import numpy as np
 from mndp_kit.solver.bound import tuning
 from mndp_kit.solver.bound.tuning import FINE_DESCENT, ROUGH_DESCENT
 from mndp_kit.solver.model.network import Floats
-from mndp_kit.solver.search.evaluator import Point, below
+from mndp_kit.solver.search.evaluator import Point
 from mndp_kit.solver.search.priced.widening import improve_y
 from mndp_kit.solver.search.run import Run
 from mndp_kit.solver.search.space import Choice
@@ -39,7 +39,7 @@ class WideningSearch:
         point = evaluator.estimate(u, y, self._run.best)
         assert point is not None, "the bound found routes for this choice"
         point = improve_y(evaluator, point, to_beat=self._run.objective)
-        if point.objective < below(self._run.objective, -ROUGH_DESCENT):
+        if point.objective < self._run.best.below(-ROUGH_DESCENT):
             self.descend(evaluator.converged(improve_y(evaluator, point)))
 
     def descend(self, point: Point) -> Point:
@@ -58,7 +58,7 @@ class WideningSearch:
     def restart_contenders(self) -> None:
         """Restart the descent for each u whose Z is close to the incumbent's."""
         for contender in list(self._contenders.values()):
-            if contender.objective < below(self._run.objective, -tuning.CONTENDER_MARGIN):
+            if contender.objective < self._run.best.below(-tuning.CONTENDER_MARGIN):
                 self._restart(contender)
 
     def _restart(self, point: Point) -> None:

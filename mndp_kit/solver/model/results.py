@@ -436,11 +436,15 @@ class Result(Loaded):
 
     @property
     def gap(self) -> float | None:
-        """The largest share of Z that a better design could save; None without a lower bound."""
+        """The most that a better design could save, as a share of Z; None without a bound.
+
+        Under an elasticity Z can be near zero or negative, so the share is of T where that is
+        larger.
+        """
         if self.lower_bound is None:
             return None
         slack = self.objective - self.lower_bound
-        return slack / abs(self.objective) if self.objective else math.inf if slack > 0 else 0.0
+        return slack / (max(abs(self.objective), self.travel_time) or 1.0)
 
     @property
     def secured(self) -> float | None:

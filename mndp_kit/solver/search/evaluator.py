@@ -23,11 +23,6 @@ from mndp_kit.solver.traffic.models import traffic_model
 from mndp_kit.solver.traffic.protocol import GAP, State, TrafficModel, not_converged
 
 
-def below(objective: float, share: float) -> float:
-    """Return `objective` lowered by this share of its size. Elastic demand can make Z negative."""
-    return objective * (1 - share if objective >= 0 else 1 + share)
-
-
 class Point(NamedTuple):
     """A design with its Z and its traffic.
 
@@ -39,9 +34,19 @@ class Point(NamedTuple):
     objective: float
     state: State
     reliable: bool = True  # False if the equilibrium would not converge
+    added_worth: float = 0.0  # of the trips that elastic demand adds; Z has this taken off T
+
+    @property
+    def scale(self) -> float:
+        """The size against which gaps and tolerances in Z are measured. See `Result.gap`."""
+        return max(abs(self.objective), self.state.cost + self.added_worth) or 1.0
+
+    def below(self, share: float) -> float:
+        """Return Z lowered by this share of its `scale`."""
+        return self.objective - share * self.scale
 
     def beats(self, other: "Point", tie: float = TIE) -> bool:
-        return self.reliable and self.objective < below(other.objective, tie)
+        return self.reliable and self.objective < other.below(tie)
 
 
 class Evaluator:
@@ -173,7 +178,8 @@ class Evaluator:
             raise not_converged(state.gap, gap)
         if state.gap > gap == self.gap:
             self.unresolved = min(self.unresolved, state.floor + money)
-        return Point(u, y, state.cost + money, state, state.gap <= gap)
+        worth = self.traffic.added_worth(state) if self.problem.elasticity else 0.0
+        return Point(u, y, state.cost + money, state, state.gap <= gap, worth)
 
 
 @prompt_interrupts()

@@ -50,7 +50,7 @@ def _without_idle_widening(evaluator: Evaluator, best: Point) -> Point:
     if not best.y.any():
         return best
     saving = -evaluator.traffic.capacity_gradient(best.state)[evaluator.space.network.expandable]
-    is_idle = (best.y > 0) & (np.abs(saving) * best.y <= 1e-4 * TIE * abs(best.objective))
+    is_idle = (best.y > 0) & (np.abs(saving) * best.y <= 1e-4 * TIE * best.scale)
     if not is_idle.any():
         return best
     evaluator.warm = best.state.warm

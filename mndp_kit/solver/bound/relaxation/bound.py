@@ -26,6 +26,9 @@ from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.runtime.compiling import compiled_for_threads
 
 _PIECES: Any = np.int64(PIECES)  # For a literal, numba would compile its callee a second time.
+# The terms largely cancel, the more so the higher nu is. The bound is lowered by this share of
+# their sizes, which is some fifty times the rounding error of one operation.
+_ROUNDING = 1e-14
 
 
 @compiled_for_threads
@@ -46,6 +49,7 @@ def bound_and_shrink(
     if limits.for_building < np.inf:
         bound -= scalars[BUILDING_PRICE] * limits.for_building
         bound -= 0.0 if limits.shared else scalars[WIDENING_PRICE] * limits.for_widening
+    size = abs(constant) + abs(bound - constant)  # of all the terms, whatever their signs
     for project in range(len(margins)):
         margins[project] = -building_price * states.project_costs[project]
     table = np.empty((TABLE_ROWS, PIECES + 1))
@@ -61,6 +65,7 @@ def bound_and_shrink(
             if limits.possible[state]:
                 road = road_of(states.roads, state)
                 value = least_term(road, duals, widening, _PIECES, table).value
+                size += abs(value)
                 if count == 0:  # The link as it is, or as a project that is built leaves it.
                     first = value
                 else:
@@ -77,6 +82,7 @@ def bound_and_shrink(
         # The relaxation builds each free project that lowers the bound. A NaN is passed on.
         if limits.free[project] and not margins[project] <= 0.0:
             bound -= margins[project]
+    bound -= _ROUNDING * size
     if not bound < np.inf:  # An overflow proves nothing.
         return -np.inf
     for place in range(places):

@@ -22,6 +22,8 @@ from mndp_kit.solver.runtime.compiling import compiled
 PIECES = 12
 # Rows of the `table` that `least_term` fills: the y at which each piece starts, and its own bound.
 PIECE_START, PIECE_BOUND, TABLE_ROWS = range(3)
+# The most steps in the search for a link's best flow. Running out of them only weakens the bound.
+_ROOT_STEPS = 100
 
 
 class Road(NamedTuple):
@@ -87,39 +89,46 @@ def empty_price(road: Road, nu: float) -> float:
 
 
 @compiled
-def _best_ratio(linear: float, steep: float, credit: float, power: float) -> float:
-    """Return the r >= 0 that minimises g(r) = linear r + steep r^(p + 1) - credit r^p.
+def _best_ratio(linear: float, steep: float, credit: float, power: float) -> tuple[float, float]:
+    """Find the r >= 0 that minimises g(r) = linear r + steep r^(p + 1) - credit r^p.
 
     This is the term per unit of capacity, up to a constant, with r = flow / capacity and p =
     `power`. `steep` must be positive. The root of g' is found by Newton's method within a bracket.
+
+    Returns r, and how far the minimum may lie below g(r), which is 0 if the search has converged.
     """
     if power == 1.0:
-        return max((credit - linear) / (2.0 * steep), 0.0)
+        return max((credit - linear) / (2.0 * steep), 0.0), 0.0
     plain_ratio = raised(max(-linear, 0.0) / (steep * (power + 1.0)), 1.0 / power)
     if credit == 0.0:
-        return plain_ratio
+        return plain_ratio, 0.0
     # For p > 1, g is concave at first, and its tangent from the origin touches it at `low`. If that
     # tangent does not fall, g is nowhere below g(0).
     low = max(credit * (power - 1.0) / (steep * power), 0.0)
     if power > 1.0 and linear >= credit / power * raised(low, power - 1.0):
-        return 0.0
-    # From `low` on, g is convex. Its slope is positive at `high`.
+        return 0.0, 0.0
+    # From `low` on, g is convex. Its slope is positive at `high`; for p < 1, that follows from
+    # Bernoulli's inequality.
     shift = credit * power / (steep * (power + 1.0))
-    high = (
-        plain_ratio + shift if power > 1.0 else max(2.0 ** (1.0 / power) * plain_ratio, 2.0 * shift)
-    )
-    ratio = high
-    for _ in range(200):
+    ratio = high = plain_ratio + shift / min(power, 1.0)
+    for turn in range(_ROOT_STEPS):
         scale = power * raised(ratio, power - 1.0)
         slope = linear + scale * (steep * (power + 1.0) / power * ratio - credit)
         curvature = scale * (steep * (power + 1.0) - credit * (power - 1.0) / ratio)
         low, high = (ratio, high) if slope < 0.0 else (low, ratio)
         step = slope / curvature
-        # After this last step, g is off by about the fourth power of 1e-7.
-        if abs(step) <= 1e-7 * ratio:
-            return ratio - step
-        ratio = ratio - step if low < ratio - step < high else (low + high) / 2.0
-    return ratio
+        # After a step this small, g is off by about the fourth power of 1e-7.
+        if abs(step) * max(0.1 * power, 1.0) <= 1e-7 * ratio and curvature < np.inf:
+            return ratio - step, 0.0
+        if turn == _ROOT_STEPS - 1:
+            break
+        # At extreme powers Newton's steps are short, so from the tenth on, every other one bisects.
+        if low < ratio - step < high and (turn < 10 or turn % 2 == 0):
+            ratio -= step
+        else:  # The root may lie many orders of magnitude below `high`, so bisect the logarithm.
+            ratio = math.sqrt(low) * math.sqrt(high) if low > 0.0 else high / 2.0 ** (turn + 1)
+    # g is convex on the bracket, which holds its minimum, and so lies above its tangent at r.
+    return ratio, abs(slope) * (high - low)
 
 
 @compiled
@@ -133,12 +142,14 @@ def _term(road: Road, duals: Duals, y: float) -> Minimum:
         value = linear * road.background - nu_reference * time if linear >= 0.0 else -math.inf
         return Minimum(value, road.background, time, 0.0, capacity, y, 0.0)
     weight = road.counted + nu
-    ratio = _best_ratio(
+    ratio, doubt = _best_ratio(
         linear, weight * road.delay, nu_reference / capacity * road.delay, road.power
     )
     flow = ratio * capacity
     delay = road.delay * ratio * raised(ratio, road.power - 1.0) if ratio else 0.0
-    value = (linear + weight * delay) * flow - nu_reference * (time + delay)
+    value = (linear + weight * delay) * flow - nu_reference * (time + delay) - doubt * capacity
+    if not value < np.inf:  # After an overflow nothing is known, and a NaN would be passed over.
+        value = -np.inf
     return Minimum(
         value, flow, time + delay, (flow - road.background) * (time + delay), capacity, y, 0.0
     )

@@ -72,8 +72,8 @@ class Relaxation:
         self.least_cost = float(np.dot(weights, [engine.cost_offset for engine in self._engines]))
         self.is_exact_at_a_point = problem.dispersion is None
 
-    def start(self, warm: Any, y: Floats, objective: float) -> Start:
-        """Make the root's warm start from a design's equilibrium `warm`, its y and its Z."""
+    def start(self, warm: Any, y: Floats, scale: float) -> Start:
+        """Make the root's warm start from a design's equilibrium `warm`, its y and its `scale`."""
         states, budget = self._states, self._problem.budget
         routes = [
             getattr(own, "routes", own) for own in (warm if self._problem.time_periods else [warm])
@@ -84,7 +84,7 @@ class Relaxation:
         links[prices.Y, self._widened], links[prices.COST_SHARE] = y, 1 / len(routes)
         amounts = (budget.total,) * 2 if budget.kind == "total" else (budget.b1, budget.b2)
         for price, money in zip((BUILDING_PRICE, WIDENING_PRICE), amounts, strict=True):
-            usual = _FIRST_MONEY_PRICE * (abs(objective) or 1.0) / (money or 1.0)
+            usual = _FIRST_MONEY_PRICE * scale / (money or 1.0)
             scalars[price] = 0.0 if money is None else usual
         # At first, a project's cost is shared equally among the link states that it makes.
         sizes = np.bincount(states.project + 1, minlength=len(states.project_costs) + 1)
@@ -111,6 +111,10 @@ class Relaxation:
                 work.improve(uses_reference)
             else:  # Round 0 only moves the trips off the links that a new u closes.
                 (work.price if start.limits else work.price_money)()
+            if work.has_overflowed():  # Keep the bound so far, and let the children start afresh.
+                limits, dual, work = self._prepared(family, start)
+                work.price()
+                break
             if not work.renew():
                 best = math.inf
                 break

@@ -25,6 +25,8 @@ from mndp_kit.solver.traffic.wardrop.kernel import Routes
 
 # nu + _NU_OFFSET changes by at most this share in a round, so nu can both reach 0 and leave it.
 _NU_STEP, _NU_OFFSET = 0.4, 0.3
+# At a single design the gap falls as 1 / nu, but the rounding error grows as nu. They meet here.
+_MOST_NU = 1e6
 # The reference flows take damped steps, since with wide ranges of y they would oscillate. A link's
 # damping is the first number times the measured response of its time to its reference flow. It
 # keeps at least the second number's share of its last value, and is capped at the third.
@@ -64,6 +66,10 @@ class Rounds:
         renewal = self._loading.renew(self.relaxed, links[prices.PRICE], links[prices.FLOW])
         self.relaxed, self.shortest_total, self._scalars[EXCESS] = renewal
         return self.shortest_total < math.inf
+
+    def has_overflowed(self) -> bool:
+        """Whether an overflow has spoiled some flows, so that no bound may rest on them."""
+        return not math.isfinite(sum(own.flow.sum() for own in self.relaxed + self.reference))
 
     def improve(self, moves_reference: bool) -> None:
         """Do one round, except for `renew`. `moves_reference` may be False only if nu is 0."""
@@ -191,7 +197,8 @@ class Rounds:
         # While either set of flows is far from its balance, the sign is in doubt; so move less.
         noise = scalars[EXCESS] / max(scalars[NU], 1.0) + scalars[REFERENCE_EXCESS]
         if math.isfinite(slope := (slower - mixing) / (abs(slower) + abs(mixing) + noise)):
-            scalars[NU] = max((scalars[NU] + _NU_OFFSET) * (1 + _NU_STEP * slope) - _NU_OFFSET, 0.0)
+            nu = (scalars[NU] + _NU_OFFSET) * (1 + _NU_STEP * slope) - _NU_OFFSET
+            scalars[NU] = min(max(nu, 0.0), _MOST_NU)
 
     def mixing(self) -> Floats:
         """Return, for each link, its mean flow times its mean time, less the mean of their product.

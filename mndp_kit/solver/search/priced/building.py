@@ -10,7 +10,7 @@ import numpy as np
 
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.search import tuning
-from mndp_kit.solver.search.evaluator import Evaluator, Point, below
+from mndp_kit.solver.search.evaluator import Evaluator, Point
 from mndp_kit.solver.search.priced.widening import SavingModel, improve_y
 from mndp_kit.solver.search.run import Run
 from mndp_kit.solver.search.space import Choice, as_choice
@@ -117,7 +117,7 @@ class ProjectMoves:
         trial = evaluator.estimate(u, model.plan(u).y if self._space.widens else rival.y, rival)
         if trial is None or trial.beats(rival, LOOSE_TIE):
             return trial
-        return improve_y(evaluator, trial, to_beat=below(rival.objective, LOOSE_TIE))
+        return improve_y(evaluator, trial, to_beat=rival.below(LOOSE_TIE))
 
     def _moves(self, model: SavingModel, effects: Floats) -> Iterator[Choice]:
         """Yield the affordable neighbours of the present u that have not lost, best first.

@@ -63,7 +63,7 @@ class PricedSteps(Steps):
         point = improve_y(evaluator, design, propose)
         saving = self._first.objective - point.objective
         point = past_plateau(evaluator, point, propose, PLATEAU_SHARE * saving)
-        if saving < SMALL_SAVING * abs(self._first.objective):
+        if saving < SMALL_SAVING * self._first.scale:
             past_kinks(evaluator, point, propose)
         self.run.converge_proposed()
         return self.run.best

@@ -8,7 +8,7 @@ import numpy as np
 
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.search import allocation, tuning
-from mndp_kit.solver.search.evaluator import Evaluator, Point, below
+from mndp_kit.solver.search.evaluator import Evaluator, Point
 from mndp_kit.solver.search.space import Choice
 
 
@@ -39,7 +39,7 @@ class SavingModel:
         tolerance = 1e-4 if reroutes else math.inf
         self._saving = -gradient(point.state, tolerance)[links] if space.widens else 0 * point.y
         self._capacity = evaluator.roads(point.u).capacity[links]
-        negligible = tuning.NEGLIGIBLE_SAVING * abs(point.objective)
+        negligible = tuning.NEGLIGIBLE_SAVING * point.scale
         self._saving[np.abs(self._saving) * self._capacity < negligible] = 0.0
 
     def plan(self, u: Choice, money: float | None = None) -> WideningPlan:
@@ -76,7 +76,7 @@ def improve_y(
     last_move = np.zeros(len(point.y))
     for _ in range(rounds):
         y, _, gain = model.plan(point.u)
-        if gain <= tolerance * abs(point.objective) or failures == tuning.WIDENING_FAILURES:
+        if gain <= tolerance * point.scale or failures == tuning.WIDENING_FAILURES:
             break
         reach = tuning.FORECAST_MARGIN * gain
         if to_beat is not None and not 0 <= point.objective - to_beat < reach:
@@ -136,7 +136,7 @@ def past_kinks(evaluator: Evaluator, point: Point, on_better: Callable[[Point], 
         y[link] *= tuning.STRIDE
         y = evaluator.space.fit_beside(point.u, y)
         if y[link] > 1.1 * point.y[link] and (trial := evaluator.estimate(point.u, y, point)):
-            trial = improve_y(evaluator, trial, to_beat=below(point.objective, tuning.LOOSE_TIE))
+            trial = improve_y(evaluator, trial, to_beat=point.below(tuning.LOOSE_TIE))
             if trial.beats(point, tuning.LOOSE_TIE):
                 on_better(trial)
                 point = improve_y(evaluator, trial, on_better)

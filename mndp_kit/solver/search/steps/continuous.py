@@ -36,6 +36,8 @@ class ContinuousStep:
         The present y, and the most that each link can take.
     budget : float
         What widening may cost; infinite without a budget.
+    scale : float
+        The size of Z at the start, for setting tolerances. It is positive even where Z is not.
     seed : int
         For an optimiser that draws random numbers.
 
@@ -60,6 +62,7 @@ class ContinuousStep:
         if first.y[self.upper == 0].any():  # The u step has closed a widened link.
             trials.first = trials.best = evaluator.required(first.u, self.start.copy())
         self._last = trials.first
+        self.scale = trials.first.scale
 
     @property
     def best(self) -> Floats:
@@ -225,6 +228,6 @@ def reach(step: ContinuousStep) -> Floats:
     """Return a finite upper bound on each link's y, for optimisers that need a box to search."""
     problem = step.problem
     most = np.minimum(step.upper, _AMPLE * problem.demand.trips.sum())
-    worthwhile = Space(problem).worthwhile_y(abs(step.objective(step.best)))
+    worthwhile = Space(problem).worthwhile_y(step.scale)
     limit: Floats = np.maximum(np.minimum(most, worthwhile), step.start)
     return limit

@@ -33,6 +33,8 @@ class DiscreteStep:
         The widening, and what each project costs.
     budget : float
         What projects may cost beside that widening; infinite without a budget.
+    scale : float
+        The size of Z at the start, for setting tolerances. It is positive even where Z is not.
     seed : int
         For an optimiser that draws random numbers.
 
@@ -49,7 +51,7 @@ class DiscreteStep:
         self._trials, evaluator, first = trials, trials.evaluator, trials.first
         self._space = evaluator.space
         self.problem, self.start, self.seed = evaluator.problem, first.u, trials.seed
-        self.y = first.y.copy()
+        self.y, self.scale = first.y.copy(), first.scale
         self.costs: Floats = self.problem.costs.copy()
         self._budget = self._space.budget.for_building(self.problem.widening_cost(first.y))
         self.budget = self._budget

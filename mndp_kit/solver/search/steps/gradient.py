@@ -10,7 +10,6 @@ from scipy.optimize import Bounds, minimize
 
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.runtime.blas import single_threaded
-from mndp_kit.solver.search.evaluator import below
 from mndp_kit.solver.search.space import Space
 from mndp_kit.solver.search.steps.continuous import ContinuousStep
 
@@ -70,7 +69,7 @@ def descend(
         # the first-order loss from shrinking it to fit.
         fitted = space.fit(y, upper, money)
         merit = found + 2 * float(np.abs(slope_here * (y - fitted)).sum())
-        idle = 0 if merit < below(lowest, tolerance) else idle + 1
+        idle = 0 if merit < lowest - tolerance * abs(lowest) else idle + 1
         if merit < lowest:
             best, lowest = fitted, merit
         if idle > patience:

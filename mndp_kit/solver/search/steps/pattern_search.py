@@ -6,7 +6,6 @@ from collections.abc import Callable
 import numpy as np
 
 from mndp_kit.solver.model.network import Floats
-from mndp_kit.solver.search.evaluator import below
 from mndp_kit.solver.search.steps.continuous import ContinuousStep
 from mndp_kit.solver.search.tuning import TIE
 
@@ -28,10 +27,9 @@ def hooke_jeeves(step: ContinuousStep) -> Floats:
     y = step.start
     if math.isinf(step.budget) or step.budget == 0:
         return _pattern_search(_penalised(step, 0.0), y, step.upper, strides)
-    size = abs(step.objective(y))
     # Raise the penalty until the overspending is at most 0.2%.
     for weight in (1.0, 10.0, 100.0, 1000.0):
-        y = _pattern_search(_penalised(step, weight * size), y, step.upper, strides)
+        y = _pattern_search(_penalised(step, weight * step.scale), y, step.upper, strides)
         if step.cost(y) <= step.budget * 1.002:
             break
         strides = strides[-3:]  # A stiffer penalty moves y only a little.
@@ -74,7 +72,7 @@ def _pattern_search(value: Value, base: Floats, upper: Floats, strides: list[flo
                 trial = y.copy()
                 trial[link] = min(max(y[link] + move, 0.0), upper[link])
                 moves = abs(trial[link] - y[link]) > 1e-9 * stride
-                if moves and (found := value(trial, best)) < below(best, TIE):
+                if moves and (found := value(trial, best)) < best - TIE * abs(best):
                     y, best = trial, found
                     break
         return y, best
@@ -83,9 +81,9 @@ def _pattern_search(value: Value, base: Floats, upper: Floats, strides: list[flo
     for stride in strides:
         while True:
             y, found = explore(base, lowest, stride)
-            if found >= below(lowest, TIE):
+            if found >= lowest - TIE * abs(lowest):
                 break
-            while found < below(lowest, TIE):
+            while found < lowest - TIE * abs(lowest):
                 pattern_move = np.clip(2 * y - base, 0.0, upper)
                 base, lowest = y, found
                 y, found = explore(pattern_move, value(pattern_move, math.inf), stride)

@@ -26,8 +26,7 @@ class _Moves:
         self.free = np.flatnonzero(self._problem.logic.free)
         self.random = np.random.default_rng(step.seed)
         self.trials = min(_TRIALS_PER_PROJECT * len(self.free), _MOST_TRIALS)
-        first = step.objective(step.start)
-        self.score = functools.cache(lambda u: _score(step.objective(u), first))
+        self.score = functools.cache(lambda u: _score(step.objective(u), step.scale))
 
     def some(self, share: float) -> list[int]:
         """Pick each undecided project with the probability `share`, in a random order."""
@@ -97,7 +96,7 @@ class _Cube:
     def __init__(self, step: ContinuousStep) -> None:
         most = reach(step)
         self._step, self._links = step, np.flatnonzero(most)
-        self._most, self._first = most[self._links], step.objective(step.start)
+        self._most = most[self._links]
         self.bounds = [_SIDE] * len(self._links)
         # Rounding makes the start, and so the whole search, the same in any units.
         self.start = np.sqrt(step.start[self._links] / self._most).round(6)
@@ -107,7 +106,7 @@ class _Cube:
         y = np.zeros(len(self._step.start))
         # Squaring samples small widenings, which are the usual ones, more densely.
         y[self._links] = self._most * place.clip(0) ** 2
-        return _ENERGY * _score(self._step.objective(self._step.fit(y)), self._first)
+        return _ENERGY * _score(self._step.objective(self._step.fit(y)), self._step.scale)
 
 
 def annealed_widening(step: ContinuousStep) -> Floats:
@@ -144,6 +143,6 @@ def evolved_widening(step: ContinuousStep) -> Floats:
     return step.best
 
 
-def _score(objective: float, first: float) -> float:
-    """Return Z over the step's first Z, rounded so that noise decides no comparison."""
-    return round(objective / (abs(first) or 1.0), _DIGITS)
+def _score(objective: float, scale: float) -> float:
+    """Return Z over the step's `scale`, rounded so that noise decides no comparison."""
+    return round(objective / scale, _DIGITS)

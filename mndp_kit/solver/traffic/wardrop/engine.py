@@ -38,6 +38,9 @@ _PATIENCE = 8
 _REMEMBERED_SCANS = 50_000_000
 # In links times origins. From here on an iteration takes milliseconds, and a thread pays off.
 _WORTH_TWO_THREADS = 500_000
+# To break ties between routes, tolls are first raised by this share. It must be far above `GAP`
+# for the equilibrium to notice it, and small so that it moves no flow but the indifferent.
+_TIE_BREAK = 1e-5
 
 
 class Iterate(NamedTuple):
@@ -248,7 +251,16 @@ class Engine:
         `cutoff`, every iteration is yielded. With one, the kernel runs in bursts, and ends a burst
         early if it proves that the equilibrium's total time is above the cutoff.
         """
-        routes, state = self._fitting(start), np.empty((kernel.STATE_ROWS, len(self.power)))
+        routes = self._fitting(start)
+        if not self._is_plain and (tolls := bpr[kernel.TOLL] * (bpr[kernel.DELAY] == 0)).any():
+            # Flows on links of constant time need not be unique, and if such a link has a toll,
+            # neither is T. The rule is that a driver who is indifferent avoids the toll. So start
+            # from the equilibrium in which those tolls are a little higher.
+            dearer = bpr.copy()
+            dearer[kernel.BASE] += _TIE_BREAK * tolls
+            dearer[kernel.TOLL] = 0.0  # The kernel reads only BASE, and this ends the recursion.
+            routes = self.solve(dearer, routes, gap, insist=False).routes
+        state = np.empty((kernel.STATE_ROWS, len(self.power)))
         shortest_total = excess = math.nan
         count = 0
         record, progressed = math.inf, 0  # the gap at the last good progress, and its iteration

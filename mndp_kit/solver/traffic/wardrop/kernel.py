@@ -64,6 +64,9 @@ ROUTE, BUSIEST, START, MIDDLE, END, DETOUR_COLUMNS = range(6)
 # An iteration makes at most this many sweeps over the routes, in rounds of this many. From the
 # third round on, each ends by extrapolating the net shift of the last two rounds.
 _SWEEPS, _ROUND = 200, 10
+# From this many detours on, a balance that is slow concentrates on those with most excess, and
+# empties a route if that raises the Beckmann objective by under this share of their mean excess.
+_MANY_DETOURS, _NEARLY_EMPTY = 2000, 1e-4
 
 
 @compiled
@@ -471,10 +474,18 @@ def balance_routes(
     This changes the route flows `flow`, and `state`, in place. Under elastic demand every pair has
     a detour over its dummy link, in a column from `link_count` on. These many detours barely
     interact, so they are swept only once a round, and whenever the others are balanced.
+
+    A congested street grid has countless routes of almost equal time. If each got its tiny share of
+    flow they would all stay, and slow every later sweep. So after the first round, a large network
+    shifts flow only along the detours with more than the mean excess, looks at the others just once
+    a round, and empties the slower routes that carry next to nothing.
     """
     earlier = np.empty((2, len(flow)))  # the route flows before each of the last two rounds
     excess, is_elastic = 0.0, state.shape[1] > link_count
+    mean_excess = 0.0  # per detour, at the last full sweep; 0 until the balance proves slow
+    is_minor = np.empty(len(detours), np.bool_)
     for sweep in range(_SWEEPS):
+        skips_minor = mean_excess > 0.0 and sweep % _ROUND > 0
         skips_dummies = is_elastic and sweep % _ROUND > 0 and excess > target
         if sweep % _ROUND == 0 and sweep > 0:
             oldest = earlier[sweep // _ROUND % 2]
@@ -489,8 +500,10 @@ def balance_routes(
         stride = 1.0 if sweep < 4 or (sweep > 2 * _ROUND and sweep % _ROUND < 4) else 1.6
         # Detours this close to balance are skipped. Together they hold at most a tenth of the
         # target.
-        negligible = 0.1 * target / max(len(detours), 1)
+        negligible = max(0.1 * target / max(len(detours), 1), mean_excess)
         for row in range(len(detours)):
+            if skips_minor and is_minor[row]:
+                continue
             route, busiest = detours[row, ROUTE], detours[row, BUSIEST]
             start, middle, end = detours[row, START], detours[row, MIDDLE], detours[row, END]
             is_dummy = is_elastic and start < middle and differing[start] >= link_count
@@ -505,10 +518,14 @@ def balance_routes(
                 slope += state[SLOPE, differing[place]]
             movable = flow[route] if slower > 0.0 else -flow[busiest]
             excess += slower * movable
-            if slower * movable <= negligible:
+            is_small = slower * movable <= negligible
+            if not skips_minor:
+                is_minor[row] = is_small
+            empties = movable > 0.0 and slope * movable * movable < _NEARLY_EMPTY * mean_excess
+            if is_small and not empties:
                 continue
             push = slower if is_dummy else stride * slower
-            shift = push / slope if abs(push) < slope * abs(movable) else movable
+            shift = push / slope if abs(push) < slope * abs(movable) and not empties else movable
             moved = 0.0
             for _attempt in range(60):
                 step, moved = shift - moved, shift
@@ -521,13 +538,17 @@ def balance_routes(
                 # Newton's method can overshoot and cycle where a link is flat at first and then
                 # steep. Accept the shift unless the difference in time has reversed to 90% of its
                 # old size; otherwise shorten it by a secant step.
-                if after / slower > -0.9:
+                if after / slower > -0.9 or empties:
                     break
                 shift *= max(slower / (slower - after), 0.1)
             flow[route] -= moved
             flow[busiest] += moved
+        if skips_minor:
+            continue
         if excess <= target and not skips_dummies:
             break
+        if sweep >= _ROUND - 1 and len(detours) >= _MANY_DETOURS:
+            mean_excess = excess / len(detours)
 
 
 @compiled_for_threads
