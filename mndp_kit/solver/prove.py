@@ -3,7 +3,7 @@
 import threading
 
 from mndp_kit.solver.bound import tuning
-from mndp_kit.solver.bound.scip.finishing import finish_with_scip, suits_scip
+from mndp_kit.solver.bound.scip.finishing import finish_with_scip, is_tiny, suits_scip
 from mndp_kit.solver.model.checks import number, whole_number
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.instance import Instance, checked_problem
@@ -69,10 +69,12 @@ def prove(
         problem, control, ImprovementLog, on_design, workers, method="prove", settings=settings
     )
     search, status = Search(run, seed), None
+    search.ranges.effort = tuning.PROOF_EFFORT
     with run.running():
         # Where nothing can be widened the tree is finite, so search it all and prove optimality.
         search.search(gap if run.space.widens else 0.0)
-        search.ranges.close_gap(gap, tuning.NODES_BEFORE_SCIP)
+        if is_tiny(problem):
+            search.ranges.close_gap(gap, tuning.NODES_BEFORE_SCIP)
         if not search.tree.is_within(gap) and search.tree.leaves and suits_scip(run.space.problem):
             status = finish_with_scip(run, search.tree, search.widening, gap)
         else:

@@ -13,12 +13,12 @@ from mndp_kit.solver.bound.scip import finishing
 NOISE = 1e-7
 
 
-def proof_with_few_nodes(problem, nodes):
+def proof_with_few_nodes(problem, nodes, effort=None, gap=1e-4):
     """Each node of the search, with its target and the bound that it got; and the result."""
     log, bounded, close_gap = [], tree.bounded, ranges.RangeSearch.close_gap
 
-    def spy(evaluator, node, target, effort):
-        found = bounded(evaluator, node, target, effort)
+    def spy(evaluator, node, target, usual):
+        found = bounded(evaluator, node, target, effort or usual)
         log.append((node, target, found))
         return found
 
@@ -29,7 +29,7 @@ def proof_with_few_nodes(problem, nodes):
             ranges.RangeSearch, "close_gap", lambda self, gap, _=0: close_gap(self, gap, nodes)
         )
         patch.setattr(finishing, "_MOST_FLOWS", 0)
-        return log, mk.prove(problem, 1e-4, None, progress=False, workers=1)
+        return log, mk.prove(problem, gap, None, progress=False, workers=1)
 
 
 def objective(problem, u, y=()):
@@ -49,7 +49,7 @@ def expandable(problem):
     """The rows, costs and limits of the links that can be widened."""
     links = problem.links.dropna(subset="expansion_cost")
     congestible = (links["delay_at_capacity"] * links["power"] > 0).to_numpy()
-    limit = np.where(congestible, links["max_expansion"].fillna(30), 0)
+    limit = np.where(congestible, links["max_expansion"].fillna(10 * links["capacity"]), 0)
     return links.index.to_numpy(), links["expansion_cost"].to_numpy(), limit
 
 
@@ -63,7 +63,7 @@ def designs_in(problem, links, family, near, random, count):
         shares = random.random(len(low)) ** 2 if turn % 2 else random.integers(0, 2, len(low))
         y = np.clip(near[turn] if turn < len(near) else low + shares * (high - low), low, high)
         money = problem.budget.for_widening(np.dot(u, problem.costs))
-        while costs @ y**power > money and (y - low).max() > 1e-9:
+        while costs @ y**power > money and (y - low).max() > 1e-12 * high.max():
             y = low + 0.97 * (y - low) if costs @ y**power < 1.5 * money else (low + y) / 2
         # Widening a link that stays closed only wastes money, so the search leaves that out.
         y = np.where(problem.roads(u).is_open[rows], y, low)

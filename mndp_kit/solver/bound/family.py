@@ -44,6 +44,9 @@ class Effort(NamedTuple):
     # Between those limits, rounds go on while they are expected to close this share of the distance
     # from the bound to the target.
     worthwhile: float = 1.0
+    # They also go on while splitting a range of y could close less than this share of it.
+    worth_splitting: float = 0.0
+    is_compiled: bool = False  # whether to run the rounds as compiled code
 
 
 def narrowed(space: Space, family: Family, most_added: float) -> Family | None:

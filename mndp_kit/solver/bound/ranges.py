@@ -15,6 +15,7 @@ import numpy as np
 
 from mndp_kit.solver.bound import tuning
 from mndp_kit.solver.bound.family import Bound
+from mndp_kit.solver.bound.relaxation.relaxation import compile_relaxation
 from mndp_kit.solver.bound.tree import Node, Tree, bounded, relaxation_of
 from mndp_kit.solver.runtime.threads import THREADS
 from mndp_kit.solver.search.evaluator import Evaluator, Point
@@ -37,6 +38,7 @@ class RangeSearch:
     def __init__(self, run: Run[Any], tree: Tree, descend: Callable[[Point], object]) -> None:
         self._run, self._tree, self._descend = run, tree, descend
         self.nodes, self._last_stage = 0, 0
+        self.effort = tuning.NODE_EFFORT  # for each node
 
     def close_gap(self, gap: float, most_nodes: float = math.inf) -> None:
         """Run stages until the bound is within `gap`, or `most_nodes` more nodes are spent."""
@@ -46,6 +48,9 @@ class RangeSearch:
             and not tree.is_within(gap)
             and relaxation_of(self._run.evaluator).is_exact_at_a_point
         ):
+            if self.nodes >= tuning.NODES_BEFORE_COMPILING and self._is_worth_compiling():
+                compile_relaxation(with_rounds=True)
+                self.effort = self.effort._replace(is_compiled=True)
             lowest, began = tree.lower_bound(), self.nodes
             is_cheap = self._last_stage < tuning.CHEAP_STAGE
             ratio = tuning.STAGE_RATIOS[is_cheap]
@@ -55,6 +60,11 @@ class RangeSearch:
             if not self._stage(aim, limit) or tree.lower_bound() <= lowest:
                 return
             self._last_stage = self.nodes - began
+
+    def _is_worth_compiling(self) -> bool:
+        """On a large network the time goes to shortest paths, which are compiled anyway."""
+        seconds = self._run.control.time_limit or math.inf
+        return seconds >= tuning.SECONDS_WORTH_COMPILING and not self._run.evaluator.is_large
 
     def _stage(self, gap: float, limit: float) -> bool:
         """Prove every leaf to within `gap`. Return False if `self.nodes` reaches `limit` first."""
@@ -96,7 +106,7 @@ class RangeSearch:
         while stack and done < nodes:
             node = stack.pop()
             done += 1
-            found = bounded(evaluator, node, target, tuning.NODE_EFFORT)
+            found = bounded(evaluator, node, target, self.effort)
             if found is not None and found.value < target:
                 last, bound = found, max(node.bound, found.value)
                 stack += (halves := _halves(evaluator, found, bound))
@@ -110,7 +120,7 @@ class RangeSearch:
 
 
 def _halves(evaluator: Evaluator, found: Bound, bound: float) -> list[Node]:
-    """Branch on the range of y with the highest score, near the relaxation's own y.
+    """Branch on the range of y with the highest score, a little below the relaxation's own y.
 
     Returns the two children, which inherit `bound`, or none if every range is too narrow to split.
     """
@@ -121,7 +131,8 @@ def _halves(evaluator: Evaluator, found: Bound, bound: float) -> list[Node]:
         return []
     place = int(np.where(is_wide, found.range_scores, -1.0).argmax())
     margin = tuning.SPLIT_MARGIN * width[place]
-    cut = np.clip(found.y[place], family.low[place] + margin, family.high[place] - margin)
+    cut = found.y[place] - tuning.SPLIT_BELOW * width[place]
+    cut = np.clip(cut, family.low[place] + margin, family.high[place] - margin)
     low, high = family.low.copy(), family.high.copy()
     low[place] = high[place] = cut
     return [

@@ -34,8 +34,13 @@ DIVE_PATIENCE = 40
 # `solve` splits y towards this gap, for at most this many nodes. That is cheap, and can reveal
 # better local minima.
 SOLVE_PROOF_GAP, SOLVE_NODES = 0.005, 16
+# `prove` may spend far more rounds on a node, where its multipliers are slow to converge.
+PROOF_EFFORT = Effort(2, 30, worth_splitting=0.3)
 # A tiny problem that needs more nodes than these is quicker with SCIP.
 NODES_BEFORE_SCIP = 500
+# A proof that has taken this many nodes goes on with compiled rounds, which two threads can share.
+# The first time, compiling takes some 15 s, so it is not done under a shorter time limit than this.
+NODES_BEFORE_COMPILING, SECONDS_WORTH_COMPILING = 1500, 100
 # A stage aims at the first of these shares of the present gap, or at the second if the previous
 # stage took fewer nodes than this.
 STAGE_RATIOS, CHEAP_STAGE = (0.8, 0.6), 100
@@ -44,6 +49,10 @@ STAGE_RATIOS, CHEAP_STAGE = (0.8, 0.6), 100
 RANGE_WORK, BRIEF_TURN = 400_000, 8
 # A range is split at least this share away from its ends, so that both halves shrink.
 SPLIT_MARGIN = 0.25
+# It is split this share of its width below the relaxation's y. A split at that y would leave the
+# best designs in both halves. And it is the low end that weakens the bound, since a link's time
+# depends most on its capacity where that is small.
+SPLIT_BELOW = 0.2
 # A range narrower than this share of its link's capacity is not split further.
 NARROWEST_RANGE = 1e-7
 

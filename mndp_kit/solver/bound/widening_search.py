@@ -34,6 +34,7 @@ class WideningSearch:
             bare = evaluator.point(u, self._space.no_widening, found.objective)
             if bare is not None and bare.beats(found):
                 self.descend(bare)
+            self._try_widest(u, found)
             return
         # Converged equilibria are expensive here, so first see with loose ones whether u can win.
         point = evaluator.estimate(u, y, self._run.best)
@@ -41,6 +42,18 @@ class WideningSearch:
         point = improve_y(evaluator, point, to_beat=self._run.objective)
         if point.objective < self._run.best.below(-ROUGH_DESCENT):
             self.descend(evaluator.converged(improve_y(evaluator, point)))
+
+    def _try_widest(self, u: Choice, found: Point) -> None:
+        """Descend from the far corner, where every link has as much as it can get.
+
+        Widening may pay only once it is large enough to empty a slower route. Z then has a second
+        basin, beyond a ridge that no descent from `found` crosses.
+        """
+        space = self._space
+        most = np.minimum(space.largest_y(u), space.worthwhile_y(found.scale))
+        corner = self._evaluator.point(u, space.fit_beside(u, most), found.objective)
+        if corner is not None and corner.beats(found):
+            self.descend(corner)
 
     def descend(self, point: Point) -> Point:
         """Follow the gradient in y to a local minimum, and remember it if it is among the best."""

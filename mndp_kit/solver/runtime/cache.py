@@ -11,7 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from numbers import Number
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 from numba.core import caching, serialize
@@ -75,6 +75,8 @@ def _callees_checksum(function: Any) -> int:
     for value in (names.get(name) for names in [scope, *own] for name in code.co_names):
         if hasattr(value, "py_func"):
             parts.append(_callees_checksum(value.py_func))
+        elif isinstance(value, FunctionType) and value.__module__.startswith("mndp_kit"):
+            parts.append(_callees_checksum(value))
         else:
             parts.append(value if isinstance(value, Number) else getattr(value, "_fields", None))
     return zlib.crc32(repr(parts).encode())

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba import extending
 from numba.core import event
 
 from mndp_kit.solver.runtime.folders import check_writable
@@ -26,6 +27,26 @@ def compiled(function: Function) -> Function:
 def compiled_for_threads(function: Function) -> Function:
     """Compile a long loop. It releases the GIL, so that other threads run meanwhile."""
     return _compiled(function, nogil=True)
+
+
+def compilable(function: Function) -> Function:
+    """Leave a function as Python, but let compiled code call it, and so compile it too."""
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(Function, extending.register_jitable(**options)(function))
+
+
+def overwrite(target: Any, values: Any) -> None:
+    """Copy one vector into another. numba takes seconds to compile `target[:] = values`."""
+    target[:] = values
+
+
+@extending.overload(overwrite, strict=False)
+def _overwrite_in_a_loop(target: Any, values: Any) -> Callable[..., None]:
+    def loop(target: Any, values: Any) -> None:
+        for place in range(len(target)):
+            target[place] = values[place]
+
+    return loop
 
 
 def _compiled(function: Function, nogil: bool) -> Function:

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from builders import network, random_problem, with_every_kind
+from builders import ROOT, network, random_problem, with_every_kind
+from extremes import EXTREME, extreme_case, steep_problem
 from node_checks import check_nodes, choices_in, objective, proof_with_few_nodes
 from pytest import approx
 from tiny import tiny_problem
@@ -14,6 +15,7 @@ import mndp_kit as mk
 from mndp_kit.solver import solve
 from mndp_kit.solver.bound import dives, tuning
 from mndp_kit.solver.bound.family import Effort, Family
+from mndp_kit.solver.bound.relaxation import rounds
 from mndp_kit.solver.bound.relaxation.prices import NU
 from mndp_kit.solver.bound.tree import relaxation_of
 from mndp_kit.solver.search.evaluator import Evaluator
@@ -108,3 +110,62 @@ def test_cutting_a_range_keeps_every_y_that_could_beat_the_target(above):
     family = Family(nothing, nothing, np.zeros(1), np.array([50.0]))
     left = relaxation_of(evaluator).bound(family, start, z.min() + above, Effort(20, 20)).family
     assert left.low[0] <= better[0] and better[-1] <= left.high[0] < 1.5 * better[-1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("first", [0, 20])
+def test_every_node_is_below_its_designs_at_extreme_powers_scales_and_efforts(first):
+    kept = 0
+    for seed in range(first, first + 20):
+        problem, effort = extreme_case(seed)
+        log, best = proof_with_few_nodes(problem, 3, effort)
+        kept += check_nodes(problem, log, best, seed, count=1)[0]
+    assert kept > 100
+
+
+@pytest.mark.slow
+def test_optimal_means_the_best_of_all_choices_at_extreme_powers_and_scales():
+    proven = 0
+    for seed in range(40):
+        problem = steep_problem(seed, EXTREME, 8, widenable=(0,))
+        everything = np.ones(len(problem.costs), dtype=bool)
+        values = (objective(problem, u) for u in choices_in(~everything, everything))
+        lowest, result = min(z for z in values if z is not None), mk.solve(problem)
+        assert result.lower_bound <= lowest + 1e-7 * result.travel_time
+        proven += result.status == "optimal"
+    assert proven > 35
+
+
+@pytest.mark.slow
+def test_many_rounds_do_not_let_rounding_lift_a_bound():
+    problem = mk.load(ROOT / "tests/faults/nu-unbounded-latent/problem.json")
+    log, best = proof_with_few_nodes(problem, 4, Effort(40, 60))
+    assert check_nodes(problem, log, best, 0)[0]
+    family, start = next((f.family, f.start) for *_, f in log if f and not f.family.free.any())
+    relaxation = relaxation_of(Evaluator(problem, solve.Control()))
+    found = relaxation.bound(family, start, math.inf, Effort(300, 300))
+    z = objective(problem, family.built.astype(int))
+    assert z * (1 - 1e-5) < found.value <= z * (1 + 1e-9)
+    assert found.start.dual.scalars[NU] <= 1e6
+
+
+def test_flows_spoiled_by_an_overflow_rule_nothing_out(sioux, monkeypatch):
+    def spoil(task, routes):
+        routes.flow[:] = np.nan
+
+    monkeypatch.setattr(rounds, "_move_relaxed", spoil)
+    result = mk.solve(sioux.without_expandable().with_links([1], background=0.1).with_budget(4000))
+    monkeypatch.setattr(solve.Search, "_improve_by_ddia", lambda *_: None)
+    assert mk.solve(result.problem).objective == approx(result.objective)
+
+
+@pytest.mark.slow
+def test_compiled_rounds_give_the_bound_of_those_in_python(sioux, monkeypatch):
+    problem = sioux.with_budget(4000)
+    log, best = proof_with_few_nodes(problem, 6)
+    monkeypatch.setattr(tuning, "NODES_BEFORE_COMPILING", 0)
+    compiled, _ = proof_with_few_nodes(problem, 6)
+    assert len(rounds.compiled_ascend.signatures) == 1
+    bounds = ([min(f.value, target) for _, target, f in run if f] for run in (compiled, log))
+    assert next(bounds) == approx(next(bounds), rel=1e-4)
+    assert min(check_nodes(problem, compiled, best, 0, count=1)) > 0

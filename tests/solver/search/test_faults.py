@@ -1,18 +1,24 @@
 """Small problems on which a search is easily misled, each with its right answer."""
 
 import importlib
+import sys
 import threading
 
+import numpy as np
 import pytest
 from builders import ROOT, grid_town, network
+from extremes import steep_problem
+from node_checks import proof_with_few_nodes
 from pytest import approx
 
 import mndp_kit as mk
 from mndp_kit.solver.bound.tree import Tree
+from mndp_kit.solver.search.steps.named import CONTINUOUS
 
 
 def fault(name):
-    return mk.load(ROOT / "tests/faults" / name)
+    folder = ROOT / "tests/faults" / name
+    return mk.load(next(folder.glob("problem.[jz]*"), folder))
 
 
 def priced(problem):
@@ -95,3 +101,72 @@ def test_a_good_design_escapes_the_projects_that_screening_picks(public, monkeyp
     monkeypatch.setattr(Tree, "search", lambda *_: stop.set())
     found = mk.solve(problem, cancel=stop, progress=False)
     assert nothing - found.objective > 0.999 * (nothing - best_known)
+
+
+def test_a_tiny_power_gives_no_false_optimum():
+    result = mk.solve(fault("tiny-power-false-optimal"))
+    assert (result.status, result.objective) == ("optimal", approx(50.411987))
+
+
+def test_a_basin_at_the_far_corner_of_y_is_found():
+    assert mk.solve(fault("solve-misses-8-percent")).objective == approx(58.79618)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [None, 4, 29, 62, 115, 117, 174, 202, 266])
+def test_a_proof_does_not_split_ranges_where_it_needs_more_rounds(seed, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyscipopt", None)
+    problem = fault("prove-stalls-on-seven-links") if seed is None else steep_problem(seed)
+    log, result = proof_with_few_nodes(problem, 200, gap=0.01)
+    assert result.gap <= 0.01 and len(log) < 200
+    assert seed is not None or result.objective == approx(42.99143)
+
+
+def test_a_gap_is_a_share_of_travel_time_where_z_is_near_zero():
+    problem = fault("elastic-gap-near-zero")
+    found, proven = mk.solve(problem), mk.prove(problem, 0.002, None)
+    assert found.objective == approx(0, abs=1e-6) and 0 < found.gap < 0.05
+    assert found.gap == approx((found.objective - found.lower_bound) / found.travel_time)
+    assert proven.status == "converged" and 0.001 < proven.gap <= 0.002
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("continuous", CONTINUOUS)
+def test_every_y_step_can_start_where_z_is_zero(continuous):
+    problem = fault("elastic-gap-near-zero")
+    start = mk.solve(problem).design
+    richer = problem.with_budget(20)
+    best = mk.solve(richer).objective
+    assert mk.ddia(richer, start, continuous=continuous).objective < 0.5 * best < 0
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_driver_who_is_indifferent_avoids_the_toll(order):
+    roads = [(1, 2, 2, 0, 1, 1, {"link": "free"}), (1, 2, 1, 0, 1, 1, {"link": "toll"})]
+    problem = network(roads[::order], [(1, 2, 10)]).with_costs(value_of_time=1).with_budget(5)
+    problem = problem.with_upgrade("Toll", ["toll"], cost=1, toll=1)
+    assert mk.evaluate(problem, mk.Design([1])).objective == approx(20)
+    assert mk.assign(problem, mk.Design([1])).travel_time == approx(20)
+
+    def warm(step):  # The untolled design comes first, and leaves all trips on the toll road.
+        assert [step.objective([0]), step.objective([1])] == approx([10, 20])
+        return step.start
+
+    mk.ddia(problem, discrete=warm)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_tie_between_two_pairs_is_broken_by_the_same_rule(seed):
+    # Either pair may use the second bridge, one by way of a toll and the other of a slow road.
+    links = [(3, 5, 1, 1, 5, 1), (4, 5, 1, 1, 5, 1), (1, 3, 2, 0, 1, 1), (2, 3, 2, 0, 1, 1)]
+    links += [(1, 4, 1, 0, 1, 1, {"toll": 1}), (2, 4, 2, 0, 1, 1)]
+    links = [links[place] for place in np.random.default_rng(seed).permutation(len(links))]
+    problem = network(links, [(1, 5, 10), (2, 5, 10)]).with_costs(value_of_time=1)
+    assert mk.evaluate(problem).travel_time == approx(20 * (2 + 3), rel=1e-4)
+
+
+@pytest.mark.slow
+def test_a_congested_grid_keeps_its_trips_while_routes_are_emptied():
+    traffic = mk.assign(fault("congested-grid-slow"), gap=1e-7)
+    assert traffic.travel_time == approx(1_948_897.6, abs=0.1)
+    assert traffic.routes["flow"].sum() == approx(traffic.problem.trips["trips"].sum(), rel=1e-12)

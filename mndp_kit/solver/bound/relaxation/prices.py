@@ -43,7 +43,9 @@ DELAY, STIFFNESS, DAMPING, COST_SHARE, FLOW, REFERENCE, ROWS = range(5, 12)
 # Positions in `DualState.scalars`: the multipliers of the budgets for building and widening, nu,
 # and the excess cost (the distance from equilibrium) of the relaxed flows and of the reference
 # flows. The full price of money is its budget's multiplier plus `States.money_weight`.
-BUILDING_PRICE, WIDENING_PRICE, NU, EXCESS, REFERENCE_EXCESS, SCALARS = range(6)
+BUILDING_PRICE, WIDENING_PRICE, NU, EXCESS, REFERENCE_EXCESS = range(5)
+# The length and the direction of the last steps in the prices of money and in nu.
+MONEY_STEP, NU_STEP, SCALARS = range(5, 8)
 
 # The search for a price makes do with fewer pieces than the bound, since it asks many times.
 _SEARCH_PIECES = 4

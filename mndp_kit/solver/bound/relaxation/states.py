@@ -12,6 +12,7 @@ import numpy as np
 from mndp_kit.solver.bound.family import Family
 from mndp_kit.solver.bound.project_links import project_links
 from mndp_kit.solver.bound.relaxation.link import Range, Road
+from mndp_kit.solver.bound.relaxation.loading import columns_of
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Bools, Floats, Ints
 from mndp_kit.solver.traffic.wardrop import kernel
@@ -43,6 +44,7 @@ class Limits(NamedTuple):
     low: Floats
     high: Floats
     possible: Bools  # for each state, whether some design of the family puts its link in it
+    closing: Floats  # for each link, infinity if some design of the family closes it, and else 0
     for_building: float  # the money left for the free projects; infinite without a budget
     for_widening: float
     shared: bool  # whether those two are the same money, from one total budget
@@ -50,8 +52,9 @@ class Limits(NamedTuple):
 
 def states_of(problem: Instance, engines: Sequence[Engine], weights: Sequence[float]) -> States:
     """List every state of every link, given an engine and a weight for each period."""
-    expandable, parts, first = problem.network.expandable, [], 0
-    for engine, weight in zip(engines, weights, strict=True):
+    expandable, parts = problem.network.expandable, []
+    widening = np.full(sum(len(engine.power) for engine in engines), -1)
+    for engine, weight, columns in zip(engines, weights, columns_of(engines), strict=True):
         changed, count = project_links(problem, engine), len(engine.power)
         link = np.append(np.arange(count), changed.link)
         project = np.append(np.full(count, -1), changed.project)
@@ -66,12 +69,12 @@ def states_of(problem: Instance, engines: Sequence[Engine], weights: Sequence[fl
             engine.background[link],
             engine.counted_share[link],
         )
-        widening, order = np.full(count, -1), np.argsort(link, kind="stable")
-        widening[expandable] = np.arange(len(expandable))
-        parts.append((np.array(fields).T[order], link[order] + first, project[order], widening))
-        first += count
-    roads, link, project, widening = map(np.concatenate, zip(*parts, strict=True))
-    start = np.searchsorted(link, np.arange(first + 1))
+        widening[columns[expandable]] = np.arange(len(expandable))
+        parts.append((np.array(fields).T, columns[link], project))
+    roads, link, project = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(link, kind="stable")
+    roads, link, project = roads[order], link[order], project[order]
+    start = np.searchsorted(link, np.arange(len(widening) + 1))
     costs = (
         problem.expansion_costs.copy(),
         float(problem.expansion_cost_power),
@@ -90,7 +93,9 @@ def limits_of(problem: Instance, states: States, family: Family) -> Limits:
     for_building = max(budget.for_building() - paid, 0.0)
     for_widening = for_building if shared else budget.for_widening(paid)
     possible = built | free | (states.project < 0) & ~is_changed
-    return Limits(*family, possible, for_building, for_widening, shared)
+    closing = np.zeros(len(states.widening))
+    closing[states.link[possible & (states.roads[:, FREE_FLOW] == np.inf)]] = np.inf
+    return Limits(*family, possible, closing, for_building, for_widening, shared)
 
 
 @numba.njit(inline="always")

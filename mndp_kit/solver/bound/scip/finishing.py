@@ -17,6 +17,8 @@ from mndp_kit.solver.search.run import Run
 # SCIP's model has a flow and a binary for each origin and link. With more than this many, it is
 # slower than our own splitting of y.
 _MOST_FLOWS = 200
+# Beyond these powers, SCIP's tolerance on a flow of 1e-6 can hide a large error in a link's time.
+_POWERS = 0.25, 16
 # SCIP aims a little inside the gap, so that its tolerances do not leave the result just outside.
 _AIM, _TOLERANCE = 0.95, 1e-6
 _ENDINGS = {
@@ -25,9 +27,16 @@ _ENDINGS = {
 }
 
 
+def is_tiny(problem: Instance) -> bool:
+    """Whether SCIP could be quicker than our own search, and be trusted with these powers."""
+    powers = problem.network.power[problem.network.delay_at_capacity * problem.network.power > 0]
+    is_moderate = bool(((powers >= _POWERS[0]) & (powers <= _POWERS[1])).all())
+    return problem.is_plain and is_moderate and size_of(problem.split) <= _MOST_FLOWS
+
+
 def suits_scip(problem: Instance) -> bool:
     """Whether the problem is tiny and plain, and a SCIP that we can use is installed."""
-    if not problem.is_plain or size_of(problem.split) > _MOST_FLOWS:
+    if not is_tiny(problem):
         return False
     try:
         pyscipopt = importlib.import_module("pyscipopt")

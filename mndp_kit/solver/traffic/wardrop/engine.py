@@ -91,6 +91,22 @@ def size_of(problem: Instance) -> int:
     return (int(np.count_nonzero(np.diff(origins))) + 1) * len(problem.network.links)
 
 
+def scan_orders(origins: int, nodes: int) -> Indices:
+    """Return a blank `Graph.scan_orders`, with a row for each origin if memory allows."""
+    return np.zeros((max(1, min(origins, _REMEMBERED_SCANS // nodes)), nodes + 1), dtype=np.uint32)
+
+
+def _is_worth_halving(graph: Graph) -> bool:
+    size = len(graph.origins) * len(graph.tail)
+    return size >= _WORTH_TWO_THREADS and len(graph.scan_orders) >= FIRST_PARTS
+
+
+def renew(graph: Graph, bpr: Floats, state: Floats, routes: Routes) -> tuple[Routes, float, float]:
+    """Call `kernel.renew_routes`, on two threads if the network is large."""
+    renewing = renew_in_halves if _is_worth_halving(graph) else kernel.renew_routes
+    return renewing(graph, bpr, state, routes)
+
+
 class Engine:
     """Solves user equilibria of one period. `check` runs at every iteration and may raise.
 
@@ -118,7 +134,6 @@ class Engine:
         self._burst = min(max(_BURST_SIZE // self.size, 1), _LONGEST_BURST)
         self.iterations = 0
         by_tail = np.argsort(network.tail, kind="stable")
-        remembered = max(1, min(len(origins), _REMEMBERED_SCANS // nodes))
         self.graph = Graph(
             _indices(np.searchsorted(network.tail[by_tail], np.arange(nodes + 1))),
             _indices(by_tail),
@@ -129,7 +144,7 @@ class Engine:
             _indices(np.append(starts, len(self.pairs))),
             _indices(demand.destination[self.pairs]),
             demand.trips[self.pairs],
-            np.zeros((remembered, nodes + 1), dtype=np.uint32),
+            scan_orders(len(origins), nodes),
         )
         # A link of constant time gets a power of 1 and no delay, so the kernel never sees a power
         # of 0.
@@ -144,7 +159,7 @@ class Engine:
         if self.baseline is not None:
             self._add_dummy_links(self.baseline)
         self._is_plain = not (problem.has_tolls or problem.has_background or problem.elasticity)
-        self._in_halves = self.size >= _WORTH_TWO_THREADS and remembered >= FIRST_PARTS
+        self._in_halves = _is_worth_halving(self.graph)
         self.highest_power = float(self.power.max())
         self._usual_bpr = self._open_bpr(network.free_flow_time, network.delay_at_capacity)
 
@@ -211,16 +226,6 @@ class Engine:
         at_home = iterate.flows[len(self._link_power) :]
         slopes = dummies[kernel.DELAY] * dummies[kernel.PER_CAPACITY]
         return -self.cost_offset - 0.5 * float(slopes @ at_home**2)
-
-    def renew(self, bpr: Floats, state: Floats, routes: Routes) -> tuple[Routes, float, float]:
-        """Call `kernel.renew_routes`, on two threads if the network is large."""
-        renew = renew_in_halves if self._in_halves else kernel.renew_routes
-        return renew(self.graph, bpr, state, routes)
-
-    def link_flows(self, routes: Routes) -> Floats:
-        """Sum the link flows from the routes, free of the rounding that many shifts build up."""
-        flows: Floats = kernel.load_routes(self._usual_bpr, *routes[1:])[kernel.FLOW]
-        return flows
 
     def measure(self, iterate: Iterate) -> Measures:
         """Measure an iterate. `max_error`, derived in docs/methods.md, needs an altruism of 0."""

@@ -5,6 +5,7 @@ The halves are the same on any number of cores, and so are the digits.
 
 import itertools
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -55,7 +56,7 @@ def renew_in_halves(
             state[:] = kernel.state_at(bpr, np.maximum(flows, 0.0))
     in_order = [turn[half] for half in (0, 1) for turn in turns]
     renewed, totals, excesses = zip(*in_order, strict=True)
-    return _joined(renewed), sum(totals), max(sum(excesses), 0.0)
+    return joined_routes(renewed), sum(totals), max(sum(excesses), 0.0)
 
 
 def _parts(graph: Graph, count: int) -> list[Graph]:
@@ -74,7 +75,7 @@ def _parts(graph: Graph, count: int) -> list[Graph]:
     ]
 
 
-def _joined(parts: tuple[Routes, ...]) -> Routes:
+def joined_routes(parts: Sequence[Routes]) -> Routes:
     """Concatenate the routes of consecutive groups of origins."""
 
     def starts(own: tuple[Indices, ...]) -> Indices:
