@@ -46,6 +46,8 @@ class Effort(NamedTuple):
     worthwhile: float = 1.0
     # They also go on while splitting a range of y could close less than this share of it.
     worth_splitting: float = 0.0
+    # A step in a multiplier that reverses its last one is shortened by this factor.
+    shortening: float = 1.0
     is_compiled: bool = False  # whether to run the rounds as compiled code
 
 

@@ -73,7 +73,7 @@ class RangeSearch:
             stack, stuck, began = [leaves[place]], math.inf, self.nodes
             while stack := [node for node in stack if node.bound < self._target(gap)]:
                 if self.nodes >= limit:
-                    return False
+                    break
                 # The nodes for each thread before they next synchronise: few at first, so that work
                 # is shared out and good designs are found early, and more as the stage goes on.
                 nodes = min(
@@ -90,8 +90,10 @@ class RangeSearch:
                     stuck = min(stuck, findings.stuck)
                     if findings.design and findings.design.beats(run.best):
                         self._descend(findings.design)
-            proven = min(self._target(gap), stuck)
+            proven = min(self._target(gap), stuck, *(node.bound for node in stack))
             leaves[place] = leaves[place]._replace(bound=max(leaves[place].bound, proven))
+            if stack:
+                return False
         return True
 
     def _target(self, gap: float) -> float:

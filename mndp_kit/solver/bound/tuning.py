@@ -34,8 +34,9 @@ DIVE_PATIENCE = 40
 # `solve` splits y towards this gap, for at most this many nodes. That is cheap, and can reveal
 # better local minima.
 SOLVE_PROOF_GAP, SOLVE_NODES = 0.005, 16
-# `prove` may spend far more rounds on a node, where its multipliers are slow to converge.
-PROOF_EFFORT = Effort(2, 30, worth_splitting=0.3)
+# `prove` may spend far more rounds on a node whose multipliers are slow to converge. It also
+# shortens steps that reverse, which stops them from cycling but slows a search of few nodes.
+PROOF_EFFORT = Effort(2, 30, worth_splitting=0.3, shortening=0.5)
 # A tiny problem that needs more nodes than these is quicker with SCIP.
 NODES_BEFORE_SCIP = 500
 # A proof that has taken this many nodes goes on with compiled rounds, which two threads can share.

@@ -32,7 +32,7 @@ def compiled_for_threads(function: Function) -> Function:
 def compilable(function: Function) -> Function:
     """Leave a function as Python, but let compiled code call it, and so compile it too."""
     options = {"error_model": "numpy", "no_cfunc_wrapper": True}
-    return cast(Function, extending.register_jitable(**options)(function))
+    return extending.register_jitable(**options)(function)
 
 
 def overwrite(target: Any, values: Any) -> None:

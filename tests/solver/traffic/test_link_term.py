@@ -51,5 +51,6 @@ def test_a_root_search_that_stops_early_only_weakens_the_term(power, steps, monk
         lowest = (((1 + nu) * flow - weighted) * time - pi * flow).min()
         with np.errstate(all="ignore"):
             value = link._term.py_func(road, Duals(pi, nu, weighted), 0.0).value
+        grid_error = (1e-3 * power) ** 2 * abs(lowest)  # Its ratios are 0.1% apart.
         assert value <= lowest + 1e-12 * pi
-        assert value >= lowest - 1e-3 * pi - 2e-5 * power * abs(lowest) or not is_full
+        assert value >= lowest - 1e-3 * pi - grid_error or not is_full

@@ -6,7 +6,7 @@ the relaxation uses a mixture (a convex combination) of the two points at its en
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,8 @@ from mndp_kit.solver.bound.relaxation.states import (
 )
 from mndp_kit.solver.model.network import Floats
 from mndp_kit.solver.runtime.compiling import compiled, compiled_for_threads
+
+Fields = tuple[Any, ...]
 
 # Rows of `DualState.links`. The first five are the price, and the fields of the link's `Minimum`.
 PRICE, TIME, FLOW_TIME, CAPACITY, Y = range(5)
@@ -158,13 +160,18 @@ def _search_price(
 
 
 @compiled_for_threads
-def price_links(states: States, limits: Limits, dual: DualState) -> tuple[float, float]:
+def price_links(
+    state_fields: Fields, limit_fields: Fields, dual_fields: Fields
+) -> tuple[float, float]:
     """Set each link's price so that its relaxed flow minimises its term.
 
-    This fills the rows of `dual.links` from PRICE to STIFFNESS, and `dual.weights`. Returns what
-    the relaxation then spends on building and on widening.
+    This fills the rows of `DualState.links` from PRICE to STIFFNESS, and `DualState.weights`.
+    Returns what the relaxation then spends on building and on widening. The `States`, `Limits` and
+    `DualState` come as plain tuples, which numba takes from Python far more quickly than named
+    ones.
     """
-    links, scalars, shares, weights = dual
+    states, limits = States(*state_fields), Limits(*limit_fields)
+    links, scalars, shares, weights = dual_fields
     start, roads, possible, nu = states.start, states.roads, limits.possible, scalars[NU]
     table, charges = np.empty((TABLE_ROWS, PIECES + 1)), np.empty(len(shares))
     building_price = states.money_weight + scalars[BUILDING_PRICE]

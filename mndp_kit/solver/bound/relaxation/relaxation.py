@@ -91,19 +91,20 @@ class Relaxation:
     def bound(self, family: Family, start: Start, target: float, effort: Effort) -> Bound:
         """Bound a family from below, and cut from its ranges of y what cannot beat `target`."""
         family = family._replace(low=family.low.copy(), high=family.high.copy())
-        task, *routes = self._prepared(family, start)
+        task, relaxed, reference = self._prepared(family, start)
         is_new_u = start.limits is None or task.limits.possible is not start.limits.possible
         if start.limits is None:  # The first price of money is a mere guess.
-            rounds.price_money(task)
+            rounds.price_money(task, 1.0)
         self._check()
-        ascend, renewing = rounds.ascend, self._renew
-        if effort.is_compiled:
-            ascend, renewing = rounds.compiled_ascend, None
-        value, margins, *routes = ascend(task, *routes, is_new_u, target, effort, renewing)
-        after = Start(task.dual, *routes, task.limits)
-        if rounds.has_overflowed(*routes):  # The bound so far stands, but the rest is spoiled.
+        ascend = rounds.compiled_ascend if effort.is_compiled else rounds.ascend
+        renewing = None if effort.is_compiled else self._renew
+        value, margins, relaxed, reference = ascend(
+            task, relaxed, reference, is_new_u, target, effort, renewing
+        )
+        after = Start(task.dual, relaxed, reference, task.limits)
+        if rounds.has_overflowed(relaxed, reference):  # The bound stands, but the rest is spoiled.
             task, after = self._prepared(family, start)[0], start
-            price_links(task.states, task.limits, task.dual)
+            rounds.reprice(task)
         links = task.dual.links[:, self._widened]
         return Bound(
             value,
@@ -185,7 +186,7 @@ def compile_relaxation(with_rounds: bool = False) -> None:
     limits = Limits(bools, bools, floats, floats, bools, floats, 0.0, 0.0, False)
     dual = DualState(np.zeros((prices.ROWS, 0)), np.zeros(prices.SCALARS), floats, floats)
     with announced():
-        price_links(states, limits, dual)
+        price_links(states[:], limits[:], dual[:])
         bound_and_shrink(states, limits, dual, 0.0, 0.0, floats)
         rounds.reweigh(floats, floats, ints)
         if with_rounds:

@@ -40,10 +40,10 @@ from mndp_kit.solver.traffic.wardrop.kernel import BACKGROUND, Routes
 _NU_CHANGE, _NU_OFFSET = 0.4, 0.3
 # At a single design the gap falls as 1 / nu, but the rounding error grows as nu. They meet here.
 _MOST_NU = 1e6
-# The steps in nu and in the price of money are halved when they reverse, down to the last number's
-# share of a full step, and otherwise grow back by the second (as in Rprop). Without this they can
-# cycle for ever, since the flows answer each step only a round later.
-_SHORTER, _LONGER, _SHORTEST = 0.5, 1.2, 0.05
+# Steps in nu and in the price of money can cycle for ever, since the flows answer each only a round
+# later. So, as in Rprop, one that reverses is shortened (by `Effort.shortening`), down to the
+# second number's share of a full step. Otherwise it grows back by the first number.
+_LONGER, _SHORTEST = 1.2, 0.05
 # The reference flows take damped steps, since with wide ranges of y they would oscillate. A link's
 # damping is the first number times the measured response of its time to its reference flow. It
 # keeps at least the second number's share of its last value, and is capped at the third.
@@ -95,10 +95,10 @@ def ascend(
         if uses_reference:
             reference = _move_reference(task, reference, renew)
         if done == 0:  # Round 0 only moves the trips off the links that a new u closes.
-            price_links(states, limits, dual)
+            reprice(task)
         else:
             _share_costs(task)
-            price_money(task)
+            price_money(task, effort.shortening)
             _move_relaxed(task, relaxed)
         if has_overflowed(relaxed, reference):
             break
@@ -113,26 +113,31 @@ def ascend(
         value = bound_and_shrink(states, limits, dual, constant, target, margins)
         mixed = mixing(task)
         if uses_reference:
-            _adjust_nu(dual, mixed.sum())
+            _adjust_nu(dual, mixed.sum(), effort.shortening)
         promise = scalars[EXCESS]
         if value > best:
             promise += _PATIENCE * (value - best)
             best, best_margins = value, margins
         earlier, width = width, (limits.high - limits.low).sum()
-        # Splitting a range removes only the mixing on it. If that explains little of the distance
-        # to the target, the multipliers are to blame, and splitting would just double the work.
-        removable = (1 + scalars[NU]) * (np.maximum(mixed, 0.0) * (states.widening >= 0)).sum()
-        is_useful = (
-            width < _USEFUL_SHRINKING * earlier
-            or promise >= effort.worthwhile * (target - value)
-            or removable < effort.worth_splitting * (target - best)
-        )
+        is_useful = width < _USEFUL_SHRINKING * earlier
+        is_useful |= promise >= effort.worthwhile * (target - value)
+        if effort.worth_splitting > 0:
+            # Splitting a range removes only the mixing on it. If that explains little of the gap,
+            # the multipliers are to blame, and splitting would just double the work.
+            removable = (1 + scalars[NU]) * (np.maximum(mixed, 0.0) * (states.widening >= 0)).sum()
+            is_useful |= removable < effort.worth_splitting * (target - best)
         if best >= target or (done >= effort.least and not is_useful):
             break
     return best, best_margins, relaxed, reference
 
 
 compiled_ascend = compiled_for_threads(ascend)
+
+
+@compilable
+def reprice(task: Task) -> tuple[float, float]:
+    """Price the links at their relaxed flows. Return the spending on building and on widening."""
+    return price_links(task.states[:], task.limits[:], task.dual[:])
 
 
 @compilable
@@ -149,7 +154,7 @@ def _move_reference(task: Task, routes: Routes, renew: Renew) -> Routes:
     """
     links, scalars, power = task.dual.links, task.dual.scalars, task.loading.power
     flows, damping = links[REFERENCE], links[prices.DAMPING]
-    price_links(task.states, task.limits, task.dual)
+    reprice(task)
     times = np.fmin(np.fmax(links[TIME], 0.0), 1e150)  # An overflow must not close a link.
     costs = times + task.limits.closing
     routes, total, excess = add_shortest_routes(task.loading, routes, costs, flows, renew)
@@ -168,7 +173,7 @@ def _move_reference(task: Task, routes: Routes, renew: Renew) -> Routes:
     delay = delay * np.fmin(np.abs(response_share), 1.0)
     before, routes_before = flows.copy(), routes.flow.copy()
     balance(task.loading, routes, costs, delay * (following + damping), capacity, flows, excess)
-    price_links(task.states, task.limits, task.dual)
+    reprice(task)
     rise = delay * ((flows / capacity) ** power - (before / capacity) ** power)
     response = links[TIME] - times
     # The curvature along the step: as the model assumed it, and as repricing showed it to be.
@@ -221,7 +226,7 @@ def reweigh(shares: Floats, factors: Floats, group: Ints) -> None:
 
 
 @compilable
-def price_money(task: Task) -> None:
+def price_money(task: Task, shortening: float) -> None:
     """Price the links, and move each price of money to where its budget is just spent.
 
     The search is on the logarithm of the price: doubling steps until the root is bracketed, and
@@ -230,7 +235,7 @@ def price_money(task: Task) -> None:
     scalars, limits = task.dual.scalars, task.limits
     before = scalars.copy()
     moved = 0.0  # the logarithms of the prices, in all
-    spending = price_links(task.states, limits, task.dual)
+    spending = reprice(task)
     # `part` indexes both `spending` and the prices. One total budget needs only one search.
     for part in range(1 if limits.shared else 2):
         money = limits.for_building if part == BUILDING_PRICE else limits.for_widening
@@ -257,13 +262,13 @@ def price_money(task: Task) -> None:
             scalars[part] = math.exp(min(level, 300.0))  # The cap prevents an overflow.
             if limits.shared:
                 scalars[WIDENING_PRICE] = scalars[part]
-            spending = price_links(task.states, limits, task.dual)
+            spending = reprice(task)
         moved += math.log(scalars[part] / before[part])
-    share = _step_length(scalars, MONEY_STEP, moved) if moved != 0 else 1.0
+    share = _step_length(scalars, MONEY_STEP, moved, shortening) if moved != 0 else 1.0
     if share < 1:
         for part in (BUILDING_PRICE, WIDENING_PRICE):
             scalars[part] = before[part] * (scalars[part] / before[part]) ** share
-        price_links(task.states, limits, task.dual)
+        reprice(task)
 
 
 @compilable
@@ -275,7 +280,7 @@ def _move_relaxed(task: Task, routes: Routes) -> None:
         before, routes_before, costs_before = flows.copy(), routes.flow.copy(), costs.copy()
         steep = links[prices.DELAY] * links[prices.STIFFNESS]
         balance(task.loading, routes, costs, steep, links[prices.CAPACITY], flows, excess)
-        price_links(task.states, task.limits, task.dual)
+        reprice(task)
         # A closed link has an infinite cost and no flow. The cap keeps their product at 0.
         downhill = -(np.fmin(costs_before, 1e300) * (flows - before)).sum()
         uphill = (np.fmin(costs, 1e300) * (flows - before)).sum()
@@ -284,11 +289,11 @@ def _move_relaxed(task: Task, routes: Routes) -> None:
         if uphill > 0.5 * downhill > 0:
             _shorten(flows, before, downhill / (downhill + uphill))
             _shorten(routes.flow, routes_before, downhill / (downhill + uphill))
-            price_links(task.states, task.limits, task.dual)
+            reprice(task)
 
 
 @compilable
-def _adjust_nu(dual: DualState, mixed: float) -> None:
+def _adjust_nu(dual: DualState, mixed: float, shortening: float) -> None:
     """Take a subgradient step: raise nu if its inequality is violated, and else lower it.
 
     `mixed` is the sum of `mixing` over the links.
@@ -299,12 +304,12 @@ def _adjust_nu(dual: DualState, mixed: float) -> None:
     noise = scalars[EXCESS] / max(scalars[NU], 1.0) + scalars[REFERENCE_EXCESS]
     slope = (slower - mixed) / (abs(slower) + abs(mixed) + noise)
     if math.isfinite(slope):
-        factor = 1 + _NU_CHANGE * slope * _step_length(scalars, NU_STEP, slope)
+        factor = 1 + _NU_CHANGE * slope * _step_length(scalars, NU_STEP, slope, shortening)
         scalars[NU] = min(max((scalars[NU] + _NU_OFFSET) * factor - _NU_OFFSET, 0.0), _MOST_NU)
 
 
 @compilable
-def _step_length(scalars: Floats, place: int, direction: float) -> float:
+def _step_length(scalars: Floats, place: int, direction: float, shortening: float) -> float:
     """Return the share of a full step to take in this direction.
 
     `scalars[place]` holds the last share, with the sign of the last direction, and is updated.
@@ -312,7 +317,7 @@ def _step_length(scalars: Floats, place: int, direction: float) -> float:
     last = scalars[place]
     share: float = min(abs(last) * _LONGER, 1.0) if last != 0 else 1.0
     if last * direction < 0:
-        share = max(abs(last) * _SHORTER, _SHORTEST)
+        share = max(abs(last) * shortening, _SHORTEST)
     scalars[place] = math.copysign(share, direction)
     return share
 
