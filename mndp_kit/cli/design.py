@@ -51,7 +51,7 @@ def register(commands: Commands) -> None:
     text = "find the plan that pays best within the budget, and the order in which to build it"
     add = add_command(commands, "recommend", _recommend, text, problem_flags())
     add("--budget", type=float, help="a total budget")
-    add("--time-limit", type=float, metavar="SECONDS", help="for the search")
+    add("--time-limit", type=float, default=120, metavar="SECONDS", help="to search (%(default)s)")
     add("--report", metavar="FILE", help="write a report for printing, as .html")
     add("--spread", type=float, help="for the report: how far out your own trips may be, as 0.1")
     arguments.add_terms(add)

@@ -114,7 +114,8 @@ class Session(NamedTuple):
             current = first.base
         # A budget or method that is new on the command line is what the user wants now.
         for setting in ("budget", "method"):
-            if getattr(first, setting) != getattr(original, setting):
+            # "recommend" is only a town's default, which work saved without it did not ask for.
+            if getattr(first, setting) not in (getattr(original, setting), "recommend"):
                 latest = replace(latest, **{setting: getattr(first, setting)})
         by_problem[first.base] = Work(first, latest)
         works = sorted(by_problem.values(), key=lambda work: work.latest.base == current)

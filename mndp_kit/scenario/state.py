@@ -41,6 +41,8 @@ _AS_IT_IS = (
 
 # Choices of u, times links: beyond this, trying every choice takes more than a few seconds.
 _MOST_ENUMERATED = 100_000
+# In a city the best plan is usually found long before it is proven, which may take many minutes.
+_RECOMMEND_SECONDS = 20
 
 
 class Edit(NamedTuple):
@@ -146,9 +148,18 @@ class Scenario:
     rates: tuple[tuple[str, float], ...] = ()  # the user's own costs per km, by kind of idea
 
     @classmethod
-    def of(cls, problem: Problem) -> "Scenario":
-        base = problem.with_budget()
-        return cls(Plan(base, (), base), problem.budget)
+    def of(cls, problem: Problem, method: AnyMethod = "priced") -> "Scenario":
+        """A fresh one. The `method` of another problem carries over, unless it needs terms."""
+        base, method = problem.with_budget(), "priced" if method == "recommend" else method
+        return cls(Plan(base, (), base), problem.budget, method=method).advised()
+
+    def advised(self) -> "Scenario":
+        """In place of the default method, a town with candidates gets the plan that pays."""
+        problem, advised = self.plan.problem, replace(self, method="recommend")
+        is_town = problem.town.has_gravity_trips and (
+            problem.candidates or problem.expandable_links
+        )
+        return advised if is_town and self.method == "priced" and advised.appraisal_terms else self
 
     @property
     def base(self) -> Problem:
@@ -225,7 +236,7 @@ class Scenario:
         """The chosen start, made to agree with the decisions; None leaves it to DDIA."""
         projects = self.problem.candidates
         chosen = [project.decision == "free" and project.name in self.start for project in projects]
-        if not self._method.takes_start or not any(chosen):
+        if not self.call.takes_start or not any(chosen):
             return None
         return [int(c or p.decision == "build") for c, p in zip(chosen, projects, strict=True)]
 
@@ -235,9 +246,10 @@ class Scenario:
         return self.problem, self.method, tuple(self.start_u or ())
 
     @property
-    def _method(self) -> Method:
+    def call(self) -> Method:
+        """The function that solves it, and its keywords."""
         if self.method == "recommend":
-            return Method("recommend", self.given_terms)
+            return Method("recommend", self.given_terms | {"time_limit": _RECOMMEND_SECONDS})
         return decode(self.method)
 
     @property
@@ -245,7 +257,7 @@ class Scenario:
         problem = self.problem
         free = sum(project.decision == "free" for project in problem.candidates)
         too_many = free > 3 and 2**free * len(problem.network.links) > _MOST_ENUMERATED
-        return {"discrete": "local-search"} if too_many and self._method.enumerates else {}
+        return {"discrete": "local-search"} if too_many and self.call.enumerates else {}
 
     @property
     def given_terms(self) -> dict[str, float]:
@@ -266,7 +278,7 @@ class Scenario:
 
     def solve(self, **control: Any) -> Result:
         if self.method == "recommend":
-            return recommend(self.problem, **self._method.keywords, **control)
+            return recommend(self.problem, **self.call.keywords, **control)
         return run_method(self.problem, self.method, self.start_u, **self._options, **control)
 
     @functools.cached_property
@@ -284,7 +296,7 @@ class Scenario:
         if any(each.method == "with_turns" for each in edits):
             lines.insert(0, "from math import inf")
         options: dict[str, Any] = {} if self.start_u is None else {"start": self.start_u}
-        method = self._method
+        method = self.call
         options |= method.keywords | self._options
         given = "".join(f", {key}={value!r}" for key, value in options.items())
         call = f"{method.function}(problem{given})"

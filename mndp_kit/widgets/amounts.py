@@ -92,12 +92,12 @@ def hours_text(travel_time: float, units: Units, digits: int = 12) -> str:
     return "1 hour" if text == "1" else f"{text} hours"
 
 
-def saving_text(saving: float, units: Units, would: bool = False) -> str:
+def saving_text(saving: float, units: Units, would: bool = False, digits: int = 12) -> str:
     """Such as "saves 3 hours"; or "would save 3 hours", of a project that is not built."""
     if not math.isfinite(saving):
         return "would strand some trips" if would else "some trips have no route without it"
     verb = "lose" if saving < 0 else "save"
-    amount = hours_text(abs(saving), units) if saving else "nothing"
+    amount = hours_text(abs(saving), units, digits) if saving else "nothing"
     return f"would {verb} {amount}" if would else f"{verb}s {amount}"
 
 

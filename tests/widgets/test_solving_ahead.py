@@ -198,7 +198,7 @@ def test_a_loss_is_called_one_and_the_curve_marks_what_pays_best():
     assert settled(explorer) and "pays, by $30" in said(explorer)
     explorer._toolbar.total.value = 100
     use(explorer, "Seek the best net worth")
-    assert settled(explorer).built == ("Cheap",) and explorer.problem.budget.kind == "none"
+    assert settled(explorer).built == ("Cheap",) and explorer.problem.budget.total == 100
     explorer.close()
 
 

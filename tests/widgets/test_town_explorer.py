@@ -21,8 +21,11 @@ from widget_driver import (
 )
 
 import mndp_kit as mk
+from mndp_kit.analysis.terms import TOWN_TERMS
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.town import ESTIMATE_NOTE, PLACEHOLDER_NOTE
+from mndp_kit.town.implausible import implausible_flows
+from mndp_kit.widgets.amounts import ranged_text
 from mndp_kit.widgets.frames.map_data import geometry
 
 pytest.importorskip("osmium")
@@ -182,3 +185,34 @@ def test_a_city_shows_rough_traffic_and_its_ideas_before_the_exact_run(monkeypat
     assert "<table>" in panel(explorer)
     release.set()
     assert settled(explorer).travel_time == approx(exact, rel=1e-8)
+
+
+@pytest.mark.slow
+def test_a_town_gets_the_plan_that_pays_with_its_ranges(tmp_path):
+    town = river_town.town()
+    town = town.with_ideas(ideas := mk.suggest(town, count=3))
+    best, dear = ideas["idea"][:2]
+    town = town.with_project_cost(best, 1000).with_project_cost(dear, 1e10).with_budget(1e11)
+    assert dear in mk.solve(town).built
+    plan = mk.recommend(town, **TOWN_TERMS)
+    explorer = mk.Explorer(town)
+    assert settled(explorer).built == plan.built and dear not in plan.built
+    assert "proven best for the estimated trips" in said(explorer)
+    assert html.escape(f"1. {plan.order['project'][0]}") in panel(explorer)
+    left_out = mk.uncertainty(plan, workers=1, **TOWN_TERMS).set_index("project").loc[dear]
+    assert ranged_text(left_out.to_dict(), "npv", town)[1] in panel(explorer)
+    use(explorer, "Value of time", "0.000001")
+    assert settled(explorer).built == ()
+    explorer.save(tmp_path / "scenario.json")
+    assert settled(mk.Explorer(tmp_path / "scenario.json")).method == "recommend"
+    use(explorer, "Problem", "braess")
+    assert settled(explorer).method == "ddia"
+    explorer.close()
+
+
+def test_implausible_flows_are_sent_with_their_causes():
+    crowded = river_town.town().with_demand(5)
+    explorer = mk.Explorer(crowded)
+    found = implausible_flows(crowded, settled(explorer).flows)
+    assert found and explorer._browser.design["implausible"] == {str(k): c for k, _, c in found}
+    explorer.close()

@@ -37,6 +37,8 @@ export function describeLink(network, traffic, link) {
       ["time", `${figure(traffic.time[link])} ${units.time}${minutes}`],
     );
     const [fixed, toll] = [network.background?.[link], traffic.toll?.[link]];
+    const cause = traffic.design.implausible?.[link];
+    if (cause) facts.push(["implausible", cause]);
     if (fixed) facts.push(["background", `${figure(fixed)} of that flow`]);
     if (toll) facts.push(["toll", `${figure(toll)} ${units.toll}`]);
     if (kind & EXPANDABLE) facts.push(["widened by", `${figure(added)} ${units.flow}`]);

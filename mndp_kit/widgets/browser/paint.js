@@ -188,6 +188,10 @@ export class Paint {
         this.dashes.push({ link, colour, dots, crossed: !isCandidate, oneWay: true });
         entries.set(text, [colour, !isCandidate ? "crossed" : dots ? "dotted" : "dashed"]);
       } else if (withRims) {
+        if (traffic.design.implausible?.[link]) {
+          this.rims.push({ link, colour: colours.implausible, size: 2 });
+          entries.set("implausible flow", [colours.implausible, "band"]);
+        }
         const growth = traffic.added[link] / (traffic.capacity[link] - traffic.added[link]);
         const isBuilt = projects?.some((project) => built.has(project));
         const widening = growth > colours.least_widening ? 0.6 + 0.7 * Math.min(growth, 1) : 0;

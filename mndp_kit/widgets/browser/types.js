@@ -19,6 +19,7 @@
  * @property {number} least_change
  * @property {string} upgrade
  * @property {string} price
+ * @property {string} implausible
  * @property {string} less
  * @property {string} build
  * @property {string} widen
@@ -123,6 +124,7 @@
  * @property {Packed} [focus]  the flow of the picked trips
  * @property {Packed} [saving]  total time saved per unit of added capacity
  * @property {Packed} [toll]
+ * @property {Record<number, string>} [implausible]  by link, the likely cause of such a flow
  * @property {string} [period]  whose traffic this is, if there are several
  * @property {Curve} [trace]
  * @property {Record<string, number | null>} [at]  the sliders' values that it is for

@@ -46,8 +46,8 @@ TOWN_TOUR: tuple[Step, ...] = (
     {
         "at": "ideas",
         "set": {"tabs": "Ideas"},
-        "text": "These would save the most time. Add some, and the explorer picks the best for "
-        "your budget. More has the appraisal, your files, and a ? that explains each control.",
+        "text": "These would save the most time. Add some, and the explorer picks those that "
+        "pay best, which Appraisal lists. More has your files, and a ? that explains each control.",
     },
 )
 

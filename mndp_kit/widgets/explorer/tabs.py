@@ -38,7 +38,7 @@ def open_tab(view: View) -> str:
     """Until the user chooses one, a problem opens on what it needs next."""
     problem = view.scenario.problem
     usual = "Trips" if not problem.has_trips else "Money" if has_choices(problem) else "Ideas"
-    return view.tab or usual
+    return view.tab or ("Appraisal" if view.scenario.method == "recommend" else usual)
 
 
 def offered_tabs(view: View) -> list[str]:
@@ -49,6 +49,7 @@ def offered_tabs(view: View) -> list[str]:
         "Ideas": problem.has_trips and (view.is_town or not has_choices(problem)),
         "Changes": bool(scenario.plan.since),
         "Projects": bool(problem.candidates) and (view.is_town or view.tab is not None),
+        "Appraisal": scenario.method == "recommend",
         "Files": any(Message.of(each).kind == "doubt" for each in scenario.base.warnings),
     }
     return [tab for tab in TABS if view.more or suits.get(tab) or tab == open_tab(view)]

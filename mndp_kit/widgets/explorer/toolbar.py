@@ -65,7 +65,9 @@ class Toolbar(Page):
         scenario, store, problem = view.scenario, self.store, view.scenario.problem
         parts = [self._problems(scenario)]
         if has_choices(problem):
+            self.methods |= method_menu(scenario.method)
             others: dict[Any, str] = {**self.methods, **{name: name for name, _ in scenario.named}}
+            others.pop("recommend", None)  # Its Z counts money, so it fits no other run's chart.
             runs = {None: "No second run"} | {key: f"Beside: {it}" for key, it in others.items()}
             parts += [
                 self.menu("Kind of budget", KINDS, scenario.budget.kind, self.set_kind),
@@ -104,8 +106,8 @@ class Toolbar(Page):
             if key == _OWN_FILES:
                 self.store.look(tab="Files", pick=None)
                 return
-            fresh = Scenario.of(bundled(key) if isinstance(key, str) else own[key])
-            fresh = fresh.changed(method=scenario.method)
+            problem = bundled(key) if isinstance(key, str) else own[key]
+            fresh = Scenario.of(problem, scenario.method)
             self.store.commit(self.store.latest.get(fresh.base, fresh), tab=None)
 
         chosen = scenario.bundled_name or own.index(scenario.base)

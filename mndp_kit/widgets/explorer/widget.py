@@ -62,9 +62,10 @@ class Explorer(BaseWidget):
     problem : Problem or path, optional
         A problem, anything that `load` reads, or a saved scenario. By default, Sioux Falls with
         2000 for building and 2000 for widening.
-    method : {"priced", "gradient", "ddia", "solve"} or callable, optional
-        Priced DDIA unless a saved scenario has its own. "ddia" is the paper's method, and
-        "gradient" is the same with a faster step for y. Both get trapped under a total budget.
+    method : {"priced", "gradient", "ddia", "solve", "recommend"} or callable, optional
+        Priced DDIA, or for an estimated town "recommend", unless a saved scenario has its own.
+        "ddia" is the paper's method, and "gradient" is the same with a faster step for y. Both get
+        trapped under a total budget.
     start : sequence of int, optional
         DDIA's first u.
     tour : list of str or dict, optional

@@ -118,7 +118,7 @@ def report_bytes(
     }
     sections = [
         _summary(frame, whole, built, flags),
-        _section("How sure this is", _sureness(problem, whole, worth.attrs["meanings"])),
+        _section("How sure this is", _sureness(frame, whole, worth.attrs["meanings"])),
         _section("The projects, in order", _projects(frame, steps, built)),
         _section("Left out, and what each would add to the plan", _worth(problem, left_out)),
         _section("Before and after", _before_and_after(frame)),
@@ -202,7 +202,9 @@ def _worth(problem: Problem, rows: list[Record]) -> str:
     return table(["", *map(_COLUMNS.__getitem__, shown)], map(Row, cells)) if rows else ""
 
 
-def _sureness(problem: Problem, whole: Record, notes: Sequence[str]) -> str:
+def _sureness(frame: Frame, whole: Record, notes: Sequence[str]) -> str:
+    """The range of the plan's worth, what the ranges rest on, and the model's match to counts."""
+    problem = frame.shown.problem
     said = list(notes) or ["The trips are taken as they were given, so no figure has a range."]
     if math.isfinite(whole.get("chance_to_pay", math.nan)) and whole["cost"]:
         net, limits = ranged_text(whole, "npv", problem)
@@ -213,6 +215,8 @@ def _sureness(problem: Problem, whole: Record, notes: Sequence[str]) -> str:
         said.append(f"The trips were fitted to {len(problem.town.counts)} traffic counts. {fit}")
     elif problem.estimated:
         said.append("No counts were given, so the model is untested against real traffic.")
+    if frame.shown.method == "recommend" and not frame.shown.design.y:
+        said.append(frame.shown.message)
     return "".join(map(_paragraph, said))
 
 

@@ -6,12 +6,13 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from mndp_kit.analysis.measures import mean_trip, net_time, spent
+from mndp_kit.analysis.recommendation import Step
 from mndp_kit.plots.layout import project_links
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import Message, listed
 from mndp_kit.solver.model.results import Result
-from mndp_kit.widgets.amounts import hours_text, money_text, tidy, trip_unit
+from mndp_kit.widgets.amounts import hours_text, money_text, ranged_text, tidy, trip_unit
 from mndp_kit.widgets.controls import Row, note, table, tag, with_note
 from mndp_kit.widgets.frames.headline import method_name
 from mndp_kit.widgets.frames.solving import Frame, builds
@@ -78,6 +79,22 @@ def budget_text(run: Result) -> str:
 def remarks_on_ideas(scenario: Scenario) -> dict[str, str]:
     taken = [each.arguments[0] for each in scenario.plan.edits if each.method == "with_ideas"]
     return {idea["idea"]: idea.get("remark") for ideas in taken for idea in ideas}
+
+
+def ranges_html(steps: list[Step], ranges: pd.DataFrame, frame: Frame) -> str:
+    """Show what `plan_ranges` gives: the whole plan, its steps in order, and what is left out."""
+    problem, rows = frame.shown.problem, []
+    for place, row in enumerate(ranges.to_dict("records")):
+        name, is_step = row["project"], 0 < place <= len(steps)
+        cost, chance = (ranged_text(row, it, problem)[0] for it in ("cost", "chance_to_pay"))
+        label = f"{place}. {name}" if is_step else f"Left out: {name}" if place else name
+        about = f"costs {cost}" + (f" · chance to pay {chance}" if chance else "")
+        cells = [with_note(label, about), with_note(*ranged_text(row, "npv", problem))]
+        if place or steps:
+            rows.append(
+                Row(cells, _links_of(steps[place - 1].added(problem) if is_step else [name], frame))
+            )
+    return tag("div", table(["in order", "adds a net worth of"], rows), note(ranges.attrs["note"]))
 
 
 def appraisal_html(appraised: pd.DataFrame, frame: Frame) -> str:

@@ -61,7 +61,8 @@ class Axis(NamedTuple):
 
 def without_budget(scenario: Scenario) -> Scenario:
     """Equal for all scenarios that share their curves."""
-    return replace(scenario, budget=Budget(), by_hand=None, named=(), terms=(), rates=())
+    terms = scenario.terms if scenario.method == "recommend" else ()
+    return replace(scenario, budget=Budget(), by_hand=None, named=(), terms=terms, rates=())
 
 
 class Curve:

@@ -13,6 +13,7 @@ from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.network import Network
 from mndp_kit.solver.model.results import Loaded, Result
+from mndp_kit.town.implausible import implausible_flows
 from mndp_kit.widgets.amounts import money_text, tidy
 from mndp_kit.widgets.frames.curves import slider_values
 from mndp_kit.widgets.frames.headline import headline, method_name
@@ -62,6 +63,9 @@ def design_message(frame: Frame, roads: Message, paints: tuple[str, ...] | None 
         made |= {"paint": "focus", "focus": packed(frame.picked_trips.flows)}
     if frame.saving is not None:
         made["saving"] = packed(frame.saving)
+    if problem.estimated and not frame.searching:
+        found = implausible_flows(problem, traffic.flows, design)
+        made["implausible"] = {str(each.link): each.cause for each in found}
     return made
 
 

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from mndp_kit.analysis.appraisal import Cases, appraisal
@@ -13,6 +14,7 @@ from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.traffic.protocol import GAP
 from mndp_kit.town.counts import count_fit
 from mndp_kit.town.ideas.ranking import suggest
+from mndp_kit.town.ranges import plan_ranges
 from mndp_kit.widgets.frames.solving import Frame, FrameSolver
 from mndp_kit.widgets.messages import without_python
 from mndp_kit.widgets.runner import Report
@@ -31,8 +33,11 @@ def _worth(solver: FrameSolver, frame: Frame, cancel: threading.Event, report: R
 
 def _appraisal(solver: FrameSolver, frame: Frame, cancel: threading.Event, report: Report) -> Any:
     problem, design = frame.shown.problem, frame.shown.design
+    if (scenario := frame.view.scenario).method == "recommend":
+        ranges = partial(plan_ranges, problem, design, scenario.appraisal_terms, None, cancel)
+        return solver.extras.get(("ranges", problem, design, scenario.terms), ranges)
     cases = Cases(GAP, cancel, solver.extras.get(("appraisal", problem, design), dict))
-    return appraisal(cases, problem, design, frame.view.scenario.appraisal_terms)
+    return appraisal(cases, problem, design, scenario.appraisal_terms)
 
 
 def _counts(solver: FrameSolver, frame: Frame, cancel: threading.Event, report: Report) -> Any:

@@ -157,7 +157,8 @@ def _compared(shown: Result, before: Loaded | None, against: str) -> tuple[str, 
         return trip, [f"saves nothing against {against}", *distance]
     percent = f"{share:.1%}" if share >= 0.001 else f"{figure(100 * share, 1)}%"
     when = " in the peak hour" if shown.problem.estimated and not shown.problem.period_names else ""
-    saving = f"{saving_text(saved, units)} ({percent}){when} against {against}"
+    amount = saving_text(saved, units, digits=shown.problem.meaningful_digits)
+    saving = f"{amount} ({percent}){when} against {against}"
     if share < _SLIGHT:
         return f"The plan {saving}", [trip, *distance]
     return trip, [saving, *distance]
@@ -192,7 +193,9 @@ def _verdict(frame: Frame) -> tuple[str, str]:
         return "", ""
     if (terms := frame.view.scenario.appraisal_terms) is not None:
         net, years = net_present_value(nothing, shown, terms), f"in {terms.years:g} years"
-        amount = money_text(tidy(abs(net), 3), shown.problem.units)
+        amount = money_text(
+            tidy(abs(net), min(shown.problem.meaningful_digits, 3)), shown.problem.units
+        )
         if net >= 0:
             return f"pays, by {amount} {years}", ""
         return "", f"A loss: {years} it costs {amount} more than it gains."
@@ -254,7 +257,7 @@ def method_name(method: AnyMethod) -> str:
 
 
 def method_menu(first: AnyMethod) -> dict[AnyMethod, str]:
-    """Our methods, and also the `first` to be shown if that is a user's function."""
+    """Our methods, and also the `first` to be shown if that is another."""
     return {method: method_name(method) for method in (*METHODS, first)}
 
 

@@ -9,8 +9,8 @@ _TEXTS = {
     "second-run": "Lays the steps of another method, or of a named scenario, over the trace.",
     "demand": "Multiplies all trips. At 1.2 there is a fifth more traffic.",
     "undo": "Takes back the last change, or makes it again. A drag counts as one.",
-    "report": "Downloads one page to read or print: the plan on its map, before and after, what "
-    "each project is worth, who gains, and the assumptions.",
+    "report": "Downloads one page to read or print: the projects in order, with their ranges, "
+    "before and after, who gains, and the assumptions.",
     "guides": "Leads through the explorer.",
     "help": "Press ? again to stop explaining.",
     "more": "Shows or hides the other controls and pages.",
@@ -56,7 +56,8 @@ _TEXTS = {
     "is. Change costs, overrule the solver, or add rules between projects.",
     "widening": "The links that may get any amount of extra capacity, at a cost.",
     "hand": "Make a plan yourself, and see how it compares with the solver's.",
-    "appraisal": "Sets the time that the plan saves, valued in money, against its cost.",
+    "appraisal": "Sets the time that the plan saves, valued in money, against its cost. A range "
+    "under a figure shows how far out it may be if the estimated trips are.",
     "compare": "Keep the present settings under a name, and compare them with others.",
     "trips": "What estimated trips rest on, and how well they fit any counts.",
     "traffic": "For a closer model of traffic, which you can do without: several periods, trips "

@@ -4,13 +4,11 @@ from functools import partial
 from typing import Any
 
 from mndp_kit.analysis.terms import TERMS, Terms, value_of_time_unit
-from mndp_kit.scenario.state import edit
-from mndp_kit.solver.model.design import Budget
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.widgets.amounts import tidy
 from mndp_kit.widgets.controls import note
 from mndp_kit.widgets.explorer.pages.page import Page
-from mndp_kit.widgets.export.tables import appraisal_html
+from mndp_kit.widgets.export.tables import appraisal_html, ranges_html
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
 
@@ -39,13 +37,19 @@ class AppraisalPage(Page):
         if terms is None:
             parts.append(note(f"{about} Fill in all four to see what the plan is worth in money."))
         else:
-            parts += [
-                note(about),
-                self.button("Seek the best net worth", partial(self._seek, terms)),
-            ]
+            seek = partial(self.store.change, method="recommend", by_hand=None)
+            is_sought = view.scenario.method == "recommend"
+            parts += [note(about), self.button("Seek the best net worth", seek, hidden=is_sought)]
         found = frame.extras.get("appraisal", "Working it out…") if frame else ""
-        is_text = frame is None or isinstance(found, str)
-        return [*parts, note(found) if is_text else appraisal_html(found, frame)]  # type: ignore[arg-type]
+        if frame is None or isinstance(found, str):
+            shown = note(found)
+        else:
+            shown = (
+                ranges_html(*found, frame)
+                if isinstance(found, tuple)
+                else appraisal_html(found, frame)
+            )
+        return [shown, *parts] if view.scenario.method == "recommend" else [*parts, shown]
 
     def _set(self, name: str, typed: float | None) -> None:
         scenario = self.store.scenario
@@ -57,8 +61,3 @@ class AppraisalPage(Page):
             # Stand-ins for the terms still to come let this one be checked now.
             Terms(scenario.base.units, **dict.fromkeys(TERMS, 1.0) | {"discount_rate": 0} | terms)
         self.store.change(terms=tuple((term, terms[term]) for term in TERMS if term in terms))
-
-    def _seek(self, terms: Terms) -> None:
-        """With money weighed as the time that would repay it, the least Z is the most net worth."""
-        weighed = edit("with_costs", cost_weight=tidy(terms.cost_weight, 6))
-        self.store.commit(self.store.scenario.edited(weighed, budget=Budget(), by_hand=None))

@@ -102,7 +102,7 @@ class FilesPage(Page):
             if isinstance(found, Scenario):
                 fresh = scenario = found
             else:
-                fresh = scenario = Scenario.of(found).changed(method=before.method)
+                fresh = scenario = Scenario.of(found, before.method)
             notice, replaces = "", False
             if isinstance(found, Problem) and (is_second or is_same_place(before.base, found)):
                 scenario, notice = carried_over(before, original, fresh)

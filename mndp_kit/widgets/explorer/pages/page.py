@@ -78,6 +78,7 @@ class Page(Form):
         if is_unpriced and not has_choices(problem) and costs.any():
             scenario = scenario.changed(budget=Budget(max(budget, float(costs.max()))))
         self.typed.clear()
+        scenario = scenario if has_choices(problem) else scenario.advised()
         self.store.commit(scenario, pick=None, tab=tab)
 
     def listing(self, kind: str, names: Mapping[Any, str], row: Callable[[Any], Any]) -> list[Any]:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from mndp_kit.analysis.measures import money_left
-from mndp_kit.analysis.methods import decode
 from mndp_kit.plots.layout import project_links
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Edit, Scenario, edit
@@ -62,7 +61,7 @@ class ProjectsPage(Page):
                 f"Start DDIA with {name}",
                 name in scenario.start if is_free else project.decision == "build",
                 lambda _: self.store.change(start=tuple(sorted({*scenario.start} ^ {name}))),
-                disabled=not decode(scenario.method).takes_start or not is_free,
+                disabled=not scenario.call.takes_start or not is_free,
             ),
             self.button(f"Delete {name}", partial(self._delete, name), "✕"),
             **finding(project_links(problem, place)),
@@ -102,7 +101,9 @@ def _worth(frame: Frame | None) -> dict[str, str]:
         it: "Built" if it in shown.built else "Not built" for it in shown.problem.project_names
     }
     for each in values.to_dict("records") if isinstance(values, pd.DataFrame) else ():
-        effect = saving_text(each["saving"], shown.problem.units, would=not each["built"])
+        effect = saving_text(
+            each["saving"], shown.problem.units, not each["built"], shown.problem.meaningful_digits
+        )
         worth[each["project"]] += f" · {effect}"
     return worth
 
