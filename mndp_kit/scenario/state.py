@@ -278,7 +278,8 @@ class Scenario:
 
     def solve(self, **control: Any) -> Result:
         if self.method == "recommend":
-            return recommend(self.problem, **self.call.keywords, **control)
+            given = {name: value for name, value in control.items() if value is not None}
+            return recommend(self.problem, **self.call.keywords | given)
         return run_method(self.problem, self.method, self.start_u, **self._options, **control)
 
     @functools.cached_property

@@ -82,9 +82,9 @@ def uncertainty(
     -------
     DataFrame
         A row for each `project`. `saving` is as in `project_values`, and `low` and `high` are its
-        10th and 90th percentiles. Terms add `npv`, `npv_low`, `npv_high` and `chance_to_pay`.
-        `count_at` is the road whose count would say most about the project, and `count_link` its
-        id. ``attrs["count_next"]`` names those of the projects that are most in doubt.
+        10th and 90th percentiles. Terms add `npv`, `npv_low`, `npv_high` and `chance_to_pay` after
+        its `cost`. `count_at` is the road whose count would say most about it, and `count_link` the
+        id. ``attrs["count_next"]`` names those roads for the projects that are most in doubt.
 
     Examples
     --------
@@ -263,8 +263,8 @@ def _table(
     problem: BaseProblem, rows: list[dict[str, Any]], terms: Terms | None, draws: int
 ) -> pd.DataFrame:
     units = dict.fromkeys(["saving", "low", "high"], problem.units.travel_time)
-    if terms:
-        units |= dict.fromkeys(["cost", "npv", "npv_low", "npv_high"], problem.units.money)
+    in_money = ["cost", "npv", "npv_low", "npv_high"] if terms else ["cost"]
+    units |= dict.fromkeys(in_money, problem.units.money)
     columns = ["project", *units, *(["chance_to_pay"] if terms else []), "count_at", "count_link"]
     table = pd.DataFrame(rows, columns=columns, dtype=object)
     table = table.astype(dict.fromkeys(columns[1:-2], float))

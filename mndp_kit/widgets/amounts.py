@@ -87,8 +87,8 @@ def hours_text(travel_time: float, units: Units, digits: int = 12) -> str:
     trips = _multiple(units.flow, "flow")
     if trips is None or units.minutes is None:
         return f"{figure(tidy(travel_time, digits), 4)} {units.travel_time}"
-    hours = tidy(travel_time * trips[0] * units.minutes / 60, digits)
-    text = in_words(hours if abs(hours) >= 1000 else tidy(hours, 3))
+    hours = travel_time * trips[0] * units.minutes / 60
+    text = in_words(tidy(hours, digits if abs(hours) >= 1000 else min(digits, 3)))
     return "1 hour" if text == "1" else f"{text} hours"
 
 
