@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import mndp_kit as mk
@@ -118,7 +119,8 @@ def _recommend(args: argparse.Namespace) -> None:
         if args.report:
             from mndp_kit.widgets.export.report import recommendation_report  # loads matplotlib
 
-            write_file(Path(args.report).expanduser(), recommendation_report(plan, args.spread))
+            page = recommendation_report(plan, args.spread, partial(print, file=sys.stderr))
+            write_file(Path(args.report).expanduser(), page)
 
 
 def _prove(args: argparse.Namespace) -> None:

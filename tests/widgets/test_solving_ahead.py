@@ -165,7 +165,7 @@ def test_projects_appraisal_and_differences_agree_with_the_plain_calls(braess, t
     ratio = mk.appraise(settled(explorer), **terms)["benefit_cost_ratio"][0]
     assert f"{ratio:.3g} × its cost" in panel(explorer)
     explorer.report(tmp_path / "report.html")
-    assert ratio > 1 and "pays, by" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert ratio > 1 and "Net worth" in (tmp_path / "report.html").read_text(encoding="utf-8")
     use(explorer, "Years of benefits", "2.5")
     assert "whole number" in explorer.error and value(explorer, "Years of benefits") == "30"
 
@@ -243,8 +243,9 @@ def test_the_report_has_every_part(explorer, tmp_path):
     explorer.report(tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert re.findall("<h2>(.*?)</h2>", text) == [
-        *("The plan", "Before and after", "Other budgets", "Other splits of the budget"),
-        *("What each project is worth", "Who gains", "Other scenarios", "Assumptions"),
+        *("How sure this is", "The projects, in order"),
+        *("Left out, and what each would add to the plan", "Before and after", "Other budgets"),
+        *("Other splits of the budget", "Who gains", "Other scenarios", "Assumptions"),
     ]
     assert html.escape("<b>Lean</b>") in text and "<b>Lean" not in text
     assert "builds Road B" in text and "The best split found gives 37.7 to building" in text

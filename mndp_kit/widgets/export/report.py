@@ -30,6 +30,7 @@ from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import CancelledError, Message
 from mndp_kit.solver.model.results import Result
 from mndp_kit.town.counts import count_fit
+from mndp_kit.town.implausible import implausible_flows, implausible_note
 from mndp_kit.town.ranges import plan_ranges
 from mndp_kit.widgets import assets
 from mndp_kit.widgets.amounts import (
@@ -135,13 +136,13 @@ def report_bytes(
     return _PAGE.format(title=title, day=date.today(), style=css, body=body).encode()
 
 
-def recommendation_report(plan: Result, spread: float | None) -> bytes:
+def recommendation_report(plan: Result, spread: float | None, report: Report) -> bytes:
     """The report on a result of `recommend`, without an explorer."""
     terms = tuple(item for item in plan.settings.items() if item[0] in (*TERMS, *OPTIONAL_TERMS))
     view = View(replace(Scenario.of(plan.problem), method="recommend", terms=terms))
     run = replace(plan, problem=view.scenario.problem)
     frame = Frame(view, run, run, None)
-    return report_bytes(view, frame, (), threading.Event(), lambda _: None, spread)
+    return report_bytes(view, frame, (), threading.Event(), report, spread)
 
 
 def _section(title: str, body: str) -> str:
@@ -215,6 +216,9 @@ def _sureness(frame: Frame, whole: Record, notes: Sequence[str]) -> str:
         said.append(f"The trips were fitted to {len(problem.town.counts)} traffic counts. {fit}")
     elif problem.estimated:
         said.append("No counts were given, so the model is untested against real traffic.")
+    if frame.nothing is not None:
+        today = frame.in_period(frame.nothing)
+        said.append(implausible_note(implausible_flows(today.problem, today.flows)))
     if frame.shown.method == "recommend" and not frame.shown.design.y:
         said.append(frame.shown.message)
     return "".join(map(_paragraph, said))
