@@ -25,6 +25,8 @@ from widget_driver import (
 
 import mndp_kit as mk
 from mndp_kit.scenario.state import Scenario
+from mndp_kit.solver.model.display import html_text
+from mndp_kit.widgets.amounts import money_text
 from mndp_kit.widgets.explorer import ahead
 from mndp_kit.widgets.export.downloads import exported
 
@@ -165,7 +167,8 @@ def test_projects_appraisal_and_differences_agree_with_the_plain_calls(braess, t
     ratio = mk.appraise(settled(explorer), **terms)["benefit_cost_ratio"][0]
     assert f"{ratio:.3g} × its cost" in panel(explorer)
     explorer.report(tmp_path / "report.html")
-    assert ratio > 1 and "Net worth" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    net = money_text(mk.appraise(explorer.result, **terms)["npv"][0], explorer.problem.units)
+    assert html_text(net) in (tmp_path / "report.html").read_text(encoding="utf-8")
     use(explorer, "Years of benefits", "2.5")
     assert "whole number" in explorer.error and value(explorer, "Years of benefits") == "30"
 

@@ -42,13 +42,11 @@ class AppraisalPage(Page):
             parts += [note(about), self.button("Seek the best net worth", seek, hidden=is_sought)]
         found = frame.extras.get("appraisal", "Working it out…") if frame else ""
         if frame is None or isinstance(found, str):
-            shown = note(found)
+            shown: str = note(found)
+        elif isinstance(found, tuple):
+            shown = ranges_html(found[0], found[1], frame)
         else:
-            shown = (
-                ranges_html(*found, frame)
-                if isinstance(found, tuple)
-                else appraisal_html(found, frame)
-            )
+            shown = appraisal_html(found, frame)
         return [shown, *parts] if view.scenario.method == "recommend" else [*parts, shown]
 
     def _set(self, name: str, typed: float | None) -> None:
