@@ -247,7 +247,7 @@ def test_the_report_has_every_part(explorer, tmp_path):
     text = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert re.findall("<h2>(.*?)</h2>", text) == [
         *("How sure this is", "The projects, in order"),
-        *("Left out, and what each would add to the plan", "Before and after", "Other budgets"),
+        *("Left out: what each would add, budget aside", "Before and after", "Other budgets"),
         *("Other splits of the budget", "Who gains", "Other scenarios", "Assumptions"),
     ]
     assert html.escape("<b>Lean</b>") in text and "<b>Lean" not in text

@@ -54,7 +54,7 @@ from mndp_kit.widgets.messages import without_python
 from mndp_kit.widgets.runner import Report
 
 # Pictures are drawn as wide as the printed page, so that their lettering keeps its size.
-_MAP, _CLOSE_UP = FigureSize(7.0, 4.7), FigureSize(7.0, 2.2)
+_MAP, _CLOSE_UP = FigureSize(7.0, 5.4), FigureSize(7.0, 2.2)
 _CURVE_INCHES, _ROW_INCHES = 2.2, 0.24
 # A curve gets this many points, unless those beyond the fewest take longer than this.
 _POINTS, _FEWEST_POINTS, _CURVE_SECONDS = 25, 5, 20.0
@@ -114,14 +114,13 @@ def report_bytes(
     steps, worth = plan_ranges(problem, frame.shown.design, terms, spread, cancel)
     whole, *rows = worth.to_dict("records")
     built, left_out = rows[: len(steps)], rows[len(steps) :]
-    flags = {
-        name: str(number) for number, step in enumerate(steps, 1) for name in step.added(problem)
-    }
     sections = [
-        _summary(frame, whole, built, flags),
+        _summary(frame, whole, built),
         _section("How sure this is", _sureness(frame, whole, worth.attrs["meanings"])),
-        _section("The projects, in order", _projects(frame, steps, built)),
-        _section("Left out, and what each would add to the plan", _worth(problem, left_out)),
+        _section(
+            "The projects, in order" if steps else "The roads", _projects(frame, steps, built)
+        ),
+        _section("Left out: what each would add, budget aside", _worth(problem, left_out)),
         _section("Before and after", _before_and_after(frame)),
         *(_curve_section(_filled(curve, frame, cancel, report), frame) for curve in curves),
         _section("Who gains", _gains(frame)),
@@ -166,8 +165,8 @@ def _map(frame: Frame, paint: str, caption: str) -> str:
     return _picture(_MAP, partial(draw_map, painted), caption)
 
 
-def _summary(frame: Frame, whole: Record, built: list[Record], flags: dict[str, str]) -> str:
-    """The recommendation in a sentence, what it comes to, and the map of it."""
+def _summary(frame: Frame, whole: Record, built: list[Record]) -> str:
+    """The recommendation in a sentence, and what it comes to."""
     words, shown, problem = headline(frame), frame.shown, frame.shown.problem
     is_advice = frame.run.method == "recommend" and frame.view.scenario.by_hand is None
     lead = f"{words.title}."
@@ -185,10 +184,7 @@ def _summary(frame: Frame, whole: Record, built: list[Record], flags: dict[str, 
     text += note(f"Hours and distances are for {period}.")
     if built:
         text += note("Each row is what it adds to those above. Net worth is benefit less cost.")
-    text += "".join(_paragraph(warning, "warning") for warning in words.warnings)
-    caption = "The roads with the plan, and how full each is."
-    caption += f" The period is {frame.period}." if frame.period else ""
-    return text + _picture(_MAP, partial(plots.network, frame.traffic, names=flags), caption)
+    return text + "".join(_paragraph(warning, "warning") for warning in words.warnings)
 
 
 def _worth(problem: Problem, rows: list[Record]) -> str:
@@ -225,8 +221,11 @@ def _sureness(frame: Frame, whole: Record, notes: Sequence[str]) -> str:
 
 
 def _projects(frame: Frame, steps: list[Step], rows: list[Record]) -> str:
-    """Each step with its figures and a close-up of the roads that it changes."""
-    problem, blocks = frame.shown.problem, []
+    """A map of the plan, and then each step with its figures and a close-up."""
+    problem, caption = frame.shown.problem, "The roads with the plan, and how full each is."
+    caption += f" The period is {frame.period}." if frame.period else ""
+    flags = {name: str(n) for n, step in enumerate(steps, 1) for name in step.added(problem)}
+    blocks = [_picture(_MAP, partial(plots.network, frame.traffic, names=flags), caption)]
     remarks, spending = remarks_on_ideas(frame.view.scenario), frame.shown.spending
     for number, (step, row) in enumerate(zip(steps, rows, strict=True), 1):
         figures = ((label, *ranged_text(row, name, problem)) for name, label in _COLUMNS.items())
