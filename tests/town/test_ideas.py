@@ -195,6 +195,8 @@ def test_an_idea_that_rests_on_an_implausible_flow_says_so_and_comes_last():
     assert best["doubtful"] and "implausible flow: High Street" in best["remark"]
     assert ideas["doubtful"].is_monotonic_increasing and not ideas["doubtful"][0]
     assert "times its capacity" in ideas.attrs["note"]
+    bridge = narrow.network.links[find_links(narrow.network, [(102, 103)])[0]]
+    assert ideas["doubtful"][[bridge in links for links in ideas["links"]]].all()
 
 
 def test_a_widening_costs_the_same_in_parts_and_from_b2(ideas):

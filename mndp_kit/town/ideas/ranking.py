@@ -239,6 +239,10 @@ class _Trials:
             noise = max(_NOISE * gap, _LEAST_SHARE) * today.cost
             if (saving := today.cost - after.cost) > noise:
                 relief = self._before - self._implausible_times(roads, after)
+                # A widened link fills up again, so its total time may not fall at all.
+                ids = self._problem.network.links
+                is_changed = np.array([ids[it.link] in row["links"] for it in self._implausible])
+                relief = np.where(is_changed, np.inf, relief)
                 is_doubtful = relief.sum() > _RESTS_ON * saving
                 doubt = self._implausible[relief.argmax()].finding if is_doubtful else ""
                 yield row | {"saving": saving, "doubtful": is_doubtful, "doubt": doubt}
