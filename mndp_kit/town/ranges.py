@@ -32,7 +32,7 @@ from mndp_kit.town.counts import quick_fit
 
 # The standard deviation of the logarithm of each factor on an estimated town's trips.
 # `benchmarks/ranges.py` checks it against real counts.
-TOWN_SPREAD = 0.22
+TOWN_SPREAD = 0.26
 _COUNT_SPREAD = 0.1  # A count is of some days only, and its share in the peak hour is assumed.
 _DRAWS, _DRAW_GAP = 20, 1e-6
 _SHORTLIST, _PLACES = 10, 3  # the links that may be counted for a project; the places to name
@@ -175,7 +175,7 @@ def _ranges(
 def plausible_trips(
     problem: BaseProblem, spread: float | None, draws: int, seed: int
 ) -> list[BaseProblem]:
-    """Copies of the problem, with its trips times log-normal factors whose median is 1.
+    """Copies of the problem, with its trips times log-normal factors whose mean is 1.
 
     One factor sets the total. The others only share it out: one on the trips of each zone and,
     since an estimate is also unsure of how far people go, a tilt towards long trips or short ones.
@@ -205,6 +205,7 @@ def plausible_trips(
         log_time -= np.average(log_time, weights=own.trips)
     fit, local = quick_fit(problem), problem.town.local_flow_on(network)
     factors = spread * normals(2 + len(network.nodes))
+    factors[:, 0] -= spread**2 / 2
     errors = _COUNT_SPREAD * normals(1 + len(problem.town.counts))
     drawn = []
     for (level, tilt, *by_node), error in zip(factors, errors, strict=True):

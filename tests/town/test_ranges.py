@@ -31,10 +31,12 @@ def town():
 
 def test_the_range_and_the_chance_are_those_of_the_law():
     row = mk.uncertainty(shortcut(70), draws=400, spread=0.2, workers=1, **TERMS).iloc[0]
-    deviation = 0.2
-    assert [row["low"], row["high"]] == approx(60 * np.exp(norm.ppf([0.1, 0.9]) * deviation), 0.04)
+    deviation, median = 0.2, 60 * np.exp(-(0.2**2) / 2)
+    assert [row["low"], row["high"]] == approx(
+        median * np.exp(norm.ppf([0.1, 0.9]) * deviation), 0.002
+    )
     assert (row["saving"], row["npv"], row["npv_low"]) == approx((60, -10, row["low"] - 70))
-    assert row["chance_to_pay"] == approx(norm.sf(np.log(70 / 60) / deviation), abs=0.04)
+    assert row["chance_to_pay"] == approx(norm.sf(np.log(70 / median) / deviation), abs=0.005)
     assert row["count_link"] == 1
 
 
