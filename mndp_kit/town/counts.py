@@ -32,6 +32,11 @@ _EQUILIBRIA = 8
 _STEPS = 5  # between two equilibria, with the routes' shares held
 _LARGEST_STEP = 0.5  # of a pair's trips
 _EVIDENCE = 0.05  # of all trips; counts that add up to less say little about the whole town
+# Much of an estimate's error lies in its routes, and trips that are bent to make up for that spoil
+# the roads that were not counted. So from this many counts on, which can outvote each other, a
+# pair's trips change by at most the first factor. A count that is lower than its flow by the second
+# factor is then left out, since it was more likely made on a slip road or a road nearby.
+_MANY_COUNTS, _MOST_CHANGE, _TOO_LOW = 10, 1.5, 4.0
 _FOLDS = 5
 _SAME_PLACE_KM = 0.15
 
@@ -85,18 +90,29 @@ def refitted(problem: BaseProblem, seen: Collection[Label | None] = ()) -> BaseP
     is_first_edition = "edition" in stated and stated["edition"].value == 1
     is_scaled = "trip_rate" in stated and stated["total"].source != "given" and not is_first_edition
     doubt = _EVIDENCE * demand.trips.sum() if is_scaled else np.inf
+    most_change = _MOST_CHANGE if is_scaled and len(counts) >= _MANY_COUNTS else np.inf
+    trusted = np.ones(len(counts), dtype=bool)
 
     def with_unknowns(values: Floats) -> tuple[BaseProblem, _Fit]:
         trial = replace(problem, own_demand=replace(demand, trips=values[:pairs]))
         trial = with_local_flows(trial, values[pairs:])
         shares = sparse.hstack([_shares(_as_counted(trial), on_links), on_links], "csr")
-        return trial, _Fit(shares, counted, fixed, free)
+        return trial, _Fit(shares, counted, fixed, free, trusted, most_change)
 
     best, fit = with_unknowns(unknowns)
+    if most_change < np.inf:
+        flows = fit.flows(unknowns)
+        trusted &= flows * counted.sum() * fit.weights <= _TOO_LOW * flows.sum()
+    if names := [count_name(network, counts[row]) for row in np.flatnonzero(~trusted)]:
+        warn(
+            f"The counts on {listed(names, 3, '; ')} are under a quarter of the estimate, and were "
+            "left out of the fit. Check that they are of these roads, and not of slip roads."
+        )
     unseen = _unseen_flows(problem, counts, fit, unknowns, doubt, seen)
-    least_error, unknowns = fit.error(unknowns), fit.scaled(unknowns, doubt)
+    least_error = fit.error(unknowns)
+    unknowns = scaled = fit.scaled(unknowns, doubt)
     for _ in range(_EQUILIBRIA - 1):
-        trial, fit = with_unknowns(unknowns := fit.improved(unknowns, _STEPS))
+        trial, fit = with_unknowns(unknowns := fit.improved(unknowns, _STEPS, scaled))
         if (error := fit.error(unknowns)) < least_error:
             best, least_error = trial, error
     best = with_town(best, unseen_flows=unseen)
@@ -133,7 +149,7 @@ def quick_fit(problem: BaseProblem) -> Callable[[Floats, Floats, Floats], list[F
 
     def fitted(trips: Floats, local: Floats, factors: Floats) -> list[Floats]:
         values, doubt = np.append(trips, local), _EVIDENCE * trips.sum()
-        fit = _Fit(shares, counted * factors[: len(counts)], fixed, values > 0)
+        fit = _Fit(shares, counted * factors[: len(counts)], fixed, values > 0, counted > 0)
         values = fit.improved(fit.scaled(values, doubt), _STEPS * (_EQUILIBRIA - 1))
         return np.split(values, [len(trips)])
 
@@ -148,11 +164,13 @@ class _Fit:
     counts: Floats
     fixed: Floats
     free: Bools  # the trips that may change
+    trusted: Bools  # the counts that are to be met
+    most_change: float = np.inf  # the largest factor on a pair's trips, up or down
 
     @property
     def weights(self) -> Floats:
         """As in GEH, an error weighs less on a busy road."""
-        weights: Floats = 1 / (self.counts + (0.05 * self.counts.mean() or 1.0))
+        weights: Floats = self.trusted / (self.counts + (0.05 * self.counts.mean() or 1.0))
         return weights
 
     def flows(self, trips: Floats) -> Floats:
@@ -163,15 +181,25 @@ class _Fit:
         return float(self.weights @ (self.flows(trips) - self.counts) ** 2)
 
     def scaled(self, trips: Floats, doubt: float) -> Floats:
-        """One factor on all trips. Counts that add up to `doubt` get half of what they ask for."""
-        missing, flow = self.counts - self.flows(trips), self.shares @ (trips * self.free)
-        growth = max(missing.sum(), -flow.sum()) / (flow.sum() + doubt)
+        """One factor on all trips. Counts that add up to `doubt` get half of what they ask for.
+
+        The factor is also shrunk towards 1 as far as the counts disagree about it: by half where
+        their total is two standard errors from the flows'.
+        """
+        missing = (self.counts - self.flows(trips))[self.trusted]
+        flow = (self.shares @ (trips * self.free))[self.trusted]
+        total = max(missing.sum(), -flow.sum())
+        scatter = ((missing - total * flow / (flow.sum() or 1.0)) ** 2).sum()
+        growth = total / (flow.sum() + doubt) * total**2 / (total**2 + 4 * scatter or 1.0)
         scaled: Floats = trips * (1 + growth * self.free)
         return scaled
 
-    def improved(self, trips: Floats, steps: int) -> Floats:
-        """Spiess's steps: each pair changes in proportion to its trips, so none turns negative."""
-        weights = self.weights
+    def improved(self, trips: Floats, steps: int, first: Floats | None = None) -> Floats:
+        """Spiess's steps: each pair changes in proportion to its trips, so none turns negative.
+
+        `most_change` is measured from the `first` trips, which by default are these.
+        """
+        weights, first = self.weights, trips if first is None else first
         for _ in range(steps):
             errors = self.flows(trips) - self.counts
             gradient = (self.shares.T @ (weights * errors)) * self.free * (trips > 0)
@@ -179,6 +207,8 @@ class _Fit:
             if (curvature := weights @ change**2) > 0:
                 best = weights @ (change * errors) / curvature
                 trips = trips * (1 - min(best, _LARGEST_STEP / abs(gradient).max()) * gradient)
+            if self.most_change < np.inf:
+                trips = np.clip(trips, first / self.most_change, first * self.most_change)
         return trips
 
 
@@ -197,7 +227,7 @@ def _unseen_flows(
     fold, flows = _places(problem, counts) % _FOLDS, fit.flows(trips)
     for part in np.unique(fold) if fold.any() else ():
         rest = fold != part
-        others = _Fit(fit.shares[rest], fit.counts[rest], fit.fixed[rest], fit.free)
+        others = replace(fit, trusted=fit.trusted & rest)
         fitted = others.improved(others.scaled(trips, doubt), _STEPS * (_EQUILIBRIA - 1))
         flows[~rest] = fit.flows(fitted)[~rest]
     earlier = (each for each in problem.town.unseen_flows if each.link in seen)

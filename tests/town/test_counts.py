@@ -131,3 +131,24 @@ def test_the_unseen_flow_is_that_of_a_fit_to_the_other_counts():
         others = town().fitted_to_counts({k: count for k, count in counts.items() if k != link})
         assert unseen[row] == approx(flow(others, *link), rel=0.1)
     assert (abs(unseen / [*counts.values()] - 1) > 0.2).sum() >= 3
+
+
+def busiest_flows(count):
+    links = mk.assign(town()).links[~town().network.connector]
+    return links.nlargest(count, "flow").set_index("link")["flow"]
+
+
+def test_counts_that_agree_scale_the_whole_town_beyond_the_limit_for_one_pair():
+    fitted = town().fitted_to_counts((busiest_flows(20) / 2).to_dict())
+    assert fitted.trips["trips"].sum() == approx(town().trips["trips"].sum() / 2, rel=0.1)
+
+
+def test_many_counts_outvote_one_that_is_far_too_low_or_too_high():
+    counts = busiest_flows(20).to_dict()
+    first, second, *_ = counts
+    with pytest.warns(mk.InputWarning, match="under a quarter .* left out"):
+        fitted = town().fitted_to_counts(counts | {first: counts[first] / 20})
+    assert fitted.trips["trips"].to_numpy() == approx(town().trips["trips"].to_numpy(), rel=1e-3)
+    fitted = town().fitted_to_counts(counts | {second: counts[second] * 5})
+    change = fitted.trips["trips"] / town().trips["trips"]
+    assert 1.5 <= change.max() / change.min() <= 1.5**2 * (1 + 1e-9)
