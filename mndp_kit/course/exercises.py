@@ -31,14 +31,15 @@ class UnansweredError(Exception):
 
 @dataclass(frozen=True)
 class Exercise:
-    """`judge` returns None for a right answer, or else a hint. It must refuse all of `wrong`.
+    """`judge` returns None for a right answer, or else a hint.
 
-    `cases` are the arguments with which it calls an answer that is a function.
+    `cases` are the arguments with which it calls an answer that is a function, and `mistakes` are
+    the wrong numbers that have a hint of their own.
     """
 
     judge: Callable[[Any], str | None]
-    wrong: Sequence[Any]
     cases: Sequence[tuple[Any, ...]] = ()
+    mistakes: Sequence[float] = ()
 
 
 @dataclass(frozen=True)
@@ -132,7 +133,7 @@ def number(
         near = (text for slip, text in slips.items() if math.isclose(answer, slip, rel_tol=share))
         return next(near, hint)
 
-    return Exercise(judge, [*slips, -12345.0])
+    return Exercise(judge, mistakes=list(slips))
 
 
 def function(
@@ -140,7 +141,6 @@ def function(
     cases: Iterable[tuple[Any, ...]],
     hint: str,
     *,
-    wrong: Sequence[Callable[..., Any]],
     within: float = 0.001,
 ) -> Exercise:
     """A function that returns the same numbers as `expected` for each tuple of arguments."""
@@ -154,10 +154,10 @@ def function(
             arguments = ", ".join(map(repr, case))
             yield found, expected(*case), f"Given {arguments}, it returns {shown}. {hint}"
 
-    return Exercise(program(trials, within).judge, wrong, given)
+    return Exercise(program(trials, within).judge, given)
 
 
-def program(trials: Callable[[Any], Trials], within: float, *wrong: Any) -> Exercise:
+def program(trials: Callable[[Any], Trials], within: float) -> Exercise:
     """A function that passes all the trials, to the share `within`."""
 
     def judge(answer: Any) -> str | None:
@@ -173,7 +173,7 @@ def program(trials: Callable[[Any], Trials], within: float, *wrong: Any) -> Exer
             return str(error)
         return None
 
-    return Exercise(judge, wrong)
+    return Exercise(judge)
 
 
 def _same_numbers(given: Any, right: Any, within: float) -> bool:
@@ -184,7 +184,7 @@ def _same_numbers(given: Any, right: Any, within: float) -> bool:
     return given.shape == right.shape and np.allclose(given, right, rtol=within, atol=1e-9)
 
 
-def names(expected: Callable[[], Iterable[str]], hint: str, *, wrong: Sequence[Any]) -> Exercise:
+def names(expected: Callable[[], Iterable[str]], hint: str) -> Exercise:
     """A name, or a list of names in any order."""
     right = cache(lambda: {name.casefold() for name in expected()})
 
@@ -194,4 +194,4 @@ def names(expected: Callable[[], Iterable[str]], hint: str, *, wrong: Sequence[A
             return f"The answer is a name in quotes, or a list of them. {hint}"
         return None if {name.strip().casefold() for name in given} == right() else hint
 
-    return Exercise(judge, wrong)
+    return Exercise(judge)

@@ -8,6 +8,7 @@ from itertools import pairwise
 import nbformat
 import pytest
 from builders import ROOT
+from wrong_answers import WRONG_ANSWERS
 
 import mndp_kit as mk
 from mndp_kit import course
@@ -80,7 +81,8 @@ def test_the_solution_passes_and_wrong_answers_fail(label, monkeypatch, folder):
     assert verdict, verdict
 
     exercise = exercises_of(lesson)[position - 1]
-    assert exercise.wrong
+    wrong = [*exercise.mistakes, -12345.0] if is_number(answer) else WRONG_ANSWERS[label]
+    assert wrong
     scaled = [share * answer for share in (0.93, 1.07, -1)] if is_number(answer) else []
     # Code that ignores an argument behaves as if that argument always had one value.
     ignoring = [
@@ -88,7 +90,7 @@ def test_the_solution_passes_and_wrong_answers_fail(label, monkeypatch, folder):
         for case in exercise.cases
         for place, value in enumerate(case)
     ]
-    for mistake in [*exercise.wrong, *scaled, *ignoring, "no idea", None, float("nan")]:
+    for mistake in [*wrong, *scaled, *ignoring, "no idea", None, float("nan")]:
         verdict = course.check(label, mistake)
         assert not verdict and verdict.outcome == WRONG and verdict.hint, mistake
 
@@ -164,7 +166,7 @@ def test_a_known_mistake_gets_its_own_hint():
 
 
 def test_a_function_is_told_where_it_fails():
-    judge = function(abs, [(1,), (-2,)], "Mind the sign.", wrong=[]).judge
+    judge = function(abs, [(1,), (-2,)], "Mind the sign.").judge
     assert judge(lambda x: x) == "Given -2, it returns -2. Mind the sign."
     assert "return" in judge(lambda x: None)
 

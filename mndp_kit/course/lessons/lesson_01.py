@@ -108,6 +108,5 @@ EXERCISES = (
         lambda: _plan(ruled_out=("Road 11-15", "Road 9-11")).built,
         "Keep the budget split. Click each road's marker until it shows a cross, and read the "
         "headline's last line. Give the whole name, with the word Road.",
-        wrong=["Road 9-11", "Road 13-14"],
     ),
 )

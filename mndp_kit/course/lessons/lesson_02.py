@@ -35,11 +35,6 @@ EXERCISES = (
         _gap,
         [(3000,), (1000,), (2000,), (2400,)],
         "Divide the total time by 3,000 times the smaller of the two times, and subtract 1.",
-        wrong=[
-            lambda x: _gap(x) + 1,
-            lambda x: _gap(x) / (1 + _gap(x)),
-            lambda x: _gap(x) if x >= 2000 else -_gap(x),
-        ],
     ),
     number(
         _toll,

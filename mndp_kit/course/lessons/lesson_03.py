@@ -30,11 +30,6 @@ EXERCISES = (
         [(0, 0), (0, 2000), (1, 0), (1, 1000), (1, 4000)],
         "With the bypass a trip takes 20 minutes, or less if the bridge is faster even with "
         "everyone on it. Both costs are weighted by 10.",
-        wrong=[
-            lambda u, y: 75000 + 10 * y if u else _z(0, y),
-            lambda u, y: _z(u, y) - 10 * y,
-            lambda u, y: _z(0, y) + 15000 * u,
-        ],
     ),
     number(
         lambda: (_z(0, 2000) - 3000 * 20) / 10,
@@ -44,6 +39,5 @@ EXERCISES = (
     names(
         _best_single_project,
         "Give each project its own best y before you compare. DDIA's discrete step does not.",
-        wrong=["u4", ["u3", "u4"]],
     ),
 )

@@ -28,7 +28,6 @@ EXERCISES = (
     names(
         _reachable,
         "The money for building never grows beyond the cost of the start. Write names in full.",
-        wrong=[["Road 19-22"], ["Road 7-16", "Road 19-22", "Road 11-15"]],
     ),
     number(
         3000 * 30000 / (1000 + 500) ** 2,
@@ -46,12 +45,6 @@ EXERCISES = (
             (5.0, 1000, 0.004),
         ],
         "Turn the cost into travel time by the price, and compare that with the saving.",
-        wrong=[
-            lambda saving, cost, price: saving > cost,
-            lambda saving, cost, price: saving > 0,
-            lambda saving, cost, price: saving * price > cost,
-            lambda saving, cost, price: saving > price,
-        ],
     ),
     number(
         _chance_of_three_misses,

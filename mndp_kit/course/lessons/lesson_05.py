@@ -1,8 +1,6 @@
 """Budget splits and sweeps."""
 
 from collections.abc import Sequence
-from functools import partial
-from itertools import combinations
 
 from mndp_kit.course.examples import river_town
 from mndp_kit.course.exercises import function, number
@@ -15,11 +13,6 @@ def _corners(costs: Sequence[float], total: float) -> list[float]:
     for cost in costs:
         sums |= {spent + cost for spent in sums if spent + cost <= total}
     return sorted(sums)
-
-
-def _of_at_most(most: int, costs: Sequence[float], total: float) -> list[float]:
-    sums = {sum(chosen) for size in range(most + 1) for chosen in combinations(costs, size)}
-    return sorted(spent for spent in sums if spent <= total)
 
 
 def _best_b1() -> float:
@@ -48,14 +41,6 @@ EXERCISES = (
             ([5], 4),
         ],
         "Include 0, list equal sums once, keep a sum that equals the total, and sort the list.",
-        wrong=[
-            lambda costs, total: _corners(costs, total)[1:],
-            lambda costs, total: costs,
-            partial(_of_at_most, 2),
-            partial(_of_at_most, 3),
-            lambda costs, total: _corners(list(set(costs)), total),
-            lambda costs, total: _corners(costs, total - 1),
-        ],
     ),
     number(
         _best_b1, "Sweep a total of 5,000 without a step.", mistakes={1800: "That is for 4,000."}

@@ -51,12 +51,6 @@ EXERCISES = (
             (10, 11.9, 1),
         ],
         "Both values may be wrong, in opposite directions, and either may be the larger.",
-        wrong=[
-            lambda a, b, error: abs(a - b) > error,
-            lambda a, b, error: b - a > 2 * error,
-            lambda a, b, error: abs(a - b) > 2,
-            lambda a, b, error: abs(a - b) > 2.5 * error,
-        ],
     ),
     number(
         _table_8,

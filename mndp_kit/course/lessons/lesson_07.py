@@ -60,22 +60,15 @@ EXERCISES = (
         [(100, 110, 1, 0.05), (1500, 2100, 30, 0.04), (900, 50, 10, 0.07)],
         "Divide the benefit of year k by (1 + rate) ** k, for k from 1 to years, add these up, "
         "and subtract the cost.",
-        wrong=[
-            lambda cost, benefit, years, rate: benefit * years - cost,
-            lambda cost, benefit, years, rate: _npv(0, benefit, years, rate),
-            lambda cost, benefit, years, rate: _npv(cost, benefit * (1 + rate), years, rate),
-        ],
     ),
     names(
         _losers,
         'In mk.gains(today, car_free, by="origin"), look for the rows whose saving is negative.',
-        wrong=[["Market"], ["Market", "Docks", "Station"]],
     ),
     names(
         _with_one_of_two,
         "Give with_rules a list of pairs as excludes=, solve the problem that it returns, and "
         "read the result's built.",
-        wrong=[["South bridge", "Dual Hill Road", "Bridge deck"], ["South bridge"]],
     ),
     number(
         _break_even,

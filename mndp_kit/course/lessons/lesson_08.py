@@ -1,7 +1,6 @@
 """How good is this design?"""
 
 from collections.abc import Sequence
-from itertools import takewhile
 
 from mndp_kit.course.exercises import function, number
 from mndp_kit.scenario.state import bundled
@@ -44,12 +43,6 @@ EXERCISES = (
             ([60, 90, 65], 70),
         ],
         "A family survives only if its bound is strictly below the incumbent.",
-        wrong=[
-            lambda bounds, z: sum(bound <= z for bound in bounds),
-            lambda bounds, z: len(bounds),
-            lambda bounds, z: len(list(takewhile(lambda bound: bound < z, bounds))),
-            lambda bounds, z: len({bound for bound in bounds if bound < z}),
-        ],
     ),
     number(
         _bound_without_11_15,
@@ -68,9 +61,5 @@ EXERCISES = (
         [(0, 2000), (1, 2000), (9, 2000), (1, 1800), (3, 2400)],
         "Set the derivative in x to zero, and put that x into T and into the added term.",
         within=0.0001,
-        wrong=[
-            lambda nu, reference: 86250 + 3750 * nu / (1 + nu),
-            lambda nu, reference: 86250 + 0.015 * (_least_at(nu, reference) - 1500) ** 2,
-        ],
     ),
 )

@@ -30,10 +30,6 @@ EXERCISES = (
         ],
         "The free-flow time is 60 times the kilometres over the speed, and the capacity is that "
         "of all lanes together.",
-        wrong=[
-            lambda metres, speed, lanes, each, flow: _link_time(metres, speed, 1, each, flow),
-            lambda metres, speed, lanes, each, flow: metres / speed,
-        ],
     ),
     number(
         7742,
@@ -64,10 +60,5 @@ EXERCISES = (
         [(1000, [2000, 6000, 0], [5, 15, 1], 0.2), (400, [100, 300, 900], [12, 3, 8], 0.1)],
         "Each destination gets its attraction's share of the sum of all attractions.",
         within=0.005,
-        wrong=[
-            lambda leaving, jobs, minutes, beta: _gravity(leaving, jobs, minutes, -beta),
-            lambda leaving, jobs, minutes, beta: _gravity(leaving, [1, 1, 1], minutes, beta),
-            lambda leaving, jobs, minutes, beta: _gravity(1, jobs, minutes, beta),
-        ],
     ),
 )

@@ -1,7 +1,6 @@
 """Build it yourself. Each exercise is a program, which is tried on several small problems."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import networkx as nx
@@ -140,71 +139,9 @@ def _alternations(answer: Any) -> Trials:
         yield rows(answer(_Counted(staircase), *start)), rows(right), hint
 
 
-def _without_jumps(objective: Any, y: Floats, strides: Sequence[float]) -> Floats:
-    for stride in strides:
-        while not np.array_equal(new := algorithms.explore(objective, y, stride)[0], y):
-            y = new
-    return y
-
-
-def _giving_up(objective: Any, y: Floats, strides: Sequence[float]) -> Floats:
-    """Takes the next stride as soon as a jump fails."""
-    for stride in strides:
-        new, found = algorithms.explore(objective, y, stride)
-        while found < objective(y):
-            jump, y = np.maximum(2 * new - y, 0), new
-            new, found = algorithms.explore(objective, jump, stride)
-    return y
-
-
-def _never_stopping(objective: Any, y: Floats, strides: Sequence[float]) -> None:
-    while True:
-        objective(y)
-
-
-def _with_share(share: Callable[[int], float], times_at: Any, load: Any, iterations: int) -> Any:
-    x = load(times_at(0))
-    for k in range(iterations):
-        x = x + share(k) * (load(times_at(x)) - x)
-    return x
-
-
-_load, _assign, _search, _alternate = _OURS.values()
 EXERCISES = (
-    program(
-        _loadings,
-        1e-9,
-        lambda graph, trips, times: _load(graph, trips, np.ones(len(times))),
-        lambda graph, trips, times: _load(graph, trips[:1], times),
-        lambda graph, trips, times: _load(graph, trips, times).astype(int),
-        lambda graph, trips, times: np.max([_load(graph, [trip], times) for trip in trips], axis=0),
-    ),
-    program(
-        _equilibria,
-        0.01,
-        partial(_with_share, lambda k: 1),
-        partial(_with_share, lambda k: 1 / 3),
-        partial(_with_share, lambda k: 1 / (k + 2)),
-        lambda times_at, load, iterations: _assign(times_at, load, min(iterations, 1)),
-        lambda times_at, load, iterations: _assign(times_at, load, 20),
-    ),
-    program(
-        _searches,
-        1e-9,
-        _without_jumps,
-        _giving_up,
-        _never_stopping,
-        lambda objective, y, strides: _search(objective, y, strides[:1]),
-        lambda objective, y, strides: _search(objective, y, _STRIDES),
-        lambda objective, y, strides: _search(objective, 0 * y, strides),
-    ),
-    program(
-        _alternations,
-        1e-9,
-        lambda objective, search, u, y: _alternate(objective, search, u, y)[:2],
-        lambda objective, search, u, y: _alternate(objective, search, u, y)[:4],
-        lambda objective, search, u, y: _alternate(objective, search, u, y)[-1],
-        lambda objective, search, u, y: _alternate(objective, search, (0, 0, 0), y),
-        lambda objective, search, u, y: _alternate(objective, lambda z, _: search(z, y), u, y),
-    ),
+    program(_loadings, 1e-9),
+    program(_equilibria, 0.01),
+    program(_searches, 1e-9),
+    program(_alternations, 1e-9),
 )

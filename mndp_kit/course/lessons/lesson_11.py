@@ -20,13 +20,6 @@ EXERCISES = (
         _toll,
         [(1500, 10, 1000, 1), (3170, 0.45, 1500, 4), (800, 2, 900, 2)],
         "Differentiate t with respect to x, and multiply the slope by x.",
-        wrong=[
-            lambda flow, delay, capacity, power: _toll(flow, delay, capacity, power) / power,
-            lambda flow, delay, capacity, power: _toll(flow, delay, capacity, power) / flow,
-            lambda flow, delay, capacity, power: (
-                _toll(flow, delay, capacity, power) * (1 + 1 / power)
-            ),
-        ],
     ),
     number(
         11000 / 3,
@@ -40,12 +33,6 @@ EXERCISES = (
         _shares,
         [([30, 30], 0.1), ([20, 25], 0.1), ([20, 25], 0.5), ([12, 10, 15], 0.3)],
         "Divide each route's exp(−θ t) by the sum over all routes.",
-        wrong=[
-            lambda times, theta: _shares(times, -theta),
-            lambda times, theta: _shares(times, 1 / theta),
-            lambda times, theta: [math.exp(-theta * time) for time in times],
-            lambda times, theta: _shares(times[:2], theta),
-        ],
     ),
     number(
         15000 / (15000 + 23400),
