@@ -343,11 +343,8 @@ def flipped(problem: Instance, design: Design, project: int) -> Design:
 
 
 def _correction(before: _Case, after: _Case, terms: Terms) -> float:
-    return (
-        toll_correction(before.traffic, after.traffic, terms)
-        if before.traffic and after.traffic
-        else 0.0
-    )
+    old, new = before.traffic, after.traffic
+    return toll_correction(old, new, terms) if old and new else 0.0
 
 
 def _in_money(
@@ -382,11 +379,8 @@ def _in_money(
             f"{table['name'][worst]!r}, its net present value would be "
             f"{figure(-table['npv'][worst], 3)} {terms.units.money} higher. "
         )
-        _remark(
-            table,
-            0,
-            f"pays as a whole, but not in every part: see {listed(list(table['name'][losing]), 3)}",
-        )
+        parts = listed(list(table["name"][losing]), 3)
+        _remark(table, 0, f"pays as a whole, but not in every part: see {parts}")
     caveats, meanings = (savings.attrs.get(key, ()) for key in ("caveats", "meanings"))
     table.attrs["note"] = " ".join([*caveats, f"{warning}{terms}", *meanings, _PARTS])
     return table
@@ -397,10 +391,8 @@ def _judge_last_widening(
 ) -> None:
     """Widening gains less and less, so its last money may lose though its average pays."""
     smaller = np.array(design.y) * (1 - _LAST_SHARE) ** (1 / problem.expansion_cost_power)
-    before, after = cases.of(problem, Design(design.u, smaller)), cases.of(problem, design)
-    saving = before.time - after.time + _correction(before, after, terms)
-    last = terms.worth(pd.Series([saving]), pd.Series([after.cost - before.cost]))
-    if (ratio := last["benefit_cost_ratio"][0]) < 1:
+    cost, _, npv = cases.change(problem, Design(design.u, smaller), design, terms)
+    if cost > 0 and (ratio := 1 + npv / (cost * terms.cost_factor)) < 1:
         remark = f"the last {_LAST_SHARE:.0%} of the money for widening does not pay"
         _remark(table, len(table) - 1, f"{remark}: {_returns(ratio)}")
 

@@ -146,16 +146,13 @@ def route_flows(
 
 @prompt_interrupts()
 def likely_routes(
-    item: Subject,
-    design: Design | None = None,
-    gap: float = GAP,
-    check: Callable[[], None] = lambda: None,
+    item: Subject, design: Design | None = None, check: Callable[[], None] = lambda: None
 ) -> LikelyRoutes:
     """The route flows of greatest entropy that give the same link flows as the solver's.
 
     The problem must have its turns as links, as `route_choices` sees to.
     """
-    found = route_flows(item, design, gap, check)
+    found = route_flows(item, design, check=check)
     problem, design = problem_and_design(item, design)
     flows = found.on_links(found.flow, len(problem.network.links))
     roads, demand = problem.roads(design.u), problem.demand

@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from typing import Any, NamedTuple, ParamSpec
+from typing import Any, ParamSpec, TypedDict, Unpack
 
 import numpy as np
 import pandas as pd
@@ -54,8 +54,8 @@ _COLUMNS = [*_DESIGN, "lower_bound", "status", "error"]
 TableProgress = bool | Callable[[pd.DataFrame], None]
 
 
-class _Options(NamedTuple):
-    """The arguments that every sweep takes."""
+class _Options(TypedDict, total=False):
+    """The arguments that every sweep takes. `_a_sweep` fills in those that are left out."""
 
     method: AnyMethod
     time_limit: float | None
@@ -65,6 +65,7 @@ class _Options(NamedTuple):
     cancel: threading.Event | None
 
 
+_DEFAULTS = dict.fromkeys(_Options.__annotations__) | {"method": "solve", "progress": True}
 _SHARED_PARAMETERS = """\
 method : {"solve", "ddia", "gradient", "priced"} or callable
     What finds each point's design: `solve`, the paper's DDIA, DDIA with the gradient step for y,
@@ -82,34 +83,28 @@ cancel : threading.Event, optional
 
 
 def _a_sweep(sweep: Callable[Arguments, pd.DataFrame]) -> Callable[Arguments, pd.DataFrame]:
-    """Fills in the shared part of the docstring, and makes a misspelt option an `InputError`."""
-    known = inspect.signature(sweep).parameters
+    """Spell out the shared options for `help`, and make a misspelt one an `InputError`."""
+    *own, _ = inspect.signature(sweep).parameters.values()
+    keyword = functools.partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
+    types = _Options.__annotations__
+    shared = [keyword(name, default=it, annotation=types[name]) for name, it in _DEFAULTS.items()]
+    signature = inspect.Signature([*own, *shared], return_annotation=pd.DataFrame)
 
     @functools.wraps(sweep)
     def checked(*arguments: Arguments.args, **options: Arguments.kwargs) -> pd.DataFrame:
-        if unknown := [name for name in options if name not in known]:
-            names = listed(
-                [name for name, each in known.items() if each.kind is each.KEYWORD_ONLY], 20
-            )
+        if unknown := [name for name in options if name not in signature.parameters]:
+            names = listed([it.name for it in own + shared if it.kind is it.KEYWORD_ONLY], 20)
             raise InputError(f"A sweep has no option {unknown[0]!r}; the options are {names}.")
-        return sweep(*arguments, **options)
+        return sweep(*arguments, **_DEFAULTS | options)
 
+    checked.__signature__ = signature  # type: ignore[attr-defined]
     checked.__doc__ = (inspect.getdoc(sweep) or "").replace("{shared}", _SHARED_PARAMETERS)
     return checked
 
 
 @_a_sweep
 def sweep_splits(
-    problem: BaseProblem,
-    total: float,
-    step: float | None = None,
-    *,
-    method: AnyMethod = "solve",
-    time_limit: float | None = None,
-    workers: int | None = None,
-    executor: Executor | None = None,
-    progress: TableProgress = True,
-    cancel: threading.Event | None = None,
+    problem: BaseProblem, total: float, step: float | None = None, **options: Unpack[_Options]
 ) -> pd.DataFrame:
     """Split a total budget into b1 for building and b2 for widening.
 
@@ -144,22 +139,12 @@ def sweep_splits(
         _limit_points(total / step + 1)
         amounts = [_tidy(step * k) for k in range(math.ceil(total / step - 1e-9))] + [total]
     points = [{"b1": b1, "b2": _tidy(total - b1)} for b1 in amounts]
-    options = _Options(method, time_limit, workers, executor, progress, cancel)
     return _sweep(problem, points, BaseProblem.with_budget, options)
 
 
 @_a_sweep
 def sweep_grid(
-    problem: BaseProblem,
-    b1: Iterable[float],
-    b2: Iterable[float],
-    *,
-    method: AnyMethod = "solve",
-    time_limit: float | None = None,
-    workers: int | None = None,
-    executor: Executor | None = None,
-    progress: TableProgress = True,
-    cancel: threading.Event | None = None,
+    problem: BaseProblem, b1: Iterable[float], b2: Iterable[float], **options: Unpack[_Options]
 ) -> pd.DataFrame:
     """Solve for every combination of a budget for building and one for widening.
 
@@ -185,7 +170,6 @@ def sweep_grid(
     building, widening = _values("b1", b1), _values("b2", b2)
     _limit_points(len(building) * len(widening))
     points = [{"b1": first, "b2": second} for first in building for second in widening]
-    options = _Options(method, time_limit, workers, executor, progress, cancel)
     return _sweep(problem, points, BaseProblem.with_budget, options, nested=True)
 
 
@@ -200,12 +184,7 @@ def sweep_budgets(
     discount_rate: float | None = None,
     upkeep: float = 0.0,
     construction_years: int = 0,
-    method: AnyMethod = "solve",
-    time_limit: float | None = None,
-    workers: int | None = None,
-    executor: Executor | None = None,
-    progress: TableProgress = True,
-    cancel: threading.Event | None = None,
+    **options: Unpack[_Options],
 ) -> pd.DataFrame:
     """Z against the total budget and, given the terms of an appraisal, what each budget is worth.
 
@@ -235,7 +214,6 @@ def sweep_budgets(
     [101.1, 67.9]
     """
     points = [{"total": total} for total in _values("totals", totals)]
-    options = _Options(method, time_limit, workers, executor, progress, cancel)
     given = value_of_time, periods_per_year, years, discount_rate
     units = checked_problem(problem).units
     terms = Terms.given(units, *given, upkeep=upkeep, construction_years=construction_years)
@@ -262,15 +240,7 @@ def sweep_budgets(
 
 @_a_sweep
 def sweep_demand(
-    problem: BaseProblem,
-    scales: Iterable[float],
-    *,
-    method: AnyMethod = "solve",
-    time_limit: float | None = None,
-    workers: int | None = None,
-    executor: Executor | None = None,
-    progress: TableProgress = True,
-    cancel: threading.Event | None = None,
+    problem: BaseProblem, scales: Iterable[float], **options: Unpack[_Options]
 ) -> pd.DataFrame:
     """The best design, within the problem's budget, as all trips are scaled.
 
@@ -297,21 +267,11 @@ def sweep_demand(
     [(1,), (0,)]
     """
     points = [{"scale": scale} for scale in _values("scales", scales, strict=True)]
-    options = _Options(method, time_limit, workers, executor, progress, cancel)
     return _sweep(problem, points, BaseProblem.with_demand, options)
 
 
 @_a_sweep
-def sweep_projects(
-    problem: BaseProblem,
-    *,
-    method: AnyMethod = "solve",
-    time_limit: float | None = None,
-    workers: int | None = None,
-    executor: Executor | None = None,
-    progress: TableProgress = True,
-    cancel: threading.Event | None = None,
-) -> pd.DataFrame:
+def sweep_projects(problem: BaseProblem, **options: Unpack[_Options]) -> pd.DataFrame:
     """Every affordable u that the rules allow, with its best y, as in the paper's Table 5.
 
     Parameters
@@ -338,7 +298,6 @@ def sweep_projects(
         points.append({"u": u})
         _limit_points(len(points), "Rule some projects out, or let solve find the best u.")
     points.sort(key=lambda point: (sum(point["u"]), [-built for built in point["u"]]))
-    options = _Options(method, time_limit, workers, executor, progress, cancel)
     return _sweep(problem, points, _with_choice, options)
 
 
@@ -437,10 +396,10 @@ def _sweep(
     """
     problem.require_trips()
     _limit_points(len(points))
-    method, time_limit, count, executor, progress, cancel = options
-    method = checked_method(method)
+    time_limit, executor, progress = options["time_limit"], options["executor"], options["progress"]
+    method = checked_method(options["method"])
     time_limit = None if time_limit is None else number("time_limit", time_limit)
-    count = worker_count(count, executor)
+    count = worker_count(options["workers"], executor)
     if decode(method).enumerates and vary is not _with_choice:
         Space(problem).require_enumerable()
 
@@ -448,7 +407,7 @@ def _sweep(
     # A point gets threads only for the cores that have no point of their own.
     threads = max(count // len(points), 1) if executor is None else 1
     jobs = [(problem, vary, point, portable(method), time_limit, threads) for point in points]
-    cancel = cancel or threading.Event()
+    cancel = options["cancel"] or threading.Event()
     quick = (
         len(problem.network.links) <= _QUICK_LINKS and len(problem.candidates) <= _QUICK_PROJECTS
     )
@@ -481,8 +440,7 @@ def _inherit_better_designs(points: list[Row], rows: list[Row]) -> None:
 
 def _table(problem: BaseProblem, points: list[Row], rows: list[Row]) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=list(dict.fromkeys([*points[0], *_COLUMNS])))
-    table["lower_bound"] = table["lower_bound"].astype(float)
-    table["vehicle_km"] = table["vehicle_km"].astype(float)
+    table = table.astype({"lower_bound": float, "vehicle_km": float})
     if table["vehicle_km"].isna().all():
         del table["vehicle_km"]
     units = dict.fromkeys(["objective", "travel_time", "lower_bound"], problem.units.travel_time)

@@ -72,7 +72,7 @@ def skim(
     problem, chosen = problem_and_design(item, design)
     network = problem.network
     places = _zone_positions(problem, zones)
-    notes = [WITH_TOLLS] * problem.has_tolls
+    notes = [WITH_TOLLS] if problem.has_tolls else []
     if free_flow:
         roads = problem.roads(chosen.u)
         constant = np.where(network.power == 0, roads.delay_at_capacity, 0.0)
@@ -83,8 +83,8 @@ def skim(
         periods = each_period(traffic)
         total = sum(weight for weight, _ in periods)
         matrix = reduce(np.add, (weight / total * _between(one, places) for weight, one in periods))
-        notes += ["Times are means over the routes that drivers take."] * is_logit(traffic)
-        notes += ["Times are the weighted mean of the periods."] * bool(problem.time_periods)
+        notes += ["Times are means over the routes that drivers take."] if is_logit(traffic) else []
+        notes += ["Times are the weighted mean of the periods."] if problem.time_periods else []
     nodes, ids = network.labels(places), zone_ids(problem) if zones is None else {}
     labels = [ids.get(node, node) for node in nodes]
     if len(set(labels)) < len(labels):  # A node outside every zone has a zone's number.

@@ -1,6 +1,7 @@
 """The flags that read a problem, estimate its trips and set its traffic; `show` and `template`."""
 
 import argparse
+import math
 import shlex
 import sys
 from collections.abc import Sequence
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import mndp_kit as mk
-from mndp_kit.cli.arguments import Commands, add_command
+from mndp_kit.cli.arguments import AddFlag, Commands, add_command
 from mndp_kit.cli.output import TABLE_FILES, check_files, print_json, print_table
 from mndp_kit.editing.assumptions import ASSUMPTIONS, SETTABLE
 from mndp_kit.io.read.options import DELAYS, FILLABLE, OPTIONS, Option
@@ -42,7 +43,9 @@ def register(commands: Commands) -> None:
 
 def reading_flags() -> argparse.ArgumentParser:
     """A flag for each table and option of `load`."""
-    parser = argparse.ArgumentParser(add_help=False, parents=[estimate_flags(), traffic_flags()])
+    parser = argparse.ArgumentParser(add_help=False)
+    _add_estimate_flags(parser.add_argument_group("estimating the trips").add_argument)
+    _add_traffic_flags(parser.add_argument_group("how traffic behaves").add_argument)
     add = parser.add_argument_group("reading the problem").add_argument
     for table in _TABLES:
         add(f"--{table}", metavar="FILE", help=f"the {table}, if they are in a file of their own")
@@ -152,16 +155,13 @@ ZONES_HELP = (
 )
 
 
-def estimate_flags() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(add_help=False)
-    add = parser.add_argument_group("estimating the trips").add_argument
+def _add_estimate_flags(add: AddFlag) -> None:
     for name, flag in _FLAGS.items():
         default, _, meaning = ASSUMPTIONS[name]
         usual = "" if default is None else f" ({default:g})"
         text = meaning[0].lower() + meaning[1:] + usual
         add(f"--{flag.replace('_', '-')}", type=float, metavar="NUMBER", help=text)
     add("--counts", metavar="FILE", help="traffic counts to adjust the trips to")
-    return parser
 
 
 def _estimate_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -173,10 +173,8 @@ def _estimate_options(args: argparse.Namespace) -> dict[str, Any]:
     return {"assumptions": given, "counts": args.counts, "zones": zones}
 
 
-def traffic_flags() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(add_help=False)
-    add = parser.add_argument_group("how traffic behaves").add_argument
-    number: dict[str, Any] = {"type": float, "metavar": "NUMBER"}
+def _add_traffic_flags(add: AddFlag) -> None:
+    number = _KINDS["number"]
     add("--value-of-time", help="of one trip-hour, in plain money; tolls need it", **number)
     add("--tolls", metavar="LINK=MONEY", help="tolls on links, by id", **_PAIRS)
     add("--elasticity", help="how trips answer to their cost, such as -0.5", **number)
@@ -184,7 +182,6 @@ def traffic_flags() -> argparse.ArgumentParser:
     text = "periods that scale the trips, such as Peak=1 Night=0.4; --periods weighs them"
     add("--period-scales", metavar="NAME=SCALE", help=text, **_PAIRS)
     add("--period", metavar="NAME", help="this one of the periods alone")
-    return parser
 
 
 def _numbers(flag: str, texts: list[str] | None, example: str) -> dict[str, float]:
@@ -213,7 +210,7 @@ def with_traffic_flags(problem: mk.Problem, args: argparse.Namespace) -> mk.Prob
     if scales := _numbers("--period-scales", args.period_scales, "Night=0.4"):
         table = problem.periods.set_index("period")
         kept = {
-            name: problem.in_period(name) if scale != scale else scale
+            name: problem.in_period(name) if math.isnan(scale) else scale
             for name, scale in zip(problem.period_names, table["scale"], strict=True)
         }
         weights = dict.fromkeys(scales, 1.0) | table["weight"].to_dict()

@@ -102,10 +102,8 @@ def network(
     problem = item.problem if isinstance(item, Loaded) else item
     checked_problem(problem)
     named = item.design.u if names and isinstance(item, Loaded) else ()
-    with map_of(problem, ax, bounds, key, names if isinstance(names, Mapping) else named) as (
-        canvas,
-        legend,
-    ):
+    flags = names if isinstance(names, Mapping) else named
+    with map_of(problem, ax, bounds, key, flags) as (canvas, legend):
         if isinstance(item, Loaded):
             chosen, wording = np.array(item.design.u, dtype=bool), "not"
             period_key(legend, problem, period)
@@ -126,6 +124,11 @@ def network(
 def period_key(key: Key, problem: BaseProblem, period: str | None) -> None:
     if period is not None or problem.period_names:
         key.title("Period", "mean of all" if period is None else literal(period, 18))
+
+
+def _width_key(canvas: Canvas, key: Key, what: str, amounts: Floats, problem: Instance) -> None:
+    most = (amounts * canvas.roads).max()
+    key.title(f"Width is {what}", f"up to {figure(most, 3)}", problem.units.flow)
 
 
 def _tolls(canvas: Canvas, key: Key, problem: Instance, chosen: Bools, edge: Floats) -> None:
@@ -195,11 +198,7 @@ def _traffic(canvas: Canvas, key: Key, item: Loaded, done: _Touched) -> Floats:
     key.title("Flow ÷ capacity")
     for name, colour in zip(style.CONGESTION_NAMES, style.CONGESTION, strict=True):
         key.line(name, colour, 5)
-    key.title(
-        "Width is flow",
-        f"up to {figure((item.flows * canvas.roads).max(), 3)}",
-        item.problem.units.flow,
-    )
+    _width_key(canvas, key, "flow", item.flows, problem)
     if (distance := item.vehicle_km) is not None:
         key.title("Distance driven", figure(distance, 3), f"{item.problem.units.flow} × km")
     key.title("Design")
@@ -332,7 +331,7 @@ def flow_change(
         key.line("less", LESS, 5)
         key.line("about the same", FAINT, 1)
         closed_links(canvas, key, np.isnan(new) & ~np.isnan(old), "no longer open", CLOSE)
-        key.title("Width is change", f"up to {figure(amounts.max(), 3)}", after.problem.units.flow)
+        _width_key(canvas, key, "change", amounts, after.problem)
         period_key(key, after.problem, period)
     return canvas.ax
 
@@ -401,9 +400,7 @@ def picked_trips(
             key.line("this link" if len(selected) == 1 else "these links", MORE, 5)
         key.line("also use these" if selected else "use these", BUILD, 5)
         key.line("but not these", FAINT, 1)
-        key.title(
-            "Width is flow", f"up to {figure((flows * canvas.roads).max(), 3)}", problem.units.flow
-        )
+        _width_key(canvas, key, "flow", flows, problem)
         period_key(key, problem, period)
         if problem.dispersion is None:
             key.title("Route flows", "the most likely ones")
