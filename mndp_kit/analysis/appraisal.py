@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mndp_kit.analysis.costs import background_time, is_optimum
 from mndp_kit.analysis.labels import labelled
-from mndp_kit.analysis.measures import mean_trip, trips_made
+from mndp_kit.analysis.measures import background_time, is_optimum, mean_trip, trips_made
 from mndp_kit.analysis.multiples import multiple
 from mndp_kit.analysis.subjects import Subject, in_period, problem_and_design
 from mndp_kit.analysis.terms import Terms, value_of_time_unit

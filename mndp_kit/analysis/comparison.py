@@ -1,4 +1,4 @@
-"""Several methods side by side, on one problem or on many."""
+"""Several methods side by side, and the named instances on which to compare them."""
 
 import itertools
 import math
@@ -14,6 +14,7 @@ from mndp_kit.analysis.labels import labelled
 from mndp_kit.analysis.methods import METHODS, AnyMethod, decode, name_of, run_method
 from mndp_kit.analysis.workers import collect, outcomes, portable, worker_count
 from mndp_kit.editing.base import BaseProblem
+from mndp_kit.io.read.sources import stored_records
 from mndp_kit.solver.model.checks import sequence, whole_number
 from mndp_kit.solver.model.errors import CancelledError, InputError
 from mndp_kit.solver.model.instance import checked_problem
@@ -202,3 +203,32 @@ def _table(
         k: row.get("progress", ()) for k, row in zip(keys, rows, strict=True)
     }
     return table
+
+
+def records() -> pd.DataFrame:
+    """The instances on which to compare methods, with the values to beat. `load` opens each.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `name`, with its `kind` and its kind of `budget`. `best_known` is Z of the
+        design `u` and `y`; no design is below `lower_bound`, and `gap` is the share between them.
+        `published` is the least Z printed in `source`, and `published_converged` is that same
+        design's Z at a converged equilibrium.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk
+    >>> record = mk.records().set_index("name").loc["sioux-falls-4000"]
+    >>> design = mk.Design(record["u"], record["y"])
+    >>> round(mk.evaluate(mk.load("sioux-falls-4000"), design).objective, 2)
+    67.86
+    """
+    columns = ["name", "kind", "budget", "best_known", "lower_bound", "gap", "published"]
+    columns += ["published_converged", "source", "u", "y"]
+    rows = [
+        record | {"name": name, "u": tuple(record["u"]), "y": tuple(record["y"])}
+        for name, record in stored_records().items()
+    ]
+    table = pd.DataFrame(rows, columns=columns).fillna({"source": ""})
+    return table.assign(gap=1 - table["lower_bound"] / table["best_known"])

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from mndp_kit.analysis.costs import is_optimum, pairs_of
 from mndp_kit.analysis.entropy import Bushes, likely_shares
+from mndp_kit.analysis.measures import is_optimum, pairs_of
 from mndp_kit.analysis.subjects import Subject, problem_and_design
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.graph import RoadGraph

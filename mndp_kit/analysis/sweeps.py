@@ -95,7 +95,8 @@ def _a_sweep(sweep: Callable[Arguments, pd.DataFrame]) -> Callable[Arguments, pd
         if unknown := [name for name in options if name not in signature.parameters]:
             names = listed([it.name for it in own + shared if it.kind is it.KEYWORD_ONLY], 20)
             raise InputError(f"A sweep has no option {unknown[0]!r}; the options are {names}.")
-        return sweep(*arguments, **_DEFAULTS | options)
+        filled: Any = _DEFAULTS | options
+        return sweep(*arguments, **filled)
 
     checked.__signature__ = signature  # type: ignore[attr-defined]
     checked.__doc__ = (inspect.getdoc(sweep) or "").replace("{shared}", _SHARED_PARAMETERS)

@@ -11,8 +11,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mndp_kit.analysis.choices import route_choices
-from mndp_kit.analysis.costs import least_costs, link_costs, pair_costs
-from mndp_kit.analysis.measures import net_time, spent
+from mndp_kit.analysis.measures import least_costs, link_costs, net_time, pair_costs, spent
 from mndp_kit.analysis.subjects import each_period
 from mndp_kit.analysis.terms import Terms
 from mndp_kit.analysis.winners import matched_pairs

@@ -9,11 +9,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import mndp_kit as mk
-from mndp_kit.cli import answers, design, ideas, reading, serving
+from mndp_kit.cli import answers, design, reading, serving
 from mndp_kit.cli.output import forgiving_console
 from mndp_kit.solver.runtime.processes import end_idle_workers
 
-_MODULES = (serving, ideas, design, answers, reading)
+_MODULES = (serving, design, answers, reading)
 
 
 def _parser() -> argparse.ArgumentParser:

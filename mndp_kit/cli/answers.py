@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 import mndp_kit as mk
-from mndp_kit.analysis import selection, winners
+from mndp_kit.analysis import choices, winners
 from mndp_kit.analysis.terms import OPTIONAL_TERMS, TERMS
 from mndp_kit.cli import arguments
 from mndp_kit.cli.arguments import AddFlag, Commands, Run, add_command
@@ -63,7 +63,9 @@ def register(commands: Commands) -> None:
     add("--link", nargs="+", action="extend", default=[], metavar="ID", help="links, by id")
     ends = {"nargs": 2, "action": "append", "default": [], "metavar": ("FROM", "TO")}
     add("--between", help="a link, by its nodes; may be repeated", **ends)
-    add("--by", choices=selection.GROUPS, default="pair", help="what a row is; by default a pair")
+    add(
+        "--by", choices=choices.USER_GROUPS, default="pair", help="what a row is; by default a pair"
+    )
 
 
 def _subject(args: argparse.Namespace) -> tuple[mk.Problem, mk.Design | None]:

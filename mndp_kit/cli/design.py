@@ -1,6 +1,7 @@
-"""The commands that run the solver: `solve`, `recommend`, `prove`, `sweep` and the like."""
+"""The commands that seek projects and designs: `suggest`, `solve`, `sweep` and the like."""
 
 import argparse
+import shlex
 import sys
 from collections.abc import Sequence
 from functools import partial
@@ -12,12 +13,13 @@ from mndp_kit.analysis.methods import decode, implied_method, run_method
 from mndp_kit.analysis.terms import OPTIONAL_TERMS, TERMS
 from mndp_kit.cli import arguments, output
 from mndp_kit.cli.arguments import AddFlag, Commands, add_command, choice, numbers
-from mndp_kit.cli.output import LINK_FILES, TABLE_FILES, files_first
+from mndp_kit.cli.output import LINK_FILES, TABLE_FILES, files_first, print_records, print_table
 from mndp_kit.cli.reading import problem_flags, problem_to_run
 from mndp_kit.io.documents import plain
 from mndp_kit.io.write.atomic import write_file
 from mndp_kit.solver.prove import prove
 from mndp_kit.solver.search.steps.named import CONTINUOUS, DISCRETE
+from mndp_kit.town.ideas.idea import KINDS
 
 _FIELDS = (
     "design objective travel_time lower_bound gap secured status message built building_cost "
@@ -28,6 +30,7 @@ _START = "DDIA's first u, such as 0,0,0,0,1"
 
 def register(commands: Commands) -> None:
     """Add the commands that run the solver."""
+    _register_suggest(commands)
     add = add_command(commands, "solve", _solve, "find a design", problem_flags())
     arguments.add_solver_flags(add)
     _add_shared_flags(add)
@@ -250,3 +253,58 @@ def _assign(args: argparse.Namespace) -> None:
                 links = links.head(10).assign(road=list(map(network.link_name, links.index[:10])))
                 shown[1:3] = ["road"]
             output.print_table(links[shown].head(10))
+
+
+_RATES = {
+    "widen": "widening, which also prices junctions",
+    "new": "a new road",
+    "bridge": "a bridge, on top of its road",
+    "close": "closing a road, or changing its rules",
+}
+
+
+def _register_suggest(commands: Commands) -> None:
+    text = "rank ideas for roads, junctions and traffic rules"
+    add = add_command(commands, "suggest", _suggest, text, problem_flags())
+    add("--count", type=int, default=10, help="the most ideas to list (%(default)s)")
+    add("--kinds", nargs="+", choices=KINDS, default=KINDS, help="what to seek (all)")
+    add("--widening", type=float, default=0.5, help="the share of capacity added (%(default)s)")
+    for work, what in _RATES.items():
+        add(f"--{work}-rate", type=float, metavar="MONEY", help=f"the cost per km of {what}")
+    add("--budget", type=float, help="a total budget for the saved problem")
+    text = "store the problem with the ideas as candidates: .zip, .xlsx, .json or a folder"
+    add("--save", dest="save_problem", metavar="PATH", help=text)
+    add("-o", "--output", metavar="FILE", help="write the ideas as .csv or .xlsx")
+
+
+def _suggest(args: argparse.Namespace) -> None:
+    """List ideas for projects, and save the problem with them on offer if that is asked for."""
+    problem = problem_to_run(args)
+    rates = {work: rate for work in _RATES if (rate := getattr(args, f"{work}_rate")) is not None}
+    ideas = mk.suggest(
+        problem,
+        count=args.count,
+        rates=rates,
+        kinds=args.kinds,
+        widening=args.widening,
+        progress=sys.stderr.isatty(),
+    )
+    with files_first(args, ideas, problem.with_ideas(ideas) if args.save_problem else None):
+        if args.json:
+            print_records(ideas)
+        elif not len(ideas):
+            print("No idea that was tried saves time.", *problem.caveats)
+        else:
+            shown = ideas.assign(
+                saving=ideas["saving"].map("{:.3g}".format).astype(float),
+                share=ideas["saving_share"].map("{:.2%}".format),
+                cost=ideas["cost"].map("{:.3g}".format).astype(float),
+                length=ideas["length"].round(2),
+            )
+            width = ideas["idea"].str.len().max()
+            shown["idea"] = ideas["idea"].str.ljust(width)
+            print_table(shown[["idea", "saving", "share", "cost", "length", "remark"]])
+            print(f"Best for their cost first. Costs are in {problem.units.money}.")
+            print(ideas.attrs["note"], *ideas.attrs["caveats"], problem.credit)
+            if args.save_problem:
+                print(f"Next: mndp solve {shlex.quote(args.save_problem)}")

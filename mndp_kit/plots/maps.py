@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from mndp_kit.analysis.choices import route_choices
+from mndp_kit.analysis.choices import link_positions, route_choices
 from mndp_kit.analysis.measures import busiest_period
-from mndp_kit.analysis.selection import link_positions
 from mndp_kit.analysis.subjects import Subject, in_period, problem_and_design
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.plots import style

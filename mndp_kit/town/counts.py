@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from mndp_kit.analysis.costs import link_costs, logit_loading
+from mndp_kit.analysis.measures import link_costs, logit_loading
 from mndp_kit.analysis.multiples import multiple
 from mndp_kit.analysis.routes import route_flows
 from mndp_kit.editing.assumptions import noted

@@ -11,8 +11,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 from mndp_kit.analysis.appraisal import Cases, flipped
-from mndp_kit.analysis.costs import least_costs
 from mndp_kit.analysis.labels import labelled
+from mndp_kit.analysis.measures import least_costs
 from mndp_kit.analysis.recommendation import Step, building_steps
 from mndp_kit.analysis.subjects import Subject, problem_and_design
 from mndp_kit.analysis.terms import Terms

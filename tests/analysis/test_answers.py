@@ -13,10 +13,9 @@ from pytest import approx
 import mndp_kit as mk
 from mndp_kit.analysis import multiples
 from mndp_kit.analysis.appraisal import appraise
-from mndp_kit.analysis.costs import pair_costs
-from mndp_kit.analysis.selection import select_link
-from mndp_kit.analysis.times import skim
-from mndp_kit.analysis.winners import gains
+from mndp_kit.analysis.choices import select_link
+from mndp_kit.analysis.measures import pair_costs
+from mndp_kit.analysis.winners import gains, skim
 from mndp_kit.cli import main
 from mndp_kit.editing.edits import with_town
 from mndp_kit.solver.model.town import ZoneId

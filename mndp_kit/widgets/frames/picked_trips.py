@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mndp_kit.analysis.choices import Choices
-from mndp_kit.analysis.times import skim
+from mndp_kit.analysis.winners import skim
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.network import Floats, Network
 from mndp_kit.solver.model.results import Loaded
