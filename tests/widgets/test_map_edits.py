@@ -2,6 +2,7 @@
 
 import math
 import runpy
+import threading
 from dataclasses import replace
 
 import pytest
@@ -11,12 +12,15 @@ from pytest import approx
 from widget_driver import controls, drawn, fill, page, panel, pick, said, send, settled, slide, use
 
 import mndp_kit as mk
-from mndp_kit.scenario.state import edit
+from mndp_kit.scenario.state import Scenario, edit
 from mndp_kit.solver.model.display import html_text
 from mndp_kit.widgets.explorer.pages import defaults
+from mndp_kit.widgets.export import report
 from mndp_kit.widgets.frames.curves import Axis, Curve
 from mndp_kit.widgets.frames.headline import headline
 from mndp_kit.widgets.frames.map_data import geometry
+from mndp_kit.widgets.frames.solving import FrameSolver
+from mndp_kit.widgets.frames.state import View
 
 
 @pytest.fixture
@@ -198,3 +202,14 @@ def test_drawn_works_cost_what_ideas_do_whatever_was_tried_before(explorer, town
     wider = scenario.edited(edit("with_links", ways, capacity=1650))
     cost, _ = defaults.change_cost(wider, [town.network.link_position[way] for way in ways])
     assert cost == approx(0.3 * 2e6 + 0.5 * 0.06 * 40e6)
+
+
+def test_the_report_sets_an_edited_map_against_the_map_as_it_was(monkeypatch):
+    monkeypatch.setattr(report, "_map", lambda *_: "")
+    roads = mk.load("braess").without_expandable().with_budget(0)
+    slower = Scenario.of(roads).edited(edit("with_links", [roads.links["link"][0]], capacity=1))
+    frame = FrameSolver().frame(View(slower, paint="gains"), threading.Event())
+    facts = report._before_and_after(frame)
+    # Half of the 3,000 drivers take each old route, in 5 + 1,500 / 100 + 40 minutes.
+    assert "the unchanged map" in facts and "trip</td><td>60 minutes" in facts
+    assert "100% get slower" in report._gains(frame)

@@ -27,7 +27,7 @@ from mndp_kit.plots.layout import close_up
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.display import figure
-from mndp_kit.solver.model.errors import CancelledError, Message
+from mndp_kit.solver.model.errors import CancelledError, InputError, Message
 from mndp_kit.solver.model.results import Result
 from mndp_kit.town.counts import count_fit
 from mndp_kit.town.implausible import implausible_flows, implausible_note
@@ -271,15 +271,22 @@ def _about_added_trips(result: Result) -> str:
     return text
 
 
+def _baseline(frame: Frame) -> Result | None:
+    """Doing nothing on the map as it was before any edits; None if that is the plan itself."""
+    before = frame.before or frame.nothing
+    is_same = before is frame.nothing and before and before.design == frame.shown.design
+    return before if isinstance(before, Result) and not is_same else None
+
+
 def _before_and_after(frame: Frame) -> str:
     after = _facts(frame.shown)
-    if frame.nothing is None or frame.nothing.design == frame.shown.design:
+    if (baseline := _baseline(frame)) is None:
         return table(["", ""], [Row(fact) for fact in after.items()])
-    before = _facts(frame.nothing)
+    before = _facts(baseline)
     rows = [Row([name, before.get(name, ""), value]) for name, value in after.items()]
-    idle = replace(frame, shown=frame.nothing)
+    idle = replace(frame, shown=baseline)
     return (
-        table(["", "doing nothing", "with the plan"], rows)
+        table(["", frame.against, "with the plan"], rows)
         + _paragraph(_about_added_trips(frame.shown))
         + _map(idle, "congestion", "The roads if nothing is done.")
         + _map(frame, "change", "Where the plan adds traffic, and where it takes traffic away.")
@@ -347,28 +354,23 @@ def _curve_section(curve: Curve, frame: Frame) -> str:
 
 
 def _gains(frame: Frame) -> str:
-    if frame.nothing is None:
+    if frame.nothing is None and frame.before is None:
         return _paragraph("Without the plan some trips have no route, so gains cannot be measured.")
-    if frame.nothing.design == frame.shown.design:
+    if (baseline := _baseline(frame)) is None:
         return _paragraph("Nothing is built or widened, so no trip changes.")
     problem = frame.shown.problem
-    network = problem.network
-    faster, slower = shares_faster_and_slower(frame.nothing, frame.shown, 0.01)
-    saved = gains_by_origin(frame.nothing, frame.shown)
+    try:
+        faster, slower = shares_faster_and_slower(baseline, frame.shown, 0.01)
+    except InputError as error:  # An edit, such as new homes, has changed the trips.
+        return _paragraph(without_python(error))
+    saved = gains_by_origin(baseline, frame.shown)
     ranked = [node for node in np.argsort(-saved).tolist() if abs(saved[node]) > 0]
     if len(ranked) > _MOST_ROWS:
         ranked = ranked[: _MOST_ROWS * 2 // 3] + ranked[-_MOST_ROWS // 3 :]
-    unit = trip_unit(problem)[1]
-    rows = [
-        Row(
-            [
-                network.node_name(node),
-                f"{figure(abs(saved[node]), min(problem.meaningful_digits, 3))} {unit} {way}",
-            ]
-        )
-        for node in ranked
-        for way in ["faster" if saved[node] > 0 else "slower"]
-    ]
+    unit, digits, rows = trip_unit(problem)[1], min(problem.meaningful_digits, 3), []
+    for node in ranked:
+        amount, way = figure(abs(saved[node]), digits), "faster" if saved[node] > 0 else "slower"
+        rows.append(Row([problem.network.node_name(node), f"{amount} {unit} {way}"]))
     shares = f"{faster:.0%} of trips get faster by more than 1%, and {slower:.0%} get slower."
     picture = _map(frame, "gains", "The change in the average trip from each place.")
     header = ["trips from (the largest and least gains)", "on average"]
