@@ -87,6 +87,12 @@ def new_nodes(network: Network) -> Bools:
     return is_new
 
 
+def link_identities(network: Network) -> list[tuple[Any, ...]]:
+    """Each link's id and end nodes, by which it is found again in another network."""
+    ends = network.labels(network.tail), network.labels(network.head)
+    return list(zip(network.links, *ends, strict=True))
+
+
 def _are_degrees(points: Floats) -> bool:
     """A town spans a few degrees at most, far from the origin; a sketch starts near it."""
     small = np.ptp(points, axis=0).max() < 5 and np.abs(points[:, 1]).min() > 15

@@ -1,6 +1,6 @@
 """Maps of a problem or a design, and of a part of the traffic: what changed, what uses a link."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +13,9 @@ from mndp_kit.editing.base import BaseProblem
 from mndp_kit.plots import style
 from mndp_kit.plots.canvas import Bounds, Canvas, Key
 from mndp_kit.plots.charts import literal
-from mndp_kit.plots.layout import new_nodes
+from mndp_kit.plots.layout import link_identities, new_nodes
 from mndp_kit.plots.places import map_of
 from mndp_kit.plots.style import BUILD, CLOSE, FAINT, LESS, MORE, MUTED, ROAD, UPGRADE, WIDEN
-from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import InputError
@@ -449,10 +448,5 @@ def _flows_on(frame: Network, item: Loaded) -> Floats:
     flows = np.where(np.isnan(item.times), np.nan, item.flows)
     if network is frame:
         return flows
-    known = dict(zip(_identities(network), flows, strict=True))
-    return np.array([known.get(link, np.nan) for link in _identities(frame)])
-
-
-def _identities(network: Network) -> Iterator[tuple[Label, Label, Label]]:
-    ends = network.labels(network.tail), network.labels(network.head)
-    return zip(network.links, *ends, strict=True)
+    known = dict(zip(link_identities(network), flows, strict=True))
+    return np.array([known.get(link, np.nan) for link in link_identities(frame)])

@@ -2,10 +2,27 @@
 
 import json
 import re
+from html import escape
 from pathlib import Path
 from typing import Any
 
 _FOLDER = Path(__file__).with_name("browser")
+_PAGE = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; style-src 'unsafe-inline'; {allowed}">
+<title>{title}</title>
+<style>{style}</style>
+{body}
+</html>
+"""
+
+
+def page(title: str, allowed: str, style: str, body: str) -> bytes:
+    """An HTML file that can load nothing beyond its own styles and what is `allowed`."""
+    return _PAGE.format(title=escape(title), allowed=allowed, style=style, body=body).encode()
 
 
 def read(name: str) -> str:

@@ -4,7 +4,6 @@ import base64
 import threading
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -34,23 +33,12 @@ from mndp_kit.widgets.frames.state import View
 _STEPS = 20
 _MOST_DESIGNS = 200
 
-_PAGE = """<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta name="color-scheme" content="light dark">
-<meta http-equiv="Content-Security-Policy"
-  content="default-src 'none'; script-src 'unsafe-inline' blob:; style-src 'unsafe-inline'">
-<title>{title}</title>
-<style>body {{ margin: 0; }}
-{style}</style>
+_BODY = """\
 <main class="mndp mndp-wide mndp-export">This page needs JavaScript: open it in a browser.</main>
 <script type="module">
 {code}
 entry.start(document.querySelector("main"), {contents});
-</script>
-</html>
-"""
+</script>"""
 
 
 def export_html(
@@ -189,11 +177,9 @@ def page_bytes(
         "decisions": map_data.decisions(problem),
         "paints": PAINTS if "before" in designs[0] else dict([*PAINTS.items()][:1]),
     }
-    parts = {"style": assets.read("style.css"), "code": assets.linked("page.js")}
-    page = _PAGE.format(
-        title=escape(problem.name), contents=assets.script_literal(contents), **parts
-    )
-    return page.encode()
+    body = _BODY.format(code=assets.linked("page.js"), contents=assets.script_literal(contents))
+    style = ":root { color-scheme: light dark; } body { margin: 0; }\n" + assets.read("style.css")
+    return assets.page(problem.name, "script-src 'unsafe-inline' blob:", style, body)
 
 
 def _caption(budget: Budget, problem: Problem) -> str:

@@ -42,7 +42,7 @@ from mndp_kit.widgets.amounts import (
     tidy,
     trip_unit,
 )
-from mndp_kit.widgets.controls import Row, note, table, with_note
+from mndp_kit.widgets.controls import Row, note, table, tag, with_note
 from mndp_kit.widgets.export.stills import FigureSize, draw_map
 from mndp_kit.widgets.export.tables import budget_text, comparison_html, remarks_on_ideas
 from mndp_kit.widgets.frames.curves import Curve, slider_values
@@ -74,22 +74,6 @@ _DRIVERS = {
     "dispersion": "Dispersion: how well drivers tell routes apart",
     "value_of_time": "What an hour is worth to a driver, against a toll",
 }
-
-_PAGE = """<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy"
-  content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">
-<title>{title}</title>
-<style>{style}</style>
-<main>
-<h1>{title}</h1>
-<p class="mndp-note">{day.day} {day:%B %Y}</p>
-{body}
-</main>
-</html>
-"""
 
 
 def report_bytes(
@@ -130,9 +114,10 @@ def report_bytes(
     if cancel.is_set():
         raise CancelledError("The report was cancelled, and nothing was written.")
     subject = "a plan for the roads" if has_choices(problem) else "the traffic today"
-    title, body = escape(f"{problem.name}: {subject}"), "\n".join(sections)
-    css = assets.read("report.css")
-    return _PAGE.format(title=title, day=date.today(), style=css, body=body).encode()
+    title, day = f"{problem.name}: {subject}", date.today()
+    top = tag("h1", title) + _paragraph(f"{day.day} {day:%B %Y}", "mndp-note")
+    body = "\n".join(["<main>", top, *sections, "</main>"])
+    return assets.page(title, "img-src data:", assets.read("report.css"), body)
 
 
 def recommendation_report(plan: Result, spread: float | None, report: Report) -> bytes:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mndp_kit.analysis.measures import money_left
-from mndp_kit.plots.layout import project_links
+from mndp_kit.plots.layout import link_identities, project_links
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.network import Network
@@ -73,13 +73,8 @@ def _flows_before(before: Loaded, after: Loaded) -> Message:
     old, new = before.problem.network, after.problem.network
     if old is new:
         return {"before": packed(before.flows)}
-
-    def keys(network: Any) -> list[Any]:
-        ends = network.labels(network.tail), network.labels(network.head)
-        return list(zip(network.links, *ends, strict=True))
-
-    flows = dict(zip(keys(old), before.flows.tolist(), strict=True))
-    matched = [flows.pop(key, 0.0) for key in keys(new)]
+    flows = dict(zip(link_identities(old), before.flows.tolist(), strict=True))
+    matched = [flows.pop(key, 0.0) for key in link_identities(new)]
     nodes = {node: position for position, node in enumerate(new.nodes)}
     gone = [
         [nodes[tail], nodes[head], flow]

@@ -268,19 +268,16 @@ class SweepExplorer(BaseWidget):
             return ""
         # Long numbers would not fit a cell, so they are written in thousands or millions.
         unit = 1000 ** int(np.log10(z.max()) // 3) if z.max() >= 1e4 else 1
-        depths, built = (z.max() - z) / (z.max() - z.min() or 1), _built(table, self._problem)
+        depths = (z.max() - z) / (z.max() - z.min() or 1)
         cells: list[str] = []
         columns = table["b1"].unique()
         for b2 in table["b2"].unique():
-            line, points = [tag("span", in_words(b2))], table[table["b2"] == b2]
-            for point, b1 in zip(points.index, points["b1"], strict=True):
-                name = f"{_split(b1, b2)}: Z = {figure(z[point], 5)}{built[point]}"
+            line = [tag("span", in_words(b2))]
+            for point in table.index[table["b2"] == b2]:
+                name = _point_text(table.loc[point], self._problem)
                 pick = partial(self._receive, {"kind": "grid", "row": point})
-                look: Any = {
-                    "face": figure(z[point] / unit, 4),
-                    "style": f"--depth:{depths[point]:.2f}",
-                }
-                cell = self._forms[0].toggle(name, point == chosen, pick, **look)
+                face, style = figure(z[point] / unit, 4), f"--depth:{depths[point]:.2f}"
+                cell = self._forms[0].toggle(name, point == chosen, pick, face=face, style=style)
                 line.append(cell if pd.notna(z[point]) else tag("span", css="unsolved"))
             cells[:0] = line
         cells += [tag("span"), *(tag("span", in_words(b1)) for b1 in columns)]
@@ -314,32 +311,24 @@ def _split(b1: float, b2: float) -> str:
     return f"b1 = {figure(b1)}, b2 = {figure(b2)}"
 
 
-def _built(table: pd.DataFrame, problem: Problem) -> list[str]:
-    """For each row, the end of a sentence on what it builds."""
-    names = problem.project_names
-    return [
-        f", {builds(problem)} {listed(list(compress(names, u)), 4) or 'nothing'}"
-        if names and is_solved
-        else ""
-        for u, is_solved in zip(table["u"], table["objective"].notna(), strict=True)
-    ]
+def _point_text(point: Any, problem: Problem) -> str:
+    """A row of a sweep in words: its budgets, its Z, and what it builds."""
+    text = f"{_split(point['b1'], point['b2'])}: Z = {figure(point['objective'], 5)}"
+    if not problem.project_names or pd.isna(point["objective"]):
+        return text
+    built = listed(list(compress(problem.project_names, point["u"])), 4) or "nothing"
+    return f"{text}, {builds(problem)} {built}"
 
 
 def _curve(table: pd.DataFrame, problem: Problem) -> map_data.Message:
-    rows = table[["b1", "b2", "objective"]].to_numpy(dtype=float).tolist()
-    points = [
-        {
-            "x": b1,
-            "z": None if np.isnan(z) else z,
-            "text": f"{_split(b1, b2)}: Z = {figure(z, 5)}{built}",
-        }
-        for (b1, b2, z), built in zip(rows, _built(table, problem), strict=True)
-    ]
+    points = []
+    for point in table.to_dict("records"):
+        z = None if pd.isna(point["objective"]) else point["objective"]
+        points.append({"x": point["b1"], "z": z, "text": _point_text(point, problem)})
     solved = table[table["objective"].notna()]
-    across = f"b1, for building ({problem.units.money})"
     return {
         "title": f"Z by split ({problem.units.travel_time})",
         "points": points,
-        "across": across,
+        "across": f"b1, for building ({problem.units.money})",
         "stretches": stretches(problem, dict(zip(solved["b1"].tolist(), solved["u"], strict=True))),
     }
