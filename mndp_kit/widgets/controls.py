@@ -1,4 +1,4 @@
-"""Controls as HTML, which browser/panels.js shows, and whose use it reports back by name."""
+"""Sliders, and controls as HTML, which browser/panels.js shows and reports back on by name."""
 
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -6,12 +6,49 @@ from contextlib import contextmanager
 from html import escape
 from typing import Any, NamedTuple
 
+import anywidget
 import ipywidgets as w
+import traitlets
 
 from mndp_kit.solver.model.checks import one_of
 from mndp_kit.solver.model.display import html_text
-from mndp_kit.widgets.amounts import field_text, tidy, typed_number
-from mndp_kit.widgets.slider import Slider
+from mndp_kit.widgets import assets
+from mndp_kit.widgets.amounts import field_text, round_step, tidy, typed_number
+
+_MOST_STEPS = 130
+
+
+class Slider(anywidget.AnyWidget):
+    """The handle moves in steps, but `value` may be any number. browser/slider.js draws it."""
+
+    _esm = assets.widget_module("slider.js")
+
+    name = traitlets.Unicode().tag(sync=True)  # for the explorer, which follows the handle
+    label = traitlets.Unicode().tag(sync=True)
+    unit = traitlets.Unicode().tag(sync=True)
+    value = traitlets.Float(0.0).tag(sync=True, echo_update=False)
+    min = traitlets.Float(0.0).tag(sync=True)
+    max = traitlets.Float(1.0).tag(sync=True)
+    step = traitlets.Float(0.01).tag(sync=True)
+    disabled = traitlets.Bool(False).tag(sync=True)
+    continuous = traitlets.Bool(True).tag(sync=True)  # whether a drag reports before it ends
+    curve: Any = traitlets.Any(None, allow_none=True).tag(sync=True)
+
+    def on_typed(self, react: Callable[[str], object]) -> None:
+        """Pass on typed text. The field then shows `value` again, whether that changed or not."""
+
+        def receive(_: Any, message: dict[str, Any], __: Any) -> None:
+            react(str(message["text"]))
+            self.send({})
+
+        self.on_msg(receive)
+
+    def reach(self, largest: float) -> None:
+        """Give it about a hundred round steps, up to at least `largest`."""
+        step = round_step(largest / _MOST_STEPS)
+        with self.hold_sync():
+            self.step, self.max = step, tidy(step * -(-tidy(largest / step) // 1))
+
 
 Action = Callable[[Any], object]
 Options = Mapping[Any, str]  # a menu's values, and the text of each

@@ -31,8 +31,7 @@ from mndp_kit.widgets.export import report
 from mndp_kit.widgets.export.downloads import exported
 from mndp_kit.widgets.frames.curves import Axis, Curve
 from mndp_kit.widgets.frames.design_data import design_message
-from mndp_kit.widgets.frames.extras import with_extra
-from mndp_kit.widgets.frames.solving import FrameSolver
+from mndp_kit.widgets.frames.solving import FrameSolver, with_extra
 from mndp_kit.widgets.frames.state import View
 
 pytestmark = pytest.mark.slow

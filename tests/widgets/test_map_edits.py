@@ -31,7 +31,7 @@ def town():
 
 @pytest.fixture
 def explorer(town, monkeypatch):
-    monkeypatch.setattr("mndp_kit.widgets.explorer.pages.ideas.IdeasPage.needs", ())
+    monkeypatch.setattr("mndp_kit.widgets.explorer.pages.projects.IdeasPage.needs", ())
     widget = mk.Explorer(town)
     yield widget
     widget.close()

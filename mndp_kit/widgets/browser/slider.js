@@ -1,4 +1,4 @@
-// The entry for slider.py: a handle, a field for its number, and the curve of Z above the track.
+// The entry for a `Slider`: a handle, a field for its number, and the curve of Z above the track.
 
 import { assign, box, clamp, figure, html } from "./dom.js";
 import { SliderCurve } from "./slider-curve.js";

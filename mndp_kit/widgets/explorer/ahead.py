@@ -12,13 +12,13 @@ from typing import Any
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.errors import CancelledError
 from mndp_kit.solver.model.results import Result
+from mndp_kit.widgets.controls import Slider
 from mndp_kit.widgets.frames.curves import FEWEST_POINTS, Axis, Curve, slider_values, without_budget
 from mndp_kit.widgets.frames.design_data import design_message
 from mndp_kit.widgets.frames.map_data import Message
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
 from mndp_kit.widgets.runner import Request, Runner
-from mndp_kit.widgets.slider import Slider
 
 # A curve stops at this many links times points (some 40 MB), or after this much solving.
 _MOST_LINK_POINTS = 500_000

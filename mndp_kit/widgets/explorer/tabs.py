@@ -4,14 +4,17 @@ from functools import partial
 from typing import Any
 
 from mndp_kit.solver.model.errors import Message
-from mndp_kit.widgets.explorer.pages.appraisal import AppraisalPage
-from mndp_kit.widgets.explorer.pages.changes import ChangesPage, LinkPage
-from mndp_kit.widgets.explorer.pages.compare import ComparePage
+from mndp_kit.widgets.explorer.pages.appraisal import AppraisalPage, ComparePage
+from mndp_kit.widgets.explorer.pages.changes import (
+    ChangesPage,
+    LinkPage,
+    NodePage,
+    PlacePage,
+    RoadPage,
+)
 from mndp_kit.widgets.explorer.pages.files import FilesPage
-from mndp_kit.widgets.explorer.pages.ideas import IdeasPage
-from mndp_kit.widgets.explorer.pages.nodes import NodePage, PlacePage, RoadPage
 from mndp_kit.widgets.explorer.pages.page import Page
-from mndp_kit.widgets.explorer.pages.projects import HandPage, ProjectsPage, WidenPage
+from mndp_kit.widgets.explorer.pages.projects import HandPage, IdeasPage, ProjectsPage, WidenPage
 from mndp_kit.widgets.explorer.pages.traffic import TrafficPage, TripsPage
 from mndp_kit.widgets.frames.solving import Frame, has_choices
 from mndp_kit.widgets.frames.state import View

@@ -32,16 +32,21 @@ from mndp_kit.widgets.explorer.pages.page import Page, PageContext
 from mndp_kit.widgets.explorer.tabs import PAGES, TABS, Tabs, open_tab
 from mndp_kit.widgets.explorer.toolbar import CONTROLS, Footer, Toolbar, usual_controls
 from mndp_kit.widgets.explorer.toolbar import KINDS as BUDGETS
-from mndp_kit.widgets.export.downloads import KINDS, exported
-from mndp_kit.widgets.export.page import html_path
+from mndp_kit.widgets.export.downloads import KINDS, exported, html_path
 from mndp_kit.widgets.export.report import report_bytes
 from mndp_kit.widgets.export.stills import figures, roads_still, still
 from mndp_kit.widgets.frames import map_data
 from mndp_kit.widgets.frames.design_data import PAINTS, design_message
-from mndp_kit.widgets.frames.extras import with_extra
 from mndp_kit.widgets.frames.headline import headline, roads_headline
 from mndp_kit.widgets.frames.help import HELP
-from mndp_kit.widgets.frames.solving import Cache, Frame, FrameSolver, has_choices, solver_knowing
+from mndp_kit.widgets.frames.solving import (
+    Cache,
+    Frame,
+    FrameSolver,
+    has_choices,
+    solver_knowing,
+    with_extra,
+)
 from mndp_kit.widgets.frames.state import NewNode, Pick, Store, View
 from mndp_kit.widgets.runner import Report, Request
 

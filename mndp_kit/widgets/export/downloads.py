@@ -1,22 +1,42 @@
-"""What is on screen, as files."""
+"""What is on screen as files, and one HTML page with the map that needs no Python or network."""
 
-from collections.abc import Mapping, Sequence
+import base64
+import threading
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import pandas as pd
+from tqdm import tqdm
 
 from mndp_kit.analysis.measures import mean_trip
+from mndp_kit.analysis.methods import METHODS
+from mndp_kit.io import limits
 from mndp_kit.io.documents import document_bytes, problem_document
 from mndp_kit.io.read.files import zip_bytes
+from mndp_kit.io.reading import PathLike
+from mndp_kit.io.write.atomic import write_file
 from mndp_kit.io.write.saving import with_notes
 from mndp_kit.io.write.sheets import csv_bytes
 from mndp_kit.problem import Problem
-from mndp_kit.scenario.state import PROBLEM_FILE
-from mndp_kit.solver.model.errors import InputError
+from mndp_kit.scenario.state import PROBLEM_FILE, Scenario, ample_budget
+from mndp_kit.solver.model.checks import number, one_of, sequence
+from mndp_kit.solver.model.design import Budget
+from mndp_kit.solver.model.display import figure
+from mndp_kit.solver.model.errors import CancelledError, InputError, Message
+from mndp_kit.solver.model.instance import checked_problem
 from mndp_kit.solver.model.results import Result
-from mndp_kit.widgets.amounts import trip_unit
+from mndp_kit.widgets import assets
+from mndp_kit.widgets.amounts import money_text, round_step, tidy, trip_unit
 from mndp_kit.widgets.export.stills import figures
-from mndp_kit.widgets.frames.headline import headline
-from mndp_kit.widgets.frames.solving import Frame
+from mndp_kit.widgets.frames import map_data
+from mndp_kit.widgets.frames.curves import stretches
+from mndp_kit.widgets.frames.design_data import PAINTS, design_message
+from mndp_kit.widgets.frames.headline import headline, method_name
+from mndp_kit.widgets.frames.help import HELP
+from mndp_kit.widgets.frames.solving import Frame, FrameSolver, has_choices
+from mndp_kit.widgets.frames.state import View
 
 KINDS = ("png", "svg", "csv", "python")
 
@@ -78,3 +98,168 @@ def _comparison(frame: Frame) -> pd.DataFrame:
     table.attrs["units"] = {"average_trip": trip_unit(problem)[1]}
     table.attrs["units"] |= dict(zip(measures, units, strict=False))
     return table
+
+
+_STEPS = 20
+_MOST_DESIGNS = 200
+
+_BODY = """\
+<main class="mndp mndp-wide mndp-export">This page needs JavaScript: open it in a browser.</main>
+<script type="module">
+{code}
+entry.start(document.querySelector("main"), {contents});
+</script>"""
+
+
+def export_html(
+    problem: Problem,
+    path: PathLike,
+    *,
+    totals: Iterable[float] | None = None,
+    b1: Iterable[float] | None = None,
+    method: str = "priced",
+    time_limit: float | None = None,
+    progress: bool = True,
+) -> None:
+    """Write a page with a map to zoom and point at, and a slider over designs solved beforehand.
+
+    The page needs neither Python nor a network. With neither `totals` nor `b1`, it takes some
+    twenty splits if the problem's budget is split, and else some twenty totals.
+
+    Parameters
+    ----------
+    problem : Problem
+        The problem to solve.
+    path : path
+        The HTML file to write.
+    totals : sequence of float, optional
+        The total budgets for the slider.
+    b1 : sequence of float, optional
+        Or else, the amounts for building out of the problem's budget.
+    method : {"priced", "gradient", "ddia", "solve"}, default "priced"
+        As in `Explorer`. A design that misses much of the best known saving says so on the page.
+    time_limit : float, optional
+        Seconds for each design.
+    progress : bool, default True
+        Whether to show a progress bar.
+
+    Examples
+    --------
+    >>> import mndp_kit as mk, os, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     mk.export_html(mk.load("braess"), f"{folder}/page.html", totals=[0, 500])
+    ...     os.listdir(folder)
+    ['page.html']
+    """
+    scenario = Scenario.of(checked_problem(problem))
+    scenario = replace(scenario, method=one_of("method", method, METHODS))
+    target = html_path(path)
+    budgets = None if totals is None and b1 is None else _budgets(problem, totals, b1)
+    count = len(budgets or _budgets(problem))
+    with tqdm(total=count, unit="design", delay=1, leave=False, disable=not progress) as bar:
+        page = page_bytes(scenario, budgets, time_limit=time_limit, progress=lambda _: bar.update())
+    write_file(target, page)
+
+
+def html_path(path: PathLike) -> Path:
+    if not isinstance(path, str | Path) or Path(path).suffix.casefold() not in (".html", ".htm"):
+        raise InputError(f"path is {path!r:.80}; give the name of a file that ends in .html.")
+    return Path(path).expanduser()
+
+
+def _budgets(problem: Problem, totals: Any = None, b1: Any = None) -> list[Budget]:
+    """In the order of the slider."""
+    budget, total = problem.budget, tidy(sum(problem.budget.arguments.values()))
+    if totals is not None and b1 is not None:
+        raise InputError("Both totals and b1 are given; the page has one slider, so give one.")
+    if b1 is not None and budget.kind == "none":
+        raise InputError("b1 needs a budget to split; give problem.with_budget(total).")
+    if totals is None and b1 is None:
+        if not has_choices(problem):
+            return [budget]
+        forced = sum(p.cost for p in problem.candidates if p.decision == "build")
+        end = total if budget.kind == "split" else ample_budget(problem)
+        step = round_step((end or 1.0) / (_STEPS + 5))
+        amounts = [tidy(step * k) for k in range(int(end / step + 1e-9) + 1) if step * k >= forced]
+        if budget.kind == "split":
+            b1 = [*amounts, budget.b1, total]
+        else:
+            totals = [*amounts, total] if budget.kind == "total" else amounts
+    name, given = ("totals", totals) if b1 is None else ("b1", b1)
+    amounts = sorted({number(f"A value of {name}", each) for each in sequence(name, given)})
+    if not amounts:
+        raise InputError(f"{name} is empty; give at least one value.")
+    limits.enforce(len(amounts), _MOST_DESIGNS, "Designs on a page", "Give fewer values.")
+    if b1 is not None and amounts[-1] > total:
+        raise InputError(f"b1 has {amounts[-1]:g}; give at most the budget of {total:g}.")
+    return [Budget(a) if b1 is None else Budget(b1=a, b2=tidy(total - a)) for a in amounts]
+
+
+def page_bytes(
+    scenario: Scenario,
+    budgets: list[Budget] | None = None,
+    *,
+    time_limit: float | None = None,
+    cancel: threading.Event | None = None,
+    progress: Callable[[str], object] = str,
+) -> bytes:
+    """Solve the scenario at each budget, and return a page with a slider over the designs."""
+    problem, cancel = scenario.problem, cancel or threading.Event()
+    problem.require_trips()
+    wanted = budgets or _budgets(problem)
+    solver, roads = FrameSolver(time_limit), map_data.map_message(problem)
+    designs, points = [], []
+    solved: list[Budget] = []
+    choices = {}
+    for count, budget in enumerate(wanted, 1):
+        progress(f"Exporting design {count} of {len(wanted)}")
+        view = View(replace(scenario, budget=budget, by_hand=None), paint="change")
+        try:
+            frame = solver.with_saving(solver.frame(view, cancel), cancel)
+            frame = solver.with_reference(frame, cancel)
+        except InputError as error:
+            # The default range may begin with budgets that afford no design; given ones may not.
+            if budgets is None and not solved and budget is not wanted[-1]:
+                continue
+            raise InputError(Message.of(error).at(f"With {budget}")) from None
+        if frame.run.status == "cancelled" or cancel.is_set():
+            raise CancelledError("The export was cancelled, and nothing was written.")
+        designs.append(_as_text(design_message(frame, roads, tuple(PAINTS)) | {"trace": None}))
+        text = f"{_caption(budget, problem)}: Z = {figure(frame.run.objective, 5)}"
+        amount = budget.b1 if budget.kind == "split" else budget.total
+        points.append({"x": amount or 0, "z": frame.run.objective, "text": text})
+        solved.append(budget)
+        choices[amount or 0.0] = frame.run.design.u
+    across = "b1, for building" if wanted[0].kind == "split" else "Budget"
+    title = f"Z ({problem.units.travel_time}) · {method_name(scenario.method)}"
+    contents = {
+        "map": _as_text(roads),
+        "designs": designs,
+        "captions": [_caption(budget, problem) for budget in solved],
+        "curve": {
+            "title": title,
+            "points": points,
+            "across": f"{across} ({problem.units.money})",
+            "stretches": stretches(problem, choices),
+        },
+        "help": HELP,
+        "first": solved.index(problem.budget) if problem.budget in solved else len(solved) // 2,
+        "decisions": map_data.decisions(problem),
+        "paints": PAINTS if "before" in designs[0] else dict([*PAINTS.items()][:1]),
+    }
+    body = _BODY.format(code=assets.linked("page.js"), contents=assets.script_literal(contents))
+    style = ":root { color-scheme: light dark; } body { margin: 0; }\n" + assets.read("style.css")
+    return assets.page(problem.name, "script-src 'unsafe-inline' blob:", style, body)
+
+
+def _caption(budget: Budget, problem: Problem) -> str:
+    if budget.b1 is not None and budget.b2 is not None:
+        b1, b2 = (money_text(part, problem.units) for part in (budget.b1, budget.b2))
+        return f"{b1} to build, {b2} to widen"
+    return "No budget" if budget.total is None else money_text(budget.total, problem.units)
+
+
+def _as_text(message: Any) -> Any:
+    if isinstance(message, dict):
+        return {name: _as_text(value) for name, value in message.items()}
+    return base64.b64encode(message).decode() if isinstance(message, bytes) else message

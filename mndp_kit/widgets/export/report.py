@@ -46,9 +46,8 @@ from mndp_kit.widgets.controls import Row, note, table, tag, with_note
 from mndp_kit.widgets.export.stills import FigureSize, draw_map
 from mndp_kit.widgets.export.tables import budget_text, comparison_html, remarks_on_ideas
 from mndp_kit.widgets.frames.curves import Curve, slider_values
-from mndp_kit.widgets.frames.extras import with_extra
 from mndp_kit.widgets.frames.headline import headline, method_name
-from mndp_kit.widgets.frames.solving import Frame, has_choices, solver_knowing
+from mndp_kit.widgets.frames.solving import Frame, has_choices, solver_knowing, with_extra
 from mndp_kit.widgets.frames.state import View
 from mndp_kit.widgets.messages import without_python
 from mndp_kit.widgets.runner import Report

@@ -1,18 +1,19 @@
-"""What the explorer shows for a view, computed off the main thread and cached."""
+"""What the explorer shows for a view and what its pages ask for, solved aside and cached."""
 
 import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
 
+from mndp_kit.analysis.appraisal import Cases, appraisal
 from mndp_kit.analysis.choices import route_choices
 from mndp_kit.analysis.measures import busiest_period
-from mndp_kit.analysis.values import link_values
+from mndp_kit.analysis.values import link_values, project_values
 from mndp_kit.analysis.winners import gains_by_origin
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario
@@ -24,6 +25,10 @@ from mndp_kit.solver.runtime.control import Control
 from mndp_kit.solver.search.evaluator import controlled_evaluate
 from mndp_kit.solver.solve import solve
 from mndp_kit.solver.traffic.assignment import assign, cancel_check
+from mndp_kit.solver.traffic.protocol import GAP
+from mndp_kit.town.counts import count_fit
+from mndp_kit.town.ideas.ranking import suggest
+from mndp_kit.town.ranges import plan_ranges
 from mndp_kit.widgets.frames.picked_trips import PickedTrips, picked_trips
 from mndp_kit.widgets.frames.state import View
 from mndp_kit.widgets.messages import without_python
@@ -70,7 +75,7 @@ class Frame:
     second_run: Result | None = None
     picked_trips: PickedTrips | None = None
     saving: Floats | None = None  # per link, what one more unit of capacity saves
-    extras: Mapping[str, Any] = field(default_factory=dict)  # by their names in extras.py
+    extras: Mapping[str, Any] = field(default_factory=dict)  # by their names in `_EXTRAS`
 
     @property
     def against(self) -> str:
@@ -346,3 +351,71 @@ def _design_at(run: Result, step: int) -> Design:
     if len(rows):
         return Design(rows["u"].iloc[0], rows["y"].iloc[0])
     return Design(run.settings["start"])
+
+
+def _named(solver: FrameSolver, frame: Frame, cancel: threading.Event, report: Report) -> Any:
+    return solver.named_results(frame.view.scenario, cancel, report)
+
+
+def _worth(solver: FrameSolver, frame: Frame, cancel: threading.Event, report: Report) -> Any:
+    problem, design = frame.shown.problem, frame.shown.design
+    return solver.extras.get(
+        ("worth", problem, design), lambda: project_values(problem, design, cancel=cancel)
+    )
+
+
+def _appraisal(solver: FrameSolver, frame: Frame, cancel: threading.Event, report: Report) -> Any:
+    problem, design = frame.shown.problem, frame.shown.design
+    if (scenario := frame.view.scenario).method == "recommend":
+        ranges = partial(plan_ranges, problem, design, scenario.appraisal_terms, None, cancel)
+        return solver.extras.get(("ranges", problem, design, scenario.terms), ranges)
+    cases = Cases(GAP, cancel, solver.extras.get(("appraisal", problem, design), dict))
+    return appraisal(cases, problem, design, scenario.appraisal_terms)
+
+
+def _counts(solver: FrameSolver, frame: Frame, cancel: threading.Event, report: Report) -> Any:
+    plan = frame.view.scenario.plan
+    today = (plan.unchanged or plan).problem
+    if not today.town.counts:
+        return ""
+    return solver.extras.get(("counts", today), lambda: count_fit(today))
+
+
+def idea_basis(scenario: Scenario) -> tuple[Problem, float, Any]:
+    """All that ideas depend on. The list stays the same while its own ideas are taken on."""
+    plan = scenario.plan
+    return plan.before_ideas or plan.problem, scenario.demand_scale, scenario.rates
+
+
+def _ideas(solver: FrameSolver, frame: Frame, cancel: threading.Event, report: Report) -> Any:
+    roads, scale, rates = basis = idea_basis(frame.view.scenario)
+
+    def ideas() -> Any:
+        report("Looking for ideas…")
+        found = suggest(
+            roads.with_demand(scale), rates=dict(rates) or None, cancel=cancel, progress=report
+        )
+        report("")
+        return found
+
+    return solver.extras.get(("ideas", basis), ideas)
+
+
+_EXTRAS: dict[str, Callable[[FrameSolver, Frame, threading.Event, Report], Any]] = {
+    "named": _named,
+    "worth": _worth,
+    "appraisal": _appraisal,
+    "ideas": _ideas,
+    "counts": _counts,
+}
+
+
+def with_extra(
+    name: str, solver: FrameSolver, report: Report, frame: Frame, cancel: threading.Event
+) -> Frame:
+    """One that cannot be worked out is a sentence that says why."""
+    try:
+        value = _EXTRAS[name](solver, frame, cancel, report)
+    except InputError as error:
+        value = without_python(error)
+    return replace(frame, extras={**frame.extras, name: value})

@@ -12,8 +12,7 @@ from mndp_kit.solver.model.display import facts_html, summary_of
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.widgets.controls import Markup, folded, labelled, row, tag
 from mndp_kit.widgets.explorer.pages.page import Page, PageContext
-from mndp_kit.widgets.export.downloads import as_one_file, exported
-from mndp_kit.widgets.export.page import page_bytes
+from mndp_kit.widgets.export.downloads import as_one_file, exported, page_bytes
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
 from mndp_kit.widgets.messages import without_python
