@@ -11,16 +11,11 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from mndp_kit.analysis import subjects
 from mndp_kit.analysis.labels import labelled, with_place_names
 from mndp_kit.analysis.measures import is_optimum, link_costs, places_in
 from mndp_kit.analysis.routes import likely_routes
-from mndp_kit.analysis.subjects import (
-    Subject,
-    each_period,
-    in_period,
-    problem_and_design,
-    with_traffic,
-)
+from mndp_kit.analysis.subjects import Subject, problem_and_design
 from mndp_kit.editing.edits import find_links
 from mndp_kit.editing.tables import trips
 from mndp_kit.solver.model.checks import one_of
@@ -66,7 +61,9 @@ def route_choices(
     if problem.time_periods:
         total = sum(period.weight for period in problem.time_periods)
         parts = []
-        for period, (weight, one) in zip(problem.time_periods, each_period(item), strict=True):
+        for period, (weight, one) in zip(
+            problem.time_periods, subjects.each_period(item), strict=True
+        ):
             places = places_in(problem.demand, period.demand)
             parts.append((weight / total, places, route_choices(one, design, check)))
         return _MeanOfPeriods(parts, len(problem.demand.trips))
@@ -77,7 +74,7 @@ def route_choices(
             on_split = route_choices(problem.split, problem_and_design(item, design)[1], check)
         return _OnOwnLinks(on_split, len(problem.network.links))
     if problem.dispersion is not None and not is_optimum(item):
-        return _LogitChoices(with_traffic(item, design))
+        return _LogitChoices(subjects.with_traffic(item, design))
     return likely_routes(item, design, check=check)
 
 
@@ -246,7 +243,7 @@ def select_link(
     [1, 12]
     """
     by = one_of("by", by, USER_GROUPS)
-    item = in_period(item, period)
+    item = subjects.in_period(item, period)
     problem, chosen = problem_and_design(item, design)
     selected = link_positions(problem.network, link)
     routes = route_choices(item, design)

@@ -2,7 +2,7 @@
 
 A saving of time and a cost each enter the net present value times a constant. So the best plan is
 the one with the lowest Z = T + φ · cost, where φ is the ratio of those constants, and `solve` finds
-it. The one exception is in `worth.py`: tolls on elastic trips, at another value of time.
+it. The one exception is in `appraisal.py`: tolls on elastic trips, at another value of time.
 """
 
 import itertools
@@ -14,10 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mndp_kit.analysis.appraisal import Cases, flipped
+from mndp_kit.analysis.appraisal import Cases, flipped, values_tolls_otherwise
 from mndp_kit.analysis.labels import labelled
 from mndp_kit.analysis.terms import TERMS, TOWN_TERMS, Terms
-from mndp_kit.analysis.worth import values_tolls_otherwise
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.errors import CancelledError, warn

@@ -8,23 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mndp_kit.analysis import measures, subjects
 from mndp_kit.analysis.labels import labelled, place_names, with_place_names, zone_ids
-from mndp_kit.analysis.measures import (
-    background_time,
-    is_logit,
-    is_optimum,
-    link_costs,
-    mean_costs,
-    pair_costs,
-    pairs_of,
-)
-from mndp_kit.analysis.subjects import (
-    Subject,
-    each_period,
-    in_period,
-    problem_and_design,
-    with_traffic,
-)
+from mndp_kit.analysis.subjects import Subject, each_period, in_period, with_traffic
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.editing.edits import find_node
 from mndp_kit.editing.tables import trips
@@ -82,7 +68,7 @@ def skim(
     [[0.0, 0.06], [0.06, 0.0]]
     """
     item = in_period(item, period)
-    problem, chosen = problem_and_design(item, design)
+    problem, chosen = subjects.problem_and_design(item, design)
     network = problem.network
     places = _zone_positions(problem, zones)
     notes = [WITH_TOLLS] if problem.has_tolls else []
@@ -96,7 +82,11 @@ def skim(
         periods = each_period(traffic)
         total = sum(weight for weight, _ in periods)
         matrix = reduce(np.add, (weight / total * _between(one, places) for weight, one in periods))
-        notes += ["Times are means over the routes that drivers take."] if is_logit(traffic) else []
+        notes += (
+            ["Times are means over the routes that drivers take."]
+            if measures.is_logit(traffic)
+            else []
+        )
         notes += ["Times are the weighted mean of the periods."] if problem.time_periods else []
     nodes, ids = network.labels(places), zone_ids(problem) if zones is None else {}
     labels = [ids.get(node, node) for node in nodes]
@@ -129,13 +119,13 @@ def _zone_positions(problem: Instance, zones: Iterable[Label] | None) -> Ints:
 
 
 def _between(item: Loaded, places: Ints) -> Floats:
-    problem, costs = item.problem, link_costs(item)
-    if not is_logit(item):
+    problem, costs = item.problem, measures.link_costs(item)
+    if not measures.is_logit(item):
         return _least_between(problem.network, costs, places)
     origin, destination = (end.ravel() for end in np.meshgrid(places, places, indexing="ij"))
     pairs = Demand(origin, destination, np.ones(len(origin)))
     everyone = replace(problem, own_demand=pairs, given_periods=())
-    return mean_costs(everyone, costs).reshape(len(places), -1)
+    return measures.mean_costs(everyone, costs).reshape(len(places), -1)
 
 
 def _least_between(network: Network, costs: Floats, places: Ints) -> Floats:
@@ -187,7 +177,7 @@ def gains(
     by = one_of("by", by, GROUPS)
     first, second = _sides(in_period(before, period), in_period(after, period))
     problem, units = first.problem, first.problem.units
-    if problem.elasticity and (is_optimum(first) or is_optimum(second)):
+    if problem.elasticity and (measures.is_optimum(first) or measures.is_optimum(second)):
         raise InputError(
             "In a system optimum, the trips made do not follow from their cost, so the rule of a "
             "half does not hold. Compare with the equilibrium under marginal_tolls instead."
@@ -234,7 +224,7 @@ def shares_faster_and_slower(before: Loaded, after: Loaded, by: float) -> tuple[
 
 def _by_pair(first: Loaded, second: Loaded, order: Ints, weight: float) -> pd.DataFrame:
     """One period's rows. A cost rises no further than to where the last trip is given up."""
-    before, after = pair_costs(first), pair_costs(second)
+    before, after = measures.pair_costs(first), measures.pair_costs(second)
     return trips(first.problem).assign(
         trips=weight * before.trips,
         trips_after=weight * after.trips[order],
@@ -261,7 +251,9 @@ def _other_gains(first: Loaded, second: Loaded) -> dict[str, float]:
         paid = first.toll_revenue * one.toll_time, second.toll_revenue * other.toll_time
         gained["toll_revenue"] = paid[1] - paid[0]
     if one.has_background or other.has_background:
-        gained["background_saving"] = background_time(first) - background_time(second)
+        gained["background_saving"] = measures.background_time(first) - measures.background_time(
+            second
+        )
     return gained
 
 
@@ -288,10 +280,10 @@ def _sides(before: Subject | Design, after: Subject | Design | None) -> tuple[Lo
         before, after = before.problem, before
     if after is not None and not isinstance(before, Design):
         if isinstance(after, Design):
-            return with_traffic(before), with_traffic(problem_and_design(before)[0], after)
+            return with_traffic(before), with_traffic(subjects.problem_and_design(before)[0], after)
         return with_traffic(before), with_traffic(after)
     if isinstance(before, Design) and after is not None and not isinstance(after, Design):
-        return with_traffic(problem_and_design(after)[0], before), with_traffic(after)
+        return with_traffic(subjects.problem_and_design(after)[0], before), with_traffic(after)
     raise InputError(
         "gains has nothing to compare; give two results, one result, or a problem and a design."
     )
@@ -335,7 +327,7 @@ def _matched_trips(one: BaseProblem, other: BaseProblem) -> Ints:
     if one.demand == other.demand and (one.network.nodes == other.network.nodes):
         return np.arange(len(one.demand.trips))
     for this, that in ((other, one), (one, other)):
-        table, place = this.trips, pairs_of(that, this.trips)
+        table, place = this.trips, measures.pairs_of(that, this.trips)
         there = np.append(that.demand.trips, 0.0)[place]
         for row in np.flatnonzero(~np.isclose(table["trips"], there, rtol=1e-12, atol=0.0)):
             raise InputError(

@@ -2,7 +2,6 @@
 
 import copy
 import importlib
-import importlib.util
 import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -62,8 +61,9 @@ class Verdict:
 
 
 def exercises_of(lesson: int) -> Sequence[Exercise]:
-    name = f"mndp_kit.course.lessons.lesson_{lesson:02}"
-    return importlib.import_module(name).EXERCISES if importlib.util.find_spec(name) else ()
+    # Imported late, since the answers are written with this module.
+    answers = importlib.import_module("mndp_kit.course.lessons.answers")
+    return getattr(answers, f"LESSON_{lesson}", ())
 
 
 def check(exercise: str, answer: Any) -> Verdict:

@@ -7,14 +7,18 @@ from itertools import combinations, takewhile
 import numpy as np
 
 from mndp_kit.course.algorithms import all_or_nothing, ddia, explore, frank_wolfe, hooke_jeeves
-from mndp_kit.course.lessons.lesson_02 import _gap
-from mndp_kit.course.lessons.lesson_03 import _z
-from mndp_kit.course.lessons.lesson_05 import _corners
-from mndp_kit.course.lessons.lesson_07 import _npv
-from mndp_kit.course.lessons.lesson_08 import _least_at
-from mndp_kit.course.lessons.lesson_09 import _gravity, _link_time
+from mndp_kit.course.lessons.answers import (
+    _corners,
+    _gap,
+    _gravity,
+    _least_at,
+    _link_time,
+    _npv,
+    _shares,
+    _toll,
+    _z,
+)
 from mndp_kit.course.lessons.lesson_10 import _STRIDES
-from mndp_kit.course.lessons.lesson_11 import _shares, _toll
 
 
 def _of_at_most(most, costs, total):

@@ -33,7 +33,7 @@ from mndp_kit.scenario.files import scenario_bytes
 from mndp_kit.scenario.session import Work
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.solver.model.display import figure
-from mndp_kit.widgets.explorer.tabs import TABS
+from mndp_kit.widgets.explorer.toolbar import TABS
 from mndp_kit.widgets.frames.help import HELP
 from mndp_kit.widgets.frames.map_data import geometry
 

@@ -26,7 +26,7 @@ import mndp_kit as mk
 from mndp_kit.analysis.methods import METHODS
 from mndp_kit.scenario.state import Scenario
 from mndp_kit.widgets import base, runner
-from mndp_kit.widgets.explorer.tabs import TABS
+from mndp_kit.widgets.explorer.toolbar import TABS
 from mndp_kit.widgets.export.stills import MAP
 from mndp_kit.widgets.frames.solving import Cache
 

@@ -1,4 +1,4 @@
-"""The controls above and below the map, and which of them the first view shows."""
+"""The controls around the map, the tabs with their pages, and what the first view shows."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,15 +8,70 @@ from mndp_kit.io.read.sources import BUNDLED
 from mndp_kit.scenario.state import Plan, Scenario, ample_budget, bundled, unused_name
 from mndp_kit.solver.model.checks import number
 from mndp_kit.solver.model.design import Budget
+from mndp_kit.solver.model.errors import Message
 from mndp_kit.widgets.amounts import round_step, tidy
 from mndp_kit.widgets.controls import HELP_BUTTON, TOUR_BUTTON, Markup, note, slider_row, tag
+from mndp_kit.widgets.explorer.pages import changes
+from mndp_kit.widgets.explorer.pages.appraisal import AppraisalPage, ComparePage
+from mndp_kit.widgets.explorer.pages.files import FilesPage
 from mndp_kit.widgets.explorer.pages.page import Page, PageContext
-from mndp_kit.widgets.explorer.tabs import offered_tabs
+from mndp_kit.widgets.explorer.pages.projects import HandPage, IdeasPage, ProjectsPage, WidenPage
+from mndp_kit.widgets.explorer.pages.traffic import TrafficPage, TripsPage
 from mndp_kit.widgets.frames.curves import Axis, total_of
 from mndp_kit.widgets.frames.design_data import PAINTS
 from mndp_kit.widgets.frames.headline import method_menu
 from mndp_kit.widgets.frames.solving import Frame, has_choices
 from mndp_kit.widgets.frames.state import Pick, View
+
+_TABBED: dict[str, type[Page]] = {
+    "Ideas": IdeasPage,
+    "Changes": changes.ChangesPage,
+    "Projects": ProjectsPage,
+    "Widen": WidenPage,
+    "By hand": HandPage,
+    "Appraisal": AppraisalPage,
+    "Compare": ComparePage,
+    "Trips": TripsPage,
+    "Traffic": TrafficPage,
+    "Files": FilesPage,
+}
+TABS = ("Money", *_TABBED)  # The browser draws Money itself.
+# A pick on the map opens a page that has no tab.
+PAGES = _TABBED | {"pair": changes.NodePage, "road": changes.RoadPage, "place": changes.PlacePage}
+PAGES |= dict.fromkeys(["link", "users", "area"], changes.LinkPage)
+
+
+def open_tab(view: View) -> str:
+    """Until the user chooses one, a problem opens on what it needs next."""
+    problem = view.scenario.problem
+    usual = "Trips" if not problem.has_trips else "Money" if has_choices(problem) else "Ideas"
+    return view.tab or ("Appraisal" if view.scenario.method == "recommend" else usual)
+
+
+def offered_tabs(view: View) -> list[str]:
+    """Those with something to show, or all on request."""
+    scenario, problem = view.scenario, view.scenario.problem
+    suits = {
+        "Money": has_choices(problem),
+        "Ideas": problem.has_trips and (view.is_town or not has_choices(problem)),
+        "Changes": bool(scenario.plan.since),
+        "Projects": bool(problem.candidates) and (view.is_town or view.tab is not None),
+        "Appraisal": scenario.method == "recommend",
+        "Files": any(Message.of(each).kind == "doubt" for each in scenario.base.warnings),
+    }
+    return [tab for tab in TABS if view.more or suits.get(tab) or tab == open_tab(view)]
+
+
+class Tabs(Page):
+    def content(self, view: View, frame: Frame | None) -> list[Any]:
+        chosen = None if view.pick else open_tab(view)
+        css = {"Files": "warned" if view.scenario.base.warnings else ""}
+        turn_to = partial(self.store.look, pick=None)
+        return [
+            self.toggle(tab, tab == chosen, partial(turn_to, tab=tab), css=css.get(tab, ""))
+            for tab in offered_tabs(view)
+        ]
+
 
 KINDS = {"none": "No budget", "total": "Total budget", "split": "Split budget"}
 _ALWAYS = ("budget", "split", "undo", "guides", "more", "money")

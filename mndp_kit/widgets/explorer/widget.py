@@ -26,27 +26,18 @@ from mndp_kit.solver.prove import prove
 from mndp_kit.town.streets import way_back
 from mndp_kit.widgets.base import BaseWidget
 from mndp_kit.widgets.controls import tag
+from mndp_kit.widgets.explorer import toolbar
 from mndp_kit.widgets.explorer.ahead import SolveAhead
 from mndp_kit.widgets.explorer.guide import METHOD_TOUR, SETTABLE, TOWN_TOUR, Step, checked_tour
 from mndp_kit.widgets.explorer.pages.page import Page, PageContext
-from mndp_kit.widgets.explorer.tabs import PAGES, TABS, Tabs, open_tab
-from mndp_kit.widgets.explorer.toolbar import CONTROLS, Footer, Toolbar, usual_controls
-from mndp_kit.widgets.explorer.toolbar import KINDS as BUDGETS
 from mndp_kit.widgets.export.downloads import KINDS, exported, html_path
 from mndp_kit.widgets.export.report import report_bytes
 from mndp_kit.widgets.export.stills import figures, roads_still, still
-from mndp_kit.widgets.frames import map_data
+from mndp_kit.widgets.frames import map_data, solving
 from mndp_kit.widgets.frames.design_data import PAINTS, design_message
 from mndp_kit.widgets.frames.headline import headline, roads_headline
 from mndp_kit.widgets.frames.help import HELP
-from mndp_kit.widgets.frames.solving import (
-    Cache,
-    Frame,
-    FrameSolver,
-    has_choices,
-    solver_knowing,
-    with_extra,
-)
+from mndp_kit.widgets.frames.solving import Frame, with_extra
 from mndp_kit.widgets.frames.state import NewNode, Pick, Store, View
 from mndp_kit.widgets.runner import Report, Request
 
@@ -104,11 +95,13 @@ class Explorer(BaseWidget):
         self._controls = None
         if controls is not None:
             names = sequence("controls", controls)
-            self._controls = [one_of("A name in controls", name, CONTROLS) for name in names]
+            self._controls = [
+                one_of("A name in controls", name, toolbar.CONTROLS) for name in names
+            ]
         scenario = first_scenario(problem, method, start)
         super().__init__("explorer")
-        self._store, self._solver = Store(scenario, self._update), FrameSolver()
-        self._maps, self._refusals = Cache(3), 0
+        self._store, self._solver = Store(scenario, self._update), solving.FrameSolver()
+        self._maps, self._refusals = solving.Cache(3), 0
         self._cut_off: list[int] = []  # the nodes that the refused edit would have stranded
         self._picked: Pick | None = None  # what the open page's fields were filled for
         self._frame: Frame | None = None
@@ -119,9 +112,13 @@ class Explorer(BaseWidget):
         browser = self._browser
         ways_out = self._download_later, self._aside, self._notify, lambda: list(browser.extent)
         context = PageContext(self._store, self._actions, *ways_out)
-        self._toolbar = Toolbar(context, self._download_report)
-        self._bars = {"top": self._toolbar, "foot": Footer(context), "tabs": Tabs(context)}
-        self._pages = {name: page(context) for name, page in PAGES.items()}
+        self._toolbar = toolbar.Toolbar(context, self._download_report)
+        self._bars = {
+            "top": self._toolbar,
+            "foot": toolbar.Footer(context),
+            "tabs": toolbar.Tabs(context),
+        }
+        self._pages = {name: page(context) for name, page in toolbar.PAGES.items()}
         sliders = {"total": self._toolbar.total, "split": self._toolbar.split}
         self._ahead = SolveAhead(self._actions.lock, sliders, lambda it: browser.show(ahead=it))
         self.add_class("mndp-wide")
@@ -183,7 +180,7 @@ class Explorer(BaseWidget):
         self.wait()
         frame, extent = self._frame, list(self._browser.extent)
         if frame is not None and frame.view.scenario.named:
-            frame = with_extra("named", solver_knowing(frame), _ignore, frame, Event())
+            frame = with_extra("named", solving.solver_knowing(frame), _ignore, frame, Event())
         files = {
             name: data for kind in KINDS for name, data in exported(frame, kind, extent).items()
         }
@@ -236,11 +233,11 @@ class Explorer(BaseWidget):
         bar, look = self._toolbar, self._store.look
         sliders = {"budget": bar.total, "split": bar.split, "demand": bar.demand}
         menus: dict[str, Any] = {
-            "kind": (BUDGETS, bar.set_kind),
+            "kind": (toolbar.KINDS, bar.set_kind),
             "method": (bar.methods, bar.set_method),
             "colour": (PAINTS, lambda paint: look(paint=paint)),
             "drivers": ((False, True), lambda cooperative: look(cooperative=cooperative)),
-            "tabs": (TABS, lambda tab: look(tab=tab)),
+            "tabs": (toolbar.TABS, lambda tab: look(tab=tab)),
         }
         look(pick=None)
         for name in filter(values.__contains__, SETTABLE):
@@ -334,7 +331,7 @@ class Explorer(BaseWidget):
     @property
     def _page(self) -> Page | None:
         view = self._store.view
-        return self._pages.get(view.pick.kind if view.pick else open_tab(view))
+        return self._pages.get(view.pick.kind if view.pick else toolbar.open_tab(view))
 
     @property
     def _needs(self) -> tuple[str, ...]:
@@ -357,10 +354,10 @@ class Explorer(BaseWidget):
             form.actions = {}
             written[name] = tag("div", *form.content(view, self._frame), css=form.css or "row")
         self._forms = list(forms.values())
-        shown = usual_controls(view) if self._controls is None else self._controls
+        shown = toolbar.usual_controls(view) if self._controls is None else self._controls
         return {
             "html": written,
-            "hidden": [] if view.more else [name for name in CONTROLS if name not in shown],
+            "hidden": [] if view.more else [name for name in toolbar.CONTROLS if name not in shown],
             "tour": [step | {"set": bool(step["set"])} for step in self._tour],
             "cutOff": self._cut_off,
             "refusals": self._refusals,
@@ -459,7 +456,7 @@ class Explorer(BaseWidget):
 
         is_new = self._frame is None or self._frame.view.scenario.base != scenario.base
         if (
-            (is_new or not has_choices(scenario.problem))
+            (is_new or not solving.has_choices(scenario.problem))
             and not scenario.plan.since
             and (rough := solver.rough_frame(view, request))
         ):

@@ -15,11 +15,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from mndp_kit import plots
+from mndp_kit.analysis.appraisal import pays_best
 from mndp_kit.analysis.measures import links_over_capacity, mean_trip
 from mndp_kit.analysis.recommendation import Step
 from mndp_kit.analysis.terms import OPTIONAL_TERMS, TERMS
 from mndp_kit.analysis.winners import gains_by_origin, shares_faster_and_slower
-from mndp_kit.analysis.worth import pays_best
 from mndp_kit.io.read.report import counted
 from mndp_kit.plots import style
 from mndp_kit.plots.charts import chart, literal
@@ -32,16 +32,8 @@ from mndp_kit.solver.model.results import Result
 from mndp_kit.town.counts import count_fit
 from mndp_kit.town.implausible import implausible_flows, implausible_note
 from mndp_kit.town.ranges import plan_ranges
-from mndp_kit.widgets import assets
-from mndp_kit.widgets.amounts import (
-    Record,
-    distance_text,
-    hours_text,
-    money_text,
-    ranged_text,
-    tidy,
-    trip_unit,
-)
+from mndp_kit.widgets import amounts, assets
+from mndp_kit.widgets.amounts import Record, money_text, ranged_text, tidy, trip_unit
 from mndp_kit.widgets.controls import Row, note, table, tag, with_note
 from mndp_kit.widgets.export.stills import FigureSize, draw_map
 from mndp_kit.widgets.export.tables import budget_text, comparison_html, remarks_on_ideas
@@ -232,18 +224,20 @@ def _facts(result: Result) -> dict[str, str]:
     digits = max(problem.meaningful_digits, 3)  # With two, before and after would often be alike.
     facts = {
         "The average trip": f"{figure(mean_trip(result), digits)} {trip_unit(problem)[1]}",
-        "All trips together": hours_text(result.travel_time, problem.units, digits),
+        "All trips together": amounts.hours_text(result.travel_time, problem.units, digits),
         "Links over their capacity": f"{links_over_capacity(result):,}",
     }
     if result.vehicle_km is not None:
-        facts["Distance driven"] = distance_text(tidy(result.vehicle_km, digits), problem.units)
+        facts["Distance driven"] = amounts.distance_text(
+            tidy(result.vehicle_km, digits), problem.units
+        )
     return facts
 
 
 def _about_added_trips(result: Result) -> str:
     if not result.added_worth:
         return ""
-    worth = hours_text(abs(result.added_worth), result.problem.units)
+    worth = amounts.hours_text(abs(result.added_worth), result.problem.units)
     if result.added_worth < 0:
         return f"The saving also counts the trips that are given up, as a loss of {worth}."
     text = (
@@ -295,15 +289,15 @@ def _curve_section(curve: Curve, frame: Frame) -> str:
     """The curve, and under it a bar for each project wherever that is built."""
     problem, is_split = frame.run.problem, curve.axis.name == "split"
     here, units = slider_values(problem.budget)[curve.axis.name] or 0.0, problem.units
-    amounts, runs = zip(*curve.solved, strict=True)
-    edges = np.array([amounts[0], *(np.add(amounts[:-1], amounts[1:]) / 2), amounts[-1]])
+    values, runs = zip(*curve.solved, strict=True)
+    edges = np.array([values[0], *(np.add(values[:-1], values[1:]) / 2), values[-1]])
     built = np.array([run.design.u for run in runs], dtype=bool).reshape(len(runs), -1)
     ever = np.flatnonzero(built.any(axis=0))
     shown = ever[np.argsort(-built[:, ever].sum(axis=0), kind="stable")][:_MOST_BARS].tolist()
     below = _ROW_INCHES * len(shown)
 
     def draw(ax: Axes) -> None:
-        ax.plot(amounts, [mean_trip(run) for run in runs], ".-", color=style.INK, markersize=4)
+        ax.plot(values, [mean_trip(run) for run in runs], ".-", color=style.INK, markersize=4)
         ax.plot([here], [mean_trip(frame.run)], "o", color=style.BUILD, markersize=9)
         chart(ax, "", f"Average trip ({trip_unit(problem)[1]})")
         lowest = ax

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from mndp_kit.analysis.worth import net_present_value, pays_best
+from mndp_kit.analysis.appraisal import net_present_value, pays_best
 from mndp_kit.plots.layout import project_links
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.state import Scenario

@@ -4,24 +4,16 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+from mndp_kit.analysis.appraisal import net_present_value
 from mndp_kit.analysis.measures import mean_trip, money_left, net_time, spent, trips_made
 from mndp_kit.analysis.methods import METHODS, AnyMethod
-from mndp_kit.analysis.worth import net_present_value
 from mndp_kit.io.read.report import counted
 from mndp_kit.problem import Problem
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.results import Loaded, Result
-from mndp_kit.widgets.amounts import (
-    distance_text,
-    hours_text,
-    money_text,
-    revenue_text,
-    saving_text,
-    tidy,
-    trip_unit,
-    trips_text,
-)
+from mndp_kit.widgets import amounts
+from mndp_kit.widgets.amounts import money_text, tidy
 from mndp_kit.widgets.frames.solving import Frame, builds, has_choices
 
 METHOD_NAMES = {
@@ -129,7 +121,7 @@ def _origin(frame: Frame) -> str:
 
 
 def _trips(opening: str, now: Loaded, before: Loaded | None) -> str:
-    after, unit = mean_trip(now), trip_unit(now.problem)[1]
+    after, unit = mean_trip(now), amounts.trip_unit(now.problem)[1]
     if math.isnan(after):
         return "Every trip is given up"
     if before is None or math.isnan(earlier := mean_trip(before)):
@@ -146,18 +138,18 @@ def _compared(shown: Result, before: Loaded | None, against: str) -> tuple[str, 
     units, trip = shown.problem.units, _trips("The average trip takes", shown, before)
     distance = _distance(shown, before) + _responses(shown)
     if before is None or not before.travel_time:
-        return trip, [f"{hours_text(shown.travel_time, units)} of travel in all", *distance]
+        return trip, [f"{amounts.hours_text(shown.travel_time, units)} of travel in all", *distance]
     more = trips_made(shown) - trips_made(before)
     if abs(more) > 1e-6 * trips_made(before) and not shown.problem.elasticity:
         # The time of trips that only one side has is neither saved nor lost.
-        trips = f"{trips_text(tidy(abs(more), 3), units)} {'more' if more > 0 else 'fewer'}"
+        trips = f"{amounts.trips_text(tidy(abs(more), 3), units)} {'more' if more > 0 else 'fewer'}"
         return trip, [f"{trips} against {against}", *distance]
     saved = net_time(before) - net_time(shown)
     if (share := abs(saved) / before.travel_time) < 1e-7:
         return trip, [f"saves nothing against {against}", *distance]
     percent = f"{share:.1%}" if share >= 0.001 else f"{figure(100 * share, 1)}%"
     when = " in the peak hour" if shown.problem.estimated and not shown.problem.period_names else ""
-    amount = saving_text(saved, units, digits=shown.problem.meaningful_digits)
+    amount = amounts.saving_text(saved, units, digits=shown.problem.meaningful_digits)
     saving = f"{amount} ({percent}){when} against {against}"
     if share < _SLIGHT:
         return f"The plan {saving}", [trip, *distance]
@@ -168,18 +160,20 @@ def _responses(shown: Result) -> list[str]:
     """What elastic trips and tolls come to."""
     units, parts = shown.problem.units, []
     if abs(added := shown.trips_added) > 1e-6 * shown.problem.demand.trips.sum():
-        parts.append(f"{trips_text(abs(added), units)} {'added' if added > 0 else 'given up'}")
+        parts.append(
+            f"{amounts.trips_text(abs(added), units)} {'added' if added > 0 else 'given up'}"
+        )
     if added > 0 and shown.saving_eaten:
         parts[-1:] = [f"{part}, taking {shown.saving_eaten:.0%} of the saving" for part in parts]
     if shown.toll_revenue:
-        parts.append(f"tolls raise {revenue_text(shown.toll_revenue, units)}")
+        parts.append(f"tolls raise {amounts.revenue_text(shown.toll_revenue, units)}")
     return parts
 
 
 def _distance(shown: Result, before: Loaded | None) -> list[str]:
     if (now := shown.vehicle_km) is None:
         return []
-    text = distance_text(now, shown.problem.units)
+    text = amounts.distance_text(now, shown.problem.units)
     change = now / before.vehicle_km - 1 if before is not None and before.vehicle_km else 0.0
     return [f"{text} ({change:+.1%})".replace("(-", "(−") if abs(change) >= 5e-4 else text]
 
@@ -283,10 +277,8 @@ def _alarms(shown: Result) -> list[str]:
         funds = money_left(shown)
         uses = (" for building", " for widening") if len(funds) > 1 else ("",)
         pairs = zip(funds, uses, strict=True)
-        amounts = [
-            f"{money_text(-left, shown.problem.units)}{use}" for left, use in pairs if left < 0
-        ]
-        alarms.append(f"OVER BUDGET by {' and '.join(amounts)}")
+        over = [f"{money_text(-left, shown.problem.units)}{use}" for left, use in pairs if left < 0]
+        alarms.append(f"OVER BUDGET by {' and '.join(over)}")
     choices = list(zip(shown.problem.candidates, shown.design.u, strict=True))
     if barred := [p.name for p, built in choices if built and p.decision == "skip"]:
         alarms.append(f"Builds what is ruled out: {listed(barred, 2)}")

@@ -5,7 +5,7 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -75,7 +75,7 @@ class Frame:
     second_run: Result | None = None
     picked_trips: PickedTrips | None = None
     saving: Floats | None = None  # per link, what one more unit of capacity saves
-    extras: Mapping[str, Any] = field(default_factory=dict)  # by their names in `_EXTRAS`
+    extras: Mapping[str, Any] = field(default_factory=dict)  # by their names in `_extra`
 
     @property
     def against(self) -> str:
@@ -353,61 +353,42 @@ def _design_at(run: Result, step: int) -> Design:
     return Design(run.settings["start"])
 
 
-def _named(solver: FrameSolver, frame: Frame, cancel: threading.Event, report: Report) -> Any:
-    return solver.named_results(frame.view.scenario, cancel, report)
-
-
-def _worth(solver: FrameSolver, frame: Frame, cancel: threading.Event, report: Report) -> Any:
-    problem, design = frame.shown.problem, frame.shown.design
-    return solver.extras.get(
-        ("worth", problem, design), lambda: project_values(problem, design, cancel=cancel)
-    )
-
-
-def _appraisal(solver: FrameSolver, frame: Frame, cancel: threading.Event, report: Report) -> Any:
-    problem, design = frame.shown.problem, frame.shown.design
-    if (scenario := frame.view.scenario).method == "recommend":
-        ranges = partial(plan_ranges, problem, design, scenario.appraisal_terms, None, cancel)
-        return solver.extras.get(("ranges", problem, design, scenario.terms), ranges)
-    cases = Cases(GAP, cancel, solver.extras.get(("appraisal", problem, design), dict))
-    return appraisal(cases, problem, design, scenario.appraisal_terms)
-
-
-def _counts(solver: FrameSolver, frame: Frame, cancel: threading.Event, report: Report) -> Any:
-    plan = frame.view.scenario.plan
-    today = (plan.unchanged or plan).problem
-    if not today.town.counts:
-        return ""
-    return solver.extras.get(("counts", today), lambda: count_fit(today))
-
-
 def idea_basis(scenario: Scenario) -> tuple[Problem, float, Any]:
     """All that ideas depend on. The list stays the same while its own ideas are taken on."""
     plan = scenario.plan
     return plan.before_ideas or plan.problem, scenario.demand_scale, scenario.rates
 
 
-def _ideas(solver: FrameSolver, frame: Frame, cancel: threading.Event, report: Report) -> Any:
-    roads, scale, rates = basis = idea_basis(frame.view.scenario)
+def _extra(
+    name: str, solver: FrameSolver, report: Report, frame: Frame, cancel: threading.Event
+) -> Any:
+    """Work out, or recall, what a page names in its `needs`."""
+    scenario, problem, design = frame.view.scenario, frame.shown.problem, frame.shown.design
+    cached, key = solver.extras.get, (name, problem, design)
+    terms = scenario.appraisal_terms if name == "appraisal" else None
+    match name:
+        case "named":
+            return solver.named_results(scenario, cancel, report)
+        case "worth":
+            return cached(key, lambda: project_values(problem, design, cancel=cancel))
+        case "appraisal" if scenario.method == "recommend":
+            return cached((key, terms), lambda: plan_ranges(problem, design, terms, None, cancel))
+        case "appraisal":
+            return appraisal(Cases(GAP, cancel, cached(key, dict)), problem, design, terms)
+        case "counts":
+            today = (scenario.plan.unchanged or scenario.plan).problem
+            return cached((name, today), lambda: count_fit(today)) if today.town.counts else ""
+        case "ideas":
+            roads, scale, rates = basis = idea_basis(scenario)
+            return cached(basis, lambda: _ideas(roads.with_demand(scale), rates, cancel, report))
+    raise KeyError(name)
 
-    def ideas() -> Any:
-        report("Looking for ideas…")
-        found = suggest(
-            roads.with_demand(scale), rates=dict(rates) or None, cancel=cancel, progress=report
-        )
-        report("")
-        return found
 
-    return solver.extras.get(("ideas", basis), ideas)
-
-
-_EXTRAS: dict[str, Callable[[FrameSolver, Frame, threading.Event, Report], Any]] = {
-    "named": _named,
-    "worth": _worth,
-    "appraisal": _appraisal,
-    "ideas": _ideas,
-    "counts": _counts,
-}
+def _ideas(roads: Problem, rates: Any, cancel: threading.Event, say: Report) -> Any:
+    say("Looking for ideas…")
+    found = suggest(roads, rates=dict(rates) or None, cancel=cancel, progress=say)
+    say("")
+    return found
 
 
 def with_extra(
@@ -415,7 +396,7 @@ def with_extra(
 ) -> Frame:
     """One that cannot be worked out is a sentence that says why."""
     try:
-        value = _EXTRAS[name](solver, frame, cancel, report)
+        value = _extra(name, solver, report, frame, cancel)
     except InputError as error:
         value = without_python(error)
     return replace(frame, extras={**frame.extras, name: value})

@@ -19,26 +19,9 @@ from mndp_kit.solver.model.errors import InputError, listed
 from mndp_kit.solver.model.projects import RULES, Rule
 from mndp_kit.town.ideas.candidates import first_budget
 from mndp_kit.town.ideas.rates import placeholder_rates
-from mndp_kit.widgets.amounts import (
-    field_text,
-    hours_text,
-    money_text,
-    round_step,
-    saving_text,
-    tidy,
-)
-from mndp_kit.widgets.controls import (
-    Markup,
-    Row,
-    finding,
-    folded,
-    labelled,
-    note,
-    row,
-    table,
-    tag,
-    with_note,
-)
+from mndp_kit.widgets import amounts, controls
+from mndp_kit.widgets.amounts import money_text, tidy
+from mndp_kit.widgets.controls import Markup, finding, labelled, note
 from mndp_kit.widgets.explorer.pages.defaults import widening_offer
 from mndp_kit.widgets.explorer.pages.page import Page
 from mndp_kit.widgets.frames.solving import Frame, idea_basis
@@ -67,32 +50,39 @@ class IdeasPage(Page):
         is_guess = any(idea["placeholder"] for idea in ideas)
         return [
             labelled("Ideas, best first", "* A placeholder cost" if is_guess else "", add_all),
-            table(["idea", "saves, costs", ""], [self._row(it, problem, budget) for it in ideas]),
+            controls.table(
+                ["idea", "saves, costs", ""], [self._row(it, problem, budget) for it in ideas]
+            ),
             note("Each saving is that of the idea by itself, from a full equilibrium."),
             self._rates(view.scenario),
         ]
 
-    def _row(self, idea: dict[str, Any], problem: Problem, budget: float) -> Row:
+    def _row(self, idea: dict[str, Any], problem: Problem, budget: float) -> controls.Row:
         network, name, km = problem.network, idea["idea"], idea["length"] or 0
         length = f"{figure(km, 2)} km" if km >= 1 else f"{figure(tidy(1000 * km, 2))} m"
         cost = money_text(tidy(idea["cost"], 2), problem.units)
-        saving = hours_text(tidy(idea["saving"], 3), problem.units)
+        saving = amounts.hours_text(tidy(idea["saving"], 3), problem.units)
         add = self.button(f"Add {name}", partial(self._add, [idea], budget), "Add")
         cells = [
-            with_note(name, " · ".join(filter(None, [length if km else "", idea["remark"]]))),
-            with_note(saving, f"{cost}*" if idea["placeholder"] else cost),
+            controls.with_note(
+                name, " · ".join(filter(None, [length if km else "", idea["remark"]]))
+            ),
+            controls.with_note(saving, f"{cost}*" if idea["placeholder"] else cost),
             "added" if name in problem.project_names else add,
         ]
         links = [network.link_position[link] for link in idea["links"]]
         ends = [] if links else [network.node_position[idea[end]] for end in ("from", "to")]
-        return Row(cells, links, ends)
+        return controls.Row(cells, links, ends)
 
     def _add(self, ideas: list[dict[str, Any]], budget: float) -> None:
         self.offer(self.store.scenario.edited(edit("with_ideas", ideas)), budget, "Ideas")
 
     def _rates(self, scenario: Scenario) -> Markup:
         own, money = dict(scenario.rates), scenario.base.units.money
-        usual = {k: field_text(tidy(v, 3)) for k, v in placeholder_rates(scenario.problem).items()}
+        usual = {
+            k: amounts.field_text(tidy(v, 3))
+            for k, v in placeholder_rates(scenario.problem).items()
+        }
         fields = (
             self.field(
                 _RATES[k], own.get(k), partial(self._set_rate, k), unit=money, placeholder=usual[k]
@@ -100,7 +90,7 @@ class IdeasPage(Page):
             for k in IDEA_KINDS
         )
         about = note("Ideas that you have added keep theirs, which you can change under Projects.")
-        return folded("Your own costs per km", *fields, about)
+        return controls.folded("Your own costs per km", *fields, about)
 
     def _set_rate(self, kind: str, rate: float | None) -> None:
         rates = {name: value for name, value in self.store.scenario.rates if name != kind}
@@ -174,7 +164,7 @@ class ProjectsPage(Page):
             chosen.append(options.get(self.text_in(label)) or list(options)[usual])
             menus.append(self.menu(label, options, chosen[-1]))
         add = partial(self.edit, "with_rules", **_arguments(Rule(*chosen)))
-        return row(*menus, self.button("Add rule", add))
+        return controls.row(*menus, self.button("Add rule", add))
 
 
 def _worth(frame: Frame | None) -> dict[str, str]:
@@ -186,7 +176,7 @@ def _worth(frame: Frame | None) -> dict[str, str]:
         it: "Built" if it in shown.built else "Not built" for it in shown.problem.project_names
     }
     for each in values.to_dict("records") if isinstance(values, pd.DataFrame) else ():
-        effect = saving_text(
+        effect = amounts.saving_text(
             each["saving"], shown.problem.units, not each["built"], shown.problem.meaningful_digits
         )
         worth[each["project"]] += f" · {effect}"
@@ -295,7 +285,7 @@ class HandPage(Page):
                 self.store.commit(scenario.by_names(u, y | {link: added}), f"widen {link!r}")
 
             most = max(min(limit, 4 * float(network.capacity[at])), y[link])
-            track = {"type": "range", "max": most, "step": round_step((most or 1) / 130)}
+            track = {"type": "range", "max": most, "step": amounts.round_step((most or 1) / 130)}
             slider = self.control("input", f"Widen link {link}", widen, **track, value=y[link])
             field = self.number(f"Capacity added to link {link}", y[link], widen)
             return labelled(network.link_name(at), "", slider, field, **finding([at]))
@@ -308,7 +298,7 @@ class HandPage(Page):
         copy = self.button("Copy the solver's", partial(self._copy, frame))
         links = {network.links[link]: network.link_name(link) for link in network.expandable}
         return [
-            row(tag("label", own, "Show my own design"), copy),
+            controls.row(controls.tag("label", own, "Show my own design"), copy),
             note(_money_note(frame)),
             *self.listing("projects", {name: name for name in u}, project),
             note(f"Added capacity ({problem.units.flow})" if links else ""),
