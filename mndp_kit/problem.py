@@ -121,10 +121,10 @@ class Problem(BaseProblem):
         """
         from mndp_kit.io.placed import own_reading
         from mndp_kit.town.zone_tables import zone_table
-        from mndp_kit.town.zones import with_zones
+        from mndp_kit.town.zones import with_population, with_zones
 
-        zones = zone_table(zones, own_reading(options))
-        return cast(Self, with_zones(self, zones, population, gateways, seed))
+        zoned = with_zones(self, zone_table(zones, own_reading(options)), gateways, seed)
+        return cast(Self, zoned if population is None else with_population(zoned, population))
 
     def with_gravity_trips(
         self,

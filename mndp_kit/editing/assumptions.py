@@ -31,6 +31,7 @@ ASSUMPTIONS = {
 }
 
 
+DEFAULTS: dict[str, Any] = {name: each.default for name, each in ASSUMPTIONS.items()}
 SETTABLE = tuple(name for name in ASSUMPTIONS if name not in ("added_time", "zone_trips"))
 
 
@@ -63,7 +64,5 @@ def noted(
 ) -> tuple[Assumption, ...]:
     """Add or replace assumptions, each given as its value and source."""
     rows = {each.name: each for each in assumptions}
-    rows |= {
-        name: Assumption(name, float(value), source) for name, (value, source) in notes.items()
-    }
+    rows |= {name: Assumption(name, float(note[0]), note[1]) for name, note in notes.items()}
     return tuple(rows[name] for name in ASSUMPTIONS if name in rows)

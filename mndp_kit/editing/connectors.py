@@ -19,8 +19,12 @@ _NO_ACCESS = ("motorway", "trunk", "freeway", "expressway", "ramp")
 
 
 def existing_roads(network: Network) -> Bools:
-    roads: Bools = (network.project < 0) & ~network.closed & ~network.connector
-    return roads
+    return np.asarray((network.project < 0) & ~network.closed & ~network.connector)
+
+
+def through_roads(network: Network) -> Bools:
+    """The existing roads without the links of zones, which are connectors, named so or not."""
+    return existing_roads(network) & network.through[network.tail] & network.through[network.head]
 
 
 def has_no_access(network: Network) -> Bools:
@@ -31,7 +35,7 @@ def has_no_access(network: Network) -> Bools:
 
 def street_graph(network: Network, weights: Floats) -> Any:
     """The existing roads between through nodes, as a sparse matrix of their weights."""
-    links = existing_roads(network) & network.through[network.tail] & network.through[network.head]
+    links = through_roads(network)
     order = np.flatnonzero(links)[np.argsort(weights[links], kind="stable")]
     count = len(network.nodes)
     # A sparse matrix would add up parallel links, so keep the least.

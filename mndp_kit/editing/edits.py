@@ -158,13 +158,11 @@ def drop_idle_nodes(
 
 
 def _kept(network: Network, names: Iterable[str], keep: Bools | Ints) -> dict[str, Any]:
-    columns = {name: getattr(network, name) for name in names}
-    return {
-        name: tuple(column[i] for i in np.arange(len(column))[keep])
-        if isinstance(column, tuple)
-        else column[keep]
-        for name, column in columns.items()
-    }
+    def kept(column: Any) -> Any:
+        rows = np.arange(len(column))[keep]
+        return tuple(column[row] for row in rows) if isinstance(column, tuple) else column[rows]
+
+    return {name: kept(getattr(network, name)) for name in names}
 
 
 def set_trips(demand: Demand, origin: int, destination: int, trips: float) -> Demand:

@@ -1,6 +1,5 @@
 """Speeds and lanes, which the solver knows only as free-flow times and capacities."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -63,4 +62,4 @@ def with_lanes(problem: AnyProblem, links: Ints, lanes: Any) -> AnyProblem:
     counts = edits.per_link("lanes", lanes, len(links)).tolist()
     new = {problem.network.links[link]: count for link, count in zip(links, counts, strict=True)}
     layouts = (each._replace(lanes=new.get(each.link, each.lanes)) for each in problem.town.layouts)
-    return replace(problem, town=replace(problem.town, layouts=tuple(layouts)))
+    return edits.with_town(problem, layouts=tuple(layouts))

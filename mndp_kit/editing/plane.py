@@ -1,8 +1,7 @@
 """A town's coordinates as kilometres east and north."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +11,18 @@ from mndp_kit.solver.model.network import Floats, Network
 _KM_PER_DEGREE = 111.195
 
 
-@dataclass(frozen=True)
-class Plane:
+def norms(steps: Floats) -> Floats:
+    """The length of each row of x and y."""
+    return np.asarray(np.hypot(*steps.T))
+
+
+def course(network: Network, link: int) -> Floats:
+    """A link's points, from its tail through its bends to its head."""
+    first, last = network.coordinates[[network.tail[link], network.head[link]]]
+    return np.array([first, *network.bends[link], last])
+
+
+class Plane(NamedTuple):
     """A flat map around the network, good to about 1% over 100 km.
 
     Where neither the projection nor any length is known, `in_km` is false, and distances are in
@@ -24,14 +33,12 @@ class Plane:
     in_km: bool
 
     def __call__(self, coordinates: Any) -> Floats:
-        flat: Floats = np.asarray(coordinates, dtype=float) * self.scale
-        return flat
+        return np.asarray(coordinates, dtype=float) * np.array(self.scale, dtype=float)
 
     def spans(self, network: Network) -> Floats:
         """The straight distance between the ends of each link."""
         spots = self(network.coordinates)
-        spans: Floats = np.hypot(*(spots[network.head] - spots[network.tail]).T)
-        return spans
+        return norms(spots[network.head] - spots[network.tail])
 
     def pace(self, network: Network) -> float:
         """The usual free-flow time for a unit of straight distance."""

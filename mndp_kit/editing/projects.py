@@ -1,8 +1,8 @@
 """A problem's methods for its projects and rules."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any, Self
 
@@ -13,7 +13,7 @@ from mndp_kit.editing.edits import Links, PerLink
 from mndp_kit.editing.plane import plane_of
 from mndp_kit.editing.tables import Tables
 from mndp_kit.solver.model.checks import Label, label, number, one_of, sequence
-from mndp_kit.solver.model.errors import InputError, Message, listed, python_error
+from mndp_kit.solver.model.errors import InputError, errors_at, listed, python_error
 from mndp_kit.solver.model.projects import (
     DECISIONS,
     Change,
@@ -159,8 +159,7 @@ class ProjectMethods(Tables):
             Change(link, **{key: column[row].item() for key, column in values.items()})
             for row, link in enumerate(ids)
         ]
-        projects, _ = offered(self.candidates, name, cost, extend, changes)
-        return replace(self, candidates=projects)
+        return replace(self, candidates=offered(self.candidates, name, cost, extend, changes)[0])
 
     def with_closure(
         self, name: str, links: Links, *, cost: float = 0.0, extend: bool = False
@@ -191,8 +190,7 @@ class ProjectMethods(Tables):
         """
         with naming(name):
             changes = [Change(link, closes=True) for link in self._ids(links)]
-        projects, _ = offered(self.candidates, name, cost, extend, changes)
-        return replace(self, candidates=projects)
+        return replace(self, candidates=offered(self.candidates, name, cost, extend, changes)[0])
 
     def with_project_cost(self, name: str, cost: float) -> Self:
         """Change what a project costs. The cost then no longer counts as a placeholder.
@@ -375,14 +373,9 @@ def find_project(projects: Projects, name: Any) -> int:
     return names.index(one_of("The project", project_name(name), names))
 
 
-@contextmanager
-def naming(project: Any) -> Iterator[None]:
+def naming(project: Any) -> AbstractContextManager[None]:
     """Say which project an error is about."""
-    name = project_name(project)
-    try:
-        yield
-    except InputError as error:
-        raise InputError(Message.of(error).at(f"Project {name!r}")) from None
+    return errors_at(f"Project {project_name(project)!r}")
 
 
 def changed(projects: Projects, place: int, **values: Any) -> Projects:

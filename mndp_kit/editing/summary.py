@@ -69,10 +69,12 @@ def _network_facts(problem: Instance) -> Facts:
         "rules": [str(rule) for rule in problem.project_rules],
         "implied rules": problem.logic.describe_implied(),
     }
+    banned = sum(turn.time == math.inf for turn in network.turns)
+    turns = f"{banned:,} banned, {len(network.turns) - banned:,} with a time"
     return [
         ("nodes", f"{len(network.nodes):,}"),
         ("links", sizes + (f", {closed:,} closed" if closed else "")),
-        *_turn_facts(problem),
+        *([("turns", turns)] if network.turns else []),
         *_zone_facts(problem),
         ("trips", trips if len(demand.trips) else "none yet"),
         ("projects", listed(offers) or "none"),
@@ -81,20 +83,13 @@ def _network_facts(problem: Instance) -> Facts:
     ]
 
 
-def _turn_facts(problem: Instance) -> Facts:
-    turns = problem.network.turns
-    banned = sum(turn.time == math.inf for turn in turns)
-    return [("turns", f"{banned:,} banned, {len(turns) - banned:,} with a time")] if turns else []
-
-
 def _zone_facts(problem: Instance) -> Facts:
     if not (zones := problem.town.zones):
         return []
-    gateways = sum(zone.is_gateway for zone in zones)
+    gateways = len(problem.town.gateways)
     text = f"{len(zones) - gateways:,}"
-    for name, value, _ in problem.town.assumptions:
-        if name == "population":
-            text += f" with {value:,.0f} people"
+    if (people := problem.town.assumed.get("population")) is not None:
+        text += f" with {people:,.0f} people"
     if gateways:
         text += f", and {_counted(gateways, 'gateway')}"
     return [("zones", text)]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mndp_kit.editing.assumptions import ASSUMPTIONS
+from mndp_kit.editing.plane import course
 from mndp_kit.editing.summary import problem_facts
 from mndp_kit.solver.model.display import Facts, Summarised
 from mndp_kit.solver.model.instance import Instance, with_caveats
@@ -31,13 +32,9 @@ class Tables(Instance, Summarised):
             project=names["project"],
             **street_columns(network),
         )
-        for name in ("background", "toll"):
-            if getattr(network, name).any():
+        for name in ("background", "toll", "road_type", "closed"):
+            if any(getattr(network, name)):
                 table[name] = getattr(network, name)
-        if any(network.road_type):
-            table["road_type"] = network.road_type
-        if network.closed.any():
-            table["closed"] = network.closed
         if any(network.bends):
             table["geometry"] = [_line(network, link) for link in range(len(network.links))]
         return with_caveats(self, table)
@@ -69,11 +66,10 @@ class Tables(Instance, Summarised):
     @property
     def periods(self) -> pd.DataFrame:
         """A row for each period: its weight, its scale if it is one, and its trips in all."""
+        totals = (period.demand.trips.sum() for period in self.time_periods)
         rows = [
-            (name, weight, given if isinstance(given, float) else np.nan, period.demand.trips.sum())
-            for (name, weight, given), period in zip(
-                self.given_periods, self.time_periods, strict=True
-            )
+            (name, weight, given if isinstance(given, float) else np.nan, total)
+            for (name, weight, given), total in zip(self.given_periods, totals, strict=True)
         ]
         table = pd.DataFrame(rows, columns=["period", "weight", "scale", "trips"])
         return table.astype(dict.fromkeys(table.columns[1:], float))
@@ -94,9 +90,8 @@ class Tables(Instance, Summarised):
             for link, capacity, time, closes, _ in project.changes:
                 place = network.link_position[link]
                 ends = network.nodes[network.tail[place]], network.nodes[network.head[place]]
-                rows.append(
-                    (project.name, link, *ends, "close" if closes else "upgrade", capacity, time)
-                )
+                kind = "close" if closes else "upgrade"
+                rows.append((project.name, link, *ends, kind, capacity, time))
         table = pd.DataFrame(rows, columns=_CHANGE_COLUMNS)
         tolls = [change.toll for project in self.candidates for change in project.changes]
         if any(toll is not None for toll in tolls):
@@ -119,20 +114,18 @@ class Tables(Instance, Summarised):
         """The zones that `with_zones` made, with their people, jobs and trips."""
         network, demand, zones = self.network, self.own_demand, self.town.zones
         at = np.array([network.node_position[zone.node] for zone in zones], dtype=np.int64)
-        table = pd.DataFrame(
-            {
-                "zone": [zone.node for zone in zones],
-                "name": [network.node_name(node) for node in at.tolist()],
-                "x": network.coordinates[at, 0],
-                "y": network.coordinates[at, 1],
-                "population": [zone.population for zone in zones],
-                "jobs": [zone.jobs for zone in zones],
-                "gateway": [zone.is_gateway for zone in zones],
-                "trips_from": np.bincount(demand.origin, demand.trips, len(network.nodes))[at],
-                "trips_to": np.bincount(demand.destination, demand.trips, len(network.nodes))[at],
-            }
-        )
-        return with_caveats(self, table)
+        table = {
+            "zone": [zone.node for zone in zones],
+            "name": [network.node_name(node) for node in at.tolist()],
+            "x": network.coordinates[at, 0],
+            "y": network.coordinates[at, 1],
+            "population": [zone.population for zone in zones],
+            "jobs": [zone.jobs for zone in zones],
+            "gateway": [zone.is_gateway for zone in zones],
+            "trips_from": np.bincount(demand.origin, demand.trips, len(network.nodes))[at],
+            "trips_to": np.bincount(demand.destination, demand.trips, len(network.nodes))[at],
+        }
+        return with_caveats(self, pd.DataFrame(table))
 
     @property
     def assumptions(self) -> pd.DataFrame:
@@ -150,8 +143,7 @@ class Tables(Instance, Summarised):
 def _line(network: Network, link: int) -> str | None:
     if not network.bends[link]:
         return None
-    first, last = network.coordinates[[network.tail[link], network.head[link]]].tolist()
-    points = ", ".join(f"{x!r} {y!r}" for x, y in (first, *network.bends[link], last))
+    points = ", ".join(f"{x!r} {y!r}" for x, y in course(network, link).tolist())
     return f"LINESTRING ({points})"
 
 

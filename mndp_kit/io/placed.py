@@ -112,7 +112,7 @@ def own_reading(options: Mapping[str, Any], known: tuple[str, ...] = TABLE_OPTIO
 
 def placed_table(source: Any, schema: Schema, reading: Reading) -> PlacedTable:
     """Read a file, a DataFrame or a dict of columns. A last row that adds up the others goes."""
-    parts, table, errors = _parts(source, schema.role, reading), None, []
+    parts, errors = _parts(source, schema.role, reading), []
     schema = schema._replace(any_separator=True)
     for part in parts:
         try:
@@ -120,7 +120,7 @@ def placed_table(source: Any, schema: Schema, reading: Reading) -> PlacedTable:
             break
         except NoSuchTableError as error:
             errors.append(error)
-    if table is None:
+    else:
         raise errors[0]
     if others := [other.title for other in parts if other is not part]:
         table.warn(f"these other sheets were not read: {listed(others)}.", "Choose with layer=.")
@@ -163,11 +163,8 @@ def _parts(source: Any, role: str, reading: Reading) -> list[Part]:
         for file in members:
             file.beside = members
         files = [f for f in members if f.path.suffix in formats.SUFFIXES] or files
-    parts = [
-        part
-        for file in files
-        for part in (layers_in if is_layer(file) else formats.parts_of)(file, reading)
-    ]
+    readers = (layers_in if is_layer(file) else formats.parts_of for file in files)
+    parts = [it for read, file in zip(readers, files, strict=True) for it in read(file, reading)]
     if named := [part for part in parts if part.title == reading.options.layer]:
         reading.use("layer")
     named = named or [part for part in parts if normalised(part.title) == role]

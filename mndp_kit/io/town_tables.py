@@ -1,14 +1,15 @@
 """The parts of a `Town`, and the warnings, as tables that every stored form holds.
 
-A part that is a tuple of flat records needs only a line in `_RECORDS`. Any other gets a
+A part that is a tuple of flat records is found by its type. Any other gets a
 `StoredPart` with its own two functions.
 """
 
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple, get_type_hints
+from typing import Any, NamedTuple, get_args, get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -18,28 +19,20 @@ from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io.read.tables.columns import Schema, schema
 from mndp_kit.io.read.tables.table import CellError, Table
 from mndp_kit.io.read.tables.text import unguarded
-from mndp_kit.solver.model import town
 from mndp_kit.solver.model.checks import LARGEST, Label
 from mndp_kit.solver.model.errors import Message
 from mndp_kit.solver.model.network import Floats, Network
-from mndp_kit.solver.model.town import GEOMETRIES, SHAPE_KINDS, Shape
+from mndp_kit.solver.model.town import GEOMETRIES, SHAPE_KINDS, Shape, Town
 
 _POINTS_IN_A_CELL = 500  # A workbook's cell holds 32,767 characters.
 _ACTIVITY = ("x", "y", "homes", "jobs")
 _BACKDROP = ("shape", "part", "kind", "geometry", "name", "points")
 _WARNING = ("kind", "source", "finding", "remedy", "plain_remedy")
 _RECORDS: dict[str, Any] = {
-    "exits": town.Exit,
-    "zones": town.Zone,
-    "zone_ids": town.ZoneId,
-    "assumptions": town.Assumption,
-    "counts": town.Count,
-    "set_trips": town.SetTrips,
-    "road_numbers": town.RoadNumber,
-    "layouts": town.LinkLayout,
-    "gateway_settings": town.GatewaySetting,
-    "local_flows": town.LinkFlow,
-    "unseen_flows": town.LinkFlow,
+    field: record
+    for field, hint in get_type_hints(Town).items()
+    for record in get_args(hint)[:1]
+    if hasattr(record, "_fields")
 }
 
 
@@ -85,12 +78,10 @@ def _backdrop_rows(shapes: tuple[Shape, ...]) -> list[tuple[Any, ...]]:
 
 
 def _points(cell: Any) -> Floats:
-    try:
+    with suppress(ValueError):
         points = np.array(unguarded(str(cell)).split(), dtype=float).reshape(-1, 2)
         if (abs(points) <= LARGEST).all():
             return points
-    except ValueError:
-        pass
     raise CellError("give x and y of each point, separated by spaces.")
 
 
@@ -134,10 +125,7 @@ def all_warnings(saved: Sequence[Message], fresh: Sequence[Message]) -> tuple[Me
 
 
 STORED_PARTS = (
-    *(
-        StoredPart(field, record._fields, list, partial(_records, record))
-        for field, record in _RECORDS.items()
-    ),
+    *(StoredPart(name, it._fields, list, partial(_records, it)) for name, it in _RECORDS.items()),
     StoredPart("activity", _ACTIVITY, np.ndarray.tolist, _activity),
     StoredPart("backdrop", _BACKDROP, _backdrop_rows, _backdrop),
     StoredPart("warnings", _WARNING, _warning_rows, _warnings),
@@ -162,6 +150,4 @@ def town_parts(tables: Mapping[str, Table], network: Network) -> dict[str, Any]:
             zones.fault("node", lost, "the network lacks this node; restore it, or remove the row.")
     if assumptions := tables.get("saved_assumptions"):
         assumptions.choices("name", dict.fromkeys(ASSUMPTIONS))
-    return {
-        part.field: part.read(tables[part.role]) for part in STORED_PARTS if tables.get(part.role)
-    }
+    return {it.field: it.read(tables[it.role]) for it in STORED_PARTS if tables.get(it.role)}

@@ -6,34 +6,20 @@ from itertools import compress
 from pathlib import Path
 from typing import Any
 
-from mndp_kit.analysis.methods import AnyMethod, checked_method
+from mndp_kit.analysis.methods import METHODS, AnyMethod, checked_method
 from mndp_kit.analysis.terms import TERMS
-from mndp_kit.editing.assumptions import ASSUMPTIONS
-from mndp_kit.io.documents import (
-    document_bytes,
-    intact,
-    is_document,
-    parse_document,
-    plain,
-    problem_document,
-)
+from mndp_kit.editing.assumptions import DEFAULTS
+from mndp_kit.io import documents
 from mndp_kit.io.read.files import File, read_file
 from mndp_kit.io.read.formats import SIDECARS
 from mndp_kit.loading import load, load_quietly, problem_in, with_counts
 from mndp_kit.problem import Problem
-from mndp_kit.scenario.state import (
-    IDEA_KINDS,
-    SCENARIO_METHODS,
-    Edit,
-    Plan,
-    Scenario,
-    bundled,
-    edit,
-)
+from mndp_kit.scenario.state import IDEA_KINDS, Edit, Plan, Scenario, bundled, edit
 from mndp_kit.solver.model.checks import label, number, one_of, plain_text
 from mndp_kit.solver.model.design import Budget, Design
 from mndp_kit.town.count_tables import holds_counts
 
+_METHODS = (*METHODS, "recommend")  # The last needs terms, which only a scenario has.
 _SETTINGS = (
     *("demand_scale", "decisions", "not_widened", "method", "start", "by_hand"),
     *("terms", "rates"),  # since format 3
@@ -41,7 +27,8 @@ _SETTINGS = (
 
 
 def scenario_bytes(scenario: Scenario) -> bytes:
-    return document_bytes(problem_document(scenario.base, "scenario") | scenario_entries(scenario))
+    document = documents.problem_document(scenario.base, "scenario")
+    return documents.document_bytes(document | scenario_entries(scenario))
 
 
 def scenario_entries(scenario: Scenario) -> dict[str, Any]:
@@ -54,15 +41,15 @@ def _settings(scenario: Scenario) -> dict[str, Any]:
     if callable(scenario.method):  # A stored scenario holds no code, so it gets the usual method.
         scenario = replace(scenario, method=Scenario.method)
     return {
-        "edits": [plain(each._asdict()) for each in scenario.plan.edits],
-        "edition": ASSUMPTIONS["edition"].default,  # of the method behind `with_assumptions`
+        "edits": [documents.plain(each._asdict()) for each in scenario.plan.edits],
+        "edition": DEFAULTS["edition"],  # of the method behind `with_assumptions`
         "budget": asdict(scenario.budget),
-        **{name: plain(getattr(scenario, name)) for name in _SETTINGS},
+        **{name: documents.plain(getattr(scenario, name)) for name in _SETTINGS},
     }
 
 
 def _holds_scenario(file: File) -> bool:
-    return is_document(file) and parse_document(file).get("kind") == "scenario"
+    return documents.is_document(file) and documents.parse_document(file).get("kind") == "scenario"
 
 
 def is_scenario(source: Any) -> bool:
@@ -82,11 +69,8 @@ def opened(files: dict[str, bytes], base: Problem, **options: Any) -> Scenario |
     readable = (file for file in given if file.path.suffix not in SIDECARS)
     if (counts := next(filter(holds_counts, readable), None)) is None:
         return load_quietly(files, **options)
-    counts.beside = [
-        file
-        for file in given
-        if file.path.suffix in SIDECARS and file.path.stem == counts.path.stem
-    ]
+    sidecars = (file for file in given if file.path.suffix in SIDECARS)
+    counts.beside = [file for file in sidecars if file.path.stem == counts.path.stem]
     if rest := {file.name: file.data for file in given if file not in (counts, *counts.beside)}:
         return load_quietly(rest, counts=counts, **options)
     return with_counts(base, counts, **options)
@@ -105,9 +89,8 @@ def first_scenario(
     else:
         scenario = Scenario.of(source if isinstance(source, Problem) else load(source))
     if method is not None:
-        scenario = replace(
-            scenario, method=method if method == "recommend" else checked_method(method)
-        )
+        method = method if method == "recommend" else checked_method(method)
+        scenario = replace(scenario, method=method)
     if start is not None:
         u = scenario.problem.completed(Design(start)).u
         names = compress(scenario.problem.project_names, u)
@@ -116,9 +99,9 @@ def first_scenario(
 
 
 def read_scenario(file: File) -> Scenario:
-    document = parse_document(file, "scenario")
+    document = documents.parse_document(file, "scenario")
     base = problem_in(file.name, document)
-    with intact(file.name):
+    with documents.intact(file.name):
         return scenario_from(base, document)
 
 
@@ -157,7 +140,7 @@ def _scenario(plans: dict[str, Plan], stored: dict[str, Any]) -> Scenario:
         number("demand_scale", stored["demand_scale"], strict=True),
         tuple((name, decision) for name, decision in stored["decisions"]),
         tuple(label(link) for link in stored["not_widened"]),
-        one_of("method", stored["method"], SCENARIO_METHODS),
+        one_of("method", stored["method"], _METHODS),
         tuple(str(name) for name in stored["start"]),
         terms=_amounts(stored.get("terms", ()), TERMS),
         rates=_amounts(stored.get("rates", ()), IDEA_KINDS),

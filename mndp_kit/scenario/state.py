@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mndp_kit.analysis.methods import METHODS, AnyMethod, Method, decode, run_method
+from mndp_kit.analysis.methods import AnyMethod, Method, decode, run_method
 from mndp_kit.analysis.recommendation import recommend, weighed
 from mndp_kit.analysis.terms import TERMS, TOWN_TERMS, Terms
 from mndp_kit.io.read.sources import BUNDLED
@@ -22,7 +22,6 @@ from mndp_kit.solver.model.results import Result
 
 PROBLEM_FILE = "problem.json"
 IDEA_KINDS = ("widen", "new", "bridge", "close")
-SCENARIO_METHODS = (*METHODS, "recommend")  # The last needs terms, which only a scenario has.
 
 # The methods of a problem that a plan may call. A stored scenario can name no others.
 EDITS = (
@@ -207,11 +206,9 @@ class Scenario:
         """With a design made by hand, as far as the problem has these projects and links."""
         problem, network = self.problem, self.problem.network
         added = [y.get(link, 0.0) for link in problem.expandable_links]
-        design = Design(
-            [u.get(name, 0) for name in problem.project_names],
-            np.minimum(added, network.max_expansion[network.expandable]),
-        )
-        return replace(self, by_hand=design)
+        built = [u.get(name, 0) for name in problem.project_names]
+        most = network.max_expansion[network.expandable]
+        return replace(self, by_hand=Design(built, np.minimum(added, most)))
 
     def edited(self, *edits: Edit, **settings: Any) -> "Scenario":
         """With more edits, and without the settings of whatever they remove."""

@@ -210,9 +210,8 @@ def _named_links(network: Network, table: PlacedTable) -> list[Any]:
 
 def _bearings(table: PlacedTable) -> Floats:
     """Directions of travel in degrees from north; NaN for both ways."""
-    remedy = (
-        "give the direction of travel as N, NE, E and so on, in degrees from north, or as both."
-    )
+    ways = "as N, NE, E and so on, in degrees from north, or as both"
+    remedy = f"give the direction of travel {ways}."
 
     def degrees(cell: Any) -> float:
         word = re.sub(r"(?<=.)[ _/-]|bound", "", str(cell).strip().casefold())

@@ -8,7 +8,7 @@ import numpy as np
 
 from mndp_kit.analysis.multiples import multiple
 from mndp_kit.editing import edits
-from mndp_kit.editing.assumptions import ASSUMPTIONS
+from mndp_kit.editing.assumptions import DEFAULTS
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.editing.connectors import connect_zones
 from mndp_kit.editing.plane import plane_of
@@ -28,17 +28,15 @@ def with_development(problem: BaseProblem, place: Any, people: float, jobs: floa
     if not people + jobs or place is None:
         raise InputError("A development needs a place (x, y), and people or jobs.")
     old, demand, town = problem.network, problem.own_demand, problem.town
-    name = next(
-        n for k in itertools.count(1) if (n := f"{DEVELOPMENT} {k}") not in old.node_position
-    )
+    names = (f"{DEVELOPMENT} {count}" for count in itertools.count(1))
+    name = next(name for name in names if name not in old.node_position)
     network, new = edits.add_nodes(old, {name: place}), len(old.nodes)
     network = connect_zones(network, [new], problem.crs, problem.units.minutes)
-    value: dict[str, Any] = {key: each.default for key, each in ASSUMPTIONS.items()}
-    value |= {note.name: note.value for note in town.assumptions}
+    value = DEFAULTS | town.assumed
     rate, back = value["trip_rate"] / multiple(problem.units.flow, "flow")[0], value["return_share"]
     at_homes, at_jobs = rate * people, rate * jobs / JOBS_PER_PERSON
     spots = plane_of(network, problem.crs)(network.coordinates)
-    gateways = [old.node_position[zone.node] for zone in town.zones if zone.is_gateway]
+    gateways = [old.node_position[node] for node in town.gateways]
     problem, made = replace(problem, network=network), demand
     for total, near, far, is_leaving in (
         ((1 - back) * at_homes + back * at_jobs, demand.origin, demand.destination, True),

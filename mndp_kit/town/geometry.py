@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mndp_kit.editing.plane import Plane
+from mndp_kit.editing.plane import Plane, course, norms
 from mndp_kit.solver.model.network import Floats, Ints, Network
 
 
@@ -27,14 +27,11 @@ class Segments:
 
     @cached_property
     def headings(self) -> Floats:
-        headings: Floats = self.step / np.hypot(*self.step.T)[:, None]
-        return headings
+        return self.step / norms(self.step)[:, None]
 
     def distances(self, spot: Floats) -> Floats:
         along = ((spot - self.start) * self.step).sum(axis=1) / (self.step**2).sum(axis=1)
-        feet = self.start + np.clip(along, 0, 1)[:, None] * self.step
-        distances: Floats = np.hypot(*(spot - feet).T)
-        return distances
+        return norms(spot - (self.start + np.clip(along, 0, 1)[:, None] * self.step))
 
     def crossings(self, first: Floats, last: Floats) -> tuple[Floats, Ints]:
         """Where the endless line through two points crosses, from 0 at the first to 1 at the last.
@@ -50,9 +47,4 @@ class Segments:
 
 
 def link_segments(network: Network, plane: Plane, links: Ints) -> Segments:
-    spots = network.coordinates.tolist()
-    lines = (
-        plane([spots[network.tail[link]], *network.bends[link], spots[network.head[link]]])
-        for link in links.tolist()
-    )
-    return Segments.of_lines(lines, links)
+    return Segments.of_lines((plane(course(network, link)) for link in links.tolist()), links)

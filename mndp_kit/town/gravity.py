@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.optimize import brentq
 
+from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.network import Floats
 
 _TOLERANCE = 1e-9  # of a zone's total
@@ -10,7 +11,7 @@ _ROUNDS = 5000
 _STEEPEST = 64.0  # beta times the mean time; the trips are then close to their shortest or longest
 
 
-class UnbalancedError(Exception):
+class _UnbalancedError(InputError):
     """No trips on the allowed pairs meet the totals."""
 
 
@@ -45,7 +46,10 @@ def gravity(times: Floats, origins: Floats, destinations: Floats, beta: float) -
         utility -= utility.max(axis=axis, keepdims=True)
     trips, met = balanced(np.exp(utility) * allowed, origins, destinations)
     if not met:
-        raise UnbalancedError
+        raise _UnbalancedError(
+            "No trips on the open roads can meet the zones' totals, since some zones reach too few "
+            "of the others. Reopen a road, or give other zones."
+        )
     return trips
 
 
@@ -66,7 +70,7 @@ def calibrated_beta(times: Floats, origins: Floats, destinations: Floats, mean: 
     for outer in first * 2.0 ** np.arange(np.log2(_STEEPEST) + 1):
         try:
             at_outer = excess(outer)
-        except UnbalancedError:
+        except _UnbalancedError:
             break
         if at_outer * at_inner <= 0:
             return float(brentq(excess, inner, outer, xtol=1e-10 * abs(first)))

@@ -65,7 +65,7 @@ def implausible_flows(
 def _gateway_flows(problem: Instance, times: Floats) -> Floats:
     """Return the flows of the trips from and to gateways, on the quickest routes at these times."""
     network, demand = problem.network, problem.demand
-    gateways = [network.node_position[z.node] for z in problem.town.zones if z.is_gateway]
+    gateways = [network.node_position[node] for node in problem.town.gateways]
     pairs = np.isin(demand.origin, gateways) | np.isin(demand.destination, gateways)
     if not pairs.any():
         return np.zeros(len(times))
@@ -78,7 +78,7 @@ def _missed_counts(
 ) -> dict[int, tuple[str, str]]:
     """Return a finding and a cause for each link whose flow is far from its count."""
     position, missed = problem.network.link_position, dict[int, tuple[str, str]]()
-    scale = next((each.value for each in problem.town.assumptions if each.name == "scale"), 1.0)
+    scale = problem.town.assumed.get("scale", 1.0)
     for first, count, second in problem.town.counts:
         links = [position[link] for link in (first, second) if link in position]
         flow = float(flows[links].sum()) / scale

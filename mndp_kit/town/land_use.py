@@ -83,8 +83,7 @@ def _frontage(network: Network, plane: Plane) -> Floats:
 def _centrality(spots: Floats, homes: Floats, plane: Plane) -> Floats:
     reach = _CENTRE_KM if plane.in_km else float(np.ptp(spots)) / 5 or 1.0
     sample = np.searchsorted(np.cumsum(homes), (np.arange(200) + 0.5) / 200 * homes.sum())
-    near: Floats = np.exp(-cdist(spots, spots[sample]) / reach).mean(axis=1)
-    return near
+    return np.asarray(np.exp(-cdist(spots, spots[sample]) / reach).mean(axis=1))
 
 
 def spread(spots: Floats, weights: Floats, count: int, seed: int) -> Ints:
@@ -104,8 +103,7 @@ def spread(spots: Floats, weights: Floats, count: int, seed: int) -> Ints:
     # Each cluster's own nearest spot, so that no two centres share one.
     distance, cluster = KDTree(means).query(spots)
     order = np.argsort(distance, kind="stable")
-    chosen: Ints = np.sort(order[np.unique(cluster[order], return_index=True)[1]])
-    return chosen
+    return np.sort(order[np.unique(cluster[order], return_index=True)[1]])
 
 
 def districts(network: Network, plane: Plane, land: LandUse, count: int, seed: int) -> list[Ints]:

@@ -27,8 +27,7 @@ class SideStreets(NamedTuple):
 
     def flows(self, trips: Floats) -> Floats:
         between = trips - np.diag(np.diag(trips))
-        flows: Floats = self.leaving @ between.sum(axis=1) + self.arriving @ between.sum(axis=0)
-        return flows
+        return np.asarray(self.leaving @ between.sum(axis=1) + self.arriving @ between.sum(axis=0))
 
     def times(self, network: Network) -> Floats:
         """The mean time that the trips of each pair of zones spend on empty side streets."""
@@ -38,8 +37,7 @@ class SideStreets(NamedTuple):
 
 
 def is_side_street(network: Network, *also: str) -> Bools:
-    is_side: Bools = np.isin(network.road_type, (*_SIDE_STREETS, *also)) & existing_roads(network)
-    return is_side
+    return existing_roads(network) & np.isin(network.road_type, (*_SIDE_STREETS, *also))
 
 
 def side_streets(problem: BaseProblem, zones: Ints, is_wanted: bool = True) -> SideStreets:
@@ -57,9 +55,8 @@ def side_streets(problem: BaseProblem, zones: Ints, is_wanted: bool = True) -> S
     cells = network.head[joins], zone_at[network.tail[joins]]
     joined = sparse.csr_matrix((1 / np.bincount(cells[0])[cells[0]], cells), (count, len(zones)))
     streets = street_graph(network, network.free_flow_time)
-    quickest_first = np.flatnonzero(is_side)[
-        np.argsort(network.free_flow_time[is_side], kind="stable")
-    ]
+    by_time = np.argsort(network.free_flow_time, kind="stable")
+    quickest_first = by_time[is_side[by_time]]
     # Trips leave in several directions. Each group has about one connector of every zone, and an
     # equal share of a junction's trips goes to the nearest in each group.
     firsts = range(min(CONNECTORS_PER_ZONE, len(cells[0])))

@@ -36,11 +36,8 @@ def way_back(problem: BaseProblem, link: int) -> list[int]:
         return []
     along = np.cumsum(np.hypot(*own.step.T))
     middle = int(np.searchsorted(along, along[-1] / 2))
-    spot = (
-        own.start[middle]
-        + own.step[middle]
-        - own.headings[middle] * (along[middle] - along[-1] / 2)
-    )
+    overshoot = along[middle] - along[-1] / 2
+    spot = own.start[middle] + own.step[middle] - own.headings[middle] * overshoot
     is_opposite = others.headings @ own.headings[middle] < _OPPOSITE
     distances = np.where(is_opposite, others.distances(spot), np.inf)
     return [int(others.owner[distances.argmin()])] if distances.min() < _CARRIAGEWAYS_KM else []
@@ -104,15 +101,11 @@ def _split(problem: BaseProblem, link: int, share: float, bends: int) -> BasePro
     network = edits.set_values(network, np.array([link]), head=len(old.nodes) - 1, **first)
     curves, new = [*old.bends, old.bends[link][bends:]], network.links[-1]
     curves[link] = old.bends[link][:bends]
-    turns = [each._replace(to=middle) if each[1:3] == (start, end) else each for each in old.turns]
-    turns = [
-        each._replace(from_node=middle) if each[:2] == (start, end) else each for each in turns
-    ]
-    texts: dict[str, Any] = {
-        column: (*getattr(old, column), getattr(old, column)[link])
-        for column in ("street", "road_type")
-    }
-    network = replace(network, bends=tuple(curves), turns=tuple(turns), **texts)
+    turns = [it._replace(to=middle) if it[1:3] == (start, end) else it for it in old.turns]
+    turns = [it._replace(from_node=middle) if it[:2] == (start, end) else it for it in turns]
+    streets, kinds = (*old.street, old.street[link]), (*old.road_type, old.road_type[link])
+    network = replace(network, street=streets, road_type=kinds)
+    network = replace(network, bends=tuple(curves), turns=tuple(turns))
 
     def on_both(records: Any, column: str = "") -> tuple[Any, ...]:
         """Copy the link's records for its second part, and divide their `column` between them."""

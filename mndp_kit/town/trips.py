@@ -8,7 +8,7 @@ import numpy as np
 
 from mndp_kit.analysis.multiples import multiple
 from mndp_kit.editing import edits
-from mndp_kit.editing.assumptions import ASSUMPTIONS, checked_assumptions, noted
+from mndp_kit.editing.assumptions import DEFAULTS, checked_assumptions, noted
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.editing.edits import with_town
 from mndp_kit.solver.model.checks import number, one_of
@@ -18,15 +18,17 @@ from mndp_kit.solver.model.instance import with_local_flows
 from mndp_kit.solver.model.network import Bools, Demand, Floats, Ints
 from mndp_kit.solver.model.periods import with_own_tables
 from mndp_kit.solver.model.town import GatewaySetting, Zone
-from mndp_kit.town import first_edition, gravity
+from mndp_kit.town import gravity
 from mndp_kit.town.counts import refitted
-from mndp_kit.town.gateways import gateway_trips
+from mndp_kit.town.gateways import first_edition_trips, gateway_trips
 from mndp_kit.town.side_streets import side_streets
 from mndp_kit.town.zones import with_population, with_zones
 
 # Without a mean time, five minutes more make a place e times less attractive.
 _BETA_PER_MINUTE = 0.2
 _NORTH_AMERICAN_RATE = 0.25  # People there make nearly twice as many trips by car as in Europe.
+
+_Totals = tuple[Floats, Floats, Floats]  # the trips from each zone, to each, and through the map
 
 
 def with_assumptions(problem: BaseProblem, changes: Mapping[str, Any]) -> BaseProblem:
@@ -38,17 +40,16 @@ def with_assumptions(problem: BaseProblem, changes: Mapping[str, Any]) -> BasePr
             f"{problem.name} has trips of its own, which rest on no assumptions.",
             "To replace them with an estimate, call with_zones and with_gravity_trips.",
         )
-    given, current = _given(problem), {note.name: note.value for note in town.assumptions}
+    given, current = _given(problem), town.assumed
     if changes.keys() & {"population", "trip_rate"}:
         given.pop("total", None)
     given = {name: value for name, value in (given | changes).items() if value is not None}
     layout = {"zones", "seed"} if "zones" in current else {"zones"} & given.keys()
     if not town.zones or any(changes[n] != current.get(n) for n in layout & changes.keys()):
         count, seed = given.get("zones"), int(given.get("seed", 0))
-        gateways = not town.zones or any(zone.is_gateway for zone in town.zones)
-        problem = with_zones(
-            problem, count and int(count), None, gateways, seed, given.get("edition") == 1
-        )
+        gateways = not town.zones or bool(town.gateways)
+        is_first = given.get("edition") == 1
+        problem = with_zones(problem, count and int(count), gateways, seed, is_first)
     if "population" in given:
         problem = with_population(problem, given["population"])
     return _estimated(problem, given)
@@ -70,7 +71,7 @@ def with_gateway(
     problem: BaseProblem, gateway: Any, traffic: float | None, through_share: float | None
 ) -> BaseProblem:
     network, town = problem.network, problem.town
-    ids = [str(zone.node) for zone in town.zones if zone.is_gateway]
+    ids = [*map(str, town.gateways)]
     if not (ids and town.has_gravity_trips):
         raise InputError(
             f"{problem.name} has no gateways with estimated trips. They are made where main roads "
@@ -87,8 +88,7 @@ def with_gateway(
 
 
 def _given(problem: BaseProblem) -> dict[str, Any]:
-    notes = problem.town.assumptions
-    return {name: value for name, value, source in notes if source == "given"}
+    return {name: value for name, value, source in problem.town.assumptions if source == "given"}
 
 
 def _zones_of_trips(problem: BaseProblem) -> BaseProblem:
@@ -96,9 +96,8 @@ def _zones_of_trips(problem: BaseProblem) -> BaseProblem:
     matrix = problem.trip_matrix
     trips = matrix.to_numpy() * (1 - np.eye(len(matrix)))
     zones = map(Zone, matrix.index.tolist(), trips.sum(axis=1).tolist(), trips.sum(axis=0).tolist())
-    return with_town(
-        problem, zones=tuple(zones), assumptions=noted((), total=(trips.sum(), "given"))
-    )
+    notes = noted((), total=(trips.sum(), "given"))
+    return with_town(problem, zones=tuple(zones), assumptions=notes)
 
 
 def _estimated(problem: BaseProblem, given: dict[str, float]) -> BaseProblem:
@@ -111,8 +110,8 @@ def _estimated(problem: BaseProblem, given: dict[str, float]) -> BaseProblem:
             "trips.",
             "Give the population.",
         )
-    value: dict[str, Any] = {name: each.default for name, each in ASSUMPTIONS.items()}
-    if is_first := given.get("edition") == 1:
+    value = dict(DEFAULTS)
+    if is_first := given.get("edition") == 1:  # It had no return trips, and no side streets.
         value["return_share"] = 0.0
     elif _is_in_north_america(problem):
         value["trip_rate"] = _NORTH_AMERICAN_RATE
@@ -125,23 +124,20 @@ def _estimated(problem: BaseProblem, given: dict[str, float]) -> BaseProblem:
         within = value["trip_rate"] * given["population"] / multiple(problem.units.flow, "flow")[0]
     else:  # Zones that are given as trips say themselves which way those run.
         value["return_share"] = given.get("return_share", 0.0)
-    origins, destinations, through = _totals(problem, times, within, value)
+    ends = _totals(problem, times, within, value)
     if "zone_trips" in given and "population" not in given:
-        origins, destinations = _within_zone_totals(problem, within, origins, destinations)
-    trips, added = _distributed(
-        problem, times, origins, destinations, through, given.get("mean_time")
-    )
+        ends = _within_zone_totals(problem, within, ends)
+    trips, added = _distributed(problem, times, ends, given.get("mean_time"))
     trips *= given.get("total", trips.sum()) / trips.sum()
 
     notes = {"total": (trips.sum(), "derived"), "scale": (1.0, "default")}
     notes["mean_time"] = gravity.mean_time(times, trips), "derived"
     used = ["trip_rate", "return_share"] if "population" in given else []
-    if any(zone.is_gateway for zone in town.zones):
+    if town.gateways:
         used += ["gateway_load", "through_share"]
     notes |= {name: (value[name], "default") for name in used}
-    notes |= {
-        name: (given[name], "given") for name in {*notes, "return_share", "edition"} & given.keys()
-    }
+    stated = {*notes, "return_share", "edition"} & given.keys()
+    notes |= {name: (given[name], "given") for name in stated}
     town = replace(town, estimated=True, assumptions=noted(town.assumptions, **notes))
 
     order, local = np.argsort(nodes), streets.flows(trips)
@@ -180,16 +176,14 @@ def _starts(problem: BaseProblem) -> Bools | None:
 
 def _with_added_time(problem: BaseProblem, time: float) -> BaseProblem:
     """Set the time that every trip takes off the roads. It changes no route and no saving."""
-    notes = problem.town.assumptions
-    change = time - sum(note.value for note in notes if note.name == "added_time")
+    change = time - problem.town.assumed.get("added_time", 0.0)
     if not change or (starts := _starts(problem)) is None:
         return problem
     times = np.maximum(problem.network.free_flow_time + change * starts, 0.0)
-    notes = tuple(note for note in notes if note.name != "added_time")
+    notes = tuple(note for note in problem.town.assumptions if note.name != "added_time")
+    notes = noted(notes, added_time=(time, "derived")) if time else notes
     problem = replace(problem, network=replace(problem.network, free_flow_time=times))
-    return with_town(
-        problem, assumptions=noted(notes, added_time=(time, "derived")) if time else notes
-    )
+    return with_town(problem, assumptions=notes)
 
 
 def _with_set_trips(
@@ -212,9 +206,7 @@ def _empty_road_times(problem: BaseProblem, nodes: Ints) -> Floats:
     return np.vstack([block[:, nodes] for block in graph.times_from(nodes)])
 
 
-def _totals(
-    problem: BaseProblem, times: Floats, within: float, value: Mapping[str, float]
-) -> tuple[Floats, Floats, Floats]:
+def _totals(problem: BaseProblem, times: Floats, within: float, value: dict[str, Any]) -> _Totals:
     """The trips from and to each zone that the gravity model spreads, and the through trips."""
     zones = problem.town.zones
     people, jobs = np.array([(zone.population, zone.jobs) for zone in zones]).T
@@ -229,7 +221,7 @@ def _totals(
             "zones; trips need at least two."
         )
     if value["edition"] == 1:
-        inward, outward, through = first_edition.gateway_trips(problem, reaches, within, value)
+        inward, outward, through = first_edition_trips(problem, reaches, within, value)
     else:
         inward, outward, through = gateway_trips(problem, times, within, value)
     people, jobs, back = people / people.sum(), jobs / jobs.sum(), value["return_share"]
@@ -238,30 +230,25 @@ def _totals(
     return origins, destinations, through
 
 
-def _within_zone_totals(problem: BaseProblem, total: float, *ends: Floats) -> list[Floats]:
+def _within_zone_totals(problem: BaseProblem, total: float, totals: _Totals) -> _Totals:
     """Scale the origins and destinations, where the user has given each zone's trips.
 
     Those include its trips to and from the gateways. These must then be as many in as out, and are
     held to half of all.
     """
     gateway = np.array([zone.is_gateway for zone in problem.town.zones])
-    crossing = min(total / 2, *(each[gateway].sum() for each in ends))
-    return [
-        each
-        * np.where(gateway, crossing / (each[gateway].sum() or 1), total / each[~gateway].sum())
-        for each in ends
-    ]
+    crossing = min(total / 2, *(each[gateway].sum() for each in totals[:2]))
+    for each in totals[:2]:
+        outer, inner = each[gateway].sum() or 1, each[~gateway].sum()
+        each *= np.where(gateway, crossing / outer, total / inner)
+    return totals
 
 
 def _distributed(
-    problem: BaseProblem,
-    times: Floats,
-    origins: Floats,
-    destinations: Floats,
-    through: Floats,
-    mean_time: float | None,
+    problem: BaseProblem, times: Floats, totals: _Totals, mean_time: float | None
 ) -> tuple[Floats, float]:
     """The gravity model's trips with the through trips, and the time to add to each."""
+    origins, destinations, through = totals
     gateway = np.array([zone.is_gateway for zone in problem.town.zones])
     allowed = np.where(np.outer(gateway, gateway), np.inf, times)
     # Only a zone that outweighs all the others together keeps trips to itself.
@@ -282,28 +269,21 @@ def _distributed(
             own_mean = (mean_time * total - through_time) / origins.sum()
             beta = gravity.calibrated_beta(allowed, origins, destinations, own_mean)
         trips = gravity.gravity(allowed, origins, destinations, beta)
-    except gravity.UnbalancedError:
-        raise InputError(
-            "No trips on the open roads can meet the zones' totals, since some zones reach too few "
-            "of the others. Reopen a road, or give other zones."
-        ) from None
     except gravity.OutOfReachError as error:
         nearest = (error.args[0] * origins.sum() + through_time) / total
+        hint = " Trips through the gateways count too; gateway_load=0 stops them."
         raise InputError(
             f"mean_time is {mean_time:g} {problem.units.time}, but the nearest that these zones "
             f"allow on empty roads is about {nearest:.3g}. Give another, or leave it out."
-            + " Trips through the gateways count too; gateway_load=0 stops them."
-            * bool(gateway.any())
+            f"{hint if gateway.any() else ''}"
         ) from None
     if beta < 0 or added:
+        how = "It was met by letting them prefer far places to near ones."
+        if added:
+            how = f"The other {added:.3g} were put on the connectors, as time for parking and for "
+            how += "driving beyond the map."
         warn(
             f"mean_time is {mean_time:g} {problem.units.time}, but trips on this map take "
-            f"{longest:.3g} even if people go anywhere at random. "
-            + (
-                f"The other {added:.3g} were put on the connectors, as time for parking and for "
-                "driving beyond the map."
-                if added
-                else "It was met by letting them prefer far places to near ones."
-            )
+            f"{longest:.3g} even if people go anywhere at random. {how}"
         )
     return trips + through, added

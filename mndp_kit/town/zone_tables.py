@@ -9,15 +9,12 @@ import numpy as np
 import pandas as pd
 
 from mndp_kit.editing.base import BaseProblem
-from mndp_kit.io import limits
 from mndp_kit.io.placed import PLACE_COLUMNS, PlacedTable, placed_table
 from mndp_kit.io.read.report import Reading
 from mndp_kit.io.read.tables.columns import schema
 from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.errors import InputError, listed
 from mndp_kit.solver.model.network import Floats
-
-MOST_ZONES = limits.ZONES
 
 _ZONES = schema(
     "zones",
@@ -50,20 +47,18 @@ def zone_table(zones: Any, reading: Reading) -> Any:
     """Read whatever gives zones as a table. None, or how many to make, is passed through."""
     if zones is None or isinstance(zones, numbers.Number | PlacedTable):
         return zones
+    is_whole = isinstance(zones, str | os.PathLike | pd.DataFrame | dict)
     if isinstance(zones, pd.Series):
         zones = zones.to_frame("geometry")
-    elif isinstance(zones, Iterable) and not isinstance(
-        zones, str | os.PathLike | pd.DataFrame | dict
-    ):
+    elif isinstance(zones, Iterable) and not is_whole:
         rows = list(zones)
         if all(hasattr(row, "geom_type") for row in rows):
             zones = {"geometry": rows}
         elif all(isinstance(row, tuple | list | np.ndarray) and len(row) == 2 for row in rows):
             zones = {"x": [row[0] for row in rows], "y": [row[1] for row in rows]}
         else:
-            raise InputError(
-                f"zones is {zones!r:.60}; give how many to make, a list of (x, y), or a table."
-            )
+            remedy = "give how many to make, a list of (x, y), or a table."
+            raise InputError(f"zones is {zones!r:.60}; {remedy}")
     return placed_table(zones, _ZONES, reading)
 
 

@@ -3,24 +3,19 @@
 import math
 import numbers
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from mndp_kit.editing import edits
+from mndp_kit.editing import connectors, edits
 from mndp_kit.editing.assumptions import noted
 from mndp_kit.editing.base import BaseProblem
-from mndp_kit.editing.connectors import (
-    CONNECTORS_PER_ZONE,
-    connect_zones,
-    connector_pace,
-    existing_roads,
-    with_connectors,
-)
 from mndp_kit.editing.edits import with_town
 from mndp_kit.editing.plane import plane_of
 from mndp_kit.extras import require
+from mndp_kit.io import limits
 from mndp_kit.solver.model.checks import Label, number, whole_number
 from mndp_kit.solver.model.errors import InputError, listed, python_error, warn
 from mndp_kit.solver.model.instance import with_local_flows
@@ -29,7 +24,7 @@ from mndp_kit.solver.model.town import Exit, SetTrips, Zone
 from mndp_kit.town.gateways import gateway_exits
 from mndp_kit.town.land_use import LandUse, districts, land_use, spread
 from mndp_kit.town.side_streets import is_side_street
-from mndp_kit.town.zone_tables import MOST_ZONES, GivenZones, read_zones
+from mndp_kit.town.zone_tables import GivenZones, read_zones
 
 _USUAL_ZONES = 100  # more add little on a town's map, and slow every equilibrium
 _JUNCTIONS_PER_ZONE = 6
@@ -39,16 +34,9 @@ _PARKING_MINUTES = 0.5  # at each end of a trip
 
 
 def with_zones(
-    problem: BaseProblem,
-    zones: Any,
-    population: float | None,
-    gateways: bool,
-    seed: int,
-    is_first_edition: bool = False,
+    problem: BaseProblem, zones: Any, gateways: bool, seed: int, is_first_edition: bool = False
 ) -> BaseProblem:
     seed = whole_number("seed", seed)
-    if population is not None:
-        population = number("population", population, strict=True)
     before, problem = problem, _without_zones(problem)
     zoning = _Zoning(problem, seed, is_first_edition)
     if zones is None or isinstance(zones, numbers.Number):
@@ -64,13 +52,12 @@ def with_zones(
         assumptions=noted((), **notes),
         set_trips=_moved_trips(before, zoning),
     )
-    problem = replace(problem, network=zoning.network, town=town)
-    return problem if population is None else with_population(problem, population)
+    return replace(problem, network=zoning.network, town=town)
 
 
 def with_population(problem: BaseProblem, population: float) -> BaseProblem:
     """Scale the people and jobs of all zones to this many residents."""
-    town = problem.town
+    town, population = problem.town, number("population", population, strict=True)
     factor = population / math.fsum(zone.population for zone in town.zones)
     zones = [z._replace(population=z.population * factor, jobs=z.jobs * factor) for z in town.zones]
     others = tuple(note for note in town.assumptions if note.name != "zone_trips")
@@ -92,9 +79,8 @@ def _without_zones(problem: BaseProblem) -> BaseProblem:
     zones = np.setdiff1d(zones, np.append(demand.origin, demand.destination))
     # The connectors of a network's own zones have other ids, and stay.
     ends = zip(network.labels(network.tail), network.labels(network.head), strict=True)
-    ours = np.array(
-        [link == f"{a} to {b}" for link, (a, b) in zip(network.links, ends, strict=True)]
-    )
+    our_ids = [f"{a} to {b}" for a, b in ends]
+    ours = np.array([link == ours for link, ours in zip(network.links, our_ids, strict=True)])
     ours &= network.connector & (np.isin(network.tail, zones) | np.isin(network.head, zones))
     made = np.intersect1d(zones, np.append(network.tail[ours], network.head[ours]))
     for name, _, trips in problem.given_periods:
@@ -120,10 +106,9 @@ def _without_zones(problem: BaseProblem) -> BaseProblem:
     return replace(problem, network=network, own_demand=demand, given_periods=periods, town=town)
 
 
-def _moved_trips(before: BaseProblem, zoning: "_Zoning") -> tuple[SetTrips, ...]:
+def _moved_trips(old: BaseProblem, zoning: "_Zoning") -> tuple[SetTrips, ...]:
     """Trips set by hand at a former zone move to the nearest new one."""
-    old, network = before, zoning.network
-    former = {zone.node for zone in old.town.zones}
+    network, former = zoning.network, {zone.node for zone in old.town.zones}
     spots = zoning.plane(network.coordinates[[network.node_position[z.node] for z in zoning.zones]])
 
     def moved(node: Label) -> Label:
@@ -146,18 +131,19 @@ class _Zoning:
         self.plane = plane_of(self.roads, self.crs)
         self.zones: list[Zone] = []
 
+    @cached_property
+    def land(self) -> LandUse:
+        return land_use(self.roads, self.plane, self.town.activity)
+
     def make(self, count: int | None) -> dict[str, tuple[float, str]]:
-        land = land_use(self.roads, self.plane, self.town.activity)
-        most = min(len(land.nodes), MOST_ZONES)
+        land, most = self.land, min(len(self.land.nodes), limits.ZONES)
         if (count or 2) > most:
             raise InputError(f"zones is {count or 2}, but these streets have room for {most}.")
         usual = min(max(len(land.nodes) // _JUNCTIONS_PER_ZONE, 8), _USUAL_ZONES, most)
         groups = districts(self.roads, self.plane, land, count or usual, self.seed)
         weights = land.homes + land.jobs + 1e-12
-        centres = [
-            np.average(self.roads.coordinates[land.nodes[group]], 0, weights[group])
-            for group in groups
-        ]
+        spots = self.roads.coordinates[land.nodes]
+        centres = [np.average(spots[group], 0, weights[group]) for group in groups]
         known = self._known_as(land, groups)
         names = [f"{name} (zone {n})" if name else "" for n, name in enumerate(known, 1)]
         nodes = self._add_nodes([f"zone {n + 1}" for n in range(len(groups))], centres, names)
@@ -182,22 +168,20 @@ class _Zoning:
         return notes
 
     def _located(self, given: GivenZones) -> list[int]:
-        nodes, areas = self._add_nodes(given.ids, given.spots, given.names), given.areas
-        groups = {}
-        if any(area is not None for area in areas):
-            land = land_use(self.roads, self.plane, self.town.activity)
-            inside = zip(nodes, (self._inside(land, area) for area in areas), strict=True)
-            groups = {node: group for node, group in inside if len(group)}
-            self._connect_districts(land, groups)
+        nodes = self._add_nodes(given.ids, given.spots, given.names)
+        inside = zip(nodes, map(self._inside, given.areas), strict=True)
+        groups = {node: group for node, group in inside if len(group)}
+        if groups:
+            self._connect_districts(self.land, groups)
         points = [node for node in nodes if node not in groups]
-        self.network = connect_zones(self.network, points, self.crs, self.minutes)
+        self.network = connectors.connect_zones(self.network, points, self.crs, self.minutes)
         return nodes
 
-    def _inside(self, land: LandUse, area: Any) -> Ints:
+    def _inside(self, area: Any) -> Ints:
         if area is None:
             return np.zeros(0, dtype=np.int64)
         shapely = require("shapely", "gis", "Finding the junctions of a zone")
-        return np.flatnonzero(shapely.intersects_xy(area, self.roads.coordinates[land.nodes]))
+        return np.flatnonzero(shapely.intersects_xy(area, self.roads.coordinates[self.land.nodes]))
 
     def _shares_near(self, nodes: list[int], areas: list[Any]) -> tuple[Floats, Floats]:
         """Each zone's share of homes and jobs: those in its polygon, or nearest to its point."""
@@ -206,13 +190,12 @@ class _Zoning:
             warn("The zones have no population and no coordinates, so all are taken as equal.")
             equal = np.full(len(nodes), 1 / len(nodes))
             return equal, equal * JOBS_PER_PERSON
-        land = land_use(self.roads, self.plane, self.town.activity)
-        nearest = KDTree(spots).query(land.spots)[1]
+        nearest = KDTree(spots).query(self.land.spots)[1]
         groups = [
-            group if len(group := self._inside(land, area)) else np.flatnonzero(nearest == zone)
+            group if len(group := self._inside(area)) else np.flatnonzero(nearest == zone)
             for zone, area in enumerate(areas)
         ]
-        return _sums(land, groups)
+        return _sums(self.land, groups)
 
     def _add_nodes(self, ids: list[Any], spots: Any, names: list[str]) -> list[int]:
         network, first = self.network, len(self.network.nodes)
@@ -238,21 +221,20 @@ class _Zoning:
             links = np.flatnonzero(np.isin(self.roads.tail, land.nodes[group]))
             streets = [street for link in links if (street := self.roads.street[link])]
             places = (place_at[junction] for junction in group if junction in place_at)
-            near = self.roads.node_name(land.nodes[group[0]]) * any(self.roads.street)
+            near = self.roads.node_name(land.nodes[group[0]]) if any(self.roads.street) else ""
             names.append(next(places, max(streets, key=streets.count, default=near)))
         return names
 
     def _connect_districts(self, land: LandUse, groups: dict[int, Ints]) -> None:
         """Connectors spread over each district, so that its trips leave on the side they need."""
-        slow = connector_pace(self.roads, self.plane, self.minutes)
+        slow = connectors.connector_pace(self.roads, self.plane, self.minutes)
         fast, rows = self.plane.pace(self.roads), []
         parking = _PARKING_MINUTES / self.minutes if self.minutes else 0.0
-        on_main_road = np.isin(
-            land.nodes, self.roads.tail[existing_roads(self.roads) & ~self.is_side]
-        )
+        main_roads = connectors.existing_roads(self.roads) & ~self.is_side
+        on_main_road = np.isin(land.nodes, self.roads.tail[main_roads])
         for zone, group in groups.items():
             spots, weights = land.spots[group], (land.homes + land.jobs)[group] + 1e-12
-            joined = spread(spots, weights, CONNECTORS_PER_ZONE, self.seed)
+            joined = spread(spots, weights, connectors.CONNECTORS_PER_ZONE, self.seed)
             if len(main := np.flatnonzero(on_main_road[group])):  # where the side streets lead
                 joined = np.unique(main[KDTree(spots[main]).query(spots[joined])[1]])
             off_centre = np.hypot(*(spots[joined] - np.average(spots, 0, weights)).T)
@@ -261,7 +243,7 @@ class _Zoning:
                 times += slow * np.average(KDTree(spots[joined]).query(spots)[0], weights=weights)
             for node, time in zip(land.nodes[group[joined]], times, strict=True):
                 rows += [(zone, node, time), (node, zone, time)]
-        self.network = with_connectors(self.network, list(groups), rows)
+        self.network = connectors.with_connectors(self.network, list(groups), rows)
 
     def _record(self, nodes: list[int], homes: Floats, jobs: Floats) -> None:
         ids = (self.network.nodes[node] for node in nodes)
@@ -275,7 +257,7 @@ class _Zoning:
         spots = [np.mean([(each.x, each.y) for each in group], axis=0) for group in groups]
         centre = np.nanmean(self.roads.coordinates, axis=0)
         names = [_road_out(g, self.plane(s - centre)) for g, s in zip(groups, spots, strict=True)]
-        names = [n + f" ({i})" * (names.count(n) > 1) for n, i in zip(names, ids, strict=True)]
+        names = [f"{n} ({i})" if names.count(n) > 1 else n for n, i in zip(names, ids, strict=True)]
         nodes = self._add_nodes(ids, spots, names)
         pace, times = self.plane.pace(self.roads), {}
         for gateway, name, spot, group in zip(nodes, ids, spots, groups, strict=True):
@@ -287,22 +269,15 @@ class _Zoning:
             capacities = np.sum([(e.capacity_in, e.capacity_out) for e in group], axis=0).tolist()
             self.zones.append(Zone(name, 0.0, 0.0, *map(float, capacities)))
         rows = [(*way, time) for way, time in times.items()]
-        self.network = with_connectors(self.network, nodes, rows)
+        self.network = connectors.with_connectors(self.network, nodes, rows)
 
 
 def _road_out(exits: list[Exit], offset: Floats) -> str:
     road = next((each.name for each in exits if each.name), "Road")
-    sides = (
-        "east",
-        "north-east",
-        "north",
-        "north-west",
-        "west",
-        "south-west",
-        "south",
-        "south-east",
-    )
-    return f"{road} to the {sides[round(math.atan2(offset[1], offset[0]) * 4 / math.pi) % 8]}"
+    angle = round(math.atan2(offset[1], offset[0]) * 4 / math.pi) * math.pi / 4
+    north, east = round(math.sin(angle)), round(math.cos(angle))  # each 0, 1 or -1
+    sides = ("", "north", "south")[north], ("", "east", "west")[east]
+    return f"{road} to the {'-'.join(filter(None, sides))}"
 
 
 def _sums(land: LandUse, groups: list[Ints]) -> tuple[Floats, Floats]:

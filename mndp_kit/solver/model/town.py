@@ -162,9 +162,18 @@ class Town(Digested):
         super().__post_init__()
 
     @property
+    def assumed(self) -> dict[str, float]:
+        """The value of each assumption."""
+        return {each.name: each.value for each in self.assumptions}
+
+    @property
+    def gateways(self) -> list[Label]:
+        return [zone.node for zone in self.zones if zone.is_gateway]
+
+    @property
     def has_gravity_trips(self) -> bool:
         """Whether the trips follow from the assumptions, and can be estimated anew."""
-        return any(each.name == "scale" for each in self.assumptions)
+        return "scale" in self.assumed
 
     def scaled(self, factor: float) -> "Town":
         """Note that all trips were multiplied, so that a new estimate does the same."""
@@ -198,10 +207,8 @@ class Town(Digested):
         if not (known := ~np.isnan(flows)).any():
             return ESTIMATE_NOTE
         error = relative_rmse(flows[known], np.array([each.count for each in self.counts])[known])
-        text = (
-            f"{ESTIMATE_NOTE} Counts that their fit did not see are missed by {error:.0%} (RMSE)."
-        )
-        return Message(text, kind="estimate")
+        missed = f"Counts that their fit did not see are missed by {error:.0%} (RMSE)."
+        return Message(f"{ESTIMATE_NOTE} {missed}", kind="estimate")
 
     def with_set_trips(self, origin: Label, destination: Label, trips: float) -> "Town":
         if not self.has_gravity_trips:

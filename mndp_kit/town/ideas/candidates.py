@@ -10,7 +10,7 @@ import pandas as pd
 
 from mndp_kit.editing import edits
 from mndp_kit.editing.base import BaseProblem
-from mndp_kit.editing.projects import changed
+from mndp_kit.editing.plane import course
 from mndp_kit.solver.model.checks import one_of
 from mndp_kit.solver.model.errors import InputError
 from mndp_kit.solver.model.network import Ints, Network, Turn
@@ -53,9 +53,8 @@ def _rows(ideas: Any) -> list[Any]:
         return [dict(ideas)]
     rows = list(ideas) if isinstance(ideas, Iterable) else [ideas]
     if not all(isinstance(row, Mapping) for row in rows):
-        raise InputError(
-            f"ideas is {ideas!r:.60}; give the table of mndp_kit.suggest, or some rows."
-        )
+        remedy = "give the table of mndp_kit.suggest, or some rows."
+        raise InputError(f"ideas is {ideas!r:.60}; {remedy}")
     return rows
 
 
@@ -91,10 +90,9 @@ def with_idea(problem: BaseProblem, row: Mapping[str, Any], is_split: bool = Fal
         else:
             network = _with_turn(network, place, links[0], links[1], kind == "ban_turn")
         problem = replace(problem, network=network)
-    marked = bool(row.get("placeholder"))
-    projects = problem.candidates
-    projects = changed(projects, len(projects) - 1, placeholder=marked)
-    return replace(problem, candidates=projects)
+    *others, added = problem.candidates
+    marked = added._replace(placeholder=bool(row.get("placeholder")))
+    return replace(problem, candidates=(*others, marked))
 
 
 def _with_expandable(problem: BaseProblem, row: Mapping[str, Any]) -> BaseProblem:
@@ -103,9 +101,8 @@ def _with_expandable(problem: BaseProblem, row: Mapping[str, Any]) -> BaseProble
     Projects are paid from b1, so a widening can be paid from b2 only as a part of y.
     """
     links = edits.find_links(problem.network, row["links"], existing=True)
-    added = (
-        edits.per_link("capacity", row["capacity"], len(links)) - problem.network.capacity[links]
-    )
+    capacity = edits.per_link("capacity", row["capacity"], len(links))
+    added = capacity - problem.network.capacity[links]
     added = edits.per_link("The capacity that an idea adds", added, len(links), strict=True)
     prices = Prices(problem)
     shares = np.array([prices.widening(link, 1.0).cost or 1.0 for link in links[:, None]])
@@ -130,8 +127,8 @@ def _with_turn(network: Network, project: int, link: int, onto: int, is_banned: 
     """
     start, via, end = network.labels(np.array([network.tail[link], *network.head[[link, onto]]]))
     stop = f"Stop line of link {network.links[link]}, for link {network.links[onto]}"
-    first, last = network.coordinates[[network.tail[link], network.head[link]]]
-    spot = 0.9 * last + 0.1 * np.array((first, *network.bends[link])[-1])
+    bend, last = course(network, link)[-2:]
+    spot = 0.9 * last + 0.1 * bend
     values = {name: np.array([getattr(network, name)[link], 0.0]) for name in _COPIED}
     values |= {name: getattr(network, name)[[link, link]] for name in ("capacity", "power")}
     copied = edits.add_nodes(network, {stop: None if np.isnan(spot).any() else spot.tolist()})

@@ -1,5 +1,6 @@
 """Existing roads and junctions that are worth a trial of more capacity."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,8 +9,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from mndp_kit.solver.model.network import Ints, Network
-from mndp_kit.town.ideas.idea import Idea, Traffic
+from mndp_kit.town.ideas.idea import Idea, Traffic, best_first
 
+_STRETCHES = 100  # the most that are screened
 _AS_BUSY = 0.65  # a road is widened as far as its load is this share of its worst link's
 _GAP_KM = 0.25  # pieces of one street this close are one stretch, as across a roundabout
 _STRAIGHT = 0.7  # the cosine of the sharpest bend in a road that has no name
@@ -24,10 +26,8 @@ def widenings(traffic: Traffic, share: float) -> Iterator[Idea]:
     load, street = traffic.flows / traffic.roads.capacity, np.array(network.street)
     free = traffic.changeable & (traffic.roads.delay_at_capacity > 0)
     stretches: list[Ints] = []
-    for worst in np.argsort(-saving, kind="stable").tolist():
-        if saving[worst] <= 0 or len(stretches) == 100:
-            break
-        if free[worst]:
+    for worst in best_first(saving):
+        if free[worst] and len(stretches) < _STRETCHES:
             busy = free & (street == street[worst]) & (load >= _AS_BUSY * load[worst])
             links = (_stretch if street[worst] else chain)(traffic, worst, np.flatnonzero(busy))
             back = traffic.way_back[links]
@@ -62,25 +62,20 @@ def junctions(traffic: Traffic, share: float) -> Iterator[Idea]:
     relief = queued * (1 - (1 + share) ** -power)
     saving = (traffic.flows * traffic.delays)[stops] * relief
     inner = traffic.changeable & (prices.km < _JUNCTION_KM) & (traffic.way_back < 0)
-    joined = sparse.coo_matrix(
-        (inner[inner], (network.tail[inner], network.head[inner])), (count,) * 2
-    )
+    ends = network.tail[inner], network.head[inner]
+    joined = sparse.coo_matrix((inner[inner], ends), (count, count))
     junction = connected_components(joined, directed=False)[1][network.head[stops]]
     totals, seen = np.bincount(junction, saving, count), set()
-    for each in np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]:
+    for each in best_first(totals):
         own = junction == each
         links, name = stops[own], _junction_name(traffic, stops[own])
         if name not in seen:  # A large interchange is offered once, at its worst part.
             seen.add(name)
-            yield Idea(
-                f"Improve the junction {name}",
-                "junction",
-                totals[each],
-                prices.junction(len(links), share),
-                links=traffic.ids(links),
-                capacity=traffic.upgraded(links, (1 - relief[own]) ** (-1 / power[own])),
-                remark=f"lets {share:.0%} more through where drivers have to stop or give way",
-            )
+            title, price = f"Improve the junction {name}", prices.junction(len(links), share)
+            capacity = traffic.upgraded(links, (1 - relief[own]) ** (-1 / power[own]))
+            remark = f"lets {share:.0%} more through where drivers have to stop or give way"
+            ids = traffic.ids(links)
+            yield Idea(title, "junction", totals[each], price, 0.0, ids, capacity, remark)
 
 
 def _junction_name(traffic: Traffic, approaches: Ints) -> str:
@@ -103,14 +98,12 @@ def _stretch(traffic: Traffic, worst: int, busy: Ints) -> Ints:
     network = traffic.network
     ends = network.tail[busy], network.head[busy]
     near = np.zeros((len(busy), len(busy)), dtype=bool)
-    for one in ends:
-        for other in ends:
-            near |= one[:, None] == other
-            if traffic.prices.plane.in_km:
-                near |= cdist(traffic.spots[one], traffic.spots[other]) < _GAP_KM
+    for one, other in itertools.product(ends, ends):
+        near |= one[:, None] == other
+        if traffic.prices.plane.in_km:
+            near |= cdist(traffic.spots[one], traffic.spots[other]) < _GAP_KM
     part = connected_components(near, directed=False)[1]
-    stretch: Ints = busy[part == part[busy == worst]]
-    return stretch
+    return np.extract(part == part[busy == worst], busy)
 
 
 def chain(traffic: Traffic, first: int, among: Ints) -> Ints:

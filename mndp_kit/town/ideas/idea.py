@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mndp_kit.editing.connectors import existing_roads
+from mndp_kit.editing.connectors import through_roads
+from mndp_kit.editing.plane import norms
 from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Bools, Floats, Ints, Network
@@ -15,6 +16,11 @@ from mndp_kit.solver.model.projects import Roads
 from mndp_kit.town.ideas.rates import Price, Prices
 
 KINDS = ("widen", "new", "close", "junction", "two_way", "allow_turn", "ban_turn")
+
+
+def best_first(promise: Floats) -> list[int]:
+    """The positions of the positive values, the largest first."""
+    return [*map(int, np.argsort(-promise, kind="stable")[: (promise > 0).sum()])]
 
 
 class Idea(NamedTuple):
@@ -56,14 +62,12 @@ class Traffic:
         """A vector of length 1 from each link's tail to its head; NaN where that is unknown."""
         steps = self.spots[self.network.head] - self.spots[self.network.tail]
         with np.errstate(invalid="ignore"):
-            headings: Floats = steps / np.hypot(*steps.T)[:, None]
-        return headings
+            return steps / norms(steps)[:, None]
 
     @cached_property
     def delays(self) -> Floats:
         load = np.where(self.roads.delay_at_capacity > 0, self.flows / self.roads.capacity, 0.0)
-        delays: Floats = self.roads.delay_at_capacity * load**self.network.power
-        return delays
+        return np.asarray(self.roads.delay_at_capacity * load**self.network.power)
 
     @cached_property
     def times(self) -> Floats:
@@ -73,11 +77,8 @@ class Traffic:
 
     @cached_property
     def changeable(self) -> Bools:
-        """Open roads that no project changes yet. Links of a zone are connectors, named or not."""
-        network = self.network
-        links = (
-            existing_roads(network) & network.through[network.tail] & network.through[network.head]
-        )
+        """Open roads that no project changes yet."""
+        links = through_roads(self.network)
         links[self.problem.link_changes.link] = False
         return links
 

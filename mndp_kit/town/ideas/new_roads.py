@@ -11,7 +11,7 @@ from mndp_kit.editing.connectors import existing_roads, has_no_access, street_gr
 from mndp_kit.io.read.osm.road_types import JUNCTIONS
 from mndp_kit.solver.model.graph import RoadGraph
 from mndp_kit.solver.model.network import Floats, Ints, Turn
-from mndp_kit.town.ideas.idea import Idea, Traffic
+from mndp_kit.town.ideas.idea import Idea, Traffic, best_first
 from mndp_kit.town.side_streets import is_side_street
 
 _ENDS = 700  # junctions at which a new road may start
@@ -35,22 +35,17 @@ def new_roads(traffic: Traffic) -> Iterator[Idea]:
         return
     spots, prices = traffic.spots[ends], traffic.prices
     km_per_unit, pace, capacity, queue = _usual_road(traffic)
-    pairs = _lines(traffic, ends, spots, km_per_unit)
-    spans = np.hypot(*(spots[pairs[:, 0]] - spots[pairs[:, 1]]).T)
+    pairs, spans = _lines(traffic, ends, km_per_unit)
     # Like the map's own links, a new one ends at a junction, whose queue grows with its traffic.
     wait = queue / (JUNCTIONS["queue_factor"] - 1)
     times, savings = pace * spans + wait, Savings(traffic, ends)
     lengths = spans * km_per_unit * _WINDING
-    total = np.array(
-        [savings.by_pair(i, j, t).sum() for (i, j), t in zip(pairs, times, strict=True)]
-    )
+    total = np.array([savings.by_pair(pairs[n], time).sum() for n, time in enumerate(times)])
     chosen: list[tuple[Floats, Floats]] = []  # the savings by pair, and the two ends
     # Before its obstacles are known, a road's cost is its length and a share for the rest.
-    for line in np.argsort(-total / (lengths + 0.5), kind="stable")[:_EXAMINED]:
-        if total[line] <= 0:
-            return
+    for line in best_first(total / (lengths + 0.5))[:_EXAMINED]:
         (i, j), time, length = pairs[line], float(times[line]), float(lengths[line])
-        gains, course = savings.by_pair(i, j, time), spots[[i, j]]
+        gains, course = savings.by_pair(pairs[line], time), spots[[i, j]]
         gains /= np.linalg.norm(gains)
         if any(gains @ other > _ALIKE or _is_beside(course, its) for other, its in chosen):
             continue
@@ -64,21 +59,11 @@ def new_roads(traffic: Traffic) -> Iterator[Idea]:
         streets = [{*np.array(network.street)[network.tail == end]} - {""} for end in ends[[i, j]]]
         if length < _SHORT_CUT_KM and streets[0] & streets[1] and not price.crosses_water:
             continue
-        street = names[0].removeprefix("near ")
-        yield Idea(
-            f"New {'bridge' if price.crosses_water else 'road'} from {names[0]} to {names[1]}"
-            if street != names[1].removeprefix("near ")
-            else f"New short cut on {street}",
-            "new",
-            total[line],
-            price,
-            length,
-            capacity=(capacity,),
-            ends=(first, last),
-            free_flow_time=time,
-            b=0.15 + queue / time,
-            power=2.0 if queue else 4.0,
-        )
+        name = f"New {'bridge' if price.crosses_water else 'road'} from {names[0]} to {names[1]}"
+        if (street := names[0].removeprefix("near ")) == names[1].removeprefix("near "):
+            name = f"New short cut on {street}"
+        idea = Idea(name, "new", total[line], price, length, (), (capacity,), ends=(first, last))
+        yield idea._replace(free_flow_time=time, b=0.15 + queue / time, power=2.0 if queue else 4.0)
 
 
 def _is_beside(course: Floats, other: Floats) -> bool:
@@ -101,7 +86,7 @@ def _ends(traffic: Traffic) -> Ints:
     usable &= np.bincount(network.tail[main if main.any() else roads], minlength=count) > 0
     usable[np.append(network.tail[barred], network.head[barred])] = False
     # What lies beyond a gateway is not on the map, so a road from there may exist already.
-    gateways = [network.node_position[z.node] for z in traffic.problem.town.zones if z.is_gateway]
+    gateways = [network.node_position[node] for node in traffic.problem.town.gateways]
     usable[network.head[np.isin(network.tail, gateways)]] = False
     usable[network.tail[np.isin(network.head, gateways)]] = False
     for spot in traffic.spots[gateways] if traffic.prices.plane.in_km else ():
@@ -140,25 +125,21 @@ def _usual_road(traffic: Traffic) -> tuple[float, float, float, float]:
     return km, pace * _WINDING, median(network.capacity[links]), queue
 
 
-def _lines(traffic: Traffic, ends: Ints, spots: Floats, km_per_unit: float) -> Ints:
-    """Pairs of ends of a plausible distance, between which today's roads go a long way round."""
-    spans = traffic.prices.plane.spans(traffic.network)
+def _lines(traffic: Traffic, ends: Ints, km_per_unit: float) -> tuple[Ints, Floats]:
+    """Pairs of ends between which today's roads go a long way round, and their distances."""
+    spots, spans = traffic.spots[ends], traffic.prices.plane.spans(traffic.network)
     usual = float(np.median(spans[existing_roads(traffic.network) & (spans > 0)].tolist() or [0]))
     longest = max(2.5 * usual, _LONGEST_KM * traffic.prices.plane.in_km)
     pairs = KDTree(spots).query_pairs(longest, output_type="ndarray")
     pairs = pairs[np.lexsort(pairs.T)]
     straight = np.hypot(*(spots[pairs[:, 0]] - spots[pairs[:, 1]]).T)
     streets = street_graph(traffic.network, spans)
-    by_road = np.vstack(
-        [
-            dijkstra(streets, False, some, limit=4 * longest)[:, ends]
-            for some in np.array_split(ends, len(ends) // 100 + 1)
-        ]
-    )
+    parts = np.array_split(ends, len(ends) // 100 + 1)  # to save memory
+    by_road = np.vstack([dijkstra(streets, False, it, limit=4 * longest)[:, ends] for it in parts])
     detour = by_road[pairs[:, 0], pairs[:, 1]] / np.maximum(straight, 1e-12)
     good = np.flatnonzero((detour >= _DETOUR) & (straight * km_per_unit >= _SHORTEST_KM))
-    lines: Ints = pairs[good[np.argsort(-detour[good], kind="stable")[:_SCREENED]]]
-    return lines
+    good = good[best_first(detour[good])[:_SCREENED]]
+    return pairs[good], straight[good]
 
 
 class Savings:
@@ -185,15 +166,15 @@ class Savings:
         self._to_go = np.ascontiguousarray(inward[destination].T, np.float32)
         self._trips = trips.astype(np.float32)
 
-    def by_pair(self, i: int, j: int, time: float) -> Floats:
+    def by_pair(self, ends: Ints, time: float) -> Floats:
+        """What a two-way road between two of the ends would save each pair of zones."""
+        i, j = ends
         either = np.maximum(self._left[i] - self._to_go[j], self._left[j] - self._to_go[i])
-        gains: Floats = np.maximum(either - np.float32(time), 0) * self._trips
-        return gains
+        return np.asarray(np.maximum(either - np.float32(time), 0) * self._trips)
 
     @classmethod
     def one_way(cls, traffic: Traffic, starts: Ints, ends: Ints, times: Floats) -> Floats:
         """Return what each of several one-way connections would save in all."""
         self, count = cls(traffic, np.append(starts, ends)), len(starts)
         gains = self._left[:count] - self._to_go[count:] - times[:, None]
-        totals: Floats = np.maximum(gains, 0) @ self._trips
-        return totals
+        return np.asarray(np.maximum(gains, 0) @ self._trips)

@@ -1,15 +1,17 @@
 """Water, railways, parks, buildings and streets that stand in the way of road works."""
 
 import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from mndp_kit.editing.connectors import existing_roads, has_no_access
-from mndp_kit.editing.plane import Plane
+from mndp_kit.editing.connectors import has_no_access, through_roads
+from mndp_kit.editing.plane import Plane, course
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Floats
+from mndp_kit.solver.model.town import Shape
 from mndp_kit.town.geometry import Segments, link_segments
 
 _CROSSED = 1  # streets that it may pass over; more, and it runs through a built-up block
@@ -34,15 +36,9 @@ class Obstacles:
     def __init__(self, problem: Instance, plane: Plane) -> None:
         network = self._network = problem.network
         self._plane, self._is_fast = plane, has_no_access(network)
-        roads = (
-            existing_roads(network) & network.through[network.tail] & network.through[network.head]
-        )
-        self._streets = link_segments(network, plane, np.flatnonzero(roads))
-        self._shapes = [
-            shape
-            for shape in problem.town.backdrop
-            if shape.kind in ("water", "railway", "park") and shape.geometry != "point"
-        ]
+        self._streets = link_segments(network, plane, np.flatnonzero(through_roads(network)))
+        shapes = (shape for shape in problem.town.backdrop if shape.geometry != "point")
+        self._shapes = [shape for shape in shapes if shape.kind in ("water", "railway", "park")]
         lines = {
             (place, n): plane(np.vstack([part, part[:1]]) if shape.geometry == "area" else part)
             for place, shape in enumerate(self._shapes)
@@ -68,6 +64,17 @@ class Obstacles:
         # The two directions of a street cross at one place.
         return len(np.unique(along[(along > 0.01) & (along < 0.99)].round(4))) > _CROSSED
 
+    def _shapes_crossed(self, first: Floats, last: Floats) -> Iterator[tuple[Shape, float, Floats]]:
+        """Each shape in the line's direction, the km within it, and where its outline is cut."""
+        along, owners = self._outlines.crossings(first, last)
+        for owner in np.unique(owners):
+            shape, at = self._shapes[owner], np.sort(along[owners == owner])
+            within = at[(at > 0) & (at < 1)]
+            km = _STREAM_KM if len(within) else 0.0
+            if shape.geometry == "area":  # The endless line goes in and out by turns.
+                km = float(np.hypot(*(last - first)) * np.diff(np.clip(at, 0, 1))[::2].sum())
+            yield shape, km, within
+
     def crossed(self, first: Floats, last: Floats) -> Crossed:
         """Measure and name what the line crosses."""
         span, water, names = float(np.hypot(*(last - first))), 0.0, dict[str, str]()
@@ -76,14 +83,7 @@ class Obstacles:
         streets, overpasses = along[is_crossed & ~is_fast], along[is_crossed & is_fast]
         if len(overpasses):
             names["main road"] = self._network.street[links[is_crossed & is_fast][0]]
-        along, owners = self._outlines.crossings(first, last)
-        for owner in np.unique(owners):
-            shape, at = self._shapes[owner], np.sort(along[owners == owner])
-            within = at[(at > 0) & (at < 1)]
-            if shape.geometry == "area":  # The endless line goes in and out by turns.
-                km = span * float(np.diff(np.clip(at, 0, 1))[::2].sum())
-            else:
-                km = _STREAM_KM if len(within) else 0.0
+        for shape, km, within in self._shapes_crossed(first, last):
             if km > 0 and not names.get(shape.kind):
                 names[shape.kind] = shape.name
             if shape.kind == "water":
@@ -103,15 +103,8 @@ class Obstacles:
 
     def bridged_km(self, link: int) -> float:
         """How much of an existing link runs over water that is drawn as an area."""
-        network = self._network
-        first, last = network.coordinates[[network.tail[link], network.head[link]]]
-        course, km = self._plane(np.array([first, *network.bends[link], last])), 0.0
-        for start, end in itertools.pairwise(course if np.isfinite(course).all() else ()):
-            along, owners = self._outlines.crossings(start, end)
-            inside = [
-                np.diff(np.clip(np.sort(along[owners == owner]), 0, 1))[::2].sum()
-                for owner in np.unique(owners)
-                if (self._shapes[owner].kind, self._shapes[owner].geometry) == ("water", "area")
-            ]
-            km += float(np.hypot(*(end - start)) * max(inside, default=0.0))
-        return km
+        points, total = self._plane(course(self._network, link)), 0.0
+        for ends in itertools.pairwise(points if np.isfinite(points).all() else ()):
+            areas = (each for each in self._shapes_crossed(*ends) if each[0].geometry == "area")
+            total += max((km for shape, km, _ in areas if shape.kind == "water"), default=0.0)
+        return total

@@ -4,7 +4,6 @@ import itertools
 import math
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache, reduce
 from typing import Any
@@ -33,7 +32,7 @@ from mndp_kit.town.ideas.idea import KINDS, Idea, Traffic
 from mndp_kit.town.ideas.new_roads import new_roads
 from mndp_kit.town.ideas.rates import Prices
 from mndp_kit.town.ideas.rules import closures, lifted_bans, new_bans, two_way_streets
-from mndp_kit.town.implausible import Implausible, implausible_flows, implausible_note
+from mndp_kit.town.implausible import implausible_flows, implausible_note
 
 _LARGE = 200_000  # links times origins, from which equilibria are looser
 _GAPS = 1e-8, 1e-6  # of the savings that are reported, on a small and a large network
@@ -58,6 +57,7 @@ COLUMNS = [
     *("links", "from", "to", "capacity", "free_flow_time", "b", "power", "doubtful"),
 ]
 Row = dict[str, Any]
+_Check = Callable[[], None]  # raises once the run is cancelled
 
 
 @prompt_interrupts()
@@ -127,89 +127,61 @@ def suggest(
     kinds = [kinds] if isinstance(kinds, str) else sequence("kinds", kinds)
     kinds = [one_of("A kind of idea", kind, KINDS) for kind in kinds]
     prices, widening = Prices(problem, rates), number("widening", widening, strict=True)
-    with _reporting(progress) as say:
-        return _ranked(problem, design, count, prices, kinds, widening, cancel_check(cancel), say)
+    with tqdm(bar_format="{desc}", leave=False, disable=callable(progress) or not progress) as line:
+        say = progress if callable(progress) else line.set_description_str
+        say("Finding today's traffic")
+        search = _Search(problem, design, prices, cancel_check(cancel))
+        rows = [*_named(problem, map(_row, search.screened(kinds, count, widening)))]
+        trials = _Trials(search, rows, say)
+        rough = _best(trials.tried(rows, _TRIAL_ITERATIONS[search.is_large]), count)
+        return _table(search, _best(trials.tried(rough), count), trials.today.cost)
 
 
-@contextmanager
-def _reporting(progress: Progress | None) -> Iterator[Callable[[str], None]]:
-    if callable(progress):
-        yield progress
-        return
-    with tqdm(bar_format="{desc}", leave=False, disable=not progress) as line:
-        yield line.set_description_str
+class _Search:
+    """Today's traffic in each period, the busiest first, and the ideas that it suggests."""
 
+    def __init__(self, problem: BaseProblem, design: Design, prices: Prices, check: _Check) -> None:
+        self.problem, self.design, self.prices, self.check = problem, design, prices, check
+        model, roads = traffic_model(problem, check), problem.roads(design.u, design.y)
+        self.is_large = model.size > _LARGE
+        today = _equilibrium(model, roads, None, _SCREENING_GAP if self.is_large else _GAPS[0])
+        if today is None:
+            raise problem.no_route(design.u)
+        parts = _busiest_first(problem, model, today)
+        self.periods = [Traffic(alone, prices, roads, flows) for alone, flows in parts]
+        self.implausible = implausible_flows(*parts[0], design)
+        is_plain = not (problem.time_periods or problem.elasticity or problem.dispersion)
+        self._warm = today.warm if is_plain else None
 
-def _ranked(
-    problem: BaseProblem,
-    design: Design,
-    count: int,
-    prices: Prices,
-    kinds: list[str],
-    widening: float,
-    check: Callable[[], None],
-    say: Callable[[str], None],
-) -> pd.DataFrame:
-    """Screen at today's traffic, try the promising ideas roughly, and the best of them closely."""
-    say("Finding today's traffic")
-    model, roads = traffic_model(problem, check), problem.roads(design.u, design.y)
-    is_large = model.size > _LARGE
-    today = _equilibrium(model, roads, None, _SCREENING_GAP if is_large else _GAPS[0])
-    if today is None:
-        raise problem.no_route(design.u)
-    periods = [
-        Traffic(alone, prices, roads, x) for alone, x in _busiest_first(problem, model, today)
-    ]
-    implausible = implausible_flows(periods[0].problem, periods[0].flows, design)
-    warm = None if problem.time_periods or problem.elasticity or problem.dispersion else today.warm
-    optimum = cache(lambda period: _optimal_flows(periods[period], warm, check))
-    screens: dict[str, Callable[[int], Iterable[Idea]]] = {
-        "widen": lambda n: widenings(periods[n], widening),
-        "new": lambda n: new_roads(periods[n]),
-        "close": lambda n: closures(periods[n], optimum(n)),
-        "junction": lambda n: junctions(periods[n], widening),
-        "two_way": lambda n: two_way_streets(periods[n]),
-        "allow_turn": lambda n: lifted_bans(periods[n]),
-        "ban_turn": lambda n: new_bans(periods[n], optimum(n)),
-    }
-    ideas: list[Idea] = []
-    for kind in (kind for kind in KINDS if kind in kinds):
-        check()
-        tried = max(math.ceil(count * _TRIED.get(kind, 0.3)), 3, count * (len(kinds) == 1))
-        lists = (_by_promise(screens[kind](n), _PRICED * tried) for n in range(len(periods)))
-        ideas += itertools.islice(_in_turn(lists), tried)
-
-    rows = list(_named(problem, map(_row, ideas)))
-    trials = _Trials(problem, design, rows, implausible, _GAPS[is_large], check, say)
-    rough = _best(trials.tried(rows, _TRIAL_ITERATIONS[is_large]), count)
-    table = _table(problem, _best(trials.tried(rough), count), trials.today.cost)
-    if not prices.plane.in_km and np.isnan(problem.network.length[periods[0].changeable]).any():
-        table.attrs["note"] += " The network has no lengths, so they are guessed from its times."
-    if table["placeholder"].any() and problem.units.money == Units().money:
-        table.attrs["note"] += f" {_NO_CURRENCY}"
-    if implausible:
-        table.attrs["note"] += f" {implausible_note(implausible)}"
-    return table
+    def screened(self, kinds: list[str], count: int, widening: float) -> Iterator[Idea]:
+        """The ideas of each kind that are worth a trial, for a list of `count`."""
+        periods = self.periods
+        optimum = cache(lambda period: _optimal_flows(periods[period], self._warm, self.check))
+        screens: dict[str, Callable[[int], Iterable[Idea]]] = {
+            "widen": lambda n: widenings(periods[n], widening),
+            "new": lambda n: new_roads(periods[n]),
+            "close": lambda n: closures(periods[n], optimum(n)),
+            "junction": lambda n: junctions(periods[n], widening),
+            "two_way": lambda n: two_way_streets(periods[n]),
+            "allow_turn": lambda n: lifted_bans(periods[n]),
+            "ban_turn": lambda n: new_bans(periods[n], optimum(n)),
+        }
+        for kind in (kind for kind in KINDS if kind in kinds):
+            self.check()
+            tried = max(math.ceil(count * _TRIED.get(kind, 0.3)), 3, count * (len(kinds) == 1))
+            lists = (_by_promise(screens[kind](n), _PRICED * tried) for n in range(len(periods)))
+            yield from itertools.islice(_in_turn(lists), tried)
 
 
 class _Trials:
     """All ideas as projects of one problem, so that each equilibrium can start from today's."""
 
-    def __init__(
-        self,
-        problem: BaseProblem,
-        design: Design,
-        rows: list[Row],
-        implausible: list[Implausible],
-        gap: float,
-        check: Callable[[], None],
-        say: Callable[[str], None],
-    ) -> None:
+    def __init__(self, search: _Search, rows: list[Row], say: Callable[[str], None]) -> None:
         self._names = [row["idea"] for row in rows]
-        self._problem = reduce(with_idea, rows, problem)
-        self._design, self._implausible, self._say = design, implausible, say
-        self._model, self._gap = traffic_model(self._problem, check), gap
-        today = _equilibrium(self._model, self._roads(None), None, gap / 10)
+        self._problem = reduce(with_idea, rows, search.problem)
+        self._design, self._implausible, self._say = search.design, search.implausible, say
+        self._model, self._gap = traffic_model(self._problem, search.check), _GAPS[search.is_large]
+        today = _equilibrium(self._model, self._roads(None), None, self._gap / 10)
         assert today is not None, "these roads had routes before the ideas were added"
         self.today, self._before = today, self._implausible_times(self._roads(None), today)
 
@@ -222,8 +194,7 @@ class _Trials:
         links = [each.link for each in self._implausible]
         flows, power = self._model.flows(state)[links], self._problem.network.power[links]
         delays = roads.delay_at_capacity[links] * (flows / roads.capacity[links]) ** power
-        times: Floats = flows * (roads.free_flow_time[links] + delays)
-        return times
+        return np.asarray(flows * (roads.free_flow_time[links] + delays))
 
     def tried(self, rows: list[Row], iterations: int = _ITERATIONS) -> Iterator[Row]:
         """Yield the ideas that save time, each with its saving and any doubt of it."""
@@ -282,14 +253,11 @@ def _in_turn(lists: Iterable[Iterable[Idea]]) -> Iterator[Idea]:
             yield idea
 
 
-def _optimal_flows(traffic: Traffic, warm: Any, check: Callable[[], None]) -> Floats:
+def _optimal_flows(traffic: Traffic, warm: Any, check: _Check) -> Floats:
     """The system optimum is the user equilibrium of the marginal times, for the same trips."""
     marginal = traffic.roads.delay_at_capacity * (1 + traffic.network.power)
-    roads = traffic.roads._replace(
-        free_flow_time=traffic.roads.free_flow_time.copy(),
-        delay_at_capacity=marginal,
-        toll=np.zeros(len(marginal)),
-    )
+    free, no_tolls = traffic.roads.free_flow_time.copy(), np.zeros(len(marginal))
+    roads = traffic.roads._replace(free_flow_time=free, delay_at_capacity=marginal, toll=no_tolls)
     model = traffic_model(replace(traffic.problem.with_fixed_trips(), dispersion=None), check)
     optimum = _equilibrium(model, roads, warm, _SCREENING_GAP)
     return model.flows(optimum) if optimum else traffic.flows
@@ -334,7 +302,9 @@ def _best(tried: Iterable[Row], count: int) -> list[Row]:
     return [rows[n] for n in sorted(places[:count], key=lambda n: (rows[n]["doubtful"], n))]
 
 
-def _table(problem: BaseProblem, rows: list[Row], total: float) -> pd.DataFrame:
+def _table(search: _Search, rows: list[Row], total: float) -> pd.DataFrame:
+    """The chosen ideas, with the notes that their reader needs. `total` is today's time."""
+    problem, units = search.problem, search.problem.units
     for row in rows:
         doubt = row["doubt"] and f"rests on an implausible flow: {row['doubt']}"
         row["remark"] = "; ".join(filter(None, [row["remark"], doubt]))
@@ -346,13 +316,18 @@ def _table(problem: BaseProblem, rows: list[Row], total: float) -> pd.DataFrame:
     )
     table["saving_share"] = table["saving"] / (total or 1.0)
     table["saving_per_cost"] = table["saving"] / table["cost"].replace(0, np.nan)
-    units = problem.units
-    caveats = (problem.town.estimate_note,) * problem.estimated
-    caveats += (PLACEHOLDER_NOTE,) * bool(table["placeholder"].any())
+    has_placeholders = table["placeholder"].any()
+    lengths = problem.network.length[search.periods[0].changeable]
+    notes = ["Each idea was tried alone, so the savings do not add up."]
+    if not search.prices.plane.in_km and np.isnan(lengths).any():
+        notes.append("The network has no lengths, so they are guessed from its times.")
+    if has_placeholders and units.money == Units().money:
+        notes.append(_NO_CURRENCY)
+    caveats = (problem.town.estimate_note,) if problem.estimated else ()
     table.attrs = {
         "units": {"saving": units.travel_time, "cost": units.money, "length": "km"},
-        "note": "Each idea was tried alone, so the savings do not add up.",
-        "caveats": caveats,
+        "note": " ".join([*notes, implausible_note(search.implausible)]).strip(),
+        "caveats": (*caveats, PLACEHOLDER_NOTE) if has_placeholders else caveats,
         "credit": problem.credit,
     }
     return table

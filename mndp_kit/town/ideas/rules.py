@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from mndp_kit.editing.connectors import has_no_access
 from mndp_kit.solver.model.network import Bools, Floats, Ints
 from mndp_kit.town.ideas.existing import chain, road_name
-from mndp_kit.town.ideas.idea import Idea, Traffic
+from mndp_kit.town.ideas.idea import Idea, Traffic, best_first
 from mndp_kit.town.ideas.new_roads import Savings
 from mndp_kit.town.side_streets import is_side_street
 
@@ -28,7 +28,7 @@ def closures(traffic: Traffic, optimal_flows: Floats) -> Iterator[Idea]:
     """Links that drivers would leave if they heeded the delay that they cause to others."""
     network, (share, promise) = traffic.network, _shunned(traffic, optimal_flows)
     seen: set[object] = set()
-    for link in np.argsort(-promise, kind="stable")[: np.count_nonzero(promise)].tolist():
+    for link in best_first(promise):
         # The next link of the same short cut has the same flow, and closing it is the same idea.
         flow = "flow", f"{traffic.flows[link]:.4g}", f"{share[link]:.2f}"
         marks = {network.street[link] or link, flow}
@@ -50,7 +50,7 @@ def new_bans(traffic: Traffic, optimal_flows: Floats) -> Iterator[Idea]:
     network, promise = traffic.network, _shunned(traffic, optimal_flows)[1]
     flows = traffic.flows * _may_have_turn_changed(traffic)
     banned = {turn[:3] for turn in network.turns if turn.time == math.inf}
-    for onto in np.argsort(-promise, kind="stable")[: np.count_nonzero(promise)].tolist():
+    for onto in best_first(promise):
         links = np.flatnonzero((network.head == network.tail[onto]) & (flows > 0))
         links = links[np.abs(traffic.headings[links] @ traffic.headings[onto]) < _TURNING]
         for link in links[np.argsort(-flows[links], kind="stable")[:1]]:
@@ -73,7 +73,7 @@ def lifted_bans(traffic: Traffic) -> Iterator[Idea]:
         links, ontos = np.array(turns).T
         times = traffic.times[links] + traffic.times[ontos]
         promise = Savings.one_way(traffic, network.tail[links], network.head[ontos], times)
-        for n in np.argsort(-promise, kind="stable")[: np.count_nonzero(promise)]:
+        for n in best_first(promise):
             yield _turn(traffic, "allow", links[n], ontos[n], promise[n])
 
 
@@ -85,14 +85,11 @@ def two_way_streets(traffic: Traffic) -> Iterator[Idea]:
     if not (len(one_way) and prices.plane.in_km):
         return
     tails, heads = traffic.spots[network.tail[one_way]], traffic.spots[network.head[one_way]]
+    headings = traffic.headings[one_way]
     # An opposite carriageway ends near this one's start, or starts near its end.
     for near, far in ((tails, heads), (heads, tails)):
-        for link, others in zip(
-            one_way, KDTree(far).query_ball_point(near, _MEDIAN_KM), strict=True
-        ):
-            free[link] &= not (
-                traffic.headings[one_way[others]] @ traffic.headings[link] < -_TURNING
-            ).any()
+        for link, others in enumerate(KDTree(far).query_ball_point(near, _MEDIAN_KM)):
+            free[one_way[link]] &= not (headings[others] @ headings[link] < -_TURNING).any()
     street, streets = np.array(network.street), list[Ints]()
     for link in one_way[np.argsort(-traffic.flows[one_way], kind="stable")]:
         if free[link] and street[link] and len(streets) < _ONE_WAY_STREETS:
@@ -106,18 +103,12 @@ def two_way_streets(traffic: Traffic) -> Iterator[Idea]:
     promise = Savings.one_way(traffic, network.head[lasts], network.tail[firsts], times)
     added = traffic.flows * traffic.delays * (2**network.power - 1)
     promise -= [added[links].sum() for links in streets]
-    for n in np.argsort(-promise, kind="stable")[: (promise > 0).sum()]:
+    for n in best_first(promise):
         links, km = streets[n], traffic.road_km(streets[n])
-        yield Idea(
-            f"Make {road_name(traffic, links)} two-way",
-            "two_way",
-            promise[n],
-            prices.rule(km, approaches=2),
-            km,
-            traffic.ids(links),
-            tuple((network.capacity[links] / 2).tolist()),
-            "each way gets half of its capacity; check that it is wide enough",
-        )
+        name, price = f"Make {road_name(traffic, links)} two-way", prices.rule(km, approaches=2)
+        halves = tuple((network.capacity[links] / 2).tolist())
+        remark = "each way gets half of its capacity; check that it is wide enough"
+        yield Idea(name, "two_way", promise[n], price, km, traffic.ids(links), halves, remark)
 
 
 def _is_ordinary(traffic: Traffic) -> Bools:
@@ -153,8 +144,7 @@ def _may_have_turn_changed(traffic: Traffic) -> Bools:
     copies = is_copy[network.tail] | is_copy[network.head]
     is_at_copy = np.isin(network.head, [network.tail[copies], network.head[copies]])
     is_fixed = (network.background == 0) & np.isnan(network.expansion_cost)
-    may_change: Bools = _is_ordinary(traffic) & is_fixed & ~is_at_copy
-    return may_change
+    return np.asarray(_is_ordinary(traffic) & is_fixed & ~is_at_copy)
 
 
 def _is_a_turn(traffic: Traffic, link: int, onto: int) -> bool:
@@ -166,12 +156,7 @@ def _is_a_turn(traffic: Traffic, link: int, onto: int) -> bool:
 def _turn(traffic: Traffic, verb: str, link: int, onto: int, promise: float) -> Idea:
     network = traffic.network
     start, end = (network.street[n] or network.link_name(n) for n in (link, onto))
-    is_lifted = verb == "allow"
-    return Idea(
-        f"{verb.capitalize()} the turn from {start} into {end}",
-        f"{verb}_turn",
-        promise,
-        traffic.prices.rule(0.0, approaches=int(is_lifted)),
-        links=(network.links[link], network.links[onto]),
-        remark="the delay to crossing traffic is not counted" if is_lifted else "",
-    )
+    name = f"{verb.capitalize()} the turn from {start} into {end}"
+    price, ids = traffic.prices.rule(0.0, int(verb == "allow")), traffic.ids(np.array([link, onto]))
+    remark = "the delay to crossing traffic is not counted" if verb == "allow" else ""
+    return Idea(name, f"{verb}_turn", promise, price, links=ids, remark=remark)

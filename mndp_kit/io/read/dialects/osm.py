@@ -24,6 +24,7 @@ _COLUMNS = {"maxspeed": "free_speed"} | {
     tag: tag for tag in ("highway", "oneway", "lanes", "name", "reversed", *OSM_TAGS)
 }
 _OTHER_TAG = re.compile(r'"((?:[^"\\]|\\.)*)"\s*(?:=>|:)\s*"((?:[^"\\]|\\.)*)"')
+_LIST_ITEM = re.compile(r"""'([^']*)'|"([^"]*)"|([^\s,]+)""")
 _ONEWAY = {tags.FORWARDS: "yes", tags.BOTH: "no", tags.BACKWARDS: "-1"}
 
 
@@ -37,12 +38,13 @@ def applies(draft: Draft) -> bool:
 def adapt(draft: Draft) -> None:
     links = draft.links
     draft.is_from_osm = draft.times_from_speeds = True
-    draft.length_unit, draft.road_types = "m", RoadTypes(draft.reading)
+    draft.length_unit = "m"
+    types = draft.road_types = RoadTypes(draft.reading)
     if links.headers.get("free_speed") not in links.cut_headers:  # It may have ended in _mph.
         draft.speed_unit = draft.speed_unit or "km/h"
     if "free_flow_time" not in links:
         draft.settings.setdefault("units.flow", "vehicles")
-    rows = _public_roads(draft, draft.road_types, _tags(links))
+    rows = _public_roads(draft, types, _tags(links))
     rows = _one_way_by_nature(links, rows)
     if "from" not in links and ("osm_id" in links or "other_tags" in links):
         rows = _split_at_junctions(links, rows)
@@ -54,7 +56,7 @@ def adapt(draft: Draft) -> None:
     # Who gives a capacity for streets with no lanes at all means it for the whole street.
     has_lanes = "lanes" in links or any(key.startswith("lanes") for row in rows for key in row)
     if has_lanes or "capacity" not in draft.reading.options.defaults:
-        _lanes(links, rows, draft.road_types)
+        _put(links, "lanes", "lanes", rows, lambda row, at: types.lanes(row, at, _is_two_way(row)))
 
 
 def _tags(links: Table) -> Rows:
@@ -71,9 +73,7 @@ def _tags(links: Table) -> Rows:
 def _text(cell: Any) -> str:
     """Joined streets have a list of values, which GraphML and GeoPackages turn into text."""
     if isinstance(cell, str) and cell.startswith("[") and cell.endswith("]"):
-        cell = [
-            "".join(item) for item in re.findall(r"""'([^']*)'|"([^"]*)"|([^\s,]+)""", cell[1:-1])
-        ]
+        cell = ["".join(item) for item in _LIST_ITEM.findall(cell[1:-1])]
     if isinstance(cell, set):
         cell = sorted(cell, key=str)
     items = cell if isinstance(cell, list | tuple | np.ndarray) else [cell]
@@ -88,13 +88,9 @@ def _public_roads(draft: Draft, types: RoadTypes, rows: Rows) -> Rows:
     is_way = ~links.empty("osm_id") if "osm_id" in links else ~links.empty("other_tags")
     judged = (is_way & links.empty("project")).tolist()
     reasons = [types.why_left_out(row) if j else None for row, j in zip(rows, judged, strict=True)]
-    closed = [
-        j and not r and not _open_sides(row)
-        for row, j, r in zip(rows, judged, reasons, strict=True)
-    ]
-    kept = np.array([reason is None for reason in reasons], dtype=bool) & ~np.array(
-        closed, dtype=bool
-    )
+    kept = np.array([reason is None for reason in reasons], dtype=bool)
+    closed = [n for n, row in enumerate(rows) if kept[n] and judged[n] and not _open_sides(row)]
+    kept[closed] = False
     side = [place for place, reason in enumerate(reasons) if reason in SIDE_REASONS]
     needed: list[int] = []
     if side and "from" in links:
@@ -103,10 +99,10 @@ def _public_roads(draft: Draft, types: RoadTypes, rows: Rows) -> Rows:
         named = named_nodes({"trips": draft.trips, **draft.others})
         needed = [side[at] for at in ways_out([ends[row] for row in side], named, on_roads)]
     # A link keeps its number, whichever side roads and closed roads are left out.
-    if (side or any(closed)) and "link" not in links:
+    if (side or closed) and "link" not in links:
         links.put("link", np.cumsum([r is None or r in SIDE_REASONS for r in reasons]))
     if not kept.all():
-        left_out = Counter(filter(None, reasons)) + Counter({CLOSED: sum(closed)})
+        left_out = Counter(filter(None, reasons)) + Counter({CLOSED: len(closed)})
         links.warn(describe_left_out(left_out, len(needed)))
     kept[needed] = True
     return _take(links, rows, np.flatnonzero(kept).tolist())
@@ -114,7 +110,7 @@ def _public_roads(draft: Draft, types: RoadTypes, rows: Rows) -> Rows:
 
 def _open_sides(row: dict[str, str]) -> list[str]:
     """osmnx has a row for each direction, and has already turned those that `oneway` reverses."""
-    is_one_side = "reversed" in row and tags.direction(row) == tags.BOTH
+    is_one_side = "reversed" in row and _is_two_way(row)
     sides = _sides(row) if is_one_side else ["forward", "backward"]
     return [side for side in sides if tags.is_open(row, side)]
 
@@ -132,13 +128,8 @@ def _take(links: Table, rows: Rows, places: list[int]) -> Rows:
 
 def _one_way_by_nature(links: Table, rows: Rows) -> Rows:
     """osmnx makes a motorway two-way unless it has the tag oneway, and marks the way back."""
-    doubled = [
-        place
-        for place, row in enumerate(rows)
-        if tags.is_one_way_by_nature(row)
-        and tags.direction(row) == tags.BOTH
-        and row.get("reversed") in ("true", "false", "1", "0")
-    ]
+    marked = (n for n, row in enumerate(rows) if row.get("reversed") in ("true", "false", "1", "0"))
+    doubled = [n for n in marked if tags.is_one_way_by_nature(rows[n]) and _is_two_way(rows[n])]
     if not doubled or "from" not in links:
         return rows
     ends = [*zip(links.labels("from"), links.labels("to"), strict=True)]
@@ -192,9 +183,8 @@ def _speeds(links: Table, rows: Rows) -> None:
         cells = zip(links.columns[column], rows, strict=True)
         worded = ((v, re.search("[a-z]", row.get("maxspeed", ""))) for v, row in cells)
         links.put(column, [f"{v!r} km/h" if v and has_unit else v for v, has_unit in worded])
-    if mixed := [
-        n for n, row in enumerate(rows) if len({*tags.speeds(row.get("maxspeed", ""))}) > 1
-    ]:
+    limits = ({*tags.speeds(row.get("maxspeed", ""))} for row in rows)
+    if mixed := [n for n, own in enumerate(limits) if len(own) > 1]:
         links.warn(
             f"stretches with different speed limits are joined in {links.where(mixed, 5)}, and "
             "got their mean.",
@@ -202,22 +192,17 @@ def _speeds(links: Table, rows: Rows) -> None:
         )
 
 
-def _lanes(links: Table, rows: Rows, types: RoadTypes) -> None:
-    def count(row: dict[str, str], side: str) -> float | None:
-        return types.lanes(row, side, tags.direction(row) == tags.BOTH)
-
-    _put(links, "lanes", "lanes", rows, count)
+def _is_two_way(row: dict[str, str]) -> bool:
+    return tags.direction(row) == tags.BOTH
 
 
 def _put(links: Table, column: str, tag: str, rows: Rows, read: Any) -> None:
     """A column for the row's own direction, and one for the way back."""
-    there, back = (
-        [
-            min(filter(None, (read(row, s) for s in _sides(row, turned))), default=None)
-            for row in rows
-        ]
-        for turned in (False, True)
-    )
+
+    def least(row: dict[str, str], turned: bool) -> Any:
+        return min(filter(None, (read(row, side) for side in _sides(row, turned))), default=None)
+
+    there, back = ([least(row, turned) for row in rows] for turned in (False, True))
     worded = [n for n, row in enumerate(rows) if there[n] is None and row.get(tag, "").strip("0.")]
     if worded:
         places = [f"{links.row_word} {links.rows[n]}: {rows[n][tag]!r:.40}" for n in worded]

@@ -77,7 +77,8 @@ class Edge:
             return True
         if (np.hypot(*self._offsets(node, self.extract.ferry_stops).T) < _FERRY).any():
             return False
-        heading, offsets = self._heading(node), self._offsets(node, self._spots_of(stubs))
+        spots = [self.extract.spots[stub] for stub in stubs]
+        heading, offsets = self._heading(node), self._offsets(node, spots)
         distances = np.hypot(*offsets.T)
         ahead = np.flatnonzero((distances < _GAP) & (offsets @ heading > 0.7 * distances))
         if any(self._heading(stubs[other]) @ heading < -0.5 for other in ahead):
@@ -86,9 +87,6 @@ class Edge:
         east, north = offsets[np.hypot(*offsets.T) < _AROUND].T
         bearings = np.sort(np.arctan2(north, east))
         return len(bearings) == 0 or np.diff(bearings, append=bearings[0] + 2 * np.pi).max() > 1.5
-
-    def _spots_of(self, nodes: list[int]) -> list[tuple[float, float]]:
-        return [self.extract.spots[node] for node in nodes]
 
     def _offsets(self, node: int, spots: list[tuple[float, float]] | Floats) -> Floats:
         """Metres east and north of the node."""
@@ -99,5 +97,4 @@ class Edge:
     def _heading(self, node: int) -> Floats:
         """The way in which the main road points at its end."""
         back = self._offsets(node, [self._beside(node, self._main(node)[0])])[0]
-        heading: Floats = -back / (np.hypot(*back) or 1.0)
-        return heading
+        return np.asarray(-back / (np.hypot(*back) or 1.0))

@@ -27,6 +27,7 @@ USE_A_BOX = "Give the study area as bbox=(west, south, east, north), in degrees.
 _AREA_KEYS = ("natural", "waterway", "landuse", "leisure", "building")
 _POINT_KEYS = ("place", "shop", "office", "amenity")
 _CONTROLS = ("traffic_signals", "mini_roundabout", "stop", "give_way")
+_Judge = Callable[[Tags], str | None]
 
 
 class Feature(NamedTuple):
@@ -63,9 +64,7 @@ class Extract:
     covers: Box | None = None  # the roads of the whole file
 
 
-def read_extract(
-    file: File, kind: str, box: Box | None, judge: Callable[[Tags], str | None]
-) -> Extract:
+def read_extract(file: File, kind: str, box: Box | None, judge: _Judge) -> Extract:
     """`kind` is pyosmium's name for the format. `judge` says why a way is no road, if it is not."""
     osmium = require("osmium", "gis", f"Reading {file.name}, OpenStreetMap data,")
     with unless_damaged(file, "damaged, or is not OpenStreetMap data"):
@@ -102,9 +101,7 @@ def _as_invisible(tag: re.Match[bytes]) -> bytes:
 
 
 class _Reader:
-    def __init__(
-        self, osmium: Any, file: File, kind: str, box: Box | None, judge: Callable[[Tags], Any]
-    ) -> None:
+    def __init__(self, osmium: Any, file: File, kind: str, box: Box | None, judge: _Judge) -> None:
         self.osmium, self.file, self.box, self.judge = osmium, file, box, judge
         data, kind = (file.data, kind) if kind == "pbf" else (_plain_xml(file, kind), "osm")
         self.buffer = osmium.io.FileBuffer(data, kind)
@@ -147,9 +144,8 @@ class _Reader:
             if tags.get("route") == "ferry":
                 extract.ferry_stops += [line[end] for line in self._lines(way) for end in (0, -1)]
             is_feature = "railway" in tags or any(key in tags for key in _AREA_KEYS)
-            if way.id in areas_of:
-                for area in areas_of[way.id]:
-                    area.lines.extend(self._lines(way))
+            for area in areas_of.get(way.id, ()):
+                area.lines.extend(self._lines(way))
             if is_feature and not self._is_distant_building(way):
                 lines = self._lines(way)
                 if self._is_near(lines):
@@ -263,8 +259,6 @@ class _Reader:
                 ways = extract.side_roads if reason else extract.roads
                 ways.append(Way([node for node, _ in run], tags, way.id))
         if len(extract.roads) > MOST_ROADS:
-            raise InputError(
-                f"{self.file.name} has over {MOST_ROADS:,} roads{' in that box' * bool(self.box)}, "
-                f"which is the limit. {USE_A_BOX}"
-            )
+            roads = f"{MOST_ROADS:,} roads{' in that box' if self.box else ''}"
+            raise InputError(f"{self.file.name} has over {roads}, which is the limit. {USE_A_BOX}")
         return not reason

@@ -45,9 +45,8 @@ class Junctions:
         arms = {other.tail for other in others} | {out.head for out in self.leaving[link.head]}
         if len(arms - {link.tail}) < 2:  # The street only changes its name or its kind.
             return None
-        crossing = [
-            o for o in others if abs(_cosine(self.end[o.id], self.end[link.id])) < _STRAIGHT
-        ]
+        heading = self.end[link.id]
+        crossing = [it for it in others if abs(math.cos(self.end[it.id] - heading)) < _STRAIGHT]
         if not crossing:
             return None
         own, highest = self._priority(link), max(map(self._priority, crossing))
@@ -60,20 +59,18 @@ class Junctions:
     def _priority(self, link: Link) -> tuple[float, bool]:
         """The larger road has priority; of two alike, the one that goes straight on."""
         onward = (self.start[out.id] for out in self.leaving[link.head])
-        return rank(link), any(_cosine(self.end[link.id], way) > _STRAIGHT for way in onward)
+        return rank(link), any(math.cos(self.end[link.id] - way) > _STRAIGHT for way in onward)
 
     def _controls(self, link: Link) -> Iterator[str]:
         """The link's signals and signs, without those that are for the junction which it leaves."""
         nodes = link.nodes
         if not any(node in self.controls for node in nodes[1:]):
             return
-        steps = (math.hypot(*self._step(*pair)) for pair in pairwise(nodes))
-        metres = [*accumulate(steps)]
+        metres = [*accumulate(math.hypot(*self._step(*pair)) for pair in pairwise(nodes))]
         for node, behind in zip(nodes[1:], metres, strict=True):
             if control := self.controls.get(node):
-                is_for_the_start = (
-                    behind < metres[-1] / 2 or self.controls.get(link.tail) == control
-                )
+                is_early, at_start = behind < metres[-1] / 2, self.controls.get(link.tail)
+                is_for_the_start = is_early or at_start == control
                 is_sign = control in ("stop", "give_way")
                 # A sign on the junction itself does not say which of the roads it is for.
                 is_unclear = is_sign and node == link.head and len(self.arriving[node]) > 2
@@ -102,10 +99,6 @@ def ring_capacities(links: list[Link], capacity: Callable[[Link], float]) -> dic
         if link.head in ring_at and not _is_roundabout(link):
             entries[ring_at[link.head]].append(capacity(link))
     return {link.id: sum(sorted(entries[ring_at[link.head]])[-2:]) for link in rings}
-
-
-def _cosine(heading: float, other: float) -> float:
-    return math.cos(heading - other)
 
 
 def _is_roundabout(link: Link) -> bool:

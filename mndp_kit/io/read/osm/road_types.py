@@ -65,9 +65,8 @@ class RoadTypes:
 
     def why_left_out(self, tags: Tags) -> str | None:
         """None for a public road for cars."""
-        reasons = {
-            self._why(road, access(tags)) for road in values(tags.get("highway", "")) or [""]
-        }
+        roads = values(tags.get("highway", "")) or [""]
+        reasons = {self._why(road, access(tags)) for road in roads}
         order = (_NO_ROAD, _UNWANTED, CLOSED, _SERVICE, _PRIVATE)
         return next((reason for reason in order if reason in reasons), None)
 
@@ -110,10 +109,8 @@ class RoadTypes:
         options = self._reading.options
         for road in values(highway):
             keys = {road, road.removesuffix("_link"), ANY_ROAD}
-            chosen, default = (
-                keys & {*o.get(column, ())} for o in (options.road_types, options.defaults)
-            )
-            if default and not chosen:
+            chosen = keys.intersection(options.road_types.get(column, ()))
+            if keys.intersection(options.defaults.get(column, ())) and not chosen:
                 return None
             if chosen or road in ROAD_TYPES or road in self._named or road in _SIDE_ROADS:
                 return self.value(road, column)
@@ -131,5 +128,5 @@ class RoadTypes:
 def describe_left_out(reasons: Counter[str], needed: int) -> str:
     """`needed` counts the side roads that were kept all the same, for trips that end on them."""
     counts = ", ".join(f"{reason}: {count:,}" for reason, count in reasons.most_common())
-    but = f", but for {needed:,} that trips start or end on" * bool(needed)
+    but = f", but for {needed:,} that trips start or end on" if needed else ""
     return f"ways that are no public roads for cars were left out ({counts}){but}."

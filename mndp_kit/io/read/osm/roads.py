@@ -38,10 +38,8 @@ class Roads:
             raise self._no_roads()
         self._km, self._value = self._lengths(), cache(types.value)
         self._known: dict[tuple[int, bool], tuple[float, float, set[str]]] = {}
-        at, core = (
-            ways.pieces_at(self.pieces),
-            ways.main_part([*ways.arcs(self.pieces)], self.named)[0],
-        )
+        at = ways.pieces_at(self.pieces)
+        core = ways.main_part([*ways.arcs(self.pieces)], self.named)[0]
         edge = Edge(extract, at, core)
         forks = {node for node, meeting in at.items() if len(meeting) != 2}
         self.drawn, against = self._numbered(core, forks | self.named | {*edge.ends})
@@ -132,18 +130,12 @@ class Roads:
         """Speed and capacity in the piece's direction, and what the road type had to give."""
         key = id(piece.tags), piece.is_reversed  # All pieces of a way share its tags.
         if key not in self._known:
-            self._known[key] = self._read_traits(piece)
+            lanes = self.types.lanes(piece.tags, piece.side, piece.is_two_way)
+            said = {"free_speed": tags.speed(piece.tags, piece.side), "lanes": lanes, "capacity": 0}
+            road, filled = piece.tags["highway"], {column for column in said if not said[column]}
+            speed, lanes, each = (value or self._value(road, c) for c, value in said.items())
+            self._known[key] = speed, lanes * each, filled
         return self._known[key]
-
-    def _read_traits(self, piece: Piece) -> tuple[float, float, set[str]]:
-        side, road = piece.side, piece.tags["highway"]
-        said = {
-            "free_speed": tags.speed(piece.tags, side),
-            "lanes": self.types.lanes(piece.tags, side, piece.is_two_way),
-            "capacity": None,
-        }
-        speed, lanes, each = (value or self.types.value(road, c) for c, value in said.items())
-        return speed, lanes * each, {column for column, value in said.items() if not value}
 
     def _length(self, link: Link) -> float:
         return sum(self._km[_key(piece)] for piece in link.pieces)
@@ -160,9 +152,8 @@ class Roads:
             for link in leaving[node] + arriving[node]:
                 is_inward = link.tail == node
                 piece = link.pieces[0 if is_inward else -1]
-                blank = Exit(
-                    node, *self.extract.spots[node], 0, 0, link.road, tags.name(piece.tags)
-                )
+                x, y = self.extract.spots[node]
+                blank = Exit(node, x, y, 0, 0, link.road, tags.name(piece.tags))
                 change: Any = {"capacity_in" if is_inward else "capacity_out": self._capacity(link)}
                 roads[_key(piece)] = roads.get(_key(piece), blank)._replace(**change)
             exits += roads.values()
@@ -180,10 +171,8 @@ class Roads:
             spot = tuple(np.mean(line[half - 1 : half + 1], axis=0).tolist())
             row |= {key: row[key] / 2 for key in ("length_km", "free_flow_time", "seconds")}
             halves = ("to", [*line[:half], spot]), ("from", [spot, *line[half:]])
-            rows += [
-                row | {"link": next(ids), end: middle, "geometry": _line(part)}
-                for end, part in halves
-            ]
+            for end, part in halves:
+                rows.append(row | {"link": next(ids), end: middle, "geometry": _line(part)})
         return rows
 
     def _row(self, link: Link) -> dict[str, Any]:
@@ -230,10 +219,8 @@ class Roads:
             notes.append(f"tags close {counted(closed, 'more link')} to cars.")
         if self.barred:
             notes.append(f"barriers close {counted(len(self.barred), 'link')}.")
-        usable, kept = (
-            {_key(p) for link in some for p in link.pieces} for some in (self.open, self.links)
-        )
-        if lost := usable - kept:
+        kept = {_key(piece) for link in self.links for piece in link.pieces}
+        if lost := {_key(piece) for link in self.open for piece in link.pieces} - kept:
             km = math.fsum(self._km[key] for key in lost)
             why = "reach it and come back" if self.is_strong else "reach it"
             notes.append(

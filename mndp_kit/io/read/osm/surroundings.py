@@ -129,11 +129,10 @@ def _sea(coast: list[Any], window: Any) -> Any:
     points = [np.array(line.coords) for line in lines]
     middles = np.vstack([(line[1:] + line[:-1]) / 2 for line in points])
     right = np.vstack([np.diff(line, axis=0) for line in points])[:, ::-1] * (1e-3, -1e-3)
+    sides = middles + right, middles - right
 
     def is_sea(face: Any) -> bool:
-        wet, dry = (
-            shapely.contains_xy(face, *(middles + side).T).sum() for side in (right, -right)
-        )
+        wet, dry = (shapely.contains_xy(face, *side.T).sum() for side in sides)
         return bool(wet > dry)
 
     return shapely.union_all([face for face in faces if is_sea(face)]).intersection(window)

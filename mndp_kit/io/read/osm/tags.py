@@ -142,7 +142,7 @@ def direction(tags: Tags) -> int:
 
 def lanes(tags: Tags, side: str, is_two_way: bool) -> float | None:
     """The lanes for cars on one `side`, "forward" or "backward". The narrowest part decides."""
-    other_side = _OTHER_SIDE[side]
+    other_side = "backward" if side == "forward" else "forward"
     total, own, other = (_least(tags, f"lanes{end}") for end in ("", f":{side}", f":{other_side}"))
     if not (total or own):
         return None
@@ -160,7 +160,7 @@ def lanes(tags: Tags, side: str, is_two_way: bool) -> float | None:
 
 
 def _least(tags: Tags, key: str) -> float:
-    return min(_numbers(tags.get(key, "")), default=0.0)
+    return min(map(float, filter(_NUMBER.fullmatch, values(tags.get(key, "")))), default=0.0)
 
 
 def _bus_lanes(tags: Tags, end: str) -> float:
@@ -178,9 +178,6 @@ def _bus_lanes(tags: Tags, end: str) -> float:
 def _busways(tags: Tags, is_two_way: bool) -> int:
     sides = {"busway": 1 + is_two_way, "busway:both": 2, "busway:left": 1, "busway:right": 1}
     return sum(count for key, count in sides.items() if tags.get(key, "").endswith("lane"))
-
-
-_OTHER_SIDE = {"forward": "backward", "backward": "forward"}
 
 
 def speed(tags: Tags, side: str) -> float | None:
@@ -202,10 +199,6 @@ def _speed(value: str) -> float | None:
     if zone := _SPEED_ZONE.fullmatch(value):
         return float(zone[1])
     return _WORDED_SPEEDS.get(value) or _WORDED_SPEEDS.get(value.rpartition(":")[2])
-
-
-def _numbers(text: str) -> list[float]:
-    return [float(value) for value in values(text) if _NUMBER.fullmatch(value)]
 
 
 def name(tags: Tags) -> str:

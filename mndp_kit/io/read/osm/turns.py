@@ -76,9 +76,8 @@ class Bans:
                 continue
             # Links may join several ways, and so begin before the first way or end after the last.
             ways = [way for way, _ in groupby(ways)]
-            after = ways[
-                next(n for n, way in enumerate(ways) if way in restriction.from_ways) + 1 :
-            ]
+            start = next(n for n, way in enumerate(ways) if way in restriction.from_ways)
+            after = ways[start + 1 :]
             is_new = all(link.head != each.tail for each in path)
             if {*after[: len(via)]} == via and {*after[len(via) :][:1]} & restriction.to_ways:
                 if path[-1].pieces[-1].way not in restriction.to_ways:
@@ -134,9 +133,8 @@ class Bans:
         ends = [*pairs]
         for is_outward in (True, False):
             sources = [place for place, pair in enumerate(ends) if pair[not is_outward] == hub]
-            cost, before, _ = dijkstra(
-                graph if is_outward else graph.T, True, sources, True, min_only=True
-            )
+            searched = graph if is_outward else graph.T
+            cost, before, _ = dijkstra(searched, True, sources, True, min_only=True)
             best = {ends[place][is_outward]: place for place in np.argsort(-cost, kind="stable")}
             for node, place in best.items():
                 while len(pairs) <= cost[place] < np.inf and node not in self._entries:
