@@ -158,7 +158,7 @@ def load(
     reading = Reading(checked_options(options))
     if own_zones is not None or counts is not None:
         from mndp_kit.town.count_tables import count_table
-        from mndp_kit.town.zone_tables import zone_table
+        from mndp_kit.town.zones import zone_table
 
         # These come first, so that a wrong file is refused before a large map is read.
         own_zones = zone_table(own_zones, reading.aside())

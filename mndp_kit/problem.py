@@ -120,8 +120,7 @@ class Problem(BaseProblem):
         (6, 90000)
         """
         from mndp_kit.io.placed import own_reading
-        from mndp_kit.town.zone_tables import zone_table
-        from mndp_kit.town.zones import with_population, with_zones
+        from mndp_kit.town.zones import with_population, with_zones, zone_table
 
         zoned = with_zones(self, zone_table(zones, own_reading(options)), gateways, seed)
         return cast(Self, zoned if population is None else with_population(zoned, population))
@@ -275,7 +274,7 @@ class Problem(BaseProblem):
         >>> round(grown.trips["trips"].sum() - city.trips["trips"].sum())  # thousand vehicles
         3
         """
-        from mndp_kit.town.development import with_development
+        from mndp_kit.town.trips import with_development
 
         return cast(Self, with_development(self, place, people, jobs))
 
@@ -382,6 +381,6 @@ class Problem(BaseProblem):
         >>> len(problem.with_ideas(mk.suggest(problem, count=2, kinds="widen")).projects)
         7
         """
-        from mndp_kit.town.ideas.candidates import with_ideas
+        from mndp_kit.town.ideas.idea import with_ideas
 
         return cast(Self, with_ideas(self, ideas))

@@ -33,7 +33,7 @@ class Plane(NamedTuple):
     in_km: bool
 
     def __call__(self, coordinates: Any) -> Floats:
-        return np.asarray(coordinates, dtype=float) * np.array(self.scale, dtype=float)
+        return np.asarray(np.multiply(coordinates, self.scale), dtype=float)
 
     def spans(self, network: Network) -> Floats:
         """The straight distance between the ends of each link."""

@@ -8,20 +8,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from mndp_kit.editing import edits, layouts
+from mndp_kit.editing import edits
 from mndp_kit.editing.edits import Links, PerLink
 from mndp_kit.editing.plane import plane_of
 from mndp_kit.editing.tables import Tables
 from mndp_kit.solver.model.checks import Label, label, number, one_of, sequence
 from mndp_kit.solver.model.errors import InputError, errors_at, listed, python_error
-from mndp_kit.solver.model.projects import (
-    DECISIONS,
-    Change,
-    Project,
-    Rule,
-    canonical_rule,
-    distinct_rules,
-)
+from mndp_kit.solver.model.projects import DECISIONS, Change, Project, Rule, canonical_rule
 
 
 class ProjectMethods(Tables):
@@ -154,7 +147,7 @@ class ProjectMethods(Tables):
             ids = self._ids(links)
             given = {"capacity": capacity, "free_flow_time": free_flow_time, "toll": toll}
             chosen = edits.find_links(self.network, ids)
-            values = layouts.new_values(self, chosen, **given, free_speed=free_speed, lanes=lanes)
+            values = edits.new_values(self, chosen, **given, free_speed=free_speed, lanes=lanes)
         changes = [
             Change(link, **{key: column[row].item() for key, column in values.items()})
             for row, link in enumerate(ids)
@@ -276,15 +269,14 @@ class ProjectMethods(Tables):
         network, demand, periods = edits.drop_idle_nodes(
             edits.keep_links(network, ~own), self.own_demand, self.given_periods, ends
         )
+        rules = (rule for rule in self.project_rules if name not in (rule.project, rule.other))
         problem = replace(
             self,
             network=network,
             own_demand=demand,
             given_periods=periods,
             candidates=self.candidates[:place] + self.candidates[place + 1 :],
-            project_rules=tuple(
-                rule for rule in self.project_rules if name not in (rule.project, rule.other)
-            ),
+            project_rules=tuple(rules),
         )
         remedy = f"Keep {name}, or first remove them with with_trips."
         return edits.routable(problem, remedy, f"Keep {name}.")
@@ -346,8 +338,8 @@ class ProjectMethods(Tables):
         if requires is None and excludes is None:
             return replace(self, project_rules=())
         rules = {canonical_rule(rule): rule for rule in self.project_rules}
-        for rule in distinct_rules(read_rules(requires, excludes)):
-            if rules.pop(canonical_rule(rule), None) is None:
+        for key, rule in {canonical_rule(it): it for it in read_rules(requires, excludes)}.items():
+            if rules.pop(key, None) is None:
                 known = listed(self.project_rules, separator="; ") or "none"
                 raise InputError(f"There is no rule '{rule}'; the rules are: {known}.")
         return replace(self, project_rules=tuple(rules.values()))

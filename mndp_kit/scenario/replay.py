@@ -29,9 +29,9 @@ _SHARED_LINKS = 0.8
 def is_same_place(old: Problem, new: Problem) -> bool:
     """Whether most links of either network join the same nodes in the other."""
     first, second = (set(_ends(problem, existing=True).values()) for problem in (old, new))
-    return len(first & second) >= _SHARED_LINKS * max(len(first), len(second)) or (
-        old.name == new.name and len(first & second) >= min(len(first), len(second)) / 2
-    )
+    shared, sizes = len(first & second), (len(first), len(second))
+    is_namesake = old.name == new.name and shared >= min(sizes) / 2
+    return shared >= _SHARED_LINKS * max(sizes) or is_namesake
 
 
 def carried_over(worked: Scenario, original: Scenario, fresh: Scenario) -> tuple[Scenario, str]:
@@ -77,14 +77,9 @@ def _same_links(links: Iterable[Label], old: Problem, new: Problem) -> list[Labe
         ends = before.get(link)
         alike = [link] if after.get(link) == ends else [k for k, v in after.items() if v == ends]
         if len(alike) != 1:
-            raise InputError(f"{_link_name(old, link)} is gone, or is there twice")
+            raise InputError(f"link {link} is gone, or is there twice")
         found += alike
     return found
-
-
-def _link_name(problem: Problem, link: Label) -> str:
-    network = problem.network
-    return network.link_name(network.link_position[link])
 
 
 def _applied(step: Edit, old: Problem, plan: Plan, lost: list[str]) -> Plan:
@@ -155,6 +150,7 @@ def _with_settings(old: Scenario, plan: Plan, lost: list[str]) -> Scenario:
     u = dict(zip(old.problem.project_names, old.by_hand.u, strict=True))
     y = dict(zip(old.problem.expandable_links, old.by_hand.y, strict=True))
     gone = [name for name, built in u.items() if built and name not in plan.problem.project_names]
-    gone += [_link_name(old.problem, link) for link in y if y[link] and same(link) is None]
+    network, moved = old.problem.network, {link: same(link) for link in y if y[link]}
+    gone += [network.link_name(network.link_position[k]) for k in moved if moved[k] is None]
     lost += [f"{name} in the design made by hand" for name in gone]
-    return new.by_names(u, {same(link): added for link, added in y.items() if added})
+    return new.by_names(u, {moved[link]: y[link] for link in moved})

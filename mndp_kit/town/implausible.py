@@ -9,7 +9,7 @@ from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.graph import RoadGraph
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Demand, Floats
-from mndp_kit.town.side_streets import is_side_street
+from mndp_kit.town.land_use import is_side_street
 
 _OVERLOAD = 1.8  # A queue can explain a flow somewhat above capacity, but not for a whole hour.
 _BUSY_SIDE_STREET = 1.0  # of its capacity
@@ -55,7 +55,7 @@ def implausible_flows(
             cause = "there are too many trips, or the map lacks lanes or a parallel road"
         found[link] = f"carries {load[link]:.1f} times its capacity", cause
     if not (any(design.u) or any(design.y)):  # Counts are of the roads as they are.
-        found |= _missed_counts(problem, flows, set(found))
+        found = _missed_counts(problem, flows) | found
     return [
         Implausible(link, f"{network.link_name(link)} {found[link][0]}", found[link][1])
         for link in sorted(found, key=lambda link: -flows[link] / roads.capacity[link])
@@ -73,9 +73,7 @@ def _gateway_flows(problem: Instance, times: Floats) -> Floats:
     return RoadGraph(network, times).all_or_nothing(trips)
 
 
-def _missed_counts(
-    problem: Instance, flows: Floats, overloaded: set[int]
-) -> dict[int, tuple[str, str]]:
+def _missed_counts(problem: Instance, flows: Floats) -> dict[int, tuple[str, str]]:
     """Return a finding and a cause for each link whose flow is far from its count."""
     position, missed = problem.network.link_position, dict[int, tuple[str, str]]()
     scale = problem.town.assumed.get("scale", 1.0)
@@ -86,7 +84,7 @@ def _missed_counts(
         if is_far and 2 * (flow - count) ** 2 > _COUNT_GEH**2 * (flow + count):
             cause = "the count may be of another road, or routes here differ from the real ones"
             finding = f"carries {flow:,.0f} where {count:,.0f} were counted", cause
-            missed |= {link: finding for link in links if link not in overloaded}
+            missed |= dict.fromkeys(links, finding)
     return missed
 
 

@@ -1,21 +1,61 @@
-"""A street's two directions, and a new junction in the middle of a link."""
+"""Streets on the plane: their straight pieces, their two directions, and new junctions on them."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mndp_kit.editing import edits
 from mndp_kit.editing.base import BaseProblem
-from mndp_kit.editing.plane import plane_of
+from mndp_kit.editing.plane import Plane, course, norms, plane_of
 from mndp_kit.solver.model.checks import Label
 from mndp_kit.solver.model.errors import InputError
-from mndp_kit.solver.model.network import Network
-from mndp_kit.town.geometry import link_segments
+from mndp_kit.solver.model.network import Floats, Ints, Network
 
 _CARRIAGEWAYS_KM = 0.06  # the farthest apart that the two of one road lie
 _OPPOSITE = -0.8  # the cosine between their headings is below this
+
+
+@dataclass(frozen=True)
+class Segments:
+    start: Floats
+    step: Floats  # from the start to the end
+    owner: Ints
+
+    @classmethod
+    def of_lines(cls, lines: Iterable[Floats], owners: Iterable[int]) -> "Segments":
+        lines = list(lines)
+        points = np.vstack([np.zeros((0, 2)), *lines])
+        line = np.repeat(np.arange(len(lines)), [len(each) for each in lines])
+        step = np.diff(points, axis=0)
+        keep = (line[1:] == line[:-1]) & (np.hypot(*step.T) > 0)
+        return cls(points[:-1][keep], step[keep], np.fromiter(owners, np.int64)[line[1:][keep]])
+
+    @cached_property
+    def headings(self) -> Floats:
+        return self.step / norms(self.step)[:, None]
+
+    def distances(self, spot: Floats) -> Floats:
+        along = ((spot - self.start) * self.step).sum(axis=1) / (self.step**2).sum(axis=1)
+        return norms(spot - (self.start + np.clip(along, 0, 1)[:, None] * self.step))
+
+    def crossings(self, first: Floats, last: Floats) -> tuple[Floats, Ints]:
+        """Where the endless line through two points crosses, from 0 at the first to 1 at the last.
+
+        Also the owner of each segment that it crosses.
+        """
+        way, offset = last - first, self.start - first
+        side = way[0] * offset[:, 1] - way[1] * offset[:, 0]
+        turn = way[0] * self.step[:, 1] - way[1] * self.step[:, 0]
+        hit = np.flatnonzero((side > 0) != (side + turn > 0))
+        points = offset[hit] - (side[hit] / turn[hit])[:, None] * self.step[hit]
+        return points @ way / (way @ way), self.owner[hit]
+
+
+def link_segments(network: Network, plane: Plane, links: Ints) -> Segments:
+    return Segments.of_lines((plane(course(network, link)) for link in links.tolist()), links)
 
 
 def reverses(network: Network, link: int) -> list[int]:

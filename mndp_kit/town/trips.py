@@ -1,5 +1,6 @@
-"""Trips estimated from the zones' people and jobs, on stated assumptions."""
+"""Trips estimated from the people and jobs of zones, or of a development, on stated assumptions."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,25 +11,29 @@ from mndp_kit.analysis.multiples import multiple
 from mndp_kit.editing import edits
 from mndp_kit.editing.assumptions import DEFAULTS, checked_assumptions, noted
 from mndp_kit.editing.base import BaseProblem
-from mndp_kit.editing.edits import with_town
+from mndp_kit.editing.connectors import connect_zones
+from mndp_kit.editing.edits import with_town, zone_nodes
+from mndp_kit.editing.plane import plane_of
 from mndp_kit.solver.model.checks import number, one_of
 from mndp_kit.solver.model.errors import InputError, listed, python_error, warn
 from mndp_kit.solver.model.graph import RoadGraph
 from mndp_kit.solver.model.instance import with_local_flows
 from mndp_kit.solver.model.network import Bools, Demand, Floats, Ints
 from mndp_kit.solver.model.periods import with_own_tables
-from mndp_kit.solver.model.town import GatewaySetting, Zone
+from mndp_kit.solver.model.town import DEVELOPMENT, GatewaySetting, Zone
 from mndp_kit.town import gravity
 from mndp_kit.town.counts import refitted
 from mndp_kit.town.gateways import first_edition_trips, gateway_trips
-from mndp_kit.town.side_streets import side_streets
-from mndp_kit.town.zones import with_population, with_zones
+from mndp_kit.town.land_use import side_streets
+from mndp_kit.town.zones import JOBS_PER_PERSON, with_population, with_zones
 
 # Without a mean time, five minutes more make a place e times less attractive.
 _BETA_PER_MINUTE = 0.2
 _NORTH_AMERICAN_RATE = 0.25  # People there make nearly twice as many trips by car as in Europe.
 
 _Totals = tuple[Floats, Floats, Floats]  # the trips from each zone, to each, and through the map
+
+_NEIGHBOURS = 3  # zones whose trips show where those of the new one go
 
 
 def with_assumptions(problem: BaseProblem, changes: Mapping[str, Any]) -> BaseProblem:
@@ -56,10 +61,7 @@ def with_assumptions(problem: BaseProblem, changes: Mapping[str, Any]) -> BasePr
 
 
 def with_gravity_trips(problem: BaseProblem, changes: Mapping[str, Any]) -> BaseProblem:
-    if not problem.town.zones:
-        if not problem.has_trips:
-            raise InputError(f"{problem.name} has no zones yet; first call with_zones.")
-        problem = _zones_of_trips(problem)
+    problem = problem if problem.town.zones else _zones_of_trips(problem)
     given = _given(problem)
     if changes.get("trip_rate") is not None:
         given.pop("total", None)
@@ -93,6 +95,8 @@ def _given(problem: BaseProblem) -> dict[str, Any]:
 
 def _zones_of_trips(problem: BaseProblem) -> BaseProblem:
     """A zone wherever trips start or end, with those trips as its totals."""
+    if not problem.has_trips:
+        raise InputError(f"{problem.name} has no zones yet; first call with_zones.")
     matrix = problem.trip_matrix
     trips = matrix.to_numpy() * (1 - np.eye(len(matrix)))
     zones = map(Zone, matrix.index.tolist(), trips.sum(axis=1).tolist(), trips.sum(axis=0).tolist())
@@ -116,8 +120,7 @@ def _estimated(problem: BaseProblem, given: dict[str, float]) -> BaseProblem:
     elif _is_in_north_america(problem):
         value["trip_rate"] = _NORTH_AMERICAN_RATE
     value |= given
-    nodes = np.array([network.node_position[zone.node] for zone in town.zones])
-    streets = side_streets(problem, nodes, is_wanted=not is_first)
+    nodes, streets = zone_nodes(problem), side_streets(problem, is_wanted=not is_first)
     times = _empty_road_times(problem, nodes) + streets.times(network)
     within = given.get("zone_trips", given.get("total", 0.0))
     if "population" in given:  # Flows may be in thousands.
@@ -167,8 +170,7 @@ def _is_in_north_america(problem: BaseProblem) -> bool:
 
 def _starts(problem: BaseProblem) -> Bools | None:
     """The connectors on which trips start; None unless all do."""
-    network = problem.network
-    zones = [network.node_position[zone.node] for zone in problem.town.zones]
+    network, zones = problem.network, zone_nodes(problem)
     leaving: Bools = np.isin(network.tail, zones)
     is_apart = network.connector[leaving].all() and not network.through[zones].any()
     return leaving if is_apart else None
@@ -186,16 +188,15 @@ def _with_added_time(problem: BaseProblem, time: float) -> BaseProblem:
     return with_town(problem, assumptions=notes)
 
 
-def _with_set_trips(
-    problem: BaseProblem, estimated_factor: float, set_factor: float
-) -> BaseProblem:
-    demand = replace(problem.own_demand, trips=problem.own_demand.trips * estimated_factor)
+def _with_set_trips(problem: BaseProblem, factor: float, set_factor: float) -> BaseProblem:
+    """Multiply the estimated trips by `factor`, and put in those set by hand, times their own."""
+    demand = replace(problem.own_demand, trips=problem.own_demand.trips * factor)
     position = problem.network.node_position
     for origin, destination, trips in problem.town.set_trips:
         if origin in position and destination in position:
             ends = position[origin], position[destination]
             demand = edits.set_trips(demand, *ends, trips * set_factor)
-    local = estimated_factor * problem.town.local_flow_on(problem.network)
+    local = factor * problem.town.local_flow_on(problem.network)
     return with_local_flows(replace(problem, own_demand=demand), local)
 
 
@@ -287,3 +288,39 @@ def _distributed(
             f"{longest:.3g} even if people go anywhere at random. {how}"
         )
     return trips + through, added
+
+
+def with_development(problem: BaseProblem, place: Any, people: float, jobs: float) -> BaseProblem:
+    """Add a zone, whose trips go where those of the nearest zones go."""
+    problem.require_trips()
+    people, jobs = number("people", people), number("jobs", jobs)
+    if not people + jobs or place is None:
+        raise InputError("A development needs a place (x, y), and people or jobs.")
+    old, demand, town = problem.network, problem.own_demand, problem.town
+    names = (f"{DEVELOPMENT} {count}" for count in itertools.count(1))
+    name = next(name for name in names if name not in old.node_position)
+    network, new = edits.add_nodes(old, {name: place}), len(old.nodes)
+    network = connect_zones(network, [new], problem.crs, problem.units.minutes)
+    value = DEFAULTS | town.assumed
+    rate, back = value["trip_rate"] / multiple(problem.units.flow, "flow")[0], value["return_share"]
+    at_homes, at_jobs = rate * people, rate * jobs / JOBS_PER_PERSON
+    spots = plane_of(network, problem.crs)(network.coordinates)
+    gateways = [old.node_position[node] for node in town.gateways]
+    problem, made = replace(problem, network=network), demand
+    for total, near, far, is_leaving in (
+        ((1 - back) * at_homes + back * at_jobs, demand.origin, demand.destination, True),
+        (back * at_homes + (1 - back) * at_jobs, demand.destination, demand.origin, False),
+    ):
+        zones = np.setdiff1d(near, gateways)
+        nearest = zones[np.argsort(np.hypot(*(spots[zones] - spots[new]).T))[:_NEIGHBOURS]]
+        pattern = np.bincount(far, demand.trips * np.isin(near, nearest))
+        for other in np.flatnonzero(pattern * total).tolist():
+            ends = (new, other) if is_leaving else (other, new)
+            trips = float(total * pattern[other] / pattern.sum())
+            made = edits.set_trips(made, *ends, trips)
+            # As trips set by hand, they outlive a new estimate.
+            town = town.with_set_trips(network.nodes[ends[0]], network.nodes[ends[1]], trips)
+    if kept := with_own_tables(problem.given_periods):
+        warn(f"The periods {listed(kept)} have tables of their own, which gain no trips.")
+    problem = replace(problem, own_demand=made, town=replace(town, estimated=True))
+    return edits.routable(problem, "Choose another place.")

@@ -2,35 +2,51 @@
 
 import math
 import numbers
+import os
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
 from mndp_kit.editing import connectors, edits
 from mndp_kit.editing.assumptions import noted
 from mndp_kit.editing.base import BaseProblem
-from mndp_kit.editing.edits import with_town
 from mndp_kit.editing.plane import plane_of
 from mndp_kit.extras import require
 from mndp_kit.io import limits
+from mndp_kit.io.placed import PLACE_COLUMNS, PlacedTable, placed_table
+from mndp_kit.io.read.report import Reading
+from mndp_kit.io.read.tables.columns import schema
 from mndp_kit.solver.model.checks import Label, number, whole_number
 from mndp_kit.solver.model.errors import InputError, listed, python_error, warn
 from mndp_kit.solver.model.instance import with_local_flows
 from mndp_kit.solver.model.network import Demand, Floats, Ints
 from mndp_kit.solver.model.town import Exit, SetTrips, Zone
 from mndp_kit.town.gateways import gateway_exits
-from mndp_kit.town.land_use import LandUse, districts, land_use, spread
-from mndp_kit.town.side_streets import is_side_street
-from mndp_kit.town.zone_tables import GivenZones, read_zones
+from mndp_kit.town.land_use import LandUse, districts, is_side_street, land_use, spread
 
 _USUAL_ZONES = 100  # more add little on a town's map, and slow every equilibrium
 _JUNCTIONS_PER_ZONE = 6
 JOBS_PER_PERSON = 0.5  # only for show: trips follow each zone's share of the jobs
 _PLACE_KM = 0.4  # a place further than this from the streets names no zone
 _PARKING_MINUTES = 0.5  # at each end of a trip
+
+_ZONES = schema(
+    "zones",
+    "",
+    "zone | zone_id taz id",
+    "node | node_id",
+    "name | zone_name",
+    "population | pop residents inhabitants people",
+    "jobs | employment workplaces employees",
+    "origins | productions production trips_from",
+    "destinations | attractions attraction trips_to",
+    *PLACE_COLUMNS,
+)
 
 
 def with_zones(
@@ -42,7 +58,7 @@ def with_zones(
     if zones is None or isinstance(zones, numbers.Number):
         notes = zoning.make(None if zones is None else whole_number("zones", zones, least=2))
     else:
-        notes = zoning.adopt(read_zones(problem, zones))
+        notes = zoning.adopt(zones)
     if gateways:
         zoning.add_gateways()
     town = replace(
@@ -64,7 +80,7 @@ def with_population(problem: BaseProblem, population: float) -> BaseProblem:
     notes = noted(others, population=(population, "given"))
     # Scaling by a rounding error would make an unchanged town unequal to itself.
     kept = town.zones if math.isclose(factor, 1.0) else tuple(zones)
-    return with_town(problem, zones=kept, assumptions=notes)
+    return edits.with_town(problem, zones=kept, assumptions=notes)
 
 
 def _without_zones(problem: BaseProblem) -> BaseProblem:
@@ -75,8 +91,7 @@ def _without_zones(problem: BaseProblem) -> BaseProblem:
         return problem
     if town.has_gravity_trips:
         demand, town = Demand.none(), replace(town, estimated=False)
-    zones = np.array([network.node_position[zone.node] for zone in town.zones])
-    zones = np.setdiff1d(zones, np.append(demand.origin, demand.destination))
+    zones = np.setdiff1d(edits.zone_nodes(problem), np.append(demand.origin, demand.destination))
     # The connectors of a network's own zones have other ids, and stay.
     ends = zip(network.labels(network.tail), network.labels(network.head), strict=True)
     our_ids = [f"{a} to {b}" for a, b in ends]
@@ -154,28 +169,48 @@ class _Zoning:
             "seed": (self.seed, "given" if self.seed else "default"),
         }
 
-    def adopt(self, given: GivenZones) -> dict[str, tuple[float, str]]:
-        homes, jobs = given.homes, given.jobs
-        nodes = self._located(given) if given.nodes is None else given.nodes
+    def adopt(self, table: PlacedTable) -> dict[str, tuple[float, str]]:
+        """Check the user's table against the network, and add its zones."""
+        position = self.roads.node_position
+        homes, jobs = _sizes(table, "origins", "population"), _sizes(table, "destinations", "jobs")
+        key = "node" if not table.empty("node").all() else "zone"
+        has_ids = not table.empty(key).all()  # A GIS layer may have a column `id` that is unfilled.
+        if not (table.is_located or has_ids):
+            columns = listed([*table.headers.values(), *table.foreign], 20)
+            remedy = f"Give columns x and y, a geometry, or the node of each; it has {columns}."
+            raise InputError(f"{table.source} does not say where the zones are. {remedy}")
+        ids = table.labels(key) if has_ids else list(range(1, len(table) + 1))
+        table.require_unique(key, ids)
+        hint = "If one holds people or jobs, say so: columns={'its name': 'population'}."
+        hint = hint if homes is None or jobs is None else ""
+        if key == "node" or not table.is_located:
+            off = [node is not None and node not in position for node in ids]
+            table.fault(key, off, "the network lacks these nodes; give others, or x and y instead.")
+            table.finish(hint)
+            nodes, areas = [position[node] for node in ids], [None] * len(ids)
+        else:
+            names, (spots, areas) = table.texts("name"), table.positions(self.crs)
+            table.finish(hint)
+            if not has_ids or any(each in position for each in ids):
+                ids = [f"zone {each}" for each in ids]
+            self._connect(nodes := self._add_nodes(ids, spots, names), areas)
         notes = {}
         if homes is not None:
-            notes["zone_trips" if given.are_trips else "population"] = homes.sum(), "given"
+            notes["zone_trips" if "origins" in table else "population"] = homes.sum(), "given"
             jobs = homes * JOBS_PER_PERSON if jobs is None else jobs
         else:
-            homes, likely_jobs = self._shares_near(nodes, given.areas)
+            homes, likely_jobs = self._shares_near(nodes, areas)
             jobs = likely_jobs if jobs is None else jobs * JOBS_PER_PERSON / jobs.sum()
         self._record(nodes, homes, jobs)
         return notes
 
-    def _located(self, given: GivenZones) -> list[int]:
-        nodes = self._add_nodes(given.ids, given.spots, given.names)
-        inside = zip(nodes, map(self._inside, given.areas), strict=True)
+    def _connect(self, nodes: list[int], areas: list[Any]) -> None:
+        inside = zip(nodes, map(self._inside, areas), strict=True)
         groups = {node: group for node, group in inside if len(group)}
         if groups:
             self._connect_districts(self.land, groups)
         points = [node for node in nodes if node not in groups]
         self.network = connectors.connect_zones(self.network, points, self.crs, self.minutes)
-        return nodes
 
     def _inside(self, area: Any) -> Ints:
         if area is None:
@@ -272,6 +307,15 @@ class _Zoning:
         self.network = connectors.with_connectors(self.network, nodes, rows)
 
 
+def _sizes(table: PlacedTable, *columns: str) -> Floats | None:
+    """The first of these columns that the table has: trips count for more than people and jobs."""
+    for column in (column for column in columns if column in table):
+        if not (sizes := table.numbers(column)).any():
+            raise InputError(f"{table.source} has no {column} in any zone; give some, or none.")
+        return sizes
+    return None
+
+
 def _road_out(exits: list[Exit], offset: Floats) -> str:
     road = next((each.name for each in exits if each.name), "Road")
     angle = round(math.atan2(offset[1], offset[0]) * 4 / math.pi) * math.pi / 4
@@ -283,3 +327,22 @@ def _road_out(exits: list[Exit], offset: Floats) -> str:
 def _sums(land: LandUse, groups: list[Ints]) -> tuple[Floats, Floats]:
     homes, jobs = (np.array([w[group].sum() for group in groups]) for w in (land.homes, land.jobs))
     return homes / homes.sum(), JOBS_PER_PERSON * jobs / jobs.sum()
+
+
+def zone_table(zones: Any, reading: Reading) -> Any:
+    """Read whatever gives zones as a table. None, or how many to make, is passed through."""
+    if zones is None or isinstance(zones, numbers.Number | PlacedTable):
+        return zones
+    is_whole = isinstance(zones, str | os.PathLike | pd.DataFrame | dict)
+    if isinstance(zones, pd.Series):
+        zones = zones.to_frame("geometry")
+    elif isinstance(zones, Iterable) and not is_whole:
+        rows = list(zones)
+        if all(hasattr(row, "geom_type") for row in rows):
+            zones = {"geometry": rows}
+        elif all(isinstance(row, tuple | list | np.ndarray) and len(row) == 2 for row in rows):
+            zones = {"x": [row[0] for row in rows], "y": [row[1] for row in rows]}
+        else:
+            remedy = "give how many to make, a list of (x, y), or a table."
+            raise InputError(f"zones is {zones!r:.60}; {remedy}")
+    return placed_table(zones, _ZONES, reading)

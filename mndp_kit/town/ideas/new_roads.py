@@ -12,7 +12,7 @@ from mndp_kit.io.read.osm.road_types import JUNCTIONS
 from mndp_kit.solver.model.graph import RoadGraph
 from mndp_kit.solver.model.network import Floats, Ints, Turn
 from mndp_kit.town.ideas.idea import Idea, Traffic, best_first
-from mndp_kit.town.side_streets import is_side_street
+from mndp_kit.town.land_use import is_side_street
 
 _ENDS = 700  # junctions at which a new road may start
 _PAIRS = 4000  # of origin and destination, on which the saving is estimated

@@ -26,12 +26,17 @@ from mndp_kit.solver.runtime.interrupts import prompt_interrupts
 from mndp_kit.solver.traffic.assignment import cancel_check
 from mndp_kit.solver.traffic.models import traffic_model
 from mndp_kit.solver.traffic.protocol import State, TrafficModel
-from mndp_kit.town.ideas.candidates import with_idea
-from mndp_kit.town.ideas.existing import junctions, widenings
-from mndp_kit.town.ideas.idea import KINDS, Idea, Traffic
+from mndp_kit.town.ideas.existing import (
+    closures,
+    junctions,
+    lifted_bans,
+    new_bans,
+    two_way_streets,
+    widenings,
+)
+from mndp_kit.town.ideas.idea import KINDS, Idea, Traffic, with_idea
 from mndp_kit.town.ideas.new_roads import new_roads
 from mndp_kit.town.ideas.rates import Prices
-from mndp_kit.town.ideas.rules import closures, lifted_bans, new_bans, two_way_streets
 from mndp_kit.town.implausible import implausible_flows, implausible_note
 
 _LARGE = 200_000  # links times origins, from which equilibria are looser
@@ -147,7 +152,11 @@ class _Search:
         today = _equilibrium(model, roads, None, _SCREENING_GAP if self.is_large else _GAPS[0])
         if today is None:
             raise problem.no_route(design.u)
-        parts = _busiest_first(problem, model, today)
+        parts: list[tuple[Instance, Floats]] = [(problem, model.flows(today))]
+        if problem.time_periods:  # Their mean would hide the queues that ideas should relieve.
+            named = zip(problem.period_names, model.by_period(today), strict=True)
+            ranked = sorted(named, key=lambda part: -part[1].travel_time)
+            parts = [(problem.in_period(name), traffic.flows) for name, traffic in ranked]
         self.periods = [Traffic(alone, prices, roads, flows) for alone, flows in parts]
         self.implausible = implausible_flows(*parts[0], design)
         is_plain = not (problem.time_periods or problem.elasticity or problem.dispersion)
@@ -226,17 +235,6 @@ def _equilibrium(
     return model.solve(roads, warm, gap, enough=lambda state: next(iterations) >= most)
 
 
-def _busiest_first(
-    problem: Instance, model: TrafficModel, today: State
-) -> list[tuple[Instance, Floats]]:
-    """Each period and its flows. Their mean would hide the queues that ideas should relieve."""
-    if not problem.time_periods:
-        return [(problem, model.flows(today))]
-    parts = zip(problem.time_periods, model.by_period(today), strict=True)
-    ranked = sorted(parts, key=lambda part: -part[1].travel_time)
-    return [(problem.in_period(period.name), traffic.flows) for period, traffic in ranked]
-
-
 def _by_promise(ideas: Iterable[Idea], most: int) -> list[Idea]:
     """Sort a screen's first ideas by what they promise for their cost, but the largest first."""
     first = [*itertools.islice(ideas, most)]
@@ -267,16 +265,15 @@ def _named(problem: BaseProblem, rows: Iterable[Row]) -> Iterator[Row]:
     """Number an idea whose name a project or an earlier idea has."""
     taken = set(problem.project_names)
     for row in rows:
-        numbered = (f"{row['title']} ({n})" for n in itertools.count(2))
-        names = map(project_name, itertools.chain([row["title"]], numbered))
+        numbered = (f"{row['name']} ({n})" for n in itertools.count(2))
+        names = map(project_name, itertools.chain([row["name"]], numbered))
         taken.add(name := next(name for name in names if name not in taken))
         yield row | {"idea": name}
 
 
 def _row(idea: Idea) -> Row:
-    named = {"title": idea.name, "from": idea.ends[0], "to": idea.ends[1]}
-    remark = idea.remark or idea.price.remark
-    return idea._asdict() | idea.price._asdict() | named | {"remark": remark}
+    own = {"from": idea.ends[0], "to": idea.ends[1], "remark": idea.remark or idea.price.remark}
+    return idea._asdict() | idea.price._asdict() | own
 
 
 def _best(tried: Iterable[Row], count: int) -> list[Row]:

@@ -204,11 +204,8 @@ def _put(links: Table, column: str, tag: str, rows: Rows, read: Any) -> None:
 
     there, back = ([least(row, turned) for row in rows] for turned in (False, True))
     worded = [n for n, row in enumerate(rows) if there[n] is None and row.get(tag, "").strip("0.")]
-    if worded:
-        places = [f"{links.row_word} {links.rows[n]}: {rows[n][tag]!r:.40}" for n in worded]
-        links.warn(
-            f"{links.headers.get(column, tag)} holds no usable number, and was taken for empty, on "
-            f"{listed(places, 5)}."
-        )
+    if places := [f"{links.row_word} {links.rows[n]}: {rows[n][tag]!r:.40}" for n in worded]:
+        fault = "holds no usable number, and was taken for empty"
+        links.warn(f"{links.headers.get(column, tag)} {fault}, on {listed(places, 5)}.")
     links.put(column, there)
     links.put(f"{column}_back", back)

@@ -3,7 +3,6 @@
 import re
 import zlib
 from contextlib import suppress
-from functools import partial
 
 from mndp_kit.io import limits
 from mndp_kit.io.read.files import File
@@ -42,8 +41,8 @@ def recognises(file: File) -> bool:
 
 
 def parts(file: File, reading: Reading) -> list[Part]:
-    read = partial(_grid, file, reading)
-    return [Part(file.base.stem, file.name, lambda _: read(), "links", is_read_last=True)]
+    name = file.name
+    return [Part(file.base.stem, name, lambda _: _grid(file, reading), "links", is_read_last=True)]
 
 
 def _grid(file: File, reading: Reading) -> Grid:

@@ -146,10 +146,9 @@ class _Reader:
             is_feature = "railway" in tags or any(key in tags for key in _AREA_KEYS)
             for area in areas_of.get(way.id, ()):
                 area.lines.extend(self._lines(way))
-            if is_feature and not self._is_distant_building(way):
-                lines = self._lines(way)
-                if self._is_near(lines):
-                    extract.features.append(Feature(dict(tags), lines))
+            lines = self._lines(way) if is_feature and not self._is_distant_building(way) else []
+            if self._is_near(lines):
+                extract.features.append(Feature(dict(tags), lines))
         areas = {id(area): area for some in areas_of.values() for area in some}
         extract.features += [area for area in areas.values() if self._is_near(area.lines)]
         extract.restrictions = [r for r in restrictions if self.box is None or r.from_ways & roads]

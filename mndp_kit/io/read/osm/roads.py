@@ -11,9 +11,8 @@ from mndp_kit.io.read.options import Box
 from mndp_kit.io.read.osm import tags, ways
 from mndp_kit.io.read.osm.exits import MAIN, NEVER_END, Edge
 from mndp_kit.io.read.osm.extract import Extract
-from mndp_kit.io.read.osm.junctions import Junctions, rank, ring_capacities
+from mndp_kit.io.read.osm.junctions import Bans, Junctions, rank, ring_capacities
 from mndp_kit.io.read.osm.road_types import RoadTypes, describe_left_out
-from mndp_kit.io.read.osm.turns import Bans
 from mndp_kit.io.read.osm.ways import Link, Piece, Way
 from mndp_kit.io.read.report import Reading, counted
 from mndp_kit.io.read.tables.geometry import metres_apart

@@ -192,12 +192,11 @@ def _spread(land: Any, step: Floats) -> Floats:
 
 
 def _on_a_grid(rows: Floats, frame: Box, scale: Floats) -> Floats:
-    cells: dict[tuple[int, int], list[int]] = defaultdict(list)
-    for row, (x, y, homes, jobs) in enumerate(rows.tolist()):
-        if homes + jobs >= 1 and frame.holds((x, y)):
-            cells[int(x * scale[0] // _CELL), int(y * scale[1] // _CELL)].append(row)
-    sums = [
-        (*rows[inside, :2].mean(axis=0).round(6), *rows[inside, 2:].sum(axis=0).round())
-        for _, inside in sorted(cells.items())
-    ]
+    """Add up the rows of each cell, at their mean position."""
+    cells: dict[tuple[int, int], list[Floats]] = defaultdict(list)
+    for row in rows[rows[:, 2] + rows[:, 3] >= 1]:
+        if frame.holds((row[0], row[1])):
+            cells[int(row[0] * scale[0] // _CELL), int(row[1] * scale[1] // _CELL)].append(row)
+    groups = (np.array(cells[cell]) for cell in sorted(cells))
+    sums = [(*it[:, :2].mean(axis=0).round(6), *it[:, 2:].sum(axis=0).round()) for it in groups]
     return np.array(sums).reshape(-1, 4)

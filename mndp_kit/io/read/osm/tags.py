@@ -70,9 +70,8 @@ def currency(objects: Iterable[Tags]) -> str:
 def access(tags: Tags) -> str:
     """Whether the way is "public", "private" or "closed" to cars. The most specific tag decides."""
     said = next((values(tags[key]) for key in ACCESS_KEYS if tags.get(key)), [])
-    if "yes" in values(tags.get("area", "")):  # the outline of a square, which is no line to drive
-        return "closed"
-    if (said and "yes" not in said and {*said} <= _CLOSED) or "no" in said:
+    is_area = "yes" in values(tags.get("area", ""))  # The outline of a square is no line to drive.
+    if is_area or (said and {*said} <= _CLOSED) or "no" in said:
         return "closed"
     return "private" if _PRIVATE.intersection(said) and "destination" not in said else "public"
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mndp_kit.editing.layouts import lanes_of, speeds_of
+from mndp_kit.editing.edits import lanes_of, speeds_of
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.replay import described
 from mndp_kit.scenario.state import CHANGES, Edit, Scenario, edit, unused_name

@@ -17,7 +17,7 @@ from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import InputError, listed
 from mndp_kit.solver.model.projects import RULES, Rule
-from mndp_kit.town.ideas.candidates import first_budget
+from mndp_kit.town.ideas.idea import first_budget
 from mndp_kit.town.ideas.rates import placeholder_rates
 from mndp_kit.widgets import amounts, controls
 from mndp_kit.widgets.amounts import money_text, tidy
