@@ -47,7 +47,7 @@ from mndp_kit.town.counts import count_fit as count_fit
 from mndp_kit.town.ideas.ranking import suggest as suggest
 from mndp_kit.town.ranges import uncertainty as uncertainty
 from mndp_kit.widgets.explorer.widget import Explorer as Explorer
-from mndp_kit.widgets.export.page import export_html as export_html
+from mndp_kit.widgets.export.downloads import export_html as export_html
 from mndp_kit.widgets.live import live as live
 from mndp_kit.widgets.sweep.widget import SweepExplorer as SweepExplorer
 

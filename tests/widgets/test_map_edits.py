@@ -12,6 +12,7 @@ from pytest import approx
 from widget_driver import controls, drawn, fill, page, panel, pick, said, send, settled, slide, use
 
 import mndp_kit as mk
+from mndp_kit.analysis.recommendation import weighed
 from mndp_kit.scenario.state import Scenario, edit
 from mndp_kit.solver.model.display import html_text
 from mndp_kit.widgets.explorer.pages import defaults
@@ -85,7 +86,8 @@ def test_a_closure_applies_at_once_to_both_directions_and_becomes_a_candidate(ex
     assert drawn(explorer, "before") == approx(mk.evaluate(town).flows, rel=1e-5, abs=1e-3)
     fill(explorer, {"Cost": "1.5 million", "Make it a candidate": None})
     expected = town.with_closure("Close High Street", ways, cost=1.5e6)
-    assert settled(explorer).problem.with_budget() == expected
+    terms = explorer._store.scenario.appraisal_terms  # A town's plan counts money by these.
+    assert settled(explorer).problem == weighed(expected.with_budget(1.5e6), terms)
     assert "builds" not in said(explorer) and explorer._browser.design["paint"] == "congestion"
 
 
