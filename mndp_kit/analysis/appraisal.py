@@ -17,9 +17,8 @@ import pandas as pd
 
 from mndp_kit.analysis import measures
 from mndp_kit.analysis.choices import route_choices
-from mndp_kit.analysis.labels import labelled
 from mndp_kit.analysis.multiples import multiple
-from mndp_kit.analysis.subjects import Subject, each_period, in_period, problem_and_design
+from mndp_kit.analysis.subjects import Subject, each_period, in_period, labelled, problem_and_design
 from mndp_kit.analysis.terms import Terms, value_of_time_unit
 from mndp_kit.analysis.winners import matched_pairs
 from mndp_kit.editing.base import BaseProblem

@@ -12,10 +12,9 @@ import numpy as np
 import pandas as pd
 
 from mndp_kit.analysis import subjects
-from mndp_kit.analysis.labels import labelled, with_place_names
 from mndp_kit.analysis.measures import is_optimum, link_costs, places_in
 from mndp_kit.analysis.routes import likely_routes
-from mndp_kit.analysis.subjects import Subject, problem_and_design
+from mndp_kit.analysis.subjects import Subject, labelled, problem_and_design, with_place_names
 from mndp_kit.editing.edits import find_links
 from mndp_kit.editing.tables import trips
 from mndp_kit.solver.model.checks import one_of

@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from mndp_kit.analysis.labels import labelled
 from mndp_kit.analysis.methods import METHODS, AnyMethod, decode, name_of, run_method
+from mndp_kit.analysis.subjects import labelled
 from mndp_kit.analysis.workers import collect, outcomes, portable, worker_count
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.io.read.sources import stored_records

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from mndp_kit.analysis.appraisal import Cases, flipped, values_tolls_otherwise
-from mndp_kit.analysis.labels import labelled
+from mndp_kit.analysis.subjects import labelled
 from mndp_kit.analysis.terms import TERMS, TOWN_TERMS, Terms
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.solver.model.design import Design

@@ -15,8 +15,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from mndp_kit.analysis.appraisal import toll_correction, values_tolls_otherwise
-from mndp_kit.analysis.labels import labelled
 from mndp_kit.analysis.methods import AnyMethod, checked_method, decode, run_method
+from mndp_kit.analysis.subjects import labelled
 from mndp_kit.analysis.terms import Terms, value_of_time_unit
 from mndp_kit.analysis.workers import collect, outcomes, portable, worker_count
 from mndp_kit.editing.base import BaseProblem

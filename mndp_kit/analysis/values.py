@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mndp_kit.analysis.labels import labelled
+from mndp_kit.analysis.subjects import labelled
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.errors import CancelledError, InputError

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from mndp_kit.analysis import measures, subjects
-from mndp_kit.analysis.labels import labelled, place_names, with_place_names, zone_ids
 from mndp_kit.analysis.subjects import Subject, each_period, in_period, with_traffic
 from mndp_kit.editing.base import BaseProblem
 from mndp_kit.editing.edits import find_node
@@ -88,15 +87,19 @@ def skim(
             else []
         )
         notes += ["Times are the weighted mean of the periods."] if problem.time_periods else []
-    nodes, ids = network.labels(places), zone_ids(problem) if zones is None else {}
+    nodes, ids = network.labels(places), subjects.zone_ids(problem) if zones is None else {}
     labels = [ids.get(node, node) for node in nodes]
     if len(set(labels)) < len(labels):  # A node outside every zone has a zone's number.
         labels = [ids.get(node, f"node {node}") for node in nodes]
     table = pd.DataFrame(matrix, labels, labels).rename_axis(index="origin", columns="destination")
-    table = labelled(table, problem, dict.fromkeys(labels, problem.units.time), " ".join(notes))
+    table = subjects.labelled(
+        table, problem, dict.fromkeys(labels, problem.units.time), " ".join(notes)
+    )
     if problem.has_tolls:
         table.attrs["measure"] = "time plus toll"
-    if (any(network.node_names) or any(network.street)) and (names := place_names(problem, nodes)):
+    if (any(network.node_names) or any(network.street)) and (
+        names := subjects.place_names(problem, nodes)
+    ):
         table.attrs["names"] = dict(zip(labels, map(names.get, nodes), strict=True))
     return table
 
@@ -105,7 +108,7 @@ def _zone_positions(problem: Instance, zones: Iterable[Label] | None) -> Ints:
     network, demand = problem.network, problem.demand
     if zones is None:
         ends = np.union1d(demand.origin, demand.destination)
-        stated = [*zone_ids(problem), *(zone.node for zone in problem.town.zones)]
+        stated = [*subjects.zone_ids(problem), *(zone.node for zone in problem.town.zones)]
         known = {network.node_position[node] for node in stated if node in network.node_position}
         places = sorted({*ends.tolist(), *np.flatnonzero(~network.through).tolist(), *known})
         if not places:
@@ -200,7 +203,9 @@ def gains(
     if not problem.elasticity:
         del table["trips_after"], columns["trips_after"]
     others = _other_gains(first, second)
-    table = labelled(with_place_names(table, problem), problem, columns, _note(problem, others))
+    table = subjects.labelled(
+        subjects.with_place_names(table, problem), problem, columns, _note(problem, others)
+    )
     table.attrs |= others
     return table
 

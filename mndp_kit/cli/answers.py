@@ -147,12 +147,8 @@ def _appraise(args: argparse.Namespace) -> None:
 
 def _uncertainty(args: argparse.Namespace) -> None:
     problem, design = _subject(args)
-    options = {
-        "spread": args.spread,
-        "workers": args.workers,
-        **arguments.given_terms(args, problem),
-    }
-    table = mk.uncertainty(problem, design, args.draws, args.seed, **options)
+    options = arguments.given_terms(args, problem) | {"spread": args.spread}
+    table = mk.uncertainty(problem, design, args.draws, args.seed, workers=args.workers, **options)
     shown = table.drop(columns=["count_at", "count_link"])
     for column in table.attrs["units"]:
         shown[column] = [rounded(value, problem.meaningful_digits) for value in table[column]]

@@ -11,10 +11,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from mndp_kit.analysis.appraisal import Cases, flipped
-from mndp_kit.analysis.labels import labelled
 from mndp_kit.analysis.measures import least_costs
 from mndp_kit.analysis.recommendation import Step, building_steps
-from mndp_kit.analysis.subjects import Subject, problem_and_design
+from mndp_kit.analysis.subjects import Subject, labelled, problem_and_design
 from mndp_kit.analysis.terms import Terms
 from mndp_kit.analysis.workers import cores, outcomes
 from mndp_kit.editing.base import BaseProblem

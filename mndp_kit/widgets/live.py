@@ -11,7 +11,7 @@ from mndp_kit.solver.model.errors import ConvergenceError, InputError
 from mndp_kit.widgets.base import BaseWidget
 from mndp_kit.widgets.controls import slider_row
 from mndp_kit.widgets.export.stills import FigureSize, make_room, still
-from mndp_kit.widgets.frames.headline import Headline
+from mndp_kit.widgets.frames.design_data import Headline
 from mndp_kit.widgets.runner import Request
 
 _SIZE = FigureSize(7.0, 4.0)

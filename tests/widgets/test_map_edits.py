@@ -18,7 +18,7 @@ from mndp_kit.solver.model.display import html_text
 from mndp_kit.widgets.explorer.pages import defaults
 from mndp_kit.widgets.export import report
 from mndp_kit.widgets.frames.curves import Axis, Curve
-from mndp_kit.widgets.frames.headline import headline
+from mndp_kit.widgets.frames.design_data import headline
 from mndp_kit.widgets.frames.map_data import geometry
 from mndp_kit.widgets.frames.solving import FrameSolver
 from mndp_kit.widgets.frames.state import View

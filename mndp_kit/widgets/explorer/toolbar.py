@@ -13,13 +13,11 @@ from mndp_kit.widgets.amounts import round_step, tidy
 from mndp_kit.widgets.controls import HELP_BUTTON, TOUR_BUTTON, Markup, note, slider_row, tag
 from mndp_kit.widgets.explorer.pages import changes
 from mndp_kit.widgets.explorer.pages.appraisal import AppraisalPage, ComparePage
-from mndp_kit.widgets.explorer.pages.files import FilesPage
+from mndp_kit.widgets.explorer.pages.inputs import FilesPage, TrafficPage, TripsPage
 from mndp_kit.widgets.explorer.pages.page import Page, PageContext
 from mndp_kit.widgets.explorer.pages.projects import HandPage, IdeasPage, ProjectsPage, WidenPage
-from mndp_kit.widgets.explorer.pages.traffic import TrafficPage, TripsPage
 from mndp_kit.widgets.frames.curves import Axis, total_of
-from mndp_kit.widgets.frames.design_data import PAINTS
-from mndp_kit.widgets.frames.headline import method_menu
+from mndp_kit.widgets.frames.design_data import PAINTS, method_menu
 from mndp_kit.widgets.frames.solving import Frame, has_choices
 from mndp_kit.widgets.frames.state import Pick, View
 

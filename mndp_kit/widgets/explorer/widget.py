@@ -34,8 +34,7 @@ from mndp_kit.widgets.export.downloads import KINDS, exported, html_path
 from mndp_kit.widgets.export.report import report_bytes
 from mndp_kit.widgets.export.stills import figures, roads_still, still
 from mndp_kit.widgets.frames import map_data, solving
-from mndp_kit.widgets.frames.design_data import PAINTS, design_message
-from mndp_kit.widgets.frames.headline import headline, roads_headline
+from mndp_kit.widgets.frames.design_data import PAINTS, design_message, headline, roads_headline
 from mndp_kit.widgets.frames.help import HELP
 from mndp_kit.widgets.frames.solving import Frame, with_extra
 from mndp_kit.widgets.frames.state import NewNode, Pick, Store, View

@@ -35,10 +35,10 @@ from mndp_kit.town.ranges import plan_ranges
 from mndp_kit.widgets import amounts, assets
 from mndp_kit.widgets.amounts import Record, money_text, ranged_text, tidy, trip_unit
 from mndp_kit.widgets.controls import Row, note, table, tag, with_note
+from mndp_kit.widgets.export.downloads import budget_text, comparison_html, remarks_on_ideas
 from mndp_kit.widgets.export.stills import FigureSize, draw_map
-from mndp_kit.widgets.export.tables import budget_text, comparison_html, remarks_on_ideas
 from mndp_kit.widgets.frames.curves import Curve, slider_values
-from mndp_kit.widgets.frames.headline import headline, method_name
+from mndp_kit.widgets.frames.design_data import headline, method_name
 from mndp_kit.widgets.frames.solving import Frame, has_choices, solver_knowing, with_extra
 from mndp_kit.widgets.frames.state import View
 from mndp_kit.widgets.messages import without_python

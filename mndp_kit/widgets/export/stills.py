@@ -18,7 +18,7 @@ from mndp_kit.plots.charts import literal
 from mndp_kit.plots.maps import gains_by_node, picked_trips
 from mndp_kit.problem import Problem
 from mndp_kit.widgets.amounts import trip_unit
-from mndp_kit.widgets.frames.headline import Headline, headline, roads_headline
+from mndp_kit.widgets.frames.design_data import Headline, headline, roads_headline
 from mndp_kit.widgets.frames.map_data import coordinates, geometry
 from mndp_kit.widgets.frames.solving import Frame
 

@@ -32,8 +32,7 @@ from mndp_kit.widgets.export.downloads import as_one_file, csv_files
 from mndp_kit.widgets.export.stills import MAP, FigureSize, make_room, still
 from mndp_kit.widgets.frames import map_data
 from mndp_kit.widgets.frames.curves import stretches
-from mndp_kit.widgets.frames.design_data import design_message
-from mndp_kit.widgets.frames.headline import Headline, headline, method_menu
+from mndp_kit.widgets.frames.design_data import Headline, design_message, headline, method_menu
 from mndp_kit.widgets.frames.help import HELP
 from mndp_kit.widgets.frames.solving import Frame, FrameSolver, builds
 from mndp_kit.widgets.frames.state import View

@@ -11,7 +11,7 @@ from mndp_kit.solver.model.errors import InputError
 from mndp_kit.widgets.amounts import tidy
 from mndp_kit.widgets.controls import labelled, note, row
 from mndp_kit.widgets.explorer.pages.page import Page
-from mndp_kit.widgets.export.tables import appraisal_html, comparison_html, ranges_html
+from mndp_kit.widgets.export.downloads import appraisal_html, comparison_html, ranges_html
 from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import View
 
