@@ -387,7 +387,24 @@ def _on_roads(
         remedy = "Check that x is east and y north, and give their crs=; or name the links."
         table.refuse(f"no count fits a road. {remedy}")
         table.report.raise_faults()
-    return rows[fits], [each for each in found if isinstance(each, Count)]
+    counts, rows, network = (
+        [each for each in found if isinstance(each, Count)],
+        rows[fits],
+        roads.network,
+    )
+    halved = []
+    for place, (count, bearing) in enumerate(zip(counts, rows["bearing"], strict=True)):
+        is_alone = np.isnan(bearing) and count.reverse is None
+        if is_alone and roads.is_highway(network.link_position[count.link]):
+            counts[place] = count._replace(count=count.count / 2)
+            halved.append(count_name(network, count))
+    if halved:
+        table.warn(
+            f"the counts of both directions on {listed(halved, 3, '; ')} were halved, since the "
+            "map has only one carriageway there.",
+            "If they are of that carriageway alone, give their direction.",
+        )
+    return rows, counts
 
 
 class Roads:
@@ -456,6 +473,11 @@ class Roads:
         most = np.inf if is_named else _USUAL_LOAD[1] * (1 if len(names) > 1 else 2)
         return Count(network.links[links[best]], count, back), loads[best] > most
 
+    def is_highway(self, link: int) -> bool:
+        """Whether a link is a motorway or a large trunk road, and no slip road."""
+        is_large = self.network.capacity[link] >= _HIGHWAY_CAPACITY
+        return bool(is_large and self.network.road_type[link] in ("motorway", "trunk"))
+
     def _way_back(self, segment: int, near: Ints, distances: Floats) -> Any:
         """The id of the other direction: between the same nodes, or the other carriageway.
 
@@ -475,7 +497,8 @@ class Roads:
             ]
             back = (segments.headings[near] @ segments.headings[segment] < -0.8) & (links != link)
             back &= np.logical_and(is_one_way, is_alike)
-            back &= distances < distances[near == segment] + 2 * self.reach
+            if not (own and self.is_highway(link)):  # A highway's carriageways may lie far apart.
+                back &= distances < distances[near == segment] + 2 * self.reach
         return network.links[links[back][distances[back].argmin()]] if back.any() else None
 
 

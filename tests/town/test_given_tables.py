@@ -11,6 +11,7 @@ import shapely
 from pyproj import Transformer
 from pytest import approx
 from river_town import XML, roads, spot, town
+from samples import osm
 
 import mndp_kit as mk
 from mndp_kit.cli import main
@@ -297,6 +298,19 @@ def test_a_sites_road_number_and_size_find_its_road(tmp_path):
     fit, said = counted(table, road)
     assert [name.split()[0] for name in fit["name"]] == ["Great"] * 3 + ["Mill"] * 2
     assert "1 site left out, off the map or far from its roads: elsewhere on A1" in said
+
+
+@pytest.mark.parametrize(("apart", "count"), [(2.5, 4000), (15, 2000)])
+def test_a_count_of_both_ways_is_never_put_on_one_carriageway_of_a_motorway(tmp_path, apart, count):
+    """The carriageways are 280 m apart, or so far that the second is another road."""
+    spots = {1: (0, 0), 2: (30, 0), 3: (30, apart), 4: (0, apart)}
+    highway, street = {"highway": "motorway", "ref": "M1"}, {"highway": "primary"}
+    ways = [([1, 2], highway), ([3, 4], highway), ([2, 3], street), ([4, 1], street)]
+    (tmp_path / "map.osm").write_text(osm(spots, ways))
+    road = load_quietly(tmp_path / "map.osm").with_trips(1, 2, 100).with_trips(3, 4, 10)
+    fit, said = counted({"lon": [8.015], "lat": 0, "road": "M1", "count": 4000}, road)
+    assert fit["count"].tolist() == [count] and ("were halved" in said) == (count == 2000)
+    assert fit["flow"].tolist() == approx([100 if count == 2000 else 110])
 
 
 def test_the_count_of_a_road_that_the_map_lacks_is_not_put_on_a_lane():
