@@ -371,3 +371,15 @@ def test_any_sign_may_part_the_words_of_a_header(sign):
     problem = roads().with_zones(zones).with_gravity_trips()
     same = roads().with_zones(ZONES.rename(columns={"population": "origins"})).with_gravity_trips()
     assert problem == same and problem.has_trips
+
+
+def test_unknown_headers_under_a_title_are_shown_and_a_foreign_total_is_no_zone(tmp_path):
+    rows = "".join(
+        f"{name};{spot(at, 1)[0]};{spot(at, 1)[1]};500\n" for at, name in enumerate("AB")
+    )
+    (path := tmp_path / "z.csv").write_text(f"Zellen 2024;;;\nNr;Ost;Nord;EW\n{rows}Summe;;;1000\n")
+    with pytest.raises(mk.InputError, match="row 2 has 'Nr', 'Ost'"):
+        town().with_zones(path)
+    columns = {"Nr": "zone", "Ost": "lon", "Nord": "lat", "EW": "population"}
+    zones = town().with_zones(path, columns=columns, decimal=".", gateways=False).zones
+    assert zones["population"].tolist() == [500, 500]

@@ -61,7 +61,8 @@ def _normalised(header: str) -> str:
 
 def is_sum(name: object) -> bool:
     """Whether a row or a period is named like one that adds up the others."""
-    return normalised(name).rstrip(":") in ("total", "totals", "grand_total", "sum", "all")
+    words = "total totals grand_total sum all summe gesamt insgesamt somme totale totaal suma"
+    return normalised(name).rstrip(":") in words.split()
 
 
 def schema(role: str, identifying: str, *columns: str) -> Schema:

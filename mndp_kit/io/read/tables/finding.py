@@ -156,9 +156,12 @@ class _Finder:
             for cell in cells
             if isinstance(cell, BrokenCell) or (isinstance(cell, str) and is_error_text(cell))
         ]
+        # A title may stand above the header, which is likelier to be the first of the fullest rows.
+        number, fullest = max(head, key=lambda row: sum(not is_blank(cell) for cell in row[1]))
+        place = "the first row" if number == head[0][0] else f"row {number}"
         return (
             f"{source}: no row names the columns {listed(schema.identifying or [*schema.names])}; "
-            f"the first row has {listed([shown(cell) for cell in head[0][1]])}. Add that header, "
+            f"{place} has {listed([shown(cell) for cell in fullest])}. Add that header, "
             "or name your columns with columns={'your name': 'our name'}."
             + (_MATRIX_NEEDS if schema is TRIPS else "")
             + (f" These cells hold errors: {listed(broken)}." if broken else "")
