@@ -134,7 +134,8 @@ def checked_turn(network: Network, nodes: Any, time: Any) -> Turn:
                 f"The {name} needs a link from {tail} to {head}, and there is none. Give three "
                 "nodes in a row; problem.links lists the links."
             )
-    return Turn(start, via, end, math.inf if time == math.inf else number(f"The {name}", time))
+    is_ban = time == math.inf or time == "ban"  # Files write the word.
+    return Turn(start, via, end, math.inf if is_ban else number(f"The {name}", time))
 
 
 def drop_idle_nodes(

@@ -151,6 +151,7 @@ def test_turns_are_added_replaced_and_go_with_their_links(sioux):
     fewer = problem.without_links([(2, 6)]).without_project("Road 11-15")
     assert fewer.turns["via"].tolist() == [10]
     assert problem.with_turns() == sioux
+    assert sioux.with_turns(dict.fromkeys(BANS, "ban")) == sioux.with_turns(BANS)
 
 
 @pytest.mark.parametrize(
