@@ -17,7 +17,7 @@ from mndp_kit.io import limits
 from mndp_kit.solver.model.checks import Label, one_of, sequence
 from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure
-from mndp_kit.solver.model.errors import InputError, listed, python_error
+from mndp_kit.solver.model.errors import InputError, Message, listed, python_error
 from mndp_kit.solver.model.graph import RoadGraph
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Demand, Floats, Ints, Network
@@ -335,9 +335,13 @@ def _matched_trips(one: BaseProblem, other: BaseProblem) -> Ints:
         table, place = this.trips, measures.pairs_of(that, this.trips)
         there = np.append(that.demand.trips, 0.0)[place]
         for row in np.flatnonzero(~np.isclose(table["trips"], there, rtol=1e-12, atol=0.0)):
-            raise InputError(
+            message = Message(
                 f"{table['origin'].iloc[row]} → {table['destination'].iloc[row]} has "
-                f"{table['trips'].iloc[row]:g} trips on one side and {there[row]:g} on the other. "
-                "A saving needs the same trips on both; for different demands, compare two skims."
+                f"{table['trips'].iloc[row]:g} trips on one side and {there[row]:g} on the other.",
+                "A saving needs the same trips on both; for different demands, compare two skims.",
+                plain_finding="Gains compare the same trips before and after, and here the trips "
+                "differ, as they do with new homes or jobs.",
+                plain_remedy="The change in flow shows where the traffic goes.",
             )
+            raise InputError(message)
     return place

@@ -215,3 +215,24 @@ def test_the_report_sets_an_edited_map_against_the_map_as_it_was(monkeypatch):
     # Half of the 3,000 drivers take each old route, in 5 + 1,500 / 100 + 40 minutes.
     assert "the unchanged map" in facts and "trip</td><td>60 minutes" in facts
     assert "100% get slower" in report._gains(frame)
+
+
+@pytest.fixture
+def written(monkeypatch):
+    """The text of a report, without its pictures."""
+    monkeypatch.setattr(report, "_picture", lambda *_: "")
+    monkeypatch.setattr(report, "close_up", lambda *_: None)
+
+    def write(scenario):
+        return report.report_bytes(View(scenario), None, (), threading.Event(), print).decode()
+
+    return write
+
+
+def test_the_report_names_the_changes_and_says_plainly_why_gains_are_unknown(town, written):
+    calm = edit("with_links", list(town.links_of("High Street")), free_speed=30)
+    homes = edit("with_development", list(river_town.spot(1.2, 1.2)), people=4600, jobs=0)
+    text = written(Scenario.of(town).edited(calm, homes))
+    assert "after changes to the map</h1>" in text and "<th>the unchanged map</th>" in text
+    assert "30 km/h on High Street." in text and "A development for 4,600 people" in text
+    assert "here the trips differ" in text and "skims" not in text and "no trip changes" not in text

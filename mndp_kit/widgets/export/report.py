@@ -25,7 +25,8 @@ from mndp_kit.plots import style
 from mndp_kit.plots.charts import chart, literal
 from mndp_kit.plots.layout import close_up
 from mndp_kit.problem import Problem
-from mndp_kit.scenario.state import Scenario
+from mndp_kit.scenario.replay import described
+from mndp_kit.scenario.state import CHANGES, Scenario
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import CancelledError, InputError, Message
 from mndp_kit.solver.model.results import Result
@@ -89,8 +90,10 @@ def report_bytes(
     steps, worth = plan_ranges(problem, frame.shown.design, terms, spread, cancel)
     whole, *rows = worth.to_dict("records")
     built, left_out = rows[: len(steps)], rows[len(steps) :]
+    changes = _changes(view.scenario)
     sections = [
         _summary(frame, whole, built),
+        _section("What is changed on the map", changes),
         _section("How sure this is", _sureness(frame, whole, worth.attrs["meanings"])),
         _section(
             "The projects, in order" if steps else "The roads", _projects(frame, steps, built)
@@ -104,7 +107,8 @@ def report_bytes(
     ]
     if cancel.is_set():
         raise CancelledError("The report was cancelled, and nothing was written.")
-    subject = "a plan for the roads" if has_choices(problem) else "the traffic today"
+    subject = "the traffic after changes to the map" if changes else "the traffic today"
+    subject = "a plan for the roads" if has_choices(problem) else subject
     title, day = f"{problem.name}: {subject}", date.today()
     top = tag("h1", title) + _paragraph(f"{day.day} {day:%B %Y}", "mndp-note")
     body = "\n".join(["<main>", top, *sections, "</main>"])
@@ -161,6 +165,12 @@ def _summary(frame: Frame, whole: Record, built: list[Record]) -> str:
     if built:
         text += note("Each row is what it adds to those above. Net worth is benefit less cost.")
     return text + "".join(_paragraph(warning, "warning") for warning in words.warnings)
+
+
+def _changes(scenario: Scenario) -> str:
+    plan = scenario.plan
+    texts = [described(step, plan.problem) for step in plan.since if step.method in CHANGES]
+    return "".join(_paragraph(f"{text[0].upper()}{text[1:]}.") for text in texts)
 
 
 def _worth(problem: Problem, rows: list[Record]) -> str:
