@@ -15,6 +15,7 @@ import mndp_kit as mk
 from mndp_kit.analysis.recommendation import weighed
 from mndp_kit.scenario.state import Scenario, edit
 from mndp_kit.solver.model.display import html_text
+from mndp_kit.town.implausible import Implausible
 from mndp_kit.widgets.explorer.pages import defaults
 from mndp_kit.widgets.export import report
 from mndp_kit.widgets.frames.curves import Axis, Curve
@@ -236,3 +237,15 @@ def test_the_report_names_the_changes_and_says_plainly_why_gains_are_unknown(tow
     assert "after changes to the map</h1>" in text and "<th>the unchanged map</th>" in text
     assert "30 km/h on High Street." in text and "A development for 4,600 people" in text
     assert "here the trips differ" in text and "skims" not in text and "no trip changes" not in text
+
+
+def test_the_report_marks_the_projects_that_rest_on_an_implausible_flow(written, monkeypatch):
+    roads = network([(a, b, 1, 1, 1, 1) for a, b in ("AB", "CD")], [("A", "B", 3), ("C", "D", 2)])
+    for name, each in zip(["Wider AB", "Wider CD"], roads.network.links, strict=True):
+        roads = roads.with_upgrade(name, [each], cost=1, capacity=2)
+    monkeypatch.setattr(report, "implausible_flows", lambda *_: [Implausible(0, "AB is full", "")])
+    text = written(Scenario.of(roads.with_budget(2)))
+    opening, first, second = text.split("<article>")
+    assert "The case for “Wider AB” rests" in opening
+    assert opening.count("rests on an implausible flow") == 1
+    assert "implausible flow: AB is full" in first and "implausible" not in second

@@ -50,7 +50,7 @@ _NOISE = 30  # a saving within this many gaps of the total time may be the equil
 _LEAST_SHARE = 1e-5  # of the total time; nobody would notice less
 _TRIFLE = 0.02  # of the largest saving that rests on no implausible flow
 _POOR = 0.1  # An idea with this share of the best saving for cost only fills an empty place.
-_RESTS_ON = 0.5  # An idea rests on the implausible flows if this much of its saving is theirs.
+RESTS_ON = 0.5  # An idea rests on the implausible flows if this much of its saving is theirs.
 _NO_CURRENCY = (
     "No currency is named, and the placeholder costs are of the order of euros or dollars; name "
     "yours with units={'money': ...} (--units money=...)."
@@ -223,7 +223,7 @@ class _Trials:
                 ids = self._problem.network.links
                 is_changed = np.array([ids[it.link] in row["links"] for it in self._implausible])
                 relief = np.where(is_changed, np.inf, relief)
-                is_doubtful = relief.sum() > _RESTS_ON * saving
+                is_doubtful = relief.sum() > RESTS_ON * saving
                 doubt = self._implausible[relief.argmax()].finding if is_doubtful else ""
                 yield row | {"saving": saving, "doubtful": is_doubtful, "doubt": doubt}
 

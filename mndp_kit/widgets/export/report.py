@@ -5,6 +5,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -23,7 +24,7 @@ from mndp_kit.analysis.winners import gains_by_origin, shares_faster_and_slower
 from mndp_kit.io.read.report import counted
 from mndp_kit.plots import style
 from mndp_kit.plots.charts import chart, literal
-from mndp_kit.plots.layout import close_up
+from mndp_kit.plots.layout import close_up, project_links
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.replay import described
 from mndp_kit.scenario.state import CHANGES, Scenario
@@ -31,6 +32,7 @@ from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import CancelledError, InputError, Message
 from mndp_kit.solver.model.results import Result
 from mndp_kit.town.counts import count_fit
+from mndp_kit.town.ideas.ranking import RESTS_ON
 from mndp_kit.town.implausible import implausible_flows, implausible_note
 from mndp_kit.town.ranges import plan_ranges
 from mndp_kit.widgets import amounts, assets
@@ -61,6 +63,10 @@ _TOLLS = (
     "The benefit is the time saved. Toll revenue counts as a benefit too, though some national "
     "guidance takes it off the cost, which gives another ratio but the same net worth."
 )
+_DOUBT = (
+    "The case for {} rests on a flow that is implausible, and the ranges and the chance to pay "
+    "do not allow for that. Count the traffic there before deciding."
+)
 _DRIVERS = {
     "elasticity": "Elasticity: the change in trips, in percent, when they get 1% dearer",
     "dispersion": "Dispersion: how well drivers tell routes apart",
@@ -90,6 +96,8 @@ def report_bytes(
     steps, worth = plan_ranges(problem, frame.shown.design, terms, spread, cancel)
     whole, *rows = worth.to_dict("records")
     built, left_out = rows[: len(steps)], rows[len(steps) :]
+    for row, doubt in zip(built, _doubts(frame, steps, cancel), strict=True):
+        row["rests_on"] = doubt
     changes = _changes(view.scenario)
     sections = [
         _summary(frame, whole, built),
@@ -122,6 +130,27 @@ def recommendation_report(plan: Result, spread: float | None, report: Report) ->
     run = replace(plan, problem=view.scenario.problem)
     frame = Frame(view, run, run, None)
     return report_bytes(view, frame, (), threading.Event(), report, spread)
+
+
+def _doubts(frame: Frame, steps: list[Step], cancel: threading.Event) -> list[str]:
+    """For each step, the implausible flow that it rests on, if any, by the rule of `suggest`.
+
+    A problem does not keep which ideas were doubtful, and a drawn project was never judged.
+    """
+    problem, solver, doubts = frame.shown.problem, solver_knowing(None), [""] * len(steps)
+    today = frame.nothing and frame.in_period(frame.nothing)
+    found = implausible_flows(today.problem, today.flows) if today else []
+    links = [each.link for each in found]
+    for place, step in enumerate(steps if found else ()):
+        with suppress(InputError):  # Part of a plan may leave trips without a route.
+            old, new = (frame.in_period(solver.evaluate(problem, it, cancel)) for it in step[1:])
+            relief = (old.flows * old.times - new.flows * new.times)[links]
+            # A widened link fills up again, so its total time may not fall at all.
+            for project in np.flatnonzero(np.greater(step.after.u, step.before.u)).tolist():
+                relief[np.isin(links, project_links(problem, project))] = np.inf
+            if relief.sum() > RESTS_ON * abs(old.travel_time - new.travel_time):
+                doubts[place] = found[relief.argmax()].finding
+    return doubts
 
 
 def _section(title: str, body: str) -> str:
@@ -160,7 +189,10 @@ def _summary(frame: Frame, whole: Record, built: list[Record]) -> str:
     period = "one peak hour" if problem.estimated else "one period of the given trips"
     period = "all periods, by their weights" if frame.period else period
     rows = [row | {"project": f"{n}. {row['project']}"} for n, row in enumerate(built, 1)]
-    text = _paragraph(lead, "lead") + _worth(problem, [*rows, whole] if rows else [])
+    text = _paragraph(lead, "lead")
+    if doubtful := [f"“{row['project']}”" for row in built if row["rests_on"]]:
+        text += _paragraph(_DOUBT.format(", ".join(doubtful)), "warning")
+    text += _worth(problem, [*rows, whole] if rows else [])
     text += note(f"Hours and distances are for {period}.")
     if built:
         text += note("Each row is what it adds to those above. Net worth is benefit less cost.")
@@ -179,7 +211,8 @@ def _worth(problem: Problem, rows: list[Record]) -> str:
         name for name in _COLUMNS if any(math.isfinite(row.get(name, math.nan)) for row in rows)
     ]
     cells = (
-        [row["project"], *(with_note(*ranged_text(row, name, problem)) for name in shown)]
+        [with_note(row["project"], "rests on an implausible flow" if row.get("rests_on") else "")]
+        + [with_note(*ranged_text(row, name, problem)) for name in shown]
         for row in rows
     )
     return table(["", *map(_COLUMNS.__getitem__, shown)], map(Row, cells)) if rows else ""
@@ -217,6 +250,8 @@ def _projects(frame: Frame, steps: list[Step], rows: list[Record]) -> str:
         figures = ((label, *ranged_text(row, name, problem)) for name, label in _COLUMNS.items())
         facts = [f"{a}: {b}{f' ({c})' if c else ''}" for a, b, c in figures if b]
         body = _paragraph(" · ".join(facts)) + _paragraph(remarks.get(step.name) or "", "mndp-note")
+        if row["rests_on"]:
+            body += _paragraph(f"This rests on an implausible flow: {row['rests_on']}.", "warning")
         if step.before.y != step.after.y:
             widened = spending[spending["action"] == "widen"].sort_values("cost", ascending=False)
             links = widened.rename(columns={"item": "project"}).to_dict("records")
