@@ -16,6 +16,7 @@ from mndp_kit.analysis.recommendation import weighed
 from mndp_kit.scenario.state import Scenario, edit
 from mndp_kit.solver.model.display import html_text
 from mndp_kit.town.implausible import Implausible
+from mndp_kit.widgets.amounts import money_text, tidy
 from mndp_kit.widgets.explorer.pages import defaults
 from mndp_kit.widgets.export import report
 from mndp_kit.widgets.frames.curves import Axis, Curve
@@ -249,3 +250,20 @@ def test_the_report_marks_the_projects_that_rest_on_an_implausible_flow(written,
     assert "The case for “Wider AB” rests" in opening
     assert opening.count("rests on an implausible flow") == 1
     assert "implausible flow: AB is full" in first and "implausible" not in second
+
+
+@pytest.mark.slow
+def test_the_captions_tell_the_trap_and_the_cure_and_the_two_runs_swap(sioux):
+    explorer = mk.Explorer(city := sioux.with_budget(4000), method="gradient")
+    use(explorer, "Second run", "priced")
+    use(explorer, "Method", "priced")
+    settled(explorer)
+    trace = explorer._browser.design["trace"]
+    assert (trace["key"]["path"], trace["key"]["second"]) == ("Priced DDIA", "Gradient DDIA")
+    cheapest = money_text(city.costs.min(), city.units)
+    assert trace["second"][2]["text"].endswith(f"$0 is left, and the cheapest costs {cheapest}")
+    # The y step had spent everything, so all that is built comes out of widening.
+    built = city.costs @ explorer.result.trace.set_index("step")["u"][2]
+    cure = trace["points"][2]["text"]
+    assert "; builds " in cure and f"taking {money_text(tidy(built, 3), city.units)} back" in cure
+    explorer.close()

@@ -180,7 +180,11 @@ class Toolbar(Page):
         return [totals, splits] if budget.kind == "split" and total > 0 else [totals]
 
     def set_method(self, method: str) -> None:
-        self.store.change(method=method)
+        """Choosing the second run's method swaps the two, so that both stay on the trace."""
+        scenario, second = self.store.scenario, self.store.view.second_run
+        is_swap = second == method and scenario.method != "recommend"
+        looks: dict[str, Any] = {"second_run": scenario.method} if is_swap else {}
+        self.store.commit(scenario.changed(method=method), **looks)
 
     def _set_demand(self, scale: float) -> None:
         self.store.change("demand", demand_scale=scale)

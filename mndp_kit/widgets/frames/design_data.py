@@ -15,6 +15,7 @@ from mndp_kit.analysis.methods import METHODS, AnyMethod
 from mndp_kit.io.read.report import counted
 from mndp_kit.plots.layout import link_identities, project_links
 from mndp_kit.problem import Problem
+from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import listed
 from mndp_kit.solver.model.network import Network
@@ -450,14 +451,37 @@ def _steps(run: Result) -> list[Message]:
     for step, kind, u, y, z in zip(*columns, strict=True):
         flipped = np.flatnonzero(np.not_equal(u, last_u)).tolist()
         moved = problem.network.expandable[~np.isclose(y, last_y, rtol=1e-3)]
-        last_u, last_y = u, y
+        before, last_u, last_y = Design(last_u, last_y), u, y
         if step == 0:
             continue
         widens = kind == "continuous"
-        names = listed([problem.candidates[place].name for place in flipped], 3)
         text = f"{step}, {'widen (y)' if widens else 'build (u)'}: Z = {figure(z, 5)}"
         links = [link for place in flipped for link in project_links(problem, place)]
-        text += "" if widens else f"; changes {names or 'no project'}"
+        text += "" if widens else f"; {_u_step(problem, before, Design(u, y))}"
         point = {"x": step, "z": z, "kind": "widen" if widens else "build", "text": f"step {text}"}
         points.append(point | {"links": links + moved.tolist()})
     return points
+
+
+def _u_step(problem: Problem, before: Design, after: Design) -> str:
+    """What a u step did, or that it had no money to do anything."""
+
+    def money(amount: float) -> str:
+        return money_text(tidy(amount, 3), problem.units)
+
+    change, deeds = np.subtract(after.u, before.u), []
+    for verb, sign in ((builds(problem), 1), ("drops", -1)):
+        if names := [problem.candidates[at].name for at in np.flatnonzero(change == sign)]:
+            deeds.append(f"{verb} {listed(names, 3)}")
+    was, now = (float(problem.widening_costs(it.y).sum()) for it in (before, after))
+    if deeds:
+        taken = f", taking {money(was - now)} back from widening" if now < 0.999 * was else ""
+        return " and ".join(deeds) + taken
+    budget, choices = problem.budget, zip(problem.candidates, after.u, strict=True)
+    costs = [each.cost for each, is_built in choices if not is_built and each.decision != "skip"]
+    if costs and (funds := budget.b1 if budget.total is None else budget.total - now) is not None:
+        left = funds - float(problem.costs @ np.array(after.u))
+        if left < min(costs):
+            rest = money(left if left > 1e-4 * (funds + now) else 0.0)
+            return f"changes no project: {rest} is left, and the cheapest costs {money(min(costs))}"
+    return "changes no project"
