@@ -267,3 +267,16 @@ def test_the_captions_tell_the_trap_and_the_cure_and_the_two_runs_swap(sioux):
     cure = trace["points"][2]["text"]
     assert "; builds " in cure and f"taking {money_text(tidy(built, 3), city.units)} back" in cure
     explorer.close()
+
+
+def test_a_closure_lists_the_roads_that_gain_and_lose_its_traffic():
+    links = [("A", "B", 1, 1, 1000, 1), ("A", "C", 2, 1, 1000, 1), ("C", "B", 2, 1, 1000, 1)]
+    explorer = mk.Explorer(roads := network(links, [("A", "B", 70)]))
+    pick(explorer, "link", 1)
+    assert ">Close road<" in panel(explorer)
+    use(explorer, "Close")
+    settled(explorer)
+    gains, losses = panel(explorer).split("gains most")[1].split("loses most")
+    assert gains.count("<td>+70</td>") == 2
+    assert f"<td>{roads.network.link_name(0)}</td><td>−70</td>" in losses
+    explorer.close()

@@ -14,14 +14,15 @@ function card(title, facts) {
   return [html("b", {}, title, " "), html("dl", {}, ...rows)];
 }
 
-const signed = (/** @type {number} */ value) =>
-  `${value < 0 ? "−" : "+"}${figure(Math.abs(value))}`;
+/** @type {(value: number, digits: number) => string} */
+const signed = (value, digits) => `${value < 0 ? "−" : "+"}${figure(Math.abs(value), digits)}`;
 
 /** @type {(network: Network, traffic: Traffic | null, link: number) => HTMLElement[]} */
 export function describeLink(network, traffic, link) {
   const { units, projects, links } = network.roads;
   const kind = network.kind[link];
   const facts = [];
+  const digits = network.isStreetMap ? 2 : 4; // No town's traffic is known to part of a vehicle.
   const km = network.km[link];
   if (km > 0) facts.push(["length", km < 1 ? `${figure(1000 * km, 2)} m` : `${figure(km, 3)} km`]);
   if (traffic?.isOpen(link)) {
@@ -32,9 +33,9 @@ export function describeLink(network, traffic, link) {
     const added = traffic.added[link];
     const widened = added > 0 ? ` (was ${figure(capacity - added)})` : "";
     facts.push(
-      ["flow", `${figure(flow)} ${units.flow}${load}`],
+      ["flow", `${figure(flow, digits)} ${units.flow}${load}`],
       ["capacity", `${figure(capacity)} ${units.flow}${widened}`],
-      ["time", `${figure(traffic.time[link])} ${units.time}${minutes}`],
+      ["time", `${figure(traffic.time[link], digits)} ${units.time}${minutes}`],
     );
     const [fixed, toll] = [network.background?.[link], traffic.toll?.[link]];
     const cause = traffic.design.implausible?.[link];
@@ -54,7 +55,8 @@ export function describeLink(network, traffic, link) {
     facts.push(["state", kind & CANDIDATE ? "not built" : "closed"]);
   }
   if (traffic?.before && traffic.design.paint === "change") {
-    facts.push(["change", `${signed(traffic.flow[link] - traffic.before[link])} ${units.flow}`]);
+    const change = traffic.flow[link] - traffic.before[link];
+    facts.push(["change", `${signed(change, digits)} ${units.flow}`]);
   }
   for (const project of network.projectsOf.get(link) ?? [])
     facts.push(["project", projects[project].name]);

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from mndp_kit.editing.edits import lanes_of, speeds_of
+from mndp_kit.plots.layout import link_identities
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.replay import described
 from mndp_kit.scenario.state import CHANGES, Edit, Scenario, edit, unused_name
@@ -29,13 +30,37 @@ from mndp_kit.widgets.frames.solving import Frame
 from mndp_kit.widgets.frames.state import NewNode, Pick, View
 
 _AS_PROJECT = {"with_links": "with_upgrade", "with_closed_links": "with_closure"}
+_MOST_STREETS = 4
+
+
+def _shifts(frame: Frame | None) -> list[Markup]:
+    """The streets that gain and lose most traffic, each by its link that changes most."""
+    if frame is None or frame.before is None or frame.searching:
+        return []
+    old, new = frame.in_period(frame.before), frame.traffic
+    network, digits = new.problem.network, min(new.problem.meaningful_digits, 3)
+    flows = dict(zip(link_identities(old.problem.network), old.flows.tolist(), strict=True))
+    change = new.flows - [flows.get(key, 0.0) for key in link_identities(network)]
+    tables = []
+    for title, sign, amounts in (("gains most", "+", change), ("loses most", "−", -change)):
+        links = np.flatnonzero((amounts > 1e-3 * new.flows.max()) & ~network.connector)
+        streets: dict[str, list[int]] = {}
+        for link in links[np.argsort(-amounts[links], kind="stable")].tolist():
+            streets.setdefault(road_names(network, [link])[0], []).append(link)
+        rows = [
+            Row([name, sign + figure(tidy(amounts[on[0]], digits), digits)], on)
+            for name, on in list(streets.items())[:_MOST_STREETS]
+        ]
+        tables += [table([title, f"{new.problem.units.flow}, one way"], rows)] if rows else []
+    return tables
 
 
 class ChangesPage(Page):
     css = "changes"
 
     def content(self, view: View, frame: Frame | None) -> list[Any]:
-        return self.changes(view) or [note("Nothing is changed. Click a street to change it.")]
+        nothing = [note("Nothing is changed. Click a street to change it.")]
+        return [*rows, *_shifts(frame)] if (rows := self.changes(view)) else nothing
 
     def changes(self, view: View) -> list[Any]:
         """A row for each change, the newest first."""
@@ -139,6 +164,7 @@ class LinkPage(ChangesPage):
             *self._fields(problem, links),
             self._widening(view.scenario, links) if is_street else "",
             *self.changes(view),
+            *(_shifts(frame) if view.scenario.plan.since else ()),
         ]
 
     def _select(self, links: list[int], kind: str = "link") -> None:
@@ -167,14 +193,15 @@ class LinkPage(ChangesPage):
 
     def _closures(self, problem: Problem, links: list[int], against: list[int]) -> list[Markup]:
         network, close = problem.network, partial(self._change, "with_closed_links")
+        face = "Close road" if _is_one_street(network, links) else "Close roads"
+        shut = partial(self.button, "Close", partial(close, links), face)
         if closed := [link for link in links if network.closed[link]]:
             reopen = self.button("Reopen", partial(close, closed, closed=False))
-            return [reopen, self.button("Close", partial(close, links), hidden=closed == links)]
+            return [reopen, shut(hidden=closed == links)]
         ways = [link for link in links if link not in against], against
         pairs = zip(ways, ways[::-1], strict=True) if all(ways) else ()
         one_way = {f"One-way {heading(network, kept[0])}": other for kept, other in pairs}
-        closures = {"Close": links} | one_way
-        return [self.button(name, partial(close, closed)) for name, closed in closures.items()]
+        return [shut(), *(self.button(name, partial(close, way)) for name, way in one_way.items())]
 
     def _lanes_and_limit(self, problem: Problem, links: list[int]) -> list[Markup]:
         """Each applies to those of the links that it can."""
