@@ -339,8 +339,7 @@ def _matched_trips(one: BaseProblem, other: BaseProblem) -> Ints:
                 f"{table['origin'].iloc[row]} → {table['destination'].iloc[row]} has "
                 f"{table['trips'].iloc[row]:g} trips on one side and {there[row]:g} on the other.",
                 "A saving needs the same trips on both; for different demands, compare two skims.",
-                plain_finding="Gains compare the same trips before and after, and here the trips "
-                "differ, as they do with new homes or jobs.",
+                plain_finding="Gains need the same trips before and after, but the trips differ.",
                 plain_remedy="The change in flow shows where the traffic goes.",
             )
             raise InputError(message)

@@ -236,8 +236,8 @@ def test_the_report_names_the_changes_and_says_plainly_why_gains_are_unknown(tow
     homes = edit("with_development", list(river_town.spot(1.2, 1.2)), people=4600, jobs=0)
     text = written(Scenario.of(town).edited(calm, homes))
     assert "after changes to the map</h1>" in text and "<th>the unchanged map</th>" in text
-    assert "30 km/h on High Street." in text and "A development for 4,600 people" in text
-    assert "here the trips differ" in text and "skims" not in text and "no trip changes" not in text
+    assert "30 km/h on High Street<" in text and "a development for 4,600 people" in text
+    assert "but the trips differ" in text and "skims" not in text and "no trip changes" not in text
 
 
 def test_the_report_marks_the_projects_that_rest_on_an_implausible_flow(written, monkeypatch):
@@ -248,7 +248,7 @@ def test_the_report_marks_the_projects_that_rest_on_an_implausible_flow(written,
     text = written(Scenario.of(roads.with_budget(2)))
     opening, first, second = text.split("<article>")
     assert "The case for “Wider AB” rests" in opening
-    assert opening.count("rests on an implausible flow") == 1
+    assert opening.count("rests on an implausible flow") == 2  # the warning, and its own row
     assert "implausible flow: AB is full" in first and "implausible" not in second
 
 

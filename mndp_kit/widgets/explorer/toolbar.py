@@ -182,9 +182,8 @@ class Toolbar(Page):
     def set_method(self, method: str) -> None:
         """Choosing the second run's method swaps the two, so that both stay on the trace."""
         scenario, second = self.store.scenario, self.store.view.second_run
-        is_swap = second == method and scenario.method != "recommend"
-        looks: dict[str, Any] = {"second_run": scenario.method} if is_swap else {}
-        self.store.commit(scenario.changed(method=method), **looks)
+        second = scenario.method if second == method and scenario.method != "recommend" else second
+        self.store.commit(scenario.changed(method=method), second_run=second)
 
     def _set_demand(self, scale: float) -> None:
         self.store.change("demand", demand_scale=scale)

@@ -5,7 +5,6 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -28,6 +27,7 @@ from mndp_kit.plots.layout import close_up, project_links
 from mndp_kit.problem import Problem
 from mndp_kit.scenario.replay import described
 from mndp_kit.scenario.state import CHANGES, Scenario
+from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.display import figure
 from mndp_kit.solver.model.errors import CancelledError, InputError, Message
 from mndp_kit.solver.model.results import Result
@@ -63,10 +63,7 @@ _TOLLS = (
     "The benefit is the time saved. Toll revenue counts as a benefit too, though some national "
     "guidance takes it off the cost, which gives another ratio but the same net worth."
 )
-_DOUBT = (
-    "The case for {} rests on a flow that is implausible, and the ranges and the chance to pay "
-    "do not allow for that. Count the traffic there before deciding."
-)
+_DOUBT = "The case for {} rests on an implausible flow, which no range or chance here allows for."
 _DRIVERS = {
     "elasticity": "Elasticity: the change in trips, in percent, when they get 1% dearer",
     "dispersion": "Dispersion: how well drivers tell routes apart",
@@ -96,12 +93,14 @@ def report_bytes(
     steps, worth = plan_ranges(problem, frame.shown.design, terms, spread, cancel)
     whole, *rows = worth.to_dict("records")
     built, left_out = rows[: len(steps)], rows[len(steps) :]
-    for row, doubt in zip(built, _doubts(frame, steps, cancel), strict=True):
-        row["rests_on"] = doubt
-    changes = _changes(view.scenario)
+    solve = partial(solver.evaluate, problem, cancel=cancel)
+    for row, step in zip(built, steps, strict=True):
+        # A step has no saving if trips lack a route on one side of it.
+        row["rests_on"] = _doubt(frame, step, solve) if math.isfinite(row["saving"]) else ""
+    changes = [described(it, problem) for it in view.scenario.plan.since if it.method in CHANGES]
     sections = [
         _summary(frame, whole, built),
-        _section("What is changed on the map", changes),
+        _section("What is changed on the map", "".join(map(_paragraph, changes))),
         _section("How sure this is", _sureness(frame, whole, worth.attrs["meanings"])),
         _section(
             "The projects, in order" if steps else "The roads", _projects(frame, steps, built)
@@ -132,25 +131,21 @@ def recommendation_report(plan: Result, spread: float | None, report: Report) ->
     return report_bytes(view, frame, (), threading.Event(), report, spread)
 
 
-def _doubts(frame: Frame, steps: list[Step], cancel: threading.Event) -> list[str]:
-    """For each step, the implausible flow that it rests on, if any, by the rule of `suggest`.
+def _doubt(frame: Frame, step: Step, solve: Callable[[Design], Result]) -> str:
+    """The implausible flow that a step rests on, if any, by the rule of `suggest`.
 
     A problem does not keep which ideas were doubtful, and a drawn project was never judged.
     """
-    problem, solver, doubts = frame.shown.problem, solver_knowing(None), [""] * len(steps)
     today = frame.nothing and frame.in_period(frame.nothing)
-    found = implausible_flows(today.problem, today.flows) if today else []
-    links = [each.link for each in found]
-    for place, step in enumerate(steps if found else ()):
-        with suppress(InputError):  # Part of a plan may leave trips without a route.
-            old, new = (frame.in_period(solver.evaluate(problem, it, cancel)) for it in step[1:])
-            relief = (old.flows * old.times - new.flows * new.times)[links]
-            # A widened link fills up again, so its total time may not fall at all.
-            for project in np.flatnonzero(np.greater(step.after.u, step.before.u)).tolist():
-                relief[np.isin(links, project_links(problem, project))] = np.inf
-            if relief.sum() > RESTS_ON * abs(old.travel_time - new.travel_time):
-                doubts[place] = found[relief.argmax()].finding
-    return doubts
+    if not today or not (found := implausible_flows(today.problem, today.flows)):
+        return ""
+    old, new = (frame.in_period(solve(design)) for design in (step.before, step.after))
+    relief = old.flows * old.times - new.flows * new.times
+    # A widened link fills up again, so its total time may not fall at all.
+    for project in np.flatnonzero(np.greater(step.after.u, step.before.u)).tolist():
+        relief[project_links(today.problem, project)] = np.inf
+    relief, saving = relief[[each.link for each in found]], old.travel_time - new.travel_time
+    return found[relief.argmax()].finding if relief.sum() > RESTS_ON * abs(saving) else ""
 
 
 def _section(title: str, body: str) -> str:
@@ -189,20 +184,13 @@ def _summary(frame: Frame, whole: Record, built: list[Record]) -> str:
     period = "one peak hour" if problem.estimated else "one period of the given trips"
     period = "all periods, by their weights" if frame.period else period
     rows = [row | {"project": f"{n}. {row['project']}"} for n, row in enumerate(built, 1)]
-    text = _paragraph(lead, "lead")
-    if doubtful := [f"“{row['project']}”" for row in built if row["rests_on"]]:
-        text += _paragraph(_DOUBT.format(", ".join(doubtful)), "warning")
+    doubtful = ", ".join(f"“{row['project']}”" for row in built if row["rests_on"])
+    text = _paragraph(lead, "lead") + _paragraph(doubtful and _DOUBT.format(doubtful), "warning")
     text += _worth(problem, [*rows, whole] if rows else [])
     text += note(f"Hours and distances are for {period}.")
     if built:
         text += note("Each row is what it adds to those above. Net worth is benefit less cost.")
     return text + "".join(_paragraph(warning, "warning") for warning in words.warnings)
-
-
-def _changes(scenario: Scenario) -> str:
-    plan = scenario.plan
-    texts = [described(step, plan.problem) for step in plan.since if step.method in CHANGES]
-    return "".join(_paragraph(f"{text[0].upper()}{text[1:]}.") for text in texts)
 
 
 def _worth(problem: Problem, rows: list[Record]) -> str:

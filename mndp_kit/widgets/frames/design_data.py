@@ -465,23 +465,20 @@ def _steps(run: Result) -> list[Message]:
 
 def _u_step(problem: Problem, before: Design, after: Design) -> str:
     """What a u step did, or that it had no money to do anything."""
-
-    def money(amount: float) -> str:
-        return money_text(tidy(amount, 3), problem.units)
-
     change, deeds = np.subtract(after.u, before.u), []
     for verb, sign in ((builds(problem), 1), ("drops", -1)):
         if names := [problem.candidates[at].name for at in np.flatnonzero(change == sign)]:
             deeds.append(f"{verb} {listed(names, 3)}")
     was, now = (float(problem.widening_costs(it.y).sum()) for it in (before, after))
     if deeds:
-        taken = f", taking {money(was - now)} back from widening" if now < 0.999 * was else ""
-        return " and ".join(deeds) + taken
+        taken = f", taking {money_text(tidy(was - now, 3), problem.units)} back from widening"
+        return " and ".join(deeds) + (taken if now < 0.999 * was else "")
     budget, choices = problem.budget, zip(problem.candidates, after.u, strict=True)
     costs = [each.cost for each, is_built in choices if not is_built and each.decision != "skip"]
     if costs and (funds := budget.b1 if budget.total is None else budget.total - now) is not None:
         left = funds - float(problem.costs @ np.array(after.u))
+        left = left if left > 1e-4 * (funds + now) else 0.0
         if left < min(costs):
-            rest = money(left if left > 1e-4 * (funds + now) else 0.0)
-            return f"changes no project: {rest} is left, and the cheapest costs {money(min(costs))}"
+            rest, least = (money_text(tidy(it, 4), problem.units) for it in (left, min(costs)))
+            return f"changes no project: {rest} is left, and the cheapest costs {least}"
     return "changes no project"

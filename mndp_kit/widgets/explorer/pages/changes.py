@@ -38,19 +38,16 @@ def _shifts(frame: Frame | None) -> list[Markup]:
     if frame is None or frame.before is None or frame.searching:
         return []
     old, new = frame.in_period(frame.before), frame.traffic
-    network, digits = new.problem.network, min(new.problem.meaningful_digits, 3)
+    network, tables = new.problem.network, []
     flows = dict(zip(link_identities(old.problem.network), old.flows.tolist(), strict=True))
     change = new.flows - [flows.get(key, 0.0) for key in link_identities(network)]
-    tables = []
     for title, sign, amounts in (("gains most", "+", change), ("loses most", "−", -change)):
         links = np.flatnonzero((amounts > 1e-3 * new.flows.max()) & ~network.connector)
         streets: dict[str, list[int]] = {}
         for link in links[np.argsort(-amounts[links], kind="stable")].tolist():
             streets.setdefault(road_names(network, [link])[0], []).append(link)
-        rows = [
-            Row([name, sign + figure(tidy(amounts[on[0]], digits), digits)], on)
-            for name, on in list(streets.items())[:_MOST_STREETS]
-        ]
+        top = list(streets.items())[:_MOST_STREETS]
+        rows = [Row([name, sign + figure(amounts[on[0]], 2)], on) for name, on in top]
         tables += [table([title, f"{new.problem.units.flow}, one way"], rows)] if rows else []
     return tables
 
@@ -59,11 +56,10 @@ class ChangesPage(Page):
     css = "changes"
 
     def content(self, view: View, frame: Frame | None) -> list[Any]:
-        nothing = [note("Nothing is changed. Click a street to change it.")]
-        return [*rows, *_shifts(frame)] if (rows := self.changes(view)) else nothing
+        return self.changes(view, frame) or [note("No changes. Click a street to change it.")]
 
-    def changes(self, view: View) -> list[Any]:
-        """A row for each change, the newest first."""
+    def changes(self, view: View, frame: Frame | None) -> list[Any]:
+        """A row for each change, the newest first, and then where the traffic went."""
         scenario, plan = view.scenario, view.scenario.plan
         position, parts = plan.problem.network.link_position, []
         for place, step in reversed([*enumerate(plan.since)]):
@@ -77,7 +73,7 @@ class ChangesPage(Page):
                 parts.append(labelled(text[0].upper() + text[1:], "", remove, **finding(links)))
                 if step is plan.edits[-1] and is_on_links and "closed" not in step.keywords:
                     parts.append(self._as_candidate(scenario, step, links))
-        return parts
+        return [*parts, *_shifts(frame)] if parts else []
 
     def _remove(self, place: int) -> None:
         scenario = self.store.scenario
@@ -163,8 +159,7 @@ class LinkPage(ChangesPage):
             row(*buttons),
             *self._fields(problem, links),
             self._widening(view.scenario, links) if is_street else "",
-            *self.changes(view),
-            *(_shifts(frame) if view.scenario.plan.since else ()),
+            *self.changes(view, frame),
         ]
 
     def _select(self, links: list[int], kind: str = "link") -> None:
