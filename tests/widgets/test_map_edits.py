@@ -261,11 +261,11 @@ def test_the_captions_tell_the_trap_and_the_cure_and_the_two_runs_swap(sioux):
     trace = explorer._browser.design["trace"]
     assert (trace["key"]["path"], trace["key"]["second"]) == ("Priced DDIA", "Gradient DDIA")
     cheapest = money_text(city.costs.min(), city.units)
-    assert trace["second"][2]["text"].endswith(f"$0 is left, and the cheapest costs {cheapest}")
+    assert trace["second"][2]["text"].endswith(f"$0 is left; the cheapest project costs {cheapest}")
     # The y step had spent everything, so all that is built comes out of widening.
     built = city.costs @ explorer.result.trace.set_index("step")["u"][2]
     cure = trace["points"][2]["text"]
-    assert "; builds " in cure and f"taking {money_text(tidy(built, 3), city.units)} back" in cure
+    assert "; builds " in cure and f"taking {money_text(tidy(built, 3), city.units)} from" in cure
     explorer.close()
 
 

@@ -471,7 +471,7 @@ def _u_step(problem: Problem, before: Design, after: Design) -> str:
             deeds.append(f"{verb} {listed(names, 3)}")
     was, now = (float(problem.widening_costs(it.y).sum()) for it in (before, after))
     if deeds:
-        taken = f", taking {money_text(tidy(was - now, 3), problem.units)} back from widening"
+        taken = f", taking {money_text(tidy(was - now, 3), problem.units)} from widening"
         return " and ".join(deeds) + (taken if now < 0.999 * was else "")
     budget, choices = problem.budget, zip(problem.candidates, after.u, strict=True)
     costs = [each.cost for each, is_built in choices if not is_built and each.decision != "skip"]
@@ -480,5 +480,5 @@ def _u_step(problem: Problem, before: Design, after: Design) -> str:
         left = left if left > 1e-4 * (funds + now) else 0.0
         if left < min(costs):
             rest, least = (money_text(tidy(it, 4), problem.units) for it in (left, min(costs)))
-            return f"changes no project: {rest} is left, and the cheapest costs {least}"
+            return f"{rest} is left; the cheapest project costs {least}"
     return "changes no project"
