@@ -1,6 +1,7 @@
 """Format 3: what is known of a town survives every stored form, and exports say what is owed."""
 
 import json
+import math
 
 import numpy as np
 import openpyxl
@@ -83,3 +84,14 @@ def test_a_stored_scenario_repeats_its_estimate_as_it_was_made():
         assert (flows.sum(), (flows**2).sum()) == approx((5337.3313001, 431143.11158))
         assert mk.assign(each.problem).travel_time == approx(20903.020076)
     assert scenario.problem.with_assumptions(edition=None).has_background
+
+
+def test_a_town_and_a_recommendation_of_format_4_open_whole():
+    folder = ROOT / "tests" / "formats" / "4"
+    town, plan = mk.load(folder / "town.zip"), mk.load_result(folder / "recommendation.json")
+    assert plan.problem == town and len(town.warnings) == 2
+    assert town.turns["time"].tolist() == [math.inf, 0.25]
+    assert town.town.gateway_settings and town.town.unseen_flows and town.town.local_flows
+    assert mk.evaluate(town).travel_time == pytest.approx(32265.507851)
+    assert plan.objective == pytest.approx(28249.914473)
+    assert plan.built == ("New bridge from Dyer Lane to Fisher Lane",)
