@@ -262,6 +262,7 @@ def test_the_captions_tell_the_trap_and_the_cure_and_the_two_runs_swap(sioux):
     assert (trace["key"]["path"], trace["key"]["second"]) == ("Priced DDIA", "Gradient DDIA")
     cheapest = money_text(city.costs.min(), city.units)
     assert trace["second"][2]["text"].endswith(f"$0 is left; the cheapest project costs {cheapest}")
+    assert trace["points"][-1]["text"].endswith("changes no project")
     # The y step had spent everything, so all that is built comes out of widening.
     built = city.costs @ explorer.result.trace.set_index("step")["u"][2]
     cure = trace["points"][2]["text"]

@@ -444,6 +444,7 @@ def _steps(run: Result) -> list[Message]:
         return []
     problem = run.problem
     columns = [run.trace[name].tolist() for name in ("step", "kind", "u", "y", "objective")]
+    is_paper = run.method.startswith("ddia") and not run.settings.get("priced")
     first = float(run.history["objective"].iloc[0])
     points = [{"x": 0, "z": first, "kind": "start", "text": f"the start: Z = {figure(first, 5)}"}]
     start = run.settings.get("start") or problem.completed(None).u
@@ -457,14 +458,18 @@ def _steps(run: Result) -> list[Message]:
         widens = kind == "continuous"
         text = f"{step}, {'widen (y)' if widens else 'build (u)'}: Z = {figure(z, 5)}"
         links = [link for place in flipped for link in project_links(problem, place)]
-        text += "" if widens else f"; {_u_step(problem, before, Design(u, y))}"
+        if not widens:
+            text += f"; {_u_step(problem, before, Design(u, y), is_paper)}"
         point = {"x": step, "z": z, "kind": "widen" if widens else "build", "text": f"step {text}"}
         points.append(point | {"links": links + moved.tolist()})
     return points
 
 
-def _u_step(problem: Problem, before: Design, after: Design) -> str:
-    """What a u step did, or that it had no money to do anything."""
+def _u_step(problem: Problem, before: Design, after: Design, is_paper: bool) -> str:
+    """What a u step did, or that it had no money to do anything.
+
+    Only the paper's u step can lack money, since the others may take some back from widening.
+    """
     change, deeds = np.subtract(after.u, before.u), []
     for verb, sign in ((builds(problem), 1), ("drops", -1)):
         if names := [problem.candidates[at].name for at in np.flatnonzero(change == sign)]:
@@ -475,6 +480,7 @@ def _u_step(problem: Problem, before: Design, after: Design) -> str:
         return " and ".join(deeds) + (taken if now < 0.999 * was else "")
     budget, choices = problem.budget, zip(problem.candidates, after.u, strict=True)
     costs = [each.cost for each, is_built in choices if not is_built and each.decision != "skip"]
+    costs = costs if is_paper else []
     if costs and (funds := budget.b1 if budget.total is None else budget.total - now) is not None:
         left = funds - float(problem.costs @ np.array(after.u))
         left = left if left > 1e-4 * (funds + now) else 0.0
