@@ -77,6 +77,8 @@ def _time_and_slope(
     ratio = flow * per_capacity
     if power == 4.0:
         steepness = delay * ratio * ratio * ratio
+    elif power == 2.0:  # the approaches to a town's junctions
+        steepness = delay * ratio
     elif power == 1.0:
         steepness = delay
     else:
