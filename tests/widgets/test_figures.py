@@ -175,4 +175,4 @@ def test_the_busiest_period_has_the_most_travel_time_and_not_the_most_trips(monk
 def test_gains_that_the_plain_call_refuses_are_not_drawn(braess):
     frame = shown(braess, mk.Design([1]))
     message = design_message(replace(frame, before=mk.evaluate(braess.with_demand(2))), {"id": 0})
-    assert "gains" not in message and "needs the same trips" in message["headline"]["advice"]
+    assert "gains" not in message and "Gains need the same trips" in message["headline"]["advice"]
