@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
@@ -339,7 +340,7 @@ def count_fit(
             "name": [count_name(problem.network, count) for count in kept],
             "count": observed,
             "flow": flows,
-            "geh": _geh(flows * vehicles, observed * vehicles),
+            "geh": geh(flows * vehicles, observed * vehicles),
         }
     )
     good = int((table["geh"] < GOOD_GEH).sum())
@@ -349,7 +350,7 @@ def count_fit(
         return with_caveats(problem, table)
 
     unseen = np.where(*problem.town.unseen_flows_at(kept), flows)
-    table["unseen_flow"], table["unseen_geh"] = unseen, _geh(unseen * vehicles, observed * vehicles)
+    table["unseen_flow"], table["unseen_geh"] = unseen, geh(unseen * vehicles, observed * vehicles)
     table.attrs["units"]["unseen_flow"] = problem.units.flow
     if (known := ~np.isnan(unseen)).any():
         table.attrs["unseen_error"] = error = relative_rmse(unseen[known], observed[known])
@@ -365,6 +366,8 @@ def count_fit(
     return with_caveats(problem, table)
 
 
-def _geh(flows: Floats, counts: Floats) -> Floats:
-    geh: Floats = np.sqrt(2 * (flows - counts) ** 2 / np.maximum(flows + counts, 1e-300))
-    return geh
+def geh(flows: ArrayLike, counts: ArrayLike) -> Floats:
+    """The GEH statistic: the difference of hourly flows and counts, over the root of their mean."""
+    total = np.maximum(np.add(flows, counts), 1e-300)
+    values: Floats = np.sqrt(2 * np.subtract(flows, counts) ** 2 / total)
+    return values

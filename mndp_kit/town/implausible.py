@@ -9,6 +9,7 @@ from mndp_kit.solver.model.design import Design
 from mndp_kit.solver.model.graph import RoadGraph
 from mndp_kit.solver.model.instance import Instance
 from mndp_kit.solver.model.network import Demand, Floats
+from mndp_kit.town.counts import geh
 from mndp_kit.town.land_use import is_side_street
 
 _OVERLOAD = 1.8  # A queue can explain a flow somewhat above capacity, but not for a whole hour.
@@ -81,7 +82,7 @@ def _missed_counts(problem: Instance, flows: Floats) -> dict[int, tuple[str, str
         links = [position[link] for link in (first, second) if link in position]
         flow = float(flows[links].sum()) / scale
         is_far = max(flow, count) > _COUNT_FACTOR * min(flow, count)
-        if is_far and 2 * (flow - count) ** 2 > _COUNT_GEH**2 * (flow + count):
+        if is_far and geh(flow, count) > _COUNT_GEH:
             cause = "the count may be of another road, or routes here differ from the real ones"
             finding = f"carries {flow:,.0f} where {count:,.0f} were counted", cause
             missed |= dict.fromkeys(links, finding)
